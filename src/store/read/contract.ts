@@ -1,0 +1,55 @@
+/** How a column is stored: BIGINT (HUGEINT past 64 bits), DOUBLE, BOOLEAN, DATE, TIMESTAMP in UTC, VARCHAR. */
+export type StoredType = 'integer' | 'decimal' | 'boolean' | 'date' | 'timestamp' | 'text'
+
+export interface InputFile {
+  path: string
+  /** What messages call the file. Standard input is spooled to a path that means nothing to the user. */
+  label: string
+}
+
+/** What the user may say to settle an ambiguous file. Each is a flag of `peerstat load`. */
+export interface ReadOptions {
+  /** `--format`; by default the content decides. */
+  format?: 'csv' | 'tsv' | 'json' | 'jsonl' | 'parquet' | 'xlsx'
+  /** `--encoding`, a WHATWG label such as `windows-1252`. */
+  encoding?: string
+  /** `--delimiter` */
+  delimiter?: string
+  /** `--decimal`, the decimal mark. */
+  decimal?: '.' | ','
+  /** `--date-order` */
+  dateOrder?: 'dmy' | 'mdy' | 'ymd'
+  /** `--time-zone`, the IANA zone of times that name none. UTC by default. */
+  timeZone?: string
+  /** `--header-line`, counted from 1; 0 means that there is no header. */
+  headerLine?: number
+  /** `--sheet` */
+  sheet?: string
+  /** `--null`, further spellings of NULL. */
+  nulls?: string[]
+  /** `--type COL=TYPE`, by column name in any letter case. */
+  types?: Record<string, StoredType>
+}
+
+export interface ReadContext {
+  /** An existing private folder for temporary files. The caller empties it. */
+  scratchDir: string
+  /** Lower-case names of the relation's known text columns: digits in them stay text. */
+  textColumns?: ReadonlySet<string>
+  signal?: AbortSignal
+}
+
+export interface ReadColumn {
+  name: string
+  type: StoredType
+  /** Rows in which the column is not NULL. At 0 the type means nothing. */
+  values: number
+}
+
+export interface ReadReport {
+  rows: number
+  /** Column i is `c<i>` in the table, so no name from a file is ever SQL. */
+  columns: ReadColumn[]
+  /** What was skipped, assumed or read as NULL, with line numbers. Bounded in number and length. */
+  warnings: string[]
+}
