@@ -1,0 +1,159 @@
+import { floatOf, highWord, lowWord } from './float.ts'
+import { MAX_PLANE, Matrix } from './matrix.ts'
+import { compareWords, EXACT, entryWords, exactLimit, type Shape, type WordList } from './packed.ts'
+
+const RECENT_SLOTS = 4096
+const entry = new Int32Array(4)
+
+/**
+ * A tally under construction, fed with item hashes and packed tallies. Its state depends on the set of items alone,
+ * not on their order, their repeats or how they were grouped. `reset` reuses its memory.
+ */
+export class Accumulator implements Shape {
+  bitmaps = 0
+  weighted = false
+  /** While it is true, `entries` holds every item in rising order; after that `matrix` does. */
+  private exact = true
+  private entries = new Int32Array(0)
+  private entriesEnd = 0
+  private stride = 2
+  private readonly matrix = new Matrix()
+  /** Heavy items seen lately, so that a million copies of one row do not each draw its thousands of points. */
+  private recent: Int32Array | undefined
+
+  constructor(shape: Shape) {
+    this.reset(shape.bitmaps, shape.weighted)
+  }
+
+  reset(bitmaps: number, weighted: boolean): void {
+    this.bitmaps = bitmaps
+    this.weighted = weighted
+    this.stride = entryWords(weighted)
+    this.exact = true
+    this.entriesEnd = 0
+    this.recent = undefined
+  }
+
+  /** Adds an item to a counting tally. */
+  count(high: number, low: number): void {
+    if (!this.exact) {
+      this.matrix.count(high, low)
+      return
+    }
+    entry[0] = high
+    entry[1] = low
+    this.insert(entry, 0)
+  }
+
+  /** Adds the first `length` items of `hashes`, two words each, to a counting tally. */
+  countAll(hashes: Int32Array, length: number): void {
+    let at = 0
+    for (; this.exact && at < 2 * length; at += 2) this.insert(hashes, at)
+    if (this.exact) return
+    const matrix = this.matrix
+    for (; at < 2 * length; at += 2) matrix.count(hashes[at], hashes[at + 1])
+    matrix.dropFullPlanes()
+  }
+
+  /** Adds an item of positive weight to a weighted tally. The same hash with another weight is another item. */
+  weigh(high: number, low: number, weight: number): void {
+    if (this.exact) {
+      entry[0] = high
+      entry[1] = low
+      entry[2] = highWord(weight)
+      entry[3] = lowWord(weight)
+      this.insert(entry, 0)
+    } else if (weight * this.matrix.reach < 4 || !this.sawRecently(high, low, weight)) {
+      this.matrix.weigh(high, low, weight)
+    }
+  }
+
+  /** Adds a packed tally of the same kind and as many bitmaps or more. Matrices first is fastest. */
+  unite(words: Int32Array, start: number, end: number, bitmaps: number): void {
+    if (words[start] !== EXACT) {
+      if (this.exact) this.becomeMatrix(words[start] >> 1)
+      this.matrix.unite(words, start, end, bitmaps)
+      return
+    }
+    for (let at = start + 1; at < end; at += this.stride) {
+      if (this.exact) this.insert(words, at)
+      else this.enter(words, at)
+    }
+  }
+
+  pack(out: WordList): void {
+    if (this.exact) {
+      out.push(EXACT)
+      out.append(this.entries, 0, this.entriesEnd)
+    } else {
+      this.matrix.pack(out)
+    }
+  }
+
+  private insert(source: Int32Array, from: number): void {
+    const { stride, entriesEnd: end } = this
+    let entries = this.entries
+    // Hashes are uniform, so the high word nearly says where the entry belongs.
+    const high = source[from]
+    let at = ((((high >> 16) + 32_768) * (end >> (stride >> 1))) >> 16) * stride
+    while (at > 0 && entries[at - stride] >= high) at -= stride
+    while (at < end && entries[at] < high) at += stride
+    for (; at < end && entries[at] === high; at += stride) {
+      const order = compareWords(entries, at, source, from, stride)
+      if (order === 0) return
+      if (order > 0) break
+    }
+    if (end === exactLimit(this.bitmaps) * stride) {
+      this.becomeMatrix(this.weighted ? -MAX_PLANE : 0)
+      this.enter(source, from)
+      return
+    }
+    if (end + stride > entries.length) {
+      entries = new Int32Array(Math.max(16, 4 * end))
+      entries.set(this.entries)
+      this.entries = entries
+    }
+    if (end - at > 16) entries.copyWithin(at + stride, at, end)
+    else for (let i = end - 1; i >= at; i--) entries[i + stride] = entries[i]
+    for (let i = 0; i < stride; i++) entries[at + i] = source[from + i]
+    this.entriesEnd += stride
+  }
+
+  private becomeMatrix(floor: number): void {
+    const { entries, entriesEnd: end } = this
+    this.exact = false
+    this.matrix.reset(this.bitmaps, floor)
+    if (this.weighted && end > 0) this.matrix.saturate(totalWeight(entries, 0, end))
+    for (let at = 0; at < end; at += this.stride) this.enter(entries, at)
+  }
+
+  private enter(words: Int32Array, at: number): void {
+    if (this.weighted) this.matrix.weigh(words[at], words[at + 1], floatOf(words[at + 2], words[at + 3]))
+    else this.matrix.count(words[at], words[at + 1])
+  }
+
+  private sawRecently(high: number, low: number, weight: number): boolean {
+    this.recent ??= new Int32Array(4 * RECENT_SLOTS)
+    const at = 4 * (low & (RECENT_SLOTS - 1))
+    entry[0] = high
+    entry[1] = low
+    entry[2] = highWord(weight)
+    entry[3] = lowWord(weight)
+    if (compareWords(this.recent, at, entry, 0, 4) === 0) return true
+    for (let i = 0; i < 4; i++) this.recent[at + i] = entry[i]
+    return false
+  }
+}
+
+/** The compensated sum of the weighted entries in `words[start..end)`, at most the largest float64. */
+export function totalWeight(words: Int32Array, start: number, end: number): number {
+  let sum = 0
+  let lost = 0
+  for (let at = start; at < end; at += 4) {
+    const weight = floatOf(words[at + 2], words[at + 3])
+    const next = sum + weight
+    lost += sum >= weight ? sum - next + weight : weight - next + sum
+    sum = next
+  }
+  return Number.isFinite(sum + lost) ? sum + lost : Number.MAX_VALUE
+}

@@ -1,0 +1,149 @@
+import { floorLog2, highWord, lowWord, powerOfTwo } from './float.ts'
+import { mix } from './hash.ts'
+import { allWordsAre, type WordList } from './packed.ts'
+
+/**
+ * A plane where each bit expects this many points is taken as full without drawing them. At 4,096 bitmaps that is
+ * wrong for one matrix in six million, and then by one bit that the estimate does not feel.
+ */
+const SATURATING_POINTS = 24
+/** Weights are clamped to keep every plane's bounds inside float64. */
+const MIN_WEIGHT = 1e-270
+const MAX_WEIGHT = 1e270
+export const MAX_PLANE = 1000
+/** e^-x must stay a normal number. */
+const MAX_RATE = 512
+
+/**
+ * A mutable PCSA bit matrix (Flajolet and Martin, 1985). Each bit of plane p is hit at the rate W / (m 2^(p+1)),
+ * where W is the number of distinct items or their total weight, and m the number of bitmaps.
+ */
+export class Matrix {
+  bitmaps = 0
+  /** Planes below it are full. */
+  floor = 0
+  /** 2^-floor: points further out fall in full planes. */
+  reach = 1
+  /** Planes from the floor up. Words from `used` on are zero. */
+  private planes = new Int32Array(0)
+  private used = 0
+  private width = 0
+  private pointsSinceCheck = 0
+
+  reset(bitmaps: number, floor: number): void {
+    for (let at = 0; at < this.used; at++) this.planes[at] = 0
+    this.used = 0
+    this.bitmaps = bitmaps
+    this.width = bitmaps >> 5
+    this.floor = floor
+    this.reach = powerOfTwo(-floor)
+  }
+
+  /** Counts an item: one bit. */
+  count(high: number, low: number): void {
+    const plane = high === 0 ? 32 + Math.clz32(low | 0xffff) : Math.clz32(high)
+    if (plane >= this.floor) this.set(plane, low)
+  }
+
+  /** Fills the planes that distinct items of this total weight are sure to fill. */
+  saturate(weight: number): void {
+    const clamped = Math.min(Math.max(weight, MIN_WEIGHT), MAX_WEIGHT)
+    this.raiseFloor(floorLog2(clamped / (SATURATING_POINTS * this.bitmaps)))
+  }
+
+  /**
+   * Weighs an item. Its hash seeds a Poisson process of rate `weight` on (0, ∞), and a point at x sets a random
+   * bitmap's bit in plane floor(-log2 x). Points are drawn outwards, so where they stop does not change the others.
+   * This replaces the summation sketch of Considine et al., which takes integers only.
+   */
+  weigh(high: number, low: number, weight: number): void {
+    weight = Math.min(Math.max(weight, MIN_WEIGHT), MAX_WEIGHT)
+    high ^= mix(lowWord(weight) ^ mix(highWord(weight)))
+    const uniform = ((high >>> 0) + ((low >>> 12) + 0.5) / 2 ** 20) / 2 ** 32
+    // -ln(1 - u) >= u, which spares nearly every item of a large set its logarithm.
+    if (uniform <= weight * this.reach) this.drawPoints(high, low, weight, -Math.log1p(-uniform))
+  }
+
+  /** ORs in a packed matrix of as many bitmaps or more, folding it. */
+  unite(words: Int32Array, start: number, end: number, bitmaps: number): void {
+    const floor = words[start] >> 1
+    this.raiseFloor(floor)
+    const sourceWidth = bitmaps >> 5
+    const from = start + 1 + (this.floor - floor) * sourceWidth
+    const length = end - from
+    if (length <= 0) return
+    const width = this.width
+    this.extend((length / sourceWidth) * width)
+    const planes = this.planes
+    if (sourceWidth === width) {
+      for (let i = 0; i < length; i++) planes[i] |= words[from + i]
+      return
+    }
+    for (let at = from, plane = 0; at < end; at += sourceWidth, plane += width) {
+      for (let i = 0; i < sourceWidth; i++) planes[plane + (i & (width - 1))] |= words[at + i]
+    }
+  }
+
+  /** Lets later items skip the planes that have filled up. */
+  dropFullPlanes(): void {
+    while (this.used > 0 && allWordsAre(-1, this.planes, 0, this.width)) this.raiseFloor(this.floor + 1)
+    this.pointsSinceCheck = 0
+  }
+
+  pack(out: WordList): void {
+    out.appendMatrix(this.planes, this.used, this.floor, this.bitmaps)
+  }
+
+  private drawPoints(high: number, low: number, weight: number, first: number): void {
+    if (weight * this.reach > SATURATING_POINTS * this.bitmaps) this.saturate(weight)
+    let plane = floorLog2(weight / first)
+    if (plane < this.floor) return
+    let counter = low
+    this.set(plane, mix(counter ^ mix(high)))
+    const { planes, width } = this
+    const mask = this.bitmaps - 1
+    let points = 1
+    for (let rate = weight * powerOfTwo(-plane) - first; plane >= this.floor; rate = weight * powerOfTwo(-plane - 1)) {
+      const base = (plane - this.floor) * width
+      for (; rate > 0; rate -= MAX_RATE) {
+        // Knuth's method: uniforms multiply down to e^-rate once for each point. One draw gives a uniform and a bitmap.
+        const threshold = Math.exp(-Math.min(rate, MAX_RATE))
+        for (let product = 1; ; points++) {
+          counter = (counter + 0x61c88647) | 0
+          const draw = mix(counter ^ high)
+          product *= ((draw >>> 16) + 0.5) / 65_536
+          if (product <= threshold) break
+          planes[base + ((draw & mask) >> 5)] |= 1 << draw
+        }
+      }
+      plane--
+    }
+    this.pointsSinceCheck += points
+    if (this.pointsSinceCheck > this.bitmaps) this.dropFullPlanes()
+  }
+
+  private set(plane: number, bitmap: number): void {
+    const base = (plane - this.floor) * this.width
+    if (base >= this.used) this.extend(base + this.width)
+    this.planes[base + ((bitmap & (this.bitmaps - 1)) >> 5)] |= 1 << bitmap
+  }
+
+  private extend(words: number): void {
+    if (words > this.planes.length) {
+      const larger = new Int32Array(Math.max(2 * words, 16 * this.width))
+      larger.set(this.planes)
+      this.planes = larger
+    }
+    if (words > this.used) this.used = words
+  }
+
+  private raiseFloor(floor: number): void {
+    if (floor <= this.floor) return
+    const dropped = Math.min(this.used, (floor - this.floor) * this.width)
+    const planes = this.planes
+    for (let at = 0; at < this.used; at++) planes[at] = at + dropped < this.used ? planes[at + dropped] : 0
+    this.used -= dropped
+    this.floor = floor
+    this.reach = powerOfTwo(-floor)
+  }
+}

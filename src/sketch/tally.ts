@@ -1,0 +1,88 @@
+import { PeerstatError } from '../errors.ts'
+import { Accumulator } from './accumulator.ts'
+import { type Estimator, type Reading, read } from './estimators.ts'
+import { EXACT, entryWords, type Shape, sameWords, WordList } from './packed.ts'
+
+const scratch = new Accumulator({ bitmaps: 32, weighted: false })
+const packed = new WordList()
+
+/**
+ * An estimate of the total weight of a set of distinct items: exact while the set is small, a bit matrix beyond.
+ * A tally never changes, so any number of synopses may share it. Merging is commutative, associative and idempotent.
+ */
+export class Tally implements Shape {
+  readonly bitmaps: number
+  /** A tally counts or weighs for life: the two set different bits, even for a weight of 1. */
+  readonly weighted: boolean
+  /** See packed.ts. */
+  readonly words: Int32Array
+  private likelihood: Reading | undefined = undefined
+
+  constructor(shape: Shape, words: Int32Array) {
+    this.bitmaps = shape.bitmaps
+    this.weighted = shape.weighted
+    this.words = words
+  }
+
+  /** The tally of what the accumulator holds now. */
+  static of(accumulator: Accumulator): Tally {
+    accumulator.pack(packed)
+    return new Tally(accumulator, packed.take())
+  }
+
+  /** The tally of the items that `fill` adds. `fill` must not build or merge tallies itself. */
+  static build(shape: Shape, fill: (accumulator: Accumulator) => void): Tally {
+    scratch.reset(shape.bitmaps, shape.weighted)
+    fill(scratch)
+    return Tally.of(scratch)
+  }
+
+  /** The tally of the union, at the lowest precision among them. */
+  static merge(tallies: readonly Tally[]): Tally {
+    const { weighted } = tallies[0]
+    let bitmaps = tallies[0].bitmaps
+    for (const tally of tallies) {
+      if (tally.weighted !== weighted) {
+        throw new PeerstatError(
+          'conflict',
+          'A counting tally and a weighted tally do not merge. Use one kind for both.',
+        )
+      }
+      bitmaps = Math.min(bitmaps, tally.bitmaps)
+    }
+    scratch.reset(bitmaps, weighted)
+    for (const tally of tallies) if (!tally.exact) scratch.unite(tally.words, 0, tally.words.length, tally.bitmaps)
+    for (const tally of tallies) if (tally.exact) scratch.unite(tally.words, 0, tally.words.length, tally.bitmaps)
+    return Tally.of(scratch)
+  }
+
+  get exact(): boolean {
+    return this.words[0] === EXACT
+  }
+
+  get empty(): boolean {
+    return this.exact && this.words.length === 1
+  }
+
+  read(estimator: Estimator = 'likelihood'): Reading {
+    if (estimator !== 'likelihood') return read(this.words, this, estimator)
+    this.likelihood ??= read(this.words, this)
+    return this.likelihood
+  }
+
+  equals(other: Tally): boolean {
+    return this.bitmaps === other.bitmaps && this.weighted === other.weighted && sameWords(this.words, other.words)
+  }
+
+  /** Takes items out of the exact form. A matrix cannot forget, and is returned as it is. */
+  without(drop: (high: number, low: number) => boolean): Tally {
+    if (!this.exact) return this
+    const { words } = this
+    const stride = entryWords(this.weighted)
+    packed.push(EXACT)
+    for (let at = 1; at < words.length; at += stride) {
+      if (!drop(words[at], words[at + 1])) packed.append(words, at, at + stride)
+    }
+    return new Tally(this, packed.take())
+  }
+}
