@@ -1,0 +1,70 @@
+/** What a column's values mean. Columns of one class merge whatever their storage; columns of two never do. */
+export type TypeClass = 'number' | 'time' | 'boolean' | 'text'
+
+/** NaN is NULL, and there are no infinities. A time is milliseconds since 1970 in UTC, and a boolean is 0 or 1. */
+export interface NumberVector {
+  readonly class: 'number' | 'time' | 'boolean'
+  readonly values: Float64Array
+  /** Only where some integer lies past 2^53: row i is then `values[i] + residuals[i]`. */
+  readonly residuals?: Float64Array
+}
+
+/** Row i is the UTF-8 text `bytes[starts[i]..ends[i])`, or NULL where `starts[i]` is -1. */
+export interface TextVector {
+  readonly class: 'text'
+  readonly bytes: Uint8Array
+  readonly starts: Int32Array
+  readonly ends: Int32Array
+}
+
+export type Vector = NumberVector | TextVector
+
+/** Some rows of a fragment, column by column. Its memory may be reused once the consumer returns. */
+export interface Batch {
+  readonly length: number
+  /** By `idOf` the column's name. A column that is absent is NULL in every row. */
+  readonly columns: ReadonlyMap<string, Vector>
+}
+
+/** Rows in a full batch: enough to spread the cost of a batch, few enough to handle between two network events. */
+export const BATCH_ROWS = 65_536
+
+const decoder = new TextDecoder('utf-8', { ignoreBOM: true })
+const encoder = new TextEncoder()
+
+export function textAt(vector: TextVector, row: number): string | null {
+  return vector.starts[row] < 0 ? null : decoder.decode(vector.bytes.subarray(vector.starts[row], vector.ends[row]))
+}
+
+export function textVector(texts: readonly (string | null)[]): TextVector {
+  const bytes = new Uint8Array(texts.reduce((total, text) => total + 3 * (text?.length ?? 0), 0))
+  const starts = new Int32Array(texts.length).fill(-1)
+  const ends = new Int32Array(texts.length).fill(-1)
+  let at = 0
+  texts.forEach((text, row) => {
+    if (text === null) return
+    starts[row] = at
+    at += encoder.encodeInto(text, bytes.subarray(at)).written
+    ends[row] = at
+  })
+  return { class: 'text', bytes, starts, ends }
+}
+
+/** The given rows of a vector, in the given order. */
+export function gather(vector: Vector, rows: Int32Array): Vector {
+  if (vector.class === 'text') {
+    const starts = new Int32Array(rows.length)
+    const ends = new Int32Array(rows.length)
+    for (let i = 0; i < rows.length; i++) {
+      starts[i] = vector.starts[rows[i]]
+      ends[i] = vector.ends[rows[i]]
+    }
+    return { class: 'text', bytes: vector.bytes, starts, ends }
+  }
+  const take = (source: Float64Array): Float64Array => {
+    const taken = new Float64Array(rows.length)
+    for (let i = 0; i < rows.length; i++) taken[i] = source[rows[i]]
+    return taken
+  }
+  return { class: vector.class, values: take(vector.values), residuals: vector.residuals && take(vector.residuals) }
+}

@@ -1,0 +1,74 @@
+import { type ByteReader, type ByteWriter, malformed } from '../sketch/bytes.ts'
+import {
+  compareNodes,
+  type EntryCodec,
+  MAX_NAMED_NODES,
+  type NodeId,
+  readByNode,
+  sameByNode,
+  uniteByNode,
+  writeByNode,
+} from './by-node.ts'
+
+/** The versions of one node's fragment that went into a synopsis. Entries that name the node are the newest's. */
+export interface Versions extends NodeId {
+  readonly oldest: number
+  readonly newest: number
+}
+
+/** Whose fragments a synopsis holds, sorted by node, or `crowd` when they are too many to name. */
+export type Roster = readonly Versions[] | 'crowd'
+
+/** Says whether a node's entries are outdated. */
+export type Stale = (high: number, low: number) => boolean
+
+const codec: EntryCodec<Versions> = {
+  same: (a, b) => a.oldest === b.oldest && a.newest === b.newest,
+  write(out, { oldest, newest }) {
+    out.uint(oldest)
+    out.uint(newest - oldest)
+  },
+  read(input, high, low) {
+    const oldest = input.uint()
+    return { high, low, oldest, newest: oldest + input.uint(Number.MAX_SAFE_INTEGER - oldest) }
+  },
+}
+
+/** The merged roster, and for each input the test for the entries that another input outdates, if there are any. */
+export function mergeRosters(rosters: readonly Roster[]): { roster: Roster; stale: (Stale | undefined)[] } {
+  const lists = rosters.filter((roster) => roster !== 'crowd')
+  const united = uniteByNode(lists, (a, b) => {
+    if (codec.same(a, b)) return a
+    return { high: a.high, low: a.low, oldest: Math.min(a.oldest, b.oldest), newest: Math.max(a.newest, b.newest) }
+  })
+  const changed = united.filter(({ oldest, newest }) => oldest < newest)
+  const stale = rosters.map((roster): Stale | undefined => {
+    if (roster === 'crowd' || changed.length === 0) return undefined
+    const outdated = roster.filter((own) =>
+      changed.some((all) => compareNodes(own, all) === 0 && own.newest < all.newest),
+    )
+    if (outdated.length === 0) return undefined
+    return (high, low) => outdated.some((node) => node.high === high && node.low === low)
+  })
+  return { roster: lists.length < rosters.length || united.length > MAX_NAMED_NODES ? 'crowd' : united, stale }
+}
+
+/** Whether parts that cannot tell nodes apart, such as a distinct tally, may hold two versions of one fragment. */
+export function isMixed(roster: Roster): boolean {
+  return roster !== 'crowd' && roster.some(({ oldest, newest }) => oldest < newest)
+}
+
+export function sameRoster(a: Roster, b: Roster): boolean {
+  return a === 'crowd' || b === 'crowd' ? a === b : sameByNode(a, b, codec)
+}
+
+export function writeRoster(out: ByteWriter, roster: Roster, base: Roster): void {
+  out.byte(roster === 'crowd' ? 1 : 0)
+  if (roster !== 'crowd') writeByNode(out, roster, base === 'crowd' ? [] : base, codec)
+}
+
+export function readRoster(input: ByteReader, base: Roster): Roster {
+  const form = input.byte()
+  if (form > 1) throw malformed('a roster has an unknown form')
+  return form === 1 ? 'crowd' : readByNode(input, base === 'crowd' ? [] : base, codec)
+}
