@@ -1,0 +1,98 @@
+import { type Estimate, Z95 } from '../sketch/estimate.ts'
+import type { Reading } from '../sketch/estimators.ts'
+import { floatOf, highWord, lowWord } from '../sketch/float.ts'
+
+/** An estimate that is never NULL. */
+export interface Figure extends Estimate {
+  value: number
+  low: number
+  high: number
+}
+
+export const NOTHING: Reading = { value: 0, standardError: 0 }
+
+/** Past it, float64 no longer tells neighbouring integers apart. */
+export function isWide(value: number): boolean {
+  return Math.abs(value) > Number.MAX_SAFE_INTEGER
+}
+
+/** The least float64 above a value, which turns a closed range into a half-open one. */
+export function nextUp(value: number): number {
+  if (value === 0) return Number.MIN_VALUE
+  if (value === Number.POSITIVE_INFINITY) return value
+  const low = (lowWord(value) >>> 0) + Math.sign(value)
+  return floatOf(highWord(value) + Math.floor(low / 2 ** 32), low) + 0
+}
+
+export function clamp(value: number, min: number, max: number): number {
+  return Math.min(Math.max(value, min), max)
+}
+
+/** The first index at which `holds` is true, given that it stays true from there on; `length` if there is none. */
+export function firstIndex(length: number, holds: (index: number) => boolean): number {
+  let low = 0
+  for (let high = length; low < high; ) {
+    const middle = (low + high) >> 1
+    if (holds(middle)) high = middle
+    else low = middle + 1
+  }
+  return low
+}
+
+export function sumOf<T>(items: Iterable<T>, term: (item: T) => number): number {
+  let sum = 0
+  for (const item of items) sum += term(item)
+  return sum
+}
+
+export function certain(value: number): Figure {
+  return { value, low: value, high: value, exact: true }
+}
+
+export function figureOf({ value, standardError }: Reading, min = -Number.MAX_VALUE, max = Number.MAX_VALUE): Figure {
+  const margin = Z95 * standardError
+  return within({ value, low: value - margin, high: value + margin, exact: standardError === 0 }, min, max)
+}
+
+export function within({ value, low, high, exact }: Figure, min: number, max: number): Figure {
+  return { value: clamp(value, min, max), low: clamp(low, min, max), high: clamp(high, min, max), exact }
+}
+
+/** A figure for a number of things. */
+export function whole({ value, low, high, exact }: Figure): Figure {
+  const round = (x: number): number => Math.round(Math.max(x, 0))
+  return { value: round(value), low: round(low), high: round(high), exact }
+}
+
+/** Takes away the claim to be exact, unless `sound`. */
+export function exactIf<E extends { exact: boolean }>(sound: boolean, estimate: E): E {
+  return sound || !estimate.exact ? estimate : { ...estimate, exact: false }
+}
+
+/** Of two figures with independent errors. */
+export function plus(a: Figure, b: Figure): Figure {
+  const value = a.value + b.value
+  return {
+    value,
+    low: value - Math.hypot(a.value - a.low, b.value - b.low),
+    high: value + Math.hypot(a.high - a.value, b.high - b.value),
+    exact: a.exact && b.exact,
+  }
+}
+
+/** Of two figures with independent errors, neither of them negative. */
+export function times(a: Figure, b: Figure): Figure {
+  const value = a.value * b.value
+  const down = Math.hypot((a.value - a.low) * b.value, (b.value - b.low) * a.value)
+  const up = Math.hypot((a.high - a.value) * b.value, (b.high - b.value) * a.value)
+  return {
+    value,
+    low: Math.max(value - down, a.low * b.low),
+    high: value + up + (a.high - a.value) * (b.high - b.value),
+    exact: a.exact && b.exact && !isWide(value),
+  }
+}
+
+export function scaled({ value, low, high, exact }: Figure, factor: number): Figure {
+  return { value: value * factor, low: low * factor, high: high * factor, exact }
+}

@@ -1,0 +1,177 @@
+import { type Estimate, exactly } from '../sketch/estimate.ts'
+import type { Estimator, Reading } from '../sketch/estimators.ts'
+import { Tally } from '../sketch/tally.ts'
+import type { TypeClass } from '../synopsis/batch.ts'
+import { Extent, type Span } from '../synopsis/extent.ts'
+import { CountGrid, type Grid } from '../synopsis/grid.ts'
+import type { Statistic } from '../synopsis/names.ts'
+import { isGrid, type Part } from '../synopsis/part.ts'
+import { isClipped } from '../synopsis/text.ts'
+import { exactIf, type Figure, figureOf, isWide, NOTHING, sumOf, whole } from './arithmetic.ts'
+import { Distribution } from './distribution.ts'
+import { layersOf } from './pieces.ts'
+import { gridMean, quantile } from './quantiles.ts'
+
+/** How the parts of one synopsis are to be read. */
+export interface Footing {
+  readonly keyed: boolean
+  /** False if nothing in it can be called exact. */
+  readonly sound: boolean
+  /** Parts that cannot tell nodes apart may hold two versions of a fragment. */
+  readonly mixed: boolean
+  readonly estimator?: Estimator
+}
+
+/** Standard errors between a grid's total and its column's count, past which they do not count the same things. */
+const DISAGREEMENT = 4.5
+
+const distributions = new WeakMap<Grid, { inputs: unknown[]; distribution: Distribution }>()
+
+export function readPart(part: Part | undefined, { estimator }: Footing): Reading {
+  return part instanceof Tally ? part.read(estimator) : NOTHING
+}
+
+/** A tally of rows as a figure. */
+export function countRows(part: Part | undefined, footing: Footing): Figure {
+  return exactIf(footing.sound && !(footing.keyed && footing.mixed), whole(figureOf(readPart(part, footing))))
+}
+
+/** The aggregates of one column, or of one expression in one group, from its parts. */
+export class ColumnStatistics {
+  readonly class: TypeClass | undefined
+  readonly footing: Footing
+  readonly part: (statistic: Statistic) => Part | undefined
+  /** What the column's type says of its unit, for when there is no extent. */
+  private readonly typeUnit: number
+
+  constructor(part: ColumnStatistics['part'], typeClass: TypeClass | undefined, footing: Footing, typeUnit = 0) {
+    this.part = part
+    this.class = typeClass
+    this.footing = footing
+    this.typeUnit = typeUnit
+  }
+
+  get count(): Figure {
+    return countRows(this.part('present'), this.footing)
+  }
+
+  get distinct(): Figure {
+    const { footing } = this
+    return exactIf(footing.sound && !footing.mixed, whole(figureOf(readPart(this.part('distinct'), footing))))
+  }
+
+  get span(): Span | undefined {
+    const extent = this.part('extent')
+    return extent instanceof Extent ? extent.span : undefined
+  }
+
+  extreme(end: 'min' | 'max'): Estimate<number | string> {
+    const value = this.span?.[end] ?? null
+    const kept = typeof value === 'string' ? !isClipped(value) : !isWide(value ?? 0)
+    return exactIf(this.footing.sound && kept, exactly(value))
+  }
+
+  get sum(): Estimate {
+    if (this.part('present') === undefined) return exactIf(this.footing.sound, exactly<number>(null))
+    const { reading, sound, wide } = this.signedSum()
+    return exactIf(sound && !wide, figureOf(reading))
+  }
+
+  /** `pivot` is what was taken from each value before it was summed. Extent and grid are of the values themselves. */
+  average(pivot = 0): Estimate {
+    const count = readPart(this.part('present'), this.footing)
+    if (count.value === 0) return exactIf(this.footing.sound, exactly<number>(null))
+    const { reading: sum, sound, wide } = this.signedSum()
+    const { span, distribution } = this
+    const candidates: Reading[] = distribution ? [gridMean(distribution)] : []
+    // A standing synopsis has no sums of times.
+    if (this.class !== 'time' || !distribution) {
+      const offset = sum.value / count.value
+      const known = sum.standardError === 0 && count.standardError === 0
+      const value = known ? (pivot * count.value + sum.value) / count.value : pivot + offset
+      const standardError = Math.hypot(sum.standardError, offset * count.standardError) / count.value
+      // A sum that overflowed says nothing of the mean.
+      const overflowed = Math.abs(sum.value) >= 1e270 && distribution !== undefined
+      if (!overflowed) candidates.unshift({ value, standardError })
+    }
+    const mean = figureOf(
+      combine(candidates),
+      Number(span?.min ?? -Number.MAX_VALUE),
+      Number(span?.max ?? Number.MAX_VALUE),
+    )
+    // A mean of times is rounded to a millisecond, which hides what a wide sum lost.
+    return exactIf(sound && (distribution?.traits.sound ?? true) && (!wide || this.class === 'time'), mean)
+  }
+
+  quantile(fraction: number, continuous: boolean): Estimate {
+    const { distribution } = this
+    if (distribution === undefined) return exactIf(this.footing.sound, exactly<number>(null))
+    return quantile(distribution, fraction, continuous)
+  }
+
+  /** Absent when the grid is. Reading a thousand cells takes milliseconds, so the result stays with the grid. */
+  get distribution(): Distribution | undefined {
+    const grid = this.part('grid')
+    if (!isGrid(grid)) return undefined
+    const inputs = [this.part('present'), this.part('extent'), this.typeUnit, ...Object.values(this.footing)]
+    const kept = distributions.get(grid)
+    if (kept?.inputs.length === inputs.length && kept.inputs.every((input, i) => input === inputs[i])) {
+      return kept.distribution
+    }
+    const distribution = this.readGrid(grid)
+    distributions.set(grid, { inputs, distribution })
+    return distribution
+  }
+
+  private readGrid(grid: Grid): Distribution {
+    const { footing } = this
+    const extent = this.part('extent')
+    const unit = grid.axis === 'text' ? 0 : (this.span?.unit ?? this.typeUnit)
+    const layers = layersOf(grid, extent instanceof Extent ? extent : undefined, unit, footing.estimator)
+    const pieces = layers.flat()
+    const present = readPart(this.part('present'), footing)
+    const gap = present.value - sumOf(pieces, ({ count }) => count)
+    const gapVariance = present.standardError ** 2 + sumOf(pieces, ({ variance }) => variance)
+    const agree = Math.abs(gap) <= DISAGREEMENT * Math.sqrt(gapVariance)
+    // Generalised least squares: the count and the cells hash different items, so their errors are independent.
+    const reconciled = agree && gapVariance > 0
+    if (reconciled) for (const piece of pieces) piece.count += (gap * piece.variance) / gapVariance
+    const sound = footing.sound && agree && (grid instanceof CountGrid || !footing.mixed)
+    return new Distribution(layers, { unit, sound, gapVariance: reconciled ? gapVariance : Number.POSITIVE_INFINITY })
+  }
+
+  private signedSum(): { reading: Reading; sound: boolean; wide: boolean } {
+    const { footing } = this
+    const parts = [this.part('positive'), this.part('negative')]
+    const [positive, negative] = parts.map((part) => readPart(part, footing))
+    return {
+      reading: {
+        value: positive.value - negative.value,
+        standardError: Math.hypot(positive.standardError, negative.standardError),
+      },
+      sound: footing.sound && !(footing.keyed && (footing.mixed || repeatsAKey(parts))),
+      wide: isWide(positive.value) || isWide(negative.value),
+    }
+  }
+}
+
+/** Whether the exact entries of a keyed sum give one key two values. */
+function repeatsAKey(parts: readonly (Part | undefined)[]): boolean {
+  const keys: string[] = []
+  for (const part of parts) {
+    if (!(part instanceof Tally && part.exact && part.weighted)) continue
+    for (let at = 1; at < part.words.length; at += 4) keys.push(`${part.words[at]} ${part.words[at + 1]}`)
+  }
+  return new Set(keys).size < keys.length
+}
+
+/** The best mix of one or two independent readings of one thing. */
+function combine([first, second]: readonly Reading[]): Reading {
+  if (second === undefined || first.standardError === 0) return first
+  if (second.standardError === 0) return second
+  const weight = 1 / (1 + (first.standardError / second.standardError) ** 2)
+  return {
+    value: weight * first.value + (1 - weight) * second.value,
+    standardError: Math.hypot(weight * first.standardError, (1 - weight) * second.standardError),
+  }
+}

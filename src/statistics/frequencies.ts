@@ -1,0 +1,72 @@
+import { Z95 } from '../sketch/estimate.ts'
+import { clamp, exactIf, type Figure, figureOf, isWide, sumOf, whole, within } from './arithmetic.ts'
+import type { Distribution } from './distribution.ts'
+import type { Piece } from './pieces.ts'
+
+/** Up to `limit` of these points, the most frequent first, that are more frequent than the distribution's usual value. */
+export function frequentValues(distribution: Distribution, points: readonly Piece[], limit: number): Piece[] {
+  const usual = distribution.discrete
+    ? points.map(({ count }) => count).sort((a, b) => a - b)[(points.length - 1) >> 1]
+    : distribution.total / distribution.pieces.length
+  return mostFrequent(points, limit).filter(({ count }) => count > usual)
+}
+
+export function mostFrequent(points: readonly Piece[], limit: number): Piece[] {
+  return points.toSorted((a, b) => b.count - a.count || a.from - b.from).slice(0, limit)
+}
+
+/** Σ count², less what sketch error adds to a square. */
+function squares(distribution: Distribution, pieces: readonly Piece[]): Figure {
+  const { standardError } = distribution.weigh(({ count }) => 2 * count, pieces)
+  return figureOf({ value: sumOf(pieces, ({ count, variance }) => count * count - variance), standardError }, 0)
+}
+
+/** The layers as one, in the cells of the coarsest. Finer cells nest in coarser ones. */
+function coarsest({ pieces }: Distribution): Piece[] {
+  const cells: Piece[] = []
+  for (const piece of pieces.toSorted((a, b) => a.from - b.from || b.to - a.to)) {
+    const last = cells.at(-1)
+    if (last === undefined || piece.from > last.to) cells.push(piece)
+    else cells[cells.length - 1] = { ...last, to: Math.max(last.to, piece.to), count: last.count + piece.count }
+  }
+  return cells
+}
+
+/** The size of a column's join with itself: the sum of the squares of its values' frequencies. */
+export function selfJoinSize(distribution: Distribution, distinct: Figure, hashed: boolean): Figure {
+  if (distribution.discrete) {
+    const size = whole(squares(distribution, distribution.points))
+    const kept = !isWide(size.value) && !isWide(distribution.min) && !isWide(distribution.max)
+    return exactIf(distribution.traits.sound && kept, size)
+  }
+  const cells = coarsest(distribution)
+  const { rows, total } = distribution
+  const ofCells = squares(distribution, cells)
+  // Certain bounds: all values equally frequent, and one value to a cell.
+  const least = Math.max(rows.low, rows.low ** 2 / Math.max(distinct.high, 1))
+  const most = Math.max(least, ofCells.high)
+  if (hashed) {
+    // Two values share a cell by chance, as in a Fast-AGMS sketch, so what chance adds can be taken out.
+    const chance = Math.max(...cells.map(({ from, to }) => to - from))
+    const value = (ofCells.value - chance * total ** 2) / (1 - chance)
+    const noise = Math.sqrt(
+      2 * sumOf(cells, ({ variance }) => variance ** 2 + 2 * variance * Math.max(value, 0) * chance),
+    )
+    const spread = sumOf(cells, ({ count, variance }) => 4 * variance * (count - chance * total) ** 2)
+    const standardError = Math.sqrt(2 * chance * value ** 2 + noise ** 2 + spread)
+    const margin = Z95 * standardError + (Math.abs(value) * (2 * (rows.high - total))) / total
+    return whole(
+      within({ value, low: value - margin, high: Math.max(value, least) + margin, exact: false }, least, most),
+    )
+  }
+  const { unit } = distribution.traits
+  const perRow = Math.min(distinct.value / total, 1)
+  const value = sumOf(cells, ({ from, to, count, clump }) => {
+    const values = from === to ? 1 : clamp(count * perRow, 1, unit > 0 ? (to - from) / unit + 1 : count)
+    return Math.max((count * count) / values, from === to ? 0 : count * Math.min(clump, 1 / perRow))
+  })
+  // No value can be more frequent than the rows that all the others leave.
+  const repeats = Math.max(rows.high - distinct.low, 0)
+  const high = Math.max(least, Math.min(most, (repeats + 1) ** 2 + distinct.high))
+  return whole(within({ value, low: least, high, exact: false }, least, high))
+}

@@ -1,0 +1,126 @@
+/** The five histograms of Ntarmos et al., all read off one distribution. */
+import { domainEdge } from '../synopsis/cells.ts'
+import { nextUp, sumOf } from './arithmetic.ts'
+import type { Distribution, Range, RangeCount } from './distribution.ts'
+import { frequentValues } from './frequencies.ts'
+import { valueAt } from './quantiles.ts'
+
+export interface Bucket {
+  readonly from: number
+  readonly to: number
+  /** It holds `to` as well: the last bucket, or a single value. */
+  readonly closed: boolean
+  readonly count: RangeCount
+}
+
+/** At most `buckets` buckets on [low, high]. */
+export interface Frame {
+  readonly low: number
+  readonly high: number
+  readonly buckets: number
+}
+
+/** Shifted histograms that an average-shifted one averages. */
+const SHIFTS = 4
+
+export function rangeOf({ from, to, closed }: Omit<Bucket, 'count'>): Range {
+  return [from, closed ? nextUp(to) : to]
+}
+
+/** Edges that coincide become one, so a column of one value has one bucket. */
+function bucketsAt(distribution: Distribution, starts: readonly number[], end: number): Bucket[] {
+  const edges = [...new Set(starts)]
+  return edges.map((from, i) => {
+    const bounds = { from, to: edges[i + 1] ?? end, closed: i === edges.length - 1 }
+    return { ...bounds, count: distribution.count([rangeOf(bounds)]) }
+  })
+}
+
+function equalStarts(frame: Frame): number[] {
+  const { low, high, buckets } = frame
+  const fits = Number.isFinite((high - low) * buckets)
+  return Array.from({ length: buckets }, (_, i) =>
+    fits ? domainEdge(frame, i) : low * (1 - i / buckets) + high * (i / buckets),
+  )
+}
+
+export function equiWidth(distribution: Distribution, frame: Frame): Bucket[] {
+  return bucketsAt(distribution, equalStarts(frame), frame.high)
+}
+
+/**
+ * The mean of equi-width histograms whose origins are shifted, which comes to triangular weights over finer buckets
+ * (Scott, 1985). What would spill over an end is folded back, so the total stays. The value is smoothed; the interval
+ * stretches to hold the bucket's own count as well.
+ */
+export function averageShifted(distribution: Distribution, frame: Frame): Bucket[] {
+  const plain = equiWidth(distribution, frame)
+  const fine = equiWidth(distribution, { ...frame, buckets: frame.buckets * SHIFTS })
+  if (fine.length !== plain.length * SHIFTS) return plain
+  const smoothed = new Float64Array(plain.length)
+  fine.forEach(({ count }, i) => {
+    for (let offset = 1 - SHIFTS; offset < SHIFTS; offset++) {
+      const bucket = Math.min(Math.max(Math.floor((i + offset) / SHIFTS), 0), plain.length - 1)
+      smoothed[bucket] += (count.value * (SHIFTS - Math.abs(offset))) / SHIFTS ** 2
+    }
+  })
+  return plain.map(({ count, ...bounds }, i) => {
+    const value = smoothed[i]
+    const [low, high] = [Math.min(count.low, value), Math.max(count.high, value)]
+    return { ...bounds, count: { ...count, value, low, high, exact: count.exact && low === high } }
+  })
+}
+
+/** A value is never split between buckets, so a frequent one leaves fewer buckets than were asked for. */
+export function equiDepth(distribution: Distribution, { low, high, buckets }: Frame): Bucket[] {
+  const before = distribution.below(low)
+  const rows = distribution.below(nextUp(high)) - before
+  const starts = [low]
+  for (let i = 1; i < buckets && rows > 0; i++) {
+    const start = valueAt(distribution, before + Math.floor((rows * i) / buckets))
+    starts.push(Math.min(Math.max(start, starts[i - 1]), high))
+  }
+  return bucketsAt(distribution, starts, high)
+}
+
+/**
+ * MaxDiff(V,F): edges go where the frequencies of neighbouring values differ most (Poosala et al., 1996). Where a cell
+ * holds many values, its rows are spread evenly over them, so edges fall between cells.
+ */
+export function maxDiff(distribution: Distribution, { low, high, buckets }: Frame): Bucket[] {
+  const { unit } = distribution.traits
+  const cells = distribution.discrete ? distribution.points : distribution.pieces
+  const starts = [...new Set(cells.map(({ from }) => from))].sort((a, b) => a - b)
+  const ends = new Map(cells.map(({ from, to }) => [from, to]))
+  const inside = starts.filter((from) => (ends.get(from) ?? from) >= low && from <= high)
+  const frequencies = inside.map((from, i) => {
+    const to = Math.min(ends.get(from) ?? from, inside[i + 1] ?? Number.POSITIVE_INFINITY)
+    const rows =
+      distribution.below(Math.min(nextUp(to), inside[i + 1] ?? Number.POSITIVE_INFINITY)) - distribution.below(from)
+    // Without a unit, the values in a cell cannot be counted, and the cell stands for one.
+    return unit > 0 ? rows / ((to - from) / unit + 1) : rows
+  })
+  const steps = inside.slice(1).map((start, i) => ({ start, size: Math.abs(frequencies[i + 1] - frequencies[i]) }))
+  const chosen = steps.sort((a, b) => b.size - a.size).slice(0, buckets - 1)
+  return bucketsAt(distribution, [low, ...chosen.map(({ start }) => start).sort((a, b) => a - b)], high)
+}
+
+/**
+ * Compressed(V,F): the most frequent values get buckets of their own, up to three quarters of all, and the other rows
+ * get equi-depth buckets. Those may span a single value's bucket, and do not count its rows.
+ */
+export function compressed(distribution: Distribution, frame: Frame): Bucket[] {
+  const { low, high, buckets } = frame
+  const inside = distribution.points.filter(({ from }) => from >= low && from <= high)
+  const rows = distribution.below(nextUp(high)) - distribution.below(low)
+  const allFit = inside.length <= buckets && sumOf(inside, ({ count }) => count) >= rows * (1 - 1e-12)
+  const singles = allFit ? inside : frequentValues(distribution, inside, Math.floor(0.75 * buckets))
+  const own = singles.flatMap(({ from }) => bucketsAt(distribution, [from], from))
+  if (allFit && own.length > 0) return own
+  const rest = distribution.without(new Set(singles.map(({ from }) => from)))
+  const shared = equiDepth(rest, { low, high, buckets: buckets - own.length })
+  // A range that has shrunk to a value with a bucket of its own is empty.
+  const kept = shared.filter(({ from, to }) => from < to || !own.some((single) => single.from === from))
+  const closedLast = kept.map((bucket, i) => (i === kept.length - 1 ? { ...bucket, closed: true } : bucket))
+  return [...own, ...closedLast].sort((a, b) => a.from - b.from || a.to - b.to)
+}

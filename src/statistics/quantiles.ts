@@ -1,0 +1,67 @@
+import { Z95 } from '../sketch/estimate.ts'
+import type { Reading } from '../sketch/estimators.ts'
+import { clamp, type Figure, firstIndex, isWide, nextUp, sumOf } from './arithmetic.ts'
+import type { Distribution } from './distribution.ts'
+import { type Piece, shareBelow } from './pieces.ts'
+
+const edgesOf = new WeakMap<Distribution, Float64Array>()
+
+/** The value of the row at this place in rising order, counted from 0. The distribution must not be empty. */
+export function valueAt(distribution: Distribution, place: number): number {
+  const edges =
+    edgesOf.get(distribution) ?? Float64Array.from(distribution.pieces.flatMap(({ from, to }) => [from, to])).sort()
+  edgesOf.set(distribution, edges)
+  const reaches = (value: number): boolean => distribution.below(nextUp(value)) >= place + 0.5
+  const at = firstIndex(edges.length - 1, (i) => reaches(edges[i]))
+  let high = edges[at]
+  if (at === 0 || distribution.below(high) < place + 0.5) return high
+  let low = edges[at - 1]
+  for (let round = 0; round < 48; round++) {
+    const middle = low / 2 + high / 2
+    if (reaches(middle)) high = middle
+    else low = middle
+  }
+  const { unit } = distribution.traits
+  return unit > 0 ? Math.round(high / unit) * unit + 0 : high
+}
+
+/** Half the interval, in rows, of the number below `value` less its share `fraction` of all rows. */
+function rankMargin(distribution: Distribution, value: number, fraction: number): number {
+  const { unit } = distribution.traits
+  const { standardError } = distribution.weigh((piece) => shareBelow(piece, value, unit) - fraction)
+  return Math.hypot(Z95 * standardError, distribution.count([[Number.NEGATIVE_INFINITY, value]]).interpolated)
+}
+
+/** SQL's QUANTILE_CONT, which interpolates between two rows, or QUANTILE_DISC. The distribution must not be empty. */
+export function quantile(distribution: Distribution, fraction: number, continuous: boolean): Figure {
+  const { total, traits } = distribution
+  const last = Math.max(total - 1, 0)
+  const place = continuous ? last * fraction : Math.max(total - Math.floor(total - total * fraction), 1) - 1
+  const at = (position: number): number => {
+    if (fraction === 0 || fraction === 1) return fraction === 0 ? distribution.min : distribution.max
+    const row = clamp(position, 0, last)
+    const [lower, upper] = [valueAt(distribution, Math.floor(row)), valueAt(distribution, Math.ceil(row))]
+    if (!continuous) return row % 1 < 0.5 ? lower : upper
+    return lower === upper ? lower : lower * (1 - (row % 1)) + upper * (row % 1)
+  }
+  const value = at(place)
+  const rows = [valueAt(distribution, Math.floor(place)), valueAt(distribution, Math.ceil(place))]
+  const interpolated = rows.some((row) => distribution.isInterpolated(row))
+  // A row's place in its piece is unsure by half a row even when the count below the piece is sure.
+  const slack = interpolated ? 0.5 : 0
+  const down = rankMargin(distribution, rows[0], fraction) + slack
+  const up = rankMargin(distribution, nextUp(rows[1]), fraction) + slack
+  const exact = traits.sound && down === 0 && up === 0 && !rows.some(isWide)
+  return { value, low: Math.min(value, at(place - down)), high: Math.max(value, at(place + up)), exact }
+}
+
+/** The mean as the grid has it. Its error grows with the column's spread, not with its distance from zero. */
+export function gridMean(distribution: Distribution): Reading {
+  const { total, pieces } = distribution
+  const centreOf = ({ from, to, tilt }: Piece): number => from / 2 + to / 2 + (tilt * (to / 2 - from / 2)) / 3
+  const sum = sumOf(pieces, (piece) => centreOf(piece) * piece.count)
+  const value = Number.isFinite(sum) ? sum / total : sumOf(pieces, (piece) => centreOf(piece) * (piece.count / total))
+  const { standardError } = distribution.weigh((piece) => (centreOf(piece) - value) / total)
+  const inside = sumOf(pieces, ({ from, to, count, clump }) => (((to - from) / total) ** 2 * count * clump) / 12)
+  return { value, standardError: Math.min(Math.sqrt(standardError ** 2 + inside), Number.MAX_VALUE) }
+}
