@@ -23,8 +23,10 @@ export interface ReadOptions {
   timeZone?: string
   /** `--header-line`, counted from 1; 0 means that there is no header. */
   headerLine?: number
-  /** `--sheet` */
+  /** `--sheet`: a workbook's sheet, or the member of a JSON object that lists the records. */
   sheet?: string
+  /** `--totals`, for rows labelled as totals. By default a last row is skipped if it adds up. */
+  totals?: 'keep' | 'skip'
   /** `--null`, further spellings of NULL. */
   nulls?: string[]
   /** `--type COL=TYPE`, by column name in any letter case. */

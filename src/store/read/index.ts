@@ -1,38 +1,63 @@
+/**
+ * Reads a file as people save it into a typed table, or says why that would take a guess.
+ *
+ * `container` unpacks the file and tells its format. CSV, JSON and xlsx each become rows of cells; `layout/` finds
+ * the table among the rows of CSV and xlsx; `values/` weighs every value and plans each column; `load-rows` fills the
+ * table. Parquet and large, regular CSV (`csv/direct`) go straight through DuckDB, to the same result.
+ */
 import type { DuckDBConnection } from '@duckdb/node-api'
 import { messageOf, PeerstatError } from '../../errors.ts'
-import type { InputFile, ReadContext, ReadOptions, ReadReport, StoredType } from './contract.ts'
+import { type Content, unpack } from './container.ts'
+import type { InputFile, ReadContext, ReadOptions, ReadReport } from './contract.ts'
+import type { Job } from './job.ts'
+import { checkOptions } from './options.ts'
+import { readParquet } from './parquet.ts'
+import { Target } from './target.ts'
+import { readText } from './text.ts'
 
-const STORED: [RegExp, StoredType, string][] = [
-  [/^U?(TINY|SMALL|BIG)?INT(EGER)?$/, 'integer', 'BIGINT'],
-  [/^(DOUBLE|FLOAT|DECIMAL\(.*\))$/, 'decimal', 'DOUBLE'],
-  [/^BOOLEAN$/, 'boolean', 'BOOLEAN'],
-  [/^DATE$/, 'date', 'DATE'],
-  [/^TIMESTAMP/, 'timestamp', 'TIMESTAMP'],
-]
-
-/** Reads a clean CSV, JSON or Parquet file into a new table with columns c0, c1, ... */
+/**
+ * Creates `table`, which is SQL and must not exist, with columns c0, c1, ... and the rows in file order.
+ * A failure leaves no table. It is a PeerstatError, or the signal's reason after an abort.
+ */
 export async function readInto(
   connection: DuckDBConnection,
   table: string,
   file: InputFile,
   options: ReadOptions,
-  _context: ReadContext,
+  context: ReadContext,
 ): Promise<ReadReport> {
-  const format = options.format ?? file.path.split('.').at(-1) ?? ''
-  const reader = format === 'parquet' ? 'read_parquet' : format.startsWith('json') ? 'read_json' : 'read_csv'
-  const source = `${reader}('${file.path.replaceAll("'", "''")}', hive_partitioning = false)`
+  const job: Job = { label: file.label, options, context, target: new Target(connection, table, context.signal) }
+  let content: Content | undefined
   try {
-    const described = (await connection.runAndReadAll(`DESCRIBE FROM ${source}`)).getRows()
-    const columns = described.map(([name, type]) => {
-      const [, stored = 'text', sql = 'VARCHAR'] = STORED.find(([pattern]) => pattern.test(String(type))) ?? []
-      return { name: String(name), type: stored, sql }
-    })
-    const casts = columns.map(({ sql }, i) => `#${i + 1}::${sql} AS c${i}`)
-    await connection.run(`CREATE TABLE ${table} AS SELECT ${casts} FROM ${source}`)
-    const counts = await connection.runAndReadAll(`SELECT count(*), count(COLUMNS(*)) FROM ${table}`)
-    const [rows = 0, ...values] = counts.getRows().flat().map(Number)
-    return { rows, columns: columns.map(({ name, type }, i) => ({ name, type, values: values[i] ?? 0 })), warnings: [] }
+    await checkOptions(job)
+    content = await unpack(job, file.path)
+    if (content.kind === 'xlsx') return await (await import('./xlsx/index.ts')).readXlsx(job, content.path)
+    return await (content.kind === 'parquet' ? readParquet : readText)(job, content.path)
   } catch (error) {
-    throw new PeerstatError('unreadable', `${file.label}: ${messageOf(error)}`, { cause: error })
+    await job.target.drop()
+    context.signal?.throwIfAborted()
+    throw error instanceof PeerstatError ? error : explain(error, file, content)
   }
+}
+
+/** Words a failure of the system or of a library for the user. */
+function explain(cause: unknown, file: InputFile, content: Content | undefined): PeerstatError {
+  const fail = (code: PeerstatError['code'], message: string): PeerstatError =>
+    new PeerstatError(code, `${file.label}: ${message}`, { cause })
+  const { code, path } = cause as NodeJS.ErrnoException
+  const detail = (messageOf(cause).split('\n')[0] ?? '')
+    .replaceAll(content?.path ?? file.path, file.label)
+    .slice(0, 200)
+  if (path === file.path && (code === 'ENOENT' || code === 'ENOTDIR'))
+    return fail('not-found', 'no such file; check the path')
+  if (path === file.path && code === 'EACCES') return fail('unreadable', 'permission denied; make the file readable')
+  if (code === 'ENOSPC' || /No space left/i.test(detail))
+    return fail('unavailable', 'the disk is full; free some space')
+  if (detail.startsWith('Out of Memory')) return fail('limit', 'reading it needs too much memory; split the file')
+  if (detail.startsWith('Catalog Error')) return fail('conflict', detail)
+  if (content === undefined || content.kind === 'text') return fail('unreadable', `it cannot be read (${detail})`)
+  return fail(
+    'unreadable',
+    `it is damaged, cut short or not plain ${content.kind} (${detail}); copy or export it again`,
+  )
 }

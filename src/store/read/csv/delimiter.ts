@@ -1,0 +1,65 @@
+import type { ReadOptions } from '../contract.ts'
+import { SAMPLE_ROWS } from '../layout/header.ts'
+import { type Row, textOf } from '../rows.ts'
+import { meansMissing } from '../values/missing.ts'
+import { parseNumeral } from '../values/number.ts'
+import { kindOf } from '../values/profile.ts'
+import { NO_DELIMITER, QuoteError, RecordSplitter } from './records.ts'
+
+/** A tie goes to the one least likely to stand inside a value. */
+const CANDIDATES = ['\t', ';', '|', ',']
+
+/** Excel's way to state the delimiter, on a first line of its own. */
+export const SEP_LINE = /^"?sep=(.)"?(?=[\r\n])/i
+
+function sampleRows(head: string, delimiter: string, fromLine: number): Row[] {
+  const rows: Row[] = []
+  try {
+    new RecordSplitter(delimiter).split(`${head}\n`, rows)
+  } catch (error) {
+    // Under the wrong delimiter quotes seem misplaced. The rows up to there are all it gets credit for.
+    if (!(error instanceof QuoteError)) throw error
+  }
+  return rows
+    .filter(({ line, cells }) => line >= fromLine && cells.some((cell) => textOf(cell).trim() !== ''))
+    .slice(0, SAMPLE_ROWS)
+}
+
+/** How many rows the delimiter splits into the same number of values; 0 if it only occurs inside values. */
+function score(rows: Row[]): number {
+  const widths = rows.map(({ cells }) => cells.length)
+  const firstSplit = widths.findIndex((width) => width > 1)
+  if (firstSplit < 0) return 0
+  const agreeing = Math.max(...widths.map((width) => (width > 1 ? widths.filter((w) => w === width).length : 0)))
+  if (firstSplit === 0) return agreeing
+  // Lines above the first split are a title only if a table follows. Otherwise they start a lone column.
+  const below = rows.slice(firstSplit)
+  const typed = below.some(
+    ({ cells }) => cells.length > 1 && cells.some((cell) => kindOf(textOf(cell).trim()) !== 'word'),
+  )
+  const prose = !typed && below.every(({ cells }) => cells.slice(1).every((cell) => textOf(cell).startsWith(' ')))
+  return agreeing >= 2 && agreeing * 2 > below.length && !prose ? agreeing : 0
+}
+
+/** A name above 1,5 and 2,25 is one column with decimal commas, and so is one above "Jan 5, 2024". */
+function isOneColumn(rows: Row[]): boolean {
+  const [first, ...rest] = rows.map(({ cells }) => cells.map(textOf).join(',').trim())
+  const isValue = (text: string): boolean =>
+    parseNumeral(text) !== undefined || meansMissing(text) || kindOf(text) === 'date'
+  return first !== undefined && rows[0]?.cells.length === 1 && rest.filter(isValue).length * 2 > rest.length
+}
+
+export function chooseDelimiter(head: string, options: ReadOptions): string {
+  if (options.delimiter !== undefined) return options.delimiter.length > 1 ? '\t' : options.delimiter
+  if (options.format === 'tsv') return '\t'
+  const stated = SEP_LINE.exec(head)?.[1]
+  if (stated !== undefined) return stated
+  let best = { delimiter: NO_DELIMITER, score: 0 }
+  for (const delimiter of CANDIDATES) {
+    if (!head.includes(delimiter)) continue
+    const rows = sampleRows(head, delimiter, options.headerLine ?? 0)
+    const points = delimiter === ',' && isOneColumn(rows) ? 0 : score(rows)
+    if (points > best.score) best = { delimiter, score: points }
+  }
+  return best.delimiter
+}

@@ -1,0 +1,47 @@
+import type { Cell } from '../rows.ts'
+import { fromSerial } from '../values/date.ts'
+
+/** A sheet saves dates, times and zero-padded ids as numbers. Only a cell's format tells them apart. */
+export type NumberFormat = { kind: 'number' | 'date' | 'timestamp' | 'time' } | { kind: 'padded'; digits: number }
+
+const DAYS_1900_TO_1904 = 1462
+
+/** Built-in formats have only an id (ECMA-376 part 1, 18.8.30). These codes are of the same kind. */
+function builtInCode(id: number): string {
+  if (id === 22) return 'd h'
+  if ((id >= 18 && id <= 21) || id === 32 || id === 33 || (id >= 45 && id <= 47)) return 'h'
+  return (id >= 14 && id <= 17) || (id >= 27 && id <= 36) || (id >= 50 && id <= 58) ? 'd' : ''
+}
+
+export function numberFormat(id: number, code = builtInCode(id)): NumberFormat {
+  if (/^0{2,}$/.test(code)) return { kind: 'padded', digits: code.length }
+  const symbols = code.replace(/"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]|general/gi, '')
+  const hasTime = /[hs]/i.test(symbols)
+  if (/[dy]/i.test(symbols) || (!hasTime && /m/i.test(symbols))) return { kind: hasTime ? 'timestamp' : 'date' }
+  return { kind: hasTime ? 'time' : 'number' }
+}
+
+/** The cell that a saved number stands for. */
+export function numberCell(saved: string, format: NumberFormat | undefined, from1904: boolean): Cell {
+  const value = Number(saved)
+  if (!Number.isFinite(value)) return saved
+  // Excel saves 0.1 as 0.10000000000000001.
+  const figure = /^-?[1-9]\d*$/.test(saved) ? saved : String(value)
+  switch (format?.kind) {
+    case 'padded':
+      return /^\d+$/.test(figure) ? figure.padStart(format.digits, '0') : { figure }
+    case 'date':
+    case 'timestamp': {
+      const iso = fromSerial(value + (from1904 ? DAYS_1900_TO_1904 : 0))
+      if (iso === undefined) return { figure }
+      return format.kind === 'timestamp' && iso.length === 10 ? `${iso}T00:00:00` : iso.replace(/\.000$/, '')
+    }
+    case 'time': {
+      const seconds = Math.round(Math.abs(value) * 86_400)
+      const parts = [Math.floor(seconds / 3600), Math.floor(seconds / 60) % 60, seconds % 60]
+      return (value < 0 ? '-' : '') + parts.map((part) => String(part).padStart(2, '0')).join(':')
+    }
+    default:
+      return { figure }
+  }
+}
