@@ -1,0 +1,108 @@
+/**
+ * Routing tables with js-libp2p's habits: 64 buckets of 20 by six bits of prefix, old peers favoured, and dead ones kept
+ * until somebody removes them. A bucket is drawn when it is first used, as the peers that its node would have met by
+ * then. That is the one place where the model looks at the whole network; the protocol sees only the table.
+ */
+import { distance, type Position } from '../../src/overlay/position.ts'
+import type { Random } from '../../src/sketch/random.ts'
+import type { Machine } from './machine.ts'
+
+export const BUCKET_SIZE = 20
+const BUCKETS = 64
+/** A refresh meets about this many peers for each length of shared prefix, spread over the buckets of that length. */
+const MET_PER_LEVEL = 60
+/** How often js-libp2p refreshes its table. */
+const REFRESH_MS = 300_000
+
+function bucketOf(position: Position): number {
+  return position.high >>> 26
+}
+
+/** The machines of each bucket's range that are or were online, in the order in which they last joined. */
+export class Directory {
+  readonly members: Machine[][] = Array.from({ length: BUCKETS }, () => [])
+
+  joined(machine: Machine): void {
+    const members = this.members[bucketOf(machine)]
+    if (Number.isFinite(machine.leftMs)) members.splice(members.indexOf(machine), 1)
+    members.push(machine)
+  }
+}
+
+export class RoutingTable {
+  private readonly owner: Machine
+  private readonly directory: Directory
+  private readonly random: Random
+  private readonly buckets: (Machine[] | undefined)[] = new Array(BUCKETS)
+  private readonly joinedMs: number
+  private refreshedMs: number
+  /** Bit b of word b >> 5 is set once bucket b has been drawn since the last refresh. */
+  private drawnLow = 0
+  private drawnHigh = 0
+
+  constructor(owner: Machine, directory: Directory, random: Random, nowMs: number) {
+    this.owner = owner
+    this.directory = directory
+    this.random = random
+    this.joinedMs = nowMs
+    this.refreshedMs = nowMs
+  }
+
+  nearest(position: Position, count: number, nowMs: number): Machine[] {
+    if (nowMs - this.refreshedMs > REFRESH_MS) {
+      this.refreshedMs = nowMs
+      this.drawnLow = 0
+      this.drawnHigh = 0
+    }
+    const found: Machine[] = []
+    for (let away = 0; away < BUCKETS && found.length < count; away++) {
+      for (const machine of this.bucket(bucketOf(position) ^ away)) {
+        const far = distance(machine, position)
+        let at = found.length
+        for (; at > 0 && distance(found[at - 1], position) > far; at--) if (at < count) found[at] = found[at - 1]
+        if (at < count) found[at] = machine
+      }
+    }
+    return found
+  }
+
+  /** Adds a peer that was heard from, if its bucket has room. Says whether it is new. */
+  meet(machine: Machine): boolean {
+    const bucket = this.bucket(bucketOf(machine))
+    if (bucket.length >= BUCKET_SIZE || machine === this.owner || bucket.includes(machine)) return false
+    bucket.push(machine)
+    return true
+  }
+
+  remove(machine: Machine): void {
+    this.buckets[bucketOf(machine)] = this.bucket(bucketOf(machine)).filter((other) => other !== machine)
+  }
+
+  private bucket(index: number): Machine[] {
+    const known = this.buckets[index]
+    if (known && (index < 32 ? this.drawnLow : this.drawnHigh) & (1 << index)) return known
+    if (index < 32) this.drawnLow |= 1 << index
+    else this.drawnHigh |= 1 << index
+    const bucket = known ?? []
+    this.buckets[index] = bucket
+    this.draw(bucket, index, known ? this.refreshedMs : this.joinedMs)
+    return bucket
+  }
+
+  /** Fills a bucket from the peers on this side that have been online since `sinceMs`. */
+  private draw(bucket: Machine[], index: number, sinceMs: number): void {
+    const members = this.directory.members[index]
+    const bucketsOfLevel = 2 ** Math.max(0, 31 - Math.clz32(index ^ bucketOf(this.owner)))
+    const wanted = Math.min(BUCKET_SIZE, Math.ceil(MET_PER_LEVEL / bucketsOfLevel))
+    const add = (machine: Machine): void => {
+      const met =
+        machine !== this.owner && machine.side === this.owner.side && (machine.node || machine.leftMs > sinceMs)
+      if (met && bucket.length < wanted && !bucket.includes(machine)) bucket.push(machine)
+    }
+    // The cube puts half of the draws among the oldest eighth.
+    for (let tries = 0; members.length > wanted && bucket.length < wanted && tries < 3 * wanted; tries++) {
+      add(members[Math.floor(members.length * this.random() ** 3)])
+    }
+    for (let at = 0; at < members.length && bucket.length < wanted; at++) add(members[at])
+  }
+}

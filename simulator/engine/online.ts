@@ -1,0 +1,26 @@
+import type { Machine } from './machine.ts'
+
+/** The machines that are online, as a list that one can draw from. */
+export class Online {
+  readonly all: Machine[] = []
+  private readonly positions: number[] = []
+
+  get size(): number {
+    return this.all.length
+  }
+
+  add(machine: Machine): void {
+    this.positions[machine.index] = this.all.push(machine) - 1
+  }
+
+  delete(machine: Machine): void {
+    const last = this.all.pop() as Machine
+    if (last === machine) return
+    this.all[this.positions[machine.index]] = last
+    this.positions[last.index] = this.positions[machine.index]
+  }
+
+  after(machine: Machine): Machine {
+    return this.all[(this.positions[machine.index] + 1) % this.all.length]
+  }
+}

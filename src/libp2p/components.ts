@@ -1,0 +1,15 @@
+import type { Libp2pEvents, PeerId, PeerStore, TypedEventTarget } from '@libp2p/interface'
+import type { ConnectionManager, Registrar } from '@libp2p/interface-internal'
+import type { KadDHT } from '@libp2p/kad-dht'
+import type { GossipSub } from './gossip.ts'
+
+/** What peerstat takes from its libp2p node. The DHT and gossipsub must be the services named `dht` and `pubsub`. */
+export interface PeerStatComponents {
+  peerId: PeerId
+  peerStore: PeerStore
+  registrar: Registrar
+  connectionManager: ConnectionManager
+  events: TypedEventTarget<Libp2pEvents>
+  dht: KadDHT
+  pubsub: GossipSub
+}

@@ -1,0 +1,202 @@
+import type { Connection, IdentifyResult, PeerId, Stream } from '@libp2p/interface'
+import { messageOf, PeerstatError } from '../errors.ts'
+import { type Cost, type Errand, Runner } from '../overlay/errand.ts'
+import { BUSY } from '../overlay/messages.ts'
+import { Overlay } from '../overlay/overlay.ts'
+import { ignore } from '../overlay/placement.ts'
+import { decodeRequest, MAX_ADDRESSES } from '../overlay/wire/codec.ts'
+import type { PeerStatComponents } from './components.ts'
+import { MAX_STREAMS } from './exchanges.ts'
+import { PROTOCOL } from './frames.ts'
+import { subscribe } from './gossip.ts'
+import { type Member, memberOf } from './peers.ts'
+import { Libp2pPorts, type PortsInit } from './ports.ts'
+import { routingTableOf } from './routing-table.ts'
+
+/** In a network this small, every peer that disconnects is called back. In a larger one, only parents and children. */
+const FEW_PEERS = 20
+const PRUNE_MS = 60_000
+
+export interface DriverInit extends Pick<PortsInit, 'evaluate' | 'warn'>, Partial<Pick<PortsInit, 'onPeer'>> {
+  readonly refreshMs?: number
+}
+
+/** Runs the overlay on a libp2p node: it turns streams, gossip and connections into the overlay's inputs. */
+export class Driver {
+  readonly ports: Libp2pPorts
+  readonly overlay: Overlay
+  private readonly components: PeerStatComponents
+  private readonly runner: Runner
+  /** Rejects each errand that is under way. */
+  private readonly errands = new Set<(error: Error) => void>()
+  private undo: (() => unknown)[] = []
+  private running = false
+
+  constructor(components: PeerStatComponents, init: DriverInit) {
+    this.components = components
+    this.ports = new Libp2pPorts(components, {
+      ...init,
+      receive: (from, request, respond) =>
+        this.running ? this.overlay.receive(from, request, respond) : respond(BUSY),
+      onPeer: (change, peer) => {
+        if (change === 'found' && this.running) this.overlay.peerFound(peer)
+        init.onPeer?.(change, peer)
+      },
+    })
+    this.overlay = new Overlay(this.ports, { refreshMs: init.refreshMs })
+    this.runner = new Runner(this.overlay)
+  }
+
+  /** Before libp2p listens, so that identify tells the first peers of the protocol. */
+  async register(): Promise<void> {
+    const { registrar, events } = this.components
+    const identified = ({ detail }: CustomEvent<IdentifyResult>): void => this.identified(detail)
+    const disconnected = ({ detail }: CustomEvent<PeerId>): void => this.disconnected(detail)
+    this.running = true
+    await registrar.handle(PROTOCOL, (stream, connection) => this.serve(stream, connection), {
+      maxInboundStreams: MAX_STREAMS,
+      maxOutboundStreams: MAX_STREAMS,
+    })
+    events.addEventListener('peer:identify', identified)
+    events.addEventListener('peer:disconnect', disconnected)
+    this.undo.push(
+      () => registrar.unhandle(PROTOCOL),
+      () => events.removeEventListener('peer:identify', identified),
+      () => events.removeEventListener('peer:disconnect', disconnected),
+    )
+  }
+
+  /** Once gossipsub and the DHT have started. */
+  start(): void {
+    this.undo.push(subscribe(this.components.pubsub, (author, data) => this.gossiped(author, data)))
+    this.overlay.start()
+    this.prune()
+  }
+
+  async stop(): Promise<void> {
+    if (!this.running) return
+    this.running = false
+    await new Promise<void>((resolve) => this.overlay.stop(resolve))
+    this.ports.stop()
+    for (const reject of this.errands) reject(stopped())
+    await Promise.allSettled(this.undo.map(async (step) => step()))
+    this.undo = []
+  }
+
+  /** Looks up the node's own id, which fills its routing table and makes it known to its neighbours. */
+  explore(): Promise<void> {
+    const { self } = this.ports
+    return this.wait((done) => this.ports.lookup({ ...self, key: self.peerId.toMultihash().bytes }, () => done()))
+  }
+
+  run<Outcome>(
+    errand: Errand<Outcome>,
+    timeoutMs: number,
+    signal?: AbortSignal,
+  ): Promise<{ value: Outcome; cost: Cost }> {
+    return this.wait(
+      (resolve, reject) =>
+        this.runner.run(errand, timeoutMs, (outcome) =>
+          'error' in outcome ? reject(outcome.error) : resolve(outcome),
+        ),
+      signal,
+    )
+  }
+
+  /** Turns a call to the overlay into a promise, which also ends when the node stops or the signal aborts. */
+  async wait<T = void>(
+    begin: (resolve: (value: T) => void, reject: (error: unknown) => void) => void,
+    signal?: AbortSignal,
+  ): Promise<T> {
+    if (!this.running) throw stopped()
+    signal?.throwIfAborted()
+    const { promise, resolve, reject } = Promise.withResolvers<T>()
+    const abort = (): void => reject(signal?.reason)
+    signal?.addEventListener('abort', abort, { once: true })
+    this.errands.add(reject)
+    try {
+      begin(resolve, reject)
+      return await promise
+    } finally {
+      this.errands.delete(reject)
+      signal?.removeEventListener('abort', abort)
+    }
+  }
+
+  private async serve(stream: Stream, connection: Connection): Promise<void> {
+    const { members, conduct, exchanges } = this.ports
+    const id = connection.remotePeer.toString()
+    if (conduct.isBanned(id, this.ports.now())) connection.abort(new Error('cut off'))
+    else await exchanges.serve(stream, members.get(id) ?? (await this.recall(connection.remotePeer)))
+  }
+
+  /** A peer that was forgotten, or is not identified yet, has made a request, so it is alive. */
+  private async recall(peerId: PeerId): Promise<Member> {
+    const stored = await this.components.peerStore.get(peerId).catch(() => undefined)
+    return this.ports.meet(
+      memberOf(
+        peerId,
+        stored?.addresses.map(({ multiaddr }) => multiaddr),
+      ),
+    )
+  }
+
+  private identified({ peerId, protocols, listenAddrs, connection }: IdentifyResult): void {
+    const { members, conduct } = this.ports
+    if (!protocols.includes(PROTOCOL)) return
+    if (conduct.isBanned(peerId.toString(), this.ports.now())) {
+      connection.abort(new Error('cut off'))
+      return
+    }
+    // Another machine's loopback addresses would lead back to this one.
+    const local = isLoopback(String(connection.remoteAddr))
+    const reachable = listenAddrs.filter((address) => local || !isLoopback(String(address)))
+    const member = this.ports.meet(memberOf(peerId, reachable))
+    if (reachable.length > 0)
+      member.addresses = reachable.slice(0, MAX_ADDRESSES).map((address) => address.decapsulateCode(P2P))
+    if (members.size <= FEW_PEERS && connection.direction === 'outbound') this.overlay.greet(member, ignore)
+  }
+
+  /** A closed connection may only have been idle, so the peer is lost only if it cannot be called back. */
+  private disconnected(peerId: PeerId): void {
+    const { members } = this.ports
+    const member = members.get(peerId.toString())
+    if (member === undefined || !this.running) return
+    const neighbour = this.overlay
+      .roles()
+      .some(({ parents, children }) => parents.includes(member.id) || children.includes(member.id))
+    if (!neighbour && members.size > FEW_PEERS) return
+    this.ports.after(100, () => this.overlay.catalog.sync(member, (answered) => answered || this.overlay.lose(member)))
+  }
+
+  private gossiped(author: PeerId, data: Uint8Array): void {
+    const member = this.ports.members.get(author.toString()) ?? memberOf(author)
+    if (this.ports.conduct.isBanned(member.id, this.ports.now()) || !this.ports.admit(member)) return
+    try {
+      const message = decodeRequest(data, this.ports.members)
+      if (message.kind === 'announce') this.overlay.receiveGossip(member, message)
+    } catch (error) {
+      this.ports.blame(member, messageOf(error))
+    }
+  }
+
+  private prune(): void {
+    const { connectionManager, dht } = this.components
+    const inTable = new Set(Array.from(routingTableOf(dht).kb.toIterable(), ({ peerId }) => peerId.toString()))
+    for (const { id, peerId } of this.ports.members.all()) {
+      if (!inTable.has(id) && connectionManager.getConnections(peerId).length === 0) this.ports.members.delete(id)
+    }
+    this.ports.after(PRUNE_MS, () => this.prune())
+  }
+}
+
+/** The multiaddr code of a peer id. */
+const P2P = 421
+
+export function isLoopback(address: string): boolean {
+  return /^\/(ip4\/127\.|ip6\/::1\/)/.test(address)
+}
+
+function stopped(): PeerstatError {
+  return new PeerstatError('unavailable', 'The node is not running. Start it, then ask again.')
+}

@@ -1,0 +1,125 @@
+import type { Connection, Stream } from '@libp2p/interface'
+import { Queue } from '@libp2p/utils'
+import { PeerstatError } from '../errors.ts'
+import { BUSY, type Reply, type Request, type Respond } from '../overlay/messages.ts'
+import { decodeReply, decodeRequest, encodeMessage, type PeerCodec } from '../overlay/wire/codec.ts'
+import { FrameReader, PROTOCOL, sendFrame } from './frames.ts'
+import type { Member } from './peers.ts'
+
+/** Streams open to one peer. Reads can stay open for seconds, so they have a lane of their own and never hold up a lease. */
+const LANES = { reads: 160, upkeep: 32 }
+export const MAX_STREAMS = 256
+const MAX_QUEUED_OF_LANE = 4096
+/** A frame must arrive, or be taken, within this time plus what 20 kB a second allows. */
+export const STALL_MS = 10_000
+const MIN_BYTES_PER_MS = 20
+
+export interface Traffic {
+  /** By kind. */
+  readonly sent: Record<string, number>
+  readonly received: Record<string, number>
+  bytesSent: number
+  bytesReceived: number
+}
+
+export interface ExchangeOwner {
+  readonly members: PeerCodec
+  connect(peer: Member, signal: AbortSignal): Promise<Connection>
+  /** Whether the peer may make another request. */
+  admit(peer: Member): boolean
+  receive(from: Member, request: Request, respond: Respond): void
+  blame(peer: Member, reason: string): void
+}
+
+const asError = (error: unknown): Error => (error instanceof Error ? error : new Error(String(error)))
+const isMalformed = (error: unknown): error is PeerstatError =>
+  error instanceof PeerstatError && error.code === 'malformed'
+
+/** Requests and their replies over libp2p streams, one stream for each. */
+export class Exchanges {
+  readonly traffic: Traffic = { sent: {}, received: {}, bytesSent: 0, bytesReceived: 0 }
+  private readonly owner: ExchangeOwner
+  private readonly frames = new FrameReader()
+  /** By lane and peer, while in use. */
+  private readonly lanes = new Map<string, Queue<{ reply: Reply; bytes: number }>>()
+
+  constructor(owner: ExchangeOwner) {
+    this.owner = owner
+  }
+
+  async request(peer: Member, request: Request, signal: AbortSignal): Promise<{ reply: Reply; bytes: number }> {
+    const lane = 'budgetMs' in request ? 'reads' : 'upkeep'
+    const name = `${lane} ${peer.id}`
+    const queue = this.lanes.get(name) ?? new Queue({ concurrency: LANES[lane], maxSize: MAX_QUEUED_OF_LANE })
+    if (!this.lanes.has(name))
+      queue.addEventListener(
+        'idle',
+        () => queue.size === 0 && this.lanes.get(name) === queue && this.lanes.delete(name),
+      )
+    this.lanes.set(name, queue)
+    this.traffic.sent[request.kind] = (this.traffic.sent[request.kind] ?? 0) + 1
+    return queue.add(() => this.exchange(peer, request, signal), { signal })
+  }
+
+  async serve(stream: Stream, from: Member): Promise<void> {
+    const { owner, traffic } = this
+    let stall: NodeJS.Timeout | undefined
+    const allow = (bytes: number): void => {
+      clearTimeout(stall)
+      stall = setTimeout(
+        () => {
+          stream.abort(new Error('stalled'))
+          owner.blame(from, 'it stalled a stream')
+        },
+        STALL_MS + bytes / MIN_BYTES_PER_MS,
+      ).unref()
+    }
+    try {
+      const admitted = owner.admit(from)
+      allow(0)
+      const { message, bytes } = await this.frames.read(stream, from.id, allow)
+      clearTimeout(stall)
+      // Nothing more may come, and what does is not to pile up unread.
+      stream.maxReadBufferLength = 0
+      const request = decodeRequest(message, owner.members)
+      traffic.bytesReceived += bytes
+      traffic.received[request.kind] = (traffic.received[request.kind] ?? 0) + 1
+      const reply = admitted ? await new Promise<Reply>((respond) => owner.receive(from, request, respond)) : BUSY
+      const sent = sendFrame(stream, encodeMessage(reply, owner.members))
+      traffic.bytesSent += sent
+      allow(sent)
+      await stream.close()
+    } catch (error) {
+      stream.abort(asError(error))
+      if (isMalformed(error)) owner.blame(from, error.message)
+    } finally {
+      clearTimeout(stall)
+    }
+  }
+
+  private async exchange(
+    peer: Member,
+    request: Request,
+    signal: AbortSignal,
+  ): Promise<{ reply: Reply; bytes: number }> {
+    const { owner, traffic } = this
+    const connection = await owner.connect(peer, signal)
+    const stream = await connection.newStream(PROTOCOL, { signal, maxOutboundStreams: MAX_STREAMS })
+    const abort = (): void => stream.abort(new Error('no reply in time'))
+    signal.addEventListener('abort', abort, { once: true })
+    try {
+      signal.throwIfAborted()
+      traffic.bytesSent += sendFrame(stream, encodeMessage(request, owner.members))
+      const [{ message, bytes }] = await Promise.all([this.frames.read(stream, peer.id), stream.close({ signal })])
+      traffic.bytesReceived += bytes
+      stream.maxReadBufferLength = 0
+      return { reply: decodeReply(message, owner.members), bytes }
+    } catch (error) {
+      stream.abort(asError(error))
+      if (isMalformed(error)) owner.blame(peer, error.message)
+      throw error
+    } finally {
+      signal.removeEventListener('abort', abort)
+    }
+  }
+}

@@ -1,0 +1,77 @@
+import './with-resolvers.ts'
+import { privateKeyFromProtobuf } from '@libp2p/crypto/keys'
+import { identify, identifyPush } from '@libp2p/identify'
+import type { Libp2p, Startable } from '@libp2p/interface'
+import { kadDHT, passthroughMapper } from '@libp2p/kad-dht'
+import { noise } from '@libp2p/noise'
+import { ping } from '@libp2p/ping'
+import { tcp } from '@libp2p/tcp'
+import { yamux } from '@libp2p/yamux'
+import { createLibp2p } from 'libp2p'
+import { WIRE_VERSION } from '../overlay/wire/codec.ts'
+import type { PeerStatComponents } from './components.ts'
+import { Driver, type DriverInit } from './driver.ts'
+import { MAX_STREAMS } from './exchanges.ts'
+import { catalogGossip } from './gossip.ts'
+import { protectorFor } from './protector.ts'
+
+export interface HostInit extends DriverInit {
+  readonly identity: Uint8Array
+  readonly networkKey: Uint8Array
+  readonly listen: readonly string[]
+}
+
+export interface Host {
+  readonly libp2p: Libp2p
+  readonly driver: Driver
+}
+
+/** The defaults, 5 a second from one host and 10 pending, refuse a cluster on one machine or behind one NAT. */
+const INBOUND_CONNECTIONS = 256
+
+/** Starts the libp2p node of a private network, with the overlay on it. */
+export async function startHost(init: HostInit): Promise<Host> {
+  const libp2p = await createLibp2p({
+    privateKey: privateKeyFromProtobuf(init.identity),
+    addresses: { listen: [...init.listen] },
+    transports: [tcp()],
+    connectionProtector: await protectorFor(init.networkKey),
+    connectionEncrypters: [noise()],
+    streamMuxers: [yamux({ maxEarlyStreams: MAX_STREAMS })],
+    connectionManager: {
+      inboundConnectionThreshold: INBOUND_CONNECTIONS,
+      maxIncomingPendingConnections: INBOUND_CONNECTIONS,
+      // The overlay calls lost peers back itself, with a backoff that has no end.
+      reconnectRetries: 0,
+    },
+    services: {
+      identify: identify(),
+      identifyPush: identifyPush(),
+      ping: ping({ maxInboundStreams: 8, maxOutboundStreams: 8 }),
+      dht: kadDHT({
+        protocol: `/peerstat/kad/${WIRE_VERSION}`,
+        clientMode: false,
+        peerInfoMapper: passthroughMapper,
+        allowQueryWithZeroPeers: true,
+        // Only the routing is used, so members cannot fill the node's memory with records.
+        validators: { pk: refuseRecord },
+      }),
+      pubsub: catalogGossip(),
+      overlay(components: PeerStatComponents): Startable & { driver: Driver } {
+        const driver = new Driver(components, init)
+        return {
+          driver,
+          start: () => driver.register(),
+          afterStart: () => driver.start(),
+          beforeStop: () => driver.stop(),
+          stop() {},
+        }
+      },
+    },
+  })
+  return { libp2p, driver: libp2p.services.overlay.driver }
+}
+
+async function refuseRecord(): Promise<void> {
+  throw new Error('This DHT stores no records.')
+}

@@ -1,0 +1,190 @@
+import type { Connection } from '@libp2p/interface'
+import { Queue } from '@libp2p/utils'
+import { messageOf, PeerstatError } from '../errors.ts'
+import type { Announce, Request, Respond } from '../overlay/messages.ts'
+import { ignore } from '../overlay/placement.ts'
+import type { OnReply, Peer, Ports, Timer } from '../overlay/ports.ts'
+import type { Anchor, Position } from '../overlay/position.ts'
+import { encodeMessage } from '../overlay/wire/codec.ts'
+import type { Synopsis } from '../synopsis/synopsis.ts'
+import type { PeerStatComponents } from './components.ts'
+import { Conduct, REQUESTS_PER_SECOND } from './conduct.ts'
+import { type ExchangeOwner, Exchanges } from './exchanges.ts'
+import { publish } from './gossip.ts'
+import { type Member, Members, memberOf } from './peers.ts'
+import { routingTableOf } from './routing-table.ts'
+
+/** Past one frozen peer's delay. What has answered by then is the result. */
+const LOOKUP_TIMEOUT_MS = 8000
+/** Scans share the one thread, so running more at once would only make each later. */
+const SCANS_AT_ONCE = 2
+
+export interface PortsInit {
+  /** Runs a plan on this node's fragment. Nothing means that the node declines. */
+  evaluate(relation: string, plan: Uint8Array, signal: AbortSignal): Promise<Synopsis | undefined>
+  warn(message: string): void
+  receive(from: Member, request: Request, respond: Respond): void
+  onPeer(change: 'found' | 'lost', peer: Member): void
+}
+
+/** The overlay's ports on a real libp2p node. */
+export class Libp2pPorts implements Ports, ExchangeOwner {
+  readonly self: Member
+  readonly members = new Members()
+  readonly conduct = new Conduct()
+  readonly exchanges = new Exchanges(this)
+  readonly receive: PortsInit['receive']
+  private readonly components: PeerStatComponents
+  private readonly init: PortsInit
+  private readonly scans = new Queue<Synopsis | undefined>({ concurrency: SCANS_AT_ONCE })
+  /** Ends each timer and operation that is under way. */
+  private readonly pending = new Set<() => void>()
+  private stopped = false
+
+  constructor(components: PeerStatComponents, init: PortsInit) {
+    this.components = components
+    this.init = init
+    this.receive = init.receive
+    this.self = memberOf(components.peerId)
+  }
+
+  stop(): void {
+    this.stopped = true
+    for (const end of this.pending) end()
+  }
+
+  now(): number {
+    return performance.now()
+  }
+
+  random(): number {
+    return Math.random()
+  }
+
+  after(delayMs: number, action: () => void): Timer {
+    const cancel = (): void => {
+      clearTimeout(timer)
+      this.pending.delete(cancel)
+    }
+    const timer = setTimeout(() => {
+      cancel()
+      this.call(action)
+    }, delayMs)
+    if (this.stopped) cancel()
+    else this.pending.add(cancel)
+    return { cancel }
+  }
+
+  request(peer: Peer, request: Request, timeoutMs: number, onReply: OnReply): void {
+    const exchange = (signal: AbortSignal): ReturnType<Exchanges['request']> =>
+      this.exchanges.request(peer as Member, request, signal)
+    this.within(timeoutMs, exchange, (answer) => {
+      if (answer && answer.reply.kind !== 'busy') this.meet(peer as Member)
+      onReply(answer?.reply, answer?.bytes ?? 0)
+    })
+  }
+
+  broadcast(message: Announce): void {
+    publish(this.components.pubsub, encodeMessage(message, this.members)).catch(ignore)
+  }
+
+  nearest(position: Position, count: number): Peer[] {
+    return this.members.nearest(position, count)
+  }
+
+  lookup(target: Anchor, done: (peers: Peer[]) => void): void {
+    const found = new Map<string, Member>()
+    const query = async (signal: AbortSignal): Promise<void> => {
+      for await (const event of this.components.dht.getClosestPeers(target.key, { signal })) {
+        if (event.name === 'PEER_RESPONSE') found.set(event.from.toString(), memberOf(event.from))
+      }
+    }
+    this.within(LOOKUP_TIMEOUT_MS, query, () =>
+      done(Array.from(found, ([id, member]) => this.members.get(id) ?? member)),
+    )
+  }
+
+  /** Takes a peer that has been heard from as a member. */
+  meet(peer: Member): Member {
+    if (!this.stopped && this.members.add(peer)) {
+      routingTableOf(this.components.dht).add(peer.peerId).catch(ignore)
+      this.init.onPeer('found', peer)
+    }
+    return this.members.get(peer.id) ?? peer
+  }
+
+  /** kad-dht itself removes nobody, however often a peer fails. */
+  forget(peer: Peer): void {
+    if (!this.members.delete(peer.id)) return
+    routingTableOf(this.components.dht)
+      .remove((peer as Member).peerId)
+      .catch(ignore)
+    this.init.onPeer('lost', peer as Member)
+  }
+
+  blame(peer: Peer, reason: string): void {
+    const banMs = this.conduct.strike(peer.id, this.now())
+    if (banMs === undefined) return
+    this.init.warn(`Cut off peer ${peer.id} for ${banMs / 1000} s: ${reason}`)
+    this.forget(peer)
+    for (const connection of this.components.connectionManager.getConnections((peer as Member).peerId))
+      connection.abort(new Error(reason))
+  }
+
+  evaluate(relation: string, plan: Uint8Array, timeoutMs: number, done: (partial: Synopsis | undefined) => void): void {
+    const scan = (signal: AbortSignal): Promise<Synopsis | undefined> =>
+      this.scans.add(() => this.init.evaluate(relation, plan, signal), { signal })
+    this.within<Synopsis | undefined>(timeoutMs, scan, done)
+  }
+
+  admit(peer: Member): boolean {
+    if (this.conduct.admit(peer.id, this.now())) return true
+    this.blame(peer, `it made more than ${REQUESTS_PER_SECOND} requests a second`)
+    return false
+  }
+
+  async connect(peer: Member, signal: AbortSignal): Promise<Connection> {
+    const { connectionManager, peerStore } = this.components
+    if (this.conduct.isBanned(peer.id, this.now()))
+      throw new PeerstatError('unavailable', `Peer ${peer.id} is cut off.`)
+    // The newest connection is the one that works, if the peer has moved or woken up.
+    const open = connectionManager.getConnections(peer.peerId).findLast(({ status }) => status === 'open')
+    if (open) return open
+    if (peer.addresses.length > 0) await peerStore.merge(peer.peerId, { multiaddrs: [...peer.addresses] }, { signal })
+    return connectionManager.openConnection(peer.peerId, { signal })
+  }
+
+  /** Calls `done` once, with nothing if the operation fails or takes too long. */
+  private within<T>(
+    timeoutMs: number,
+    operation: (signal: AbortSignal) => Promise<T>,
+    done: (result: T | undefined) => void,
+  ): void {
+    if (this.stopped) return
+    const controller = new AbortController()
+    const end = (): void => {
+      clearTimeout(timer)
+      this.pending.delete(end)
+      controller.abort()
+    }
+    const timer = setTimeout(() => {
+      end()
+      this.call(() => done(undefined))
+    }, timeoutMs)
+    const finish = (result: T | undefined): void => {
+      clearTimeout(timer)
+      if (this.pending.delete(end)) this.call(() => done(result))
+    }
+    this.pending.add(end)
+    operation(controller.signal).then(finish, () => finish(undefined))
+  }
+
+  /** A fault in one step of the protocol must not take down a node that runs unattended. */
+  private call(action: () => void): void {
+    try {
+      if (!this.stopped) action()
+    } catch (error) {
+      this.init.warn(`Internal error: ${error instanceof Error ? error.stack : messageOf(error)}`)
+    }
+  }
+}

@@ -1,0 +1,176 @@
+import { pick } from '../../sketch/random.ts'
+import type { CheckIn, Reply } from '../messages.ts'
+import { LEASE_REFRESHES, MAX_LEASE_MS, type PlacementContext, REQUEST_TIMEOUT_MS } from '../placement.ts'
+import type { Peer } from '../ports.ts'
+import { type Anchor, atDistance, distance, nearestOf } from '../position.ts'
+
+/** A node with no more than this many nearer peers takes the nearest. Half of a host's room is kept for them. */
+const INNER_CIRCLE = 16
+const MAX_HEARD = 8
+const MAX_SHUNNED = 32
+const MAX_FORMER = 4
+const CHECK_INS = 3
+const MAX_LOOKUP_GAP_REFRESHES = 6
+
+interface Noted {
+  readonly peer: Peer
+  readonly untilMs: number
+}
+
+const NONE: readonly never[] = []
+
+/** Finds peers that are nearer to one anchor than this node. Its lists are short and mostly empty, so they are arrays. */
+export class Scout {
+  private readonly context: PlacementContext
+  private readonly relation: string
+  private readonly anchor: Anchor
+  private readonly ownDistance: number
+  /** From the last host that was full. */
+  private referrals: readonly Peer[] = NONE
+  /** Peers near the anchor that the routing table may have no room for, nearest first. */
+  private heard: readonly Noted[] = NONE
+  /** Peers that were full or silent. */
+  private shunned: readonly Noted[] = NONE
+  /** Parents that went silent. After a partition they are the way back to the other side. */
+  private former: readonly Peer[] = NONE
+  /** What the last lookup found. Every node near the anchor finds much the same peers, so they can meet there. */
+  private found: readonly Peer[] = NONE
+  private lookups = 0
+  private nextLookupMs = 0
+  private nextCheckInMs = 0
+
+  constructor(context: PlacementContext, relation: string, anchor: Anchor) {
+    this.context = context
+    this.relation = relation
+    this.anchor = anchor
+    this.ownDistance = distance(context.ports.self, anchor)
+  }
+
+  get idle(): boolean {
+    return this.heard.length === 0
+  }
+
+  isNearer(peer: Peer): boolean {
+    return distance(peer, this.anchor) < this.ownDistance
+  }
+
+  /**
+   * A nearer peer that is not among `taken`. It aims at a sixteenth to a quarter of this node's distance, not at the
+   * nearest peer, which gives each host about 15 children and the funnel a depth of log8 of the nodes.
+   */
+  candidate(taken: readonly Peer[]): Peer | undefined {
+    const { ports } = this.context
+    const nowMs = ports.now()
+    const open = (peer: Peer): boolean =>
+      this.isNearer(peer) &&
+      !taken.some(({ id }) => id === peer.id) &&
+      !this.shunned.some((noted) => noted.peer.id === peer.id && noted.untilMs > nowMs)
+    const referred = this.referrals.find(open)
+    if (referred) return referred
+
+    const nearest = ports.nearest(this.anchor, INNER_CIRCLE + 1)
+    const known = [...nearest, ...this.heard.map(({ peer }) => peer)].filter(open)
+    if (nearest.length <= INNER_CIRCLE || !this.isNearer(nearest[INNER_CIRCLE]))
+      return nearestOf(known, this.anchor, 1)[0]
+    for (let attempt = 0; attempt < 4; attempt++) {
+      const aim = atDistance(this.anchor, (this.ownDistance * (1 + 3 * ports.random())) / 16)
+      const around = ports.nearest(aim, 3 + attempt).filter(open)
+      if (around.length > 0) return pick(around, () => ports.random())
+    }
+    return known.at(-1)
+  }
+
+  /** Leaves a peer alone for a refresh, and tries the ones it named first. */
+  refusedBy(peer: Peer, referrals: readonly Peer[]): void {
+    const { ports, refreshMs } = this.context
+    this.shunned = [{ peer, untilMs: ports.now() + refreshMs }, ...this.shunned].slice(0, MAX_SHUNNED)
+    if (referrals.length > 0) this.referrals = referrals
+  }
+
+  lost(peer: Peer): void {
+    const other = ({ id }: Peer): boolean => id !== peer.id
+    this.refusedBy(peer, NONE)
+    this.heard = this.heard.filter((noted) => other(noted.peer))
+    this.found = this.found.filter(other)
+    this.referrals = this.referrals.filter(other)
+    if (this.isNearer(peer)) this.former = [peer, ...this.former.filter(other)].slice(0, MAX_FORMER)
+  }
+
+  /** A peer has shown that it is alive. */
+  welcome(peer: Peer): void {
+    if (!this.former.some(({ id }) => id === peer.id)) return
+    this.former = this.former.filter(({ id }) => id !== peer.id)
+    this.shunned = this.shunned.filter((noted) => noted.peer.id !== peer.id)
+  }
+
+  /** Remembers who checked in, and names the nearest peers that this node has heard from. */
+  answer(from: Peer, checkIn: CheckIn, neighbours: readonly Peer[]): Reply {
+    const peers = [...this.heard.map(({ peer }) => peer), ...neighbours].filter(({ id }) => id !== from.id)
+    this.welcome(from)
+    this.hear(from, Math.min(checkIn.leaseMs, MAX_LEASE_MS))
+    return { kind: 'refer', peers: nearestOf(peers, this.anchor, 4) }
+  }
+
+  /** For a node short of parents. Calls `news` whenever there may be a new candidate. */
+  search(news: () => void): void {
+    const { ports, refreshMs } = this.context
+    if (ports.now() < this.nextLookupMs) {
+      if (ports.now() >= this.nextCheckInMs) this.checkIn(news)
+      return
+    }
+    this.nextLookupMs = ports.now() + 0.9 * refreshMs * Math.min(2 ** this.lookups++, MAX_LOOKUP_GAP_REFRESHES)
+    this.nextCheckInMs = ports.now() + refreshMs / 2
+    ports.lookup(this.anchor, (peers) => {
+      this.found = nearestOf(peers, this.anchor, MAX_HEARD)
+      for (const peer of this.found) if (this.isNearer(peer)) this.hear(peer, refreshMs)
+      news()
+      this.checkIn(news)
+    })
+  }
+
+  /** The node has all its parents, so its next search starts afresh. */
+  rest(): void {
+    this.lookups = 0
+    this.nextLookupMs = 0
+    this.referrals = NONE
+    this.found = NONE
+  }
+
+  tick(): void {
+    const nowMs = this.context.ports.now()
+    if (this.heard.length > 0) this.heard = this.heard.filter(({ untilMs }) => untilMs > nowMs)
+    if (this.shunned.length > 0) this.shunned = this.shunned.filter(({ untilMs }) => untilMs > nowMs)
+  }
+
+  private checkIn(news: () => void): void {
+    const { ports, refreshMs } = this.context
+    this.nextCheckInMs = ports.now() + refreshMs / 2
+    const known = this.found.length > 0 ? this.found : ports.nearest(this.anchor, CHECK_INS)
+    const random = (): number => ports.random()
+    const extras = [known.slice(CHECK_INS - 1), this.former].flatMap((peers) =>
+      peers.length > 0 ? [pick(peers, random)] : [],
+    )
+    const request: CheckIn = { kind: 'checkIn', relation: this.relation, leaseMs: LEASE_REFRESHES * refreshMs }
+    for (const peer of nearestOf([...known.slice(0, CHECK_INS - 1), ...extras], this.anchor, CHECK_INS + 1)) {
+      ports.request(peer, request, REQUEST_TIMEOUT_MS, (reply) => {
+        if (reply?.kind !== 'refer') {
+          this.found = this.found.filter(({ id }) => id !== peer.id)
+          return
+        }
+        this.welcome(peer)
+        for (const named of [peer, ...reply.peers])
+          if (this.isNearer(named)) this.hear(named, refreshMs, named !== peer)
+        news()
+      })
+    }
+  }
+
+  /** Hearsay does not extend what is known, or two nodes would keep a dead peer alive between them. */
+  private hear(peer: Peer, forMs: number, hearsay = false): void {
+    const known = this.heard.find((noted) => noted.peer.id === peer.id)
+    if (hearsay && (known || this.former.some(({ id }) => id === peer.id))) return
+    this.heard = [...this.heard.filter((noted) => noted !== known), { peer, untilMs: this.context.ports.now() + forMs }]
+      .sort((a, b) => distance(a.peer, this.anchor) - distance(b.peer, this.anchor))
+      .slice(0, MAX_HEARD)
+  }
+}

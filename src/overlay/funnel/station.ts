@@ -1,0 +1,173 @@
+import { MAX_NAMED_NODES } from '../../synopsis/by-node.ts'
+import type { Synopsis } from '../../synopsis/synopsis.ts'
+import type { CheckIn, Reply } from '../messages.ts'
+import { countdown, ignore, type PlacementContext, REQUEST_TIMEOUT_MS } from '../placement.ts'
+import type { Peer, Timer } from '../ports.ts'
+import { distance } from '../position.ts'
+import { type Allowance, type Children, MAX_CHILDREN } from './children.ts'
+import { Host, NO_ROOM } from './host.ts'
+import { type Edition, Link, type LinkOwner } from './link.ts'
+import { Scout } from './scout.ts'
+
+/** With one, a crash near the anchor hides nearly everything for some seconds. */
+const PARENTS = 2
+/** Long enough to gather the children of one burst into one update. */
+const HOLD_DOWN_MS = 250
+/** How long `publish` waits for the parents. */
+const PUBLISH_WAIT_MS = 2000
+
+/** One node's place in the funnel of one relation. */
+export class Station extends Host implements LinkOwner {
+  readonly scout: Scout
+  /** Nearer the anchor than this node, so the funnel has no cycle and data that left cannot circulate. */
+  links: readonly Link[] = []
+  outgoing: Edition | undefined = undefined
+  /** Counts changes, for caches. */
+  changes = 0
+  /** Since when it has had something to pass on and no parent. */
+  private topSinceMs = Number.POSITIVE_INFINITY
+  private holdDown: Timer | undefined = undefined
+  private holdDownMs = HOLD_DOWN_MS
+  private flushedMs = Number.NEGATIVE_INFINITY
+  private waiting: (() => void) | undefined = undefined
+
+  constructor(context: PlacementContext, relation: string, allowance: Allowance) {
+    super(context, relation, allowance)
+    this.scout = new Scout(context, relation, this.anchor)
+  }
+
+  get parents(): Peer[] {
+    return this.links.map(({ peer }) => peer)
+  }
+
+  /** Whether it has been the nearest for so long that every other candidate has had a refresh in which to find it. */
+  get established(): boolean {
+    return this.context.ports.now() - this.topSinceMs > this.context.refreshMs
+  }
+
+  /** This node's own changes go out at once. */
+  publish(synopsis: Synopsis | undefined, done: () => void): void {
+    this.setOwn(synopsis)
+    this.changes++
+    const earlier = this.waiting
+    const finish = countdown(1, () => {
+      deadline.cancel()
+      earlier?.()
+      done()
+    })
+    const deadline = this.context.ports.after(PUBLISH_WAIT_MS, finish)
+    this.waiting = finish
+    this.flush()
+  }
+
+  takeCheckIn(from: Peer, checkIn: CheckIn): Reply {
+    const children = this.children?.all().map(({ peer }) => peer) ?? []
+    const reply = this.scout.answer(from, checkIn, [...this.parents, ...children])
+    this.findParents()
+    return reply
+  }
+
+  dismissedBy(host: Peer, referrals: readonly Peer[]): void {
+    const link = this.links.find(({ peer }) => peer.id === host.id)
+    link?.close()
+    if (link) this.linkFailed(link, referrals)
+  }
+
+  peerFound(peer: Peer): void {
+    this.scout.welcome(peer)
+    if (this.scout.isNearer(peer)) this.findParents()
+  }
+
+  peerLost(lost: Peer): void {
+    this.dropChild(lost)
+    this.scout.lost(lost)
+    this.dismissedBy(lost, [])
+  }
+
+  tick(): void {
+    this.scout.tick()
+    this.expireLeases()
+    if (this.links.length === PARENTS && this.links.every((link) => link.settled)) this.scout.rest()
+    for (const link of this.links) link.send()
+    this.findParents()
+  }
+
+  linkSettled(): void {
+    if (!this.links.every((link) => link.settled)) return
+    const { waiting, outgoing } = this
+    if (outgoing) outgoing.parcel = undefined
+    this.waiting = undefined
+    waiting?.()
+  }
+
+  linkFailed(link: Link, referrals: readonly Peer[] | undefined): void {
+    this.links = this.links.filter((other) => other !== link)
+    if (referrals) this.scout.refusedBy(link.peer, referrals)
+    else this.context.lose(link.peer)
+    this.findParents()
+    this.linkSettled()
+  }
+
+  /** A full host refers to its children. One with no children nearer than the asker makes room, or the asker would be stranded. */
+  protected refusal(peer: Peer, children: Children): Reply | undefined {
+    const { ports } = this.context
+    if (distance(peer, this.anchor) <= distance(ports.self, this.anchor)) return NO_ROOM
+    if (children.size < MAX_CHILDREN) return undefined
+    const peers = children.nearerThan(peer, ports)
+    if (peers.length >= PARENTS) return { kind: 'refer', peers }
+    const farthest = children.farthest()
+    const dismiss = { kind: 'dismiss', relation: this.relation, peers: children.nearerThan(farthest, ports) } as const
+    ports.request(farthest, dismiss, REQUEST_TIMEOUT_MS, ignore)
+    this.dropChild(farthest)
+    return undefined
+  }
+
+  /** The hold-down doubles while changes keep coming, but stays short in a small network, where updates are cheap. */
+  protected changed(): void {
+    this.changes++
+    if (this.holdDown) return
+    const { ports, refreshMs } = this.context
+    const roster = this.outgoing?.synopsis.roster ?? []
+    const holders = roster === 'crowd' ? 2 * MAX_NAMED_NODES : roster.length
+    const longestMs = Math.min(refreshMs / 4, HOLD_DOWN_MS * Math.max(1, holders / 16))
+    const busy = ports.now() - this.flushedMs < 2 * this.holdDownMs
+    this.holdDownMs = Math.min(longestMs, busy ? 2 * this.holdDownMs : HOLD_DOWN_MS)
+    this.holdDown = ports.after(this.holdDownMs, () => this.flush())
+  }
+
+  private flush(): void {
+    this.holdDown?.cancel()
+    this.holdDown = undefined
+    this.flushedMs = this.context.ports.now()
+    if (this.active) {
+      // The nearest node merges only when it is read.
+      this.outgoing = this.links.length > 0 ? this.merged() : undefined
+      for (const link of this.links) link.update()
+      this.findParents()
+      this.linkSettled()
+      return
+    }
+    const { links, waiting = ignore } = this
+    const withdrawn = countdown(links.length, waiting)
+    for (const link of links) link.withdraw(withdrawn)
+    this.links = []
+    this.waiting = undefined
+    this.outgoing = undefined
+    this.topSinceMs = Number.POSITIVE_INFINITY
+  }
+
+  private findParents(): void {
+    if (this.links.length === PARENTS || !this.active) return
+    while (this.links.length < PARENTS) {
+      const peer = this.scout.candidate(this.parents)
+      if (peer === undefined) break
+      if (this.links.length === 0) this.outgoing = this.merged()
+      const link = new Link(this, peer)
+      this.links = [...this.links, link]
+      link.send()
+    }
+    const nowMs = this.context.ports.now()
+    this.topSinceMs = this.links.length > 0 ? Number.POSITIVE_INFINITY : Math.min(this.topSinceMs, nowMs)
+    if (this.links.length < PARENTS) this.scout.search(() => this.findParents())
+  }
+}

@@ -1,0 +1,126 @@
+/** What nodes say to each other. Each request gets one reply. wire/messages.proto gives the bytes. */
+import type { RelationDefinition } from '../synopsis/definition.ts'
+import type { Parcel } from './parcel.ts'
+import type { Peer } from './ports.ts'
+
+/** A definition as the catalog passes it on. A higher round renews it. */
+export interface Listing {
+  readonly definition: RelationDefinition
+  readonly round: number
+  readonly ttlMs: number
+}
+
+/** Opens contact, and compares catalogs. The reply is `ok` if they agree, else `listings`. */
+export interface Hello {
+  readonly kind: 'hello'
+  readonly digest: number
+}
+
+/** Gossiped, or sent to a peer that lacks these. */
+export interface Announce {
+  readonly kind: 'announce'
+  readonly listings: readonly Listing[]
+}
+
+/** The sender is stopping. */
+export interface Goodbye {
+  readonly kind: 'goodbye'
+}
+
+/** A child gives its synopsis, or with no parcel renews its lease. The reply is `ok`, `resend` or `refer`. */
+export interface Offer {
+  readonly kind: 'offer'
+  readonly relation: string
+  readonly revision: number
+  /** The revision that the parcel changes; 0 if it is whole. */
+  readonly base: number
+  readonly parcel?: Parcel
+  /** Nothing was taken away since the base, so the host may merge the change in without starting over. */
+  readonly grew: boolean
+  readonly leaseMs: number
+}
+
+/** A child takes back what it offered, if the host holds one of these two revisions. */
+export interface Withdraw {
+  readonly kind: 'withdraw'
+  readonly relation: string
+  readonly revision: number
+  readonly base: number
+}
+
+/** A full host sends a child away to these peers. */
+export interface Dismiss {
+  readonly kind: 'dismiss'
+  readonly relation: string
+  readonly peers: readonly Peer[]
+}
+
+/** A node short of parents makes itself known. The reply is `refer`. */
+export interface CheckIn {
+  readonly kind: 'checkIn'
+  readonly relation: string
+  readonly leaseMs: number
+}
+
+/** Asks toward the anchor for the standing synopsis, or with a plan for a live one. The reply is `result` or `busy`. */
+export interface Read {
+  readonly kind: 'read'
+  readonly relation: string
+  /** All of them if it is empty. */
+  readonly topics: readonly string[]
+  readonly plan?: Uint8Array
+  /** Names a live query. */
+  readonly query: number
+  /** The reply must leave within this time. */
+  readonly budgetMs: number
+  /** Not to be asked: they failed, or they passed the read back. */
+  readonly peers: readonly Peer[]
+  /** How many nodes passed it back. */
+  readonly hops: number
+}
+
+/** A host asks a child for the partial answer of its part of the funnel. The reply is `result` or `busy`. */
+export interface Collect {
+  readonly kind: 'collect'
+  readonly relation: string
+  readonly plan?: Uint8Array
+  readonly query: number
+  readonly budgetMs: number
+}
+
+/** A message of a placement that is not built in. It means what that placement says it does. */
+export interface Custom {
+  readonly kind: 'custom'
+  readonly placement: string
+  readonly relation: string
+  readonly payload?: Uint8Array
+  readonly parcel?: Parcel
+  readonly peers: readonly Peer[]
+}
+
+export type Request = Hello | Announce | Goodbye | Offer | Withdraw | Dismiss | CheckIn | Read | Collect | Custom
+
+export interface Result {
+  readonly kind: 'result'
+  readonly parcel?: Parcel
+  readonly complete: boolean
+  readonly ageMs: number
+  /** Requests made beyond the replying node. */
+  readonly hops: number
+}
+
+export type Reply =
+  | { readonly kind: 'ok' }
+  | { readonly kind: 'resend' }
+  | { readonly kind: 'busy' }
+  | { readonly kind: 'refer'; readonly peers: readonly Peer[] }
+  | { readonly kind: 'listings'; readonly listings: readonly Listing[] }
+  | Result
+  | Custom
+
+export type Message = Request | Reply
+export type Respond = (reply: Reply) => void
+
+export const OK: Reply = { kind: 'ok' }
+export const RESEND: Reply = { kind: 'resend' }
+export const BUSY: Reply = { kind: 'busy' }

@@ -1,0 +1,184 @@
+import { PeerstatError } from '../errors.ts'
+import { pick } from '../sketch/random.ts'
+import type { RelationDefinition } from '../synopsis/definition.ts'
+import type { Synopsis } from '../synopsis/synopsis.ts'
+import { Catalog } from './catalog/catalog.ts'
+import { Contacts } from './contacts.ts'
+import { type Announce, BUSY, OK, type Request, type Respond } from './messages.ts'
+import {
+  countdown,
+  DEFAULT_REFRESH_MS,
+  ignore,
+  type Placement,
+  type PlacementContext,
+  type PlacementFactory,
+  type Role,
+} from './placement.ts'
+import { addressee, PLACEMENTS } from './placements.ts'
+import type { Peer, Ports, Timer } from './ports.ts'
+import { anchorOf } from './position.ts'
+
+/** Relations of which one node may hold a fragment. */
+export const MAX_FRAGMENTS = 256
+/** Gossip can be missed, so a node compares catalogs with some peer once in this many refreshes, on average. */
+const SYNC_REFRESHES = 12
+/** How long a node that stops waits for its neighbours to hear of it. */
+const GOODBYE_MS = 1000
+
+export interface OverlayOptions {
+  readonly refreshMs?: number
+  /** The built-in ones by default. */
+  readonly placements?: ReadonlyMap<string, PlacementFactory>
+}
+
+/** One node of the overlay: its catalog and its placements. It does no I/O. A driver feeds it messages and timers. */
+export class Overlay implements PlacementContext {
+  readonly ports: Ports
+  readonly refreshMs: number
+  readonly catalog: Catalog
+  readonly contacts: Contacts
+  private readonly factories: ReadonlyMap<string, PlacementFactory>
+  private readonly placements = new Map<string, Placement>()
+  /** The definition of each of this node's fragments. */
+  private published: readonly RelationDefinition[] = []
+  private timer: Timer | undefined = undefined
+  private readonly onTick = (): void => this.tick()
+
+  constructor(ports: Ports, { refreshMs = DEFAULT_REFRESH_MS, placements = PLACEMENTS }: OverlayOptions = {}) {
+    this.ports = ports
+    this.refreshMs = refreshMs
+    this.factories = placements
+    this.catalog = new Catalog(ports)
+    this.contacts = new Contacts(ports, (peer) => this.greet(peer, ignore))
+  }
+
+  /** Starts the refreshes, at a phase of this node's own. */
+  start(): void {
+    this.timer = this.ports.after(this.refreshMs * this.ports.random(), this.onTick)
+  }
+
+  /** Tells parents and children, so that nobody waits for a lease to end. */
+  stop(done: () => void): void {
+    this.timer?.cancel()
+    this.timer = undefined
+    const neighbours = new Map(
+      [...this.placements.values()]
+        .flatMap((placement) => placement.neighbours?.() ?? [])
+        .map((peer) => [peer.id, peer]),
+    )
+    const heard = countdown(neighbours.size, done)
+    for (const peer of neighbours.values()) this.ports.request(peer, { kind: 'goodbye' }, GOODBYE_MS, heard)
+  }
+
+  /** Offers this node's fragment to the network, in place of its last one. */
+  publish(definition: RelationDefinition, synopsis: Synopsis, done: () => void = ignore): void {
+    const placement = this.placement(definition.placement)
+    const others = this.published.filter(({ name }) => name !== definition.name)
+    if (others.length >= MAX_FRAGMENTS) throw tooManyFragments()
+    const before = this.published.find(({ name }) => name === definition.name)
+    if (before && before.placement !== definition.placement) this.withdraw(before.name)
+    this.published = [...others, definition]
+    const listing = this.catalog.hold(definition)
+    // A node that has just joined has no gossip mesh yet. Whoever misses a name asks the nodes at its anchor.
+    const told = listing ? this.ports.nearest(anchorOf(definition.name), 3) : []
+    const heard = countdown(told.length + 1, done)
+    for (const peer of told)
+      this.ports.request(peer, { kind: 'announce', listings: listing ? [listing] : [] }, GOODBYE_MS, heard)
+    placement.publish(definition, synopsis, heard)
+  }
+
+  withdraw(relation: string, done: () => void = ignore): void {
+    const definition = this.published.find(({ name }) => name === relation)
+    this.published = this.published.filter((other) => other !== definition)
+    this.catalog.release(relation)
+    if (definition) this.placement(definition.placement).withdraw(relation, done)
+    else done()
+  }
+
+  /** Calls `respond` once, or throws a `malformed` error. */
+  receive(from: Peer, request: Request, respond: Respond): void {
+    if (request.kind === 'hello') {
+      this.peerFound(from)
+      respond(this.catalog.answer(request))
+    } else if (request.kind === 'announce') {
+      // A node that was told directly passes the news on. If the sender's own gossip got out, this is a repeat.
+      for (const listing of this.catalog.learn(request.listings))
+        this.ports.broadcast({ kind: 'announce', listings: [listing] })
+      respond(OK)
+    } else if (request.kind === 'goodbye') {
+      this.lose(from)
+      respond(OK)
+    } else if (this.knows(addressee(request))) {
+      this.placement(addressee(request)).receive(from, request, respond)
+    } else {
+      respond(BUSY)
+    }
+  }
+
+  receiveGossip(author: Peer, announce: Announce): void {
+    this.catalog.learn(announce.listings, author)
+  }
+
+  /** Compares catalogs with a peer, which also shows whether it is alive. */
+  greet(peer: Peer, done: () => void): void {
+    this.catalog.sync(peer, (answered) => {
+      if (answered) this.peerFound(peer)
+      done()
+    })
+  }
+
+  peerFound(peer: Peer): void {
+    this.contacts.found(peer)
+    for (const placement of this.placements.values()) placement.peerFound?.(peer)
+  }
+
+  lose(peer: Peer): void {
+    this.contacts.lose(peer)
+    for (const placement of this.placements.values()) placement.peerLost?.(peer)
+  }
+
+  roles(): Role[] {
+    return [...this.placements.values()].flatMap((placement) => placement.roles?.() ?? [])
+  }
+
+  knows(placement: string): boolean {
+    return this.factories.has(placement)
+  }
+
+  placement(name: string): Placement {
+    let placement = this.placements.get(name)
+    if (placement === undefined) {
+      const factory = this.factories.get(name)
+      if (factory === undefined) throw unknownPlacement(name, this.factories)
+      placement = factory(this)
+      this.placements.set(name, placement)
+    }
+    return placement
+  }
+
+  private tick(): void {
+    const { ports } = this
+    this.timer = ports.after(this.refreshMs, this.onTick)
+    this.catalog.tick(this.refreshMs)
+    this.contacts.tick()
+    for (const placement of this.placements.values()) placement.tick()
+    if (ports.random() * SYNC_REFRESHES >= 1) return
+    const peers = ports.nearest({ high: (ports.random() * 2 ** 32) | 0, low: 0 }, 3)
+    if (peers.length > 0)
+      this.greet(
+        pick(peers, () => ports.random()),
+        ignore,
+      )
+  }
+}
+
+export function tooManyFragments(): PeerstatError {
+  return new PeerstatError('limit', `A node holds fragments of at most ${MAX_FRAGMENTS} relations. Drop one first.`)
+}
+
+export function unknownPlacement(name: string, known: ReadonlyMap<string, unknown> = PLACEMENTS): PeerstatError {
+  return new PeerstatError(
+    'usage',
+    `There is no placement ${JSON.stringify(name)}. Choose one of ${[...known.keys()].join(', ')}.`,
+  )
+}

@@ -1,0 +1,78 @@
+import type { PeerstatError } from '../errors.ts'
+import type { Gathered, Need } from '../query/inquiry.ts'
+import type { RelationDefinition } from '../synopsis/definition.ts'
+import type { Synopsis } from '../synopsis/synopsis.ts'
+import type { Request, Respond } from './messages.ts'
+import type { Peer, Ports } from './ports.ts'
+
+/** 10 s keeps upkeep near 20 bytes a second, and drops a dead node's rows in about half a minute. */
+export const DEFAULT_REFRESH_MS = 10_000
+/** Two refreshes in a row may be lost. */
+export const LEASE_REFRESHES = 3
+/** No peer may ask for a longer lease, or for a longer wait. */
+export const MAX_LEASE_MS = 3_600_000
+export const MAX_BUDGET_MS = 600_000
+/** A guess: several round trips across the world, and a busy peer's pause. */
+export const REQUEST_TIMEOUT_MS = 3000
+
+/** What a placement works with. */
+export interface PlacementContext {
+  readonly ports: Ports
+  readonly refreshMs: number
+  /** Says that a peer failed to answer several times in a row. The node forgets it, and tries it again now and then. */
+  lose(peer: Peer): void
+}
+
+/** What was gathered, and what that cost. */
+export interface Fetched extends Gathered {
+  /** Requests on the way to the data. */
+  readonly hops: number
+  /** Received by the asker. */
+  readonly bytes: number
+}
+
+export type OnFetched = (outcome: Fetched | PeerstatError) => void
+
+/** A node's part in hosting one relation. */
+export interface Role {
+  readonly relation: string
+  readonly placement: string
+  readonly holder: boolean
+  readonly parents: readonly string[]
+  readonly children: readonly string[]
+  /** Leading bits that the node's place shares with the anchor. */
+  readonly sharedBits: number
+}
+
+/** Where synopses live in the network, and how a reader finds them. Each node has one instance of each in use. */
+export interface Placement {
+  /** Contributes this node's fragment, in place of its last one. `done` is called once, when hosts have it or soon after. */
+  publish(definition: RelationDefinition, synopsis: Synopsis, done: () => void): void
+  withdraw(relation: string, done: () => void): void
+  /** Calls `done` once, within the timeout. */
+  fetch(need: Need, definition: RelationDefinition | undefined, timeoutMs: number, done: OnFetched): void
+  /** Calls `respond` once. It may throw a `malformed` error instead. */
+  receive(from: Peer, request: Request, respond: Respond): void
+  /** Called once every refresh. */
+  tick(): void
+  /** A peer has entered the routing table. */
+  peerFound?(peer: Peer): void
+  /** A peer has stopped or cannot be reached. */
+  peerLost?(peer: Peer): void
+  /** The peers to tell when this node stops. */
+  neighbours?(): Peer[]
+  roles?(): Role[]
+}
+
+export type PlacementFactory = (context: PlacementContext) => Placement
+
+/** Calls `done` once: when the returned function has been called `count` times. */
+export function countdown(count: number, done: () => void): () => void {
+  if (count === 0) done()
+  return () => {
+    if (--count === 0) done()
+  }
+}
+
+/** For requests whose reply changes nothing. */
+export function ignore(): void {}

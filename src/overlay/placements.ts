@@ -1,0 +1,29 @@
+import type { Batch } from '../synopsis/batch.ts'
+import { SynopsisBuilder } from '../synopsis/builder.ts'
+import type { NodeId } from '../synopsis/by-node.ts'
+import type { RelationDefinition } from '../synopsis/definition.ts'
+import type { Synopsis } from '../synopsis/synopsis.ts'
+import { Funnel } from './funnel/funnel.ts'
+import type { Request } from './messages.ts'
+import type { PlacementFactory } from './placement.ts'
+
+export const DEFAULT_PLACEMENT = 'funnel'
+
+export const PLACEMENTS: ReadonlyMap<string, PlacementFactory> = new Map<string, PlacementFactory>([
+  ['funnel', (context) => new Funnel(context)],
+])
+
+/** The name of the placement that a request is for. */
+export function addressee(request: Request): string {
+  return ('placement' in request && request.placement) || DEFAULT_PLACEMENT
+}
+
+/** Makes a fragment's contribution to its relation's placement. */
+export interface ContributionBuilder {
+  add(batch: Batch): unknown
+  finish(version: number): Synopsis
+}
+
+export function builderFor(definition: RelationDefinition, node: NodeId): ContributionBuilder {
+  return new SynopsisBuilder(definition, node)
+}

@@ -1,0 +1,40 @@
+/** All that the protocol knows of the world. libp2p implements it, and so does the simulator. */
+import type { Synopsis } from '../synopsis/synopsis.ts'
+import type { Announce, Reply, Request } from './messages.ts'
+import type { Anchor, Position } from './position.ts'
+
+export interface Peer extends Position {
+  readonly id: string
+}
+
+export interface Timer {
+  cancel(): void
+}
+
+/** Gets the reply and its size on the wire, or nothing if the peer could not be reached in time. */
+export type OnReply = (reply: Reply | undefined, bytes: number) => void
+
+/** No port calls back before it has returned, and none calls back after its node has stopped. */
+export interface Ports {
+  readonly self: Peer
+  /** Milliseconds on a clock that never goes back. Nodes' clocks need not agree. */
+  now(): number
+  after(delayMs: number, action: () => void): Timer
+  random(): number
+
+  request(peer: Peer, request: Request, timeoutMs: number, onReply: OnReply): void
+  /** Gossips to every node, at best effort. Equal messages count as one, whoever sent them. */
+  broadcast(message: Announce): void
+
+  /** The peers of the routing table that are nearest to a position, nearest first. Some may be dead. */
+  nearest(position: Position, count: number): Peer[]
+  /** Asks the DHT for the live peers nearest to a key. It takes seconds at times, and may miss the very nearest. */
+  lookup(target: Anchor, done: (peers: Peer[]) => void): void
+  /** Takes a peer out of the routing table. It comes back when it is next heard from. */
+  forget(peer: Peer): void
+  /** Reports a peer that went past a limit. One that keeps doing so is cut off. */
+  blame(peer: Peer, reason: string): void
+
+  /** Runs a live query's plan on this node's fragment. No synopsis means that the node declines. */
+  evaluate(relation: string, plan: Uint8Array, timeoutMs: number, done: (partial: Synopsis | undefined) => void): void
+}

@@ -1,0 +1,136 @@
+/** The errands of a node's users: they settle which definitions hold, then run an inquiry against them. */
+import { PeerstatError } from '../errors.ts'
+import type { Request } from '../query/answers.ts'
+import type { Inquiry } from '../query/inquiry.ts'
+import { countOf, type Estimate } from '../sketch/estimate.ts'
+import { Tally } from '../sketch/tally.ts'
+import { compareNodes } from '../synopsis/by-node.ts'
+import { idOf, type RelationDefinition } from '../synopsis/definition.ts'
+import { keyTag, partName, RELATION, topic } from '../synopsis/names.ts'
+import type { Synopsis } from '../synopsis/synopsis.ts'
+import { claimTopics, settleDefinition, uniteDefinitions } from './catalog/settle.ts'
+import { type Errand, fetch } from './errand.ts'
+import type { Overlay } from './overlay.ts'
+import { anchorOf } from './position.ts'
+
+export const DEFAULT_TIMEOUT_MS = 10_000
+
+/** A relation that somebody holds. */
+export interface Standing {
+  readonly definition: RelationDefinition
+  readonly nodes: number
+  readonly rows: Estimate
+  /** Whether any node but this one holds it. */
+  readonly shared: boolean
+}
+
+function total(synopsis: Synopsis, definition: RelationDefinition, statistic: string): Estimate {
+  const part = synopsis.parts.get(partName(RELATION, statistic, { key: keyTag(definition) }))
+  const estimate = countOf(part instanceof Tally ? part.read() : { value: 0, standardError: 0 })
+  return synopsis.roster === 'crowd' && definition.key.length === 0 ? { ...estimate, exact: false } : estimate
+}
+
+/** Of rival placements, the one with the most holders wins. */
+function* settle(overlay: Overlay, variants: readonly RelationDefinition[]): Errand<Standing | undefined> {
+  let best: Standing | undefined
+  for (const placement of new Set(variants.map((variant) => variant.placement))) {
+    if (!overlay.knows(placement)) continue
+    const placed = variants.filter((variant) => variant.placement === placement)
+    const topics = [...claimTopics(placed), topic(RELATION, 'rows')]
+    const { synopsis } = yield* fetch({ source: 'catalog', relation: placed[0].name, topics }, uniteDefinitions(placed))
+    if (synopsis.parts.size === 0) continue
+    const definition = settleDefinition(placed, synopsis)
+    const nodes = total(synopsis, definition, 'nodes').value ?? 0
+    const { roster } = synopsis
+    const shared =
+      roster === 'crowd' ||
+      (roster.length === 0 && nodes > 1) ||
+      roster.some((node) => compareNodes(node, overlay.ports.self) !== 0)
+    if (best === undefined || nodes > best.nodes)
+      best = { definition, nodes, rows: total(synopsis, definition, 'rows'), shared }
+  }
+  return best
+}
+
+/** Catches up on listings that gossip has not brought yet. */
+function* sync(overlay: Overlay, names: readonly string[]): Errand<void> {
+  const positions = [...names.slice(0, 6).map(anchorOf), overlay.ports.self]
+  yield {
+    syncWith: [
+      ...new Map(positions.flatMap((at) => overlay.ports.nearest(at, 2)).map((peer) => [peer.id, peer])).values(),
+    ],
+  }
+}
+
+/** How the network holds a relation now, if it does. */
+export function* lookUp(overlay: Overlay, relation: string): Errand<Standing | undefined> {
+  yield* sync(overlay, [relation])
+  return yield* settle(overlay, overlay.catalog.variants().get(relation) ?? [])
+}
+
+/** The names in the catalog. Some may have lost their last holder. */
+export function* listNames(overlay: Overlay): Errand<string[]> {
+  yield* sync(overlay, [])
+  return [...overlay.catalog.variants().keys()]
+}
+
+export function standingOf(overlay: Overlay, relation: string): Errand<Standing | undefined> {
+  return settle(overlay, overlay.catalog.variants().get(relation) ?? [])
+}
+
+/** Answers a request. `inquire` is what `prepare` made of it. */
+export function* ask<Answer>(
+  overlay: Overlay,
+  request: Request,
+  inquire: (relations: readonly RelationDefinition[]) => Inquiry<Answer>,
+): Errand<Answer> {
+  const text = idOf('sql' in request ? request.sql : `from ${request.relation}`)
+  try {
+    return yield* inquireOnce(overlay, text, inquire)
+  } catch (error) {
+    if (!(error instanceof PeerstatError && error.code === 'not-found')) throw error
+  }
+  yield* sync(
+    overlay,
+    Array.from(text.matchAll(/\b(?:from|join)\s+"?([\p{L}\p{N}_]+)/gu), (match) => match[1]),
+  )
+  return yield* inquireOnce(overlay, text, inquire)
+}
+
+function* inquireOnce<Answer>(
+  overlay: Overlay,
+  text: string,
+  inquire: (relations: readonly RelationDefinition[]) => Inquiry<Answer>,
+): Errand<Answer> {
+  const relations: RelationDefinition[] = []
+  for (const [name, variants] of overlay.catalog.variants()) {
+    // Settling costs a read, so it is only for names that the request may mean.
+    const settled = variants.length > 1 && text.includes(name) ? yield* settle(overlay, variants) : undefined
+    relations.push(settled?.definition ?? uniteDefinitions(variants))
+  }
+  const inquiry = inquire(relations)
+  for (let next = inquiry.next(); ; ) {
+    if (next.done) return next.value
+    const { relation } = next.value
+    const fetched = yield* fetch(
+      next.value,
+      relations.find(({ name }) => name === relation),
+    )
+    if (fetched.synopsis.parts.size === 0 && fetched.synopsis.roster.length === 0)
+      throw nobodyAnswers(relation, fetched.complete)
+    next = inquiry.next(fetched)
+  }
+}
+
+function nobodyAnswers(relation: string, complete: boolean): PeerstatError {
+  if (complete) {
+    return new PeerstatError(
+      'not-found',
+      `No node holds the relation "${relation}" now. Load it, or start a node that has it.`,
+    )
+  }
+  return new PeerstatError(
+    'unavailable',
+    `No node answered for "${relation}" in time. Ask again, or allow more time with --timeout.`,
+  )
+}

@@ -1,0 +1,98 @@
+import { messageOf } from '../../errors.ts'
+import { MAX_PLAN_BYTES } from '../../query/inquiry.ts'
+import { malformed } from '../../sketch/bytes.ts'
+import { isBitmapCount } from '../../sketch/packed.ts'
+import {
+  COLUMN_TYPES,
+  type ColumnDefinition,
+  isDomain,
+  isRelationName,
+  MAX_COLUMNS,
+  MAX_NAME_LENGTH,
+} from '../../synopsis/definition.ts'
+import type { Listing, Message, Reply, Request } from '../messages.ts'
+import { type Parcel, receivedParcel } from '../parcel.ts'
+import type { Peer } from '../ports.ts'
+import * as wire from './messages.ts'
+
+/** It is part of the protocol ids, so nodes of two versions do not misread each other. */
+export const WIRE_VERSION = 1
+
+/** Holds the synopsis of 256 columns with full grids. */
+export const MAX_FRAME_BYTES = 32 * 2 ** 20
+export const MAX_LISTINGS = 1024
+export const MAX_PEERS_IN_MESSAGE = 8
+export const MAX_ADDRESSES = 8
+const MAX_TOPICS = 16 * MAX_COLUMNS
+
+export type WirePeer = wire.Peer
+
+/** How a driver names its peers to other nodes. */
+export interface PeerCodec {
+  toWire(peer: Peer): WirePeer
+  fromWire(peer: WirePeer): Peer
+}
+
+const LIMITS = {
+  peers: MAX_PEERS_IN_MESSAGE,
+  peers$: { addresses: MAX_ADDRESSES },
+  topics: MAX_TOPICS,
+  listings: MAX_LISTINGS,
+  listings$: { key: MAX_COLUMNS, columns: MAX_COLUMNS },
+}
+
+const REPLIES = new Set(['ok', 'resend', 'busy', 'refer', 'listings', 'result', 'custom'])
+const WITHOUT_RELATION = new Set(['hello', 'announce', 'goodbye'])
+
+export function encodeMessage(message: Message, peers: PeerCodec): Uint8Array {
+  const rich = message as { parcel?: Parcel; peers?: readonly Peer[]; listings?: readonly Listing[] }
+  return wire.Message.encode({
+    ...message,
+    parcel: rich.parcel?.bytes,
+    peers: rich.peers?.map(peers.toWire),
+    listings: rich.listings?.map(({ definition, round, ttlMs }) => ({ ...definition, round, ttlMs })),
+  } as Partial<wire.Message>)
+}
+
+export function decodeRequest(bytes: Uint8Array, peers: PeerCodec): Request {
+  const message = decodeMessage(bytes, peers)
+  if (message.kind !== 'custom' && REPLIES.has(message.kind)) throw malformed('a reply came where a request belongs')
+  if (!WITHOUT_RELATION.has(message.kind) && !isRelationName(message.relation))
+    throw malformed('a relation has an impossible name')
+  return message as Request
+}
+
+export function decodeReply(bytes: Uint8Array, peers: PeerCodec): Reply {
+  const message = decodeMessage(bytes, peers)
+  if (!REPLIES.has(message.kind)) throw malformed('a request came where a reply belongs')
+  return message as Reply
+}
+
+/** Protobuf gives every absent field its default, so the result has the fields of every kind. */
+function decodeMessage(bytes: Uint8Array, peers: PeerCodec): { kind: string; relation: string } {
+  let raw: wire.Message
+  let named: Peer[]
+  try {
+    raw = wire.Message.decode(bytes, { limits: LIMITS })
+    named = raw.peers.map(peers.fromWire)
+  } catch (error) {
+    throw malformed(`a message does not parse (${messageOf(error).slice(0, 100)})`)
+  }
+  if ((raw.plan?.length ?? 0) > MAX_PLAN_BYTES) throw malformed('a plan is too long')
+  if (!Number.isFinite(raw.query)) throw malformed('a query has an impossible id')
+  const rich = { parcel: raw.parcel && receivedParcel(raw.parcel), peers: named, listings: raw.listings.map(listingOf) }
+  return { ...raw, ...rich }
+}
+
+function listingOf({ name, key, columns, bitmaps, placement, round, ttlMs }: wire.Listing): Listing {
+  const short = [placement, ...key].every((text) => text.length <= 2 * MAX_NAME_LENGTH)
+  if (!isRelationName(name) || !isBitmapCount(bitmaps) || !short) throw malformed('a definition is impossible')
+  return { definition: { name, key, columns: columns.map(columnOf), bitmaps, placement, sinceMs: 0 }, round, ttlMs }
+}
+
+function columnOf({ name, type, domain }: wire.Column): ColumnDefinition {
+  const known = COLUMN_TYPES.find((candidate) => candidate === type)
+  if (known === undefined || name.length > 2 * MAX_NAME_LENGTH || (domain && !isDomain(domain)))
+    throw malformed('a column is impossible')
+  return domain ? { name, type: known, domain } : { name, type: known }
+}

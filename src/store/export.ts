@@ -1,0 +1,90 @@
+import { randomBytes } from 'node:crypto'
+import { access, rename, rm } from 'node:fs/promises'
+import { dirname, join } from 'node:path'
+import type { DuckDBConnection } from '@duckdb/node-api'
+import { messageOf, PeerstatError } from '../errors.ts'
+import { type ColumnType, idOf } from '../synopsis/definition.ts'
+import type { FragmentRecord } from './record.ts'
+
+export interface ExportRequest {
+  readonly path: string
+  readonly format: 'csv' | 'parquet'
+  readonly overwrite?: boolean
+  /** Writes CSV text that a spreadsheet would run as a formula just as it is. */
+  readonly verbatim?: boolean
+}
+
+const SQL_TYPES: Record<ColumnType, string> = {
+  integer: 'BIGINT',
+  decimal: 'DOUBLE',
+  boolean: 'BOOLEAN',
+  date: 'DATE',
+  timestamp: 'TIMESTAMP',
+  text: 'VARCHAR',
+  unknown: 'VARCHAR',
+}
+
+const FORMULA = /^[=+\-@\t\r]/
+const identifier = (name: string): string => `"${name.replaceAll('"', '""')}"`
+const literal = (text: string): string => `'${text.replaceAll("'", "''")}'`
+
+/** Writes a fragment to a file, whole or not at all. Returns warnings. */
+export async function exportFragment(
+  connection: DuckDBConnection,
+  record: FragmentRecord,
+  request: ExportRequest,
+): Promise<string[]> {
+  const { path, format } = request
+  const exists = await access(path).then(
+    () => true,
+    () => false,
+  )
+  if (exists && !request.overwrite) throw new PeerstatError('conflict', `${path} exists. Add --force to overwrite it.`)
+
+  const { columns } = record.definition
+  const selects = [
+    columns
+      .map(({ type }, i) => `NULL::${SQL_TYPES[type]} AS c${i}`)
+      .join(', ')
+      .concat(' WHERE false'),
+  ]
+  for (const segment of record.segments) {
+    const positions = columns.map(({ name }) => segment.columns.findIndex(({ id, type }) => type && id === idOf(name)))
+    selects.push(`${positions.map((at) => (at < 0 ? 'NULL' : `c${at}`)).join(', ')} FROM "${segment.table}"`)
+  }
+  const rows = `(SELECT ${selects.join(' UNION ALL SELECT ')})`
+  const stored = (await connection.run(`SELECT * FROM ${rows} LIMIT 0`)).columnTypes().map(String)
+
+  const guarded = format === 'csv' && !request.verbatim
+  const risky = (i: number): string => `regexp_matches(c${i}, ${literal(FORMULA.source)})`
+  const outputs = columns.map(({ name, type }, i) => {
+    // Parquet has no 128-bit integer, and DuckDB would round it to a double.
+    const value = stored[i] === 'HUGEINT' && format === 'parquet' ? `c${i}::DECIMAL(38, 0)` : `c${i}`
+    const text = guarded && type === 'text' ? `CASE WHEN ${risky(i)} THEN '''' || c${i} ELSE c${i} END` : value
+    return `${text} AS ${identifier(guarded && FORMULA.test(name) ? `'${name}` : name)}`
+  })
+  const draft = join(dirname(path), `.peerstat-${randomBytes(6).toString('hex')}`)
+  try {
+    await connection.run(
+      `COPY (SELECT ${outputs.join(', ')} FROM ${rows}) TO ${literal(draft)} (FORMAT ${format === 'csv' ? 'csv, HEADER' : 'parquet'})`,
+    )
+    await rename(draft, path)
+  } catch (error) {
+    await rm(draft, { force: true })
+    throw new PeerstatError(
+      'unavailable',
+      `${path} cannot be written (${messageOf(error).replaceAll(draft, path)}). Check the folder, its permissions and its free space.`,
+    )
+  }
+
+  const tests = columns.flatMap(({ type }, i) => (guarded && type === 'text' ? [`count_if(${risky(i)})`] : []))
+  const [[marked]] = (
+    await connection.runAndReadAll(`SELECT ${['0 * count(*)', ...tests].join(' + ')} FROM ${rows}`)
+  ).getRows()
+  const count = Number(marked ?? 0) + (guarded ? columns.filter(({ name }) => FORMULA.test(name)).length : 0)
+  return count > 0
+    ? [
+        `${count} texts begin like a spreadsheet formula, and got an apostrophe in front. Add --verbatim, or export Parquet, to keep them as they are.`,
+      ]
+    : []
+}

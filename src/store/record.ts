@@ -1,0 +1,88 @@
+/** What the database says about each fragment. One row changes in one transaction, which is what makes a load atomic. */
+import { blobValue, type DuckDBBlobValue, type DuckDBConnection } from '@duckdb/node-api'
+import type { RelationDefinition } from '../synopsis/definition.ts'
+import type { Synopsis } from '../synopsis/synopsis.ts'
+import { decodeSynopsis, encodeSynopsis } from '../synopsis/synopsis-codec.ts'
+import type { StoredType } from './read/contract.ts'
+
+/** A table of rows that were loaded together. Its columns are c0, c1, ..., so no user's text is ever a SQL name. */
+export interface Segment {
+  readonly table: string
+  readonly rows: number
+  /** A column with no `type` holds only NULLs. */
+  readonly columns: readonly { readonly id: string; readonly type?: StoredType }[]
+}
+
+export interface FragmentRecord {
+  readonly definition: RelationDefinition
+  /** It only rises, even across a drop. */
+  readonly version: number
+  readonly segments: readonly Segment[]
+  /** Digests of the last files that were loaded. */
+  readonly files: readonly string[]
+}
+
+export interface StoredFragment extends FragmentRecord {
+  readonly synopsis: Synopsis
+}
+
+export const SEGMENT_PREFIX = 'segment_'
+
+export function rowsOf({ segments }: Pick<FragmentRecord, 'segments'>): number {
+  return segments.reduce((sum, { rows }) => sum + rows, 0)
+}
+
+export async function createTables(connection: DuckDBConnection): Promise<void> {
+  await connection.run(`
+    CREATE TABLE IF NOT EXISTS fragments (name VARCHAR NOT NULL, record VARCHAR NOT NULL, synopsis BLOB NOT NULL);
+    CREATE TABLE IF NOT EXISTS last_version AS SELECT 0::DOUBLE AS version`)
+}
+
+export async function readFragments(connection: DuckDBConnection): Promise<StoredFragment[]> {
+  const rows = (await connection.runAndReadAll('SELECT record, synopsis FROM fragments ORDER BY name')).getRows()
+  return rows.map(([record, synopsis]) => ({
+    ...JSON.parse(String(record)),
+    synopsis: decodeSynopsis((synopsis as DuckDBBlobValue).bytes),
+  }))
+}
+
+export async function readRecord(connection: DuckDBConnection, name: string): Promise<FragmentRecord | undefined> {
+  const [row] = (await connection.runAndReadAll('SELECT record FROM fragments WHERE name = $1', [name])).getRows()
+  return row && JSON.parse(String(row[0]))
+}
+
+/** Following the clock keeps versions rising even when the folder is restored from a backup. */
+export async function nextVersion(connection: DuckDBConnection): Promise<number> {
+  const [[last]] = (await connection.runAndReadAll('SELECT version FROM last_version')).getRows()
+  return Math.max(Number(last) + 1, Date.now())
+}
+
+export async function deleteFragment(connection: DuckDBConnection, name: string): Promise<void> {
+  await connection.run('DELETE FROM fragments WHERE name = $1', [name])
+}
+
+export async function writeFragment(
+  connection: DuckDBConnection,
+  { synopsis, ...record }: StoredFragment,
+): Promise<void> {
+  const { name } = record.definition
+  await deleteFragment(connection, name)
+  await connection.run('INSERT INTO fragments VALUES ($1, $2, $3)', [
+    name,
+    JSON.stringify(record),
+    blobValue(encodeSynopsis(synopsis)),
+  ])
+  await connection.run('UPDATE last_version SET version = greatest(version, $1::DOUBLE)', [String(record.version)])
+}
+
+/** Drops the segments that no fragment names: replaced ones, and those of a load that did not finish. */
+export async function sweep(connection: DuckDBConnection): Promise<void> {
+  const records = (await connection.runAndReadAll('SELECT record FROM fragments')).getRows()
+  const named = new Set(
+    records.flatMap(([record]) => (JSON.parse(String(record)) as FragmentRecord).segments.map(({ table }) => table)),
+  )
+  const tables = await connection.runAndReadAll(
+    `SELECT table_name FROM duckdb_tables() WHERE NOT temporary AND starts_with(table_name, '${SEGMENT_PREFIX}')`,
+  )
+  for (const [table] of tables.getRows()) if (!named.has(String(table))) await connection.run(`DROP TABLE "${table}"`)
+}

@@ -1,0 +1,54 @@
+import { type DuckDBConnection, DuckDBTypeId } from '@duckdb/node-api'
+import duckdb from '@duckdb/node-bindings'
+import { BATCH_ROWS, type Batch } from '../synopsis/batch.ts'
+import { columnBuffer } from './column-buffer.ts'
+import type { Segment } from './record.ts'
+
+/** Rows in one of DuckDB's chunks. */
+const CHUNK_ROWS = 2048
+/** A wide or wordy batch is cut short, so that its memory and the pause that it causes stay small. */
+const MAX_BATCH_VALUES = 2 ** 19
+const MAX_BATCH_TEXT_BYTES = 16 * 2 ** 20
+
+/** Gives `consume` a segment's rows, with the wanted columns only; all of them if there is no list. */
+export async function scanSegment(
+  connection: DuckDBConnection,
+  segment: Segment,
+  wanted: readonly string[] | undefined,
+  consume: (batch: Batch) => void,
+): Promise<void> {
+  const columns = segment.columns.flatMap(({ id, type }, i) =>
+    type && (wanted?.includes(id) ?? true) ? [{ id, type, sql: `c${i}` }] : [],
+  )
+  const result = await connection.stream(
+    `SELECT ${columns.map(({ sql }) => sql).join(', ') || 'NULL'} FROM "${segment.table}"`,
+  )
+  const capacity = Math.max(
+    CHUNK_ROWS,
+    Math.min(BATCH_ROWS, segment.rows, Math.floor(MAX_BATCH_VALUES / columns.length)),
+  )
+  const buffers = columns.map(({ type }, i) =>
+    columnBuffer(type, result.columnTypeId(i) === DuckDBTypeId.HUGEINT, capacity),
+  )
+  let length = 0
+  let total = 0
+  const flush = (): void => {
+    if (length > 0) consume({ length, columns: new Map(columns.map(({ id }, i) => [id, buffers[i].view(length)])) })
+    total += length
+    length = 0
+  }
+
+  for (let chunk = await result.fetchChunk(); chunk && chunk.rowCount > 0; chunk = await result.fetchChunk()) {
+    const rows = chunk.rowCount
+    if (length + rows > capacity || buffers.reduce((sum, { textBytes }) => sum + textBytes, 0) > MAX_BATCH_TEXT_BYTES)
+      flush()
+    for (let i = 0; i < buffers.length; i++)
+      buffers[i].append(duckdb.data_chunk_get_vector(chunk.chunk, i), rows, length)
+    length += rows
+    // Its memory is outside the JavaScript heap, so the collector would be in no hurry to free it.
+    chunk.reset()
+  }
+  flush()
+  // An interrupted stream just ends, and part of a fragment must never pass for all of it.
+  if (total !== segment.rows) throw new Error(`A scan ended after ${total} of ${segment.rows} rows.`)
+}

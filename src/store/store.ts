@@ -1,0 +1,214 @@
+import { mkdir, rm } from 'node:fs/promises'
+import { join } from 'node:path'
+import type { DuckDBConnection } from '@duckdb/node-api'
+import { PeerstatError } from '../errors.ts'
+import { MAX_FRAGMENTS, tooManyFragments, unknownPlacement } from '../overlay/overlay.ts'
+import { PLACEMENTS } from '../overlay/placements.ts'
+import { startPlan } from '../query/run.ts'
+import { offeredAt } from '../synopsis/builder.ts'
+import type { NodeId } from '../synopsis/by-node.ts'
+import type { Synopsis } from '../synopsis/synopsis.ts'
+import { Database, explainFailure } from './database.ts'
+import { type ExportRequest, exportFragment } from './export.ts'
+import { type LoadContext, type LoadReport, type LoadRequest, loadFiles } from './load.ts'
+import {
+  createTables,
+  deleteFragment,
+  type FragmentRecord,
+  readFragments,
+  readRecord,
+  rowsOf,
+  type StoredFragment,
+  sweep,
+  writeFragment,
+} from './record.ts'
+import { scanSegment } from './scan.ts'
+
+/** Loads and drops that may wait their turn. */
+export const MAX_WAITING_CHANGES = 64
+
+export type LoadSetting = Pick<LoadContext, 'established' | 'nowMs' | 'signal' | 'progress'>
+
+/** A node's fragments. Changes run one at a time; scans run beside them, each on a snapshot. */
+export class Store {
+  private readonly database: Database
+  private readonly scratchDir: string
+  private readonly node: NodeId
+  private readonly byName = new Map<string, StoredFragment>()
+  private readonly closing = new AbortController()
+  private readonly busy = new Set<Promise<unknown>>()
+  private lastChange: Promise<unknown> = Promise.resolve()
+  private waiting = 0
+
+  private constructor(database: Database, scratchDir: string, node: NodeId) {
+    this.database = database
+    this.scratchDir = scratchDir
+    this.node = node
+  }
+
+  /** `identify` runs once the folder is locked, so that two processes cannot give it two identities. */
+  static async open(dir: string, identify: () => Promise<NodeId>): Promise<Store> {
+    const scratchDir = join(dir, 'fragments.scratch')
+    const database = await Database.open(join(dir, 'fragments.duckdb'), join(scratchDir, 'spill'))
+    try {
+      const store = new Store(database, scratchDir, await identify())
+      await database.use(createTables)
+      await store.reload()
+      await store.tidy()
+      return store
+    } catch (error) {
+      database.close()
+      throw explainFailure(error, database.path)
+    }
+  }
+
+  fragments(): StoredFragment[] {
+    return [...this.byName.values()]
+  }
+
+  get(name: string): StoredFragment | undefined {
+    return this.byName.get(name)
+  }
+
+  async load(name: string, request: LoadRequest, setting: LoadSetting): Promise<LoadReport> {
+    if (request.placement !== undefined && !PLACEMENTS.has(request.placement)) throw unknownPlacement(request.placement)
+    return this.change(async (connection, signal) => {
+      const own = this.get(name)
+      if (own === undefined && this.byName.size >= MAX_FRAGMENTS) throw tooManyFragments()
+      const { report, fragment } = await loadFiles(connection, name, request, {
+        ...setting,
+        signal,
+        node: this.node,
+        own,
+        scratchDir: this.scratchDir,
+      })
+      if (fragment) this.byName.set(name, fragment)
+      return report
+    }, setting.signal)
+  }
+
+  /** Returns the number of rows that went. */
+  drop(name: string): Promise<number> {
+    return this.change(async (connection) => {
+      const rows = rowsOf(this.get(name) ?? this.missing(name))
+      await deleteFragment(connection, name)
+      this.byName.delete(name)
+      return rows
+    })
+  }
+
+  /** Dates the fragments that were loaded while the node was not running. */
+  async markOffered(nowMs: number): Promise<void> {
+    for (const old of this.fragments().filter(({ definition }) => definition.sinceMs === 0)) {
+      const fragment = {
+        ...old,
+        definition: { ...old.definition, sinceMs: nowMs },
+        synopsis: offeredAt(old.synopsis, nowMs),
+      }
+      await this.change((connection) =>
+        connection
+          .run('BEGIN')
+          .then(() => writeFragment(connection, fragment))
+          .then(() => connection.run('COMMIT')),
+      )
+      this.byName.set(old.definition.name, fragment)
+    }
+  }
+
+  evaluate(name: string, plan: Uint8Array, signal: AbortSignal): Promise<Synopsis> {
+    return this.snapshot(name, signal, async (connection, { definition, version, segments }) => {
+      const run = startPlan(plan, definition, this.node, version)
+      for (const segment of segments) await scanSegment(connection, segment, run.columns, (batch) => run.add(batch))
+      return run.finish()
+    })
+  }
+
+  export(name: string, request: ExportRequest, signal?: AbortSignal): Promise<{ rows: number; warnings: string[] }> {
+    return this.snapshot(name, signal, async (connection, record) => ({
+      rows: rowsOf(record),
+      warnings: await exportFragment(connection, record, request),
+    }))
+  }
+
+  /** Interrupts what is running. A load that has not committed leaves no trace. */
+  async close(): Promise<void> {
+    this.closing.abort(
+      new PeerstatError('unavailable', 'The node stopped, so nothing was changed. Run the command again.'),
+    )
+    await Promise.allSettled([this.lastChange, ...this.busy])
+    this.database.close()
+  }
+
+  private snapshot<T>(
+    name: string,
+    signal: AbortSignal | undefined,
+    work: (connection: DuckDBConnection, record: FragmentRecord) => Promise<T>,
+  ): Promise<T> {
+    const running = this.use(async (connection) => {
+      await connection.run('BEGIN')
+      return work(connection, (await readRecord(connection, name)) ?? this.missing(name))
+    }, signal).finally(() => this.busy.delete(running))
+    this.busy.add(running)
+    return running
+  }
+
+  private change<T>(
+    work: (connection: DuckDBConnection, signal: AbortSignal) => Promise<T>,
+    signal?: AbortSignal,
+  ): Promise<T> {
+    if (this.waiting >= MAX_WAITING_CHANGES)
+      throw new PeerstatError(
+        'limit',
+        `${MAX_WAITING_CHANGES} loads are waiting at this node. Try again when some have ended.`,
+      )
+    this.waiting++
+    const outcome = this.lastChange.then(() => this.use(work, signal))
+    // A commit can fail after it has taken effect, so after any failure the database is the judge.
+    const settled = outcome.catch(() => this.database.recover().then(() => this.reload())).catch(() => {})
+    this.lastChange = settled
+      .then(() => this.tidy())
+      .catch(() => {})
+      .finally(() => this.waiting--)
+    return settled.then(() => outcome).catch((error) => Promise.reject(explainFailure(error, this.database.path)))
+  }
+
+  /** Not `AbortSignal.any`: on Node 20 it leaks a little for every signal joined to a long-lived one. */
+  private async use<T>(
+    work: (connection: DuckDBConnection, signal: AbortSignal) => Promise<T>,
+    caller: AbortSignal | undefined,
+  ): Promise<T> {
+    const joined = new AbortController()
+    const sources = [this.closing.signal, ...(caller ? [caller] : [])]
+    const abort = (): void => joined.abort(sources.find(({ aborted }) => aborted)?.reason)
+    for (const source of sources) source.addEventListener('abort', abort)
+    if (sources.some(({ aborted }) => aborted)) abort()
+    try {
+      return await this.database.use((connection) => work(connection, joined.signal), joined.signal)
+    } catch (error) {
+      throw joined.signal.aborted ? joined.signal.reason : error
+    } finally {
+      for (const source of sources) source.removeEventListener('abort', abort)
+    }
+  }
+
+  private async reload(): Promise<void> {
+    const fragments = await this.database.use(readFragments)
+    const before = new Map(this.byName)
+    this.byName.clear()
+    for (const fragment of fragments) {
+      const known = before.get(fragment.definition.name)
+      this.byName.set(fragment.definition.name, known?.version === fragment.version ? known : fragment)
+    }
+  }
+
+  private async tidy(): Promise<void> {
+    await rm(this.scratchDir, { recursive: true, force: true })
+    await mkdir(this.scratchDir, { mode: 0o700 })
+    await this.database.use(sweep)
+  }
+
+  private missing(name: string): never {
+    const held = [...this.byName.keys()].join(', ') || 'none'
+    throw new PeerstatError('not-found', `This node holds no fragment of "${name}". It holds: ${held}.`)
+  }
+}

@@ -1,0 +1,179 @@
+import { describe, expect, test } from 'vitest'
+import { pick, seededRandom } from '../../src/sketch/random.ts'
+import { encodeSynopsis } from '../../src/synopsis/synopsis-codec.ts'
+import { byDistance, central, give, mostChildren, networkOf, read } from '../support/network.ts'
+
+const bytesOf = (synopsis) => Buffer.from(encodeSynopsis(synopsis))
+
+function rowsFor(random, count = 20) {
+  return Array.from({ length: count }, () => ({ id: Math.floor(random() * 1e9), v: Math.floor(random() * 200) }))
+}
+
+function filled(nodes, { key = [], ...options } = {}) {
+  const world = networkOf(nodes, options)
+  const random = seededRandom(options.seed ?? 1, 'rows')
+  for (const machine of world.machines) give(world, machine, rowsFor(random), { key })
+  world.run(10_000)
+  return world
+}
+
+function expectCentral(world, readers = world.online.all, holders = world.online.all) {
+  const expected = bytesOf(central(holders))
+  const outcomes = readers.map((reader) => read(world, reader))
+  for (const synopsis of new Set(outcomes.map((outcome) => outcome.synopsis)))
+    expect(bytesOf(synopsis).equals(expected)).toBe(true)
+  return outcomes
+}
+
+describe.each([[[]], [['id']]])('1,000 nodes, key %j', (key) => {
+  test('every node reads the central merge, byte for byte', () => {
+    const world = filled(1000, { key })
+    world.run(5000)
+    const outcomes = expectCentral(world)
+    expect(outcomes.every(({ complete }) => complete)).toBe(true)
+    expect(mostChildren(world)).toBeLessThanOrEqual(32)
+    expect([...world.complaints]).toEqual([])
+  })
+})
+
+test('the same holds when every message goes through the wire codec', () => {
+  const world = filled(120, { key: ['id'], decodes: true })
+  give(world, world.machines[7], rowsFor(seededRandom(9)), { key: ['id'] })
+  world.run(5000)
+  expectCentral(world, world.machines.slice(0, 10))
+})
+
+test('a node with no peers answers from its own data at once', () => {
+  const world = networkOf(1)
+  give(world, world.machines[0], [{ v: 1 }])
+  expect(expectCentral(world)[0]).toMatchObject({ complete: true, hops: 0 })
+  expect(world.clock.nowMs).toBe(0)
+})
+
+test.each([0, 1, 2, 3, 4])('of five nodes, the one at rank %i from the anchor crashes and returns', (rank) => {
+  const world = filled(5)
+  const victim = byDistance(world)[rank]
+  world.crash(victim)
+  for (const reader of world.online.all) expect(read(world, reader).synopsis.roster.length).toBeGreaterThanOrEqual(4)
+  world.clock.runUntil(10_000 + 50_000)
+  expectCentral(world)
+  world.join(victim)
+  world.run(3000)
+  expectCentral(world)
+})
+
+test.each([5, 60])('among %i nodes, a replace, a drop and a clean stop each show within 3 s', (nodes) => {
+  const world = filled(nodes)
+  const [top, second, , , fifth] = byDistance(world)
+  const changes = [
+    () => give(world, fifth, [{ id: 1, v: -5 }]),
+    () => world.drop(second, 'r'),
+    () => world.leave(top),
+    () => world.drop(fifth, 'r'),
+  ]
+  for (const change of changes) {
+    change()
+    world.run(3000)
+    expectCentral(world, byDistance(world).slice(-3))
+  }
+})
+
+test('a newcomer that is nearest of all answers for everyone from its first moment', () => {
+  const world = filled(50)
+  const [top] = byDistance(world)
+  const { anchor } = top.node.overlay.placement('funnel').stations.get('r')
+  const newcomer = world.addMachine({ high: anchor.high, low: anchor.low ^ 1 })
+  world.join(newcomer)
+  for (let i = 0; i < 20; i++) {
+    expectCentral(world, [newcomer, world.machines[i]])
+    world.run(100)
+  }
+})
+
+test('reads at one moment share one request, and later ones are served from the cache', () => {
+  const world = filled(200)
+  world.run(5000)
+  const reader = byDistance(world).at(-1)
+  const funnel = reader.node.overlay.placement('funnel')
+  const outcomes = []
+  const before = world.post.requests.read ?? 0
+  for (let i = 0; i < 100; i++)
+    funnel.fetch({ source: 'catalog', relation: 'r' }, undefined, 5000, (outcome) => outcomes.push(outcome))
+  world.run(600)
+  expect(outcomes).toHaveLength(100)
+  expect(world.post.requests.read - before).toBe(outcomes[0].hops)
+  expect(read(world, reader)).toMatchObject({ hops: 0, complete: true })
+  world.run(1000)
+  expect(read(world, reader).hops).toBeGreaterThan(0)
+})
+
+test('after 200 joins and leaves, the state of a node is as large as before', () => {
+  const world = filled(6)
+  const stateOf = ({ node }) => ({ roles: node.overlay.roles(), free: node.overlay.placement('funnel').freeBytes })
+  const sizes = () =>
+    world.machines
+      .slice(0, 6)
+      .map(stateOf)
+      .map(({ roles, free }) => [roles.length, roles[0].parents.length, free > 0])
+  const children = () => world.machines.slice(0, 6).flatMap((machine) => stateOf(machine).roles[0].children).length
+  const before = [sizes(), children()]
+  const random = seededRandom(2)
+  for (let i = 0; i < 200; i++) {
+    const visitor = world.addMachine()
+    give(world, visitor, rowsFor(random, 2))
+    world.join(visitor)
+    world.run(2000)
+    if (i % 2) world.leave(visitor)
+    else world.crash(visitor)
+  }
+  world.run(120_000)
+  expect([sizes(), children()]).toEqual(before)
+  for (const { node } of world.online.all) expect(node.overlay.contacts.count).toBeLessThanOrEqual(32)
+  expectCentral(world)
+})
+
+const SEEDS = Array.from(
+  { length: Number(process.env.FAULT_SEEDS ?? 40) },
+  (_, i) => i + Number(process.env.FAULT_FIRST_SEED ?? 1),
+)
+
+test.each(SEEDS)(
+  'once random faults stop, every node reads the central merge of the live fragments (seed %i)',
+  (seed) => {
+    const random = seededRandom(seed, 'faults')
+    const key = seed % 2 ? ['id'] : []
+    const world = networkOf(pick([2, 3, 5, 8, 20, 60, 150], random), {
+      seed,
+      decodes: seed % 4 === 0,
+      network: { latencyMs: (_from, _to, chance) => 5 + 400 * chance() ** 4 },
+    })
+    const some = (share) => world.machines.filter(() => random() < share)
+    const store = (machine) => give(world, machine, rowsFor(random, 3), { key })
+    some(pick([0.2, 1], random)).forEach(store)
+    const faults = [
+      () => some(0.3).map((machine) => world.crash(machine)),
+      () => some(0.2).map((machine) => world.leave(machine)),
+      () => some(0.5).map((machine) => world.join(machine)),
+      () => some(0.2).map(store),
+      () => some(0.2).map((machine) => world.drop(machine, 'r')),
+      () =>
+        byDistance(world)
+          .slice(0, 3)
+          .map((machine) => world.crash(machine)),
+      () => world.join(world.addMachine()),
+      () => world.machines.map((machine) => Object.assign(machine, { side: Math.floor(random() * 3) })),
+      () => world.machines.map((machine) => Object.assign(machine, { side: 0 })),
+      () => Object.assign(world.wires.model, { loss: pick([0, 0.05, 0.4], random) }),
+    ]
+    for (let i = 0; i < 25; i++) {
+      pick(faults, random)()
+      world.run(pick([10, 300, 4000, 40_000], random))
+    }
+    for (const machine of world.machines) machine.side = 0
+    world.wires.model.loss = 0
+    world.join(world.machines[0])
+    world.run(120_000)
+    expectCentral(world)
+    expect([...world.complaints]).toEqual([])
+  },
+)
