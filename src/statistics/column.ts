@@ -55,6 +55,11 @@ export class ColumnStatistics {
     return countRows(this.part('present'), this.footing)
   }
 
+  /** On the nodes that have the column, or in a live query, on all. */
+  get nulls(): Figure {
+    return countRows(this.part('nulls'), this.footing)
+  }
+
   get distinct(): Figure {
     const { footing } = this
     return exactIf(footing.sound && !footing.mixed, whole(figureOf(readPart(this.part('distinct'), footing))))
@@ -85,7 +90,7 @@ export class ColumnStatistics {
     const { span, distribution } = this
     const candidates: Reading[] = distribution ? [gridMean(distribution)] : []
     // A standing synopsis has no sums of times.
-    if (this.class !== 'time' || !distribution) {
+    if (this.class !== 'time' || !distribution || this.part('positive') || this.part('negative')) {
       const offset = sum.value / count.value
       const known = sum.standardError === 0 && count.standardError === 0
       const value = known ? (pivot * count.value + sum.value) / count.value : pivot + offset

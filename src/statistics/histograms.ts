@@ -44,7 +44,7 @@ function equalStarts(frame: Frame): number[] {
   )
 }
 
-export function equiWidth(distribution: Distribution, frame: Frame): Bucket[] {
+function equiWidth(distribution: Distribution, frame: Frame): Bucket[] {
   return bucketsAt(distribution, equalStarts(frame), frame.high)
 }
 
@@ -53,7 +53,7 @@ export function equiWidth(distribution: Distribution, frame: Frame): Bucket[] {
  * (Scott, 1985). What would spill over an end is folded back, so the total stays. The value is smoothed; the interval
  * stretches to hold the bucket's own count as well.
  */
-export function averageShifted(distribution: Distribution, frame: Frame): Bucket[] {
+function averageShifted(distribution: Distribution, frame: Frame): Bucket[] {
   const plain = equiWidth(distribution, frame)
   const fine = equiWidth(distribution, { ...frame, buckets: frame.buckets * SHIFTS })
   if (fine.length !== plain.length * SHIFTS) return plain
@@ -72,7 +72,7 @@ export function averageShifted(distribution: Distribution, frame: Frame): Bucket
 }
 
 /** A value is never split between buckets, so a frequent one leaves fewer buckets than were asked for. */
-export function equiDepth(distribution: Distribution, { low, high, buckets }: Frame): Bucket[] {
+function equiDepth(distribution: Distribution, { low, high, buckets }: Frame): Bucket[] {
   const before = distribution.below(low)
   const rows = distribution.below(nextUp(high)) - before
   const starts = [low]
@@ -87,7 +87,7 @@ export function equiDepth(distribution: Distribution, { low, high, buckets }: Fr
  * MaxDiff(V,F): edges go where the frequencies of neighbouring values differ most (Poosala et al., 1996). Where a cell
  * holds many values, its rows are spread evenly over them, so edges fall between cells.
  */
-export function maxDiff(distribution: Distribution, { low, high, buckets }: Frame): Bucket[] {
+function maxDiff(distribution: Distribution, { low, high, buckets }: Frame): Bucket[] {
   const { unit } = distribution.traits
   const cells = distribution.discrete ? distribution.points : distribution.pieces
   const starts = [...new Set(cells.map(({ from }) => from))].sort((a, b) => a - b)
@@ -109,7 +109,7 @@ export function maxDiff(distribution: Distribution, { low, high, buckets }: Fram
  * Compressed(V,F): the most frequent values get buckets of their own, up to three quarters of all, and the other rows
  * get equi-depth buckets. Those may span a single value's bucket, and do not count its rows.
  */
-export function compressed(distribution: Distribution, frame: Frame): Bucket[] {
+function compressed(distribution: Distribution, frame: Frame): Bucket[] {
   const { low, high, buckets } = frame
   const inside = distribution.points.filter(({ from }) => from >= low && from <= high)
   const rows = distribution.below(nextUp(high)) - distribution.below(low)
@@ -123,4 +123,12 @@ export function compressed(distribution: Distribution, frame: Frame): Bucket[] {
   const kept = shared.filter(({ from, to }) => from < to || !own.some((single) => single.from === from))
   const closedLast = kept.map((bucket, i) => (i === kept.length - 1 ? { ...bucket, closed: true } : bucket))
   return [...own, ...closedLast].sort((a, b) => a.from - b.from || a.to - b.to)
+}
+
+export const HISTOGRAMS = {
+  'equi-width': equiWidth,
+  'average-shifted': averageShifted,
+  'equi-depth': equiDepth,
+  maxdiff: maxDiff,
+  compressed,
 }

@@ -1,0 +1,152 @@
+/** One read of a relation's standing synopsis, with rival meanings settled. */
+import { exactLimit } from '../sketch/packed.ts'
+import { exactIf, type Figure, figureOf, plus, whole, within } from '../statistics/arithmetic.ts'
+import { ColumnStatistics, countRows, type Footing, readPart } from '../statistics/column.ts'
+import type { TypeClass } from '../synopsis/batch.ts'
+import { Claim } from '../synopsis/claim.ts'
+import { type ColumnType, classOf, findColumn, idOf, type RelationDefinition } from '../synopsis/definition.ts'
+import { domainTag, keyTag, type Meaning, partName, RELATION, type Statistic, topic } from '../synopsis/names.ts'
+import { type Part, samePart } from '../synopsis/part.ts'
+import { type Meanings, settleMeanings } from '../synopsis/rivals.ts'
+import { isMixed } from '../synopsis/roster.ts'
+import type { Synopsis } from '../synopsis/synopsis.ts'
+import type { Request } from './answers.ts'
+import type { Gathered, Inquiry, Provenance } from './inquiry.ts'
+import { DAY_MS } from './plan/calendar.ts'
+
+export type Estimating = Pick<Request, 'estimator'>
+
+/** Statistics by column id, or by RELATION. A subject with none still has its meaning settled. */
+export type Wants = readonly (readonly [subject: string, statistics: readonly Statistic[]])[]
+
+/** What `Catalog.nulls` needs. */
+export const nullsWants = (id: string): Wants => [
+  [RELATION, ['rows']],
+  [id, ['present', 'nulls']],
+]
+
+const TYPES: Record<TypeClass, ColumnType> = { number: 'decimal', time: 'timestamp', boolean: 'boolean', text: 'text' }
+const UNITS: Partial<Record<ColumnType, number>> = { integer: 1, boolean: 1, date: DAY_MS }
+
+export function nodesPhrase(count: number): string {
+  return count === 1 ? '1 node' : `${count} nodes`
+}
+
+export function footingOf({ roster, truncated }: Synopsis, keyed: boolean, { estimator }: Estimating): Footing {
+  // Past the roster's size, an old version of a fragment can linger beside the new one unseen.
+  return { keyed, sound: !truncated && (keyed || roster !== 'crowd'), mixed: isMixed(roster), estimator }
+}
+
+export function* readCatalog(definition: RelationDefinition, wants: Wants, options: Estimating): Inquiry<Catalog> {
+  const topics = new Set([topic(RELATION, 'claim'), topic(RELATION, 'nodes')])
+  for (const [subject, statistics] of wants) {
+    for (const statistic of ['claim', ...statistics]) topics.add(topic(subject, statistic))
+  }
+  const gathered = yield { source: 'catalog', relation: definition.name, topics: [...topics].sort() }
+  return new Catalog(definition, gathered, topics, options)
+}
+
+export class Catalog {
+  /** The definition that was given, unless the holders have settled on another type for a column that was read. */
+  readonly definition: RelationDefinition
+  /** The `keyTag` that counts. */
+  readonly key: string
+  readonly footing: Footing
+  readonly provenance: Provenance
+  private readonly synopsis: Synopsis
+  private readonly meanings: Meanings
+
+  /** `topics` are those that were read; all of them if there is no list. */
+  constructor(
+    given: RelationDefinition,
+    gathered: Gathered,
+    topics: ReadonlySet<string> | undefined,
+    options: Estimating,
+  ) {
+    const { synopsis } = gathered
+    const meanings = settleMeanings(synopsis)
+    this.synopsis = synopsis
+    this.meanings = meanings
+    const claimed = synopsis.parts.has(partName(RELATION, 'claim', { key: meanings.key.winner }))
+    this.key = claimed ? meanings.key.winner : keyTag(given)
+    const columns = given.columns.map((column) => {
+      const winner = meanings.columns.get(idOf(column.name))?.class.winner
+      return winner && winner !== classOf(column.type) ? { ...column, type: TYPES[winner] } : column
+    })
+    this.definition = columns.every((column, i) => column === given.columns[i]) ? given : { ...given, columns }
+
+    const gaps = synopsis.truncated ? ['The synopsis outgrew its bounds, and some statistics were dropped.'] : []
+    const leftOut = (losers: number, difference: string): void => {
+      if (losers > 0) gaps.push(`Left out: the rows of ${nodesPhrase(losers)} where ${given.name} has ${difference}.`)
+    }
+    leftOut(meanings.key.losers, 'another key')
+    for (const [id, verdicts] of meanings.columns) {
+      if (topics?.has(topic(id, 'claim')) ?? true) leftOut(verdicts.class.losers, `another type for "${id}"`)
+      if (topics?.has(topic(id, 'grid')) ?? true) leftOut(verdicts.domain.losers, `another domain for "${id}"`)
+    }
+    const footing = footingOf(synopsis, this.key !== '', options)
+    // A probe of a DHS can miss bits, so even an absent part proves nothing.
+    this.footing = { ...footing, sound: footing.sound && given.placement !== 'dhs' }
+    this.provenance = {
+      source: 'catalog',
+      nodes: this.nodes.value,
+      complete: gathered.complete && gaps.length === 0,
+      ageMs: gathered.ageMs,
+      warnings: [...(gathered.warnings ?? []), ...gaps],
+    }
+  }
+
+  get nodes(): Figure {
+    return countRows(this.part(RELATION, 'nodes'), { ...this.footing, mixed: false })
+  }
+
+  get rows(): Figure {
+    return countRows(this.part(RELATION, 'rows'), this.footing)
+  }
+
+  /** Whether a live query would give exact counts and sums, however many rows match. */
+  get liveIsExact(): boolean {
+    const { keyed, sound } = this.footing
+    return !keyed && sound && this.provenance.nodes <= exactLimit(this.definition.bitmaps)
+  }
+
+  column(id: string): ColumnStatistics {
+    const type = findColumn(this.definition, id)?.type ?? 'unknown'
+    return new ColumnStatistics((statistic) => this.part(id, statistic), classOf(type), this.footing, UNITS[type])
+  }
+
+  /** Whether some holders declared another domain, so that the grid lacks their rows. */
+  gridIsPartial(id: string): boolean {
+    return (this.meanings.columns.get(id)?.domain.losers ?? 0) > 0
+  }
+
+  /** A node that lacks the column has NULL in every row, and says so in no tally. */
+  nulls(id: string): Figure {
+    const { footing, rows } = this
+    const { count: present, nulls: stated } = this.column(id)
+    const rest = Math.max(rows.value - present.value, 0)
+    if (rows.low === rows.high && present.low === present.high) {
+      const value = Math.max(rest, stated.value)
+      return { value, low: value, high: value, exact: rows.exact && present.exact && value === rest }
+    }
+    const [all, holding] = [this.part(RELATION, 'claim'), this.part(id, 'claim')]
+    if (!(all instanceof Claim) || (holding instanceof Claim && holding.holders.equals(all.holders))) return stated
+    const [rowsPart, presentPart] = [this.part(RELATION, 'rows'), this.part(id, 'present')]
+    if (rowsPart && presentPart && samePart(rowsPart, presentPart)) return exactIf(false, stated)
+    const { value, standardError } = readPart(presentPart, footing)
+    return whole(within(plus(rows, figureOf({ value: -value, standardError })), stated.low, rows.high))
+  }
+
+  private part(subject: string, statistic: Statistic): Part | undefined {
+    return this.synopsis.parts.get(partName(subject, statistic, this.meaningOf(subject, statistic)))
+  }
+
+  private meaningOf(subject: string, statistic: Statistic): Meaning {
+    const { key } = this
+    if (subject === RELATION || statistic === 'nulls') return { key }
+    const column = findColumn(this.definition, subject)
+    const domain = this.meanings.columns.get(subject)?.domain.winner ?? domainTag(column?.domain)
+    const typeClass = classOf(column?.type ?? 'unknown')
+    return { key, class: typeClass, domain: statistic === 'grid' || statistic === 'claim' ? domain : '' }
+  }
+}

@@ -1,0 +1,70 @@
+import { certain, exactIf, type Figure, isWide, whole } from '../statistics/arithmetic.ts'
+import type { Distribution } from '../statistics/distribution.ts'
+import { frequentValues, mostFrequent, selfJoinSize } from '../statistics/frequencies.ts'
+import type { TypeClass } from '../synopsis/batch.ts'
+import { type ColumnDefinition, findColumn, idOf, type RelationDefinition } from '../synopsis/definition.ts'
+import type { ColumnDescription, DescribeAnswer, DescribeRequest } from './answers.ts'
+import { Catalog } from './catalog.ts'
+import type { Inquiry } from './inquiry.ts'
+import { aggregatedOf, plainOf } from './result.ts'
+
+const MOST_COMMON = 10
+
+/** NULLs over NULLs and values, whose tallies hold different rows and so err independently. */
+function nullFraction(nulls: Figure, present: Figure): Figure {
+  const rows = nulls.value + present.value
+  if (rows === 0) return exactIf(nulls.exact && present.exact, certain(0))
+  const value = nulls.value / rows
+  const margin = Math.hypot((1 - value) * (nulls.high - nulls.low), value * (present.high - present.low)) / (2 * rows)
+  const exact = nulls.exact && (present.exact || nulls.value === 0)
+  return { value, low: Math.max(value - margin, 0), high: Math.min(value + margin, 1), exact }
+}
+
+function mostCommon(distribution: Distribution, typeClass: TypeClass | undefined): ColumnDescription['mostCommon'] {
+  const { points, discrete } = distribution
+  const common = discrete ? mostFrequent(points, MOST_COMMON) : frequentValues(distribution, points, MOST_COMMON)
+  return common.map((point) => ({
+    value: plainOf(point.label ?? point.from, typeClass),
+    count: exactIf(!isWide(point.from), whole(distribution.only([point]).rows)),
+  }))
+}
+
+function describeColumn({ name, type, domain }: ColumnDefinition, catalog: Catalog): ColumnDescription {
+  const id = idOf(name)
+  const column = catalog.column(id)
+  const { distribution, span, count } = column
+  const nulls = catalog.nulls(id)
+  const hasMean = column.class === 'number' || column.class === 'boolean' || (column.class === 'time' && distribution)
+  const hasMedian = distribution && (column.class === 'number' || column.class === 'time')
+  const oneToACell =
+    distribution?.discrete && distribution.traits.sound && !isWide(distribution.min) && !isWide(distribution.max)
+  const distinct = oneToACell ? certain(distribution.points.length) : column.distinct
+  return {
+    name,
+    type,
+    domain: domain ?? null,
+    nulls,
+    nullFraction: nullFraction(nulls, count),
+    distinct,
+    min: span ? aggregatedOf(column.extreme('min'), column.class) : null,
+    max: span ? aggregatedOf(column.extreme('max'), column.class) : null,
+    mean: hasMean ? aggregatedOf(column.average(), column.class === 'time' ? 'time' : 'number') : null,
+    median: hasMedian ? aggregatedOf(column.quantile(0.5, true), column.class) : null,
+    mostCommon: distribution ? mostCommon(distribution, column.class) : [],
+    selfJoinSize: distribution ? selfJoinSize(distribution, distinct, column.class === 'text') : null,
+  }
+}
+
+export function* answerDescribe(request: DescribeRequest, given: RelationDefinition): Inquiry<DescribeAnswer> {
+  const catalog = new Catalog(given, yield { source: 'catalog', relation: given.name }, undefined, request)
+  const { name, key, bitmaps, placement, columns } = catalog.definition
+  return {
+    ...catalog.provenance,
+    name,
+    key: key.map((id) => findColumn(given, id)?.name ?? id),
+    bitmaps,
+    placement,
+    rows: catalog.rows,
+    columns: columns.map((column) => describeColumn(column, catalog)),
+  }
+}

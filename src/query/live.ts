@@ -1,0 +1,165 @@
+/** The asker's side of a live query: from what is to be measured to the groups of the merged partial answers. */
+import { PeerstatError } from '../errors.ts'
+import type { Figure } from '../statistics/arithmetic.ts'
+import { ColumnStatistics, countRows, type Footing } from '../statistics/column.ts'
+import type { RelationDefinition } from '../synopsis/definition.ts'
+import type { Statistic } from '../synopsis/names.ts'
+import type { Part } from '../synopsis/part.ts'
+import { type Catalog, footingOf, nodesPhrase } from './catalog.ts'
+import type { Inquiry, Provenance } from './inquiry.ts'
+import type { Scalar } from './plan/evaluate.ts'
+import { type Expression, spelling } from './plan/expression.ts'
+import { encodePlan, groupLimit, MAX_GROUP_KEY_BYTES, PARTS } from './plan/plan.ts'
+
+export interface LiveQuery {
+  readonly filter?: Expression
+  readonly groups?: readonly Expression[]
+  /** An expression may come more than once. */
+  readonly measures: readonly (readonly [value: Expression, statistics: readonly Statistic[]])[]
+}
+
+export interface LiveGroup {
+  readonly key: readonly Scalar[]
+  readonly rows: Figure
+  /** Of an expression among the measures. */
+  of(value: Expression): ColumnStatistics
+}
+
+export interface LiveResult {
+  /** Without GROUP BY there is one, even if no row matched. */
+  readonly groups: readonly LiveGroup[]
+  readonly footing: Footing
+  readonly provenance: Provenance
+}
+
+export function allowsLive({ placement }: RelationDefinition): boolean {
+  return placement === 'funnel'
+}
+
+/** `because` says why the catalog will not do. */
+export function refuseLive(
+  { name, placement }: RelationDefinition,
+  because = 'A live query was asked for',
+): PeerstatError {
+  return new PeerstatError(
+    'unsupported',
+    `${because}, but ${name} has the ${placement} placement, which runs no live queries. Load it with --placement funnel.`,
+  )
+}
+
+/** For when the catalog will not do, and either the mode or the placement rules out a live query. */
+export function refuseCatalog(definition: RelationDefinition, reason: string): PeerstatError {
+  const because = `The catalog cannot answer this: ${reason}`
+  if (!allowsLive(definition)) return refuseLive(definition, `${because}. That needs a live query`)
+  return new PeerstatError('unsupported', `${because}. Leave out --catalog to run it live.`)
+}
+
+/** Runs `live`. If the network cannot, and the catalog had a rougher answer, that is returned with a warning. */
+export function* liveOr<T extends { readonly provenance: Provenance }>(
+  live: Inquiry<T>,
+  rough: T | undefined,
+): Inquiry<T> {
+  try {
+    return yield* live
+  } catch (error) {
+    if (rough === undefined || !(error instanceof PeerstatError)) throw error
+    const warnings = [
+      ...rough.provenance.warnings,
+      `The catalog answered, since the live query failed: ${error.message}`,
+    ]
+    return { ...rough, provenance: { ...rough.provenance, warnings } }
+  }
+}
+
+/** Of an answer that rests on several reads. */
+export function jointProvenance(reads: readonly Provenance[]): Provenance {
+  return {
+    source: reads.some(({ source }) => source === 'live') ? 'live' : 'catalog',
+    nodes: Math.max(...reads.map(({ nodes }) => nodes)),
+    complete: reads.every(({ complete }) => complete),
+    ageMs: Math.max(...reads.map(({ ageMs }) => ageMs)),
+    warnings: [...new Set(reads.flatMap(({ warnings }) => warnings))],
+  }
+}
+
+/** Part names come from other nodes, so one that names no group of this plan is passed over. */
+function keyOf(name: string, length: number): Scalar[] | undefined {
+  try {
+    const key: unknown = JSON.parse(name)
+    return Array.isArray(key) && key.length === length ? key : undefined
+  } catch {
+    return undefined
+  }
+}
+
+/** `catalog` is a read of the relation, which settles the key that counts and tells how many holders to expect. */
+export function* runLive(catalog: Catalog, { filter, groups = [], measures: wanted }: LiveQuery): Inquiry<LiveResult> {
+  const { definition } = catalog
+  if (!allowsLive(definition)) throw refuseLive(definition)
+  const measures: { value: Expression; statistics: Set<Statistic> }[] = []
+  const indexes = new Map<Expression, number>()
+  for (const [value, statistics] of wanted) {
+    let index = measures.findIndex((measure) => spelling(measure.value) === spelling(value))
+    if (index < 0) index = measures.push({ value, statistics: new Set() }) - 1
+    for (const statistic of statistics) measures[index].statistics.add(statistic)
+    indexes.set(value, index)
+  }
+  const plan = encodePlan({ key: catalog.key, filter, groups, measures })
+  const { synopsis, complete, ageMs, warnings = [] } = yield { source: 'live', relation: definition.name, plan }
+  const { parts } = synopsis
+
+  const suffix = PARTS.rows('')
+  const names = [...parts.keys()].filter((name) => name.endsWith(suffix)).map((name) => name.slice(0, -suffix.length))
+  const limit = groupLimit({ measures })
+  if (parts.has(PARTS.overlong)) {
+    throw new PeerstatError(
+      'limit',
+      `A group's key is longer than ${MAX_GROUP_KEY_BYTES} bytes. Group by something shorter.`,
+    )
+  }
+  if (synopsis.truncated || names.length > limit) {
+    throw new PeerstatError(
+      'limit',
+      `The query has more groups than fit in an answer: at most ${limit} with these aggregates. ` +
+        'Filter with WHERE, or group more coarsely. HAVING and LIMIT apply too late to help.',
+    )
+  }
+
+  const whole = footingOf(synopsis, catalog.footing.keyed, catalog.footing)
+  const rounded = parts.has(PARTS.rounded)
+  const footing = { ...whole, sound: whole.sound && !rounded }
+  const [nodes, misfits] = [PARTS.nodes, PARTS.misfits].map((name) =>
+    countRows(parts.get(name), { ...whole, mixed: false }),
+  )
+  const gaps: string[] = []
+  if (misfits.value > 0) {
+    gaps.push(
+      `Left out: the rows of ${nodesPhrase(misfits.value)} where ${definition.name} has another key or column type.`,
+    )
+  }
+  if (nodes.high + misfits.high < catalog.nodes.low) {
+    gaps.push(
+      `Only ${nodes.value + misfits.value} of the ${catalog.nodes.value} holders of ${definition.name} answered.`,
+    )
+  }
+  const notes = rounded ? ['Arithmetic on integers past 2^53 lost digits, so no figure is exact.'] : []
+  return {
+    footing,
+    groups: (groups.length === 0 ? ['[]'] : names).flatMap((name) => {
+      const key = keyOf(name, groups.length)
+      const of = (value: Expression): ColumnStatistics => {
+        const part = (statistic: Statistic): Part | undefined =>
+          parts.get(PARTS.measure(name, indexes.get(value) ?? -1, statistic))
+        return new ColumnStatistics(part, value.class, footing)
+      }
+      return key ? [{ key, rows: countRows(parts.get(PARTS.rows(name)), footing), of }] : []
+    }),
+    provenance: {
+      source: 'live',
+      nodes: nodes.value,
+      complete: complete && gaps.length === 0,
+      ageMs,
+      warnings: [...warnings, ...gaps, ...notes],
+    },
+  }
+}

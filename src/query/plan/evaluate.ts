@@ -1,0 +1,206 @@
+import { hashed, hashPair } from '../../sketch/hash.ts'
+import {
+  type Batch,
+  type NumberVector,
+  type TextVector,
+  type TypeClass,
+  textAt,
+  textVector,
+  type Vector,
+} from '../../synopsis/batch.ts'
+import type { NodeId } from '../../synopsis/by-node.ts'
+import { RowHashes } from '../../synopsis/row-hashes.ts'
+import { addMonths, EXTRACTORS, type Field, type Period, truncate } from './calendar.ts'
+import { type Call, type Constant, type Expression, HASH_RANGE, type Literal, literal } from './expression.ts'
+import { calculate, compare, connect, isComparison, search, transform } from './number-operators.ts'
+import { changeCase, chooseTexts, lengths, like, textsIn } from './text-operators.ts'
+
+/** One value. A pair is an integer past 2^53: the float64 nearest to it, and the rest. */
+export type Scalar = Constant | null | readonly [number, number]
+
+const FUNCTIONS = { abs: Math.abs, floor: Math.floor, ceil: Math.ceil, sqrt: Math.sqrt, ln: Math.log }
+const tuples = new RowHashes()
+
+export function scalarAt(vector: Vector, row: number): Scalar {
+  if (vector.class === 'text') return textAt(vector, row)
+  const value = vector.values[row]
+  if (Number.isNaN(value)) return null
+  return vector.residuals?.[row] ? [value, vector.residuals[row]] : value + 0
+}
+
+export function vectorOf(scalars: readonly Scalar[], typeClass: TypeClass): Vector {
+  if (typeClass === 'text') return textVector(scalars.map((text) => (typeof text === 'string' ? text : null)))
+  const values = Float64Array.from(scalars, (value) => Number(Array.isArray(value) ? value[0] : (value ?? Number.NaN)))
+  const residuals = Float64Array.from(scalars, (value) => (Array.isArray(value) ? value[1] : 0))
+  return { class: typeClass, values, residuals: residuals.some(Boolean) ? residuals : undefined }
+}
+
+function repeat({ class: typeClass, value, residual }: Literal, rows: number): Vector {
+  if (typeClass === 'text') {
+    const { bytes, starts, ends } = textVector([value as string | null])
+    return {
+      class: 'text',
+      bytes,
+      starts: new Int32Array(rows).fill(starts[0]),
+      ends: new Int32Array(rows).fill(ends[0]),
+    }
+  }
+  const values = new Float64Array(rows).fill(Number(value ?? Number.NaN))
+  return { class: typeClass, values, residuals: residual === 0 ? undefined : new Float64Array(rows).fill(residual) }
+}
+
+function isNull(vector: Vector, row: number): boolean {
+  return vector.class === 'text' ? vector.starts[row] < 0 : Number.isNaN(vector.values[row])
+}
+
+function hashValue(high: number, low: number): number {
+  return (high >>> 0) * (HASH_RANGE / 2 ** 32) + (low >>> 17)
+}
+
+/** Row i is that of `sources[choices[i]]`. */
+function choose(sources: readonly Vector[], choices: Int32Array): Vector {
+  if (sources[0].class === 'text') return chooseTexts(sources as TextVector[], choices)
+  const numbers = sources as NumberVector[]
+  const values = new Float64Array(choices.length)
+  for (let row = 0; row < choices.length; row++) values[row] = numbers[choices[row]].values[row]
+  const wide = numbers.some(({ residuals }) => residuals)
+  const residuals = wide ? values.map((_, row) => numbers[choices[row]].residuals?.[row] ?? 0) : undefined
+  return { class: sources[0].class, values, residuals }
+}
+
+/** Evaluates expressions a column at a time. A result may share memory with the batch, and is not to be changed. */
+export class Evaluator {
+  /** Some integer lost digits to float64 arithmetic. */
+  rounded = false
+  private readonly node: NodeId
+  private draws = 0
+
+  constructor(node: NodeId = { high: 0, low: 0 }) {
+    this.node = node
+  }
+
+  evaluate(expression: Expression, batch: Batch): Vector {
+    if (expression.op === 'literal') return repeat(expression, batch.length)
+    if (expression.op === 'column') {
+      const vector = batch.columns.get(expression.id)
+      return vector?.class === expression.class ? vector : repeat(literal(null, expression.class), batch.length)
+    }
+    const result = this.apply(expression, batch)
+    return result instanceof Float64Array
+      ? { class: expression.class as NumberVector['class'], values: result }
+      : result
+  }
+
+  /** The rows for which a condition is true. */
+  matching(condition: Expression, batch: Batch): Int32Array {
+    const truths = this.numbers(condition, batch)
+    const rows = new Int32Array(batch.length)
+    let count = 0
+    for (let row = 0; row < batch.length; row++) if (truths[row] === 1) rows[count++] = row
+    return rows.subarray(0, count)
+  }
+
+  private numbers(expression: Expression, batch: Batch): Float64Array {
+    const { values, residuals } = this.evaluate(expression, batch) as NumberVector
+    if (residuals?.subarray(0, batch.length).some(Boolean)) this.rounded = true
+    return values
+  }
+
+  private apply({ op, args, constants }: Call, batch: Batch): Vector | Float64Array {
+    const rows = batch.length
+    const vector = (i: number): Vector => this.evaluate(args[i], batch)
+    const numbers = (i: number): Float64Array => this.numbers(args[i], batch)
+    const text = (): TextVector => vector(0) as TextVector
+    if (isComparison(op)) return compare(op, vector(0), vector(1), rows)
+    switch (op) {
+      case 'and':
+      case 'or': {
+        const out = numbers(0).slice(0, rows)
+        for (let i = 1; i < args.length; i++) connect(out, numbers(i), op === 'or' ? 1 : 0)
+        return out
+      }
+      case 'not':
+        return calculate('-', new Float64Array(rows).fill(1), numbers(0), rows)
+      case 'is-null': {
+        const operand = vector(0)
+        const out = new Float64Array(rows)
+        for (let row = 0; row < rows; row++) if (isNull(operand, row)) out[row] = 1
+        return out
+      }
+      case 'in':
+      case 'bucket':
+        if (args[0].class === 'text') return textsIn(text(), rows, constants as string[])
+        return search(vector(0) as NumberVector, rows, constants as number[], op === 'in')
+      case 'like':
+        return like(text(), rows, String(constants[0]), String(constants[1]))
+      case 'abs':
+      case 'floor':
+      case 'ceil':
+      case 'sqrt':
+      case 'ln':
+        return transform(numbers(0), rows, FUNCTIONS[op])
+      case 'number':
+        return numbers(0)
+      case 'shift':
+        return transform(numbers(0), rows, (ms) => addMonths(ms, Number(constants[0])) + Number(constants[1]))
+      case 'truncate':
+        return transform(numbers(0), rows, (ms) => truncate(ms, constants[0] as Period))
+      case 'extract':
+        return transform(numbers(0), rows, EXTRACTORS[constants[0] as Field])
+      case 'lower':
+      case 'upper':
+        return changeCase(text(), rows, op === 'upper')
+      case 'length':
+        return lengths(text(), rows)
+      case 'case':
+      case 'coalesce':
+        return this.firstThatApplies(op, args, batch)
+      case 'hash': {
+        const { words } = tuples.ofTuples(
+          args.map((_, i) => vector(i)),
+          rows,
+        )
+        const out = new Float64Array(rows)
+        for (let row = 0; row < rows; row++) out[row] = hashValue(words[2 * row], words[2 * row + 1])
+        return out
+      }
+      case 'node':
+        return new Float64Array(rows).fill(hashValue(this.node.high, this.node.low))
+      case 'draw': {
+        const out = new Float64Array(rows)
+        for (let row = 0; row < rows; row++) {
+          hashPair(this.node.high, this.node.low, 0, this.draws++ | 0)
+          out[row] = (hashed[0] >>> 0) / 2 ** 32
+        }
+        return out
+      }
+      default: {
+        const result = calculate(op, numbers(0), numbers(1), rows)
+        if (op === '+' || op === '-' || op === '*') this.noteWide(result)
+        return result
+      }
+    }
+  }
+
+  /** SQL's integers run to 2^63 without loss. Beyond that its numbers are floats as well. */
+  private noteWide(values: Float64Array): void {
+    for (let row = 0; row < values.length; row++) {
+      const size = Math.abs(values[row])
+      if (size > Number.MAX_SAFE_INTEGER && size <= 2 ** 64) this.rounded = true
+    }
+  }
+
+  /** Works from the last branch back, so that only two are held at a time. */
+  private firstThatApplies(op: 'case' | 'coalesce', args: readonly Expression[], batch: Batch): Vector {
+    const choices = new Int32Array(batch.length)
+    let result = this.evaluate(args[args.length - 1], batch)
+    for (let i = args.length - 2; i >= 0; i -= op === 'case' ? 2 : 1) {
+      const branch = this.evaluate(args[i], batch)
+      const truths = op === 'case' ? this.numbers(args[i - 1], batch) : undefined
+      for (let row = 0; row < batch.length; row++)
+        choices[row] = (truths ? truths[row] === 1 : !isNull(branch, row)) ? 0 : 1
+      result = choose([branch, result], choices)
+    }
+    return result
+  }
+}

@@ -1,0 +1,180 @@
+/** Typed expressions over the rows of a batch. The asker builds them from SQL, and holders receive them in a plan. */
+import type { TypeClass } from '../../synopsis/batch.ts'
+import { FIELDS, PERIODS } from './calendar.ts'
+
+export type Constant = number | string
+
+export interface Column {
+  readonly op: 'column'
+  readonly class: TypeClass
+  readonly id: string
+}
+
+export interface Literal {
+  readonly op: 'literal'
+  readonly class: TypeClass
+  readonly value: Constant | null
+  /** What an integer past 2^53 has beyond `value`, else 0. */
+  readonly residual: number
+}
+
+export interface Call {
+  readonly op: Operator
+  readonly class: TypeClass
+  readonly args: readonly Expression[]
+  readonly constants: readonly Constant[]
+}
+
+export type Expression = Column | Literal | Call
+
+/** The class of an operator's result, or nothing if it does not take these operands. */
+type Signature = (args: readonly TypeClass[], constants: readonly Constant[]) => TypeClass | undefined
+
+export const MAX_PATTERN_LENGTH = 1024
+
+function takes(
+  classes: readonly TypeClass[],
+  result: TypeClass,
+  accepts = (constants: readonly Constant[]): boolean => constants.length === 0,
+): Signature {
+  return (args, constants) => (args.join() === classes.join() && accepts(constants) ? result : undefined)
+}
+
+const allOf = (classes: readonly TypeClass[]): TypeClass | undefined =>
+  classes.every((other) => other === classes[0]) ? classes[0] : undefined
+const oneOf = (names: readonly Constant[]) => (constants: readonly Constant[]) =>
+  constants.length === 1 && names.includes(constants[0])
+const numbers = (constants: readonly Constant[]): boolean => constants.every((value) => typeof value === 'number')
+
+const comparison: Signature = (args) => (args.length === 2 && allOf(args) ? 'boolean' : undefined)
+const connective: Signature = (args) => (allOf(args) === 'boolean' ? 'boolean' : undefined)
+const binary = takes(['number', 'number'], 'number')
+const unary = takes(['number'], 'number')
+
+/** An operator's position is its code in a plan, so new ones go last. */
+const SIGNATURES = {
+  '=': comparison,
+  '<>': comparison,
+  '<': comparison,
+  '<=': comparison,
+  '>': comparison,
+  '>=': comparison,
+  and: connective,
+  or: connective,
+  not: takes(['boolean'], 'boolean'),
+  'is-null': (args) => (args.length === 1 ? 'boolean' : undefined),
+  /** Whether the operand is among the constants. */
+  in: (args, list) =>
+    args.length === 1 && list.every((value) => (typeof value === 'string') === (args[0] === 'text'))
+      ? 'boolean'
+      : undefined,
+  /** The constants are the pattern and its escape character, which may be empty. */
+  like: takes(
+    ['text'],
+    'boolean',
+    (texts) =>
+      texts.length === 2 && texts.every((text) => typeof text === 'string' && text.length <= MAX_PATTERN_LENGTH),
+  ),
+  '+': binary,
+  '-': binary,
+  '*': binary,
+  '/': binary,
+  '%': binary,
+  power: binary,
+  round: binary,
+  abs: unary,
+  floor: unary,
+  ceil: unary,
+  sqrt: unary,
+  ln: unary,
+  /** A boolean as 0 or 1, or a time as milliseconds. */
+  number: (args) => (args.length === 1 && args[0] !== 'text' ? 'number' : undefined),
+  /** Adds the constants: months, then milliseconds. */
+  shift: takes(['time'], 'time', (by) => by.length === 2 && numbers(by) && Number.isInteger(by[0])),
+  truncate: takes(['time'], 'time', oneOf(PERIODS)),
+  extract: takes(['time'], 'number', oneOf(FIELDS)),
+  lower: takes(['text'], 'text'),
+  upper: takes(['text'], 'text'),
+  length: takes(['text'], 'number'),
+  /** Conditions and results in turn, then the result for when no condition holds. */
+  case: (args) => {
+    const isCondition = (i: number): boolean => i % 2 === 0 && i < args.length - 1
+    const fits = args.length % 2 === 1 && args.every((arg, i) => !isCondition(i) || arg === 'boolean')
+    return fits ? allOf(args.filter((_, i) => !isCondition(i))) : undefined
+  },
+  coalesce: allOf,
+  /** How many of the constants are at or below the operand. */
+  bucket: (args, edges) => (args.length === 1 && args[0] !== 'text' && numbers(edges) ? 'number' : undefined),
+  /** An integer below HASH_RANGE that stands for the tuple of operands. It is never NULL. */
+  hash: (args) => (args.length > 0 ? 'number' : undefined),
+  /** The like for the holder. */
+  node: takes([], 'number'),
+  /** A number in [0, 1) that is unrelated to the row's values. */
+  draw: takes([], 'number'),
+} satisfies Record<string, Signature>
+
+export type Operator = keyof typeof SIGNATURES
+export const OPERATORS = Object.keys(SIGNATURES) as Operator[]
+
+/** The most that takes seven bytes in a plan. */
+export const HASH_RANGE = 2 ** 47
+
+export function tryCall(
+  op: Operator,
+  args: readonly Expression[],
+  constants: readonly Constant[] = [],
+): Call | undefined {
+  const signature: Signature = SIGNATURES[op]
+  const result = signature(
+    args.map((arg) => arg.class),
+    constants,
+  )
+  return result && { op, class: result, args, constants }
+}
+
+/** For operands that are known to fit. */
+export function call(op: Operator, args: readonly Expression[], constants: readonly Constant[] = []): Call {
+  const made = tryCall(op, args, constants)
+  if (made === undefined) throw new TypeError(`${op} does not take ${args.map((arg) => arg.class).join(', ')}`)
+  return made
+}
+
+export function literal(value: Constant | null, typeClass: TypeClass = 'number', residual = 0): Literal {
+  return { op: 'literal', class: typeClass, value, residual }
+}
+
+/** The value where the condition holds, and NULL elsewhere. */
+export function onlyIf(condition: Expression, value: Expression): Expression {
+  return call('case', [condition, value, literal(null, value.class)])
+}
+
+export function isPresent(value: Expression): Expression {
+  return call('not', [call('is-null', [value])])
+}
+
+/** All of the conditions; nothing if there are none. */
+export function conjunction(conditions: readonly (Expression | undefined)[]): Expression | undefined {
+  const given = conditions.filter((condition) => condition !== undefined)
+  return given.length > 1 ? call('and', given) : given[0]
+}
+
+export function conjuncts(condition: Expression | undefined): Expression[] {
+  if (condition === undefined) return []
+  return condition.op === 'and' ? condition.args.flatMap(conjuncts) : [condition]
+}
+
+/** The columns that these expressions read, by id. */
+export function columnsOf(expressions: readonly (Expression | undefined)[]): Map<string, Column> {
+  const columns = new Map<string, Column>()
+  const visit = (expression: Expression | undefined): void => {
+    if (expression?.op === 'column') columns.set(expression.id, expression)
+    else if (expression && expression.op !== 'literal') expression.args.forEach(visit)
+  }
+  expressions.forEach(visit)
+  return columns
+}
+
+/** Equal for expressions that are written alike. */
+export function spelling(expression: Expression): string {
+  return JSON.stringify(expression)
+}

@@ -1,0 +1,73 @@
+/** A filter on one column as ranges of its grid's axis. */
+import { hashed, hashText } from '../sketch/hash.ts'
+import { isWide, nextUp } from '../statistics/arithmetic.ts'
+import type { Range } from '../statistics/distribution.ts'
+import { textKey } from '../synopsis/cells.ts'
+import { Evaluator, type Scalar, vectorOf } from './plan/evaluate.ts'
+import type { Column, Constant, Expression } from './plan/expression.ts'
+import { isComparison } from './plan/number-operators.ts'
+
+export interface Selection {
+  /** Rising, and apart. */
+  readonly ranges: readonly Range[]
+  readonly nulls: boolean
+}
+
+/** What the column is compared with, if the filter uses it in no other way. A text axis has no order. */
+function constantsOf(filter: Expression): Constant[] | undefined {
+  if (filter.op === 'literal') return []
+  if (filter.op === 'column') return filter.class === 'boolean' ? [0, 1] : undefined
+  const { op, args } = filter
+  if (args.some((arg) => arg.op === 'column' && arg.class !== 'boolean')) {
+    if (op === 'in' || op === 'is-null') return [...filter.constants]
+    const other = args.find((arg) => arg.op === 'literal')
+    if (other === undefined || !isComparison(op) || (other.class === 'text' && op !== '=' && op !== '<>'))
+      return undefined
+    if (typeof other.value === 'number' && isWide(other.value)) return undefined
+    return other.value === null ? [] : [other.value]
+  }
+  const lists = args.map(constantsOf)
+  return lists.every((list) => list !== undefined) ? lists.flat() : undefined
+}
+
+/** The places at which the filter holds, among these values of the column. */
+function matchingValues(filter: Expression, column: Column, values: readonly Scalar[]): Int32Array {
+  const columns = new Map([[column.id, vectorOf(values, column.class)]])
+  return new Evaluator().matching(filter, { length: values.length, columns })
+}
+
+function placeOf(constant: Constant): number {
+  if (typeof constant === 'number') return constant
+  hashText(constant)
+  return textKey(hashed[0], hashed[1])
+}
+
+/**
+ * The constants cut the axis into single values and the stretches between them. The filter is the same all over each
+ * of those, so evaluating it on one value of each settles it, with SQL's rules for NULL.
+ */
+export function selectionOf(filter: Expression, column: Column): Selection | undefined {
+  const found = constantsOf(filter)
+  if (found === undefined) return undefined
+  const constants = [...new Set(found)].map((value) => ({ value, at: placeOf(value) })).sort((a, b) => a.at - b.at)
+  const unnamedText = `${constants.map(({ value }) => value).join('')}.`
+  const stretches: { range: Range; sample: Scalar }[] = []
+  let from = -Number.MAX_VALUE
+  const addUpTo = (to: number): void => {
+    if (from < to) stretches.push({ range: [from, to], sample: column.class === 'text' ? unnamedText : from })
+  }
+  for (const { value, at } of constants) {
+    addUpTo(at)
+    from = nextUp(at)
+    stretches.push({ range: [at, from], sample: value })
+  }
+  addUpTo(Number.POSITIVE_INFINITY)
+
+  const matching = matchingValues(filter, column, [...stretches.map(({ sample }) => sample), null])
+  const ranges: Range[] = []
+  for (const [start, end] of Array.from(matching).flatMap((i) => (stretches[i] ? [stretches[i].range] : []))) {
+    const joined = ranges.at(-1)?.[1] === start ? ranges.pop() : undefined
+    ranges.push([joined?.[0] ?? start, end])
+  }
+  return { ranges, nulls: matching.includes(stretches.length) }
+}

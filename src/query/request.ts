@@ -1,0 +1,68 @@
+/** The way in: a request becomes an inquiry, which a node or the simulator drives. */
+import { PeerstatError } from '../errors.ts'
+import type { RelationDefinition } from '../synopsis/definition.ts'
+import {
+  type Answer,
+  type Answers,
+  ESTIMATORS,
+  HISTOGRAM_SUBJECTS,
+  HISTOGRAM_TYPES,
+  MAX_BUCKETS,
+  MODES,
+  type Request,
+} from './answers.ts'
+import { answerDescribe } from './describe.ts'
+import { answerHistogram } from './histogram.ts'
+import type { Inquiry } from './inquiry.ts'
+import { relationNamed, suggest } from './names.ts'
+import { answerQuery } from './select.ts'
+import { parseCondition, parseStatement } from './sql/parse.ts'
+import { unsupported } from './sql/syntax.ts'
+
+export type { Answer, Answers, Mode, Request } from './answers.ts'
+
+/** Starts one asking of a request, given the catalog's definitions. It may be called any number of times. */
+export interface Prepared<A = Answer> {
+  (relations: readonly RelationDefinition[]): Inquiry<A>
+  /** The relations that the request names, as it spells them. */
+  readonly relations: readonly string[]
+}
+
+function checkChoice(value: string | undefined, choices: readonly string[], kind: string): void {
+  if (value === undefined || choices.includes(value)) return
+  throw new PeerstatError(
+    'usage',
+    `There is no ${kind} ${JSON.stringify(value)}. ${suggest(String(value), choices, 'choices')}`,
+  )
+}
+
+/** Errors are thrown by the inquiry's first step, not by the call that starts it. */
+function aboutOne(name: string, answer: (definition: RelationDefinition) => Inquiry<Answer>): Prepared {
+  const start = function* (relations: readonly RelationDefinition[]): Inquiry<Answer> {
+    return yield* answer(relationNamed(relations, name))
+  }
+  return Object.assign(start, { relations: [name] })
+}
+
+/** Parses and checks what can be without the catalog. It is asynchronous only to load the SQL parser. */
+export async function prepare<R extends Request>(request: R): Promise<Prepared<Answers[R['kind']]>>
+export async function prepare(request: Request): Promise<Prepared> {
+  checkChoice(request.estimator, ESTIMATORS, 'estimator')
+  if (request.kind === 'describe')
+    return aboutOne(request.relation, (definition) => answerDescribe(request, definition))
+  checkChoice(request.mode, MODES, 'mode')
+  if (request.kind === 'histogram') {
+    const { buckets = 1 } = request
+    checkChoice(request.type, HISTOGRAM_TYPES, 'histogram type')
+    checkChoice(request.of, HISTOGRAM_SUBJECTS, 'histogram of')
+    if (!Number.isInteger(buckets) || buckets < 1 || buckets > MAX_BUCKETS) {
+      throw new PeerstatError('usage', `${buckets} buckets will not do. Give a whole number from 1 to ${MAX_BUCKETS}.`)
+    }
+    const where = request.where === undefined ? undefined : await parseCondition(request.where)
+    return aboutOne(request.relation, (definition) => answerHistogram(request, where, definition))
+  }
+  const statement = await parseStatement(request.sql)
+  if (request.kind === 'explain') throw unsupported('explain yet')
+  if (statement.sources.length > 1) throw unsupported('joins in a query', '`peerstat explain` estimates their size.')
+  return aboutOne(statement.sources[0].relation, (definition) => answerQuery(request, statement, definition))
+}

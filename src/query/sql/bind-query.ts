@@ -1,0 +1,135 @@
+/** From a statement about one relation to what has to be gathered, and what is then worked out from it. */
+import { PeerstatError } from '../../errors.ts'
+import { type ColumnDefinition, classOf, idOf, type RelationDefinition } from '../../synopsis/definition.ts'
+import { columnNamed, findNamed } from '../names.ts'
+import { type Expression, literal, spelling } from '../plan/expression.ts'
+import {
+  type Aggregate,
+  bindAggregate,
+  classOfAggregate,
+  holdsAggregate,
+  isAggregate,
+  NODE_COLUMN,
+} from './aggregates.ts'
+import { bind, bindConditions, type Scope } from './bind-expression.ts'
+import { type Name, type Statement, type Syntax, unsupported } from './syntax.ts'
+
+export interface Query {
+  readonly filter: Expression | undefined
+  readonly groups: readonly Expression[]
+  readonly aggregates: readonly Aggregate[]
+  /** These and what follows read a batch of groups, whose columns are named by `keySlot` and `aggregateSlot`. */
+  readonly outputs: readonly { readonly name: string; readonly value: Expression }[]
+  readonly having: Expression | undefined
+  readonly order: readonly { readonly value: Expression; readonly descending: boolean; readonly nullsFirst: boolean }[]
+  readonly limit: number | undefined
+  readonly offset: number
+}
+
+export const keySlot = (index: number): string => `key ${index}`
+export const aggregateSlot = (index: number): string => `aggregate ${index}`
+
+/** A column that is NULL on every node has no type, and fits wherever NULL does. */
+export function columnValue({ name, type }: ColumnDefinition, id = idOf(name)): Expression {
+  const typeClass = classOf(type)
+  return typeClass ? { op: 'column', class: typeClass, id } : literal(null)
+}
+
+/** A scope for rows, in which `lookUp` gives names their meaning and aggregates have none. */
+export function scopeOfRows(lookUp: (name: Name) => Expression): Scope {
+  return (syntax) => {
+    if (syntax.kind === 'name') return lookUp(syntax)
+    if (syntax.kind !== 'apply' || !isAggregate(syntax)) return undefined
+    const name = syntax.name.toUpperCase()
+    throw new PeerstatError(
+      'usage',
+      `${name} cannot stand in WHERE, GROUP BY or another aggregate. Use HAVING to filter groups.`,
+    )
+  }
+}
+
+export function scopeOfRelation(definition: RelationDefinition, alias = definition.name): Scope {
+  return scopeOfRows(({ relation, name }) => {
+    if (relation !== undefined && idOf(relation) !== idOf(alias)) {
+      throw new PeerstatError('not-found', `FROM names no ${JSON.stringify(relation)}. Did you mean "${alias}"?`)
+    }
+    if (name === NODE_COLUMN && !findNamed(definition.columns, name)) {
+      throw unsupported(`${NODE_COLUMN}, except in COUNT(DISTINCT ${NODE_COLUMN})`)
+    }
+    return columnValue(columnNamed(definition, name))
+  })
+}
+
+/** The output that GROUP BY 2 or ORDER BY 2 means. */
+function atPosition(statement: Statement, syntax: Syntax, clause: string): Syntax | undefined {
+  if (syntax.kind !== 'constant' || syntax.literal.class !== 'number' || syntax.literal.value === null) return undefined
+  const output = statement.outputs[Number(syntax.literal.value) - 1]
+  if (output) return output.value
+  throw new PeerstatError(
+    'usage',
+    `${clause} ${syntax.literal.value} names no output: there are ${statement.outputs.length}.`,
+  )
+}
+
+export function bindQuery(statement: Statement, definition: RelationDefinition): Query {
+  const rows = scopeOfRelation(definition, statement.sources[0].alias)
+  const isColumn = (syntax: Syntax): boolean => syntax.kind === 'name' && !!findNamed(definition.columns, syntax.name)
+  const aliased = (syntax: Syntax): Syntax | undefined => {
+    if (syntax.kind !== 'name' || syntax.relation !== undefined) return undefined
+    return statement.outputs.find(({ alias }) => alias !== undefined && idOf(alias) === idOf(syntax.name))?.value
+  }
+  const usesAlias = (syntax: Syntax): boolean =>
+    syntax.kind === 'apply' ? syntax.args.some(usesAlias) : !isColumn(syntax) && aliased(syntax) !== undefined
+  const values = statement.outputs.map(({ value }) => value)
+  if (values.length === 0)
+    throw new PeerstatError('usage', 'SELECT names nothing. Ask for an aggregate, such as COUNT(*).')
+  if (statement.distinct && (statement.groups.length > 0 || values.some(holdsAggregate))) {
+    throw unsupported('SELECT DISTINCT together with aggregates or GROUP BY')
+  }
+  const keys = statement.groups.map(
+    (key) => atPosition(statement, key, 'GROUP BY') ?? (isColumn(key) ? key : (aliased(key) ?? key)),
+  )
+  const groups = (statement.distinct ? values : keys).map((key) => bind(key, rows))
+  const spellings = groups.map(spelling)
+
+  const aggregates = new Map<string, Aggregate>()
+  const ofGroups: Scope = (syntax) => {
+    if (syntax.kind === 'apply' && isAggregate(syntax)) {
+      const aggregate = bindAggregate(syntax, rows)
+      const name = JSON.stringify(aggregate)
+      const id = aggregateSlot([...aggregates.set(name, aggregate).keys()].indexOf(name))
+      return { op: 'column', class: classOfAggregate(aggregate), id }
+    }
+    if (syntax.kind === 'interval' || holdsAggregate(syntax) || (syntax.kind === 'apply' && usesAlias(syntax)))
+      return undefined
+    const value = bind(syntax, rows)
+    if (value.op === 'literal') return value
+    const index = spellings.indexOf(spelling(value))
+    if (index >= 0) return { op: 'column', class: value.class, id: keySlot(index) }
+    if (syntax.kind !== 'name') return undefined
+    throw unsupported(
+      `listing the rows of ${JSON.stringify(syntax.name)}`,
+      'Put the column in GROUP BY, or inside an aggregate such as MIN or COUNT.',
+    )
+  }
+  const withAliases: Scope = (syntax) => {
+    const isKey = isColumn(syntax) && spellings.includes(spelling(bind(syntax, rows)))
+    const output = isKey ? undefined : aliased(syntax)
+    return output ? bind(output, ofGroups) : ofGroups(syntax)
+  }
+
+  const outputs = statement.outputs.map(({ value, alias, text }) => ({
+    value: bind(value, ofGroups),
+    name: alias ?? (value.kind === 'name' ? columnNamed(definition, value.name).name : text),
+  }))
+  const having = bindConditions(statement.having ? [statement.having] : [], withAliases, 'HAVING')
+  const order = statement.order.map((key) => {
+    const output = atPosition(statement, key.value, 'ORDER BY') ?? aliased(key.value)
+    return { ...key, value: output ? bind(output, ofGroups) : bind(key.value, withAliases) }
+  })
+  if (aggregates.size + groups.length === 0)
+    throw unsupported('listing rows', 'Ask for an aggregate, such as COUNT(*).')
+  const filter = bindConditions(statement.conditions, rows, 'WHERE')
+  const { limit, offset } = statement
+  return { filter, groups, aggregates: [...aggregates.values()], outputs, having, order, limit, offset }
+}

@@ -1,0 +1,153 @@
+/** From the text of a statement to its Syntax, through PostgreSQL's own parser. */
+import type { Node, ParseResult, SelectStmt } from 'libpg-query'
+import { messageOf, PeerstatError } from '../../errors.ts'
+import { MAX_SQL_LENGTH } from '../answers.ts'
+import { allowOnly, readExpression, refuse, wordsOf } from './read-expression.ts'
+import { type Source, type Statement, type Syntax, tooDeep, unsupported } from './syntax.ts'
+
+const MAX_KEPT_STATEMENTS = 128
+const statements = new Map<string, Statement>()
+let parser: Promise<(sql: string) => ParseResult> | undefined
+
+/** The parser is WebAssembly that takes a while to load, and many commands never need it. */
+async function loadParser(): Promise<(sql: string) => ParseResult> {
+  const { loadModule, parseSync } = await import('libpg-query')
+  await loadModule()
+  return parseSync
+}
+
+function syntaxError(sql: string, error: unknown): PeerstatError {
+  if (error instanceof RangeError || /stack depth/.test(messageOf(error))) return tooDeep()
+  const position = (error as { sqlDetails?: { cursorPosition?: number } }).sqlDetails?.cursorPosition ?? 0
+  const before = [...sql]
+    .slice(Math.max(0, position - 30), position)
+    .join('')
+    .trim()
+  const reserved = /near "\w+"$/.test(messageOf(error))
+    ? ' A name that is also a word of SQL needs "double quotes".'
+    : ''
+  const where = before === '' ? '' : `, after ${JSON.stringify(before)}`
+  return new PeerstatError('usage', `The SQL does not parse: ${messageOf(error)}${where}.${reserved}`, { cause: error })
+}
+
+function readSources(node: Node, sources: Source[], conditions: Syntax[], using: string[] = []): void {
+  if ('RangeVar' in node) {
+    const { relname = '', alias } = node.RangeVar
+    allowOnly(node.RangeVar, 'relname', 'inh', 'relpersistence', 'alias')
+    allowOnly(alias ?? {}, 'aliasname')
+    sources.push({ relation: relname, alias: alias?.aliasname ?? relname, using })
+    return
+  }
+  if (!('JoinExpr' in node)) throw refuse(Object.keys(node)[0])
+  const { jointype, larg, rarg, quals, usingClause } = node.JoinExpr
+  if (jointype !== 'JOIN_INNER') throw unsupported(`${jointype?.replace('JOIN_', '')} JOIN`, 'Use an inner join.')
+  allowOnly(node.JoinExpr, 'jointype', 'larg', 'rarg', 'quals', 'usingClause')
+  if (using.length > 0) throw unsupported('USING with a join on its right', 'Use ON.')
+  if (larg) readSources(larg, sources, conditions)
+  if (rarg) readSources(rarg, sources, conditions, wordsOf(usingClause))
+  if (quals) conditions.push(readExpression(quals))
+}
+
+function readCount(node: Node | undefined, clause: string): number | undefined {
+  const count = readExpression(node)
+  if (count.kind === 'constant' && count.literal.value === null) return undefined
+  const value = count.kind === 'constant' ? count.literal.value : undefined
+  if (typeof value === 'number' && Number.isInteger(value) && value >= 0) return value
+  throw new PeerstatError('usage', `${clause} takes a whole number that is not negative.`)
+}
+
+/** The tree says only where each output starts, so it is taken to run up to the next, or to FROM. */
+function readOutputs(sql: string, targets: readonly Node[], from: Node | undefined): Statement['outputs'] {
+  while (from && 'JoinExpr' in from) from = from.JoinExpr.larg
+  const bytes = new TextEncoder().encode(sql)
+  const found = targets.flatMap((target) => ('ResTarget' in target ? [target.ResTarget] : []))
+  return found.map(({ val, name, location }, i) => {
+    const end = found[i + 1]?.location ?? (from && 'RangeVar' in from ? from.RangeVar.location : undefined)
+    const text = new TextDecoder().decode(bytes.subarray(location, end)).replace(/\s+/g, ' ')
+    return { value: readExpression(val), alias: name, text: text.replace(/(,|\bfrom[ (]*) ?$/i, '').trim() }
+  })
+}
+
+function readSelect(sql: string, select: SelectStmt): Statement {
+  if (select.op !== 'SETOP_NONE') throw unsupported(String(select.op).replace('SETOP_', ''))
+  if (select.limitOption === 'LIMIT_OPTION_WITH_TIES') throw unsupported('WITH TIES')
+  const {
+    distinctClause,
+    targetList,
+    fromClause = [],
+    whereClause,
+    groupClause,
+    havingClause,
+    sortClause,
+    ...rest
+  } = select
+  allowOnly(rest, 'limitCount', 'limitOffset', 'limitOption', 'op')
+  if (distinctClause?.some((on) => Object.keys(on).length > 0)) throw unsupported('DISTINCT ON')
+  if (fromClause.length === 0) throw unsupported('a SELECT without FROM', 'Name a relation.')
+  const sources: Source[] = []
+  const conditions: Syntax[] = []
+  for (const node of fromClause) readSources(node, sources, conditions)
+  if (whereClause) conditions.push(readExpression(whereClause))
+  const order = (sortClause ?? []).flatMap((node) => ('SortBy' in node ? [node.SortBy] : []))
+  for (const key of order) allowOnly(key, 'node', 'sortby_dir', 'sortby_nulls')
+  return {
+    distinct: distinctClause !== undefined,
+    outputs: readOutputs(sql, targetList ?? [], fromClause[0]),
+    sources,
+    conditions,
+    groups: (groupClause ?? []).map((node) => readExpression(node)),
+    having: havingClause && readExpression(havingClause),
+    order: order.map(({ node, sortby_dir, sortby_nulls }) => ({
+      value: readExpression(node),
+      descending: sortby_dir === 'SORTBY_DESC',
+      nullsFirst: sortby_nulls === 'SORTBY_NULLS_FIRST',
+    })),
+    limit: readCount(select.limitCount, 'LIMIT'),
+    offset: readCount(select.limitOffset, 'OFFSET') ?? 0,
+  }
+}
+
+/** A chain of operators makes a tree as deep as it is long, and the parser recurses through it on a small stack. */
+const MAX_OPERATORS = 1000
+
+function checkSize(sql: string): void {
+  if (sql.length > MAX_SQL_LENGTH) {
+    throw new PeerstatError('limit', `The SQL is longer than ${MAX_SQL_LENGTH} characters. Shorten it.`)
+  }
+  if (sql.includes('\0')) throw new PeerstatError('usage', 'The SQL holds a NUL character. Take it out.')
+  if (sql.trim() === '') throw new PeerstatError('usage', 'The SQL is empty. Give a SELECT statement.')
+  const outsideTexts = sql.replace(/'[^']*'|,\s*-/g, '')
+  if ((outsideTexts.match(/[-+*/%^(|]|::/g)?.length ?? 0) > MAX_OPERATORS) throw tooDeep()
+}
+
+export async function parseStatement(sql: string): Promise<Statement> {
+  const kept = statements.get(sql)
+  if (kept) return kept
+  checkSize(sql)
+  parser ??= loadParser()
+  const parse = await parser
+  let parsed: ParseResult
+  try {
+    parsed = parse(sql)
+  } catch (error) {
+    throw syntaxError(sql, error)
+  }
+  const [first, ...others] = parsed.stmts ?? []
+  if (first?.stmt === undefined || others.length > 0)
+    throw new PeerstatError('usage', 'Give exactly one SQL statement.')
+  if (!('SelectStmt' in first.stmt)) {
+    const kind = Object.keys(first.stmt)[0].replace('Stmt', '').toUpperCase()
+    throw unsupported(`${kind} statements`, 'Give a SELECT.')
+  }
+  const statement = readSelect(sql, first.stmt.SelectStmt)
+  if (statements.size === MAX_KEPT_STATEMENTS) statements.clear()
+  statements.set(sql, statement)
+  return statement
+}
+
+/** A condition on its own, as a histogram's `where` is. */
+export async function parseCondition(text: string): Promise<Syntax> {
+  const { conditions, groups, having, order, limit, offset } = await parseStatement(`SELECT FROM r WHERE ${text}`)
+  if (groups.length + order.length + offset === 0 && having === undefined && limit === undefined) return conditions[0]
+  throw new PeerstatError('usage', 'The filter must be one condition, such as "delay > 0", with no other clause.')
+}

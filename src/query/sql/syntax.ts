@@ -1,0 +1,68 @@
+/** A statement as it was written: names are not yet looked up, and nothing has a type. */
+import { PeerstatError } from '../../errors.ts'
+import type { Literal } from '../plan/expression.ts'
+
+export interface Name {
+  readonly kind: 'name'
+  readonly relation?: string
+  readonly name: string
+}
+
+export interface Application {
+  readonly kind: 'apply'
+  /** An operator, or a function in lower case. */
+  readonly name: string
+  readonly args: readonly Syntax[]
+  readonly distinct?: boolean
+  readonly filter?: Syntax
+  /** Terms in it, counting a shared one each time that it is used. */
+  readonly size: number
+  readonly depth: number
+}
+
+export type Syntax =
+  | Name
+  | Application
+  | { readonly kind: 'star' }
+  | { readonly kind: 'constant'; readonly literal: Literal }
+  | { readonly kind: 'interval'; readonly months: number; readonly ms: number }
+
+export interface Source {
+  readonly relation: string
+  readonly alias: string
+  /** Columns that it shares with a source before it, by JOIN ... USING. */
+  readonly using: readonly string[]
+}
+
+export interface Statement {
+  readonly distinct: boolean
+  readonly outputs: readonly { readonly value: Syntax; readonly alias?: string; readonly text: string }[]
+  readonly sources: readonly Source[]
+  /** WHERE, and the ON of every join. */
+  readonly conditions: readonly Syntax[]
+  readonly groups: readonly Syntax[]
+  readonly having?: Syntax
+  readonly order: readonly { readonly value: Syntax; readonly descending: boolean; readonly nullsFirst: boolean }[]
+  readonly limit?: number
+  readonly offset: number
+}
+
+/** BETWEEN and its like use an operand twice, so nesting them doubles the work at each level. */
+const MAX_SIZE = 20_000
+export const MAX_DEPTH = 100
+
+export function unsupported(what: string, instead = 'docs/queries.md lists the SQL that it takes.'): PeerstatError {
+  return new PeerstatError('unsupported', `peerstat does not support ${what}. ${instead}`)
+}
+
+export function tooDeep(): PeerstatError {
+  return new PeerstatError('limit', 'An expression is nested too deeply. Simplify it.')
+}
+
+export function apply(name: string, ...args: Syntax[]): Application {
+  const inner = args.filter((arg) => arg.kind === 'apply')
+  const size = inner.reduce((sum, arg) => sum + arg.size, 1 + args.length - inner.length)
+  const depth = inner.reduce((most, arg) => Math.max(most, arg.depth + 1), 1)
+  if (size > MAX_SIZE || depth > MAX_DEPTH) throw tooDeep()
+  return { kind: 'apply', name, args, size, depth }
+}
