@@ -8,10 +8,12 @@ import {
   HISTOGRAM_SUBJECTS,
   HISTOGRAM_TYPES,
   MAX_BUCKETS,
+  MAX_JOINED_RELATIONS,
   MODES,
   type Request,
 } from './answers.ts'
 import { answerDescribe } from './describe.ts'
+import { answerExplain } from './explain/explain.ts'
 import { answerHistogram } from './histogram.ts'
 import type { Inquiry } from './inquiry.ts'
 import { relationNamed, suggest } from './names.ts'
@@ -37,19 +39,18 @@ function checkChoice(value: string | undefined, choices: readonly string[], kind
 }
 
 /** Errors are thrown by the inquiry's first step, not by the call that starts it. */
-function aboutOne(name: string, answer: (definition: RelationDefinition) => Inquiry<Answer>): Prepared {
+function about(names: readonly string[], answer: (...definitions: RelationDefinition[]) => Inquiry<Answer>): Prepared {
   const start = function* (relations: readonly RelationDefinition[]): Inquiry<Answer> {
-    return yield* answer(relationNamed(relations, name))
+    return yield* answer(...names.map((name) => relationNamed(relations, name)))
   }
-  return Object.assign(start, { relations: [name] })
+  return Object.assign(start, { relations: names })
 }
 
 /** Parses and checks what can be without the catalog. It is asynchronous only to load the SQL parser. */
 export async function prepare<R extends Request>(request: R): Promise<Prepared<Answers[R['kind']]>>
 export async function prepare(request: Request): Promise<Prepared> {
   checkChoice(request.estimator, ESTIMATORS, 'estimator')
-  if (request.kind === 'describe')
-    return aboutOne(request.relation, (definition) => answerDescribe(request, definition))
+  if (request.kind === 'describe') return about([request.relation], (definition) => answerDescribe(request, definition))
   checkChoice(request.mode, MODES, 'mode')
   if (request.kind === 'histogram') {
     const { buckets = 1 } = request
@@ -59,10 +60,16 @@ export async function prepare(request: Request): Promise<Prepared> {
       throw new PeerstatError('usage', `${buckets} buckets will not do. Give a whole number from 1 to ${MAX_BUCKETS}.`)
     }
     const where = request.where === undefined ? undefined : await parseCondition(request.where)
-    return aboutOne(request.relation, (definition) => answerHistogram(request, where, definition))
+    return about([request.relation], (definition) => answerHistogram(request, where, definition))
   }
   const statement = await parseStatement(request.sql)
-  if (request.kind === 'explain') throw unsupported('explain yet')
-  if (statement.sources.length > 1) throw unsupported('joins in a query', '`peerstat explain` estimates their size.')
-  return aboutOne(statement.sources[0].relation, (definition) => answerQuery(request, statement, definition))
+  const names = statement.sources.map(({ relation }) => relation)
+  if (request.kind === 'explain') {
+    if (names.length > MAX_JOINED_RELATIONS) {
+      throw new PeerstatError('limit', `A join has at most ${MAX_JOINED_RELATIONS} relations. Explain it in parts.`)
+    }
+    return about(names, (...definitions) => answerExplain(request, statement, definitions))
+  }
+  if (names.length > 1) throw unsupported('joins in a query', '`peerstat explain` estimates their size.')
+  return about(names, (definition) => answerQuery(request, statement, definition))
 }

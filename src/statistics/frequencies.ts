@@ -22,7 +22,7 @@ function squares(distribution: Distribution, pieces: readonly Piece[]): Figure {
 }
 
 /** The layers as one, in the cells of the coarsest. Finer cells nest in coarser ones. */
-function coarsest({ pieces }: Distribution): Piece[] {
+export function coarsest({ pieces }: Distribution): Piece[] {
   const cells: Piece[] = []
   for (const piece of pieces.toSorted((a, b) => a.from - b.from || b.to - a.to)) {
     const last = cells.at(-1)

@@ -12,7 +12,7 @@ import type { NodeId } from '../../synopsis/by-node.ts'
 import { RowHashes } from '../../synopsis/row-hashes.ts'
 import { addMonths, EXTRACTORS, type Field, type Period, truncate } from './calendar.ts'
 import { type Call, type Constant, type Expression, HASH_RANGE, type Literal, literal } from './expression.ts'
-import { calculate, compare, connect, isComparison, search, transform } from './number-operators.ts'
+import { type Comparison, calculate, compare, connect, isComparison, search, transform } from './number-operators.ts'
 import { changeCase, chooseTexts, lengths, like, textsIn } from './text-operators.ts'
 
 /** One value. A pair is an integer past 2^53: the float64 nearest to it, and the rest. */
@@ -51,6 +51,10 @@ function repeat({ class: typeClass, value, residual }: Literal, rows: number): V
 
 function isNull(vector: Vector, row: number): boolean {
   return vector.class === 'text' ? vector.starts[row] < 0 : Number.isNaN(vector.values[row])
+}
+
+function keepsIntegers(op: string): op is '+' | '-' | '*' {
+  return op === '+' || op === '-' || op === '*'
 }
 
 function hashValue(high: number, low: number): number {
@@ -111,7 +115,7 @@ export class Evaluator {
     const vector = (i: number): Vector => this.evaluate(args[i], batch)
     const numbers = (i: number): Float64Array => this.numbers(args[i], batch)
     const text = (): TextVector => vector(0) as TextVector
-    if (isComparison(op)) return compare(op, vector(0), vector(1), rows)
+    if (isComparison(op)) return this.comparison(op, args, batch)
     switch (op) {
       case 'and':
       case 'or': {
@@ -176,17 +180,28 @@ export class Evaluator {
       }
       default: {
         const result = calculate(op, numbers(0), numbers(1), rows)
-        if (op === '+' || op === '-' || op === '*') this.noteWide(result)
+        if (keepsIntegers(op)) this.noteWide(result, result)
         return result
       }
     }
   }
 
-  /** SQL's integers run to 2^63 without loss. Beyond that its numbers are floats as well. */
-  private noteWide(values: Float64Array): void {
-    for (let row = 0; row < values.length; row++) {
-      const size = Math.abs(values[row])
-      if (size > Number.MAX_SAFE_INTEGER && size <= 2 ** 64) this.rounded = true
+  /** Rounding keeps order, so digits that the last operation on each side loses matter only if the sides then tie. */
+  private comparison(op: Comparison, args: readonly Expression[], batch: Batch): Float64Array {
+    const [a, b] = args.map((arg): Vector => {
+      if (!('args' in arg && keepsIntegers(arg.op))) return this.evaluate(arg, batch)
+      const [left, right] = arg.args.map((operand) => this.numbers(operand, batch))
+      return { class: 'number', values: calculate(arg.op, left, right, batch.length) }
+    })
+    if (args.some((arg) => keepsIntegers(arg.op))) this.noteWide((a as NumberVector).values, (b as NumberVector).values)
+    return compare(op, a, b, batch.length)
+  }
+
+  /** Looks at the rows where both agree. SQL's integers run to 2^64 without loss; beyond, it has floats as well. */
+  private noteWide(a: Float64Array, b: Float64Array): void {
+    for (let row = 0; row < a.length; row++) {
+      const size = Math.abs(a[row])
+      if (size > Number.MAX_SAFE_INTEGER && size <= 2 ** 64 && a[row] === b[row]) this.rounded = true
     }
   }
 

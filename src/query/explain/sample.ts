@@ -1,0 +1,114 @@
+/**
+ * An equi-join on columns with too many values for a grid, by live queries. Both sides count the same sample of
+ * values, those with the smallest hashes. Alone, such a sample misses the few frequent values that make most of a
+ * skewed join, so values that turn up in a small sample of rows are counted for certain. `bench/joins.ts` compares this
+ * with the plain sample and with hashed cells.
+ */
+import { PeerstatError } from '../../errors.ts'
+import { Z95 } from '../../sketch/estimate.ts'
+import { certain, exactIf, type Figure, plus, scaled, sumOf } from '../../statistics/arithmetic.ts'
+import type { Distribution } from '../../statistics/distribution.ts'
+import { equalPairs, matchesOf } from '../../statistics/joins.ts'
+import type { Inquiry, Provenance } from '../inquiry.ts'
+import { jointProvenance, type LiveQuery, runLive } from '../live.ts'
+import { columnNamed } from '../names.ts'
+import { call, conjunction, type Expression, HASH_RANGE, isPresent, literal } from '../plan/expression.ts'
+import { columnValue } from '../sql/bind-query.ts'
+import type { Scan } from './scan.ts'
+
+export interface Side {
+  readonly scan: Scan
+  readonly value: Expression
+}
+
+/** Values sampled from the side that has more. */
+const SAMPLED_VALUES = 4096
+/** Rows drawn from each side. A value with 1% of the rows is missed one time in 55. */
+const DRAWN_ROWS = 400
+/** Hashes that fit in a plan, with room left for a filter. */
+const MAX_LISTED = 1900
+/** The sample is spread over this many grids, so that each has a cell for every value. */
+const GRIDS = 8
+
+const hashOf = ({ value }: Side): Expression => call('hash', [value])
+
+/** The counts of the hashes of the values that `pick` selects, by group. */
+function* countHashes(
+  side: Side,
+  pick: Expression,
+  groups: LiveQuery['groups'],
+  reads: Provenance[],
+): Inquiry<Map<string, Distribution>> {
+  const hash = hashOf(side)
+  const filter = conjunction([side.scan.input.filter, isPresent(side.value), pick])
+  const result = yield* runLive(side.scan.catalog, { filter, groups, measures: [[hash, ['present', 'grid']]] })
+  reads.push(result.provenance)
+  const counts = new Map<string, Distribution>()
+  for (const { key, of } of result.groups) {
+    const { distribution } = of(hash)
+    if (distribution?.discrete === false) throw new PeerstatError('limit', 'A sample of join values outgrew its grid.')
+    if (distribution) counts.set(key.join(), distribution)
+  }
+  return counts
+}
+
+function hashesIn(counts: ReadonlyMap<string, Distribution>): number[] {
+  return [...counts.values()].flatMap(({ points }) => points.map(({ from }) => from))
+}
+
+function* drawValues(side: Side, reads: Provenance[]): Inquiry<number[]> {
+  const { definition, footing } = side.scan.catalog
+  // Copies of a keyed row must be drawn together. The constant keeps the draw apart from the hash of the value.
+  const keys = footing.keyed ? definition.key.map((id) => columnValue(columnNamed(definition, id))) : []
+  const lot = keys.length > 0 ? call('/', [call('hash', [...keys, literal(1)]), literal(HASH_RANGE)]) : call('draw', [])
+  const rate = DRAWN_ROWS / Math.max(side.scan.of(side.value).count.value, 1)
+  return hashesIn(yield* countHashes(side, call('<', [lot, literal(rate)]), [], reads))
+}
+
+export function* sampleEqualPairs(
+  sides: readonly Side[],
+  twins: boolean,
+): Inquiry<{ pairs: Figure; provenance: Provenance }> {
+  const distinctOf = ({ scan, value }: Side): number => Math.max(scan.of(value).distinct.value, 1)
+  const [small, large] = sides.toSorted((a, b) => distinctOf(a) - distinctOf(b))
+  // The larger side is given a list of the smaller side's values when that allows a higher rate than its own size does.
+  const listed = distinctOf(small) < 0.95 * MAX_LISTED ? 1 : (0.9 * MAX_LISTED - 2 * DRAWN_ROWS) / distinctOf(small)
+  const rate = Math.min(Math.max(SAMPLED_VALUES / distinctOf(large), listed), 1)
+  const reads: Provenance[] = []
+  const drawn =
+    rate < 1 ? [...new Set([...(yield* drawValues(small, reads)), ...(yield* drawValues(large, reads))])] : []
+
+  const among = (side: Side, hashes: readonly number[]): Expression => call('in', [hashOf(side)], hashes)
+  const sampled = (side: Side): Expression =>
+    call('or', [call('<', [hashOf(side), literal(rate * HASH_RANGE)]), among(side, drawn)])
+  const grid = (side: Side): Expression[] => [call('%', [hashOf(side), literal(GRIDS)])]
+  const inSmall = yield* countHashes(small, sampled(small), grid(small), reads)
+  const found = hashesIn(inSmall)
+  const inLarge = yield* countHashes(
+    large,
+    found.length <= MAX_LISTED ? among(large, found) : sampled(large),
+    grid(large),
+    reads,
+  )
+
+  const isDrawn = new Set(drawn)
+  let pairs = certain(0)
+  let squares = 0
+  for (const [name, a] of inSmall) {
+    const b = inLarge.get(name)
+    if (b === undefined) continue
+    const [sure, chance] = [true, false].map((wanted) =>
+      a.only(a.points.filter(({ from }) => isDrawn.has(from) === wanted)),
+    )
+    pairs = plus(plus(pairs, equalPairs(sure, b, twins)), scaled(equalPairs(chance, b, twins), 1 / rate))
+    squares += sumOf(matchesOf(chance, b).values(), (size) => size * size)
+  }
+  // Horvitz and Thompson's variance. A sample with few matches understates it, so two usual values are allowed above.
+  const usual = sides.reduce((product, side) => (product * side.scan.of(side.value).count.value) / distinctOf(side), 1)
+  const [down, up] = [squares, squares + 2 * usual ** 2].map((sum) => (Z95 * Math.sqrt((1 - rate) * sum)) / rate)
+  const sound = sides.every(({ scan, value }) => scan.of(value).footing.sound)
+  return {
+    pairs: exactIf(sound, plus(pairs, { value: 0, low: -down, high: up, exact: rate === 1 })),
+    provenance: jointProvenance(reads),
+  }
+}

@@ -1,0 +1,97 @@
+/** How many pairs of rows, one from each of two distributions, satisfy a comparison. */
+import { Z95 } from '../sketch/estimate.ts'
+import { clamp, exactIf, type Figure, figureOf, isWide, nextUp, sumOf } from './arithmetic.ts'
+import type { Distribution } from './distribution.ts'
+import { coarsest } from './frequencies.ts'
+import type { Piece } from './pieces.ts'
+
+/** Values at which a piece that holds many is sampled. */
+const SAMPLES = 4
+
+function isSound(...sides: Distribution[]): boolean {
+  return sides.every(({ traits, min, max }) => traits.sound && !isWide(min) && !isWide(max))
+}
+
+/** `twins` says that both sides come from the same rows, so that their tallies err alike. */
+function jointError(a: number, b: number, twins: boolean): number {
+  return twins ? a + b : Math.hypot(a, b)
+}
+
+/** Each value that has a count of its own on both sides, with the pairs that it makes. */
+export function matchesOf(a: Distribution, b: Distribution): Map<number, number> {
+  const counts = new Map(b.points.map(({ from, count }) => [from, count]))
+  return new Map(
+    a.points.filter(({ from }) => counts.has(from)).map(({ from, count }) => [from, count * (counts.get(from) ?? 0)]),
+  )
+}
+
+/** An equi-join of two distributions that have a cell for each value. */
+export function equalPairs(a: Distribution, b: Distribution, twins: boolean): Figure {
+  const matches = matchesOf(a, b)
+  const [errorOfA, errorOfB] = [a, b].map(
+    (side) =>
+      side.weigh(({ from, count }) => (count > 0 ? (matches.get(from) ?? 0) / count : 0), side.points).standardError,
+  )
+  const value = sumOf(matches.values(), (pairs) => pairs)
+  return exactIf(
+    isSound(a, b) && !isWide(value),
+    figureOf({ value, standardError: jointError(errorOfA, errorOfB, twins) }, 0),
+  )
+}
+
+/**
+ * An equi-join cell by cell, as a textbook optimizer would have it: a cell's values are equally frequent, and the side
+ * with fewer has none that the other lacks. The interval is what is certain: from no pair to all that share a cell.
+ */
+export function equalPairsByCell(a: Distribution, distinctInA: number, b: Distribution, distinctInB: number): Figure {
+  const unit = Math.max(a.traits.unit, b.traits.unit)
+  let value = 0
+  let high = 0
+  for (const { from, to, count } of coarsest(a)) {
+    const others = b.count([[from, nextUp(to)]], b.total / Math.max(distinctInB, 1))
+    const room = from === to ? 1 : unit > 0 ? (to - from) / unit + 1 : Number.POSITIVE_INFINITY
+    const values = Math.max((count * distinctInA) / a.total, (others.value * distinctInB) / b.total)
+    value += (count * others.value) / clamp(values, 1, room)
+    high += count * others.high
+  }
+  return { value, low: 0, high: Math.max(value, high), exact: false }
+}
+
+/** The mean of `of` over a piece's values. */
+function meanOver({ from, to }: Piece, unit: number, of: (value: number) => number): number {
+  if (from === to) return of(from)
+  let sum = 0
+  for (let i = 0; i < SAMPLES; i++) {
+    const along = (i + 0.5) / SAMPLES
+    sum += of(
+      unit > 0 ? from + Math.floor((along * (to - from + unit)) / unit) * unit : from * (1 - along) + to * along,
+    )
+  }
+  return sum / SAMPLES
+}
+
+/** Half the interval that comes of not knowing where, inside their pieces, the rows of `inner` lie. */
+function interpolationMargin(inner: Distribution, outer: Distribution): number {
+  let squares = 0
+  for (const { from, to, count, clump } of inner.pieces) {
+    if (from === to) continue
+    // Only the rows of `outer` in the same stretch can change sides, and rows lie in clumps along a Brownian bridge.
+    const beside = outer.below(nextUp(to)) - outer.below(from)
+    squares += (beside * beside * count * clump) / 6
+  }
+  return Z95 * Math.sqrt(squares * inner.layers.length)
+}
+
+/**
+ * The pairs whose value in `a` is less than that in `b`. It integrates one side's cumulative distribution
+ * against the other's density.
+ */
+export function lessPairs(a: Distribution, b: Distribution, orEqual: boolean, twins: boolean): Figure {
+  const below = (value: number): number => a.below(orEqual ? nextUp(value) : value)
+  const above = (value: number): number => b.total - b.below(orEqual ? value : nextUp(value))
+  const { value, standardError } = b.weigh((piece) => meanOver(piece, b.traits.unit, below))
+  const errorOfA = a.weigh((piece) => meanOver(piece, a.traits.unit, above)).standardError
+  const inside = Math.hypot(interpolationMargin(a, b), interpolationMargin(b, a)) / Z95
+  const figure = figureOf({ value, standardError: Math.hypot(jointError(errorOfA, standardError, twins), inside) }, 0)
+  return exactIf(isSound(a, b) && !isWide(value), figure)
+}
