@@ -11,7 +11,7 @@ import { type Content, unpack } from './container.ts'
 import type { InputFile, ReadContext, ReadOptions, ReadReport } from './contract.ts'
 import type { Job } from './job.ts'
 import { checkOptions } from './options.ts'
-import { readParquet } from './parquet.ts'
+import { readParquet } from './parquet/index.ts'
 import { Target } from './target.ts'
 import { readText } from './text.ts'
 

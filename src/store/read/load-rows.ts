@@ -32,7 +32,9 @@ export async function loadRows(job: Job, source: RowSource, notes: Notes): Promi
   if (source.summary?.labelled === false) profileRows(job, source.summary.rows, profiles)
 
   // Trailing separators and a sheet's margins leave columns with neither a name nor a value.
-  const kept = source.names.flatMap((name, i) => (name !== '' || profiles[i]?.first.size ? [i] : []))
+  const kept = [...Array(Math.max(source.names.length, profiles.length)).keys()].filter(
+    (i) => source.names[i] || profiles[i]?.first.size,
+  )
   if (kept.length === 0) throw refusal(job, 'it has no columns; check the export that made it')
   const rawNames = kept.map((i) => source.names[i] ?? '')
   const columns = cleanNames(job, rawNames, notes).map((name, i) => ({

@@ -19,9 +19,14 @@ export function inUtc(local: string, zone: string | undefined): string {
 // What JavaScript's trim() removes.
 const SPACE = String.raw`\t-\r\p{Z}\x{feff}`
 
-/** `tidy` in SQL, with NULL for empty text. Most values start and end in visible ASCII and skip the pattern. */
+/** True of most text that needs no tidying. These few comparisons cost far less than a pattern or a slice. */
+export function isPlainText(value: string): string {
+  const padded = [32, 9, 10, 13, 0].map((code) => `suffix(${value}, chr(${code}))`).join(' OR ')
+  return `${value} >= '!' AND strlen(${value}) = length(${value}) AND NOT (${padded})`
+}
+
+/** `tidy` in SQL, with NULL for empty text. */
 export function tidySql(value: string): string {
   const trimmed = `regexp_replace(${value}, '^[${SPACE}]+|[${SPACE}\\x00]+$', '', 'g')`
-  const padless = `ascii(${value}) BETWEEN 33 AND 126 AND ascii(${value}[-1]) BETWEEN 33 AND 126`
-  return `nfc_normalize(CASE WHEN ${padless} THEN ${value} ELSE nullif(${trimmed}, '') END)`
+  return `CASE WHEN ${isPlainText(value)} THEN ${value} ELSE nullif(nfc_normalize(${trimmed}), '') END`
 }

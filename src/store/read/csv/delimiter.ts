@@ -1,8 +1,6 @@
 import type { ReadOptions } from '../contract.ts'
 import { SAMPLE_ROWS } from '../layout/header.ts'
 import { type Row, textOf } from '../rows.ts'
-import { meansMissing } from '../values/missing.ts'
-import { parseNumeral } from '../values/number.ts'
 import { kindOf } from '../values/profile.ts'
 import { NO_DELIMITER, QuoteError, RecordSplitter } from './records.ts'
 
@@ -43,10 +41,8 @@ function score(rows: Row[]): number {
 
 /** A name above 1,5 and 2,25 is one column with decimal commas, and so is one above "Jan 5, 2024". */
 function isOneColumn(rows: Row[]): boolean {
-  const [first, ...rest] = rows.map(({ cells }) => cells.map(textOf).join(',').trim())
-  const isValue = (text: string): boolean =>
-    parseNumeral(text) !== undefined || meansMissing(text) || kindOf(text) === 'date'
-  return first !== undefined && rows[0]?.cells.length === 1 && rest.filter(isValue).length * 2 > rest.length
+  const joined = rows.filter(({ cells }) => cells.length > 1).map(({ cells }) => cells.map(textOf).join(',').trim())
+  return rows[0]?.cells.length === 1 && joined.every((text) => kindOf(text) === 'number' || kindOf(text) === 'date')
 }
 
 export function chooseDelimiter(head: string, options: ReadOptions): string {

@@ -1,23 +1,24 @@
-import { createReadStream } from 'node:fs'
 import { stat } from 'node:fs/promises'
 import { messageOf, PeerstatError } from '../../../errors.ts'
 import { CHUNK_BYTES } from '../encoding.ts'
 import type { Job } from '../job.ts'
 import type { Table } from '../layout/table.ts'
-import { isLabelledTotal } from '../layout/totals.ts'
 import { profileRows } from '../load-rows.ts'
 import { cleanNames, declaredType } from '../names.ts'
 import { Notes } from '../notes.ts'
 import { type Row, textOf, tidy } from '../rows.ts'
 import { literal, pathLiteral } from '../sql.ts'
 import { nullNote } from '../values/convert.ts'
+import { guarded, isAnyOf, surpriseIn, withCasts } from '../values/guards.ts'
 import { meansMissing } from '../values/missing.ts'
 import { type Plan, planColumns } from '../values/plan.ts'
 import { Profile } from '../values/profile.ts'
-import { guarded, isAnyOf, surpriseIn } from './guards.ts'
+import { hasEmptyLine, holdsOnlyData } from './regularity.ts'
 
 /** Below this size, reading row by row takes no longer. */
 export const MIN_DIRECT_BYTES = 4 * CHUNK_BYTES
+/** Measured: a quarter of DuckDB's default loads a 100 MB file a tenth faster. */
+const BUFFER_BYTES = 8_000_000
 const HEAD_ROWS = 500
 const MAX_ATTEMPTS = 8
 
@@ -32,11 +33,21 @@ interface CsvFile {
  * value against it. Returns nothing, and leaves no table and no note, if the file needs reading row by row.
  */
 export async function loadDirectly(job: Job, file: CsvFile, notes: Notes): Promise<Plan[] | undefined> {
-  const { layout, names: rawNames, doubtsPoint = false } = file.table
-  const { nulls, totals, timeZone } = job.options
+  const { layout } = file.table
+  const { nulls, totals } = job.options
   if ((layout.row?.line ?? 1) !== 1 || layout.unitsLine !== undefined || nulls?.length || totals === 'skip') return
   if ((await stat(file.path)).size < MIN_DIRECT_BYTES) return
+  // DuckDB passes over empty lines in silence, so this thread looks for them meanwhile.
+  const [loaded, gapped] = await Promise.allSettled([loadGuarded(job, file, notes), hasEmptyLine(job, file.path)])
+  if (loaded.status === 'rejected') throw loaded.reason
+  if (gapped.status === 'rejected') throw gapped.reason
+  // Going through the rows notes each one that is skipped.
+  if (loaded.value !== undefined && gapped.value) for await (const _ of file.table.batches(notes));
+  return loaded.value
+}
 
+async function loadGuarded(job: Job, file: CsvFile, notes: Notes): Promise<Plan[] | undefined> {
+  const { layout, names: rawNames, doubtsPoint = false } = file.table
   const head = await headRows(file.table)
   const profiles = rawNames.map(() => new Profile(job.options))
   profileRows(job, head, profiles)
@@ -48,7 +59,7 @@ export async function loadDirectly(job: Job, file: CsvFile, notes: Notes): Promi
 
   const source = `read_csv(${pathLiteral(file.path)}, auto_detect = false, header = ${layout.row !== undefined},
     hive_partitioning = false, compression = 'none', delim = ${literal(file.delimiter)}, quote = '"', escape = '"',
-    columns = {${rawNames.map((_, i) => `v${i}: 'VARCHAR'`).join(', ')}})`
+    buffer_size = ${BUFFER_BYTES}, columns = {${rawNames.map((_, i) => `v${i}: 'VARCHAR'`).join(', ')}})`
   let tried = ''
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
     const plans = trial(plan)
@@ -56,12 +67,12 @@ export async function loadDirectly(job: Job, file: CsvFile, notes: Notes): Promi
     const missing = plans.map(({ type }, i) => (type === 'text' ? [] : missingIn(head, i)))
     const expressions = plans.map((column, i) => {
       const unknown = profiles[i]?.first.size === 0 && declaredType(job, column.name) === undefined
-      return guarded(i, unknown ? undefined : column, missing[i] ?? [], timeZone)
+      return guarded(i, unknown ? undefined : column, missing[i] ?? [], job.options.timeZone)
     })
     if (expressions.join() === tried) return
     tried = expressions.join()
     try {
-      await job.target.create(expressions, source)
+      await job.target.create(expressions, withCasts(source, plans))
     } catch (error) {
       // A late decimal among integers only changes the plan. Whatever else DuckDB refuses is left to the rules.
       const surprise = surpriseIn(messageOf(error))
@@ -69,11 +80,12 @@ export async function loadDirectly(job: Job, file: CsvFile, notes: Notes): Promi
       profiles[surprise.column]?.add(tidy(surprise.text), Number.NaN)
       continue
     }
-    if (!(await holdsOnlyData(job, plans))) return job.target.drop().then(() => undefined)
+    if (!(await holdsOnlyData(job, plans))) {
+      await job.target.drop()
+      return
+    }
     plan(notes)
     await noteNulls(job, source, plans, head, missing, notes)
-    // DuckDB passes over empty lines in silence; going through the rows notes them.
-    if (await hasEmptyLine(job, file.path)) for await (const _ of file.table.batches(notes));
     return plans
   }
 }
@@ -121,30 +133,4 @@ async function noteNulls(
     for (const { line, cells } of head) if (cells[i] === text) notes.add(note, line)
     notes.recount(note, counts[n] ?? 0)
   }
-}
-
-/** False if some row may be a gap, a repeat of the header, a total or a footnote. */
-async function holdsOnlyData({ target }: Job, plans: Plan[]): Promise<boolean> {
-  const allText = plans.every(({ type }) => type === 'text')
-  const empty = plans.map((_, i) => `c${i} IS NULL`).join(' AND ')
-  const repeat = allText ? `c0 = ${literal(plans[0]?.name ?? '')}` : 'false'
-  const [odd, rows = 0, firstCells] = await target.numbers(
-    `SELECT (SELECT count(*) FROM ${target.table} WHERE ${empty} OR ${repeat}), count(*), count(c0) FROM ${target.table}`,
-  )
-  const tail = await target.query(`SELECT COLUMNS(*)::VARCHAR FROM ${target.table} OFFSET ${Math.max(0, rows - 12)}`)
-  const last = tail.at(-1) ?? []
-  const footnote = plans.length > 1 && plans[0]?.type === 'text' && last.slice(1).every((value) => value === null)
-  const unlabelled = last[0] === null && firstCells === rows - 1
-  const labelled = tail.some((row) => isLabelledTotal({ line: 0, cells: row.map((value) => String(value ?? '')) }))
-  return odd === 0 && !footnote && !unlabelled && !labelled && last[0] !== '```' && last[0] !== '\x1a'
-}
-
-async function hasEmptyLine(job: Job, path: string): Promise<boolean> {
-  let edge = ''
-  for await (const chunk of createReadStream(path, { highWaterMark: 1 << 20, signal: job.context.signal })) {
-    const text = edge + (chunk as Buffer).toString('latin1')
-    if (text.includes('\n\n') || (text.includes('\r') && /[\n\r]\r/.test(text))) return true
-    edge = text.slice(-1)
-  }
-  return false
 }

@@ -6,7 +6,10 @@ import type { Header } from './header.ts'
 import { isLabelledTotal, labelledSummary } from './totals.ts'
 
 /** Totals and footnotes are looked for among this many last rows. */
-const TAIL_ROWS = 12
+export const TAIL_ROWS = 12
+const MAX_BATCH_ROWS = 50_000
+/** A Markdown fence, and the end-of-file mark of DOS. */
+export const END_MARKS = ['```', '\x1a']
 const BLANK = 'skipped as blank'
 const FOOTNOTE =
   /^(?:(?:sources?|notes?|generated|exported|printed|copyright)\b.*[: ]|[*©]|\(?\d+ (?:rows?|records?)\b)/i
@@ -33,7 +36,7 @@ export class Body {
   private totalLabels = 0
   private firstCellGaps = 0
   private lastBlankLine = 0
-  /** Empty lines of a one-column table. They are NULLs if a value follows. */
+  /** Empty lines of a one-column table. They are NULLs if a value follows them directly. */
   private gap = { line: 0, count: 0 }
 
   constructor(job: Job, layout: Layout, notes: Notes) {
@@ -42,19 +45,21 @@ export class Body {
     this.notes = notes
   }
 
-  /** Returns the rows now known to be data. */
-  push(rows: RawRow[]): Row[] {
+  /** Yields the rows now known to be data. */
+  *push(rows: RawRow[]): Generator<Row[]> {
     for (const row of rows) {
       const skipped = this.reasonToSkip(row)
+      if (skipped === '') continue
+      if (this.gap.count > 0) yield* this.closeGap(skipped === undefined)
       if (skipped === undefined) this.accept(row)
-      else if (skipped !== '') this.notes.add(skipped, row.line)
+      else this.notes.add(skipped, row.line)
     }
-    return this.release(this.tail.length - TAIL_ROWS)
+    yield this.release(this.tail.length - TAIL_ROWS)
   }
 
-  /** Returns the last data rows, and sets `summary`. */
-  finish(): Row[] {
-    this.closeGap(this.rows === 0)
+  /** Yields the last data rows, and sets `summary`. */
+  *finish(): Generator<Row[]> {
+    yield* this.closeGap(this.rows === 0)
     const { tail } = this
     const dataEnd = tail.findLastIndex((row) => !this.isLoneText(row)) + 1
     const afterTotal = labelledSummary(tail.slice(0, dataEnd)).length > 0
@@ -66,7 +71,7 @@ export class Body {
       for (const { line } of tail.splice(firstNote)) this.notes.add('skipped as a note below the table', line)
     }
     this.summary = this.job.options.totals === 'keep' ? undefined : this.findSummary()
-    return this.release(tail.length - (this.summary?.rows.length ?? 0))
+    yield this.release(tail.length - (this.summary?.rows.length ?? 0))
   }
 
   /** An empty reason skips the row without a warning. */
@@ -74,11 +79,12 @@ export class Body {
     const { line, cells, blank } = row
     const { row: header, unitsLine, width } = this.layout
     if (header !== undefined && line <= header.line) {
-      return line === header.line || blank ? '' : 'skipped above the header (--header-line)'
+      return line === header.line || cells.every((cell) => cell === '')
+        ? ''
+        : 'skipped above the header (--header-line)'
     }
     if (line === unitsLine) return 'skipped as a row of units'
     if (width === 1 && cells.length === 0) {
-      if (this.gap.count > 0 && line !== this.gap.line + this.gap.count) this.closeGap(true)
       if (this.gap.count++ === 0) this.gap.line = line
       return ''
     }
@@ -88,7 +94,7 @@ export class Body {
       return BLANK
     }
     if (cells.length === 1 && typeof first === 'string') {
-      if (first === '```' || first === '\x1a') return 'skipped as the end of the text'
+      if (END_MARKS.includes(first)) return 'skipped as the end of the text'
       if (width > 1 && /^#(?: |$)/.test(first)) return 'skipped as a comment'
     }
     if (width > 1 && first === header?.cells[0] && header?.cells.every((name, i) => name === (cells[i] ?? ''))) {
@@ -101,8 +107,9 @@ export class Body {
   }
 
   private accept(row: Row): void {
-    const { width } = this.layout
-    if (row.cells.length > width) {
+    const { width, padded } = this.layout
+    // In a sheet a value cannot slip into the next column, so one to the right of the header only lacks a name.
+    if (padded && row.cells.length > width) {
       const extent = row.cells.findLastIndex((cell) => cell !== '') + 1
       if (extent > width) {
         const fix = 'quote values that contain the delimiter, or correct --delimiter or --header-line'
@@ -110,17 +117,17 @@ export class Body {
       }
       row.cells.length = width
     }
-    if (this.gap.count > 0) this.closeGap(true)
     if (row.cells[0] === '') this.firstCellGaps++
     this.rows++
     this.tail.push(row)
   }
 
-  private closeGap(asNulls: boolean): void {
+  private *closeGap(asNulls: boolean): Generator<Row[]> {
     for (; this.gap.count > 0; this.gap.count--) {
       const line = this.gap.line++
       this.notes.add(asNulls ? 'an empty line in a table of one column is read as NULL' : BLANK, line)
       if (asNulls) this.tail.push({ line, cells: [''] })
+      if (this.tail.length > MAX_BATCH_ROWS) yield this.release(this.tail.length - TAIL_ROWS)
     }
   }
 

@@ -46,15 +46,14 @@ export async function findTable(job: Job, raw: RawBatches, padded: boolean): Pro
   const sample = await sampleOf(job, raw)
   const header = findHeader(job, sample)
   const widest = Math.max(0, ...sample.map(({ cells }) => cells.length))
-  // In a sheet a value cannot slip into the next column, so one to the right of the header only lacks a name.
   const width = header.row !== undefined && padded ? header.row.cells.length : widest
   const table: Table = {
     layout: { ...header, width, padded },
     names: Array.from({ length: width }, (_, i) => textOf(header.row?.cells[i])),
     async *batches(notes) {
       const body = new Body(job, table.layout, notes)
-      for await (const rows of raw()) yield body.push(rows.map(tidyRow))
-      yield body.finish()
+      for await (const rows of raw()) yield* body.push(rows.map(tidyRow))
+      yield* body.finish()
       table.summary = body.summary
     },
   }

@@ -26,9 +26,10 @@ function plainMoment(text: string, plan: Plan): string | undefined {
   return plan.type === 'date' ? day : timestampOf(day, moment)
 }
 
-/** Numbers reach a date column only through --type. */
+/** YYYYMMDD, Unix seconds or milliseconds, or a serial day. Numbers reach a date column only through --type. */
 function numberAsDate(text: string): string | undefined {
   if (/^\d{8}$/.test(text)) return `${text.slice(0, 4)}-${text.slice(4, 6)}-${text.slice(6)}`
+  if (/^\d{10}(?:\d{3})?$/.test(text)) return new Date(Number(text.padEnd(13, '0'))).toISOString()
   // Fewer digits are more likely a year than a day before 1927.
   return /^\d{5}([.,]\d+)?$/.test(text) ? fromSerial(Number(text.replace(',', '.'))) : undefined
 }

@@ -68,7 +68,8 @@ function withTime(moment: Moment, text: string): Moment | undefined {
   const match = TIME.exec(text)
   if (match === null) return undefined
   const [, hours, minutes, seconds = '00', fraction, half, zone, sign, offsetHours, offsetMinutes = '0'] = match
-  if (Number(hours) > (half === undefined ? 23 : 12)) return undefined
+  const endOfDay = hours === '24' && half === undefined && Number(`${minutes}${seconds}${fraction ?? ''}`) === 0
+  if (Number(hours) > (half === undefined ? 23 : 12) && !endOfDay) return undefined
   const hour = half === undefined ? Number(hours) : (Number(hours) % 12) + (half.toLowerCase() === 'p' ? 12 : 0)
   moment.time = `${hour < 10 ? '0' : ''}${hour}:${minutes}:${seconds}${fraction ? `.${fraction.slice(0, 6)}` : ''}`
   if (sign !== undefined) {

@@ -66,6 +66,9 @@ function numberType(job: Job, { name, profile }: Evidence, mark: Mark, notes: No
   if (type === 'decimal' && first.has('past 53 bits')) {
     notes.add(`${subject} is decimal, so integers as long as ${cite(first.get('past 53 bits'))} are rounded`)
   }
+  if (/(?:^|[^a-z])(?:date|datum|day)$/i.test(name) && /^[34]\d{4}(?:[.,]|$)/.test(first.get('number')?.text ?? '')) {
+    notes.add(`${subject} is read as numbers; if they are a spreadsheet's dates, give --type COLUMN=date`)
+  }
   if (unit !== '') notes.add(`${subject}: numbers are read as written, without their ${shown(unit)}`)
   return type
 }
@@ -74,7 +77,13 @@ function numberType(job: Job, { name, profile }: Evidence, mark: Mark, notes: No
 export function planColumns(job: Job, columns: Evidence[], doubtsPoint: boolean, notes: Notes): Plan[] {
   const kinds = columns.map((column) => {
     const declared = declaredType(job, column.name)
-    return declared === undefined ? inferKind(column, notes) : KIND_OF_TYPE[declared]
+    if (declared === undefined) return inferKind(column, notes)
+    const { counts, first } = column.profile
+    if (declared !== 'text' && declared !== 'boolean' && counts.word > 0 && counts.number + counts.date === 0) {
+      const cause = `column ${shown(column.name)} has no ${declared}, only text such as ${cite(first.get('word'))}`
+      throw refusal(job, `${cause}; correct --type`)
+    }
+    return KIND_OF_TYPE[declared]
   })
   return columns.map((column, i) => {
     const { name, profile } = column

@@ -1,0 +1,69 @@
+import { inUtc, isPlainText, literal, tidySql } from '../sql.ts'
+import type { Plan } from './plan.ts'
+
+const SURPRISE = /unplanned value in column (\d+):(.*)$/s
+
+const DAY = String.raw`[1-9]\d{3}(-\d\d-|/\d\d/)\d\d`
+const SECONDS = String.raw`:\d\d(\.\d{1,6})?`
+const CLOCK = String.raw`[ T]\d\d:\d\d`
+
+/**
+ * Pairs of a test and the value where it holds, commonest first, for text `v` and DuckDB's cast of it, `t`.
+ * Those casts take more than the rules do: they round 1.5 to an integer, read 0x10 and 1_000, and drop an offset.
+ * So each test admits only spellings on which both agree.
+ */
+function readings(plan: Plan, v: string, t: string, timeZone: string | undefined): [test: string, value: string][] {
+  const spelled = (pattern: string): string => `${t} IS NOT NULL AND regexp_full_match(${v}, '${pattern}')`
+  switch (plan.type) {
+    case 'integer':
+      return [[`${t}::VARCHAR = ${v}`, t]]
+    case 'decimal':
+      return [
+        [`abs(${t}) < 9e15 AND NOT contains(${v}, '_') AND NOT prefix(${v}, '+')`, t],
+        [`isfinite(${t}) AND ${spelled('-?[0-9.]+[eE][-+]?[0-9]+')}`, t],
+      ]
+    case 'boolean':
+      return [[`lower(${v}) IN ('true', 'false')`, t]]
+    case 'date':
+      return [[`${t} >= '1000-01-01' AND ${v} LIKE '____-__-__' OR ${spelled(DAY)}`, t]]
+    case 'timestamp':
+      return [
+        [`${t} >= '1000-01-01' AND ${v} LIKE '____-__-_____:__:__'`, inUtc(t, timeZone)],
+        [spelled(`${DAY}${CLOCK}${SECONDS}Z`), t],
+        [spelled(`${DAY}(${CLOCK}(${SECONDS})?)?`), inUtc(t, timeZone)],
+        [spelled(`${DAY}${CLOCK}${SECONDS}[-+][01]\\d(:[0-5]\\d)?`), `${v}::TIMESTAMPTZ::TIMESTAMP`],
+      ]
+    case 'text':
+      return [
+        [isPlainText(v), v],
+        // DuckDB sees a quote after one space, but not after two.
+        [`NOT prefix(${v}, '  ') OR NOT contains(${v}, '"')`, tidySql(v)],
+      ]
+  }
+}
+
+export function isAnyOf(value: string, texts: string[]): string {
+  return texts.length === 0 ? 'false' : `${value} IN (${texts.map(literal).join(', ')})`
+}
+
+/** `source` with a cast `t<i>` beside each text column `v<i>`, so that test and value share one cast. */
+export function withCasts(source: string, plans: (Plan | undefined)[]): string {
+  const casts = plans.flatMap((plan, i) => (plan === undefined ? [] : `try_cast(v${i} AS ${plan.sqlType}) AS t${i}`))
+  return `(SELECT ${['*', ...casts].join(', ')} FROM ${source})`
+}
+
+/** SQL for a column's value, which fails on any text that the plan did not foresee. */
+export function guarded(column: number, plan: Plan | undefined, nulls: string[], timeZone?: string): string {
+  const v = `v${column}`
+  const pairs = plan === undefined ? [] : readings(plan, v, `t${column}`, timeZone)
+  const cases = pairs.map(([test, value]) => `WHEN ${test} THEN ${value}`).join(' ')
+  const fail = `error('unplanned value in column ${column}:' || ${v})`
+  return `(CASE ${cases} WHEN ${v} IS NULL OR ${isAnyOf(v, nulls)} THEN NULL ELSE ${fail} END)
+    ::${plan?.sqlType ?? 'VARCHAR'}`
+}
+
+/** The value on which a guard failed, from DuckDB's message. */
+export function surpriseIn(message: string): { column: number; text: string } | undefined {
+  const match = SURPRISE.exec(message)
+  return match === null ? undefined : { column: Number(match[1]), text: match[2] ?? '' }
+}

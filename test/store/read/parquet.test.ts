@@ -1,0 +1,59 @@
+import { join } from 'node:path'
+import { expect, test } from 'vitest'
+import { folder, type Result, readPath, type Settings, sql } from './harness.ts'
+
+async function readQuery(query: string, settings?: Settings): Promise<Result> {
+  const path = join(folder, 'table')
+  await sql(`COPY (${query}) TO '${path}' (FORMAT parquet)`)
+  return readPath(path, settings)
+}
+
+test.each([
+  ['7::TINYINT', 7, 'BIGINT'],
+  ['7::UBIGINT', 7, 'BIGINT'],
+  ['18446744073709551615::UBIGINT', 18446744073709551615n, 'HUGEINT'],
+  ['9007199254740993::DECIMAL(38, 0)', 9007199254740993n, 'BIGINT'],
+  ['12.34::DECIMAL(9, 2)', 12.34, 'DOUBLE'],
+  ['0.1::DECIMAL(38, 30)', 0.1, 'DOUBLE'],
+  ['1.5::FLOAT', 1.5, 'DOUBLE'],
+  ['true', true, 'BOOLEAN'],
+  ["DATE '2024-03-25'", '2024-03-25', 'DATE'],
+  ["TIMESTAMPTZ '2024-03-25 10:00:00+02'", '2024-03-25 08:00:00', 'TIMESTAMP'],
+  ["TIMESTAMP_NS '2024-03-25 10:00:00.5'", '2024-03-25 10:00:00.5', 'TIMESTAMP'],
+  ["TIME '10:30:00'", '10:30:00', 'VARCHAR'],
+  ["'007'", '007', 'VARCHAR'],
+  ["' Cafe\u0301 '", 'Café', 'VARCHAR'],
+  ["''", null, 'VARCHAR'],
+  ['[1, 2]', '[1,2]', 'VARCHAR'],
+  ["{a: 'x'}", '{"a":"x"}', 'VARCHAR'],
+  ["encode('é')", 'é', 'VARCHAR'],
+  ["'\\xFF\\x00'::BLOB", '\\xFF\\x00', 'VARCHAR'],
+])('%s', async (expression, value, type) => {
+  const { data, types } = await readQuery(`SELECT ${expression} AS x`)
+  expect([data.x, types.x]).toEqual([[value], type])
+})
+
+test('NaN and infinities are NULL, with their rows', async () => {
+  const { data, warnings } = await readQuery("SELECT unnest(['1', 'nan', NULL, '-inf'])::DOUBLE AS x")
+  expect(data.x).toEqual([1, null, null, null])
+  expect(warnings).toEqual(['rows 2, 4: NaN or an infinity in column "x" is read as NULL'])
+})
+
+test('flags mean what they mean for CSV', async () => {
+  const { data } = await readQuery(
+    "SELECT 10115 AS zip, '1,5' AS price, -999.0::DOUBLE AS depth, '12' AS code, TIMESTAMP '2024-07-15 12:00' AS seen",
+    { textColumns: new Set(['zip']), types: { price: 'decimal' }, nulls: ['-999'], timeZone: 'Europe/Berlin' },
+  )
+  expect(data).toEqual({ zip: ['10115'], price: [1.5], depth: [null], code: [12], seen: ['2024-07-15 10:00:00'] })
+})
+
+test.each([
+  ["'7'", 7, 'BIGINT'],
+  ["''", null, 'BIGINT'],
+  ["'n/a'", null, 'BIGINT'],
+  ["'1.5'", 1.5, 'DOUBLE'],
+  ["'007'", '007', 'VARCHAR'],
+])('strings of digits that end in %s are typed as in CSV', async (last, value, type) => {
+  const { data, types } = await readQuery(`SELECT if(range < 300, range::VARCHAR, ${last}) AS x FROM range(301)`)
+  expect([data.x?.at(-1), types.x]).toEqual([value, type])
+})
