@@ -69,9 +69,11 @@ export class RoutingTable {
   /** Adds a peer that was heard from, if its bucket has room. Says whether it is new. */
   meet(machine: Machine): boolean {
     const bucket = this.bucket(bucketOf(machine))
-    if (bucket.length >= BUCKET_SIZE || machine === this.owner || bucket.includes(machine)) return false
-    bucket.push(machine)
-    return true
+    if (machine === this.owner || bucket.includes(machine)) return false
+    // A full bucket pings its oldest peers, and makes room only if one of them is dead.
+    const dead = bucket.length < BUCKET_SIZE ? -1 : bucket.findIndex(({ node }) => node === undefined)
+    if (dead >= 0) bucket.splice(dead, 1)
+    return bucket.length < BUCKET_SIZE && bucket.push(machine) > 0
   }
 
   remove(machine: Machine): void {

@@ -24,6 +24,8 @@ export class Machine implements Peer {
   /** Only machines on one side of a partition reach each other. */
   side = 0
   fragments: readonly Fragment[] = []
+  /** The peers in its data folder. */
+  remembered: readonly Machine[] = []
   declinesLiveQueries = false
 
   /** Overlay requests that it received: the paper's hits. */

@@ -19,6 +19,7 @@ export interface WorldOptions extends OverlayOptions {
   readonly decodes?: boolean
 }
 
+const REMEMBERED_PEERS = 20
 /** A real node waits this long for the lookup of its own id before it publishes. */
 const JOIN_WAIT_MS = 1500
 
@@ -65,7 +66,8 @@ export class World {
     return node
   }
 
-  /** Starts a node as a real one starts: it looks itself up, fetches the catalog, and publishes its fragments. */
+  /** Starts a node as a real one starts: it calls the founder and the peers that it remembers, looks itself up,
+   * fetches the catalog, and publishes its fragments. */
   join(machine: Machine): void {
     if (machine.node) return
     const node = this.settle(machine)
@@ -76,6 +78,10 @@ export class World {
     const [contact] = node.nearest(machine, 1)
     if (contact) node.overlay.greet(contact, ready)
     else ready()
+    for (const peer of new Set([...machine.remembered, this.machines[0]])) {
+      if (peer !== machine && peer !== contact)
+        node.overlay.catalog.sync(peer, (answered) => answered || node.overlay.contacts.lose(peer))
+    }
     lookUp(node, machine, ready)
     node.after(JOIN_WAIT_MS, publish)
   }
@@ -83,6 +89,9 @@ export class World {
   /** The node falls silent: peers learn of it only by timeouts and leases. */
   crash(machine: Machine): void {
     if (machine.node === undefined) return
+    machine.remembered = [
+      ...new Set([...machine.node.nearest(machine, REMEMBERED_PEERS), ...machine.remembered]),
+    ].slice(0, REMEMBERED_PEERS)
     machine.node.running = false
     machine.node = undefined
     machine.leftMs = this.clock.nowMs

@@ -44,12 +44,8 @@ export async function askNetwork<R extends Request>(
   options: AskOptions = {},
 ): Promise<WithCost<Answers[R['kind']]>> {
   const timeoutMs = checkTimeout(options.timeoutMs)
-  const { value, cost } = await driver.run(
-    ask(driver.overlay, request, await prepare(request)),
-    timeoutMs,
-    options.signal,
-  )
-  return { ...(value as Answers[R['kind']]), cost }
+  const { value, cost } = await driver.run(ask(driver.overlay, await prepare(request)), timeoutMs, options.signal)
+  return { ...value, cost }
 }
 
 /** The relations that some node holds now. */

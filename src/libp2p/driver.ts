@@ -5,6 +5,8 @@ import { BUSY } from '../overlay/messages.ts'
 import { Overlay } from '../overlay/overlay.ts'
 import { ignore } from '../overlay/placement.ts'
 import { decodeRequest, MAX_ADDRESSES } from '../overlay/wire/codec.ts'
+import type { RelationDefinition } from '../synopsis/definition.ts'
+import type { Synopsis } from '../synopsis/synopsis.ts'
 import type { PeerStatComponents } from './components.ts'
 import { MAX_STREAMS } from './exchanges.ts'
 import { PROTOCOL } from './frames.ts'
@@ -89,6 +91,17 @@ export class Driver {
     return this.wait((done) => this.ports.lookup({ ...self, key: self.peerId.toMultihash().bytes }, () => done()))
   }
 
+  /** Tells the network what this node now holds of a relation, which may be nothing. */
+  announce(
+    relation: string,
+    fragment: { definition: RelationDefinition; synopsis: Synopsis } | undefined,
+  ): Promise<void> {
+    const { overlay } = this
+    return this.wait((done) =>
+      fragment ? overlay.publish(fragment.definition, fragment.synopsis, done) : overlay.withdraw(relation, done),
+    )
+  }
+
   run<Outcome>(
     errand: Errand<Outcome>,
     timeoutMs: number,
@@ -166,7 +179,7 @@ export class Driver {
       .roles()
       .some(({ parents, children }) => parents.includes(member.id) || children.includes(member.id))
     if (!neighbour && members.size > FEW_PEERS) return
-    this.ports.after(100, () => this.overlay.catalog.sync(member, (answered) => answered || this.overlay.lose(member)))
+    this.ports.after(100, () => this.overlay.doubt(member))
   }
 
   private gossiped(author: PeerId, data: Uint8Array): void {

@@ -137,6 +137,16 @@ export class Overlay implements PlacementContext {
     for (const placement of this.placements.values()) placement.peerLost?.(peer)
   }
 
+  doubt(peer: Peer, onAnswer: () => void = ignore): void {
+    const check = (attemptsLeft: number): void =>
+      this.catalog.sync(peer, (answered) => {
+        if (answered) onAnswer()
+        else if (attemptsLeft > 0) check(attemptsLeft - 1)
+        else this.lose(peer)
+      })
+    check(2)
+  }
+
   roles(): Role[] {
     return [...this.placements.values()].flatMap((placement) => placement.roles?.() ?? [])
   }
@@ -164,11 +174,7 @@ export class Overlay implements PlacementContext {
     for (const placement of this.placements.values()) placement.tick()
     if (ports.random() * SYNC_REFRESHES >= 1) return
     const peers = ports.nearest({ high: (ports.random() * 2 ** 32) | 0, low: 0 }, 3)
-    if (peers.length > 0)
-      this.greet(
-        pick(peers, () => ports.random()),
-        ignore,
-      )
+    if (peers.length > 0) this.doubt(pick(peers, () => ports.random()))
   }
 }
 

@@ -1,4 +1,4 @@
-import type { PeerstatError } from '../errors.ts'
+import { PeerstatError } from '../errors.ts'
 import type { Gathered, Need } from '../query/inquiry.ts'
 import type { RelationDefinition } from '../synopsis/definition.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
@@ -15,12 +15,19 @@ export const MAX_BUDGET_MS = 600_000
 /** A guess: several round trips across the world, and a busy peer's pause. */
 export const REQUEST_TIMEOUT_MS = 3000
 
+export function checkRefresh(refreshMs = DEFAULT_REFRESH_MS): number {
+  if (refreshMs >= 100 && refreshMs <= MAX_LEASE_MS / LEASE_REFRESHES) return Math.round(refreshMs)
+  throw new PeerstatError('usage', 'A refresh lies between 100 ms and 20 minutes. Give one such as 10s.')
+}
+
 /** What a placement works with. */
 export interface PlacementContext {
   readonly ports: Ports
   readonly refreshMs: number
   /** Says that a peer failed to answer several times in a row. The node forgets it, and tries it again now and then. */
   lose(peer: Peer): void
+  /** Says that a peer failed to answer once. The node asks it again, and loses it if it stays silent. */
+  doubt(peer: Peer, onAnswer?: () => void): void
 }
 
 /** What was gathered, and what that cost. */

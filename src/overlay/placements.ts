@@ -1,3 +1,4 @@
+import { sameMeaning } from '../synopsis/adopt.ts'
 import type { Batch } from '../synopsis/batch.ts'
 import { SynopsisBuilder } from '../synopsis/builder.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
@@ -26,4 +27,9 @@ export interface ContributionBuilder {
 
 export function builderFor(definition: RelationDefinition, node: NodeId): ContributionBuilder {
   return new SynopsisBuilder(definition, node)
+}
+
+/** Whether the contribution of added rows can be joined to that of the earlier ones, without reading those again. */
+export function canAppend(old: RelationDefinition, next: RelationDefinition): boolean {
+  return sameMeaning(old, next)
 }

@@ -1,7 +1,6 @@
 /** The errands of a node's users: they settle which definitions hold, then run an inquiry against them. */
 import { PeerstatError } from '../errors.ts'
-import type { Request } from '../query/answers.ts'
-import type { Inquiry } from '../query/inquiry.ts'
+import type { Prepared } from '../query/request.ts'
 import { countOf, type Estimate } from '../sketch/estimate.ts'
 import { Tally } from '../sketch/tally.ts'
 import { compareNodes } from '../synopsis/by-node.ts'
@@ -78,37 +77,25 @@ export function standingOf(overlay: Overlay, relation: string): Errand<Standing 
   return settle(overlay, overlay.catalog.variants().get(relation) ?? [])
 }
 
-/** Answers a request. `inquire` is what `prepare` made of it. */
-export function* ask<Answer>(
-  overlay: Overlay,
-  request: Request,
-  inquire: (relations: readonly RelationDefinition[]) => Inquiry<Answer>,
-): Errand<Answer> {
-  const text = idOf('sql' in request ? request.sql : `from ${request.relation}`)
+/** Answers a prepared request. An unknown name may only be news that has not arrived, so it is tried twice. */
+export function* ask<Answer>(overlay: Overlay, prepared: Prepared<Answer>): Errand<Answer> {
   try {
-    return yield* inquireOnce(overlay, text, inquire)
+    return yield* inquire(overlay, prepared)
   } catch (error) {
     if (!(error instanceof PeerstatError && error.code === 'not-found')) throw error
   }
-  yield* sync(
-    overlay,
-    Array.from(text.matchAll(/\b(?:from|join)\s+"?([\p{L}\p{N}_]+)/gu), (match) => match[1]),
-  )
-  return yield* inquireOnce(overlay, text, inquire)
+  yield* sync(overlay, prepared.relations.map(idOf))
+  return yield* inquire(overlay, prepared)
 }
 
-function* inquireOnce<Answer>(
-  overlay: Overlay,
-  text: string,
-  inquire: (relations: readonly RelationDefinition[]) => Inquiry<Answer>,
-): Errand<Answer> {
+function* inquire<Answer>(overlay: Overlay, prepared: Prepared<Answer>): Errand<Answer> {
+  const named = prepared.relations.map(idOf)
   const relations: RelationDefinition[] = []
   for (const [name, variants] of overlay.catalog.variants()) {
-    // Settling costs a read, so it is only for names that the request may mean.
-    const settled = variants.length > 1 && text.includes(name) ? yield* settle(overlay, variants) : undefined
+    const settled = variants.length > 1 && named.includes(name) ? yield* settle(overlay, variants) : undefined
     relations.push(settled?.definition ?? uniteDefinitions(variants))
   }
-  const inquiry = inquire(relations)
+  const inquiry = prepared(relations)
   for (let next = inquiry.next(); ; ) {
     if (next.done) return next.value
     const { relation } = next.value

@@ -25,8 +25,8 @@ const SQL_TYPES: Record<ColumnType, string> = {
 }
 
 const FORMULA = /^[=+\-@\t\r]/
-const identifier = (name: string): string => `"${name.replaceAll('"', '""')}"`
-const literal = (text: string): string => `'${text.replaceAll("'", "''")}'`
+export const identifier = (name: string): string => `"${name.replaceAll('"', '""')}"`
+export const literal = (text: string): string => `'${text.replaceAll("'", "''")}'`
 
 /** Writes a fragment to a file, whole or not at all. Returns warnings. */
 export async function exportFragment(

@@ -3,8 +3,8 @@ import { createReadStream } from 'node:fs'
 import { stat } from 'node:fs/promises'
 import type { DuckDBConnection } from '@duckdb/node-api'
 import { messageOf, PeerstatError } from '../errors.ts'
-import { builderFor } from '../overlay/placements.ts'
-import { adoptDefinition, type Choices, sameMeaning } from '../synopsis/adopt.ts'
+import { builderFor, canAppend } from '../overlay/placements.ts'
+import { adoptDefinition, type Choices } from '../synopsis/adopt.ts'
 import { appendSynopsis } from '../synopsis/builder.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
 import { type ColumnDefinition, idOf, type RelationDefinition } from '../synopsis/definition.ts'
@@ -96,8 +96,7 @@ export async function loadFiles(
     { name, incoming, own: own?.definition, established, nowMs },
     request,
   )
-  const base =
-    kept && sameMeaning(kept.definition, definition) && definition.placement !== 'dhs' ? kept.synopsis : undefined
+  const base = kept && canAppend(kept.definition, definition) ? kept.synopsis : undefined
   const segments = [...(kept?.segments ?? []), ...added]
   const scanned = base ? added : segments
   const builder = builderFor(definition, node)
@@ -147,7 +146,7 @@ async function both<A, B>(a: Promise<A>, b: Promise<B>): Promise<[A, B]> {
   return [await a, await b]
 }
 
-async function checkFile({ path, label }: InputFile): Promise<void> {
+export async function checkFile({ path, label }: InputFile): Promise<void> {
   const found = await stat(path).catch((error: NodeJS.ErrnoException) => {
     if (error.code === 'ENOENT') throw new PeerstatError('not-found', `There is no file ${label}. Check the path.`)
     throw unreadable(label, error)
@@ -173,12 +172,12 @@ async function digestOf({ path, label }: InputFile): Promise<string> {
   return hash.digest('base64url').slice(0, 22)
 }
 
-async function readSegment(
+export async function readSegment(
   connection: DuckDBConnection,
   file: InputFile,
   known: readonly ColumnDefinition[],
   options: ReadOptions,
-  { scratchDir, signal, progress }: LoadContext,
+  { scratchDir, signal, progress }: Pick<LoadContext, 'scratchDir' | 'signal' | 'progress'>,
 ): Promise<{ segment: Segment; columns: ColumnDefinition[]; warnings: string[] }> {
   const table = `${SEGMENT_PREFIX}${randomBytes(8).toString('hex')}`
   const textColumns = new Set(known.filter(({ type }) => type === 'text').map(({ name }) => idOf(name)))

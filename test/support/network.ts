@@ -47,7 +47,7 @@ export function read(world, machine, relation = 'r') {
 
 export async function answer(world, machine, request, timeoutMs = 10_000) {
   const full = typeof request === 'string' ? { kind: 'query', sql: request } : request
-  const { value, cost } = complete(world, machine, ask(machine.node.overlay, full, await prepare(full)), timeoutMs)
+  const { value, cost } = complete(world, machine, ask(machine.node.overlay, await prepare(full)), timeoutMs)
   return { ...value, cost }
 }
 

@@ -49,6 +49,10 @@ export class Link {
     this.peer = peer
   }
 
+  get neverAnswered(): boolean {
+    return this.held === undefined
+  }
+
   get settled(): boolean {
     return this.held !== undefined && this.held === this.owner.outgoing
   }

@@ -7,8 +7,8 @@ import type { Station } from './station.ts'
 /** A parent relays everyone's queries, so its share is half of the whole. */
 export const MAX_LIVE_QUERIES = 128
 export const MAX_LIVE_QUERIES_OF_PEER = 64
-/** Two parents, and a few reads that ended here. */
-const MAX_WAITERS = 8
+/** Two parents, or at the top all the ways by which the query came. */
+const MAX_WAITERS = 64
 /** Finished queries are kept for a second parent that asks late. */
 const MAX_FINISHED = 16
 

@@ -38,6 +38,7 @@ export class Scout {
   private lookups = 0
   private nextLookupMs = 0
   private nextCheckInMs = 0
+  private nextWeedingMs = 0
 
   constructor(context: PlacementContext, relation: string, anchor: Anchor) {
     this.context = context
@@ -77,7 +78,7 @@ export class Scout {
       const around = ports.nearest(aim, 3 + attempt).filter(open)
       if (around.length > 0) return pick(around, () => ports.random())
     }
-    return known.at(-1)
+    return known.at(-1) ?? ports.nearest(this.anchor, taken.length + MAX_SHUNNED + 1).find(open)
   }
 
   /** Leaves a peer alone for a refresh, and tries the ones it named first. */
@@ -94,6 +95,21 @@ export class Scout {
     this.found = this.found.filter(other)
     this.referrals = this.referrals.filter(other)
     if (this.isNearer(peer)) this.former = [peer, ...this.former.filter(other)].slice(0, MAX_FORMER)
+  }
+
+  /** One dead candidate suggests more. Finding them out one by one would take six seconds each. */
+  weed(): void {
+    const { ports, refreshMs } = this.context
+    if (ports.now() < this.nextWeedingMs) return
+    this.nextWeedingMs = ports.now() + refreshMs
+    const doubted: Peer[] = []
+    for (
+      let peer = this.candidate(doubted);
+      peer && doubted.push(peer) <= INNER_CIRCLE;
+      peer = this.candidate(doubted)
+    ) {
+      this.context.doubt(peer)
+    }
   }
 
   /** A peer has shown that it is alive. */

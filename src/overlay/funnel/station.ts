@@ -104,6 +104,7 @@ export class Station extends Host implements LinkOwner {
     this.links = this.links.filter((other) => other !== link)
     if (referrals) this.scout.refusedBy(link.peer, referrals)
     else this.context.lose(link.peer)
+    if (referrals === undefined && link.neverAnswered) this.scout.weed()
     this.findParents()
     this.linkSettled()
   }

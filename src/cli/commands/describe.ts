@@ -1,0 +1,102 @@
+import type { Command } from 'commander'
+import type { RelationSummary, WithCost } from '../../libp2p/asking.ts'
+import type { Folder } from '../../node/folder.ts'
+import type { Aggregated, ColumnDescription, DescribeAnswer } from '../../query/answers.ts'
+import { globalsOf } from '../arguments.ts'
+import { call } from '../client.ts'
+import { formatEstimate, formatNumber, formatOrigin, formatPlain } from '../output/format.ts'
+import { table } from '../output/table.ts'
+import { bold, dim, print, printJson, safe, warn } from '../output/terminal.ts'
+
+const MAX_VALUE_WIDTH = 24
+const COMMON_SHOWN = 5
+
+export function describeCommand(program: Command): void {
+  program
+    .command('describe')
+    .description("list the network's relations, or show one relation's columns and statistics")
+    .argument('[relation]')
+    .action((relation: string | undefined, _flags: object, command: Command) => {
+      const { folder, json } = globalsOf(command)
+      return describe(folder, relation, json)
+    })
+}
+
+export async function describe(folder: Folder, relation: string | undefined, json: boolean): Promise<void> {
+  if (relation) {
+    const answer = await call<WithCost<DescribeAnswer>>(folder, 'GET', `/v1/relations/${encodeURIComponent(relation)}`)
+    return json ? printJson(answer) : printRelation(answer)
+  }
+  const answer = await call<{ relations: RelationSummary[] }>(folder, 'GET', '/v1/relations')
+  if (json) return printJson(answer)
+  if (answer.relations.length === 0)
+    return print('The network holds no relation yet. Add one with "peerstat load RELATION FILE".')
+  const rows = answer.relations.map(({ name, rows: count, nodes, key, columns }) => [
+    name,
+    formatEstimate(count),
+    formatNumber(nodes),
+    safe(key.join(', ')),
+    clip(safe(columns.map((column) => column.name).join(', ')), 60),
+  ])
+  print(
+    ...table(
+      [
+        { title: 'relation' },
+        { title: 'rows', align: 'right' },
+        { title: 'nodes', align: 'right' },
+        { title: 'key' },
+        { title: 'columns' },
+      ],
+      rows,
+    ),
+  )
+}
+
+function clip(text: string, width = MAX_VALUE_WIDTH): string {
+  const characters = [...text]
+  return characters.length > width ? `${characters.slice(0, width - 1).join('')}…` : text
+}
+
+function brief(estimate: Aggregated | null): string {
+  return estimate === null || estimate.value === null
+    ? ''
+    : (estimate.exact ? '' : '~') + clip(formatPlain(estimate.value))
+}
+
+function nullsOf({ nulls, nullFraction }: ColumnDescription): string {
+  return nulls.value ? `${brief(nulls)} (${formatNumber(100 * (nullFraction.value ?? 0), 2)}%)` : brief(nulls)
+}
+
+function printRelation(answer: WithCost<DescribeAnswer>): void {
+  const { name, key, rows, columns } = answer
+  const figures = ['nulls', 'distinct', 'min', 'median', 'mean', 'max'].map(
+    (title) => ({ title, align: 'right' }) as const,
+  )
+  const profile = columns.map((column) => [
+    safe(column.name),
+    column.type,
+    nullsOf(column),
+    ...[column.distinct, column.min, column.median, column.mean, column.max].map(brief),
+  ])
+  const common = columns.map(({ name: column, selfJoinSize, mostCommon }) => [
+    safe(column),
+    brief(selfJoinSize),
+    mostCommon
+      .slice(0, COMMON_SHOWN)
+      .map(({ value, count }) => `${clip(formatPlain(value))} (${brief(count)})`)
+      .join(', '),
+  ])
+  print(
+    `${bold(name)}: ${formatEstimate(rows)} rows, ${key.length > 0 ? `key (${safe(key.join(', '))})` : 'no key'}, ${answer.bitmaps} bitmaps, ${answer.placement}`,
+    '',
+    ...table([{ title: 'column' }, { title: 'type' }, ...figures], profile),
+    '',
+    ...table(
+      [{ title: 'column' }, { title: 'self-join size', align: 'right' }, { title: 'most common values' }],
+      common,
+    ),
+    '',
+    dim(`${formatOrigin(answer)} ~ marks an estimate; --json has the intervals.`),
+  )
+  warn(answer.warnings)
+}

@@ -1,0 +1,28 @@
+import type { Command } from 'commander'
+import { relationName } from '../../synopsis/definition.ts'
+import { globalsOf } from '../arguments.ts'
+import { call } from '../client.ts'
+import { throughNodeOrFolder } from '../offline.ts'
+import { counted } from '../output/format.ts'
+import { print, printJson } from '../output/terminal.ts'
+
+export function dropCommand(program: Command): void {
+  program
+    .command('drop')
+    .description("remove this node's fragment of a relation; other nodes keep theirs")
+    .argument('<relation>')
+    .action(async (given: string, _flags: object, command: Command) => {
+      const { folder, json } = globalsOf(command)
+      const relation = relationName(given)
+      const dropped = await throughNodeOrFolder<{ relation: string; rows: number }>(
+        folder,
+        () =>
+          call(folder, 'DELETE', `/v1/fragments/${encodeURIComponent(relation)}`, undefined, {
+            timeoutMs: Number.POSITIVE_INFINITY,
+          }),
+        async (store) => ({ relation, rows: await store.drop(relation) }),
+      )
+      if (json) printJson(dropped)
+      else print(`Dropped this node's ${counted(dropped.rows, 'row')} of ${relation}.`)
+    })
+}

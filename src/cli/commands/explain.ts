@@ -1,0 +1,46 @@
+import type { Command } from 'commander'
+import type { WithCost } from '../../libp2p/asking.ts'
+import type { Folder } from '../../node/folder.ts'
+import type { ExplainAnswer } from '../../query/answers.ts'
+import { type AskingFlags, askingOf, globalsOf, withAskingFlags } from '../arguments.ts'
+import { call } from '../client.ts'
+import { formatEstimate, formatOrigin } from '../output/format.ts'
+import { table } from '../output/table.ts'
+import { bold, dim, print, printJson, safe, warn } from '../output/terminal.ts'
+
+export function explainCommand(program: Command): void {
+  withAskingFlags(
+    program
+      .command('explain')
+      .description('estimate the rows of a filter or a join, and propose a join order')
+      .argument('<sql>'),
+  )
+    .addHelpText(
+      'after',
+      '\nExample:\n  peerstat explain "SELECT * FROM flights f JOIN airports a ON f.origin = a.iata WHERE a.state = \'CA\'"',
+    )
+    .action((sql: string, flags: AskingFlags, command: Command) => {
+      const { folder, json } = globalsOf(command)
+      return explain(folder, sql, flags, json)
+    })
+}
+
+export async function explain(folder: Folder, sql: string, flags: AskingFlags, json: boolean): Promise<void> {
+  const asking = askingOf(flags)
+  const answer = await call<WithCost<ExplainAnswer>>(folder, 'POST', '/v1/explain', { sql, ...asking }, asking)
+  if (json) return printJson(answer)
+  const figures = ['its rows', 'rows so far', 'nodes'].map((title) => ({ title, align: 'right' }) as const)
+  const steps = answer.steps.map(({ relation, input, rows, nodes, method }, i) => [
+    String(i + 1),
+    safe(relation),
+    ...[input, rows, nodes].map(formatEstimate),
+    safe(method),
+  ])
+  print(
+    `${bold('Rows:')} ${formatEstimate(answer.rows)}`,
+    '',
+    ...table([{ title: 'step' }, { title: 'relation' }, ...figures, { title: 'method' }], steps),
+    dim(formatOrigin(answer)),
+  )
+  warn(answer.warnings)
+}

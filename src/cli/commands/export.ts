@@ -1,0 +1,47 @@
+import { extname, resolve } from 'node:path'
+import { type Command, Option } from 'commander'
+import { PeerstatError } from '../../errors.ts'
+import type { ExportRequest } from '../../store/export.ts'
+import { relationName } from '../../synopsis/definition.ts'
+import { globalsOf } from '../arguments.ts'
+import { call } from '../client.ts'
+import { throughNodeOrFolder } from '../offline.ts'
+import { counted } from '../output/format.ts'
+import { print, printJson, safe, warn } from '../output/terminal.ts'
+
+const FORMATS = ['csv', 'parquet'] as const
+
+export function exportCommand(program: Command): void {
+  program
+    .command('export')
+    .description("write this node's fragment to a Parquet or CSV file")
+    .argument('<relation>')
+    .argument('<file>')
+    .addOption(new Option('--format <format>', "(default: by the file's extension)").choices(FORMATS))
+    .option('--force', 'overwrite the file')
+    .option('--verbatim', 'in CSV, put no apostrophe before text that a spreadsheet would run as a formula')
+    .action(
+      async (given: string, file: string, flags: Partial<ExportRequest> & { force?: boolean }, command: Command) => {
+        const { folder, json } = globalsOf(command)
+        const relation = relationName(given)
+        const format = flags.format ?? FORMATS.find((known) => `.${known}` === extname(file).toLowerCase())
+        if (format === undefined)
+          throw new PeerstatError(
+            'usage',
+            `The name ${file} does not say which format to write. End it in .parquet or .csv, or give --format.`,
+          )
+        const request = { path: resolve(file), format, overwrite: flags.force, verbatim: flags.verbatim }
+        const written = await throughNodeOrFolder<{ relation: string; path: string; rows: number; warnings: string[] }>(
+          folder,
+          () =>
+            call(folder, 'POST', `/v1/fragments/${encodeURIComponent(relation)}/export`, request, {
+              timeoutMs: Number.POSITIVE_INFINITY,
+            }),
+          async (store) => ({ relation, path: request.path, ...(await store.export(relation, request)) }),
+        )
+        if (json) return printJson(written)
+        print(`Wrote ${counted(written.rows, 'row')} to ${safe(file)}.`)
+        warn(written.warnings)
+      },
+    )
+}

@@ -1,0 +1,104 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { type Command, Option } from 'commander'
+import { messageOf, PeerstatError } from '../../errors.ts'
+import type { WithCost } from '../../libp2p/asking.ts'
+import type { QueryAnswer } from '../../query/answers.ts'
+import { type AskingFlags, askingOf, duration, durationOf, globalsOf, withAskingFlags } from '../arguments.ts'
+import { call } from '../client.ts'
+import { csvLines } from '../output/csv.ts'
+import { formatDuration, formatEstimate, formatOrigin, formatPlain, isEstimate } from '../output/format.ts'
+import { table } from '../output/table.ts'
+import { dim, note, print, printJson, safe, warn } from '../output/terminal.ts'
+
+interface QueryFlags extends AskingFlags {
+  csv?: boolean
+  watch?: string | true
+}
+
+type Form = 'json' | 'csv' | 'table'
+
+const DEFAULT_WATCH_MS = 2000
+
+export function queryCommand(program: Command): void {
+  const command = program
+    .command('query')
+    .summary('ask the network for aggregates, in SQL')
+    .description(
+      'Answers from the catalog where it can, else by asking every holder. With no SQL it opens a prompt. ~ marks an estimate, and its 95% interval follows it.',
+    )
+    .argument('[sql]')
+  withAskingFlags(command)
+    .option('--csv', 'print CSV')
+    .addOption(new Option('--watch [interval]', 'ask again and again (default: every 2s)'))
+    .addHelpText(
+      'after',
+      `\nExamples:\n  peerstat query "SELECT COUNT(*), AVG(delay), COUNT(DISTINCT origin) FROM flights"\n  peerstat query "SELECT origin, MEDIAN(delay) FROM flights WHERE distance > 500 GROUP BY 1"`,
+    )
+    .action(async (given: string | undefined, flags: QueryFlags) => {
+      const { folder, json } = globalsOf(command)
+      if (json && flags.csv) throw new PeerstatError('usage', 'Give --json or --csv, not both.')
+      const form = json ? 'json' : flags.csv ? 'csv' : 'table'
+      const asking = askingOf(flags)
+      const ask = (text: string): Promise<WithCost<QueryAnswer>> =>
+        call(folder, 'POST', '/v1/query', { sql: text, ...asking }, asking)
+      // In `query --watch SQL`, the flag has taken the SQL for its interval.
+      const swallowed = given === undefined && typeof flags.watch === 'string' && durationOf(flags.watch) === undefined
+      const [sql, interval] = swallowed ? [String(flags.watch), true] : [given, flags.watch]
+      if (sql !== undefined && interval)
+        return watch(() => ask(sql), interval === true ? DEFAULT_WATCH_MS : duration(String(interval)), form)
+      if (sql !== undefined) return show(await ask(sql), form)
+      if (interval) throw new PeerstatError('usage', '--watch needs the SQL to ask.')
+      const { prompt } = await import('../prompt.ts')
+      return prompt(folder, json, async (text) => show(await ask(text), form))
+    })
+}
+
+function show(answer: WithCost<QueryAnswer>, form: Form): void {
+  if (form === 'json') {
+    printJson(answer)
+    return
+  }
+  print(...(form === 'csv' ? csvLines(answer.columns, answer.rows) : [...tableOf(answer), dim(formatOrigin(answer))]))
+  warn(
+    form === 'csv' && !answer.complete
+      ? ['The answer is incomplete: some holders are missing.', ...answer.warnings]
+      : answer.warnings,
+  )
+}
+
+function tableOf({ columns, rows }: QueryAnswer): string[] {
+  const textual = (i: number): boolean => rows.some((row) => typeof row[i] === 'string')
+  const cells = rows.map((row) => row.map((cell) => (isEstimate(cell) ? formatEstimate(cell) : formatPlain(cell, 15))))
+  return table(
+    columns.map((title, i) => ({ title: safe(title), align: textual(i) ? 'left' : 'right' })),
+    cells,
+  )
+}
+
+/** A terminal is redrawn. A pipe gets one answer after another: JSON Lines, or CSV with a time and one header. */
+async function watch(ask: () => Promise<WithCost<QueryAnswer>>, everyMs: number, form: Form): Promise<never> {
+  let header: string | undefined
+  for (let first = true; ; first = false) {
+    const [outcome] = await Promise.allSettled([ask()])
+    const time = new Date().toISOString()
+    if (outcome.status === 'rejected' && first) throw outcome.reason
+    if (form === 'table')
+      print(
+        `${process.stdout.isTTY ? '\x1b[H\x1b[2J' : first ? '' : '\n'}${dim(`${time}, every ${formatDuration(everyMs)}`)}`,
+      )
+    if (outcome.status === 'rejected') {
+      note(messageOf(outcome.reason))
+    } else if (form === 'csv') {
+      const { columns, rows, complete } = outcome.value
+      const [names, ...lines] = csvLines(
+        ['time', 'complete', ...columns],
+        rows.map((row) => [time, complete, ...row]),
+      )
+      if (lines.length > 0) print(...(header === names ? lines : [names, ...lines]))
+      if (lines.length > 0) header = names
+    } else {
+      show(outcome.value, form)
+    }
+    await sleep(everyMs)
+  }
+}

@@ -1,0 +1,99 @@
+import type { Command } from 'commander'
+import { duration, globalsOf, repeated, wholeNumber } from '../arguments.ts'
+import { bold, note, print, printJson } from '../output/terminal.ts'
+
+interface StartFlags {
+  join?: string[]
+  listen?: string[]
+  api?: number
+  refresh?: number
+  live?: boolean
+}
+
+/** A second signal ends the process at once. */
+export function onInterrupt(stop: () => unknown): () => void {
+  const signals = ['SIGINT', 'SIGTERM'] as const
+  const off = (): void => {
+    for (const signal of signals) process.off(signal, handle)
+  }
+  const handle = (): void => {
+    off()
+    stop()
+  }
+  for (const signal of signals) process.on(signal, handle)
+  return off
+}
+
+export function startCommand(program: Command): void {
+  program
+    .command('start')
+    .summary('run a node in the foreground')
+    .description(
+      'Runs a node. With no invite it founds a private network. The folder remembers every flag, so a restart needs none.',
+    )
+    .option('--join <invite>', 'join by an invite from "peerstat invite"; may repeat; or set PEERSTAT_INVITE', repeated)
+    .option(
+      '--listen <multiaddr>',
+      'where peers reach this node; may repeat (default: this machine only, unless the invite is from another)',
+      repeated,
+    )
+    .option(
+      '--api <port>',
+      'the port of the API and the dashboard, on 127.0.0.1 (default: any)',
+      wholeNumber(0, 65_535),
+    )
+    .option(
+      '--refresh <duration>',
+      "how often leases are renewed; a dead node's rows go after three (default: 10s)",
+      duration,
+    )
+    .option('--live', 'answer live queries (the default)')
+    .option('--no-live', "keep this node's rows out of live queries")
+    .addHelpText(
+      'after',
+      '\nExamples:\n  peerstat start --listen /ip4/0.0.0.0/tcp/4001\n  peerstat start --join peerstat1_...',
+    )
+    .action(async (flags: StartFlags, command: Command) => {
+      const { folder, json } = globalsOf(command)
+      const { decodeInvite } = await import('../../node/invite.ts')
+      const invites = (flags.join ?? (process.env.PEERSTAT_INVITE ? [process.env.PEERSTAT_INVITE] : [])).map(
+        decodeInvite,
+      )
+      const [{ Node }, { isLoopback }] = await Promise.all([
+        import('../../node/node.ts'),
+        import('../../libp2p/driver.ts'),
+      ])
+      const log = (message: string): void => note(`${new Date().toISOString()} ${message}`)
+      const node = await Node.start(
+        folder,
+        { invites, listen: flags.listen, apiPort: flags.api, refreshMs: flags.refresh, liveQueries: flags.live },
+        log,
+      )
+      onInterrupt(() => node.stop())
+      // libp2p's own background work can reject after its connection has gone. That must not end the node.
+      process.on('unhandledRejection', (reason) =>
+        log(`Internal error: ${reason instanceof Error ? reason.stack : reason}`),
+      )
+
+      const { addresses, invite, api } = node
+      const peerId = node.driver.ports.self.id
+      if (json) {
+        printJson({ event: 'ready', peerId, addresses, invite, api })
+      } else {
+        print(
+          bold(`Node ${peerId} is ready.`),
+          ...addresses.map((address) => `  Listening on ${address}`),
+          `  API on ${api}; "peerstat ui" opens the dashboard`,
+          '',
+        )
+        // The invite holds the network's key, so it stays out of a service's log.
+        if (process.stdout.isTTY) print('Others join with:', `  peerstat start --join ${invite}`, '')
+        else print('"peerstat invite" prints what others need to join.')
+        if (addresses.every(isLoopback))
+          print('Only this machine can reach it. For others, start it with --listen /ip4/0.0.0.0/tcp/4001.')
+      }
+      await node.stopped
+      // A dial that libp2p has given up on can hold the process for seconds.
+      setTimeout(() => process.exit(), 100).unref()
+    })
+}

@@ -1,0 +1,54 @@
+import type { Command } from 'commander'
+import type { Status } from '../../node/status.ts'
+import { globalsOf } from '../arguments.ts'
+import { call } from '../client.ts'
+import { formatDuration, formatNumber } from '../output/format.ts'
+import { table } from '../output/table.ts'
+import { bold, print, printJson, safe, warn } from '../output/terminal.ts'
+
+export function statusCommand(program: Command): void {
+  program
+    .command('status')
+    .description('show the node on this folder: its peers, fragments and place in each funnel')
+    .action(async (_flags: object, command: Command) => {
+      const { folder, json } = globalsOf(command)
+      const status = await call<Status>(folder, 'GET', '/v1/status')
+      if (json) return printJson(status)
+      const connected = status.peers.filter((peer) => peer.connected).length
+      print(
+        bold(`Node ${status.peerId}`),
+        `  Folder     ${safe(status.dir)}`,
+        `  Running    ${formatDuration(status.uptimeMs)}, as process ${status.pid}, version ${status.version}`,
+        ...status.addresses.map((address) => `  Listening  ${address}`),
+        `  API        ${status.api}`,
+        `  Peers      ${status.peers.length} known, ${connected} connected`,
+        `  Refresh    ${formatDuration(status.refreshMs)}${status.liveQueries ? '' : '; declines live queries'}`,
+        '',
+      )
+      const names = [...new Set([...status.fragments, ...status.roles].map(({ relation }) => relation))].sort()
+      const rows = names.map((name) => {
+        const fragment = status.fragments.find(({ relation }) => relation === name)
+        const role = status.roles.find(({ relation }) => relation === name)
+        return [
+          name,
+          fragment ? formatNumber(fragment.rows) : 'none',
+          fragment?.placement ?? role?.placement ?? '',
+          String(role?.parents.length ?? ''),
+          String(role?.children.length ?? ''),
+        ]
+      })
+      const columns = [
+        { title: 'relation' },
+        { title: 'rows here', align: 'right' },
+        { title: 'placement' },
+        { title: 'parents', align: 'right' },
+        { title: 'children', align: 'right' },
+      ] as const
+      print(
+        ...(rows.length > 0
+          ? table(columns, rows)
+          : ['It holds nothing yet. Add rows with "peerstat load RELATION FILE".']),
+      )
+      warn(status.warnings)
+    })
+}

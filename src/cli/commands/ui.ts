@@ -1,0 +1,35 @@
+import { spawn } from 'node:child_process'
+import type { Command } from 'commander'
+import { globalsOf } from '../arguments.ts'
+import { call, locate } from '../client.ts'
+import { print, printJson } from '../output/terminal.ts'
+
+/** The token is in the fragment, which a browser does not send, so it reaches no log. */
+export function dashboardUrl(api: string, token: string): string {
+  return `${api}/#token=${token}`
+}
+
+/** Only for a person at a terminal. If there is no browser, the address has been printed anyway. */
+export function openBrowser(url: string): void {
+  if (!process.stdout.isTTY) return
+  const opener = process.platform === 'darwin' ? 'open' : process.platform === 'win32' ? 'explorer' : 'xdg-open'
+  spawn(opener, [url], { stdio: 'ignore', detached: true })
+    .on('error', () => {})
+    .unref()
+}
+
+export function uiCommand(program: Command): void {
+  program
+    .command('ui')
+    .description("open the node's dashboard in a browser")
+    .option('--no-open', 'only print its address')
+    .action(async (flags: { open: boolean }, command: Command) => {
+      const { folder, json } = globalsOf(command)
+      await call(folder, 'GET', '/health')
+      const { url: api, token } = await locate(folder)
+      const url = dashboardUrl(api, token)
+      if (json) return printJson({ url })
+      print(url)
+      if (flags.open) openBrowser(url)
+    })
+}

@@ -1,0 +1,99 @@
+import { rmSync } from 'node:fs'
+import { mkdtemp, writeFile } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { basename, join } from 'node:path'
+import { Folder } from '../../node/folder.ts'
+import { decodeInvite } from '../../node/invite.ts'
+import { Node } from '../../node/node.ts'
+import { seededRandom } from '../../sketch/random.ts'
+import { WholeTable } from '../../store/whole-table.ts'
+import { idOf, isRelationName } from '../../synopsis/definition.ts'
+import { onInterrupt } from '../commands/start.ts'
+import { dashboardUrl, openBrowser } from '../commands/ui.ts'
+import { counted } from '../output/format.ts'
+import { note, print, printJson, warn } from '../output/terminal.ts'
+import { chooseColumn, compare, printComparison } from './compare.ts'
+
+export interface DemoOptions {
+  readonly file?: string
+  readonly nodes: number
+  readonly column?: string
+  readonly ui?: boolean
+  readonly json: boolean
+}
+
+const GENERATED_ROWS = 100_000
+
+export async function demo(options: DemoOptions): Promise<void> {
+  const dir = await mkdtemp(join(tmpdir(), 'peerstat-demo-'))
+  const nodes: Node[] = []
+  const stopAll = (): Promise<unknown> => Promise.all(nodes.map((node) => node.stop()))
+  process.once('exit', () => rmSync(dir, { recursive: true, force: true }))
+  const off = onInterrupt(() => stopAll().finally(() => process.exit()))
+  try {
+    if (options.file === undefined)
+      note(`No file was given, so the demo generates ${counted(GENERATED_ROWS, 'row')} of made-up orders.`)
+    const file = options.file ?? (await generate(join(dir, 'orders.csv')))
+    const stem = idOf(/^\p{L}+/u.exec(basename(file))?.[0] ?? '')
+    const relation = isRelationName(stem) ? stem : 'data'
+    const comparison = await WholeTable.use(file, async (table) => {
+      const column = chooseColumn(table, basename(file), options.column)
+      warn(table.warnings)
+      note(
+        `Starting ${counted(options.nodes, 'libp2p node')} on 127.0.0.1, and dealing ${counted(table.rows, 'row')} among them.`,
+      )
+      for (let i = 0; i < options.nodes; i++) {
+        const invites = nodes.slice(0, 1).map(({ invite }) => decodeInvite(invite))
+        nodes.push(
+          await Node.start(new Folder(join(dir, `node-${i + 1}`)), { invites, listen: ['/ip4/127.0.0.1/tcp/0'] }, note),
+        )
+      }
+      for (const [i, node] of nodes.entries()) {
+        const path = join(dir, `part-${i + 1}.parquet`)
+        await table.deal(i, nodes.length, path)
+        await node.load(relation, { files: [{ path, label: basename(path) }] })
+      }
+      return compare(nodes, table, relation, column)
+    })
+
+    const url = options.ui ? dashboardUrl(nodes[0].api, nodes[0].token) : undefined
+    if (options.json)
+      printJson({
+        ...comparison,
+        generated: options.file === undefined,
+        url,
+        dirs: url && nodes.map(({ folder }) => folder.path),
+      })
+    else printComparison(comparison)
+    if (url === undefined) return
+    if (!options.json)
+      print(
+        '',
+        `The dashboard is at ${url}`,
+        `To see the figures move: peerstat stop --dir ${nodes[nodes.length - 1].folder.path}`,
+        'Ctrl-C ends the demo.',
+      )
+    openBrowser(url)
+    await nodes[0].stopped
+  } finally {
+    off()
+    await stopAll()
+  }
+}
+
+async function generate(path: string): Promise<string> {
+  const random = seededRandom(1, 'demo')
+  const regions = ['north', 'north', 'north', 'south', 'south', 'east', 'west']
+  const lines = Array.from({ length: GENERATED_ROWS }, () => {
+    const amount = Math.exp(3.5 + 0.5 * Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random()))
+    const placed = new Date(Date.UTC(2025, 0, 1) + Math.floor(Math.sqrt(random()) * 365 * 86_400) * 1000)
+    return [
+      amount.toFixed(2),
+      1 + Math.floor(8 * random() ** 3),
+      regions[Math.floor(random() * regions.length)],
+      placed.toISOString(),
+    ].join(',')
+  })
+  await writeFile(path, `amount,items,region,placed\n${lines.join('\n')}\n`)
+  return path
+}

@@ -1,0 +1,36 @@
+import type { HistogramAnswer } from '../../query/answers.ts'
+import { formatEdge, formatEstimate, formatNumber } from './format.ts'
+import { type Column, table } from './table.ts'
+import { accent, safe } from './terminal.ts'
+
+const EIGHTHS = ['', '▏', '▎', '▍', '▌', '▋', '▊', '▉']
+
+function bar(share: number, width: number): string {
+  const eighths = share > 0 ? Math.max(1, Math.round(8 * share * width)) : 0
+  return '█'.repeat(eighths >> 3) + EIGHTHS[eighths & 7]
+}
+
+/** A histogram as a table with bars, and beside it the exact counts if they are known. */
+export function bars(histogram: HistogramAnswer, exact?: readonly number[]): string[] {
+  const { buckets, columnType } = histogram
+  const cells = buckets.map(({ from, to, count }, i) => {
+    const [low, high] = [from, to].map((edge) => formatEdge(edge, columnType))
+    const label = from === to ? `= ${low}` : `[${low}, ${high}${i === buckets.length - 1 ? ']' : ')'}`
+    return [label, formatEstimate(count), ...(exact ? [formatNumber(exact[i])] : [])]
+  })
+  // Buckets of equal depth would all have one bar. What tells them apart is how densely they are filled.
+  const dense = histogram.type === 'equi-depth' && buckets.every(({ from, to }) => to > from)
+  const heights = buckets.map(({ from, to, count }) => (count.value ?? 0) / (dense ? to - from : 1))
+  const tallest = Math.max(...heights)
+  const columns: Column[] = [
+    { title: safe(histogram.column) },
+    { title: histogram.of, align: 'right' },
+    ...(exact ? [{ title: 'exact', align: 'right' } as const] : []),
+  ]
+  const used = columns.reduce((sum, _, i) => sum + 2 + Math.max(5, ...cells.map((row) => row[i].length)), 0)
+  const width = Math.min(50, Math.max(10, (process.stdout.columns || 100) - used - 1))
+  return table(
+    [...columns, { title: dense ? 'density' : '', style: accent }],
+    cells.map((row, i) => [...row, bar(heights[i] / tallest, width)]),
+  )
+}

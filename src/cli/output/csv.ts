@@ -1,0 +1,26 @@
+import type { Aggregated, Plain } from '../../query/answers.ts'
+import { isEstimate } from './format.ts'
+import { safe } from './terminal.ts'
+
+/** NULL is an empty field. Text that a spreadsheet would run as a formula gets an apostrophe in front. */
+function field(value: Plain | undefined): string {
+  if (typeof value !== 'string') return String(value ?? '')
+  const inert = /^[=+\-@\t\r]/.test(value) && !/^-\d+$/.test(value) ? `'${value}` : value
+  const text = process.stdout.isTTY ? safe(inert) : inert
+  return text === '' || /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text
+}
+
+export function csvLine(values: readonly (Plain | undefined)[]): string {
+  return values.map(field).join(',')
+}
+
+/** A header and a line for each row. An estimate takes four fields: its value, its interval, and whether it is exact. */
+export function csvLines(columns: readonly string[], rows: readonly (readonly (Aggregated | Plain)[])[]): string[] {
+  const estimated = columns.map((_, i) => rows.some((row) => isEstimate(row[i])))
+  const header = columns.flatMap((name, i) =>
+    estimated[i] ? [name, `${name}_low`, `${name}_high`, `${name}_exact`] : [name],
+  )
+  const fields = (cell: Aggregated | Plain, i: number): Plain[] =>
+    isEstimate(cell) ? [cell.value, cell.low, cell.high, cell.exact] : estimated[i] ? [cell, cell, cell, true] : [cell]
+  return [csvLine(header), ...rows.map((row) => csvLine(row.flatMap(fields)))]
+}

@@ -1,0 +1,36 @@
+import { bold, dim } from './terminal.ts'
+
+export interface Column {
+  readonly title: string
+  readonly align?: 'left' | 'right'
+  /** Applied after padding. */
+  style?(text: string): string
+}
+
+const WIDE =
+  /[\p{Script=Han}\p{Script=Hangul}\p{Script=Hiragana}\p{Script=Katakana}\p{Emoji_Presentation}\uff01-\uff60]/u
+
+function widthOf(text: string): number {
+  if (/^[ -~]*$/.test(text)) return text.length
+  return [...text].reduce(
+    (width, character) => width + (/[\p{Mn}\p{Cf}]/u.test(character) ? 0 : WIDE.test(character) ? 2 : 1),
+    0,
+  )
+}
+
+/** The lines of a table. Its cells must be `safe` already. */
+export function table(columns: readonly Column[], rows: readonly (readonly string[])[]): string[] {
+  const widths = columns.map(({ title }, i) =>
+    rows.reduce((width, row) => Math.max(width, widthOf(row[i])), widthOf(title)),
+  )
+  const pad = (text: string, i: number): string => {
+    const space = ' '.repeat(widths[i] - widthOf(text))
+    return columns[i].align === 'right' ? space + text : i === columns.length - 1 ? text : text + space
+  }
+  const line = (cells: readonly string[]): string => cells.join('  ').trimEnd()
+  return [
+    bold(line(columns.map(({ title }, i) => pad(title, i)))),
+    dim(line(widths.map((width, i) => (columns[i].title === '' ? ' ' : '─').repeat(width)))),
+    ...rows.map((row) => line(row.map((cell, i) => columns[i].style?.(pad(cell, i)) ?? pad(cell, i)))),
+  ]
+}

@@ -1,0 +1,68 @@
+import { Command, CommanderError } from 'commander'
+import { PeerstatError } from '../errors.ts'
+import { VERSION } from '../version.ts'
+import { demoCommand } from './commands/demo.ts'
+import { describeCommand } from './commands/describe.ts'
+import { dropCommand } from './commands/drop.ts'
+import { explainCommand } from './commands/explain.ts'
+import { exportCommand } from './commands/export.ts'
+import { histogramCommand } from './commands/histogram.ts'
+import { inviteCommand } from './commands/invite.ts'
+import { loadCommand } from './commands/load.ts'
+import { queryCommand } from './commands/query.ts'
+import { startCommand } from './commands/start.ts'
+import { statusCommand } from './commands/status.ts'
+import { stopCommand } from './commands/stop.ts'
+import { uiCommand } from './commands/ui.ts'
+import { note } from './output/terminal.ts'
+
+/** Adds a command. It must import what is heavy only when it runs, or every other command starts slowly. */
+export type AddCommand = (program: Command) => void
+
+const FAILURE = 1
+const WRONG_USAGE = 2
+
+/** Runs the command line, and returns the exit status. */
+export async function main(experiments: readonly AddCommand[]): Promise<number> {
+  const program = new Command('peerstat')
+    .description('Aggregates and histograms over data spread across a libp2p network, with no coordinator.')
+    .version(VERSION)
+    .option('--dir <dir>', "the node's data folder (default: $PEERSTAT_DIR, else ~/.peerstat)")
+    .option('--json', 'print one JSON value')
+    .configureHelp({ showGlobalOptions: true })
+    .configureOutput({
+      outputError: (message) =>
+        note(
+          `peerstat: ${message
+            .trim()
+            .replace(/^error: /, '')
+            .replace(/\n/g, ' ')} See --help.`,
+        ),
+    })
+    .exitOverride()
+  const groups: [string, readonly AddCommand[]][] = [
+    ['Try it:', [demoCommand, ...experiments]],
+    ['Run a node:', [startCommand, statusCommand, inviteCommand, stopCommand]],
+    ['Give it rows:', [loadCommand, dropCommand, exportCommand]],
+    ['Ask the network:', [describeCommand, queryCommand, histogramCommand, explainCommand, uiCommand]],
+  ]
+  for (const [heading, commands] of groups) for (const add of commands) add(program.commandsGroup(heading))
+
+  // A reader such as `head` may close the pipe early, and that is no failure.
+  process.stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.code === 'EPIPE' ? 0 : FAILURE))
+  process.stderr.on('error', () => {})
+  try {
+    await program.parseAsync()
+    return Number(process.exitCode ?? 0)
+  } catch (error) {
+    if (error instanceof CommanderError) {
+      if (error.code === 'commander.invalidArgument' && error.name === 'InvalidArgumentError')
+        note(`peerstat: ${error.message}`)
+      return error.exitCode === 0 ? 0 : WRONG_USAGE
+    }
+    if (!(error instanceof PeerstatError))
+      note(`peerstat: internal error: ${error instanceof Error ? error.stack : error}`)
+    else note(`peerstat: ${error.message}`)
+    return error instanceof PeerstatError && error.code === 'usage' ? WRONG_USAGE : FAILURE
+  }
+}

@@ -1,0 +1,33 @@
+import { timingSafeEqual } from 'node:crypto'
+import type { Context, MiddlewareHandler } from 'hono'
+
+/** Any port, so that an SSH tunnel works. A name that an attacker could point at 127.0.0.1 is not among these. */
+const LOCAL_HOST = /^(127\.0\.0\.1|localhost|\[::1\])(:\d+)?$/i
+
+function refuse(context: Context, status: 401 | 403, message: string): Response {
+  return context.json({ error: { code: status === 401 ? 'unauthorized' : 'forbidden', message } }, status)
+}
+
+/** Keeps out web pages of other sites, whether they call across origins or rebind a name to this machine. */
+export const sameOriginOnly: MiddlewareHandler = async (context, next) => {
+  const host = context.req.header('host') ?? ''
+  const origin = context.req.header('origin')
+  if (!LOCAL_HOST.test(host)) return refuse(context, 403, 'The API answers only to the Host 127.0.0.1 or localhost.')
+  if (origin !== undefined && origin !== `http://${host}`)
+    return refuse(context, 403, "The API answers only to the node's own pages, not to this Origin.")
+  return next()
+}
+
+export function tokenOnly(token: string): MiddlewareHandler {
+  const expected = Buffer.from(`Bearer ${token}`)
+  return async (context, next) => {
+    const given = Buffer.from(context.req.header('authorization') ?? '')
+    if (given.length === expected.length && timingSafeEqual(given, expected)) return next()
+    context.header('WWW-Authenticate', 'Bearer')
+    return refuse(
+      context,
+      401,
+      'The token is missing or wrong. Send "Authorization: Bearer TOKEN", with the content of api.token in the data folder.',
+    )
+  }
+}

@@ -1,0 +1,82 @@
+import { Counter, Gauge, Histogram, Registry } from 'prom-client'
+import { rowsOf } from '../../store/record.ts'
+import type { Node } from '../node.ts'
+
+type Sample = [labels: Record<string, string>, value: number]
+
+/** A node's Prometheus metrics. All but the API's timings are read when they are scraped. */
+export class Metrics {
+  readonly registry = new Registry()
+  readonly apiSeconds = new Histogram({
+    name: 'peerstat_api_request_seconds',
+    help: 'Time to answer an API request.',
+    labelNames: ['route', 'outcome'],
+    buckets: [0.001, 0.01, 0.1, 1, 10, 100],
+    registers: [this.registry],
+  })
+
+  constructor(node: Node) {
+    const { ports, overlay } = node.driver
+    const { traffic } = ports.exchanges
+    const byKind = (direction: 'sent' | 'received'): Sample[] =>
+      Object.entries(traffic[direction]).map(([kind, count]) => [{ direction, kind }, count])
+    const ofRoles = (side: 'parents' | 'children'): Sample[] =>
+      overlay.roles().map((role) => [{ relation: role.relation }, role[side].length])
+    this.sample(Gauge, 'peerstat_peers', 'Peers in the routing table or connected.', [], () => [
+      [{}, ports.members.size],
+    ])
+    this.sample(Gauge, 'peerstat_lost_peers', 'Peers that went silent and are being called back.', [], () => [
+      [{}, overlay.contacts.count],
+    ])
+    this.sample(Gauge, 'peerstat_connections', 'Open libp2p connections.', [], () => [
+      [{}, node.host.libp2p.getConnections().length],
+    ])
+    this.sample(Gauge, 'peerstat_fragment_rows', 'Rows that this node stores.', ['relation'], () =>
+      node.store.fragments().map((fragment) => [{ relation: fragment.definition.name }, rowsOf(fragment)]),
+    )
+    this.sample(Gauge, 'peerstat_parents', 'Hosts that hold the synopsis of this node.', ['relation'], () =>
+      ofRoles('parents'),
+    )
+    this.sample(Gauge, 'peerstat_children', 'Nodes whose synopses this node hosts.', ['relation'], () =>
+      ofRoles('children'),
+    )
+    this.sample(
+      Counter,
+      'peerstat_overlay_requests_total',
+      "Requests of the overlay's protocol.",
+      ['direction', 'kind'],
+      () => [...byKind('sent'), ...byKind('received')],
+    )
+    this.sample(Counter, 'peerstat_overlay_bytes_total', "Bytes of the overlay's frames.", ['direction'], () => [
+      [{ direction: 'sent' }, traffic.bytesSent],
+      [{ direction: 'received' }, traffic.bytesReceived],
+    ])
+    this.sample(Gauge, 'process_resident_memory_bytes', 'Resident memory.', [], () => [[{}, process.memoryUsage.rss()]])
+    this.sample(Gauge, 'nodejs_heap_size_used_bytes', 'JavaScript heap in use.', [], () => [
+      [{}, process.memoryUsage().heapUsed],
+    ])
+    this.sample(Gauge, 'process_start_time_seconds', 'When the node started.', [], () => [[{}, node.startedMs / 1000]])
+    this.sample(Counter, 'process_cpu_seconds_total', 'Processor time used.', [], () => [
+      [{}, (process.cpuUsage().user + process.cpuUsage().system) / 1e6],
+    ])
+  }
+
+  private sample(
+    Type: typeof Gauge | typeof Counter,
+    name: string,
+    help: string,
+    labelNames: string[],
+    read: () => Sample[],
+  ): void {
+    const metric: Gauge | Counter = new Type({
+      name,
+      help,
+      labelNames,
+      registers: [this.registry],
+      collect() {
+        metric.reset()
+        for (const [labels, value] of read()) metric.inc(labels, value)
+      },
+    })
+  }
+}

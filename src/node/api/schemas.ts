@@ -1,0 +1,180 @@
+/** The JSON of version 1 of the API. Bodies are checked against it, and the OpenAPI description is made from it. */
+import { isAbsolute } from 'node:path'
+import { z } from 'zod'
+import { ESTIMATORS, HISTOGRAM_SUBJECTS, HISTOGRAM_TYPES, MODES } from '../../query/answers.ts'
+import { COLUMN_TYPES } from '../../synopsis/definition.ts'
+
+export const MAX_FILES_IN_LOAD = 4096
+
+const path = z
+  .string()
+  .refine(isAbsolute, 'must be an absolute path')
+  .describe("An absolute path on the node's machine.")
+const domain = z.object({ low: z.number(), high: z.number(), buckets: z.number() })
+const asking = {
+  timeoutMs: z.number().optional().describe('A live query returns what it has by then. Default: 10000.'),
+  mode: z.enum(MODES).optional().describe('Forces the catalog or a live query.'),
+  estimator: z.enum(ESTIMATORS).optional(),
+}
+const edge = z.union([z.number(), z.string()])
+
+export const sqlBody = z.strictObject({ sql: z.string(), ...asking })
+
+export const histogramBody = z.strictObject({
+  relation: z.string(),
+  column: z.string(),
+  type: z.enum(HISTOGRAM_TYPES).optional(),
+  buckets: z.number().optional(),
+  range: z
+    .strictObject({ low: edge, high: edge })
+    .optional()
+    .describe('Times are ISO strings or milliseconds since 1970.'),
+  where: z.string().optional(),
+  of: z.enum(HISTOGRAM_SUBJECTS).optional(),
+  ...asking,
+})
+
+export const loadBody = z.strictObject({
+  files: z
+    .array(z.strictObject({ path, label: z.string().optional().describe('What messages call the file.') }))
+    .min(1)
+    .max(MAX_FILES_IN_LOAD),
+  key: z.array(z.string()).optional(),
+  domains: z.record(z.string(), domain).optional(),
+  bitmaps: z.number().optional(),
+  placement: z.string().optional(),
+  replace: z.boolean().optional(),
+  again: z.boolean().optional(),
+  dryRun: z.boolean().optional(),
+  read: z
+    .strictObject({
+      format: z.enum(['csv', 'tsv', 'json', 'jsonl', 'parquet', 'xlsx']),
+      encoding: z.string(),
+      delimiter: z.string(),
+      decimal: z.enum(['.', ',']),
+      dateOrder: z.enum(['dmy', 'mdy', 'ymd']),
+      timeZone: z.string(),
+      headerLine: z.int().min(0),
+      sheet: z.string(),
+      nulls: z.array(z.string()),
+      types: z.record(z.string(), z.enum(COLUMN_TYPES).exclude(['unknown'])),
+    })
+    .partial()
+    .optional(),
+})
+
+export const exportBody = z.strictObject({
+  path,
+  format: z.enum(['csv', 'parquet']),
+  overwrite: z.boolean().optional(),
+  verbatim: z.boolean().optional(),
+})
+
+const strings = z.array(z.string())
+const plain = z.union([z.string(), z.number(), z.boolean(), z.null()])
+const estimateOf = <T extends z.ZodType>(value: T) =>
+  z.object({ value, low: value, high: value, exact: z.boolean() }).describe('A figure and its 95% interval.')
+const estimate = estimateOf(z.number().nullable())
+const aggregate = estimateOf(plain)
+const columns = z.array(z.object({ name: z.string(), type: z.enum(COLUMN_TYPES), domain: domain.optional() }))
+const origin = {
+  source: z.enum(['catalog', 'live']),
+  nodes: z.number().describe('Nodes whose fragments are in the answer.'),
+  complete: z.boolean().describe('False when holders are known to be missing.'),
+  ageMs: z.number(),
+  warnings: strings,
+  cost: z.object({ requests: z.number(), bytes: z.number(), ms: z.number() }),
+}
+
+export const answers = {
+  error: z.object({ error: z.object({ code: z.string(), message: z.string() }) }),
+  health: z.object({ status: z.literal('ok') }),
+  invite: z.object({ invite: z.string() }),
+  stop: z.object({ stopping: z.literal(true) }),
+  status: z.object({
+    peerId: z.string(),
+    version: z.string(),
+    dir: z.string(),
+    pid: z.number(),
+    addresses: strings,
+    api: z.string(),
+    uptimeMs: z.number(),
+    refreshMs: z.number(),
+    liveQueries: z.boolean(),
+    peers: z.array(z.object({ peerId: z.string(), addresses: strings, connected: z.boolean() })),
+    fragments: z.array(
+      z.object({ relation: z.string(), rows: z.number(), key: strings, placement: z.string(), columns }),
+    ),
+    roles: z.array(
+      z.object({
+        relation: z.string(),
+        placement: z.string(),
+        holder: z.boolean(),
+        parents: strings,
+        children: strings,
+        sharedBits: z.number(),
+      }),
+    ),
+    warnings: strings,
+  }),
+  relations: z.object({
+    relations: z.array(
+      z.object({ name: z.string(), rows: estimate, nodes: z.number(), key: strings, placement: z.string(), columns }),
+    ),
+  }),
+  describe: z.object({
+    ...origin,
+    name: z.string(),
+    key: strings,
+    bitmaps: z.number(),
+    placement: z.string(),
+    rows: estimate,
+    columns: z.array(
+      z.object({
+        name: z.string(),
+        type: z.enum(COLUMN_TYPES),
+        domain: domain.nullable(),
+        nulls: estimate,
+        nullFraction: estimate,
+        distinct: estimate,
+        min: aggregate.nullable(),
+        max: aggregate.nullable(),
+        mean: aggregate.nullable(),
+        median: aggregate.nullable(),
+        mostCommon: z.array(z.object({ value: plain, count: estimate })),
+        selfJoinSize: estimate.nullable(),
+      }),
+    ),
+  }),
+  query: z.object({ ...origin, columns: strings, rows: z.array(z.array(z.union([aggregate, plain]))) }),
+  histogram: z.object({
+    ...origin,
+    relation: z.string(),
+    column: z.string(),
+    columnType: z.enum(COLUMN_TYPES),
+    type: z.enum(HISTOGRAM_TYPES),
+    of: z.enum(HISTOGRAM_SUBJECTS),
+    buckets: z.array(z.object({ from: z.number(), to: z.number(), count: estimate })),
+    nulls: estimate,
+  }),
+  explain: z.object({
+    ...origin,
+    rows: estimate,
+    order: strings,
+    steps: z.array(
+      z.object({ relation: z.string(), input: estimate, rows: estimate, nodes: estimate, method: z.string() }),
+    ),
+    assumptions: strings,
+  }),
+  load: z.object({
+    relation: z.string(),
+    rows: z.number(),
+    fragmentRows: z.number(),
+    key: strings,
+    columns,
+    warnings: strings,
+    dryRun: z.boolean(),
+  }),
+  drop: z.object({ relation: z.string(), rows: z.number() }),
+  export: z.object({ relation: z.string(), path: z.string(), rows: z.number(), warnings: strings }),
+}

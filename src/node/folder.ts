@@ -1,0 +1,111 @@
+/**
+ * A node's data folder. The CLI imports this file, so it must stay free of heavy imports.
+ *
+ *   peerstat.json      the folder's format
+ *   identity.key       the node's private key
+ *   network.json       the network's key, and the node's addresses, settings and known peers
+ *   api.token          what a client of the API must present
+ *   api.json           where the API listens, while the node runs
+ *   history            the last lines typed at the prompt
+ *   fragments.duckdb   the rows and their synopses
+ *   fragments.scratch  what a load needs while it runs
+ */
+import { mkdir, open, readFile, rename, rm } from 'node:fs/promises'
+import { homedir } from 'node:os'
+import { join, resolve } from 'node:path'
+import { messageOf, PeerstatError } from '../errors.ts'
+
+export const FOLDER_FORMAT = 1
+
+type FileName = 'peerstat.json' | 'identity.key' | 'network.json' | 'api.token' | 'api.json' | 'history'
+
+export class Folder {
+  readonly path: string
+
+  constructor(path = process.env.PEERSTAT_DIR || join(homedir(), '.peerstat')) {
+    this.path = resolve(path)
+  }
+
+  /** Refuses a folder of a later format, before anything in it is touched. Says whether it has been used. */
+  async check(): Promise<boolean> {
+    const marker = await this.readJson<{ format?: unknown }>('peerstat.json')
+    if (marker === undefined) return false
+    if (marker?.format === FOLDER_FORMAT) return true
+    const found = `${this.path} has format ${JSON.stringify(marker?.format)}, and this peerstat reads format ${FOLDER_FORMAT}`
+    throw new PeerstatError(
+      'unsupported',
+      `${found}. It was written by a newer version, and is untouched. Upgrade peerstat.`,
+    )
+  }
+
+  async prepare(): Promise<void> {
+    if (await this.check()) return
+    await mkdir(this.path, { recursive: true, mode: 0o700 }).catch((error) => this.fail('created', error))
+    await this.writeJson('peerstat.json', { format: FOLDER_FORMAT })
+  }
+
+  async read(name: FileName): Promise<Buffer | undefined> {
+    return readFile(join(this.path, name)).catch((error: NodeJS.ErrnoException) =>
+      error.code === 'ENOENT' ? undefined : this.fail('read', error),
+    )
+  }
+
+  async readJson<T>(name: FileName): Promise<T | undefined> {
+    const bytes = await this.read(name)
+    try {
+      return bytes && JSON.parse(bytes.toString())
+    } catch {
+      throw this.damaged(name)
+    }
+  }
+
+  /** The parser's own message is left out, since it may quote a secret. */
+  damaged(name: FileName): PeerstatError {
+    return new PeerstatError(
+      'unreadable',
+      `${join(this.path, name)} is damaged. Restore it from a backup, or use another --dir.`,
+    )
+  }
+
+  /** For its owner only, and whole or not at all. */
+  async write(name: FileName, content: string | Uint8Array): Promise<void> {
+    const draft = join(this.path, `${name}.${process.pid}.${drafts++}.draft`)
+    try {
+      const file = await open(draft, 'w', 0o600)
+      await file
+        .writeFile(content)
+        .then(() => file.sync())
+        .finally(() => file.close())
+      await rename(draft, join(this.path, name))
+    } catch (error) {
+      await rm(draft, { force: true }).catch(() => {})
+      this.fail('written', error)
+    }
+  }
+
+  writeJson(name: FileName, value: unknown): Promise<void> {
+    return this.write(name, `${JSON.stringify(value, null, 2)}\n`)
+  }
+
+  /** The file's content, made now if there is none. */
+  async readOrCreate(name: FileName, create: () => Promise<Uint8Array> | Uint8Array): Promise<Buffer> {
+    const existing = await this.read(name)
+    if (existing) return existing
+    const content = await create()
+    await this.write(name, content)
+    return Buffer.from(content)
+  }
+
+  remove(name: FileName): Promise<void> {
+    return rm(join(this.path, name), { force: true })
+  }
+
+  private fail(action: string, error: unknown): never {
+    throw new PeerstatError(
+      'unavailable',
+      `The folder ${this.path} cannot be ${action} (${messageOf(error)}). Check its permissions and free space, or use another --dir.`,
+    )
+  }
+}
+
+let drafts = 0

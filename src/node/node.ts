@@ -1,0 +1,228 @@
+import { randomBytes } from 'node:crypto'
+import { createServer, type Server } from 'node:http'
+import { messageOf, PeerstatError } from '../errors.ts'
+import { establishedDefinition } from '../libp2p/asking.ts'
+import { type Driver, isLoopback } from '../libp2p/driver.ts'
+import { type Host, startHost } from '../libp2p/host.ts'
+import { join } from '../libp2p/join.ts'
+import { contactOf } from '../libp2p/peers.ts'
+import { ignore } from '../overlay/placement.ts'
+import type { LoadReport, LoadRequest } from '../store/load.ts'
+import type { LoadSetting, Store } from '../store/store.ts'
+import { conflictsOf } from '../synopsis/adopt.ts'
+import { relationName } from '../synopsis/definition.ts'
+import { apiListener } from './api/app.ts'
+import type { Folder } from './folder.ts'
+import { encodeInvite } from './invite.ts'
+import { listenOn, reserve } from './listen.ts'
+import { openStore } from './open-store.ts'
+import { applyFlags, type Flags, MAX_REMEMBERED_PEERS, readSettings, remember, type Settings } from './settings.ts'
+
+/** A restart waits this long for a peer that it knew. It serves either way, and keeps calling. */
+const REJOIN_PATIENCE_MS = 2500
+const JOIN_PATIENCE_MS = 15_000
+const SAVE_PEERS_MS = 500
+const CHECK_CONFLICTS_REFRESHES = 30
+
+export type Log = (message: string) => void
+
+/** A running node: its folder, its libp2p host and its API, wired together. */
+export class Node {
+  readonly folder: Folder
+  readonly store: Store
+  readonly log: Log
+  readonly startedMs = Date.now()
+  /** Resolves when the node has stopped, for whatever reason. */
+  readonly stopped: Promise<void>
+  settings!: Settings
+  host!: Host
+  api = ''
+  token = ''
+  private readonly server: Server = createServer()
+  private readonly ending = Promise.withResolvers<void>()
+  private saving: Promise<void> = Promise.resolve()
+  private saveDue = false
+  private ready = false
+  private told = new Set<string>()
+
+  private constructor(folder: Folder, store: Store, log: Log) {
+    this.folder = folder
+    this.store = store
+    this.log = log
+    this.stopped = this.ending.promise.then(() => this.shutDown())
+  }
+
+  /** Resolves once the node has joined and serves. A start that fails leaves the folder's settings as they were. */
+  static async start(folder: Folder, flags: Flags, log: Log): Promise<Node> {
+    const { store, identity } = await openStore(folder)
+    const node = new Node(folder, store, log)
+    try {
+      await node.bringUp(identity, flags)
+      return node
+    } catch (error) {
+      await node.stop()
+      throw error
+    }
+  }
+
+  get driver(): Driver {
+    return this.host.driver
+  }
+
+  get addresses(): string[] {
+    return this.host.libp2p.getMultiaddrs().map(String)
+  }
+
+  get invite(): string {
+    const own = this.addresses.map((address) => address.replace(/\/p2p\/.*$/, ''))
+    const addresses = [...own.filter((address) => !isLoopback(address)), ...own.filter(isLoopback)]
+    return encodeInvite({
+      networkKey: Buffer.from(this.settings.networkKey, 'hex'),
+      contact: { peerId: this.driver.ports.self.id, addresses },
+    })
+  }
+
+  async load(
+    given: string,
+    request: LoadRequest,
+    setting: Pick<LoadSetting, 'signal' | 'progress'> = {},
+  ): Promise<LoadReport> {
+    const name = relationName(given)
+    const established = await establishedDefinition(this.driver, name, setting.signal)
+    const before = this.store.get(name)
+    try {
+      return await this.store.load(name, request, { ...setting, established, nowMs: Date.now() })
+    } finally {
+      if (this.store.get(name) !== before) await this.announce(name)
+    }
+  }
+
+  async drop(given: string): Promise<{ relation: string; rows: number }> {
+    const relation = relationName(given)
+    const rows = await this.store.drop(relation)
+    await this.announce(relation)
+    return { relation, rows }
+  }
+
+  /** Where this node's fragments have lost to the network's definitions. */
+  async conflicts(): Promise<string[]> {
+    const variants = this.driver.overlay.catalog.variants()
+    const contested = this.store
+      .fragments()
+      .filter(({ definition }) => (variants.get(definition.name)?.length ?? 0) > 1)
+    const found = await Promise.all(
+      contested.map(async ({ definition }) => {
+        const established = await establishedDefinition(this.driver, definition.name).catch(ignore)
+        return established ? conflictsOf(definition, established) : []
+      }),
+    )
+    return found.flat()
+  }
+
+  stop(): Promise<void> {
+    this.ending.resolve()
+    return this.stopped
+  }
+
+  private async bringUp(identity: Uint8Array, flags: Flags): Promise<void> {
+    const { folder, store } = this
+    const stored = await readSettings(folder)
+    const settings = applyFlags(folder, stored, flags)
+    this.settings = settings
+    settings.lastApiPort = await listenOn(this.server, '127.0.0.1', settings.apiPort, settings.lastApiPort, '--api')
+    const listen: string[] = []
+    for (const [i, given] of settings.listen.entries()) {
+      const { address, port } = await reserve(given, settings.lastPorts[i])
+      listen.push(address)
+      settings.lastPorts[i] = port
+    }
+    this.api = `http://127.0.0.1:${settings.lastApiPort}`
+    this.token = String(
+      await folder.readOrCreate('api.token', () => Buffer.from(randomBytes(32).toString('base64url'))),
+    ).trim()
+    if (this.token === '') throw folder.damaged('api.token')
+    this.host = await startHost({
+      identity,
+      listen,
+      networkKey: Buffer.from(settings.networkKey, 'hex'),
+      refreshMs: settings.refreshMs,
+      evaluate: async (relation, plan, signal) =>
+        settings.liveQueries ? store.evaluate(relation, plan, signal) : undefined,
+      warn: this.log,
+      onPeer: () => this.savePeersSoon(),
+    })
+    const serve = apiListener(this)
+    this.server.on('request', (request, response) =>
+      this.ready ? serve(request, response) : response.writeHead(503).end(),
+    )
+
+    await this.enter(flags.invites.length > 0 && stored?.networkKey !== settings.networkKey)
+    await store.markOffered(Date.now()).catch((error) => this.log(messageOf(error)))
+    await Promise.all(store.fragments().map(({ definition }) => this.announce(definition.name)))
+    this.ready = true
+    await this.saveSettings()
+    await folder.writeJson('api.json', { url: this.api, pid: process.pid })
+    this.driver.ports.after(1000, () => this.tellConflicts())
+  }
+
+  private async enter(firstTime: boolean): Promise<void> {
+    const { peers } = this.settings
+    if (peers.length === 0) return
+    const outcome = await join(this.driver, peers, firstTime ? JOIN_PATIENCE_MS : REJOIN_PATIENCE_MS)
+    if (outcome.joined) return
+    if (!firstTime) {
+      this.log('No peer that this node knew has answered yet. It serves its own rows, and keeps calling them.')
+      return
+    }
+    const cause = outcome.refused
+      ? 'Nothing listens there: the node is stopped, or out of reach from here.'
+      : 'Either it is out of reach from here, or the invite is to another network than the one it is in.'
+    const where = peers.flatMap(({ addresses }) => addresses).join(', ')
+    throw new PeerstatError(
+      'unavailable',
+      `Cannot join by this invite: its node did not answer at ${where}. ${cause} Get a fresh invite with "peerstat invite" on a running member.`,
+    )
+  }
+
+  private announce(relation: string): Promise<void> {
+    return this.driver.announce(relation, this.store.get(relation)).catch(ignore)
+  }
+
+  private tellConflicts(): void {
+    this.driver.ports.after(CHECK_CONFLICTS_REFRESHES * this.settings.refreshMs, () => this.tellConflicts())
+    this.conflicts().then((conflicts) => {
+      for (const conflict of conflicts) if (!this.told.has(conflict)) this.log(conflict)
+      this.told = new Set(conflicts)
+    }, ignore)
+  }
+
+  private savePeersSoon(): void {
+    if (this.saveDue || !this.ready) return
+    this.saveDue = true
+    this.driver.ports.after(SAVE_PEERS_MS, () => {
+      this.saveDue = false
+      this.saveSettings().catch((error) => this.log(messageOf(error)))
+    })
+  }
+
+  private saveSettings(): Promise<void> {
+    const { members, self } = this.driver.ports
+    const others = this.settings.peers.filter(({ peerId }) => peerId !== self.id)
+    this.settings.peers = remember(members.nearest(self, MAX_REMEMBERED_PEERS).map(contactOf), others)
+    this.saving = this.saving.catch(ignore).then(() => this.folder.writeJson('network.json', this.settings))
+    return this.saving
+  }
+
+  /** The folder is free again before api.json goes, which is what `peerstat stop` waits for. */
+  private async shutDown(): Promise<void> {
+    const wasReady = this.ready
+    this.ready = false
+    if (wasReady) await this.saveSettings().catch((error) => this.log(messageOf(error)))
+    await this.host?.libp2p.stop()
+    await this.store.close()
+    this.server.close()
+    this.server.closeIdleConnections()
+    setTimeout(() => this.server.closeAllConnections(), 200).unref()
+    if (wasReady) await this.folder.remove('api.json')
+  }
+}

@@ -1,0 +1,109 @@
+import { mkdtemp, rm } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import type { DuckDBConnection } from '@duckdb/node-api'
+import type { Batch } from '../synopsis/batch.ts'
+import { type ColumnDefinition, classOf, idOf } from '../synopsis/definition.ts'
+import { Database } from './database.ts'
+import { identifier, literal } from './export.ts'
+import { checkFile, readSegment } from './load.ts'
+import type { Segment } from './record.ts'
+import { scanSegment } from './scan.ts'
+
+export interface ExactFigures {
+  readonly count: number
+  readonly distinct: number
+  readonly sum: number | null
+  readonly avg: number | null
+  readonly min: number | null
+  readonly median: number | null
+  readonly max: number | null
+}
+
+/** A whole file in one place, as no node has it. The demo and the simulator deal it out and take the truth from it. */
+export class WholeTable {
+  readonly columns: readonly ColumnDefinition[]
+  readonly rows: number
+  readonly warnings: readonly string[]
+  private readonly connection: DuckDBConnection
+  private readonly segment: Segment
+
+  private constructor(connection: DuckDBConnection, read: Awaited<ReturnType<typeof readSegment>>) {
+    this.connection = connection
+    this.segment = read.segment
+    this.columns = read.columns
+    this.rows = read.segment.rows
+    this.warnings = read.warnings
+  }
+
+  /** The table lasts as long as `work` runs. */
+  static async use<T>(path: string, work: (table: WholeTable) => Promise<T>): Promise<T> {
+    const file = { path, label: path }
+    await checkFile(file)
+    const scratchDir = await mkdtemp(join(tmpdir(), 'peerstat-table-'))
+    const database = await Database.open(join(scratchDir, 'table.duckdb'), join(scratchDir, 'spill'))
+    try {
+      return await database.use(async (connection) =>
+        work(new WholeTable(connection, await readSegment(connection, file, [], {}, { scratchDir }))),
+      )
+    } finally {
+      database.close()
+      await rm(scratchDir, { recursive: true, force: true })
+    }
+  }
+
+  scan(consume: (batch: Batch) => void): Promise<void> {
+    return scanSegment(this.connection, this.segment, undefined, consume)
+  }
+
+  /** Writes every `parts`-th row, from row `part` on, as Parquet. */
+  async deal(part: number, parts: number, path: string): Promise<void> {
+    const named = this.columns.map(({ name }, i) => `c${i} AS ${identifier(name)}`)
+    await this.connection.run(
+      `COPY (SELECT ${named.join(', ')} FROM "${this.segment.table}" WHERE rowid % ${parts} = ${part}) TO ${literal(path)} (FORMAT parquet)`,
+    )
+  }
+
+  /** For text, only the counts. */
+  async figures(column: string): Promise<ExactFigures> {
+    const value = this.valueOf(column)
+    const [count, distinct, sum, avg, min, median, max] = await this.select([
+      'count(*)',
+      `count(DISTINCT c${this.indexOf(column)})`,
+      ...['fsum', 'avg', 'min', 'median', 'max'].map((name) => `${name}(${value})`),
+    ])
+    return { count: count ?? 0, distinct: distinct ?? 0, sum, avg, min, median, max }
+  }
+
+  /** The rows in each bucket: [from, to), but closed if it is the last, and less a value that has a bucket to itself. */
+  async countIn(column: string, buckets: readonly { from: number; to: number }[]): Promise<number[]> {
+    const value = this.valueOf(column)
+    const exact = (edge: number): string => `'${edge}'::DOUBLE`
+    const points = buckets.filter(({ from, to }) => from === to).map(({ from }) => ` AND ${value} <> ${exact(from)}`)
+    const tests = buckets.map(({ from, to }, i) =>
+      from === to
+        ? `${value} = ${exact(from)}`
+        : `${value} >= ${exact(from)} AND ${value} ${i === buckets.length - 1 ? '<=' : '<'} ${exact(to)}${points.join('')}`,
+    )
+    return tests.length === 0
+      ? []
+      : (await this.select(tests.map((test) => `count_if(${test})`))).map((count) => count ?? 0)
+  }
+
+  private indexOf(column: string): number {
+    return this.columns.findIndex(({ name }) => idOf(name) === idOf(column))
+  }
+
+  private valueOf(column: string): string {
+    const i = this.indexOf(column)
+    const typeClass = classOf(this.columns[i].type)
+    return typeClass === 'time' ? `epoch_us(c${i}) / 1000` : typeClass === 'number' ? `c${i}::DOUBLE` : 'NULL::DOUBLE'
+  }
+
+  private async select(expressions: readonly string[]): Promise<(number | null)[]> {
+    const [row] = (
+      await this.connection.runAndReadAll(`SELECT ${expressions.join(', ')} FROM "${this.segment.table}"`)
+    ).getRows()
+    return row.map((value) => (value === null ? null : Number(value)))
+  }
+}
