@@ -25,8 +25,13 @@ export function isPlainText(value: string): string {
   return `${value} >= '!' AND strlen(${value}) = length(${value}) AND NOT (${padded})`
 }
 
-/** `tidy` in SQL, with NULL for empty text. */
+// Latin, Greek, Cyrillic, dashes, quotes, the euro, kana, Han and Hangul letters, none of which NFC changes.
+const COMPOSED = String.raw`!-~\x{a1}-\x{2ff}\x{391}-\x{3ce}\x{400}-\x{482}\x{2010}-\x{2027}\x{20ac}\x{3041}-\x{3096}\x{30a1}-\x{30fc}\x{4e00}-\x{9fff}\x{ac00}-\x{d7a3}`
+
+/** `tidy` in SQL, with NULL for empty text. The tests come cheapest first. */
 export function tidySql(value: string): string {
+  const composed = `regexp_full_match(${value}, '[${COMPOSED}]([ ${COMPOSED}]*[${COMPOSED}])?')`
   const trimmed = `regexp_replace(${value}, '^[${SPACE}]+|[${SPACE}\\x00]+$', '', 'g')`
-  return `CASE WHEN ${isPlainText(value)} THEN ${value} ELSE nullif(nfc_normalize(${trimmed}), '') END`
+  return `CASE WHEN ${isPlainText(value)} THEN ${value} WHEN ${composed} THEN ${value}
+    ELSE nullif(nfc_normalize(${trimmed}), '') END`
 }

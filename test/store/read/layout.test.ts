@@ -73,6 +73,7 @@ describe('totals', () => {
     ['a,b\nx,1\ny,2\n,4\n', [1, 2, 4]],
     ['a,b\nGood,1\nPoor,3\nAverage,2\n', [1, 3, 2]],
     ['a,b\nx,1\ny,2\nz,\n', [1, 2, null]],
+    ['a,b\nx,1\ny,2\n\nz,\n', [1, 2, null]],
     ['a,b\nx,1\nTotal,7\nz,2\n', [1, 7, 2]],
   ])('keeps the last row of %j', async (text, b) => {
     expect((await read(text)).data.b).toEqual(b)
@@ -96,6 +97,8 @@ describe('header', () => {
     [',name\n0,x\n1,y\n', ['column1', 'name']],
     ['a,,c\nx,y,z\n', ['a', 'column2', 'c']],
     ['name,n\nann,unknown\nbob,1\ncy,2\n', ['name', 'n']],
+    ['name,n\n\nann,unknown\nbob,1\ncy,2\n', ['name', 'n']],
+    ['Report,Sales\nExported,2024-01-05\n\nname,n\nann,1\n', ['name', 'n']],
     ['#,name\n1,x\n', ['#', 'name']],
     ['[id],[name]\n1,x\n', ['[id]', '[name]']],
     [' Cafe\u0301 ,"Net\nsales",A,a,a_2\n1,2,3,4,5\n', ['Café', 'Net sales', 'A', 'a_3', 'a_2']],

@@ -37,9 +37,15 @@ test('a late value to the right of the header is a column with no name', async (
   expect(data.column3?.at(-1)).toBe('checked')
 })
 
-test('empty and hidden sheets are passed over, and two with values need --sheet', async () => {
-  const sheets = { Empty: [], '.Lookup': [['a'], [1]], March: [['a'], [2]] }
-  expect((await read(workbook(sheets))).data.a).toEqual([2])
+test('empty, hidden and read-me sheets are passed over, and two tables need --sheet', async () => {
+  const sheets = {
+    Empty: [],
+    About: [['Sales by month'], [], ['Ask Ann']],
+    '.Lookup': [['a'], [1]],
+    March: [['a'], [2]],
+  }
+  const { data, warnings } = await read(workbook(sheets))
+  expect([data.a, warnings]).toEqual([[2], ['sheet "March" is read, and not "About", ".Lookup" (--sheet)']])
   const two = workbook({ ...sheets, April: [['a'], [3]] })
   expect(await refused(two)).toContain('the sheets "March", "April"; choose one with --sheet')
   expect((await read(two, { sheet: 'april' })).data.a).toEqual([3])
@@ -47,7 +53,9 @@ test('empty and hidden sheets are passed over, and two with values need --sheet'
 })
 
 test('refusals', async () => {
-  expect(await refused(workbook({ S: [['x'], [{ xml: '><f>1+1</f><v/>' }]] }))).toContain('row 2 has no saved result')
+  expect(await refused(workbook({ S: [['x'], [{ xml: '><f>1+1</f><v/>' }]] }))).toContain(
+    'row 2 of sheet "S" has no saved result',
+  )
   expect(await refused(workbook({ S: [['x'], [{ xml: '><v>' }]] }))).toContain('damaged')
   expect(await refused(zip({ 'sales.csv': 'a\n1\n' }))).toContain('a zip archive but no xlsx workbook')
 })

@@ -65,7 +65,10 @@ export class Body {
     const afterTotal = labelledSummary(tail.slice(0, dataEnd)).length > 0
     const firstNote = tail.findIndex(
       ({ line, cells }, i) =>
-        i >= dataEnd && (afterTotal || line === this.lastBlankLine + 1 || FOOTNOTE.test(textOf(cells[0]))),
+        i >= dataEnd &&
+        (afterTotal ||
+          (line === this.lastBlankLine + 1 && textOf(cells[0]).includes(' ')) ||
+          FOOTNOTE.test(textOf(cells[0]))),
     )
     if (dataEnd > 0 && firstNote >= 0) {
       for (const { line } of tail.splice(firstNote)) this.notes.add('skipped as a note below the table', line)

@@ -5,6 +5,7 @@ import { type Kind, kindOf } from '../values/profile.ts'
 /** How many rows with content are looked at, and how far down among them the header may be. */
 export const SAMPLE_ROWS = 100
 const MAX_PREAMBLE_ROWS = 40
+const DETAIL = /:$|^(?:report|exported|generated|created|printed)(?: |$)/i
 
 export interface Header {
   /** Undefined if the table has none. */
@@ -69,6 +70,7 @@ function outranks(head: Shape, above: Shape[], below: Shape[]): boolean {
   const sure = namesTypedColumns(head, below)
   const wide = below.filter((shape) => shape.extent > head.extent).length * 2 <= below.length
   const wordy = !head.kinds.some(isTyped)
+  const hasDetails = above.some(({ row }) => DETAIL.test(textOf(row.cells[0])))
   return above.every((shape) => {
     const first = textOf(shape.row.cells.find((cell) => cell !== ''))
     if (first.startsWith('```')) return true
@@ -78,7 +80,10 @@ function outranks(head: Shape, above: Shape[], below: Shape[]): boolean {
     if (wordy && narrower && (head.afterBlank || first.startsWith('#'))) return true
     if (!sure || first === textOf(head.row.cells[0])) return false
     if (shape.filled < head.filled) return true
-    return shape.filled === head.filled && (first.startsWith('# ') || (head.afterBlank && head.filled <= 2))
+    if (shape.filled > head.filled) return false
+    // As wide as the table, it may be the real header, above a row with a word in place of a number.
+    if (first.startsWith('# ')) return true
+    return head.afterBlank && (head.filled === 1 ? shape.kinds.includes('word') : hasDetails)
   })
 }
 

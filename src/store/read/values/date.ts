@@ -17,6 +17,8 @@ const ZONE_HOURS = new Map(
   ),
 )
 
+/** The commonest spelling, on the days that every month has. */
+const PLAIN = /^[1-9]\d{3}-(?:0[1-9]|1[0-2])-(?:0[1-9]|1\d|2[0-8])(?:[ T](?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d)?$/
 const YEAR_FIRST = /^(\d{4})([-/.])(\d\d?)\2(\d\d?)(?!\d)/
 const YEAR_LAST = /^(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)/
 const WEEKDAY = /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? /i
@@ -85,6 +87,10 @@ function withTime(moment: Moment, text: string): Moment | undefined {
 
 /** Reads a date with or without a time. With `order`, a text that does not fit it is no date. */
 export function parseMoment(text: string, order?: DateOrder): Moment | undefined {
+  if (PLAIN.test(text)) {
+    const day = text.slice(0, 10)
+    return { dmy: day, mdy: day, ymd: day, time: text.slice(11) || undefined }
+  }
   const parsed = text.length < 6 || text.length > MAX_MOMENT_CHARS ? undefined : parseDay(text, order)
   if (parsed === undefined) return undefined
   const [moment, rest] = parsed

@@ -1,3 +1,4 @@
+import { shown } from '../notes.ts'
 import type { Cell, Row } from '../rows.ts'
 import type { Archive } from './archive.ts'
 import { numberCell } from './number-format.ts'
@@ -52,7 +53,8 @@ export async function* sheetRows(archive: Archive, workbook: Workbook, sheet: Sh
       text.close(name)
       if (name === 'c') {
         const saved = text.take()
-        if (saved === '' && hasFormula && cell.t !== 'str') throw new Uncalculated(`row ${row.line}`)
+        if (saved === '' && hasFormula && cell.t !== 'str')
+          throw new Uncalculated(`row ${row.line} of sheet ${shown(sheet.name)}`)
         const value = cellOf(saved, cell, workbook)
         if (value === '') return
         while (row.cells.length < column) row.cells.push('')
