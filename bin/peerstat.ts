@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+import { simulateCommand } from '../simulator/command.ts'
 import { main } from '../src/cli/program.ts'
 
-process.exitCode = await main([])
+process.exitCode = await main([simulateCommand])

@@ -33,15 +33,17 @@ export class Clock {
     this.at(this.nowMs + delayMs, { run })
   }
 
-  /** Runs the events up to this time, or until `stop` says so. */
-  runUntil(timeMs: number, stop?: () => boolean): void {
+  /** Runs the events up to this time, or until `stop` says so. Returns whether it did. */
+  runUntil(timeMs: number, stop?: () => boolean): boolean {
     while (this.heap.length > 0 && this.times[0] <= timeMs) {
-      if (stop?.()) return
+      if (stop?.()) return true
       this.nowMs = this.times[0]
       this.events++
       this.pop().run()
     }
-    if (!stop?.()) this.nowMs = Math.max(this.nowMs, timeMs)
+    if (stop?.()) return true
+    this.nowMs = Math.max(this.nowMs, timeMs)
+    return false
   }
 
   private pop(): Event {

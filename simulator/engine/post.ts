@@ -112,7 +112,7 @@ class Exchange implements Event {
     if (remote) {
       to.hits++
       to.bytes += this.bytes
-      if (request.kind === 'read' || request.kind === 'collect') to.readHits++
+      if ('budgetMs' in request && request.budgetMs > 0) to.readHits++
       remote.meet(this.from.self)
       remote.overlay.receive(this.from.self, request, (reply) => this.respond(remote, reply))
     }

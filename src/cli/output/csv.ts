@@ -3,15 +3,15 @@ import { isEstimate } from './format.ts'
 import { safe } from './terminal.ts'
 
 /** NULL is an empty field. Text that a spreadsheet would run as a formula gets an apostrophe in front. */
-function field(value: Plain | undefined): string {
+function field(value: Plain | undefined, onScreen: boolean): string {
   if (typeof value !== 'string') return String(value ?? '')
   const inert = /^[=+\-@\t\r]/.test(value) && !/^-\d+$/.test(value) ? `'${value}` : value
-  const text = process.stdout.isTTY ? safe(inert) : inert
+  const text = onScreen ? safe(inert) : inert
   return text === '' || /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text
 }
 
-export function csvLine(values: readonly (Plain | undefined)[]): string {
-  return values.map(field).join(',')
+export function csvLine(values: readonly (Plain | undefined)[], onScreen: boolean = process.stdout.isTTY): string {
+  return values.map((value) => field(value, onScreen)).join(',')
 }
 
 /** A header and a line for each row. An estimate takes four fields: its value, its interval, and whether it is exact. */

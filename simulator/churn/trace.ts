@@ -1,0 +1,96 @@
+/** Churn as a list of events, and its two file formats. */
+import { extname } from 'node:path'
+import { PeerstatError } from '../../src/errors.ts'
+import { readColumns, readLines } from '../scenario/csv.ts'
+
+const KINDS = ['join', 'leave', 'crash'] as const
+
+export interface ChurnEvent {
+  /** From the end of the warm-up. Events at 0 or before say who is online during it. */
+  readonly timeMs: number
+  /** From 0. */
+  readonly node: number
+  /** A node that leaves says goodbye. One that crashes falls silent. */
+  readonly event: (typeof KINDS)[number]
+}
+
+export interface Trace {
+  readonly nodes: number
+  /** In order of time. */
+  readonly events: readonly ChurnEvent[]
+}
+
+interface Named extends Omit<ChurnEvent, 'node'> {
+  readonly name: string
+}
+
+const toMs = (seconds: number): number => Math.round(1000 * seconds)
+
+/** Time 0 of the result is `fromMs` of the file. */
+export function parseTrace(label: string, text: string, fromMs: number): Trace {
+  const names = new Set<string>()
+  const named = extname(label).toLowerCase() === '.avt' ? parseAvt(label, text, names) : parseCsv(label, text, names)
+  if (names.size === 0) throw new PeerstatError('unreadable', `${label} names no node. Give a trace that does.`)
+  // A saved trace numbers its nodes, and a replay must give each its old place and rows.
+  const ordered = [...names].every((name) => /^\d+$/.test(name))
+    ? [...names].sort((a, b) => Number(a) - Number(b))
+    : [...names]
+  const numbers = new Map(ordered.map((name, node) => [name, node]))
+  const events = named.map(({ timeMs, name, event }) => ({
+    timeMs: timeMs - fromMs,
+    node: numbers.get(name) ?? 0,
+    event,
+  }))
+  return { nodes: names.size, events: events.sort((a, b) => a.timeMs - b.timeMs) }
+}
+
+/** A line is an id, a number of intervals, and their starts and ends. The format does not say how a node left, so it crashes. */
+function parseAvt(label: string, text: string, names: Set<string>): Named[] {
+  const events: Named[] = []
+  readLines(label, text, (line) => {
+    const [name, ...fields] = line.split(/\s+/)
+    const [count, ...times] = fields.map(Number)
+    if (times.some((time) => !Number.isFinite(time)) || !Number.isInteger(count))
+      return 'expected an id, a number of intervals, then times in seconds'
+    if (times.length !== 2 * count)
+      return `it announces ${count} intervals, which take ${2 * count} times, and has ${times.length}`
+    if (times.some((time, i) => i > 0 && time < times[i - 1])) return 'its times do not rise'
+    if (names.size === names.add(name).size) return `node ${name} has a line already`
+    // Where one interval ends as the next begins, or an interval is empty, nothing happens.
+    const changes: number[] = []
+    for (const time of times) {
+      if (changes.at(-1) === time) changes.pop()
+      else changes.push(time)
+    }
+    events.push(
+      ...changes.map((time, i): Named => ({ timeMs: toMs(time), name, event: i % 2 === 0 ? 'join' : 'crash' })),
+    )
+    return undefined
+  })
+  return events
+}
+
+function parseCsv(label: string, text: string, names: Set<string>): Named[] {
+  const events: Named[] = []
+  readColumns(label, text, ['time', 'node', 'event'], ([time, name, given]) => {
+    const event = KINDS.find((kind) => kind === given.toLowerCase())
+    if (time === '' || !Number.isFinite(Number(time)))
+      return `the time is ${JSON.stringify(time)}, not a number of seconds`
+    if (name === '') return 'the node is missing'
+    if (event === undefined) return `the event is ${JSON.stringify(given)}, not one of ${KINDS.join(', ')}`
+    events.push({ timeMs: toMs(Number(time)), name, event })
+    names.add(name)
+    return undefined
+  })
+  // A node that first appears by going must have been there.
+  const seen = new Set<string>()
+  const firsts = events.toSorted((a, b) => a.timeMs - b.timeMs).filter(({ name }) => seen.size < seen.add(name).size)
+  const present = firsts
+    .filter(({ event }) => event !== 'join')
+    .map(({ name }): Named => ({ timeMs: -Number.MAX_SAFE_INTEGER, name, event: 'join' }))
+  return [...present, ...events]
+}
+
+export function traceCsv({ events }: Trace): string {
+  return `time,node,event\n${events.map(({ timeMs, node, event }) => `${timeMs / 1000},${node},${event}\n`).join('')}`
+}

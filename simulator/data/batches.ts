@@ -1,0 +1,72 @@
+import { type Batch, gather, type TextVector, type Vector } from '../../src/synopsis/batch.ts'
+
+function concatTexts(vectors: readonly TextVector[], rows: number): TextVector {
+  let size = 0
+  for (const { starts, ends } of vectors) for (let row = 0; row < starts.length; row++) size += ends[row] - starts[row]
+  const joined = {
+    class: 'text',
+    bytes: new Uint8Array(size),
+    starts: new Int32Array(rows).fill(-1),
+    ends: new Int32Array(rows).fill(-1),
+  } as const
+  let at = 0
+  let byte = 0
+  for (const { bytes, starts, ends } of vectors) {
+    for (let row = 0; row < starts.length; row++, at++) {
+      if (starts[row] < 0) continue
+      joined.starts[at] = byte
+      for (let from = starts[row]; from < ends[row]; from++) joined.bytes[byte++] = bytes[from]
+      joined.ends[at] = byte
+    }
+  }
+  return joined
+}
+
+function concatVectors(vectors: readonly Vector[], rows: number): Vector {
+  const [first] = vectors
+  if (first.class === 'text')
+    return concatTexts(
+      vectors.filter((vector) => vector.class === 'text'),
+      rows,
+    )
+  const numbers = vectors.filter((vector) => vector.class !== 'text')
+  const values = new Float64Array(rows)
+  const residuals = numbers.some((vector) => vector.residuals) ? new Float64Array(rows) : undefined
+  let at = 0
+  for (const vector of numbers) {
+    values.set(vector.values, at)
+    if (vector.residuals) residuals?.set(vector.residuals, at)
+    at += vector.values.length
+  }
+  return { class: first.class, values, residuals }
+}
+
+/** A copy of the rows of batches that have the same columns. */
+export function concatBatches(batches: readonly Batch[]): Batch {
+  const length = batches.reduce((sum, batch) => sum + batch.length, 0)
+  const ids = [...(batches[0]?.columns.keys() ?? [])]
+  return {
+    length,
+    columns: new Map(
+      ids.map((id) => [
+        id,
+        concatVectors(
+          batches.flatMap(({ columns }) => columns.get(id) ?? []),
+          length,
+        ),
+      ]),
+    ),
+  }
+}
+
+/** The rows `first`, `first + step` and so on. */
+export function everyNth(batch: Batch, first: number, step: number): Batch {
+  const rows = Int32Array.from(
+    { length: Math.max(0, Math.ceil((batch.length - first) / step)) },
+    (_, i) => first + i * step,
+  )
+  return {
+    length: rows.length,
+    columns: new Map(Array.from(batch.columns, ([id, vector]) => [id, gather(vector, rows)])),
+  }
+}

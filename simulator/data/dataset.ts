@@ -1,0 +1,128 @@
+import { resolve } from 'node:path'
+import { messageOf } from '../../src/errors.ts'
+import { builderFor } from '../../src/overlay/placements.ts'
+import { seededRandom } from '../../src/sketch/random.ts'
+import { adoptDefinition } from '../../src/synopsis/adopt.ts'
+import type { Batch } from '../../src/synopsis/batch.ts'
+import type { ColumnDefinition, RelationDefinition } from '../../src/synopsis/definition.ts'
+import type { Fragment, Machine } from '../engine/machine.ts'
+import { MAX_ROWS, type RelationSpec } from '../scenario/schema.ts'
+import { mistake, type Scenario } from '../scenario/source.ts'
+import { concatBatches, everyNth } from './batches.ts'
+import { GENERATED_KEY, Generator } from './generator.ts'
+
+/**
+ * The rows of one relation, in as many shards as there are machines. Machine i holds shard i, and with `copies`, the
+ * next ones too. Machines lie at random in the DHT, so neighbours in this order have nothing else in common.
+ */
+export class Dataset {
+  readonly definition: RelationDefinition
+  /** The name under which the scenario declares it. With `count`, several share one. */
+  readonly family: string
+  readonly shards: Batch[]
+  readonly generator: Generator | undefined
+  /** Rises whenever rows change. */
+  version = 1
+  private readonly copies: number
+
+  constructor(
+    family: string,
+    definition: RelationDefinition,
+    shards: Batch[],
+    copies: number,
+    generator: Generator | undefined,
+  ) {
+    this.family = family
+    this.definition = definition
+    this.shards = shards
+    this.copies = Math.min(copies, shards.length)
+    this.generator = generator
+  }
+
+  shardsOf(machine: Machine): number[] {
+    return Array.from({ length: this.copies }, (_, copy) => (machine.index + copy) % this.shards.length)
+  }
+
+  holdersOf(shard: number): number[] {
+    return Array.from({ length: this.copies }, (_, copy) => (shard - copy + this.shards.length) % this.shards.length)
+  }
+
+  /** A machine with no rows holds no fragment. */
+  fragmentOf(machine: Machine): Fragment | undefined {
+    const { definition, version } = this
+    const batches = this.shardsOf(machine).map((shard) => this.shards[shard])
+    if (batches.every(({ length }) => length === 0)) return undefined
+    const builder = builderFor(definition, machine)
+    for (const batch of batches) builder.add(batch)
+    return { definition, version, synopsis: builder.finish(version), batches: () => batches }
+  }
+
+  /** Removes a shard's oldest rows and adds new ones, each as a share of what it has. */
+  change(shard: number, removed: number, added: number): void {
+    const old = this.shards[shard]
+    const fresh = this.generator?.rows(Math.round(added * old.length))
+    this.shards[shard] = concatBatches([everyNth(old, Math.round(removed * old.length), 1), ...(fresh ? [fresh] : [])])
+    this.version++
+  }
+}
+
+async function readFile(path: string): Promise<{ columns: readonly ColumnDefinition[]; whole: Batch }> {
+  const { WholeTable } = await import('../../src/store/whole-table.ts')
+  return WholeTable.use(path, async (table) => {
+    const batches: Batch[] = []
+    await table.scan((batch) => batches.push(concatBatches([batch])))
+    return { columns: table.columns, whole: concatBatches(batches) }
+  })
+}
+
+async function datasetOf(
+  scenario: Scenario,
+  family: string,
+  name: string,
+  spec: RelationSpec,
+  machines: number,
+): Promise<Dataset> {
+  const { file, key, bitmaps, grids, copies } = spec
+  const rows = spec.rows ?? (spec.rowsPerNode ?? 0) * machines
+  if (rows * spec.count > MAX_ROWS)
+    throw new Error(`a relation has at most ${MAX_ROWS} rows, counting all of its instances`)
+  const read = file === undefined ? undefined : await readFile(resolve(scenario.source.dir, file))
+  const generator = new Generator(spec.columns, key === true, seededRandom(scenario.seed, `rows of ${name}`))
+  const situation = {
+    name,
+    incoming: [read?.columns ?? generator.columns],
+    own: undefined,
+    established: undefined,
+    nowMs: 0,
+  }
+  const { definition } = adoptDefinition(situation, {
+    key: Array.isArray(key) ? key : [],
+    domains: grids,
+    bitmaps,
+    placement: scenario.placement,
+  })
+  const shards = Array.from({ length: machines }, (_, i) =>
+    read ? everyNth(read.whole, i, machines) : generator.rows(Math.ceil((rows - i) / machines) + 0),
+  )
+  return new Dataset(
+    family,
+    key === true ? { ...definition, key: [GENERATED_KEY] } : definition,
+    shards,
+    copies,
+    read ? undefined : generator,
+  )
+}
+
+/** A relation `r` with `count: 3` stands for `r_1`, `r_2` and `r_3`. */
+export async function datasetsOf(scenario: Scenario, machines: number): Promise<Dataset[]> {
+  const datasets: Dataset[] = []
+  for (const [family, spec] of Object.entries(scenario.relations)) {
+    for (let i = 1; i <= spec.count; i++) {
+      const made = datasetOf(scenario, family, spec.count === 1 ? family : `${family}_${i}`, spec, machines)
+      datasets.push(
+        await made.catch((error) => Promise.reject(mistake(scenario.source, ['relations', family], messageOf(error)))),
+      )
+    }
+  }
+  return datasets
+}

@@ -1,0 +1,116 @@
+import type { HistogramRequest } from '../../src/query/answers.ts'
+import type { ExactValue, Reference } from '../../src/store/reference.ts'
+import { findColumn } from '../../src/synopsis/definition.ts'
+import type { Machine } from '../engine/machine.ts'
+import { concatBatches } from './batches.ts'
+import type { Dataset } from './dataset.ts'
+
+/** The rows that were online at one moment. */
+export interface Snapshot {
+  readonly dataset: Dataset
+  readonly version: number
+  readonly batches: Dataset['shards']
+  /** Without a key, a shard is listed once for each copy of it. */
+  readonly shards: readonly number[]
+  readonly holders: number
+}
+
+const PLAIN_COUNT = /^\s*select\s+count\(\*\)\s+from\s+\w+\s*;?\s*$/i
+
+export function snapshotOf(dataset: Dataset, online: readonly Machine[]): Snapshot {
+  const { definition, version } = dataset
+  const copies = new Int32Array(dataset.shards.length)
+  let holders = 0
+  for (const machine of online) {
+    if (!machine.fragments.some((fragment) => fragment.definition === definition)) continue
+    holders++
+    for (const shard of dataset.shardsOf(machine)) copies[shard] = definition.key.length > 0 ? 1 : copies[shard] + 1
+  }
+  const shards: number[] = []
+  for (let shard = 0; shard < copies.length; shard++)
+    for (let copy = 0; copy < copies[shard]; copy++) shards.push(shard)
+  return { dataset, version, batches: [...dataset.shards], shards, holders }
+}
+
+/** Exact answers. DuckDB gives all but a plain count of generated rows, so most long runs never load it. */
+export class Oracle {
+  private reference: Reference | undefined = undefined
+  private readonly stored = new Map<Dataset, number>()
+  /** For each question, the last state that it was asked of and its answer. */
+  private readonly last = new Map<string, { state: string; answer: unknown }>()
+
+  rows(snapshot: Snapshot, sql: string): Promise<ExactValue[][]> | ExactValue[][] {
+    const { dataset, shards, batches } = snapshot
+    if (PLAIN_COUNT.test(sql) && (dataset.generator || dataset.definition.key.length === 0)) {
+      return [[shards.reduce((sum, shard) => sum + batches[shard].length, 0)]]
+    }
+    return this.ask(snapshot, sql, '', (reference) => reference.query(sql))
+  }
+
+  /** The rows in each bucket. A value with a bucket to itself counts there only. */
+  counts(
+    snapshot: Snapshot,
+    request: HistogramRequest,
+    buckets: readonly { from: number; to: number }[],
+  ): Promise<number[]> {
+    const { definition } = snapshot.dataset
+    const points = new Map(buckets.flatMap(({ from, to }, i) => (from === to ? [[from, i]] : [])))
+    const ranges = buckets.flatMap(({ from, to }, i) => (from < to ? [{ from, to, i }] : []))
+    const counts = buckets.map(() => 0)
+    const count = (value: number): void => {
+      let low = 0
+      for (let high = ranges.length; high - low > 1; ) {
+        const middle = (low + high) >> 1
+        if (ranges[middle].from <= value) low = middle
+        else high = middle
+      }
+      const range = ranges[low]
+      const inside =
+        range && value >= range.from && (value < range.to || (value === range.to && low === ranges.length - 1))
+      const bucket = (points.size > 0 ? points.get(value) : undefined) ?? (inside ? range.i : -1)
+      if (bucket >= 0) counts[bucket]++
+    }
+    return this.ask(
+      snapshot,
+      JSON.stringify(request),
+      JSON.stringify(buckets.map(({ from, to }) => [from, to])),
+      async (reference) => {
+        const column = findColumn(definition, request.column) ?? { name: request.column, type: 'unknown' }
+        await reference.values(definition.name, column, request.where ?? 'true', request.of === 'distinct', (values) =>
+          values.forEach(count),
+        )
+        return counts
+      },
+    )
+  }
+
+  close(): void {
+    this.reference?.close()
+  }
+
+  private async ask<T>(
+    snapshot: Snapshot,
+    question: string,
+    detail: string,
+    answer: (reference: Reference) => Promise<T>,
+  ): Promise<T> {
+    const { dataset, version, batches, shards } = snapshot
+    const { name, columns, key } = dataset.definition
+    const state = `${version} ${shards.join()} ${detail}`
+    const last = this.last.get(question)
+    if (last?.state === state) return last.answer as T
+    this.reference ??= await (await import('../../src/store/reference.ts')).Reference.open()
+    if (this.stored.get(dataset) !== version) {
+      const whole = concatBatches(batches)
+      const numbers = new Float64Array(whole.length)
+      for (let shard = 0, at = 0; shard < batches.length; at += batches[shard++].length)
+        numbers.fill(shard, at, at + batches[shard].length)
+      await this.reference.store(name, columns, whole, numbers)
+      this.stored.set(dataset, version)
+    }
+    await this.reference.expose(name, columns, shards, dataset.generator ? [] : key)
+    const found = await answer(this.reference)
+    this.last.set(question, { state, answer: found })
+    return found
+  }
+}

@@ -1,0 +1,57 @@
+import { join } from 'node:path'
+import { Worker } from 'node:worker_threads'
+import { type ErrorCode, PeerstatError } from '../src/errors.ts'
+import { PACKAGE_DIR } from '../src/version.ts'
+import type { Run } from './results/types.ts'
+import type { Overrides, Source } from './scenario/source.ts'
+
+export interface Job {
+  readonly source: Source
+  readonly overrides: Overrides
+}
+
+export type Report = { done: number } | { run: Run } | { error: { code: ErrorCode; message: string } }
+
+/** 100,000 nodes need more than Node's default heap. It is a ceiling, not a reservation. */
+const LIMITS = { maxOldGenerationSizeMb: 16_384, maxYoungGenerationSizeMb: 192 }
+
+/** Runs jobs in worker threads. `take` gets each run as it ends. */
+export async function runInWorkers(
+  jobs: readonly Job[],
+  threads: number,
+  take: (job: number, run: Run) => void,
+  progress: (job: number, done: number) => void,
+  signal?: AbortSignal,
+): Promise<void> {
+  const workers = Array.from(
+    { length: Math.min(threads, jobs.length) },
+    () => new Worker(join(PACKAGE_DIR, 'dist/simulator/worker.js'), { resourceLimits: LIMITS }),
+  )
+  let next = 0
+  const feed = (worker: Worker): Promise<void> =>
+    new Promise((resolve, reject) => {
+      let job = next++
+      const send = (): void => (job < jobs.length ? worker.postMessage(jobs[job]) : resolve())
+      worker.on('error', (error: NodeJS.ErrnoException) =>
+        reject(
+          error.code === 'ERR_WORKER_OUT_OF_MEMORY'
+            ? new PeerstatError('limit', 'The run needs more than 16 GiB. Give it fewer nodes or rows.')
+            : error,
+        ),
+      )
+      worker.on('message', (report: Report) => {
+        if (signal?.aborted) return reject(signal.reason)
+        if ('error' in report) return reject(new PeerstatError(report.error.code, report.error.message))
+        if ('done' in report) return progress(job, report.done)
+        take(job, report.run)
+        job = next++
+        send()
+      })
+      send()
+    })
+  try {
+    await Promise.all(workers.map(feed))
+  } finally {
+    await Promise.all(workers.map((worker) => worker.terminate()))
+  }
+}

@@ -1,0 +1,95 @@
+import { createHash } from 'node:crypto'
+import type { Asking, QuerySummary, Spread, Summary } from './types.ts'
+
+const MAX_WARNINGS = 5
+
+export function sum(values: readonly number[]): number {
+  return values.reduce((total, value) => total + value, 0)
+}
+
+function mean(values: readonly number[]): number {
+  return values.length === 0 ? 0 : sum(values) / values.length
+}
+
+export function max(values: readonly number[]): number {
+  return values.reduce((most, value) => Math.max(most, value), 0)
+}
+
+export function fingerprintOf(parts: readonly unknown[]): string {
+  return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 16)
+}
+
+export function spreadOf(hits: readonly number[]): Spread {
+  const sorted = hits.toSorted((a, b) => a - b)
+  const total = sum(sorted)
+  const { length } = sorted
+  if (total === 0) return { maxRequests: 0, meanRequests: 0, gini: 0, fairness: 1 }
+  const gini = sum(sorted.map((count, i) => (2 * i + 1 - length) * count)) / (length * total)
+  return {
+    maxRequests: sorted[length - 1],
+    meanRequests: total / length,
+    gini,
+    fairness: total ** 2 / (length * sum(sorted.map((count) => count ** 2))),
+  }
+}
+
+export function summarise(
+  label: Pick<QuerySummary, 'sql' | 'histogram' | 'estimator'>,
+  askings: readonly Asking[],
+  warnings: Iterable<string>,
+): QuerySummary {
+  const answered = askings.filter(({ failure }) => failure === undefined)
+  const all = (field: 'error' | 'withinInterval' | 'reach' | 'hops' | 'bytes' | 'latencyMs'): number[] =>
+    answered.map((asking) => asking[field] ?? 0)
+  return {
+    ...label,
+    asked: askings.length,
+    failed: askings.length - answered.length,
+    incomplete: answered.filter(({ complete }) => !complete).length,
+    answered: askings.length === 0 ? 0 : answered.length / askings.length,
+    // With no answer at all, no expectation of a small error may pass.
+    meanError: answered.length === 0 ? 1 : mean(all('error')),
+    worstError: answered.length === 0 ? 1 : max(all('error')),
+    withinInterval: mean(all('withinInterval')),
+    meanReach: mean(all('reach')),
+    meanHops: mean(all('hops')),
+    maxHops: max(all('hops')),
+    meanBytes: mean(all('bytes')),
+    meanLatencyMs: mean(all('latencyMs')),
+    warnings: [...new Set([...warnings, ...askings.flatMap(({ failure }) => failure ?? [])])].slice(0, MAX_WARNINGS),
+  }
+}
+
+const TOTALS = new Set(['asked', 'failed', 'incomplete', 'virtualMs', 'wallMs'])
+const GREATEST = new Set(['worstError', 'maxHops', 'maxChildren'])
+
+function combineField(key: string, values: readonly unknown[]): unknown {
+  const present = values.filter((value) => value !== undefined)
+  const [first] = present
+  if (key === 'fingerprint') return values.length === 1 ? first : fingerprintOf(values)
+  if (key === 'warnings') return [...new Set(present.flat())].slice(0, MAX_WARNINGS)
+  if (typeof first === 'number')
+    return (TOTALS.has(key) ? sum : GREATEST.has(key) ? max : mean)(values.map((value) => Number(value ?? 0)))
+  if (typeof first !== 'object') return first
+  const objects = present as Record<string, unknown>[]
+  const entries = [...new Set(objects.flatMap(Object.keys))].map((field) => [
+    field,
+    combineField(
+      field,
+      objects.map((object) => object[field]),
+    ),
+  ])
+  return Array.isArray(first) ? entries.map(([, value]) => value) : Object.fromEntries(entries)
+}
+
+export function combine(runs: readonly Summary[]): Summary {
+  const summaries = runs.map(({ fingerprint, queries, load, requests, virtualMs, wallMs }) => ({
+    fingerprint,
+    queries,
+    load,
+    requests,
+    virtualMs,
+    wallMs,
+  }))
+  return combineField('', summaries) as Summary
+}

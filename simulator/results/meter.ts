@@ -1,0 +1,84 @@
+import type { Protocol } from '../engine/wires.ts'
+import type { World } from '../engine/world.ts'
+import { max, spreadOf, sum } from './measures.ts'
+import type { Load, Run, Sample } from './types.ts'
+
+const SAMPLES = 240
+/** Counting children visits every node, so it is done at every few samples. */
+const SAMPLES_PER_CENSUS = 12
+
+/** Watches a world's traffic and load. It only reads, so it changes no run. */
+export class Meter {
+  readonly samples: Sample[] = []
+  private readonly world: World
+  private readonly warmupMs: number
+  private insertion: number[] | undefined = undefined
+  private bytesAtStart: number[] = []
+  private sentAtStart = 0
+  private nodeSeconds = 0
+  private maxChildren = 0
+
+  constructor(world: World, warmupMs: number, durationMs: number, filledMs: number) {
+    const { clock, machines, wires } = world
+    this.world = world
+    this.warmupMs = warmupMs
+    clock.at(filledMs, { run: () => (this.insertion = machines.map(({ hits, readHits }) => hits - readHits)) })
+    const start = (): void => {
+      this.bytesAtStart = machines.map(({ bytes }) => bytes)
+      this.sentAtStart = wires.bytes.overlay
+      this.countChildren()
+      this.sampleEvery(Math.max(1000, Math.ceil(durationMs / SAMPLES / 1000) * 1000), warmupMs + durationMs)
+    }
+    clock.at(warmupMs, { run: start })
+  }
+
+  /** To be called at the end of the scenario's duration. */
+  finish(): { load: Load; hits: Run['hits'] } {
+    const { machines, wires } = this.world
+    this.countChildren()
+    const present = machines
+      .filter(({ node, leftMs }) => node !== undefined || Number.isFinite(leftMs))
+      .map(({ index }) => index)
+    const hits = {
+      all: machines.map((machine) => machine.hits),
+      insertion: this.insertion ?? machines.map((machine) => machine.hits - machine.readHits),
+      reads: machines.map(({ readHits }) => readHits),
+      bytes: machines.map(({ bytes }, i) => bytes - (this.bytesAtStart[i] ?? 0)),
+    }
+    const [all, insertion, reads] = [hits.all, hits.insertion, hits.reads].map((counts) =>
+      spreadOf(present.map((index) => counts[index])),
+    )
+    const bytesPerNodeSecond = this.nodeSeconds > 0 ? (wires.bytes.overlay - this.sentAtStart) / this.nodeSeconds : 0
+    return {
+      load: { maxChildren: this.maxChildren, ...all, insertion, reads, bytesPerNodeSecond, maxBytes: max(hits.bytes) },
+      hits,
+    }
+  }
+
+  private sampleEvery(everyMs: number, endMs: number): void {
+    const { clock, wires, online, post } = this.world
+    const before = { atMs: clock.nowMs, requests: sum(Object.values(post.requests)), bytes: { ...wires.bytes } }
+    if (clock.nowMs >= endMs) return
+    const take = (): void => {
+      const nodeSeconds = (online.size * (clock.nowMs - before.atMs)) / 1000
+      const rate = (protocol: Protocol): number => (wires.bytes[protocol] - before.bytes[protocol]) / (nodeSeconds || 1)
+      this.nodeSeconds += nodeSeconds
+      this.samples.push({
+        timeMs: clock.nowMs - this.warmupMs,
+        online: online.size,
+        requestRate: (sum(Object.values(post.requests)) - before.requests) / (nodeSeconds || 1),
+        byteRates: { overlay: rate('overlay'), dht: rate('dht'), gossip: rate('gossip') },
+      })
+      if (this.samples.length % SAMPLES_PER_CENSUS === 0) this.countChildren()
+      this.sampleEvery(everyMs, endMs)
+    }
+    clock.at(Math.min(endMs, clock.nowMs + everyMs), { run: take })
+  }
+
+  private countChildren(): void {
+    for (const { node } of this.world.online.all) {
+      for (const { children } of node?.overlay.roles() ?? [])
+        this.maxChildren = Math.max(this.maxChildren, children.length)
+    }
+  }
+}

@@ -1,0 +1,127 @@
+import { mkdir, writeFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import { csvLine } from '../../src/cli/output/csv.ts'
+import { messageOf, PeerstatError } from '../../src/errors.ts'
+import type { Overrides, Source } from '../scenario/source.ts'
+import { reportOf } from './report.ts'
+import { parameterText } from './tables.ts'
+import type { Result, Run } from './types.ts'
+
+type Row = Record<string, string | number | boolean | undefined>
+
+const ASKING_FIELDS = [
+  'query',
+  'truth',
+  'value',
+  'low',
+  'high',
+  'error',
+  'withinInterval',
+  'complete',
+  'reach',
+  'hops',
+  'bytes',
+  'latencyMs',
+  'failure',
+] as const
+
+function csvOf(rows: readonly Row[]): string {
+  const names = Object.keys(rows[0] ?? {})
+  return [names, ...rows.map((row) => names.map((name) => row[name]))]
+    .map((values) => `${csvLine(values, false)}\n`)
+    .join('')
+}
+
+/** The files of `--out`. Time series are kept for every run; what is by node, for each point's first seed. */
+export class Output {
+  private readonly dir: string
+  private readonly series: (Pick<Run, 'seed' | 'askings' | 'samples'> & { point: number })[] = []
+  private readonly firsts: Run[] = []
+
+  private constructor(dir: string) {
+    this.dir = dir
+  }
+
+  /** The folder is made before the run, so that a bad path does not waste one. */
+  static async create(dir: string): Promise<Output> {
+    await mkdir(dir, { recursive: true }).catch((error) => Promise.reject(unwritable(dir, error)))
+    return new Output(dir)
+  }
+
+  add(run: Run, point: number, nthSeed: number): void {
+    this.series.push({ point, seed: run.seed, askings: run.askings, samples: run.samples })
+    if (nthSeed === 0) this.firsts[point] = run
+  }
+
+  async write(source: Source, set: Overrides, result: Result): Promise<void> {
+    const series = this.series.sort((a, b) => a.point - b.point || a.seed - b.seed)
+    const keysOf = (point: number, seed?: number): Row => {
+      const parameters = Object.entries(result.sweep[point].parameters).map(([path, value]) => [
+        path,
+        typeof value === 'number' ? value : parameterText(value),
+      ])
+      return { ...Object.fromEntries(parameters), ...(seed === undefined ? {} : { seed }) }
+    }
+    const queries = series.flatMap(({ point, seed, askings }) =>
+      askings.map((asking) => ({
+        ...keysOf(point, seed),
+        time: asking.timeMs / 1000,
+        ...Object.fromEntries(ASKING_FIELDS.map((field) => [field, asking[field]])),
+      })),
+    )
+    const network = series.flatMap(({ point, seed, samples }) =>
+      samples.map(({ timeMs, online, requestRate, byteRates: { overlay, dht, gossip } }) => ({
+        ...keysOf(point, seed),
+        time: timeMs / 1000,
+        online,
+        requestRate,
+        overlayByteRate: overlay,
+        dhtByteRate: dht,
+        gossipByteRate: gossip,
+      })),
+    )
+    const load = this.firsts.flatMap(({ seed, hits }, point) =>
+      hits.all.map((requests, node) => ({
+        ...keysOf(point, seed),
+        node,
+        requests,
+        insertion: hits.insertion[node],
+        reads: hits.reads[node],
+        bytes: hits.bytes[node],
+      })),
+    )
+    const histograms = this.firsts.flatMap((run, point) =>
+      run.histograms.flatMap(({ query, answer, exact }) =>
+        answer.buckets.map(({ from, to, count }, i) => ({
+          ...keysOf(point, run.seed),
+          query,
+          from,
+          to,
+          truth: exact[i],
+          value: count.value ?? 0,
+          low: count.low ?? 0,
+          high: count.high ?? 0,
+        })),
+      ),
+    )
+    const files = {
+      'summary.json': `${JSON.stringify(result, null, 2)}\n`,
+      'series.json': `${JSON.stringify({ queries, network })}\n`,
+      'queries.csv': csvOf(queries),
+      'network.csv': csvOf(network),
+      'load.csv': csvOf(load),
+      ...(histograms.length > 0 && { 'histograms.csv': csvOf(histograms) }),
+      'trace.csv': this.firsts[0].trace,
+      'report.html': reportOf(source, set, result, this.firsts),
+    }
+    for (const [name, content] of Object.entries(files))
+      await writeFile(join(this.dir, name), content).catch((error) => Promise.reject(unwritable(this.dir, error)))
+  }
+}
+
+function unwritable(dir: string, error: unknown): PeerstatError {
+  return new PeerstatError(
+    'unavailable',
+    `The folder ${dir} cannot be written (${messageOf(error)}). Give --out another.`,
+  )
+}

@@ -1,0 +1,64 @@
+/** An answer against the truth. */
+import type { Aggregated, HistogramAnswer, Plain, QueryAnswer } from '../../src/query/answers.ts'
+import type { ExactValue } from '../../src/store/reference.ts'
+import { sum } from './measures.ts'
+import type { Asking } from './types.ts'
+
+export type Score = Pick<Asking, 'truth' | 'value' | 'low' | 'high' | 'error' | 'withinInterval'>
+
+/** Sums in another order differ by about this much. */
+const ROUNDING = 1e-9
+const ISO_TIME = /^\d{4}-\d\d-\d\d(T[\d:.]+Z)?$/
+
+function comparable(value: Plain): Plain {
+  return typeof value === 'string' && ISO_TIME.test(value) ? Date.parse(value) : value
+}
+
+/** A figure that should be 0, or is no number, is either right or wholly wrong. */
+function scoreOf(
+  estimate: Aggregated | undefined,
+  exact: ExactValue,
+): Score & { error: number; withinInterval: number } {
+  const [value, low, high, truth] = [estimate?.value ?? null, estimate?.low ?? null, estimate?.high ?? null, exact].map(
+    comparable,
+  )
+  if (typeof truth !== 'number' || typeof value !== 'number' || typeof low !== 'number' || typeof high !== 'number') {
+    return { error: value === truth ? 0 : 1, withinInterval: value === truth ? 1 : 0 }
+  }
+  const slack = ROUNDING * Math.abs(truth)
+  const error = Math.abs(value - truth) <= slack ? 0 : truth === 0 ? 1 : Math.abs((value - truth) / truth)
+  return { truth, value, low, high, error, withinInterval: low - slack <= truth && truth <= high + slack ? 1 : 0 }
+}
+
+function average(scores: readonly ReturnType<typeof scoreOf>[]): Score {
+  if (scores.length === 0) return { error: 0, withinInterval: 1 }
+  return {
+    error: sum(scores.map(({ error }) => error)) / scores.length,
+    withinInterval: sum(scores.map((score) => score.withinInterval)) / scores.length,
+  }
+}
+
+/** Groups are matched by their keys. One that only one side has is wholly wrong. */
+export function scoreQuery({ rows }: QueryAnswer, exact: readonly ExactValue[][]): Score {
+  const estimated = (rows[0] ?? exact[0] ?? []).map(
+    (cell) => rows.length === 0 || (typeof cell === 'object' && cell !== null),
+  )
+  const keyOf = (row: readonly (Aggregated | Plain)[]): string =>
+    JSON.stringify(row.flatMap((cell, i) => (estimated[i] ? [] : [comparable(cell as Plain)])))
+  const answered = new Map(rows.map((row) => [keyOf(row), row]))
+  const scores = exact.flatMap((truths) => {
+    const row = answered.get(keyOf(truths))
+    answered.delete(keyOf(truths))
+    return truths.flatMap((truth, i) => (estimated[i] ? [scoreOf(row?.[i] as Aggregated | undefined, truth)] : []))
+  })
+  const first = scores.find(({ truth }) => truth !== undefined)
+  return { ...first, ...average([...scores, ...Array.from(answered, () => ({ error: 1, withinInterval: 0 }))]) }
+}
+
+export function scoreHistogram({ buckets }: HistogramAnswer, exact: readonly number[]): Score {
+  return {
+    truth: sum(exact),
+    value: sum(buckets.map(({ count }) => count.value ?? 0)),
+    ...average(buckets.map(({ count }, i) => scoreOf(count, exact[i]))),
+  }
+}

@@ -1,0 +1,116 @@
+/** A result's tables, for the terminal and the report alike. */
+import { formatBytes, formatDuration, formatNumber } from '../../src/cli/output/format.ts'
+import type { Point, QuerySummary, Result, Spread, Verdict } from './types.ts'
+
+export interface Table {
+  readonly caption: string
+  readonly columns: readonly { readonly title: string; readonly align?: 'right' }[]
+  readonly rows: readonly (readonly string[])[]
+}
+
+export const percent = (share: number): string => `${formatNumber(100 * share, 3)}%`
+
+export function queryLabel({ sql, histogram, estimator }: QuerySummary): string {
+  return `${sql ?? histogram}${estimator ? ` (${estimator})` : ''}`
+}
+
+export function parameterText(value: unknown): string {
+  return typeof value === 'object' ? JSON.stringify(value) : String(value)
+}
+
+/** The last key of a path says enough: `relations.r.bitmaps` is `bitmaps`. */
+export function parameterName(path: string): string {
+  return path.slice(path.lastIndexOf('.') + 1)
+}
+
+export function pointLabel(parameters: Point['parameters']): string {
+  return Object.entries(parameters)
+    .map(([path, value]) => (path === 'placement' ? value : `${parameterName(path)} ${parameterText(value)}`))
+    .join(', ')
+}
+
+function tableOf(caption: string, { sweep }: Result, figures: Record<string, (point: Point) => string>): Table {
+  const swept = Object.keys(sweep[0].parameters)
+  return {
+    caption,
+    columns: [
+      ...swept.map((path) => ({ title: parameterName(path) })),
+      ...Object.keys(figures).map((title) => ({ title, align: 'right' }) as const),
+    ],
+    rows: sweep.map((point) => [
+      ...swept.map((path) => parameterText(point.parameters[path])),
+      ...Object.values(figures).map((figure) => figure(point)),
+    ]),
+  }
+}
+
+export function tablesOf(result: Result): Table[] {
+  const queries = result.queries.map((query, i) => {
+    const measured = (show: (summary: QuerySummary) => string) => (point: Point) =>
+      point.queries[i].answered > 0 ? show(point.queries[i]) : ''
+    return tableOf(queryLabel(query), result, {
+      asked: ({ queries: all }) => formatNumber(all[i].asked),
+      failed: ({ queries: all }) => formatNumber(all[i].failed),
+      'mean error': measured(({ meanError }) => percent(meanError)),
+      worst: measured(({ worstError }) => percent(worstError)),
+      'in interval': measured(({ withinInterval }) => percent(withinInterval)),
+      hops: measured(({ meanHops }) => formatNumber(meanHops, 3)),
+      received: measured(({ meanBytes }) => formatBytes(meanBytes)),
+      latency: measured(({ meanLatencyMs }) => formatDuration(meanLatencyMs)),
+    })
+  })
+  const spread = (of: (point: Point) => Spread): Record<string, (point: Point) => string> => ({
+    mean: (point) => formatNumber(of(point).meanRequests, 3),
+    busiest: (point) => formatNumber(Math.round(of(point).maxRequests)),
+    Gini: (point) => of(point).gini.toFixed(3),
+    fairness: (point) => of(point).fairness.toFixed(3),
+  })
+  return [
+    ...queries,
+    tableOf(
+      'Requests that a node received while the rows were first inserted',
+      result,
+      spread(({ load }) => load.insertion),
+    ),
+    tableOf(
+      'Requests that a node received for queries',
+      result,
+      spread(({ load }) => load.reads),
+    ),
+    tableOf('All requests that a node received, and its traffic after the warm-up', result, {
+      ...spread(({ load }) => load),
+      'most children': ({ load }) => String(load.maxChildren),
+      'sent by a node': ({ load }) => `${formatBytes(load.bytesPerNodeSecond)}/s`,
+      'moved by the busiest': ({ load }) => formatBytes(load.maxBytes),
+    }),
+    ...(result.expectations.length > 0 ? [expectationTable(result.expectations)] : []),
+  ]
+}
+
+function expectationTable(verdicts: readonly Verdict[]): Table {
+  const bounds = ({ atLeast, atMost }: Verdict): string =>
+    [atLeast === undefined ? [] : `at least ${atLeast}`, atMost === undefined ? [] : `at most ${atMost}`]
+      .flat()
+      .join(', ')
+  const named = (verdict: Verdict): string =>
+    [verdict.metric, pointLabel(verdict.parameters)].filter(Boolean).join(', ')
+  return {
+    caption: 'Expectations',
+    columns: [{ title: 'figure' }, { title: 'expected' }, { title: 'measured', align: 'right' }, { title: 'verdict' }],
+    rows: verdicts.map((verdict) => [
+      named(verdict),
+      bounds(verdict),
+      formatNumber(verdict.value, 4),
+      verdict.met ? 'met' : 'NOT MET',
+    ]),
+  }
+}
+
+export function runsText({ sweep, virtualMs, wallMs, fingerprint }: Result): string {
+  const runs = sweep.length * sweep[0].seeds.length
+  const what =
+    runs === 1
+      ? `Seed ${sweep[0].seeds[0]}`
+      : `${runs} runs (${sweep[0].seeds.length} seed${sweep[0].seeds.length === 1 ? '' : 's'} for each row)`
+  return `${what}: ${formatDuration(virtualMs)} of virtual time in ${formatDuration(wallMs)}. Fingerprint ${fingerprint}.`
+}

@@ -1,0 +1,84 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import type { PlacementFactory } from '../src/overlay/placement.ts'
+import { PLACEMENTS } from '../src/overlay/placements.ts'
+import { suggest } from '../src/query/names.ts'
+import { Askers } from './askers.ts'
+import { type ChurnModel, timelineOf } from './churn/timeline.ts'
+import { traceCsv } from './churn/trace.ts'
+import { datasetsOf } from './data/dataset.ts'
+import { World } from './engine/world.ts'
+import { fingerprintOf } from './results/measures.ts'
+import { Meter } from './results/meter.ts'
+import type { Run } from './results/types.ts'
+import { networkOf } from './scenario/network.ts'
+import { mistake, type Scenario } from './scenario/source.ts'
+import { LOADING_MS, scriptEvents, scriptStart } from './script.ts'
+
+/** A researcher's own parts. */
+export interface Plugins {
+  /** By the name that a scenario's `placement` gives. */
+  readonly placements?: Readonly<Record<string, PlacementFactory>>
+  /** In place of the scenario's `churn`. */
+  readonly churn?: ChurnModel
+}
+
+/** Between slices of this many events, answers are scored and progress is reported. */
+const SLICE_EVENTS = 50_000
+
+/** One scenario with one seed. `progress` hears the share that is done. */
+export async function runOnce(scenario: Scenario, plugins: Plugins, progress: (done: number) => void): Promise<Run> {
+  const startedMs = performance.now()
+  const { seed, warmup, duration, refresh: refreshMs } = scenario
+  const placements = new Map([...PLACEMENTS, ...Object.entries(plugins.placements ?? {})])
+  if (!placements.has(scenario.placement)) {
+    throw mistake(
+      scenario.source,
+      ['placement'],
+      `there is no placement ${JSON.stringify(scenario.placement)}. ${suggest(scenario.placement, [...placements.keys()], 'placements')}`,
+    )
+  }
+  const trace = await timelineOf(scenario, plugins.churn)
+  const world = new World({ seed, network: await networkOf(scenario), refreshMs, placements })
+  for (let i = 0; i < trace.nodes; i++) world.addMachine()
+  const datasets = await datasetsOf(scenario, trace.nodes)
+  const askers = new Askers(scenario, world)
+  const meter = new Meter(world, warmup, duration, LOADING_MS.from + refreshMs)
+  scriptStart(world, scenario, trace, datasets)
+  scriptEvents(world, scenario, datasets)
+
+  const { clock } = world
+  const endMs = warmup + duration
+  try {
+    await askers.schedule(datasets)
+    for (let paused = true; paused; await nextTurn()) {
+      const until = clock.events + SLICE_EVENTS
+      paused = clock.runUntil(endMs, () => clock.events >= until || askers.unscored.length > 0)
+      await askers.score()
+      progress(clock.nowMs / (endMs || 1))
+    }
+    const { load, hits } = meter.finish()
+    const requests = { ...world.post.requests }
+    while (askers.waiting) world.run(100)
+    await askers.score()
+    const queries = askers.summaries()
+    const { askings, histograms } = askers
+    const fingerprint = fingerprintOf([world.wires.fingerprint, askings.map(({ value, failure }) => failure ?? value)])
+    const wallMs = Math.round(performance.now() - startedMs)
+    return {
+      fingerprint,
+      queries,
+      load,
+      requests,
+      virtualMs: endMs,
+      wallMs,
+      seed,
+      askings,
+      samples: meter.samples,
+      hits,
+      histograms: [...histograms.values()],
+      trace: traceCsv(trace),
+    }
+  } finally {
+    askers.close()
+  }
+}

@@ -1,0 +1,96 @@
+/** Puts on the clock what a scenario says happens. */
+import { suggest } from '../src/query/names.ts'
+import { type Random, seededRandom, shuffle } from '../src/sketch/random.ts'
+import { timesOf } from './churn/timeline.ts'
+import type { Trace } from './churn/trace.ts'
+import type { Dataset } from './data/dataset.ts'
+import type { Machine } from './engine/machine.ts'
+import type { World } from './engine/world.ts'
+import type { EventSpec } from './scenario/schema.ts'
+import { mistake, type Scenario } from './scenario/source.ts'
+import { countOf } from './scenario/values.ts'
+
+/** One node creates each relation. The others load their rows between these times, by when they have heard of it. */
+export const LOADING_MS = { from: 1000, until: 3000 }
+
+function store(world: World, machine: Machine, dataset: Dataset): void {
+  const fragment = dataset.fragmentOf(machine)
+  if (fragment) world.store(machine, fragment)
+}
+
+export function scriptStart(
+  world: World,
+  { seed, warmup }: Scenario,
+  trace: Trace,
+  datasets: readonly Dataset[],
+): void {
+  const random = seededRandom(seed, 'loading')
+  const { machines, clock } = world
+  for (const { node, event } of trace.events.slice(0, trace.nodes)) if (event === 'join') world.settle(machines[node])
+  for (const dataset of datasets) {
+    const founder = world.online.all.find((machine) => dataset.shards[machine.index].length > 0)
+    for (const machine of machines) {
+      const delayMs =
+        machine === founder || !machine.node ? 0 : LOADING_MS.from + (LOADING_MS.until - LOADING_MS.from) * random()
+      clock.after(Math.min(delayMs, warmup), () => store(world, machine, dataset))
+    }
+  }
+  // One event at a time, so that a long trace does not weigh on the heap.
+  const follow = (at: number): void => {
+    if (at === trace.events.length) return
+    const { timeMs, node, event } = trace.events[at]
+    const run = (): void => {
+      world[event](machines[node])
+      follow(at + 1)
+    }
+    clock.at(warmup + timeMs, { run })
+  }
+  follow(trace.nodes)
+}
+
+/** The events other than crashes, leaves and joins, which are part of the churn. */
+export function scriptEvents(world: World, scenario: Scenario, datasets: readonly Dataset[]): void {
+  const random = seededRandom(scenario.seed, 'changes')
+  scenario.events.forEach((spec, i) => {
+    const change = spec.append ?? spec.replace ?? spec.drop
+    const changed = datasets.filter(({ family }) => family === change?.relation)
+    if (change && changed.length === 0) {
+      throw mistake(
+        scenario.source,
+        ['events', i],
+        `there is no relation ${JSON.stringify(change.relation)}. ${suggest(change.relation, Object.keys(scenario.relations), 'relations')}`,
+      )
+    }
+    if (!spec.drop && changed.some(({ generator }) => !generator))
+      throw mistake(scenario.source, ['events', i], 'only generated rows can be appended or replaced')
+    const run = (): void => {
+      if (spec.partition) partition(world, spec.partition, random)
+      if (spec.heal !== undefined) partition(world, [], random)
+      if (spec.loss !== undefined) world.wires.model.loss = spec.loss
+      if (change === undefined) return
+      for (const machine of shuffle([...world.online.all], random).slice(0, countOf(change.nodes, world.online.size))) {
+        for (const dataset of changed)
+          world.clock.after(spec.over * random(), () => changeRows(world, machine, dataset, spec))
+      }
+    }
+    for (const atMs of timesOf(spec, scenario.duration)) world.clock.at(scenario.warmup + atMs, { run })
+  })
+}
+
+/** Each share is one side, and what is left is another. */
+function partition({ machines }: World, shares: readonly number[], random: Random): void {
+  const order = shuffle([...machines], random)
+  for (const machine of order) machine.side = 0
+  shares.forEach((share, side) => {
+    for (const machine of order.splice(0, Math.round(share * machines.length))) machine.side = side + 1
+  })
+}
+
+function changeRows(world: World, machine: Machine, dataset: Dataset, { append, replace, drop }: EventSpec): void {
+  if (drop) {
+    world.drop(machine, dataset.definition.name)
+    return
+  }
+  dataset.change(machine.index, replace?.share ?? 0, (append ?? replace)?.share ?? 0)
+  for (const holder of dataset.holdersOf(machine.index)) store(world, world.machines[holder], dataset)
+}

@@ -1,0 +1,158 @@
+import {
+  DOUBLE,
+  type DuckDBConnection,
+  DuckDBDataChunk,
+  DuckDBDateValue,
+  DuckDBDecimalValue,
+  DuckDBInstance,
+  DuckDBTimestampValue,
+  type DuckDBValue,
+  VARCHAR,
+} from '@duckdb/node-api'
+import duckdb from '@duckdb/node-bindings'
+import { type Batch, textAt, type Vector } from '../synopsis/batch.ts'
+import { type ColumnDefinition, type ColumnType, idOf } from '../synopsis/definition.ts'
+import { identifier } from './export.ts'
+import { scanSegment } from './scan.ts'
+
+const CHUNK_ROWS = 2048
+
+const CASTS: Record<ColumnType, (column: string) => string> = {
+  integer: (column) => `nullif(${column}, 'NaN'::DOUBLE)::HUGEINT`,
+  decimal: (column) => `nullif(${column}, 'NaN'::DOUBLE)`,
+  boolean: (column) => `nullif(${column}, 'NaN'::DOUBLE)::BOOLEAN`,
+  timestamp: (column) => `make_timestamp((nullif(${column}, 'NaN'::DOUBLE) * 1000)::BIGINT)`,
+  date: (column) => `${CASTS.timestamp(column)}::DATE`,
+  text: (column) => column,
+  unknown: () => 'NULL::DOUBLE',
+}
+
+/** A time is milliseconds since 1970. */
+export type ExactValue = number | string | boolean | null
+
+/** An in-memory DuckDB that gives the simulator its exact answers. It shares no code with the statistics. */
+export class Reference {
+  private readonly instance: DuckDBInstance
+  private readonly connection: DuckDBConnection
+
+  private constructor(instance: DuckDBInstance, connection: DuckDBConnection) {
+    this.instance = instance
+    this.connection = connection
+  }
+
+  static async open(): Promise<Reference> {
+    // One thread adds in one order, so a sum is the same in every run.
+    const options = {
+      autoinstall_known_extensions: 'false',
+      autoload_known_extensions: 'false',
+      enable_external_access: 'false',
+      threads: '1',
+    }
+    const instance = await DuckDBInstance.create(':memory:', options)
+    const connection = await instance.connect()
+    await connection.run("SET TimeZone = 'UTC'")
+    return new Reference(instance, connection)
+  }
+
+  /** Stores a relation's rows, each with the number of its shard. */
+  async store(
+    relation: string,
+    columns: readonly ColumnDefinition[],
+    batch: Batch,
+    shards: Float64Array,
+  ): Promise<void> {
+    const vectors: Vector[] = [
+      { class: 'number', values: shards },
+      ...columns.map(({ name }) => batch.columns.get(idOf(name)) ?? { class: 'number' as const, values: shards }),
+    ]
+    const types = vectors.map((vector) => (vector.class === 'text' ? VARCHAR : DOUBLE))
+    await this.connection.run(
+      `CREATE OR REPLACE TABLE ${identifier(`rows of ${relation}`)} (${types.map((type, i) => `c${i} ${type}`).join(', ')})`,
+    )
+    const appender = await this.connection.createAppender(`rows of ${relation}`)
+    for (let start = 0; start < batch.length; start += CHUNK_ROWS) {
+      const rows = Math.min(CHUNK_ROWS, batch.length - start)
+      const chunk = DuckDBDataChunk.create(types, rows)
+      vectors.forEach((vector, i) => {
+        if (vector.class === 'text')
+          chunk.setColumnValues(
+            i,
+            Array.from({ length: rows }, (_, row) => textAt(vector, start + row)),
+          )
+        else
+          duckdb.copy_data_to_vector(
+            duckdb.data_chunk_get_vector(chunk.chunk, i),
+            0,
+            vector.values.buffer as ArrayBuffer,
+            vector.values.byteOffset + 8 * start,
+            8 * rows,
+          )
+      })
+      appender.appendDataChunk(chunk)
+    }
+    appender.closeSync()
+  }
+
+  /** Makes the relation's name stand for the rows of these shards, once for each time that a shard is listed. */
+  async expose(
+    relation: string,
+    columns: readonly ColumnDefinition[],
+    shards: readonly number[],
+    uniqueBy: readonly string[],
+  ): Promise<void> {
+    const named = columns.map(({ name, type }, i) => `${CASTS[type](`c${i + 1}`)} AS ${identifier(name)}`)
+    const distinct = uniqueBy.length > 0 ? `DISTINCT ON (${uniqueBy.map(identifier).join(', ')})` : ''
+    const online = identifier(`shards of ${relation}`)
+    await this.connection.run(`CREATE OR REPLACE TABLE ${online} AS SELECT unnest($1::VARCHAR::INTEGER[]) AS shard`, [
+      `[${shards.join()}]`,
+    ])
+    await this.connection.run(
+      `CREATE OR REPLACE VIEW ${identifier(relation)} AS SELECT ${distinct} ${named.join(', ')} FROM ${identifier(`rows of ${relation}`)} JOIN ${online} ON c0::INTEGER = shard`,
+    )
+  }
+
+  async query(sql: string): Promise<ExactValue[][]> {
+    return (await this.connection.runAndReadAll(sql)).getRows().map((row) => row.map(exactValueOf))
+  }
+
+  /** Gives `consume` the values of a column of numbers or times, in the rows that meet a condition. */
+  async values(
+    relation: string,
+    column: ColumnDefinition,
+    where: string,
+    distinct: boolean,
+    consume: (values: Float64Array) => void,
+  ): Promise<void> {
+    const name = identifier(column.name)
+    const value = column.type === 'date' || column.type === 'timestamp' ? `epoch_us(${name}) / 1000` : `${name}::DOUBLE`
+    const { rowsChanged } = await this.connection
+      .run('CREATE OR REPLACE TABLE "some values" (c0 DOUBLE)')
+      .then(() =>
+        this.connection.run(
+          `INSERT INTO "some values" SELECT ${distinct ? 'DISTINCT' : ''} ${value} FROM ${identifier(relation)} WHERE ${where}`,
+        ),
+      )
+    await scanSegment(
+      this.connection,
+      { table: 'some values', rows: rowsChanged, columns: [{ id: 'value', type: 'decimal' }] },
+      undefined,
+      (batch) => {
+        const vector = batch.columns.get('value')
+        if (vector && vector.class !== 'text') consume(vector.values)
+      },
+    )
+  }
+
+  close(): void {
+    this.connection.closeSync()
+    this.instance.closeSync()
+  }
+}
+
+function exactValueOf(value: DuckDBValue): ExactValue {
+  if (typeof value === 'bigint') return Number(value)
+  if (value instanceof DuckDBDecimalValue) return value.toDouble()
+  if (value instanceof DuckDBDateValue) return value.days * 86_400_000
+  if (value instanceof DuckDBTimestampValue) return Number(value.micros) / 1000
+  return value === null || typeof value !== 'object' ? value : String(value)
+}
