@@ -28,8 +28,8 @@ export const nullsWants = (id: string): Wants => [
 const TYPES: Record<TypeClass, ColumnType> = { number: 'decimal', time: 'timestamp', boolean: 'boolean', text: 'text' }
 const UNITS: Partial<Record<ColumnType, number>> = { integer: 1, boolean: 1, date: DAY_MS }
 
-export function nodesPhrase(count: number): string {
-  return count === 1 ? '1 node' : `${count} nodes`
+export function leftOut(nodes: number, { name }: RelationDefinition, difference: string): string {
+  return `Left out: the rows of ${nodes === 1 ? '1 node' : `${nodes} nodes`} where ${name} has ${difference}.`
 }
 
 export function footingOf({ roster, truncated }: Synopsis, keyed: boolean, { estimator }: Estimating): Footing {
@@ -43,7 +43,7 @@ export function* readCatalog(definition: RelationDefinition, wants: Wants, optio
     for (const statistic of ['claim', ...statistics]) topics.add(topic(subject, statistic))
   }
   const gathered = yield { source: 'catalog', relation: definition.name, topics: [...topics].sort() }
-  return new Catalog(definition, gathered, topics, options)
+  return new Catalog(definition, gathered, options)
 }
 
 export class Catalog {
@@ -52,20 +52,15 @@ export class Catalog {
   /** The `keyTag` that counts. */
   readonly key: string
   readonly footing: Footing
-  readonly provenance: Provenance
-  private readonly synopsis: Synopsis
+  private readonly gathered: Gathered
+  /** Why holders are missing from the parts that have been used. */
+  private readonly gaps = new Set<string>()
   private readonly meanings: Meanings
 
-  /** `topics` are those that were read; all of them if there is no list. */
-  constructor(
-    given: RelationDefinition,
-    gathered: Gathered,
-    topics: ReadonlySet<string> | undefined,
-    options: Estimating,
-  ) {
+  constructor(given: RelationDefinition, gathered: Gathered, options: Estimating) {
     const { synopsis } = gathered
     const meanings = settleMeanings(synopsis)
-    this.synopsis = synopsis
+    this.gathered = gathered
     this.meanings = meanings
     const claimed = synopsis.parts.has(partName(RELATION, 'claim', { key: meanings.key.winner }))
     this.key = claimed ? meanings.key.winner : keyTag(given)
@@ -75,24 +70,24 @@ export class Catalog {
     })
     this.definition = columns.every((column, i) => column === given.columns[i]) ? given : { ...given, columns }
 
-    const gaps = synopsis.truncated ? ['The synopsis outgrew its bounds, and some statistics were dropped.'] : []
-    const leftOut = (losers: number, difference: string): void => {
-      if (losers > 0) gaps.push(`Left out: the rows of ${nodesPhrase(losers)} where ${given.name} has ${difference}.`)
-    }
-    leftOut(meanings.key.losers, 'another key')
-    for (const [id, verdicts] of meanings.columns) {
-      if (topics?.has(topic(id, 'claim')) ?? true) leftOut(verdicts.class.losers, `another type for "${id}"`)
-      if (topics?.has(topic(id, 'grid')) ?? true) leftOut(verdicts.domain.losers, `another domain for "${id}"`)
-    }
+    if (synopsis.truncated) this.gaps.add('The synopsis outgrew its bounds, and some statistics were dropped.')
+    this.leaveOut(meanings.key.losers, 'another key')
+    for (const [id, verdicts] of meanings.columns) this.leaveOut(verdicts.class.losers, `another type for "${id}"`)
     const footing = footingOf(synopsis, this.key !== '', options)
     // A probe of a DHS can miss bits, so even an absent part proves nothing.
     this.footing = { ...footing, sound: footing.sound && given.placement !== 'dhs' }
-    this.provenance = {
+  }
+
+  /** Take it last: a conflict over a domain counts only once that column's grid has been used. */
+  get provenance(): Provenance {
+    const { complete, ageMs, warnings = [] } = this.gathered
+    const { gaps, nodes } = this
+    return {
       source: 'catalog',
-      nodes: this.nodes.value,
-      complete: gathered.complete && gaps.length === 0,
-      ageMs: gathered.ageMs,
-      warnings: [...(gathered.warnings ?? []), ...gaps],
+      nodes: nodes.value,
+      complete: complete && gaps.size === 0,
+      ageMs,
+      warnings: [...warnings, ...gaps],
     }
   }
 
@@ -107,7 +102,7 @@ export class Catalog {
   /** Whether a live query would give exact counts and sums, however many rows match. */
   get liveIsExact(): boolean {
     const { keyed, sound } = this.footing
-    return !keyed && sound && this.provenance.nodes <= exactLimit(this.definition.bitmaps)
+    return !keyed && sound && this.nodes.value <= exactLimit(this.definition.bitmaps)
   }
 
   column(id: string): ColumnStatistics {
@@ -137,8 +132,14 @@ export class Catalog {
     return whole(within(plus(rows, figureOf({ value: -value, standardError })), stated.low, rows.high))
   }
 
+  private leaveOut(losers: number, difference: string): void {
+    if (losers > 0) this.gaps.add(leftOut(losers, this.definition, difference))
+  }
+
   private part(subject: string, statistic: Statistic): Part | undefined {
-    return this.synopsis.parts.get(partName(subject, statistic, this.meaningOf(subject, statistic)))
+    if (statistic === 'grid')
+      this.leaveOut(this.meanings.columns.get(subject)?.domain.losers ?? 0, `another domain for "${subject}"`)
+    return this.gathered.synopsis.parts.get(partName(subject, statistic, this.meaningOf(subject, statistic)))
   }
 
   private meaningOf(subject: string, statistic: Statistic): Meaning {

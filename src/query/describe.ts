@@ -6,7 +6,7 @@ import { type ColumnDefinition, findColumn, idOf, type RelationDefinition } from
 import type { ColumnDescription, DescribeAnswer, DescribeRequest } from './answers.ts'
 import { Catalog } from './catalog.ts'
 import type { Inquiry } from './inquiry.ts'
-import { aggregatedOf, plainOf } from './result.ts'
+import { aggregatedOf, plainOf } from './select/result.ts'
 
 const MOST_COMMON = 10
 
@@ -56,8 +56,9 @@ function describeColumn({ name, type, domain }: ColumnDefinition, catalog: Catal
 }
 
 export function* answerDescribe(request: DescribeRequest, given: RelationDefinition): Inquiry<DescribeAnswer> {
-  const catalog = new Catalog(given, yield { source: 'catalog', relation: given.name }, undefined, request)
+  const catalog = new Catalog(given, yield { source: 'catalog', relation: given.name }, request)
   const { name, key, bitmaps, placement, columns } = catalog.definition
+  const described = columns.map((column) => describeColumn(column, catalog))
   return {
     ...catalog.provenance,
     name,
@@ -65,6 +66,6 @@ export function* answerDescribe(request: DescribeRequest, given: RelationDefinit
     bitmaps,
     placement,
     rows: catalog.rows,
-    columns: columns.map((column) => describeColumn(column, catalog)),
+    columns: described,
   }
 }

@@ -5,11 +5,13 @@ import { ColumnStatistics, countRows, type Footing } from '../statistics/column.
 import type { RelationDefinition } from '../synopsis/definition.ts'
 import type { Statistic } from '../synopsis/names.ts'
 import type { Part } from '../synopsis/part.ts'
-import { type Catalog, footingOf, nodesPhrase } from './catalog.ts'
+import { type Catalog, footingOf, leftOut } from './catalog.ts'
 import type { Inquiry, Provenance } from './inquiry.ts'
+import { columnNamed } from './names.ts'
 import type { Scalar } from './plan/evaluate.ts'
-import { type Expression, spelling } from './plan/expression.ts'
+import { call, type Expression, HASH_RANGE, literal, spelling } from './plan/expression.ts'
 import { encodePlan, groupLimit, MAX_GROUP_KEY_BYTES, PARTS } from './plan/plan.ts'
+import { columnValue } from './sql/bind-query.ts'
 
 export interface LiveQuery {
   readonly filter?: Expression
@@ -30,6 +32,21 @@ export interface LiveResult {
   readonly groups: readonly LiveGroup[]
   readonly footing: Footing
   readonly provenance: Provenance
+}
+
+/** What a Distribution is read from. */
+export const SPREAD: readonly Statistic[] = ['present', 'extent', 'grid']
+
+/** A hash of each row's key, if the relation has one. Rounds are independent, also of any hash of the key's value. */
+export function keyHash({ definition, footing }: Catalog, round: number): Expression | undefined {
+  const keys = footing.keyed ? definition.key.map((id) => columnValue(columnNamed(definition, id))) : []
+  return keys.length > 0 ? call('hash', [...keys, literal(round)]) : undefined
+}
+
+/** A condition that holds for this share of the rows, whatever their values. Copies of a keyed row fare alike. */
+export function drawRows(catalog: Catalog, share: number, round = 0): Expression {
+  const hash = keyHash(catalog, round)
+  return call('<', hash ? [hash, literal(share * HASH_RANGE)] : [call('draw', [], [round]), literal(share)])
 }
 
 export function allowsLive({ placement }: RelationDefinition): boolean {
@@ -132,11 +149,7 @@ export function* runLive(catalog: Catalog, { filter, groups = [], measures: want
     countRows(parts.get(name), { ...whole, mixed: false }),
   )
   const gaps: string[] = []
-  if (misfits.value > 0) {
-    gaps.push(
-      `Left out: the rows of ${nodesPhrase(misfits.value)} where ${definition.name} has another key or column type.`,
-    )
-  }
+  if (misfits.value > 0) gaps.push(leftOut(misfits.value, definition, 'another key or column type'))
   if (nodes.high + misfits.high < catalog.nodes.low) {
     gaps.push(
       `Only ${nodes.value + misfits.value} of the ${catalog.nodes.value} holders of ${definition.name} answered.`,

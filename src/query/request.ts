@@ -14,10 +14,10 @@ import {
 } from './answers.ts'
 import { answerDescribe } from './describe.ts'
 import { answerExplain } from './explain/explain.ts'
-import { answerHistogram } from './histogram.ts'
+import { answerHistogram } from './histogram/histogram.ts'
 import type { Inquiry } from './inquiry.ts'
 import { relationNamed, suggest } from './names.ts'
-import { answerQuery } from './select.ts'
+import { answerQuery } from './select/select.ts'
 import { parseCondition, parseStatement } from './sql/parse.ts'
 import { unsupported } from './sql/syntax.ts'
 

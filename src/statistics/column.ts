@@ -7,9 +7,9 @@ import { CountGrid, type Grid } from '../synopsis/grid.ts'
 import type { Statistic } from '../synopsis/names.ts'
 import { isGrid, type Part } from '../synopsis/part.ts'
 import { isClipped } from '../synopsis/text.ts'
-import { exactIf, type Figure, figureOf, isWide, NOTHING, sumOf, whole } from './arithmetic.ts'
+import { exactIf, type Figure, figureOf, isWide, NOTHING, whole } from './arithmetic.ts'
 import { Distribution } from './distribution.ts'
-import { layersOf } from './pieces.ts'
+import { layersOf, reconcile } from './pieces.ts'
 import { gridMean, quantile } from './quantiles.ts'
 
 /** How the parts of one synopsis are to be read. */
@@ -21,9 +21,6 @@ export interface Footing {
   readonly mixed: boolean
   readonly estimator?: Estimator
 }
-
-/** Standard errors between a grid's total and its column's count, past which they do not count the same things. */
-const DISAGREEMENT = 4.5
 
 const distributions = new WeakMap<Grid, { inputs: unknown[]; distribution: Distribution }>()
 
@@ -87,23 +84,23 @@ export class ColumnStatistics {
     const count = readPart(this.part('present'), this.footing)
     if (count.value === 0) return exactIf(this.footing.sound, exactly<number>(null))
     const { reading: sum, sound, wide } = this.signedSum()
-    const { span, distribution } = this
+    const known = sum.standardError === 0 && count.standardError === 0
+    const { span } = this
+    // Without a key there are no pairs to check, so exact sums need no grid.
+    const distribution = known && !wide && !this.footing.keyed && this.class !== 'time' ? undefined : this.distribution
     const candidates: Reading[] = distribution ? [gridMean(distribution)] : []
     // A standing synopsis has no sums of times.
     if (this.class !== 'time' || !distribution || this.part('positive') || this.part('negative')) {
       const offset = sum.value / count.value
-      const known = sum.standardError === 0 && count.standardError === 0
       const value = known ? (pivot * count.value + sum.value) / count.value : pivot + offset
       const standardError = Math.hypot(sum.standardError, offset * count.standardError) / count.value
       // A sum that overflowed says nothing of the mean.
       const overflowed = Math.abs(sum.value) >= 1e270 && distribution !== undefined
       if (!overflowed) candidates.unshift({ value, standardError })
     }
-    const mean = figureOf(
-      combine(candidates),
-      Number(span?.min ?? -Number.MAX_VALUE),
-      Number(span?.max ?? Number.MAX_VALUE),
-    )
+    // Both rest on the count of values, so a mix of them would be less sure than it looks.
+    const [best] = candidates.sort((a, b) => a.standardError - b.standardError)
+    const mean = figureOf(best, Number(span?.min ?? -Number.MAX_VALUE), Number(span?.max ?? Number.MAX_VALUE))
     // A mean of times is rounded to a millisecond, which hides what a wide sum lost.
     return exactIf(sound && (distribution?.traits.sound ?? true) && (!wide || this.class === 'time'), mean)
   }
@@ -133,16 +130,10 @@ export class ColumnStatistics {
     const extent = this.part('extent')
     const unit = grid.axis === 'text' ? 0 : (this.span?.unit ?? this.typeUnit)
     const layers = layersOf(grid, extent instanceof Extent ? extent : undefined, unit, footing.estimator)
-    const pieces = layers.flat()
-    const present = readPart(this.part('present'), footing)
-    const gap = present.value - sumOf(pieces, ({ count }) => count)
-    const gapVariance = present.standardError ** 2 + sumOf(pieces, ({ variance }) => variance)
-    const agree = Math.abs(gap) <= DISAGREEMENT * Math.sqrt(gapVariance)
-    // Generalised least squares: the count and the cells hash different items, so their errors are independent.
-    const reconciled = agree && gapVariance > 0
-    if (reconciled) for (const piece of pieces) piece.count += (gap * piece.variance) / gapVariance
+    // The count and the cells hash different items, so their errors are independent.
+    const agree = reconcile(layers.flat(), readPart(this.part('present'), footing))
     const sound = footing.sound && agree && (grid instanceof CountGrid || !footing.mixed)
-    return new Distribution(layers, { unit, sound, gapVariance: reconciled ? gapVariance : Number.POSITIVE_INFINITY })
+    return new Distribution(layers, { unit, sound })
   }
 
   private signedSum(): { reading: Reading; sound: boolean; wide: boolean } {
@@ -168,15 +159,4 @@ function repeatsAKey(parts: readonly (Part | undefined)[]): boolean {
     for (let at = 1; at < part.words.length; at += 4) keys.push(`${part.words[at]} ${part.words[at + 1]}`)
   }
   return new Set(keys).size < keys.length
-}
-
-/** The best mix of one or two independent readings of one thing. */
-function combine([first, second]: readonly Reading[]): Reading {
-  if (second === undefined || first.standardError === 0) return first
-  if (second.standardError === 0) return second
-  const weight = 1 / (1 + (first.standardError / second.standardError) ** 2)
-  return {
-    value: weight * first.value + (1 - weight) * second.value,
-    standardError: Math.hypot(weight * first.standardError, (1 - weight) * second.standardError),
-  }
 }

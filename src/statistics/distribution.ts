@@ -1,23 +1,12 @@
-import { Z95 } from '../sketch/estimate.ts'
 import type { Reading } from '../sketch/estimators.ts'
-import { exactIf, type Figure, figureOf, firstIndex, nextUp, sumOf } from './arithmetic.ts'
+import { exactIf, type Figure, figureOf, firstIndex, sumOf } from './arithmetic.ts'
 import { type Layer, type Piece, shareBelow } from './pieces.ts'
-
-/** The values from `from` up to, but not including, `to`. */
-export type Range = readonly [from: number, to: number]
-
-/** A count, and how much of its interval's half-width is owed to interpolation. */
-export interface RangeCount extends Figure {
-  interpolated: number
-}
 
 export interface DistributionTraits {
   /** Every value is a multiple of it, or it is 0. */
   readonly unit: number
   /** False if even counts without sketch error may be off, as when two versions of a fragment went in. */
   readonly sound: boolean
-  /** The variance of the gap between the cells' total and the tally that they were reconciled to, if they were. */
-  readonly gapVariance: number
 }
 
 /** How a column's values are spread, with the error of every figure that is read off it. */
@@ -52,9 +41,10 @@ export class Distribution {
     for (const value of Float64Array.from(values).sort()) {
       const last = pieces.at(-1)
       if (last?.from === value) last.count++
-      else if (!Number.isNaN(value)) pieces.push({ from: value, to: value, count: 1, variance: 0, tilt: 0, clump: 1 })
+      else if (!Number.isNaN(value))
+        pieces.push({ from: value, to: value, count: 1, variance: 0, tilt: 0, clump: 1, spike: 0 })
     }
-    return new Distribution([pieces], { unit: 0, sound: true, gapVariance: Number.POSITIVE_INFINITY })
+    return new Distribution([pieces], { unit: 0, sound: true })
   }
 
   get min(): number {
@@ -70,7 +60,7 @@ export class Distribution {
     if (this.merged) return this.merged
     const points = new Map<number, Piece>()
     for (const piece of this.pieces) {
-      if (piece.from < piece.to || (!this.discrete && this.isInterpolated(piece.from))) continue
+      if (piece.from < piece.to || (!this.discrete && !piece.apart && this.isInterpolated(piece.from))) continue
       const same = points.get(piece.from)
       // Only exact counts come in several layers, so there is no variance to add.
       points.set(piece.from, same ? { ...same, count: same.count + piece.count } : piece)
@@ -98,6 +88,14 @@ export class Distribution {
     return new Distribution(layers, this.traits)
   }
 
+  /** With the rows of some values that were counted apart, and are not in this one. */
+  beside({ points, traits }: Distribution): Distribution {
+    return new Distribution([...this.layers, points.map((point) => ({ ...point, apart: true }))], {
+      unit: Math.min(this.traits.unit, traits.unit),
+      sound: this.traits.sound && traits.sound,
+    })
+  }
+
   /** How many rows lie below a value. */
   below(value: number): number {
     let rows = 0
@@ -117,15 +115,16 @@ export class Distribution {
   weigh(weightOf: (piece: Piece) => number, pieces: Iterable<Piece> = this.pieces): Reading {
     let value = 0
     let variance = 0
-    let common = 0
+    const common = new Map<Piece['gap'], number>()
     for (const piece of pieces) {
       const weight = weightOf(piece)
       value += weight * piece.count
       if (piece.variance === 0) continue
       variance += weight * weight * piece.variance
-      common += weight * piece.variance
+      common.set(piece.gap, (common.get(piece.gap) ?? 0) + weight * piece.variance)
     }
-    const left = Math.max(variance - (common * common) / this.traits.gapVariance, 1e-12 * variance)
+    const explained = sumOf(common, ([gap, shared]) => (gap ? (shared * shared) / gap.variance : 0))
+    const left = Math.max(variance - explained, 1e-12 * variance)
     return { value, standardError: Number.isNaN(left) ? Number.MAX_VALUE : Math.sqrt(left) }
   }
 
@@ -138,75 +137,4 @@ export class Distribution {
       ),
     )
   }
-
-  /**
-   * How many rows lie in these ranges, which rise and do not overlap. A single value inside a wider piece is taken to
-   * have `rowsPerValue` rows, and may have none or all of the piece's.
-   */
-  count(ranges: readonly Range[], rowsPerValue = 1): RangeCount {
-    const shares = new Map<Piece, number>()
-    const errors = { random: 0, clumped: 0, included: 0, excluded: 0 }
-    for (const layer of this.layers) {
-      let clumped = 0
-      for (const [piece, { share, cut, singled }] of this.overlaps(layer, ranges, rowsPerValue)) {
-        shares.set(piece, share)
-        if (!cut) continue
-        // A cut errs like a Brownian bridge. Even one at the very edge of a piece may misplace one clump.
-        const spread = Math.max(share * (1 - share) * piece.count, 0.25)
-        errors.random += spread
-        clumped += singled ? Number.POSITIVE_INFINITY : spread * (piece.clump - 1)
-        errors.included += share * piece.count
-        errors.excluded += (1 - share) * piece.count
-      }
-      // Layers see the same data, so their clumps lie in the same places.
-      errors.clumped += Math.sqrt(clumped)
-    }
-    const { value, standardError } = this.weigh((piece) => shares.get(piece) ?? 0, shares.keys())
-    const margin = Z95 * Math.sqrt(errors.random + errors.clumped ** 2)
-    const [down, up] = [Math.min(margin, errors.included), Math.min(margin, errors.excluded)]
-    return {
-      value,
-      low: Math.max(0, value - Math.hypot(down, Z95 * standardError)),
-      high: value + Math.hypot(up, Z95 * standardError),
-      exact: this.traits.sound && standardError === 0 && errors.random === 0,
-      interpolated: Math.max(down, up),
-    }
-  }
-
-  private overlaps(layer: Layer, ranges: readonly Range[], rowsPerValue: number): Map<Piece, Overlap> {
-    const { unit } = this.traits
-    const found = new Map<Piece, Overlap>()
-    ranges.forEach(([from, to], r) => {
-      for (
-        let i = firstIndex(layer.length, (at) => layer[at].to >= from);
-        i < layer.length && layer[i].from < to;
-        i++
-      ) {
-        const piece = layer[i]
-        const overlap = found.get(piece) ?? { share: 0, cut: false, singled: false }
-        const share = shareBelow(piece, to, unit) - shareBelow(piece, from, unit)
-        if (unit > 0 && share === 0) continue
-        const oneValue = unit > 0 ? 0 : Math.min(rowsPerValue / piece.count, 0.5)
-        const cut = from > piece.from || to <= piece.to
-        const only = cut && nextUp(from) === to
-        const allBut = r > 0 && ranges[r - 1][1] >= piece.from && nextUp(ranges[r - 1][1]) === from && cut
-        overlap.share = Math.min(
-          Math.max(overlap.share + share + (only ? oneValue : 0) - (allBut ? oneValue : 0), 0),
-          1,
-        )
-        overlap.cut ||= cut
-        overlap.singled ||= only || allBut
-        found.set(piece, overlap)
-      }
-    })
-    return found
-  }
-}
-
-interface Overlap {
-  share: number
-  /** Some range ends inside the piece. */
-  cut: boolean
-  /** One of the piece's values is picked out, or left out. */
-  singled: boolean
 }

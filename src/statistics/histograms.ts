@@ -1,9 +1,11 @@
 /** The five histograms of Ntarmos et al., all read off one distribution. */
+
 import { domainEdge } from '../synopsis/cells.ts'
 import { nextUp, sumOf } from './arithmetic.ts'
-import type { Distribution, Range, RangeCount } from './distribution.ts'
+import type { Distribution } from './distribution.ts'
 import { frequentValues } from './frequencies.ts'
 import { valueAt } from './quantiles.ts'
+import { countRanges, type Range, type RangeCount } from './range-count.ts'
 
 export interface Bucket {
   readonly from: number
@@ -32,7 +34,7 @@ function bucketsAt(distribution: Distribution, starts: readonly number[], end: n
   const edges = [...new Set(starts)]
   return edges.map((from, i) => {
     const bounds = { from, to: edges[i + 1] ?? end, closed: i === edges.length - 1 }
-    return { ...bounds, count: distribution.count([rangeOf(bounds)]) }
+    return { ...bounds, count: countRanges(distribution, [rangeOf(bounds)]) }
   })
 }
 
@@ -89,32 +91,37 @@ function equiDepth(distribution: Distribution, { low, high, buckets }: Frame): B
  */
 function maxDiff(distribution: Distribution, { low, high, buckets }: Frame): Bucket[] {
   const { unit } = distribution.traits
-  const cells = distribution.discrete ? distribution.points : distribution.pieces
-  const starts = [...new Set(cells.map(({ from }) => from))].sort((a, b) => a - b)
-  const ends = new Map(cells.map(({ from, to }) => [from, to]))
-  const inside = starts.filter((from) => (ends.get(from) ?? from) >= low && from <= high)
-  const frequencies = inside.map((from, i) => {
-    const to = Math.min(ends.get(from) ?? from, inside[i + 1] ?? Number.POSITIVE_INFINITY)
-    const rows =
-      distribution.below(Math.min(nextUp(to), inside[i + 1] ?? Number.POSITIVE_INFINITY)) - distribution.below(from)
+  const cuts = distribution.pieces.flatMap(({ from, to }) => [from, Math.max(to + unit, nextUp(to))])
+  const edges = [...new Set(cuts)].sort((a, b) => a - b)
+  const stretches = edges.slice(1).flatMap((end, i) => {
+    const start = edges[i]
+    const rows = distribution.below(end) - distribution.below(start)
     // Without a unit, the values in a cell cannot be counted, and the cell stands for one.
-    return unit > 0 ? rows / ((to - from) / unit + 1) : rows
+    const frequency = unit > 0 ? rows / ((end - start) / unit) : rows
+    return rows > 0 && end > low && start <= high ? [{ start, frequency }] : []
   })
-  const steps = inside.slice(1).map((start, i) => ({ start, size: Math.abs(frequencies[i + 1] - frequencies[i]) }))
+  const steps = stretches
+    .slice(1)
+    .map(({ start, frequency }, i) => ({ start, size: Math.abs(frequency - stretches[i].frequency) }))
   const chosen = steps.sort((a, b) => b.size - a.size).slice(0, buckets - 1)
   return bucketsAt(distribution, [low, ...chosen.map(({ start }) => start).sort((a, b) => a - b)], high)
 }
 
+/** Three quarters of the buckets, or the paper's ten if that is more, so long as one is left for the other rows. */
+function mostSingles(buckets: number): number {
+  return Math.min(Math.max(Math.floor(0.75 * buckets), 10), buckets - 1)
+}
+
 /**
- * Compressed(V,F): the most frequent values get buckets of their own, up to three quarters of all, and the other rows
- * get equi-depth buckets. Those may span a single value's bucket, and do not count its rows.
+ * Compressed(V,F): the most frequent values get buckets of their own, and the other rows get equi-depth buckets. Those
+ * may span a single value's bucket, and do not count its rows.
  */
 function compressed(distribution: Distribution, frame: Frame): Bucket[] {
   const { low, high, buckets } = frame
   const inside = distribution.points.filter(({ from }) => from >= low && from <= high)
   const rows = distribution.below(nextUp(high)) - distribution.below(low)
   const allFit = inside.length <= buckets && sumOf(inside, ({ count }) => count) >= rows * (1 - 1e-12)
-  const singles = allFit ? inside : frequentValues(distribution, inside, Math.floor(0.75 * buckets))
+  const singles = allFit ? inside : frequentValues(distribution, inside, mostSingles(buckets))
   const own = singles.flatMap(({ from }) => bucketsAt(distribution, [from], from))
   if (allFit && own.length > 0) return own
   const rest = distribution.without(new Set(singles.map(({ from }) => from)))

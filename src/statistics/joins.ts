@@ -1,9 +1,11 @@
 /** How many pairs of rows, one from each of two distributions, satisfy a comparison. */
+
 import { Z95 } from '../sketch/estimate.ts'
 import { clamp, exactIf, type Figure, figureOf, isWide, nextUp, sumOf } from './arithmetic.ts'
 import type { Distribution } from './distribution.ts'
 import { coarsest } from './frequencies.ts'
 import type { Piece } from './pieces.ts'
+import { countRanges } from './range-count.ts'
 
 /** Values at which a piece that holds many is sampled. */
 const SAMPLES = 4
@@ -17,26 +19,33 @@ function jointError(a: number, b: number, twins: boolean): number {
   return twins ? a + b : Math.hypot(a, b)
 }
 
-/** Each value that has a count of its own on both sides, with the pairs that it makes. */
-export function matchesOf(a: Distribution, b: Distribution): Map<number, number> {
+/**
+ * An equi-join of two distributions that have a cell for each value. If they are of a sample of the values, `chanceOf`
+ * gives the chance that a value with these counts is in it, and the estimate is Horvitz and Thompson's.
+ */
+export function equalPairs(
+  a: Distribution,
+  b: Distribution,
+  twins: boolean,
+  chanceOf = (_inA: number, _inB: number): number => 1,
+): Figure {
   const counts = new Map(b.points.map(({ from, count }) => [from, count]))
-  return new Map(
-    a.points.filter(({ from }) => counts.has(from)).map(({ from, count }) => [from, count * (counts.get(from) ?? 0)]),
-  )
-}
-
-/** An equi-join of two distributions that have a cell for each value. */
-export function equalPairs(a: Distribution, b: Distribution, twins: boolean): Figure {
-  const matches = matchesOf(a, b)
+  const matches = new Map<number, number>()
+  let sampling = 0
+  for (const { from, count } of a.points) {
+    const other = counts.get(from)
+    if (other === undefined) continue
+    const chance = chanceOf(count, other)
+    matches.set(from, (count * other) / chance)
+    sampling += (1 - chance) * ((count * other) / chance) ** 2
+  }
   const [errorOfA, errorOfB] = [a, b].map(
     (side) =>
       side.weigh(({ from, count }) => (count > 0 ? (matches.get(from) ?? 0) / count : 0), side.points).standardError,
   )
   const value = sumOf(matches.values(), (pairs) => pairs)
-  return exactIf(
-    isSound(a, b) && !isWide(value),
-    figureOf({ value, standardError: jointError(errorOfA, errorOfB, twins) }, 0),
-  )
+  const standardError = Math.hypot(jointError(errorOfA, errorOfB, twins), Math.sqrt(sampling))
+  return exactIf(isSound(a, b) && !isWide(value), figureOf({ value, standardError }))
 }
 
 /**
@@ -48,7 +57,7 @@ export function equalPairsByCell(a: Distribution, distinctInA: number, b: Distri
   let value = 0
   let high = 0
   for (const { from, to, count } of coarsest(a)) {
-    const others = b.count([[from, nextUp(to)]], b.total / Math.max(distinctInB, 1))
+    const others = countRanges(b, [[from, nextUp(to)]], b.total / Math.max(distinctInB, 1))
     const room = from === to ? 1 : unit > 0 ? (to - from) / unit + 1 : Number.POSITIVE_INFINITY
     const values = Math.max((count * distinctInA) / a.total, (others.value * distinctInB) / b.total)
     value += (count * others.value) / clamp(values, 1, room)

@@ -1,10 +1,10 @@
 /** From the cells of a grid to stretches of values, each with its count and with what is known of its inside. */
-import type { Estimator } from '../sketch/estimators.ts'
+import type { Estimator, Reading } from '../sketch/estimators.ts'
 import { compareNodes } from '../synopsis/by-node.ts'
 import { type Axis, type Cells, cellRange, domainEdge } from '../synopsis/cells.ts'
 import { type Extent, type Span, widen } from '../synopsis/extent.ts'
 import { CountGrid, type FragmentCounts, type Grid } from '../synopsis/grid.ts'
-import { clamp, isWide, nextUp } from './arithmetic.ts'
+import { clamp, isWide, nextUp, sumOf } from './arithmetic.ts'
 
 export interface Piece {
   /** The least and the greatest value that it can hold. On a text axis, values are hashes. */
@@ -17,7 +17,13 @@ export interface Piece {
   tilt: number
   /** How many rows move together: 1 if rows fall independently, `count` if all may share one value. */
   clump: number
+  /** Rows beyond what the neighbouring cells suggest. They may well share one value. */
+  spike: number
+  /** Shared by the run of pieces that was reconciled to one total: the variance of their gap from it. */
+  gap?: { readonly variance: number }
   readonly label?: string
+  /** Its value was counted apart, so a wider piece around it has none of its rows. */
+  readonly apart?: boolean
 }
 
 /** Pieces in rising order that do not overlap. */
@@ -25,6 +31,10 @@ export type Layer = readonly Piece[]
 
 /** Cells on each side whose roughness stands for a cell's own. */
 const WINDOW = 6
+/** Standard errors by which a cell must exceed its neighbours to be taken for more than chance. */
+const SPIKE = 4
+/** Standard errors between cells and their total, past which they do not count the same things. */
+const DISAGREEMENT = 4.5
 
 /** The index of the first multiple of `unit` at or above `value`. */
 export function stepsTo(value: number, unit: number): number {
@@ -65,7 +75,7 @@ function pieceOf(axis: Axis, cells: Cells, i: number, span: Span | undefined, un
     const last = -stepsTo(-to, unit) * unit
     if (first <= last) [from, to] = [first + 0, last + 0]
   }
-  return { from, to: Math.max(from, to), count: 0, variance: 0, tilt: 0, clump: 1, label: cells.labels?.[i] }
+  return { from, to: Math.max(from, to), count: 0, variance: 0, tilt: 0, clump: 1, spike: 0, label: cells.labels?.[i] }
 }
 
 /** Fragments that chose the same shift share their cells, and make one layer. */
@@ -108,6 +118,8 @@ function inferInsides(layer: Layer, unit: number): void {
       piece.tilt = clamp(slope / (2 * piece.count), -1, 1)
     }
     const expected = ((before ?? after ?? 0) + (after ?? before ?? 0)) / 2
+    if ((piece.count - expected) ** 2 > SPIKE ** 2 * (piece.count + piece.variance))
+      piece.spike = Math.max(piece.count - expected, 0)
     // The difference between a count and the mean of two others has 1.5 times the variance of one.
     return { excess: (piece.count - expected) ** 2 / 1.5 - piece.variance, count: piece.count }
   })
@@ -121,6 +133,21 @@ function inferInsides(layer: Layer, unit: number): void {
     const clump = Math.max(excess / count, surprises[i].excess / piece.count)
     piece.clump = clump > 1 ? Math.min(clump, Math.max(piece.count, 1)) : 1
   })
+}
+
+/**
+ * Moves the counts toward an independent reading of their total, each by its share of the variance, which is
+ * generalised least squares. If the two are too far apart to count the same things, it says so and moves nothing.
+ */
+export function reconcile(pieces: readonly Piece[], total: Reading): boolean {
+  const size = total.value - sumOf(pieces, ({ count }) => count)
+  const gap = { variance: total.standardError ** 2 + sumOf(pieces, ({ variance }) => variance) }
+  if (Math.abs(size) > DISAGREEMENT * Math.sqrt(gap.variance)) return false
+  for (const piece of gap.variance > 0 ? pieces : []) {
+    piece.count += (size * piece.variance) / gap.variance
+    piece.gap = gap
+  }
+  return true
 }
 
 /** `unit` divides every value, or is 0. */

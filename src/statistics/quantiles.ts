@@ -3,6 +3,7 @@ import type { Reading } from '../sketch/estimators.ts'
 import { clamp, type Figure, firstIndex, isWide, nextUp, sumOf } from './arithmetic.ts'
 import type { Distribution } from './distribution.ts'
 import { type Piece, shareBelow } from './pieces.ts'
+import { countRanges } from './range-count.ts'
 
 const edgesOf = new WeakMap<Distribution, Float64Array>()
 
@@ -29,7 +30,7 @@ export function valueAt(distribution: Distribution, place: number): number {
 function rankMargin(distribution: Distribution, value: number, fraction: number): number {
   const { unit } = distribution.traits
   const { standardError } = distribution.weigh((piece) => shareBelow(piece, value, unit) - fraction)
-  return Math.hypot(Z95 * standardError, distribution.count([[Number.NEGATIVE_INFINITY, value]]).interpolated)
+  return Math.hypot(Z95 * standardError, countRanges(distribution, [[Number.NEGATIVE_INFINITY, value]]).interpolated)
 }
 
 /** SQL's QUANTILE_CONT, which interpolates between two rows, or QUANTILE_DISC. The distribution must not be empty. */

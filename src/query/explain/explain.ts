@@ -12,6 +12,10 @@ import { bindJoin, type Link } from '../sql/bind-join.ts'
 import type { Statement } from '../sql/syntax.ts'
 import { type Side, sampleEqualPairs } from './sample.ts'
 import { readInput, type Scan, scan } from './scan.ts'
+import { sharpen } from './sharpen.ts'
+
+/** As a share of the Cartesian product. */
+const MAX_INEQUALITY_ERROR = 0.005
 
 interface Estimated {
   readonly pairs: Figure
@@ -23,6 +27,7 @@ interface Estimated {
 /** Of the rows that the sides' statistics cover. For `<>` it gives the pairs that are equal. */
 function* comparePairs(op: Link['op'], sides: readonly Side[]): Inquiry<Estimated> {
   const columns = sides.map(({ scan, value }) => scan.of(value))
+  const [a, b] = columns.map(({ distribution }) => distribution)
   const provenance = jointProvenance(sides.map(({ scan }) => scan.provenance))
   const found = (pairs: Figure, method: string, ...assumptions: string[]): Estimated => ({
     pairs,
@@ -30,7 +35,6 @@ function* comparePairs(op: Link['op'], sides: readonly Side[]): Inquiry<Estimate
     assumptions,
     provenance,
   })
-  const [a, b] = columns.map(({ distribution }) => distribution)
   if (columns.some(({ count }) => count.value === 0)) {
     return found(
       exactIf(
@@ -44,14 +48,30 @@ function* comparePairs(op: Link['op'], sides: readonly Side[]): Inquiry<Estimate
     throw refuseCatalog(sides[a ? 1 : 0].scan.input.definition, 'it has no grid of a joined column')
   }
   const twins = sides[0].scan.input.definition.name === sides[1].scan.input.definition.name
-  if (op === '<' || op === '<=') return found(lessPairs(a, b, op === '<=', twins), 'inequality join of two grids')
+  const live = sides.every(({ scan }) => scan.live)
+  if (op === '<' || op === '<=') {
+    const rough = found(lessPairs(a, b, op === '<=', twins), 'inequality join of two grids')
+    // Three standard errors, so that the bound is kept nearly always and not 19 times in 20.
+    if (!live || 1.5 * (rough.pairs.high - rough.pairs.value) <= MAX_INEQUALITY_ERROR * a.total * b.total) return rough
+    const sharpened = function* (): Inquiry<Estimated> {
+      const reads = [provenance]
+      const pairs = lessPairs(
+        yield* sharpen(sides[0], a, reads),
+        yield* sharpen(sides[1], b, reads),
+        op === '<=',
+        twins,
+      )
+      return { ...rough, pairs, provenance: jointProvenance(reads) }
+    }
+    return yield* liveOr(sharpened(), rough)
+  }
   if (a.discrete && b.discrete) return found(equalPairs(a, b, twins), 'equi-join, value by value')
   const rough = found(
     equalPairsByCell(a, columns[0].distinct.value, b, columns[1].distinct.value),
     'equi-join, cell by cell',
     `Values of ${sides.map(({ scan }) => scan.input.alias).join(' and ')} that share a cell are taken to be equally frequent, and to match.`,
   )
-  if (!sides.every(({ scan }) => scan.live)) return rough
+  if (!live) return rough
   const sampled = function* (): Inquiry<Estimated> {
     return { ...(yield* sampleEqualPairs(sides, twins)), method: 'equi-join, from a sample of values', assumptions: [] }
   }

@@ -6,14 +6,12 @@
  */
 import { PeerstatError } from '../../errors.ts'
 import { Z95 } from '../../sketch/estimate.ts'
-import { certain, exactIf, type Figure, plus, scaled, sumOf } from '../../statistics/arithmetic.ts'
+import { certain, exactIf, type Figure, plus } from '../../statistics/arithmetic.ts'
 import type { Distribution } from '../../statistics/distribution.ts'
-import { equalPairs, matchesOf } from '../../statistics/joins.ts'
+import { equalPairs } from '../../statistics/joins.ts'
 import type { Inquiry, Provenance } from '../inquiry.ts'
-import { jointProvenance, type LiveQuery, runLive } from '../live.ts'
-import { columnNamed } from '../names.ts'
+import { drawRows, jointProvenance, type LiveQuery, runLive } from '../live.ts'
 import { call, conjunction, type Expression, HASH_RANGE, isPresent, literal } from '../plan/expression.ts'
-import { columnValue } from '../sql/bind-query.ts'
 import type { Scan } from './scan.ts'
 
 export interface Side {
@@ -56,15 +54,6 @@ function hashesIn(counts: ReadonlyMap<string, Distribution>): number[] {
   return [...counts.values()].flatMap(({ points }) => points.map(({ from }) => from))
 }
 
-function* drawValues(side: Side, reads: Provenance[]): Inquiry<number[]> {
-  const { definition, footing } = side.scan.catalog
-  // Copies of a keyed row must be drawn together. The constant keeps the draw apart from the hash of the value.
-  const keys = footing.keyed ? definition.key.map((id) => columnValue(columnNamed(definition, id))) : []
-  const lot = keys.length > 0 ? call('/', [call('hash', [...keys, literal(1)]), literal(HASH_RANGE)]) : call('draw', [])
-  const rate = DRAWN_ROWS / Math.max(side.scan.of(side.value).count.value, 1)
-  return hashesIn(yield* countHashes(side, call('<', [lot, literal(rate)]), [], reads))
-}
-
 export function* sampleEqualPairs(
   sides: readonly Side[],
   twins: boolean,
@@ -73,14 +62,20 @@ export function* sampleEqualPairs(
   const [small, large] = sides.toSorted((a, b) => distinctOf(a) - distinctOf(b))
   // The larger side is given a list of the smaller side's values when that allows a higher rate than its own size does.
   const listed = distinctOf(small) < 0.95 * MAX_LISTED ? 1 : (0.9 * MAX_LISTED - 2 * DRAWN_ROWS) / distinctOf(small)
-  const rate = Math.min(Math.max(SAMPLED_VALUES / distinctOf(large), listed), 1)
+  const takesAll = distinctOf(large) <= SAMPLED_VALUES + 2 * DRAWN_ROWS
+  const rate = takesAll ? 1 : Math.max(SAMPLED_VALUES / distinctOf(large), listed)
+  const rowsOf = ({ scan, value }: Side): number => Math.max(scan.of(value).count.value, 1)
+  const shares = [small, large].map((side) => Math.min(DRAWN_ROWS / rowsOf(side), 1))
   const reads: Provenance[] = []
-  const drawn =
-    rate < 1 ? [...new Set([...(yield* drawValues(small, reads)), ...(yield* drawValues(large, reads))])] : []
+  const drawn = new Set<number>()
+  for (const [i, side] of rate < 1 ? [small, large].entries() : []) {
+    const counts = yield* countHashes(side, drawRows(side.scan.catalog, shares[i], i), [], reads)
+    for (const hash of hashesIn(counts)) drawn.add(hash)
+  }
 
   const among = (side: Side, hashes: readonly number[]): Expression => call('in', [hashOf(side)], hashes)
   const sampled = (side: Side): Expression =>
-    call('or', [call('<', [hashOf(side), literal(rate * HASH_RANGE)]), among(side, drawn)])
+    call('or', [call('<', [hashOf(side), literal(rate * HASH_RANGE)]), among(side, [...drawn])])
   const grid = (side: Side): Expression[] => [call('%', [hashOf(side), literal(GRIDS)])]
   const inSmall = yield* countHashes(small, sampled(small), grid(small), reads)
   const found = hashesIn(inSmall)
@@ -91,24 +86,24 @@ export function* sampleEqualPairs(
     reads,
   )
 
-  const isDrawn = new Set(drawn)
+  const chanceOf = (a: number, b: number): number => 1 - (1 - rate) * (1 - shares[0]) ** a * (1 - shares[1]) ** b
   let pairs = certain(0)
-  let squares = 0
   for (const [name, a] of inSmall) {
     const b = inLarge.get(name)
-    if (b === undefined) continue
-    const [sure, chance] = [true, false].map((wanted) =>
-      a.only(a.points.filter(({ from }) => isDrawn.has(from) === wanted)),
-    )
-    pairs = plus(plus(pairs, equalPairs(sure, b, twins)), scaled(equalPairs(chance, b, twins), 1 / rate))
-    squares += sumOf(matchesOf(chance, b).values(), (size) => size * size)
+    if (b) pairs = plus(pairs, equalPairs(a, b, twins, chanceOf))
   }
-  // Horvitz and Thompson's variance. A sample with few matches understates it, so two usual values are allowed above.
-  const usual = sides.reduce((product, side) => (product * side.scan.of(side.value).count.value) / distinctOf(side), 1)
-  const [down, up] = [squares, squares + 2 * usual ** 2].map((sum) => (Z95 * Math.sqrt((1 - rate) * sum)) / rate)
+  // A sample says nothing of the values that it missed, so there is room above for a usual one, and for one on each side that is
+  // just rare enough to escape the draw.
+  const missed = (a: number, b: number): number => (Z95 * a * b * Math.sqrt(1 - chanceOf(a, b))) / chanceOf(a, b)
+  const [usualInSmall, usualInLarge] = [small, large].map((side) => rowsOf(side) / distinctOf(side))
+  const room = Math.hypot(
+    missed(usualInSmall, usualInLarge),
+    missed(1 / shares[0], usualInLarge),
+    missed(usualInSmall, 1 / shares[1]),
+  )
   const sound = sides.every(({ scan, value }) => scan.of(value).footing.sound)
   return {
-    pairs: exactIf(sound, plus(pairs, { value: 0, low: -down, high: up, exact: rate === 1 })),
+    pairs: exactIf(sound, plus(pairs, { value: 0, low: 0, high: room, exact: rate === 1 })),
     provenance: jointProvenance(reads),
   }
 }

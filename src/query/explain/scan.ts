@@ -4,10 +4,10 @@ import type { ColumnStatistics } from '../../statistics/column.ts'
 import { RELATION, type Statistic } from '../../synopsis/names.ts'
 import type { ExplainRequest } from '../answers.ts'
 import { type Catalog, nullsWants, readCatalog, type Wants } from '../catalog.ts'
-import { fromCatalog } from '../from-catalog.ts'
 import type { Inquiry, Provenance } from '../inquiry.ts'
 import { allowsLive, liveOr, refuseCatalog, runLive } from '../live.ts'
 import { call, columnsOf, conjunction, conjuncts, type Expression } from '../plan/expression.ts'
+import { fromCatalog } from '../select/from-catalog.ts'
 import type { Input } from '../sql/bind-join.ts'
 
 export interface Scan {
@@ -61,16 +61,21 @@ function fromSynopsis(input: Input, values: readonly Expression[], catalog: Cata
       ? [`The filter on ${input.alias} is taken to be independent of the values that it is joined on.`]
       : []),
   ]
+  const of = (value: Expression): ColumnStatistics => catalog.column(value.op === 'column' ? value.id : '')
+  if (live && values.some((value) => value.op === 'column' && catalog.gridIsPartial(value.id)))
+    return 'a grid lacks some holders'
   return {
     input,
     catalog,
     live,
     rows: counts.length === 0 ? catalog.rows : exactIf(counts.length === 1, whole(scaled(share, catalog.rows.value))),
     nodes: catalog.nodes,
-    of: (value) => catalog.column(value.op === 'column' ? value.id : ''),
+    of,
     share: exactIf(counts.length === 0, share),
     assumptions,
-    provenance: catalog.provenance,
+    get provenance() {
+      return catalog.provenance
+    },
   }
 }
 

@@ -173,7 +173,7 @@ export class Evaluator {
       case 'draw': {
         const out = new Float64Array(rows)
         for (let row = 0; row < rows; row++) {
-          hashPair(this.node.high, this.node.low, 0, this.draws++ | 0)
+          hashPair(this.node.high, this.node.low, Number(constants[0]) | 0, this.draws++ | 0)
           out[row] = (hashed[0] >>> 0) / 2 ** 32
         }
         return out

@@ -109,8 +109,8 @@ const SIGNATURES = {
   hash: (args) => (args.length > 0 ? 'number' : undefined),
   /** The like for the holder. */
   node: takes([], 'number'),
-  /** A number in [0, 1) that is unrelated to the row's values. */
-  draw: takes([], 'number'),
+  /** A number in [0, 1) that is unrelated to the row's values. The constant seeds it. */
+  draw: takes([], 'number', (seeds) => seeds.length === 1 && numbers(seeds)),
 } satisfies Record<string, Signature>
 
 export type Operator = keyof typeof SIGNATURES

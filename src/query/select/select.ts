@@ -1,15 +1,15 @@
 /** Answers a SELECT: from the catalog where that is about as good as asking the holders, else live. */
-import type { RelationDefinition } from '../synopsis/definition.ts'
-import type { QueryAnswer, QueryRequest } from './answers.ts'
-import { readCatalog, type Wants } from './catalog.ts'
+import type { RelationDefinition } from '../../synopsis/definition.ts'
+import type { QueryAnswer, QueryRequest } from '../answers.ts'
+import { readCatalog, type Wants } from '../catalog.ts'
+import type { Inquiry } from '../inquiry.ts'
+import { allowsLive, liveOr, refuseCatalog, refuseLive } from '../live.ts'
+import { columnsOf } from '../plan/expression.ts'
+import { bindQuery } from '../sql/bind-query.ts'
+import type { Statement } from '../sql/syntax.ts'
 import { catalogWants, fromCatalog } from './from-catalog.ts'
 import { fromLive } from './from-live.ts'
-import type { Inquiry } from './inquiry.ts'
-import { allowsLive, liveOr, refuseCatalog, refuseLive } from './live.ts'
-import { columnsOf } from './plan/expression.ts'
 import { resultOf } from './result.ts'
-import { bindQuery } from './sql/bind-query.ts'
-import type { Statement } from './sql/syntax.ts'
 
 export function* answerQuery(
   request: QueryRequest,

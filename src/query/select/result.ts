@@ -1,14 +1,15 @@
 /** From groups and their aggregates to the rows of an answer: expressions over them, HAVING, ORDER BY and LIMIT. */
-import type { Estimate } from '../sketch/estimate.ts'
-import type { Batch, TypeClass, Vector } from '../synopsis/batch.ts'
-import { compareText } from '../synopsis/text.ts'
-import type { Aggregated, Plain, QueryAnswer } from './answers.ts'
-import type { Provenance } from './inquiry.ts'
-import { formatTime } from './plan/calendar.ts'
-import { Evaluator, type Scalar, scalarAt, vectorOf } from './plan/evaluate.ts'
-import { type Constant, columnsOf, type Expression } from './plan/expression.ts'
-import { classOfAggregate } from './sql/aggregates.ts'
-import { aggregateSlot, keySlot, type Query } from './sql/bind-query.ts'
+import type { Estimate } from '../../sketch/estimate.ts'
+import { isWide } from '../../statistics/arithmetic.ts'
+import type { Batch, TypeClass, Vector } from '../../synopsis/batch.ts'
+import { compareText } from '../../synopsis/text.ts'
+import type { Aggregated, Plain, QueryAnswer } from '../answers.ts'
+import type { Provenance } from '../inquiry.ts'
+import { formatTime } from '../plan/calendar.ts'
+import { Evaluator, type Scalar, scalarAt, vectorOf } from '../plan/evaluate.ts'
+import { type Constant, columnsOf, type Expression } from '../plan/expression.ts'
+import { classOfAggregate } from '../sql/aggregates.ts'
+import { aggregateSlot, keySlot, type Query } from '../sql/bind-query.ts'
 
 export interface Group {
   readonly key: readonly Scalar[]
@@ -33,6 +34,11 @@ export function aggregatedOf(
   typeClass: TypeClass | undefined,
 ): Aggregated {
   return { value: plainOf(value, typeClass), low: plainOf(low, typeClass), high: plainOf(high, typeClass), exact }
+}
+
+/** JSON would print a 64-bit integer key rounded, even one that float64 holds. */
+function withAllDigits(key: Scalar): Scalar {
+  return typeof key === 'number' && isWide(key) && Math.abs(key) <= 2 ** 64 ? [key, 0] : key
 }
 
 /** Neither is NULL. */
@@ -141,7 +147,7 @@ export function resultOf(query: Query, { groups, provenance }: Gathering): Query
   const columns = query.outputs.map(({ value }): (Aggregated | Plain)[] => {
     if (batch.inputsOf(value).length === 0) {
       const keys = batch.values(value)
-      return kept.map((row) => plainOf(keys[row], value.class))
+      return kept.map((row) => plainOf(withAllDigits(keys[row]), value.class))
     }
     const estimates = batch.estimates(value)
     return kept.map((row) => aggregatedOf(estimates[row], value.class))

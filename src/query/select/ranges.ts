@@ -1,11 +1,11 @@
 /** A filter on one column as ranges of its grid's axis. */
-import { hashed, hashText } from '../sketch/hash.ts'
-import { isWide, nextUp } from '../statistics/arithmetic.ts'
-import type { Range } from '../statistics/distribution.ts'
-import { textKey } from '../synopsis/cells.ts'
-import { Evaluator, type Scalar, vectorOf } from './plan/evaluate.ts'
-import type { Column, Constant, Expression } from './plan/expression.ts'
-import { isComparison } from './plan/number-operators.ts'
+import { hashed, hashText } from '../../sketch/hash.ts'
+import { isWide, nextUp } from '../../statistics/arithmetic.ts'
+import type { Range } from '../../statistics/range-count.ts'
+import { textKey } from '../../synopsis/cells.ts'
+import { Evaluator, type Scalar, vectorOf } from '../plan/evaluate.ts'
+import type { Column, Constant, Expression } from '../plan/expression.ts'
+import { isComparison } from '../plan/number-operators.ts'
 
 export interface Selection {
   /** Rising, and apart. */

@@ -1,18 +1,16 @@
 /** The groups of a query, from its holders. */
-import type { Estimate } from '../sketch/estimate.ts'
-import { ColumnStatistics } from '../statistics/column.ts'
-import { gridMean } from '../statistics/quantiles.ts'
-import type { Statistic } from '../synopsis/names.ts'
-import { type Catalog, readCatalog } from './catalog.ts'
-import { type Grouped, readAggregate, STATISTICS } from './from-catalog.ts'
-import type { Inquiry } from './inquiry.ts'
-import { type LiveGroup, type LiveQuery, runLive } from './live.ts'
-import { type Constant, call, columnsOf, type Expression, literal } from './plan/expression.ts'
+import type { Estimate } from '../../sketch/estimate.ts'
+import { ColumnStatistics } from '../../statistics/column.ts'
+import { gridMean } from '../../statistics/quantiles.ts'
+import type { Statistic } from '../../synopsis/names.ts'
+import { type Catalog, readCatalog } from '../catalog.ts'
+import type { Inquiry } from '../inquiry.ts'
+import { type LiveGroup, type LiveQuery, runLive, SPREAD } from '../live.ts'
+import { type Constant, call, columnsOf, type Expression, literal } from '../plan/expression.ts'
+import { type Grouped, readAggregate, STATISTICS } from './aggregates.ts'
 import type { Gathering } from './result.ts'
 
 type Reader = (group: LiveGroup) => Estimate<Constant>
-
-const SPREAD: readonly Statistic[] = ['present', 'extent', 'grid']
 
 /**
  * A value near the mean of each of these. An estimated sum errs in proportion to the size of its terms, so summing

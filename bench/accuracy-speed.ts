@@ -1,0 +1,52 @@
+/** Times the work that is done without a network: a holder's run of a plan, and an answer from a cached synopsis. */
+import { prepare } from '../src/query/request.ts'
+import { BATCH_ROWS } from '../src/synopsis/batch.ts'
+import { batchOf } from '../src/synopsis/rows.ts'
+import { dataset, Oracle } from '../test/support/oracle-duckdb.ts'
+import { holding, LocalNetwork, runPlan } from '../test/support/oracle-network.ts'
+import { printHeader, printRow } from './accuracy-table.ts'
+
+const LIVE = [
+  'SELECT origin, COUNT(*), AVG(delay) FROM r WHERE distance > 500 GROUP BY origin',
+  "SELECT DATE_TRUNC('month', date), SUM(distance) FROM r WHERE delay > 0 AND origin LIKE 'S%' GROUP BY 1",
+  'SELECT origin, destination, COUNT(*), MAX(delay) FROM r WHERE delay > 0 GROUP BY 1, 2',
+]
+const CATALOG = ['SELECT COUNT(*), SUM(delay) FROM r', 'SELECT MEDIAN(distance) FROM r']
+
+function medianMs(runs: number, work: () => void): string {
+  const times = Array.from({ length: runs }, () => {
+    const start = performance.now()
+    work()
+    return performance.now() - start
+  })
+  return `${times.sort((a, b) => a - b)[runs >> 1].toFixed(2)} ms`
+}
+
+const oracle = await Oracle.open()
+const rows = await oracle.table('r', `FROM ${dataset('flights-3m.parquet')} LIMIT 600000`)
+oracle.close()
+const pieces = Array.from({ length: Math.ceil(rows.length / BATCH_ROWS) }, (_, i) =>
+  batchOf(rows.slice(i * BATCH_ROWS, (i + 1) * BATCH_ROWS)),
+)
+const fragments = [[], ['id']].map((key) =>
+  holding(
+    0,
+    pieces[0].columns,
+    pieces.map(({ batch }) => batch),
+    { key },
+  ),
+)
+
+printHeader('Query', 'No key', 'Keyed')
+for (const sql of [...LIVE, ...CATALOG]) {
+  const prepared = await prepare({ kind: 'query', sql })
+  const times = fragments.map((fragment) => {
+    const network = new LocalNetwork([fragment])
+    network.drive(prepared)
+    const need = network.log.at(-1)?.need
+    return need?.source === 'live'
+      ? medianMs(9, () => runPlan(need.plan, fragment))
+      : medianMs(501, () => network.drive(prepared))
+  })
+  printRow(`\`${sql}\``, ...times)
+}

@@ -1,0 +1,83 @@
+import { certain, exactIf, isWide } from '../../statistics/arithmetic.ts'
+import type { Distribution } from '../../statistics/distribution.ts'
+import type { Inquiry } from '../inquiry.ts'
+import { drawRows, jointProvenance, runLive, SPREAD } from '../live.ts'
+import { type Column, call, conjunction, type Expression, literal, onlyIf } from '../plan/expression.ts'
+
+import { type Counted, type Drawn, draw, type Ends, type Job, singlesOf } from './job.ts'
+
+/** As many as surely fit a grid with a cell for each. */
+const DRAWN_ROWS = 850
+
+function between(value: Column, { low, high }: Ends): Expression {
+  return call('and', [call('>=', [value, literal(low, value.class)]), call('<=', [value, literal(high, value.class)])])
+}
+
+/** Has the holders count into buckets whose edges are settled, which takes no interpolation. */
+function* recount(job: Job, buckets: readonly Counted[]): Inquiry<Omit<Drawn, 'nulls'>> {
+  const { column, request, catalog } = job
+  const singles = singlesOf(job, buckets)
+  const starts = buckets.filter(({ from, to }) => from < to || !singles.includes(from)).map(({ from }) => from)
+  const ends = { low: buckets[0].from, high: Math.max(...buckets.map(({ to }) => to)) }
+  const item = request.of === 'nodes' ? call('node', []) : column
+  const { groups, footing, provenance } = yield* runLive(catalog, {
+    filter: conjunction([job.filter, between(column, ends)]),
+    groups: [call('bucket', [column], starts), onlyIf(call('in', [column], singles), column)],
+    measures: request.of === 'rows' ? [] : [[item, ['distinct']]],
+  })
+  const counted = buckets.map((bucket) => {
+    const isSingle = bucket.from === bucket.to && singles.includes(bucket.from)
+    const place = starts.indexOf(bucket.from) + 1
+    const group = groups.find(({ key }) => (isSingle ? key[1] === bucket.from : key[0] === place && key[1] === null))
+    const count = group && (request.of === 'rows' ? group.rows : group.of(item).distinct)
+    return { ...bucket, count: exactIf(footing.sound && !isWide(ends.low) && !isWide(ends.high), count ?? certain(0)) }
+  })
+  return { buckets: counted, provenance }
+}
+
+/**
+ * A frequent value that shares a cell cannot be seen in a grid, but turns up more than once in a small sample of rows.
+ * This counts such values apart from the others. It gives nothing if there are none.
+ */
+function* separateFrequent(
+  { filter, catalog }: Job,
+  shown: Expression,
+  rows: number,
+): Inquiry<Distribution | undefined> {
+  const drawn = conjunction([filter, drawRows(catalog, DRAWN_ROWS / rows)])
+  const sample = yield* runLive(catalog, { filter: drawn, measures: [[shown, SPREAD]] })
+  const repeated = sample.groups[0].of(shown).distribution?.points.filter(({ count }) => count > 1) ?? []
+  if (repeated.length === 0) return undefined
+  const isFrequent = call(
+    'in',
+    [shown],
+    repeated.map(({ from }) => from),
+  )
+  const values = [onlyIf(isFrequent, shown), onlyIf(call('not', [isFrequent]), shown)]
+  const { groups } = yield* runLive(catalog, { filter, measures: values.map((value) => [value, SPREAD]) })
+  const [frequent, others] = values.map((value) => groups[0].of(value).distribution)
+  return frequent && others?.beside(frequent)
+}
+
+export function* fromLive(job: Job): Inquiry<Drawn> {
+  const { request, column, filter, range, catalog } = job
+  // Leaving out what is not shown spends all the grid's cells on what is.
+  const shown = range ? onlyIf(between(column, range), column) : column
+  const { groups, provenance } = yield* runLive(catalog, {
+    filter,
+    measures: [
+      [shown, SPREAD],
+      [column, ['nulls']],
+    ],
+  })
+  const nulls = groups[0].of(column).nulls
+  const { distribution, footing } = groups[0].of(shown)
+  const followsValues = request.type !== 'equi-width' && request.type !== 'average-shifted'
+  const coarse = followsValues && distribution?.discrete === false
+  const finer = coarse ? yield* separateFrequent(job, shown, distribution.total) : undefined
+  const buckets = draw(job, finer ?? distribution, footing)
+  const settled = request.of === 'rows' && buckets.every(({ count }) => count.exact)
+  if (settled || buckets.length === 0 || request.type === 'average-shifted') return { buckets, nulls, provenance }
+  const counted = yield* recount(job, buckets)
+  return { buckets: counted.buckets, nulls, provenance: jointProvenance([provenance, counted.provenance]) }
+}

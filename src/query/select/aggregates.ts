@@ -1,0 +1,71 @@
+/** What the catalog's answers and live ones share: the parts that an aggregate needs, and how it is read. */
+
+import { type Estimate, exactly, Z95 } from '../../sketch/estimate.ts'
+import { exactLimit } from '../../sketch/packed.ts'
+import { exactIf } from '../../statistics/arithmetic.ts'
+import type { ColumnStatistics } from '../../statistics/column.ts'
+import type { Statistic } from '../../synopsis/names.ts'
+import type { Catalog } from '../catalog.ts'
+import type { Constant, Expression } from '../plan/expression.ts'
+import type { Aggregate } from '../sql/aggregates.ts'
+import type { Query } from '../sql/bind-query.ts'
+import type { Group } from './result.ts'
+
+export type Grouped = Pick<Query, 'filter' | 'groups' | 'aggregates'>
+
+export interface CatalogGroups {
+  readonly groups: readonly Group[]
+  /** A live query would be no more accurate, or only a little. */
+  readonly adequate: boolean
+}
+
+export const STATISTICS: Record<Aggregate['kind'], readonly Statistic[]> = {
+  rows: [],
+  count: ['present'],
+  distinct: ['distinct'],
+  sum: ['present', 'positive', 'negative'],
+  avg: ['present', 'positive', 'negative', 'extent', 'grid'],
+  min: ['extent'],
+  max: ['extent'],
+  quantile: ['present', 'extent', 'grid'],
+}
+
+export const isNull = (value: Expression | undefined): boolean => value?.op === 'literal' && value.value === null
+
+export function readAggregate(aggregate: Aggregate, column: ColumnStatistics): Estimate<Constant> {
+  switch (aggregate.kind) {
+    case 'distinct':
+      return column.distinct
+    case 'sum':
+      return column.sum
+    case 'avg':
+      return column.average()
+    case 'min':
+    case 'max':
+      return column.extreme(aggregate.kind)
+    case 'quantile':
+      return column.quantile(aggregate.fraction, aggregate.continuous)
+    default:
+      return column.count
+  }
+}
+
+export function ofNoValues({ kind }: Aggregate, sound: boolean): Estimate<Constant> {
+  return exactIf(sound, exactly(kind === 'count' || kind === 'distinct' ? 0 : null))
+}
+
+/** How many times wider than a live query's an interval may be. It admits cells with half the relation's bitmaps. */
+const TOLERANCE = 1.5
+
+/** Whether a figure from the catalog is about as accurate as a live query would make it. */
+export function rivalsLive(
+  { value, low, high, exact }: Estimate<Constant>,
+  catalog: Catalog,
+  isCount: boolean,
+): boolean {
+  if (exact) return true
+  const { bitmaps } = catalog.definition
+  const size = Math.abs(Number(value))
+  if (catalog.liveIsExact || (isCount && size <= exactLimit(bitmaps))) return false
+  return (Number(high) - Number(low)) / 2 <= (TOLERANCE * Z95 * 0.65 * size) / Math.sqrt(bitmaps)
+}

@@ -1,0 +1,71 @@
+/** The groups of a query about one column, when its grid has a cell for each value. */
+
+import { type Estimate, exactly } from '../../sketch/estimate.ts'
+import { certain, exactIf, figureOf, isWide, plus, whole } from '../../statistics/arithmetic.ts'
+import type { Distribution } from '../../statistics/distribution.ts'
+import type { Piece } from '../../statistics/pieces.ts'
+import { gridMean, quantile } from '../../statistics/quantiles.ts'
+import { compareText } from '../../synopsis/text.ts'
+import type { Catalog } from '../catalog.ts'
+import { Evaluator, type Scalar, scalarAt, vectorOf } from '../plan/evaluate.ts'
+import type { Column, Constant } from '../plan/expression.ts'
+import type { Aggregate } from '../sql/aggregates.ts'
+import { type CatalogGroups, type Grouped, isNull, ofNoValues, rivalsLive } from './aggregates.ts'
+
+/** An aggregate of the column over some of its values, each with a cell to itself. */
+function ofPoints(aggregate: Aggregate, some: Distribution): Estimate<Constant> {
+  const { pieces, traits } = some
+  if (pieces.length === 0 || isNull(aggregate.value)) return ofNoValues(aggregate, traits.sound)
+  const sound = traits.sound && !isWide(some.weigh(({ from }) => Math.abs(from)).value)
+  switch (aggregate.kind) {
+    case 'distinct':
+      return exactIf(traits.sound, certain(pieces.length))
+    case 'sum':
+      return exactIf(sound, figureOf(some.weigh(({ from }) => from)))
+    case 'avg':
+      return exactIf(traits.sound, figureOf(gridMean(some), some.min, some.max))
+    case 'quantile':
+      return quantile(some, aggregate.fraction, aggregate.continuous)
+    case 'min':
+    case 'max': {
+      const values =
+        aggregate.value.class === 'text'
+          ? pieces.map(({ label = '' }) => label).sort(compareText)
+          : [some.min, some.max]
+      return exactIf(traits.sound, exactly<Constant>(values[aggregate.kind === 'min' ? 0 : values.length - 1]))
+    }
+    default:
+      return whole(some.rows)
+  }
+}
+
+/** The filter and the keys are evaluated on the column's values themselves, so they may be any expressions. */
+export function ofFewValues(query: Grouped, column: Column, all: Distribution, catalog: Catalog): CatalogGroups {
+  const nulls = catalog.nulls(column.id)
+  const values: Scalar[] = [...all.points.map(({ label, from }) => label ?? from), ...(nulls.high > 0 ? [null] : [])]
+  const batch = { length: values.length, columns: new Map([[column.id, vectorOf(values, column.class)]]) }
+  const evaluator = new Evaluator()
+  const keys = query.groups.map((key) => evaluator.evaluate(key, batch))
+  const found = new Map<string, { key: Scalar[]; points: Piece[]; hasNulls: boolean }>()
+  if (keys.length === 0) found.set('[]', { key: [], points: [], hasNulls: false })
+  for (const row of query.filter ? evaluator.matching(query.filter, batch) : values.keys()) {
+    const key = keys.map((vector) => scalarAt(vector, row))
+    const group = found.get(JSON.stringify(key)) ?? { key, points: [], hasNulls: false }
+    if (values[row] === null) group.hasNulls = true
+    else group.points.push(all.points[row])
+    found.set(JSON.stringify(key), group)
+  }
+  let adequate = !catalog.gridIsPartial(column.id)
+  const groups = Array.from(found.values(), ({ key, points, hasNulls }) => {
+    const some = all.only(points)
+    const rows = whole(hasNulls ? plus(some.rows, nulls) : some.rows)
+    const figures = query.aggregates.map((aggregate) => {
+      const figure = aggregate.kind === 'rows' ? rows : ofPoints(aggregate, some)
+      adequate &&=
+        aggregate.kind === 'sum' ? rivalsLive(figure, catalog, false) : figure.exact || rivalsLive(rows, catalog, true)
+      return exactIf(!evaluator.rounded, figure)
+    })
+    return { key, figures }
+  })
+  return { groups, adequate }
+}
