@@ -1,6 +1,7 @@
 import * as Plot from '@observablehq/plot'
 import { parseHTML } from 'linkedom'
 import type { HistogramAnswer } from '../query/answers.ts'
+import { counted } from './format.ts'
 import { histogramPlot } from './histogram-plot.ts'
 
 /** Characters that XML does not allow at all. */
@@ -14,9 +15,13 @@ export function svgOf(options: Plot.PlotOptions): string {
   return svg.outerHTML.replace(NOT_XML, '\ufffd')
 }
 
+const LOOK = { width: 800, height: 440, barColor: '#6f9bd8', singleColor: '#d98324', intervalColor: '#222' }
+
 export function histogramSvg(answer: HistogramAnswer): string {
-  const options = histogramPlot(answer, { width: 800, height: 420, barColor: '#4269d0', intervalColor: '#222' })
-  const title = `${answer.relation}: ${answer.type} histogram over ${answer.nodes} nodes${answer.complete ? '' : ' (incomplete)'}, with 95% intervals`
+  const { relation, type, nodes, complete, buckets } = answer
+  const options = histogramPlot(answer, LOOK)
+  const exact = buckets.every(({ count }) => count.exact)
+  const title = `${relation}: ${type} histogram over ${counted(nodes, 'node')}${complete ? '' : ' (incomplete)'}, ${exact ? 'exact' : 'with 95% intervals'}`
   return svgOf({
     ...options,
     marks: [...(options.marks ?? []), Plot.text([title], { frameAnchor: 'top-right', dy: -25 })],

@@ -9,6 +9,7 @@ import type { Node } from '../node.ts'
 import { sameOriginOnly, tokenOnly } from './guard.ts'
 import { Metrics } from './metrics.ts'
 import { openApi } from './openapi.ts'
+import { pages } from './pages.ts'
 import { ROUTES, type Route } from './routes.ts'
 
 export const MAX_BODY_BYTES = 2 ** 20
@@ -33,6 +34,7 @@ export function apiListener(node: Node): RequestListener {
   const app = new Hono<{ Bindings: HttpBindings }>()
   const guard = tokenOnly(node.token)
   app.use(sameOriginOnly)
+  app.route('/', pages())
   app.get('/health', (context) => context.json({ status: 'ok' }))
   app.get('/v1/openapi.json', (context) => context.json(openApi(node.api)))
   app.get('/metrics', guard, async (context) =>

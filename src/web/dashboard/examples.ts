@@ -1,0 +1,21 @@
+import type { RelationSummary } from '../../libp2p/asking.ts'
+
+/** Always quoted, because a plain name may be a word of SQL. */
+const quoted = (name: string): string => `"${name.replaceAll('"', '""')}"`
+
+/** Statements to start from, about the largest relation. */
+export function examplesOf(relations: readonly Pick<RelationSummary, 'name' | 'rows' | 'columns'>[]): string[] {
+  const [largest] = relations.toSorted((a, b) => (b.rows.value ?? 0) - (a.rows.value ?? 0))
+  if (largest === undefined) return []
+  const from = `FROM ${quoted(largest.name)}`
+  const [number, text] = [['integer', 'decimal'], ['text']].map((types) => {
+    const column = largest.columns.find(({ type }) => types.includes(type))
+    return column && quoted(column.name)
+  })
+  const average = number ? `, AVG(${number})` : ''
+  return [
+    `SELECT COUNT(*)${average}${number ? `, MEDIAN(${number})` : ''} ${from}`,
+    text && `SELECT ${text}, COUNT(*)${average} ${from} GROUP BY 1 ORDER BY 2 DESC LIMIT 10`,
+    number && `EXPLAIN SELECT * ${from} WHERE ${number} > 0`,
+  ].filter((sql) => sql !== undefined)
+}

@@ -1,0 +1,61 @@
+import { html, nothing, type TemplateResult } from 'lit-html'
+import type { Status } from '../../../node/status.ts'
+import { formatDuration, formatNumber } from '../../format.ts'
+import type { Reading } from '../poller.ts'
+import { type Content, facts, trouble, warnings } from './figures.ts'
+import { funnels, shortId } from './funnel.ts'
+import { table } from './table.ts'
+
+const ALONE = html`<div class="prose">
+  <p>This node knows no other. Print an invite here, and start another node with it:</p>
+  <pre>peerstat invite
+peerstat start --join INVITE</pre>
+</div>`
+
+/** The peer's id is shown beside its addresses, so they need not repeat it. */
+function addressList(addresses: readonly string[]): Content {
+  return addresses.map((address) => html`<code class="line">${address.replace(/\/p2p\/[^/]*$/, '')}</code>`)
+}
+
+function peerTable(peers: Status['peers']): TemplateResult {
+  return table(
+    'Peers',
+    [
+      { title: 'Peer', cell: ({ peerId }) => html`<code title=${peerId}>${shortId(peerId)}</code>` },
+      {
+        title: 'State',
+        cell: ({ connected }) =>
+          html`<span class="health ${connected ? '' : 'idle'}">${connected ? 'connected' : 'known'}</span>`,
+      },
+      { title: 'Addresses', cell: ({ addresses }) => addressList(addresses) },
+    ],
+    peers.toSorted((a, b) => shortId(a.peerId).localeCompare(shortId(b.peerId))),
+    ({ peerId }) => peerId,
+  )
+}
+
+function details(status: Status): TemplateResult {
+  return html`${warnings(status.warnings)}
+    <div class="pair">
+      <section class="card">
+        <h2>This node</h2>
+        ${facts('list', {
+          'Peer id': html`<code>${status.peerId}</code>`,
+          Listening: addressList(status.addresses),
+          Folder: html`<code>${status.dir}</code>`,
+          Running: `${formatDuration(1000 * Math.round(status.uptimeMs / 1000))}, version ${status.version}`,
+          Refresh: `every ${formatDuration(status.refreshMs)}`,
+          'Live queries': status.liveQueries ? 'answered' : 'declined',
+        })}
+      </section>
+      <section class="card">
+        <h2>Peers <span class="badge">${formatNumber(status.peers.length)}</span></h2>
+        ${status.peers.length > 0 ? peerTable(status.peers) : ALONE}
+      </section>
+    </div>
+    ${funnels(status)}`
+}
+
+export function networkView(status: Reading<Status>): TemplateResult {
+  return html`<h1 tabindex="-1">Network</h1>${trouble(status)} ${status.value ? details(status.value) : nothing}`
+}

@@ -1,0 +1,43 @@
+import { html, nothing, type TemplateResult } from 'lit-html'
+import { repeat } from 'lit-html/directives/repeat.js'
+import type { RelationSummary } from '../../../libp2p/asking.ts'
+import type { Status } from '../../../node/status.ts'
+import { formatNumber } from '../../format.ts'
+import { type Page, watchRelations } from '../page.ts'
+import { relationLink } from '../route.ts'
+import { facts, figure, LEGEND, trouble, warnings } from './figures.ts'
+
+const COLUMNS_NAMED = 8
+
+const EMPTY = html`<div class="card prose">
+  <p>The network holds no relation yet. Load a file on any node, and it appears here:</p>
+  <pre>peerstat load RELATION FILE</pre>
+</div>`
+
+function summary({ name, rows, nodes, columns }: RelationSummary, status: Status | undefined): TemplateResult {
+  const here = status?.fragments.find(({ relation }) => relation === name)
+  const more = columns.length - COLUMNS_NAMED
+  return html`<section class="card summary">
+    <div>
+      <h2><a href=${relationLink(name)}>${name}</a></h2>
+      <ul class="names" aria-label="Columns">
+        ${columns.slice(0, COLUMNS_NAMED).map((column) => html`<li>${column.name}</li>`)}
+        ${more > 0 ? html`<li class="more">and ${more} more</li>` : nothing}
+      </ul>
+    </div>
+    ${facts('tiles', { Rows: figure(rows), Nodes: formatNumber(nodes), 'Rows here': formatNumber(here?.rows ?? 0) })}
+  </section>`
+}
+
+export function relationsView(page: Page, status: Status | undefined): TemplateResult {
+  const reading = watchRelations(page)
+  const relations = reading.value?.relations
+  return html`<h1 tabindex="-1">Relations</h1>
+    ${trouble(reading)} ${warnings(status?.warnings ?? [])}
+    ${repeat(
+      relations ?? [],
+      ({ name }) => name,
+      (relation) => summary(relation, status),
+    )}
+    ${relations === undefined ? nothing : relations.length === 0 ? EMPTY : LEGEND}`
+}

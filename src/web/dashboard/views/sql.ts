@@ -1,0 +1,99 @@
+import { html, nothing, type TemplateResult } from 'lit-html'
+import { live } from 'lit-html/directives/live.js'
+import type { WithCost } from '../../../libp2p/asking.ts'
+import { type ExplainAnswer, MODES, type Mode, type QueryAnswer } from '../../../query/answers.ts'
+import { examplesOf } from '../examples.ts'
+import { type Page, watchRelations } from '../page.ts'
+import { POLL_MS } from '../poller.ts'
+import { checkbox, select } from './controls.ts'
+import { type Content, origin, trouble, warnings } from './figures.ts'
+import { explanation, resultTable } from './sql-result.ts'
+
+const EXPLAIN = /^\s*explain\s+/i
+
+interface Asked {
+  readonly path: '/v1/query' | '/v1/explain'
+  readonly body: { readonly sql: string; readonly mode: Mode }
+  readonly attempt: number
+}
+
+/** The SQL box. Its text outlasts a visit to another view. */
+export class SqlView {
+  private readonly page: Page
+  private text = ''
+  private mode: Mode = 'auto'
+  private repeats = false
+  private asked: Asked | undefined
+  private firstRow = 0
+
+  constructor(page: Page) {
+    this.page = page
+  }
+
+  render(): TemplateResult {
+    const examples = examplesOf(watchRelations(this.page).value?.relations ?? [])
+    const type = (event: Event): void => {
+      this.text = (event.target as HTMLTextAreaElement).value
+    }
+    const press = (event: KeyboardEvent): void => {
+      if (event.key !== 'Enter' || !(event.ctrlKey || event.metaKey)) return
+      event.preventDefault()
+      this.ask()
+    }
+    const setRepeats = (checked: boolean): void => {
+      this.repeats = checked
+      this.page.update()
+    }
+    const setMode = (mode: Mode): void => {
+      this.mode = mode
+    }
+    const example = (sql: string): TemplateResult => {
+      const run = (): void => {
+        this.text = sql
+        this.ask()
+      }
+      return html`<li><button type="button" @click=${run}>${sql}</button></li>`
+    }
+    return html`<h1 tabindex="-1">SQL</h1>
+      <div class="card">
+        <textarea rows="5" aria-label="SQL statement" aria-describedby="shortcut" spellcheck="false" autocapitalize="off"
+          placeholder=${examples[0] ?? ''} .value=${live(this.text)} @input=${type} @keydown=${press}></textarea>
+        <div class="toolbar">
+          <button type="button" class="primary" @click=${() => this.ask()}>Run</button>
+          <button type="button" @click=${() => this.ask(true)}>Explain</button>
+          ${select('Source', MODES, this.mode, setMode)} ${checkbox('Keep up to date', this.repeats, setRepeats)}
+          <span id="shortcut" class="muted last">Ctrl-Enter or ⌘-Enter runs it</span>
+        </div>
+      </div>
+      ${this.asked ? this.answer(this.asked) : nothing}
+      <h2 class="section" ?hidden=${examples.length === 0}>Examples</h2>
+      <ul class="examples">${examples.map(example)}</ul>`
+  }
+
+  private ask(explain: boolean = EXPLAIN.test(this.text)): void {
+    const body = { sql: this.text.replace(EXPLAIN, ''), mode: this.mode }
+    this.asked = { path: explain ? '/v1/explain' : '/v1/query', body, attempt: (this.asked?.attempt ?? 0) + 1 }
+    this.firstRow = 0
+    this.page.update()
+  }
+
+  private answer(asked: Asked): Content {
+    const reading = this.page.poller.watch<WithCost<QueryAnswer | ExplainAnswer>>('sql', {
+      ...asked,
+      keepMs: () => (this.repeats ? POLL_MS : Infinity),
+    })
+    const answer = reading.value
+    const turn = (first: number): void => {
+      this.firstRow = first
+      this.page.update()
+    }
+    if (answer === undefined) return trouble(reading.pending ? { pending: true } : reading)
+    return html`<section class="card answer" aria-label="Answer" aria-busy=${reading.pending}>
+      <p class="caption" role="status" aria-live=${this.repeats ? 'off' : 'polite'}>
+        ${origin(answer, true)} ${answer.complete ? html`<span class="badge">complete</span>` : nothing}
+      </p>
+      ${trouble(reading)} ${warnings(answer.warnings)}
+      ${'steps' in answer ? explanation(answer) : resultTable(answer, this.firstRow, turn)}
+    </section>`
+  }
+}

@@ -1,0 +1,103 @@
+/**
+ * Figures for people, in the terminal and on the dashboard. None of it depends on the machine's locale or time zone.
+ * The CLI imports this file, so it must stay free of heavy imports.
+ */
+import type { WithCost } from '../libp2p/asking.ts'
+import type { Aggregated, HistogramAnswer, Plain } from '../query/answers.ts'
+import type { Provenance } from '../query/inquiry.ts'
+import type { ColumnType } from '../synopsis/definition.ts'
+
+/** Whole numbers keep every digit. */
+export function formatNumber(value: number, digits = 6): string {
+  const size = Math.abs(value)
+  if (size >= 1e21 || (size < 1e-6 && size > 0)) return String(Number(value.toPrecision(digits)))
+  const rounded = Number.isInteger(value)
+    ? value
+    : size >= 10 ** (digits - 1)
+      ? Math.round(value)
+      : Number(value.toPrecision(digits))
+  const [whole, fraction] = String(rounded).split('.')
+  return (size < 10_000 ? whole : whole.replace(/\B(?=(\d{3})+$)/g, ',')) + (fraction ? `.${fraction}` : '')
+}
+
+export function formatPlain(value: Plain, digits?: number): string {
+  return value === null ? 'NULL' : typeof value === 'number' ? formatNumber(value, digits) : String(value)
+}
+
+export function isEstimate(value: Aggregated | Plain): value is Aggregated {
+  return typeof value === 'object' && value !== null
+}
+
+/** An exact figure is plain, and an estimate is marked. */
+export function formatValue({ value, exact }: Aggregated): string {
+  return exact ? formatPlain(value, 12) : `~${formatPlain(value)}`
+}
+
+/** The 95% interval, as a margin where it is about symmetric. Empty where it has no width. */
+export function formatInterval({ value, low, high, exact }: Aggregated): string {
+  if (exact || low === high) return ''
+  if (typeof value === 'number' && typeof low === 'number' && typeof high === 'number') {
+    const margin = Math.max(high - value, value - low)
+    if (Math.min(high - value, value - low) > 0.8 * margin) return `± ${formatNumber(Number(margin.toPrecision(2)))}`
+  }
+  return `(${formatPlain(low)} to ${formatPlain(high)})`
+}
+
+export function formatEstimate(estimate: Aggregated): string {
+  const interval = formatInterval(estimate)
+  return formatValue(estimate) + (interval && ` ${interval}`)
+}
+
+export function isTime(type: ColumnType): boolean {
+  return type === 'date' || type === 'timestamp'
+}
+
+export function formatEdge(edge: number, type: ColumnType): string {
+  if (!isTime(type)) return formatNumber(edge, 8)
+  const time = new Date(edge)
+  return Number.isNaN(time.getTime())
+    ? String(edge)
+    : time
+        .toISOString()
+        .replace(/(T00:00)?(:00)?\.000Z$|Z$/, '')
+        .replace('T', ' ')
+}
+
+/** The bucket at `index`, as an interval or a single value. The last interval is closed. */
+export function formatBucket({ buckets, columnType }: HistogramAnswer, index: number): string {
+  const { from, to } = buckets[index]
+  const [low, high] = [from, to].map((edge) => formatEdge(edge, columnType))
+  if (from === to) return `= ${low}`
+  // In a compressed histogram, single values that lie inside the last interval are listed after it.
+  const closed = !buckets.some((other, i) => i > index && other.from >= to)
+  return `[${low}, ${high}${closed ? ']' : ')'}`
+}
+
+export function formatBytes(bytes: number): string {
+  const power = Math.min(3, Math.floor(Math.log10(Math.max(1, bytes)) / 3))
+  return `${formatNumber(bytes / 1000 ** power, 3)} ${['B', 'kB', 'MB', 'GB'][power]}`
+}
+
+export function formatDuration(ms: number): string {
+  const [size, unit] =
+    ms < 1000
+      ? [1, 'ms']
+      : ms < 120_000
+        ? [1000, 's']
+        : ms < 7_200_000
+          ? [60_000, 'min']
+          : ms < 172_800_000
+            ? [3_600_000, 'h']
+            : [86_400_000, 'days']
+  return `${formatNumber(ms / size, 3)} ${unit}`
+}
+
+export function counted(count: number, thing: string): string {
+  return `${formatNumber(count)} ${thing}${count === 1 ? '' : 's'}`
+}
+
+export function formatOrigin({ source, nodes, complete, cost }: WithCost<Provenance>): string {
+  const how = source === 'live' ? 'Live from' : 'From the catalog of'
+  const spent = `${counted(cost.requests, 'request')}, ${formatBytes(cost.bytes)}, ${formatDuration(cost.ms)}`
+  return `${how} ${counted(nodes, 'node')} (${spent}).${complete ? '' : ' INCOMPLETE: some holders are missing.'}`
+}

@@ -1,0 +1,50 @@
+/** Where a histogram's bars stand and how tall they are. */
+import type { HistogramAnswer } from '../query/answers.ts'
+import { isTime } from './format.ts'
+
+const DAY_MS = 86_400_000
+
+/** A single value of a continuous column has no width, so its bar is given this share of the axis. */
+const SINGLE_SHARE = 1 / 100
+
+export interface Bar {
+  /** Of its bucket. */
+  readonly index: number
+  readonly from: number
+  readonly to: number
+  readonly value: number
+  readonly low: number
+  readonly high: number
+  readonly exact: boolean
+  /** A frequent value that a compressed histogram counts apart from the range around it. */
+  readonly apart: boolean
+}
+
+export interface Bars {
+  readonly bars: readonly Bar[]
+  /** What a height measures. */
+  readonly label: string
+}
+
+/** Where buckets differ in width, a bar's area is its count, so its height is a density. */
+export function barsOf({ buckets, columnType, type, of }: HistogramAnswer): Bars {
+  const equal = type === 'equi-width' || type === 'average-shifted'
+  const hasRanges = buckets.some(({ from, to }) => from < to)
+  // A node is counted in every bucket that it has a value in, so nodes do not add up to an area.
+  const dense = hasRanges && !equal && of !== 'nodes'
+  const end = Math.max(...buckets.map(({ to }) => to))
+  const step = columnType === 'date' ? DAY_MS : columnType === 'integer' || columnType === 'boolean' ? 1 : 0
+  const singleWidth = step || (end - (buckets[0]?.from ?? 0)) * SINGLE_SHARE || 1
+  const endIsOwnBucket = type !== 'compressed' && buckets.at(-1)?.from === end
+  const bars = buckets.map(({ from, to, count }, index) => {
+    // The last range is closed, so of whole numbers it holds one more than its edges are apart.
+    const extra = dense && to === end && !endIsOwnBucket ? step : 0
+    const width = from === to ? singleWidth : to - from + extra
+    const scale = dense ? (isTime(columnType) ? DAY_MS : 1) / width : 1
+    const [value, low, high] = [count.value, count.low, count.high].map((figure) => (figure ?? 0) * scale)
+    const apart = type === 'compressed' && hasRanges && from === to
+    return { index, from, to: from + width, value, low, high, exact: count.exact, apart }
+  })
+  const counted = of === 'distinct' ? 'distinct values' : of
+  return { bars, label: dense ? `${counted} per ${isTime(columnType) ? 'day' : 'unit'}` : counted }
+}
