@@ -29,7 +29,10 @@ export function simulateCommand(program: Command): void {
     )
     .option('--seeds <count>', 'how many seeds', wholeNumber(1, 100_000))
     .option('--nodes <n>', "in place of the scenario's", wholeNumber(1, 1_000_000))
-    .option('--placement <name>', "funnel, dhs or rendezvous, in place of the scenario's")
+    .option(
+      '--placement <name>',
+      "funnel, dhs, rendezvous, rendezvous-simple or rendezvous-proactive, in place of the scenario's",
+    )
     .option('--set <path=value>', 'any other value, as in relations.r.bitmaps=512; may repeat', repeated)
     .option('--threads <n>', 'runs at once (default: one for each core)', wholeNumber(1, 256))
     .option('--out <dir>', 'write CSV, JSON, the churn as a trace, and an HTML report')

@@ -27,8 +27,15 @@ export interface Goodbye {
   readonly kind: 'goodbye'
 }
 
+/** Whom a request is for. The funnel leaves both out. */
+export interface Addressed {
+  readonly placement?: string
+  /** Which of a relation's rendezvous ids. */
+  readonly replica?: number
+}
+
 /** A child gives its synopsis, or with no parcel renews its lease. The reply is `ok`, `resend` or `refer`. */
-export interface Offer {
+export interface Offer extends Addressed {
   readonly kind: 'offer'
   readonly relation: string
   readonly revision: number
@@ -38,10 +45,12 @@ export interface Offer {
   /** Nothing was taken away since the base, so the host may merge the change in without starting over. */
   readonly grew: boolean
   readonly leaseMs: number
+  /** On the way to a rendezvous id: the peers that did not answer. */
+  readonly peers?: readonly Peer[]
 }
 
 /** A child takes back what it offered, if the host holds one of these two revisions. */
-export interface Withdraw {
+export interface Withdraw extends Addressed {
   readonly kind: 'withdraw'
   readonly relation: string
   readonly revision: number
@@ -49,21 +58,21 @@ export interface Withdraw {
 }
 
 /** A full host sends a child away to these peers. */
-export interface Dismiss {
+export interface Dismiss extends Addressed {
   readonly kind: 'dismiss'
   readonly relation: string
   readonly peers: readonly Peer[]
 }
 
 /** A node short of parents makes itself known. The reply is `refer`. */
-export interface CheckIn {
+export interface CheckIn extends Addressed {
   readonly kind: 'checkIn'
   readonly relation: string
   readonly leaseMs: number
 }
 
 /** Asks toward the anchor for the standing synopsis, or with a plan for a live one. The reply is `result` or `busy`. */
-export interface Read {
+export interface Read extends Addressed {
   readonly kind: 'read'
   readonly relation: string
   /** All of them if it is empty. */

@@ -7,11 +7,15 @@ import type { Synopsis } from '../synopsis/synopsis.ts'
 import { Funnel } from './funnel/funnel.ts'
 import type { Request } from './messages.ts'
 import type { PlacementFactory } from './placement.ts'
+import { Rendezvous } from './rendezvous/rendezvous.ts'
 
 export const DEFAULT_PLACEMENT = 'funnel'
 
 export const PLACEMENTS: ReadonlyMap<string, PlacementFactory> = new Map<string, PlacementFactory>([
   ['funnel', (context) => new Funnel(context)],
+  ['rendezvous', (context) => new Rendezvous(context, 'rendezvous', 'none')],
+  ['rendezvous-simple', (context) => new Rendezvous(context, 'rendezvous-simple', 'simple')],
+  ['rendezvous-proactive', (context) => new Rendezvous(context, 'rendezvous-proactive', 'proactive')],
 ])
 
 /** The name of the placement that a request is for. */

@@ -52,10 +52,12 @@ export function loadCommand(program: Command): void {
       wholeNumber(MIN_BITMAPS, MAX_BITMAPS),
     )
     .addOption(
-      new Option('--placement <name>', "where synopses live; the other two are the paper's").choices([
+      new Option('--placement <name>', "where synopses live; the others are the paper's").choices([
         'funnel',
         'dhs',
         'rendezvous',
+        'rendezvous-simple',
+        'rendezvous-proactive',
       ]),
     )
     .option('--again', 'load a file although the same content is in the fragment')

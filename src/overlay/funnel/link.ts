@@ -22,6 +22,8 @@ export interface Edition {
 export interface LinkOwner {
   readonly context: PlacementContext
   readonly relation: string
+  /** What another placement adds to each request. */
+  readonly address?: Pick<Offer, 'placement' | 'replica' | 'peers'>
   /** The latest edition that is due to go out. */
   readonly outgoing: Edition | undefined
   /** The host has everything, for now. */
@@ -79,6 +81,7 @@ export class Link {
     this.closed = true
     const request = {
       kind: 'withdraw',
+      ...this.owner.address,
       relation,
       revision: this.sent?.revision ?? 0,
       base: this.held?.revision ?? 0,
@@ -100,6 +103,7 @@ export class Link {
       edition.parcel = { base, parcel: parcelOf(edition.synopsis, held?.synopsis) }
     const offer: Offer = {
       kind: 'offer',
+      ...this.owner.address,
       relation: this.owner.relation,
       revision: edition.revision,
       base,

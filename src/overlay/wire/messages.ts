@@ -726,6 +726,7 @@ export interface Message {
   listings: Listing[]
   placement: string
   payload?: Uint8Array<ArrayBuffer>
+  replica: number
 }
 
 export namespace Message {
@@ -883,6 +884,11 @@ export namespace Message {
           w.bytes(obj.payload)
         }
 
+        if ((obj.replica != null && obj.replica !== 0)) {
+          w.uint32(160)
+          w.uint32(obj.replica)
+        }
+
         if (opts.lengthDelimited !== false) {
           w.ldelim()
         }
@@ -903,7 +909,8 @@ export namespace Message {
           ageMs: 0,
           digest: 0,
           listings: [],
-          placement: ''
+          placement: '',
+          replica: 0
         }
 
         const end = length == null ? reader.len : reader.pos + length
@@ -1002,6 +1009,10 @@ export namespace Message {
             }
             case 19: {
               obj.payload = reader.bytes()
+              break
+            }
+            case 20: {
+              obj.replica = reader.uint32()
               break
             }
             default: {
@@ -1188,6 +1199,13 @@ export namespace Message {
               }
               break
             }
+            case 20: {
+              yield {
+                field: `${prefix}.replica`,
+                value: reader.uint32()
+              }
+              break
+            }
             default: {
               reader.skipType(tag & 7)
               break
@@ -1364,6 +1382,11 @@ export namespace Message {
     value: Uint8Array<ArrayBuffer>
   }
 
+  export interface MessageReplicaFieldEvent {
+    field: '$.replica'
+    value: number
+  }
+
   export function encode (obj: Partial<Message>): Uint8Array<ArrayBuffer> {
     return encodeMessage(obj, Message.codec())
   }
@@ -1372,7 +1395,7 @@ export namespace Message {
     return decodeMessage(buf, Message.codec(), opts)
   }
 
-  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Message>): Generator<MessageKindFieldEvent | MessageRelationFieldEvent | MessageRevisionFieldEvent | MessageBaseFieldEvent | MessageParcelFieldEvent | MessageGrewFieldEvent | MessageLeaseMsFieldEvent | MessagePeersIdFieldEvent | MessagePeersAddressesFieldEvent | MessageTopicsFieldEvent | MessagePlanFieldEvent | MessageQueryFieldEvent | MessageBudgetMsFieldEvent | MessageHopsFieldEvent | MessageCompleteFieldEvent | MessageAgeMsFieldEvent | MessageDigestFieldEvent | MessageListingsNameFieldEvent | MessageListingsKeyFieldEvent | MessageListingsColumnsNameFieldEvent | MessageListingsColumnsTypeFieldEvent | MessageListingsColumnsDomainLowFieldEvent | MessageListingsColumnsDomainHighFieldEvent | MessageListingsColumnsDomainBucketsFieldEvent | MessageListingsBitmapsFieldEvent | MessageListingsPlacementFieldEvent | MessageListingsRoundFieldEvent | MessageListingsTtlMsFieldEvent | MessagePlacementFieldEvent | MessagePayloadFieldEvent> {
+  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Message>): Generator<MessageKindFieldEvent | MessageRelationFieldEvent | MessageRevisionFieldEvent | MessageBaseFieldEvent | MessageParcelFieldEvent | MessageGrewFieldEvent | MessageLeaseMsFieldEvent | MessagePeersIdFieldEvent | MessagePeersAddressesFieldEvent | MessageTopicsFieldEvent | MessagePlanFieldEvent | MessageQueryFieldEvent | MessageBudgetMsFieldEvent | MessageHopsFieldEvent | MessageCompleteFieldEvent | MessageAgeMsFieldEvent | MessageDigestFieldEvent | MessageListingsNameFieldEvent | MessageListingsKeyFieldEvent | MessageListingsColumnsNameFieldEvent | MessageListingsColumnsTypeFieldEvent | MessageListingsColumnsDomainLowFieldEvent | MessageListingsColumnsDomainHighFieldEvent | MessageListingsColumnsDomainBucketsFieldEvent | MessageListingsBitmapsFieldEvent | MessageListingsPlacementFieldEvent | MessageListingsRoundFieldEvent | MessageListingsTtlMsFieldEvent | MessagePlacementFieldEvent | MessagePayloadFieldEvent | MessageReplicaFieldEvent> {
     return streamMessage(buf, Message.codec(), opts)
   }
 }

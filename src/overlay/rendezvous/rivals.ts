@@ -1,0 +1,134 @@
+import type { CheckIn, Reply } from '../messages.ts'
+import { countdown, LEASE_REFRESHES, MAX_LEASE_MS, type PlacementContext, REQUEST_TIMEOUT_MS } from '../placement.ts'
+import type { Peer } from '../ports.ts'
+import { type Anchor, distance, nearestOf } from '../position.ts'
+import { anchorOfReplica, type Replica } from './replica.ts'
+
+/** js-libp2p keeps at most this many peers that share their first six bits. */
+const BUCKET_SIZE = 20
+const BUCKET_WIDTH = 2 ** 58
+const REFERRALS = 3
+const CHECK_INS = 4
+const MAX_NOTED = 16
+const MAX_LOOKUP_GAP_REFRESHES = 6
+
+interface Noted {
+  readonly peer: Peer
+  readonly untilMs: number
+}
+
+/**
+ * The peers with a better claim to a rendezvous id than this node. The paper's DHT always finds the nearest node.
+ * js-libp2p's tables may lack it once a bucket overflows, so there a node that seems nearest looks the id up and checks
+ * in with the peers that it finds, as in the funnel. They introduce the claimants to each other.
+ */
+export class Rivals {
+  private readonly context: PlacementContext
+  private readonly replica: Replica
+  private readonly anchor: Anchor
+  /** Claimants that the routing table may have no room for, nearest first. */
+  private heard: readonly Noted[] = []
+  /** Reported silent, and not heard from since. */
+  private suspects: readonly Noted[] = []
+  private found: readonly Peer[] = []
+  private lookups = 0
+  private nextLookupMs = 0
+
+  constructor(context: PlacementContext, replica: Replica) {
+    this.context = context
+    this.replica = replica
+    this.anchor = anchorOfReplica(replica)
+  }
+
+  get idle(): boolean {
+    return this.heard.length === 0 && this.suspects.length === 0
+  }
+
+  /** Whether the routing table may lack a nearer peer. */
+  get crowded(): boolean {
+    const last = this.context.ports.nearest(this.anchor, BUCKET_SIZE).at(BUCKET_SIZE - 1)
+    return last !== undefined && distance(last, this.anchor) < BUCKET_WIDTH
+  }
+
+  isNearer(peer: Peer): boolean {
+    return distance(peer, this.anchor) < distance(this.context.ports.self, this.anchor)
+  }
+
+  /** With none, this node is the host. */
+  nearer(): Peer[] {
+    const known = this.context.ports.nearest(this.anchor, REFERRALS + this.suspects.length)
+    const open = [...known, ...this.heard.map(({ peer }) => peer)].filter(
+      (peer) => this.isNearer(peer) && !this.isSuspect(peer),
+    )
+    return nearestOf(open, this.anchor, REFERRALS)
+  }
+
+  /** Passes over a peer that somebody found silent, until it answers this node. */
+  suspect(peer: Peer): void {
+    const { ports, refreshMs } = this.context
+    if (this.isSuspect(peer) || this.suspects.length === MAX_NOTED) return
+    this.suspects = [...this.suspects, { peer, untilMs: ports.now() + refreshMs + 3 * REQUEST_TIMEOUT_MS }]
+    this.context.doubt(peer, () => this.clear(peer))
+  }
+
+  clear(peer: Peer): void {
+    this.suspects = without(this.suspects, peer)
+  }
+
+  lost(peer: Peer): void {
+    this.heard = without(this.heard, peer)
+    this.found = this.found.filter(({ id }) => id !== peer.id)
+  }
+
+  answer(from: Peer, { leaseMs }: CheckIn): Reply {
+    const peers = without(this.heard, from).map(({ peer }) => peer)
+    this.hear(from, Math.min(leaseMs, MAX_LEASE_MS))
+    return { kind: 'refer', peers: peers.slice(0, REFERRALS) }
+  }
+
+  search(done: () => void): void {
+    const { ports, refreshMs } = this.context
+    if (ports.now() < this.nextLookupMs && this.found.length > 0) {
+      this.checkIn(done)
+      return
+    }
+    this.nextLookupMs = ports.now() + refreshMs * Math.min(2 ** this.lookups++, MAX_LOOKUP_GAP_REFRESHES)
+    ports.lookup(this.anchor, (peers) => {
+      this.found = nearestOf(peers, this.anchor, CHECK_INS)
+      this.checkIn(done)
+    })
+  }
+
+  tick(): void {
+    const nowMs = this.context.ports.now()
+    this.heard = this.heard.filter(({ untilMs }) => untilMs > nowMs)
+    this.suspects = this.suspects.filter(({ untilMs }) => untilMs > nowMs)
+  }
+
+  private checkIn(done: () => void): void {
+    const { ports, refreshMs } = this.context
+    const leaseMs = LEASE_REFRESHES * refreshMs
+    const answered = countdown(this.found.length, done)
+    for (const peer of this.found) {
+      ports.request(peer, { kind: 'checkIn', ...this.replica, leaseMs }, REQUEST_TIMEOUT_MS, (reply) => {
+        if (reply?.kind !== 'refer') this.lost(peer)
+        else for (const named of [peer, ...reply.peers]) if (this.isNearer(named)) this.hear(named, leaseMs)
+        answered()
+      })
+    }
+  }
+
+  private isSuspect(peer: Peer): boolean {
+    return this.suspects.some((noted) => noted.peer.id === peer.id)
+  }
+
+  private hear(peer: Peer, forMs: number): void {
+    this.heard = [...without(this.heard, peer), { peer, untilMs: this.context.ports.now() + forMs }]
+      .sort((a, b) => distance(a.peer, this.anchor) - distance(b.peer, this.anchor))
+      .slice(0, MAX_NOTED)
+  }
+}
+
+function without(notes: readonly Noted[], { id }: Peer): Noted[] {
+  return notes.filter(({ peer }) => peer.id !== id)
+}

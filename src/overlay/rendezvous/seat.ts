@@ -1,0 +1,120 @@
+import { type Synopsis, selectTopics } from '../../synopsis/synopsis.ts'
+import type { Allowance, Children } from '../funnel/children.ts'
+import { NOTHING, replyOf } from '../funnel/gathering.ts'
+import { Host, NO_ROOM } from '../funnel/host.ts'
+import type { Read, Reply, Respond } from '../messages.ts'
+import { ignore, type PlacementContext, REQUEST_TIMEOUT_MS } from '../placement.ts'
+import type { Peer } from '../ports.ts'
+import { nameOf, type Replica } from './replica.ts'
+import { Rivals } from './rivals.ts'
+
+/** Every holder is a child of the one host. This is above the largest network that has been simulated. */
+const MAX_HOLDERS = 131_072
+const MAX_WAITING_READS = 64
+/** A holder gives up on a silent host after three offers. */
+const NOTICE_MS = 3 * REQUEST_TIMEOUT_MS
+
+/** One node's claim to one rendezvous id. It is the host as long as it knows of no nearer peer. */
+export class Seat extends Host {
+  readonly replica: Replica
+  readonly rivals: Rivals
+  /** After a nearer peer failed: when its holders will all have noticed, and come here. */
+  private completeFromMs = 0
+  private searching = false
+  private waiting: (() => void)[] = []
+
+  constructor(context: PlacementContext, replica: Replica, allowance: Allowance) {
+    super(context, nameOf(replica), allowance)
+    this.replica = replica
+    this.rivals = new Rivals(context, replica)
+  }
+
+  get idle(): boolean {
+    return !this.active && !this.searching && this.rivals.idle && this.context.ports.now() >= this.completeFromMs
+  }
+
+  /** Where to go instead, unless this node is the host. `silent` are the peers that the asker has tried in vain. */
+  referral(silent: readonly Peer[] = []): Reply | undefined {
+    for (const peer of silent.filter((peer) => this.rivals.isNearer(peer))) {
+      if (this.rivals.nearer().some(({ id }) => id === peer.id)) this.expectHolders()
+      this.rivals.suspect(peer)
+    }
+    const peers = this.rivals.nearer()
+    return peers.length > 0 ? { kind: 'refer', peers } : undefined
+  }
+
+  /** Takes this node's own synopsis, which needs no lease. */
+  keep(synopsis: Synopsis | undefined): void {
+    this.setOwn(synopsis)
+    this.changed()
+  }
+
+  /** A node that has nothing, and may not be the nearest, makes sure before it says so. */
+  read({ topics, peers }: Read, respond: Respond): void {
+    const answer = (): void => {
+      const synopsis = (): Synopsis => selectTopics(this.merged().synopsis, topics.length > 0 ? topics : undefined)
+      const complete = this.context.ports.now() >= this.completeFromMs
+      respond(this.referral() ?? replyOf({ ...NOTHING, synopsis: synopsis(), complete }))
+    }
+    if (this.referral(peers) || this.active || !this.rivals.crowded || this.waiting.length === MAX_WAITING_READS) {
+      answer()
+      return
+    }
+    this.waiting.push(answer)
+    this.search()
+  }
+
+  peerFound(peer: Peer): void {
+    this.rivals.clear(peer)
+    if (this.active && this.rivals.isNearer(peer)) this.handOver()
+  }
+
+  peerLost(peer: Peer): void {
+    this.dropChild(peer)
+    this.rivals.lost(peer)
+    if (this.rivals.isNearer(peer)) this.expectHolders()
+  }
+
+  tick(): void {
+    this.rivals.tick()
+    this.expireLeases()
+    if (this.active && !this.handOver() && this.rivals.crowded) this.search()
+  }
+
+  protected refusal(_peer: Peer, children: Children): Reply | undefined {
+    return children.size < MAX_HOLDERS ? undefined : NO_ROOM
+  }
+
+  /** The first holder to arrive starts the search for a nearer node. */
+  protected changed(): void {
+    if ((this.children?.size ?? 0) <= 1 && this.active && this.rivals.crowded) this.search()
+  }
+
+  private expectHolders(): void {
+    this.completeFromMs = this.context.ports.now() + this.context.refreshMs + NOTICE_MS
+  }
+
+  private search(): void {
+    if (this.searching) return
+    this.searching = true
+    this.rivals.search(() => {
+      this.searching = false
+      this.handOver()
+      for (const answer of this.waiting.splice(0)) answer()
+    })
+  }
+
+  /** Sends the holders on to a nearer peer, if there is one. They would learn of it only at their next refresh. */
+  private handOver(): boolean {
+    const peers = this.rivals.nearer()
+    if (peers.length === 0) return false
+    const children = this.children?.all() ?? []
+    for (const { peer } of children) {
+      this.context.ports.request(peer, { kind: 'dismiss', ...this.replica, peers }, REQUEST_TIMEOUT_MS, ignore)
+      this.children?.remove(peer)
+    }
+    // Setting it again has the merge made anew, once for all the children.
+    if (children.length > 0) this.setOwn(this.own)
+    return true
+  }
+}
