@@ -20,6 +20,14 @@ export function formatNumber(value: number, digits = 6): string {
   return (size < 10_000 ? whole : whole.replace(/\B(?=(\d{3})+$)/g, ',')) + (fraction ? `.${fraction}` : '')
 }
 
+/** For an axis: four digits at most, as in 2500, 12k and 1.5e-6. */
+export function formatShort(value: number): string {
+  const size = Math.abs(value)
+  if (size >= 1e15 || (size > 0 && size < 1e-3)) return Number(value.toPrecision(4)).toExponential()
+  const power = size < 10_000 ? 0 : Math.floor(Math.log10(size) / 3)
+  return formatNumber(Number((value / 1000 ** power).toPrecision(4))) + ['', 'k', 'M', 'B', 'T'][power]
+}
+
 export function formatPlain(value: Plain, digits?: number): string {
   return value === null ? 'NULL' : typeof value === 'number' ? formatNumber(value, digits) : String(value)
 }
@@ -29,8 +37,8 @@ export function isEstimate(value: Aggregated | Plain): value is Aggregated {
 }
 
 /** An exact figure is plain, and an estimate is marked. */
-export function formatValue({ value, exact }: Aggregated): string {
-  return exact ? formatPlain(value, 12) : `~${formatPlain(value)}`
+export function formatValue({ value, exact }: Aggregated, exactDigits = 12): string {
+  return exact ? formatPlain(value, exactDigits) : `~${formatPlain(value)}`
 }
 
 /** The 95% interval, as a margin where it is about symmetric. Empty where it has no width. */

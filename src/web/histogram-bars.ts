@@ -1,8 +1,17 @@
 /** Where a histogram's bars stand and how tall they are. */
 import type { HistogramAnswer } from '../query/answers.ts'
-import { isTime } from './format.ts'
+import type { ColumnType } from '../synopsis/definition.ts'
+import { formatShort, isTime } from './format.ts'
 
 const DAY_MS = 86_400_000
+
+const TIME_UNITS = [
+  { size: 365.25 * DAY_MS, name: 'year' },
+  { size: DAY_MS, name: 'day' },
+  { size: 3_600_000, name: 'hour' },
+  { size: 60_000, name: 'minute' },
+  { size: 1000, name: 'second' },
+]
 
 /** A single value of a continuous column has no width, so its bar is given this share of the axis. */
 const SINGLE_SHARE = 1 / 100
@@ -26,6 +35,17 @@ export interface Bars {
   readonly label: string
 }
 
+/** The width that a density counts per, chosen so that heights are neither tiny nor huge. */
+function unitOf(span: number, type: ColumnType): { size: number; name: string } {
+  if (isTime(type)) {
+    const units = TIME_UNITS.filter(({ size }) => type !== 'date' || size >= DAY_MS)
+    return units.find(({ size }) => span >= 10 * size) ?? units[units.length - 1]
+  }
+  if (span >= 1 && span < 100_000) return { size: 1, name: 'unit' }
+  const size = 10 ** (Math.floor(Math.log10(span)) - 2)
+  return { size, name: formatShort(size) }
+}
+
 /** Where buckets differ in width, a bar's area is its count, so its height is a density. */
 export function barsOf({ buckets, columnType, type, of }: HistogramAnswer): Bars {
   const equal = type === 'equi-width' || type === 'average-shifted'
@@ -34,17 +54,21 @@ export function barsOf({ buckets, columnType, type, of }: HistogramAnswer): Bars
   const dense = hasRanges && !equal && of !== 'nodes'
   const end = Math.max(...buckets.map(({ to }) => to))
   const step = columnType === 'date' ? DAY_MS : columnType === 'integer' || columnType === 'boolean' ? 1 : 0
-  const singleWidth = step || (end - (buckets[0]?.from ?? 0)) * SINGLE_SHARE || 1
+  const span = end - (buckets[0]?.from ?? 0)
+  const unit = unitOf(span, columnType)
+  const singleWidth = step || span * SINGLE_SHARE || 1
   const endIsOwnBucket = type !== 'compressed' && buckets.at(-1)?.from === end
   const bars = buckets.map(({ from, to, count }, index) => {
     // The last range is closed, so of whole numbers it holds one more than its edges are apart.
     const extra = dense && to === end && !endIsOwnBucket ? step : 0
     const width = from === to ? singleWidth : to - from + extra
-    const scale = dense ? (isTime(columnType) ? DAY_MS : 1) / width : 1
+    const scale = dense ? unit.size / width : 1
     const [value, low, high] = [count.value, count.low, count.high].map((figure) => (figure ?? 0) * scale)
     const apart = type === 'compressed' && hasRanges && from === to
-    return { index, from, to: from + width, value, low, high, exact: count.exact, apart }
+    // Among ranges, a whole number's bar fills the way to the next. Any other single value's is centred on it.
+    const start = from === to && !(hasRanges && step > 0) ? from - width / 2 : from
+    return { index, from: start, to: start + width, value, low, high, exact: count.exact, apart }
   })
   const counted = of === 'distinct' ? 'distinct values' : of
-  return { bars, label: dense ? `${counted} per ${isTime(columnType) ? 'day' : 'unit'}` : counted }
+  return { bars, label: dense ? `${counted} per ${unit.name}` : counted }
 }

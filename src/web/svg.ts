@@ -2,6 +2,7 @@ import * as Plot from '@observablehq/plot'
 import { parseHTML } from 'linkedom'
 import type { HistogramAnswer } from '../query/answers.ts'
 import { counted } from './format.ts'
+import { barsOf } from './histogram-bars.ts'
 import { histogramPlot } from './histogram-plot.ts'
 
 /** Characters that XML does not allow at all. */
@@ -10,7 +11,9 @@ const NOT_XML = /[^\P{Cc}\t\n\r]|[\ufffe\uffff]/gu
 /** Draws a plot with no browser, as an SVG that stands alone. */
 export function svgOf(options: Plot.PlotOptions): string {
   const { document } = parseHTML('<html><body></body></html>')
-  const svg = Plot.plot({ ...options, document, style: 'background:#fff;color:#222;font-size:12px' })
+  const svg = Plot.plot({ ...options, document })
+  // Plot's own option assigns to `style`, which linkedom does not allow.
+  svg.setAttribute('style', 'background:#fff;color:#222;font-size:12px')
   svg.setAttribute('xmlns', 'http://www.w3.org/2000/svg')
   return svg.outerHTML.replace(NOT_XML, '\ufffd')
 }
@@ -22,8 +25,13 @@ export function histogramSvg(answer: HistogramAnswer): string {
   const options = histogramPlot(answer, LOOK)
   const exact = buckets.every(({ count }) => count.exact)
   const title = `${relation}: ${type} histogram over ${counted(nodes, 'node')}${complete ? '' : ' (incomplete)'}, ${exact ? 'exact' : 'with 95% intervals'}`
+  const key = barsOf(answer).bars.some(({ apart }) => apart) ? ['■ single values'] : []
   return svgOf({
     ...options,
-    marks: [...(options.marks ?? []), Plot.text([title], { frameAnchor: 'top-right', dy: -25 })],
+    marks: [
+      ...(options.marks ?? []),
+      Plot.text([title], { frameAnchor: 'top-right', dy: -25 }),
+      Plot.text(key, { frameAnchor: 'top-right', dy: 6, fill: LOOK.singleColor }),
+    ],
   })
 }

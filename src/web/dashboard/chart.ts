@@ -41,7 +41,7 @@ class HistogramChart extends HTMLElement {
     if (picture === this.drawn) return
     this.drawn = picture
     const colors = { barColor: 'var(--bar)', singleColor: 'var(--single)', intervalColor: 'var(--text)' }
-    const svg = Plot.plot(histogramPlot(answer, { width, height: HEIGHT_PX, ...colors, log, tips: true }))
+    const svg = Plot.plot(histogramPlot(answer, { width, height: HEIGHT_PX, ...colors, log, interactive: true }))
     // The content security policy forbids Plot's inline style sheet. Its rules are in ours.
     svg.querySelector('style')?.remove()
     svg.setAttribute('role', 'img')

@@ -21,6 +21,8 @@ export interface Wish<Value> {
   keepMs?(value: Value): number
   /** Stands for what the answer depends on. When it changes, the answer is stale whatever its age. */
   readonly stamp?: string
+  /** It is not sent again, whatever comes of it. */
+  readonly once?: boolean
   /** Tells a request from the same one made earlier. */
   readonly attempt?: number
 }
@@ -53,7 +55,7 @@ function dueMs({ wish, last }: Slot): number {
   if (last === undefined || keyOf(last.wish) !== keyOf(wish)) return 0
   const restMs = Math.min(REST_FACTOR * last.tookMs, MAX_REST_MS)
   if (last.wish.stamp !== wish.stamp) return last.endedMs + restMs
-  if (last.failure?.kind === 'refused' && wish.body) return Infinity
+  if (wish.once || (last.failure?.kind === 'refused' && wish.body)) return Infinity
   const keepMs = last.failure ? POLL_MS : (wish.keepMs?.(last.value) ?? POLL_MS)
   return last.endedMs + Math.max(keepMs, restMs)
 }

@@ -27,13 +27,14 @@ export interface Pages {
 
 /** A button at the end is only marked as disabled, because one that is disabled would lose the focus. */
 export function pager(things: string, { first, size, total }: Pages, turn: (first: number) => void): TemplateResult {
-  const button = (label: string, to: number): TemplateResult => {
+  const button = (label: string, sign: string, to: number): TemplateResult => {
     const possible = to >= 0 && to < total
-    return html`<button type="button" aria-disabled=${!possible} @click=${() => possible && turn(to)}>${label}</button>`
+    return html`<button type="button" aria-label="${label} ${things}" aria-disabled=${!possible}
+      @click=${() => possible && turn(to)}>${sign}</button>`
   }
   return html`<nav class="pager" aria-label="Pages of ${things}" ?hidden=${total <= size}>
-    <span class="muted">${first + 1} to ${Math.min(first + size, total)} of ${total} ${things}</span>
-    ${button('Previous', first - size)} ${button('Next', first + size)}
+    <span class="muted">${first + 1} to ${Math.min(first + size, total)} of ${total}</span>
+    ${button('Previous', '←', first - size)} ${button('Next', '→', first + size)}
   </nav>`
 }
 

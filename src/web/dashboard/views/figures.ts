@@ -8,9 +8,9 @@ import type { Reading } from '../poller.ts'
 
 export type Content = TemplateResult | string | typeof nothing | readonly Content[]
 
-export function figure(estimate: Aggregated): TemplateResult {
+export function figure(estimate: Aggregated, exactDigits?: number): TemplateResult {
   const interval = formatInterval(estimate)
-  return html`<bdi class="value">${formatValue(estimate)}</bdi>${
+  return html`<bdi class="value">${formatValue(estimate, exactDigits)}</bdi>${
     interval && html` <bdi class="interval">${interval}</bdi>`
   }`
 }
@@ -39,7 +39,8 @@ export function warnings(messages: readonly string[]): Content {
 /** Why a reading has no fresh answer. That the node is down is said once, above every view. */
 export function trouble({ value, failure }: Reading<unknown>): Content {
   if (failure === undefined) return value === undefined ? html`<p class="muted">Asking the network…</p>` : nothing
-  return failure.kind === 'down' ? nothing : html`<p class="notice error" role="alert">${failure.message}</p>`
+  if (failure.kind === 'down') return value === undefined ? html`<p class="muted">No answer came.</p>` : nothing
+  return html`<p class="notice error" role="alert">${failure.message}</p>`
 }
 
 export const LEGEND = html`<p class="legend">

@@ -1,6 +1,14 @@
 import { html, nothing, type TemplateResult } from 'lit-html'
 import type { WithCost } from '../../../libp2p/asking.ts'
-import type { ColumnDescription, DescribeAnswer, HistogramAnswer, HistogramType, Mode } from '../../../query/answers.ts'
+import {
+  type ColumnDescription,
+  DEFAULT_BUCKETS,
+  type DescribeAnswer,
+  type HistogramAnswer,
+  type HistogramRequest,
+  type HistogramType,
+  type Mode,
+} from '../../../query/answers.ts'
 import { formatBucket, formatEdge, isTime } from '../../format.ts'
 import { barsOf } from '../../histogram-bars.ts'
 import '../chart.ts'
@@ -27,6 +35,14 @@ type End = 'low' | 'high'
 function endOf({ min, max, type }: ColumnDescription, end: End): string {
   const value = String((end === 'low' ? min?.low : max?.high) ?? '')
   return isTime(type) && !Number.isNaN(Date.parse(value)) ? formatEdge(Date.parse(value), type) : value
+}
+
+/** Equal buckets that are narrower than a whole number look like a comb, so a few integers get a bucket each. */
+function bucketForEach({ type, domain, min, max }: ColumnDescription): Pick<HistogramRequest, 'range' | 'buckets'> {
+  const [low, high] = [min?.low, max?.high]
+  if (type !== 'integer' || domain || typeof low !== 'number' || typeof high !== 'number') return {}
+  const buckets = high - low + 1
+  return buckets > 1 && buckets <= 2 * DEFAULT_BUCKETS ? { range: { low, high: high + 1 }, buckets } : {}
 }
 
 function key(answer: HistogramAnswer): Content {
@@ -61,9 +77,10 @@ export class HistogramPanel {
   render(relation: DescribeAnswer, column: ColumnDescription, { log, ...asked }: HistogramSettings): TemplateResult {
     const { low, high } = this.typed
     const range = low || high ? { low: low || endOf(column, 'low'), high: high || endOf(column, 'high') } : undefined
+    const free = asked.type === 'equi-width' && asked.buckets === undefined && range === undefined
     const reading = this.page.poller.watch<WithCost<HistogramAnswer>>(`histogram/${relation.name}/${column.name}`, {
       path: '/v1/histogram',
-      body: { relation: relation.name, column: column.name, ...asked, range },
+      body: { relation: relation.name, column: column.name, ...asked, range, ...(free && bucketForEach(column)) },
       stamp: JSON.stringify([relation.nodes, relation.rows, column]),
       keepMs: ({ source, complete, nodes }) =>
         source === 'live' && complete && nodes === relation.nodes ? KEEP_LIVE_MS : KEEP_MS,

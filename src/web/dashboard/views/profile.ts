@@ -4,33 +4,38 @@ import type { Aggregated, ColumnDescription, Plain } from '../../../query/answer
 import { formatEdge, formatNumber, formatPlain, isTime } from '../../format.ts'
 import { facts, figure } from './figures.ts'
 
+const MINUTE_MS = 60_000
+const MEAN_DIGITS = 6
+
 export function hasHistogram({ type }: ColumnDescription): boolean {
   return type === 'integer' || type === 'decimal' || isTime(type)
 }
 
-/** An estimated time has no use for its seconds, nor an estimated date for its hour. */
+/** A time as the histogram's edges show it. An interval within one day does not repeat the date. */
 function readable(estimate: Aggregated, { type }: ColumnDescription): Aggregated {
   if (!isTime(type)) return estimate
-  const grainMs = estimate.exact ? 1 : type === 'date' ? 86_400_000 : 60_000
-  const [value, low, high] = [estimate.value, estimate.low, estimate.high].map((time) => {
-    const ms = Date.parse(String(time))
-    return Number.isNaN(ms) ? time : formatEdge(Math.round(ms / grainMs) * grainMs, type)
-  })
-  // Times that lie within a minute would be left with an interval of no width.
-  return low === high && estimate.low !== estimate.high ? estimate : { ...estimate, value, low, high }
+  const times = [estimate.value, estimate.low, estimate.high].map((time) => Date.parse(String(time)))
+  if (times.some(Number.isNaN)) return estimate
+  const grainMs = times[2] - times[1] > MINUTE_MS ? MINUTE_MS : 1
+  const [value, ...ends] = [Math.round, Math.floor, Math.ceil].map((round, i) =>
+    formatEdge(round(times[i] / grainMs) * grainMs, type),
+  )
+  const day = `${value.split(' ')[0]} `
+  const [low, high] = ends.every((end) => end.startsWith(day)) ? ends.map((end) => end.slice(day.length)) : ends
+  return { ...estimate, value, low, high }
 }
 
 export function profile(column: ColumnDescription): TemplateResult {
   const { nulls, nullFraction } = column
-  const of = (estimate: Aggregated | null): TemplateResult | undefined =>
-    estimate === null || estimate.value === null ? undefined : figure(readable(estimate, column))
+  const of = (estimate: Aggregated | null, digits?: number): TemplateResult | undefined =>
+    estimate === null || estimate.value === null ? undefined : figure(readable(estimate, column), digits)
   const share = nulls.value ? ` (${formatNumber(100 * (nullFraction.value ?? 0), 2)}%)` : ''
   return facts('list', {
     Nulls: html`${figure(nulls)}<span class="interval">${share}</span>`,
     Distinct: figure(column.distinct),
     Min: of(column.min),
     Median: of(column.median),
-    Mean: of(column.mean),
+    Mean: of(column.mean, MEAN_DIGITS),
     Max: of(column.max),
   })
 }

@@ -4,7 +4,6 @@ import type { WithCost } from '../../../libp2p/asking.ts'
 import { type ExplainAnswer, MODES, type Mode, type QueryAnswer } from '../../../query/answers.ts'
 import { examplesOf } from '../examples.ts'
 import { type Page, watchRelations } from '../page.ts'
-import { POLL_MS } from '../poller.ts'
 import { checkbox, select } from './controls.ts'
 import { type Content, origin, trouble, warnings } from './figures.ts'
 import { explanation, resultTable } from './sql-result.ts'
@@ -80,7 +79,7 @@ export class SqlView {
   private answer(asked: Asked): Content {
     const reading = this.page.poller.watch<WithCost<QueryAnswer | ExplainAnswer>>('sql', {
       ...asked,
-      keepMs: () => (this.repeats ? POLL_MS : Infinity),
+      once: !this.repeats,
     })
     const answer = reading.value
     const turn = (first: number): void => {
