@@ -97,6 +97,35 @@ export interface Collect {
   readonly budgetMs: number
 }
 
+/** Bits on their way to the regions of a DHS. The reply is `ok` or `busy`, from the next hop. */
+export interface Insert extends Addressed {
+  readonly kind: 'insert'
+  readonly relation: string
+  /** The id that it is routed to: the first 32 bits of that id's distance from the anchor. */
+  readonly aim: number
+  /** The bits of each region that it has yet to reach. */
+  readonly payload?: Uint8Array
+  readonly leaseMs: number
+  /** Not to be asked: they did not answer. */
+  readonly peers: readonly Peer[]
+}
+
+/** Asks a node of a DHS for the bits that it hosts. The reply is `found`. */
+export interface Peek extends Addressed {
+  readonly kind: 'peek'
+  readonly relation: string
+  /** All of them if it is empty. */
+  readonly topics: readonly string[]
+  readonly budgetMs: number
+}
+
+/** Reads a DHS from the region of `aim` on, and brings the bits found so far. The reply is `found` or `busy`. */
+export interface Probe extends Omit<Peek, 'kind'>, Pick<Insert, 'aim' | 'payload' | 'peers'> {
+  readonly kind: 'probe'
+  /** The regions below this one had more nodes than were asked. */
+  readonly sampled: number
+}
+
 /** A message of a placement that is not built in. It means what that placement says it does. */
 export interface Custom {
   readonly kind: 'custom'
@@ -107,7 +136,8 @@ export interface Custom {
   readonly peers: readonly Peer[]
 }
 
-export type Request = Hello | Announce | Goodbye | Offer | Withdraw | Dismiss | CheckIn | Read | Collect | Custom
+export type Request =
+  Hello | Announce | Goodbye | Offer | Withdraw | Dismiss | CheckIn | Read | Collect | Insert | Peek | Probe | Custom
 
 export interface Result {
   readonly kind: 'result'
@@ -118,6 +148,10 @@ export interface Result {
   readonly hops: number
 }
 
+export interface Found extends Omit<Result, 'kind' | 'parcel'>, Pick<Probe, 'payload' | 'sampled'> {
+  readonly kind: 'found'
+}
+
 export type Reply =
   | { readonly kind: 'ok' }
   | { readonly kind: 'resend' }
@@ -125,6 +159,7 @@ export type Reply =
   | { readonly kind: 'refer'; readonly peers: readonly Peer[] }
   | { readonly kind: 'listings'; readonly listings: readonly Listing[] }
   | Result
+  | Found
   | Custom
 
 export type Message = Request | Reply

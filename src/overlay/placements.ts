@@ -4,6 +4,8 @@ import { SynopsisBuilder } from '../synopsis/builder.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
 import type { RelationDefinition } from '../synopsis/definition.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
+import { DhsBuilder } from './dhs/contribution.ts'
+import { Dhs } from './dhs/dhs.ts'
 import { Funnel } from './funnel/funnel.ts'
 import type { Request } from './messages.ts'
 import type { PlacementFactory } from './placement.ts'
@@ -13,6 +15,7 @@ export const DEFAULT_PLACEMENT = 'funnel'
 
 export const PLACEMENTS: ReadonlyMap<string, PlacementFactory> = new Map<string, PlacementFactory>([
   ['funnel', (context) => new Funnel(context)],
+  ['dhs', (context) => new Dhs(context)],
   ['rendezvous', (context) => new Rendezvous(context, 'rendezvous', 'none')],
   ['rendezvous-simple', (context) => new Rendezvous(context, 'rendezvous-simple', 'simple')],
   ['rendezvous-proactive', (context) => new Rendezvous(context, 'rendezvous-proactive', 'proactive')],
@@ -30,10 +33,12 @@ export interface ContributionBuilder {
 }
 
 export function builderFor(definition: RelationDefinition, node: NodeId): ContributionBuilder {
-  return new SynopsisBuilder(definition, node)
+  return definition.placement === 'dhs' ? new DhsBuilder(definition, node) : new SynopsisBuilder(definition, node)
 }
 
 /** Whether the contribution of added rows can be joined to that of the earlier ones, without reading those again. */
 export function canAppend(old: RelationDefinition, next: RelationDefinition): boolean {
-  return sameMeaning(old, next)
+  if (old.placement !== 'dhs' && next.placement !== 'dhs') return sameMeaning(old, next)
+  // Without a key, a row of a DHS is named by its place in the fragment, which the added rows alone do not tell.
+  return old.placement === next.placement && next.key.length > 0 && sameMeaning(old, next)
 }

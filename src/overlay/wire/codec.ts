@@ -41,7 +41,7 @@ const LIMITS = {
   listings$: { key: MAX_COLUMNS, columns: MAX_COLUMNS },
 }
 
-const REPLIES = new Set(['ok', 'resend', 'busy', 'refer', 'listings', 'result', 'custom'])
+const REPLIES = new Set(['ok', 'resend', 'busy', 'refer', 'listings', 'result', 'found', 'custom'])
 const WITHOUT_RELATION = new Set(['hello', 'announce', 'goodbye'])
 
 export function encodeMessage(message: Message, peers: PeerCodec): Uint8Array {
@@ -79,6 +79,7 @@ function decodeMessage(bytes: Uint8Array, peers: PeerCodec): { kind: string; rel
     throw malformed(`a message does not parse (${messageOf(error).slice(0, 100)})`)
   }
   if ((raw.plan?.length ?? 0) > MAX_PLAN_BYTES) throw malformed('a plan is too long')
+  if (raw.sampled > 32) throw malformed('a DHS has no such region')
   if (!Number.isFinite(raw.query)) throw malformed('a query has an impossible id')
   const rich = { parcel: raw.parcel && receivedParcel(raw.parcel), peers: named, listings: raw.listings.map(listingOf) }
   return { ...raw, ...rich }

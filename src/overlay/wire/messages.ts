@@ -727,6 +727,8 @@ export interface Message {
   placement: string
   payload?: Uint8Array<ArrayBuffer>
   replica: number
+  aim: number
+  sampled: number
 }
 
 export namespace Message {
@@ -746,7 +748,11 @@ export namespace Message {
     dismiss = 'dismiss',
     checkIn = 'checkIn',
     read = 'read',
-    collect = 'collect'
+    collect = 'collect',
+    insert = 'insert',
+    peek = 'peek',
+    probe = 'probe',
+    found = 'found'
   }
 
   enum __KindValues {
@@ -765,7 +771,11 @@ export namespace Message {
     dismiss = 12,
     checkIn = 13,
     read = 14,
-    collect = 15
+    collect = 15,
+    insert = 16,
+    peek = 17,
+    probe = 18,
+    found = 19
   }
 
   export namespace Kind {
@@ -889,6 +899,16 @@ export namespace Message {
           w.uint32(obj.replica)
         }
 
+        if ((obj.aim != null && obj.aim !== 0)) {
+          w.uint32(168)
+          w.uint32(obj.aim)
+        }
+
+        if ((obj.sampled != null && obj.sampled !== 0)) {
+          w.uint32(176)
+          w.uint32(obj.sampled)
+        }
+
         if (opts.lengthDelimited !== false) {
           w.ldelim()
         }
@@ -910,7 +930,9 @@ export namespace Message {
           digest: 0,
           listings: [],
           placement: '',
-          replica: 0
+          replica: 0,
+          aim: 0,
+          sampled: 0
         }
 
         const end = length == null ? reader.len : reader.pos + length
@@ -1013,6 +1035,14 @@ export namespace Message {
             }
             case 20: {
               obj.replica = reader.uint32()
+              break
+            }
+            case 21: {
+              obj.aim = reader.uint32()
+              break
+            }
+            case 22: {
+              obj.sampled = reader.uint32()
               break
             }
             default: {
@@ -1206,6 +1236,20 @@ export namespace Message {
               }
               break
             }
+            case 21: {
+              yield {
+                field: `${prefix}.aim`,
+                value: reader.uint32()
+              }
+              break
+            }
+            case 22: {
+              yield {
+                field: `${prefix}.sampled`,
+                value: reader.uint32()
+              }
+              break
+            }
             default: {
               reader.skipType(tag & 7)
               break
@@ -1387,6 +1431,16 @@ export namespace Message {
     value: number
   }
 
+  export interface MessageAimFieldEvent {
+    field: '$.aim'
+    value: number
+  }
+
+  export interface MessageSampledFieldEvent {
+    field: '$.sampled'
+    value: number
+  }
+
   export function encode (obj: Partial<Message>): Uint8Array<ArrayBuffer> {
     return encodeMessage(obj, Message.codec())
   }
@@ -1395,7 +1449,7 @@ export namespace Message {
     return decodeMessage(buf, Message.codec(), opts)
   }
 
-  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Message>): Generator<MessageKindFieldEvent | MessageRelationFieldEvent | MessageRevisionFieldEvent | MessageBaseFieldEvent | MessageParcelFieldEvent | MessageGrewFieldEvent | MessageLeaseMsFieldEvent | MessagePeersIdFieldEvent | MessagePeersAddressesFieldEvent | MessageTopicsFieldEvent | MessagePlanFieldEvent | MessageQueryFieldEvent | MessageBudgetMsFieldEvent | MessageHopsFieldEvent | MessageCompleteFieldEvent | MessageAgeMsFieldEvent | MessageDigestFieldEvent | MessageListingsNameFieldEvent | MessageListingsKeyFieldEvent | MessageListingsColumnsNameFieldEvent | MessageListingsColumnsTypeFieldEvent | MessageListingsColumnsDomainLowFieldEvent | MessageListingsColumnsDomainHighFieldEvent | MessageListingsColumnsDomainBucketsFieldEvent | MessageListingsBitmapsFieldEvent | MessageListingsPlacementFieldEvent | MessageListingsRoundFieldEvent | MessageListingsTtlMsFieldEvent | MessagePlacementFieldEvent | MessagePayloadFieldEvent | MessageReplicaFieldEvent> {
+  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Message>): Generator<MessageKindFieldEvent | MessageRelationFieldEvent | MessageRevisionFieldEvent | MessageBaseFieldEvent | MessageParcelFieldEvent | MessageGrewFieldEvent | MessageLeaseMsFieldEvent | MessagePeersIdFieldEvent | MessagePeersAddressesFieldEvent | MessageTopicsFieldEvent | MessagePlanFieldEvent | MessageQueryFieldEvent | MessageBudgetMsFieldEvent | MessageHopsFieldEvent | MessageCompleteFieldEvent | MessageAgeMsFieldEvent | MessageDigestFieldEvent | MessageListingsNameFieldEvent | MessageListingsKeyFieldEvent | MessageListingsColumnsNameFieldEvent | MessageListingsColumnsTypeFieldEvent | MessageListingsColumnsDomainLowFieldEvent | MessageListingsColumnsDomainHighFieldEvent | MessageListingsColumnsDomainBucketsFieldEvent | MessageListingsBitmapsFieldEvent | MessageListingsPlacementFieldEvent | MessageListingsRoundFieldEvent | MessageListingsTtlMsFieldEvent | MessagePlacementFieldEvent | MessagePayloadFieldEvent | MessageReplicaFieldEvent | MessageAimFieldEvent | MessageSampledFieldEvent> {
     return streamMessage(buf, Message.codec(), opts)
   }
 }

@@ -1,0 +1,116 @@
+/** Turns the bits that a probe found into a synopsis, and judges whether they are enough. */
+import { allWordsAre, countBits, popCount, WordList } from '../../sketch/packed.ts'
+import { Tally } from '../../sketch/tally.ts'
+import { parseName } from '../../synopsis/names.ts'
+import { mergeParts, type Part } from '../../synopsis/part.ts'
+import { type Synopsis, synopsisOf } from '../../synopsis/synopsis.ts'
+import { TallyGrid } from '../../synopsis/tally-grid.ts'
+import { nodeTally } from '../../synopsis/totals.ts'
+import { type Bits, cellsOf, type Planes } from './bits.ts'
+
+/** Below this many items for each bit of the highest sampled plane, a fifth of the bitmaps rest on sampled planes. */
+const SPARSE_ITEMS_PER_BIT = 1.6
+/** At this many, fewer than 1 bit in 20 is truly unset. */
+const FULL_ITEMS_PER_BIT = 3
+
+export interface Assembly {
+  readonly synopsis: Synopsis
+  /** Some sketch rests on planes of which the probe saw only a part. */
+  readonly sparse: boolean
+}
+
+/** The count of holders is always sparse, and is no reason to retry or to warn. */
+function countsNodes({ metric }: Planes): boolean {
+  return parseName(metric.name).statistic === 'nodes'
+}
+
+/** Whether every bitmap of every sketch, and of every bucket, has been found set in this plane. */
+export function isFull(bits: Bits, plane: number): boolean {
+  const sketches = bits.all().filter((sketch) => !countsNodes(sketch))
+  const full = ({ metric, planes }: Planes): boolean => {
+    const words = planes.get(plane)
+    const outside = metric.domain ? metric.bitmaps >> 5 : 0
+    return words !== undefined && allWordsAre(-1, words, outside, words.length - outside)
+  }
+  return sketches.length > 0 && sketches.every(full)
+}
+
+/** The probe saw every node of the regions from `sampled` up, and only some nodes of those below. */
+export function assemble(bits: Bits, sampled: number): Assembly {
+  const named = new Map<string, Part[]>()
+  let sparse = false
+  for (const sketch of bits.all()) {
+    const cells = countsNodes(sketch) ? [] : cellsIn(sketch, sampled)
+    const part = countsNodes(sketch) ? holdersIn(sketch, sampled) : partOf(sketch, cells)
+    if (part) named.set(sketch.metric.name, [...(named.get(sketch.metric.name) ?? []), part])
+    sparse ||= cells.some((cell) => cell.sparse)
+  }
+  const parts = Array.from(named, ([name, rivals]) => [name, mergeParts(rivals)] as const)
+  return { synopsis: synopsisOf([], parts, bits.truncated), sparse }
+}
+
+interface Cell {
+  readonly index: number
+  /** A packed matrix. */
+  readonly words: Int32Array
+  readonly sparse: boolean
+}
+
+function cellsIn({ metric, planes }: Planes, sampled: number): Cell[] {
+  const width = metric.bitmaps >> 5
+  const height = Math.max(sampled, ...planes.keys()) + 1
+  const out = new WordList()
+  const cells: Cell[] = []
+  for (let index = 0; index < cellsOf(metric); index++) {
+    const matrix = new Int32Array(height * width)
+    for (const [plane, words] of planes) matrix.set(words.subarray(index * width, (index + 1) * width), plane * width)
+    if (allWordsAre(0, matrix, 0, matrix.length)) continue
+    const itemsPerBit = mend(matrix, width, sampled)
+    out.appendMatrix(matrix, matrix.length, 0, metric.bitmaps)
+    cells.push({ index, words: out.take(), sparse: sampled > 0 && itemsPerBit < SPARSE_ITEMS_PER_BIT })
+  }
+  return cells
+}
+
+/**
+ * A probe leaves holes in the low planes. The paper's superLogLog reads only each bitmap's highest bit, and does not
+ * see them, but the other estimators would take them for a small set. So in sampled planes that the planes above show
+ * to be full, this sets the bits below each bitmap's highest. superLogLog reads the same before and after.
+ *
+ * Returns the items for each bit of the highest sampled plane, which are as many as in all planes above it together.
+ */
+function mend(matrix: Int32Array, width: number, sampled: number): number {
+  const above = new Int32Array(width)
+  for (let at = sampled * width; at < matrix.length; at++) above[at % width] |= matrix[at]
+  const itemsPerBit = -Math.log(1 - countBits(above, 0, width) / (32 * width + 0.5))
+  for (let plane = sampled - 1, rate = itemsPerBit; plane >= 0; plane--, rate *= 2) {
+    for (let i = 0; i < width; i++) {
+      above[i] |= matrix[plane * width + i]
+      if (rate >= FULL_ITEMS_PER_BIT) matrix[plane * width + i] = above[i]
+    }
+  }
+  return itemsPerBit
+}
+
+function partOf({ metric: { bitmaps, domain } }: Planes, cells: readonly Cell[]): Part | undefined {
+  if (cells.length === 0) return undefined
+  if (domain === undefined) return new Tally({ bitmaps, weighted: false }, cells[0].words)
+  const keys = Float64Array.from(cells, ({ index }) => index - 1)
+  return TallyGrid.build(
+    { axis: domain, weighted: false, relationBitmaps: bitmaps },
+    { shift: 0, keys, labels: undefined },
+    (i, tally) => tally.unite(cells[i].words, 0, cells[i].words.length, bitmaps),
+  )
+}
+
+/** One holder in 2^sampled has its bit in the planes that were seen whole. With about ten of them, it is rough. */
+function holdersIn({ metric, planes }: Planes, sampled: number): Part | undefined {
+  let found = 0
+  let scaled = 0
+  for (const [plane, words] of planes) {
+    const count = words.reduce((sum, word) => sum + popCount(word), 0)
+    found += count
+    if (plane >= sampled) scaled += count * 2 ** sampled
+  }
+  return nodeTally({ high: 0, low: 0 }, metric.bitmaps, Math.max(found, scaled))
+}

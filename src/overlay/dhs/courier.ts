@@ -1,0 +1,83 @@
+import { malformed } from '../../sketch/bytes.ts'
+import { BUSY, type Insert, OK, type Reply } from '../messages.ts'
+import { LEASE_REFRESHES, MAX_LEASE_MS, type PlacementContext, REQUEST_TIMEOUT_MS } from '../placement.ts'
+import type { Peer } from '../ports.ts'
+import { MAX_PEERS_IN_MESSAGE } from '../wire/codec.ts'
+import { Bits } from './bits.ts'
+import { nextHop, randomAim, regionOfAim } from './regions.ts'
+import { decodeShares, encodeShares, type Share } from './scatter.ts'
+
+const MAX_IN_FLIGHT = 4096
+const MAX_IN_FLIGHT_BYTES = 64 * 2 ** 20
+
+/**
+ * Carries insertions (the paper's section 3.2.2). One message holds all of a fragment's bits. It goes to a random id in
+ * the region of its lowest plane, leaves that plane there, and goes on to the next. It cannot circle, since each hop is
+ * nearer its aim and regions only rise. One that is lost is made up for by the next refresh.
+ */
+export class Courier {
+  private readonly context: PlacementContext
+  private readonly keep: (relation: string, bits: Bits, leaseMs: number) => void
+  private inFlight = 0
+  private inFlightBytes = 0
+
+  constructor(context: PlacementContext, keep: Courier['keep']) {
+    this.context = context
+    this.keep = keep
+  }
+
+  /** Says whether any share had to leave this node. */
+  insert(relation: string, shares: readonly Share[]): boolean {
+    if (shares.length === 0) return false
+    const { ports, refreshMs } = this.context
+    const aim = randomAim(ports, shares[0].region)
+    const leaseMs = LEASE_REFRESHES * refreshMs
+    return this.carry({ kind: 'insert', placement: 'dhs', relation, aim, leaseMs, peers: [] }, shares)
+  }
+
+  /** The reply says only that this hop has taken the message on. */
+  take(insert: Insert): Reply {
+    const shares = decodeShares(insert.payload)
+    if (regionOfAim(insert.aim) !== shares[0].region) throw malformed('an insertion aims outside its region')
+    if (this.inFlight >= MAX_IN_FLIGHT || this.inFlightBytes >= MAX_IN_FLIGHT_BYTES) return BUSY
+    this.carry(insert, shares)
+    return OK
+  }
+
+  private carry(insert: Insert, shares: readonly Share[]): boolean {
+    const { ports } = this.context
+    const peer = nextHop(ports, insert.relation, insert.aim, insert.peers)
+    if (peer) {
+      this.send(peer, insert, shares)
+      return true
+    }
+    const [{ bytes }, ...rest] = shares
+    const bits = opened(bytes)
+    if (bits) this.keep(insert.relation, bits, Math.min(insert.leaseMs, MAX_LEASE_MS))
+    if (bits === undefined || rest.length === 0) return false
+    return this.carry({ ...insert, aim: randomAim(ports, rest[0].region) }, rest)
+  }
+
+  private send(peer: Peer, insert: Insert, shares: readonly Share[]): void {
+    const { ports } = this.context
+    const payload = encodeShares(shares)
+    this.inFlight++
+    this.inFlightBytes += payload.length
+    ports.request(peer, { ...insert, payload }, REQUEST_TIMEOUT_MS, (reply) => {
+      this.inFlight--
+      this.inFlightBytes -= payload.length
+      if (reply !== undefined) return
+      this.context.doubt(peer)
+      if (insert.peers.length < MAX_PEERS_IN_MESSAGE) this.carry({ ...insert, peers: [...insert.peers, peer] }, shares)
+    })
+  }
+}
+
+/** Bad bits are dropped without blame, since the peer that brought them did not look inside. */
+function opened(bytes: Uint8Array): Bits | undefined {
+  try {
+    return Bits.decode(bytes)
+  } catch {
+    return undefined
+  }
+}

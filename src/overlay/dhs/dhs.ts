@@ -1,0 +1,166 @@
+/**
+ * The Distributed Hash Sketch of Ntarmos, Triantafillou and Weikum (2009), section 3.2.
+ *
+ * A fragment becomes bit matrices (contribution.ts), which are cut up by plane (scatter.ts). Each plane goes to a
+ * random node of its region (regions.ts, courier.ts) and stays there under a lease (shelf.ts). A holder inserts again
+ * at every refresh. A reader probes one random node of each region and up to five of its neighbours (walk.ts), and
+ * the nodes on the path cache the result. So it finds a bit only if the bit's region is small, or many of its nodes
+ * have the bit. assemble.ts tells when that was not so.
+ */
+import { PeerstatError } from '../../errors.ts'
+import type { Need } from '../../query/inquiry.ts'
+import { malformed } from '../../sketch/bytes.ts'
+import type { RelationDefinition } from '../../synopsis/definition.ts'
+import type { Synopsis } from '../../synopsis/synopsis.ts'
+import { BUSY, type Found, type Probe, type Request, type Respond } from '../messages.ts'
+import { MAX_BUDGET_MS, type OnFetched, type Placement, type PlacementContext, type Role } from '../placement.ts'
+import type { Peer, Timer } from '../ports.ts'
+import { anchorOf } from '../position.ts'
+import { noLiveQueries } from '../rendezvous/rendezvous.ts'
+import { assemble } from './assemble.ts'
+import { Bits } from './bits.ts'
+import { Courier } from './courier.ts'
+import { randomAim } from './regions.ts'
+import { scatter } from './scatter.ts'
+import { Shelf } from './shelf.ts'
+import { type Finding, Walk } from './walk.ts'
+
+export const MAX_WALKS = 256
+/** The paper gives no age. A probe takes seconds, so the funnel's one second would be too short to be of use. */
+const MAX_AGE_MS = 5000
+const MAX_CACHED = 64
+const MAX_CACHED_BYTES = 2 ** 20
+/** Nothing tells a holder that its bits have arrived. In a small network this is long enough. */
+const PUBLISH_WAIT_MS = 500
+
+interface Cached {
+  readonly relation: string
+  readonly finding: Finding
+  readonly bornMs: number
+}
+
+export class Dhs implements Placement {
+  private readonly context: PlacementContext
+  private readonly shelf = new Shelf()
+  private readonly courier: Courier
+  /** The next insertion of each of this node's fragments. */
+  private readonly refreshes = new Map<string, Timer>()
+  private readonly cache = new Map<string, Cached>()
+  private walks = 0
+
+  constructor(context: PlacementContext) {
+    this.context = context
+    this.courier = new Courier(context, (relation, bits, leaseMs) =>
+      this.shelf.put(relation, bits, context.ports.now(), leaseMs),
+    )
+  }
+
+  /** The bits of the fragment before stay until their leases end. */
+  publish({ name }: RelationDefinition, synopsis: Synopsis, done: () => void): void {
+    const { ports, refreshMs } = this.context
+    const shares = scatter(synopsis)
+    const insert = (): boolean => {
+      this.refreshes.set(name, ports.after(refreshMs, insert))
+      return this.courier.insert(name, shares)
+    }
+    this.refreshes.get(name)?.cancel()
+    for (const [key, { relation }] of this.cache) if (relation === name) this.cache.delete(key)
+    if (insert()) ports.after(PUBLISH_WAIT_MS, done)
+    else done()
+  }
+
+  /** Nobody knows whose a bit is, so it cannot be taken back. It is only no longer renewed. */
+  withdraw(relation: string, done: () => void): void {
+    this.refreshes.get(relation)?.cancel()
+    this.refreshes.delete(relation)
+    done()
+  }
+
+  fetch(need: Need, _definition: RelationDefinition | undefined, timeoutMs: number, done: OnFetched): void {
+    const { relation } = need
+    if (need.source === 'live') {
+      done(noLiveQueries(relation, 'dhs'))
+      return
+    }
+    const start = { aim: randomAim(this.context.ports, 0), sampled: 0, peers: [], budgetMs: timeoutMs }
+    this.probe({ kind: 'probe', placement: 'dhs', relation, topics: need.topics ?? [], ...start }, (finding) => {
+      if (finding === undefined) {
+        done(new PeerstatError('limit', `${MAX_WALKS} probes are under way at this node. Ask again in a moment.`))
+        return
+      }
+      const { bits, sampled, ...cost } = finding
+      const { synopsis, sparse } = assemble(bits, sampled)
+      done({ ...cost, synopsis, warnings: sparse ? [tooSparse(relation)] : [] })
+    })
+  }
+
+  receive(_from: Peer, request: Request, respond: Respond): void {
+    if (request.kind === 'insert') {
+      respond(this.courier.take(request))
+    } else if (request.kind === 'peek') {
+      const bits = this.shelf.read(request.relation, request.topics, this.context.ports.now(), new Bits())
+      respond(replyOf({ bits, sampled: 0, complete: true, ageMs: 0, hops: 0, bytes: 0 }))
+    } else if (request.kind === 'probe' && request.aim > 0) {
+      const budgetMs = Math.min(request.budgetMs, MAX_BUDGET_MS)
+      this.probe({ ...request, budgetMs }, (finding) => respond(finding ? replyOf(finding) : BUSY))
+    } else throw malformed('dhs has no such request')
+  }
+
+  tick(): void {
+    const nowMs = this.context.ports.now()
+    this.shelf.expire(nowMs)
+    for (const [key, { bornMs }] of this.cache) if (nowMs - bornMs > MAX_AGE_MS) this.cache.delete(key)
+  }
+
+  /** Hosts are drawn anew for each insertion, so nobody is a parent or a child. */
+  roles(): Role[] {
+    return Array.from(new Set([...this.refreshes.keys(), ...this.shelf.names]), (relation) => ({
+      relation,
+      placement: 'dhs',
+      holder: this.refreshes.has(relation),
+      parents: [],
+      children: [],
+      sharedBits: Math.clz32(this.context.ports.self.high ^ anchorOf(relation).high),
+    }))
+  }
+
+  /** `done` gets nothing if this node is at its limit. */
+  private probe(probe: Probe, done: (finding: Finding | undefined) => void): void {
+    const { ports, refreshMs } = this.context
+    const { relation, topics } = probe
+    const key = JSON.stringify([relation, topics])
+    const cached = this.cache.get(key)
+    if (cached && ports.now() - cached.bornMs <= Math.min(MAX_AGE_MS, refreshMs / 2)) {
+      done({ ...cached.finding, ageMs: ports.now() - cached.bornMs, hops: 0, bytes: 0 })
+      return
+    }
+    if (this.walks >= MAX_WALKS) {
+      done(undefined)
+      return
+    }
+    const walk = new Walk(this.context, this.shelf, probe, (finding) => {
+      const { bits, complete, hops, ageMs } = finding
+      this.walks--
+      if (complete && hops > 0 && !bits.empty && bits.memoryBytes + key.length <= MAX_CACHED_BYTES) {
+        this.cache.delete(key)
+        for (const oldest of this.cache.keys()) if (this.cache.size >= MAX_CACHED) this.cache.delete(oldest)
+        this.cache.set(key, { relation, finding, bornMs: ports.now() - ageMs })
+      }
+      done(finding)
+    })
+    this.walks++
+    walk.advance()
+  }
+}
+
+function replyOf({ bits, sampled, complete, ageMs, hops }: Finding): Found {
+  return { kind: 'found', payload: bits.encode(), sampled, complete, ageMs: Math.ceil(ageMs), hops }
+}
+
+function tooSparse(relation: string): string {
+  return (
+    `"${relation}" is too sparse for the placement dhs, which needs about as many rows on each node as a sketch has ` +
+    'bitmaps, and as many for each bucket. This answer may be far too low, whatever its interval says. ' +
+    'Load it with fewer --bitmaps, or with --placement funnel.'
+  )
+}
