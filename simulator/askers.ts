@@ -10,7 +10,7 @@ import type { Dataset } from './data/dataset.ts'
 import { Oracle, type Snapshot, snapshotOf } from './data/oracle.ts'
 import type { World } from './engine/world.ts'
 import { summarise } from './results/measures.ts'
-import { type Score, scoreHistogram, scoreQuery } from './results/scoring.ts'
+import { comparable, type Score, scoreHistogram, scoreQuery } from './results/scoring.ts'
 import type { Asking, QuerySummary, Run } from './results/types.ts'
 import type { QuerySpec } from './scenario/schema.ts'
 import { mistake, type Scenario } from './scenario/source.ts'
@@ -174,6 +174,22 @@ export class Askers {
     const histogram = answer as HistogramAnswer
     const exact = await this.oracle.counts(snapshot, request, histogram.buckets)
     this.histograms.set(query, { query, answer: histogram, exact })
-    return scoreHistogram(histogram, exact)
+    return { ...scoreHistogram(histogram, exact), recall: await this.recallOf(request, snapshot, histogram) }
+  }
+
+  private async recallOf(
+    { type, column, where = 'true', of = 'rows' }: HistogramRequest,
+    snapshot: Snapshot,
+    { buckets }: HistogramAnswer,
+  ): Promise<number | undefined> {
+    const singled = buckets.filter(({ from, to }) => from === to).map(({ from }) => from)
+    if ((type !== 'compressed' && type !== 'maxdiff') || of !== 'rows' || singled.length === 0) return undefined
+    const quoted = `"${column.replaceAll('"', '""')}"`
+    const rows = await this.oracle.rows(
+      snapshot,
+      `SELECT ${quoted} FROM "${snapshot.dataset.definition.name}" WHERE (${where}) AND ${quoted} IS NOT NULL ` +
+        `GROUP BY 1 ORDER BY COUNT(*) DESC, 1 LIMIT ${singled.length}`,
+    )
+    return rows.filter(([value]) => singled.includes(Number(comparable(value)))).length / singled.length
   }
 }

@@ -41,6 +41,7 @@ export function summarise(
   const answered = askings.filter(({ failure }) => failure === undefined)
   const all = (field: 'error' | 'withinInterval' | 'reach' | 'hops' | 'bytes' | 'latencyMs'): number[] =>
     answered.map((asking) => asking[field] ?? 0)
+  const recalls = answered.flatMap(({ recall }) => recall ?? [])
   return {
     ...label,
     asked: askings.length,
@@ -51,6 +52,7 @@ export function summarise(
     meanError: answered.length === 0 ? 1 : mean(all('error')),
     worstError: answered.length === 0 ? 1 : max(all('error')),
     withinInterval: mean(all('withinInterval')),
+    meanRecall: recalls.length > 0 ? mean(recalls) : undefined,
     meanReach: mean(all('reach')),
     meanHops: mean(all('hops')),
     maxHops: max(all('hops')),
@@ -68,6 +70,7 @@ function combineField(key: string, values: readonly unknown[]): unknown {
   const [first] = present
   if (key === 'fingerprint') return values.length === 1 ? first : fingerprintOf(values)
   if (key === 'warnings') return [...new Set(present.flat())].slice(0, MAX_WARNINGS)
+  if (key === 'meanRecall' && first !== undefined) return mean(present.map(Number))
   if (typeof first === 'number')
     return (TOTALS.has(key) ? sum : GREATEST.has(key) ? max : mean)(values.map((value) => Number(value ?? 0)))
   if (typeof first !== 'object') return first

@@ -4,13 +4,13 @@ import type { ExactValue } from '../../src/store/reference.ts'
 import { sum } from './measures.ts'
 import type { Asking } from './types.ts'
 
-export type Score = Pick<Asking, 'truth' | 'value' | 'low' | 'high' | 'error' | 'withinInterval'>
+export type Score = Pick<Asking, 'truth' | 'value' | 'low' | 'high' | 'error' | 'withinInterval' | 'recall'>
 
 /** Sums in another order differ by about this much. */
 const ROUNDING = 1e-9
 const ISO_TIME = /^\d{4}-\d\d-\d\d(T[\d:.]+Z)?$/
 
-function comparable(value: Plain): Plain {
+export function comparable(value: Plain): Plain {
   return typeof value === 'string' && ISO_TIME.test(value) ? Date.parse(value) : value
 }
 

@@ -54,6 +54,9 @@ export function tablesOf(result: Result): Table[] {
       'mean error': measured(({ meanError }) => percent(meanError)),
       worst: measured(({ worstError }) => percent(worstError)),
       'in interval': measured(({ withinInterval }) => percent(withinInterval)),
+      ...(query.meanRecall !== undefined && {
+        recall: measured(({ meanRecall }) => (meanRecall === undefined ? '' : percent(meanRecall))),
+      }),
       hops: measured(({ meanHops }) => formatNumber(meanHops, 3)),
       received: measured(({ meanBytes }) => formatBytes(meanBytes)),
       latency: measured(({ meanLatencyMs }) => formatDuration(meanLatencyMs)),

@@ -15,6 +15,8 @@ export interface Asking {
   readonly error?: number
   /** The share of them whose interval holds the truth. */
   readonly withinInterval?: number
+  /** Of a histogram's k buckets of one value, the share that hold one of the k most frequent values. */
+  readonly recall?: number
   readonly complete?: boolean
   /** The nodes in the answer, as a share of the online holders. */
   readonly reach?: number
@@ -45,6 +47,8 @@ export interface QuerySummary {
   meanError: number
   worstError: number
   withinInterval: number
+  /** Only for Compressed and MaxDiff histograms that gave some value a bucket of its own. */
+  meanRecall?: number
   meanReach: number
   meanHops: number
   maxHops: number
