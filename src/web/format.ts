@@ -104,8 +104,15 @@ export function counted(count: number, thing: string): string {
   return `${formatNumber(count)} ${thing}${count === 1 ? '' : 's'}`
 }
 
-export function formatOrigin({ source, nodes, complete, cost }: WithCost<Provenance>): string {
-  const how = source === 'live' ? 'Live from' : 'From the catalog of'
-  const spent = `${counted(cost.requests, 'request')}, ${formatBytes(cost.bytes)}, ${formatDuration(cost.ms)}`
-  return `${how} ${counted(nodes, 'node')} (${spent}).${complete ? '' : ' INCOMPLETE: some holders are missing.'}`
+export function formatSource({ source, nodes }: Provenance): string {
+  return `${source === 'live' ? 'Live from' : 'From the catalog of'} ${counted(nodes, 'node')}`
+}
+
+export function formatCost({ cost }: WithCost<Provenance>): string {
+  return `${counted(cost.requests, 'request')}, ${formatBytes(cost.bytes)}, ${formatDuration(cost.ms)}`
+}
+
+export function formatOrigin(origin: WithCost<Provenance>): string {
+  const missing = origin.complete ? '' : ' INCOMPLETE: some holders are missing.'
+  return `${formatSource(origin)} (${formatCost(origin)}).${missing}`
 }

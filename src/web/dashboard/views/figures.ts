@@ -3,7 +3,7 @@ import { html, nothing, type TemplateResult } from 'lit-html'
 import type { WithCost } from '../../../libp2p/asking.ts'
 import type { Aggregated } from '../../../query/answers.ts'
 import type { Provenance } from '../../../query/inquiry.ts'
-import { counted, formatBytes, formatDuration, formatInterval, formatValue } from '../../format.ts'
+import { formatCost, formatInterval, formatSource, formatValue } from '../../format.ts'
 import type { Reading } from '../poller.ts'
 
 export type Content = TemplateResult | string | typeof nothing | readonly Content[]
@@ -24,11 +24,10 @@ export function facts(look: 'tiles' | 'list', entries: Record<string, Content | 
   </dl>`
 }
 
-export function origin({ source, nodes, complete, cost }: WithCost<Provenance>, withCost = false): TemplateResult {
-  const spent = `${counted(cost.requests, 'request')}, ${formatBytes(cost.bytes)}, ${formatDuration(cost.ms)}`
+export function origin(answer: WithCost<Provenance>, withCost = false): TemplateResult {
   return html`<span class="origin">
-    ${source === 'live' ? 'Live from' : 'From the catalog of'} ${counted(nodes, 'node')}${withCost ? ` (${spent})` : ''}
-    ${complete ? nothing : html`<span class="badge caution">incomplete: some holders are missing</span>`}
+    ${formatSource(answer)}${withCost ? ` (${formatCost(answer)})` : ''}
+    ${answer.complete ? nothing : html`<span class="badge caution">incomplete: some holders are missing</span>`}
   </span>`
 }
 

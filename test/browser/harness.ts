@@ -1,0 +1,78 @@
+/** Real nodes on loopback, and Chromium with an eye on everything that a page requests or complains of. */
+import { existsSync } from 'node:fs'
+import { mkdtemp, rm, writeFile } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { delimiter, join } from 'node:path'
+import { type Browser, type BrowserContextOptions, chromium } from 'playwright-core'
+import { afterAll, beforeAll, expect, onTestFinished } from 'vitest'
+import { dashboardUrl } from '../../src/cli/commands/ui.ts'
+import { Folder } from '../../src/node/folder.ts'
+import { decodeInvite } from '../../src/node/invite.ts'
+import { Node } from '../../src/node/node.ts'
+
+function findChromium(): string {
+  const onPath = (process.env.PATH ?? '')
+    .split(delimiter)
+    .flatMap((dir) => ['chromium', 'chromium-browser', 'google-chrome'].map((name) => join(dir, name)))
+  const found = process.env.PEERSTAT_CHROMIUM || onPath.find(existsSync)
+  if (found) return found
+  throw new Error('Chromium is not on the PATH. Install it, or set PEERSTAT_CHROMIUM to its executable.')
+}
+
+let browser: Browser
+let root: string
+let made = 0
+const running: Node[] = []
+
+beforeAll(async () => {
+  root = await mkdtemp(join(tmpdir(), 'peerstat-browser-'))
+  browser = await chromium.launch({
+    executablePath: findChromium(),
+    args: ['--disable-gpu', '--disable-quic', '--disable-background-networking', '--disable-component-update'],
+  })
+})
+
+afterAll(async () => {
+  await browser?.close()
+  await Promise.all(running.map((node) => node.stop()))
+  await rm(root, { recursive: true, force: true })
+})
+
+export async function startNode(inviter?: Node, folder = new Folder(join(root, `node-${made++}`))) {
+  const invites = inviter ? [decodeInvite(inviter.invite)] : []
+  const node = await Node.start(folder, { invites, listen: ['/ip4/127.0.0.1/tcp/0'], refreshMs: 1000 }, () => {})
+  running.push(node)
+  return node
+}
+
+export async function load(node: Node, relation: string, rows: object[], key?: string[]) {
+  const path = join(root, `rows-${made++}.json`)
+  await writeFile(path, JSON.stringify(rows))
+  await node.load(relation, { files: [{ path, label: relation }], key })
+}
+
+/** The test fails if the page asks anything of another origin, throws, or breaks its content security policy. */
+export async function newPage(node: Node, options: BrowserContextOptions = {}) {
+  const context = await browser.newContext(options)
+  const page = await context.newPage()
+  const faults: string[] = []
+  context.on('request', (request) => {
+    if (new URL(request.url()).origin !== node.api) faults.push(`A request to ${request.url()}`)
+  })
+  page.on('pageerror', (error) => faults.push(error.message))
+  page.on('console', (message) => {
+    // The browser logs each refusal by the API, which some tests provoke.
+    if (message.type() === 'error' && !message.text().startsWith('Failed to load resource')) faults.push(message.text())
+  })
+  onTestFinished(async () => {
+    await context.close()
+    expect(faults).toEqual([])
+  })
+  return page
+}
+
+export async function openDashboard(node: Node, options?: BrowserContextOptions) {
+  const page = await newPage(node, options)
+  await page.goto(dashboardUrl(node.api, node.token))
+  return page
+}
