@@ -21,7 +21,7 @@ export const positiveDuration = duration.refine((ms) => ms > 0, 'expected a dura
 
 function percentOf(value: string | number): number | undefined {
   const [, percent] = /^(\d+(?:\.\d+)?) ?%$/.exec(String(value)) ?? []
-  return percent === undefined ? undefined : Number(percent) / 100
+  return percent === undefined ? undefined : Number(`${percent}e-2`)
 }
 
 /** From 0 to 1. */

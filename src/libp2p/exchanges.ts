@@ -2,6 +2,7 @@ import type { Connection, Stream } from '@libp2p/interface'
 import { Queue } from '@libp2p/utils'
 import { PeerstatError } from '../errors.ts'
 import { BUSY, type Reply, type Request, type Respond } from '../overlay/messages.ts'
+import type { Ports, Timer } from '../overlay/ports.ts'
 import { decodeReply, decodeRequest, encodeMessage, type PeerCodec } from '../overlay/wire/codec.ts'
 import { FrameReader, PROTOCOL, sendFrame } from './frames.ts'
 import type { Member } from './peers.ts'
@@ -22,7 +23,7 @@ export interface Traffic {
   bytesReceived: number
 }
 
-export interface ExchangeOwner {
+export interface ExchangeOwner extends Pick<Ports, 'after'> {
   readonly members: PeerCodec
   connect(peer: Member, signal: AbortSignal): Promise<Connection>
   /** Whether the peer may make another request. */
@@ -63,22 +64,19 @@ export class Exchanges {
 
   async serve(stream: Stream, from: Member): Promise<void> {
     const { owner, traffic } = this
-    let stall: NodeJS.Timeout | undefined
+    let stall: Timer | undefined
     const allow = (bytes: number): void => {
-      clearTimeout(stall)
-      stall = setTimeout(
-        () => {
-          stream.abort(new Error('stalled'))
-          owner.blame(from, 'it stalled a stream')
-        },
-        STALL_MS + bytes / MIN_BYTES_PER_MS,
-      ).unref()
+      stall?.cancel()
+      stall = owner.after(STALL_MS + bytes / MIN_BYTES_PER_MS, () => {
+        stream.abort(new Error('stalled'))
+        owner.blame(from, 'it stalled a stream')
+      })
     }
     try {
       const admitted = owner.admit(from)
       allow(0)
       const { message, bytes } = await this.frames.read(stream, from.id, allow)
-      clearTimeout(stall)
+      stall?.cancel()
       // Nothing more may come, and what does is not to pile up unread.
       stream.maxReadBufferLength = 0
       const request = decodeRequest(message, owner.members)
@@ -93,7 +91,7 @@ export class Exchanges {
       stream.abort(asError(error))
       if (isMalformed(error)) owner.blame(from, error.message)
     } finally {
-      clearTimeout(stall)
+      stall?.cancel()
     }
   }
 

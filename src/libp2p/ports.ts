@@ -7,6 +7,7 @@ import type { OnReply, Peer, Ports, Timer } from '../overlay/ports.ts'
 import type { Anchor, Position } from '../overlay/position.ts'
 import { encodeMessage } from '../overlay/wire/codec.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
+import { AwakeClock } from './clock.ts'
 import type { PeerStatComponents } from './components.ts'
 import { Conduct, REQUESTS_PER_SECOND } from './conduct.ts'
 import { type ExchangeOwner, Exchanges } from './exchanges.ts'
@@ -37,8 +38,9 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
   private readonly components: PeerStatComponents
   private readonly init: PortsInit
   private readonly scans = new Queue<Synopsis | undefined>({ concurrency: SCANS_AT_ONCE })
-  /** Ends each timer and operation that is under way. */
-  private readonly pending = new Set<() => void>()
+  private readonly clock = new AwakeClock()
+  /** One for each operation that is under way. */
+  private readonly pending = new Set<AbortController>()
   private stopped = false
 
   constructor(components: PeerStatComponents, init: PortsInit) {
@@ -50,11 +52,12 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
 
   stop(): void {
     this.stopped = true
-    for (const end of this.pending) end()
+    this.clock.stop()
+    for (const controller of this.pending) controller.abort()
   }
 
   now(): number {
-    return performance.now()
+    return this.clock.now()
   }
 
   random(): number {
@@ -62,17 +65,7 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
   }
 
   after(delayMs: number, action: () => void): Timer {
-    const cancel = (): void => {
-      clearTimeout(timer)
-      this.pending.delete(cancel)
-    }
-    const timer = setTimeout(() => {
-      cancel()
-      this.call(action)
-    }, delayMs)
-    if (this.stopped) cancel()
-    else this.pending.add(cancel)
-    return { cancel }
+    return this.clock.after(delayMs, () => this.call(action))
   }
 
   request(peer: Peer, request: Request, timeoutMs: number, onReply: OnReply): void {
@@ -162,20 +155,15 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
   ): void {
     if (this.stopped) return
     const controller = new AbortController()
-    const end = (): void => {
-      clearTimeout(timer)
-      this.pending.delete(end)
-      controller.abort()
-    }
-    const timer = setTimeout(() => {
-      end()
-      this.call(() => done(undefined))
-    }, timeoutMs)
     const finish = (result: T | undefined): void => {
-      clearTimeout(timer)
-      if (this.pending.delete(end)) this.call(() => done(result))
+      timer.cancel()
+      if (this.pending.delete(controller)) this.call(() => done(result))
     }
-    this.pending.add(end)
+    const timer = this.clock.after(timeoutMs, () => {
+      controller.abort()
+      finish(undefined)
+    })
+    this.pending.add(controller)
     operation(controller.signal).then(finish, () => finish(undefined))
   }
 

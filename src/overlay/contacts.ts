@@ -36,10 +36,10 @@ export class Contacts {
     if (this.lost.length > 0) this.lost = this.lost.filter(({ id }) => id !== peer.id)
   }
 
-  tick(): void {
+  tick(refreshMs: number): void {
     const now = this.ports.now()
     if (this.lost.length === 0 || now < this.nextTryMs) return
-    this.backoffMs = Math.min(MAX_BACKOFF_MS, 2 * this.backoffMs + 1000)
+    this.backoffMs = Math.min(MAX_BACKOFF_MS, 2 * refreshMs, 2 * this.backoffMs + 1000)
     this.nextTryMs = now + 0.9 * this.backoffMs
     const few = this.ports.nearest(this.ports.self, FEW_PEERS).length < FEW_PEERS
     const tried = this.lost.splice(0, few ? MAX_LOST : 1)

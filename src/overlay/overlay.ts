@@ -170,7 +170,7 @@ export class Overlay implements PlacementContext {
     const { ports } = this
     this.timer = ports.after(this.refreshMs, this.onTick)
     this.catalog.tick(this.refreshMs)
-    this.contacts.tick()
+    this.contacts.tick(this.refreshMs)
     for (const placement of this.placements.values()) placement.tick()
     if (ports.random() * SYNC_REFRESHES >= 1) return
     const peers = ports.nearest({ high: (ports.random() * 2 ** 32) | 0, low: 0 }, 3)

@@ -10,6 +10,7 @@ import type { Synopsis } from '../synopsis/synopsis.ts'
 import { claimTopics, settleDefinition, uniteDefinitions } from './catalog/settle.ts'
 import { type Errand, fetch } from './errand.ts'
 import type { Overlay } from './overlay.ts'
+import type { Fetched } from './placement.ts'
 import { anchorOf } from './position.ts'
 
 export const DEFAULT_TIMEOUT_MS = 10_000
@@ -96,17 +97,24 @@ function* inquire<Answer>(overlay: Overlay, prepared: Prepared<Answer>): Errand<
     relations.push(settled?.definition ?? uniteDefinitions(variants))
   }
   const inquiry = prepared(relations)
-  for (let next = inquiry.next(); ; ) {
-    if (next.done) return next.value
+  let next = inquiry.next()
+  while (!next.done) {
     const { relation } = next.value
-    const fetched = yield* fetch(
-      next.value,
-      relations.find(({ name }) => name === relation),
-    )
-    if (fetched.synopsis.parts.size === 0 && fetched.synopsis.roster.length === 0)
-      throw nobodyAnswers(relation, fetched.complete)
-    next = inquiry.next(fetched)
+    let fetched: Fetched
+    try {
+      fetched = yield* fetch(
+        next.value,
+        relations.find(({ name }) => name === relation),
+      )
+    } catch (error) {
+      next = inquiry.throw(error)
+      continue
+    }
+    const { synopsis, complete } = fetched
+    const nothing = synopsis.parts.size === 0 && synopsis.roster.length === 0
+    next = nothing ? inquiry.throw(nobodyAnswers(relation, complete)) : inquiry.next(fetched)
   }
+  return next.value
 }
 
 function nobodyAnswers(relation: string, complete: boolean): PeerstatError {

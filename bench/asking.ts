@@ -1,0 +1,109 @@
+import { spawnSync } from 'node:child_process'
+import { readFileSync } from 'node:fs'
+import { Agent, request } from 'node:http'
+import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { QueryAnswer } from '../src/query/answers.ts'
+import { someFlights } from './files.ts'
+import {
+  against,
+  BIN,
+  type Figure,
+  medians,
+  ms,
+  type Process,
+  peerstat,
+  startProcess,
+  startProcesses,
+  timed,
+} from './measure.ts'
+
+const agent = new Agent({ keepAlive: true })
+const tokens = new Map<string, string>()
+const CACHED = 'SELECT COUNT(*), AVG(delay), COUNT(DISTINCT date) FROM flights'
+const GROUPED = 'SELECT origin, COUNT(*), AVG(delay) FROM flights WHERE distance > 500 AND delay > 0 GROUP BY origin'
+
+export function http(node: Process, path: string, body?: object): Promise<string> {
+  if (!tokens.has(node.dir)) tokens.set(node.dir, readFileSync(join(node.dir, 'api.token'), 'utf8'))
+  return new Promise((resolve, reject) => {
+    const options = {
+      agent,
+      method: body ? 'POST' : 'GET',
+      headers: { authorization: `Bearer ${tokens.get(node.dir)}` },
+    }
+    const outgoing = request(node.api + path, options, (response) => {
+      let text = ''
+      response
+        .on('data', (chunk) => (text += chunk))
+        .on('end', () => (response.statusCode === 200 ? resolve(text) : reject(new Error(text))))
+    })
+    outgoing.on('error', reject).end(body && JSON.stringify(body))
+  })
+}
+
+/** The first figure of an answer. */
+export async function figureOf(node: Process, sql: string, mode?: string): Promise<unknown> {
+  const [[cell]] = (JSON.parse(await http(node, '/v1/query', { sql, mode })) as QueryAnswer).rows
+  return typeof cell === 'object' ? cell?.value : cell
+}
+
+/** How long after `change` has returned every node gives this count. */
+async function shows(
+  work: string,
+  mostMs: number,
+  nodes: readonly Process[],
+  count: number,
+  change: () => Promise<unknown>,
+): Promise<Figure> {
+  const agree = async (): Promise<boolean> =>
+    (await Promise.all(nodes.map((node) => figureOf(node, CACHED).catch(() => 0)))).every((figure) => figure === count)
+  // Fills the caches, which is the worst case.
+  await agree()
+  await change()
+  const tookMs = await timed(async () => {
+    for (const deadlineMs = Date.now() + 120_000; Date.now() < deadlineMs && !(await agree()); ) await sleep(20)
+  })
+  return { work, measured: ms(tookMs), target: `≤ ${ms(mostMs)}`, met: tookMs <= mostMs }
+}
+
+/** Five processes that hold flights-3m.parquet between them. */
+export async function* asking(): AsyncGenerator<Figure> {
+  const nodes = await startProcesses(5)
+  const parts = await Promise.all(nodes.map((_, i) => someFlights(`n % 5 = ${i}`)))
+  const load = (i: number, ...flags: string[]): Promise<unknown> =>
+    peerstat('load', 'flights', parts[i], '--dir', nodes[i].dir, ...flags)
+  for (const i of [0, 1, 2, 3]) await load(i)
+  yield await shows('A load shows on all five nodes', 3000, nodes, 3_000_000, () => load(4))
+
+  const asker = nodes[4]
+  const [query, health] = await medians(
+    5000,
+    () => timed(() => http(asker, '/v1/query', { sql: CACHED })),
+    () => timed(() => http(asker, '/health')),
+  )
+  yield against('A cached catalog query through the API, beside the health route', query, health, 3)
+  const run =
+    (...args: string[]) =>
+    (): Promise<number> =>
+      timed(() => spawnSync(process.execPath, args).status === 0 || Promise.reject(new Error(`${args} failed`)))
+  const [command, bare] = await medians(31, run(BIN, 'query', CACHED, '--dir', asker.dir), run('-e', '0'))
+  yield against('`peerstat query`, beside `node -e 0`', command, bare, 4)
+  const [grouped] = await medians(9, () => timed(() => http(asker, '/v1/query', { sql: GROUPED })))
+  yield { work: 'A filtered GROUP BY, live', measured: ms(grouped), target: '< 1 s', met: grouped < 1000 }
+
+  const few = await someFlights('n <= 10')
+  yield await shows('A replace shows', 3000, nodes, 2_400_010, () =>
+    peerstat('load', 'flights', few, '--replace', '--dir', nodes[1].dir),
+  )
+  yield await shows('A drop shows', 3000, nodes, 2_400_000, () => peerstat('drop', 'flights', '--dir', nodes[1].dir))
+  yield await shows('A stop shows', 3000, nodes.toSpliced(2, 1), 1_800_000, () =>
+    peerstat('stop', '--dir', nodes[2].dir),
+  )
+  yield await shows("The founder's rows leave after kill -9", 50_000, [nodes[1], nodes[3], asker], 1_200_000, () =>
+    nodes[0].end('SIGKILL'),
+  )
+  yield await shows('They are back after its restart', 3000, [nodes[1], nodes[3], asker], 1_800_000, async () =>
+    nodes.push(await startProcess(nodes[0].dir)),
+  )
+  await Promise.all(nodes.map((node) => node.end('SIGTERM')))
+}

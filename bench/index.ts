@@ -1,0 +1,33 @@
+/** `npm run bench [NAME...]` prints a Markdown table. docs/benchmarks.md has the method and the last results. */
+import { availableParallelism, cpus } from 'node:os'
+import { formatNumber } from '../src/cli/output/format.ts'
+import { asking } from './asking.ts'
+import { growth } from './growth.ts'
+import { loading } from './loading.ts'
+import type { Figure } from './measure.ts'
+import { simulating, simulatingMany } from './simulating.ts'
+import { sketching } from './sketching.ts'
+import { soak } from './soak.ts'
+
+const USUAL = { loading, sketching, asking, simulating, 'many-nodes': simulatingMany, growth }
+const ALL: Record<string, () => AsyncGenerator<Figure>> = { ...USUAL, soak }
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(USUAL)
+const unknown = names.find((name) => !(name in ALL))
+if (unknown) {
+  console.error(`There is no benchmark ${unknown}. Choose among ${Object.keys(ALL).join(', ')}.`)
+  process.exit(2)
+}
+
+console.log(`${availableParallelism()} cores of ${cpus()[0].model}, Node ${process.versions.node}\n`)
+console.log('| Work | Measured | Baseline | Ratio | Target | Met |\n|---|---|---|---|---|---|')
+let missed = false
+for (const name of names) {
+  for await (const { work, measured, baseline = '', ratio, target = '', met } of ALL[name]()) {
+    console.log(
+      `| ${[work, measured, baseline, ratio === undefined ? '' : formatNumber(ratio, 3), target, met === undefined ? '' : met ? 'yes' : 'no'].join(' | ')} |`,
+    )
+    missed ||= met === false
+  }
+}
+process.exit(missed ? 1 : 0)

@@ -1,0 +1,115 @@
+import { execFile } from 'node:child_process'
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { promisify } from 'node:util'
+import type { Result } from '../simulator/index.ts'
+import { formatBytes, formatNumber } from '../src/cli/output/format.ts'
+import { against, BIN, type Figure, median, ms, scratch } from './measure.ts'
+import { underChange } from './staleness.ts'
+
+const COLUMNS = { v: { zipf: 1, domain: [0, 1000] } }
+
+/** Runs a scenario in a process of its own, so that its peak memory is its own. */
+export async function simulateApart(
+  scenario: string | object,
+  ...flags: string[]
+): Promise<Result & { peakBytes: number }> {
+  const path = typeof scenario === 'string' ? scenario : join(scratch(), 'scenario.yaml')
+  if (typeof scenario !== 'string') writeFileSync(path, JSON.stringify(scenario))
+  const peak = 'data:text/javascript,process.on("exit", () => console.error("peak", process.resourceUsage().maxRSS))'
+  const { stdout, stderr } = await promisify(execFile)(process.execPath, [
+    '--import',
+    peak,
+    BIN,
+    'simulate',
+    path,
+    '--json',
+    ...flags,
+  ])
+  return { ...JSON.parse(stdout), peakBytes: 1024 * Number(/peak (\d+)\s*$/.exec(stderr)?.[1]) }
+}
+
+async function upkeep(nodes: number): Promise<Figure> {
+  const { load } = await simulateApart({
+    nodes,
+    warmup: '1m',
+    duration: '1m',
+    relations: { r: { rowsPerNode: 3, key: true, columns: COLUMNS } },
+  })
+  return {
+    work: `Upkeep of an idle relation, ${formatNumber(nodes)} nodes`,
+    measured: `${formatNumber(load.bytesPerNodeSecond, 3)} B/s a node`,
+    target: '≤ 100 B/s',
+    met: load.bytesPerNodeSecond <= 100,
+  }
+}
+
+async function busiest(): Promise<Figure[]> {
+  const path = join(scratch(), 'changing.yaml')
+  const events = [{ at: 0, every: '1m', over: '1m', replace: { relation: 'r', share: '10%' } }]
+  writeFileSync(
+    path,
+    JSON.stringify({
+      nodes: 10_000,
+      warmup: '30s',
+      duration: '2m',
+      relations: { r: { rowsPerNode: 300, key: true, columns: COLUMNS } },
+      events,
+    }),
+  )
+  const [rendezvous, funnel] = await Promise.all([simulateApart(path, '--placement', 'rendezvous'), underChange(path)])
+  const perMinute = (bytes: number): string => `${formatBytes(bytes / 2)}/min`
+  return [
+    against(
+      'Bytes that the busiest of 10,000 nodes moves while a tenth of the rows change each minute',
+      funnel.maxBytes,
+      rendezvous.load.maxBytes,
+      0.2,
+      perMinute,
+    ),
+    {
+      work: `The longest that any of ${funnel.probes} changes took to reach a reader meanwhile`,
+      measured: ms(funnel.staleMs),
+      target: '≤ 30 s',
+      met: funnel.staleMs <= 30_000,
+    },
+  ]
+}
+
+export async function* simulating(): AsyncGenerator<Figure> {
+  const speeds: number[] = []
+  for (const seed of ['1', '2', '3']) {
+    const { virtualMs, wallMs } = await simulateApart(
+      '100k-nodes',
+      '--nodes',
+      '10000',
+      '--seed',
+      seed,
+      '--set',
+      'duration=29m',
+    )
+    speeds.push(virtualMs / wallMs)
+  }
+  yield {
+    work: 'The simulator: half an hour of 10,000 nodes under churn',
+    measured: `${formatNumber(median(speeds), 3)} × real time`,
+    target: '≥ 50 ×',
+    met: median(speeds) >= 50,
+  }
+  yield await upkeep(1000)
+  yield* await busiest()
+}
+
+export async function* simulatingMany(): AsyncGenerator<Figure> {
+  yield await upkeep(100_000)
+  for (const nodes of [10_000, 100_000]) {
+    const { wallMs, peakBytes } = await simulateApart('100k-nodes', '--nodes', String(nodes))
+    const target =
+      nodes === 100_000 ? { target: '< 10 min, 8 GiB', met: wallMs < 600_000 && peakBytes < 8 * 2 ** 30 } : {}
+    yield {
+      work: `Five virtual minutes of ${formatNumber(nodes)} nodes under churn`,
+      measured: `${ms(wallMs)}, ${formatNumber(peakBytes / 2 ** 30, 3)} GiB`,
+      ...target,
+    }
+  }
+}

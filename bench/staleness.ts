@@ -1,0 +1,72 @@
+import { timelineOf } from '../simulator/churn/timeline.ts'
+import { datasetsOf } from '../simulator/data/dataset.ts'
+import { World } from '../simulator/engine/world.ts'
+import { Meter } from '../simulator/results/meter.ts'
+import { findSource, parseScenario } from '../simulator/scenario/source.ts'
+import { scriptEvents, scriptStart } from '../simulator/script.ts'
+import { fetch } from '../src/overlay/errand.ts'
+import { pick, seededRandom } from '../src/sketch/random.ts'
+import { Extent } from '../src/synopsis/extent.ts'
+import { partName, topic } from '../src/synopsis/names.ts'
+import { synopsisOf } from '../src/synopsis/synopsis.ts'
+
+const PROBE_EVERY_MS = 2000
+/** Each probe has a name of its own, so the few bytes that they add stop at this many. */
+const PROBES = 40
+
+/**
+ * Runs a scenario, and measures how stale its answers are. Now and then a random node adds a tiny part to its synopsis,
+ * which travels with the changes of its rows, and a random node reads every half second until it sees it.
+ */
+export async function underChange(path: string): Promise<{ maxBytes: number; staleMs: number; probes: number }> {
+  const scenario = parseScenario(await findSource(path))
+  const { warmup, duration, seed } = scenario
+  const trace = await timelineOf(scenario)
+  const world = new World({ seed })
+  for (let i = 0; i < trace.nodes; i++) world.addMachine()
+  const datasets = await datasetsOf(scenario, trace.nodes)
+  const meter = new Meter(world, warmup, duration, 0)
+  scriptStart(world, scenario, trace, datasets)
+  scriptEvents(world, scenario, datasets)
+
+  const { clock, machines } = world
+  const random = seededRandom(seed, 'probes')
+  const unseen = new Map<string, number>()
+  const probes = new Map<number, [string, Extent][]>()
+  const store = world.store.bind(world)
+  world.store = (machine, fragment) => {
+    const { roster, parts } = fragment.synopsis
+    const added = probes.get(machine.index)
+    store(machine, added ? { ...fragment, synopsis: synopsisOf(roster, [...parts, ...added]) } : fragment)
+  }
+  for (let i = 0; i < PROBES; i++) {
+    const run = (): void => {
+      const machine = pick(
+        machines.filter(({ index }) => !probes.has(index)),
+        random,
+      )
+      const name = partName('', 'probe', { key: String(i) })
+      probes.set(machine.index, [[name, new Extent([{ high: 0, low: 0, min: 0, max: 0, unit: 1 }], true)]])
+      unseen.set(name, clock.nowMs)
+      world.store(machine, machine.fragments[0])
+    }
+    clock.at(warmup + 10_000 + i * PROBE_EVERY_MS, { run })
+  }
+
+  let staleMs = 0
+  for (clock.runUntil(warmup); clock.nowMs < warmup + duration; world.run(500)) {
+    if (unseen.size === 0) continue
+    const need = { source: 'catalog', relation: datasets[0].definition.name, topics: [topic('', 'probe')] } as const
+    pick(machines, random).node?.runner.run(fetch(need, undefined), 10_000, (outcome) => {
+      for (const [name, sinceMs] of unseen) {
+        staleMs = Math.max(staleMs, clock.nowMs - sinceMs)
+        if ('value' in outcome && outcome.value.synopsis.parts.has(name)) unseen.delete(name)
+      }
+    })
+  }
+  return {
+    maxBytes: meter.finish().load.maxBytes,
+    staleMs: unseen.size > 0 ? Number.POSITIVE_INFINITY : staleMs,
+    probes: PROBES,
+  }
+}

@@ -1,0 +1,51 @@
+import type { Timer } from '../overlay/ports.ts'
+
+const BEAT_MS = 250
+/** A longer gap between two beats is a pause. */
+const MAX_GAP_MS = 2 * BEAT_MS
+
+/**
+ * A clock that stands still while the process does: suspended, swapped out or starved. On waking, timers run before
+ * the messages that piled up are read. By the wall clock every lease would have ended and every request timed out, so
+ * the node would drop its peers and answer for itself alone, as if that were all.
+ */
+export class AwakeClock {
+  private readonly timers = new Set<Timer>()
+  private readonly heartbeat = setInterval(() => this.now(), BEAT_MS).unref()
+  private lastReadMs = performance.now()
+  private awakeMs = 0
+  private stopped = false
+
+  now(): number {
+    const readMs = performance.now()
+    this.awakeMs += Math.min(readMs - this.lastReadMs, MAX_GAP_MS)
+    this.lastReadMs = readMs
+    return this.awakeMs
+  }
+
+  after(delayMs: number, action: () => void): Timer {
+    const dueMs = this.now() + delayMs
+    const check = (): void => {
+      const leftMs = dueMs - this.now()
+      if (leftMs > 0) handle = setTimeout(check, Math.ceil(leftMs))
+      else if (this.timers.delete(timer)) action()
+    }
+    let handle = setTimeout(check, Math.ceil(delayMs))
+    const timer = {
+      cancel: (): void => {
+        clearTimeout(handle)
+        this.timers.delete(timer)
+      },
+    }
+    this.timers.add(timer)
+    if (this.stopped) timer.cancel()
+    return timer
+  }
+
+  /** Cancels every timer, and any that is set later. */
+  stop(): void {
+    this.stopped = true
+    clearInterval(this.heartbeat)
+    for (const timer of this.timers) timer.cancel()
+  }
+}

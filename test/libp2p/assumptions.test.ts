@@ -1,0 +1,72 @@
+/** What peerstat takes for granted of libp2p. These fail when an upgrade changes it. */
+import { execFileSync } from 'node:child_process'
+import { once } from 'node:events'
+import { connect, createServer } from 'node:net'
+import { expect, test } from 'vitest'
+import { routingTableOf } from '../../src/libp2p/routing-table.ts'
+import { decodeInvite, encodeInvite } from '../../src/node/invite.ts'
+import { load, nodeIn, nodesOf, query } from '../support/nodes.ts'
+import { eventually, scratch, valuesOf } from '../support/processes.ts'
+
+test("kad-dht's routing table lists, removes and adds peers, at the places where peerstat puts them", async () => {
+  const [a, b] = await nodesOf(2)
+  const table = routingTableOf(a.host.libp2p.services.dht)
+  const { self } = b.driver.ports
+  const places = () =>
+    Array.from(table.kb.toIterable(), ({ peerId, kadId }) => [
+      String(peerId),
+      Buffer.from(kadId).readInt32BE(0),
+      Buffer.from(kadId).readInt32BE(4),
+    ])
+  await eventually(() => expect(places()).toEqual([[self.id, self.high, self.low]]))
+  await table.remove(self.peerId)
+  expect(places()).toEqual([])
+  await table.add(self.peerId)
+  await eventually(() => expect(places()).toHaveLength(1))
+})
+
+/** In a process of its own, since the cipher is chosen once. */
+function encrypt(protect, ciphers, bytes) {
+  const script = `
+    import { createHash } from 'node:crypto'
+    import { createRequire } from 'node:module'
+    import { protectorFor } from './dist/src/libp2p/protector.js'
+    if (${protect}) await protectorFor(new Uint8Array(32))
+    const xsalsa20 = createRequire(import.meta.resolve('@libp2p/pnet'))('xsalsa20')
+    const all = Array.from({ length: ${ciphers} }, () => xsalsa20(new Uint8Array(24), new Uint8Array(32).fill(7)))
+    console.log(typeof WebAssembly, createHash('sha256').update(all.at(-1).update(new Uint8Array(${bytes}))).digest('hex'))`
+  return execFileSync(process.execPath, ['--input-type=module', '-e', script], { encoding: 'utf8', stdio: 'pipe' })
+}
+
+test("the network's cipher survives a large write and thousands of connections, with the bytes of the usual one", () => {
+  expect(encrypt(true, 1, 1000)).toBe(encrypt(false, 1, 1000))
+  expect(encrypt(true, 20_000, 8 * 2 ** 20)).toMatch(/^object [0-9a-f]{64}/)
+  expect(() => encrypt(false, 1, 8 * 2 ** 20), 'when this stops failing, protector.ts can go').toThrow()
+})
+
+test('nothing on the wire is readable, not even the names of the protocols', async () => {
+  const founder = await nodeIn()
+  await load(founder, 'salaries', [{ who: 'confidential', amount: 1 }])
+  const seen = []
+  const tap = createServer((near) => {
+    const far = connect(founder.settings.lastPorts[0], '127.0.0.1')
+    for (const [from, to] of [
+      [near, far],
+      [far, near],
+    ])
+      from
+        .on('data', (bytes) => seen.push(bytes))
+        .on('error', () => to.destroy())
+        .pipe(to)
+  }).listen(0, '127.0.0.1')
+  await once(tap, 'listening')
+  const invite = decodeInvite(founder.invite)
+  const contact = { ...invite.contact, addresses: [`/ip4/127.0.0.1/tcp/${tap.address().port}`] }
+  const joiner = await nodeIn(scratch(), { inviter: { invite: encodeInvite({ ...invite, contact }) } })
+  expect(valuesOf(await query(joiner, 'SELECT MIN(who) FROM salaries'))).toEqual(['confidential'])
+  const wire = Buffer.concat(seen).toString('latin1')
+  expect(wire.length).toBeGreaterThan(1000)
+  expect(wire).not.toMatch(/multistream|noise|peerstat|salaries|confidential/)
+  await joiner.stop()
+  tap.close()
+})

@@ -1,0 +1,97 @@
+import { expect, test } from 'vitest'
+import { MAX_QUEUED_QUERIES } from '../../src/overlay/errand.ts'
+import { MAX_LIVE_QUERIES_OF_PEER } from '../../src/overlay/funnel/live.ts'
+import { ask } from '../../src/overlay/questions.ts'
+import { prepare } from '../../src/query/request.ts'
+import { answer, byDistance, give, networkOf } from '../support/network.ts'
+
+const LIVE = { kind: 'query', sql: 'SELECT COUNT(*) FROM r WHERE v = 1 AND w > 0', mode: 'live' }
+
+function filled(nodes, holders = nodes) {
+  const world = networkOf(nodes)
+  give(world, byDistance(world).at(-1), [{ v: 1, w: 1 }])
+  world.run(2000)
+  for (const machine of byDistance(world).slice(-holders))
+    give(world, machine, [
+      { v: 1, w: 1 },
+      { v: 2, w: 1 },
+    ])
+  world.run(25_000)
+  return world
+}
+
+test('among 10,000 nodes a live query reaches every holder in under 10 s, and no node hears from more than 40', async () => {
+  const world = filled(10_000)
+  const answered = new Set()
+  const heard = new Map()
+  const asked = new Set()
+  world.post.observer = (from, to, message) => {
+    if (message.kind === 'collect') asked.add(`${to.id} ${from.id}`)
+    if (message.kind !== 'result') return
+    if (asked.has(`${from.id} ${to.id}`)) answered.add(from)
+    heard.set(to, (heard.get(to) ?? new Set()).add(from))
+  }
+  const result = await answer(world, world.machines[17], LIVE)
+  expect(result.complete).toBe(true)
+  expect(result.cost.ms).toBeLessThan(10_000)
+  expect(answered.size).toBe(9999)
+  expect(Math.abs(result.rows[0][0].value / 10_000 - 1)).toBeLessThan(0.03)
+  expect(Math.max(...Array.from(heard.values(), (peers) => peers.size))).toBeLessThanOrEqual(40)
+})
+
+test('it returns as soon as every holder is in', async () => {
+  const world = filled(100)
+  expect(await answer(world, world.machines[0], LIVE, 60_000)).toMatchObject({
+    complete: true,
+    nodes: 100,
+    rows: [[{ value: 100, exact: true }]],
+  })
+  expect(world.clock.nowMs).toBeLessThan(27_000 + 2000)
+})
+
+test.each([0, 1, 5, 99])(
+  'the holder at rank %i dies as it starts: at the deadline it has all the others',
+  async (rank) => {
+    const world = filled(100)
+    const order = byDistance(world)
+    world.clock.after(120, () => world.crash(order[rank]))
+    const result = await answer(world, order[50], LIVE)
+    expect(result.cost.ms).toBeLessThanOrEqual(10_000)
+    expect(result).toMatchObject({ complete: false, nodes: 99, rows: [[{ value: 99 }]] })
+  },
+)
+
+test('a dead host that only relayed neither delays it nor makes it incomplete', async () => {
+  const world = filled(100, 50)
+  const relay = byDistance(world)
+    .slice(2, 50)
+    .find(({ node }) => node.overlay.roles()[0]?.children.length > 0)
+  world.crash(relay)
+  const result = await answer(world, byDistance(world)[0], LIVE)
+  expect([result.complete, result.nodes, result.cost.ms < 2000]).toEqual([true, 50, true])
+})
+
+test('a host that declines still relays', async () => {
+  const world = filled(100)
+  for (const machine of byDistance(world).slice(0, 20)) machine.declinesLiveQueries = true
+  expect(await answer(world, world.machines[0], LIVE)).toMatchObject({ complete: false, nodes: 80 })
+})
+
+test("a peer's live queries past its share are refused, and so are a user's past the queue", async () => {
+  const world = filled(3)
+  const [top, second, third] = byDistance(world)
+  world.crash(third)
+  const prepared = await prepare(LIVE)
+  const { plan } = prepared([top.fragments[0].definition]).next().value
+  const replies = []
+  for (let query = 1; query <= 100; query++)
+    second.node.overlay.receive(top, { kind: 'collect', relation: 'r', plan, query, budgetMs: 5000 }, (reply) =>
+      replies.push(reply.kind),
+    )
+  expect(replies).toEqual(new Array(100 - MAX_LIVE_QUERIES_OF_PEER).fill('busy'))
+
+  const errors = []
+  for (let i = 0; i < MAX_QUEUED_QUERIES + 9; i++)
+    top.node.runner.run(ask(top.node.overlay, prepared), 1000, ({ error }) => errors.push(error?.message))
+  expect(errors).toEqual([expect.stringMatching(/1024 live queries are waiting/)])
+})

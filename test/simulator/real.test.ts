@@ -1,0 +1,107 @@
+import { randomBytes } from 'node:crypto'
+import { readFileSync } from 'node:fs'
+import { join as joinPath } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { afterAll, expect, test } from 'vitest'
+import { datasetsOf } from '../../simulator/data/dataset.ts'
+import { Machine } from '../../simulator/engine/machine.ts'
+import { simulate } from '../../simulator/index.ts'
+import { findSource, parseScenario } from '../../simulator/scenario/source.ts'
+import { LOADING_MS } from '../../simulator/script.ts'
+import { askNetwork } from '../../src/libp2p/asking.ts'
+import { startHost } from '../../src/libp2p/host.ts'
+import { newIdentity } from '../../src/libp2p/identity.ts'
+import { join } from '../../src/libp2p/join.ts'
+import { startPlan } from '../../src/query/run.ts'
+import { pick, seededRandom } from '../../src/sketch/random.ts'
+import { eventually, fileOf, LOOPBACK, scratch } from '../support/processes.ts'
+
+const SCENARIO = `
+nodes: 24
+warmup: 10s
+duration: 20s
+refresh: 2s
+network: { latency: 2ms }
+relations:
+  r: { rows: 24000, key: true, columns: { v: { zipf: 1.0, domain: [0, 1000] } } }
+queries:
+  - { every: 2s, sql: "SELECT COUNT(*) FROM r" }
+  - { every: 5s, sql: "SELECT SUM(v) FROM r WHERE v % 2 = 0" }
+`
+
+const hosts = []
+afterAll(() => Promise.all(hosts.map(({ libp2p }) => libp2p.stop())))
+
+function requestsSent() {
+  const total = {}
+  for (const { driver } of hosts)
+    for (const [kind, count] of Object.entries(driver.ports.exchanges.traffic.sent))
+      total[kind] = (total[kind] ?? 0) + count
+  return total
+}
+
+/** Plays the scenario in real time, with the rows that the simulator deals. */
+async function runForReal({ nodes, warmup, duration, refresh, queries }, dataset) {
+  const networkKey = randomBytes(32)
+  const fragments = []
+  for (let i = 0; i < nodes; i++) {
+    const evaluate = async (_relation, plan) => {
+      const run = startPlan(plan, dataset.definition, hosts[i].driver.ports.self, 1)
+      for (const batch of fragments[i].batches()) run.add(batch)
+      return run.finish()
+    }
+    hosts.push(
+      await startHost({
+        identity: await newIdentity(),
+        networkKey,
+        listen: [LOOPBACK],
+        refreshMs: refresh,
+        evaluate,
+        warn: expect.fail,
+      }),
+    )
+    const { high, low } = hosts[i].driver.ports.self
+    fragments.push(dataset.fragmentOf(new Machine(i, high, low)))
+    const founder = { peerId: String(hosts[0].libp2p.peerId), addresses: hosts[0].libp2p.getMultiaddrs().map(String) }
+    if (i > 0) await join(hosts[i].driver, [founder], 60_000)
+  }
+  await eventually(() =>
+    expect(Math.min(...hosts.map(({ driver }) => driver.ports.members.size))).toBeGreaterThanOrEqual(20),
+  )
+  await sleep(2000)
+
+  const random = seededRandom(1)
+  const before = requestsSent()
+  const loads = hosts.map(({ driver }, i) =>
+    sleep(i && LOADING_MS.from + (LOADING_MS.until - LOADING_MS.from) * random()).then(() =>
+      driver.announce('r', fragments[i]),
+    ),
+  )
+  const answers = queries.map(({ every, sql }) =>
+    Promise.all(
+      Array.from({ length: duration / every }, (_, i) =>
+        sleep(warmup + (i + 1) * every).then(() => askNetwork(pick(hosts, random).driver, { kind: 'query', sql })),
+      ),
+    ),
+  )
+  await Promise.all([...loads, sleep(warmup + duration)])
+  const requests = Object.fromEntries(
+    Object.entries(requestsSent()).map(([kind, count]) => [kind, count - (before[kind] ?? 0)]),
+  )
+  return { requests, values: (await Promise.all(answers)).map((all) => all.map(({ rows }) => rows[0][0].value)) }
+}
+
+test('24 real nodes and the simulator give the same answers, with request counts within 25%', async () => {
+  const path = fileOf('small.yaml', SCENARIO)
+  const out = scratch()
+  const simulated = await simulate(path, { threads: 0, out })
+  const scenario = parseScenario(await findSource(path))
+  const real = await runForReal(scenario, (await datasetsOf(scenario, scenario.nodes))[0])
+
+  const { queries } = JSON.parse(readFileSync(joinPath(out, 'series.json'), 'utf8'))
+  expect(real.values).toEqual([0, 1].map((i) => queries.filter(({ query }) => query === i).map(({ value }) => value)))
+  const total = (requests) => Object.values(requests).reduce((sum, count) => sum + count)
+  const counts = `real ${JSON.stringify(real.requests)}, simulated ${JSON.stringify(simulated.requests)}`
+  if (process.env.SHOW_COUNTS) console.log(counts)
+  expect(Math.abs(total(real.requests) / total(simulated.requests) - 1), counts).toBeLessThan(0.25)
+})
