@@ -13,13 +13,14 @@ const LIVE = [
 ]
 const CATALOG = ['SELECT COUNT(*), SUM(delay) FROM r', 'SELECT MEDIAN(distance) FROM r']
 
-function medianMs(runs: number, work: () => void): string {
-  const times = Array.from({ length: runs }, () => {
-    const start = performance.now()
-    work()
-    return performance.now() - start
-  })
-  return `${times.sort((a, b) => a - b)[runs >> 1].toFixed(2)} ms`
+/** Processor time, which other work on the machine does not stretch. The first run warms the compiler up. */
+function meanMs(runs: number, work: () => void): string {
+  work()
+  const start = process.cpuUsage()
+  for (let run = 0; run < runs; run++) work()
+  const { user, system } = process.cpuUsage(start)
+  const ms = (user + system) / 1000 / runs
+  return `${ms.toFixed(ms < 10 ? 2 : 0)} ms`
 }
 
 const oracle = await Oracle.open()
@@ -45,8 +46,8 @@ for (const sql of [...LIVE, ...CATALOG]) {
     network.drive(prepared)
     const need = network.log.at(-1)?.need
     return need?.source === 'live'
-      ? medianMs(9, () => runPlan(need.plan, fragment))
-      : medianMs(501, () => network.drive(prepared))
+      ? meanMs(10, () => runPlan(need.plan, fragment))
+      : meanMs(2000, () => network.drive(prepared))
   })
   printRow(`\`${sql}\``, ...times)
 }

@@ -76,7 +76,7 @@ async function recall(): Promise<void> {
 
 async function queries(): Promise<void> {
   const oracle = await Oracle.open()
-  const sources = { ...TABLES, large: `FROM ${dataset('flights-3m.parquet')} WHERE hash(date, origin) % 15 = 0` }
+  const sources = { ...TABLES, large: `FROM ${dataset('flights-3m.parquet')} WHERE hash(date, origin) % 50 = 0` }
   const names = ['flights', 'movies', 'weather', 'large'] as const
   printHeader('Layout', 'Mode', 'Answered', 'Exact figures', 'Wrong', 'Queries with intervals', 'Intervals that hold')
   for (const { label, nodes, keyed } of LAYOUTS.slice(0, 2)) {
@@ -87,7 +87,7 @@ async function queries(): Promise<void> {
       const network = new LocalNetwork(deal(rows, nodes, keyed ? { name, key: ['id'], copies: 2 } : { name }))
       const next = queriesOn(name, rows, seededRandom(1, name))
       for (let i = 0; i < 1000; i++) {
-        const [sql, mode] = [next(), i < 200 ? ('auto' as const) : ('catalog' as const)]
+        const [sql, mode] = [next(), i < 150 ? ('auto' as const) : ('catalog' as const)]
         const answer = await network.ask({ kind: 'query', sql, mode }).catch((error) => {
           if (error.code !== (mode === 'catalog' ? 'unsupported' : 'limit')) throw error
         })

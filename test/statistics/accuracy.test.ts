@@ -19,7 +19,7 @@ describe('over many seeds', () => {
   ])('figures from a grid with %s are close, and their intervals hold', async (_, nodes, keyed) => {
     const errors = new GridErrors()
     for (const shape of Object.keys(SHAPES)) {
-      for (let seed = 0; seed < 4; seed++) await measureGrid({ shape, rows: 24_000, nodes, keyed, seed }, errors)
+      for (let seed = 0; seed < 10; seed++) await measureGrid({ shape, rows: 20_000, nodes, keyed, seed }, errors)
     }
     expect(mean(errors.edges)).toBeLessThanOrEqual(0.005)
     expect(errors.means.worst).toBeLessThanOrEqual(0.05)
