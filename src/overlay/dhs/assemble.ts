@@ -1,6 +1,7 @@
 /** Turns the bits that a probe found into a synopsis, and judges whether they are enough. */
 import { allWordsAre, countBits, popCount, WordList } from '../../sketch/packed.ts'
 import { Tally } from '../../sketch/tally.ts'
+import type { NodeId } from '../../synopsis/by-node.ts'
 import { parseName } from '../../synopsis/names.ts'
 import { mergeParts, type Part } from '../../synopsis/part.ts'
 import { type Synopsis, synopsisOf } from '../../synopsis/synopsis.ts'
@@ -47,6 +48,17 @@ export function assemble(bits: Bits, sampled: number): Assembly {
   }
   const parts = Array.from(named, ([name, rivals]) => [name, mergeParts(rivals)] as const)
   return { synopsis: synopsisOf([], parts, bits.truncated), sparse }
+}
+
+/** Whether the bits may be another node's. Bits name nobody, but a node knows which one counts it as a holder. */
+export function isShared(bits: Bits, { high, low }: NodeId): boolean {
+  const holders = bits.all().filter(countsNodes)
+  const onlyOwn = ({ metric, planes }: Planes): boolean => {
+    const words = planes.size === 1 ? planes.get(Math.clz32(high)) : undefined
+    const bitmap = low & (metric.bitmaps - 1)
+    return words?.every((word, i) => word === (i === bitmap >> 5 ? 1 << bitmap : 0)) ?? false
+  }
+  return !bits.empty && !(holders.length > 0 && holders.every(onlyOwn))
 }
 
 interface Cell {

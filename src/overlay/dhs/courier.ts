@@ -4,7 +4,8 @@ import { LEASE_REFRESHES, MAX_LEASE_MS, type PlacementContext, REQUEST_TIMEOUT_M
 import type { Peer } from '../ports.ts'
 import { MAX_PEERS_IN_MESSAGE } from '../wire/codec.ts'
 import { Bits } from './bits.ts'
-import { nextHop, randomAim, regionOfAim } from './regions.ts'
+import { randomAim, regionOfAim } from './regions.ts'
+import type { Router } from './router.ts'
 import { decodeShares, encodeShares, type Share } from './scatter.ts'
 
 const MAX_IN_FLIGHT = 4096
@@ -17,11 +18,13 @@ const MAX_IN_FLIGHT_BYTES = 64 * 2 ** 20
  */
 export class Courier {
   private readonly context: PlacementContext
+  private readonly router: Router
   private readonly keep: (relation: string, bits: Bits, leaseMs: number) => void
   private inFlight = 0
   private inFlightBytes = 0
 
-  constructor(context: PlacementContext, keep: Courier['keep']) {
+  constructor(context: PlacementContext, router: Router, keep: Courier['keep']) {
+    this.router = router
     this.context = context
     this.keep = keep
   }
@@ -40,13 +43,26 @@ export class Courier {
     const shares = decodeShares(insert.payload)
     if (regionOfAim(insert.aim) !== shares[0].region) throw malformed('an insertion aims outside its region')
     if (this.inFlight >= MAX_IN_FLIGHT || this.inFlightBytes >= MAX_IN_FLIGHT_BYTES) return BUSY
-    this.carry(insert, shares)
+    const release = this.reserve(insert.payload?.length ?? 0)
+    this.router.whenReady(insert.relation, () => {
+      release()
+      this.carry(insert, shares)
+    })
     return OK
+  }
+
+  private reserve(bytes: number): () => void {
+    this.inFlight++
+    this.inFlightBytes += bytes
+    return () => {
+      this.inFlight--
+      this.inFlightBytes -= bytes
+    }
   }
 
   private carry(insert: Insert, shares: readonly Share[]): boolean {
     const { ports } = this.context
-    const peer = nextHop(ports, insert.relation, insert.aim, insert.peers)
+    const peer = this.router.nextHop(insert.relation, insert.aim, insert.peers)
     if (peer) {
       this.send(peer, insert, shares)
       return true
@@ -61,11 +77,9 @@ export class Courier {
   private send(peer: Peer, insert: Insert, shares: readonly Share[]): void {
     const { ports } = this.context
     const payload = encodeShares(shares)
-    this.inFlight++
-    this.inFlightBytes += payload.length
+    const release = this.reserve(payload.length)
     ports.request(peer, { ...insert, payload }, REQUEST_TIMEOUT_MS, (reply) => {
-      this.inFlight--
-      this.inFlightBytes -= payload.length
+      release()
       if (reply !== undefined) return
       this.context.doubt(peer)
       if (insert.peers.length < MAX_PEERS_IN_MESSAGE) this.carry({ ...insert, peers: [...insert.peers, peer] }, shares)

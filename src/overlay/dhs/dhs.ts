@@ -2,7 +2,7 @@
  * The Distributed Hash Sketch of Ntarmos, Triantafillou and Weikum (2009), section 3.2.
  *
  * A fragment becomes bit matrices (contribution.ts), which are cut up by plane (scatter.ts). Each plane goes to a
- * random node of its region (regions.ts, courier.ts) and stays there under a lease (shelf.ts). A holder inserts again
+ * random node of its region (regions.ts, router.ts, courier.ts) and stays there under a lease (shelf.ts). A holder inserts again
  * at every refresh. A reader probes one random node of each region and up to five of its neighbours (walk.ts), and
  * the nodes on the path cache the result. So it finds a bit only if the bit's region is small, or many of its nodes
  * have the bit. assemble.ts tells when that was not so.
@@ -17,10 +17,11 @@ import { MAX_BUDGET_MS, type OnFetched, type Placement, type PlacementContext, t
 import type { Peer, Timer } from '../ports.ts'
 import { anchorOf } from '../position.ts'
 import { noLiveQueries } from '../rendezvous/rendezvous.ts'
-import { assemble } from './assemble.ts'
+import { assemble, isShared } from './assemble.ts'
 import { Bits } from './bits.ts'
 import { Courier } from './courier.ts'
 import { randomAim } from './regions.ts'
+import { Router } from './router.ts'
 import { scatter } from './scatter.ts'
 import { Shelf } from './shelf.ts'
 import { type Finding, Walk } from './walk.ts'
@@ -42,6 +43,7 @@ interface Cached {
 export class Dhs implements Placement {
   private readonly context: PlacementContext
   private readonly shelf = new Shelf()
+  private readonly router: Router
   private readonly courier: Courier
   /** The next insertion of each of this node's fragments. */
   private readonly refreshes = new Map<string, Timer>()
@@ -50,7 +52,8 @@ export class Dhs implements Placement {
 
   constructor(context: PlacementContext) {
     this.context = context
-    this.courier = new Courier(context, (relation, bits, leaseMs) =>
+    this.router = new Router(context)
+    this.courier = new Courier(context, this.router, (relation, bits, leaseMs) =>
       this.shelf.put(relation, bits, context.ports.now(), leaseMs),
     )
   }
@@ -90,7 +93,8 @@ export class Dhs implements Placement {
       }
       const { bits, sampled, ...cost } = finding
       const { synopsis, sparse } = assemble(bits, sampled)
-      done({ ...cost, synopsis, warnings: sparse ? [tooSparse(relation)] : [] })
+      const roster = isShared(bits, this.context.ports.self) ? 'crowd' : []
+      done({ ...cost, synopsis: { ...synopsis, roster }, warnings: sparse ? [tooSparse(relation)] : [] })
     })
   }
 
@@ -109,7 +113,12 @@ export class Dhs implements Placement {
   tick(): void {
     const nowMs = this.context.ports.now()
     this.shelf.expire(nowMs)
+    this.router.tick()
     for (const [key, { bornMs }] of this.cache) if (nowMs - bornMs > MAX_AGE_MS) this.cache.delete(key)
+  }
+
+  peerLost(peer: Peer): void {
+    this.router.peerLost(peer)
   }
 
   /** Hosts are drawn anew for each insertion, so nobody is a parent or a child. */
@@ -138,7 +147,7 @@ export class Dhs implements Placement {
       done(undefined)
       return
     }
-    const walk = new Walk(this.context, this.shelf, probe, (finding) => {
+    const walk = new Walk(this.context, this.router, this.shelf, probe, (finding) => {
       const { bits, complete, hops, ageMs } = finding
       this.walks--
       if (complete && hops > 0 && !bits.empty && bits.memoryBytes + key.length <= MAX_CACHED_BYTES) {
@@ -149,7 +158,7 @@ export class Dhs implements Placement {
       done(finding)
     })
     this.walks++
-    walk.advance()
+    this.router.whenReady(relation, () => walk.advance())
   }
 }
 

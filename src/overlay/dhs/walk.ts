@@ -4,7 +4,8 @@ import type { Peer, Timer } from '../ports.ts'
 import { MAX_PEERS_IN_MESSAGE } from '../wire/codec.ts'
 import { isFull } from './assemble.ts'
 import { Bits } from './bits.ts'
-import { neighbours, nextHop, REGIONS, randomAim, regionOfAim } from './regions.ts'
+import { REGIONS, randomAim, regionOfAim } from './regions.ts'
+import type { Router } from './router.ts'
 import type { Shelf } from './shelf.ts'
 
 /** The paper's figure, from its section 3.2.5. */
@@ -37,6 +38,7 @@ export interface Finding {
  */
 export class Walk {
   private readonly context: PlacementContext
+  private readonly router: Router
   private readonly shelf: Shelf
   private readonly probe: Probe
   private readonly done: (finding: Finding) => void
@@ -52,8 +54,9 @@ export class Walk {
   private finished = false
 
   /** Throws a `malformed` error if the probe's bits are bad. */
-  constructor(context: PlacementContext, shelf: Shelf, probe: Probe, done: (finding: Finding) => void) {
+  constructor(context: PlacementContext, router: Router, shelf: Shelf, probe: Probe, done: (finding: Finding) => void) {
     this.context = context
+    this.router = router
     this.shelf = shelf
     this.probe = probe
     this.done = done
@@ -69,13 +72,13 @@ export class Walk {
     if (this.finished) return
     const { ports } = this.context
     const { relation, topics } = this.probe
-    const peer = nextHop(ports, relation, this.aim, this.silent)
+    const peer = this.router.nextHop(relation, this.aim, this.silent)
     if (peer) {
       this.forward(peer)
       return
     }
     this.shelf.read(relation, topics, ports.now(), this.bits)
-    const others = neighbours(ports, relation, this.aim, MAX_RETRIES + 1, this.silent)
+    const others = this.router.neighbours(relation, this.aim, MAX_RETRIES + 1, this.silent)
     if (others.length > MAX_RETRIES) this.sampled = regionOfAim(this.aim) + 1
     this.retry(others.slice(0, MAX_RETRIES))
   }

@@ -1,6 +1,6 @@
 import type { CheckIn, Reply } from '../messages.ts'
 import { countdown, LEASE_REFRESHES, MAX_LEASE_MS, type PlacementContext, REQUEST_TIMEOUT_MS } from '../placement.ts'
-import type { Peer } from '../ports.ts'
+import type { Peer, Ports } from '../ports.ts'
 import { type Anchor, distance, nearestOf } from '../position.ts'
 import { anchorOfReplica, type Replica } from './replica.ts'
 
@@ -46,8 +46,7 @@ export class Rivals {
 
   /** Whether the routing table may lack a nearer peer. */
   get crowded(): boolean {
-    const last = this.context.ports.nearest(this.anchor, BUCKET_SIZE).at(BUCKET_SIZE - 1)
-    return last !== undefined && distance(last, this.anchor) < BUCKET_WIDTH
+    return isCrowded(this.context.ports, this.anchor)
   }
 
   isNearer(peer: Peer): boolean {
@@ -127,6 +126,13 @@ export class Rivals {
       .sort((a, b) => distance(a.peer, this.anchor) - distance(b.peer, this.anchor))
       .slice(0, MAX_NOTED)
   }
+}
+
+/** Whether this node is in the anchor's bucket and that bucket is full, so that its table may lack nodes near both. */
+export function isCrowded(ports: Ports, anchor: Anchor): boolean {
+  if (distance(ports.self, anchor) >= BUCKET_WIDTH) return false
+  const last = ports.nearest(anchor, BUCKET_SIZE).at(BUCKET_SIZE - 1)
+  return last !== undefined && distance(last, anchor) < BUCKET_WIDTH
 }
 
 function without(notes: readonly Noted[], { id }: Peer): Noted[] {
