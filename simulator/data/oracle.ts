@@ -32,6 +32,11 @@ export function snapshotOf(dataset: Dataset, online: readonly Machine[]): Snapsh
   return { dataset, version, batches: [...dataset.shards], shards, holders }
 }
 
+/** Not in the class, where TypeScript 6.0 fails to rewrite the import's extension. */
+async function openReference(): Promise<Reference> {
+  return (await import('../../src/store/reference.ts')).Reference.open()
+}
+
 /** Exact answers. DuckDB gives all but a plain count of generated rows, so most long runs never load it. */
 export class Oracle {
   private reference: Reference | undefined = undefined
@@ -99,7 +104,7 @@ export class Oracle {
     const state = `${version} ${shards.join()} ${detail}`
     const last = this.last.get(question)
     if (last?.state === state) return last.answer as T
-    this.reference ??= await (await import('../../src/store/reference.ts')).Reference.open()
+    this.reference ??= await openReference()
     if (this.stored.get(dataset) !== version) {
       const whole = concatBatches(batches)
       const numbers = new Float64Array(whole.length)

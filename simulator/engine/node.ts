@@ -1,9 +1,10 @@
+import { messageOf } from '../../src/errors.ts'
 import { Runner } from '../../src/overlay/errand.ts'
 import type { Announce, Request } from '../../src/overlay/messages.ts'
 import { Overlay } from '../../src/overlay/overlay.ts'
 import type { OnReply, Peer, Ports, Timer } from '../../src/overlay/ports.ts'
 import type { Anchor, Position } from '../../src/overlay/position.ts'
-import { startPlan } from '../../src/query/run.ts'
+import { type PlanRun, startPlan } from '../../src/query/run.ts'
 import type { Synopsis } from '../../src/synopsis/synopsis.ts'
 import type { Event } from './clock.ts'
 import { RoutingTable } from './kademlia.ts'
@@ -103,7 +104,14 @@ export class SimulatedNode implements Ports {
       this.after(0, () => done(undefined))
       return
     }
-    const run = startPlan(plan, fragment.definition, this.self, fragment.version)
+    let run: PlanRun
+    try {
+      run = startPlan(plan, fragment.definition, this.self, fragment.version)
+    } catch (error) {
+      this.world.complaints.add(`Node ${this.self.id} got a bad plan: ${messageOf(error)}`)
+      this.after(0, () => done(undefined))
+      return
+    }
     let rows = 0
     for (const batch of fragment.batches()) {
       run.add(batch)

@@ -75,6 +75,8 @@ class Exchange implements Event {
   private readonly from: SimulatedNode
   private readonly to: Machine
   private readonly deadlineMs: number
+  /** A renewal uses a connection that is open, so its ends have met. */
+  private readonly opensContact: boolean
   private request: Request | undefined
   private reply: Reply | undefined = undefined
   private onReply: OnReply | undefined
@@ -85,6 +87,7 @@ class Exchange implements Event {
     this.post = post
     this.from = from
     this.to = to
+    this.opensContact = request.kind !== 'offer' || request.parcel !== undefined
     this.request = request
     this.deadlineMs = deadlineMs
     this.onReply = onReply
@@ -102,7 +105,7 @@ class Exchange implements Event {
     if (request === undefined) {
       if (this.onReply && this.from.running) {
         this.from.self.bytes += this.bytes
-        this.from.meet(to)
+        if (this.opensContact) this.from.meet(to)
       }
       this.conclude(this.reply, this.bytes)
       return
@@ -113,7 +116,7 @@ class Exchange implements Event {
       to.hits++
       to.bytes += this.bytes
       if ('budgetMs' in request && request.budgetMs > 0) to.readHits++
-      remote.meet(this.from.self)
+      if (this.opensContact) remote.meet(this.from.self)
       remote.overlay.receive(this.from.self, request, (reply) => this.respond(remote, reply))
     }
     if (!this.responded) this.timeOut()

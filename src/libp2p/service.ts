@@ -75,7 +75,6 @@ export interface PeerStat extends TypedEventTarget<PeerStatEvents> {
 }
 
 class PeerStatService extends TypedEventEmitter<PeerStatEvents> implements PeerStat, Startable {
-  readonly [Symbol.toStringTag] = 'peerstat'
   readonly [serviceCapabilities] = ['peerstat']
   readonly [serviceDependencies] = ['@libp2p/identify', '@libp2p/kad-dht', '@libp2p/pubsub']
   readonly #components: PeerStatComponents
@@ -87,6 +86,10 @@ class PeerStatService extends TypedEventEmitter<PeerStatEvents> implements PeerS
     super()
     this.#components = components
     this.#init = { ...init, refreshMs: checkRefresh(init.refreshMs) }
+  }
+
+  get [Symbol.toStringTag](): string {
+    return 'peerstat'
   }
 
   async start(): Promise<void> {

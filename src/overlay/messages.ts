@@ -42,8 +42,6 @@ export interface Offer extends Addressed {
   /** The revision that the parcel changes; 0 if it is whole. */
   readonly base: number
   readonly parcel?: Parcel
-  /** Nothing was taken away since the base, so the host may merge the change in without starting over. */
-  readonly grew: boolean
   readonly leaseMs: number
   /** On the way to a rendezvous id: the peers that did not answer. */
   readonly peers?: readonly Peer[]

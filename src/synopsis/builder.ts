@@ -8,7 +8,7 @@ import { ColumnBuilder } from './column-builder.ts'
 import { idOf, type RelationDefinition } from './definition.ts'
 import { CountGrid } from './grid.ts'
 import { domainTag, keyTag, parseName, partName, RELATION } from './names.ts'
-import { mergeParts, type Part } from './part.ts'
+import { mergeParts, type Part, samePart } from './part.ts'
 import { RowHashes } from './row-hashes.ts'
 import { type Synopsis, synopsisOf } from './synopsis.ts'
 import { nodeTally, Total } from './totals.ts'
@@ -77,7 +77,7 @@ export class SynopsisBuilder {
           class: statistic === 'nulls' ? undefined : builder.class,
           domain: statistic === 'grid' ? domain : '',
         }
-        parts.push([partName(id, statistic, meaning), part])
+        parts.push([partName(id, statistic, meaning), rows && samePart(part, rows) ? rows : part])
       }
     }
     return synopsisOf([{ high, low, oldest: version, newest: version }], parts)

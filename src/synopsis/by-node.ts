@@ -13,13 +13,23 @@ export function compareNodes(a: NodeId, b: NodeId): number {
   return a.high - b.high || a.low - b.low
 }
 
-/** The union of lists that are sorted by node. `combine` settles two entries of one node. */
-export function uniteByNode<T extends NodeId>(lists: readonly (readonly T[])[], combine: (a: T, b: T) => T): T[] {
-  const united: T[] = []
-  for (const entry of ([] as T[]).concat(...lists).sort(compareNodes)) {
-    const last = united.length - 1
-    if (last < 0 || compareNodes(united[last], entry) !== 0) united.push(entry)
-    else if (united[last] !== entry) united[last] = combine(united[last], entry)
+/** The union of lists that are sorted by node, unless it has too many to name. `combine` settles two entries of one node. */
+export function uniteByNode<T extends NodeId>(
+  lists: readonly (readonly T[])[],
+  combine: (a: T, b: T) => T,
+): readonly T[] | undefined {
+  let united: readonly T[] = []
+  for (const list of lists) {
+    const next: T[] = []
+    let at = 0
+    for (const entry of list) {
+      while (at < united.length && compareNodes(united[at], entry) < 0) next.push(united[at++])
+      const known = at < united.length && compareNodes(united[at], entry) === 0 ? united[at++] : entry
+      next.push(known === entry ? entry : combine(known, entry))
+    }
+    while (at < united.length) next.push(united[at++])
+    if (next.length > MAX_NAMED_NODES) return undefined
+    united = next
   }
   return united
 }
@@ -62,7 +72,11 @@ export function writeByNode<T extends NodeId>(
   }
 }
 
-export function readByNode<T extends NodeId>(input: ByteReader, base: readonly T[], codec: EntryCodec<T>): T[] {
+export function readByNode<T extends NodeId>(
+  input: ByteReader,
+  base: readonly T[],
+  codec: EntryCodec<T>,
+): readonly T[] {
   const removed = new Set<number>()
   for (let left = input.uint(base.length); left > 0; left--) removed.add(input.uint(base.length - 1))
   const added: T[] = []
@@ -70,9 +84,11 @@ export function readByNode<T extends NodeId>(input: ByteReader, base: readonly T
     input.reserve(64)
     added.push(codec.read(input, input.word(), input.word()))
   }
+  if (added.some((entry, i) => i > 0 && compareNodes(added[i - 1], entry) >= 0))
+    throw malformed('nodes are out of order')
   const list = uniteByNode([base.filter((_, position) => !removed.has(position)), added], () => {
     throw malformed('a node is listed twice')
   })
-  if (list.length > MAX_NAMED_NODES) throw malformed('too many nodes are listed')
+  if (list === undefined) throw malformed('too many nodes are listed')
   return list
 }

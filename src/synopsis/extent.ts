@@ -1,13 +1,5 @@
 import { type ByteReader, type ByteWriter, malformed } from '../sketch/bytes.ts'
-import {
-  type EntryCodec,
-  MAX_NAMED_NODES,
-  type NodeId,
-  readByNode,
-  sameByNode,
-  uniteByNode,
-  writeByNode,
-} from './by-node.ts'
+import { type EntryCodec, type NodeId, readByNode, sameByNode, uniteByNode, writeByNode } from './by-node.ts'
 import type { Stale } from './roster.ts'
 import { compareText, MAX_CLIPPED_BYTES } from './text.ts'
 
@@ -57,6 +49,7 @@ export class Extent {
   readonly spans: readonly NodeSpan[]
   /** If so, there is one span and it is nobody's. */
   readonly pooled: boolean
+  private whole: Span | undefined = undefined
 
   constructor(spans: readonly NodeSpan[], pooled = false) {
     this.spans = spans
@@ -66,8 +59,8 @@ export class Extent {
   static merge(extents: readonly Extent[]): Extent {
     const lists = extents.map(({ spans }) => spans)
     const spans = extents.some(({ pooled }) => pooled) ? undefined : uniteByNode(lists, widen)
-    if (spans && spans.length <= MAX_NAMED_NODES) return new Extent(spans)
-    const { min, max, unit } = (spans ?? ([] as NodeSpan[]).concat(...lists)).reduce(widen)
+    if (spans) return new Extent(spans)
+    const { min, max, unit } = extents.map(({ span }) => span).reduce(widen)
     return new Extent([{ high: 0, low: 0, min, max, unit }], true)
   }
 
@@ -79,7 +72,8 @@ export class Extent {
   }
 
   get span(): Span {
-    return this.spans.reduce(widen)
+    this.whole ??= this.spans.reduce(widen)
+    return this.whole
   }
 
   get memoryBytes(): number {

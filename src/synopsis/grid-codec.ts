@@ -1,12 +1,12 @@
 import { type ByteReader, type ByteWriter, malformed } from '../sketch/bytes.ts'
 import { floatOf, highWord, lowWord } from '../sketch/float.ts'
-import { compareWords, type Shape } from '../sketch/packed.ts'
+import type { Shape } from '../sketch/packed.ts'
 import { readPacked, readShape, writePacked, writeShape } from '../sketch/tally-codec.ts'
 import { type EntryCodec, readByNode, sameByNode, writeByNode } from './by-node.ts'
 import { type Axis, type Cells, cellBitmaps, cellKey, MAX_SHIFT, maxCells, sameCells, sameNumbers } from './cells.ts'
 import { isDomain } from './definition.ts'
 import { CountGrid, type FragmentCounts, fitsCounted, type Grid, sameAxis } from './grid.ts'
-import { TallyGrid } from './tally-grid.ts'
+import { sameCell, TallyGrid } from './tally-grid.ts'
 import { MAX_CLIPPED_BYTES } from './text.ts'
 
 /** How a list of keys is written. */
@@ -104,14 +104,14 @@ export function writeGrid(out: ByteWriter, grid: Grid, base: Grid | undefined): 
   out.uint(kept ? TALLIES_IN_SAME_CELLS : TALLIES)
   if (!kept) writeCells(out, grid)
   const old = baseCells(grid, grid, base)
-  const changed = Array.from(
-    grid.keys,
-    (_, i) => old.positions[i] < 0 || !sameCell(grid, i, old.grid, old.positions[i]),
-  )
-  if (old.grid) for (let i = 0; i < changed.length; i++) out.bits(changed[i] ? 1 : 0, 1)
+  const changed = new Uint8Array(grid.keys.length).fill(1)
+  for (let i = 0; old.grid && i < changed.length; i++) {
+    if (old.positions[i] >= 0 && sameCell(grid, i, old.grid, old.positions[i])) changed[i] = 0
+    out.bits(changed[i], 1)
+  }
   out.align()
   for (let i = 0; i < changed.length; i++) {
-    if (changed[i])
+    if (changed[i] === 1)
       writePacked(
         out,
         grid,
@@ -170,10 +170,4 @@ function baseCells(cells: Cells, shape: Shape, base: Grid | undefined): { grid?:
     if (base.keys[at] === cells.keys[i]) positions[i] = at
   }
   return { grid: base, positions }
-}
-
-function sameCell(grid: TallyGrid, i: number, base: TallyGrid | undefined, at: number): boolean {
-  const length = grid.offsets[i + 1] - grid.offsets[i]
-  if (base === undefined || length !== base.offsets[at + 1] - base.offsets[at]) return false
-  return compareWords(grid.words, grid.offsets[i], base.words, base.offsets[at], length) === 0
 }

@@ -1,6 +1,6 @@
 import { highWord, lowWord } from '../sketch/float.ts'
 import { hashed, hashPair } from '../sketch/hash.ts'
-import { MAX_NAMED_NODES, type NodeId, uniteByNode } from './by-node.ts'
+import { type NodeId, uniteByNode } from './by-node.ts'
 import type { CellCounts } from './cell-counts.ts'
 import { type Axis, cellsMemoryBytes, uniteLabels } from './cells.ts'
 import { sameDomain } from './definition.ts'
@@ -72,10 +72,7 @@ export function sameAxis(a: Axis, b: Axis): boolean {
 }
 
 export function fitsCounted(fragments: readonly CellCounts[]): boolean {
-  return (
-    fragments.length <= MAX_NAMED_NODES &&
-    fragments.reduce((sum, { keys }) => sum + keys.length, 0) <= MAX_COUNTED_CELLS
-  )
+  return fragments.reduce((sum, { keys }) => sum + keys.length, 0) <= MAX_COUNTED_CELLS
 }
 
 /** The grids must share their axis and kind. */
@@ -87,7 +84,11 @@ export function mergeGrids(grids: readonly Grid[]): Grid {
       (first) => first,
     )
     const relationBitmaps = Math.min(...grids.map((grid) => grid.relationBitmaps))
-    if (fitsCounted(fragments)) return new CountGrid(grids[0].axis, relationBitmaps, fragments)
+    if (fragments && fitsCounted(fragments)) return new CountGrid(grids[0].axis, relationBitmaps, fragments)
   }
-  return TallyGrid.merge(grids.map((grid) => (grid instanceof CountGrid ? grid.tallies() : grid)))
+  return TallyGrid.merge(grids.map(talliesOf))
+}
+
+export function talliesOf(grid: Grid): TallyGrid {
+  return grid instanceof CountGrid ? grid.tallies() : grid
 }

@@ -3,8 +3,9 @@ import { Tally } from '../sketch/tally.ts'
 import { readTally, writeTally } from '../sketch/tally-codec.ts'
 import { Claim } from './claim.ts'
 import { Extent } from './extent.ts'
-import { CountGrid, type Grid, mergeGrids, sameAxis } from './grid.ts'
+import { CountGrid, type Grid, mergeGrids, sameAxis, talliesOf } from './grid.ts'
 import { readGrid, sameGrid, writeGrid } from './grid-codec.ts'
+import { type Change, updateGrid } from './grid-update.ts'
 import type { Stale } from './roster.ts'
 import { TallyGrid } from './tally-grid.ts'
 
@@ -87,6 +88,29 @@ export function mergeParts(parts: readonly Part[]): Part {
   const type = TYPES[tagOf(first)]
   const fitting = [...new Set(parts)].filter((part) => type.is(part) && type.canMerge(first, part))
   return fitting.length === 1 ? first : type.merge(fitting)
+}
+
+/** `mergeParts(parts)`, given the merge before some of them changed. */
+export function updatePart(parts: readonly Part[], merged: Part, changes: readonly Change<Part>[]): Part {
+  if (changes.length === 0) return merged
+  const fits = (part: Part | undefined): part is Grid => isGrid(part) && isGrid(merged) && grid.canMerge(merged, part)
+  const grids = parts.filter(fits)
+  const allFit =
+    grids.length === parts.length &&
+    changes.every(({ before, after }) => [before, after].every((part) => !part || fits(part)))
+  if (
+    !(merged instanceof TallyGrid) ||
+    !allFit ||
+    grids.length === 1 ||
+    grids.every((part) => part instanceof CountGrid)
+  )
+    return mergeParts(parts)
+  const tallies = (part: Part | undefined): TallyGrid | undefined => (fits(part) ? talliesOf(part) : undefined)
+  return updateGrid(
+    grids.map(talliesOf),
+    merged,
+    changes.map(({ before, after }) => ({ before: tallies(before), after: tallies(after) })),
+  )
 }
 
 export function partWithout(part: Part, stale: Stale): Part | undefined {

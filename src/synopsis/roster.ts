@@ -2,7 +2,6 @@ import { type ByteReader, type ByteWriter, malformed } from '../sketch/bytes.ts'
 import {
   compareNodes,
   type EntryCodec,
-  MAX_NAMED_NODES,
   type NodeId,
   readByNode,
   sameByNode,
@@ -37,20 +36,23 @@ const codec: EntryCodec<Versions> = {
 /** The merged roster, and for each input the test for the entries that another input outdates, if there are any. */
 export function mergeRosters(rosters: readonly Roster[]): { roster: Roster; stale: (Stale | undefined)[] } {
   const lists = rosters.filter((roster) => roster !== 'crowd')
-  const united = uniteByNode(lists, (a, b) => {
-    if (codec.same(a, b)) return a
-    return { high: a.high, low: a.low, oldest: Math.min(a.oldest, b.oldest), newest: Math.max(a.newest, b.newest) }
-  })
+  const united = lists.length < rosters.length ? undefined : uniteByNode(lists, combine)
+  if (united === undefined) return { roster: 'crowd', stale: [] }
   const changed = united.filter(({ oldest, newest }) => oldest < newest)
-  const stale = rosters.map((roster): Stale | undefined => {
-    if (roster === 'crowd' || changed.length === 0) return undefined
+  const stale = lists.map((roster): Stale | undefined => {
+    if (changed.length === 0) return undefined
     const outdated = roster.filter((own) =>
       changed.some((all) => compareNodes(own, all) === 0 && own.newest < all.newest),
     )
     if (outdated.length === 0) return undefined
     return (high, low) => outdated.some((node) => node.high === high && node.low === low)
   })
-  return { roster: lists.length < rosters.length || united.length > MAX_NAMED_NODES ? 'crowd' : united, stale }
+  return { roster: united, stale }
+}
+
+function combine(a: Versions, b: Versions): Versions {
+  if (codec.same(a, b)) return a
+  return { high: a.high, low: a.low, oldest: Math.min(a.oldest, b.oldest), newest: Math.max(a.newest, b.newest) }
 }
 
 /** Whether parts that cannot tell nodes apart, such as a distinct tally, may hold two versions of one fragment. */

@@ -1,6 +1,7 @@
+import type { Change } from './grid-update.ts'
 import { topicOf } from './names.ts'
-import { mergeParts, type Part, partMemoryBytes, partWithout, samePart } from './part.ts'
-import { mergeRosters, type Roster, sameRoster } from './roster.ts'
+import { mergeParts, type Part, partMemoryBytes, partWithout, samePart, updatePart } from './part.ts'
+import { isMixed, mergeRosters, type Roster, sameRoster } from './roster.ts'
 
 /**
  * The statistics of some fragments of one relation. It never changes, so hosts and caches share it freely. A part that
@@ -43,8 +44,16 @@ export function memoryBytes(synopsis: Synopsis): number {
   return bytes
 }
 
+export type { Change }
+
+/** An earlier merge, and how its sources have changed since. It only saves work: the result is the same without it. */
+export interface EarlierMerge {
+  readonly merged: Synopsis
+  readonly changes: readonly Change<Synopsis>[]
+}
+
 /** Commutative, associative and idempotent. Of two versions of a fragment, the newer replaces the older's entries. */
-export function mergeSynopses(all: readonly Synopsis[]): Synopsis {
+export function mergeSynopses(all: readonly Synopsis[], earlier?: EarlierMerge): Synopsis {
   const synopses = [...new Set(all)].filter((synopsis) => !isEmpty(synopsis))
   if (synopses.length <= 1) return synopses[0] ?? EMPTY_SYNOPSIS
   const { roster, stale } = mergeRosters(synopses.map((synopsis) => synopsis.roster))
@@ -56,12 +65,38 @@ export function mergeSynopses(all: readonly Synopsis[]): Synopsis {
       if (part && !named.get(name)?.push(part)) named.set(name, [part])
     }
   })
-  const merged = Array.from(named, ([name, parts]) => [name, mergeParts(parts)] as const)
+  const usable =
+    earlier && !earlier.merged.truncated && !isMixed(earlier.merged.roster) && !isMixed(roster) ? earlier : undefined
+  // A column without NULLs shares the relation's row tally, and all columns share a claim, so lists of parts repeat.
+  const done = new Map<Part, { parts: readonly Part[]; part: Part }>()
+  const merged = Array.from(named, ([name, parts]) => {
+    const twin = done.get(parts[0])
+    const repeats = twin?.parts.length === parts.length && twin.parts.every((part, i) => part === parts[i])
+    const part = repeats ? twin.part : mergeNamed(name, parts, usable)
+    done.set(parts[0], { parts, part })
+    return [name, part] as const
+  })
   return synopsisOf(
     roster,
     merged,
     synopses.some(({ truncated }) => truncated),
   )
+}
+
+/** A part that comes out as it was keeps its identity, which tells the next host that it has not changed. */
+function mergeNamed(name: string, parts: readonly Part[], earlier: EarlierMerge | undefined): Part {
+  const old = earlier?.merged.parts.get(name)
+  if (earlier === undefined || old === undefined) return mergeParts(parts)
+  const changes = earlier.changes.map(({ before, after }) => ({
+    before: before?.parts.get(name),
+    after: after?.parts.get(name),
+  }))
+  const part = updatePart(
+    parts,
+    old,
+    changes.filter(({ before, after }) => before !== after),
+  )
+  return samePart(part, old) ? old : part
 }
 
 /** The parts with these topics; all of them if there is no list. */

@@ -1,6 +1,6 @@
 import { Accumulator } from '../sketch/accumulator.ts'
 import { type Estimator, type Reading, read } from '../sketch/estimators.ts'
-import { EXACT, type Shape, sameWords, WordList } from '../sketch/packed.ts'
+import { compareWords, EXACT, type Shape, sameWords, WordList } from '../sketch/packed.ts'
 import type { CellCounts } from './cell-counts.ts'
 import {
   type Axis,
@@ -94,22 +94,10 @@ export class TallyGrid implements Cells, GridKind, Shape {
     const kind = { axis, weighted, relationBitmaps: Math.min(...grids.map((grid) => grid.relationBitmaps)) }
     const { keys, shift, firsts, next, owners, starts } = alignCells(grids, axis)
     return new TallyGrid(kind, { shift, keys, labels: uniteLabels(keys, shift, grids) }, (i, out, shape) => {
-      const only = grids[owners[firsts[i]]]
-      if (next[firsts[i]] < 0 && only.bitmaps === shape.bitmaps) {
-        const cell = firsts[i] - starts[owners[firsts[i]]]
-        out.append(only.words, only.offsets[cell], only.offsets[cell + 1])
-        return
-      }
-      accumulator.reset(shape.bitmaps, weighted)
-      for (let pass = 0; pass < 2; pass++) {
-        for (let link = firsts[i]; link >= 0; link = next[link]) {
-          const { words, offsets, bitmaps } = grids[owners[link]]
-          const cell = link - starts[owners[link]]
-          if ((words[offsets[cell]] === EXACT) === (pass === 1))
-            accumulator.unite(words, offsets[cell], offsets[cell + 1], bitmaps)
-        }
-      }
-      accumulator.pack(out)
+      const sources: CellRef[] = []
+      for (let link = firsts[i]; link >= 0; link = next[link])
+        sources.push({ grid: grids[owners[link]], cell: link - starts[owners[link]] })
+      uniteCells(sources, shape, out)
     })
   }
 
@@ -131,6 +119,36 @@ export class TallyGrid implements Cells, GridKind, Shape {
       sameKind && sameWords(this.words, other.words) && sameWords(this.offsets, other.offsets) && sameCells(this, other)
     )
   }
+}
+
+export interface CellRef {
+  readonly grid: TallyGrid
+  readonly cell: number
+}
+
+/** Appends the merge of these cells' tallies to `out`. Matrices go first, since most entries then fall in full planes. */
+export function uniteCells(sources: readonly CellRef[], shape: Shape, out: WordList): void {
+  if (sources.length === 1 && sources[0].grid.bitmaps === shape.bitmaps) {
+    const { grid, cell } = sources[0]
+    out.append(grid.words, grid.offsets[cell], grid.offsets[cell + 1])
+    return
+  }
+  accumulator.reset(shape.bitmaps, shape.weighted)
+  for (let pass = 0; pass < 2; pass++) {
+    for (let i = 0; i < sources.length; i++) {
+      const { words, offsets, bitmaps } = sources[i].grid
+      const start = offsets[sources[i].cell]
+      if ((words[start] === EXACT) === (pass === 1))
+        accumulator.unite(words, start, offsets[sources[i].cell + 1], bitmaps)
+    }
+  }
+  accumulator.pack(out)
+}
+
+export function sameCell(grid: TallyGrid, cell: number, other: TallyGrid, otherCell: number): boolean {
+  const length = grid.offsets[cell + 1] - grid.offsets[cell]
+  if (length !== other.offsets[otherCell + 1] - other.offsets[otherCell]) return false
+  return compareWords(grid.words, grid.offsets[cell], other.words, other.offsets[otherCell], length) === 0
 }
 
 /** The union's cells, each with a linked list of the source cells that fall in it, numbered across all sources. */

@@ -41,7 +41,7 @@ function encrypt(protect, ciphers, bytes) {
 test("the network's cipher survives a large write and thousands of connections, with the bytes of the usual one", () => {
   expect(encrypt(true, 1, 1000)).toBe(encrypt(false, 1, 1000))
   expect(encrypt(true, 20_000, 8 * 2 ** 20)).toMatch(/^object [0-9a-f]{64}/)
-  expect(() => encrypt(false, 1, 8 * 2 ** 20), 'when this stops failing, protector.ts can go').toThrow()
+  expect(() => encrypt(false, 20_000, 8 * 2 ** 20), 'when this stops failing, protector.ts can go').toThrow()
 })
 
 test('nothing on the wire is readable, not even the names of the protocols', async () => {

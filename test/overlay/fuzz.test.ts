@@ -73,14 +73,14 @@ test('messages, which a node then acts on', async () => {
   const world = networkOf(40, { decodes: true })
   const samples = new Map()
   world.post.observer = (_from, _to, message) =>
-    samples.set(`${message.kind} ${Boolean(message.parcel)}`, world.post.encode(message))
+    message.kind !== 'ok' && samples.set(`${message.kind} ${Boolean(message.parcel)}`, world.post.encode(message))
   for (const machine of world.machines) give(world, machine, rows(2), { bitmaps: 32 })
   world.join(world.addMachine())
   world.run(20_000)
   await answer(world, world.machines[0], { kind: 'query', sql: 'SELECT SUM(x) FROM r', mode: 'live' })
   world.drop(world.machines[1], 'r')
   world.post.observer = undefined
-  expect(samples.size).toBeGreaterThanOrEqual(11)
+  expect(samples.size).toBeGreaterThanOrEqual(10)
 
   const peers = { fromWire: ({ id }) => world.machines[id[3] % 40] }
   const random = seededRandom(SEED)

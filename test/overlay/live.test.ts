@@ -82,7 +82,9 @@ test("a peer's live queries past its share are refused, and so are a user's past
   const [top, second, third] = byDistance(world)
   world.crash(third)
   const prepared = await prepare(LIVE)
-  const { plan } = prepared([top.fragments[0].definition]).next().value
+  const inquiry = prepared([top.fragments[0].definition])
+  inquiry.next()
+  const { plan } = inquiry.next({ synopsis: top.fragments[0].synopsis, complete: true, ageMs: 0 }).value
   const replies = []
   for (let query = 1; query <= 100; query++)
     second.node.overlay.receive(top, { kind: 'collect', relation: 'r', plan, query, budgetMs: 5000 }, (reply) =>

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto'
 import { describe, expect, test } from 'vitest'
+import { Pool } from '../../src/overlay/funnel/pool.ts'
 import { pick, seededRandom, shuffle } from '../../src/sketch/random.ts'
 import { appendSynopsis, SynopsisBuilder } from '../../src/synopsis/builder.ts'
 import { cellKey, cellRange, domainEdge, domainKey } from '../../src/synopsis/cells.ts'
@@ -56,6 +57,26 @@ describe.each([1, 2, 3, 4, 5, 6, 7, 8, 9, 10])('random fragments, seed %i', (see
       for (const base of some) expect(hex(decodeSynopsis(encodeSynopsis(synopsis, base), base))).toBe(hex(synopsis))
     }
   })
+})
+
+test.each([1, 2, 3, 4, 5, 6])('a pool that redoes only what changed agrees with a fresh merge (seed %i)', (seed) => {
+  const random = seededRandom(seed, 'pool')
+  const [key, spread] = [seed % 2 ? ['id'] : [], [40, 700, 3000][seed % 3]]
+  const pool = new Pool(0)
+  const sources = new Map()
+  for (let version = 1; version <= 120; version++) {
+    const n = Math.floor(random() * 30)
+    const rows = randomRows(random, pick([2, 10, 900], random), spread)
+    const after = random() < 0.25 ? undefined : synopsisOfRows(random() < 0.03 ? 0 : n, rows, { key, version })
+    pool.note(sources.get(n), after)
+    if (after) sources.set(n, after)
+    else sources.delete(n)
+    if (random() < 0.5)
+      expect(
+        sameSynopsis(pool.current(() => [...sources.values()]).synopsis, mergeSynopses([...sources.values()])),
+        `step ${version}`,
+      ).toBe(true)
+  }
 })
 
 test('a small change costs a small part of the whole', () => {

@@ -70,7 +70,10 @@ export function loadCommand(program: Command): void {
     .addOption(new Option('--date-order <order>').choices(['dmy', 'mdy', 'ymd']))
     .option('--time-zone <zone>', 'of times that name none, such as Europe/Paris (default: UTC)')
     .option('--header-line <n>', 'the line that names the columns; 0 if none does', wholeNumber(0, 1_000_000))
-    .option('--sheet <name>', 'of a workbook')
+    .option('--sheet <name>', 'of a workbook, or the list of records in a JSON object')
+    .addOption(
+      new Option('--totals <what>', 'what to do with a last row that looks like totals').choices(['keep', 'skip']),
+    )
     .option('--null <text>', 'a further spelling of NULL; may repeat', repeated)
     .option(
       '--type <col=type>',

@@ -1,5 +1,5 @@
 import type { HistogramAnswer } from '../../query/answers.ts'
-import { formatEdge, formatEstimate, formatNumber } from './format.ts'
+import { formatBucket, formatEstimate, formatNumber } from './format.ts'
 import { type Column, table } from './table.ts'
 import { accent, safe } from './terminal.ts'
 
@@ -12,12 +12,12 @@ function bar(share: number, width: number): string {
 
 /** A histogram as a table with bars, and beside it the exact counts if they are known. */
 export function bars(histogram: HistogramAnswer, exact?: readonly number[]): string[] {
-  const { buckets, columnType } = histogram
-  const cells = buckets.map(({ from, to, count }, i) => {
-    const [low, high] = [from, to].map((edge) => formatEdge(edge, columnType))
-    const label = from === to ? `= ${low}` : `[${low}, ${high}${i === buckets.length - 1 ? ']' : ')'}`
-    return [label, formatEstimate(count), ...(exact ? [formatNumber(exact[i])] : [])]
-  })
+  const { buckets } = histogram
+  const cells = buckets.map(({ count }, i) => [
+    formatBucket(histogram, i),
+    formatEstimate(count),
+    ...(exact ? [formatNumber(exact[i])] : []),
+  ])
   // Buckets of equal depth would all have one bar. What tells them apart is how densely they are filled.
   const dense = histogram.type === 'equi-depth' && buckets.every(({ from, to }) => to > from)
   const heights = buckets.map(({ from, to, count }) => (count.value ?? 0) / (dense ? to - from : 1))

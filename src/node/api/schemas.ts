@@ -56,6 +56,7 @@ export const loadBody = z.strictObject({
       timeZone: z.string(),
       headerLine: z.int().min(0),
       sheet: z.string(),
+      totals: z.enum(['keep', 'skip']),
       nulls: z.array(z.string()),
       types: z.record(z.string(), z.enum(COLUMN_TYPES).exclude(['unknown'])),
     })

@@ -53,19 +53,22 @@ export class Children {
     return true
   }
 
-  remove(peer: Peer): boolean {
-    this.allowance.freeBytes += this.get(peer)?.memoryBytes ?? 0
-    return this.byId.delete(peer.id)
+  remove(peer: Peer): Child | undefined {
+    const child = this.get(peer)
+    this.allowance.freeBytes += child?.memoryBytes ?? 0
+    this.byId.delete(peer.id)
+    return child
   }
 
-  /** Ends the leases that have run out. Returns when the next one does. */
-  expire(nowMs: number): number {
+  /** The children whose leases have run out, and when the next one does. */
+  leases(nowMs: number): { ended: Peer[]; nextMs: number } {
+    const ended: Peer[] = []
     let nextMs = Number.POSITIVE_INFINITY
     for (const { peer, expiresMs } of this.byId.values()) {
-      if (expiresMs <= nowMs) this.remove(peer)
+      if (expiresMs <= nowMs) ended.push(peer)
       else if (expiresMs < nextMs) nextMs = expiresMs
     }
-    return nextMs
+    return { ended, nextMs }
   }
 
   farthest(): Peer {

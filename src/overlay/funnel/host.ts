@@ -74,8 +74,7 @@ export abstract class Host {
       this.dropChild(from)
       return NO_ROOM
     }
-    if (child === undefined || (offer.grew && offer.base !== 0)) this.pool.grow(synopsis, child?.synopsis)
-    else this.pool.invalidate()
+    this.pool.note(child?.synopsis, synopsis)
     this.changed()
     return OK
   }
@@ -86,14 +85,14 @@ export abstract class Host {
   }
 
   dropChild(peer: Peer): void {
-    if (!this.children?.remove(peer)) return
-    this.pool.invalidate()
+    const child = this.children?.remove(peer)
+    if (child === undefined) return
+    this.pool.note(child.synopsis, undefined)
     this.changed()
   }
 
   protected setOwn(synopsis: Synopsis | undefined): void {
-    if (this.own === undefined && synopsis !== undefined) this.pool.grow(synopsis)
-    else this.pool.invalidate()
+    this.pool.note(this.own, synopsis)
     this.own = synopsis
   }
 
@@ -102,13 +101,11 @@ export abstract class Host {
     const { children } = this
     if (children === undefined) return
     const { ports, refreshMs } = this.context
-    const before = children.size
-    const inMs = children.expire(ports.now()) - ports.now()
+    const { ended, nextMs } = children.leases(ports.now())
+    const inMs = nextMs - ports.now()
+    for (const peer of ended) this.dropChild(peer)
     this.expiry?.cancel()
     this.expiry = inMs < refreshMs ? ports.after(Math.max(inMs, refreshMs / 20), () => this.expireLeases()) : undefined
     if (children.size === 0) this.children = undefined
-    if (children.size === before) return
-    this.pool.invalidate()
-    this.changed()
   }
 }

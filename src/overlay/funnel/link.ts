@@ -13,8 +13,6 @@ const MIN_BYTES_PER_MS = 50
 export interface Edition {
   readonly synopsis: Synopsis
   readonly revision: number
-  /** Rises when something is taken away. Within one epoch a later edition contains an earlier one. */
-  readonly epoch: number
   /** The last parcel made of it, since both parents usually need the same one. */
   parcel?: { readonly base: number; readonly parcel: Parcel }
 }
@@ -108,7 +106,6 @@ export class Link {
       revision: edition.revision,
       base,
       parcel: held === edition ? undefined : edition.parcel?.parcel,
-      grew: held !== edition && held?.epoch === edition.epoch,
       leaseMs: LEASE_REFRESHES * this.owner.context.refreshMs,
     }
     this.renewal = held === edition ? offer : undefined

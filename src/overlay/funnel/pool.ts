@@ -1,43 +1,43 @@
-import { EMPTY_SYNOPSIS, mergeSynopses, type Synopsis, sameSynopsis } from '../../synopsis/synopsis.ts'
+import { type Change, EMPTY_SYNOPSIS, mergeSynopses, type Synopsis, sameSynopsis } from '../../synopsis/synopsis.ts'
 import type { Edition } from './link.ts'
 
-/** Past this many waiting additions it is no dearer to start over. */
-const MAX_ADDITIONS = 32
+/** Each holds on to a synopsis that is no longer a source. Past this many it is no dearer to start over. */
+const MAX_CHANGES = 16
 
-/** The merge of some changing synopses. It is made only when asked for, and from the last one where that will do. */
+/** The merge of some changing synopses. It is made only when asked for, and only the parts that changed are made anew. */
 export class Pool {
   private edition: Edition
-  /** Synopses to merge into the last edition, or `undefined` if it must be made anew. */
-  private additions: Synopsis[] | undefined = []
+  /** Since the last edition, or `undefined` if they were too many to keep. */
+  private changes: readonly Change<Synopsis>[] | undefined = []
 
   /** A restarted node must not repeat revisions that a host remembers, so they start at random. */
   constructor(random: number) {
-    this.edition = { synopsis: EMPTY_SYNOPSIS, revision: 1 + Math.floor(random * 2 ** 27), epoch: 0 }
+    this.edition = { synopsis: EMPTY_SYNOPSIS, revision: 1 + Math.floor(random * 2 ** 27) }
   }
 
-  /** Notes a new source, or a source's new state that contains its old one. */
-  grow(synopsis: Synopsis, replaced?: Synopsis): void {
-    this.additions = this.additions && [...this.additions.filter((waiting) => waiting !== replaced), synopsis]
-    if (this.additions && this.additions.length > MAX_ADDITIONS) this.additions = undefined
-  }
-
-  /** Notes any other change. */
-  invalidate(): void {
-    this.additions = undefined
+  /** Notes that a source has come, changed or gone. */
+  note(before: Synopsis | undefined, after: Synopsis | undefined): void {
+    const { changes } = this
+    if (changes === undefined) return
+    const earlier = before && changes.find((change) => change.after === before)
+    const noted = [
+      ...changes.filter((change) => change !== earlier),
+      { before: earlier ? earlier.before : before, after },
+    ]
+    this.changes = noted.length > MAX_CHANGES ? undefined : noted
   }
 
   /** The same object as before, as long as the merge is the same. */
   current(sources: () => Synopsis[]): Edition {
-    const { additions, edition } = this
-    if (additions?.length === 0) return edition
-    this.additions = []
-    const synopsis = mergeSynopses(additions ? [edition.synopsis, ...additions] : sources())
-    if (sameSynopsis(synopsis, edition.synopsis)) return edition
-    this.edition = {
-      synopsis,
-      revision: (edition.revision % (2 ** 32 - 1)) + 1,
-      epoch: edition.epoch + (additions ? 0 : 1),
-    }
+    const { changes, edition } = this
+    if (changes?.length === 0) return edition
+    this.changes = []
+    const onlyAdded = changes?.every(({ before }) => before === undefined)
+    const merging =
+      changes && onlyAdded ? [edition.synopsis, ...changes.flatMap(({ after }) => after ?? [])] : sources()
+    const synopsis = mergeSynopses(merging, changes && { merged: edition.synopsis, changes })
+    if (!sameSynopsis(synopsis, edition.synopsis))
+      this.edition = { synopsis, revision: (edition.revision % (2 ** 32 - 1)) + 1 }
     return this.edition
   }
 }

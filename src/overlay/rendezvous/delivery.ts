@@ -34,8 +34,7 @@ export class Delivery implements LinkOwner {
 
   /** `done` is called when the host has it, unless a later synopsis overtakes it. */
   publish(synopsis: Synopsis, revision: number, done: () => void): void {
-    // Each synopsis of a fragment may lack rows that the last one had, so each is an epoch of its own.
-    this.outgoing = { synopsis, revision, epoch: revision }
+    this.outgoing = { synopsis, revision }
     this.waiting = done
     if (this.link) this.link.update()
     else this.walk()

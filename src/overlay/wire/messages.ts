@@ -712,7 +712,6 @@ export interface Message {
   revision: number
   base: number
   parcel?: Uint8Array<ArrayBuffer>
-  grew: boolean
   leaseMs: number
   peers: Peer[]
   topics: string[]
@@ -818,11 +817,6 @@ export namespace Message {
           w.bytes(obj.parcel)
         }
 
-        if ((obj.grew != null && obj.grew !== false)) {
-          w.uint32(48)
-          w.bool(obj.grew)
-        }
-
         if ((obj.leaseMs != null && obj.leaseMs !== 0)) {
           w.uint32(56)
           w.uint32(obj.leaseMs)
@@ -918,7 +912,6 @@ export namespace Message {
           relation: '',
           revision: 0,
           base: 0,
-          grew: false,
           leaseMs: 0,
           peers: [],
           topics: [],
@@ -959,10 +952,6 @@ export namespace Message {
             }
             case 5: {
               obj.parcel = reader.bytes()
-              break
-            }
-            case 6: {
-              obj.grew = reader.bool()
               break
             }
             case 7: {
@@ -1098,13 +1087,6 @@ export namespace Message {
               yield {
                 field: `${prefix}.parcel`,
                 value: reader.bytes()
-              }
-              break
-            }
-            case 6: {
-              yield {
-                field: `${prefix}.grew`,
-                value: reader.bool()
               }
               break
             }
@@ -1287,11 +1269,6 @@ export namespace Message {
     value: Uint8Array<ArrayBuffer>
   }
 
-  export interface MessageGrewFieldEvent {
-    field: '$.grew'
-    value: boolean
-  }
-
   export interface MessageLeaseMsFieldEvent {
     field: '$.leaseMs'
     value: number
@@ -1449,7 +1426,7 @@ export namespace Message {
     return decodeMessage(buf, Message.codec(), opts)
   }
 
-  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Message>): Generator<MessageKindFieldEvent | MessageRelationFieldEvent | MessageRevisionFieldEvent | MessageBaseFieldEvent | MessageParcelFieldEvent | MessageGrewFieldEvent | MessageLeaseMsFieldEvent | MessagePeersIdFieldEvent | MessagePeersAddressesFieldEvent | MessageTopicsFieldEvent | MessagePlanFieldEvent | MessageQueryFieldEvent | MessageBudgetMsFieldEvent | MessageHopsFieldEvent | MessageCompleteFieldEvent | MessageAgeMsFieldEvent | MessageDigestFieldEvent | MessageListingsNameFieldEvent | MessageListingsKeyFieldEvent | MessageListingsColumnsNameFieldEvent | MessageListingsColumnsTypeFieldEvent | MessageListingsColumnsDomainLowFieldEvent | MessageListingsColumnsDomainHighFieldEvent | MessageListingsColumnsDomainBucketsFieldEvent | MessageListingsBitmapsFieldEvent | MessageListingsPlacementFieldEvent | MessageListingsRoundFieldEvent | MessageListingsTtlMsFieldEvent | MessagePlacementFieldEvent | MessagePayloadFieldEvent | MessageReplicaFieldEvent | MessageAimFieldEvent | MessageSampledFieldEvent> {
+  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Message>): Generator<MessageKindFieldEvent | MessageRelationFieldEvent | MessageRevisionFieldEvent | MessageBaseFieldEvent | MessageParcelFieldEvent | MessageLeaseMsFieldEvent | MessagePeersIdFieldEvent | MessagePeersAddressesFieldEvent | MessageTopicsFieldEvent | MessagePlanFieldEvent | MessageQueryFieldEvent | MessageBudgetMsFieldEvent | MessageHopsFieldEvent | MessageCompleteFieldEvent | MessageAgeMsFieldEvent | MessageDigestFieldEvent | MessageListingsNameFieldEvent | MessageListingsKeyFieldEvent | MessageListingsColumnsNameFieldEvent | MessageListingsColumnsTypeFieldEvent | MessageListingsColumnsDomainLowFieldEvent | MessageListingsColumnsDomainHighFieldEvent | MessageListingsColumnsDomainBucketsFieldEvent | MessageListingsBitmapsFieldEvent | MessageListingsPlacementFieldEvent | MessageListingsRoundFieldEvent | MessageListingsTtlMsFieldEvent | MessagePlacementFieldEvent | MessagePayloadFieldEvent | MessageReplicaFieldEvent | MessageAimFieldEvent | MessageSampledFieldEvent> {
     return streamMessage(buf, Message.codec(), opts)
   }
 }

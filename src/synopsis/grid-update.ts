@@ -1,0 +1,85 @@
+import { cellBitmaps, cellKey, fitKeys, uniteLabels } from './cells.ts'
+import { type CellRef, sameCell, TallyGrid, uniteCells } from './tally-grid.ts'
+
+/** A source of a merge that has come, changed or gone. */
+export interface Change<T> {
+  readonly before: T | undefined
+  readonly after: T | undefined
+}
+
+/** With more of the cells touched, searching for each costs more than one pass over all. */
+const MAX_TOUCHED_SHARE = 0.5
+
+/** The position of the first of these keys that is at least `key` at this shift. */
+function search({ keys, shift: own }: Pick<TallyGrid, 'keys' | 'shift'>, key: number, shift: number): number {
+  let low = 0
+  for (let high = keys.length; low < high; ) {
+    const middle = (low + high) >> 1
+    if ((own === shift ? keys[middle] : cellKey(keys[middle], shift)) < key) low = middle + 1
+    else high = middle
+  }
+  return low
+}
+
+/** Calls `touch` with the key of each cell in which the two differ. */
+function forDifferences({ before, after }: Change<TallyGrid>, touch: (key: number) => void): void {
+  if (!before || !after || before.shift !== after.shift || before.bitmaps !== after.bitmaps) {
+    for (const grid of [before, after]) grid?.keys.forEach(touch)
+    return
+  }
+  for (let old = 0, now = 0; old < before.keys.length || now < after.keys.length; ) {
+    if (now === after.keys.length || (old < before.keys.length && before.keys[old] < after.keys[now]))
+      touch(before.keys[old++])
+    else if (old === before.keys.length || after.keys[now] < before.keys[old]) touch(after.keys[now++])
+    else if (!sameCell(after, now++, before, old++)) touch(after.keys[now - 1])
+  }
+}
+
+/**
+ * `TallyGrid.merge(grids)`, given the merge before some of them changed. When one node of thousands leaves, only its
+ * few cells differ, and the others are copied.
+ */
+export function updateGrid(
+  grids: readonly TallyGrid[],
+  merged: TallyGrid,
+  changes: readonly Change<TallyGrid>[],
+): TallyGrid {
+  const { keys, shift } = fitKeys(
+    grids.map((grid) => grid.keys),
+    Math.max(...grids.map((grid) => grid.shift)),
+    merged.axis,
+  )
+  const relationBitmaps = Math.min(...grids.map((grid) => grid.relationBitmaps))
+  const sameStep = shift === merged.shift && cellBitmaps(relationBitmaps, keys.length, shift) === merged.bitmaps
+  if (!sameStep || relationBitmaps !== merged.relationBitmaps) return TallyGrid.merge(grids)
+
+  const cells = { keys, shift, labels: uniteLabels(keys, shift, grids) }
+  const touched = new Uint8Array(keys.length + 1)
+  let count = 0
+  const touch = (key: number): void => {
+    const at = search(cells, cellKey(key, shift), shift)
+    count += 1 - touched[at]
+    touched[at] = 1
+  }
+  for (const change of changes) forDifferences(change, touch)
+  if (count > MAX_TOUCHED_SHARE * keys.length) return TallyGrid.merge(grids)
+
+  let old = 0
+  return new TallyGrid(merged, cells, (i, out, shape) => {
+    if (touched[i] === 0) {
+      while (merged.keys[old] < keys[i]) old++
+      out.append(merged.words, merged.offsets[old], merged.offsets[old + 1])
+      return
+    }
+    const sources: CellRef[] = []
+    for (const grid of grids) {
+      for (
+        let cell = search(grid, keys[i], shift);
+        cell < grid.keys.length && cellKey(grid.keys[cell], shift) === keys[i];
+        cell++
+      )
+        sources.push({ grid, cell })
+    }
+    uniteCells(sources, shape, out)
+  })
+}
