@@ -1,10 +1,21 @@
 import { defineConfig } from 'vitest/config'
+import { builtModules } from './test/support/built.ts'
 
-export default defineConfig({
+/** These need Chromium, the npm registry and root, so each has a script of its own. */
+const APART = { browser: 'test/browser/*.browser.ts', package: 'test/package/*.test.ts', root: 'test/root/*.test.ts' }
+
+export default defineConfig(({ mode }) => ({
+  plugins: [builtModules],
   test: {
-    include: ['test/**/*.test.ts'],
+    include: [APART[mode] ?? 'test/**/*.test.ts'],
+    exclude: mode in APART ? [] : Object.values(APART),
+    globalSetup: 'test/support/built.ts',
+    server: { deps: { external: [/\/dist\//] } },
+    // Many tests spend their time waiting for other processes.
+    maxWorkers: '100%',
     // These only catch hangs. Speed is measured in bench/.
-    testTimeout: 180_000,
-    hookTimeout: 180_000,
+    testTimeout: 300_000,
+    hookTimeout: 300_000,
+    expect: { poll: { timeout: 30_000, interval: 100 } },
   },
-})
+}))

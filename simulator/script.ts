@@ -52,6 +52,7 @@ export function scriptStart(
 export function scriptEvents(world: World, scenario: Scenario, datasets: readonly Dataset[]): void {
   const random = seededRandom(scenario.seed, 'changes')
   scenario.events.forEach((spec, i) => {
+    if (spec.crash || spec.leave || spec.join) return
     const change = spec.append ?? spec.replace ?? spec.drop
     const changed = datasets.filter(({ family }) => family === change?.relation)
     if (change && changed.length === 0) {

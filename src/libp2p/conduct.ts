@@ -5,7 +5,7 @@ const STRIKES_LAST_MS = 60_000
 const FIRST_BAN_MS = 30_000
 const LONGEST_BAN_MS = 3_600_000
 /** A parent that relays a hundred users' queries stays well under it. */
-export const REQUESTS_PER_SECOND = 500
+const REQUESTS_PER_SECOND = 500
 export const REQUEST_BURST = 4000
 const MAX_RECORDS = 4096
 
@@ -27,13 +27,13 @@ export class Conduct {
     return (this.records.get(id)?.bannedUntilMs ?? 0) > nowMs
   }
 
-  /** Whether the peer may make another request. */
-  admit(id: string, nowMs: number): boolean {
+  /** Whether the peer has this many requests left in its allowance. */
+  admit(id: string, nowMs: number, requests = 1): boolean {
     const record = this.recordOf(id, nowMs)
     record.tokens = Math.min(REQUEST_BURST, record.tokens + ((nowMs - record.refilledMs) * REQUESTS_PER_SECOND) / 1000)
     record.refilledMs = nowMs
-    if (record.tokens < 1) return false
-    record.tokens--
+    if (record.tokens < requests) return false
+    record.tokens -= requests
     return true
   }
 

@@ -14,6 +14,8 @@ const MAX_QUEUED_OF_LANE = 4096
 /** A frame must arrive, or be taken, within this time plus what 20 kB a second allows. */
 export const STALL_MS = 10_000
 const MIN_BYTES_PER_MS = 20
+/** A request past a limit counts as this many, so a peer that keeps at it soon runs out of its allowance. */
+const REFUSAL_COST = 20
 
 export interface Traffic {
   /** By kind. */
@@ -26,8 +28,8 @@ export interface Traffic {
 export interface ExchangeOwner extends Pick<Ports, 'after'> {
   readonly members: PeerCodec
   connect(peer: Member, signal: AbortSignal): Promise<Connection>
-  /** Whether the peer may make another request. */
-  admit(peer: Member): boolean
+  /** Charges the peer for some requests. Says whether it could pay, and blames it if not. */
+  admit(peer: Member, requests?: number): boolean
   receive(from: Member, request: Request, respond: Respond): void
   blame(peer: Member, reason: string): void
 }
@@ -83,6 +85,7 @@ export class Exchanges {
       traffic.bytesReceived += bytes
       traffic.received[request.kind] = (traffic.received[request.kind] ?? 0) + 1
       const reply = admitted ? await new Promise<Reply>((respond) => owner.receive(from, request, respond)) : BUSY
+      if (admitted && reply.kind === 'busy') owner.admit(from, REFUSAL_COST)
       const sent = sendFrame(stream, encodeMessage(reply, owner.members))
       traffic.bytesSent += sent
       allow(sent)

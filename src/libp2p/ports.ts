@@ -9,7 +9,7 @@ import { encodeMessage } from '../overlay/wire/codec.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import { AwakeClock } from './clock.ts'
 import type { PeerStatComponents } from './components.ts'
-import { Conduct, REQUESTS_PER_SECOND } from './conduct.ts'
+import { Conduct } from './conduct.ts'
 import { type ExchangeOwner, Exchanges } from './exchanges.ts'
 import { publish } from './gossip.ts'
 import { type Member, Members, memberOf } from './peers.ts'
@@ -130,9 +130,9 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
     this.within<Synopsis | undefined>(timeoutMs, scan, done)
   }
 
-  admit(peer: Member): boolean {
-    if (this.conduct.admit(peer.id, this.now())) return true
-    this.blame(peer, `it made more than ${REQUESTS_PER_SECOND} requests a second`)
+  admit(peer: Member, requests = 1): boolean {
+    if (this.conduct.admit(peer.id, this.now(), requests)) return true
+    this.blame(peer, 'it flooded this node with requests')
     return false
   }
 

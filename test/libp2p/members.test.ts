@@ -7,8 +7,11 @@ import { PROTOCOL } from '../../src/libp2p/frames.ts'
 import { startHost } from '../../src/libp2p/host.ts'
 import { newIdentity } from '../../src/libp2p/identity.ts'
 import { MAX_STATIONS_OF_PEER } from '../../src/overlay/funnel/funnel.ts'
+import { MAX_LIVE_QUERIES_OF_PEER } from '../../src/overlay/funnel/live.ts'
+import { parcelOf } from '../../src/overlay/parcel.ts'
 import { anchorOf, distance } from '../../src/overlay/position.ts'
 import { encodeMessage, MAX_FRAME_BYTES } from '../../src/overlay/wire/codec.ts'
+import { synopsisOfRows } from '../support/fragments.ts'
 import { load, nodesOf, query } from '../support/nodes.ts'
 import { eventually, LOOPBACK, valuesOf } from '../support/processes.ts'
 
@@ -37,12 +40,14 @@ async function hostWith(networkKey) {
 
 async function member() {
   const { libp2p, driver } = await hostWith(Buffer.from(target.settings.networkKey, 'hex'))
+  // It only misbehaves, and serves nobody.
+  await driver.stop()
   const connection = await libp2p.dial(multiaddr(target.addresses[0]))
   /** Opens a stream and sends these bytes. Resolves with what came back, when the stream ends. */
   const send = async (...chunks) => {
     const received = []
     try {
-      const stream = await connection.newStream(PROTOCOL)
+      const stream = await connection.newStream(PROTOCOL, { maxOutboundStreams: 256 })
       for (const chunk of chunks) stream.send(chunk)
       for await (const chunk of stream) received.push(...chunk.subarray())
       await stream.close()
@@ -54,7 +59,7 @@ async function member() {
   const framed = (bytes) => send(varint.encode(bytes.length), bytes)
   return {
     self: driver.ports.self,
-    driver,
+    libp2p,
     connection,
     send,
     framed,
@@ -69,8 +74,16 @@ async function expectCutOff({ self, connection }, reason) {
     ),
   )
   await eventually(() => expect(connection.status).not.toBe('open'))
-  expect(valuesOf(await query(friend, 'SELECT SUM(x) FROM r', { mode: 'live' }))).toEqual([7])
+  await eventually(async () =>
+    expect(valuesOf(await query(friend, 'SELECT SUM(x) FROM r', { mode: 'live' }))).toEqual([7]),
+  )
   expect(target.logged.filter((line) => line.includes('Internal'))).toEqual([])
+}
+
+/** A relation for which the target may be this member's parent. */
+function nameHostedFor({ self }, prefix) {
+  const names = Array.from({ length: 64 }, (_, i) => prefix + i)
+  return names.find((name) => distance(target.driver.ports.self, anchorOf(name)) < distance(self, anchorOf(name)))
 }
 
 const times = (count, act) => Promise.all(Array.from({ length: count }, (_, i) => act(i)))
@@ -91,8 +104,7 @@ describe.concurrent('a member is cut off, and the node goes on answering others'
 
   test('for malformed synopses', async () => {
     const peer = await member()
-    const isHost = (name) => distance(target.driver.ports.self, anchorOf(name)) < distance(peer.self, anchorOf(name))
-    const relation = Array.from({ length: 64 }, (_, i) => `m${i}`).find(isHost)
+    const relation = nameHostedFor(peer, 'm')
     await times(8, (i) =>
       peer.say({
         kind: 'offer',
@@ -103,6 +115,19 @@ describe.concurrent('a member is cut off, and the node goes on answering others'
       }),
     )
     await expectCutOff(peer, 'roster')
+  })
+
+  test('for a flood of live queries', async () => {
+    const peer = await member()
+    // It becomes a child that never answers, so that every query stays open.
+    const relation = nameHostedFor(peer, 'q')
+    const parcel = parcelOf(synopsisOfRows(0, [{ x: 1 }]))
+    peer.libp2p.handle(PROTOCOL, () => {}, { maxInboundStreams: 256, maxOutboundStreams: 256 })
+    await peer.say({ kind: 'offer', relation, revision: 1, leaseMs: 600_000, parcel })
+    const flood = (query) => peer.say({ kind: 'collect', relation, plan: Uint8Array.of(1), query, budgetMs: 100_000 })
+    times(MAX_LIVE_QUERIES_OF_PEER, flood)
+    for (let round = 1; round <= 10; round++) await times(100, (i) => flood(100 * round + i))
+    await expectCutOff(peer, 'flooded')
   })
 
   test('for a flood of relations', async () => {

@@ -13,7 +13,7 @@ export const builtModules = {
   enforce: 'pre',
   resolveId(id, importer) {
     const path = importer && id.startsWith('.') ? relative(ROOT, resolve(dirname(importer), id)) : ''
-    return /^(src|simulator|bench)[\\/].*\.ts$/.test(path)
+    return /^(src|simulator)[\\/].*\.ts$/.test(path)
       ? resolve(ROOT, 'dist', path.replace(/ts$/, 'js'))
       : undefined
   },

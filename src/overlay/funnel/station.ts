@@ -1,4 +1,3 @@
-import { MAX_NAMED_NODES } from '../../synopsis/by-node.ts'
 import type { Synopsis } from '../../synopsis/synopsis.ts'
 import type { CheckIn, Reply } from '../messages.ts'
 import { countdown, ignore, type PlacementContext, REQUEST_TIMEOUT_MS } from '../placement.ts'
@@ -129,9 +128,9 @@ export class Station extends Host implements LinkOwner {
     if (this.holdDown) return
     const { ports, refreshMs } = this.context
     const roster = this.outgoing?.synopsis.roster ?? []
-    const holders = roster === 'crowd' ? 2 * MAX_NAMED_NODES : roster.length
-    const longestMs = Math.min(refreshMs / 4, HOLD_DOWN_MS * Math.max(1, holders / 16))
-    const busy = ports.now() - this.flushedMs < 2 * this.holdDownMs
+    const crowd = roster === 'crowd'
+    const longestMs = crowd ? refreshMs / 2 : Math.min(refreshMs / 4, HOLD_DOWN_MS * Math.max(1, roster.length / 16))
+    const busy = ports.now() - this.flushedMs < (crowd ? 2 * refreshMs : 2 * this.holdDownMs)
     this.holdDownMs = Math.min(longestMs, busy ? 2 * this.holdDownMs : HOLD_DOWN_MS)
     this.holdDown = ports.after(this.holdDownMs, () => this.flush())
   }
