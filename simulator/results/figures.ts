@@ -203,7 +203,7 @@ export function networkFigures(runs: ReadonlyMap<string, Run>): Figure[] {
     lines(
       'Requests that each node received, busiest first.',
       each(({ hits }) => ranked(hits.all)),
-      { x: { type: 'log', label: 'rank of the node' }, y: { type: 'log', label: 'requests' } },
+      { x: { type: 'log', ticks: 3, label: 'rank of the node' }, y: { type: 'log', ticks: 3, label: 'requests' } },
     ),
     lines(
       'Lorenz curve of those requests. On the grey line all nodes are equal.',

@@ -26,7 +26,7 @@ const STYLE = `
   figcaption, caption { font-size: .9rem }
   .keys { display: flex; flex-wrap: wrap; gap: 0 1rem; margin: .2rem 0; font: .78rem/1.6 system-ui, sans-serif }
   .keys svg { vertical-align: middle; margin-right: .3rem }
-  pre { background: #f5f5f3; padding: 1rem; overflow-x: auto; font-size: .8rem }`
+  pre { background: #f5f5f3; padding: 1rem; white-space: pre-wrap; overflow-wrap: anywhere; font-size: .8rem }`
 
 type Markup = ReturnType<typeof html>
 
@@ -62,7 +62,7 @@ export function reportOf(source: Source, set: Overrides, result: Result, firsts:
     ['The network', `${which} Bytes are those of encoded messages, without the transport's.`, networkFigures(drawn)],
   ]
   let figures = 0
-  const flags = Object.entries(set).map(([path, value]) => ` --set ${path}=${parameterText(value)}`)
+  const flags = Object.entries(set).map(([path, value]) => ` --set '${path}=${parameterText(value)}'`)
   return String(html`<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <title>${result.title}</title><link rel="icon" href="data:,"><style>${raw(STYLE)}</style></head><body>

@@ -20,7 +20,7 @@ function locked(path: string): PeerstatError {
 
 /** Names a full disk, which DuckDB and Node each report in several ways. */
 export function explainFailure(error: unknown, path: string): unknown {
-  if (!/No space left|ENOSPC|Disk quota|EDQUOT|File too large|EFBIG/i.test(messageOf(error))) return error
+  if (!/No space left|ENOSPC|Disk quota|EDQUOT|File too large|EFBIG|disk is full/i.test(messageOf(error))) return error
   return new PeerstatError(
     'unavailable',
     `The disk that holds ${dirname(path)} is full, so nothing was changed. Free some space, then try again.`,
