@@ -82,12 +82,17 @@ export async function* asking(): AsyncGenerator<Figure> {
     () => timed(() => http(asker, '/health')),
   )
   yield against('A cached catalog query through the API, beside the health route', query, health, 3)
+  // With no environment, since such variables as NODE_EXTRA_CA_CERTS slow every start alike and flatter the ratio.
   const run =
     (...args: string[]) =>
     (): Promise<number> =>
-      timed(() => spawnSync(process.execPath, args).status === 0 || Promise.reject(new Error(`${args} failed`)))
+      timed(
+        () =>
+          spawnSync(process.execPath, args, { env: {} }).status === 0 || Promise.reject(new Error(`${args} failed`)),
+      )
   const [command, bare] = await medians(31, run(BIN, 'query', CACHED, '--dir', asker.dir), run('-e', '0'))
   yield against('`peerstat query`, beside `node -e 0`', command, bare, 4)
+  agent.destroy()
   const [grouped] = await medians(9, () => timed(() => http(asker, '/v1/query', { sql: GROUPED })))
   yield { work: 'A filtered GROUP BY, live', measured: ms(grouped), target: '< 1 s', met: grouped < 1000 }
 

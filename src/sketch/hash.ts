@@ -44,19 +44,23 @@ export function hashWideInteger(nearest: number, residual: number): void {
   hashPair(high, low, hashed[0], hashed[1])
 }
 
+export function viewOf(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
+}
+
 /** Hashes `bytes[start..end)`. Each step is a bijection of the state, so late differences cannot cancel early ones. */
-export function hashBytes(bytes: Uint8Array, start: number, end: number): void {
+export function hashBytes(bytes: DataView, start: number, end: number): void {
   let a = 0x243f6a88 ^ (end - start)
   let b = 0x13198a2e
   let at = start
   for (; at + 4 <= end; at += 4) {
-    a = mix(a ^ (bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24)))
+    a = mix(a ^ bytes.getInt32(at, true))
     const next = (b + a) | 0
     b = a
     a = next
   }
   let tail = 0
-  for (; at < end; at++) tail = (tail << 8) | bytes[at]
+  for (; at < end; at++) tail = (tail << 8) | bytes.getUint8(at)
   hashWords(b, mix(a ^ tail))
 }
 
@@ -64,7 +68,7 @@ const utf8 = new TextEncoder()
 
 export function hashText(text: string): void {
   const bytes = utf8.encode(text)
-  hashBytes(bytes, 0, bytes.length)
+  hashBytes(viewOf(bytes), 0, bytes.length)
 }
 
 /** A value as a program gives it. */

@@ -1,3 +1,4 @@
+import { viewOf } from '../sketch/hash.ts'
 import type { TextVector, TypeClass, Vector } from './batch.ts'
 import type { NodeId } from './by-node.ts'
 import type { Domain } from './definition.ts'
@@ -6,7 +7,7 @@ import { GridBuilder } from './grid-builder.ts'
 import type { Statistic } from './names.ts'
 import type { Part } from './part.ts'
 import { RowHashes } from './row-hashes.ts'
-import { clippedTextAt, compareRows } from './text.ts'
+import { clippedTextAt, compareBytes } from './text.ts'
 import { Total } from './totals.ts'
 
 export interface ColumnRecipe {
@@ -92,12 +93,14 @@ function numberSpan(values: Float64Array, rows: number, typeClass: TypeClass): S
 }
 
 function textSpan(vector: TextVector, rows: number): Span {
-  let min = -1
-  let max = -1
-  for (let row = 0; row < rows; row++) {
-    if (vector.starts[row] < 0) continue
-    if (min < 0 || compareRows(vector, row, min) < 0) min = row
-    if (max < 0 || compareRows(vector, row, max) > 0) max = row
+  const { starts, ends } = vector
+  const bytes = viewOf(vector.bytes)
+  let min = starts.findIndex((start) => start >= 0)
+  let max = min
+  for (let row = min + 1; row < rows; row++) {
+    if (starts[row] < 0) continue
+    if (compareBytes(bytes, starts[row], ends[row], starts[min], ends[min]) < 0) min = row
+    else if (compareBytes(bytes, starts[row], ends[row], starts[max], ends[max]) > 0) max = row
   }
   return { min: clippedTextAt(vector, min), max: clippedTextAt(vector, max), unit: 0 }
 }

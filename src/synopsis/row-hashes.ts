@@ -1,5 +1,5 @@
 import { HIGH, LOW } from '../sketch/float.ts'
-import { hashBytes, hashed, hashPair, hashWideInteger, hashWords } from '../sketch/hash.ts'
+import { hashBytes, hashed, hashPair, hashWideInteger, hashWords, viewOf } from '../sketch/hash.ts'
 import type { Vector } from './batch.ts'
 
 /** The hash of each row's value, two words a row, and whether there is a value. */
@@ -18,7 +18,8 @@ export class RowHashes {
     words.fill(0, 0, 2 * rows)
     present.fill(0, 0, rows)
     if (vector?.class === 'text') {
-      const { bytes, starts, ends } = vector
+      const { starts, ends } = vector
+      const bytes = viewOf(vector.bytes)
       for (let row = 0; row < rows; row++) {
         if (starts[row] < 0) continue
         hashBytes(bytes, starts[row], ends[row])

@@ -28,10 +28,16 @@ export function compareText(a: string, b: string): number {
   return a.length - b.length
 }
 
-/** Orders two rows that are not NULL. */
-export function compareRows({ bytes, starts, ends }: TextVector, a: number, b: number): number {
-  let at = starts[a]
-  let other = starts[b]
-  for (; at < ends[a] && other < ends[b]; at++, other++) if (bytes[at] !== bytes[other]) return bytes[at] - bytes[other]
-  return ends[a] - at - (ends[b] - other)
+/** Orders `bytes[at..end)` and `bytes[other..otherEnd)`, four bytes at a time while they agree. */
+export function compareBytes(bytes: DataView, at: number, end: number, other: number, otherEnd: number): number {
+  for (; at + 4 <= end && other + 4 <= otherEnd; at += 4, other += 4) {
+    const a = bytes.getInt32(at)
+    const b = bytes.getInt32(other)
+    if (a !== b) return (a ^ -0x80000000) < (b ^ -0x80000000) ? -1 : 1
+  }
+  for (; at < end && other < otherEnd; at++, other++) {
+    const order = bytes.getUint8(at) - bytes.getUint8(other)
+    if (order !== 0) return order
+  }
+  return end - at - (otherEnd - other)
 }
