@@ -2,11 +2,12 @@ import './with-resolvers.ts'
 import { privateKeyFromProtobuf } from '@libp2p/crypto/keys'
 import { identify, identifyPush } from '@libp2p/identify'
 import type { Libp2p, Startable } from '@libp2p/interface'
-import { kadDHT, passthroughMapper } from '@libp2p/kad-dht'
+import { type KadDHT, type KadDHTComponents, kadDHT, passthroughMapper } from '@libp2p/kad-dht'
 import { noise } from '@libp2p/noise'
 import { ping } from '@libp2p/ping'
 import { tcp } from '@libp2p/tcp'
 import { yamux } from '@libp2p/yamux'
+import { BlackHoleDatastore } from 'datastore-core/black-hole'
 import { createLibp2p } from 'libp2p'
 import { WIRE_VERSION } from '../overlay/wire/codec.ts'
 import type { PeerStatComponents } from './components.ts'
@@ -48,14 +49,7 @@ export async function startHost(init: HostInit): Promise<Host> {
       identify: identify(),
       identifyPush: identifyPush(),
       ping: ping({ maxInboundStreams: 8, maxOutboundStreams: 8 }),
-      dht: kadDHT({
-        protocol: `/peerstat/kad/${WIRE_VERSION}`,
-        clientMode: false,
-        peerInfoMapper: passthroughMapper,
-        allowQueryWithZeroPeers: true,
-        // Only the routing is used, so members cannot fill the node's memory with records.
-        validators: { pk: refuseRecord },
-      }),
+      dht: routingOnly,
       pubsub: catalogGossip(),
       overlay(components: PeerStatComponents): Startable & { driver: Driver } {
         const driver = new Driver(components, init)
@@ -72,6 +66,16 @@ export async function startHost(init: HostInit): Promise<Host> {
   return { libp2p, driver: libp2p.services.overlay.driver }
 }
 
-async function refuseRecord(): Promise<void> {
-  throw new Error('This DHT stores no records.')
+/** Only its routing is used. It gets a datastore that keeps nothing, so members cannot fill memory with records. */
+function routingOnly(components: KadDHTComponents): KadDHT {
+  const datastore = new BlackHoleDatastore()
+  const init = {
+    protocol: `/peerstat/kad/${WIRE_VERSION}`,
+    clientMode: false,
+    peerInfoMapper: passthroughMapper,
+    allowQueryWithZeroPeers: true,
+  }
+  return kadDHT(init)(
+    new Proxy(components, { get: (all, name) => (name === 'datastore' ? datastore : Reflect.get(all, name)) }),
+  )
 }

@@ -2,7 +2,8 @@
 import { execFileSync } from 'node:child_process'
 import { once } from 'node:events'
 import { connect, createServer } from 'node:net'
-import { expect, test } from 'vitest'
+import { CID } from 'multiformats/cid'
+import { expect, test, vi } from 'vitest'
 import { routingTableOf } from '../../src/libp2p/routing-table.ts'
 import { decodeInvite, encodeInvite } from '../../src/node/invite.ts'
 import { load, nodeIn, nodesOf, query } from '../support/nodes.ts'
@@ -23,6 +24,17 @@ test("kad-dht's routing table lists, removes and adds peers, at the places where
   expect(places()).toEqual([])
   await table.add(self.peerId)
   await eventually(() => expect(places()).toHaveLength(1))
+})
+
+test('the DHT keeps no record that a member gives it', async () => {
+  const [a, b] = (await nodesOf(2)).map(({ host }) => host.libp2p.services.dht)
+  const cid = CID.parse('bafkreigh2akiscaildcqabsyg3dfr6chu3fgpregiymsck7e7aqa4s52zy')
+  const stored = vi.spyOn(b.providers, 'addProvider')
+  await eventually(async () => {
+    for await (const _event of a.provide(cid));
+    expect(stored).toHaveResolved()
+  })
+  expect(await b.providers.getProviders(cid)).toEqual([])
 })
 
 /** In a process of its own, since the cipher is chosen once. */
