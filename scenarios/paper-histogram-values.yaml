@@ -13,10 +13,10 @@ relations:
       v: { zipf: 1.0, domain: [0, 1000] }
     grids: { v: "0:1000:1000" }
 queries:
-  - { at: 0s, histogram: { relation: r, column: v, type: equi-width, buckets: 1000 } }
-  - { at: 15s, histogram: { relation: r, column: v, type: equi-depth, buckets: 10 } }
-  - { at: 30s, histogram: { relation: r, column: v, type: compressed, buckets: 10 } }
-  - { at: 45s, histogram: { relation: r, column: v, type: maxdiff, buckets: 10 } }
+  - { at: 0s, mode: catalog, histogram: { relation: r, column: v, type: equi-width, buckets: 1000 } }
+  - { at: 15s, mode: catalog, histogram: { relation: r, column: v, type: equi-depth, buckets: 10 } }
+  - { at: 30s, mode: catalog, histogram: { relation: r, column: v, type: compressed, buckets: 10 } }
+  - { at: 45s, mode: catalog, histogram: { relation: r, column: v, type: maxdiff, buckets: 10 } }
 sweep:
   placement: [dhs, rendezvous, funnel]
   relations.r.columns.v.zipf: [0, 0.7, 1.0, 1.2]

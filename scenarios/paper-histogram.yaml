@@ -12,9 +12,9 @@ relations:
       v: { zipf: 1.0, domain: [0, 1000000] }
     grids: { v: "0:1000000:100" }
 queries:
-  - { at: 0s, histogram: { relation: r, column: v, type: equi-width, buckets: 100 } }
-  - { at: 15s, histogram: { relation: r, column: v, type: average-shifted, buckets: 10 } }
-  - { at: 30s, histogram: { relation: r, column: v, type: equi-depth, buckets: 10 } }
+  - { at: 0s, mode: catalog, histogram: { relation: r, column: v, type: equi-width, buckets: 100 } }
+  - { at: 15s, mode: catalog, histogram: { relation: r, column: v, type: average-shifted, buckets: 10 } }
+  - { at: 30s, mode: catalog, histogram: { relation: r, column: v, type: equi-depth, buckets: 10 } }
 sweep:
   placement: [dhs, rendezvous, funnel]
   relations.r.bitmaps: [256, 4096]
