@@ -4,11 +4,12 @@ import { Agent, request } from 'node:http'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { QueryAnswer } from '../src/query/answers.ts'
-import { someFlights } from './files.ts'
+import { someFlights, withDuckDb } from './files.ts'
 import {
   against,
   BIN,
   type Figure,
+  FLIGHTS,
   medians,
   ms,
   type Process,
@@ -21,6 +22,7 @@ import {
 const agent = new Agent({ keepAlive: true })
 const tokens = new Map<string, string>()
 const CACHED = 'SELECT COUNT(*), AVG(delay), COUNT(DISTINCT date) FROM flights'
+const RARE = 'delay > 900 AND distance > 1500'
 const GROUPED = 'SELECT origin, COUNT(*), AVG(delay) FROM flights WHERE distance > 500 AND delay > 0 GROUP BY origin'
 
 export function http(node: Process, path: string, body?: object): Promise<string> {
@@ -95,6 +97,28 @@ export async function* asking(): AsyncGenerator<Figure> {
   agent.destroy()
   const [grouped] = await medians(9, () => timed(() => http(asker, '/v1/query', { sql: GROUPED })))
   yield { work: 'A filtered GROUP BY, live', measured: ms(grouped), target: '< 1 s', met: grouped < 1000 }
+
+  for (const [i, { dir }] of nodes.entries())
+    await peerstat('load', 'keyed', parts[i], '--key', 'date,origin,destination', '--dir', dir)
+  const [keyed] = await medians(5, () =>
+    timed(() => http(asker, '/v1/query', { sql: GROUPED.replace('flights', 'keyed') })),
+  )
+  yield { work: 'The same with a key', measured: ms(keyed) }
+  const [[rare]] = await withDuckDb(':memory:', async (connection) =>
+    (
+      await connection.runAndReadAll(
+        `SELECT count(DISTINCT (date, origin, destination)) FROM '${FLIGHTS}' WHERE ${RARE}`,
+      )
+    ).getRows(),
+  )
+  const found = await figureOf(asker, `SELECT COUNT(*) FROM keyed WHERE ${RARE}`)
+  yield {
+    work: 'Keyed COUNT under a filter that few of the rows meet, beside DuckDB',
+    measured: String(found),
+    baseline: String(rare),
+    target: 'equal',
+    met: found === Number(rare),
+  }
 
   const few = await someFlights('n <= 10')
   yield await shows('A replace shows', 3000, nodes, 2_400_010, () =>

@@ -14,12 +14,12 @@ export function memoryOf({ child }: Process, field: 'VmHWM' | 'VmRSS'): number {
 const mebibytes = (bytes: number): string => `${formatNumber(Math.round(bytes / 2 ** 20))} MiB`
 
 /** A load on one of two nodes. Meanwhile the other asks for the loader's rows of another relation, under a lease of 3 s. */
-async function loadOf(rows: number): Promise<Figure[]> {
+async function loadOf(rows: number, ...flags: string[]): Promise<Figure[]> {
   const path = await ordersCsv(rows)
   const [loader, watcher] = await startProcesses(2, '--refresh', '1s')
   await peerstat('load', 'small', await ordersCsv(10), '--dir', loader.dir)
   let loading = true
-  const load = timed(() => peerstat('load', 'large', path, '--key', 'id', '--dir', loader.dir)).finally(
+  const load = timed(() => peerstat('load', 'large', path, '--key', 'id', '--dir', loader.dir, ...flags)).finally(
     () => (loading = false),
   )
   const waits: number[] = []
@@ -33,7 +33,7 @@ async function loadOf(rows: number): Promise<Figure[]> {
   await Promise.all([loader, watcher].map((node) => node.end('SIGTERM')))
   return [
     {
-      work: `Load a keyed CSV of ${formatNumber(rows)} rows`,
+      work: `Load a keyed CSV of ${formatNumber(rows)} rows${flags.length > 0 ? ', read row by row' : ''}`,
       measured: `${ms(await load)}, ${mebibytes(peakBytes)}`,
       target: '< 1.5 GiB',
       met: peakBytes < 1.5 * 2 ** 30,
@@ -67,6 +67,7 @@ async function relationsOnProcesses(count: number): Promise<Figure> {
 /** Time and memory at ten times the rows and the relations. `many-nodes` does the same for the nodes. */
 export async function* growth(): AsyncGenerator<Figure> {
   for (const rows of [3_000_000, 30_000_000]) yield* await loadOf(rows)
+  yield* await loadOf(3_000_000, '--null', 'missing')
   for (const count of [20, 200]) yield await relationsOnProcesses(count)
   for (const count of [10, 100]) {
     const { wallMs, peakBytes } = await simulateApart({

@@ -96,6 +96,19 @@ export async function* simulating(): AsyncGenerator<Figure> {
     target: '≥ 50 ×',
     met: median(speeds) >= 50,
   }
+  const { virtualMs, wallMs } = await simulateApart(
+    '100k-nodes',
+    '--nodes',
+    '10000',
+    '--set',
+    'duration=29m',
+    '--set',
+    'churn.start=steady',
+  )
+  yield {
+    work: 'The same once the churn is steady, when about 2,100 of them are online',
+    measured: `${formatNumber(virtualMs / wallMs, 3)} × real time`,
+  }
   yield await upkeep(1000)
   yield* await busiest()
 }

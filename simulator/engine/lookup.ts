@@ -11,13 +11,21 @@ const QUERY_TIMEOUT_MS = 5000
 const QUERY_BYTES = 44
 const PEER_BYTES = 52
 
-/** An iterative Kademlia lookup. It ends when the 20 nearest peers that it has heard of have all answered. */
-export function lookUp(node: SimulatedNode, target: Position, done: (peers: Machine[]) => void): void {
+/**
+ * An iterative lookup. As in js-libp2p, it goes on only to peers that are nearer than the one that named them. `done`
+ * gets the nearest peers that answered, and all that were named.
+ */
+export function lookUp(
+  node: SimulatedNode,
+  target: Position,
+  done: (peers: Machine[], named: Machine[]) => void,
+): void {
   const { clock, wires } = node.world
   const self = node.self
   const seen = new Set([self])
   const asked = new Set<Machine>()
   let shortlist: Machine[] = []
+  const named: Machine[] = []
   let inFlight = 0
 
   const advance = (heard: readonly Machine[]): void => {
@@ -25,7 +33,7 @@ export function lookUp(node: SimulatedNode, target: Position, done: (peers: Mach
     shortlist.sort((a, b) => distance(a, target) - distance(b, target))
     const nearest = shortlist.slice(0, BUCKET_SIZE)
     for (const machine of nearest) if (inFlight < ALPHA && !asked.has(machine)) query(machine)
-    if (inFlight === 0) done(nearest)
+    if (inFlight === 0) done(nearest, named)
   }
 
   const query = (machine: Machine): void => {
@@ -36,7 +44,8 @@ export function lookUp(node: SimulatedNode, target: Position, done: (peers: Mach
         inFlight--
         if (answered) node.meet(machine)
         else shortlist = shortlist.filter((other) => other !== machine)
-        advance(answered ? heard : [])
+        if (answered) named.push(...heard)
+        advance(answered ? heard.filter((other) => distance(other, target) < distance(machine, target)) : [])
       })
     }
     asked.add(machine)

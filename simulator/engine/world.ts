@@ -1,6 +1,6 @@
 import type { OverlayOptions } from '../../src/overlay/overlay.ts'
 import { countdown } from '../../src/overlay/placement.ts'
-import type { Position } from '../../src/overlay/position.ts'
+import { nearestOf, type Position } from '../../src/overlay/position.ts'
 import { type Random, seededRandom } from '../../src/sketch/random.ts'
 import { Clock } from './clock.ts'
 import { Gossip } from './gossip.ts'
@@ -82,7 +82,13 @@ export class World {
       if (peer !== machine && peer !== contact)
         node.overlay.catalog.sync(peer, (answered) => answered || node.overlay.contacts.lose(peer))
     }
-    lookUp(node, machine, ready)
+    lookUp(node, machine, (answered, named) => {
+      const strangers = nearestOf(named, machine, REMEMBERED_PEERS + 1).filter(
+        (peer) => peer !== machine && !answered.includes(peer),
+      )
+      const greeted = countdown(strangers.length, ready)
+      for (const peer of strangers) node.overlay.greet(peer, greeted)
+    })
     node.after(JOIN_WAIT_MS, publish)
   }
 

@@ -4,6 +4,7 @@ import { type Cost, type Errand, Runner } from '../overlay/errand.ts'
 import { BUSY } from '../overlay/messages.ts'
 import { Overlay } from '../overlay/overlay.ts'
 import { ignore } from '../overlay/placement.ts'
+import { nearestOf } from '../overlay/position.ts'
 import { decodeRequest, MAX_ADDRESSES } from '../overlay/wire/codec.ts'
 import type { RelationDefinition } from '../synopsis/definition.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
@@ -17,6 +18,7 @@ import { routingTableOf } from './routing-table.ts'
 
 /** In a network this small, every peer that disconnects is called back. In a larger one, only parents and children. */
 const FEW_PEERS = 20
+const EXPLORE_MS = 8000
 const PRUNE_MS = 60_000
 
 export interface DriverInit extends Pick<PortsInit, 'evaluate' | 'warn'>, Partial<Pick<PortsInit, 'onPeer'>> {
@@ -85,10 +87,27 @@ export class Driver {
     this.undo = []
   }
 
-  /** Looks up the node's own id, which fills its routing table and makes it known to its neighbours. */
-  explore(): Promise<void> {
-    const { self } = this.ports
-    return this.wait((done) => this.ports.lookup({ ...self, key: self.peerId.toMultihash().bytes }, () => done()))
+  /**
+   * Looks up the node's own id, and greets the nearest peers that it hears of. kad-dht's lookup goes on only to peers
+   * nearer than the one that named them, so on its own it meets a handful, where Kademlia's meets a bucketful.
+   */
+  async explore(through: Member): Promise<void> {
+    const { dht } = this.components
+    const { self, members } = this.ports
+    const heard: Member[] = []
+    try {
+      await routingTableOf(dht).add(through.peerId)
+      for await (const event of dht.getClosestPeers(self.peerId.toMultihash().bytes, {
+        signal: AbortSignal.timeout(EXPLORE_MS),
+      })) {
+        if (event.name === 'PEER_RESPONSE')
+          heard.push(...event.closer.slice(0, FEW_PEERS).map(({ id, multiaddrs }) => memberOf(id, multiaddrs)))
+      }
+    } catch {
+      // What was heard until then will do.
+    }
+    const strangers = nearestOf(heard, self, FEW_PEERS + 1).filter(({ id }) => id !== self.id && !members.get(id))
+    await Promise.all(strangers.map((peer) => this.wait((done) => this.overlay.greet(peer, done))))
   }
 
   /** Tells the network what this node now holds of a relation, which may be nothing. */

@@ -30,9 +30,10 @@ export async function join(driver: Driver, contacts: readonly Contact[], patienc
         overlay.contacts.lose(member)
         throw error
       }
+      return member
     })
-  const explored = Promise.any(calls).then(async (): Promise<Joined> => {
-    await Promise.race([driver.explore().catch(ignore), sleep(EXPLORE_WAIT_MS, undefined, { ref: false })])
+  const explored = Promise.any(calls).then(async (member): Promise<Joined> => {
+    await Promise.race([driver.explore(member).catch(ignore), sleep(EXPLORE_WAIT_MS, undefined, { ref: false })])
     return { joined: true }
   }, failure)
   return Promise.race([

@@ -26,7 +26,7 @@ relations:
   r: { rows: 24000, key: true, columns: { v: { zipf: 1.0, domain: [0, 1000] } } }
 queries:
   - { every: 2s, sql: "SELECT COUNT(*) FROM r" }
-  - { every: 5s, sql: "SELECT SUM(v) FROM r WHERE v % 2 = 0" }
+  - { every: 5s, sql: "SELECT SUM(v) FROM r WHERE v % 2 = 0", mode: live }
 `
 
 const hosts = []
@@ -77,10 +77,12 @@ async function runForReal({ nodes, warmup, duration, refresh, queries }, dataset
       driver.announce('r', fragments[i]),
     ),
   )
-  const answers = queries.map(({ every, sql }) =>
+  const answers = queries.map(({ every, sql, mode }) =>
     Promise.all(
       Array.from({ length: duration / every }, (_, i) =>
-        sleep(warmup + (i + 1) * every).then(() => askNetwork(pick(hosts, random).driver, { kind: 'query', sql })),
+        sleep(warmup + (i + 1) * every).then(() =>
+          askNetwork(pick(hosts, random).driver, { kind: 'query', sql, mode }),
+        ),
       ),
     ),
   )
