@@ -40,7 +40,9 @@ export class Dataset {
   }
 
   shardsOf(machine: Machine): number[] {
-    return Array.from({ length: this.copies }, (_, copy) => (machine.index + copy) % this.shards.length)
+    const shards: number[] = []
+    for (let copy = 0; copy < this.copies; copy++) shards.push((machine.index + copy) % this.shards.length)
+    return shards
   }
 
   holdersOf(shard: number): number[] {

@@ -38,7 +38,9 @@ export class Overlay implements PlacementContext {
   readonly catalog: Catalog
   readonly contacts: Contacts
   private readonly factories: ReadonlyMap<string, PlacementFactory>
-  private readonly placements = new Map<string, Placement>()
+  /** Those in use, and their names. There are few, and every message and refresh goes through them. */
+  private readonly placements: Placement[] = []
+  private readonly names: string[] = []
   /** The definition of each of this node's fragments. */
   private published: readonly RelationDefinition[] = []
   private timer: Timer | undefined = undefined
@@ -62,9 +64,7 @@ export class Overlay implements PlacementContext {
     this.timer?.cancel()
     this.timer = undefined
     const neighbours = new Map(
-      [...this.placements.values()]
-        .flatMap((placement) => placement.neighbours?.() ?? [])
-        .map((peer) => [peer.id, peer]),
+      this.placements.flatMap((placement) => placement.neighbours?.() ?? []).map((peer) => [peer.id, peer]),
     )
     const heard = countdown(neighbours.size, done)
     for (const peer of neighbours.values()) this.ports.request(peer, { kind: 'goodbye' }, GOODBYE_MS, heard)
@@ -129,12 +129,12 @@ export class Overlay implements PlacementContext {
 
   peerFound(peer: Peer): void {
     this.contacts.found(peer)
-    for (const placement of this.placements.values()) placement.peerFound?.(peer)
+    for (const placement of this.placements) placement.peerFound?.(peer)
   }
 
   lose(peer: Peer): void {
     this.contacts.lose(peer)
-    for (const placement of this.placements.values()) placement.peerLost?.(peer)
+    for (const placement of this.placements) placement.peerLost?.(peer)
   }
 
   doubt(peer: Peer, onAnswer: () => void = ignore): void {
@@ -148,7 +148,7 @@ export class Overlay implements PlacementContext {
   }
 
   roles(): Role[] {
-    return [...this.placements.values()].flatMap((placement) => placement.roles?.() ?? [])
+    return this.placements.flatMap((placement) => placement.roles?.() ?? [])
   }
 
   knows(placement: string): boolean {
@@ -156,12 +156,14 @@ export class Overlay implements PlacementContext {
   }
 
   placement(name: string): Placement {
-    let placement = this.placements.get(name)
+    const at = this.names.indexOf(name)
+    let placement = at < 0 ? undefined : this.placements[at]
     if (placement === undefined) {
       const factory = this.factories.get(name)
       if (factory === undefined) throw unknownPlacement(name, this.factories)
       placement = factory(this)
-      this.placements.set(name, placement)
+      this.placements.push(placement)
+      this.names.push(name)
     }
     return placement
   }
@@ -171,7 +173,7 @@ export class Overlay implements PlacementContext {
     this.timer = ports.after(this.refreshMs, this.onTick)
     this.catalog.tick(this.refreshMs)
     this.contacts.tick(this.refreshMs)
-    for (const placement of this.placements.values()) placement.tick()
+    for (const placement of this.placements) placement.tick()
     if (ports.random() * SYNC_REFRESHES >= 1) return
     const peers = ports.nearest({ high: (ports.random() * 2 ** 32) | 0, low: 0 }, 3)
     if (peers.length > 0) this.doubt(pick(peers, () => ports.random()))

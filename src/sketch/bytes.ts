@@ -75,6 +75,14 @@ export class ByteWriter {
     if (this.pendingBits > 0) this.bits(0, 8 - this.pendingBits)
   }
 
+  /** Starts again, in the same memory unless that has grown large. */
+  clear(): void {
+    if (this.buffer.length > 2 ** 20) this.buffer = new Uint8Array(256)
+    this.length = 0
+    this.pending = 0
+    this.pendingBits = 0
+  }
+
   finish(): Uint8Array {
     return this.buffer.slice(0, this.length)
   }

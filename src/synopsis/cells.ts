@@ -127,6 +127,7 @@ export function uniteLabels(keys: Float64Array, shift: number, sources: readonly
 }
 
 export function sameNumbers(a: Float64Array, b: Float64Array): boolean {
+  if (a === b) return true
   if (a.length !== b.length) return false
   for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false
   return true

@@ -9,6 +9,7 @@ export interface Change<T> {
 
 /** With more of the cells touched, searching for each costs more than one pass over all. */
 const MAX_TOUCHED_SHARE = 0.5
+const NO_KEYS = new Float64Array(0)
 
 /** The position of the first of these keys that is at least `key` at this shift. */
 function search({ keys, shift: own }: Pick<TallyGrid, 'keys' | 'shift'>, key: number, shift: number): number {
@@ -35,6 +36,35 @@ function forDifferences({ before, after }: Change<TallyGrid>, touch: (key: numbe
   }
 }
 
+/** While cells are single values, the union's cells follow from the changes alone, unless one may have emptied. */
+function keysOf(
+  grids: readonly TallyGrid[],
+  merged: TallyGrid,
+  changes: readonly Change<TallyGrid>[],
+): Pick<TallyGrid, 'keys' | 'shift'> {
+  const has = (grid: TallyGrid, key: number): boolean => grid.keys[search(grid, key, 0)] === key
+  const stays = (key: number): boolean => has(merged, key) && grids.some((grid) => has(grid, key))
+  let same = merged.shift === 0 && grids.every(({ shift }) => shift === 0)
+  for (const { before, after } of changes) {
+    const [old, now] = [before?.keys ?? NO_KEYS, after?.keys ?? NO_KEYS]
+    for (let i = 0, j = 0; same && old !== now && (i < old.length || j < now.length); ) {
+      if (j === now.length || (i < old.length && old[i] < now[j])) same = stays(old[i++])
+      else if (i === old.length || now[j] < old[i]) same = stays(now[j++])
+      else {
+        i++
+        j++
+      }
+    }
+  }
+  return same
+    ? merged
+    : fitKeys(
+        grids.map((grid) => grid.keys),
+        Math.max(...grids.map((grid) => grid.shift)),
+        merged.axis,
+      )
+}
+
 /**
  * `TallyGrid.merge(grids)`, given the merge before some of them changed. When one node of thousands leaves, only its
  * few cells differ, and the others are copied.
@@ -44,11 +74,7 @@ export function updateGrid(
   merged: TallyGrid,
   changes: readonly Change<TallyGrid>[],
 ): TallyGrid {
-  const { keys, shift } = fitKeys(
-    grids.map((grid) => grid.keys),
-    Math.max(...grids.map((grid) => grid.shift)),
-    merged.axis,
-  )
+  const { keys, shift } = keysOf(grids, merged, changes)
   const relationBitmaps = Math.min(...grids.map((grid) => grid.relationBitmaps))
   const sameStep = shift === merged.shift && cellBitmaps(relationBitmaps, keys.length, shift) === merged.bitmaps
   if (!sameStep || relationBitmaps !== merged.relationBitmaps) return TallyGrid.merge(grids)

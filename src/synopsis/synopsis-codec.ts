@@ -22,8 +22,10 @@ export const MAX_PART_NAME_BYTES = 2048
 /** A column without NULLs has the relation's row tally, so a tally may refer to one of this many before it. */
 const RECENT_TALLIES = 16
 
+const out = new ByteWriter()
+
 export function encodeSynopsis(synopsis: Synopsis, base: Synopsis = EMPTY_SYNOPSIS): Uint8Array {
-  const out = new ByteWriter()
+  out.clear()
   out.byte(SKETCH_VERSION)
   out.uint(synopsis.truncated ? 1 : 0)
   writeRoster(out, synopsis.roster, base.roster)

@@ -50,6 +50,8 @@ export class Catalog {
   private readonly entries = new Map<string, Entry>()
   private held: RelationDefinition[] = []
   private bytes = 0
+  /** No entry needs renewing or removing before then. */
+  private quietUntilMs = 0
   /** The XOR of the hashes of all contents. */
   private digest = 0
 
@@ -111,11 +113,16 @@ export class Catalog {
 
   tick(refreshMs: number): void {
     const now = this.ports.now()
+    if (now < this.quietUntilMs) return
     for (const definition of this.held) {
       const entry = this.entries.get(contentOf(definition))
       if (entry && entry.expiresMs - now < TTL_MS / 3 + refreshMs) this.renew(entry)
     }
-    for (const entry of this.entries.values()) if (entry.expiresMs <= now) this.remove(entry)
+    this.quietUntilMs = Number.POSITIVE_INFINITY
+    for (const entry of this.entries.values()) {
+      if (entry.expiresMs <= now) this.remove(entry)
+      else this.quietUntilMs = Math.min(this.quietUntilMs, entry.expiresMs - TTL_MS / 3 - refreshMs)
+    }
   }
 
   private listings(): Listing[] {
@@ -154,6 +161,7 @@ export class Catalog {
   private add(definition: RelationDefinition, source: string | undefined): Entry {
     const entry = { definition, source, round: 0, expiresMs: 0 }
     this.entries.set(contentOf(definition), entry)
+    this.quietUntilMs = 0
     this.account(definition, 1)
     return entry
   }

@@ -119,6 +119,7 @@ export class Link {
       if (reply?.kind === 'ok') this.withdraw()
     } else if (reply?.kind === 'ok') {
       this.failures = 0
+      if (this.held === this.sent && this.settled) return
       this.held = this.sent
       if (this.settled) this.owner.linkSettled()
       else this.send()

@@ -51,6 +51,10 @@ export class Scout {
     return this.heard.length === 0
   }
 
+  get searching(): boolean {
+    return this.lookups > 0 || this.referrals !== NONE
+  }
+
   isNearer(peer: Peer): boolean {
     return distance(peer, this.anchor) < this.ownDistance
   }

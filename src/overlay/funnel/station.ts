@@ -86,7 +86,8 @@ export class Station extends Host implements LinkOwner {
   tick(): void {
     this.scout.tick()
     this.expireLeases()
-    if (this.links.length === PARENTS && this.links.every((link) => link.settled)) this.scout.rest()
+    if (this.scout.searching && this.links.length === PARENTS && this.links.every((link) => link.settled))
+      this.scout.rest()
     for (const link of this.links) link.send()
     this.findParents()
   }
