@@ -127,6 +127,7 @@ test('an append, a replace, a drop and a stop each show everywhere', async () =>
 test('the whole network, restarted in another order with one node moved and its founder gone, forms again', async () => {
   await Promise.all(nodes.map((node) => node.kill()))
   await json(['load', 'flights', fileOf('part.json', JSON.stringify(parts[0])), '--dir', nodes[4].dir])
+  // Another spelling of "any port", so the folder does not match it with the port that it remembers.
   const restarted = [
     await startNode(nodes[3].dir),
     await startNode(nodes[4].dir, ['--listen', '/ip4/127.0.0.1/tcp/00']),

@@ -13,9 +13,7 @@ export const builtModules = {
   enforce: 'pre',
   resolveId(id, importer) {
     const path = importer && id.startsWith('.') ? relative(ROOT, resolve(dirname(importer), id)) : ''
-    return /^(src|simulator)[\\/].*\.ts$/.test(path)
-      ? resolve(ROOT, 'dist', path.replace(/ts$/, 'js'))
-      : undefined
+    return /^(src|simulator)[\\/].*\.ts$/.test(path) ? resolve(ROOT, 'dist', path.replace(/ts$/, 'js')) : undefined
   },
 }
 

@@ -1,8 +1,3 @@
-import { createReadStream, createWriteStream } from 'node:fs'
-import { mkdtemp, realpath, rm, stat } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
-import { join, resolve } from 'node:path'
-import { pipeline } from 'node:stream/promises'
 import { type Command, Option } from 'commander'
 import { PeerstatError } from '../../errors.ts'
 import { checkBitmaps, MAX_BITMAPS, MIN_BITMAPS } from '../../sketch/packed.ts'
@@ -15,6 +10,7 @@ import { throughNodeOrFolder } from '../offline.ts'
 import { counted, formatEdge, formatNumber } from '../output/format.ts'
 import { table } from '../output/table.ts'
 import { ProgressLine, print, printJson, safe, warn } from '../output/terminal.ts'
+import { Spool } from '../spool.ts'
 
 interface LoadFlags
   extends Omit<ReadOptions, 'nulls' | 'types'>,
@@ -97,11 +93,11 @@ async function load(given: string, paths: string[], flags: LoadFlags, command: C
   const line = new ProgressLine()
   const progress = ({ phase, file, done }: Progress): void =>
     line.show(phase === 'reading' ? `Reading ${file}` : 'Building the synopsis', done)
-  const spool = await mkdtemp(join(tmpdir(), 'peerstat-load-'))
+  const spool = new Spool()
   let offline = false
   try {
     const files: InputFile[] = []
-    for (const path of paths) files.push(await inputOf(path, join(spool, String(files.length))))
+    for (const path of paths) files.push(await spool.inputOf(path))
     const request: LoadRequest = {
       files,
       key,
@@ -128,17 +124,8 @@ async function load(given: string, paths: string[], flags: LoadFlags, command: C
     if (json) printJson(report)
     else printReport(report, offline)
   } finally {
-    await rm(spool, { recursive: true, force: true })
+    spool.remove()
   }
-}
-
-/** A pipe can be read only once and only by this process, so it is copied to a file. */
-async function inputOf(path: string, spoolPath: string): Promise<InputFile> {
-  const found = path === '-' ? undefined : await stat(path).catch(() => undefined)
-  if (path !== '-' && !found?.isFIFO() && !found?.isSocket())
-    return { path: await realpath(path).catch(() => resolve(path)), label: path }
-  await pipeline(path === '-' ? process.stdin : createReadStream(path), createWriteStream(spoolPath, { mode: 0o600 }))
-  return { path: spoolPath, label: path === '-' ? 'standard input' : path }
 }
 
 function printReport(report: LoadReport, offline: boolean): void {

@@ -1,5 +1,6 @@
 import type { Command } from 'commander'
 import { duration, globalsOf, repeated, wholeNumber } from '../arguments.ts'
+import { onInterrupt } from '../interrupt.ts'
 import { bold, note, print, printJson } from '../output/terminal.ts'
 
 interface StartFlags {
@@ -8,20 +9,6 @@ interface StartFlags {
   api?: number
   refresh?: number
   live?: boolean
-}
-
-/** A second signal ends the process at once. */
-export function onInterrupt(stop: () => unknown): () => void {
-  const signals = ['SIGINT', 'SIGTERM'] as const
-  const off = (): void => {
-    for (const signal of signals) process.off(signal, handle)
-  }
-  const handle = (): void => {
-    off()
-    stop()
-  }
-  for (const signal of signals) process.on(signal, handle)
-  return off
 }
 
 export function startCommand(program: Command): void {
