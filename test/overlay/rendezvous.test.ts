@@ -98,28 +98,31 @@ test('a replica that does not exist is malformed', () => {
   expect(() => world.machines[0].node.overlay.receive(world.machines[1], request, () => {})).toThrow(/replica/)
 })
 
-test.each([...Array(12).keys()])('once random faults stop, readers get the central merge (seed %i)', (seed) => {
-  const placement = NAMES[seed % 3]
-  const random = seededRandom(seed, 'faults')
-  const world = filled(placement, pick(seed % 3 === 2 ? [2, 6] : [2, 5, 20, 60], random), { seed })
-  const some = (share) => world.machines.filter(() => random() < share)
-  const faults = [
-    () => some(0.3).map((machine) => world.crash(machine)),
-    () => some(0.2).map((machine) => world.leave(machine)),
-    () => some(0.5).map((machine) => world.join(machine)),
-    () => some(0.2).map((machine) => give(world, machine, rowsFor(random), { key: ['id'], placement })),
-    () => some(0.2).map((machine) => world.drop(machine, 'r')),
-    () => world.machines.map((machine) => Object.assign(machine, { side: Math.floor(random() * 2) })),
-    () => Object.assign(world.wires.model, { loss: pick([0, 0.05, 0.4], random) }),
-  ]
-  for (let i = 0; i < 15; i++) {
-    pick(faults, random)()
-    world.run(pick([10, 300, 4000, 40_000], random))
-  }
-  for (const machine of world.machines) machine.side = 0
-  world.wires.model.loss = 0
-  world.join(world.machines[0])
-  world.run(180_000)
-  expectCentral(world, placement)
-  expect([...world.complaints]).toEqual([])
-})
+test.each([...Array(Number(process.env.FAULT_SEEDS ?? 12)).keys()])(
+  'once random faults stop, readers get the central merge (seed %i)',
+  (seed) => {
+    const placement = NAMES[seed % 3]
+    const random = seededRandom(seed, 'faults')
+    const world = filled(placement, pick(seed % 3 === 2 ? [2, 6] : [2, 5, 20, 60], random), { seed })
+    const some = (share) => world.machines.filter(() => random() < share)
+    const faults = [
+      () => some(0.3).map((machine) => world.crash(machine)),
+      () => some(0.2).map((machine) => world.leave(machine)),
+      () => some(0.5).map((machine) => world.join(machine)),
+      () => some(0.2).map((machine) => give(world, machine, rowsFor(random), { key: ['id'], placement })),
+      () => some(0.2).map((machine) => world.drop(machine, 'r')),
+      () => world.machines.map((machine) => Object.assign(machine, { side: Math.floor(random() * 2) })),
+      () => Object.assign(world.wires.model, { loss: pick([0, 0.05, 0.4], random) }),
+    ]
+    for (let i = 0; i < 15; i++) {
+      pick(faults, random)()
+      world.run(pick([10, 300, 4000, 40_000], random))
+    }
+    for (const machine of world.machines) machine.side = 0
+    world.wires.model.loss = 0
+    world.join(world.machines[0])
+    world.run(180_000)
+    expectCentral(world, placement)
+    expect([...world.complaints]).toEqual([])
+  },
+)

@@ -78,7 +78,8 @@ export class Seat extends Host {
   tick(): void {
     this.rivals.tick()
     this.expireLeases()
-    if (this.active && !this.handOver() && this.rivals.crowded) this.search()
+    // In any table: after a partition, even a sparse one may lack the nearest node.
+    if (this.active && !this.handOver()) this.search()
   }
 
   protected refusal(_peer: Peer, children: Children): Reply | undefined {
@@ -108,13 +109,10 @@ export class Seat extends Host {
   private handOver(): boolean {
     const peers = this.rivals.nearer()
     if (peers.length === 0) return false
-    const children = this.children?.all() ?? []
-    for (const { peer } of children) {
+    for (const { peer } of this.children?.all() ?? []) {
       this.context.ports.request(peer, { kind: 'dismiss', ...this.replica, peers }, REQUEST_TIMEOUT_MS, ignore)
-      this.children?.remove(peer)
+      this.dropChild(peer)
     }
-    // Setting it again has the merge made anew, once for all the children.
-    if (children.length > 0) this.setOwn(this.own)
     return true
   }
 }
