@@ -15,7 +15,9 @@ export const LOADING_MS = { from: 1000, until: 3000 }
 
 function store(world: World, machine: Machine, dataset: Dataset): void {
   const fragment = dataset.fragmentOf(machine)
-  if (fragment) world.store(machine, fragment)
+  if (fragment === undefined) return
+  world.store(machine, fragment)
+  dataset.held[machine.index] = 1
 }
 
 export function scriptStart(
@@ -90,6 +92,7 @@ function partition({ machines }: World, shares: readonly number[], random: Rando
 function changeRows(world: World, machine: Machine, dataset: Dataset, { append, replace, drop }: EventSpec): void {
   if (drop) {
     world.drop(machine, dataset.definition.name)
+    dataset.held[machine.index] = 0
     return
   }
   dataset.change(machine.index, replace?.share ?? 0, (append ?? replace)?.share ?? 0)

@@ -21,6 +21,8 @@ export class Dataset {
   readonly family: string
   readonly shards: Batch[]
   readonly generator: Generator | undefined
+  /** 1 for each machine that stores its fragment now. */
+  readonly held: Uint8Array
   /** Rises whenever rows change. */
   version = 1
   private readonly copies: number
@@ -35,6 +37,7 @@ export class Dataset {
     this.family = family
     this.definition = definition
     this.shards = shards
+    this.held = new Uint8Array(shards.length)
     this.copies = Math.min(copies, shards.length)
     this.generator = generator
   }

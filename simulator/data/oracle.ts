@@ -22,7 +22,7 @@ export function snapshotOf(dataset: Dataset, online: readonly Machine[]): Snapsh
   const copies = new Int32Array(dataset.shards.length)
   let holders = 0
   for (const machine of online) {
-    if (!machine.fragments.some((fragment) => fragment.definition === definition)) continue
+    if (dataset.held[machine.index] === 0) continue
     holders++
     for (const shard of dataset.shardsOf(machine)) copies[shard] = definition.key.length > 0 ? 1 : copies[shard] + 1
   }

@@ -21,7 +21,7 @@ import { anchorOf } from './position.ts'
 /** Relations of which one node may hold a fragment. */
 export const MAX_FRAGMENTS = 256
 /** Gossip can be missed, so a node compares catalogs with some peer once in this many refreshes, on average. */
-const SYNC_REFRESHES = 12
+const SYNC_REFRESHES = 30
 /** How long a node that stops waits for its neighbours to hear of it. */
 const GOODBYE_MS = 1000
 

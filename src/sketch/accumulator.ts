@@ -4,6 +4,7 @@ import { compareWords, EXACT, entryWords, exactLimit, type Shape, type WordList 
 
 const RECENT_SLOTS = 4096
 const entry = new Int32Array(4)
+const seen = new Int32Array(2048)
 
 /**
  * A tally under construction, fed with item hashes and packed tallies. Its state depends on the set of items alone,
@@ -73,12 +74,35 @@ export class Accumulator implements Shape {
     if (words[start] !== EXACT) {
       if (this.exact) this.becomeMatrix(words[start] >> 1)
       this.matrix.unite(words, start, end, bitmaps)
+      if (this.weighted) this.matrix.dropFullPlanes()
       return
     }
     for (let at = start + 1; at < end; at += this.stride) {
       if (this.exact) this.insert(words, at)
       else this.enter(words, at)
     }
+  }
+
+  /**
+   * Looks ahead at packed lists of weighted entries that are all about to be added, and fills the planes that they are
+   * sure to, which spares drawing their points there. Entries that share 16 bits of hash count once, as repeats must.
+   */
+  expect(lists: readonly Int32Array[]): void {
+    let items = 0
+    let weight = 0
+    seen.fill(0)
+    for (const words of lists) {
+      for (let at = 1; at < words.length; at += 4) {
+        const slot = words[at + 1] & 0xffff
+        if (seen[slot >> 5] & (1 << slot)) continue
+        seen[slot >> 5] |= 1 << slot
+        items++
+        weight += floatOf(words[at + 2], words[at + 3])
+      }
+    }
+    if (this.exact && items <= exactLimit(this.bitmaps)) return
+    if (this.exact) this.becomeMatrix(-MAX_PLANE)
+    this.matrix.saturate(weight)
   }
 
   pack(out: WordList): void {

@@ -31,7 +31,8 @@ export class Matrix {
   private pointsSinceCheck = 0
 
   reset(bitmaps: number, floor: number): void {
-    for (let at = 0; at < this.used; at++) this.planes[at] = 0
+    if (this.used > 64) this.planes.fill(0, 0, this.used)
+    else for (let at = 0; at < this.used; at++) this.planes[at] = 0
     this.used = 0
     this.bitmaps = bitmaps
     this.width = bitmaps >> 5
@@ -141,7 +142,8 @@ export class Matrix {
     if (floor <= this.floor) return
     const dropped = Math.min(this.used, (floor - this.floor) * this.width)
     const planes = this.planes
-    for (let at = 0; at < this.used; at++) planes[at] = at + dropped < this.used ? planes[at + dropped] : 0
+    if (this.used > 64) planes.copyWithin(0, dropped, this.used).fill(0, this.used - dropped, this.used)
+    else for (let at = 0; at < this.used; at++) planes[at] = at + dropped < this.used ? planes[at + dropped] : 0
     this.used -= dropped
     this.floor = floor
     this.reach = powerOfTwo(-floor)

@@ -87,6 +87,11 @@ export class WordList {
   append(source: Int32Array, start: number, end: number): void {
     this.reserve(end - start)
     const words = this.words
+    if (end - start > 64) {
+      words.set(source.subarray(start, end), this.length)
+      this.length += end - start
+      return
+    }
     let at = this.length
     for (let from = start; from < end; from++) words[at++] = source[from]
     this.length = at

@@ -51,8 +51,12 @@ export class Tally implements Shape {
       bitmaps = Math.min(bitmaps, tally.bitmaps)
     }
     scratch.reset(bitmaps, weighted)
-    for (const tally of tallies) if (!tally.exact) scratch.unite(tally.words, 0, tally.words.length, tally.bitmaps)
-    for (const tally of tallies) if (tally.exact) scratch.unite(tally.words, 0, tally.words.length, tally.bitmaps)
+    // The highest floor first, so that the others' planes below it are never read.
+    const matrices = tallies.filter(({ exact }) => !exact).sort((a, b) => b.words[0] - a.words[0])
+    for (const tally of matrices) scratch.unite(tally.words, 0, tally.words.length, tally.bitmaps)
+    const lists = tallies.filter(({ exact }) => exact)
+    if (weighted && lists.length > 1) scratch.expect(lists.map(({ words }) => words))
+    for (const tally of lists) scratch.unite(tally.words, 0, tally.words.length, tally.bitmaps)
     return Tally.of(scratch)
   }
 

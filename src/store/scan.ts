@@ -9,6 +9,8 @@ const CHUNK_ROWS = 2048
 /** A wide or wordy batch is cut short, so that its memory and the pause that it causes stay small. */
 const MAX_BATCH_VALUES = 2 ** 19
 const MAX_BATCH_TEXT_BYTES = 16 * 2 ** 20
+/** DuckDB's own threads unpack the next batch while this one is consumed. The default holds a fraction of a batch. */
+const READ_AHEAD = '8MB'
 
 /** Gives `consume` a segment's rows, with the wanted columns only; all of them if there is no list. */
 export async function scanSegment(
@@ -20,6 +22,7 @@ export async function scanSegment(
   const columns = segment.columns.flatMap(({ id, type }, i) =>
     type && (wanted?.includes(id) ?? true) ? [{ id, type, sql: `c${i}` }] : [],
   )
+  await connection.run(`SET streaming_buffer_size = '${READ_AHEAD}'`)
   const result = await connection.stream(
     `SELECT ${columns.map(({ sql }) => sql).join(', ') || 'NULL'} FROM "${segment.table}"`,
   )

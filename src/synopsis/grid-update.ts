@@ -91,6 +91,8 @@ export function updateGrid(
   if (count > MAX_TOUCHED_SHARE * keys.length) return TallyGrid.merge(grids)
 
   let old = 0
+  // Sources have seldom been touched lately, and walking cold memory in order is faster than searching it.
+  const cursors = grids.map(() => 0)
   return new TallyGrid(merged, cells, (i, out, shape) => {
     if (touched[i] === 0) {
       while (merged.keys[old] < keys[i]) old++
@@ -98,13 +100,18 @@ export function updateGrid(
       return
     }
     const sources: CellRef[] = []
-    for (const grid of grids) {
-      for (
-        let cell = search(grid, keys[i], shift);
-        cell < grid.keys.length && cellKey(grid.keys[cell], shift) === keys[i];
-        cell++
-      )
-        sources.push({ grid, cell })
+    for (let g = 0; g < grids.length; g++) {
+      const grid = grids[g]
+      const own = grid.keys
+      let cell = cursors[g]
+      if (grid.shift === shift) {
+        while (cell < own.length && own[cell] < keys[i]) cell++
+        if (cell < own.length && own[cell] === keys[i]) sources.push({ grid, cell })
+      } else {
+        cell = search(grid, keys[i], shift)
+        for (; cell < own.length && cellKey(own[cell], shift) === keys[i]; cell++) sources.push({ grid, cell })
+      }
+      cursors[g] = cell
     }
     uniteCells(sources, shape, out)
   })
