@@ -11,9 +11,7 @@ export interface Reading {
 /** The maximum-likelihood estimator, and the two that Ntarmos et al. use. */
 export type Estimator = 'likelihood' | 'pcsa' | 'superloglog'
 
-/** m times the relative variance of the likelihood estimate, 6 ln 2 / π², on a saturated matrix. */
-export const VARIANCE_FACTOR = 0.4214
-/** Its first-order relative bias over its relative variance: ζ(3) / ζ(2) (Ertl, "ExaLogLog", 2024). */
+/** The likelihood estimate's first-order relative bias over its relative variance: ζ(3) / ζ(2) (Ertl, "ExaLogLog", 2024). */
 const BIAS_PER_VARIANCE = 0.731
 /** Full planes further below the floor add nothing to the likelihood. */
 const FULL_PLANES_USED = 3

@@ -4,6 +4,7 @@ import { dirname, join } from 'node:path'
 import type { DuckDBConnection } from '@duckdb/node-api'
 import { messageOf, PeerstatError } from '../errors.ts'
 import { type ColumnType, idOf } from '../synopsis/definition.ts'
+import { literal } from './read/sql.ts'
 import type { FragmentRecord } from './record.ts'
 
 export interface ExportRequest {
@@ -26,7 +27,6 @@ const SQL_TYPES: Record<ColumnType, string> = {
 
 const FORMULA = /^[=+\-@\t\r]/
 export const identifier = (name: string): string => `"${name.replaceAll('"', '""')}"`
-export const literal = (text: string): string => `'${text.replaceAll("'", "''")}'`
 
 /** Writes a fragment to a file, whole or not at all. Returns warnings. */
 export async function exportFragment(

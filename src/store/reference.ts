@@ -13,9 +13,7 @@ import duckdb from '@duckdb/node-bindings'
 import { type Batch, textAt, type Vector } from '../synopsis/batch.ts'
 import { type ColumnDefinition, type ColumnType, idOf } from '../synopsis/definition.ts'
 import { identifier } from './export.ts'
-import { scanSegment } from './scan.ts'
-
-const CHUNK_ROWS = 2048
+import { CHUNK_ROWS, scanSegment } from './scan.ts'
 
 const CASTS: Record<ColumnType, (column: string) => string> = {
   integer: (column) => `nullif(${column}, 'NaN'::DOUBLE)::HUGEINT`,

@@ -5,7 +5,7 @@ import { columnBuffer } from './column-buffer.ts'
 import type { Segment } from './record.ts'
 
 /** Rows in one of DuckDB's chunks. */
-const CHUNK_ROWS = 2048
+export const CHUNK_ROWS = 2048
 /** A wide or wordy batch is cut short, so that its memory and the pause that it causes stay small. */
 const MAX_BATCH_VALUES = 2 ** 19
 const MAX_BATCH_TEXT_BYTES = 16 * 2 ** 20
