@@ -1,44 +1,62 @@
-/** Imports run down this list, never up. */
+/** Imports run down this list, never up. Folders on one line do not import each other. */
 const LAYERS = [
-  'bin',
-  'simulator',
-  'src/cli',
-  'src/web',
-  'src/node',
-  'src/libp2p',
-  'src/store',
-  'src/overlay',
-  'src/query',
-  'src/statistics',
-  'src/synopsis',
-  'src/sketch',
+  ['bin', 'bench', 'test'],
+  ['oracle'],
+  ['simulator'],
+  ['src/cli'],
+  ['src/web'],
+  ['src/node'],
+  ['src/service'],
+  ['src/network', 'src/engine'],
+  ['src/store', 'src/libp2p'],
+  ['src/ingest'],
+  ['src/query', 'src/overlay'],
+  ['src/statistics'],
+  ['src/synopsis'],
+  ['src/sketch'],
 ]
+/** The protocol and the query layer. They do no I/O, so that they also run in virtual time. */
+const PURE = ['src/engine', 'src/query', 'src/overlay', 'src/statistics', 'src/synopsis', 'src/sketch']
 
-const within = (layers) => `^(${layers.join('|')})/`
+const within = (folders) => `^(${folders.join('|')})/`
 const rule = (name, from, to) => ({ name, severity: 'error', from, to })
+const importsDown = (folder, depth) =>
+  rule(
+    `${folder.replace('/', '-')}-imports-down`,
+    { path: within([folder]) },
+    { path: within(LAYERS.slice(0, depth + 1).flat()), pathNot: within([folder]) },
+  )
 
 module.exports = {
   forbidden: [
-    ...LAYERS.slice(1).map((layer, i) =>
-      rule(
-        `${layer.replace('/', '-')}-imports-down`,
-        { path: within([layer]) },
-        { path: within(LAYERS.slice(0, i + 1)) },
-      ),
+    ...LAYERS.flatMap((folders, depth) => folders.map((folder) => importsDown(folder, depth))),
+    rule('no-import-circle', {}, { circular: true }),
+    rule('the-protocol-does-no-io', { path: within(PURE) }, { dependencyTypes: ['core'] }),
+    rule(
+      'the-protocol-knows-no-driver',
+      { path: within(PURE) },
+      { path: within(['src/store', 'src/libp2p', 'src/ingest']) },
     ),
     rule(
-      'the-protocol-does-no-io',
-      { path: within(LAYERS.slice(LAYERS.indexOf('src/overlay'))) },
-      { dependencyTypes: ['core'] },
+      'moving-synopses-needs-no-sql',
+      { path: within(['src/network', 'src/libp2p', 'src/overlay']) },
+      { path: within(['src/query', 'src/statistics', 'src/ingest', 'src/store']) },
     ),
-    rule('only-the-store-knows-duckdb', { pathNot: within(['src/store']) }, { path: 'node_modules/@duckdb/' }),
-    rule('the-library-loads-no-duckdb', { path: within(['src/libp2p']) }, { path: within(['src/store']) }),
     rule(
-      'only-its-driver-knows-libp2p',
-      { pathNot: within(['src/libp2p']) },
+      'only-the-store-and-ingest-know-duckdb',
+      { pathNot: within(['src/store', 'src/ingest', 'oracle', 'bench']) },
+      { path: 'node_modules/@duckdb/' },
+    ),
+    rule(
+      'the-library-loads-no-duckdb',
+      { path: within(['src/service']) },
+      { path: within(['src/store', 'src/ingest']) },
+    ),
+    rule(
+      'only-the-ports-and-the-stack-know-libp2p',
+      { pathNot: within(['src/libp2p', 'src/network', 'src/service']) },
       { path: 'node_modules/(@libp2p|libp2p|@multiformats)/' },
     ),
-    rule('no-cycle-at-run-time', {}, { circular: true, viaOnly: { dependencyTypesNot: ['type-only'] } }),
     rule('every-import-is-declared', {}, { dependencyTypes: ['npm-no-pkg', 'npm-unknown', 'unknown'] }),
   ],
   options: {

@@ -1,9 +1,10 @@
 /** Times the work that is done without a network: a holder's run of a plan, and an answer from a cached synopsis. */
-import { prepare } from '../src/query/request.ts'
-import { BATCH_ROWS } from '../src/synopsis/batch.ts'
-import { batchOf } from '../src/synopsis/rows.ts'
-import { dataset, Oracle } from '../test/support/oracle-duckdb.ts'
-import { holding, LocalNetwork, runPlan } from '../test/support/oracle-network.ts'
+
+import { dataset, Oracle } from '../oracle/duckdb.ts'
+import { holding, LocalNetwork, runPlan } from '../oracle/network.ts'
+import { prepare } from '../src/query/prepare.ts'
+import { BATCH_ROWS } from '../src/synopsis/rows/batch.ts'
+import { batchOf } from '../src/synopsis/rows/rows.ts'
 import { printHeader, printRow } from './accuracy-table.ts'
 
 const LIVE = [

@@ -1,17 +1,11 @@
 /** Prints the tables of docs/accuracy.md: `node dist/bench/accuracy.js [totals] [grids] [recall] [queries]`. */
+
+import { type Errors, GridErrors, mean, measureGrid, measureRecall, measureTotals } from '../oracle/accuracy.ts'
+import { SHAPES } from '../oracle/columns.ts'
+import { dataset, Oracle, TABLES } from '../oracle/duckdb.ts'
+import { deal, LocalNetwork } from '../oracle/network.ts'
+import { queriesOn, Scorecard } from '../oracle/queries.ts'
 import { seededRandom } from '../src/sketch/random.ts'
-import {
-  type Errors,
-  GridErrors,
-  mean,
-  measureGrid,
-  measureRecall,
-  measureTotals,
-} from '../test/support/oracle-accuracy.ts'
-import { SHAPES } from '../test/support/oracle-columns.ts'
-import { dataset, Oracle, TABLES } from '../test/support/oracle-duckdb.ts'
-import { deal, LocalNetwork } from '../test/support/oracle-network.ts'
-import { queriesOn, Scorecard } from '../test/support/oracle-queries.ts'
 import { percent, printHeader, printRow } from './accuracy-table.ts'
 
 const LAYOUTS = [

@@ -1,7 +1,7 @@
 /** Compares ways to estimate an equi-join, and measures `explain` on real and generated tables. */
-import { hashed, hashNumber } from '../src/sketch/hash.ts'
-import { Errors, mean } from '../test/support/oracle-accuracy.ts'
-import { Oracle } from '../test/support/oracle-duckdb.ts'
+
+import { Errors, mean } from '../oracle/accuracy.ts'
+import { Oracle } from '../oracle/duckdb.ts'
 import {
   networkOf,
   type Pair,
@@ -14,7 +14,8 @@ import {
   skewedPairs,
   smoothPairs,
   trueSize,
-} from '../test/support/oracle-joins.ts'
+} from '../oracle/joins.ts'
+import { hashed, hashNumber } from '../src/sketch/hash.ts'
 import { percent, printHeader, printRow } from './accuracy-table.ts'
 
 const ROWS = 200_000

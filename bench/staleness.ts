@@ -1,13 +1,13 @@
 import { timelineOf } from '../simulator/churn/timeline.ts'
 import { datasetsOf } from '../simulator/data/dataset.ts'
-import { World } from '../simulator/engine/world.ts'
+import { World } from '../simulator/model/world.ts'
 import { Meter } from '../simulator/results/meter.ts'
 import { findSource, parseScenario } from '../simulator/scenario/source.ts'
 import { scriptEvents, scriptStart } from '../simulator/script.ts'
-import { fetch } from '../src/overlay/errand.ts'
+import { PeerstatError } from '../src/errors.ts'
 import { pick, seededRandom } from '../src/sketch/random.ts'
-import { Extent } from '../src/synopsis/extent.ts'
-import { partName, topic } from '../src/synopsis/names.ts'
+import { Extent } from '../src/synopsis/parts/extent.ts'
+import { partName, topic } from '../src/synopsis/parts/names.ts'
 import { synopsisOf } from '../src/synopsis/synopsis.ts'
 
 const PROBE_EVERY_MS = 2000
@@ -56,13 +56,15 @@ export async function underChange(path: string): Promise<{ maxBytes: number; sta
   let staleMs = 0
   for (clock.runUntil(warmup); clock.nowMs < warmup + duration; world.run(500)) {
     if (unseen.size === 0) continue
-    const need = { source: 'catalog', relation: datasets[0].definition.name, topics: [topic('', 'probe')] } as const
-    pick(machines, random).node?.runner.run(fetch(need, undefined), 10_000, (outcome) => {
-      for (const [name, sinceMs] of unseen) {
-        staleMs = Math.max(staleMs, clock.nowMs - sinceMs)
-        if ('value' in outcome && outcome.value.synopsis.parts.has(name)) unseen.delete(name)
-      }
-    })
+    const request = { source: 'catalog', relation: datasets[0].definition.name, topics: [topic('', 'probe')] } as const
+    pick(machines, random)
+      .node?.overlay.placement(datasets[0].definition.placement)
+      .fetch(request, undefined, 10_000, (result) => {
+        for (const [name, sinceMs] of unseen) {
+          staleMs = Math.max(staleMs, clock.nowMs - sinceMs)
+          if (!(result instanceof PeerstatError) && result.synopsis.parts.has(name)) unseen.delete(name)
+        }
+      })
   }
   return {
     maxBytes: meter.finish().load.maxBytes,

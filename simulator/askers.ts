@@ -1,14 +1,13 @@
+import type { Cost } from '../src/engine/executor.ts'
 import { messageOf, PeerstatError } from '../src/errors.ts'
-import type { Cost } from '../src/overlay/errand.ts'
-import { ask } from '../src/overlay/questions.ts'
 import type { HistogramAnswer, HistogramRequest, QueryAnswer, QueryRequest } from '../src/query/answers.ts'
 import { relationNamed } from '../src/query/names.ts'
-import { type Prepared, prepare } from '../src/query/request.ts'
+import { type PreparedQuestion, prepare } from '../src/query/prepare.ts'
 import { pick, type Random, seededRandom } from '../src/sketch/random.ts'
-import { idOf } from '../src/synopsis/definition.ts'
+import { idOf } from '../src/synopsis/definition/definition.ts'
 import type { Dataset } from './data/dataset.ts'
 import { Oracle, type Snapshot, snapshotOf } from './data/oracle.ts'
-import type { World } from './engine/world.ts'
+import type { World } from './model/world.ts'
 import { summarise } from './results/measures.ts'
 import { comparable, type Score, scoreHistogram, scoreQuery } from './results/scoring.ts'
 import type { Asking, QuerySummary, Run } from './results/types.ts'
@@ -20,7 +19,7 @@ interface Question {
   readonly query: number
   readonly dataset: Dataset
   readonly request: QueryRequest | HistogramRequest
-  readonly prepared: Prepared<QueryAnswer | HistogramAnswer>
+  readonly prepared: PreparedQuestion<QueryAnswer | HistogramAnswer>
 }
 
 interface Answered {
@@ -155,7 +154,7 @@ export class Askers {
     const snapshot = snapshotOf(question.dataset, online.all)
     const running = (): boolean => node.running
     this.open.add(running)
-    node.runner.run(ask(node.overlay, question.prepared), timeoutMs, (outcome) => {
+    node.engine.answer(question.prepared, timeoutMs, (outcome) => {
       this.open.delete(running)
       if ('value' in outcome)
         this.unscored.push({ question, timeMs, snapshot, answer: outcome.value, cost: outcome.cost })

@@ -5,13 +5,18 @@ import { findSource } from './scenario/source.ts'
 import { type SweepOptions, sweep } from './sweep.ts'
 
 export { PeerstatError } from '../src/errors.ts'
+export { type EncodedSynopsis as Parcel, encodeLazily as parcelOf } from '../src/overlay/encoded-synopsis.ts'
 export type { Custom, Reply, Request, Respond } from '../src/overlay/messages.ts'
-export { type Parcel, parcelOf } from '../src/overlay/parcel.ts'
-export type { Fetched, OnFetched, Placement, PlacementContext, PlacementFactory } from '../src/overlay/placement.ts'
-export type { Peer, Ports } from '../src/overlay/ports.ts'
-export { anchorOf, distance } from '../src/overlay/position.ts'
-export type { Need } from '../src/query/inquiry.ts'
-export type { RelationDefinition } from '../src/synopsis/definition.ts'
+export type {
+  OnSynopsis as OnFetched,
+  Placement,
+  PlacementContext,
+  PlacementFactory,
+} from '../src/overlay/placement.ts'
+export type { Ports } from '../src/overlay/ports.ts'
+export { anchorOf, distance, type Peer } from '../src/overlay/position.ts'
+export type { RelationDefinition } from '../src/synopsis/definition/definition.ts'
+export type { SynopsisRequest as Need, SynopsisResult as Fetched } from '../src/synopsis/request.ts'
 export { mergeSynopses, type Synopsis, selectTopics } from '../src/synopsis/synopsis.ts'
 export type { ChurnModel } from './churn/timeline.ts'
 export type { ChurnEvent } from './churn/trace.ts'

@@ -6,7 +6,7 @@ import { Askers } from './askers.ts'
 import { type ChurnModel, timelineOf } from './churn/timeline.ts'
 import { traceCsv } from './churn/trace.ts'
 import { datasetsOf } from './data/dataset.ts'
-import { World } from './engine/world.ts'
+import { World } from './model/world.ts'
 import { fingerprintOf } from './results/measures.ts'
 import { Meter } from './results/meter.ts'
 import type { Run } from './results/types.ts'
@@ -57,12 +57,12 @@ export async function runOnce(scenario: Scenario, plugins: Plugins, progress: (d
       progress(clock.nowMs / (endMs || 1))
     }
     const { load, hits } = meter.finish()
-    const requests = { ...world.post.requests }
+    const requests = { ...world.transport.requests }
     while (askers.waiting) world.run(100)
     await askers.score()
     const queries = askers.summaries()
     const { askings, histograms } = askers
-    const fingerprint = fingerprintOf([world.wires.fingerprint, askings.map(({ value, failure }) => failure ?? value)])
+    const fingerprint = fingerprintOf([world.links.fingerprint, askings.map(({ value, failure }) => failure ?? value)])
     const wallMs = Math.round(performance.now() - startedMs)
     return {
       fingerprint,

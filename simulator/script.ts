@@ -4,8 +4,8 @@ import { type Random, seededRandom, shuffle } from '../src/sketch/random.ts'
 import { timesOf } from './churn/timeline.ts'
 import type { Trace } from './churn/trace.ts'
 import type { Dataset } from './data/dataset.ts'
-import type { Machine } from './engine/machine.ts'
-import type { World } from './engine/world.ts'
+import type { Machine } from './model/machine.ts'
+import type { World } from './model/world.ts'
 import type { EventSpec } from './scenario/schema.ts'
 import { mistake, type Scenario } from './scenario/source.ts'
 import { countOf } from './scenario/values.ts'
@@ -69,7 +69,7 @@ export function scriptEvents(world: World, scenario: Scenario, datasets: readonl
     const run = (): void => {
       if (spec.partition) partition(world, spec.partition, random)
       if (spec.heal !== undefined) partition(world, [], random)
-      if (spec.loss !== undefined) world.wires.model.loss = spec.loss
+      if (spec.loss !== undefined) world.links.model.loss = spec.loss
       if (change === undefined) return
       for (const machine of shuffle([...world.online.all], random).slice(0, countOf(change.nodes, world.online.size))) {
         for (const dataset of changed)

@@ -2,7 +2,7 @@
 import { resolve } from 'node:path'
 import { PeerstatError } from '../../src/errors.ts'
 import { type Random, seededRandom, shuffle } from '../../src/sketch/random.ts'
-import { Clock } from '../engine/clock.ts'
+import { Clock } from '../model/clock.ts'
 import { remainderOf, samplerOf } from '../scenario/distributions.ts'
 import { type ChurnSpec, type EventSpec, MAX_NODES } from '../scenario/schema.ts'
 import { mistake, readText, type Scenario } from '../scenario/source.ts'

@@ -1,4 +1,4 @@
-import { type Batch, gather, type TextVector, type Vector } from '../../src/synopsis/batch.ts'
+import { type Batch, gather, type TextVector, type Vector } from '../../src/synopsis/rows/batch.ts'
 
 function concatTexts(vectors: readonly TextVector[], rows: number): TextVector {
   let size = 0

@@ -1,6 +1,6 @@
 import { type Random, shuffle } from '../../src/sketch/random.ts'
-import type { Batch, Vector } from '../../src/synopsis/batch.ts'
-import { type ColumnDefinition, idOf } from '../../src/synopsis/definition.ts'
+import { type ColumnDefinition, idOf } from '../../src/synopsis/definition/definition.ts'
+import type { Batch, Vector } from '../../src/synopsis/rows/batch.ts'
 import { type Sampler, standardNormal, weightedSampler } from '../scenario/distributions.ts'
 import type { ColumnSpec } from '../scenario/schema.ts'
 

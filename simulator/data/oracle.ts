@@ -1,7 +1,7 @@
 import type { HistogramRequest } from '../../src/query/answers.ts'
 import type { ExactValue, Reference } from '../../src/store/reference.ts'
-import { findColumn } from '../../src/synopsis/definition.ts'
-import type { Machine } from '../engine/machine.ts'
+import { findColumn } from '../../src/synopsis/definition/definition.ts'
+import type { Machine } from '../model/machine.ts'
 import { concatBatches } from './batches.ts'
 import type { Dataset } from './dataset.ts'
 

@@ -1,5 +1,5 @@
-import type { Protocol } from '../engine/wires.ts'
-import type { World } from '../engine/world.ts'
+import type { Protocol } from '../model/links.ts'
+import type { World } from '../model/world.ts'
 import { max, spreadOf, sum } from './measures.ts'
 import type { Load, Run, Sample } from './types.ts'
 
@@ -19,13 +19,13 @@ export class Meter {
   private maxChildren = 0
 
   constructor(world: World, warmupMs: number, durationMs: number, filledMs: number) {
-    const { clock, machines, wires } = world
+    const { clock, machines, links } = world
     this.world = world
     this.warmupMs = warmupMs
     clock.at(filledMs, { run: () => (this.insertion = machines.map(({ hits, readHits }) => hits - readHits)) })
     const start = (): void => {
       this.bytesAtStart = machines.map(({ bytes }) => bytes)
-      this.sentAtStart = wires.bytes.overlay
+      this.sentAtStart = links.bytes.overlay
       this.countChildren()
       this.sampleEvery(Math.max(1000, Math.ceil(durationMs / SAMPLES / 1000) * 1000), warmupMs + durationMs)
     }
@@ -34,7 +34,7 @@ export class Meter {
 
   /** To be called at the end of the scenario's duration. */
   finish(): { load: Load; hits: Run['hits'] } {
-    const { machines, wires } = this.world
+    const { machines, links } = this.world
     this.countChildren()
     const present = machines
       .filter(({ node, leftMs }) => node !== undefined || Number.isFinite(leftMs))
@@ -48,7 +48,7 @@ export class Meter {
     const [all, insertion, reads] = [hits.all, hits.insertion, hits.reads].map((counts) =>
       spreadOf(present.map((index) => counts[index])),
     )
-    const bytesPerNodeSecond = this.nodeSeconds > 0 ? (wires.bytes.overlay - this.sentAtStart) / this.nodeSeconds : 0
+    const bytesPerNodeSecond = this.nodeSeconds > 0 ? (links.bytes.overlay - this.sentAtStart) / this.nodeSeconds : 0
     return {
       load: { maxChildren: this.maxChildren, ...all, insertion, reads, bytesPerNodeSecond, maxBytes: max(hits.bytes) },
       hits,
@@ -56,17 +56,17 @@ export class Meter {
   }
 
   private sampleEvery(everyMs: number, endMs: number): void {
-    const { clock, wires, online, post } = this.world
-    const before = { atMs: clock.nowMs, requests: sum(Object.values(post.requests)), bytes: { ...wires.bytes } }
+    const { clock, links, online, transport } = this.world
+    const before = { atMs: clock.nowMs, requests: sum(Object.values(transport.requests)), bytes: { ...links.bytes } }
     if (clock.nowMs >= endMs) return
     const take = (): void => {
       const nodeSeconds = (online.size * (clock.nowMs - before.atMs)) / 1000
-      const rate = (protocol: Protocol): number => (wires.bytes[protocol] - before.bytes[protocol]) / (nodeSeconds || 1)
+      const rate = (protocol: Protocol): number => (links.bytes[protocol] - before.bytes[protocol]) / (nodeSeconds || 1)
       this.nodeSeconds += nodeSeconds
       this.samples.push({
         timeMs: clock.nowMs - this.warmupMs,
         online: online.size,
-        requestRate: (sum(Object.values(post.requests)) - before.requests) / (nodeSeconds || 1),
+        requestRate: (sum(Object.values(transport.requests)) - before.requests) / (nodeSeconds || 1),
         byteRates: { overlay: rate('overlay'), dht: rate('dht'), gossip: rate('gossip') },
       })
       if (this.samples.length % SAMPLES_PER_CENSUS === 0) this.countChildren()

@@ -1,5 +1,5 @@
 import type { HistogramAnswer } from '../../src/query/answers.ts'
-import type { Protocol } from '../engine/wires.ts'
+import type { Protocol } from '../model/links.ts'
 
 /** One asking of one query. The figures are those of its first number, or for a histogram of its total. */
 export interface Asking {

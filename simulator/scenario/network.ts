@@ -1,7 +1,7 @@
 import { resolve } from 'node:path'
 import { PeerstatError } from '../../src/errors.ts'
 import { mix } from '../../src/sketch/hash.ts'
-import type { NetworkModel } from '../engine/wires.ts'
+import type { NetworkModel } from '../model/links.ts'
 import { readColumns } from './csv.ts'
 import { samplerOf } from './distributions.ts'
 import { readText, type Scenario } from './source.ts'

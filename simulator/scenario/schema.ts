@@ -1,10 +1,11 @@
 /** What a scenario may say. docs/simulator.md explains each key. */
+
 import { z } from 'zod'
+import { DEFAULT_TIMEOUT_MS } from '../../src/engine/engine.ts'
 import { DEFAULT_REFRESH_MS, LEASE_REFRESHES, MAX_BUDGET_MS, MAX_LEASE_MS } from '../../src/overlay/placement.ts'
-import { DEFAULT_TIMEOUT_MS } from '../../src/overlay/questions.ts'
 import { ESTIMATORS, HISTOGRAM_TYPES, MAX_BUCKETS, MODES } from '../../src/query/answers.ts'
 import { DEFAULT_BITMAPS, isBitmapCount } from '../../src/sketch/packed.ts'
-import { isRelationName } from '../../src/synopsis/definition.ts'
+import { isRelationName } from '../../src/synopsis/definition/definition.ts'
 import {
   amount,
   bandwidth,

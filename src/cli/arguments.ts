@@ -3,7 +3,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander'
 import { Folder } from '../node/folder.ts'
 import { ESTIMATORS, type Mode } from '../query/answers.ts'
 import type { Estimator } from '../sketch/estimators.ts'
-import type { Domain } from '../synopsis/definition.ts'
+import type { Domain } from '../synopsis/definition/definition.ts'
 
 const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 }
 

@@ -1,6 +1,6 @@
 import { createInterface } from 'node:readline'
+import type { RelationSummary } from '../engine/engine.ts'
 import { messageOf } from '../errors.ts'
-import type { RelationSummary } from '../libp2p/asking.ts'
 import type { Folder } from '../node/folder.ts'
 import { call } from './client.ts'
 import { describe } from './commands/describe.ts'

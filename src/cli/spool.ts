@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import { messageOf, PeerstatError } from '../errors.ts'
-import type { InputFile } from '../store/read/contract.ts'
+import type { InputFile } from '../ingest/contract.ts'
 import { onInterrupt } from './interrupt.ts'
 
 /** A pipe can be read only once and only by this process, so it is copied to a file that the node can open. */

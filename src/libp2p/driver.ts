@@ -1,12 +1,12 @@
 import type { Connection, IdentifyResult, PeerId, Stream } from '@libp2p/interface'
-import { messageOf, PeerstatError } from '../errors.ts'
-import { type Cost, type Errand, Runner } from '../overlay/errand.ts'
+import { messageOf } from '../errors.ts'
 import { BUSY } from '../overlay/messages.ts'
 import { Overlay } from '../overlay/overlay.ts'
 import { ignore } from '../overlay/placement.ts'
 import { nearestOf } from '../overlay/position.ts'
 import { decodeRequest, MAX_ADDRESSES } from '../overlay/wire/codec.ts'
-import type { RelationDefinition } from '../synopsis/definition.ts'
+import { PendingCalls } from '../pending-calls.ts'
+import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import type { PeerStatComponents } from './components.ts'
 import { MAX_STREAMS } from './exchanges.ts'
@@ -29,10 +29,9 @@ export interface DriverInit extends Pick<PortsInit, 'evaluate' | 'warn'>, Partia
 export class Driver {
   readonly ports: Libp2pPorts
   readonly overlay: Overlay
+  /** Promises that wait for the overlay. They are rejected when the node stops. */
+  readonly calls = new PendingCalls()
   private readonly components: PeerStatComponents
-  private readonly runner: Runner
-  /** Rejects each errand that is under way. */
-  private readonly errands = new Set<(error: Error) => void>()
   private undo: (() => unknown)[] = []
   private running = false
 
@@ -48,7 +47,6 @@ export class Driver {
       },
     })
     this.overlay = new Overlay(this.ports, { refreshMs: init.refreshMs })
-    this.runner = new Runner(this.overlay)
   }
 
   /** Before libp2p listens, so that identify tells the first peers of the protocol. */
@@ -80,9 +78,10 @@ export class Driver {
   async stop(): Promise<void> {
     if (!this.running) return
     this.running = false
+    this.calls.refuseNew()
     await new Promise<void>((resolve) => this.overlay.stop(resolve))
     this.ports.stop()
-    for (const reject of this.errands) reject(stopped())
+    this.calls.close()
     await Promise.allSettled(this.undo.map(async (step) => step()))
     this.undo = []
   }
@@ -91,7 +90,7 @@ export class Driver {
    * Looks up the node's own id, and greets the nearest peers that it hears of. kad-dht's lookup goes on only to peers
    * nearer than the one that named them, so on its own it meets a handful, where Kademlia's meets a bucketful.
    */
-  async explore(through: Member): Promise<void> {
+  async findNeighbours(through: Member): Promise<void> {
     const { dht } = this.components
     const { self, members } = this.ports
     const heard: Member[] = []
@@ -107,65 +106,31 @@ export class Driver {
       // What was heard until then will do.
     }
     const strangers = nearestOf(heard, self, FEW_PEERS + 1).filter(({ id }) => id !== self.id && !members.get(id))
-    await Promise.all(strangers.map((peer) => this.wait((done) => this.overlay.greet(peer, done))))
+    await Promise.all(strangers.map((peer) => this.calls.wait((done) => this.overlay.greet(peer, done))))
   }
 
   /** Tells the network what this node now holds of a relation, which may be nothing. */
-  announce(
+  publish(
     relation: string,
     fragment: { definition: RelationDefinition; synopsis: Synopsis } | undefined,
   ): Promise<void> {
     const { overlay } = this
-    return this.wait((done) =>
+    return this.calls.wait((done) =>
       fragment ? overlay.publish(fragment.definition, fragment.synopsis, done) : overlay.withdraw(relation, done),
     )
   }
 
-  run<Outcome>(
-    errand: Errand<Outcome>,
-    timeoutMs: number,
-    signal?: AbortSignal,
-  ): Promise<{ value: Outcome; cost: Cost }> {
-    return this.wait(
-      (resolve, reject) =>
-        this.runner.run(errand, timeoutMs, (outcome) =>
-          'error' in outcome ? reject(outcome.error) : resolve(outcome),
-        ),
-      signal,
-    )
-  }
-
-  /** Turns a call to the overlay into a promise, which also ends when the node stops or the signal aborts. */
-  async wait<T = void>(
-    begin: (resolve: (value: T) => void, reject: (error: unknown) => void) => void,
-    signal?: AbortSignal,
-  ): Promise<T> {
-    if (!this.running) throw stopped()
-    signal?.throwIfAborted()
-    const { promise, resolve, reject } = Promise.withResolvers<T>()
-    const abort = (): void => reject(signal?.reason)
-    signal?.addEventListener('abort', abort, { once: true })
-    this.errands.add(reject)
-    try {
-      begin(resolve, reject)
-      return await promise
-    } finally {
-      this.errands.delete(reject)
-      signal?.removeEventListener('abort', abort)
-    }
-  }
-
   private async serve(stream: Stream, connection: Connection): Promise<void> {
-    const { members, conduct, exchanges } = this.ports
+    const { members, limits, exchanges } = this.ports
     const id = connection.remotePeer.toString()
-    if (conduct.isBanned(id, this.ports.now())) connection.abort(new Error('cut off'))
-    else await exchanges.serve(stream, members.get(id) ?? (await this.recall(connection.remotePeer)))
+    if (limits.isBanned(id, this.ports.now())) connection.abort(new Error('cut off'))
+    else await exchanges.serve(stream, members.get(id) ?? (await this.memberOfStranger(connection.remotePeer)))
   }
 
   /** A peer that was forgotten, or is not identified yet, has made a request, so it is alive. */
-  private async recall(peerId: PeerId): Promise<Member> {
+  private async memberOfStranger(peerId: PeerId): Promise<Member> {
     const stored = await this.components.peerStore.get(peerId).catch(() => undefined)
-    return this.ports.meet(
+    return this.ports.addMember(
       memberOf(
         peerId,
         stored?.addresses.map(({ multiaddr }) => multiaddr),
@@ -174,16 +139,16 @@ export class Driver {
   }
 
   private identified({ peerId, protocols, listenAddrs, connection }: IdentifyResult): void {
-    const { members, conduct } = this.ports
+    const { members, limits } = this.ports
     if (!protocols.includes(PROTOCOL)) return
-    if (conduct.isBanned(peerId.toString(), this.ports.now())) {
+    if (limits.isBanned(peerId.toString(), this.ports.now())) {
       connection.abort(new Error('cut off'))
       return
     }
     // Another machine's loopback addresses would lead back to this one.
     const local = isLoopback(String(connection.remoteAddr))
     const reachable = listenAddrs.filter((address) => local || !isLoopback(String(address)))
-    const member = this.ports.meet(memberOf(peerId, reachable))
+    const member = this.ports.addMember(memberOf(peerId, reachable))
     if (reachable.length > 0)
       member.addresses = reachable.slice(0, MAX_ADDRESSES).map((address) => address.decapsulateCode(P2P))
     if (members.size <= FEW_PEERS && connection.direction === 'outbound') this.overlay.greet(member, ignore)
@@ -203,7 +168,7 @@ export class Driver {
 
   private gossiped(author: PeerId, data: Uint8Array): void {
     const member = this.ports.members.get(author.toString()) ?? memberOf(author)
-    if (this.ports.conduct.isBanned(member.id, this.ports.now()) || !this.ports.admit(member)) return
+    if (this.ports.limits.isBanned(member.id, this.ports.now()) || !this.ports.admit(member)) return
     try {
       const message = decodeRequest(data, this.ports.members)
       if (message.kind === 'announce') this.overlay.receiveGossip(member, message)
@@ -227,8 +192,4 @@ const P2P = 421
 
 export function isLoopback(address: string): boolean {
   return /^\/(ip4\/127\.|ip6\/::1\/)/.test(address)
-}
-
-function stopped(): PeerstatError {
-  return new PeerstatError('unavailable', 'The node is not running. Start it, then ask again.')
 }

@@ -11,7 +11,7 @@ const TOPIC = `/peerstat/catalog/${WIRE_VERSION}`
 const MAX_GOSSIP_BYTES = 2 ** 20
 
 /** Gossipsub as a peerstat node runs it. */
-export function catalogGossip(): ReturnType<typeof gossipsub> {
+export function directoryGossip(): ReturnType<typeof gossipsub> {
   return gossipsub({
     allowedTopics: [TOPIC],
     maxInboundDataLength: MAX_GOSSIP_BYTES,

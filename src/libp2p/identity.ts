@@ -1,8 +1,7 @@
 import { generateKeyPair, privateKeyFromProtobuf, privateKeyToProtobuf } from '@libp2p/crypto/keys'
 import type { PeerId } from '@libp2p/interface'
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
-import type { Peer } from '../overlay/ports.ts'
-import { positionOfKey } from '../overlay/position.ts'
+import { type Peer, positionOfKey } from '../overlay/position.ts'
 
 /** A new private key, in libp2p's encoding. */
 export async function newIdentity(): Promise<Uint8Array> {

@@ -3,15 +3,15 @@ import { Queue } from '@libp2p/utils'
 import { messageOf, PeerstatError } from '../errors.ts'
 import type { Announce, Request, Respond } from '../overlay/messages.ts'
 import { ignore } from '../overlay/placement.ts'
-import type { OnReply, Peer, Ports, Timer } from '../overlay/ports.ts'
-import type { Anchor, Position } from '../overlay/position.ts'
+import type { OnReply, Ports, Timer } from '../overlay/ports.ts'
+import type { Anchor, Peer, Position } from '../overlay/position.ts'
 import { encodeMessage } from '../overlay/wire/codec.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import { AwakeClock } from './clock.ts'
 import type { PeerStatComponents } from './components.ts'
-import { Conduct } from './conduct.ts'
 import { type ExchangeOwner, Exchanges } from './exchanges.ts'
 import { publish } from './gossip.ts'
+import { PeerLimits } from './peer-limits.ts'
 import { type Member, Members, memberOf } from './peers.ts'
 import { routingTableOf } from './routing-table.ts'
 
@@ -32,7 +32,7 @@ export interface PortsInit {
 export class Libp2pPorts implements Ports, ExchangeOwner {
   readonly self: Member
   readonly members = new Members()
-  readonly conduct = new Conduct()
+  readonly limits = new PeerLimits()
   readonly exchanges = new Exchanges(this)
   readonly receive: PortsInit['receive']
   private readonly components: PeerStatComponents
@@ -71,8 +71,8 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
   request(peer: Peer, request: Request, timeoutMs: number, onReply: OnReply): void {
     const exchange = (signal: AbortSignal): ReturnType<Exchanges['request']> =>
       this.exchanges.request(peer as Member, request, signal)
-    this.within(timeoutMs, exchange, (answer) => {
-      if (answer && answer.reply.kind !== 'busy') this.meet(peer as Member)
+    this.withTimeout(timeoutMs, exchange, (answer) => {
+      if (answer && answer.reply.kind !== 'busy') this.addMember(peer as Member)
       onReply(answer?.reply, answer?.bytes ?? 0)
     })
   }
@@ -92,13 +92,13 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
         if (event.name === 'PEER_RESPONSE') found.set(event.from.toString(), memberOf(event.from))
       }
     }
-    this.within(LOOKUP_TIMEOUT_MS, query, () =>
+    this.withTimeout(LOOKUP_TIMEOUT_MS, query, () =>
       done(Array.from(found, ([id, member]) => this.members.get(id) ?? member)),
     )
   }
 
   /** Takes a peer that has been heard from as a member. */
-  meet(peer: Member): Member {
+  addMember(peer: Member): Member {
     if (!this.stopped && this.members.add(peer)) {
       routingTableOf(this.components.dht).add(peer.peerId).catch(ignore)
       this.init.onPeer('found', peer)
@@ -116,7 +116,7 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
   }
 
   blame(peer: Peer, reason: string): void {
-    const banMs = this.conduct.strike(peer.id, this.now())
+    const banMs = this.limits.strike(peer.id, this.now())
     if (banMs === undefined) return
     this.init.warn(`Cut off peer ${peer.id} for ${banMs / 1000} s: ${reason}`)
     this.forget(peer)
@@ -127,19 +127,18 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
   evaluate(relation: string, plan: Uint8Array, timeoutMs: number, done: (partial: Synopsis | undefined) => void): void {
     const scan = (signal: AbortSignal): Promise<Synopsis | undefined> =>
       this.scans.add(() => this.init.evaluate(relation, plan, signal), { signal })
-    this.within<Synopsis | undefined>(timeoutMs, scan, done)
+    this.withTimeout<Synopsis | undefined>(timeoutMs, scan, done)
   }
 
   admit(peer: Member, requests = 1): boolean {
-    if (this.conduct.admit(peer.id, this.now(), requests)) return true
+    if (this.limits.admit(peer.id, this.now(), requests)) return true
     this.blame(peer, 'it flooded this node with requests')
     return false
   }
 
   async connect(peer: Member, signal: AbortSignal): Promise<Connection> {
     const { connectionManager, peerStore } = this.components
-    if (this.conduct.isBanned(peer.id, this.now()))
-      throw new PeerstatError('unavailable', `Peer ${peer.id} is cut off.`)
+    if (this.limits.isBanned(peer.id, this.now())) throw new PeerstatError('unavailable', `Peer ${peer.id} is cut off.`)
     // The newest connection is the one that works, if the peer has moved or woken up.
     const open = connectionManager.getConnections(peer.peerId).findLast(({ status }) => status === 'open')
     if (open) return open
@@ -148,7 +147,7 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
   }
 
   /** Calls `done` once, with nothing if the operation fails or takes too long. */
-  private within<T>(
+  private withTimeout<T>(
     timeoutMs: number,
     operation: (signal: AbortSignal) => Promise<T>,
     done: (result: T | undefined) => void,

@@ -1,19 +1,20 @@
 import { randomBytes } from 'node:crypto'
 import { createServer, type Server } from 'node:http'
+import { Engine } from '../engine/engine.ts'
 import { messageOf, PeerstatError } from '../errors.ts'
-import { establishedDefinition } from '../libp2p/asking.ts'
 import { type Driver, isLoopback } from '../libp2p/driver.ts'
-import { type Host, startHost } from '../libp2p/host.ts'
-import { join } from '../libp2p/join.ts'
 import { contactOf } from '../libp2p/peers.ts'
+import { encodeInvite } from '../network/invite.ts'
+import { join } from '../network/join.ts'
+import { type Libp2pStack, startStack } from '../network/stack.ts'
 import { ignore } from '../overlay/placement.ts'
 import type { LoadReport, LoadRequest } from '../store/load.ts'
 import type { LoadSetting, Store } from '../store/store.ts'
-import { conflictsOf } from '../synopsis/adopt.ts'
-import { relationName } from '../synopsis/definition.ts'
+import { conflictsOf } from '../synopsis/definition/adopt.ts'
+import { relationName } from '../synopsis/definition/definition.ts'
 import { apiListener } from './api/app.ts'
+import type { Log, NodeContext } from './context.ts'
 import type { Folder } from './folder.ts'
-import { encodeInvite } from './invite.ts'
 import { listenOn, reserve } from './listen.ts'
 import { openStore } from './open-store.ts'
 import { applyFlags, type Flags, MAX_REMEMBERED_PEERS, readSettings, remember, type Settings } from './settings.ts'
@@ -24,10 +25,8 @@ const JOIN_PATIENCE_MS = 15_000
 const SAVE_PEERS_MS = 500
 const CHECK_CONFLICTS_REFRESHES = 30
 
-export type Log = (message: string) => void
-
 /** A running node: its folder, its libp2p host and its API, wired together. */
-export class Node {
+export class Node implements NodeContext {
   readonly folder: Folder
   readonly store: Store
   readonly log: Log
@@ -35,7 +34,8 @@ export class Node {
   /** Resolves when the node has stopped, for whatever reason. */
   readonly stopped: Promise<void>
   settings!: Settings
-  host!: Host
+  stack!: Libp2pStack
+  engine!: Engine
   api = ''
   token = ''
   private readonly server: Server = createServer()
@@ -43,7 +43,7 @@ export class Node {
   private saving: Promise<void> = Promise.resolve()
   private saveDue = false
   private ready = false
-  private told = new Set<string>()
+  private loggedConflicts = new Set<string>()
 
   private constructor(folder: Folder, store: Store, log: Log) {
     this.folder = folder
@@ -66,11 +66,11 @@ export class Node {
   }
 
   get driver(): Driver {
-    return this.host.driver
+    return this.stack.driver
   }
 
   get addresses(): string[] {
-    return this.host.libp2p.getMultiaddrs().map(String)
+    return this.stack.libp2p.getMultiaddrs().map(String)
   }
 
   get invite(): string {
@@ -88,31 +88,31 @@ export class Node {
     setting: Pick<LoadSetting, 'signal' | 'progress'> = {},
   ): Promise<LoadReport> {
     const name = relationName(given)
-    const established = await establishedDefinition(this.driver, name, setting.signal)
+    const established = await this.engine.establishedDefinition(name, setting.signal)
     const before = this.store.get(name)
     try {
       return await this.store.load(name, request, { ...setting, established, nowMs: Date.now() })
     } finally {
-      if (this.store.get(name) !== before) await this.announce(name)
+      if (this.store.get(name) !== before) await this.publish(name)
     }
   }
 
   async drop(given: string): Promise<{ relation: string; rows: number }> {
     const relation = relationName(given)
     const rows = await this.store.drop(relation)
-    await this.announce(relation)
+    await this.publish(relation)
     return { relation, rows }
   }
 
   /** Where this node's fragments have lost to the network's definitions. */
   async conflicts(): Promise<string[]> {
-    const variants = this.driver.overlay.catalog.variants()
+    const variants = this.driver.overlay.directory.variants()
     const contested = this.store
       .fragments()
       .filter(({ definition }) => (variants.get(definition.name)?.length ?? 0) > 1)
     const found = await Promise.all(
       contested.map(async ({ definition }) => {
-        const established = await establishedDefinition(this.driver, definition.name).catch(ignore)
+        const established = await this.engine.establishedDefinition(definition.name).catch(ignore)
         return established ? conflictsOf(definition, established) : []
       }),
     )
@@ -141,7 +141,7 @@ export class Node {
       await folder.readOrCreate('api.token', () => Buffer.from(randomBytes(32).toString('base64url'))),
     ).trim()
     if (this.token === '') throw folder.damaged('api.token')
-    this.host = await startHost({
+    this.stack = await startStack({
       identity,
       listen,
       networkKey: Buffer.from(settings.networkKey, 'hex'),
@@ -151,21 +151,22 @@ export class Node {
       warn: this.log,
       onPeer: () => this.savePeersSoon(),
     })
+    this.engine = new Engine(this.driver.overlay, this.driver.calls)
     const serve = apiListener(this)
     this.server.on('request', (request, response) =>
       this.ready ? serve(request, response) : response.writeHead(503).end(),
     )
 
-    await this.enter(flags.invites.length > 0 && stored?.networkKey !== settings.networkKey)
+    await this.joinNetwork(flags.invites.length > 0 && stored?.networkKey !== settings.networkKey)
     await store.markOffered(Date.now()).catch((error) => this.log(messageOf(error)))
-    await Promise.all(store.fragments().map(({ definition }) => this.announce(definition.name)))
+    await Promise.all(store.fragments().map(({ definition }) => this.publish(definition.name)))
     this.ready = true
     await this.saveSettings()
     await folder.writeJson('api.json', { url: this.api, pid: process.pid })
-    this.driver.ports.after(1000, () => this.tellConflicts())
+    this.driver.ports.after(1000, () => this.logConflicts())
   }
 
-  private async enter(firstTime: boolean): Promise<void> {
+  private async joinNetwork(firstTime: boolean): Promise<void> {
     const { peers } = this.settings
     if (peers.length === 0) return
     const outcome = await join(this.driver, peers, firstTime ? JOIN_PATIENCE_MS : REJOIN_PATIENCE_MS)
@@ -184,15 +185,15 @@ export class Node {
     )
   }
 
-  private announce(relation: string): Promise<void> {
-    return this.driver.announce(relation, this.store.get(relation)).catch(ignore)
+  private publish(relation: string): Promise<void> {
+    return this.driver.publish(relation, this.store.get(relation)).catch(ignore)
   }
 
-  private tellConflicts(): void {
-    this.driver.ports.after(CHECK_CONFLICTS_REFRESHES * this.settings.refreshMs, () => this.tellConflicts())
+  private logConflicts(): void {
+    this.driver.ports.after(CHECK_CONFLICTS_REFRESHES * this.settings.refreshMs, () => this.logConflicts())
     this.conflicts().then((conflicts) => {
-      for (const conflict of conflicts) if (!this.told.has(conflict)) this.log(conflict)
-      this.told = new Set(conflicts)
+      for (const conflict of conflicts) if (!this.loggedConflicts.has(conflict)) this.log(conflict)
+      this.loggedConflicts = new Set(conflicts)
     }, ignore)
   }
 
@@ -218,7 +219,7 @@ export class Node {
     const wasReady = this.ready
     this.ready = false
     if (wasReady) await this.saveSettings().catch((error) => this.log(messageOf(error)))
-    await this.host?.libp2p.stop()
+    await this.stack?.libp2p.stop()
     await this.store.close()
     this.server.close()
     this.server.closeIdleConnections()

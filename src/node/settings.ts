@@ -3,10 +3,10 @@ import { z } from 'zod'
 import { PeerstatError } from '../errors.ts'
 import { isLoopback } from '../libp2p/driver.ts'
 import type { Contact } from '../libp2p/peers.ts'
-import { NETWORK_KEY_BYTES } from '../libp2p/protector.ts'
+import type { Invite } from '../network/invite.ts'
+import { NETWORK_KEY_BYTES } from '../network/protector.ts'
 import { checkRefresh } from '../overlay/placement.ts'
 import type { Folder } from './folder.ts'
-import type { Invite } from './invite.ts'
 
 /** All of a small network, and enough of a large one that some are still there after a long absence. */
 export const MAX_REMEMBERED_PEERS = 32

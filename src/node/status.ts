@@ -1,8 +1,8 @@
 import type { Role } from '../overlay/placement.ts'
 import { rowsOf } from '../store/record.ts'
-import type { ColumnDefinition } from '../synopsis/definition.ts'
+import type { ColumnDefinition } from '../synopsis/definition/definition.ts'
 import { VERSION } from '../version.ts'
-import type { Node } from './node.ts'
+import type { NodeContext } from './context.ts'
 
 export interface Status {
   peerId: string
@@ -29,7 +29,7 @@ export interface Status {
   warnings: string[]
 }
 
-export async function statusOf(node: Node): Promise<Status> {
+export async function statusOf(node: NodeContext): Promise<Status> {
   const { ports, overlay } = node.driver
   return {
     peerId: ports.self.id,
@@ -44,7 +44,7 @@ export async function statusOf(node: Node): Promise<Status> {
     peers: ports.members.all().map(({ id, peerId, addresses }) => ({
       peerId: id,
       addresses: addresses.map(String),
-      connected: node.host.libp2p.getConnections(peerId).length > 0,
+      connected: node.stack.libp2p.getConnections(peerId).length > 0,
     })),
     fragments: node.store.fragments().map(({ definition: { name, key, placement, columns }, segments }) => ({
       relation: name,

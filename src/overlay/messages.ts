@@ -1,7 +1,8 @@
 /** What nodes say to each other. Each request gets one reply. wire/messages.proto gives the bytes. */
-import type { RelationDefinition } from '../synopsis/definition.ts'
-import type { Parcel } from './parcel.ts'
-import type { Peer } from './ports.ts'
+
+import type { RelationDefinition } from '../synopsis/definition/definition.ts'
+import type { EncodedSynopsis } from './encoded-synopsis.ts'
+import type { Peer } from './position.ts'
 
 /** A definition as the catalog passes it on. A higher round renews it. */
 export interface Listing {
@@ -41,7 +42,7 @@ export interface Offer extends Addressed {
   readonly revision: number
   /** The revision that the parcel changes; 0 if it is whole. */
   readonly base: number
-  readonly parcel?: Parcel
+  readonly parcel?: EncodedSynopsis
   readonly leaseMs: number
   /** On the way to a rendezvous id: the peers that did not answer. */
   readonly peers?: readonly Peer[]
@@ -118,7 +119,7 @@ export interface Peek extends Addressed {
 }
 
 /** Reads a DHS from the region of `aim` on, and brings the bits found so far. The reply is `found` or `busy`. */
-export interface Probe extends Omit<Peek, 'kind'>, Pick<Insert, 'aim' | 'payload' | 'peers'> {
+export interface ProbeRequest extends Omit<Peek, 'kind'>, Pick<Insert, 'aim' | 'payload' | 'peers'> {
   readonly kind: 'probe'
   /** The regions below this one had more nodes than were asked. */
   readonly sampled: number
@@ -130,23 +131,35 @@ export interface Custom {
   readonly placement: string
   readonly relation: string
   readonly payload?: Uint8Array
-  readonly parcel?: Parcel
+  readonly parcel?: EncodedSynopsis
   readonly peers: readonly Peer[]
 }
 
 export type Request =
-  Hello | Announce | Goodbye | Offer | Withdraw | Dismiss | CheckIn | Read | Collect | Insert | Peek | Probe | Custom
+  | Hello
+  | Announce
+  | Goodbye
+  | Offer
+  | Withdraw
+  | Dismiss
+  | CheckIn
+  | Read
+  | Collect
+  | Insert
+  | Peek
+  | ProbeRequest
+  | Custom
 
-export interface Result {
+export interface ResultReply {
   readonly kind: 'result'
-  readonly parcel?: Parcel
+  readonly parcel?: EncodedSynopsis
   readonly complete: boolean
   readonly ageMs: number
   /** Requests made beyond the replying node. */
   readonly hops: number
 }
 
-export interface Found extends Omit<Result, 'kind' | 'parcel'>, Pick<Probe, 'payload' | 'sampled'> {
+export interface FoundReply extends Omit<ResultReply, 'kind' | 'parcel'>, Pick<ProbeRequest, 'payload' | 'sampled'> {
   readonly kind: 'found'
 }
 
@@ -156,8 +169,8 @@ export type Reply =
   | { readonly kind: 'busy' }
   | { readonly kind: 'refer'; readonly peers: readonly Peer[] }
   | { readonly kind: 'listings'; readonly listings: readonly Listing[] }
-  | Result
-  | Found
+  | ResultReply
+  | FoundReply
   | Custom
 
 export type Message = Request | Reply

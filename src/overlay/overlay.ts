@@ -1,9 +1,9 @@
 import { PeerstatError } from '../errors.ts'
 import { pick } from '../sketch/random.ts'
-import type { RelationDefinition } from '../synopsis/definition.ts'
+import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
-import { Catalog } from './catalog/catalog.ts'
-import { Contacts } from './contacts.ts'
+import { RelationDirectory } from './directory.ts'
+import { LostPeers } from './lost-peers.ts'
 import { type Announce, BUSY, OK, type Request, type Respond } from './messages.ts'
 import {
   countdown,
@@ -14,9 +14,9 @@ import {
   type PlacementFactory,
   type Role,
 } from './placement.ts'
-import { addressee, PLACEMENTS } from './placements.ts'
-import type { Peer, Ports, Timer } from './ports.ts'
-import { anchorOf } from './position.ts'
+import { PLACEMENTS, placementOf } from './placements.ts'
+import type { Ports, Timer } from './ports.ts'
+import { anchorOf, type Peer } from './position.ts'
 
 /** Relations of which one node may hold a fragment. */
 export const MAX_FRAGMENTS = 256
@@ -35,8 +35,8 @@ export interface OverlayOptions {
 export class Overlay implements PlacementContext {
   readonly ports: Ports
   readonly refreshMs: number
-  readonly catalog: Catalog
-  readonly contacts: Contacts
+  readonly directory: RelationDirectory
+  readonly lostPeers: LostPeers
   private readonly factories: ReadonlyMap<string, PlacementFactory>
   /** Those in use, and their names. There are few, and every message and refresh goes through them. */
   private readonly placements: Placement[] = []
@@ -50,8 +50,8 @@ export class Overlay implements PlacementContext {
     this.ports = ports
     this.refreshMs = refreshMs
     this.factories = placements
-    this.catalog = new Catalog(ports)
-    this.contacts = new Contacts(ports, (peer) => this.greet(peer, ignore))
+    this.directory = new RelationDirectory(ports)
+    this.lostPeers = new LostPeers(ports, (peer) => this.greet(peer, ignore))
   }
 
   /** Starts the refreshes, at a phase of this node's own. */
@@ -78,7 +78,7 @@ export class Overlay implements PlacementContext {
     const before = this.published.find(({ name }) => name === definition.name)
     if (before && before.placement !== definition.placement) this.withdraw(before.name)
     this.published = [...others, definition]
-    const listing = this.catalog.hold(definition)
+    const listing = this.directory.hold(definition)
     // A node that has just joined has no gossip mesh yet. Whoever misses a name asks the nodes at its anchor.
     const told = listing ? this.ports.nearest(anchorOf(definition.name), 3) : []
     const heard = countdown(told.length + 1, done)
@@ -90,7 +90,7 @@ export class Overlay implements PlacementContext {
   withdraw(relation: string, done: () => void = ignore): void {
     const definition = this.published.find(({ name }) => name === relation)
     this.published = this.published.filter((other) => other !== definition)
-    this.catalog.release(relation)
+    this.directory.release(relation)
     if (definition) this.placement(definition.placement).withdraw(relation, done)
     else done()
   }
@@ -99,47 +99,47 @@ export class Overlay implements PlacementContext {
   receive(from: Peer, request: Request, respond: Respond): void {
     if (request.kind === 'hello') {
       this.peerFound(from)
-      respond(this.catalog.answer(request))
+      respond(this.directory.answer(request))
     } else if (request.kind === 'announce') {
       // A node that was told directly passes the news on. If the sender's own gossip got out, this is a repeat.
-      for (const listing of this.catalog.learn(request.listings))
+      for (const listing of this.directory.learn(request.listings))
         this.ports.broadcast({ kind: 'announce', listings: [listing] })
       respond(OK)
     } else if (request.kind === 'goodbye') {
       this.lose(from)
       respond(OK)
-    } else if (this.knows(addressee(request))) {
-      this.placement(addressee(request)).receive(from, request, respond)
+    } else if (this.hasPlacement(placementOf(request))) {
+      this.placement(placementOf(request)).receive(from, request, respond)
     } else {
       respond(BUSY)
     }
   }
 
   receiveGossip(author: Peer, announce: Announce): void {
-    this.catalog.learn(announce.listings, author)
+    this.directory.learn(announce.listings, author)
   }
 
   /** Compares catalogs with a peer, which also shows whether it is alive. */
   greet(peer: Peer, done: () => void): void {
-    this.catalog.sync(peer, (answered) => {
+    this.directory.sync(peer, (answered) => {
       if (answered) this.peerFound(peer)
       done()
     })
   }
 
   peerFound(peer: Peer): void {
-    this.contacts.found(peer)
+    this.lostPeers.remove(peer)
     for (const placement of this.placements) placement.peerFound?.(peer)
   }
 
   lose(peer: Peer): void {
-    this.contacts.lose(peer)
+    this.lostPeers.add(peer)
     for (const placement of this.placements) placement.peerLost?.(peer)
   }
 
   doubt(peer: Peer, onAnswer: () => void = ignore): void {
     const check = (attemptsLeft: number): void =>
-      this.catalog.sync(peer, (answered) => {
+      this.directory.sync(peer, (answered) => {
         if (answered) onAnswer()
         else if (attemptsLeft > 0) check(attemptsLeft - 1)
         else this.lose(peer)
@@ -151,7 +151,7 @@ export class Overlay implements PlacementContext {
     return this.placements.flatMap((placement) => placement.roles?.() ?? [])
   }
 
-  knows(placement: string): boolean {
+  hasPlacement(placement: string): boolean {
     return this.factories.has(placement)
   }
 
@@ -171,8 +171,8 @@ export class Overlay implements PlacementContext {
   private tick(): void {
     const { ports } = this
     this.timer = ports.after(this.refreshMs, this.onTick)
-    this.catalog.tick(this.refreshMs)
-    this.contacts.tick(this.refreshMs)
+    this.directory.tick(this.refreshMs)
+    this.lostPeers.tick(this.refreshMs)
     for (const placement of this.placements) placement.tick()
     if (ports.random() * SYNC_REFRESHES >= 1) return
     const peers = ports.nearest({ high: (ports.random() * 2 ** 32) | 0, low: 0 }, 3)

@@ -1,9 +1,10 @@
 import { PeerstatError } from '../errors.ts'
-import type { Gathered, Need } from '../query/inquiry.ts'
-import type { RelationDefinition } from '../synopsis/definition.ts'
+import type { RelationDefinition } from '../synopsis/definition/definition.ts'
+import type { SynopsisRequest, SynopsisResult } from '../synopsis/request.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import type { Request, Respond } from './messages.ts'
-import type { Peer, Ports } from './ports.ts'
+import type { Ports } from './ports.ts'
+import type { Peer } from './position.ts'
 
 /** 10 s keeps upkeep near 20 bytes a second, and drops a dead node's rows in about half a minute. */
 export const DEFAULT_REFRESH_MS = 10_000
@@ -30,15 +31,7 @@ export interface PlacementContext {
   doubt(peer: Peer, onAnswer?: () => void): void
 }
 
-/** What was gathered, and what that cost. */
-export interface Fetched extends Gathered {
-  /** Requests on the way to the data. */
-  readonly hops: number
-  /** Received by the asker. */
-  readonly bytes: number
-}
-
-export type OnFetched = (outcome: Fetched | PeerstatError) => void
+export type OnSynopsis = (result: SynopsisResult | PeerstatError) => void
 
 /** A node's part in hosting one relation. */
 export interface Role {
@@ -57,7 +50,7 @@ export interface Placement {
   publish(definition: RelationDefinition, synopsis: Synopsis, done: () => void): void
   withdraw(relation: string, done: () => void): void
   /** Calls `done` once, within the timeout. */
-  fetch(need: Need, definition: RelationDefinition | undefined, timeoutMs: number, done: OnFetched): void
+  fetch(request: SynopsisRequest, definition: RelationDefinition | undefined, timeoutMs: number, done: OnSynopsis): void
   /** Calls `respond` once. It may throw a `malformed` error instead. */
   receive(from: Peer, request: Request, respond: Respond): void
   /** Called once every refresh. */

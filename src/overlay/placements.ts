@@ -1,8 +1,8 @@
-import { sameMeaning } from '../synopsis/adopt.ts'
-import type { Batch } from '../synopsis/batch.ts'
-import { SynopsisBuilder } from '../synopsis/builder.ts'
+import { SynopsisBuilder } from '../synopsis/building/builder.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
-import type { RelationDefinition } from '../synopsis/definition.ts'
+import { sameMeaning } from '../synopsis/definition/adopt.ts'
+import type { RelationDefinition } from '../synopsis/definition/definition.ts'
+import type { Batch } from '../synopsis/rows/batch.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import { DhsBuilder } from './dhs/contribution.ts'
 import { Dhs } from './dhs/dhs.ts'
@@ -22,7 +22,7 @@ export const PLACEMENTS: ReadonlyMap<string, PlacementFactory> = new Map<string,
 ])
 
 /** The name of the placement that a request is for. */
-export function addressee(request: Request): string {
+export function placementOf(request: Request): string {
   return ('placement' in request && request.placement) || DEFAULT_PLACEMENT
 }
 

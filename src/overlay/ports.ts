@@ -1,11 +1,8 @@
 /** All that the protocol knows of the world. libp2p implements it, and so does the simulator. */
+
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import type { Announce, Reply, Request } from './messages.ts'
-import type { Anchor, Position } from './position.ts'
-
-export interface Peer extends Position {
-  readonly id: string
-}
+import type { Anchor, Peer, Position } from './position.ts'
 
 export interface Timer {
   cancel(): void

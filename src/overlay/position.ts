@@ -4,6 +4,11 @@ import type { NodeId } from '../synopsis/by-node.ts'
 /** A place in the DHT: the first 64 bits of a SHA-256. */
 export type Position = NodeId
 
+/** Another node, or this one: its id and its place in the DHT. */
+export interface Peer extends Position {
+  readonly id: string
+}
+
 /** A relation's place, and the DHT key that hashes to it. */
 export interface Anchor extends Position {
   readonly key: Uint8Array
@@ -41,11 +46,7 @@ export function atDistance(from: Position, away: number): Position {
 }
 
 /** The `count` nearest of these, nearest first, each once. */
-export function nearestOf<P extends Position & { readonly id: string }>(
-  peers: readonly P[],
-  to: Position,
-  count: number,
-): P[] {
+export function nearestOf<P extends Peer>(peers: readonly P[], to: Position, count: number): P[] {
   const sorted = [...peers].sort((a, b) => distance(a, to) - distance(b, to))
   return sorted.filter((peer, i) => i === 0 || peer.id !== sorted[i - 1].id).slice(0, count)
 }

@@ -1,8 +1,8 @@
 /** What can be asked, and the JSON that comes back. The CLI imports this file, so it must stay free of heavy imports. */
 import type { Estimate } from '../sketch/estimate.ts'
 import type { Estimator } from '../sketch/estimators.ts'
-import type { ColumnType, Domain } from '../synopsis/definition.ts'
-import type { Provenance } from './inquiry.ts'
+import type { ColumnType, Domain } from '../synopsis/definition/definition.ts'
+import type { Provenance } from './task.ts'
 
 export const MODES = ['auto', 'catalog', 'live'] as const
 export type Mode = (typeof MODES)[number]
@@ -58,7 +58,7 @@ export interface ExplainRequest extends Asking {
   readonly mode?: Mode
 }
 
-export type Request = QueryRequest | HistogramRequest | DescribeRequest | ExplainRequest
+export type Question = QueryRequest | HistogramRequest | DescribeRequest | ExplainRequest
 
 /** A time is an ISO string, and so that it keeps its digits, an integer past 2^53 is a string too. */
 export type Plain = string | number | boolean | null

@@ -1,20 +1,28 @@
 /** One read of a relation's standing synopsis, with rival meanings settled. */
+
 import { exactLimit } from '../sketch/packed.ts'
 import { exactIf, type Figure, figureOf, plus, whole, within } from '../statistics/arithmetic.ts'
 import { ColumnStatistics, countRows, type Footing, readPart } from '../statistics/column.ts'
-import type { TypeClass } from '../synopsis/batch.ts'
-import { Claim } from '../synopsis/claim.ts'
-import { type ColumnType, classOf, findColumn, idOf, type RelationDefinition } from '../synopsis/definition.ts'
-import { domainTag, keyTag, type Meaning, partName, RELATION, type Statistic, topic } from '../synopsis/names.ts'
-import { type Part, samePart } from '../synopsis/part.ts'
-import { type Meanings, settleMeanings } from '../synopsis/rivals.ts'
+import { type Meanings, resolveMeanings } from '../synopsis/definition/conflicts.ts'
+import {
+  type ColumnType,
+  classOf,
+  findColumn,
+  idOf,
+  type RelationDefinition,
+} from '../synopsis/definition/definition.ts'
+import { Claim } from '../synopsis/parts/claim.ts'
+import { domainTag, keyTag, type Meaning, partName, RELATION, type Statistic, topic } from '../synopsis/parts/names.ts'
+import { type Part, samePart } from '../synopsis/parts/part.ts'
+import type { SynopsisResult } from '../synopsis/request.ts'
 import { isMixed } from '../synopsis/roster.ts'
+import type { TypeClass } from '../synopsis/rows/batch.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
-import type { Request } from './answers.ts'
-import type { Gathered, Inquiry, Provenance } from './inquiry.ts'
+import type { Question } from './answers.ts'
 import { DAY_MS } from './plan/calendar.ts'
+import type { Provenance, QueryTask } from './task.ts'
 
-export type Estimating = Pick<Request, 'estimator'>
+export type Estimating = Pick<Question, 'estimator'>
 
 /** Statistics by column id, or by RELATION. A subject with none still has its meaning settled. */
 export type Wants = readonly (readonly [subject: string, statistics: readonly Statistic[]])[]
@@ -37,7 +45,7 @@ export function footingOf({ roster, truncated }: Synopsis, keyed: boolean, { est
   return { keyed, sound: !truncated && (keyed || roster !== 'crowd'), mixed: isMixed(roster), estimator }
 }
 
-export function* readCatalog(definition: RelationDefinition, wants: Wants, options: Estimating): Inquiry<Catalog> {
+export function* readCatalog(definition: RelationDefinition, wants: Wants, options: Estimating): QueryTask<Catalog> {
   const topics = new Set([topic(RELATION, 'claim'), topic(RELATION, 'nodes')])
   for (const [subject, statistics] of wants) {
     for (const statistic of ['claim', ...statistics]) topics.add(topic(subject, statistic))
@@ -52,14 +60,14 @@ export class Catalog {
   /** The `keyTag` that counts. */
   readonly key: string
   readonly footing: Footing
-  private readonly gathered: Gathered
+  private readonly gathered: SynopsisResult
   /** Why holders are missing from the parts that have been used. */
   private readonly gaps = new Set<string>()
   private readonly meanings: Meanings
 
-  constructor(given: RelationDefinition, gathered: Gathered, options: Estimating) {
+  constructor(given: RelationDefinition, gathered: SynopsisResult, options: Estimating) {
     const { synopsis } = gathered
-    const meanings = settleMeanings(synopsis)
+    const meanings = resolveMeanings(synopsis)
     this.gathered = gathered
     this.meanings = meanings
     const claimed = synopsis.parts.has(partName(RELATION, 'claim', { key: meanings.key.winner }))

@@ -1,12 +1,12 @@
 import { certain, exactIf, type Figure, isWide, whole } from '../statistics/arithmetic.ts'
 import type { Distribution } from '../statistics/distribution.ts'
 import { frequentValues, mostFrequent, selfJoinSize } from '../statistics/frequencies.ts'
-import type { TypeClass } from '../synopsis/batch.ts'
-import { type ColumnDefinition, findColumn, idOf, type RelationDefinition } from '../synopsis/definition.ts'
+import { type ColumnDefinition, findColumn, idOf, type RelationDefinition } from '../synopsis/definition/definition.ts'
+import type { TypeClass } from '../synopsis/rows/batch.ts'
 import type { ColumnDescription, DescribeAnswer, DescribeRequest } from './answers.ts'
 import { Catalog } from './catalog.ts'
-import type { Inquiry } from './inquiry.ts'
 import { aggregatedOf, plainOf } from './select/result.ts'
+import type { QueryTask } from './task.ts'
 
 const MOST_COMMON = 10
 
@@ -55,7 +55,7 @@ function describeColumn({ name, type, domain }: ColumnDefinition, catalog: Catal
   }
 }
 
-export function* answerDescribe(request: DescribeRequest, given: RelationDefinition): Inquiry<DescribeAnswer> {
+export function* answerDescribe(request: DescribeRequest, given: RelationDefinition): QueryTask<DescribeAnswer> {
   const catalog = new Catalog(given, yield { source: 'catalog', relation: given.name }, request)
   const { name, key, bitmaps, placement, columns } = catalog.definition
   const described = columns.map((column) => describeColumn(column, catalog))

@@ -2,16 +2,16 @@
 import { PeerstatError } from '../errors.ts'
 import type { Figure } from '../statistics/arithmetic.ts'
 import { ColumnStatistics, countRows, type Footing } from '../statistics/column.ts'
-import type { RelationDefinition } from '../synopsis/definition.ts'
-import type { Statistic } from '../synopsis/names.ts'
-import type { Part } from '../synopsis/part.ts'
+import type { RelationDefinition } from '../synopsis/definition/definition.ts'
+import type { Statistic } from '../synopsis/parts/names.ts'
+import type { Part } from '../synopsis/parts/part.ts'
 import { type Catalog, footingOf, leftOut } from './catalog.ts'
-import type { Inquiry, Provenance } from './inquiry.ts'
 import { columnNamed } from './names.ts'
 import type { Scalar } from './plan/evaluate.ts'
 import { call, type Expression, HASH_RANGE, literal, spelling } from './plan/expression.ts'
 import { encodePlan, groupLimit, MAX_GROUP_KEY_BYTES, PARTS } from './plan/plan.ts'
 import { columnValue } from './sql/bind-query.ts'
+import type { Provenance, QueryTask } from './task.ts'
 
 export interface LiveQuery {
   readonly filter?: Expression
@@ -73,9 +73,9 @@ export function refuseCatalog(definition: RelationDefinition, reason: string): P
 
 /** Runs `live`. If the network cannot, and the catalog had a rougher answer, that is returned with a warning. */
 export function* liveOr<T extends { readonly provenance: Provenance }>(
-  live: Inquiry<T>,
+  live: QueryTask<T>,
   rough: T | undefined,
-): Inquiry<T> {
+): QueryTask<T> {
   try {
     return yield* live
   } catch (error) {
@@ -110,7 +110,10 @@ function keyOf(name: string, length: number): Scalar[] | undefined {
 }
 
 /** `catalog` is a read of the relation, which settles the key that counts and tells how many holders to expect. */
-export function* runLive(catalog: Catalog, { filter, groups = [], measures: wanted }: LiveQuery): Inquiry<LiveResult> {
+export function* runLive(
+  catalog: Catalog,
+  { filter, groups = [], measures: wanted }: LiveQuery,
+): QueryTask<LiveResult> {
   const { definition } = catalog
   if (!allowsLive(definition)) throw refuseLive(definition)
   const measures: { value: Expression; statistics: Set<Statistic> }[] = []

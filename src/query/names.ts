@@ -1,5 +1,5 @@
 import { PeerstatError } from '../errors.ts'
-import { type ColumnDefinition, idOf, type RelationDefinition } from '../synopsis/definition.ts'
+import { type ColumnDefinition, idOf, type RelationDefinition } from '../synopsis/definition/definition.ts'
 
 const LISTED = 12
 /** PostgreSQL's parser cuts a name at 63 bytes, on a character's boundary. */

@@ -1,6 +1,6 @@
 /** The five histograms of Ntarmos et al., all read off one distribution. */
 
-import { domainEdge } from '../synopsis/cells.ts'
+import { domainEdge } from '../synopsis/grid/cells.ts'
 import { nextUp, sumOf } from './arithmetic.ts'
 import type { Distribution } from './distribution.ts'
 import { frequentValues } from './frequencies.ts'

@@ -1,9 +1,9 @@
 /** From the cells of a grid to stretches of values, each with its count and with what is known of its inside. */
 import type { Estimator, Reading } from '../sketch/estimators.ts'
 import { compareNodes } from '../synopsis/by-node.ts'
-import { type Axis, type Cells, cellRange, domainEdge } from '../synopsis/cells.ts'
-import { type Extent, type Span, widen } from '../synopsis/extent.ts'
-import { CountGrid, type FragmentCounts, type Grid } from '../synopsis/grid.ts'
+import { type Axis, type Cells, cellRange, domainEdge } from '../synopsis/grid/cells.ts'
+import { CountGrid, type FragmentCounts, type Grid } from '../synopsis/grid/grid.ts'
+import { type Extent, type Span, widen } from '../synopsis/parts/extent.ts'
 import { clamp, isWide, nextUp, sumOf } from './arithmetic.ts'
 
 export interface Piece {

@@ -1,8 +1,8 @@
 /** Copies DuckDB's vectors into a batch's, straight from their memory. Through the row API it is ten times slower. */
 import duckdb, { type Vector as DuckVector } from '@duckdb/node-bindings'
+import type { StoredType } from '../ingest/contract.ts'
 import { HIGH, LOW } from '../sketch/float.ts'
-import type { Vector } from '../synopsis/batch.ts'
-import type { StoredType } from './read/contract.ts'
+import type { Vector } from '../synopsis/rows/batch.ts'
 
 export interface ColumnBuffer {
   /** Takes a chunk's rows as rows `at` and on. At 0 it starts a new batch. */

@@ -3,8 +3,8 @@ import { access, rename, rm } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import type { DuckDBConnection } from '@duckdb/node-api'
 import { messageOf, PeerstatError } from '../errors.ts'
-import { type ColumnType, idOf } from '../synopsis/definition.ts'
-import { literal } from './read/sql.ts'
+import { literal } from '../ingest/sql.ts'
+import { type ColumnType, idOf } from '../synopsis/definition/definition.ts'
 import type { FragmentRecord } from './record.ts'
 
 export interface ExportRequest {

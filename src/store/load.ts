@@ -3,17 +3,17 @@ import { createReadStream } from 'node:fs'
 import { stat } from 'node:fs/promises'
 import type { DuckDBConnection } from '@duckdb/node-api'
 import { messageOf, PeerstatError } from '../errors.ts'
+import type { InputFile, ReadOptions } from '../ingest/contract.ts'
+import { readInto } from '../ingest/index.ts'
 import { builderFor, canAppend } from '../overlay/placements.ts'
-import { adoptDefinition, type Choices } from '../synopsis/adopt.ts'
-import { appendSynopsis } from '../synopsis/builder.ts'
+import { appendSynopsis } from '../synopsis/building/builder.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
-import { type ColumnDefinition, idOf, type RelationDefinition } from '../synopsis/definition.ts'
-import type { InputFile, ReadOptions } from './read/contract.ts'
-import { readInto } from './read/index.ts'
+import { adoptDefinition, type DefinitionOptions } from '../synopsis/definition/adopt.ts'
+import { type ColumnDefinition, idOf, type RelationDefinition } from '../synopsis/definition/definition.ts'
 import { nextVersion, rowsOf, SEGMENT_PREFIX, type Segment, type StoredFragment, writeFragment } from './record.ts'
 import { scanSegment } from './scan.ts'
 
-export interface LoadRequest extends Choices {
+export interface LoadRequest extends DefinitionOptions {
   readonly files: readonly InputFile[]
   readonly read?: ReadOptions
   /** Load a file although its very content was loaded before. */

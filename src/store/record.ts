@@ -1,9 +1,9 @@
 /** What the database says about each fragment. One row changes in one transaction, which is what makes a load atomic. */
 import { blobValue, type DuckDBBlobValue, type DuckDBConnection } from '@duckdb/node-api'
-import type { RelationDefinition } from '../synopsis/definition.ts'
+import type { StoredType } from '../ingest/contract.ts'
+import { decodeSynopsis, encodeSynopsis } from '../synopsis/codec/synopsis-codec.ts'
+import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
-import { decodeSynopsis, encodeSynopsis } from '../synopsis/synopsis-codec.ts'
-import type { StoredType } from './read/contract.ts'
 
 /** A table of rows that were loaded together. Its columns are c0, c1, ..., so no user's text is ever a SQL name. */
 export interface Segment {

@@ -10,8 +10,8 @@ import {
   VARCHAR,
 } from '@duckdb/node-api'
 import duckdb from '@duckdb/node-bindings'
-import { type Batch, textAt, type Vector } from '../synopsis/batch.ts'
-import { type ColumnDefinition, type ColumnType, idOf } from '../synopsis/definition.ts'
+import { type ColumnDefinition, type ColumnType, idOf } from '../synopsis/definition/definition.ts'
+import { type Batch, textAt, type Vector } from '../synopsis/rows/batch.ts'
 import { identifier } from './export.ts'
 import { CHUNK_ROWS, scanSegment } from './scan.ts'
 

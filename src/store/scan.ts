@@ -1,6 +1,6 @@
 import { type DuckDBConnection, DuckDBTypeId } from '@duckdb/node-api'
 import duckdb from '@duckdb/node-bindings'
-import { BATCH_ROWS, type Batch } from '../synopsis/batch.ts'
+import { BATCH_ROWS, type Batch } from '../synopsis/rows/batch.ts'
 import { columnBuffer } from './column-buffer.ts'
 import type { Segment } from './record.ts'
 

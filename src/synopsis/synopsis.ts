@@ -1,6 +1,6 @@
-import type { Change } from './grid-update.ts'
-import { topicOf } from './names.ts'
-import { mergeParts, type Part, partMemoryBytes, partWithout, samePart, updatePart } from './part.ts'
+import type { Change } from './grid/grid-update.ts'
+import { topicOf } from './parts/names.ts'
+import { mergeParts, type Part, partMemoryBytes, partWithout, samePart, updatePart } from './parts/part.ts'
 import { isMixed, mergeRosters, type Roster, sameRoster } from './roster.ts'
 
 /**

@@ -2,10 +2,10 @@
  * Figures for people, in the terminal and on the dashboard. None of it depends on the machine's locale or time zone.
  * The CLI imports this file, so it must stay free of heavy imports.
  */
-import type { WithCost } from '../libp2p/asking.ts'
+import type { WithCost } from '../engine/engine.ts'
 import type { Aggregated, HistogramAnswer, Plain } from '../query/answers.ts'
-import type { Provenance } from '../query/inquiry.ts'
-import type { ColumnType } from '../synopsis/definition.ts'
+import type { Provenance } from '../query/task.ts'
+import type { ColumnType } from '../synopsis/definition/definition.ts'
 
 /** Whole numbers keep every digit. */
 export function formatNumber(value: number, digits = 6): string {

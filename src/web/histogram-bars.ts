@@ -1,6 +1,6 @@
 /** Where a histogram's bars stand and how tall they are. */
 import type { HistogramAnswer } from '../query/answers.ts'
-import type { ColumnType } from '../synopsis/definition.ts'
+import type { ColumnType } from '../synopsis/definition/definition.ts'
 import { formatShort, isTime } from './format.ts'
 
 const DAY_MS = 86_400_000

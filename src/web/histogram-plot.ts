@@ -1,7 +1,7 @@
 /** The one drawing of a histogram, for the dashboard, `histogram --svg` and the simulator's report. */
 import * as Plot from '@observablehq/plot'
 import type { HistogramAnswer } from '../query/answers.ts'
-import type { ColumnType } from '../synopsis/definition.ts'
+import type { ColumnType } from '../synopsis/definition/definition.ts'
 import { formatBucket, formatEstimate, formatNumber, formatShort, isTime } from './format.ts'
 import { type Bar, barsOf } from './histogram-bars.ts'
 

@@ -6,8 +6,8 @@ import { delimiter, join } from 'node:path'
 import { type Browser, type BrowserContextOptions, chromium } from 'playwright-core'
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest'
 import { dashboardUrl } from '../../src/cli/commands/ui.ts'
+import { decodeInvite } from '../../src/network/invite.ts'
 import { Folder } from '../../src/node/folder.ts'
-import { decodeInvite } from '../../src/node/invite.ts'
 import { Node } from '../../src/node/node.ts'
 
 function findChromium(): string {

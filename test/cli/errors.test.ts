@@ -3,7 +3,7 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { createServer } from 'node:net'
 import { join } from 'node:path'
 import { beforeAll, expect, test } from 'vitest'
-import { decodeInvite, encodeInvite } from '../../src/node/invite.ts'
+import { decodeInvite, encodeInvite } from '../../src/network/invite.ts'
 import { csvOf, LOOPBACK, peerstat, scratch, startNode } from '../support/processes.ts'
 
 let node

@@ -5,13 +5,13 @@ import { connect, createServer } from 'node:net'
 import { CID } from 'multiformats/cid'
 import { expect, test, vi } from 'vitest'
 import { routingTableOf } from '../../src/libp2p/routing-table.ts'
-import { decodeInvite, encodeInvite } from '../../src/node/invite.ts'
+import { decodeInvite, encodeInvite } from '../../src/network/invite.ts'
 import { load, nodeIn, nodesOf, query } from '../support/nodes.ts'
 import { eventually, scratch, valuesOf } from '../support/processes.ts'
 
 test("kad-dht's routing table lists, removes and adds peers, at the places where peerstat puts them", async () => {
   const [a, b] = await nodesOf(2)
-  const table = routingTableOf(a.host.libp2p.services.dht)
+  const table = routingTableOf(a.stack.libp2p.services.dht)
   const { self } = b.driver.ports
   const places = () =>
     Array.from(table.kb.toIterable(), ({ peerId, kadId }) => [
@@ -27,7 +27,7 @@ test("kad-dht's routing table lists, removes and adds peers, at the places where
 })
 
 test('the DHT keeps no record that a member gives it', async () => {
-  const [a, b] = (await nodesOf(2)).map(({ host }) => host.libp2p.services.dht)
+  const [a, b] = (await nodesOf(2)).map(({ stack }) => stack.libp2p.services.dht)
   const cid = CID.parse('bafkreigh2akiscaildcqabsyg3dfr6chu3fgpregiymsck7e7aqa4s52zy')
   const stored = vi.spyOn(b.providers, 'addProvider')
   await eventually(async () => {
@@ -42,7 +42,7 @@ function encrypt(protect, ciphers, bytes) {
   const script = `
     import { createHash } from 'node:crypto'
     import { createRequire } from 'node:module'
-    import { protectorFor } from './dist/src/libp2p/protector.js'
+    import { protectorFor } from './dist/src/network/protector.js'
     if (${protect}) await protectorFor(new Uint8Array(32))
     const xsalsa20 = createRequire(import.meta.resolve('@libp2p/pnet'))('xsalsa20')
     const all = Array.from({ length: ${ciphers} }, () => xsalsa20(new Uint8Array(24), new Uint8Array(32).fill(7)))

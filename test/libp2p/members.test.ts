@@ -2,13 +2,13 @@
 import { multiaddr } from '@multiformats/multiaddr'
 import * as varint from 'uint8-varint'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
-import { Conduct, REQUEST_BURST } from '../../src/libp2p/conduct.ts'
 import { PROTOCOL } from '../../src/libp2p/frames.ts'
-import { startHost } from '../../src/libp2p/host.ts'
 import { newIdentity } from '../../src/libp2p/identity.ts'
-import { MAX_STATIONS_OF_PEER } from '../../src/overlay/funnel/funnel.ts'
-import { MAX_LIVE_QUERIES_OF_PEER } from '../../src/overlay/funnel/live.ts'
-import { parcelOf } from '../../src/overlay/parcel.ts'
+import { PeerLimits, REQUEST_BURST } from '../../src/libp2p/peer-limits.ts'
+import { startStack } from '../../src/network/stack.ts'
+import { encodeLazily } from '../../src/overlay/encoded-synopsis.ts'
+import { MAX_HOSTED_RELATIONS_OF_PEER } from '../../src/overlay/funnel/funnel.ts'
+import { MAX_LIVE_QUERIES_OF_PEER } from '../../src/overlay/funnel/live-queries.ts'
 import { anchorOf, distance } from '../../src/overlay/position.ts'
 import { encodeMessage, MAX_FRAME_BYTES } from '../../src/overlay/wire/codec.ts'
 import { synopsisOfRows } from '../support/fragments.ts'
@@ -17,17 +17,17 @@ import { eventually, LOOPBACK, valuesOf } from '../support/processes.ts'
 
 let target
 let friend
-const hosts = []
+const stacks = []
 
 beforeAll(async () => {
   ;[target, friend] = await nodesOf(2)
   await load(target, 'r', [{ x: 7 }])
 })
-afterAll(() => Promise.all(hosts.map(({ libp2p }) => libp2p.stop())))
+afterAll(() => Promise.all(stacks.map(({ libp2p }) => libp2p.stop())))
 
-async function hostWith(networkKey) {
-  hosts.push(
-    await startHost({
+async function stackWith(networkKey) {
+  stacks.push(
+    await startStack({
       identity: await newIdentity(),
       networkKey,
       listen: [LOOPBACK],
@@ -35,11 +35,11 @@ async function hostWith(networkKey) {
       warn() {},
     }),
   )
-  return hosts.at(-1)
+  return stacks.at(-1)
 }
 
 async function member() {
-  const { libp2p, driver } = await hostWith(Buffer.from(target.settings.networkKey, 'hex'))
+  const { libp2p, driver } = await stackWith(Buffer.from(target.settings.networkKey, 'hex'))
   // It only misbehaves, and serves nobody.
   await driver.stop()
   const connection = await libp2p.dial(multiaddr(target.addresses[0]))
@@ -121,7 +121,7 @@ describe.concurrent('a member is cut off, and the node goes on answering others'
     const peer = await member()
     // It becomes a child that never answers, so that every query stays open.
     const relation = nameHostedFor(peer, 'q')
-    const parcel = parcelOf(synopsisOfRows(0, [{ x: 1 }]))
+    const parcel = encodeLazily(synopsisOfRows(0, [{ x: 1 }]))
     peer.libp2p.handle(PROTOCOL, () => {}, { maxInboundStreams: 256, maxOutboundStreams: 256 })
     await peer.say({ kind: 'offer', relation, revision: 1, leaseMs: 600_000, parcel })
     const flood = (query) => peer.say({ kind: 'collect', relation, plan: Uint8Array.of(1), query, budgetMs: 100_000 })
@@ -134,32 +134,29 @@ describe.concurrent('a member is cut off, and the node goes on answering others'
     const peer = await member()
     for (let round = 0; round < 6; round++)
       await times(100, (i) => peer.say({ kind: 'checkIn', relation: `flood_${round}_${i}`, leaseMs: 600_000 }))
-    await expectCutOff(peer, `more than ${MAX_STATIONS_OF_PEER} relations`)
+    await expectCutOff(peer, `more than ${MAX_HOSTED_RELATIONS_OF_PEER} relations`)
   })
 })
 
 test('a member that floods requests runs out of its allowance, and a second ban is longer', () => {
-  const conduct = new Conduct()
-  expect(Array.from({ length: 2 * REQUEST_BURST }, () => conduct.admit('flooder', 0)).filter(Boolean)).toHaveLength(
+  const limits = new PeerLimits()
+  expect(Array.from({ length: 2 * REQUEST_BURST }, () => limits.admit('flooder', 0)).filter(Boolean)).toHaveLength(
     REQUEST_BURST,
   )
-  expect([conduct.admit('other', 0), conduct.admit('flooder', 10)]).toEqual([true, true])
-  const strikes = (atMs) => Array.from({ length: 5 }, () => conduct.strike('flooder', atMs)).at(-1)
-  expect([
-    strikes(0),
-    conduct.isBanned('flooder', 29_000),
-    conduct.isBanned('flooder', 31_000),
-    strikes(31_000),
-  ]).toEqual([30_000, true, false, 60_000])
-  expect([0, 1, 2, 3, 4, 5].map((minute) => conduct.strike('unlucky', minute * 61_000)).filter(Boolean)).toEqual([])
+  expect([limits.admit('other', 0), limits.admit('flooder', 10)]).toEqual([true, true])
+  const strikes = (atMs) => Array.from({ length: 5 }, () => limits.strike('flooder', atMs)).at(-1)
+  expect([strikes(0), limits.isBanned('flooder', 29_000), limits.isBanned('flooder', 31_000), strikes(31_000)]).toEqual(
+    [30_000, true, false, 60_000],
+  )
+  expect([0, 1, 2, 3, 4, 5].map((minute) => limits.strike('unlucky', minute * 61_000)).filter(Boolean)).toEqual([])
 })
 
 test("a peer without the network's key gets no connection, so it learns nothing", async () => {
-  const { libp2p, driver } = await hostWith(new Uint8Array(32))
+  const { libp2p, driver } = await stackWith(new Uint8Array(32))
   await expect(libp2p.dial(multiaddr(target.addresses[0]), { signal: AbortSignal.timeout(3000) })).rejects.toThrow()
   expect([
     libp2p.getConnections(),
-    driver.overlay.catalog.variants().size,
+    driver.overlay.directory.variants().size,
     target.driver.ports.members.get(driver.ports.self.id),
   ]).toEqual([[], 0, undefined])
 })

@@ -1,9 +1,9 @@
 import { join } from 'node:path'
 import { afterAll, expect, test } from 'vitest'
+import { Oracle, TABLES } from '../../oracle/duckdb.ts'
+import { queriesOn, Scorecard } from '../../oracle/queries.ts'
 import { seededRandom } from '../../src/sketch/random.ts'
 import { load, nodesOf, query } from '../support/nodes.ts'
-import { Oracle, TABLES } from '../support/oracle-duckdb.ts'
-import { queriesOn, Scorecard } from '../support/oracle-queries.ts'
 import { eventually, scratch } from '../support/processes.ts'
 
 const oracle = await Oracle.open()

@@ -5,11 +5,11 @@ import { simulate } from '../../simulator/index.ts'
 import { FrameReader, MAX_PENDING_BYTES } from '../../src/libp2p/frames.ts'
 import { loadBody } from '../../src/node/api/schemas.ts'
 import { remember } from '../../src/node/settings.ts'
-import { MAX_STATIONS } from '../../src/overlay/funnel/funnel.ts'
+import { MAX_HOSTED_RELATIONS } from '../../src/overlay/funnel/funnel.ts'
 import { checkRefresh, MAX_LEASE_MS } from '../../src/overlay/placement.ts'
 import { decodeRequest, encodeMessage, MAX_FRAME_BYTES } from '../../src/overlay/wire/codec.ts'
-import { adoptDefinition } from '../../src/synopsis/adopt.ts'
-import { relationName } from '../../src/synopsis/definition.ts'
+import { adoptDefinition } from '../../src/synopsis/definition/adopt.ts'
+import { relationName } from '../../src/synopsis/definition/definition.ts'
 import { MAX_PARTS, synopsisOf } from '../../src/synopsis/synopsis.ts'
 import { synopsisOfRows } from '../support/fragments.ts'
 import { byDistance, give, networkOf } from '../support/network.ts'
@@ -76,7 +76,8 @@ test('relations hosted for all peers, and reads in flight', () => {
   for (let i = 0; i < 513; i++)
     send(others[0], { kind: 'read', relation: 'r', topics: [String(i)], query: 0, budgetMs: 5000, peers: [], hops: 0 })
   expect(replies.splice(0)).toEqual(['busy'])
-  for (let i = 1; i <= MAX_STATIONS; i++) send(others[i % 6], { kind: 'checkIn', relation: `r${i}`, leaseMs: 1000 })
+  for (let i = 1; i <= MAX_HOSTED_RELATIONS; i++)
+    send(others[i % 6], { kind: 'checkIn', relation: `r${i}`, leaseMs: 1000 })
   expect(replies.slice(-2)).toEqual(['refer', 'busy'])
 })
 

@@ -1,5 +1,4 @@
 import { beforeAll, expect, test } from 'vitest'
-import { askNetwork, listRelations } from '../../src/libp2p/asking.ts'
 import { load, nodeIn, nodesOf, query } from '../support/nodes.ts'
 import { eventually, fileOf, json, scratch, valuesOf } from '../support/processes.ts'
 
@@ -108,7 +107,7 @@ test('a load that contradicts the network is refused, and one that says nothing 
     /key of declared names the column "id", which these rows lack/,
   )
   expect(await load(nodes[1], 'declared', row)).toMatchObject({ key: ['id'], columns: [{}, { domain: domains.v }] })
-  const { buckets } = await askNetwork(nodes[3].driver, { kind: 'histogram', relation: 'declared', column: 'v' })
+  const { buckets } = await nodes[3].engine.ask({ kind: 'histogram', relation: 'declared', column: 'v' })
   expect(buckets.map(({ from, to, count }) => [from, to, count.value])).toEqual([
     [0, 5, 1],
     [5, 10, 1],
@@ -121,7 +120,7 @@ test('a relation goes with its last holder, and its name is free for another def
   await eventually(() =>
     expect(query(nodes[3], 'SELECT COUNT(*) FROM brief')).rejects.toThrow(/No node holds the relation "brief"/),
   )
-  expect((await listRelations(nodes[3].driver)).map(({ name }) => name)).not.toContain('brief')
+  expect((await nodes[3].engine.relations()).map(({ name }) => name)).not.toContain('brief')
   await load(nodes[1], 'brief', [{ id: 'a' }, { id: 'a' }])
   await expectValues('SELECT COUNT(*), MIN(id) FROM brief', [2, 'a'])
   await expect(query(nodes[3], 'SELECT SUM(old) FROM brief')).rejects.toThrow(/no column "old"/)
@@ -169,7 +168,7 @@ test('a synopsis of several MiB crosses the private network', async () => {
   )
   await load(nodes[0], 'wide', wide, { key: ['id'] })
   const described = await Promise.all(
-    nodes.map(({ driver }) => askNetwork(driver, { kind: 'describe', relation: 'wide' }, { timeoutMs: 60_000 })),
+    nodes.map(({ engine }) => engine.ask({ kind: 'describe', relation: 'wide' }, { timeoutMs: 60_000 })),
   )
   expect(Math.max(...described.map(({ cost }) => cost.bytes))).toBeGreaterThan(2 * 2 ** 20)
   for (const { columns } of described) expect(columns).toHaveLength(121)

@@ -1,18 +1,16 @@
 import { describe, expect, test } from 'vitest'
 import { assemble } from '../../src/overlay/dhs/assemble.ts'
+import { BitStore, MAX_STORED_RELATIONS } from '../../src/overlay/dhs/bit-store.ts'
 import { Bits } from '../../src/overlay/dhs/bits.ts'
-import { decodeShares, scatter } from '../../src/overlay/dhs/scatter.ts'
-import { MAX_SHELVED_RELATIONS, Shelf } from '../../src/overlay/dhs/shelf.ts'
+import { decodeRegionBits, splitByRegion } from '../../src/overlay/dhs/split.ts'
 import { Summation } from '../../src/overlay/dhs/summation.ts'
-import { fetch } from '../../src/overlay/errand.ts'
 import { builderFor, canAppend } from '../../src/overlay/placements.ts'
 import { anchorOf } from '../../src/overlay/position.ts'
-import { lookUp } from '../../src/overlay/questions.ts'
 import { seededRandom } from '../../src/sketch/random.ts'
-import { batchOf } from '../../src/synopsis/rows.ts'
+import { batchOf } from '../../src/synopsis/rows/rows.ts'
 import { mergeSynopses } from '../../src/synopsis/synopsis.ts'
 import { nodeId } from '../support/fragments.ts'
-import { answer, byDistance, central, complete, networkOf } from '../support/network.ts'
+import { answer, byDistance, central, complete, networkOf, read as readFrom } from '../support/network.ts'
 
 const COUNT = 'SELECT COUNT(*) FROM r'
 const ONCE = { refreshMs: 1_200_000 }
@@ -39,7 +37,7 @@ function filled(nodes, rows, choices = {}, options = {}) {
 }
 
 function read(world, machine = world.online.all[0]) {
-  return complete(world, machine, fetch({ source: 'catalog', relation: 'r' }, { placement: 'dhs' })).value
+  return readFrom(world, machine, 'r', 'dhs')
 }
 
 function rowsIn(synopsis) {
@@ -55,7 +53,7 @@ describe('a contribution', () => {
     const domain = { low: 0, high: 80, buckets: 4 }
     const fragments = [0, 1].map((n) => fragmentOf(nodeId(n), rowsOf(5000 * n, 5000), { domain }).synopsis)
     const bits = new Bits()
-    for (const { bytes } of fragments.flatMap(scatter)) bits.unite(Bits.decode(bytes))
+    for (const { bytes } of fragments.flatMap(splitByRegion)) bits.unite(Bits.decode(bytes))
     const { synopsis, sparse } = assemble(bits, 0)
     const merged = mergeSynopses(fragments)
     expect([...synopsis.parts.keys()]).toEqual([...merged.parts.keys()])
@@ -123,7 +121,9 @@ describe('where no region has more than six nodes', () => {
     const world = networkOf(3)
     world.store(world.machines[0], fragmentOf(world.machines[0], rowsOf(0, 5)))
     world.run(3000)
-    const shared = world.machines.map((at) => complete(world, at, lookUp(at.node.overlay, 'r')).value.shared)
+    const shared = world.machines.map(
+      (at) => complete(world, (done) => at.node.engine.resolve('r', 10_000, done)).value.shared,
+    )
     expect(shared).toEqual([false, true, true])
   })
 
@@ -180,7 +180,7 @@ describe('among 200 nodes', () => {
     const world = filled(200, 20, { bare: true }, ONCE)
     for (const { high, node } of world.machines) {
       const region = Math.clz32(high ^ anchorOf('r').high)
-      const held = node.overlay.placement('dhs').shelf.read('r', [], world.clock.nowMs, new Bits())
+      const held = node.overlay.placement('dhs').store.read('r', [], world.clock.nowMs, new Bits())
       if (region < 4) for (const { planes } of held.all()) expect([...planes.keys()]).toEqual([region])
     }
   })
@@ -191,7 +191,7 @@ describe('among 200 nodes', () => {
     expect(rowsIn(synopsis).read('superloglog')).toEqual(rowsIn(central(world.machines)).read('superloglog'))
     expectNear(rowsIn(synopsis).read(), rowsIn(central(world.machines)).read().value, 0.03)
     expect(warnings).toEqual([])
-    expect(hops).toBe(world.post.requests.probe + world.post.requests.peek)
+    expect(hops).toBe(world.transport.requests.probe + world.transport.requests.peek)
     expect(read(world).hops).toBe(0)
     expect(read(world, world.machines[1]).ageMs).toBeGreaterThan(0)
     world.run(6000)
@@ -215,7 +215,7 @@ describe('among 200 nodes', () => {
 })
 
 describe('bounds', () => {
-  const [{ bytes }] = scatter(
+  const [{ bytes }] = splitByRegion(
     fragmentOf(nodeId(0), rowsOf(0, 99), { domain: { low: 0, high: 9, buckets: 3 } }).synopsis,
   )
 
@@ -224,7 +224,7 @@ describe('bounds', () => {
     for (let i = 0; i < 500; i++) {
       const damaged = bytes.slice(0, i % 5 ? undefined : random() * bytes.length)
       damaged[Math.floor(random() * damaged.length)] = random() * 256
-      for (const open of [() => assemble(Bits.decode(damaged), i % 33), () => decodeShares(damaged)]) {
+      for (const open of [() => assemble(Bits.decode(damaged), i % 33), () => decodeRegionBits(damaged)]) {
         try {
           open()
         } catch (error) {
@@ -234,15 +234,15 @@ describe('bounds', () => {
     }
   })
 
-  test('a shelf takes only so many relations and leases, and gives their memory back', () => {
-    const shelf = new Shelf()
+  test('a store takes only so many relations and leases, and gives their memory back', () => {
+    const store = new BitStore()
     const bits = Bits.decode(bytes)
-    for (let i = 0; i < 40; i++) shelf.put('r', bits, 0, 1.4 ** i)
-    expect(shelf.relations.get('r')).toHaveLength(16)
-    for (let i = 0; i < MAX_SHELVED_RELATIONS + 5; i++) shelf.put(`r${i}`, bits, 0, 1000)
-    expect(shelf.names).toHaveLength(MAX_SHELVED_RELATIONS)
-    shelf.expire(1e9)
-    expect([shelf.names, shelf.usedBytes]).toEqual([[], 0])
+    for (let i = 0; i < 40; i++) store.put('r', bits, 0, 1.4 ** i)
+    expect(store.relations.get('r')).toHaveLength(16)
+    for (let i = 0; i < MAX_STORED_RELATIONS + 5; i++) store.put(`r${i}`, bits, 0, 1000)
+    expect(store.names).toHaveLength(MAX_STORED_RELATIONS)
+    store.expire(1e9)
+    expect([store.names, store.usedBytes]).toEqual([[], 0])
   })
 
   test('bits past their bound are dropped, and the synopsis says so', () => {

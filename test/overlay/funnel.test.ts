@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { pick, seededRandom } from '../../src/sketch/random.ts'
-import { encodeSynopsis } from '../../src/synopsis/synopsis-codec.ts'
+import { encodeSynopsis } from '../../src/synopsis/codec/synopsis-codec.ts'
 import { byDistance, central, give, mostChildren, networkOf, read } from '../support/network.ts'
 
 const bytesOf = (synopsis) => Buffer.from(encodeSynopsis(synopsis))
@@ -81,7 +81,7 @@ test.each([5, 60])('among %i nodes, a replace, a drop and a clean stop each show
 test('a newcomer that is nearest of all answers for everyone from its first moment', () => {
   const world = filled(50)
   const [top] = byDistance(world)
-  const { anchor } = top.node.overlay.placement('funnel').stations.get('r')
+  const { anchor } = top.node.overlay.placement('funnel').nodes.get('r')
   const newcomer = world.addMachine({ high: anchor.high, low: anchor.low ^ 1 })
   world.join(newcomer)
   for (let i = 0; i < 20; i++) {
@@ -96,12 +96,12 @@ test('reads at one moment share one request, and later ones are served from the 
   const reader = byDistance(world).at(-1)
   const funnel = reader.node.overlay.placement('funnel')
   const outcomes = []
-  const before = world.post.requests.read ?? 0
+  const before = world.transport.requests.read ?? 0
   for (let i = 0; i < 100; i++)
     funnel.fetch({ source: 'catalog', relation: 'r' }, undefined, 5000, (outcome) => outcomes.push(outcome))
   world.run(600)
   expect(outcomes).toHaveLength(100)
-  expect(world.post.requests.read - before).toBe(outcomes[0].hops)
+  expect(world.transport.requests.read - before).toBe(outcomes[0].hops)
   expect(read(world, reader)).toMatchObject({ hops: 0, complete: true })
   world.run(1000)
   expect(read(world, reader).hops).toBeGreaterThan(0)
@@ -128,7 +128,7 @@ test('after 200 joins and leaves, the state of a node is as large as before', ()
   }
   world.run(120_000)
   expect([sizes(), children()]).toEqual(before)
-  for (const { node } of world.online.all) expect(node.overlay.contacts.count).toBeLessThanOrEqual(32)
+  for (const { node } of world.online.all) expect(node.overlay.lostPeers.count).toBeLessThanOrEqual(32)
   expectCentral(world)
 })
 
@@ -163,14 +163,14 @@ test.each(SEEDS)(
       () => world.join(world.addMachine()),
       () => world.machines.map((machine) => Object.assign(machine, { side: Math.floor(random() * 3) })),
       () => world.machines.map((machine) => Object.assign(machine, { side: 0 })),
-      () => Object.assign(world.wires.model, { loss: pick([0, 0.05, 0.4], random) }),
+      () => Object.assign(world.links.model, { loss: pick([0, 0.05, 0.4], random) }),
     ]
     for (let i = 0; i < 25; i++) {
       pick(faults, random)()
       world.run(pick([10, 300, 4000, 40_000], random))
     }
     for (const machine of world.machines) machine.side = 0
-    world.wires.model.loss = 0
+    world.links.model.loss = 0
     world.join(world.machines[0])
     world.run(120_000)
     expectCentral(world)

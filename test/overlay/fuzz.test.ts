@@ -2,12 +2,12 @@
 import { expect, test } from 'vitest'
 import { parseTrace } from '../../simulator/churn/trace.ts'
 import { PeerstatError } from '../../src/errors.ts'
-import { decodeInvite, encodeInvite } from '../../src/node/invite.ts'
+import { decodeInvite, encodeInvite } from '../../src/network/invite.ts'
 import { decodeReply, decodeRequest } from '../../src/overlay/wire/codec.ts'
 import { Sketch } from '../../src/sketch/index.ts'
 import { pick, seededRandom } from '../../src/sketch/random.ts'
+import { decodeSynopsis, encodeSynopsis } from '../../src/synopsis/codec/synopsis-codec.ts'
 import { mergeSynopses } from '../../src/synopsis/synopsis.ts'
-import { decodeSynopsis, encodeSynopsis } from '../../src/synopsis/synopsis-codec.ts'
 import { synopsisOfRows } from '../support/fragments.ts'
 import { answer, give, networkOf } from '../support/network.ts'
 
@@ -72,14 +72,14 @@ test('synopses, whole and as changes', () => {
 test('messages, which a node then acts on', async () => {
   const world = networkOf(40, { decodes: true })
   const samples = new Map()
-  world.post.observer = (_from, _to, message) =>
-    message.kind !== 'ok' && samples.set(`${message.kind} ${Boolean(message.parcel)}`, world.post.encode(message))
+  world.transport.observer = (_from, _to, message) =>
+    message.kind !== 'ok' && samples.set(`${message.kind} ${Boolean(message.parcel)}`, world.transport.encode(message))
   for (const machine of world.machines) give(world, machine, rows(2), { bitmaps: 32 })
   world.join(world.addMachine())
   world.run(20_000)
   await answer(world, world.machines[0], { kind: 'query', sql: 'SELECT SUM(x) FROM r', mode: 'live' })
   world.drop(world.machines[1], 'r')
-  world.post.observer = undefined
+  world.transport.observer = undefined
   expect(samples.size).toBeGreaterThanOrEqual(10)
 
   const peers = { fromWire: ({ id }) => world.machines[id[3] % 40] }

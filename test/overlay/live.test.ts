@@ -1,8 +1,7 @@
 import { expect, test } from 'vitest'
-import { MAX_QUEUED_QUERIES } from '../../src/overlay/errand.ts'
-import { MAX_LIVE_QUERIES_OF_PEER } from '../../src/overlay/funnel/live.ts'
-import { ask } from '../../src/overlay/questions.ts'
-import { prepare } from '../../src/query/request.ts'
+import { MAX_QUEUED_QUERIES } from '../../src/engine/executor.ts'
+import { MAX_LIVE_QUERIES_OF_PEER } from '../../src/overlay/funnel/live-queries.ts'
+import { prepare } from '../../src/query/prepare.ts'
 import { answer, byDistance, give, networkOf } from '../support/network.ts'
 
 const LIVE = { kind: 'query', sql: 'SELECT COUNT(*) FROM r WHERE v = 1 AND w > 0', mode: 'live' }
@@ -25,7 +24,7 @@ test('among 10,000 nodes a live query reaches every holder in under 10 s, and no
   const answered = new Set()
   const heard = new Map()
   const asked = new Set()
-  world.post.observer = (from, to, message) => {
+  world.transport.observer = (from, to, message) => {
     if (message.kind === 'collect') asked.add(`${to.id} ${from.id}`)
     if (message.kind !== 'result') return
     if (asked.has(`${from.id} ${to.id}`)) answered.add(from)
@@ -82,9 +81,9 @@ test("a peer's live queries past its share are refused, and so are a user's past
   const [top, second, third] = byDistance(world)
   world.crash(third)
   const prepared = await prepare(LIVE)
-  const inquiry = prepared([top.fragments[0].definition])
-  inquiry.next()
-  const { plan } = inquiry.next({ synopsis: top.fragments[0].synopsis, complete: true, ageMs: 0 }).value
+  const task = prepared([top.fragments[0].definition])
+  task.next()
+  const { plan } = task.next({ synopsis: top.fragments[0].synopsis, complete: true, ageMs: 0 }).value
   const replies = []
   for (let query = 1; query <= 100; query++)
     second.node.overlay.receive(top, { kind: 'collect', relation: 'r', plan, query, budgetMs: 5000 }, (reply) =>
@@ -94,6 +93,6 @@ test("a peer's live queries past its share are refused, and so are a user's past
 
   const errors = []
   for (let i = 0; i < MAX_QUEUED_QUERIES + 9; i++)
-    top.node.runner.run(ask(top.node.overlay, prepared), 1000, ({ error }) => errors.push(error?.message))
+    top.node.engine.answer(prepared, 1000, ({ error }) => errors.push(error?.message))
   expect(errors).toEqual([expect.stringMatching(/1024 live queries are waiting/)])
 })

@@ -1,9 +1,8 @@
 import { describe, expect, test } from 'vitest'
-import { fetch } from '../../src/overlay/errand.ts'
 import { REPLICAS } from '../../src/overlay/rendezvous/rendezvous.ts'
 import { pick, seededRandom } from '../../src/sketch/random.ts'
-import { encodeSynopsis } from '../../src/synopsis/synopsis-codec.ts'
-import { answer, byDistance, central, complete, give, mostChildren, networkOf } from '../support/network.ts'
+import { encodeSynopsis } from '../../src/synopsis/codec/synopsis-codec.ts'
+import { answer, byDistance, central, give, mostChildren, networkOf, read as readFrom } from '../support/network.ts'
 
 const NAMES = ['rendezvous', 'rendezvous-simple', 'rendezvous-proactive']
 const bytesOf = (synopsis) => Buffer.from(encodeSynopsis(synopsis))
@@ -19,7 +18,7 @@ function filled(placement, nodes, { holders = nodes, ...options } = {}) {
 }
 
 function read(world, machine, placement) {
-  return complete(world, machine, fetch({ source: 'catalog', relation: 'r' }, { placement })).value
+  return readFrom(world, machine, 'r', placement)
 }
 
 function expectCentral(world, placement, readers = world.online.all.slice(-8)) {
@@ -72,7 +71,7 @@ test('one node hosts every holder', () => {
 test('simple replication pays when reading, and proactive when inserting', () => {
   const [simple, proactive] = NAMES.slice(1).map((placement) => {
     const world = filled(placement, 100)
-    return { offers: world.post.requests.offer / 100, hops: read(world, world.machines[0], placement).hops }
+    return { offers: world.transport.requests.offer / 100, hops: read(world, world.machines[0], placement).hops }
   })
   expect(Math.min(simple.hops, proactive.offers)).toBeGreaterThan(0.9 * REPLICAS)
   expect(Math.max(simple.offers, proactive.hops)).toBeLessThan(4)
@@ -112,14 +111,14 @@ test.each([...Array(Number(process.env.FAULT_SEEDS ?? 12)).keys()])(
       () => some(0.2).map((machine) => give(world, machine, rowsFor(random), { key: ['id'], placement })),
       () => some(0.2).map((machine) => world.drop(machine, 'r')),
       () => world.machines.map((machine) => Object.assign(machine, { side: Math.floor(random() * 2) })),
-      () => Object.assign(world.wires.model, { loss: pick([0, 0.05, 0.4], random) }),
+      () => Object.assign(world.links.model, { loss: pick([0, 0.05, 0.4], random) }),
     ]
     for (let i = 0; i < 15; i++) {
       pick(faults, random)()
       world.run(pick([10, 300, 4000, 40_000], random))
     }
     for (const machine of world.machines) machine.side = 0
-    world.wires.model.loss = 0
+    world.links.model.loss = 0
     world.join(world.machines[0])
     world.run(180_000)
     expectCentral(world, placement)

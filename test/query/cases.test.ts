@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest'
-import { deal, holdingRows, LocalNetwork } from '../support/oracle-network.ts'
+import { deal, holdingRows, LocalNetwork } from '../../oracle/network.ts'
 
 const exactly = (value) => ({ value, low: value, high: value, exact: true })
 const networkOf = (...fragments) =>

@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest'
+import { column, spread } from '../../oracle/columns.ts'
+import { deal, holdingRows, LocalNetwork } from '../../oracle/network.ts'
 import { seededRandom } from '../../src/sketch/random.ts'
 import { synopsisOf } from '../../src/synopsis/synopsis.ts'
-import { column, spread } from '../support/oracle-columns.ts'
-import { deal, holdingRows, LocalNetwork } from '../support/oracle-network.ts'
 
 const exactly = (value) => ({ value, low: value, high: value, exact: true })
 const query = (network, sql, more = {}) => network.ask({ kind: 'query', sql, ...more })

@@ -1,5 +1,5 @@
 import { afterAll, describe, expect, it } from 'vitest'
-import { Oracle } from '../support/oracle-duckdb.ts'
+import { Oracle } from '../../oracle/duckdb.ts'
 import {
   networkOf,
   percentile,
@@ -11,8 +11,8 @@ import {
   skewedPairs,
   smoothPairs,
   trueSize,
-} from '../support/oracle-joins.ts'
-import { deal, LocalNetwork } from '../support/oracle-network.ts'
+} from '../../oracle/joins.ts'
+import { deal, LocalNetwork } from '../../oracle/network.ts'
 
 const exactly = (value) => ({ value, low: value, high: value, exact: true })
 const explain = (network, from, mode?) => network.ask({ kind: 'explain', sql: `SELECT * FROM ${from}`, mode })

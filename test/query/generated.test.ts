@@ -1,8 +1,8 @@
 import { afterAll, describe, expect, it } from 'vitest'
+import { Oracle, TABLES } from '../../oracle/duckdb.ts'
+import { deal, LocalNetwork } from '../../oracle/network.ts'
+import { queriesOn, Scorecard } from '../../oracle/queries.ts'
 import { seededRandom } from '../../src/sketch/random.ts'
-import { Oracle, TABLES } from '../support/oracle-duckdb.ts'
-import { deal, LocalNetwork } from '../support/oracle-network.ts'
-import { queriesOn, Scorecard } from '../support/oracle-queries.ts'
 
 const oracle = await Oracle.open()
 const tables = new Map()

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest'
+import { column, spread, zipf } from '../../oracle/columns.ts'
+import { deal, LocalNetwork } from '../../oracle/network.ts'
 import { seededRandom } from '../../src/sketch/random.ts'
-import { column, spread, zipf } from '../support/oracle-columns.ts'
-import { deal, LocalNetwork } from '../support/oracle-network.ts'
 
 const exactly = (value) => ({ value, low: value, high: value, exact: true })
 const histogram = (network, options) => network.ask({ kind: 'histogram', relation: 'r', column: 'v', ...options })

@@ -1,12 +1,12 @@
 import { describe, expect, it } from 'vitest'
+import { column, spread } from '../../oracle/columns.ts'
+import { deal, holding, holdingRows, LocalNetwork, runPlan } from '../../oracle/network.ts'
 import { MAX_GROUPS } from '../../src/query/answers.ts'
 import { decodePlan, encodePlan } from '../../src/query/plan/plan.ts'
-import { prepare } from '../../src/query/request.ts'
+import { prepare } from '../../src/query/prepare.ts'
 import { seededRandom } from '../../src/sketch/random.ts'
-import { batchOf } from '../../src/synopsis/rows.ts'
+import { batchOf } from '../../src/synopsis/rows/rows.ts'
 import { mergeSynopses, sameSynopsis } from '../../src/synopsis/synopsis.ts'
-import { column, spread } from '../support/oracle-columns.ts'
-import { deal, holding, holdingRows, LocalNetwork, runPlan } from '../support/oracle-network.ts'
 
 const exactly = (value) => ({ value, low: value, high: value, exact: true })
 const live = (network, sql) => network.ask({ kind: 'query', sql, mode: 'live' })

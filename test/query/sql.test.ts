@@ -1,8 +1,8 @@
 import { afterAll, describe, expect, it } from 'vitest'
+import { Oracle } from '../../oracle/duckdb.ts'
+import { deal, LocalNetwork } from '../../oracle/network.ts'
+import { Scorecard } from '../../oracle/queries.ts'
 import { MAX_SQL_LENGTH } from '../../src/query/answers.ts'
-import { Oracle } from '../support/oracle-duckdb.ts'
-import { deal, LocalNetwork } from '../support/oracle-network.ts'
-import { Scorecard } from '../support/oracle-queries.ts'
 
 const oracle = await Oracle.open()
 afterAll(() => oracle.close())

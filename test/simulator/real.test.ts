@@ -4,14 +4,14 @@ import { join as joinPath } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { afterAll, expect, test } from 'vitest'
 import { datasetsOf } from '../../simulator/data/dataset.ts'
-import { Machine } from '../../simulator/engine/machine.ts'
 import { simulate } from '../../simulator/index.ts'
+import { Machine } from '../../simulator/model/machine.ts'
 import { findSource, parseScenario } from '../../simulator/scenario/source.ts'
 import { LOADING_MS } from '../../simulator/script.ts'
-import { askNetwork } from '../../src/libp2p/asking.ts'
-import { startHost } from '../../src/libp2p/host.ts'
+import { Engine } from '../../src/engine/engine.ts'
 import { newIdentity } from '../../src/libp2p/identity.ts'
-import { join } from '../../src/libp2p/join.ts'
+import { join } from '../../src/network/join.ts'
+import { startStack } from '../../src/network/stack.ts'
 import { startPlan } from '../../src/query/run.ts'
 import { pick, seededRandom } from '../../src/sketch/random.ts'
 import { eventually, fileOf, LOOPBACK, scratch } from '../support/processes.ts'
@@ -29,12 +29,12 @@ queries:
   - { every: 5s, sql: "SELECT SUM(v) FROM r WHERE v % 2 = 0", mode: live }
 `
 
-const hosts = []
-afterAll(() => Promise.all(hosts.map(({ libp2p }) => libp2p.stop())))
+const stacks = []
+afterAll(() => Promise.all(stacks.map(({ libp2p }) => libp2p.stop())))
 
 function requestsSent() {
   const total = {}
-  for (const { driver } of hosts)
+  for (const { driver } of stacks)
     for (const [kind, count] of Object.entries(driver.ports.exchanges.traffic.sent))
       total[kind] = (total[kind] ?? 0) + count
   return total
@@ -46,12 +46,12 @@ async function runForReal({ nodes, warmup, duration, refresh, queries }, dataset
   const fragments = []
   for (let i = 0; i < nodes; i++) {
     const evaluate = async (_relation, plan) => {
-      const run = startPlan(plan, dataset.definition, hosts[i].driver.ports.self, 1)
+      const run = startPlan(plan, dataset.definition, stacks[i].driver.ports.self, 1)
       for (const batch of fragments[i].batches()) run.add(batch)
       return run.finish()
     }
-    hosts.push(
-      await startHost({
+    stacks.push(
+      await startStack({
         identity: await newIdentity(),
         networkKey,
         listen: [LOOPBACK],
@@ -60,29 +60,28 @@ async function runForReal({ nodes, warmup, duration, refresh, queries }, dataset
         warn: expect.fail,
       }),
     )
-    const { high, low } = hosts[i].driver.ports.self
+    const { high, low } = stacks[i].driver.ports.self
     fragments.push(dataset.fragmentOf(new Machine(i, high, low)))
-    const founder = { peerId: String(hosts[0].libp2p.peerId), addresses: hosts[0].libp2p.getMultiaddrs().map(String) }
-    if (i > 0) await join(hosts[i].driver, [founder], 60_000)
+    const founder = { peerId: String(stacks[0].libp2p.peerId), addresses: stacks[0].libp2p.getMultiaddrs().map(String) }
+    if (i > 0) await join(stacks[i].driver, [founder], 60_000)
   }
   await eventually(() =>
-    expect(Math.min(...hosts.map(({ driver }) => driver.ports.members.size))).toBeGreaterThanOrEqual(20),
+    expect(Math.min(...stacks.map(({ driver }) => driver.ports.members.size))).toBeGreaterThanOrEqual(20),
   )
   await sleep(2000)
 
   const random = seededRandom(1)
+  const engines = stacks.map(({ driver }) => new Engine(driver.overlay, driver.calls))
   const before = requestsSent()
-  const loads = hosts.map(({ driver }, i) =>
+  const loads = stacks.map(({ driver }, i) =>
     sleep(i && LOADING_MS.from + (LOADING_MS.until - LOADING_MS.from) * random()).then(() =>
-      driver.announce('r', fragments[i]),
+      driver.publish('r', fragments[i]),
     ),
   )
   const answers = queries.map(({ every, sql, mode }) =>
     Promise.all(
       Array.from({ length: duration / every }, (_, i) =>
-        sleep(warmup + (i + 1) * every).then(() =>
-          askNetwork(pick(hosts, random).driver, { kind: 'query', sql, mode }),
-        ),
+        sleep(warmup + (i + 1) * every).then(() => pick(engines, random).ask({ kind: 'query', sql, mode })),
       ),
     ),
   )

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest'
-import { GridErrors, mean, measureGrid, measureRecall, measureTotals } from '../support/oracle-accuracy.ts'
-import { SHAPES } from '../support/oracle-columns.ts'
+import { GridErrors, mean, measureGrid, measureRecall, measureTotals } from '../../oracle/accuracy.ts'
+import { SHAPES } from '../../oracle/columns.ts'
 
 describe('over many seeds', () => {
   it('COUNT(DISTINCT), and keyed COUNT and SUM, are within 1.1% and have honest intervals', async () => {

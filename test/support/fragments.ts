@@ -1,6 +1,6 @@
 import { hashed, hashNumber } from '../../src/sketch/hash.ts'
-import { SynopsisBuilder } from '../../src/synopsis/builder.ts'
-import { batchOf } from '../../src/synopsis/rows.ts'
+import { SynopsisBuilder } from '../../src/synopsis/building/builder.ts'
+import { batchOf } from '../../src/synopsis/rows/rows.ts'
 
 export function nodeId(n) {
   hashNumber(n + 0.5)

@@ -1,10 +1,8 @@
-import { World } from '../../simulator/engine/world.ts'
-import { fetch } from '../../src/overlay/errand.ts'
+import { World } from '../../simulator/model/world.ts'
 import { anchorOf, nearestOf } from '../../src/overlay/position.ts'
-import { ask } from '../../src/overlay/questions.ts'
-import { prepare } from '../../src/query/request.ts'
-import { SynopsisBuilder } from '../../src/synopsis/builder.ts'
-import { batchOf } from '../../src/synopsis/rows.ts'
+import { prepare } from '../../src/query/prepare.ts'
+import { SynopsisBuilder } from '../../src/synopsis/building/builder.ts'
+import { batchOf } from '../../src/synopsis/rows/rows.ts'
 import { mergeSynopses } from '../../src/synopsis/synopsis.ts'
 
 /** A simulated network of nodes that hold nothing yet. */
@@ -31,23 +29,28 @@ export function give(
   world.store(machine, { definition, version, synopsis, batches: () => [batch] })
 }
 
-/** Runs an errand at a machine, in virtual time, until it ends. */
-export function complete(world, machine, errand, timeoutMs = 10_000) {
+/** Starts something that calls back once, and runs virtual time until it has. */
+export function complete(world, begin, timeoutMs = 10_000) {
   const outcomes = []
-  machine.node.runner.run(errand, timeoutMs, (outcome) => outcomes.push(outcome))
+  begin((outcome) => outcomes.push(outcome))
   world.clock.runUntil(world.clock.nowMs + 10 * timeoutMs, () => outcomes.length > 0)
-  if (outcomes.length !== 1) throw new Error(`The errand ended ${outcomes.length} times.`)
+  if (outcomes.length !== 1) throw new Error(`The task ended ${outcomes.length} times.`)
   if ('error' in outcomes[0]) throw outcomes[0].error
   return outcomes[0]
 }
 
-export function read(world, machine, relation = 'r') {
-  return complete(world, machine, fetch({ source: 'catalog', relation }, undefined)).value
+/** Fetches a relation's standing synopsis at a machine. */
+export function read(world, machine, relation = 'r', placement = 'funnel') {
+  const { executor } = machine.node.engine
+  function* task() {
+    return yield { source: 'catalog', relation, definition: { placement } }
+  }
+  return complete(world, (done) => executor.run(task(), executor.begin(10_000), done)).value
 }
 
-export async function answer(world, machine, request, timeoutMs = 10_000) {
-  const full = typeof request === 'string' ? { kind: 'query', sql: request } : request
-  const { value, cost } = complete(world, machine, ask(machine.node.overlay, await prepare(full)), timeoutMs)
+export async function answer(world, machine, question, timeoutMs = 10_000) {
+  const prepared = await prepare(typeof question === 'string' ? { kind: 'query', sql: question } : question)
+  const { value, cost } = complete(world, (done) => machine.node.engine.answer(prepared, timeoutMs, done), timeoutMs)
   return { ...value, cost }
 }
 

@@ -1,7 +1,6 @@
 import { afterAll } from 'vitest'
-import { askNetwork } from '../../src/libp2p/asking.ts'
+import { decodeInvite } from '../../src/network/invite.ts'
 import { Folder } from '../../src/node/folder.ts'
-import { decodeInvite } from '../../src/node/invite.ts'
 import { Node } from '../../src/node/node.ts'
 import { csvOf, LOOPBACK, scratch } from './processes.ts'
 
@@ -30,5 +29,5 @@ export function load(node, relation, rows, choices = {}) {
 }
 
 export function query(node, sql, { mode = undefined, ...options } = {}) {
-  return askNetwork(node.driver, { kind: 'query', sql, mode }, options)
+  return node.engine.ask({ kind: 'query', sql, mode }, options)
 }

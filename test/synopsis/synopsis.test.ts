@@ -1,16 +1,16 @@
 import { createHash } from 'node:crypto'
 import { describe, expect, test } from 'vitest'
-import { Pool } from '../../src/overlay/funnel/pool.ts'
+import { IncrementalMerge } from '../../src/overlay/hosting/incremental-merge.ts'
 import { pick, seededRandom, shuffle } from '../../src/sketch/random.ts'
-import { appendSynopsis, SynopsisBuilder } from '../../src/synopsis/builder.ts'
-import { cellKey, cellRange, domainEdge, domainKey } from '../../src/synopsis/cells.ts'
-import { CountGrid } from '../../src/synopsis/grid.ts'
-import { partName } from '../../src/synopsis/names.ts'
-import { settleMeanings } from '../../src/synopsis/rivals.ts'
-import { batchOf } from '../../src/synopsis/rows.ts'
+import { appendSynopsis, SynopsisBuilder } from '../../src/synopsis/building/builder.ts'
+import { decodeSynopsis, encodeSynopsis } from '../../src/synopsis/codec/synopsis-codec.ts'
+import { resolveMeanings } from '../../src/synopsis/definition/conflicts.ts'
+import { cellKey, cellRange, domainEdge, domainKey } from '../../src/synopsis/grid/cells.ts'
+import { CountGrid } from '../../src/synopsis/grid/grid.ts'
+import { TallyGrid } from '../../src/synopsis/grid/tally-grid.ts'
+import { partName } from '../../src/synopsis/parts/names.ts'
+import { batchOf } from '../../src/synopsis/rows/rows.ts'
 import { mergeSynopses, sameSynopsis } from '../../src/synopsis/synopsis.ts'
-import { decodeSynopsis, encodeSynopsis } from '../../src/synopsis/synopsis-codec.ts'
-import { TallyGrid } from '../../src/synopsis/tally-grid.ts'
 import { fragmentOf, nodeId, synopsisOfRows } from '../support/fragments.ts'
 
 const hex = (synopsis) => createHash('sha256').update(encodeSynopsis(synopsis)).digest('hex')
@@ -62,13 +62,13 @@ describe.each([1, 2, 3, 4, 5, 6, 7, 8, 9, 10])('random fragments, seed %i', (see
 test.each([1, 2, 3, 4, 5, 6])('a pool that redoes only what changed agrees with a fresh merge (seed %i)', (seed) => {
   const random = seededRandom(seed, 'pool')
   const [key, spread] = [seed % 2 ? ['id'] : [], [40, 700, 3000][seed % 3]]
-  const pool = new Pool(0)
+  const pool = new IncrementalMerge(0)
   const sources = new Map()
   for (let version = 1; version <= 120; version++) {
     const n = Math.floor(random() * 30)
     const rows = randomRows(random, pick([2, 10, 900], random), spread)
     const after = random() < 0.25 ? undefined : synopsisOfRows(random() < 0.03 ? 0 : n, rows, { key, version })
-    pool.note(sources.get(n), after)
+    pool.recordChange(sources.get(n), after)
     if (after) sources.set(n, after)
     else sources.delete(n)
     if (random() < 0.5)
@@ -145,7 +145,7 @@ test('rival meanings never merge: most holders win, then the first offered', () 
   const numbers = (n, sinceMs) => synopsisOfRows(n, [{ x: n }], { sinceMs })
   const text = synopsisOfRows(9, [{ x: 'nine' }], { sinceMs: 5 })
   const blank = synopsisOfRows(8, [{ x: null }])
-  const classOf = (all) => settleMeanings(mergeSynopses(all)).columns.get('x').class
+  const classOf = (all) => resolveMeanings(mergeSynopses(all)).columns.get('x').class
   expect(classOf([numbers(0, 9), numbers(1, 9), text, blank])).toEqual({ winner: 'number', losers: 1 })
   expect(classOf([numbers(0, 9), text, blank])).toEqual({ winner: 'text', losers: 1 })
   expect(classOf([numbers(0, 1), text])).toEqual({ winner: 'number', losers: 1 })

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import type { RelationSummary, WithCost } from '../../libp2p/asking.ts'
+import type { RelationSummary, WithCost } from '../../engine/engine.ts'
 import type { Folder } from '../../node/folder.ts'
 import type { Aggregated, ColumnDescription, DescribeAnswer } from '../../query/answers.ts'
 import { globalsOf } from '../arguments.ts'

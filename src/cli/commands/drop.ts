@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { relationName } from '../../synopsis/definition.ts'
+import { relationName } from '../../synopsis/definition/definition.ts'
 import { globalsOf } from '../arguments.ts'
 import { call } from '../client.ts'
 import { throughNodeOrFolder } from '../offline.ts'

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import type { WithCost } from '../../libp2p/asking.ts'
+import type { WithCost } from '../../engine/engine.ts'
 import type { Folder } from '../../node/folder.ts'
 import type { ExplainAnswer } from '../../query/answers.ts'
 import { type AskingFlags, askingOf, globalsOf, withAskingFlags } from '../arguments.ts'

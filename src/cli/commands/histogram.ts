@@ -1,7 +1,7 @@
 import { writeFile } from 'node:fs/promises'
 import { type Command, Option } from 'commander'
+import type { WithCost } from '../../engine/engine.ts'
 import { messageOf, PeerstatError } from '../../errors.ts'
-import type { WithCost } from '../../libp2p/asking.ts'
 import {
   DEFAULT_BUCKETS,
   HISTOGRAM_SUBJECTS,

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { type Command, Option } from 'commander'
+import type { WithCost } from '../../engine/engine.ts'
 import { messageOf, PeerstatError } from '../../errors.ts'
-import type { WithCost } from '../../libp2p/asking.ts'
 import type { QueryAnswer } from '../../query/answers.ts'
 import { type AskingFlags, askingOf, duration, durationOf, globalsOf, withAskingFlags } from '../arguments.ts'
 import { call } from '../client.ts'

@@ -42,7 +42,7 @@ export function startCommand(program: Command): void {
     )
     .action(async (flags: StartFlags, command: Command) => {
       const { folder, json } = globalsOf(command)
-      const { decodeInvite } = await import('../../node/invite.ts')
+      const { decodeInvite } = await import('../../network/invite.ts')
       const invites = (flags.join ?? (process.env.PEERSTAT_INVITE ? [process.env.PEERSTAT_INVITE] : [])).map(
         decodeInvite,
       )

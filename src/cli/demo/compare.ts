@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import type { WithCost } from '../../engine/engine.ts'
 import { PeerstatError } from '../../errors.ts'
-import { askNetwork, type WithCost } from '../../libp2p/asking.ts'
 import type { Node } from '../../node/node.ts'
 import type { Aggregated, HistogramAnswer, Plain } from '../../query/answers.ts'
 import { suggest } from '../../query/names.ts'
 import { identifier } from '../../store/export.ts'
 import type { WholeTable } from '../../store/whole-table.ts'
-import { type ColumnDefinition, classOf, findColumn } from '../../synopsis/definition.ts'
+import { type ColumnDefinition, classOf, findColumn } from '../../synopsis/definition/definition.ts'
 import { bars } from '../output/bars.ts'
 import { counted, formatEstimate, formatNumber, formatOrigin, formatPlain, isEstimate } from '../output/format.ts'
 import { table } from '../output/table.ts'
@@ -52,7 +52,7 @@ export async function compare(
 ): Promise<Comparison> {
   const from = `FROM ${identifier(relation)}`
   const counts = (): Promise<{ nodes: number }[]> =>
-    Promise.all(nodes.map(({ driver }) => askNetwork(driver, { kind: 'query', sql: `SELECT COUNT(*) ${from}` })))
+    Promise.all(nodes.map(({ engine }) => engine.ask({ kind: 'query', sql: `SELECT COUNT(*) ${from}` })))
   for (
     const deadlineMs = Date.now() + SETTLE_MS;
     Date.now() < deadlineMs && (await counts()).some((answer) => answer.nodes < nodes.length);
@@ -79,7 +79,7 @@ export async function compare(
   const aggregates: Comparison['aggregates'] = []
   for (const [i, [sql, exact]] of asked.entries()) {
     const [[estimate]] = (
-      await askNetwork(nodes[i % nodes.length].driver, {
+      await nodes[i % nodes.length].engine.ask({
         kind: 'query',
         sql: `SELECT ${sql(identifier(name))} ${from}`,
       })
@@ -89,7 +89,7 @@ export async function compare(
   const histograms: Comparison['histograms'] = []
   for (const [i, kind] of (['equi-width', 'average-shifted', 'equi-depth'] as const).entries()) {
     if (figures.min === null) break
-    const answer = await askNetwork(nodes[i % nodes.length].driver, {
+    const answer = await nodes[i % nodes.length].engine.ask({
       kind: 'histogram',
       relation,
       column: name,

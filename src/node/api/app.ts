@@ -5,7 +5,7 @@ import { type Context, Hono } from 'hono'
 import type { ContentfulStatusCode } from 'hono/utils/http-status'
 import { type ErrorCode, messageOf, PeerstatError } from '../../errors.ts'
 import type { Progress } from '../../store/load.ts'
-import type { Node } from '../node.ts'
+import type { NodeContext } from '../context.ts'
 import { sameOriginOnly, tokenOnly } from './guard.ts'
 import { Metrics } from './metrics.ts'
 import { openApi } from './openapi.ts'
@@ -29,7 +29,7 @@ const STATUSES: Record<ErrorCode, ContentfulStatusCode> = {
 }
 
 /** The node's HTTP API. */
-export function apiListener(node: Node): RequestListener {
+export function apiListener(node: NodeContext): RequestListener {
   const metrics = new Metrics(node)
   const app = new Hono<{ Bindings: HttpBindings }>()
   const guard = tokenOnly(node.token)
@@ -54,7 +54,7 @@ export function apiListener(node: Node): RequestListener {
   return getRequestListener(app.fetch)
 }
 
-async function serve(node: Node, metrics: Metrics, route: Route, context: Api): Promise<Response> {
+async function serve(node: NodeContext, metrics: Metrics, route: Route, context: Api): Promise<Response> {
   const { incoming, outgoing } = context.env
   const streaming = route.streams && context.req.header('accept') === 'application/x-ndjson'
   const timed = metrics.apiSeconds.startTimer({ route: `${route.method.toUpperCase()} ${route.path}` })

@@ -1,6 +1,6 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client'
 import { rowsOf } from '../../store/record.ts'
-import type { Node } from '../node.ts'
+import type { NodeContext } from '../context.ts'
 
 type Sample = [labels: Record<string, string>, value: number]
 
@@ -15,7 +15,7 @@ export class Metrics {
     registers: [this.registry],
   })
 
-  constructor(node: Node) {
+  constructor(node: NodeContext) {
     const { ports, overlay } = node.driver
     const { traffic } = ports.exchanges
     const byKind = (direction: 'sent' | 'received'): Sample[] =>
@@ -26,10 +26,10 @@ export class Metrics {
       [{}, ports.members.size],
     ])
     this.sample(Gauge, 'peerstat_lost_peers', 'Peers that went silent and are being called back.', [], () => [
-      [{}, overlay.contacts.count],
+      [{}, overlay.lostPeers.count],
     ])
     this.sample(Gauge, 'peerstat_connections', 'Open libp2p connections.', [], () => [
-      [{}, node.host.libp2p.getConnections().length],
+      [{}, node.stack.libp2p.getConnections().length],
     ])
     this.sample(Gauge, 'peerstat_fragment_rows', 'Rows that this node stores.', ['relation'], () =>
       node.store.fragments().map((fragment) => [{ relation: fragment.definition.name }, rowsOf(fragment)]),

@@ -1,13 +1,12 @@
 import type { z } from 'zod'
-import { askNetwork, listRelations } from '../../libp2p/asking.ts'
 import type { Progress } from '../../store/load.ts'
-import { relationName } from '../../synopsis/definition.ts'
-import type { Node } from '../node.ts'
+import { relationName } from '../../synopsis/definition/definition.ts'
+import type { NodeContext } from '../context.ts'
 import { statusOf } from '../status.ts'
 import { answers, exportBody, histogramBody, loadBody, sqlBody } from './schemas.ts'
 
 export interface Call<Body> {
-  readonly node: Node
+  readonly node: NodeContext
   readonly body: Body
   /** The `{relation}` of the path. */
   readonly relation: string
@@ -60,14 +59,14 @@ export const ROUTES: readonly Route[] = [
     path: '/v1/relations',
     summary: 'The relations that the network holds',
     answer: answers.relations,
-    handle: async ({ node }) => ({ relations: await listRelations(node.driver) }),
+    handle: async ({ node }) => ({ relations: await node.engine.relations() }),
   }),
   route({
     method: 'get',
     path: '/v1/relations/{relation}',
     summary: "A relation's columns and their statistics",
     answer: answers.describe,
-    handle: ({ node, relation }) => askNetwork(node.driver, { kind: 'describe', relation }),
+    handle: ({ node, relation }) => node.engine.ask({ kind: 'describe', relation }),
   }),
   route({
     method: 'post',
@@ -75,7 +74,7 @@ export const ROUTES: readonly Route[] = [
     summary: 'Aggregates, in SQL',
     body: sqlBody,
     answer: answers.query,
-    handle: ({ node, body }) => askNetwork(node.driver, { ...body, kind: 'query' }, body),
+    handle: ({ node, body }) => node.engine.ask({ ...body, kind: 'query' }, body),
   }),
   route({
     method: 'post',
@@ -83,7 +82,7 @@ export const ROUTES: readonly Route[] = [
     summary: 'A histogram of one column',
     body: histogramBody,
     answer: answers.histogram,
-    handle: ({ node, body }) => askNetwork(node.driver, { ...body, kind: 'histogram' }, body),
+    handle: ({ node, body }) => node.engine.ask({ ...body, kind: 'histogram' }, body),
   }),
   route({
     method: 'post',
@@ -91,7 +90,7 @@ export const ROUTES: readonly Route[] = [
     summary: 'Row estimates and a join order',
     body: sqlBody,
     answer: answers.explain,
-    handle: ({ node, body }) => askNetwork(node.driver, { ...body, kind: 'explain' }, body),
+    handle: ({ node, body }) => node.engine.ask({ ...body, kind: 'explain' }, body),
   }),
   route({
     method: 'post',

@@ -2,7 +2,7 @@
 import { isAbsolute } from 'node:path'
 import { z } from 'zod'
 import { ESTIMATORS, HISTOGRAM_SUBJECTS, HISTOGRAM_TYPES, MODES } from '../../query/answers.ts'
-import { COLUMN_TYPES } from '../../synopsis/definition.ts'
+import { COLUMN_TYPES } from '../../synopsis/definition/definition.ts'
 
 export const MAX_FILES_IN_LOAD = 4096
 

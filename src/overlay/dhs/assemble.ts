@@ -1,12 +1,12 @@
 /** Turns the bits that a probe found into a synopsis, and judges whether they are enough. */
 import { allWordsAre, countBits, popCount, WordList } from '../../sketch/packed.ts'
 import { Tally } from '../../sketch/tally.ts'
+import { nodeTally } from '../../synopsis/building/totals.ts'
 import type { NodeId } from '../../synopsis/by-node.ts'
-import { parseName } from '../../synopsis/names.ts'
-import { mergeParts, type Part } from '../../synopsis/part.ts'
+import { TallyGrid } from '../../synopsis/grid/tally-grid.ts'
+import { parseName } from '../../synopsis/parts/names.ts'
+import { mergeParts, type Part } from '../../synopsis/parts/part.ts'
 import { type Synopsis, synopsisOf } from '../../synopsis/synopsis.ts'
-import { TallyGrid } from '../../synopsis/tally-grid.ts'
-import { nodeTally } from '../../synopsis/totals.ts'
 import { type Bits, cellsOf, type Planes } from './bits.ts'
 
 /** Below this many items for each bit of the highest sampled plane, a fifth of the bitmaps rest on sampled planes. */
@@ -77,7 +77,7 @@ function cellsIn({ metric, planes }: Planes, sampled: number): Cell[] {
     const matrix = new Int32Array(height * width)
     for (const [plane, words] of planes) matrix.set(words.subarray(index * width, (index + 1) * width), plane * width)
     if (allWordsAre(0, matrix, 0, matrix.length)) continue
-    const itemsPerBit = mend(matrix, width, sampled)
+    const itemsPerBit = fillSampledPlanes(matrix, width, sampled)
     out.appendMatrix(matrix, matrix.length, 0, metric.bitmaps)
     cells.push({ index, words: out.take(), sparse: sampled > 0 && itemsPerBit < SPARSE_ITEMS_PER_BIT })
   }
@@ -91,7 +91,7 @@ function cellsIn({ metric, planes }: Planes, sampled: number): Cell[] {
  *
  * Returns the items for each bit of the highest sampled plane, which are as many as in all planes above it together.
  */
-function mend(matrix: Int32Array, width: number, sampled: number): number {
+function fillSampledPlanes(matrix: Int32Array, width: number, sampled: number): number {
   const above = new Int32Array(width)
   for (let at = sampled * width; at < matrix.length; at++) above[at % width] |= matrix[at]
   const itemsPerBit = -Math.log(1 - countBits(above, 0, width) / (32 * width + 0.5))

@@ -1,10 +1,10 @@
 import { ByteReader, ByteWriter, malformed } from '../../sketch/bytes.ts'
 import { isBitmapCount } from '../../sketch/packed.ts'
 import { readPlanes, writePlanes } from '../../sketch/plane-codec.ts'
-import { type Domain, isDomain } from '../../synopsis/definition.ts'
-import { topicOf } from '../../synopsis/names.ts'
+import { MAX_PART_NAME_BYTES } from '../../synopsis/codec/synopsis-codec.ts'
+import { type Domain, isDomain } from '../../synopsis/definition/definition.ts'
+import { topicOf } from '../../synopsis/parts/names.ts'
 import { MAX_PARTS } from '../../synopsis/synopsis.ts'
-import { MAX_PART_NAME_BYTES } from '../../synopsis/synopsis-codec.ts'
 
 /** The paper has 32. These hold sums up to 10^38. */
 export const PLANES = 128

@@ -7,26 +7,27 @@
  * the nodes on the path cache the result. So it finds a bit only if the bit's region is small, or many of its nodes
  * have the bit. assemble.ts tells when that was not so.
  */
+
 import { PeerstatError } from '../../errors.ts'
-import type { Need } from '../../query/inquiry.ts'
 import { malformed } from '../../sketch/bytes.ts'
-import type { RelationDefinition } from '../../synopsis/definition.ts'
+import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
+import type { SynopsisRequest } from '../../synopsis/request.ts'
 import type { Synopsis } from '../../synopsis/synopsis.ts'
-import { BUSY, type Found, type Probe, type Request, type Respond } from '../messages.ts'
-import { MAX_BUDGET_MS, type OnFetched, type Placement, type PlacementContext, type Role } from '../placement.ts'
-import type { Peer, Timer } from '../ports.ts'
-import { anchorOf } from '../position.ts'
+import { BUSY, type FoundReply, type ProbeRequest, type Request, type Respond } from '../messages.ts'
+import { MAX_BUDGET_MS, type OnSynopsis, type Placement, type PlacementContext, type Role } from '../placement.ts'
+import type { Timer } from '../ports.ts'
+import { anchorOf, type Peer } from '../position.ts'
 import { noLiveQueries } from '../rendezvous/rendezvous.ts'
 import { assemble, isShared } from './assemble.ts'
+import { BitStore } from './bit-store.ts'
 import { Bits } from './bits.ts'
-import { Courier } from './courier.ts'
+import { Insertions } from './insertions.ts'
+import { Probe, type ProbeResult } from './probe.ts'
 import { randomAim } from './regions.ts'
 import { Router } from './router.ts'
-import { scatter } from './scatter.ts'
-import { Shelf } from './shelf.ts'
-import { type Finding, Walk } from './walk.ts'
+import { splitByRegion } from './split.ts'
 
-export const MAX_WALKS = 256
+export const MAX_PROBES = 256
 /** The paper gives no age. A probe takes seconds, so the funnel's one second would be too short to be of use. */
 const MAX_AGE_MS = 5000
 const MAX_CACHED = 64
@@ -36,35 +37,35 @@ const PUBLISH_WAIT_MS = 500
 
 interface Cached {
   readonly relation: string
-  readonly finding: Finding
+  readonly result: ProbeResult
   readonly bornMs: number
 }
 
 export class Dhs implements Placement {
   private readonly context: PlacementContext
-  private readonly shelf = new Shelf()
+  private readonly store = new BitStore()
   private readonly router: Router
-  private readonly courier: Courier
+  private readonly insertions: Insertions
   /** The next insertion of each of this node's fragments. */
   private readonly refreshes = new Map<string, Timer>()
   private readonly cache = new Map<string, Cached>()
-  private walks = 0
+  private probesInFlight = 0
 
   constructor(context: PlacementContext) {
     this.context = context
     this.router = new Router(context)
-    this.courier = new Courier(context, this.router, (relation, bits, leaseMs) =>
-      this.shelf.put(relation, bits, context.ports.now(), leaseMs),
+    this.insertions = new Insertions(context, this.router, (relation, bits, leaseMs) =>
+      this.store.put(relation, bits, context.ports.now(), leaseMs),
     )
   }
 
   /** The bits of the fragment before stay until their leases end. */
   publish({ name }: RelationDefinition, synopsis: Synopsis, done: () => void): void {
     const { ports, refreshMs } = this.context
-    const shares = scatter(synopsis)
+    const regionBits = splitByRegion(synopsis)
     const insert = (): boolean => {
       this.refreshes.set(name, ports.after(refreshMs, insert))
-      return this.courier.insert(name, shares)
+      return this.insertions.insert(name, regionBits)
     }
     this.refreshes.get(name)?.cancel()
     for (const [key, { relation }] of this.cache) if (relation === name) this.cache.delete(key)
@@ -79,19 +80,24 @@ export class Dhs implements Placement {
     done()
   }
 
-  fetch(need: Need, _definition: RelationDefinition | undefined, timeoutMs: number, done: OnFetched): void {
-    const { relation } = need
-    if (need.source === 'live') {
+  fetch(
+    request: SynopsisRequest,
+    _definition: RelationDefinition | undefined,
+    timeoutMs: number,
+    done: OnSynopsis,
+  ): void {
+    const { relation } = request
+    if (request.source === 'live') {
       done(noLiveQueries(relation, 'dhs'))
       return
     }
     const start = { aim: randomAim(this.context.ports, 0), sampled: 0, peers: [], budgetMs: timeoutMs }
-    this.probe({ kind: 'probe', placement: 'dhs', relation, topics: need.topics ?? [], ...start }, (finding) => {
-      if (finding === undefined) {
-        done(new PeerstatError('limit', `${MAX_WALKS} probes are under way at this node. Ask again in a moment.`))
+    this.probe({ kind: 'probe', placement: 'dhs', relation, topics: request.topics ?? [], ...start }, (result) => {
+      if (result === undefined) {
+        done(new PeerstatError('limit', `${MAX_PROBES} probes are under way at this node. Ask again in a moment.`))
         return
       }
-      const { bits, sampled, ...cost } = finding
+      const { bits, sampled, ...cost } = result
       const { synopsis, sparse } = assemble(bits, sampled)
       const roster = isShared(bits, this.context.ports.self) ? 'crowd' : []
       done({ ...cost, synopsis: { ...synopsis, roster }, warnings: sparse ? [tooSparse(relation)] : [] })
@@ -100,19 +106,19 @@ export class Dhs implements Placement {
 
   receive(_from: Peer, request: Request, respond: Respond): void {
     if (request.kind === 'insert') {
-      respond(this.courier.take(request))
+      respond(this.insertions.take(request))
     } else if (request.kind === 'peek') {
-      const bits = this.shelf.read(request.relation, request.topics, this.context.ports.now(), new Bits())
+      const bits = this.store.read(request.relation, request.topics, this.context.ports.now(), new Bits())
       respond(replyOf({ bits, sampled: 0, complete: true, ageMs: 0, hops: 0, bytes: 0 }))
     } else if (request.kind === 'probe' && request.aim > 0) {
       const budgetMs = Math.min(request.budgetMs, MAX_BUDGET_MS)
-      this.probe({ ...request, budgetMs }, (finding) => respond(finding ? replyOf(finding) : BUSY))
+      this.probe({ ...request, budgetMs }, (result) => respond(result ? replyOf(result) : BUSY))
     } else throw malformed('dhs has no such request')
   }
 
   tick(): void {
     const nowMs = this.context.ports.now()
-    this.shelf.expire(nowMs)
+    this.store.expire(nowMs)
     this.router.tick()
     for (const [key, { bornMs }] of this.cache) if (nowMs - bornMs > MAX_AGE_MS) this.cache.delete(key)
   }
@@ -123,7 +129,7 @@ export class Dhs implements Placement {
 
   /** Hosts are drawn anew for each insertion, so nobody is a parent or a child. */
   roles(): Role[] {
-    return Array.from(new Set([...this.refreshes.keys(), ...this.shelf.names]), (relation) => ({
+    return Array.from(new Set([...this.refreshes.keys(), ...this.store.names]), (relation) => ({
       relation,
       placement: 'dhs',
       holder: this.refreshes.has(relation),
@@ -134,35 +140,35 @@ export class Dhs implements Placement {
   }
 
   /** `done` gets nothing if this node is at its limit. */
-  private probe(probe: Probe, done: (finding: Finding | undefined) => void): void {
+  private probe(probe: ProbeRequest, done: (result: ProbeResult | undefined) => void): void {
     const { ports, refreshMs } = this.context
     const { relation, topics } = probe
     const key = JSON.stringify([relation, topics])
     const cached = this.cache.get(key)
     if (cached && ports.now() - cached.bornMs <= Math.min(MAX_AGE_MS, refreshMs / 2)) {
-      done({ ...cached.finding, ageMs: ports.now() - cached.bornMs, hops: 0, bytes: 0 })
+      done({ ...cached.result, ageMs: ports.now() - cached.bornMs, hops: 0, bytes: 0 })
       return
     }
-    if (this.walks >= MAX_WALKS) {
+    if (this.probesInFlight >= MAX_PROBES) {
       done(undefined)
       return
     }
-    const walk = new Walk(this.context, this.router, this.shelf, probe, (finding) => {
-      const { bits, complete, hops, ageMs } = finding
-      this.walks--
+    const running = new Probe(this.context, this.router, this.store, probe, (result) => {
+      const { bits, complete, hops, ageMs } = result
+      this.probesInFlight--
       if (complete && hops > 0 && !bits.empty && bits.memoryBytes + key.length <= MAX_CACHED_BYTES) {
         this.cache.delete(key)
         for (const oldest of this.cache.keys()) if (this.cache.size >= MAX_CACHED) this.cache.delete(oldest)
-        this.cache.set(key, { relation, finding, bornMs: ports.now() - ageMs })
+        this.cache.set(key, { relation, result, bornMs: ports.now() - ageMs })
       }
-      done(finding)
+      done(result)
     })
-    this.walks++
-    this.router.whenReady(relation, () => walk.advance())
+    this.probesInFlight++
+    this.router.whenReady(relation, () => running.advance())
   }
 }
 
-function replyOf({ bits, sampled, complete, ageMs, hops }: Finding): Found {
+function replyOf({ bits, sampled, complete, ageMs, hops }: ProbeResult): FoundReply {
   return { kind: 'found', payload: bits.encode(), sampled, complete, ageMs: Math.ceil(ageMs), hops }
 }
 

@@ -1,7 +1,6 @@
 import type { PlacementContext } from '../placement.ts'
-import type { Peer } from '../ports.ts'
-import { anchorOf, distance, nearestOf, type Position } from '../position.ts'
-import { isCrowded } from '../rendezvous/rivals.ts'
+import { anchorOf, distance, nearestOf, type Peer, type Position } from '../position.ts'
+import { anchorBucketIsFull } from '../rendezvous/nearer-peers.ts'
 import { regionOfAim } from './regions.ts'
 
 const MAX_LEAF_SETS = 256
@@ -72,7 +71,7 @@ export class Router {
   private lookUp(relation: string): LeafSet | undefined {
     const { ports, refreshMs } = this.context
     const anchor = anchorOf(relation)
-    if (this.leafSets.size === MAX_LEAF_SETS || !isCrowded(ports, anchor)) return undefined
+    if (this.leafSets.size === MAX_LEAF_SETS || !anchorBucketIsFull(ports, anchor)) return undefined
     const leafSet: LeafSet = { peers: [], waiting: [], untilMs: ports.now() + LEAF_SET_REFRESHES * refreshMs }
     this.leafSets.set(relation, leafSet)
     ports.lookup(anchor, (peers) => {

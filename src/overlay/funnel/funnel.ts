@@ -10,61 +10,67 @@
  * A read climbs from parent to parent until it reaches the top (climb.ts), and is cached on the way back (reads.ts).
  * A live query climbs likewise, and the top then collects partial answers down the same edges (live.ts).
  */
+
 import { PeerstatError } from '../../errors.ts'
-import type { Need } from '../../query/inquiry.ts'
-import type { RelationDefinition } from '../../synopsis/definition.ts'
+import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
+import type { SynopsisRequest } from '../../synopsis/request.ts'
 import type { Synopsis } from '../../synopsis/synopsis.ts'
+import type { MemoryBudget } from '../hosting/children.ts'
+import { NO_ROOM } from '../hosting/host.ts'
+import { type OnResult, replyOf } from '../hosting/results.ts'
 import { BUSY, OK, type Read, type Request, type Respond } from '../messages.ts'
-import { MAX_BUDGET_MS, type OnFetched, type Placement, type PlacementContext, type Role } from '../placement.ts'
-import type { Peer } from '../ports.ts'
-import type { Allowance } from './children.ts'
-import { Climb } from './climb.ts'
-import { type OnOutcome, replyOf } from './gathering.ts'
-import { NO_ROOM } from './host.ts'
-import { LiveQueries, MAX_LIVE_QUERIES } from './live.ts'
-import { Reads } from './reads.ts'
-import { Station } from './station.ts'
+import { MAX_BUDGET_MS, type OnSynopsis, type Placement, type PlacementContext, type Role } from '../placement.ts'
+import type { Peer } from '../position.ts'
+import { CatalogReads } from './catalog-reads.ts'
+import { FunnelNode } from './funnel-node.ts'
+import { LiveQueries, MAX_LIVE_QUERIES } from './live-queries.ts'
+import { UpwardRead } from './upward-read.ts'
 
 /** Relations that a node hosts or is asked about at one time, and those that one peer may have brought to it. */
-export const MAX_STATIONS = 2048
-export const MAX_STATIONS_OF_PEER = 512
+export const MAX_HOSTED_RELATIONS = 2048
+export const MAX_HOSTED_RELATIONS_OF_PEER = 512
 /** The synopses of all children together. */
 export const MAX_HOSTED_BYTES = 512 * 2 ** 20
 
-export class Funnel implements Placement, Allowance {
+export class Funnel implements Placement, MemoryBudget {
   freeBytes = MAX_HOSTED_BYTES
   private readonly context: PlacementContext
-  private readonly stations = new Map<string, Station>()
+  private readonly nodes = new Map<string, FunnelNode>()
   /** Who brought each relation here, unless this node did. */
   private openers: Map<string, string> | undefined = undefined
-  private reads: Reads | undefined = undefined
+  private reads: CatalogReads | undefined = undefined
   private live: LiveQueries | undefined = undefined
-  private climbing = 0
+  private liveReadsInFlight = 0
 
   constructor(context: PlacementContext) {
     this.context = context
   }
 
   publish(definition: RelationDefinition, synopsis: Synopsis, done: () => void): void {
-    this.station(definition.name).publish(synopsis, done)
+    this.nodeOf(definition.name).publish(synopsis, done)
   }
 
   withdraw(relation: string, done: () => void): void {
-    this.station(relation).publish(undefined, done)
+    this.nodeOf(relation).publish(undefined, done)
   }
 
-  fetch(need: Need, _definition: RelationDefinition | undefined, timeoutMs: number, done: OnFetched): void {
+  fetch(
+    request: SynopsisRequest,
+    _definition: RelationDefinition | undefined,
+    timeoutMs: number,
+    done: OnSynopsis,
+  ): void {
     const { ports } = this.context
     const asked =
-      need.source === 'live'
-        ? { plan: need.plan, query: ports.random() + ports.random() / 2 ** 32, topics: [] }
-        : { query: 0, topics: need.topics ?? [] }
-    const read: Read = { kind: 'read', relation: need.relation, budgetMs: timeoutMs, peers: [], hops: 0, ...asked }
-    this.read(this.station(need.relation), ports.self, read, (outcome) => {
+      request.source === 'live'
+        ? { plan: request.plan, query: ports.random() + ports.random() / 2 ** 32, topics: [] }
+        : { query: 0, topics: request.topics ?? [] }
+    const read: Read = { kind: 'read', relation: request.relation, budgetMs: timeoutMs, peers: [], hops: 0, ...asked }
+    this.read(this.nodeOf(request.relation), ports.self, read, (result) => {
       done(
-        outcome === 'busy'
+        result === 'busy'
           ? new PeerstatError('limit', 'The network is running as many queries as it allows. Ask again in a moment.')
-          : outcome,
+          : result,
       )
     })
   }
@@ -72,19 +78,19 @@ export class Funnel implements Placement, Allowance {
   receive(from: Peer, request: Request, respond: Respond): void {
     if (!('relation' in request)) return
     const opens = request.kind !== 'withdraw' && request.kind !== 'dismiss'
-    const station = this.stations.get(request.relation) ?? (opens ? this.openFor(from, request.relation) : undefined)
-    if (station === undefined) {
+    const node = this.nodes.get(request.relation) ?? (opens ? this.openFor(from, request.relation) : undefined)
+    if (node === undefined) {
       respond(!opens ? OK : request.kind === 'offer' ? NO_ROOM : BUSY)
       return
     }
-    if (request.kind === 'offer') respond(station.takeOffer(from, request))
-    else if (request.kind === 'checkIn') respond(station.takeCheckIn(from, request))
-    else if (request.kind === 'read') this.read(station, from, bounded(request), (outcome) => respond(replyOf(outcome)))
+    if (request.kind === 'offer') respond(node.takeOffer(from, request))
+    else if (request.kind === 'checkIn') respond(node.takeCheckIn(from, request))
+    else if (request.kind === 'read') this.read(node, from, bounded(request), (result) => respond(replyOf(result)))
     else if (request.kind === 'collect')
-      this.liveQueries().collect(station, from, bounded(request), (outcome) => respond(replyOf(outcome)))
+      this.liveQueries().collect(node, from, bounded(request), (result) => respond(replyOf(result)))
     else {
-      if (request.kind === 'withdraw') station.takeWithdrawal(from, request)
-      if (request.kind === 'dismiss') station.dismissedBy(from, request.peers)
+      if (request.kind === 'withdraw') node.takeWithdrawal(from, request)
+      if (request.kind === 'dismiss') node.dismissedBy(from, request.peers)
       respond(OK)
     }
   }
@@ -92,51 +98,51 @@ export class Funnel implements Placement, Allowance {
   tick(): void {
     if (this.reads?.idle) this.reads = undefined
     if (this.live?.idle) this.live = undefined
-    for (const station of this.stations.values()) {
-      station.tick()
-      if (station.active || station.links.length > 0 || !station.scout.idle) continue
-      this.stations.delete(station.relation)
-      this.openers?.delete(station.relation)
+    for (const node of this.nodes.values()) {
+      node.tick()
+      if (node.active || node.links.length > 0 || !node.parentFinder.idle) continue
+      this.nodes.delete(node.relation)
+      this.openers?.delete(node.relation)
     }
   }
 
   peerFound(peer: Peer): void {
-    for (const station of this.stations.values()) station.peerFound(peer)
+    for (const node of this.nodes.values()) node.peerFound(peer)
   }
 
   peerLost(peer: Peer): void {
-    for (const station of this.stations.values()) station.peerLost(peer)
+    for (const node of this.nodes.values()) node.peerLost(peer)
   }
 
   neighbours(): Peer[] {
-    return [...this.stations.values()].flatMap((station) => [
-      ...station.parents,
-      ...(station.children?.all().map(({ peer }) => peer) ?? []),
+    return [...this.nodes.values()].flatMap((node) => [
+      ...node.parents,
+      ...(node.children?.all().map(({ peer }) => peer) ?? []),
     ])
   }
 
   roles(): Role[] {
-    const active = [...this.stations.values()].filter((station) => station.active)
-    return active.map((station) => station.role('funnel', station.parents))
+    const active = [...this.nodes.values()].filter((node) => node.active)
+    return active.map((node) => node.role('funnel', node.parents))
   }
 
-  private read(station: Station, from: Peer, read: Read, done: OnOutcome): void {
+  private read(node: FunnelNode, from: Peer, read: Read, done: OnResult): void {
     if (read.plan === undefined) {
-      this.reads ??= new Reads(this.context.ports)
-      this.reads.read(station, read, done)
+      this.reads ??= new CatalogReads(this.context.ports)
+      this.reads.read(node, read, done)
       return
     }
-    if (this.climbing >= MAX_LIVE_QUERIES) {
+    if (this.liveReadsInFlight >= MAX_LIVE_QUERIES) {
       done('busy')
       return
     }
     const { relation, plan, query } = read
-    const local = (budgetMs: number, answer: OnOutcome): void =>
-      this.liveQueries().collect(station, from, { kind: 'collect', relation, plan, query, budgetMs }, answer)
-    this.climbing++
-    new Climb(station, read, local, (outcome) => {
-      this.climbing--
-      done(outcome)
+    const local = (budgetMs: number, answer: OnResult): void =>
+      this.liveQueries().collect(node, from, { kind: 'collect', relation, plan, query, budgetMs }, answer)
+    this.liveReadsInFlight++
+    new UpwardRead(node, read, local, (result) => {
+      this.liveReadsInFlight--
+      done(result)
     }).advance()
   }
 
@@ -145,21 +151,21 @@ export class Funnel implements Placement, Allowance {
     return this.live
   }
 
-  private station(relation: string): Station {
-    const station = this.stations.get(relation) ?? new Station(this.context, relation, this)
-    this.stations.set(relation, station)
-    return station
+  private nodeOf(relation: string): FunnelNode {
+    const node = this.nodes.get(relation) ?? new FunnelNode(this.context, relation, this)
+    this.nodes.set(relation, node)
+    return node
   }
 
-  private openFor(peer: Peer, relation: string): Station | undefined {
+  private openFor(peer: Peer, relation: string): FunnelNode | undefined {
     this.openers ??= new Map()
     let opened = 0
     for (const opener of this.openers.values()) if (opener === peer.id) opened++
-    if (opened >= MAX_STATIONS_OF_PEER)
-      this.context.ports.blame(peer, `it named more than ${MAX_STATIONS_OF_PEER} relations`)
-    if (opened >= MAX_STATIONS_OF_PEER || this.stations.size >= MAX_STATIONS) return undefined
+    if (opened >= MAX_HOSTED_RELATIONS_OF_PEER)
+      this.context.ports.blame(peer, `it named more than ${MAX_HOSTED_RELATIONS_OF_PEER} relations`)
+    if (opened >= MAX_HOSTED_RELATIONS_OF_PEER || this.nodes.size >= MAX_HOSTED_RELATIONS) return undefined
     this.openers.set(relation, peer.id)
-    return this.station(relation)
+    return this.nodeOf(relation)
   }
 }
 

@@ -6,48 +6,48 @@
  * With several rendezvous ids, replication is `simple` (a holder picks one, and a reader visits all) or `proactive`
  * (a holder sends to all, and a reader picks one). These are the meanings in the paper's evaluation, section 6.2.1.
  */
+
 import { PeerstatError } from '../../errors.ts'
-import type { Need } from '../../query/inquiry.ts'
 import { malformed } from '../../sketch/bytes.ts'
-import type { RelationDefinition } from '../../synopsis/definition.ts'
+import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
+import type { SynopsisRequest, SynopsisResult } from '../../synopsis/request.ts'
 import type { Synopsis } from '../../synopsis/synopsis.ts'
-import type { Allowance } from '../funnel/children.ts'
 import { MAX_HOSTED_BYTES } from '../funnel/funnel.ts'
-import { mergeOutcomes, type Outcome } from '../funnel/gathering.ts'
-import { NO_ROOM } from '../funnel/host.ts'
+import type { MemoryBudget } from '../hosting/children.ts'
+import { NO_ROOM } from '../hosting/host.ts'
+import { mergeResults } from '../hosting/results.ts'
 import { BUSY, OK, type Request, type Respond } from '../messages.ts'
-import { countdown, type OnFetched, type Placement, type PlacementContext, type Role } from '../placement.ts'
-import type { Peer } from '../ports.ts'
-import { anchorOf } from '../position.ts'
-import { Delivery } from './delivery.ts'
+import { countdown, type OnSynopsis, type Placement, type PlacementContext, type Role } from '../placement.ts'
+import { anchorOf, type Peer } from '../position.ts'
+import { Publication } from './publication.ts'
+import { readReplica } from './read-replica.ts'
+import { RendezvousHost } from './rendezvous-host.ts'
 import { nameOf, type Replica } from './replica.ts'
-import { Seat } from './seat.ts'
-import { visit } from './visit.ts'
 
 /** As in the paper's figure 16. */
 export const REPLICAS = 50
 /** Rendezvous ids that peers may have brought to a node at one time. */
-export const MAX_SEATS = 16_384
+export const MAX_HOSTED_REPLICAS = 16_384
 /** How long `publish` waits for the hosts. */
 const PUBLISH_WAIT_MS = 2000
 
 export type Replication = 'none' | 'simple' | 'proactive'
 
-export class Rendezvous implements Placement, Allowance {
+export class Rendezvous implements Placement, MemoryBudget {
   freeBytes = MAX_HOSTED_BYTES
   private readonly context: PlacementContext
   private readonly name: string
   private readonly replication: Replication
   private readonly replicas: number
-  private readonly seats = new Map<string, Seat>()
+  private readonly hosts = new Map<string, RendezvousHost>()
   /** By relation. */
-  private readonly deliveries = new Map<string, readonly Delivery[]>()
+  private readonly publications = new Map<string, readonly Publication[]>()
   /** A restarted node must not repeat revisions that a host remembers, so they start at random. */
   private revision: number
-  private readonly openSeat = (replica: Replica): Seat => {
-    const seat = this.seats.get(nameOf(replica)) ?? new Seat(this.context, replica, this)
-    this.seats.set(nameOf(replica), seat)
-    return seat
+  private readonly openHost = (replica: Replica): RendezvousHost => {
+    const host = this.hosts.get(nameOf(replica)) ?? new RendezvousHost(this.context, replica, this)
+    this.hosts.set(nameOf(replica), host)
+    return host
   }
 
   constructor(context: PlacementContext, name: string, replication: Replication) {
@@ -59,40 +59,52 @@ export class Rendezvous implements Placement, Allowance {
   }
 
   publish({ name }: RelationDefinition, synopsis: Synopsis, done: () => void): void {
-    const deliveries =
-      this.deliveries.get(name) ??
-      this.choose(name, this.replication === 'proactive').map((to) => new Delivery(this.context, to, this.openSeat))
-    this.deliveries.set(name, deliveries)
+    const publications =
+      this.publications.get(name) ??
+      this.choose(name, this.replication === 'proactive').map((to) => new Publication(this.context, to, this.openHost))
+    this.publications.set(name, publications)
     const finish = countdown(1, () => {
       deadline.cancel()
       done()
     })
     const deadline = this.context.ports.after(PUBLISH_WAIT_MS, finish)
-    const delivered = countdown(deliveries.length, finish)
+    const delivered = countdown(publications.length, finish)
     this.revision++
-    for (const delivery of deliveries) delivery.publish(synopsis, this.revision, delivered)
+    for (const publication of publications) publication.publish(synopsis, this.revision, delivered)
   }
 
   withdraw(relation: string, done: () => void): void {
-    const deliveries = this.deliveries.get(relation) ?? []
-    const withdrawn = countdown(deliveries.length, done)
-    this.deliveries.delete(relation)
-    for (const delivery of deliveries) delivery.withdraw(withdrawn)
+    const publications = this.publications.get(relation) ?? []
+    const withdrawn = countdown(publications.length, done)
+    this.publications.delete(relation)
+    for (const publication of publications) publication.withdraw(withdrawn)
   }
 
-  fetch(need: Need, _definition: RelationDefinition | undefined, timeoutMs: number, done: OnFetched): void {
-    if (need.source === 'live') {
-      done(noLiveQueries(need.relation, this.name))
+  fetch(
+    request: SynopsisRequest,
+    _definition: RelationDefinition | undefined,
+    timeoutMs: number,
+    done: OnSynopsis,
+  ): void {
+    if (request.source === 'live') {
+      done(noLiveQueries(request.relation, this.name))
       return
     }
-    const replicas = this.choose(need.relation, this.replication === 'simple')
-    const outcomes: Outcome[] = []
-    const read = { kind: 'read', topics: need.topics ?? [], query: 0, budgetMs: timeoutMs, peers: [], hops: 0 } as const
+    const replicas = this.choose(request.relation, this.replication === 'simple')
+    const results: SynopsisResult[] = []
+    const read = {
+      kind: 'read',
+      topics: request.topics ?? [],
+      query: 0,
+      budgetMs: timeoutMs,
+      peers: [],
+      hops: 0,
+    } as const
     for (const replica of replicas) {
-      visit(this.context, { ...read, ...replica }, this.openSeat, (outcome) => {
-        if (outcomes.push(outcome) < replicas.length) return
-        const complete = outcomes.every((one) => one.complete)
-        done(mergeOutcomes(outcomes, complete))
+      readReplica(this.context, { ...read, ...replica }, this.openHost, (result) => {
+        if (results.push(result) < replicas.length) return
+        const complete = results.every((one) => one.complete)
+        done(mergeResults(results, complete))
       })
     }
   }
@@ -103,66 +115,66 @@ export class Rendezvous implements Placement, Allowance {
     if (index >= this.replicas) throw malformed('there is no such replica')
     const replica = { placement: this.name, relation: request.relation, replica: index }
     if (request.kind === 'withdraw' || request.kind === 'dismiss') {
-      const delivery = this.deliveries.get(request.relation)?.find((one) => one.replica.replica === index)
-      if (request.kind === 'dismiss') delivery?.dismissedBy(from, request.peers)
-      else this.seats.get(nameOf(replica))?.takeWithdrawal(from, request)
+      const publication = this.publications.get(request.relation)?.find((one) => one.replica.replica === index)
+      if (request.kind === 'dismiss') publication?.dismissedBy(from, request.peers)
+      else this.hosts.get(nameOf(replica))?.takeWithdrawal(from, request)
       respond(OK)
-    } else if (this.seats.size >= MAX_SEATS && !this.seats.has(nameOf(replica))) {
+    } else if (this.hosts.size >= MAX_HOSTED_REPLICAS && !this.hosts.has(nameOf(replica))) {
       respond(request.kind === 'offer' ? NO_ROOM : BUSY)
     } else if (request.kind === 'offer') {
-      const seat = this.openSeat(replica)
-      const referral = seat.referral(request.peers)
-      if (referral) seat.dropChild(from)
-      respond(referral ?? seat.takeOffer(from, request))
-    } else if (request.kind === 'read') this.openSeat(replica).read(request, respond)
-    else if (request.kind === 'checkIn') respond(this.openSeat(replica).rivals.answer(from, request))
+      const host = this.openHost(replica)
+      const referral = host.referral(request.peers)
+      if (referral) host.dropChild(from)
+      respond(referral ?? host.takeOffer(from, request))
+    } else if (request.kind === 'read') this.openHost(replica).read(request, respond)
+    else if (request.kind === 'checkIn') respond(this.openHost(replica).nearerPeers.answerCheckIn(from, request))
     else throw malformed(`${this.name} has no such request`)
   }
 
   tick(): void {
-    for (const [name, seat] of this.seats) {
-      seat.tick()
-      if (seat.idle) this.seats.delete(name)
+    for (const [name, host] of this.hosts) {
+      host.tick()
+      if (host.idle) this.hosts.delete(name)
     }
-    for (const delivery of this.allDeliveries()) delivery.tick()
+    for (const publication of this.allPublications()) publication.tick()
   }
 
   peerFound(peer: Peer): void {
-    if (this.seats.size === 0) return
-    for (const seat of this.seats.values()) seat.peerFound(peer)
-    for (const delivery of this.allDeliveries()) delivery.review()
+    if (this.hosts.size === 0) return
+    for (const host of this.hosts.values()) host.peerFound(peer)
+    for (const publication of this.allPublications()) publication.review()
   }
 
   peerLost(peer: Peer): void {
-    for (const seat of this.seats.values()) seat.peerLost(peer)
-    for (const delivery of this.allDeliveries()) delivery.dismissedBy(peer, undefined)
+    for (const host of this.hosts.values()) host.peerLost(peer)
+    for (const publication of this.allPublications()) publication.dismissedBy(peer, undefined)
   }
 
   neighbours(): Peer[] {
-    const children = [...this.seats.values()].flatMap((seat) => seat.children?.all() ?? [])
-    return [...children, ...this.allDeliveries().flatMap(({ link }) => link ?? [])].map(({ peer }) => peer)
+    const children = [...this.hosts.values()].flatMap((host) => host.children?.all() ?? [])
+    return [...children, ...this.allPublications().flatMap(({ link }) => link ?? [])].map(({ peer }) => peer)
   }
 
   /** One for each relation, whatever the number of its replicas here. */
   roles(): Role[] {
-    const hosted = [...this.seats.values()].filter(({ active }) => active)
-    const relations = new Set([...this.deliveries.keys(), ...hosted.map(({ replica }) => replica.relation)])
+    const hosted = [...this.hosts.values()].filter(({ active }) => active)
+    const relations = new Set([...this.publications.keys(), ...hosted.map(({ replica }) => replica.relation)])
     return Array.from(relations, (relation) => {
-      const seats = hosted.filter(({ replica }) => replica.relation === relation)
-      const deliveries = this.deliveries.get(relation) ?? []
+      const hosts = hosted.filter(({ replica }) => replica.relation === relation)
+      const publications = this.publications.get(relation) ?? []
       return {
         relation,
         placement: this.name,
-        holder: deliveries.length > 0,
-        parents: [...new Set(deliveries.flatMap(({ link }) => link?.peer.id ?? []))],
-        children: [...new Set(seats.flatMap((seat) => seat.role(this.name, []).children))],
+        holder: publications.length > 0,
+        parents: [...new Set(publications.flatMap(({ link }) => link?.peer.id ?? []))],
+        children: [...new Set(hosts.flatMap((host) => host.role(this.name, []).children))],
         sharedBits: Math.clz32(this.context.ports.self.high ^ anchorOf(relation).high),
       }
     })
   }
 
-  private allDeliveries(): Delivery[] {
-    return [...this.deliveries.values()].flat()
+  private allPublications(): Publication[] {
+    return [...this.publications.values()].flat()
   }
 
   /** All of a relation's replicas, or one at random. */

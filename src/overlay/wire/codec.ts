@@ -1,5 +1,4 @@
 import { messageOf } from '../../errors.ts'
-import { MAX_PLAN_BYTES } from '../../query/inquiry.ts'
 import { malformed } from '../../sketch/bytes.ts'
 import { isBitmapCount } from '../../sketch/packed.ts'
 import {
@@ -9,10 +8,11 @@ import {
   isRelationName,
   MAX_COLUMNS,
   MAX_NAME_LENGTH,
-} from '../../synopsis/definition.ts'
+} from '../../synopsis/definition/definition.ts'
+import { MAX_PLAN_BYTES } from '../../synopsis/request.ts'
+import { type EncodedSynopsis, receivedSynopsis } from '../encoded-synopsis.ts'
 import type { Listing, Message, Reply, Request } from '../messages.ts'
-import { type Parcel, receivedParcel } from '../parcel.ts'
-import type { Peer } from '../ports.ts'
+import type { Peer } from '../position.ts'
 import * as wire from './messages.ts'
 
 /** It is part of the protocol ids, so nodes of two versions do not misread each other. */
@@ -45,7 +45,7 @@ const REPLIES = new Set(['ok', 'resend', 'busy', 'refer', 'listings', 'result', 
 const WITHOUT_RELATION = new Set(['hello', 'announce', 'goodbye'])
 
 export function encodeMessage(message: Message, peers: PeerCodec): Uint8Array {
-  const rich = message as { parcel?: Parcel; peers?: readonly Peer[]; listings?: readonly Listing[] }
+  const rich = message as { parcel?: EncodedSynopsis; peers?: readonly Peer[]; listings?: readonly Listing[] }
   return wire.Message.encode({
     ...message,
     parcel: rich.parcel?.bytes,
@@ -81,7 +81,11 @@ function decodeMessage(bytes: Uint8Array, peers: PeerCodec): { kind: string; rel
   if ((raw.plan?.length ?? 0) > MAX_PLAN_BYTES) throw malformed('a plan is too long')
   if (raw.sampled > 32) throw malformed('a DHS has no such region')
   if (!Number.isFinite(raw.query)) throw malformed('a query has an impossible id')
-  const rich = { parcel: raw.parcel && receivedParcel(raw.parcel), peers: named, listings: raw.listings.map(listingOf) }
+  const rich = {
+    parcel: raw.parcel && receivedSynopsis(raw.parcel),
+    peers: named,
+    listings: raw.listings.map(listingOf),
+  }
   return { ...raw, ...rich }
 }
 

@@ -2,14 +2,14 @@
 import { certain, exactIf, type Figure, plus, times, whole } from '../../statistics/arithmetic.ts'
 import { bestOrder, joinSize } from '../../statistics/join-order.ts'
 import { equalPairs, equalPairsByCell, lessPairs } from '../../statistics/joins.ts'
-import type { RelationDefinition } from '../../synopsis/definition.ts'
+import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
 import type { ExplainAnswer, ExplainRequest } from '../answers.ts'
 import type { Catalog } from '../catalog.ts'
-import type { Inquiry, Provenance } from '../inquiry.ts'
 import { jointProvenance, liveOr, refuseCatalog } from '../live.ts'
 import type { Expression } from '../plan/expression.ts'
 import { bindJoin, type Link } from '../sql/bind-join.ts'
 import type { Statement } from '../sql/syntax.ts'
+import type { Provenance, QueryTask } from '../task.ts'
 import { type Side, sampleEqualPairs } from './sample.ts'
 import { readInput, type Scan, scan } from './scan.ts'
 import { sharpen } from './sharpen.ts'
@@ -25,7 +25,7 @@ interface Estimated {
 }
 
 /** Of the rows that the sides' statistics cover. For `<>` it gives the pairs that are equal. */
-function* comparePairs(op: Link['op'], sides: readonly Side[]): Inquiry<Estimated> {
+function* comparePairs(op: Link['op'], sides: readonly Side[]): QueryTask<Estimated> {
   const columns = sides.map(({ scan, value }) => scan.of(value))
   const [a, b] = columns.map(({ distribution }) => distribution)
   const provenance = jointProvenance(sides.map(({ scan }) => scan.provenance))
@@ -53,7 +53,7 @@ function* comparePairs(op: Link['op'], sides: readonly Side[]): Inquiry<Estimate
     const rough = found(lessPairs(a, b, op === '<=', twins), 'inequality join of two grids')
     // Three standard errors, so that the bound is kept nearly always and not 19 times in 20.
     if (!live || 1.5 * (rough.pairs.high - rough.pairs.value) <= MAX_INEQUALITY_ERROR * a.total * b.total) return rough
-    const sharpened = function* (): Inquiry<Estimated> {
+    const sharpened = function* (): QueryTask<Estimated> {
       const reads = [provenance]
       const pairs = lessPairs(
         yield* sharpen(sides[0], a, reads),
@@ -72,13 +72,13 @@ function* comparePairs(op: Link['op'], sides: readonly Side[]): Inquiry<Estimate
     `Values of ${sides.map(({ scan }) => scan.input.alias).join(' and ')} that share a cell are taken to be equally frequent, and to match.`,
   )
   if (!live) return rough
-  const sampled = function* (): Inquiry<Estimated> {
+  const sampled = function* (): QueryTask<Estimated> {
     return { ...(yield* sampleEqualPairs(sides, twins)), method: 'equi-join, from a sample of values', assumptions: [] }
   }
   return yield* liveOr(sampled(), rough)
 }
 
-function* estimateLink({ op, left, right }: Link, scans: readonly Scan[]): Inquiry<Estimated> {
+function* estimateLink({ op, left, right }: Link, scans: readonly Scan[]): QueryTask<Estimated> {
   const sides = [left, right].map(({ input, value }) => ({ scan: scans[input], value }))
   const compared = yield* comparePairs(op, sides)
   let { pairs } = compared
@@ -94,7 +94,7 @@ export function* answerExplain(
   statement: Statement,
   definitions: readonly RelationDefinition[],
   settled = false,
-): Inquiry<ExplainAnswer> {
+): QueryTask<ExplainAnswer> {
   const { inputs, links } = bindJoin(statement, definitions)
   const operands = links.flatMap(({ left, right }) => [left, right])
   const valuesOf = (i: number): Expression[] => operands.filter(({ input }) => input === i).map(({ value }) => value)

@@ -9,9 +9,9 @@ import { Z95 } from '../../sketch/estimate.ts'
 import { certain, exactIf, type Figure, plus } from '../../statistics/arithmetic.ts'
 import type { Distribution } from '../../statistics/distribution.ts'
 import { equalPairs } from '../../statistics/joins.ts'
-import type { Inquiry, Provenance } from '../inquiry.ts'
 import { drawRows, jointProvenance, type LiveQuery, runLive } from '../live.ts'
 import { call, conjunction, type Expression, HASH_RANGE, isPresent, literal } from '../plan/expression.ts'
+import type { Provenance, QueryTask } from '../task.ts'
 import type { Scan } from './scan.ts'
 
 export interface Side {
@@ -36,7 +36,7 @@ function* countHashes(
   pick: Expression,
   groups: LiveQuery['groups'],
   reads: Provenance[],
-): Inquiry<Map<string, Distribution>> {
+): QueryTask<Map<string, Distribution>> {
   const hash = hashOf(side)
   const filter = conjunction([side.scan.input.filter, isPresent(side.value), pick])
   const result = yield* runLive(side.scan.catalog, { filter, groups, measures: [[hash, ['present', 'grid']]] })
@@ -57,7 +57,7 @@ function hashesIn(counts: ReadonlyMap<string, Distribution>): number[] {
 export function* sampleEqualPairs(
   sides: readonly Side[],
   twins: boolean,
-): Inquiry<{ pairs: Figure; provenance: Provenance }> {
+): QueryTask<{ pairs: Figure; provenance: Provenance }> {
   const distinctOf = ({ scan, value }: Side): number => Math.max(scan.of(value).distinct.value, 1)
   const [small, large] = sides.toSorted((a, b) => distinctOf(a) - distinctOf(b))
   // The larger side is given a list of the smaller side's values when that allows a higher rate than its own size does.

@@ -1,14 +1,14 @@
 /** What one input of a join looks like once its own filter has been applied. */
 import { certain, exactIf, type Figure, scaled, times, whole } from '../../statistics/arithmetic.ts'
 import type { ColumnStatistics } from '../../statistics/column.ts'
-import { RELATION, type Statistic } from '../../synopsis/names.ts'
+import { RELATION, type Statistic } from '../../synopsis/parts/names.ts'
 import type { ExplainRequest } from '../answers.ts'
 import { type Catalog, nullsWants, readCatalog, type Wants } from '../catalog.ts'
-import type { Inquiry, Provenance } from '../inquiry.ts'
 import { allowsLive, liveOr, refuseCatalog, runLive } from '../live.ts'
 import { call, columnsOf, conjunction, conjuncts, type Expression } from '../plan/expression.ts'
 import { fromCatalog } from '../select/from-catalog.ts'
 import type { Input } from '../sql/bind-join.ts'
+import type { Provenance, QueryTask } from '../task.ts'
 
 export interface Scan {
   readonly input: Input
@@ -79,7 +79,7 @@ function fromSynopsis(input: Input, values: readonly Expression[], catalog: Cata
   }
 }
 
-function* fromHolders(input: Input, values: readonly Expression[], catalog: Catalog): Inquiry<Scan> {
+function* fromHolders(input: Input, values: readonly Expression[], catalog: Catalog): QueryTask<Scan> {
   const node = call('node', [])
   const measures = [...values.map((value) => [value, JOINED] as const), [node, ['distinct']] as const]
   const { groups, provenance } = yield* runLive(catalog, { filter: input.filter, measures })
@@ -101,7 +101,7 @@ export function readInput(
   { definition, filter }: Input,
   values: readonly Expression[],
   request: ExplainRequest,
-): Inquiry<Catalog> {
+): QueryTask<Catalog> {
   const filtered = Array.from(columnsOf([filter]).keys()).flatMap((id): Wants => [...nullsWants(id), [id, JOINED]])
   const joined = Array.from(columnsOf(values).keys(), (id) => [id, JOINED] as const)
   return readCatalog(definition, [[RELATION, ['rows']], ...filtered, ...joined], request)
@@ -113,7 +113,7 @@ export function* scan(
   values: readonly Expression[],
   catalog: Catalog,
   { mode }: ExplainRequest,
-): Inquiry<Scan> {
+): QueryTask<Scan> {
   if (mode === 'live') return yield* fromHolders(input, values, catalog)
   const live = mode !== 'catalog' && allowsLive(input.definition)
   const rough = fromSynopsis(input, values, catalog, live)

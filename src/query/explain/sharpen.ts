@@ -2,9 +2,9 @@ import { Z95 } from '../../sketch/estimate.ts'
 import { sumOf } from '../../statistics/arithmetic.ts'
 import { Distribution } from '../../statistics/distribution.ts'
 import { type Piece, reconcile } from '../../statistics/pieces.ts'
-import type { Inquiry, Provenance } from '../inquiry.ts'
 import { keyHash, runLive } from '../live.ts'
 import { call, conjunction, isPresent, literal } from '../plan/expression.ts'
+import type { Provenance, QueryTask } from '../task.ts'
 import type { Side } from './sample.ts'
 
 /** Together they make about 100 tallies, or 250 kB, and a total that is ten times as accurate as one tally's. */
@@ -15,7 +15,7 @@ const SPLITS = 8
  * A keyed relation's size is known to 1%, and the size of a join inherits that from both sides. This has the holders
  * count a side again, with a tally for each stretch of values and share of the keys, and fits the grid to the result.
  */
-export function* sharpen({ scan, value }: Side, rough: Distribution, reads: Provenance[]): Inquiry<Distribution> {
+export function* sharpen({ scan, value }: Side, rough: Distribution, reads: Provenance[]): QueryTask<Distribution> {
   const hash = keyHash(scan.catalog, 0)
   if (hash === undefined || rough.layers.length > 1 || rough.rows.exact) return rough
   const stretches: Piece[][] = []

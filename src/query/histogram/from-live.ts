@@ -1,8 +1,8 @@
 import { certain, exactIf, isWide } from '../../statistics/arithmetic.ts'
 import type { Distribution } from '../../statistics/distribution.ts'
-import type { Inquiry } from '../inquiry.ts'
 import { drawRows, jointProvenance, runLive, SPREAD } from '../live.ts'
 import { type Column, call, conjunction, type Expression, literal, onlyIf } from '../plan/expression.ts'
+import type { QueryTask } from '../task.ts'
 
 import { type Counted, type Drawn, draw, type Ends, type Job, singlesOf } from './job.ts'
 
@@ -14,7 +14,7 @@ function between(value: Column, { low, high }: Ends): Expression {
 }
 
 /** Has the holders count into buckets whose edges are settled, which takes no interpolation. */
-function* recount(job: Job, buckets: readonly Counted[]): Inquiry<Omit<Drawn, 'nulls'>> {
+function* recount(job: Job, buckets: readonly Counted[]): QueryTask<Omit<Drawn, 'nulls'>> {
   const { column, request, catalog } = job
   const singles = singlesOf(job, buckets)
   const starts = buckets.filter(({ from, to }) => from < to || !singles.includes(from)).map(({ from }) => from)
@@ -43,7 +43,7 @@ function* separateFrequent(
   { filter, catalog }: Job,
   shown: Expression,
   rows: number,
-): Inquiry<Distribution | undefined> {
+): QueryTask<Distribution | undefined> {
   const drawn = conjunction([filter, drawRows(catalog, DRAWN_ROWS / rows)])
   const sample = yield* runLive(catalog, { filter: drawn, measures: [[shown, SPREAD]] })
   const repeated = sample.groups[0].of(shown).distribution?.points.filter(({ count }) => count > 1) ?? []
@@ -59,7 +59,7 @@ function* separateFrequent(
   return frequent && others?.beside(frequent)
 }
 
-export function* fromLive(job: Job): Inquiry<Drawn> {
+export function* fromLive(job: Job): QueryTask<Drawn> {
   const { request, column, filter, range, catalog } = job
   // Leaving out what is not shown spends all the grid's cells on what is.
   const shown = range ? onlyIf(between(column, range), column) : column

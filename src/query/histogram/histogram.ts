@@ -1,10 +1,9 @@
 /** Answers a request for a histogram. Edges always come from a grid; counts from that grid, or from the holders. */
 import { PeerstatError } from '../../errors.ts'
 import { whole } from '../../statistics/arithmetic.ts'
-import { classOf, idOf, type RelationDefinition } from '../../synopsis/definition.ts'
+import { classOf, idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'
 import type { HistogramAnswer, HistogramRequest } from '../answers.ts'
 import { nullsWants, readCatalog, type Wants } from '../catalog.ts'
-import type { Inquiry } from '../inquiry.ts'
 import { allowsLive, liveOr, refuseCatalog, refuseLive } from '../live.ts'
 import { columnNamed } from '../names.ts'
 import { parseTime } from '../plan/calendar.ts'
@@ -12,6 +11,7 @@ import { type Column, columnsOf } from '../plan/expression.ts'
 import { bindConditions } from '../sql/bind-expression.ts'
 import { scopeOfRelation } from '../sql/bind-query.ts'
 import { type Syntax, unsupported } from '../sql/syntax.ts'
+import type { QueryTask } from '../task.ts'
 import { fromCatalog } from './from-catalog.ts'
 import { fromLive } from './from-live.ts'
 import type { Drawn, Ends } from './job.ts'
@@ -35,7 +35,7 @@ export function* answerHistogram(
   where: Syntax | undefined,
   definition: RelationDefinition,
   settled = false,
-): Inquiry<HistogramAnswer> {
+): QueryTask<HistogramAnswer> {
   const { type = 'equi-width', of = 'rows', mode = 'auto' } = given
   const { name, type: columnType } = columnNamed(definition, given.column)
   const typeClass = classOf(columnType) ?? 'number'

@@ -2,12 +2,12 @@ import { exactIf, type Figure, isWide } from '../../statistics/arithmetic.ts'
 import type { Footing } from '../../statistics/column.ts'
 import { Distribution } from '../../statistics/distribution.ts'
 import { type Bucket, type Frame, HISTOGRAMS } from '../../statistics/histograms.ts'
-import { isGrid } from '../../synopsis/part.ts'
+import { isGrid } from '../../synopsis/parts/part.ts'
 import { DEFAULT_BUCKETS, type HistogramRequest } from '../answers.ts'
 import type { Catalog } from '../catalog.ts'
-import type { Provenance } from '../inquiry.ts'
 import { columnNamed } from '../names.ts'
 import type { Column, Expression } from '../plan/expression.ts'
+import type { Provenance } from '../task.ts'
 
 export type Ends = Pick<Frame, 'low' | 'high'>
 export type Counted = Omit<Bucket, 'count'> & { readonly count: Figure }

@@ -1,4 +1,6 @@
 import { hashed, hashPair } from '../../sketch/hash.ts'
+import { RowHashes } from '../../synopsis/building/row-hashes.ts'
+import type { NodeId } from '../../synopsis/by-node.ts'
 import {
   type Batch,
   type NumberVector,
@@ -7,9 +9,7 @@ import {
   textAt,
   textVector,
   type Vector,
-} from '../../synopsis/batch.ts'
-import type { NodeId } from '../../synopsis/by-node.ts'
-import { RowHashes } from '../../synopsis/row-hashes.ts'
+} from '../../synopsis/rows/batch.ts'
 import { addMonths, EXTRACTORS, type Field, type Period, truncate } from './calendar.ts'
 import { type Call, type Constant, type Expression, HASH_RANGE, type Literal, literal } from './expression.ts'
 import { type Comparison, calculate, compare, connect, isComparison, search, transform } from './number-operators.ts'

@@ -1,5 +1,5 @@
 /** Typed expressions over the rows of a batch. The asker builds them from SQL, and holders receive them in a plan. */
-import type { TypeClass } from '../../synopsis/batch.ts'
+import type { TypeClass } from '../../synopsis/rows/batch.ts'
 import { FIELDS, PERIODS } from './calendar.ts'
 
 export type Constant = number | string

@@ -1,5 +1,5 @@
-import type { Vector } from '../../synopsis/batch.ts'
-import { RowHashes } from '../../synopsis/row-hashes.ts'
+import { RowHashes } from '../../synopsis/building/row-hashes.ts'
+import type { Vector } from '../../synopsis/rows/batch.ts'
 
 const tuples = new RowHashes()
 

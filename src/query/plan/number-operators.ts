@@ -1,5 +1,5 @@
 /** Operators on numbers, times and booleans. NaN is NULL, and a result that is not finite becomes NULL too. */
-import type { NumberVector, Vector } from '../../synopsis/batch.ts'
+import type { NumberVector, Vector } from '../../synopsis/rows/batch.ts'
 import { compareTexts } from './text-operators.ts'
 
 export type Arithmetic = '+' | '-' | '*' | '/' | '%' | 'power' | 'round'

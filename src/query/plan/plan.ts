@@ -1,11 +1,12 @@
 /** What a live query asks of every holder, as typed data of bounded size. */
+
 import { PeerstatError } from '../../errors.ts'
 import { ByteReader, ByteWriter, malformed } from '../../sketch/bytes.ts'
-import type { TypeClass } from '../../synopsis/batch.ts'
-import type { Statistic } from '../../synopsis/names.ts'
+import type { Statistic } from '../../synopsis/parts/names.ts'
+import { MAX_PLAN_BYTES } from '../../synopsis/request.ts'
+import type { TypeClass } from '../../synopsis/rows/batch.ts'
 import { MAX_PARTS } from '../../synopsis/synopsis.ts'
 import { MAX_GROUPS } from '../answers.ts'
-import { MAX_PLAN_BYTES } from '../inquiry.ts'
 import { type Constant, type Expression, literal, OPERATORS, tryCall } from './expression.ts'
 
 export interface Measure {

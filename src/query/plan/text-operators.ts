@@ -1,6 +1,6 @@
 /** Operators on text. They work on its UTF-8 bytes, whose order is that of its code points. */
-import { type TextVector, textAt, textVector } from '../../synopsis/batch.ts'
-import { compareText } from '../../synopsis/text.ts'
+import { type TextVector, textAt, textVector } from '../../synopsis/rows/batch.ts'
+import { compareText } from '../../synopsis/rows/text.ts'
 
 const encoder = new TextEncoder()
 const ANY_RUN = -1

@@ -5,7 +5,7 @@ import { certain, exactIf, figureOf, isWide, plus, whole } from '../../statistic
 import type { Distribution } from '../../statistics/distribution.ts'
 import type { Piece } from '../../statistics/pieces.ts'
 import { gridMean, quantile } from '../../statistics/quantiles.ts'
-import { compareText } from '../../synopsis/text.ts'
+import { compareText } from '../../synopsis/rows/text.ts'
 import type { Catalog } from '../catalog.ts'
 import { Evaluator, type Scalar, scalarAt, vectorOf } from '../plan/evaluate.ts'
 import type { Column, Constant } from '../plan/expression.ts'

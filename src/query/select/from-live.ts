@@ -2,11 +2,11 @@
 import type { Estimate } from '../../sketch/estimate.ts'
 import { ColumnStatistics } from '../../statistics/column.ts'
 import { gridMean } from '../../statistics/quantiles.ts'
-import type { Statistic } from '../../synopsis/names.ts'
+import type { Statistic } from '../../synopsis/parts/names.ts'
 import { type Catalog, readCatalog } from '../catalog.ts'
-import type { Inquiry } from '../inquiry.ts'
 import { type LiveGroup, type LiveQuery, runLive, SPREAD } from '../live.ts'
 import { type Constant, call, columnsOf, type Expression, literal } from '../plan/expression.ts'
+import type { QueryTask } from '../task.ts'
 import { type Grouped, readAggregate, STATISTICS } from './aggregates.ts'
 import type { Gathering } from './result.ts'
 
@@ -20,7 +20,7 @@ function* findPivots(
   values: readonly Expression[],
   filter: Expression | undefined,
   catalog: Catalog,
-): Inquiry<number[]> {
+): QueryTask<number[]> {
   const filtered = columnsOf([filter])
   const ids = values.flatMap((value) => (value.op === 'column' && !filtered.has(value.id) ? [value.id] : []))
   let columns: ColumnStatistics[]
@@ -42,7 +42,7 @@ function* findPivots(
   })
 }
 
-export function* fromLive({ filter, groups, aggregates }: Grouped, catalog: Catalog): Inquiry<Gathering> {
+export function* fromLive({ filter, groups, aggregates }: Grouped, catalog: Catalog): QueryTask<Gathering> {
   // One grid gives the best mean, but a grid for each of many groups would be too large.
   const estimated = !catalog.liveIsExact
   const means = aggregates.flatMap(({ kind, value }) =>

@@ -2,7 +2,7 @@
 import { hashed, hashText } from '../../sketch/hash.ts'
 import { isWide, nextUp } from '../../statistics/arithmetic.ts'
 import type { Range } from '../../statistics/range-count.ts'
-import { textKey } from '../../synopsis/cells.ts'
+import { textKey } from '../../synopsis/grid/cells.ts'
 import { Evaluator, type Scalar, vectorOf } from '../plan/evaluate.ts'
 import type { Column, Constant, Expression } from '../plan/expression.ts'
 import { isComparison } from '../plan/number-operators.ts'

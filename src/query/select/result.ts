@@ -1,15 +1,15 @@
 /** From groups and their aggregates to the rows of an answer: expressions over them, HAVING, ORDER BY and LIMIT. */
 import type { Estimate } from '../../sketch/estimate.ts'
 import { isWide } from '../../statistics/arithmetic.ts'
-import type { Batch, TypeClass, Vector } from '../../synopsis/batch.ts'
-import { compareText } from '../../synopsis/text.ts'
+import type { Batch, TypeClass, Vector } from '../../synopsis/rows/batch.ts'
+import { compareText } from '../../synopsis/rows/text.ts'
 import type { Aggregated, Plain, QueryAnswer } from '../answers.ts'
-import type { Provenance } from '../inquiry.ts'
 import { formatTime } from '../plan/calendar.ts'
 import { Evaluator, type Scalar, scalarAt, vectorOf } from '../plan/evaluate.ts'
 import { type Constant, columnsOf, type Expression } from '../plan/expression.ts'
 import { classOfAggregate } from '../sql/aggregates.ts'
 import { aggregateSlot, keySlot, type Query } from '../sql/bind-query.ts'
+import type { Provenance } from '../task.ts'
 
 export interface Group {
   readonly key: readonly Scalar[]

@@ -1,12 +1,12 @@
 /** Answers a SELECT: from the catalog where that is about as good as asking the holders, else live. */
-import type { RelationDefinition } from '../../synopsis/definition.ts'
+import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
 import type { QueryAnswer, QueryRequest } from '../answers.ts'
 import { readCatalog, type Wants } from '../catalog.ts'
-import type { Inquiry } from '../inquiry.ts'
 import { allowsLive, liveOr, refuseCatalog, refuseLive } from '../live.ts'
 import { columnsOf } from '../plan/expression.ts'
 import { bindQuery } from '../sql/bind-query.ts'
 import type { Statement } from '../sql/syntax.ts'
+import type { QueryTask } from '../task.ts'
 import { catalogWants, fromCatalog } from './from-catalog.ts'
 import { fromLive } from './from-live.ts'
 import { resultOf } from './result.ts'
@@ -16,7 +16,7 @@ export function* answerQuery(
   statement: Statement,
   definition: RelationDefinition,
   settled = false,
-): Inquiry<QueryAnswer> {
+): QueryTask<QueryAnswer> {
   const { mode = 'auto' } = request
   const query = bindQuery(statement, definition)
   if (mode === 'live' && !allowsLive(definition)) throw refuseLive(definition)

@@ -1,5 +1,5 @@
 import { PeerstatError } from '../../errors.ts'
-import type { TypeClass } from '../../synopsis/batch.ts'
+import type { TypeClass } from '../../synopsis/rows/batch.ts'
 import { call, conjunction, type Expression, isPresent, literal, onlyIf } from '../plan/expression.ts'
 import { bind, convert, type Scope } from './bind-expression.ts'
 import { type Application, type Syntax, unsupported } from './syntax.ts'

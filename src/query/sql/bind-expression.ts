@@ -1,7 +1,7 @@
 /** From Syntax to a typed expression. Conversions follow DuckDB, and constant terms are worked out at once. */
 import { PeerstatError } from '../../errors.ts'
 import { isWide } from '../../statistics/arithmetic.ts'
-import type { TypeClass } from '../../synopsis/batch.ts'
+import type { TypeClass } from '../../synopsis/rows/batch.ts'
 import { FIELDS, PERIODS, parseTime } from '../plan/calendar.ts'
 import { Evaluator, scalarAt } from '../plan/evaluate.ts'
 import {

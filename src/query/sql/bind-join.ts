@@ -1,6 +1,6 @@
 /** From a statement about several relations to each one's own filter and the conditions between them. */
 import { PeerstatError } from '../../errors.ts'
-import { idOf, type RelationDefinition } from '../../synopsis/definition.ts'
+import { idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'
 import { columnNamed, findNamed, noSuchColumn, suggest } from '../names.ts'
 import {
   call,

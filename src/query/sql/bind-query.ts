@@ -1,6 +1,6 @@
 /** From a statement about one relation to what has to be gathered, and what is then worked out from it. */
 import { PeerstatError } from '../../errors.ts'
-import { type ColumnDefinition, classOf, idOf, type RelationDefinition } from '../../synopsis/definition.ts'
+import { type ColumnDefinition, classOf, idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'
 import { columnNamed, findNamed } from '../names.ts'
 import { type Expression, literal, spelling } from '../plan/expression.ts'
 import {

@@ -1,4 +1,4 @@
-import type { RelationSummary } from '../../libp2p/asking.ts'
+import type { RelationSummary } from '../../engine/engine.ts'
 
 /** Always quoted, because a plain name may be a word of SQL. */
 const quoted = (name: string): string => `"${name.replaceAll('"', '""')}"`

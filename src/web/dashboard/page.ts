@@ -1,4 +1,4 @@
-import type { RelationSummary } from '../../libp2p/asking.ts'
+import type { RelationSummary } from '../../engine/engine.ts'
 import type { Poller, Reading } from './poller.ts'
 
 /** What a view is given. */

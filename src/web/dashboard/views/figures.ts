@@ -1,8 +1,8 @@
 /** How figures, and what must be said about them, look in every view. lit inserts every value as text. */
 import { html, nothing, type TemplateResult } from 'lit-html'
-import type { WithCost } from '../../../libp2p/asking.ts'
+import type { WithCost } from '../../../engine/engine.ts'
 import type { Aggregated } from '../../../query/answers.ts'
-import type { Provenance } from '../../../query/inquiry.ts'
+import type { Provenance } from '../../../query/task.ts'
 import { formatCost, formatInterval, formatSource, formatValue } from '../../format.ts'
 import type { Reading } from '../poller.ts'
 

@@ -1,5 +1,5 @@
 import { html, nothing, type TemplateResult } from 'lit-html'
-import type { WithCost } from '../../../libp2p/asking.ts'
+import type { WithCost } from '../../../engine/engine.ts'
 import {
   type ColumnDescription,
   DEFAULT_BUCKETS,

@@ -1,6 +1,6 @@
 import { html, nothing, type TemplateResult } from 'lit-html'
 import { repeat } from 'lit-html/directives/repeat.js'
-import type { WithCost } from '../../../libp2p/asking.ts'
+import type { WithCost } from '../../../engine/engine.ts'
 import {
   type ColumnDescription,
   type DescribeAnswer,

@@ -1,6 +1,6 @@
 import { html, nothing, type TemplateResult } from 'lit-html'
 import { repeat } from 'lit-html/directives/repeat.js'
-import type { RelationSummary } from '../../../libp2p/asking.ts'
+import type { RelationSummary } from '../../../engine/engine.ts'
 import type { Status } from '../../../node/status.ts'
 import { formatNumber } from '../../format.ts'
 import { type Page, watchRelations } from '../page.ts'

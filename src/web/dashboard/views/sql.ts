@@ -1,6 +1,6 @@
 import { html, nothing, type TemplateResult } from 'lit-html'
 import { live } from 'lit-html/directives/live.js'
-import type { WithCost } from '../../../libp2p/asking.ts'
+import type { WithCost } from '../../../engine/engine.ts'
 import { type ExplainAnswer, MODES, type Mode, type QueryAnswer } from '../../../query/answers.ts'
 import { examplesOf } from '../examples.ts'
 import { type Page, watchRelations } from '../page.ts'

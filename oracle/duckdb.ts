@@ -1,0 +1,60 @@
+/** DuckDB on the whole table, as the source of exact answers, and the same table dealt among nodes. */
+import { fileURLToPath } from 'node:url'
+import { type DuckDBConnection, DuckDBInstance } from '@duckdb/node-api'
+import type { Plain } from '../src/query/answers.ts'
+import type { Row } from '../src/synopsis/rows/rows.ts'
+
+export class Oracle {
+  private readonly instance: DuckDBInstance
+  private readonly connection: DuckDBConnection
+
+  private constructor(instance: DuckDBInstance, connection: DuckDBConnection) {
+    this.instance = instance
+    this.connection = connection
+  }
+
+  static async open(): Promise<Oracle> {
+    const instance = await DuckDBInstance.create(':memory:', { threads: '1' })
+    const connection = await instance.connect()
+    // peerstat has no infinities: a division by zero is NULL.
+    await connection.run('SET ieee_floating_point_ops = false')
+    return new Oracle(instance, connection)
+  }
+
+  /** Makes a table of a SELECT, numbers its rows in a column `id`, and returns them. */
+  async table(name: string, select: string): Promise<Row[]> {
+    await this.connection.run(
+      `CREATE OR REPLACE TABLE ${name} AS SELECT (row_number() OVER ())::INT AS id, * FROM (${select})`,
+    )
+    return (await this.connection.runAndReadAll(`FROM ${name}`)).getRowObjectsJS() as Row[]
+  }
+
+  /** Rows in the form that peerstat's answers have. */
+  async rows(sql: string): Promise<Plain[][]> {
+    const plain = (value: unknown): Plain =>
+      value instanceof Date ? value.toISOString() : typeof value === 'bigint' ? Number(value) : (value as Plain)
+    return (await this.connection.runAndReadAll(sql)).getRowsJS().map((row) => row.map(plain))
+  }
+
+  close(): void {
+    this.connection.closeSync()
+    this.instance.closeSync()
+  }
+}
+
+/** A file of vega-datasets, quoted for FROM. */
+export function dataset(file: string): string {
+  const path = fileURLToPath(new URL(`../data/${file}`, import.meta.resolve('vega-datasets')))
+  return `'${path.replaceAll("'", "''")}'`
+}
+
+export const TABLES = {
+  flights: `SELECT strptime(date::VARCHAR, ['%Y/%m/%d %H:%M', '%Y-%m-%d %H:%M:%S']) AS date, delay, distance, origin, destination FROM ${dataset('flights-20k.json')}`,
+  movies: `SELECT trim(Title::VARCHAR, '"') AS title, "US Gross" AS gross, "Production Budget" AS budget, "Major Genre" AS genre,
+    "MPAA Rating" AS rating, "IMDB Rating" AS score, "Running Time min" AS minutes, Director AS director,
+    strptime("Release Date", '%b %d %Y') AS released FROM ${dataset('movies.json')}`,
+  weather: `SELECT date, precipitation, temp_max, temp_min, wind, weather, precipitation > 0 AS wet FROM ${dataset('seattle-weather.csv')}`,
+  airports: `FROM ${dataset('airports.csv')}`,
+  zipcodes: `FROM ${dataset('zipcodes.csv')}`,
+  routes: `FROM ${dataset('flights-airport.csv')}`,
+}

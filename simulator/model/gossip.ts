@@ -1,0 +1,52 @@
+import type { Announce } from '../../src/overlay/messages.ts'
+import { pick, type Random } from '../../src/sketch/random.ts'
+import type { Machine } from './machine.ts'
+import type { World } from './world.ts'
+
+/** Gossipsub's mesh degree. */
+const MESH = 6
+/** For this long gossipsub drops a message that it has seen. */
+const SEEN_MS = 120_000
+/** Author, sequence number, topic and signature. */
+const ENVELOPE_BYTES = 150
+
+/**
+ * Gossipsub as a flood. A node forwards a new message to six others: five at random, and its successor in a ring, which
+ * stands for the repair that reaches the few whom a random flood misses.
+ */
+export class Gossip {
+  private readonly world: World
+  private readonly random: Random
+  /** By content. */
+  private readonly floods = new Map<string, Set<Machine>>()
+
+  constructor(world: World, random: Random) {
+    this.world = world
+    this.random = random
+  }
+
+  publish(author: Machine, message: Announce): void {
+    const { clock, links, online, transport } = this.world
+    const bytes = transport.encode(message)
+    const content = bytes.join()
+    const seen = this.floods.get(content) ?? new Set()
+    if (seen.size === 0) clock.after(SEEN_MS, () => this.floods.delete(content))
+    this.floods.set(content, seen)
+
+    const forward = (from: Machine): void => {
+      seen.add(from)
+      for (let i = 0; i < Math.min(MESH, online.size - 1); i++) {
+        const to = i === 0 ? online.after(from) : pick(online.all, this.random)
+        const arrivesMs =
+          to === from ? Number.POSITIVE_INFINITY : links.carry('gossip', from, to, bytes.length + ENVELOPE_BYTES)
+        if (seen.has(to) || !Number.isFinite(arrivesMs)) continue
+        clock.after(arrivesMs - clock.nowMs, () => {
+          if (seen.has(to) || to.node === undefined) return
+          to.node.overlay.receiveGossip(author, message)
+          forward(to)
+        })
+      }
+    }
+    if (!seen.has(author)) forward(author)
+  }
+}

@@ -1,0 +1,57 @@
+import { mix } from '../../src/sketch/hash.ts'
+import type { Random } from '../../src/sketch/random.ts'
+import type { Clock } from './clock.ts'
+import type { Machine } from './machine.ts'
+
+export interface NetworkModel {
+  /** One way, for one message. */
+  latencyMs(from: number, to: number, random: Random): number
+  /** The chance that a message vanishes. TCP would resend it, so this is harsher than packet loss at the same rate. */
+  loss: number
+  /** Of each machine, in each direction. */
+  bytesPerMs: number
+}
+
+export type Protocol = 'overlay' | 'dht' | 'gossip'
+
+/** Carries bytes between machines, and counts them. */
+export class Links {
+  readonly model: NetworkModel
+  readonly messages: Record<Protocol, number> = { overlay: 0, dht: 0, gossip: 0 }
+  readonly bytes: Record<Protocol, number> = { overlay: 0, dht: 0, gossip: 0 }
+  private readonly clock: Clock
+  private readonly random: Random
+  private readonly hash = new Int32Array(2)
+
+  constructor(clock: Clock, model: NetworkModel, random: Random) {
+    this.clock = clock
+    this.model = model
+    this.random = random
+  }
+
+  /** A hash of the time, ends and size of every message so far. */
+  get fingerprint(): string {
+    return Array.from(this.hash, (word) => (word >>> 0).toString(16).padStart(8, '0')).join('')
+  }
+
+  /** When the message arrives: never, if it is lost or crosses a partition. */
+  carry(protocol: Protocol, from: Machine, to: Machine, bytes: number): number {
+    const { model, hash } = this
+    const { nowMs } = this.clock
+    this.messages[protocol]++
+    this.bytes[protocol] += bytes
+    hash[0] = mix(hash[0] ^ (nowMs * 1000) ^ Math.imul(from.index, 0x9e3779b1 | 0))
+    hash[1] = mix((hash[1] + hash[0] + bytes) ^ Math.imul(to.index, 0x85ebca6b | 0))
+    if (from.side !== to.side || (model.loss > 0 && this.random() < model.loss)) return Number.POSITIVE_INFINITY
+
+    const latencyMs = model.latencyMs(from.index, to.index, this.random)
+    const transferMs = bytes / model.bytesPerMs
+    if (transferMs === 0) return nowMs + latencyMs
+    // Streams are multiplexed, so a message of one packet does not wait behind a large one.
+    if (bytes <= 1400) return nowMs + latencyMs + transferMs
+    const startMs = Math.max(nowMs, from.sendingUntilMs)
+    from.sendingUntilMs = startMs + transferMs
+    to.receivingUntilMs = Math.max(startMs + latencyMs, to.receivingUntilMs) + transferMs
+    return to.receivingUntilMs
+  }
+}

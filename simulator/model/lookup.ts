@@ -1,0 +1,63 @@
+import { distance, type Position } from '../../src/overlay/position.ts'
+import { BUCKET_SIZE } from './kademlia.ts'
+import type { Machine } from './machine.ts'
+import type { SimulatedNode } from './node.ts'
+
+/** Queries in flight, as in js-libp2p. */
+const ALPHA = 10
+/** What one silent peer costs a real lookup. */
+const QUERY_TIMEOUT_MS = 5000
+/** kad-dht's FIND_NODE, and each peer with one address in its reply. */
+const QUERY_BYTES = 44
+const PEER_BYTES = 52
+
+/**
+ * An iterative lookup. As in js-libp2p, it goes on only to peers that are nearer than the one that named them. `done`
+ * gets the nearest peers that answered, and all that were named.
+ */
+export function lookUp(
+  node: SimulatedNode,
+  target: Position,
+  done: (peers: Machine[], named: Machine[]) => void,
+): void {
+  const { clock, links } = node.world
+  const self = node.self
+  const seen = new Set([self])
+  const asked = new Set<Machine>()
+  let shortlist: Machine[] = []
+  const named: Machine[] = []
+  let inFlight = 0
+
+  const advance = (heard: readonly Machine[]): void => {
+    for (const machine of heard) if (seen.size < seen.add(machine).size) shortlist.push(machine)
+    shortlist.sort((a, b) => distance(a, target) - distance(b, target))
+    const nearest = shortlist.slice(0, BUCKET_SIZE)
+    for (const machine of nearest) if (inFlight < ALPHA && !asked.has(machine)) query(machine)
+    if (inFlight === 0) done(nearest, named)
+  }
+
+  const query = (machine: Machine): void => {
+    const deadlineMs = clock.nowMs + QUERY_TIMEOUT_MS
+    const finish = (atMs: number, heard: Machine[] | undefined): void => {
+      node.after(Math.min(atMs, deadlineMs) - clock.nowMs, () => {
+        const answered = heard !== undefined && atMs <= deadlineMs
+        inFlight--
+        if (answered) node.meet(machine)
+        else shortlist = shortlist.filter((other) => other !== machine)
+        if (answered) named.push(...heard)
+        advance(answered ? heard.filter((other) => distance(other, target) < distance(machine, target)) : [])
+      })
+    }
+    asked.add(machine)
+    inFlight++
+    const arrivesMs = links.carry('dht', self, machine, QUERY_BYTES)
+    clock.after(Math.min(arrivesMs, deadlineMs) - clock.nowMs, () => {
+      const remote = arrivesMs <= deadlineMs ? machine.node : undefined
+      const heard = remote?.nearest(target, BUCKET_SIZE)
+      remote?.meet(self)
+      finish(heard ? links.carry('dht', machine, self, QUERY_BYTES + PEER_BYTES * heard.length) : deadlineMs, heard)
+    })
+  }
+
+  node.after(0, () => advance(node.nearest(target, BUCKET_SIZE)))
+}

@@ -1,0 +1,46 @@
+import type { Peer } from '../../src/overlay/position.ts'
+import type { RelationDefinition } from '../../src/synopsis/definition/definition.ts'
+import type { Batch } from '../../src/synopsis/rows/batch.ts'
+import type { Synopsis } from '../../src/synopsis/synopsis.ts'
+import type { SimulatedNode } from './node.ts'
+
+export interface Fragment {
+  readonly definition: RelationDefinition
+  readonly version: number
+  readonly synopsis: Synopsis
+  /** Its rows, for a live query. */
+  batches(): Iterable<Batch>
+}
+
+/** What outlives a node's crash: its identity, its place in the network, its fragments and its counters. */
+export class Machine implements Peer {
+  readonly index: number
+  readonly id: string
+  readonly high: number
+  readonly low: number
+  /** Its running node, while it is online. */
+  node: SimulatedNode | undefined = undefined
+  leftMs = Number.NEGATIVE_INFINITY
+  /** Only machines on one side of a partition reach each other. */
+  side = 0
+  fragments: readonly Fragment[] = []
+  /** The peers in its data folder. */
+  remembered: readonly Machine[] = []
+  declinesLiveQueries = false
+
+  /** Overlay requests that it received: the paper's hits. */
+  hits = 0
+  /** Those that read, rather than store. */
+  readHits = 0
+  /** Overlay bytes that it sent and received. */
+  bytes = 0
+  sendingUntilMs = 0
+  receivingUntilMs = 0
+
+  constructor(index: number, high: number, low: number) {
+    this.index = index
+    this.id = String(index)
+    this.high = high
+    this.low = low
+  }
+}

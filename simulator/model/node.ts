@@ -1,0 +1,128 @@
+import { Engine } from '../../src/engine/engine.ts'
+import { messageOf } from '../../src/errors.ts'
+import type { Announce, Request } from '../../src/overlay/messages.ts'
+import { Overlay } from '../../src/overlay/overlay.ts'
+import type { OnReply, Ports, Timer } from '../../src/overlay/ports.ts'
+import type { Anchor, Peer, Position } from '../../src/overlay/position.ts'
+import { type PlanRun, startPlan } from '../../src/query/run.ts'
+import type { Synopsis } from '../../src/synopsis/synopsis.ts'
+import type { Event } from './clock.ts'
+import { RoutingTable } from './kademlia.ts'
+import { lookUp } from './lookup.ts'
+import type { Machine } from './machine.ts'
+import type { World } from './world.ts'
+
+/** About what a holder's scan costs for each row of a live query. */
+const SCAN_MS_PER_ROW = 0.0001
+
+class Alarm implements Event, Timer {
+  private readonly node: SimulatedNode
+  private action: (() => void) | undefined
+
+  constructor(node: SimulatedNode, action: () => void) {
+    this.node = node
+    this.action = action
+  }
+
+  cancel(): void {
+    this.action = undefined
+  }
+
+  run(): void {
+    if (this.node.running) this.action?.()
+  }
+}
+
+/** One run of a machine, from a join to a crash or a leave: the ports of its overlay, in virtual time. */
+export class SimulatedNode implements Ports {
+  readonly world: World
+  readonly self: Machine
+  readonly overlay: Overlay
+  running = true
+  private readonly table: RoutingTable
+  private lazyEngine: Engine | undefined = undefined
+
+  constructor(world: World, self: Machine) {
+    this.world = world
+    this.self = self
+    this.table = new RoutingTable(self, world.directory, world.tableRandom, world.clock.nowMs)
+    this.overlay = new Overlay(this, world.overlayOptions)
+  }
+
+  get engine(): Engine {
+    this.lazyEngine ??= new Engine(this.overlay)
+    return this.lazyEngine
+  }
+
+  now(): number {
+    return this.world.clock.nowMs
+  }
+
+  after(delayMs: number, action: () => void): Timer {
+    const alarm = new Alarm(this, action)
+    this.world.clock.at(this.world.clock.nowMs + delayMs, alarm)
+    return alarm
+  }
+
+  random(): number {
+    return this.world.protocolRandom()
+  }
+
+  request(peer: Peer, request: Request, timeoutMs: number, onReply: OnReply): void {
+    this.world.transport.send(this, peer as Machine, request, timeoutMs, onReply)
+  }
+
+  broadcast(message: Announce): void {
+    this.world.gossip.publish(this.self, message)
+  }
+
+  nearest(position: Position, count: number): Machine[] {
+    return this.table.nearest(position, count, this.now())
+  }
+
+  lookup(target: Anchor, done: (peers: Peer[]) => void): void {
+    lookUp(this, target, done)
+  }
+
+  forget(peer: Peer): void {
+    this.table.remove(peer as Machine)
+  }
+
+  /** Simulated nodes all run the same code, so blame means that the protocol has gone past its own limits. */
+  blame(peer: Peer, reason: string): void {
+    this.world.complaints.add(`Node ${this.self.id} blamed node ${peer.id}: ${reason}.`)
+  }
+
+  evaluate(
+    relation: string,
+    plan: Uint8Array,
+    _timeoutMs: number,
+    done: (partial: Synopsis | undefined) => void,
+  ): void {
+    const fragment = this.self.fragments.find(({ definition }) => definition.name === relation)
+    if (fragment === undefined || this.self.declinesLiveQueries) {
+      this.after(0, () => done(undefined))
+      return
+    }
+    let run: PlanRun
+    try {
+      run = startPlan(plan, fragment.definition, this.self, fragment.version)
+    } catch (error) {
+      this.world.complaints.add(`Node ${this.self.id} got a bad plan: ${messageOf(error)}`)
+      this.after(0, () => done(undefined))
+      return
+    }
+    let rows = 0
+    for (const batch of fragment.batches()) {
+      run.add(batch)
+      rows += batch.length
+    }
+    const partial = run.finish()
+    this.after(rows * SCAN_MS_PER_ROW, () => done(partial))
+  }
+
+  /** A connection makes each end known to the other, as identify does. */
+  meet(machine: Machine): void {
+    if (this.table.meet(machine)) this.overlay.peerFound(machine)
+  }
+}

@@ -1,0 +1,160 @@
+import type { Message, Reply, Request } from '../../src/overlay/messages.ts'
+import type { OnReply } from '../../src/overlay/ports.ts'
+import { decodeReply, decodeRequest, encodeMessage, type PeerCodec } from '../../src/overlay/wire/codec.ts'
+import type { Event } from './clock.ts'
+import type { Machine } from './machine.ts'
+import type { SimulatedNode } from './node.ts'
+import type { World } from './world.ts'
+
+/** As long as an Ed25519 peer id, and one TCP address. */
+const ID_BYTES = 38
+const ADDRESSES = [new Uint8Array(8)]
+
+function varintBytes(value: number): number {
+  return Math.max(1, Math.ceil((32 - Math.clz32(value)) / 7))
+}
+
+/** Delivers the overlay's requests and replies. Messages travel as objects, and are encoded to be measured. */
+export class Transport {
+  /** Requests sent, by kind. */
+  readonly requests: Partial<Record<Request['kind'], number>> = {}
+  /** Sees each request as it is sent, and each reply. */
+  observer: ((from: Machine, to: Machine, message: Message, bytes: number) => void) | undefined = undefined
+  readonly world: World
+  /** Whether receivers get what the codec makes of the bytes. It is slower, and shares no memory. */
+  private readonly decodes: boolean
+  private readonly peers: PeerCodec
+  /** The size of a renewal depends only on the lengths of its relation and its revision. */
+  private readonly renewalBytes = new Map<number, number>()
+
+  constructor(world: World, decodes: boolean) {
+    this.world = world
+    this.decodes = decodes
+    this.peers = {
+      toWire(peer) {
+        const id = new Uint8Array(ID_BYTES)
+        new DataView(id.buffer).setUint32(0, (peer as Machine).index)
+        return { id, addresses: ADDRESSES }
+      },
+      fromWire: ({ id }) => world.machines[new DataView(id.buffer, id.byteOffset).getUint32(0)],
+    }
+  }
+
+  encode(message: Message): Uint8Array {
+    return encodeMessage(message, this.peers)
+  }
+
+  send(from: SimulatedNode, to: Machine, request: Request, timeoutMs: number, onReply: OnReply): void {
+    this.requests[request.kind] = (this.requests[request.kind] ?? 0) + 1
+    const delivered = this.decodes ? decodeRequest(this.encode(request), this.peers) : request
+    new Exchange(this, from, to, delivered, this.world.clock.nowMs + timeoutMs, onReply).depart(request)
+  }
+
+  asReceived(reply: Reply): Reply {
+    return this.decodes ? decodeReply(this.encode(reply), this.peers) : reply
+  }
+
+  /** With the frame's length prefix. */
+  bytesOf(message: Message): number {
+    if (message.kind === 'ok') return 1
+    const key =
+      message.kind === 'offer' && !message.parcel ? 8 * message.relation.length + varintBytes(message.revision) : 0
+    let bytes = this.renewalBytes.get(key)
+    if (bytes === undefined) {
+      const { length } = this.encode(message)
+      bytes = length + varintBytes(length)
+      if (key > 0) this.renewalBytes.set(key, bytes)
+    }
+    return bytes
+  }
+}
+
+/** One request and its reply. It is its own event, first at the receiver and then back at the sender. */
+class Exchange implements Event {
+  private readonly post: Transport
+  private readonly from: SimulatedNode
+  private readonly to: Machine
+  private readonly deadlineMs: number
+  /** A renewal uses a connection that is open, so its ends have met. */
+  private readonly opensContact: boolean
+  private request: Request | undefined
+  private reply: Reply | undefined = undefined
+  private onReply: OnReply | undefined
+  private bytes = 0
+  private responded = false
+
+  constructor(
+    post: Transport,
+    from: SimulatedNode,
+    to: Machine,
+    request: Request,
+    deadlineMs: number,
+    onReply: OnReply,
+  ) {
+    this.post = post
+    this.from = from
+    this.to = to
+    this.opensContact = request.kind !== 'offer' || request.parcel !== undefined
+    this.request = request
+    this.deadlineMs = deadlineMs
+    this.onReply = onReply
+  }
+
+  depart(request: Request): void {
+    const { clock } = this.post.world
+    const arrivesMs = this.carry(this.from.self, this.to, request)
+    if (arrivesMs > this.deadlineMs) this.timeOut()
+    if (Number.isFinite(arrivesMs)) clock.at(arrivesMs, this)
+  }
+
+  run(): void {
+    const { request, to } = this
+    if (request === undefined) {
+      if (this.onReply && this.from.running) {
+        this.from.self.bytes += this.bytes
+        if (this.opensContact) this.from.meet(to)
+      }
+      this.conclude(this.reply, this.bytes)
+      return
+    }
+    this.request = undefined
+    const remote = to.node
+    if (remote) {
+      to.hits++
+      to.bytes += this.bytes
+      if ('budgetMs' in request && request.budgetMs > 0) to.readHits++
+      if (this.opensContact) remote.meet(this.from.self)
+      remote.overlay.receive(this.from.self, request, (reply) => this.respond(remote, reply))
+    }
+    if (!this.responded) this.timeOut()
+  }
+
+  private respond(remote: SimulatedNode, reply: Reply): void {
+    if (this.responded) throw new Error(`Node ${this.to.id} replied twice to one request.`)
+    this.responded = true
+    if (!remote.running) return
+    const arrivesMs = this.carry(this.to, this.from.self, reply)
+    this.reply = this.post.asReceived(reply)
+    if (arrivesMs > this.deadlineMs) this.timeOut()
+    else this.post.world.clock.at(arrivesMs, this)
+  }
+
+  private carry(from: Machine, to: Machine, message: Message): number {
+    this.bytes = this.post.bytesOf(message)
+    from.bytes += this.bytes
+    this.post.observer?.(from, to, message, this.bytes)
+    return this.post.world.links.carry('overlay', from, to, this.bytes)
+  }
+
+  /** Most requests are answered at once, so a timeout becomes an event only when it may be needed. */
+  private timeOut(): void {
+    this.post.world.clock.at(this.deadlineMs, { run: () => this.conclude(undefined, 0) })
+  }
+
+  private conclude(reply: Reply | undefined, bytes: number): void {
+    const { onReply } = this
+    this.onReply = undefined
+    if (reply) this.reply = undefined
+    if (this.from.running) onReply?.(reply, bytes)
+  }
+}

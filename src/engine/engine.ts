@@ -1,0 +1,136 @@
+/**
+ * The engine takes a question to its answer. The daemon, the library and the simulator all ask through it.
+ *
+ *   1. `prepare` (query/prepare.ts) parses the question, which needs no network.
+ *   2. `answerQuestion` (tasks.ts) picks the definition of each relation from the node's directory (definitions.ts),
+ *      and starts the question's task.
+ *   3. The `Executor` (executor.ts) hands each request of that task to the relation's placement in the overlay, and
+ *      resumes the task with the synopsis that comes back.
+ *
+ * The engine is the only code that knows both the query layer and the overlay. It does no I/O and reads time only from
+ * the overlay's ports, so it runs unchanged in virtual time. Every callback is called exactly once, unless the node
+ * stops first. The promises then reject.
+ */
+import { PeerstatError } from '../errors.ts'
+import type { Overlay } from '../overlay/overlay.ts'
+import { MAX_BUDGET_MS } from '../overlay/placement.ts'
+import { PendingCalls } from '../pending-calls.ts'
+import type { Answers, Question } from '../query/answers.ts'
+import { type PreparedQuestion, prepare } from '../query/prepare.ts'
+import type { Estimate } from '../sketch/estimate.ts'
+import { type ColumnDefinition, idOf, type RelationDefinition } from '../synopsis/definition/definition.ts'
+import { type Cost, Executor, type OnFinished } from './executor.ts'
+import { answerQuestion, type ResolvedRelation, resolveRelation } from './tasks.ts'
+
+export interface AskOptions {
+  /** A live query returns what it has by then. Default: 10 s. */
+  timeoutMs?: number
+  signal?: AbortSignal
+}
+
+export type WithCost<Answer> = Answer & { cost: Cost }
+
+export interface RelationSummary {
+  name: string
+  rows: Estimate
+  /** The nodes that hold a fragment of the relation. */
+  nodes: number
+  key: readonly string[]
+  placement: string
+  columns: readonly ColumnDefinition[]
+}
+
+export const DEFAULT_TIMEOUT_MS = 10_000
+/** A load goes ahead without the network's definition, rather than wait longer than this for it. */
+const DEFINITION_TIMEOUT_MS = 3000
+/** Listing the relations reads this many of them at a time. */
+const RELATIONS_AT_ONCE = 64
+
+export class Engine {
+  readonly executor: Executor
+  private readonly overlay: Overlay
+  private readonly calls: PendingCalls
+
+  constructor(overlay: Overlay, calls = new PendingCalls()) {
+    this.overlay = overlay
+    this.calls = calls
+    this.executor = new Executor(overlay)
+  }
+
+  async ask<Q extends Question>(question: Q, options: AskOptions = {}): Promise<WithCost<Answers[Q['kind']]>> {
+    const timeoutMs = checkTimeout(options.timeoutMs)
+    const prepared = await prepare(question)
+    const { value, cost } = await this.wait<Answers[Q['kind']]>(
+      (done) => this.answer(prepared, timeoutMs, done),
+      options.signal,
+    )
+    return { ...value, cost }
+  }
+
+  /** Answers a parsed question. An unknown name may only be news that has not arrived, so it is tried a second time. */
+  answer<Answer>(prepared: PreparedQuestion<Answer>, timeoutMs: number, done: OnFinished<Answer>): void {
+    const { executor, overlay } = this
+    const execution = executor.begin(timeoutMs)
+    const attempt = (then: OnFinished<Answer>): void => executor.run(answerQuestion(overlay, prepared), execution, then)
+    attempt((outcome) => {
+      if ('error' in outcome && outcome.error instanceof PeerstatError && outcome.error.code === 'not-found')
+        executor.syncDirectory(prepared.relations.map(idOf), execution, () => attempt(done))
+      else done(outcome)
+    })
+  }
+
+  /** Finds how the network holds a relation, after catching up on the directory. */
+  resolve(relation: string, timeoutMs: number, done: OnFinished<ResolvedRelation | undefined>): void {
+    const { executor, overlay } = this
+    const execution = executor.begin(timeoutMs)
+    executor.syncDirectory([relation], execution, () =>
+      executor.run(resolveRelation(overlay, relation), execution, done),
+    )
+  }
+
+  /** The definition that prevails in the network, if any other node holds the relation. */
+  async establishedDefinition(relation: string, signal?: AbortSignal): Promise<RelationDefinition | undefined> {
+    const { value } = await this.wait<ResolvedRelation | undefined>(
+      (done) => this.resolve(relation, DEFINITION_TIMEOUT_MS, done),
+      signal,
+    )
+    return value?.shared ? value.definition : undefined
+  }
+
+  /** The relations that some node holds now. The directory may still list others, which have lost their last holder. */
+  async relations({ timeoutMs: given, signal }: AskOptions = {}): Promise<RelationSummary[]> {
+    const { executor, overlay } = this
+    const timeoutMs = checkTimeout(given)
+    await this.calls.wait((done) => executor.syncDirectory([], executor.begin(timeoutMs), done), signal)
+    const names = [...overlay.directory.variants().keys()]
+    const resolve = (name: string): Promise<{ value: ResolvedRelation | undefined }> =>
+      this.wait((done) => executor.run(resolveRelation(overlay, name), executor.begin(timeoutMs), done), signal)
+    const summaries: RelationSummary[] = []
+    for (let at = 0; at < names.length; at += RELATIONS_AT_ONCE) {
+      for (const { value } of await Promise.all(names.slice(at, at + RELATIONS_AT_ONCE).map(resolve))) {
+        if (value === undefined) continue
+        const { name, key, placement, columns } = value.definition
+        summaries.push({ name, rows: value.rows, nodes: value.nodes, key, placement, columns })
+      }
+    }
+    return summaries
+  }
+
+  private wait<Value>(
+    begin: (done: OnFinished<Value>) => void,
+    signal: AbortSignal | undefined,
+  ): Promise<{ value: Value; cost: Cost }> {
+    return this.calls.wait(
+      (resolve, reject) => begin((outcome) => ('error' in outcome ? reject(outcome.error) : resolve(outcome))),
+      signal,
+    )
+  }
+}
+
+function checkTimeout(timeoutMs = DEFAULT_TIMEOUT_MS): number {
+  if (timeoutMs >= 1 && timeoutMs <= MAX_BUDGET_MS) return Math.ceil(timeoutMs)
+  throw new PeerstatError(
+    'usage',
+    `A timeout lies between 1 ms and ${MAX_BUDGET_MS / 60_000} minutes. Give one such as 10s.`,
+  )
+}

@@ -1,0 +1,98 @@
+import { malformed } from '../../sketch/bytes.ts'
+import { BUSY, type Insert, OK, type Reply } from '../messages.ts'
+import { LEASE_REFRESHES, MAX_LEASE_MS, type PlacementContext, REQUEST_TIMEOUT_MS } from '../placement.ts'
+import type { Peer } from '../position.ts'
+import { MAX_PEERS_IN_MESSAGE } from '../wire/codec.ts'
+import { Bits } from './bits.ts'
+import { randomAim, regionOfAim } from './regions.ts'
+import type { Router } from './router.ts'
+import { decodeRegionBits, encodeRegionBits, type RegionBits } from './split.ts'
+
+const MAX_IN_FLIGHT = 4096
+const MAX_IN_FLIGHT_BYTES = 64 * 2 ** 20
+
+/**
+ * Carries insertions (the paper's section 3.2.2). One message holds all of a fragment's bits. It goes to a random id in
+ * the region of its lowest plane, leaves that plane there, and goes on to the next. It cannot circle, since each hop is
+ * nearer its aim and regions only rise. One that is lost is made up for by the next refresh.
+ */
+export class Insertions {
+  private readonly context: PlacementContext
+  private readonly router: Router
+  private readonly keep: (relation: string, bits: Bits, leaseMs: number) => void
+  private inFlight = 0
+  private inFlightBytes = 0
+
+  constructor(context: PlacementContext, router: Router, keep: Insertions['keep']) {
+    this.router = router
+    this.context = context
+    this.keep = keep
+  }
+
+  /** Says whether any share had to leave this node. */
+  insert(relation: string, regionBits: readonly RegionBits[]): boolean {
+    if (regionBits.length === 0) return false
+    const { ports, refreshMs } = this.context
+    const aim = randomAim(ports, regionBits[0].region)
+    const leaseMs = LEASE_REFRESHES * refreshMs
+    return this.route({ kind: 'insert', placement: 'dhs', relation, aim, leaseMs, peers: [] }, regionBits)
+  }
+
+  /** The reply says only that this hop has taken the message on. */
+  take(insert: Insert): Reply {
+    const regionBits = decodeRegionBits(insert.payload)
+    if (regionOfAim(insert.aim) !== regionBits[0].region) throw malformed('an insertion aims outside its region')
+    if (this.inFlight >= MAX_IN_FLIGHT || this.inFlightBytes >= MAX_IN_FLIGHT_BYTES) return BUSY
+    const release = this.reserve(insert.payload?.length ?? 0)
+    this.router.whenReady(insert.relation, () => {
+      release()
+      this.route(insert, regionBits)
+    })
+    return OK
+  }
+
+  private reserve(bytes: number): () => void {
+    this.inFlight++
+    this.inFlightBytes += bytes
+    return () => {
+      this.inFlight--
+      this.inFlightBytes -= bytes
+    }
+  }
+
+  private route(insert: Insert, regionBits: readonly RegionBits[]): boolean {
+    const { ports } = this.context
+    const peer = this.router.nextHop(insert.relation, insert.aim, insert.peers)
+    if (peer) {
+      this.send(peer, insert, regionBits)
+      return true
+    }
+    const [{ bytes }, ...rest] = regionBits
+    const bits = opened(bytes)
+    if (bits) this.keep(insert.relation, bits, Math.min(insert.leaseMs, MAX_LEASE_MS))
+    if (bits === undefined || rest.length === 0) return false
+    return this.route({ ...insert, aim: randomAim(ports, rest[0].region) }, rest)
+  }
+
+  private send(peer: Peer, insert: Insert, regionBits: readonly RegionBits[]): void {
+    const { ports } = this.context
+    const payload = encodeRegionBits(regionBits)
+    const release = this.reserve(payload.length)
+    ports.request(peer, { ...insert, payload }, REQUEST_TIMEOUT_MS, (reply) => {
+      release()
+      if (reply !== undefined) return
+      this.context.doubt(peer)
+      if (insert.peers.length < MAX_PEERS_IN_MESSAGE)
+        this.route({ ...insert, peers: [...insert.peers, peer] }, regionBits)
+    })
+  }
+}
+
+/** Bad bits are dropped without blame, since the peer that brought them did not look inside. */
+function opened(bytes: Uint8Array): Bits | undefined {
+  try {
+    return Bits.decode(bytes)
+  } catch {
+    return undefined
+  }
+}

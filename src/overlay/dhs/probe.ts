@@ -1,0 +1,181 @@
+import type { Peek, ProbeRequest, Reply } from '../messages.ts'
+import { countdown, type PlacementContext } from '../placement.ts'
+import type { Timer } from '../ports.ts'
+import type { Peer } from '../position.ts'
+import { MAX_PEERS_IN_MESSAGE } from '../wire/codec.ts'
+import { isFull } from './assemble.ts'
+import type { BitStore } from './bit-store.ts'
+import { Bits } from './bits.ts'
+import { REGIONS, randomAim, regionOfAim } from './regions.ts'
+import type { Router } from './router.ts'
+
+/** The paper's figure, from its section 3.2.5. */
+export const MAX_RETRIES = 5
+/** Kept back at each hop, for the way there and back. */
+const HOP_MS = 150
+/** How long a peer may be silent before it is asked whether it lives, and then before it is passed over. */
+const PATIENCE_MS = 1000
+/** With less time than this left, a region's retries go out together. */
+const HURRY_MS = 5000
+
+/** What a probe came to, at one node. */
+export interface ProbeResult {
+  readonly bits: Bits
+  /** The regions below this one had more nodes than were asked. */
+  readonly sampled: number
+  readonly complete: boolean
+  readonly ageMs: number
+  readonly hops: number
+  /** Received by this node. */
+  readonly bytes: number
+}
+
+/**
+ * A probe's stay at one node (the paper's section 3.2.4). The node routes it on, or if it is responsible for the aim,
+ * adds its own bits and its neighbours' and aims at the next region. The answer comes back along the same path.
+ *
+ * The paper stops at the first plane that is empty. This goes through all regions, since a small relation has gaps.
+ * That costs nothing: the regions that are smaller than one node's share all fall to the same node or two.
+ */
+export class Probe {
+  private readonly context: PlacementContext
+  private readonly router: Router
+  private readonly store: BitStore
+  private readonly request: ProbeRequest
+  private readonly done: (result: ProbeResult) => void
+  private readonly bits: Bits
+  private readonly deadlineMs: number
+  private readonly deadline: Timer
+  private silent: readonly Peer[]
+  private aim: number
+  private sampled: number
+  private complete = true
+  private hops = 0
+  private bytes = 0
+  private finished = false
+
+  /** Throws a `malformed` error if the probe's bits are bad. */
+  constructor(
+    context: PlacementContext,
+    router: Router,
+    store: BitStore,
+    probe: ProbeRequest,
+    done: (result: ProbeResult) => void,
+  ) {
+    this.context = context
+    this.router = router
+    this.store = store
+    this.request = probe
+    this.done = done
+    this.bits = Bits.decode(probe.payload)
+    this.silent = probe.peers
+    this.aim = probe.aim
+    this.sampled = probe.sampled
+    this.deadlineMs = context.ports.now() + probe.budgetMs
+    this.deadline = context.ports.after(probe.budgetMs, () => this.finish({ complete: false }))
+  }
+
+  advance(): void {
+    if (this.finished) return
+    const { ports } = this.context
+    const { relation, topics } = this.request
+    const peer = this.router.nextHop(relation, this.aim, this.silent)
+    if (peer) {
+      this.forward(peer)
+      return
+    }
+    this.store.read(relation, topics, ports.now(), this.bits)
+    const others = this.router.neighbours(relation, this.aim, MAX_RETRIES + 1, this.silent)
+    if (others.length > MAX_RETRIES) this.sampled = regionOfAim(this.aim) + 1
+    this.retry(others.slice(0, MAX_RETRIES))
+  }
+
+  private get leftMs(): number {
+    return Math.max(1, Math.floor(this.deadlineMs - this.context.ports.now()))
+  }
+
+  /** The paper retries after an empty answer. We take that for each bitmap, as its analysis does, which finds more. */
+  private retry(peers: readonly Peer[]): void {
+    if (this.finished) return
+    const region = regionOfAim(this.aim)
+    if (peers.length > 0 && !isFull(this.bits, region)) {
+      const now = peers.slice(0, this.leftMs < HURRY_MS ? MAX_RETRIES : 1)
+      const answered = countdown(now.length, () => this.retry(peers.slice(now.length)))
+      for (const peer of now) this.peek(peer, answered)
+    } else if (region + 1 < REGIONS) {
+      this.aim = randomAim(this.context.ports, region + 1)
+      this.advance()
+    } else this.finish({})
+  }
+
+  private peek(peer: Peer, done: () => void): void {
+    const { placement, relation, topics } = this.request
+    const peek: Peek = { kind: 'peek', placement, relation, topics, budgetMs: Math.min(PATIENCE_MS, this.leftMs) }
+    this.hops++
+    this.context.ports.request(peer, peek, peek.budgetMs, (reply, bytes) => {
+      if (this.finished) return
+      const bits = this.open(peer, reply, bytes)
+      if (bits) this.bits.unite(bits)
+      else this.passOver(peer)
+      if (reply === undefined) this.context.doubt(peer)
+      done()
+    })
+  }
+
+  /** A long silence may only mean that the rest of the walk is long, so the peer is asked before it is given up. */
+  private forward(peer: Peer): void {
+    const { ports } = this.context
+    const { leftMs, aim, sampled, silent: peers } = this
+    const budgetMs = Math.ceil(leftMs - Math.min(HOP_MS, leftMs / 16))
+    const giveUp = countdown(1, () => {
+      timer.cancel()
+      if (this.silent.length === MAX_PEERS_IN_MESSAGE) this.finish({ complete: false })
+      this.passOver(peer)
+      this.advance()
+    })
+    let timer = ports.after(PATIENCE_MS, () => {
+      if (this.finished) return
+      timer = ports.after(PATIENCE_MS, giveUp)
+      this.context.doubt(peer, () => timer.cancel())
+    })
+    this.hops++
+    const probe = { ...this.request, aim, sampled, peers, budgetMs, payload: this.bits.encode() }
+    ports.request(peer, probe, leftMs, (reply, bytes) => {
+      timer.cancel()
+      if (this.finished) return
+      const bits = this.open(peer, reply, bytes)
+      if (bits && reply?.kind === 'found') {
+        const { sampled, ageMs } = reply
+        this.finish({ bits, sampled, ageMs, complete: this.complete && reply.complete, hops: this.hops + reply.hops })
+        return
+      }
+      if (reply === undefined) this.context.doubt(peer)
+      if (this.leftMs > 1) giveUp()
+    })
+  }
+
+  /** The peer may have held bits that no other node has. */
+  private passOver(peer: Peer): void {
+    this.complete = false
+    this.silent = [peer, ...this.silent].slice(0, MAX_PEERS_IN_MESSAGE)
+  }
+
+  private open(from: Peer, reply: Reply | undefined, bytes: number): Bits | undefined {
+    this.bytes += bytes
+    if (reply?.kind !== 'found') return undefined
+    try {
+      return Bits.decode(reply.payload)
+    } catch {
+      this.context.ports.blame(from, 'it sent malformed bits')
+      return undefined
+    }
+  }
+
+  private finish(result: Partial<ProbeResult>): void {
+    if (this.finished) return
+    this.finished = true
+    this.deadline.cancel()
+    const { bits, sampled, complete, hops, bytes } = this
+    this.done({ bits, sampled, complete, ageMs: 0, hops, bytes, ...result })
+  }
+}

@@ -1,0 +1,96 @@
+/** Cuts a fragment's synopsis into what goes to each region. */
+import { ByteReader, ByteWriter, malformed } from '../../sketch/bytes.ts'
+import { Matrix } from '../../sketch/matrix.ts'
+import { EXACT, WordList } from '../../sketch/packed.ts'
+import { Tally } from '../../sketch/tally.ts'
+import { cellBitmaps } from '../../synopsis/grid/cells.ts'
+import { TallyGrid } from '../../synopsis/grid/tally-grid.ts'
+import type { Synopsis } from '../../synopsis/synopsis.ts'
+import { MAX_FRAME_BYTES } from '../wire/codec.ts'
+import { Bits, cellsOf, type Metric, PLANES } from './bits.ts'
+import { REGIONS, regionOfPlane } from './regions.ts'
+
+/** The encoded bits of one region. */
+export interface RegionBits {
+  readonly region: number
+  readonly bytes: Uint8Array
+}
+
+const matrix = new Matrix()
+const packed = new WordList()
+
+/** In rising order of region. Parts that are not counting tallies have no place in a DHS, and are left out. */
+export function splitByRegion(synopsis: Synopsis): RegionBits[] {
+  const whole = new Bits()
+  for (const [name, part] of synopsis.parts) {
+    const planes = new Map<number, Int32Array>()
+    let metric: Metric
+    if (part instanceof Tally && !part.weighted) {
+      metric = { name, bitmaps: part.bitmaps }
+      spread(part.words, part.bitmaps, metric, 0, planes)
+    } else if (part instanceof TallyGrid && !part.weighted && typeof part.axis !== 'string') {
+      // No node knows how many cells the others fill, so all take the precision of a full grid.
+      metric = { name, bitmaps: cellBitmaps(part.relationBitmaps, part.axis.buckets + 2, 0), domain: part.axis }
+      for (const [i, key] of part.keys.entries()) spread(part.packedCell(i), part.bitmaps, metric, key + 1, planes)
+    } else continue
+    for (const [plane, words] of planes) whole.add(metric, plane, words)
+  }
+
+  const regions = Array.from({ length: REGIONS }, () => new Bits())
+  for (const { metric, planes } of whole.all())
+    for (const [plane, words] of planes) regions[regionOfPlane(plane)].add(metric, plane, words)
+  return regions.flatMap((bits, region) => {
+    bits.truncated = whole.truncated || synopsis.truncated
+    return bits.empty ? [] : [{ region, bytes: bits.encode() }]
+  })
+}
+
+/** Writes a packed tally into its cell of each plane. An exact one becomes bits, and full planes are spelled out. */
+function spread(
+  tally: Int32Array,
+  bitmaps: number,
+  metric: Metric,
+  cell: number,
+  planes: Map<number, Int32Array>,
+): void {
+  matrix.reset(metric.bitmaps, 0)
+  if (tally[0] !== EXACT) matrix.unite(tally, 0, tally.length, bitmaps)
+  else for (let at = 1; at < tally.length; at += 2) matrix.count(tally[at], tally[at + 1])
+  packed.length = 0
+  matrix.pack(packed)
+  const { words, length } = packed
+  const width = metric.bitmaps >> 5
+  const floor = words[0] >> 1
+  for (let plane = 0; plane < Math.min(PLANES, floor + (length - 1) / width); plane++) {
+    for (let i = 0; i < width; i++) {
+      const word = plane < floor ? -1 : words[1 + (plane - floor) * width + i]
+      if (word === 0) continue
+      const out = planes.get(plane) ?? new Int32Array(cellsOf(metric) * width)
+      out[cell * width + i] = word
+      planes.set(plane, out)
+    }
+  }
+}
+
+export function encodeRegionBits(regionBits: readonly RegionBits[]): Uint8Array {
+  const out = new ByteWriter()
+  out.uint(regionBits.length)
+  for (const { region, bytes } of regionBits) {
+    out.uint(region)
+    out.bytes(bytes)
+  }
+  return out.finish()
+}
+
+/** At least one, in rising order of region. Only its host looks inside a share. */
+export function decodeRegionBits(bytes: Uint8Array = new Uint8Array()): RegionBits[] {
+  const input = new ByteReader(bytes)
+  const regionBits = Array.from({ length: input.uint(REGIONS) }, () => ({
+    region: input.uint(REGIONS - 1),
+    bytes: input.bytes(MAX_FRAME_BYTES),
+  }))
+  input.end()
+  if (regionBits.length === 0 || regionBits.some(({ region }, i) => i > 0 && region <= regionBits[i - 1].region))
+    throw malformed('an insertion has its regions out of order')
+  return regionBits
+}

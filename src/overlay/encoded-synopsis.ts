@@ -1,0 +1,38 @@
+import { decodeSynopsis, encodeSynopsis } from '../synopsis/codec/synopsis-codec.ts'
+import { EMPTY_SYNOPSIS, type Synopsis } from '../synopsis/synopsis.ts'
+
+/** A synopsis in a message, whole or as a change to one that the receiver holds. */
+export interface EncodedSynopsis {
+  readonly bytes: Uint8Array
+  /** Throws a `malformed` error if the bytes are bad. */
+  open(base?: Synopsis): Synopsis
+}
+
+/** Between simulated nodes the synopsis itself travels, so they share its memory. Its bytes are only counted. */
+class LazilyEncodedSynopsis implements EncodedSynopsis {
+  private readonly synopsis: Synopsis
+  private readonly base: Synopsis
+  private encoded: Uint8Array | undefined = undefined
+
+  constructor(synopsis: Synopsis, base: Synopsis) {
+    this.synopsis = synopsis
+    this.base = base
+  }
+
+  get bytes(): Uint8Array {
+    this.encoded ??= encodeSynopsis(this.synopsis, this.base)
+    return this.encoded
+  }
+
+  open(): Synopsis {
+    return this.synopsis
+  }
+}
+
+export function encodeLazily(synopsis: Synopsis, base: Synopsis = EMPTY_SYNOPSIS): EncodedSynopsis {
+  return new LazilyEncodedSynopsis(synopsis, base)
+}
+
+export function receivedSynopsis(bytes: Uint8Array): EncodedSynopsis {
+  return { bytes, open: (base) => decodeSynopsis(bytes, base) }
+}

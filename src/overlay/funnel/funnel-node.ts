@@ -1,0 +1,174 @@
+import type { Synopsis } from '../../synopsis/synopsis.ts'
+import { type Children, MAX_CHILDREN, type MemoryBudget } from '../hosting/children.ts'
+import { Host, NO_ROOM } from '../hosting/host.ts'
+import { type LinkOwner, ParentLink, type SynopsisRevision } from '../hosting/parent-link.ts'
+import type { CheckIn, Reply } from '../messages.ts'
+import { countdown, ignore, type PlacementContext, REQUEST_TIMEOUT_MS } from '../placement.ts'
+import type { Timer } from '../ports.ts'
+import { distance, type Peer } from '../position.ts'
+import { ParentFinder } from './parent-finder.ts'
+
+/** With one, a crash near the anchor hides nearly everything for some seconds. */
+const PARENTS = 2
+/** Long enough to gather the children of one burst into one update. */
+const HOLD_DOWN_MS = 250
+/** How long `publish` waits for the parents. */
+const PUBLISH_WAIT_MS = 2000
+
+/** One node's place in the funnel of one relation. */
+export class FunnelNode extends Host implements LinkOwner {
+  readonly parentFinder: ParentFinder
+  /** Nearer the anchor than this node, so the funnel has no cycle and data that left cannot circulate. */
+  links: readonly ParentLink[] = []
+  outgoing: SynopsisRevision | undefined = undefined
+  /** Counts changes, for caches. */
+  changes = 0
+  /** Since when it has had something to pass on and no parent. */
+  private topSinceMs = Number.POSITIVE_INFINITY
+  private holdDown: Timer | undefined = undefined
+  private holdDownMs = HOLD_DOWN_MS
+  private flushedMs = Number.NEGATIVE_INFINITY
+  private onPublished: (() => void) | undefined = undefined
+
+  constructor(context: PlacementContext, relation: string, budget: MemoryBudget) {
+    super(context, relation, budget)
+    this.parentFinder = new ParentFinder(context, relation, this.anchor)
+  }
+
+  get parents(): Peer[] {
+    return this.links.map(({ peer }) => peer)
+  }
+
+  /** Whether it has been the nearest for so long that every other candidate has had a refresh in which to find it. */
+  get established(): boolean {
+    return this.context.ports.now() - this.topSinceMs > this.context.refreshMs
+  }
+
+  /** This node's own changes go out at once. */
+  publish(synopsis: Synopsis | undefined, done: () => void): void {
+    this.setOwn(synopsis)
+    this.changes++
+    const earlier = this.onPublished
+    const finish = countdown(1, () => {
+      deadline.cancel()
+      earlier?.()
+      done()
+    })
+    const deadline = this.context.ports.after(PUBLISH_WAIT_MS, finish)
+    this.onPublished = finish
+    this.flush()
+  }
+
+  takeCheckIn(from: Peer, checkIn: CheckIn): Reply {
+    const children = this.children?.all().map(({ peer }) => peer) ?? []
+    const reply = this.parentFinder.answerCheckIn(from, checkIn, [...this.parents, ...children])
+    this.findParents()
+    return reply
+  }
+
+  dismissedBy(host: Peer, referrals: readonly Peer[]): void {
+    const link = this.links.find(({ peer }) => peer.id === host.id)
+    link?.close()
+    if (link) this.linkFailed(link, referrals)
+  }
+
+  peerFound(peer: Peer): void {
+    this.parentFinder.markAlive(peer)
+    if (this.parentFinder.isNearer(peer)) this.findParents()
+  }
+
+  peerLost(lost: Peer): void {
+    this.dropChild(lost)
+    this.parentFinder.lost(lost)
+    this.dismissedBy(lost, [])
+  }
+
+  tick(): void {
+    this.parentFinder.tick()
+    this.expireLeases()
+    if (this.parentFinder.searching && this.links.length === PARENTS && this.links.every((link) => link.upToDate))
+      this.parentFinder.endSearch()
+    for (const link of this.links) link.send()
+    this.findParents()
+  }
+
+  linkUpToDate(): void {
+    if (!this.links.every((link) => link.upToDate)) return
+    const { onPublished, outgoing } = this
+    if (outgoing) outgoing.parcel = undefined
+    this.onPublished = undefined
+    onPublished?.()
+  }
+
+  linkFailed(link: ParentLink, referrals: readonly Peer[] | undefined): void {
+    this.links = this.links.filter((other) => other !== link)
+    if (referrals) this.parentFinder.refusedBy(link.peer, referrals)
+    else this.context.lose(link.peer)
+    if (referrals === undefined && link.neverAnswered) this.parentFinder.checkCandidates()
+    this.findParents()
+    this.linkUpToDate()
+  }
+
+  /** A full host refers to its children. One with no children nearer than the asker makes room, or the asker would be stranded. */
+  protected refusal(peer: Peer, children: Children): Reply | undefined {
+    const { ports } = this.context
+    if (distance(peer, this.anchor) <= distance(ports.self, this.anchor)) return NO_ROOM
+    if (children.size < MAX_CHILDREN) return undefined
+    const peers = children.nearerThan(peer, ports)
+    if (peers.length >= PARENTS) return { kind: 'refer', peers }
+    const farthest = children.farthest()
+    const dismiss = { kind: 'dismiss', relation: this.relation, peers: children.nearerThan(farthest, ports) } as const
+    ports.request(farthest, dismiss, REQUEST_TIMEOUT_MS, ignore)
+    this.dropChild(farthest)
+    return undefined
+  }
+
+  /** The hold-down doubles while changes keep coming, but stays short in a small network, where updates are cheap. */
+  protected changed(): void {
+    this.changes++
+    if (this.holdDown) return
+    const { ports, refreshMs } = this.context
+    const roster = this.outgoing?.synopsis.roster ?? []
+    const crowd = roster === 'crowd'
+    const longestMs = crowd ? refreshMs / 2 : Math.min(refreshMs / 4, HOLD_DOWN_MS * Math.max(1, roster.length / 16))
+    const busy = ports.now() - this.flushedMs < (crowd ? 2 * refreshMs : 2 * this.holdDownMs)
+    this.holdDownMs = Math.min(longestMs, busy ? 2 * this.holdDownMs : HOLD_DOWN_MS)
+    this.holdDown = ports.after(this.holdDownMs, () => this.flush())
+  }
+
+  private flush(): void {
+    this.holdDown?.cancel()
+    this.holdDown = undefined
+    this.flushedMs = this.context.ports.now()
+    if (this.active) {
+      // The nearest node merges only when it is read.
+      this.outgoing = this.links.length > 0 ? this.merged() : undefined
+      for (const link of this.links) link.update()
+      this.findParents()
+      this.linkUpToDate()
+      return
+    }
+    const { links, onPublished = ignore } = this
+    const withdrawn = countdown(links.length, onPublished)
+    for (const link of links) link.withdraw(withdrawn)
+    this.links = []
+    this.onPublished = undefined
+    this.outgoing = undefined
+    this.topSinceMs = Number.POSITIVE_INFINITY
+  }
+
+  private findParents(): void {
+    if (this.links.length === PARENTS || !this.active) return
+    while (this.links.length < PARENTS) {
+      const peer = this.parentFinder.candidate(this.parents)
+      if (peer === undefined) break
+      if (this.links.length === 0) this.outgoing = this.merged()
+      const link = new ParentLink(this, peer)
+      this.links = [...this.links, link]
+      link.send()
+    }
+    const nowMs = this.context.ports.now()
+    this.topSinceMs = this.links.length > 0 ? Number.POSITIVE_INFINITY : Math.min(this.topSinceMs, nowMs)
+    if (this.links.length < PARENTS) this.parentFinder.search(() => this.findParents())
+  }
+}

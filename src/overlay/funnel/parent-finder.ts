@@ -1,0 +1,198 @@
+import { pick } from '../../sketch/random.ts'
+import type { CheckIn, Reply } from '../messages.ts'
+import { LEASE_REFRESHES, MAX_LEASE_MS, type PlacementContext, REQUEST_TIMEOUT_MS } from '../placement.ts'
+import { type Anchor, atDistance, distance, nearestOf, type Peer } from '../position.ts'
+
+/** A node with no more than this many nearer peers takes the nearest. Half of a host's room is kept for them. */
+const FEW_NEARER_PEERS = 16
+const MAX_NEAR_ANCHOR = 8
+const MAX_AVOIDED = 32
+const MAX_LOST_PARENTS = 4
+const CHECK_INS = 3
+const MAX_LOOKUP_GAP_REFRESHES = 6
+
+interface ExpiringPeer {
+  readonly peer: Peer
+  readonly untilMs: number
+}
+
+const NONE: readonly never[] = []
+
+/** Finds peers that are nearer to one anchor than this node. Its lists are short and mostly empty, so they are arrays. */
+export class ParentFinder {
+  private readonly context: PlacementContext
+  private readonly relation: string
+  private readonly anchor: Anchor
+  private readonly ownDistance: number
+  /** From the last host that was full. */
+  private referrals: readonly Peer[] = NONE
+  /** Peers near the anchor that the routing table may have no room for, nearest first. */
+  private nearAnchor: readonly ExpiringPeer[] = NONE
+  /** Peers that were full or silent. */
+  private avoided: readonly ExpiringPeer[] = NONE
+  /** Parents that went silent. After a partition they are the way back to the other side. */
+  private lostParents: readonly Peer[] = NONE
+  /** What the last lookup found. Every node near the anchor finds much the same peers, so they can meet there. */
+  private lastLookup: readonly Peer[] = NONE
+  private lookups = 0
+  private nextLookupMs = 0
+  private nextCheckInMs = 0
+  private nextCandidateCheckMs = 0
+
+  constructor(context: PlacementContext, relation: string, anchor: Anchor) {
+    this.context = context
+    this.relation = relation
+    this.anchor = anchor
+    this.ownDistance = distance(context.ports.self, anchor)
+  }
+
+  get idle(): boolean {
+    return this.nearAnchor.length === 0
+  }
+
+  get searching(): boolean {
+    return this.lookups > 0 || this.referrals !== NONE
+  }
+
+  isNearer(peer: Peer): boolean {
+    return distance(peer, this.anchor) < this.ownDistance
+  }
+
+  /**
+   * A nearer peer that is not among `taken`. It aims at a sixteenth to a quarter of this node's distance, not at the
+   * nearest peer, which gives each host about 15 children and the funnel a depth of log8 of the nodes.
+   */
+  candidate(taken: readonly Peer[]): Peer | undefined {
+    const { ports } = this.context
+    const nowMs = ports.now()
+    const open = (peer: Peer): boolean =>
+      this.isNearer(peer) &&
+      !taken.some(({ id }) => id === peer.id) &&
+      !this.avoided.some((noted) => noted.peer.id === peer.id && noted.untilMs > nowMs)
+    const referred = this.referrals.find(open)
+    if (referred) return referred
+
+    const nearest = ports.nearest(this.anchor, FEW_NEARER_PEERS + 1)
+    const known = [...nearest, ...this.nearAnchor.map(({ peer }) => peer)].filter(open)
+    if (nearest.length <= FEW_NEARER_PEERS || !this.isNearer(nearest[FEW_NEARER_PEERS]))
+      return nearestOf(known, this.anchor, 1)[0]
+    for (let attempt = 0; attempt < 4; attempt++) {
+      const aim = atDistance(this.anchor, (this.ownDistance * (1 + 3 * ports.random())) / 16)
+      const around = ports.nearest(aim, 3 + attempt).filter(open)
+      if (around.length > 0) return pick(around, () => ports.random())
+    }
+    return known.at(-1) ?? ports.nearest(this.anchor, taken.length + MAX_AVOIDED + 1).find(open)
+  }
+
+  /** Leaves a peer alone for a refresh, and tries the ones it named first. */
+  refusedBy(peer: Peer, referrals: readonly Peer[]): void {
+    const { ports, refreshMs } = this.context
+    this.avoided = [{ peer, untilMs: ports.now() + refreshMs }, ...this.avoided].slice(0, MAX_AVOIDED)
+    if (referrals.length > 0) this.referrals = referrals
+  }
+
+  lost(peer: Peer): void {
+    const other = ({ id }: Peer): boolean => id !== peer.id
+    this.refusedBy(peer, NONE)
+    this.nearAnchor = this.nearAnchor.filter((noted) => other(noted.peer))
+    this.lastLookup = this.lastLookup.filter(other)
+    this.referrals = this.referrals.filter(other)
+    if (this.isNearer(peer)) this.lostParents = [peer, ...this.lostParents.filter(other)].slice(0, MAX_LOST_PARENTS)
+  }
+
+  /** One dead candidate suggests more. Finding them out one by one would take six seconds each. */
+  checkCandidates(): void {
+    const { ports, refreshMs } = this.context
+    if (ports.now() < this.nextCandidateCheckMs) return
+    this.nextCandidateCheckMs = ports.now() + refreshMs
+    const doubted: Peer[] = []
+    for (
+      let peer = this.candidate(doubted);
+      peer && doubted.push(peer) <= FEW_NEARER_PEERS;
+      peer = this.candidate(doubted)
+    ) {
+      this.context.doubt(peer)
+    }
+  }
+
+  /** A peer has shown that it is alive. */
+  markAlive(peer: Peer): void {
+    if (!this.lostParents.some(({ id }) => id === peer.id)) return
+    this.lostParents = this.lostParents.filter(({ id }) => id !== peer.id)
+    this.avoided = this.avoided.filter((noted) => noted.peer.id !== peer.id)
+  }
+
+  /** Remembers who checked in, and names the nearest peers that this node has heard from. */
+  answerCheckIn(from: Peer, checkIn: CheckIn, neighbours: readonly Peer[]): Reply {
+    const peers = [...this.nearAnchor.map(({ peer }) => peer), ...neighbours].filter(({ id }) => id !== from.id)
+    this.markAlive(from)
+    this.remember(from, Math.min(checkIn.leaseMs, MAX_LEASE_MS))
+    return { kind: 'refer', peers: nearestOf(peers, this.anchor, 4) }
+  }
+
+  /** For a node short of parents. Calls `news` whenever there may be a new candidate. */
+  search(onCandidate: () => void): void {
+    const { ports, refreshMs } = this.context
+    if (ports.now() < this.nextLookupMs) {
+      if (ports.now() >= this.nextCheckInMs) this.checkIn(onCandidate)
+      return
+    }
+    this.nextLookupMs = ports.now() + 0.9 * refreshMs * Math.min(2 ** this.lookups++, MAX_LOOKUP_GAP_REFRESHES)
+    this.nextCheckInMs = ports.now() + refreshMs / 2
+    ports.lookup(this.anchor, (peers) => {
+      this.lastLookup = nearestOf(peers, this.anchor, MAX_NEAR_ANCHOR)
+      for (const peer of this.lastLookup) if (this.isNearer(peer)) this.remember(peer, refreshMs)
+      onCandidate()
+      this.checkIn(onCandidate)
+    })
+  }
+
+  /** The node has all its parents, so its next search starts afresh. */
+  endSearch(): void {
+    this.lookups = 0
+    this.nextLookupMs = 0
+    this.referrals = NONE
+    this.lastLookup = NONE
+  }
+
+  tick(): void {
+    const nowMs = this.context.ports.now()
+    if (this.nearAnchor.length > 0) this.nearAnchor = this.nearAnchor.filter(({ untilMs }) => untilMs > nowMs)
+    if (this.avoided.length > 0) this.avoided = this.avoided.filter(({ untilMs }) => untilMs > nowMs)
+  }
+
+  private checkIn(onCandidate: () => void): void {
+    const { ports, refreshMs } = this.context
+    this.nextCheckInMs = ports.now() + refreshMs / 2
+    const known = this.lastLookup.length > 0 ? this.lastLookup : ports.nearest(this.anchor, CHECK_INS)
+    const random = (): number => ports.random()
+    const extras = [known.slice(CHECK_INS - 1), this.lostParents].flatMap((peers) =>
+      peers.length > 0 ? [pick(peers, random)] : [],
+    )
+    const request: CheckIn = { kind: 'checkIn', relation: this.relation, leaseMs: LEASE_REFRESHES * refreshMs }
+    for (const peer of nearestOf([...known.slice(0, CHECK_INS - 1), ...extras], this.anchor, CHECK_INS + 1)) {
+      ports.request(peer, request, REQUEST_TIMEOUT_MS, (reply) => {
+        if (reply?.kind !== 'refer') {
+          this.lastLookup = this.lastLookup.filter(({ id }) => id !== peer.id)
+          return
+        }
+        this.markAlive(peer)
+        for (const named of [peer, ...reply.peers])
+          if (this.isNearer(named)) this.remember(named, refreshMs, named !== peer)
+        onCandidate()
+      })
+    }
+  }
+
+  /** Hearsay does not extend what is known, or two nodes would keep a dead peer alive between them. */
+  private remember(peer: Peer, forMs: number, secondHand = false): void {
+    const known = this.nearAnchor.find((noted) => noted.peer.id === peer.id)
+    if (secondHand && (known || this.lostParents.some(({ id }) => id === peer.id))) return
+    this.nearAnchor = [
+      ...this.nearAnchor.filter((noted) => noted !== known),
+      { peer, untilMs: this.context.ports.now() + forMs },
+    ]
+      .sort((a, b) => distance(a.peer, this.anchor) - distance(b.peer, this.anchor))
+      .slice(0, MAX_NEAR_ANCHOR)
+  }
+}

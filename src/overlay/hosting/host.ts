@@ -1,0 +1,111 @@
+import type { Synopsis } from '../../synopsis/synopsis.ts'
+import { type Offer, OK, RESEND, type Reply, type Withdraw } from '../messages.ts'
+import { MAX_LEASE_MS, type PlacementContext, type Role } from '../placement.ts'
+import type { Timer } from '../ports.ts'
+import { type Anchor, anchorOf, type Peer } from '../position.ts'
+import { Children, type MemoryBudget } from './children.ts'
+import { IncrementalMerge } from './incremental-merge.ts'
+import type { SynopsisRevision } from './parent-link.ts'
+
+export const NO_ROOM: Reply = { kind: 'refer', peers: [] }
+
+/** A node's own synopsis of one relation and those of its children, and their merge. */
+export abstract class Host {
+  readonly context: PlacementContext
+  readonly relation: string
+  readonly anchor: Anchor
+  own: Synopsis | undefined = undefined
+  /** Most nodes never have any. */
+  children: Children | undefined = undefined
+  private readonly budget: MemoryBudget
+  private readonly merge: IncrementalMerge
+  private expiry: Timer | undefined = undefined
+
+  constructor(context: PlacementContext, relation: string, budget: MemoryBudget) {
+    this.context = context
+    this.relation = relation
+    this.anchor = anchorOf(relation)
+    this.budget = budget
+    this.merge = new IncrementalMerge(context.ports.random())
+  }
+
+  /** Whether there is anything to pass on. */
+  get active(): boolean {
+    return this.own !== undefined || (this.children?.size ?? 0) > 0
+  }
+
+  /** The merge may have changed. */
+  protected abstract changed(): void
+  /** The refusal for a peer that may not become a child, if it may not. */
+  protected abstract refusal(peer: Peer, children: Children): Reply | undefined
+
+  merged(): SynopsisRevision {
+    return this.merge.current(() => {
+      const sources = this.children?.all().map(({ synopsis }) => synopsis) ?? []
+      return this.own ? [this.own, ...sources] : sources
+    })
+  }
+
+  role(placement: string, parents: readonly Peer[]): Role {
+    return {
+      relation: this.relation,
+      placement,
+      holder: this.own !== undefined,
+      parents: parents.map(({ id }) => id),
+      children: this.children?.all().map(({ peer }) => peer.id) ?? [],
+      sharedBits: Math.clz32(this.context.ports.self.high ^ this.anchor.high),
+    }
+  }
+
+  takeOffer(from: Peer, offer: Offer): Reply {
+    const child = this.children?.get(from)
+    const expiresMs = this.context.ports.now() + Math.min(offer.leaseMs, MAX_LEASE_MS)
+    if (child?.revision === offer.revision) {
+      child.expiresMs = expiresMs
+      return OK
+    }
+    if (offer.parcel === undefined || (offer.base !== 0 && offer.base !== child?.revision)) return RESEND
+    this.children ??= new Children(this.anchor, this.budget)
+    const refusal = child ? undefined : this.refusal(from, this.children)
+    if (refusal) return refusal
+
+    const synopsis = offer.parcel.open(offer.base === 0 ? undefined : child?.synopsis)
+    if (!this.children.put(from, synopsis, offer.revision, expiresMs)) {
+      this.dropChild(from)
+      return NO_ROOM
+    }
+    this.merge.recordChange(child?.synopsis, synopsis)
+    this.changed()
+    return OK
+  }
+
+  takeWithdrawal(from: Peer, { revision, base }: Withdraw): void {
+    const held = this.children?.get(from)?.revision
+    if (held === revision || held === base) this.dropChild(from)
+  }
+
+  dropChild(peer: Peer): void {
+    const child = this.children?.remove(peer)
+    if (child === undefined) return
+    this.merge.recordChange(child.synopsis, undefined)
+    this.changed()
+  }
+
+  protected setOwn(synopsis: Synopsis | undefined): void {
+    this.merge.recordChange(this.own, synopsis)
+    this.own = synopsis
+  }
+
+  /** Ends the leases that have run out, and wakes for one that will before the next refresh. */
+  protected expireLeases(): void {
+    const { children } = this
+    if (children === undefined) return
+    const { ports, refreshMs } = this.context
+    const { ended, nextMs } = children.leases(ports.now())
+    const inMs = nextMs - ports.now()
+    for (const peer of ended) this.dropChild(peer)
+    this.expiry?.cancel()
+    this.expiry = inMs < refreshMs ? ports.after(Math.max(inMs, refreshMs / 20), () => this.expireLeases()) : undefined
+    if (children.size === 0) this.children = undefined
+  }
+}

@@ -1,0 +1,139 @@
+import type { Synopsis } from '../../synopsis/synopsis.ts'
+import { type EncodedSynopsis, encodeLazily } from '../encoded-synopsis.ts'
+import type { Offer, Reply } from '../messages.ts'
+import { ignore, LEASE_REFRESHES, type PlacementContext, REQUEST_TIMEOUT_MS } from '../placement.ts'
+import type { Peer } from '../position.ts'
+
+/** With 1% of messages lost, a live parent fails three in a row once in 125,000 refreshes. */
+const ATTEMPTS = 3
+/** The slowest link that the timeout allows for: 50 kB a second. */
+const MIN_BYTES_PER_MS = 50
+
+/** One state of a station's merged synopsis. */
+export interface SynopsisRevision {
+  readonly synopsis: Synopsis
+  readonly revision: number
+  /** The last parcel made of it, since both parents usually need the same one. */
+  parcel?: { readonly base: number; readonly parcel: EncodedSynopsis }
+}
+
+export interface LinkOwner {
+  readonly context: PlacementContext
+  readonly relation: string
+  /** What another placement adds to each request. */
+  readonly address?: Pick<Offer, 'placement' | 'replica' | 'peers'>
+  /** The latest edition that is due to go out. */
+  readonly outgoing: SynopsisRevision | undefined
+  /** The host has everything, for now. */
+  linkUpToDate(): void
+  /** The host is full and named these peers, or with none is silent. The link is closed. */
+  linkFailed(link: ParentLink, referrals: readonly Peer[] | undefined): void
+}
+
+/** Keeps one host's copy of a synopsis current. At most one offer is in flight, so changes arrive in order. */
+export class ParentLink {
+  readonly peer: Peer
+  /** Offers that failed since the last reply. */
+  failures = 0
+  private readonly owner: LinkOwner
+  private acknowledged: SynopsisRevision | undefined = undefined
+  private sent: SynopsisRevision | undefined = undefined
+  private inFlight = false
+  private closed = false
+  /** An idle link sends the same message every time. */
+  private renewal: Offer | undefined = undefined
+  private readonly onReply = (reply: Reply | undefined): void => this.answered(reply)
+
+  constructor(owner: LinkOwner, peer: Peer) {
+    this.owner = owner
+    this.peer = peer
+  }
+
+  get neverAnswered(): boolean {
+    return this.acknowledged === undefined
+  }
+
+  get upToDate(): boolean {
+    return this.acknowledged !== undefined && this.acknowledged === this.owner.outgoing
+  }
+
+  /** Sends what changed, if anything did. */
+  update(): void {
+    if (!this.upToDate) this.send()
+  }
+
+  /** Sends what changed, or else renews the lease. */
+  send(): void {
+    const latest = this.owner.outgoing
+    if (this.inFlight || this.closed || latest === undefined) return
+    const offer = this.offerOf(latest)
+    this.inFlight = true
+    this.sent = latest
+    const timeoutMs = REQUEST_TIMEOUT_MS + (offer.parcel?.bytes.length ?? 0) / MIN_BYTES_PER_MS
+    this.owner.context.ports.request(this.peer, offer, timeoutMs, this.onReply)
+  }
+
+  /** Takes the synopsis back from the host. An offer still on its way is taken back again when it has arrived. */
+  withdraw(done: () => void = ignore): void {
+    const { context, relation } = this.owner
+    this.closed = true
+    const request = {
+      kind: 'withdraw',
+      ...this.owner.address,
+      relation,
+      revision: this.sent?.revision ?? 0,
+      base: this.acknowledged?.revision ?? 0,
+    } as const
+    context.ports.request(this.peer, request, REQUEST_TIMEOUT_MS, done)
+  }
+
+  /** For a host that has dropped the synopsis already. */
+  close(): void {
+    this.closed = true
+    this.inFlight = false
+  }
+
+  private offerOf(latest: SynopsisRevision): Offer {
+    const { acknowledged } = this
+    if (acknowledged === latest && this.renewal) return this.renewal
+    const base = acknowledged === latest ? 0 : (acknowledged?.revision ?? 0)
+    if (acknowledged !== latest && latest.parcel?.base !== base)
+      latest.parcel = { base, parcel: encodeLazily(latest.synopsis, acknowledged?.synopsis) }
+    const offer: Offer = {
+      kind: 'offer',
+      ...this.owner.address,
+      relation: this.owner.relation,
+      revision: latest.revision,
+      base,
+      parcel: acknowledged === latest ? undefined : latest.parcel?.parcel,
+      leaseMs: LEASE_REFRESHES * this.owner.context.refreshMs,
+    }
+    this.renewal = acknowledged === latest ? offer : undefined
+    return offer
+  }
+
+  private answered(reply: Reply | undefined): void {
+    if (!this.inFlight) return
+    this.inFlight = false
+    if (this.closed) {
+      if (reply?.kind === 'ok') this.withdraw()
+    } else if (reply?.kind === 'ok') {
+      this.failures = 0
+      if (this.acknowledged === this.sent && this.upToDate) return
+      this.acknowledged = this.sent
+      if (this.upToDate) this.owner.linkUpToDate()
+      else this.send()
+    } else if (reply?.kind === 'refer') {
+      this.close()
+      this.owner.linkFailed(this, reply.peers)
+    } else if (reply?.kind === 'resend' && this.acknowledged !== undefined) {
+      this.acknowledged = undefined
+      this.send()
+    } else if (++this.failures < (this.acknowledged ? ATTEMPTS : ATTEMPTS - 1)) {
+      this.send()
+    } else {
+      this.close()
+      this.owner.linkFailed(this, undefined)
+    }
+  }
+}

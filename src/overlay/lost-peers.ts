@@ -1,0 +1,50 @@
+import type { Ports } from './ports.ts'
+import type { Peer } from './position.ts'
+
+const MAX_LOST = 32
+/** Below one full bucket, the peers that were lost may be most of the network. */
+const FEW_PEERS = 20
+const MAX_BACKOFF_MS = 20_000
+
+/** The peers that this node lost. It keeps trying them, or the two sides of a partition would part for good. */
+export class LostPeers {
+  private readonly ports: Ports
+  private readonly greet: (peer: Peer) => void
+  /** Least recently tried first. */
+  private lost: Peer[] = []
+  private backoffMs = 0
+  private nextTryMs = 0
+
+  /** `greet` says hello to a peer. An answer must lead to `found`. */
+  constructor(ports: Ports, greet: (peer: Peer) => void) {
+    this.ports = ports
+    this.greet = greet
+  }
+
+  get count(): number {
+    return this.lost.length
+  }
+
+  add(peer: Peer): void {
+    this.ports.forget(peer)
+    if (this.lost.some(({ id }) => id === peer.id)) return
+    this.lost = [peer, ...this.lost].slice(0, MAX_LOST)
+    this.backoffMs = 0
+    this.nextTryMs = 0
+  }
+
+  remove(peer: Peer): void {
+    if (this.lost.length > 0) this.lost = this.lost.filter(({ id }) => id !== peer.id)
+  }
+
+  tick(refreshMs: number): void {
+    const now = this.ports.now()
+    if (this.lost.length === 0 || now < this.nextTryMs) return
+    this.backoffMs = Math.min(MAX_BACKOFF_MS, 2 * refreshMs, 2 * this.backoffMs + 1000)
+    this.nextTryMs = now + 0.9 * this.backoffMs
+    const few = this.ports.nearest(this.ports.self, FEW_PEERS).length < FEW_PEERS
+    const tried = this.lost.splice(0, few ? MAX_LOST : 1)
+    this.lost.push(...tried)
+    for (const peer of tried) this.greet(peer)
+  }
+}

@@ -1,0 +1,140 @@
+import type { CheckIn, Reply } from '../messages.ts'
+import { countdown, LEASE_REFRESHES, MAX_LEASE_MS, type PlacementContext, REQUEST_TIMEOUT_MS } from '../placement.ts'
+import type { Ports } from '../ports.ts'
+import { type Anchor, distance, nearestOf, type Peer } from '../position.ts'
+import { anchorOfReplica, type Replica } from './replica.ts'
+
+/** js-libp2p keeps at most this many peers that share their first six bits. */
+const BUCKET_SIZE = 20
+const BUCKET_WIDTH = 2 ** 58
+const REFERRALS = 3
+const CHECK_INS = 4
+const MAX_REMEMBERED = 16
+const MAX_LOOKUP_GAP_REFRESHES = 6
+
+interface ExpiringPeer {
+  readonly peer: Peer
+  readonly untilMs: number
+}
+
+/**
+ * The peers with a better claim to a rendezvous id than this node. The paper's DHT always finds the nearest node.
+ * js-libp2p's tables may lack it once a bucket overflows, so there a node that seems nearest looks the id up and checks
+ * in with the peers that it finds, as in the funnel. They introduce the claimants to each other.
+ */
+export class NearerPeers {
+  private readonly context: PlacementContext
+  private readonly replica: Replica
+  private readonly anchor: Anchor
+  /** Claimants that the routing table may have no room for, nearest first. */
+  private nearAnchor: readonly ExpiringPeer[] = []
+  /** Reported silent, and not heard from since. */
+  private suspects: readonly ExpiringPeer[] = []
+  private lastLookup: readonly Peer[] = []
+  private lookups = 0
+  private nextLookupMs = 0
+
+  constructor(context: PlacementContext, replica: Replica) {
+    this.context = context
+    this.replica = replica
+    this.anchor = anchorOfReplica(replica)
+  }
+
+  get idle(): boolean {
+    return this.nearAnchor.length === 0 && this.suspects.length === 0
+  }
+
+  /** Whether the routing table may lack a nearer peer. */
+  get bucketIsFull(): boolean {
+    return anchorBucketIsFull(this.context.ports, this.anchor)
+  }
+
+  isNearer(peer: Peer): boolean {
+    return distance(peer, this.anchor) < distance(this.context.ports.self, this.anchor)
+  }
+
+  /** With none, this node is the host. */
+  nearer(): Peer[] {
+    const known = this.context.ports.nearest(this.anchor, REFERRALS + this.suspects.length)
+    const open = [...known, ...this.nearAnchor.map(({ peer }) => peer)].filter(
+      (peer) => this.isNearer(peer) && !this.isSuspect(peer),
+    )
+    return nearestOf(open, this.anchor, REFERRALS)
+  }
+
+  /** Passes over a peer that somebody found silent, until it answers this node. */
+  suspect(peer: Peer): void {
+    const { ports, refreshMs } = this.context
+    if (this.isSuspect(peer) || this.suspects.length === MAX_REMEMBERED) return
+    this.suspects = [...this.suspects, { peer, untilMs: ports.now() + refreshMs + 3 * REQUEST_TIMEOUT_MS }]
+    this.context.doubt(peer, () => this.clear(peer))
+  }
+
+  clear(peer: Peer): void {
+    this.suspects = without(this.suspects, peer)
+  }
+
+  lost(peer: Peer): void {
+    this.nearAnchor = without(this.nearAnchor, peer)
+    this.lastLookup = this.lastLookup.filter(({ id }) => id !== peer.id)
+  }
+
+  answerCheckIn(from: Peer, { leaseMs }: CheckIn): Reply {
+    const peers = without(this.nearAnchor, from).map(({ peer }) => peer)
+    this.remember(from, Math.min(leaseMs, MAX_LEASE_MS))
+    return { kind: 'refer', peers: peers.slice(0, REFERRALS) }
+  }
+
+  search(done: () => void): void {
+    const { ports, refreshMs } = this.context
+    if (ports.now() < this.nextLookupMs && this.lastLookup.length > 0) {
+      this.checkIn(done)
+      return
+    }
+    this.nextLookupMs = ports.now() + refreshMs * Math.min(2 ** this.lookups++, MAX_LOOKUP_GAP_REFRESHES)
+    ports.lookup(this.anchor, (peers) => {
+      this.lastLookup = nearestOf(peers, this.anchor, CHECK_INS)
+      this.checkIn(done)
+    })
+  }
+
+  tick(): void {
+    const nowMs = this.context.ports.now()
+    this.nearAnchor = this.nearAnchor.filter(({ untilMs }) => untilMs > nowMs)
+    this.suspects = this.suspects.filter(({ untilMs }) => untilMs > nowMs)
+  }
+
+  private checkIn(done: () => void): void {
+    const { ports, refreshMs } = this.context
+    const leaseMs = LEASE_REFRESHES * refreshMs
+    const answered = countdown(this.lastLookup.length, done)
+    for (const peer of this.lastLookup) {
+      ports.request(peer, { kind: 'checkIn', ...this.replica, leaseMs }, REQUEST_TIMEOUT_MS, (reply) => {
+        if (reply?.kind !== 'refer') this.lost(peer)
+        else for (const named of [peer, ...reply.peers]) if (this.isNearer(named)) this.remember(named, leaseMs)
+        answered()
+      })
+    }
+  }
+
+  private isSuspect(peer: Peer): boolean {
+    return this.suspects.some((noted) => noted.peer.id === peer.id)
+  }
+
+  private remember(peer: Peer, forMs: number): void {
+    this.nearAnchor = [...without(this.nearAnchor, peer), { peer, untilMs: this.context.ports.now() + forMs }]
+      .sort((a, b) => distance(a.peer, this.anchor) - distance(b.peer, this.anchor))
+      .slice(0, MAX_REMEMBERED)
+  }
+}
+
+/** Whether this node is in the anchor's bucket and that bucket is full, so that its table may lack nodes near both. */
+export function anchorBucketIsFull(ports: Ports, anchor: Anchor): boolean {
+  if (distance(ports.self, anchor) >= BUCKET_WIDTH) return false
+  const last = ports.nearest(anchor, BUCKET_SIZE).at(BUCKET_SIZE - 1)
+  return last !== undefined && distance(last, anchor) < BUCKET_WIDTH
+}
+
+function without(notes: readonly ExpiringPeer[], { id }: Peer): ExpiringPeer[] {
+  return notes.filter(({ peer }) => peer.id !== id)
+}

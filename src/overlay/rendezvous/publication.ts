@@ -1,0 +1,122 @@
+import type { Synopsis } from '../../synopsis/synopsis.ts'
+import { type LinkOwner, ParentLink, type SynopsisRevision } from '../hosting/parent-link.ts'
+import type { Addressed } from '../messages.ts'
+import type { PlacementContext } from '../placement.ts'
+import type { Peer } from '../position.ts'
+import { HostSearch } from './host-search.ts'
+import type { RendezvousHost } from './rendezvous-host.ts'
+import { anchorOfReplica, type Replica } from './replica.ts'
+
+/** Keeps a holder's synopsis at the host of one rendezvous id. The offer itself walks there, one request a hop. */
+export class Publication implements LinkOwner {
+  readonly context: PlacementContext
+  readonly relation: string
+  readonly replica: Replica
+  outgoing: SynopsisRevision | undefined = undefined
+  link: ParentLink | undefined = undefined
+  /** This node's seat, while it is the host itself. */
+  private localHost: RendezvousHost | undefined = undefined
+  /** Only until the host has answered. */
+  private search: HostSearch | undefined = undefined
+  private waiting: (() => void) | undefined = undefined
+  private readonly openHost: (replica: Replica) => RendezvousHost
+
+  constructor(context: PlacementContext, replica: Replica, openHost: (replica: Replica) => RendezvousHost) {
+    this.context = context
+    this.relation = replica.relation
+    this.replica = replica
+    this.openHost = openHost
+  }
+
+  get address(): Addressed & { readonly peers: readonly Peer[] } {
+    return { ...this.replica, peers: this.search?.silent ?? [] }
+  }
+
+  /** `done` is called when the host has it, unless a later synopsis overtakes it. */
+  publish(synopsis: Synopsis, revision: number, done: () => void): void {
+    this.outgoing = { synopsis, revision }
+    this.waiting = done
+    if (this.link) this.link.update()
+    else this.offerToNext()
+  }
+
+  withdraw(done: () => void): void {
+    this.stopHostingLocally()
+    this.outgoing = undefined
+    if (this.link) this.link.withdraw(done)
+    else done()
+  }
+
+  tick(): void {
+    if (this.link) this.link.send()
+    else this.review()
+  }
+
+  /** Moves out if this node is no longer the host, and tries again if it has found none. */
+  review(): void {
+    if (this.link === undefined && (this.localHost === undefined || this.localHost.referral())) this.offerToNext()
+  }
+
+  dismissedBy(host: Peer, referrals: readonly Peer[] | undefined): void {
+    const { link } = this
+    if (link?.peer.id !== host.id) return
+    link.close()
+    this.moveOn(host, referrals)
+  }
+
+  linkUpToDate(): void {
+    const { waiting, outgoing } = this
+    if (outgoing) outgoing.parcel = undefined
+    this.search = undefined
+    this.waiting = undefined
+    waiting?.()
+  }
+
+  linkFailed(link: ParentLink, referrals: readonly Peer[] | undefined): void {
+    this.link = undefined
+    if (referrals === undefined) this.context.lose(link.peer)
+    // A host that is full names nobody. No other node would be read, so the next try is at the next refresh.
+    if (referrals?.length === 0) this.search = undefined
+    else this.moveOn(link.peer, referrals)
+  }
+
+  private moveOn(peer: Peer, referrals: readonly Peer[] | undefined): void {
+    this.link = undefined
+    this.search ??= new HostSearch(this.context.ports, anchorOfReplica(this.replica))
+    if (referrals) this.search.addCandidates([peer, ...referrals])
+    else this.search.fail(peer)
+    this.offerToNext()
+  }
+
+  private offerToNext(): void {
+    const { ports } = this.context
+    if (this.outgoing === undefined) return
+    this.search ??= new HostSearch(ports, anchorOfReplica(this.replica))
+    const peer = this.search.next()
+    if (peer?.id === ports.self.id) {
+      this.hostLocally(this.outgoing.synopsis, this.search.silent)
+      return
+    }
+    this.stopHostingLocally()
+    this.link = peer && new ParentLink(this, peer)
+    if (this.link) this.link.send()
+    else this.search = undefined
+  }
+
+  private hostLocally(synopsis: Synopsis, silent: readonly Peer[]): void {
+    const host = this.openHost(this.replica)
+    const referral = host.referral(silent)
+    if (referral?.kind === 'refer') {
+      this.moveOn(this.context.ports.self, referral.peers)
+      return
+    }
+    this.localHost = host
+    host.keep(synopsis)
+    this.linkUpToDate()
+  }
+
+  private stopHostingLocally(): void {
+    this.localHost?.keep(undefined)
+    this.localHost = undefined
+  }
+}

@@ -1,0 +1,123 @@
+import { type Synopsis, selectTopics } from '../../synopsis/synopsis.ts'
+import type { Children, MemoryBudget } from '../hosting/children.ts'
+import { Host, NO_ROOM } from '../hosting/host.ts'
+import { EMPTY_RESULT, replyOf } from '../hosting/results.ts'
+import type { Read, Reply, Respond } from '../messages.ts'
+import { ignore, type PlacementContext, REQUEST_TIMEOUT_MS } from '../placement.ts'
+import type { Peer } from '../position.ts'
+import { NearerPeers } from './nearer-peers.ts'
+import { nameOf, type Replica } from './replica.ts'
+
+/** Every holder is a child of the one host. This is above the largest network that has been simulated. */
+const MAX_HOLDERS = 131_072
+const MAX_WAITING_READS = 64
+/** A holder gives up on a silent host after three offers. */
+const NOTICE_MS = 3 * REQUEST_TIMEOUT_MS
+
+/** One node's claim to one rendezvous id. It is the host as long as it knows of no nearer peer. */
+export class RendezvousHost extends Host {
+  readonly replica: Replica
+  readonly nearerPeers: NearerPeers
+  /** After a nearer peer failed: when its holders will all have noticed, and come here. */
+  private completeFromMs = 0
+  private searching = false
+  private waiting: (() => void)[] = []
+
+  constructor(context: PlacementContext, replica: Replica, budget: MemoryBudget) {
+    super(context, nameOf(replica), budget)
+    this.replica = replica
+    this.nearerPeers = new NearerPeers(context, replica)
+  }
+
+  get idle(): boolean {
+    return !this.active && !this.searching && this.nearerPeers.idle && this.context.ports.now() >= this.completeFromMs
+  }
+
+  /** Where to go instead, unless this node is the host. `silent` are the peers that the asker has tried in vain. */
+  referral(silent: readonly Peer[] = []): Reply | undefined {
+    for (const peer of silent.filter((peer) => this.nearerPeers.isNearer(peer))) {
+      if (this.nearerPeers.nearer().some(({ id }) => id === peer.id)) this.expectHolders()
+      this.nearerPeers.suspect(peer)
+    }
+    const peers = this.nearerPeers.nearer()
+    return peers.length > 0 ? { kind: 'refer', peers } : undefined
+  }
+
+  /** Takes this node's own synopsis, which needs no lease. */
+  keep(synopsis: Synopsis | undefined): void {
+    this.setOwn(synopsis)
+    this.changed()
+  }
+
+  /** A node that has nothing, and may not be the nearest, makes sure before it says so. */
+  read({ topics, peers }: Read, respond: Respond): void {
+    const answer = (): void => {
+      const synopsis = (): Synopsis => selectTopics(this.merged().synopsis, topics.length > 0 ? topics : undefined)
+      const complete = this.context.ports.now() >= this.completeFromMs
+      respond(this.referral() ?? replyOf({ ...EMPTY_RESULT, synopsis: synopsis(), complete }))
+    }
+    if (
+      this.referral(peers) ||
+      this.active ||
+      !this.nearerPeers.bucketIsFull ||
+      this.waiting.length === MAX_WAITING_READS
+    ) {
+      answer()
+      return
+    }
+    this.waiting.push(answer)
+    this.search()
+  }
+
+  peerFound(peer: Peer): void {
+    this.nearerPeers.clear(peer)
+    if (this.active && this.nearerPeers.isNearer(peer)) this.handOver()
+  }
+
+  peerLost(peer: Peer): void {
+    this.dropChild(peer)
+    this.nearerPeers.lost(peer)
+    if (this.nearerPeers.isNearer(peer)) this.expectHolders()
+  }
+
+  tick(): void {
+    this.nearerPeers.tick()
+    this.expireLeases()
+    // In any table: after a partition, even a sparse one may lack the nearest node.
+    if (this.active && !this.handOver()) this.search()
+  }
+
+  protected refusal(_peer: Peer, children: Children): Reply | undefined {
+    return children.size < MAX_HOLDERS ? undefined : NO_ROOM
+  }
+
+  /** The first holder to arrive starts the search for a nearer node. */
+  protected changed(): void {
+    if ((this.children?.size ?? 0) <= 1 && this.active && this.nearerPeers.bucketIsFull) this.search()
+  }
+
+  private expectHolders(): void {
+    this.completeFromMs = this.context.ports.now() + this.context.refreshMs + NOTICE_MS
+  }
+
+  private search(): void {
+    if (this.searching) return
+    this.searching = true
+    this.nearerPeers.search(() => {
+      this.searching = false
+      this.handOver()
+      for (const answer of this.waiting.splice(0)) answer()
+    })
+  }
+
+  /** Sends the holders on to a nearer peer, if there is one. They would learn of it only at their next refresh. */
+  private handOver(): boolean {
+    const peers = this.nearerPeers.nearer()
+    if (peers.length === 0) return false
+    for (const { peer } of this.children?.all() ?? []) {
+      this.context.ports.request(peer, { kind: 'dismiss', ...this.replica, peers }, REQUEST_TIMEOUT_MS, ignore)
+      this.dropChild(peer)
+    }
+    return true
+  }
+}

@@ -1,0 +1,78 @@
+/** The way in: a request becomes an inquiry, which a node or the simulator drives. */
+import { PeerstatError } from '../errors.ts'
+import type { RelationDefinition } from '../synopsis/definition/definition.ts'
+import {
+  type Answer,
+  type Answers,
+  ESTIMATORS,
+  HISTOGRAM_SUBJECTS,
+  HISTOGRAM_TYPES,
+  MAX_BUCKETS,
+  MAX_JOINED_RELATIONS,
+  MODES,
+  type Question,
+} from './answers.ts'
+import { answerDescribe } from './describe.ts'
+import { answerExplain } from './explain/explain.ts'
+import { answerHistogram } from './histogram/histogram.ts'
+import { relationNamed, suggest } from './names.ts'
+import { answerQuery } from './select/select.ts'
+import { parseCondition, parseStatement } from './sql/parse.ts'
+import { unsupported } from './sql/syntax.ts'
+import type { QueryTask } from './task.ts'
+
+export type { Answer, Answers, Mode, Question } from './answers.ts'
+
+/** Starts one asking of a request, given the catalog's definitions. It may be called any number of times. */
+export interface PreparedQuestion<A = Answer> {
+  (relations: readonly RelationDefinition[]): QueryTask<A>
+  /** The relations that the request names, as it spells them. */
+  readonly relations: readonly string[]
+}
+
+function checkChoice(value: string | undefined, choices: readonly string[], kind: string): void {
+  if (value === undefined || choices.includes(value)) return
+  throw new PeerstatError(
+    'usage',
+    `There is no ${kind} ${JSON.stringify(value)}. ${suggest(String(value), choices, 'choices')}`,
+  )
+}
+
+/** Errors are thrown by the inquiry's first step, not by the call that starts it. */
+function about(
+  names: readonly string[],
+  answer: (...definitions: RelationDefinition[]) => QueryTask<Answer>,
+): PreparedQuestion {
+  const start = function* (relations: readonly RelationDefinition[]): QueryTask<Answer> {
+    return yield* answer(...names.map((name) => relationNamed(relations, name)))
+  }
+  return Object.assign(start, { relations: names })
+}
+
+/** Parses and checks what can be without the catalog. It is asynchronous only to load the SQL parser. */
+export async function prepare<R extends Question>(request: R): Promise<PreparedQuestion<Answers[R['kind']]>>
+export async function prepare(request: Question): Promise<PreparedQuestion> {
+  checkChoice(request.estimator, ESTIMATORS, 'estimator')
+  if (request.kind === 'describe') return about([request.relation], (definition) => answerDescribe(request, definition))
+  checkChoice(request.mode, MODES, 'mode')
+  if (request.kind === 'histogram') {
+    const { buckets = 1 } = request
+    checkChoice(request.type, HISTOGRAM_TYPES, 'histogram type')
+    checkChoice(request.of, HISTOGRAM_SUBJECTS, 'histogram of')
+    if (!Number.isInteger(buckets) || buckets < 1 || buckets > MAX_BUCKETS) {
+      throw new PeerstatError('usage', `${buckets} buckets will not do. Give a whole number from 1 to ${MAX_BUCKETS}.`)
+    }
+    const where = request.where === undefined ? undefined : await parseCondition(request.where)
+    return about([request.relation], (definition) => answerHistogram(request, where, definition))
+  }
+  const statement = await parseStatement(request.sql)
+  const names = statement.sources.map(({ relation }) => relation)
+  if (request.kind === 'explain') {
+    if (names.length > MAX_JOINED_RELATIONS) {
+      throw new PeerstatError('limit', `A join has at most ${MAX_JOINED_RELATIONS} relations. Explain it in parts.`)
+    }
+    return about(names, (...definitions) => answerExplain(request, statement, definitions))
+  }
+  if (names.length > 1) throw unsupported('joins in a query', '`peerstat explain` estimates their size.')
+  return about(names, (definition) => answerQuery(request, statement, definition))
+}

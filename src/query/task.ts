@@ -1,0 +1,21 @@
+import type { RelationDefinition } from '../synopsis/definition/definition.ts'
+import type { SynopsisRequest, SynopsisResult } from '../synopsis/request.ts'
+
+/** One fetch of a task. The engine sends it to the placement that `definition` names, or to the default one. */
+export type TaskStep = SynopsisRequest & { readonly definition?: RelationDefinition }
+
+/**
+ * Work that needs synopses from the network. A task yields each request and is resumed with the result, so the same
+ * code runs on a real node and in virtual time. A request that cannot be met is thrown into the task as a PeerstatError.
+ */
+export type QueryTask<Value> = Generator<TaskStep, Value, SynopsisResult>
+
+/** Where an answer came from. The engine adds the answer's `cost`. */
+export interface Provenance {
+  source: 'catalog' | 'live'
+  /** Nodes whose fragments are in the answer. */
+  nodes: number
+  complete: boolean
+  ageMs: number
+  warnings: string[]
+}

@@ -1,0 +1,108 @@
+import { PeerstatError } from '../../errors.ts'
+import { Tally } from '../../sketch/tally.ts'
+import type { NodeId } from '../by-node.ts'
+import { idOf, type RelationDefinition } from '../definition/definition.ts'
+import { addCounts } from '../grid/cell-counts.ts'
+import { CountGrid } from '../grid/grid.ts'
+import { Claim } from '../parts/claim.ts'
+import { domainTag, keyTag, parseName, partName, RELATION } from '../parts/names.ts'
+import { mergeParts, type Part, samePart } from '../parts/part.ts'
+import type { Batch } from '../rows/batch.ts'
+import { type Synopsis, synopsisOf } from '../synopsis.ts'
+import { ColumnBuilder } from './column-builder.ts'
+import { RowHashes } from './row-hashes.ts'
+import { nodeTally, Total } from './totals.ts'
+
+const keyHashes = new RowHashes()
+
+/** The hashes of the rows' keys, good until the next call; none if the relation has no key. */
+export function hashKeys(key: readonly string[], batch: Batch): RowHashes | undefined {
+  if (key.length === 0) return undefined
+  keyHashes.ofTuples(
+    key.map((id) => batch.columns.get(id)),
+    batch.length,
+  )
+  if (keyHashes.presentCount === batch.length) return keyHashes
+  throw new PeerstatError(
+    'conflict',
+    `Some rows have no value in the key (${key.join(', ')}), so they would count as one row. Fill it in, or choose another key.`,
+  )
+}
+
+/** The standing synopsis of one node's fragment. How its rows are ordered or batched makes no difference. */
+export class SynopsisBuilder {
+  private readonly definition: RelationDefinition
+  private readonly node: NodeId
+  private readonly rows: Total
+  private readonly columns: { id: string; domain: string; builder: ColumnBuilder }[]
+
+  constructor(definition: RelationDefinition, node: NodeId) {
+    const { bitmaps } = definition
+    this.definition = definition
+    this.node = node
+    this.rows = new Total(node, bitmaps)
+    this.columns = definition.columns.map(({ name, domain }) => ({
+      id: idOf(name),
+      domain: domainTag(domain),
+      builder: new ColumnBuilder({ node, bitmaps, domain }),
+    }))
+  }
+
+  add(batch: Batch): this {
+    const keys = hashKeys(this.definition.key, batch)
+    this.rows.count(keys, batch.length, batch.length)
+    for (const { id, builder } of this.columns) builder.add(batch.columns.get(id), batch.length, keys)
+    return this
+  }
+
+  /** `version` must rise whenever the fragment changes. */
+  finish(version: number): Synopsis {
+    const { high, low } = this.node
+    const key = keyTag(this.definition)
+    const claim = Claim.of(this.node, this.definition.sinceMs)
+    const nodes = Tally.build({ bitmaps: Math.max(this.definition.bitmaps, 4096), weighted: false }, (tally) =>
+      tally.count(high, low),
+    )
+    const parts: [string, Part][] = [
+      [partName(RELATION, 'claim', { key }), claim],
+      [partName(RELATION, 'nodes', { key }), nodes],
+    ]
+    const rows = this.rows.finish()
+    if (rows) parts.push([partName(RELATION, 'rows', { key }), rows])
+    for (const { id, domain, builder } of this.columns) {
+      if (builder.class) parts.push([partName(id, 'claim', { key, class: builder.class, domain }), claim])
+      for (const [statistic, part] of builder.finish()) {
+        const meaning = {
+          key,
+          class: statistic === 'nulls' ? undefined : builder.class,
+          domain: statistic === 'grid' ? domain : '',
+        }
+        parts.push([partName(id, statistic, meaning), rows && samePart(part, rows) ? rows : part])
+      }
+    }
+    return synopsisOf([{ high, low, oldest: version, newest: version }], parts)
+  }
+}
+
+/** The synopsis of a fragment after an append, from that of the fragment and that of the added rows. */
+export function appendSynopsis(fragment: Synopsis, added: Synopsis, node: NodeId): Synopsis {
+  const parts = new Map(fragment.parts)
+  for (const [name, part] of added.parts) {
+    const old = parts.get(name)
+    if (old instanceof Tally && part instanceof Tally && part.weighted && parseName(name).meaning.key === '') {
+      parts.set(name, nodeTally(node, part.bitmaps, old.read().value + part.read().value) ?? part)
+    } else if (old instanceof CountGrid && part instanceof CountGrid) {
+      const counts = addCounts(old.fragments[0], part.fragments[0], part.axis)
+      parts.set(name, new CountGrid(part.axis, part.relationBitmaps, [{ high: node.high, low: node.low, ...counts }]))
+    } else {
+      parts.set(name, old ? mergeParts([old, part]) : part)
+    }
+  }
+  return synopsisOf(added.roster, parts, fragment.truncated || added.truncated)
+}
+
+/** A fragment's synopsis, as first offered to the network at this time. */
+export function offeredAt(synopsis: Synopsis, sinceMs: number): Synopsis {
+  const stamp = (part: Part): Part => (part instanceof Claim ? new Claim(part.holders, sinceMs) : part)
+  return { ...synopsis, parts: new Map(Array.from(synopsis.parts, ([name, part]) => [name, stamp(part)])) }
+}

@@ -1,0 +1,106 @@
+import { viewOf } from '../../sketch/hash.ts'
+import type { NodeId } from '../by-node.ts'
+import type { Domain } from '../definition/definition.ts'
+import { Extent, type Span, UNITS, widen } from '../parts/extent.ts'
+import type { Statistic } from '../parts/names.ts'
+import type { Part } from '../parts/part.ts'
+import type { TextVector, TypeClass, Vector } from '../rows/batch.ts'
+import { clippedTextAt, compareBytes } from '../rows/text.ts'
+import { GridBuilder } from './grid-builder.ts'
+import { RowHashes } from './row-hashes.ts'
+import { Total } from './totals.ts'
+
+export interface ColumnRecipe {
+  readonly node: NodeId
+  readonly bitmaps: number
+  readonly domain?: Domain
+  /** All of them if there is no list. */
+  readonly statistics?: ReadonlySet<Statistic>
+}
+
+const valueHashes = new RowHashes()
+const pairHashes = new RowHashes()
+
+/** The statistics of one column of one fragment. */
+export class ColumnBuilder {
+  /** Unknown until a value that is not NULL has come. */
+  class: TypeClass | undefined = undefined
+  private readonly recipe: ColumnRecipe
+  private readonly totals = new Map<Statistic, Total>()
+  private span: Span | undefined = undefined
+  private grid: GridBuilder | undefined = undefined
+
+  constructor(recipe: ColumnRecipe) {
+    this.recipe = recipe
+  }
+
+  /** `keys` are the rows' keys, if the relation has one. */
+  add(vector: Vector | undefined, rows: number, keys: RowHashes | undefined): void {
+    const values = valueHashes.of(vector, rows)
+    const { present, presentCount } = values
+    this.total('nulls')?.count(keys, rows, rows - presentCount, present, 0)
+    if (vector === undefined || presentCount === 0) return
+    this.class = vector.class
+    this.total('present')?.count(keys, rows, presentCount, present)
+    this.total('distinct')?.count(values, rows, presentCount, present)
+    if (vector.class === 'number' || vector.class === 'boolean') {
+      this.total('positive')?.weigh(keys, vector.values.subarray(0, rows), 1)
+      this.total('negative')?.weigh(keys, vector.values.subarray(0, rows), -1)
+    }
+    if (this.wants('extent')) {
+      const span = vector.class === 'text' ? textSpan(vector, rows) : numberSpan(vector.values, rows, vector.class)
+      this.span = this.span ? widen(this.span, span) : span
+    }
+    if (this.wants('grid')) {
+      const { node, domain, bitmaps } = this.recipe
+      this.grid ??= new GridBuilder(node, vector.class === 'text' ? 'text' : (domain ?? 'value'), bitmaps)
+      this.grid.add(vector, rows, values, keys && pairHashes.ofPairs(keys, values, rows))
+    }
+  }
+
+  finish(): [Statistic, Part][] {
+    const { high, low } = this.recipe.node
+    const parts: [Statistic, Part | undefined][] = Array.from(this.totals, ([name, total]) => [name, total.finish()])
+    parts.push(['extent', this.span && new Extent([{ high, low, ...this.span }])], ['grid', this.grid?.finish()])
+    return parts.filter((entry): entry is [Statistic, Part] => entry[1] !== undefined)
+  }
+
+  private wants(statistic: Statistic): boolean {
+    return this.recipe.statistics?.has(statistic) ?? true
+  }
+
+  private total(statistic: Statistic): Total | undefined {
+    if (this.wants(statistic) && !this.totals.has(statistic)) {
+      this.totals.set(statistic, new Total(this.recipe.node, this.recipe.bitmaps))
+    }
+    return this.totals.get(statistic)
+  }
+}
+
+function numberSpan(values: Float64Array, rows: number, typeClass: TypeClass): Span {
+  let min = Number.POSITIVE_INFINITY
+  let max = Number.NEGATIVE_INFINITY
+  let step = typeClass === 'time' ? 0 : UNITS.indexOf(1)
+  let unit = UNITS[step]
+  for (let row = 0; row < rows; row++) {
+    const value = values[row]
+    if (Number.isNaN(value)) continue
+    if (value < min) min = value
+    if (value > max) max = value
+    while (unit > 0 && Math.floor(value / unit) * unit !== value) unit = UNITS[++step]
+  }
+  return { min: min + 0, max: max + 0, unit }
+}
+
+function textSpan(vector: TextVector, rows: number): Span {
+  const { starts, ends } = vector
+  const bytes = viewOf(vector.bytes)
+  let min = starts.findIndex((start) => start >= 0)
+  let max = min
+  for (let row = min + 1; row < rows; row++) {
+    if (starts[row] < 0) continue
+    if (compareBytes(bytes, starts[row], ends[row], starts[min], ends[min]) < 0) min = row
+    else if (compareBytes(bytes, starts[row], ends[row], starts[max], ends[max]) > 0) max = row
+  }
+  return { min: clippedTextAt(vector, min), max: clippedTextAt(vector, max), unit: 0 }
+}

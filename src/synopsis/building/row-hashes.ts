@@ -1,0 +1,80 @@
+import { HIGH, LOW } from '../../sketch/float.ts'
+import { hashBytes, hashed, hashPair, hashWideInteger, hashWords, viewOf } from '../../sketch/hash.ts'
+import type { Vector } from '../rows/batch.ts'
+
+/** The hash of each row's value, two words a row, and whether there is a value. */
+export class RowHashes {
+  words = new Int32Array(0)
+  /** 1 where the row is not NULL. */
+  present = new Uint8Array(0)
+  /** How many are not. */
+  presentCount = 0
+
+  /** A NULL row gets a fixed hash, so that it can be one part of several. */
+  of(vector: Vector | undefined, rows: number): this {
+    this.reserve(rows)
+    const { words, present } = this
+    let count = 0
+    words.fill(0, 0, 2 * rows)
+    present.fill(0, 0, rows)
+    if (vector?.class === 'text') {
+      const { starts, ends } = vector
+      const bytes = viewOf(vector.bytes)
+      for (let row = 0; row < rows; row++) {
+        if (starts[row] < 0) continue
+        hashBytes(bytes, starts[row], ends[row])
+        words[2 * row] = hashed[0]
+        words[2 * row + 1] = hashed[1]
+        present[row] = 1
+        count++
+      }
+    } else if (vector) {
+      const { values, residuals } = vector
+      const bits = new Int32Array(values.buffer, values.byteOffset, 2 * rows)
+      for (let row = 0; row < rows; row++) {
+        if (Number.isNaN(values[row])) continue
+        if (residuals) hashWideInteger(values[row], residuals[row])
+        else hashWords(values[row] === 0 ? 0 : bits[2 * row + HIGH], bits[2 * row + LOW])
+        words[2 * row] = hashed[0]
+        words[2 * row + 1] = hashed[1]
+        present[row] = 1
+        count++
+      }
+    }
+    this.presentCount = count
+    return this
+  }
+
+  /** The hashes of the pairs of a row's value in `first` and in `second`; present where either is. */
+  ofPairs(first: RowHashes, second: RowHashes, rows: number): this {
+    this.reserve(rows)
+    const { words, present } = this
+    const a = first.words
+    const b = second.words
+    let count = 0
+    for (let row = 0; row < rows; row++) {
+      hashPair(a[2 * row], a[2 * row + 1], b[2 * row], b[2 * row + 1])
+      words[2 * row] = hashed[0]
+      words[2 * row + 1] = hashed[1]
+      present[row] = first.present[row] | second.present[row]
+      count += present[row]
+    }
+    this.presentCount = count
+    return this
+  }
+
+  /** The hashes of each row's tuple of values. */
+  ofTuples(vectors: readonly (Vector | undefined)[], rows: number): this {
+    this.of(vectors[0], rows)
+    for (const vector of vectors.slice(1)) this.ofPairs(this, member.of(vector, rows), rows)
+    return this
+  }
+
+  private reserve(rows: number): void {
+    if (this.present.length >= rows) return
+    this.words = new Int32Array(2 * rows)
+    this.present = new Uint8Array(rows)
+  }
+}
+
+const member = new RowHashes()

@@ -1,0 +1,67 @@
+import { Accumulator } from '../../sketch/accumulator.ts'
+import { Tally } from '../../sketch/tally.ts'
+import type { NodeId } from '../by-node.ts'
+import type { RowHashes } from './row-hashes.ts'
+
+/** A fragment's own total as the one item of a weighted tally. */
+export function nodeTally(node: NodeId, bitmaps: number, total: number): Tally | undefined {
+  if (total === 0) return undefined
+  const weight = Number.isFinite(total) ? total : Number.MAX_VALUE
+  return Tally.build({ bitmaps, weighted: true }, (tally) => tally.weigh(node.high, node.low, weight))
+}
+
+/** A count or a sum under construction: of every row, or with a key, of each key once. */
+export class Total {
+  private readonly node: NodeId
+  private readonly bitmaps: number
+  private items: Accumulator | undefined = undefined
+  private sum = 0
+  /** What rounding took from `sum` (Neumaier, 1974). */
+  private lost = 0
+
+  constructor(node: NodeId, bitmaps: number) {
+    this.node = node
+    this.bitmaps = bitmaps
+  }
+
+  /** Counts the `count` rows whose `flags` equal `flag`, out of `rows`. */
+  count(keys: RowHashes | undefined, rows: number, count: number, flags?: Uint8Array, flag = 1): void {
+    if (count === 0) return
+    if (keys === undefined) {
+      this.sum += count
+      return
+    }
+    this.items ??= new Accumulator({ bitmaps: this.bitmaps, weighted: false })
+    const { words } = keys
+    if (flags === undefined || count === rows) this.items.countAll(words, rows)
+    else
+      for (let row = 0; row < rows; row++) if (flags[row] === flag) this.items.count(words[2 * row], words[2 * row + 1])
+  }
+
+  /** Sums the sizes of the values that have this sign. */
+  weigh(keys: RowHashes | undefined, values: Float64Array, sign: 1 | -1): void {
+    if (keys) {
+      const { words } = keys
+      for (let row = 0; row < values.length; row++) {
+        if (!(sign * values[row] > 0)) continue
+        this.items ??= new Accumulator({ bitmaps: this.bitmaps, weighted: true })
+        this.items.weigh(words[2 * row], words[2 * row + 1], sign * values[row])
+      }
+      return
+    }
+    let { sum, lost } = this
+    for (let row = 0; row < values.length; row++) {
+      const size = sign * values[row]
+      if (!(size > 0)) continue
+      const next = sum + size
+      lost += sum >= size ? sum - next + size : size - next + sum
+      sum = next
+    }
+    this.sum = sum
+    this.lost = lost
+  }
+
+  finish(): Tally | undefined {
+    return this.items ? Tally.of(this.items) : nodeTally(this.node, this.bitmaps, this.sum + this.lost)
+  }
+}

@@ -1,0 +1,102 @@
+/**
+ * A synopsis as a change to a base that the reader holds. The whole synopsis is a change to the empty one.
+ *
+ *   version, truncated, roster
+ *   two bits for each part of the base: kept, dropped or changed
+ *   the changed parts
+ *   the number of new parts, then each with its name, less what the name shares with the one before
+ */
+import { ByteReader, ByteWriter, malformed } from '../../sketch/bytes.ts'
+import { SKETCH_VERSION } from '../../sketch/packed.ts'
+import { Tally } from '../../sketch/tally.ts'
+import { PART_TAGS, type Part, readPart, samePart, tagOf, writePart } from '../parts/part.ts'
+import { readRoster, writeRoster } from '../roster.ts'
+import { EMPTY_SYNOPSIS, MAX_PARTS, MAX_SYNOPSIS_MEMORY_BYTES, type Synopsis, synopsisOf } from '../synopsis.ts'
+
+const KEPT = 0
+const DROPPED = 1
+const CHANGED = 2
+
+/** A group of a live query is named by its values. */
+export const MAX_PART_NAME_BYTES = 2048
+/** A column without NULLs has the relation's row tally, so a tally may refer to one of this many before it. */
+const RECENT_TALLIES = 16
+
+const out = new ByteWriter()
+
+export function encodeSynopsis(synopsis: Synopsis, base: Synopsis = EMPTY_SYNOPSIS): Uint8Array {
+  out.clear()
+  out.byte(SKETCH_VERSION)
+  out.uint(synopsis.truncated ? 1 : 0)
+  writeRoster(out, synopsis.roster, base.roster)
+  const recent: Part[] = []
+  const write = (part: Part, old?: Part): void => {
+    const twin = part instanceof Tally ? recent.findIndex((other) => samePart(part, other)) : -1
+    out.uint(twin < 0 ? tagOf(part) : PART_TAGS + twin)
+    if (twin < 0) writePart(out, part, old)
+    remember(recent, part, twin)
+  }
+
+  const changed: [Part, Part][] = []
+  for (const [name, old] of base.parts) {
+    const part = synopsis.parts.get(name)
+    const fate = part === undefined ? DROPPED : samePart(part, old) ? KEPT : CHANGED
+    out.bits(fate, 2)
+    if (part && fate === CHANGED) changed.push([part, old])
+  }
+  out.align()
+  for (const [part, old] of changed) write(part, old)
+
+  const added = [...synopsis.parts].filter(([name]) => !base.parts.has(name))
+  out.uint(added.length)
+  let previous = ''
+  for (const [name, part] of added) {
+    let shared = 0
+    while (shared < name.length && name[shared] === previous[shared]) shared++
+    if (/[\ud800-\udbff]/.test(name.charAt(shared - 1))) shared--
+    out.uint(shared)
+    out.text(name.slice(shared))
+    write(part)
+    previous = name
+  }
+  return out.finish()
+}
+
+/** Throws a `malformed` error for any bytes that `encodeSynopsis` could not have written within the bounds. */
+export function decodeSynopsis(bytes: Uint8Array, base: Synopsis = EMPTY_SYNOPSIS): Synopsis {
+  const input = new ByteReader(bytes, 2 * MAX_SYNOPSIS_MEMORY_BYTES)
+  if (input.byte() !== SKETCH_VERSION) throw malformed('the sketch encoding has another version')
+  const truncated = input.uint(1) === 1
+  const roster = readRoster(input, base.roster)
+  const recent: Part[] = []
+  const read = (old?: Part): Part => {
+    const tag = input.uint(PART_TAGS + recent.length - 1)
+    const part = tag < PART_TAGS ? readPart(input, tag, old) : recent[tag - PART_TAGS]
+    remember(recent, part, tag - PART_TAGS)
+    return part
+  }
+
+  const fates = Array.from(base.parts, (entry) => [input.bits(2), ...entry] as const)
+  input.align()
+  const parts = new Map<string, Part>()
+  for (const [fate, name, old] of fates) {
+    if (fate > CHANGED) throw malformed('a part has an unknown fate')
+    if (fate !== DROPPED) parts.set(name, fate === KEPT ? old : read(old))
+  }
+
+  for (let left = input.uint(MAX_PARTS), name = ''; left > 0; left--) {
+    name = name.slice(0, input.uint(name.length)) + input.text(MAX_PART_NAME_BYTES)
+    input.reserve(256 + 2 * name.length)
+    if (name.length > MAX_PART_NAME_BYTES || parts.has(name)) throw malformed('a part has an impossible name')
+    parts.set(name, read())
+  }
+  input.end()
+  return synopsisOf(roster, parts, truncated)
+}
+
+/** Moves a tally to the front of the list. */
+function remember(recent: Part[], part: Part, position: number): void {
+  if (!(part instanceof Tally)) return
+  if (position >= 0) recent.splice(position, 1)
+  if (recent.unshift(part) > RECENT_TALLIES) recent.pop()
+}

@@ -1,0 +1,62 @@
+import { Claim } from '../parts/claim.ts'
+import { type Meaning, parseName, RELATION } from '../parts/names.ts'
+import type { Synopsis } from '../synopsis.ts'
+
+/** How a conflict over one thing stands. */
+export interface Verdict<Choice> {
+  readonly winner: Choice
+  /** About how many nodes hold something else. */
+  readonly losers: number
+}
+
+/** The meanings that a reader takes, from the claims in a synopsis. Every reader of it takes the same ones. */
+export interface Meanings {
+  readonly key: Verdict<string>
+  /** For each column whose claim was read and that is not NULL everywhere. */
+  readonly columns: ReadonlyMap<string, { class: Verdict<Meaning['class']>; domain: Verdict<string> }>
+}
+
+interface Contender {
+  readonly subject: string
+  readonly meaning: Meaning
+  readonly claim: Claim
+}
+
+/** The choice with the most holders wins, then the one offered first, then the one that sorts first. */
+function settle<Choice>(
+  contenders: readonly Contender[],
+  choiceOf: (meaning: Meaning) => Choice,
+  otherwise: Choice,
+): Verdict<Choice> {
+  const ranked = [...new Set(contenders.map(({ meaning }) => choiceOf(meaning)))]
+    .map((choice) => {
+      const { holders, sinceMs } = Claim.merge(
+        contenders.filter(({ meaning }) => choiceOf(meaning) === choice).map(({ claim }) => claim),
+      )
+      return { choice, holders: holders.read().value, sinceMs }
+    })
+    .sort((a, b) => b.holders - a.holders || a.sinceMs - b.sinceMs || (String(a.choice) < String(b.choice) ? -1 : 1))
+  return {
+    winner: ranked.length > 0 ? ranked[0].choice : otherwise,
+    losers: Math.round(ranked.slice(1).reduce((sum, { holders }) => sum + holders, 0)),
+  }
+}
+
+export function resolveMeanings(synopsis: Synopsis): Meanings {
+  const bySubject = new Map<string, Contender[]>()
+  for (const [name, claim] of synopsis.parts) {
+    if (!(claim instanceof Claim)) continue
+    const { subject, meaning } = parseName(name)
+    bySubject.set(subject, [...(bySubject.get(subject) ?? []), { subject, meaning, claim }])
+  }
+  const key = settle(bySubject.get(RELATION) ?? [], (meaning) => meaning.key, '')
+  const columns = new Map<string, { class: Verdict<Meaning['class']>; domain: Verdict<string> }>()
+  for (const [subject, all] of bySubject) {
+    const contenders = all.filter(({ meaning }) => meaning.key === key.winner)
+    if (subject === RELATION || contenders.length === 0) continue
+    const typeClass = settle(contenders, (meaning) => meaning.class, undefined)
+    const ofClass = contenders.filter(({ meaning }) => meaning.class === typeClass.winner)
+    columns.set(subject, { class: typeClass, domain: settle(ofClass, (meaning) => meaning.domain ?? '', '') })
+  }
+  return { key, columns }
+}

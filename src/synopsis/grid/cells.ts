@@ -1,0 +1,146 @@
+/**
+ * Which cell a value falls in. A cell is named by a float64 key, so cells sort as numbers do.
+ *
+ *   number, time  the value with the low `shift` bits of its pattern cleared
+ *   text          1 + its hash as a fraction, likewise cleared
+ *   domain        the bucket's index: -1 below the domain, `buckets` above it. The shift stays 0.
+ */
+import { floatOf, highWord, lowWord } from '../../sketch/float.ts'
+import { type Domain, MAX_DOMAIN_BUCKETS } from '../definition/definition.ts'
+
+export const MAX_CELLS = 1024
+/** A sign and nine bits of exponent are left, which always fit. */
+export const MAX_SHIFT = 54
+const LADDER_STEPS = 5
+
+/** What the keys of a grid stand for. */
+export type Axis = 'value' | 'text' | Domain
+
+export function maxCells(axis: Axis): number {
+  return typeof axis === 'string' ? MAX_CELLS : MAX_DOMAIN_BUCKETS + 2
+}
+
+/** The ladder: 32 cells at 4,096 bitmaps, 64 at 2,048, down to 1,024 at 128. A finer relation scales it up. */
+export function cellBitmaps(relationBitmaps: number, cells: number, shift: number): number {
+  const step = shift > 0 ? LADDER_STEPS : Math.min(LADDER_STEPS, 32 - Math.clz32(Math.max(cells - 1, 0) >> 5))
+  return Math.min(relationBitmaps, Math.max(relationBitmaps, 4096) >> step)
+}
+
+export function highMask(shift: number): number {
+  return shift > 32 ? -1 << (shift - 32) : -1
+}
+
+export function lowMask(shift: number): number {
+  return shift >= 32 ? 0 : -1 << shift
+}
+
+/** Rounds toward zero, so it keeps order. */
+export function cellKey(value: number, shift: number): number {
+  return shift === 0 ? value + 0 : floatOf(highWord(value) & highMask(shift), lowWord(value) & lowMask(shift)) + 0
+}
+
+/** The least and the greatest float64 in a cell of a value axis. */
+export function cellRange(key: number, shift: number): [number, number] {
+  const far = floatOf(highWord(key) | ~highMask(shift), lowWord(key) | ~lowMask(shift))
+  const outer = Number.isFinite(far) ? far : Math.sign(key) * Number.MAX_VALUE
+  if (key === 0) return shift === 0 ? [0, 0] : [-outer, outer]
+  return key > 0 ? [key, outer] : [outer, key]
+}
+
+export function textKey(hashHigh: number, hashLow: number): number {
+  return floatOf(0x3ff00000 | (hashHigh >>> 12), (hashHigh << 20) | (hashLow >>> 12))
+}
+
+/** Where bucket `index` starts. Edge `buckets` is the domain's end. */
+export function domainEdge({ low, high, buckets }: Domain, index: number): number {
+  return index === buckets ? high : low + ((high - low) * index) / buckets
+}
+
+export function domainKey(domain: Domain, value: number): number {
+  const { low, high, buckets } = domain
+  if (value < low) return -1
+  if (value >= high) return value > high ? buckets : buckets - 1
+  const index = Math.floor(((value - low) * buckets) / (high - low))
+  if (value < domainEdge(domain, index)) return index - 1
+  return value >= domainEdge(domain, index + 1) ? index + 1 : index
+}
+
+/** The sorted union of sorted lists of keys, at the first shift from `shift` on at which it fits. */
+export function fitKeys(
+  lists: readonly Float64Array[],
+  shift: number,
+  axis: Axis,
+): { keys: Float64Array; shift: number } {
+  let keys: Float64Array = new Float64Array(0)
+  for (const list of lists) {
+    keys = unite(keys, list, shift)
+    while (keys.length > maxCells(axis)) keys = unite(NONE, keys, ++shift)
+  }
+  return { keys: keys.slice(), shift }
+}
+
+const NONE = new Float64Array(0)
+const buffers = [new Float64Array(2 * MAX_CELLS + 8), new Float64Array(2 * MAX_CELLS + 8)]
+
+/** `kept` is at `shift` already. The result lives until the call after next. */
+function unite(kept: Float64Array, added: Float64Array, shift: number): Float64Array {
+  const out = buffers.reverse()[0]
+  let length = 0
+  let at = 0
+  for (let i = 0; i < added.length; i++) {
+    const key = cellKey(added[i], shift)
+    while (at < kept.length && kept[at] <= key) out[length++] = kept[at++]
+    if (length === 0 || out[length - 1] !== key) out[length++] = key
+  }
+  while (at < kept.length) out[length++] = kept[at++]
+  return out.subarray(0, length)
+}
+
+/** Cells in rising order. */
+export interface Cells {
+  readonly shift: number
+  readonly keys: Float64Array
+  /** The text of each cell, while each has only one. */
+  readonly labels: readonly string[] | undefined
+}
+
+/** For each cell of `source`, the position among `keys` of the cell that holds it. */
+export function positionsIn(keys: Float64Array, shift: number, source: Cells, out: Int32Array, start = 0): void {
+  for (let i = 0, at = 0; i < source.keys.length; i++) {
+    const key = source.shift === shift ? source.keys[i] : cellKey(source.keys[i], shift)
+    while (keys[at] < key) at++
+    out[start + i] = at
+  }
+}
+
+export function uniteLabels(keys: Float64Array, shift: number, sources: readonly Cells[]): string[] | undefined {
+  if (shift > 0 || sources.some(({ labels }) => labels === undefined)) return undefined
+  const united: string[] = new Array(keys.length)
+  for (const source of sources) {
+    let at = 0
+    source.labels?.forEach((label, i) => {
+      while (keys[at] < source.keys[i]) at++
+      if (united[at] === undefined || label < united[at]) united[at] = label
+    })
+  }
+  return united
+}
+
+export function sameNumbers(a: Float64Array, b: Float64Array): boolean {
+  if (a === b) return true
+  if (a.length !== b.length) return false
+  for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false
+  return true
+}
+
+export function sameCells(a: Cells, b: Cells): boolean {
+  return (
+    a.shift === b.shift &&
+    sameNumbers(a.keys, b.keys) &&
+    (a.labels?.every((label, i) => label === b.labels?.[i]) ?? true)
+  )
+}
+
+export function cellsMemoryBytes({ keys, labels }: Cells): number {
+  return keys.byteLength + (labels?.reduce((sum, label) => sum + 16 + label.length, 0) ?? 0)
+}

@@ -1,0 +1,94 @@
+import { highWord, lowWord } from '../../sketch/float.ts'
+import { hashed, hashPair } from '../../sketch/hash.ts'
+import { type NodeId, uniteByNode } from '../by-node.ts'
+import { sameDomain } from '../definition/definition.ts'
+import type { Stale } from '../roster.ts'
+import type { CellCounts } from './cell-counts.ts'
+import { type Axis, cellsMemoryBytes, uniteLabels } from './cells.ts'
+import { alignCells, type GridKind, TallyGrid } from './tally-grid.ts'
+
+/** Sixteen fragments always fit, at up to 1,026 cells each. */
+export const MAX_COUNTED_CELLS = 16 * 1026
+
+export type FragmentCounts = CellCounts & NodeId
+
+/** The grid of a relation without a key, while it is small: each fragment's exact counts, at its own shift. */
+export class CountGrid implements GridKind {
+  readonly axis: Axis
+  readonly weighted = true
+  readonly relationBitmaps: number
+  /** Sorted by node. */
+  readonly fragments: readonly FragmentCounts[]
+  private asTallies: TallyGrid | undefined = undefined
+
+  constructor(axis: Axis, relationBitmaps: number, fragments: readonly FragmentCounts[]) {
+    this.axis = axis
+    this.relationBitmaps = relationBitmaps
+    this.fragments = fragments
+  }
+
+  get memoryBytes(): number {
+    return this.fragments.reduce((sum, fragment) => sum + cellsMemoryBytes(fragment) + fragment.counts.byteLength, 0)
+  }
+
+  /**
+   * An item is a fragment's cell at that fragment's own shift, weighted by its count. It keeps that identity when cells
+   * coarsen, or the same rows would set different bits on two paths and count twice.
+   */
+  tallies(): TallyGrid {
+    if (this.asTallies) return this.asTallies
+    const { keys, shift, firsts, next, owners, starts } = alignCells(this.fragments, this.axis)
+    this.asTallies = TallyGrid.build(
+      this,
+      { shift, keys, labels: uniteLabels(keys, shift, this.fragments) },
+      (i, tally) => {
+        for (let link = firsts[i]; link >= 0; link = next[link]) {
+          const fragment = this.fragments[owners[link]]
+          const cell = link - starts[owners[link]]
+          hashPair(
+            fragment.high,
+            fragment.low ^ fragment.shift,
+            highWord(fragment.keys[cell]),
+            lowWord(fragment.keys[cell]),
+          )
+          tally.weigh(hashed[0], hashed[1], fragment.counts[cell])
+        }
+      },
+    )
+    return this.asTallies
+  }
+
+  without(stale: Stale): CountGrid | undefined {
+    const fragments = this.fragments.filter(({ high, low }) => !stale(high, low))
+    return fragments.length > 0 ? new CountGrid(this.axis, this.relationBitmaps, fragments) : undefined
+  }
+}
+
+/** A histogram that needs no agreed domain: a map from cells to what lies in them. It is never empty. */
+export type Grid = CountGrid | TallyGrid
+
+export function sameAxis(a: Axis, b: Axis): boolean {
+  return typeof a === 'string' || typeof b === 'string' ? a === b : sameDomain(a, b)
+}
+
+export function fitsCounted(fragments: readonly CellCounts[]): boolean {
+  return fragments.reduce((sum, { keys }) => sum + keys.length, 0) <= MAX_COUNTED_CELLS
+}
+
+/** The grids must share their axis and kind. */
+export function mergeGrids(grids: readonly Grid[]): Grid {
+  const counted = grids.filter((grid) => grid instanceof CountGrid)
+  if (counted.length === grids.length) {
+    const fragments = uniteByNode(
+      counted.map((grid) => grid.fragments),
+      (first) => first,
+    )
+    const relationBitmaps = Math.min(...grids.map((grid) => grid.relationBitmaps))
+    if (fragments && fitsCounted(fragments)) return new CountGrid(grids[0].axis, relationBitmaps, fragments)
+  }
+  return TallyGrid.merge(grids.map(talliesOf))
+}
+
+export function talliesOf(grid: Grid): TallyGrid {
+  return grid instanceof CountGrid ? grid.tallies() : grid
+}

@@ -1,0 +1,97 @@
+import { type ByteReader, type ByteWriter, malformed } from '../../sketch/bytes.ts'
+import { type EntryCodec, type NodeId, readByNode, sameByNode, uniteByNode, writeByNode } from '../by-node.ts'
+import type { Stale } from '../roster.ts'
+import { compareText, MAX_CLIPPED_BYTES } from '../rows/text.ts'
+
+/** Each divides the one before it. Numbers use only the last two. */
+export const UNITS = [86_400_000, 3_600_000, 60_000, 1000, 1, 0]
+
+export interface Span<Value = number | string> {
+  readonly min: Value
+  readonly max: Value
+  /** Every value is a multiple of it: 1 for integers, a day for dates, 0 when nothing is known. */
+  readonly unit: number
+}
+
+type NodeSpan = Span & NodeId
+
+function compare(a: number | string, b: number | string): number {
+  if (typeof a === 'string') return typeof b === 'string' ? compareText(a, b) : 1
+  return typeof b === 'string' ? -1 : a - b
+}
+
+export function widen<T extends Span>(a: T, b: Span): T {
+  const min = compare(a.min, b.min) <= 0 ? a.min : b.min
+  const max = compare(a.max, b.max) >= 0 ? a.max : b.max
+  return min === a.min && max === a.max && a.unit <= b.unit ? a : { ...a, min, max, unit: Math.min(a.unit, b.unit) }
+}
+
+const codec: EntryCodec<NodeSpan> = {
+  same: (a, b) => a.min === b.min && a.max === b.max && a.unit === b.unit,
+  write(out, { min, max, unit }) {
+    out.byte(typeof min === 'string' ? UNITS.length : UNITS.indexOf(unit))
+    for (const value of [min, max]) {
+      if (typeof min === 'string') out.text(String(value))
+      else out.number(Number(value))
+    }
+  },
+  read(input, high, low) {
+    const code = input.uint(UNITS.length)
+    const value = (): number | string => (code === UNITS.length ? input.text(MAX_CLIPPED_BYTES) : input.number())
+    const span = { high, low, min: value(), max: value(), unit: UNITS[code] ?? 0 }
+    if (compare(span.min, span.max) > 0) throw malformed('a minimum exceeds its maximum')
+    return span
+  },
+}
+
+/** A column's minimum and maximum: node by node while they are few, so that a replaced fragment takes its own away. */
+export class Extent {
+  readonly spans: readonly NodeSpan[]
+  /** If so, there is one span and it is nobody's. */
+  readonly pooled: boolean
+  private whole: Span | undefined = undefined
+
+  constructor(spans: readonly NodeSpan[], pooled = false) {
+    this.spans = spans
+    this.pooled = pooled
+  }
+
+  static merge(extents: readonly Extent[]): Extent {
+    const lists = extents.map(({ spans }) => spans)
+    const spans = extents.some(({ pooled }) => pooled) ? undefined : uniteByNode(lists, widen)
+    if (spans) return new Extent(spans)
+    const { min, max, unit } = extents.map(({ span }) => span).reduce(widen)
+    return new Extent([{ high: 0, low: 0, min, max, unit }], true)
+  }
+
+  static read(input: ByteReader, base: Extent | undefined): Extent {
+    const pooled = input.uint(1) === 1
+    const spans = readByNode(input, base?.spans ?? [], codec)
+    if (spans.length === 0 || (pooled && spans.length > 1)) throw malformed('an extent has the wrong number of spans')
+    return new Extent(spans, pooled)
+  }
+
+  get span(): Span {
+    this.whole ??= this.spans.reduce(widen)
+    return this.whole
+  }
+
+  get memoryBytes(): number {
+    return this.spans.reduce((sum, { min, max }) => sum + 32 + (typeof min === 'string' ? `${min}${max}`.length : 0), 0)
+  }
+
+  without(stale: Stale): Extent | undefined {
+    if (this.pooled) return this
+    const spans = this.spans.filter(({ high, low }) => !stale(high, low))
+    return spans.length > 0 ? new Extent(spans) : undefined
+  }
+
+  equals(other: Extent): boolean {
+    return this.pooled === other.pooled && sameByNode(this.spans, other.spans, codec)
+  }
+
+  write(out: ByteWriter, base: Extent | undefined): void {
+    out.uint(this.pooled ? 1 : 0)
+    writeByNode(out, this.spans, base?.spans ?? [], codec)
+  }
+}

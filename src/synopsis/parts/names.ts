@@ -1,0 +1,69 @@
+/**
+ * A part's name is `subject NUL statistic NUL meaning`. Subject and statistic together are its topic, which is what a
+ * reader asks for. The meaning holds whatever else the part depends on, so parts that differ in it never merge.
+ */
+import { hashed, hashText } from '../../sketch/hash.ts'
+import { classOf, type Domain, findColumn, type RelationDefinition } from '../definition/definition.ts'
+import type { TypeClass } from '../rows/batch.ts'
+
+/** The subject of the parts that are about the whole relation. Other subjects are column ids. */
+export const RELATION = ''
+
+export type Statistic =
+  | 'claim' // who holds the subject with this meaning
+  | 'nodes' // of the relation: a tally of its holders
+  | 'rows' // of the relation
+  | 'nulls' // rows where the column is NULL, on the nodes that have the column
+  | 'present' // rows where it is not
+  | 'distinct'
+  | 'positive' // the sum of the values above zero
+  | 'negative' // minus the sum of those below
+  | 'extent'
+  | 'grid'
+
+export interface Meaning {
+  /** `keyTag` of the relation. */
+  readonly key: string
+  readonly class?: TypeClass
+  /** `domainTag` of the column, for its grid and its claim. */
+  readonly domain?: string
+}
+
+function shortHash(text: string): string {
+  hashText(text)
+  return (hashed[0] >>> 0).toString(36)
+}
+
+/** Empty without a key. It covers the classes of the key's columns, since 1 and '1' are different items. */
+export function keyTag(definition: Pick<RelationDefinition, 'key' | 'columns'>): string {
+  if (definition.key.length === 0) return ''
+  return shortHash(
+    JSON.stringify(definition.key.map((id) => [id, classOf(findColumn(definition, id)?.type ?? 'unknown')])),
+  )
+}
+
+export function domainTag(domain: Domain | undefined): string {
+  return domain ? shortHash(JSON.stringify([domain.low, domain.high, domain.buckets])) : ''
+}
+
+export function topic(subject: string, statistic: string): string {
+  return `${subject}\0${statistic}`
+}
+
+export function partName(subject: string, statistic: string, meaning: Meaning): string {
+  return `${subject}\0${statistic}\0${meaning.key}/${meaning.class ?? ''}/${meaning.domain ?? ''}`
+}
+
+export function topicOf(name: string): string {
+  return name.slice(0, name.lastIndexOf('\0'))
+}
+
+const CLASSES: readonly TypeClass[] = ['number', 'time', 'boolean', 'text']
+
+export function parseName(name: string): { subject: string; statistic: string; meaning: Meaning } {
+  const end = name.lastIndexOf('\0')
+  const middle = name.lastIndexOf('\0', end - 1)
+  const [key, typeClass, domain] = name.slice(end + 1).split('/')
+  const meaning = { key, class: CLASSES.find((known) => known === typeClass), domain }
+  return { subject: name.slice(0, middle), statistic: name.slice(middle + 1, end), meaning }
+}
