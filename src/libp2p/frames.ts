@@ -1,86 +1,112 @@
 /** A stream carries one frame each way: a varint length, then a protobuf message. */
 import type { Stream } from '@libp2p/interface'
-import * as varint from 'uint8-varint'
-import { Uint8ArrayList } from 'uint8arraylist'
+import * as lp from 'it-length-prefixed'
+import { pipe } from 'it-pipe'
 import { PeerstatError } from '../errors.ts'
 import { MAX_FRAME_BYTES, WIRE_VERSION } from '../overlay/wire/codec.ts'
 import { malformed } from '../sketch/bytes.ts'
 
 export const PROTOCOL = `/peerstat/overlay/${WIRE_VERSION}`
 
-/** Frames that are partly received, from one peer and from all. */
+/** The bytes of partly received frames that one peer, and all peers together, may make this node hold. */
 export const MAX_PENDING_BYTES_OF_PEER = 2 * MAX_FRAME_BYTES
 export const MAX_PENDING_BYTES = 8 * MAX_FRAME_BYTES
 const MAX_LENGTH_BYTES = 4
+/** The decoder keeps an object for each chunk. Past the first few, a frame's chunks must average this many bytes. */
+const MIN_MEAN_CHUNK_BYTES = 512
+const FREE_CHUNKS = 256
 
-/** Returns the frame's size. */
+/** Sends a message as one frame, and returns the frame's size. */
 export function sendFrame(stream: Stream, message: Uint8Array): number {
   if (message.length > MAX_FRAME_BYTES)
     throw new PeerstatError('limit', `A message of ${message.length} bytes is too large to send.`)
-  const frame = new Uint8ArrayList(varint.encode(message.length), message)
+  const frame = lp.encode.single(message, { maxDataLength: MAX_FRAME_BYTES })
   stream.send(frame)
   return frame.byteLength
 }
 
 /** Reads frames within the bounds on memory. */
 export class FrameReader {
-  private readonly ofPeer = new Map<string, number>()
-  private total = 0
+  private readonly pendingByPeer = new Map<string, number>()
+  private pendingBytes = 0
 
-  /** Throws a `malformed` error if the peer is at fault. `onLength` hears how long the message will be. */
+  /** Reads the one frame of a stream. Throws a `malformed` error if the peer is at fault. */
   async read(
     stream: Stream,
     peer: string,
-    onLength?: (bytes: number) => void,
+    onLength?: (messageBytes: number) => void,
   ): Promise<{ message: Uint8Array; bytes: number }> {
-    const head = new Uint8ArrayList()
-    let message: Uint8Array | undefined
-    let filled = 0
+    const received = { chunks: 0, bytes: 0 }
+    let reservedBytes = 0
+    const reserve = (bytes: number): void => {
+      this.reserve(peer, bytes)
+      reservedBytes = bytes
+      onLength?.(bytes)
+    }
     try {
-      for await (let chunk of stream) {
-        if (message === undefined) {
-          head.append(chunk)
-          const length = lengthOf(head)
-          if (length === undefined) continue
-          message = this.reserve(peer, length.value)
-          onLength?.(length.value)
-          chunk = head.sublist(length.bytes)
-        }
-        if (filled + chunk.byteLength > message.length) throw malformed('a frame goes on past its length')
-        message.set(chunk.subarray(), filled)
-        filled += chunk.byteLength
-        if (filled === message.length) return { message, bytes: filled + varint.encodingLength(filled) }
-      }
-      throw new PeerstatError('unavailable', 'The stream ended inside a frame.')
+      const message = await pipe(
+        stream,
+        (source) => boundedChunks(source, received),
+        (source) =>
+          lp.decode(source, { maxDataLength: MAX_FRAME_BYTES, maxLengthLength: MAX_LENGTH_BYTES, onLength: reserve }),
+        (frames) => first(frames),
+      )
+      if (message === undefined) throw endedEarly()
+      // The decoder does not notice bytes after the frame, so its size is compared with what arrived.
+      const bytes = lp.encode.single(message, { maxDataLength: MAX_FRAME_BYTES }).byteLength
+      if (received.bytes > bytes) throw malformed('a frame goes on past its length')
+      return { message: message.subarray(), bytes }
+    } catch (error) {
+      throw explain(error)
     } finally {
-      if (message) this.account(peer, -message.length)
+      this.account(peer, -reservedBytes)
     }
   }
 
-  private reserve(peer: string, bytes: number): Uint8Array {
-    if ((this.ofPeer.get(peer) ?? 0) + bytes > MAX_PENDING_BYTES_OF_PEER)
+  private reserve(peer: string, bytes: number): void {
+    if ((this.pendingByPeer.get(peer) ?? 0) + bytes > MAX_PENDING_BYTES_OF_PEER)
       throw malformed('too many large frames are open at once')
-    if (this.total + bytes > MAX_PENDING_BYTES)
+    if (this.pendingBytes + bytes > MAX_PENDING_BYTES)
       throw new PeerstatError('limit', 'Too many large frames are open at once.')
     this.account(peer, bytes)
-    return new Uint8Array(bytes)
   }
 
   private account(peer: string, bytes: number): void {
-    const pending = (this.ofPeer.get(peer) ?? 0) + bytes
-    this.total += bytes
-    if (pending > 0) this.ofPeer.set(peer, pending)
-    else this.ofPeer.delete(peer)
+    const pending = (this.pendingByPeer.get(peer) ?? 0) + bytes
+    this.pendingBytes += bytes
+    if (pending > 0) this.pendingByPeer.set(peer, pending)
+    else this.pendingByPeer.delete(peer)
   }
 }
 
-function lengthOf(head: Uint8ArrayList): { value: number; bytes: number } | undefined {
-  for (let bytes = 1; bytes <= Math.min(head.byteLength, MAX_LENGTH_BYTES); bytes++) {
-    if (head.get(bytes - 1) >= 128) continue
-    const value = varint.decode(head.subarray(0, bytes))
-    if (value <= MAX_FRAME_BYTES) return { value, bytes }
-    throw malformed('a frame is too long')
+/**
+ * Counts chunks into `received`, and copies each, since a small chunk can be a view that keeps a large buffer alive.
+ */
+async function* boundedChunks(
+  source: AsyncIterable<{ subarray(): Uint8Array }>,
+  received: { chunks: number; bytes: number },
+): AsyncGenerator<Uint8Array> {
+  for await (const chunk of source) {
+    const bytes = new Uint8Array(chunk.subarray())
+    received.bytes += bytes.length
+    if (++received.chunks > FREE_CHUNKS + received.bytes / MIN_MEAN_CHUNK_BYTES)
+      throw malformed('a frame comes in too many pieces')
+    yield bytes
   }
-  if (head.byteLength >= MAX_LENGTH_BYTES) throw malformed('a frame is too long')
+}
+
+async function first<T>(source: AsyncIterable<T>): Promise<T | undefined> {
+  for await (const value of source) return value
   return undefined
+}
+
+function endedEarly(): PeerstatError {
+  return new PeerstatError('unavailable', 'The stream ended inside a frame.')
+}
+
+/** Turns the decoder's errors into ones that say whether the peer is at fault. */
+function explain(error: unknown): unknown {
+  const name = error instanceof Error ? error.name : ''
+  if (name === 'UnexpectedEOFError') return endedEarly()
+  return /^Invalid(Data|Message)Length/.test(name) ? malformed('a frame is too long') : error
 }

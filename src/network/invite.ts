@@ -1,10 +1,11 @@
-import { createHash } from 'node:crypto'
+import { sha256 } from '@noble/hashes/sha2.js'
+import { concat, equals, fromString, toString as toText } from 'uint8arrays'
 import { PeerstatError } from '../errors.ts'
 import type { Contact } from '../libp2p/peers.ts'
 import { ByteReader, ByteWriter } from '../sketch/bytes.ts'
 import { NETWORK_KEY_BYTES } from './protector.ts'
 
-/** The network's key, and a member to call. Whoever has it is a member. */
+/** The network's key and a member to call. Whoever has an invite can join. */
 export interface Invite {
   readonly networkKey: Uint8Array
   readonly contact: Contact
@@ -14,8 +15,8 @@ const PREFIX = 'peerstat1_'
 const CHECKSUM_BYTES = 4
 const MAX_ADDRESSES = 8
 
-function checksumOf(bytes: Uint8Array): Buffer {
-  return createHash('sha256').update(bytes).digest().subarray(0, CHECKSUM_BYTES)
+function checksumOf(bytes: Uint8Array): Uint8Array {
+  return sha256(bytes).subarray(0, CHECKSUM_BYTES)
 }
 
 export function encodeInvite({ networkKey, contact }: Invite): string {
@@ -25,7 +26,7 @@ export function encodeInvite({ networkKey, contact }: Invite): string {
   out.text(contact.peerId)
   out.uint(addresses.length)
   for (const address of addresses) out.text(address)
-  return PREFIX + Buffer.concat([out.finish(), checksumOf(out.finish())]).toString('base64url')
+  return PREFIX + toText(concat([out.finish(), checksumOf(out.finish())]), 'base64url')
 }
 
 /** No error quotes the invite, since most of a damaged one is still the key. */
@@ -40,9 +41,10 @@ export function decodeInvite(given: string): Invite {
         : `That is not an invite, which begins with ${PREFIX}.`,
     )
   }
-  const bytes = Buffer.from(text.slice(PREFIX.length), 'base64url')
-  const body = bytes.subarray(0, -CHECKSUM_BYTES)
   try {
+    // Quotes and punctuation that were copied along with the invite are no part of it.
+    const bytes = fromString(text.slice(PREFIX.length).replace(/[^\w-]/g, ''), 'base64url')
+    const body = bytes.subarray(0, -CHECKSUM_BYTES)
     const input = new ByteReader(body)
     const networkKey = input.bytes(NETWORK_KEY_BYTES)
     const contact = {
@@ -50,7 +52,7 @@ export function decodeInvite(given: string): Invite {
       addresses: Array.from({ length: input.uint(MAX_ADDRESSES) }, () => input.text(512)),
     }
     input.end()
-    if (networkKey.length === NETWORK_KEY_BYTES && checksumOf(body).equals(bytes.subarray(-CHECKSUM_BYTES)))
+    if (networkKey.length === NETWORK_KEY_BYTES && equals(checksumOf(body), bytes.subarray(-CHECKSUM_BYTES)))
       return { networkKey, contact }
   } catch {
     // Reported below, like a wrong checksum.

@@ -132,7 +132,8 @@ describe.concurrent('a member is cut off, and the node goes on answering others'
 
   test('for a flood of relations', async () => {
     const peer = await member()
-    for (let round = 0; round < 6; round++)
+    // A refresh that falls inside the flood may free the relations named so far, so it goes on until the cut.
+    for (let round = 0; round < 30 && peer.connection.status === 'open'; round++)
       await times(100, (i) => peer.say({ kind: 'checkIn', relation: `flood_${round}_${i}`, leaseMs: 600_000 }))
     await expectCutOff(peer, `more than ${MAX_HOSTED_RELATIONS_OF_PEER} relations`)
   })

@@ -52,6 +52,16 @@ test('partly received frames of all peers', async () => {
   await expect(reader.read(announceLargest(), 'one more')).rejects.toThrow(/ended inside a frame/)
 })
 
+test('pieces of a frame', async () => {
+  async function* inPieces(size) {
+    const frame = new Uint8Array(3 + 100_000)
+    frame.set([0xa0, 0x8d, 0x06])
+    for (let at = 0; at < frame.length; at += size) yield frame.subarray(at, at + size)
+  }
+  expect((await new FrameReader().read(inPieces(1000), 'peer')).message).toHaveLength(100_000)
+  await expect(new FrameReader().read(inPieces(1), 'peer')).rejects.toThrow(/too many pieces/)
+})
+
 test('parts of a synopsis, and peers remembered', () => {
   const [part] = synopsisOfRows(0, [{}]).parts.values()
   const { parts, truncated } = synopsisOf(
