@@ -1,6 +1,8 @@
 import { PeerstatError } from './errors.ts'
 
-/** Turns the protocol's callbacks into promises. A stopped node calls nothing back, so `close` rejects those that wait. */
+/**
+ * Turns the protocol's callbacks into promises. A stopped node calls nothing back, so `close` rejects those that wait.
+ */
 export class PendingCalls {
   private readonly rejecters = new Set<(error: Error) => void>()
   private closed = false

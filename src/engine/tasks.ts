@@ -22,7 +22,9 @@ export interface ResolvedRelation {
   readonly shared: boolean
 }
 
-/** Finds how the network holds a relation now, if it does. Of several placements, the one with the most holders wins. */
+/**
+ * Finds how the network holds a relation now, if it does. Of several placements, the one with the most holders wins.
+ */
 export function* resolveRelation(overlay: Overlay, relation: string): QueryTask<ResolvedRelation | undefined> {
   const variants = overlay.directory.variants().get(relation) ?? []
   let best: ResolvedRelation | undefined

@@ -1,8 +1,8 @@
 import type { Timer } from '../overlay/ports.ts'
 
-const BEAT_MS = 250
-/** A longer gap between two beats is a pause. */
-const MAX_GAP_MS = 2 * BEAT_MS
+const TICK_MS = 250
+/** A longer gap between two readings of the clock means that the process was paused. */
+const MAX_GAP_MS = 2 * TICK_MS
 
 /**
  * A clock that stands still while the process does: suspended, swapped out or starved. On waking, timers run before
@@ -11,7 +11,7 @@ const MAX_GAP_MS = 2 * BEAT_MS
  */
 export class AwakeClock {
   private readonly timers = new Set<Timer>()
-  private readonly heartbeat = setInterval(() => this.now(), BEAT_MS).unref()
+  private readonly heartbeat = setInterval(() => this.now(), TICK_MS).unref()
   private lastReadMs = performance.now()
   private awakeMs = 0
   private stopped = false

@@ -1,3 +1,18 @@
+/**
+ * The overlay's ports on a real libp2p node. This folder knows nothing of questions, SQL or stored rows.
+ *
+ *   driver.ts                  Feeds the overlay with libp2p's events: streams, gossip, identified and closed connections
+ *   ports.ts                   Implements what the overlay asks for: requests, timers, lookups, the routing table
+ *   exchanges.ts, frames.ts    One request and its reply on one stream
+ *   peers.ts, peer-limits.ts   The known members and their addresses; the rate limits and bans on them
+ *   clock.ts                   The time that the overlay sees
+ *
+ * A request goes from the overlay through `Libp2pPorts.request` and `Exchanges` to a stream. At the other node,
+ * `Driver.serve` reads it and calls `Overlay.receive`.
+ *
+ * No port calls back before it has returned, or after the node has stopped. A peer's bytes are bounded before they are
+ * parsed, and a fault in one step of the protocol is logged and does not end the process.
+ */
 import type { Connection, IdentifyResult, PeerId, Stream } from '@libp2p/interface'
 import { messageOf } from '../errors.ts'
 import { BUSY } from '../overlay/messages.ts'
@@ -18,7 +33,7 @@ import { routingTableOf } from './routing-table.ts'
 
 /** In a network this small, every peer that disconnects is called back. In a larger one, only parents and children. */
 const FEW_PEERS = 20
-const EXPLORE_MS = 8000
+const SELF_LOOKUP_MS = 8000
 const PRUNE_MS = 60_000
 
 export interface DriverInit extends Pick<PortsInit, 'evaluate' | 'warn'>, Partial<Pick<PortsInit, 'onPeer'>> {
@@ -49,7 +64,7 @@ export class Driver {
     this.overlay = new Overlay(this.ports, { refreshMs: init.refreshMs })
   }
 
-  /** Before libp2p listens, so that identify tells the first peers of the protocol. */
+  /** Registers the protocol. Call it before libp2p listens, so that identify tells the first peers of the protocol. */
   async register(): Promise<void> {
     const { registrar, events } = this.components
     const identified = ({ detail }: CustomEvent<IdentifyResult>): void => this.identified(detail)
@@ -68,7 +83,7 @@ export class Driver {
     )
   }
 
-  /** Once gossipsub and the DHT have started. */
+  /** Starts the overlay. Call it once gossipsub and the DHT have started. */
   start(): void {
     this.undo.push(subscribe(this.components.pubsub, (author, data) => this.gossiped(author, data)))
     this.overlay.start()
@@ -97,13 +112,13 @@ export class Driver {
     try {
       await routingTableOf(dht).add(through.peerId)
       for await (const event of dht.getClosestPeers(self.peerId.toMultihash().bytes, {
-        signal: AbortSignal.timeout(EXPLORE_MS),
+        signal: AbortSignal.timeout(SELF_LOOKUP_MS),
       })) {
         if (event.name === 'PEER_RESPONSE')
           heard.push(...event.closer.slice(0, FEW_PEERS).map(({ id, multiaddrs }) => memberOf(id, multiaddrs)))
       }
     } catch {
-      // What was heard until then will do.
+      // The lookup timed out. The peers that it named until then are still worth greeting.
     }
     const strangers = nearestOf(heard, self, FEW_PEERS + 1).filter(({ id }) => id !== self.id && !members.get(id))
     await Promise.all(strangers.map((peer) => this.calls.wait((done) => this.overlay.greet(peer, done))))
@@ -177,6 +192,7 @@ export class Driver {
     }
   }
 
+  /** Forgets the members that are neither connected nor in the routing table, which keeps their number bounded. */
   private prune(): void {
     const { connectionManager, dht } = this.components
     const inTable = new Set(Array.from(routingTableOf(dht).kb.toIterable(), ({ peerId }) => peerId.toString()))

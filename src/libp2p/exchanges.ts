@@ -7,18 +7,18 @@ import { decodeReply, decodeRequest, encodeMessage, type PeerCodec } from '../ov
 import { FrameReader, PROTOCOL, sendFrame } from './frames.ts'
 import type { Member } from './peers.ts'
 
-/** Streams open to one peer. Reads can stay open for seconds, so they have a lane of their own and never hold up a lease. */
-const LANES = { reads: 160, upkeep: 32 }
+/** Streams that may be open to one peer. Reads stay open for seconds, so they queue apart and never hold up a lease. */
+const STREAMS_BY_QUEUE = { reads: 160, upkeep: 32 }
 export const MAX_STREAMS = 256
-const MAX_QUEUED_OF_LANE = 4096
+const MAX_QUEUED_REQUESTS = 4096
 /** A frame must arrive, or be taken, within this time plus what 20 kB a second allows. */
 export const STALL_MS = 10_000
 const MIN_BYTES_PER_MS = 20
-/** A request past a limit counts as this many, so a peer that keeps at it soon runs out of its allowance. */
+/** A request past a limit counts as this many, so a peer that keeps at it soon exceeds its rate limit. */
 const REFUSAL_COST = 20
 
 export interface Traffic {
-  /** By kind. */
+  /** Requests, counted by their kind. */
   readonly sent: Record<string, number>
   readonly received: Record<string, number>
   bytesSent: number
@@ -43,23 +43,24 @@ export class Exchanges {
   readonly traffic: Traffic = { sent: {}, received: {}, bytesSent: 0, bytesReceived: 0 }
   private readonly owner: ExchangeOwner
   private readonly frames = new FrameReader()
-  /** By lane and peer, while in use. */
-  private readonly lanes = new Map<string, Queue<{ reply: Reply; bytes: number }>>()
+  /** The queues of requests that are in use, by purpose and peer. */
+  private readonly queues = new Map<string, Queue<{ reply: Reply; bytes: number }>>()
 
   constructor(owner: ExchangeOwner) {
     this.owner = owner
   }
 
   async request(peer: Member, request: Request, signal: AbortSignal): Promise<{ reply: Reply; bytes: number }> {
-    const lane = 'budgetMs' in request ? 'reads' : 'upkeep'
-    const name = `${lane} ${peer.id}`
-    const queue = this.lanes.get(name) ?? new Queue({ concurrency: LANES[lane], maxSize: MAX_QUEUED_OF_LANE })
-    if (!this.lanes.has(name))
+    const purpose = 'budgetMs' in request ? 'reads' : 'upkeep'
+    const name = `${purpose} ${peer.id}`
+    const queue =
+      this.queues.get(name) ?? new Queue({ concurrency: STREAMS_BY_QUEUE[purpose], maxSize: MAX_QUEUED_REQUESTS })
+    if (!this.queues.has(name))
       queue.addEventListener(
         'idle',
-        () => queue.size === 0 && this.lanes.get(name) === queue && this.lanes.delete(name),
+        () => queue.size === 0 && this.queues.get(name) === queue && this.queues.delete(name),
       )
-    this.lanes.set(name, queue)
+    this.queues.set(name, queue)
     this.traffic.sent[request.kind] = (this.traffic.sent[request.kind] ?? 0) + 1
     return queue.add(() => this.exchange(peer, request, signal), { signal })
   }
@@ -79,7 +80,7 @@ export class Exchanges {
       allow(0)
       const { message, bytes } = await this.frames.read(stream, from.id, allow)
       stall?.cancel()
-      // Nothing more may come, and what does is not to pile up unread.
+      // A stream carries one frame, so any further byte resets it instead of piling up unread.
       stream.maxReadBufferLength = 0
       const request = decodeRequest(message, owner.members)
       traffic.bytesReceived += bytes

@@ -1,4 +1,6 @@
-/** The only file that names the gossipsub package: @libp2p/gossipsub, which is ChainSafe's implementation for libp2p 3. */
+/**
+ * The only file that names the gossipsub package: @libp2p/gossipsub, which is ChainSafe's implementation for libp2p 3.
+ */
 import { createHash } from 'node:crypto'
 import { type GossipSub, gossipsub, type Message } from '@libp2p/gossipsub'
 import type { PeerId } from '@libp2p/interface'
@@ -7,7 +9,7 @@ import { WIRE_VERSION } from '../overlay/wire/codec.ts'
 export type { GossipSub }
 
 const TOPIC = `/peerstat/catalog/${WIRE_VERSION}`
-/** Holds the largest definition several times over. */
+/** A gossip message holds the largest definition several times over. */
 const MAX_GOSSIP_BYTES = 2 ** 20
 
 /** Gossipsub as a peerstat node runs it. */
@@ -18,14 +20,14 @@ export function directoryGossip(): ReturnType<typeof gossipsub> {
     maxOutboundBufferSize: 4 * MAX_GOSSIP_BYTES,
     allowPublishToZeroTopicPeers: true,
     ignoreDuplicatePublishError: true,
-    // By content, so that a thousand holders who renew one listing make one message.
+    // A message is known by its content, so that a thousand holders who renew one listing make one message.
     msgIdFn: ({ data }) => createHash('sha256').update(data).digest(),
     // Many members on one machine or behind one NAT are no sign of an attack here.
     scoreParams: { IPColocationFactorWeight: 0 },
   })
 }
 
-/** Returns the function that ends the subscription. */
+/** Subscribes to the directory's topic, and returns the function that ends the subscription. */
 export function subscribe(pubsub: GossipSub, listener: (author: PeerId, data: Uint8Array) => void): () => void {
   const onMessage = ({ detail }: CustomEvent<{ propagationSource: PeerId; msg: Message }>): void => {
     const { msg, propagationSource } = detail

@@ -8,7 +8,7 @@ export async function newIdentity(): Promise<Uint8Array> {
   return privateKeyToProtobuf(await generateKeyPair('Ed25519'))
 }
 
-/** A peer's place is the SHA-256 of its id, as in kad-dht. */
+/** A peer's position is the SHA-256 of its id, as in kad-dht. */
 export function peerOf(peerId: PeerId): Peer {
   return { id: peerId.toString(), ...positionOfKey(peerId.toMultihash().bytes) }
 }

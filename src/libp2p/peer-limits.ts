@@ -1,10 +1,12 @@
-/** Honest peers can earn a strike, as when a partition stalls a stream. They do not earn five in a minute. */
+/**
+ * This many strikes in a minute get a peer banned. An honest peer can earn one, as when a partition stalls a stream.
+ */
 const STRIKES = 5
 const STRIKES_LAST_MS = 60_000
-/** The ban doubles each time. */
+/** Each further ban of a peer is twice as long. */
 const FIRST_BAN_MS = 30_000
 const LONGEST_BAN_MS = 3_600_000
-/** A parent that relays a hundred users' queries stays well under it. */
+/** The rate limit of one peer. A parent that relays a hundred users' queries stays well under it. */
 const REQUESTS_PER_SECOND = 500
 export const REQUEST_BURST = 4000
 const MAX_RECORDS = 4096
@@ -20,14 +22,14 @@ interface PeerRecord {
 
 /** How each peer has behaved lately: its rate of requests, its strikes, and whether it is cut off. */
 export class PeerLimits {
-  /** Least recently seen first. */
+  /** The records by peer id, least recently seen first. */
   private readonly records = new Map<string, PeerRecord>()
 
   isBanned(id: string, nowMs: number): boolean {
     return (this.records.get(id)?.bannedUntilMs ?? 0) > nowMs
   }
 
-  /** Whether the peer has this many requests left in its allowance. */
+  /** Takes this many requests from the peer's token bucket, and says whether it had them. */
   admit(id: string, nowMs: number, requests = 1): boolean {
     const record = this.recordOf(id, nowMs)
     record.tokens = Math.min(REQUEST_BURST, record.tokens + ((nowMs - record.refilledMs) * REQUESTS_PER_SECOND) / 1000)
@@ -37,7 +39,7 @@ export class PeerLimits {
     return true
   }
 
-  /** Returns the length of the ban, if this strike starts one. */
+  /** Records an offence. Returns the length of the ban, if this strike starts one. */
   strike(id: string, nowMs: number): number | undefined {
     const record = this.recordOf(id, nowMs)
     if (record.bannedUntilMs > nowMs) return undefined

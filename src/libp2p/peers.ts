@@ -8,7 +8,10 @@ import { peerOf } from './identity.ts'
 
 const MAX_ADDRESS_BYTES = 512
 
-/** It carries its own addresses, since libp2p forgets those of a peer that has been away for an hour. */
+/**
+ * A peer that runs peerstat. It carries its own addresses, since libp2p forgets those of a peer that has been away for
+ * an hour.
+ */
 export interface Member extends Peer {
   readonly peerId: PeerId
   addresses: readonly Multiaddr[]
@@ -51,7 +54,7 @@ export class Members implements PeerCodec {
     return this.byId.get(id)
   }
 
-  /** Says whether it is new. */
+  /** Adds a member, and says whether it is new. */
   add(member: Member): boolean {
     if (this.byId.has(member.id)) return false
     this.byId.set(member.id, member)
@@ -74,7 +77,7 @@ export class Members implements PeerCodec {
     }
   }
 
-  /** The copies keep a few bytes from holding a whole frame in memory. */
+  /** The bytes are copied, since a view of them would keep the whole frame in memory. */
   readonly fromWire = ({ id, addresses }: WirePeer): Member => {
     const peerId = peerIdFromMultihash(decodeMultihash(Uint8Array.from(id.subarray(0, MAX_ADDRESS_BYTES))))
     const short = addresses.filter(({ length }) => length <= MAX_ADDRESS_BYTES)

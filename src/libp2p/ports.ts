@@ -15,7 +15,7 @@ import { PeerLimits } from './peer-limits.ts'
 import { type Member, Members, memberOf } from './peers.ts'
 import { routingTableOf } from './routing-table.ts'
 
-/** Past one frozen peer's delay. What has answered by then is the result. */
+/** A lookup outlasts the delay of one frozen peer. The peers that have answered by then are its result. */
 const LOOKUP_TIMEOUT_MS = 8000
 /** Scans share the one thread, so running more at once would only make each later. */
 const SCANS_AT_ONCE = 2
@@ -106,7 +106,9 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
     return this.members.get(peer.id) ?? peer
   }
 
-  /** kad-dht itself removes nobody, however often a peer fails. */
+  /**
+   * Removes a peer from the members and the routing table. kad-dht itself removes nobody, however often a peer fails.
+   */
   forget(peer: Peer): void {
     if (!this.members.delete(peer.id)) return
     routingTableOf(this.components.dht)

@@ -6,8 +6,8 @@ import { ignore } from '../overlay/placement.ts'
 
 /** A peer with another key sends noise, and the handshake then waits for the rest of it. */
 const DIAL_TIMEOUT_MS = 6000
-/** One frozen peer holds up a lookup for seconds. The node serves meanwhile. */
-const EXPLORE_WAIT_MS = 1500
+/** A join waits this long for the lookup of its neighbours, which one frozen peer holds up for seconds. */
+const NEIGHBOURS_WAIT_MS = 1500
 
 export type Joined = { joined: true } | { joined: false; refused: boolean; reason: string }
 
@@ -33,7 +33,10 @@ export async function join(driver: Driver, contacts: readonly Contact[], patienc
       return member
     })
   const explored = Promise.any(calls).then(async (member): Promise<Joined> => {
-    await Promise.race([driver.findNeighbours(member).catch(ignore), sleep(EXPLORE_WAIT_MS, undefined, { ref: false })])
+    await Promise.race([
+      driver.findNeighbours(member).catch(ignore),
+      sleep(NEIGHBOURS_WAIT_MS, undefined, { ref: false }),
+    ])
     return { joined: true }
   }, failure)
   return Promise.race([

@@ -27,7 +27,10 @@ export interface Libp2pStack {
   readonly driver: Driver
 }
 
-/** The defaults, 5 a second from one host and 10 pending, refuse a cluster on one machine or behind one NAT. */
+/**
+ * libp2p's default limits on inbound connections, 5 a second from one address and 10 pending, refuse a cluster on one
+ * machine or behind one NAT.
+ */
 const INBOUND_CONNECTIONS = 256
 
 /** Starts the libp2p node of a private network, with the overlay on it. */
@@ -66,7 +69,10 @@ export async function startStack(init: StackInit): Promise<Libp2pStack> {
   return { libp2p, driver: libp2p.services.overlay.driver }
 }
 
-/** Only its routing is used. It gets a datastore that keeps nothing, so members cannot fill memory with records. */
+/**
+ * The DHT, of which only the routing is used. It gets a datastore that keeps nothing, so members cannot fill memory
+ * with records.
+ */
 function routingOnly(components: KadDHTComponents): KadDHT {
   const datastore = new BlackHoleDatastore()
   const init = {

@@ -2,7 +2,7 @@ import type { Engine } from '../engine/engine.ts'
 import type { Driver } from '../libp2p/driver.ts'
 import type { Libp2pStack } from '../network/stack.ts'
 import type { LoadReport, LoadRequest } from '../store/load.ts'
-import type { LoadSetting, Store } from '../store/store.ts'
+import type { Store, StoreLoadOptions } from '../store/store.ts'
 import type { Folder } from './folder.ts'
 import type { Settings } from './settings.ts'
 
@@ -24,7 +24,11 @@ export interface NodeContext {
   /** The multiaddrs at which peers reach this node. */
   readonly addresses: string[]
   readonly invite: string
-  load(relation: string, request: LoadRequest, setting?: Pick<LoadSetting, 'signal' | 'progress'>): Promise<LoadReport>
+  load(
+    relation: string,
+    request: LoadRequest,
+    options?: Pick<StoreLoadOptions, 'signal' | 'progress'>,
+  ): Promise<LoadReport>
   drop(relation: string): Promise<{ relation: string; rows: number }>
   /** A message for each fragment of this node whose definition has lost to the network's. */
   conflicts(): Promise<string[]>

@@ -59,7 +59,7 @@ export class Folder {
     }
   }
 
-  /** The parser's own message is left out, since it may quote a secret. */
+  /** The error for a damaged file. The parser's own message is left out, since it may quote a secret. */
   damaged(name: FileName): PeerstatError {
     return new PeerstatError(
       'unreadable',
@@ -67,7 +67,7 @@ export class Folder {
     )
   }
 
-  /** For its owner only, and whole or not at all. */
+  /** Writes a file that only its owner can read, whole or not at all. */
   async write(name: FileName, content: string | Uint8Array): Promise<void> {
     const draft = join(this.path, `${name}.${process.pid}.${drafts++}.draft`)
     try {

@@ -1,5 +1,19 @@
+/**
+ * The daemon that `peerstat start` runs.
+ *
+ *   folder.ts, settings.ts, open-store.ts   The data folder: the identity, the remembered flags and peers, the store
+ *   listen.ts                               Taking ports, with errors that name the fix
+ *   api/, status.ts, context.ts             The HTTP API, and what it may use of the node
+ *
+ * A start opens the folder, takes its ports, starts libp2p (network/), joins, and publishes every stored fragment. Only
+ * then does the API answer. A load goes to the `Store` and is then published, and a question goes to the `Engine`.
+ *
+ * One process has a folder at a time, by DuckDB's lock on its file. api.json exists only while the node serves.
+ */
+
 import { randomBytes } from 'node:crypto'
 import { createServer, type Server } from 'node:http'
+import { fromString } from 'uint8arrays'
 import { Engine } from '../engine/engine.ts'
 import { messageOf, PeerstatError } from '../errors.ts'
 import { type Driver, isLoopback } from '../libp2p/driver.ts'
@@ -9,7 +23,7 @@ import { join } from '../network/join.ts'
 import { type Libp2pStack, startStack } from '../network/stack.ts'
 import { ignore } from '../overlay/placement.ts'
 import type { LoadReport, LoadRequest } from '../store/load.ts'
-import type { LoadSetting, Store } from '../store/store.ts'
+import type { Store, StoreLoadOptions } from '../store/store.ts'
 import { conflictsOf } from '../synopsis/definition/adopt.ts'
 import { relationName } from '../synopsis/definition/definition.ts'
 import { apiListener } from './api/app.ts'
@@ -19,13 +33,13 @@ import { listenOn, reserve } from './listen.ts'
 import { openStore } from './open-store.ts'
 import { applyFlags, type Flags, MAX_REMEMBERED_PEERS, readSettings, remember, type Settings } from './settings.ts'
 
-/** A restart waits this long for a peer that it knew. It serves either way, and keeps calling. */
+/** A restart waits this long for a peer that it knew. The node serves either way, and keeps calling. */
 const REJOIN_PATIENCE_MS = 2500
 const JOIN_PATIENCE_MS = 15_000
 const SAVE_PEERS_MS = 500
 const CHECK_CONFLICTS_REFRESHES = 30
 
-/** A running node: its folder, its libp2p host and its API, wired together. */
+/** A running node: its folder, its libp2p stack and its API, wired together. */
 export class Node implements NodeContext {
   readonly folder: Folder
   readonly store: Store
@@ -77,7 +91,7 @@ export class Node implements NodeContext {
     const own = this.addresses.map((address) => address.replace(/\/p2p\/.*$/, ''))
     const addresses = [...own.filter((address) => !isLoopback(address)), ...own.filter(isLoopback)]
     return encodeInvite({
-      networkKey: Buffer.from(this.settings.networkKey, 'hex'),
+      networkKey: fromString(this.settings.networkKey, 'base16'),
       contact: { peerId: this.driver.ports.self.id, addresses },
     })
   }
@@ -85,13 +99,13 @@ export class Node implements NodeContext {
   async load(
     given: string,
     request: LoadRequest,
-    setting: Pick<LoadSetting, 'signal' | 'progress'> = {},
+    options: Pick<StoreLoadOptions, 'signal' | 'progress'> = {},
   ): Promise<LoadReport> {
     const name = relationName(given)
-    const established = await this.engine.establishedDefinition(name, setting.signal)
+    const established = await this.engine.establishedDefinition(name, options.signal)
     const before = this.store.get(name)
     try {
-      return await this.store.load(name, request, { ...setting, established, nowMs: Date.now() })
+      return await this.store.load(name, request, { ...options, established, nowMs: Date.now() })
     } finally {
       if (this.store.get(name) !== before) await this.publish(name)
     }
@@ -104,7 +118,7 @@ export class Node implements NodeContext {
     return { relation, rows }
   }
 
-  /** Where this node's fragments have lost to the network's definitions. */
+  /** A message for each fragment of this node whose definition has lost to the network's. */
   async conflicts(): Promise<string[]> {
     const variants = this.driver.overlay.directory.variants()
     const contested = this.store
@@ -144,7 +158,7 @@ export class Node implements NodeContext {
     this.stack = await startStack({
       identity,
       listen,
-      networkKey: Buffer.from(settings.networkKey, 'hex'),
+      networkKey: fromString(settings.networkKey, 'base16'),
       refreshMs: settings.refreshMs,
       evaluate: async (relation, plan, signal) =>
         settings.liveQueries ? store.evaluate(relation, plan, signal) : undefined,

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto'
+import { toString as toText } from 'uint8arrays'
 import { z } from 'zod'
 import { PeerstatError } from '../errors.ts'
 import { isLoopback } from '../libp2p/driver.ts'
@@ -8,14 +9,14 @@ import { NETWORK_KEY_BYTES } from '../network/protector.ts'
 import { checkRefresh } from '../overlay/placement.ts'
 import type { Folder } from './folder.ts'
 
-/** All of a small network, and enough of a large one that some are still there after a long absence. */
+/** A folder remembers all peers of a small network, and enough of a large one that some outlast a long absence. */
 export const MAX_REMEMBERED_PEERS = 32
 
 const schema = z.object({
   networkKey: z.string().regex(/^[0-9a-f]{64}$/),
-  /** As the user gave them, so port 0 still means that any will do. */
+  /** The addresses as the user gave them, so that port 0 still means that any will do. */
   listen: z.array(z.string()),
-  /** The port that each of them had last time. */
+  /** The port that each listen address had last time. */
   lastPorts: z.array(z.number()),
   apiPort: z.number(),
   lastApiPort: z.number(),
@@ -44,7 +45,7 @@ export async function readSettings(folder: Folder): Promise<Settings | undefined
 
 /** The stored settings under the flags. With neither a network nor an invite, it founds a network. */
 export function applyFlags(folder: Folder, stored: Settings | undefined, flags: Flags): Settings {
-  const keys = new Set(flags.invites.map(({ networkKey }) => Buffer.from(networkKey).toString('hex')))
+  const keys = new Set(flags.invites.map(({ networkKey }) => toText(networkKey, 'base16')))
   if (keys.size > 1)
     throw new PeerstatError(
       'usage',
@@ -77,7 +78,7 @@ export function applyFlags(folder: Folder, stored: Settings | undefined, flags: 
   }
 }
 
-/** The recent ones first, each once. */
+/** Joins two lists of contacts, the recent ones first, with each peer once. */
 export function remember(recent: readonly Contact[], older: readonly Contact[]): Contact[] {
   const all = [...recent, ...older].filter(({ addresses }) => addresses.length > 0)
   return all

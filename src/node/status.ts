@@ -23,7 +23,7 @@ export interface Status {
     placement: string
     columns: readonly ColumnDefinition[]
   }[]
-  /** Its place in the hosting of each relation that it holds or relays. */
+  /** This node's place in the hosting of each relation that it holds or relays. */
   roles: Role[]
   /** Fragments that are left out of answers, with the fix. */
   warnings: string[]

@@ -7,8 +7,8 @@ import type { Peer } from './position.ts'
 import { MAX_LISTINGS } from './wire/codec.ts'
 
 /**
- * A listing only tells readers where to look; whether a relation has holders is read from its synopsis. So it may
- * linger, and renewals can be rare. It must outlast the two minutes for which gossipsub drops repeats.
+ * A listing only tells readers where to look; whether a relation has holders is read from its synopsis. So a listing
+ * may linger, and renewals can be rare. Its lifetime must outlast the two minutes for which gossipsub drops repeats.
  */
 const TTL_MS = 600_000
 const MAX_VARIANTS_OF_RELATION = 64
@@ -47,13 +47,13 @@ function contentOf(definition: RelationDefinition): string {
  */
 export class RelationDirectory {
   private readonly ports: Ports
-  /** By content. */
+  /** The entries, keyed by `contentOf` their definition. */
   private readonly entries = new Map<string, Entry>()
   private held: RelationDefinition[] = []
   private bytes = 0
-  /** No entry needs renewing or removing before then. */
+  /** No entry needs renewing or removing before this time. */
   private quietUntilMs = 0
-  /** The XOR of the hashes of all contents. */
+  /** The XOR of the hashes of all entries. Two nodes with equal digests need not exchange listings. */
   private digest = 0
 
   constructor(ports: Ports) {

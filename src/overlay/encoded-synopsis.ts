@@ -4,7 +4,7 @@ import { EMPTY_SYNOPSIS, type Synopsis } from '../synopsis/synopsis.ts'
 /** A synopsis in a message, whole or as a change to one that the receiver holds. */
 export interface EncodedSynopsis {
   readonly bytes: Uint8Array
-  /** Throws a `malformed` error if the bytes are bad. */
+  /** Decodes the synopsis. Throws a `malformed` error if the bytes are bad. */
   open(base?: Synopsis): Synopsis
 }
 

@@ -1,21 +1,22 @@
 import type { Ports } from './ports.ts'
 import type { Peer } from './position.ts'
 
+/** The most recently lost peers are kept. */
 const MAX_LOST = 32
-/** Below one full bucket, the peers that were lost may be most of the network. */
+/** With fewer peers than one full bucket, the lost ones may be most of the network, so all are tried at once. */
 const FEW_PEERS = 20
 const MAX_BACKOFF_MS = 20_000
 
-/** The peers that this node lost. It keeps trying them, or the two sides of a partition would part for good. */
+/** The peers that this node lost. The node keeps trying them, or the two sides of a partition would part for good. */
 export class LostPeers {
   private readonly ports: Ports
   private readonly greet: (peer: Peer) => void
-  /** Least recently tried first. */
+  /** The lost peers, least recently tried first. */
   private lost: Peer[] = []
   private backoffMs = 0
   private nextTryMs = 0
 
-  /** `greet` says hello to a peer. An answer must lead to `found`. */
+  /** `greet` says hello to a peer. If the peer answers, the caller must `remove` it. */
   constructor(ports: Ports, greet: (peer: Peer) => void) {
     this.ports = ports
     this.greet = greet

@@ -4,20 +4,20 @@ import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { EncodedSynopsis } from './encoded-synopsis.ts'
 import type { Peer } from './position.ts'
 
-/** A definition as the catalog passes it on. A higher round renews it. */
+/** A definition as the directory passes it on. A listing with a higher round renews one with a lower. */
 export interface Listing {
   readonly definition: RelationDefinition
   readonly round: number
   readonly ttlMs: number
 }
 
-/** Opens contact, and compares catalogs. The reply is `ok` if they agree, else `listings`. */
+/** Opens contact, and compares directories. The reply is `ok` if they agree, else `listings`. */
 export interface Hello {
   readonly kind: 'hello'
   readonly digest: number
 }
 
-/** Gossiped, or sent to a peer that lacks these. */
+/** Spreads listings, by gossip or to one peer that lacks them. */
 export interface Announce {
   readonly kind: 'announce'
   readonly listings: readonly Listing[]
@@ -28,19 +28,19 @@ export interface Goodbye {
   readonly kind: 'goodbye'
 }
 
-/** Whom a request is for. The funnel leaves both out. */
+/** The placement that a request is for. The funnel's requests leave both fields out. */
 export interface Addressed {
   readonly placement?: string
-  /** Which of a relation's rendezvous ids. */
+  /** Which of the relation's rendezvous ids the request is for. */
   readonly replica?: number
 }
 
-/** A child gives its synopsis, or with no parcel renews its lease. The reply is `ok`, `resend` or `refer`. */
+/** A child gives its synopsis, or with no `parcel` renews its lease. The reply is `ok`, `resend` or `refer`. */
 export interface Offer extends Addressed {
   readonly kind: 'offer'
   readonly relation: string
   readonly revision: number
-  /** The revision that the parcel changes; 0 if it is whole. */
+  /** The revision to which `parcel` is a change, or 0 if `parcel` is the whole synopsis. */
   readonly base: number
   readonly parcel?: EncodedSynopsis
   readonly leaseMs: number
@@ -74,16 +74,16 @@ export interface CheckIn extends Addressed {
 export interface Read extends Addressed {
   readonly kind: 'read'
   readonly relation: string
-  /** All of them if it is empty. */
+  /** The topics of the parts to return. An empty list means all parts. */
   readonly topics: readonly string[]
   readonly plan?: Uint8Array
-  /** Names a live query. */
+  /** The id of a live query, by which a node knows it when it arrives a second time. */
   readonly query: number
   /** The reply must leave within this time. */
   readonly budgetMs: number
-  /** Not to be asked: they failed, or they passed the read back. */
+  /** Peers that must not be asked, because they failed or passed the read back. */
   readonly peers: readonly Peer[]
-  /** How many nodes passed it back. */
+  /** How many nodes have passed the read back, away from the anchor. */
   readonly hops: number
 }
 
@@ -100,12 +100,12 @@ export interface Collect {
 export interface Insert extends Addressed {
   readonly kind: 'insert'
   readonly relation: string
-  /** The id that it is routed to: the first 32 bits of that id's distance from the anchor. */
+  /** The id that the insertion is routed to, as the first 32 bits of that id's distance from the anchor. */
   readonly aim: number
-  /** The bits of each region that it has yet to reach. */
+  /** The bits of each region that the insertion has yet to reach. */
   readonly payload?: Uint8Array
   readonly leaseMs: number
-  /** Not to be asked: they did not answer. */
+  /** Peers that must not be asked, because they did not answer. */
   readonly peers: readonly Peer[]
 }
 
@@ -113,7 +113,7 @@ export interface Insert extends Addressed {
 export interface Peek extends Addressed {
   readonly kind: 'peek'
   readonly relation: string
-  /** All of them if it is empty. */
+  /** The topics of the parts to return. An empty list means all parts. */
   readonly topics: readonly string[]
   readonly budgetMs: number
 }

@@ -1,3 +1,20 @@
+/**
+ * The overlay moves synopses between nodes. It knows no SQL: to the overlay, a live query's plan is bytes.
+ *
+ *   ports.ts, messages.ts, wire/   What a node needs of the world, what nodes say to each other, and the bytes for that
+ *   directory.ts                   Which relations exist, under which definitions
+ *   placement.ts, placements.ts    The interface for keeping and finding synopses, and the built-in placements
+ *   funnel/, rendezvous/, dhs/     Those placements. The funnel is the default.
+ *   hosting/                       Leases and incremental merges, which the funnel and rendezvous share
+ *   lost-peers.ts                  Calling back the peers that stopped answering
+ *
+ * A holder calls `publish` with its fragment's synopsis, and the relation's placement keeps it available until
+ * `withdraw`. The engine reads by `Placement.fetch`. A driver (libp2p or the simulator) passes each incoming request to
+ * `receive`, which hands it to the directory or to a placement.
+ *
+ * The overlay does no I/O, and takes time and randomness only from its ports. All state that other nodes give it is
+ * soft: it is bounded, and expires unless it is renewed.
+ */
 import { PeerstatError } from '../errors.ts'
 import { pick } from '../sketch/random.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
@@ -20,25 +37,25 @@ import { anchorOf, type Peer } from './position.ts'
 
 /** Relations of which one node may hold a fragment. */
 export const MAX_FRAGMENTS = 256
-/** Gossip can be missed, so a node compares catalogs with some peer once in this many refreshes, on average. */
+/** Gossip can be missed, so a node compares directories with some peer once in this many refreshes, on average. */
 const SYNC_REFRESHES = 30
 /** How long a node that stops waits for its neighbours to hear of it. */
 const GOODBYE_MS = 1000
 
 export interface OverlayOptions {
   readonly refreshMs?: number
-  /** The built-in ones by default. */
+  /** The placements by name. Default: the built-in ones. */
   readonly placements?: ReadonlyMap<string, PlacementFactory>
 }
 
-/** One node of the overlay: its catalog and its placements. It does no I/O. A driver feeds it messages and timers. */
+/** One node of the overlay: its directory and its placements. */
 export class Overlay implements PlacementContext {
   readonly ports: Ports
   readonly refreshMs: number
   readonly directory: RelationDirectory
   readonly lostPeers: LostPeers
   private readonly factories: ReadonlyMap<string, PlacementFactory>
-  /** Those in use, and their names. There are few, and every message and refresh goes through them. */
+  /** The placements in use, and their names. Arrays beat a map here: there are few, and every message looks one up. */
   private readonly placements: Placement[] = []
   private readonly names: string[] = []
   /** The definition of each of this node's fragments. */
@@ -59,7 +76,7 @@ export class Overlay implements PlacementContext {
     this.timer = this.ports.after(this.refreshMs * this.ports.random(), this.onTick)
   }
 
-  /** Tells parents and children, so that nobody waits for a lease to end. */
+  /** Says goodbye to parents and children, so that nobody waits for a lease to end. */
   stop(done: () => void): void {
     this.timer?.cancel()
     this.timer = undefined
@@ -119,7 +136,7 @@ export class Overlay implements PlacementContext {
     this.directory.learn(announce.listings, author)
   }
 
-  /** Compares catalogs with a peer, which also shows whether it is alive. */
+  /** Compares directories with a peer, which also shows whether it is alive. */
   greet(peer: Peer, done: () => void): void {
     this.directory.sync(peer, (answered) => {
       if (answered) this.peerFound(peer)

@@ -6,14 +6,16 @@ import type { Request, Respond } from './messages.ts'
 import type { Ports } from './ports.ts'
 import type { Peer } from './position.ts'
 
-/** 10 s keeps upkeep near 20 bytes a second, and drops a dead node's rows in about half a minute. */
+/** A refresh of 10 s keeps upkeep small, and drops a dead node's rows in about half a minute. */
 export const DEFAULT_REFRESH_MS = 10_000
-/** Two refreshes in a row may be lost. */
+/** A lease lasts this many refreshes, so that two renewals in a row may be lost. */
 export const LEASE_REFRESHES = 3
 /** No peer may ask for a longer lease, or for a longer wait. */
 export const MAX_LEASE_MS = 3_600_000
 export const MAX_BUDGET_MS = 600_000
-/** A guess: several round trips across the world, and a busy peer's pause. */
+/**
+ * The timeout of a small request. It is a guess that allows for several round trips across the world and a busy peer.
+ */
 export const REQUEST_TIMEOUT_MS = 3000
 
 export function checkRefresh(refreshMs = DEFAULT_REFRESH_MS): number {
@@ -46,12 +48,15 @@ export interface Role {
 
 /** Where synopses live in the network, and how a reader finds them. Each node has one instance of each in use. */
 export interface Placement {
-  /** Contributes this node's fragment, in place of its last one. `done` is called once, when hosts have it or soon after. */
+  /**
+   * Contributes this node's fragment, in place of its last one. `done` is called once, when hosts have it or soon
+   * after.
+   */
   publish(definition: RelationDefinition, synopsis: Synopsis, done: () => void): void
   withdraw(relation: string, done: () => void): void
-  /** Calls `done` once, within the timeout. */
+  /** Fetches a synopsis from the network. Calls `done` once, within the timeout. */
   fetch(request: SynopsisRequest, definition: RelationDefinition | undefined, timeoutMs: number, done: OnSynopsis): void
-  /** Calls `respond` once. It may throw a `malformed` error instead. */
+  /** Handles a peer's request. Calls `respond` once, or throws a `malformed` error instead. */
   receive(from: Peer, request: Request, respond: Respond): void
   /** Called once every refresh. */
   tick(): void
@@ -74,5 +79,5 @@ export function countdown(count: number, done: () => void): () => void {
   }
 }
 
-/** For requests whose reply changes nothing. */
+/** A callback that does nothing, for requests whose reply changes nothing. */
 export function ignore(): void {}

@@ -1,4 +1,4 @@
-/** All that the protocol knows of the world. libp2p implements it, and so does the simulator. */
+/** All that the protocol knows of the world. libp2p implements these ports, and so does the simulator. */
 
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import type { Announce, Reply, Request } from './messages.ts'

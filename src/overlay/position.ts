@@ -1,4 +1,5 @@
 import { sha256 } from '@noble/hashes/sha2.js'
+import { fromString } from 'uint8arrays/from-string'
 import type { NodeId } from '../synopsis/by-node.ts'
 
 /** A place in the DHT: the first 64 bits of a SHA-256. */
@@ -21,13 +22,13 @@ export function positionOfKey(key: Uint8Array): Position {
 }
 
 const MAX_CACHED_ANCHORS = 1024
-/** Shared by all nodes of a process: a simulation has 100,000 of them and few relations. */
+/** All nodes of a process share this cache, since a simulation has 100,000 nodes and few relations. */
 const anchors = new Map<string, Anchor>()
 
 export function anchorOf(relation: string): Anchor {
   let anchor = anchors.get(relation)
   if (anchor === undefined) {
-    const key = new TextEncoder().encode(`/peerstat/relation/${relation}`)
+    const key = fromString(`/peerstat/relation/${relation}`)
     anchor = { ...positionOfKey(key), key }
     if (anchors.size === MAX_CACHED_ANCHORS) anchors.clear()
     anchors.set(relation, anchor)
@@ -45,7 +46,7 @@ export function atDistance(from: Position, away: number): Position {
   return { high: from.high ^ Math.floor(away / 2 ** 32), low: from.low ^ (away % 2 ** 32) }
 }
 
-/** The `count` nearest of these, nearest first, each once. */
+/** The `count` peers nearest to a position, nearest first, each once. */
 export function nearestOf<P extends Peer>(peers: readonly P[], to: Position, count: number): P[] {
   const sorted = [...peers].sort((a, b) => distance(a, to) - distance(b, to))
   return sorted.filter((peer, i) => i === 0 || peer.id !== sorted[i - 1].id).slice(0, count)

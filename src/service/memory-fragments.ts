@@ -59,7 +59,7 @@ export class MemoryFragments {
     }
     if (waiting.length > 0) converted.push(batchOf(waiting))
 
-    return this.inTurn(async () => {
+    return this.serialized(async () => {
       const own = this.get(name)
       if (own === undefined && this.byName.size >= MAX_FRAGMENTS) throw tooManyFragments()
       const kept = choices.replace ? undefined : own
@@ -85,7 +85,7 @@ export class MemoryFragments {
   }
 
   drop(name: string): Promise<void> {
-    return this.inTurn(async () => {
+    return this.serialized(async () => {
       if (!this.byName.delete(name))
         throw new PeerstatError('not-found', `This node holds no fragment of "${name}". Load one first.`)
     })
@@ -111,7 +111,7 @@ export class MemoryFragments {
     }
   }
 
-  private inTurn<T>(change: () => Promise<T>): Promise<T> {
+  private serialized<T>(change: () => Promise<T>): Promise<T> {
     const outcome = this.lastChange.then(change)
     this.lastChange = outcome.catch(() => {})
     return outcome

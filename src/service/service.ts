@@ -1,3 +1,13 @@
+/**
+ * The library: peerstat as a service of an application's own libp2p node.
+ *
+ * The service wires three parts together. The `Driver` (libp2p/) runs the overlay on the node, the `Engine` answers
+ * questions, and `MemoryFragments` keeps the application's rows as typed columns. A load builds the fragment's synopsis
+ * and publishes it, and a live query scans the same columns.
+ *
+ * Nothing here touches the disk or loads DuckDB, and a stop forgets all rows. What src/index.ts exports from this file
+ * is released, so it may only be added to.
+ */
 import { Engine } from '../engine/engine.ts'
 import '../libp2p/with-resolvers.ts'
 import { setImmediate as nextTurn } from 'node:timers/promises'
@@ -171,7 +181,10 @@ class PeerStatService extends TypedEventEmitter<PeerStatEvents> implements PeerS
   }
 }
 
-/** The service, for `services: { stats: peerstat() }`. The node also needs identify, and services named `dht` and `pubsub`. */
+/**
+ * The service, for `services: { stats: peerstat() }`. The node also needs identify, and services named `dht` and
+ * `pubsub`.
+ */
 export function peerstat(init: PeerStatInit = {}): (components: PeerStatComponents) => PeerStat {
   return (components) => new PeerStatService(components, init)
 }

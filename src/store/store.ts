@@ -27,7 +27,7 @@ import { scanSegment } from './scan.ts'
 /** Loads and drops that may wait their turn. */
 export const MAX_WAITING_CHANGES = 64
 
-export type LoadSetting = Pick<LoadContext, 'established' | 'nowMs' | 'signal' | 'progress'>
+export type StoreLoadOptions = Pick<LoadContext, 'established' | 'nowMs' | 'signal' | 'progress'>
 
 /** A node's fragments. Changes run one at a time; scans run beside them, each on a snapshot. */
 export class Store {
@@ -70,13 +70,13 @@ export class Store {
     return this.byName.get(name)
   }
 
-  async load(name: string, request: LoadRequest, setting: LoadSetting): Promise<LoadReport> {
+  async load(name: string, request: LoadRequest, options: StoreLoadOptions): Promise<LoadReport> {
     if (request.placement !== undefined && !PLACEMENTS.has(request.placement)) throw unknownPlacement(request.placement)
     return this.change(async (connection, signal) => {
       const own = this.get(name)
       if (own === undefined && this.byName.size >= MAX_FRAGMENTS) throw tooManyFragments()
       const { report, fragment } = await loadFiles(connection, name, request, {
-        ...setting,
+        ...options,
         signal,
         node: this.node,
         own,
@@ -84,7 +84,7 @@ export class Store {
       })
       if (fragment) this.byName.set(name, fragment)
       return report
-    }, setting.signal)
+    }, options.signal)
   }
 
   /** Returns the number of rows that went. */

@@ -1,7 +1,10 @@
 import { timingSafeEqual } from 'node:crypto'
 import type { Context, MiddlewareHandler } from 'hono'
 
-/** Any port, so that an SSH tunnel works. A name that an attacker could point at 127.0.0.1 is not among these. */
+/**
+ * The names of this machine, with any port so that an SSH tunnel works. A name that an attacker could point at
+ * 127.0.0.1 is not among these.
+ */
 const LOCAL_HOST = /^(127\.0\.0\.1|localhost|\[::1\])(:\d+)?$/i
 
 function refuse(context: Context, status: 401 | 403, message: string): Response {

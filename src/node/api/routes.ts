@@ -10,7 +10,7 @@ export interface Call<Body> {
   readonly body: Body
   /** The `{relation}` of the path. */
   readonly relation: string
-  /** Aborts when the client goes away. Reading it has a cost, so only long calls do. */
+  /** A signal that aborts when the client goes away. Making one has a cost, so only long calls ask for it. */
   signal(): AbortSignal
   progress(progress: Progress): void
 }

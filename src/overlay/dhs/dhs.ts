@@ -2,10 +2,10 @@
  * The Distributed Hash Sketch of Ntarmos, Triantafillou and Weikum (2009), section 3.2.
  *
  * A fragment becomes bit matrices (contribution.ts), which are cut up by plane (scatter.ts). Each plane goes to a
- * random node of its region (regions.ts, router.ts, courier.ts) and stays there under a lease (shelf.ts). A holder inserts again
- * at every refresh. A reader probes one random node of each region and up to five of its neighbours (walk.ts), and
- * the nodes on the path cache the result. So it finds a bit only if the bit's region is small, or many of its nodes
- * have the bit. assemble.ts tells when that was not so.
+ * random node of its region (regions.ts, router.ts, courier.ts) and stays there under a lease (shelf.ts). A holder
+ * inserts again at every refresh. A reader probes one random node of each region and up to five of its neighbours
+ * (walk.ts), and the nodes on the path cache the result. So it finds a bit only if the bit's region is small, or many
+ * of its nodes have the bit. assemble.ts tells when that was not so.
  */
 
 import { PeerstatError } from '../../errors.ts'

@@ -17,8 +17,8 @@ interface LeafSet {
 
 /**
  * Routes toward the ids of a relation's regions. The paper's Pastry has leaf sets, so a route always ends at the node
- * that is responsible. Past about 1,280 nodes, js-libp2p's tables lack most of the nodes of the small regions, where the
- * planes that decide the estimate are. So a node near the anchor looks it up, and routes by what it finds as well.
+ * that is responsible. Past about 1,280 nodes, js-libp2p's tables lack most of the nodes of the small regions, where
+ * the planes that decide the estimate are. So a node near the anchor looks it up, and routes by what it finds as well.
  */
 export class Router {
   private readonly context: PlacementContext

@@ -6,7 +6,10 @@ import type { Ports } from '../ports.ts'
 import type { FunnelNode } from './funnel-node.ts'
 import { UpwardRead } from './upward-read.ts'
 
-/** Summed over the path. With one hold-down it keeps a change visible everywhere within 3 s in a small network. */
+/**
+ * The longest that a result may sit in caches, summed over the path. With one hold-down, this keeps a change visible
+ * everywhere within 3 s in a small network.
+ */
 const MAX_AGE_MS = 1000
 const MAX_CACHED = 64
 const MAX_CACHED_BYTES = 4 * 2 ** 20
@@ -15,7 +18,7 @@ const MAX_WAITERS = 1024
 
 interface Cached {
   readonly result: SynopsisResult
-  /** When the top read it. */
+  /** When the top read the result, on this node's clock. */
   readonly bornMs: number
   readonly changes: number
 }

@@ -8,9 +8,9 @@ import type { Timer } from '../ports.ts'
 import { distance, type Peer } from '../position.ts'
 import { ParentFinder } from './parent-finder.ts'
 
-/** With one, a crash near the anchor hides nearly everything for some seconds. */
+/** Each node has two parents. With one, a crash near the anchor hides nearly everything for some seconds. */
 const PARENTS = 2
-/** Long enough to gather the children of one burst into one update. */
+/** A host waits this long before it passes a change on, so that a burst of changes makes one update. */
 const HOLD_DOWN_MS = 250
 /** How long `publish` waits for the parents. */
 const PUBLISH_WAIT_MS = 2000
@@ -18,12 +18,15 @@ const PUBLISH_WAIT_MS = 2000
 /** One node's place in the funnel of one relation. */
 export class FunnelNode extends Host implements LinkOwner {
   readonly parentFinder: ParentFinder
-  /** Nearer the anchor than this node, so the funnel has no cycle and data that left cannot circulate. */
+  /**
+   * The links to the parents. Each parent is nearer the anchor than this node, so the funnel has no cycle and data that
+   * left cannot circulate.
+   */
   links: readonly ParentLink[] = []
   outgoing: SynopsisRevision | undefined = undefined
-  /** Counts changes, for caches. */
+  /** The number of changes to this node's sources. A cached read is stale once it differs. */
   changes = 0
-  /** Since when it has had something to pass on and no parent. */
+  /** Since when this node has had something to pass on and no parent. */
   private topSinceMs = Number.POSITIVE_INFINITY
   private holdDown: Timer | undefined = undefined
   private holdDownMs = HOLD_DOWN_MS
@@ -39,12 +42,14 @@ export class FunnelNode extends Host implements LinkOwner {
     return this.links.map(({ peer }) => peer)
   }
 
-  /** Whether it has been the nearest for so long that every other candidate has had a refresh in which to find it. */
+  /**
+   * Whether this node has been the top for so long that every other candidate has had a refresh in which to find it.
+   */
   get established(): boolean {
     return this.context.ports.now() - this.topSinceMs > this.context.refreshMs
   }
 
-  /** This node's own changes go out at once. */
+  /** Replaces this node's own synopsis. The change goes to the parents at once, with no hold-down. */
   publish(synopsis: Synopsis | undefined, done: () => void): void {
     this.setOwn(synopsis)
     this.changes++
@@ -109,7 +114,10 @@ export class FunnelNode extends Host implements LinkOwner {
     this.linkUpToDate()
   }
 
-  /** A full host refers to its children. One with no children nearer than the asker makes room, or the asker would be stranded. */
+  /**
+   * A full host refers a peer to its children. If too few of them are nearer than that peer, the host makes room
+   * instead.
+   */
   protected refusal(peer: Peer, children: Children): Reply | undefined {
     const { ports } = this.context
     if (distance(peer, this.anchor) <= distance(ports.self, this.anchor)) return NO_ROOM

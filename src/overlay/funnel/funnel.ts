@@ -1,14 +1,18 @@
 /**
  * The funnel: a relation's synopsis is merged on its way to the relation's anchor.
  *
- * Each holder picks two parents that are nearer the anchor (scout.ts) and keeps their copies of its synopsis current
- * (link.ts). A parent is a host: it keeps each child's synopsis under a lease (host.ts), merges them with its own, and
- * is in turn the child of two nearer nodes (station.ts). Merging is idempotent, so it does not matter that everything
- * arrives by several paths. The nearest node, the top, ends up with exactly the synopsis that one machine would have
- * built, and the second nearest with all but the top's own rows.
+ * Each holder picks two parents that are nearer the anchor (parent-finder.ts) and keeps their copies of its synopsis
+ * current (hosting/parent-link.ts). A parent is a host: it keeps each child's synopsis under a lease (hosting/host.ts),
+ * merges them with its own, and is in turn the child of two nearer nodes (funnel-node.ts). The nearest node, the top,
+ * ends up with exactly the synopsis that one machine would have built, and the second nearest with all but the top's
+ * own rows.
  *
- * A read climbs from parent to parent until it reaches the top (climb.ts), and is cached on the way back (reads.ts).
- * A live query climbs likewise, and the top then collects partial answers down the same edges (live.ts).
+ * A read goes from parent to parent until it reaches the top (upward-read.ts), and is cached on the way back
+ * (catalog-reads.ts). A live query goes up likewise, and the top then collects partial answers down the same edges
+ * (live-queries.ts).
+ *
+ * Two invariants hold it together. Every parent is strictly nearer the anchor than its child, so there is no cycle.
+ * Merging is idempotent, so it does no harm that everything arrives by several paths.
  */
 
 import { PeerstatError } from '../../errors.ts'
@@ -29,14 +33,15 @@ import { UpwardRead } from './upward-read.ts'
 /** Relations that a node hosts or is asked about at one time, and those that one peer may have brought to it. */
 export const MAX_HOSTED_RELATIONS = 2048
 export const MAX_HOSTED_RELATIONS_OF_PEER = 512
-/** The synopses of all children together. */
+/** The memory that the synopses of all children may take together. */
 export const MAX_HOSTED_BYTES = 512 * 2 ** 20
 
 export class Funnel implements Placement, MemoryBudget {
   freeBytes = MAX_HOSTED_BYTES
   private readonly context: PlacementContext
+  /** This node's part in the funnel of each relation, by the relation's name. */
   private readonly nodes = new Map<string, FunnelNode>()
-  /** Who brought each relation here, unless this node did. */
+  /** For each relation that a peer brought to this node, that peer's id. It bounds how many one peer may bring. */
   private openers: Map<string, string> | undefined = undefined
   private reads: CatalogReads | undefined = undefined
   private live: LiveQueries | undefined = undefined

@@ -6,10 +6,10 @@ import type { Ports, Timer } from '../ports.ts'
 import type { Peer } from '../position.ts'
 import type { FunnelNode } from './funnel-node.ts'
 
-/** A parent relays everyone's queries, so its share is half of the whole. */
+/** Live queries that a node runs at once. A parent relays everyone's queries, so one peer may have half of them. */
 export const MAX_LIVE_QUERIES = 128
 export const MAX_LIVE_QUERIES_OF_PEER = 64
-/** Two parents, or at the top all the ways by which the query came. */
+/** Requests that may wait for one query: those of two parents, or at the top one for each route by which it came. */
 const MAX_WAITERS = 64
 /** Finished queries are kept for a second parent that asks late. */
 const MAX_FINISHED = 16
@@ -58,7 +58,7 @@ class LiveCollector {
     if (sources.length === 0) this.onFinished()
   }
 
-  /** Each waiter has its own deadline, at which it gets what there is. */
+  /** Waits for the partial answer. At its own deadline, a waiter gets whatever has been collected. */
   wait(budgetMs: number, done: OnResult): void {
     if (this.pending === 0) done(this.result())
     else if (this.waiters.size === MAX_WAITERS) done('busy')

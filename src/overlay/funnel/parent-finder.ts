@@ -3,7 +3,9 @@ import type { CheckIn, Reply } from '../messages.ts'
 import { LEASE_REFRESHES, MAX_LEASE_MS, type PlacementContext, REQUEST_TIMEOUT_MS } from '../placement.ts'
 import { type Anchor, atDistance, distance, nearestOf, type Peer } from '../position.ts'
 
-/** A node with no more than this many nearer peers takes the nearest. Half of a host's room is kept for them. */
+/**
+ * A node with no more than this many nearer peers takes the nearest of them as parents. It is half of a host's room.
+ */
 const FEW_NEARER_PEERS = 16
 const MAX_NEAR_ANCHOR = 8
 const MAX_AVOIDED = 32
@@ -18,21 +20,26 @@ interface ExpiringPeer {
 
 const NONE: readonly never[] = []
 
-/** Finds peers that are nearer to one anchor than this node. Its lists are short and mostly empty, so they are arrays. */
+/**
+ * Finds peers that are nearer to one anchor than this node. Its lists are short and mostly empty, so they are arrays.
+ */
 export class ParentFinder {
   private readonly context: PlacementContext
   private readonly relation: string
   private readonly anchor: Anchor
   private readonly ownDistance: number
-  /** From the last host that was full. */
+  /** The peers that the last full host named instead of itself. */
   private referrals: readonly Peer[] = NONE
   /** Peers near the anchor that the routing table may have no room for, nearest first. */
   private nearAnchor: readonly ExpiringPeer[] = NONE
-  /** Peers that were full or silent. */
+  /** Peers that were full or silent, and are left alone for a refresh. */
   private avoided: readonly ExpiringPeer[] = NONE
   /** Parents that went silent. After a partition they are the way back to the other side. */
   private lostParents: readonly Peer[] = NONE
-  /** What the last lookup found. Every node near the anchor finds much the same peers, so they can meet there. */
+  /**
+   * The peers that the last lookup of the anchor found. Every node near the anchor finds much the same peers, so they
+   * can meet there.
+   */
   private lastLookup: readonly Peer[] = NONE
   private lookups = 0
   private nextLookupMs = 0
@@ -100,7 +107,9 @@ export class ParentFinder {
     if (this.isNearer(peer)) this.lostParents = [peer, ...this.lostParents.filter(other)].slice(0, MAX_LOST_PARENTS)
   }
 
-  /** One dead candidate suggests more. Finding them out one by one would take six seconds each. */
+  /**
+   * Checks the next candidates all at once. One dead candidate suggests more, and each would cost six seconds in turn.
+   */
   checkCandidates(): void {
     const { ports, refreshMs } = this.context
     if (ports.now() < this.nextCandidateCheckMs) return
@@ -115,7 +124,7 @@ export class ParentFinder {
     }
   }
 
-  /** A peer has shown that it is alive. */
+  /** Makes a lost parent a candidate again, now that it has shown that it is alive. */
   markAlive(peer: Peer): void {
     if (!this.lostParents.some(({ id }) => id === peer.id)) return
     this.lostParents = this.lostParents.filter(({ id }) => id !== peer.id)
@@ -130,7 +139,10 @@ export class ParentFinder {
     return { kind: 'refer', peers: nearestOf(peers, this.anchor, 4) }
   }
 
-  /** For a node short of parents. Calls `news` whenever there may be a new candidate. */
+  /**
+   * Searches the DHT on behalf of a node that is short of parents. Calls `onCandidate` whenever there may be a new
+   * candidate.
+   */
   search(onCandidate: () => void): void {
     const { ports, refreshMs } = this.context
     if (ports.now() < this.nextLookupMs) {
@@ -184,7 +196,10 @@ export class ParentFinder {
     }
   }
 
-  /** Hearsay does not extend what is known, or two nodes would keep a dead peer alive between them. */
+  /**
+   * Remembers a peer near the anchor. A second-hand report does not extend its time, or two nodes would keep a dead
+   * peer alive between them.
+   */
   private remember(peer: Peer, forMs: number, secondHand = false): void {
     const known = this.nearAnchor.find((noted) => noted.peer.id === peer.id)
     if (secondHand && (known || this.lostParents.some(({ id }) => id === peer.id))) return

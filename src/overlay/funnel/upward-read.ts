@@ -6,12 +6,17 @@ import { distance, type Peer } from '../position.ts'
 import { MAX_PEERS_IN_MESSAGE } from '../wire/codec.ts'
 import type { FunnelNode } from './funnel-node.ts'
 
-/** After each such wait with no reply, the read tries something more. */
+/** After each wait of this length with no reply, the read is hedged: it tries another route as well. */
 const HEDGE_MS = 1000
 const MAX_ROUTES = 8
-/** Peers asked at once whether they are alive. A node that hosts nothing may have a table full of dead ones. */
+/**
+ * How many peers are asked at once whether they are alive. A node that hosts nothing may have a table full of dead
+ * ones.
+ */
 const LIVENESS_CHECKS = 16
-/** The node that was nearest before is one of the next two, or is reached through them. */
+/**
+ * A new top passes a read back at most twice: the earlier top is one of the next two nodes, or is reached through them.
+ */
 const MAX_PASSES_BACK = 2
 
 /**
@@ -71,8 +76,9 @@ export class UpwardRead {
   }
 
   /**
-   * First a second way. After that, silence may only mean that the funnel above is slow, and more copies of the read
-   * would multiply at every hop. So it goes on only to a peer that is alive, when those that were asked are not.
+   * Hedges the read. The first hedge takes a second route. After that, silence may only mean that the funnel above is
+   * slow, and more copies of the read would multiply at every hop. So the read goes on only to a live peer, when those
+   * that were asked are not.
    */
   private hedgeRead(): void {
     const { context } = this.node
@@ -111,7 +117,7 @@ export class UpwardRead {
     })
   }
 
-  /** The nearer parent first, and a parent that has missed a refresh last. */
+  /** The next peer to ask: the nearer parent first, and a parent that has missed a refresh last. */
   private nextRoute(): Peer | undefined {
     const { links, anchor, parentFinder } = this.node
     const silent = links.filter(({ failures }) => failures > 0).map(({ peer }) => peer)

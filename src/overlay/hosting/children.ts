@@ -3,7 +3,9 @@ import { memoryBytes, type Synopsis } from '../../synopsis/synopsis.ts'
 import type { Ports } from '../ports.ts'
 import { type Anchor, distance, type Peer } from '../position.ts'
 
-/** It bounds the load on the busiest host, whatever the routing tables favour. */
+/**
+ * The children of one host in a funnel. This bounds the load on the busiest host, whatever the routing tables favour.
+ */
 export const MAX_CHILDREN = 32
 const REFERRALS = 4
 
@@ -15,7 +17,7 @@ export interface Child {
   memoryBytes: number
 }
 
-/** The memory that a node's children take, over all relations. */
+/** The memory that is left for the synopses of a node's children, over all relations. */
 export interface MemoryBudget {
   freeBytes: number
 }

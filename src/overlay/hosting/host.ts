@@ -15,7 +15,7 @@ export abstract class Host {
   readonly relation: string
   readonly anchor: Anchor
   own: Synopsis | undefined = undefined
-  /** Most nodes never have any. */
+  /** Created with the first child, since most nodes never have one. */
   children: Children | undefined = undefined
   private readonly budget: MemoryBudget
   private readonly merge: IncrementalMerge
@@ -29,12 +29,12 @@ export abstract class Host {
     this.merge = new IncrementalMerge(context.ports.random())
   }
 
-  /** Whether there is anything to pass on. */
+  /** Whether this node has any synopsis of the relation, its own or a child's. */
   get active(): boolean {
     return this.own !== undefined || (this.children?.size ?? 0) > 0
   }
 
-  /** The merge may have changed. */
+  /** Called when a source has changed, so that the merge may have. */
   protected abstract changed(): void
   /** The refusal for a peer that may not become a child, if it may not. */
   protected abstract refusal(peer: Peer, children: Children): Reply | undefined

@@ -1,13 +1,15 @@
 import { type Change, EMPTY_SYNOPSIS, mergeSynopses, type Synopsis, sameSynopsis } from '../../synopsis/synopsis.ts'
 import type { SynopsisRevision } from './parent-link.ts'
 
-/** Each holds on to a synopsis that is no longer a source. Past this many it is no dearer to start over. */
+/** Beyond this many pending changes, a full merge is as cheap as applying them, and lets the replaced synopses go. */
 const MAX_PENDING_CHANGES = 16
 
-/** The merge of some changing synopses. It is made only when asked for, and only the parts that changed are made anew. */
+/**
+ * The merge of some changing synopses. It is made only when asked for, and only the parts that changed are made anew.
+ */
 export class IncrementalMerge {
   private latest: SynopsisRevision
-  /** Since the last edition, or `undefined` if they were too many to keep. */
+  /** The changes since the latest revision, or `undefined` if they were too many to keep. */
   private changes: readonly Change<Synopsis>[] | undefined = []
 
   /** A restarted node must not repeat revisions that a host remembers, so they start at random. */
@@ -27,7 +29,7 @@ export class IncrementalMerge {
     this.changes = noted.length > MAX_PENDING_CHANGES ? undefined : noted
   }
 
-  /** The same object as before, as long as the merge is the same. */
+  /** The merge of the sources. It is the same object as before for as long as the merge is the same. */
   current(sources: () => Synopsis[]): SynopsisRevision {
     const { changes, latest } = this
     if (changes?.length === 0) return latest

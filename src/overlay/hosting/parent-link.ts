@@ -4,29 +4,32 @@ import type { Offer, Reply } from '../messages.ts'
 import { ignore, LEASE_REFRESHES, type PlacementContext, REQUEST_TIMEOUT_MS } from '../placement.ts'
 import type { Peer } from '../position.ts'
 
-/** With 1% of messages lost, a live parent fails three in a row once in 125,000 refreshes. */
+/**
+ * A parent is given up after this many failed offers. With 1% of messages lost, a live one fails three in a row once in
+ * 125,000 refreshes.
+ */
 const ATTEMPTS = 3
 /** The slowest link that the timeout allows for: 50 kB a second. */
 const MIN_BYTES_PER_MS = 50
 
-/** One state of a station's merged synopsis. */
+/** One state of a node's merged synopsis, with the number by which its parents know that state. */
 export interface SynopsisRevision {
   readonly synopsis: Synopsis
   readonly revision: number
-  /** The last parcel made of it, since both parents usually need the same one. */
+  /** The last encoding of this revision, kept because both parents usually need the same one. */
   parcel?: { readonly base: number; readonly parcel: EncodedSynopsis }
 }
 
 export interface LinkOwner {
   readonly context: PlacementContext
   readonly relation: string
-  /** What another placement adds to each request. */
+  /** The fields that a placement other than the funnel adds to each request. */
   readonly address?: Pick<Offer, 'placement' | 'replica' | 'peers'>
-  /** The latest edition that is due to go out. */
+  /** The latest revision that is due to go out. */
   readonly outgoing: SynopsisRevision | undefined
-  /** The host has everything, for now. */
+  /** Called when a host has acknowledged the outgoing revision. */
   linkUpToDate(): void
-  /** The host is full and named these peers, or with none is silent. The link is closed. */
+  /** Called when a link has closed, because the host is full and named `referrals`, or, without them, is silent. */
   linkFailed(link: ParentLink, referrals: readonly Peer[] | undefined): void
 }
 
@@ -40,7 +43,7 @@ export class ParentLink {
   private sent: SynopsisRevision | undefined = undefined
   private inFlight = false
   private closed = false
-  /** An idle link sends the same message every time. */
+  /** The renewal is kept, since an idle link sends the same message at every refresh. */
   private renewal: Offer | undefined = undefined
   private readonly onReply = (reply: Reply | undefined): void => this.answered(reply)
 
@@ -87,7 +90,7 @@ export class ParentLink {
     context.ports.request(this.peer, request, REQUEST_TIMEOUT_MS, done)
   }
 
-  /** For a host that has dropped the synopsis already. */
+  /** Closes the link without a message, for a host that has dropped the synopsis already. */
   close(): void {
     this.closed = true
     this.inFlight = false

@@ -5,7 +5,7 @@ import { BUSY, type Reply } from '../messages.ts'
 import type { Ports } from '../ports.ts'
 import type { Peer } from '../position.ts'
 
-/** `busy` means that a node on the way was at a limit, and nothing was gathered. */
+/** Gets the result of a read or a live query. `busy` means that a node on the way was at a limit. */
 export type OnResult = (result: SynopsisResult | 'busy') => void
 
 export const EMPTY_RESULT: SynopsisResult = { synopsis: EMPTY_SYNOPSIS, complete: true, ageMs: 0, hops: 0, bytes: 0 }
@@ -21,7 +21,7 @@ export function replyOf(result: SynopsisResult | 'busy'): Reply {
   return { kind: 'result', parcel: encodeLazily(synopsis), complete, ageMs: Math.ceil(ageMs), hops }
 }
 
-/** Nothing if the peer did not answer, or not with a synopsis. */
+/** The result in a peer's reply, or nothing if the peer did not answer with a synopsis. */
 export function resultOf(
   ports: Ports,
   from: Peer,

@@ -15,10 +15,10 @@ import type { Listing, Message, Reply, Request } from '../messages.ts'
 import type { Peer } from '../position.ts'
 import * as wire from './messages.ts'
 
-/** It is part of the protocol ids, so nodes of two versions do not misread each other. */
+/** The version is part of the protocol ids, so nodes of two versions do not misread each other. */
 export const WIRE_VERSION = 1
 
-/** Holds the synopsis of 256 columns with full grids. */
+/** The largest frame holds the synopsis of 256 columns with full grids. */
 export const MAX_FRAME_BYTES = 32 * 2 ** 20
 export const MAX_LISTINGS = 1024
 export const MAX_PEERS_IN_MESSAGE = 8
