@@ -5,12 +5,12 @@ import { join, resolve, sep } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import { createGunzip } from 'node:zlib'
 import { messageOf } from '../errors.ts'
-import { type Job, refusal } from './job.ts'
+import { fileError, type Ingestion } from './ingestion.ts'
 
 const HEAD_BYTES = 4096
 const MAX_GZIP_LAYERS = 3
 
-const FOREIGN: [signature: string, what: string][] = [
+const UNSUPPORTED_FORMATS: [signature: string, what: string][] = [
   ['\xd0\xcf\x11\xe0', 'an xls workbook or one with a password'],
   ['\x28\xb5\x2f\xfd', 'compressed with zstd'],
   ['\xfd7zXZ', 'compressed with xz'],
@@ -23,16 +23,16 @@ const FOREIGN: [signature: string, what: string][] = [
   ['\xff\xd8\xff', 'an image'],
 ]
 
-export const FORMATS_READ = 'save it as CSV, TSV, JSON, JSON Lines, Parquet or xlsx'
+export const SUPPORTED_FORMATS_HINT = 'save it as CSV, TSV, JSON, JSON Lines, Parquet or xlsx'
 
-export interface Content {
-  /** A regular, uncompressed file. */
+export interface UnpackedFile {
+  /** The path of a regular, uncompressed file. */
   path: string
   kind: 'parquet' | 'xlsx' | 'text'
 }
 
-export function scratchPath(job: Job): string {
-  return join(job.context.scratchDir, randomUUID())
+export function scratchPath(ingestion: Ingestion): string {
+  return join(ingestion.context.scratchDir, randomUUID())
 }
 
 export async function headOf(path: string): Promise<Buffer> {
@@ -45,33 +45,34 @@ export async function headOf(path: string): Promise<Buffer> {
   }
 }
 
-/** Gets at a file's content and tells from its first bytes what it is. */
-export async function unpack(job: Job, given: string): Promise<Content> {
-  let path = await regularFile(job, given)
+/** Decompresses a file if needed, and detects its format from its first bytes. */
+export async function unpack(ingestion: Ingestion, given: string): Promise<UnpackedFile> {
+  let path = await regularFile(ingestion, given)
   let head = (await headOf(path)).toString('latin1')
   for (let layer = 0; layer < MAX_GZIP_LAYERS && head.startsWith('\x1f\x8b'); layer++) {
-    path = await gunzip(job, path)
+    path = await gunzip(ingestion, path)
     head = (await headOf(path)).toString('latin1')
   }
-  const foreign = FOREIGN.find(([signature]) => head.startsWith(signature))
-  if (foreign !== undefined) throw refusal(job, `it is ${foreign[1]}; ${FORMATS_READ}`, 'unsupported')
+  const unsupported = UNSUPPORTED_FORMATS.find(([signature]) => head.startsWith(signature))
+  if (unsupported !== undefined)
+    throw fileError(ingestion, `it is ${unsupported[1]}; ${SUPPORTED_FORMATS_HINT}`, 'unsupported')
 
   // A CSV file may well start with a column named PAR1.
   const kind = /^PAR1[^ -~\t\r\n]/.test(head) ? 'parquet' : head.startsWith('PK\x03\x04') ? 'xlsx' : 'text'
-  const { format } = job.options
+  const { format } = ingestion.options
   if (format !== undefined && kind !== (format === 'parquet' || format === 'xlsx' ? format : 'text')) {
-    throw refusal(job, `its content is ${kind}, not ${format}; leave out --format`)
+    throw fileError(ingestion, `its content is ${kind}, not ${format}; leave out --format`)
   }
   return { path, kind }
 }
 
-async function regularFile(job: Job, path: string): Promise<string> {
+async function regularFile(ingestion: Ingestion, path: string): Promise<string> {
   const stats = await stat(path)
-  if (stats.isDirectory()) throw refusal(job, 'it is a folder; name the files in it', 'usage')
-  const copy = scratchPath(job)
+  if (stats.isDirectory()) throw fileError(ingestion, 'it is a folder; name the files in it', 'usage')
+  const copy = scratchPath(ingestion)
   if (!stats.isFile()) {
     // A pipe can be read only once.
-    await pipeline(createReadStream(path), createWriteStream(copy), { signal: job.context.signal })
+    await pipeline(createReadStream(path), createWriteStream(copy), { signal: ingestion.context.signal })
     return copy
   }
   if (sep === '\\' || !resolve(path).includes('\\')) return path
@@ -80,14 +81,14 @@ async function regularFile(job: Job, path: string): Promise<string> {
   return copy
 }
 
-async function gunzip(job: Job, path: string): Promise<string> {
-  const plain = scratchPath(job)
+async function gunzip(ingestion: Ingestion, path: string): Promise<string> {
+  const plain = scratchPath(ingestion)
   try {
     const inflate = createGunzip({ chunkSize: 1 << 20 })
-    await pipeline(createReadStream(path), inflate, createWriteStream(plain), { signal: job.context.signal })
+    await pipeline(createReadStream(path), inflate, createWriteStream(plain), { signal: ingestion.context.signal })
   } catch (error) {
     if (!(error as NodeJS.ErrnoException).code?.startsWith('Z_')) throw error
-    throw refusal(job, `its gzip data is damaged or cut short (${messageOf(error)}); copy or download it again`)
+    throw fileError(ingestion, `its gzip data is damaged or cut short (${messageOf(error)}); copy or download it again`)
   }
   return plain
 }

@@ -3,11 +3,11 @@ export type StoredType = 'integer' | 'decimal' | 'boolean' | 'date' | 'timestamp
 
 export interface InputFile {
   path: string
-  /** What messages call the file. Standard input is spooled to a path that means nothing to the user. */
+  /** The file's name in messages. Standard input is copied to a path that means nothing to the user. */
   label: string
 }
 
-/** What the user may say to settle an ambiguous file. Each is a flag of `peerstat load`. */
+/** The options that resolve an ambiguous file. Each is a flag of `peerstat load`. */
 export interface ReadOptions {
   /** `--format`; by default the content decides. */
   format?: 'csv' | 'tsv' | 'json' | 'jsonl' | 'parquet' | 'xlsx'
@@ -34,9 +34,9 @@ export interface ReadOptions {
 }
 
 export interface ReadContext {
-  /** An existing private folder for temporary files. The caller empties it. */
+  /** An existing private folder for temporary files. The caller empties the folder. */
   scratchDir: string
-  /** Lower-case names of the relation's known text columns: digits in them stay text. */
+  /** The lower-case names of the relation's known text columns. Digits in these columns stay text. */
   textColumns?: ReadonlySet<string>
   signal?: AbortSignal
 }
@@ -44,7 +44,7 @@ export interface ReadContext {
 export interface ReadColumn {
   name: string
   type: StoredType
-  /** Rows in which the column is not NULL. At 0 the type means nothing. */
+  /** The number of rows in which the column is not NULL. If there are none, `type` means nothing. */
   values: number
 }
 
@@ -52,6 +52,6 @@ export interface ReadReport {
   rows: number
   /** Column i is `c<i>` in the table, so no name from a file is ever SQL. */
   columns: ReadColumn[]
-  /** What was skipped, assumed or read as NULL, with line numbers. Bounded in number and length. */
+  /** The warnings say what was skipped, assumed or read as NULL, and where. Their number and length are bounded. */
   warnings: string[]
 }

@@ -1,71 +1,72 @@
 import { isUtf8 } from 'node:buffer'
 import { createReadStream, createWriteStream } from 'node:fs'
 import { pipeline } from 'node:stream/promises'
-import { FORMATS_READ, headOf, scratchPath } from './container.ts'
-import { type Job, refusal } from './job.ts'
+import { headOf, SUPPORTED_FORMATS_HINT, scratchPath } from './container.ts'
+import { fileError, type Ingestion } from './ingestion.ts'
 
-/** Each chunk is handled in one turn of the event loop. */
+/** Chunks are small because each is handled in one turn of the event loop. */
 export const CHUNK_BYTES = 64 * 1024
 
-/** Most files are UTF-8, so none is checked ahead: the reader starts over when it meets this. */
-export class Undecodable extends Error {}
+/** Most files are UTF-8, so the encoding is not checked in advance. `readText` starts over on this error. */
+export class DecodingError extends Error {}
 
-/** A file's text in chunks, without a byte-order mark. */
-export async function* textChunks(job: Job, path: string, encoding = 'utf-8'): AsyncGenerator<string> {
+/** Yields a file's text in chunks, without a byte-order mark. */
+export async function* textChunks(ingestion: Ingestion, path: string, encoding = 'utf-8'): AsyncGenerator<string> {
   const decoder = new TextDecoder(encoding, { fatal: true })
   const decode = (bytes?: Buffer): string => {
     try {
       return decoder.decode(bytes, { stream: bytes !== undefined })
     } catch (cause) {
-      throw new Undecodable(encoding, { cause })
+      throw new DecodingError(encoding, { cause })
     }
   }
   for await (const bytes of createReadStream(path, { highWaterMark: CHUNK_BYTES })) {
-    job.context.signal?.throwIfAborted()
+    ingestion.context.signal?.throwIfAborted()
     yield decode(bytes)
   }
   yield decode()
 }
 
-/** The encoding that the file's first bytes or the user state, if any. A byte-order mark outranks the flag. */
-export async function statedEncoding(job: Job, path: string): Promise<string | undefined> {
+/** Returns the encoding that the file's first bytes or the user state, if any. A byte-order mark overrides the flag. */
+export async function statedEncoding(ingestion: Ingestion, path: string): Promise<string | undefined> {
   const head = (await headOf(path)).toString('latin1')
   if (head.startsWith('\xff\xfe\0\0') || head.startsWith('\0\0\xfe\xff')) {
-    throw refusal(job, 'it is UTF-32; save it as UTF-8', 'unsupported')
+    throw fileError(ingestion, 'it is UTF-32; save it as UTF-8', 'unsupported')
   }
   if (head.startsWith('\xff\xfe')) return 'utf-16le'
   if (head.startsWith('\xfe\xff')) return 'utf-16be'
   if (head.startsWith('\xef\xbb\xbf')) return 'utf-8'
-  if (job.options.encoding !== undefined) return new TextDecoder(job.options.encoding).encoding
+  if (ingestion.options.encoding !== undefined) return new TextDecoder(ingestion.options.encoding).encoding
   if (/^([^\0]\0){2}/.test(head)) return 'utf-16le'
   if (/^(\0[^\0]){2}/.test(head)) return 'utf-16be'
   const controls = [...head].filter((char) => char < '\t' && char !== '\0').length
-  if (controls > head.length / 100 + 1) throw refusal(job, `it is not text; ${FORMATS_READ}`, 'unsupported')
+  if (controls > head.length / 100 + 1)
+    throw fileError(ingestion, `it is not text; ${SUPPORTED_FORMATS_HINT}`, 'unsupported')
   return undefined
 }
 
-/** Writes a UTF-8 copy and returns its path. */
-export async function toUtf8(job: Job, path: string, encoding: string): Promise<string> {
-  const copy = scratchPath(job)
+/** Writes a UTF-8 copy of the file and returns the copy's path. */
+export async function toUtf8(ingestion: Ingestion, path: string, encoding: string): Promise<string> {
+  const copy = scratchPath(ingestion)
   try {
-    await pipeline(textChunks(job, path, encoding), createWriteStream(copy))
+    await pipeline(textChunks(ingestion, path, encoding), createWriteStream(copy))
   } catch (error) {
-    if (!(error instanceof Undecodable)) throw error
-    throw refusal(job, `it is not valid ${encoding}; name its encoding with --encoding, or save it as UTF-8`)
+    if (!(error instanceof DecodingError)) throw error
+    throw fileError(ingestion, `it is not valid ${encoding}; name its encoding with --encoding, or save it as UTF-8`)
   }
   return copy
 }
 
 /**
- * For a file that is not UTF-8: returns the first line that shows it, if windows-1252 is a fair guess.
- * In Western text, bytes past ASCII stand alone or in pairs. In other scripts they form whole words.
+ * Checks that windows-1252 is a fair guess for a file that is not UTF-8, and returns the first line that is not UTF-8.
+ * In Western text, non-ASCII bytes stand alone or in pairs. In other scripts they form whole words.
  */
-export async function confirmWestern(job: Job, path: string, statedUtf8: boolean): Promise<number> {
+export async function confirmWindows1252(ingestion: Ingestion, path: string, statedUtf8: boolean): Promise<number> {
   const seen = { utf8: 0, western: 0, other: 0 }
   let line = 1
   let firstBad = 0
   let carry = ''
-  const survey = (text: string): void => {
+  const countRuns = (text: string): void => {
     for (const [run] of text.matchAll(/\r\n?|\n|[\x80-\xff]+/g)) {
       if (run < '\x80') line++
       else if (isUtf8(Buffer.from(run, 'latin1'))) seen.utf8++
@@ -75,22 +76,25 @@ export async function confirmWestern(job: Job, path: string, statedUtf8: boolean
       }
     }
   }
-  for await (const chunk of createReadStream(path, { encoding: 'latin1', signal: job.context.signal })) {
+  for await (const chunk of createReadStream(path, { encoding: 'latin1', signal: ingestion.context.signal })) {
     const text: string = carry + chunk
-    // A run or a line end that the chunk's edge cuts waits for its other half.
+    // A run of non-ASCII bytes or a CRLF may continue in the next chunk, so the chunk's end is carried over.
     carry = /[\r\x80-\xff]*$/.exec(text.slice(-256))?.[0] ?? ''
-    survey(text.slice(0, text.length - carry.length))
+    countRuns(text.slice(0, text.length - carry.length))
   }
-  survey(carry)
+  countRuns(carry)
 
   if (seen.other * 10 > seen.western && !statedUtf8) {
     const fix = 'name it with --encoding, such as windows-1251, shift_jis or gbk'
-    throw refusal(job, `line ${firstBad} is not UTF-8, and the file does not say which code page it is in; ${fix}`)
+    throw fileError(
+      ingestion,
+      `line ${firstBad} is not UTF-8, and the file does not say which code page it is in; ${fix}`,
+    )
   }
   // A few pairs of Western letters are valid UTF-8 by chance.
   if (statedUtf8 || seen.utf8 * 100 > seen.western) {
     const fix = 'mend that line, or give --encoding if the whole file is in one code page'
-    throw refusal(job, `line ${firstBad} has a byte that is not UTF-8, in a file that otherwise is; ${fix}`)
+    throw fileError(ingestion, `line ${firstBad} has a byte that is not UTF-8, in a file that otherwise is; ${fix}`)
   }
   return firstBad
 }

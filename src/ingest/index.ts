@@ -1,23 +1,35 @@
 /**
- * Reads a file as people save it into a typed table, or says why that would take a guess.
+ * Ingestion reads a file, as people save it, into a typed DuckDB table, or says which flag would resolve an ambiguity.
  *
- * `container` unpacks the file and tells its format. CSV, JSON and xlsx each become rows of cells; `layout/` finds
- * the table among the rows of CSV and xlsx; `values/` weighs every value and plans each column; `load-rows` fills the
- * table. Parquet and large, regular CSV (`csv/direct`) go straight through DuckDB, to the same result.
+ *   contract.ts, ingestion.ts    The options and report that callers see, and the state that every step is given
+ *   container.ts, encoding.ts    Decompression, detection of the format, and conversion to UTF-8
+ *   text.ts, csv/, json/, xlsx/  One reader for each format. Each produces a `RowSource` (rows.ts).
+ *   parquet/                     The reader for Parquet, whose columns already have types
+ *   layout/                      Finds the header, the data and the totals among the rows of a CSV file or a sheet
+ *   values/                      Parses numbers and dates, profiles each column, and plans its type
+ *   load-rows.ts, target.ts      Fill the table
+ *   report.ts, warnings.ts       What the user is told afterwards
+ *
+ * `readInto` unpacks the file and calls its format's reader. `loadRows` then reads the rows twice: first to profile and
+ * plan the columns, then to convert the values. Parquet and large, regular CSV (csv/direct.ts) are instead read
+ * directly by DuckDB, with SQL guards that check each value, and fall back to `loadRows` if a guard fails.
+ *
+ * The direct path and `loadRows` give the same table. A failure leaves no table. A value that is read as NULL, or a row
+ * that is skipped, gets a warning. No column name from a file is used as a SQL name.
  */
 import type { DuckDBConnection } from '@duckdb/node-api'
 import { messageOf, PeerstatError } from '../errors.ts'
-import { type Content, unpack } from './container.ts'
+import { type UnpackedFile, unpack } from './container.ts'
 import type { InputFile, ReadContext, ReadOptions, ReadReport } from './contract.ts'
-import type { Job } from './job.ts'
+import type { Ingestion } from './ingestion.ts'
 import { checkOptions } from './options.ts'
 import { readParquet } from './parquet/index.ts'
-import { Target } from './target.ts'
+import { TargetTable } from './target.ts'
 import { readText } from './text.ts'
 
 /**
- * Creates `table`, which is SQL and must not exist, with columns c0, c1, ... and the rows in file order.
- * A failure leaves no table. It is a PeerstatError, or the signal's reason after an abort.
+ * Reads a file into a new table with columns c0, c1, ... and the rows in file order. `table` is a SQL name that must
+ * not exist yet. A failure leaves no table, and throws a PeerstatError or, after an abort, the signal's reason.
  */
 export async function readInto(
   connection: DuckDBConnection,
@@ -26,22 +38,27 @@ export async function readInto(
   options: ReadOptions,
   context: ReadContext,
 ): Promise<ReadReport> {
-  const job: Job = { label: file.label, options, context, target: new Target(connection, table, context.signal) }
-  let content: Content | undefined
+  const ingestion: Ingestion = {
+    label: file.label,
+    options,
+    context,
+    target: new TargetTable(connection, table, context.signal),
+  }
+  let content: UnpackedFile | undefined
   try {
-    await checkOptions(job)
-    content = await unpack(job, file.path)
-    if (content.kind === 'xlsx') return await (await import('./xlsx/index.ts')).readXlsx(job, content.path)
-    return await (content.kind === 'parquet' ? readParquet : readText)(job, content.path)
+    await checkOptions(ingestion)
+    content = await unpack(ingestion, file.path)
+    if (content.kind === 'xlsx') return await (await import('./xlsx/index.ts')).readXlsx(ingestion, content.path)
+    return await (content.kind === 'parquet' ? readParquet : readText)(ingestion, content.path)
   } catch (error) {
-    await job.target.drop()
+    await ingestion.target.drop()
     context.signal?.throwIfAborted()
-    throw error instanceof PeerstatError ? error : explain(error, file, content)
+    throw error instanceof PeerstatError ? error : toUserError(error, file, content)
   }
 }
 
-/** Words a failure of the system or of a library for the user. */
-function explain(cause: unknown, file: InputFile, content: Content | undefined): PeerstatError {
+/** Turns an error of the system or of a library into a message for the user. */
+function toUserError(cause: unknown, file: InputFile, content: UnpackedFile | undefined): PeerstatError {
   const fail = (code: PeerstatError['code'], message: string): PeerstatError =>
     new PeerstatError(code, `${file.label}: ${message}`, { cause })
   const { code, path } = cause as NodeJS.ErrnoException

@@ -1,22 +1,34 @@
-import { type Job, refusal } from './job.ts'
-import { shown } from './notes.ts'
+import { fileError, type Ingestion } from './ingestion.ts'
+import { excerpt } from './warnings.ts'
 
-/** Refuses a flag that cannot be right for any file, before the file is touched. */
-export async function checkOptions(job: Job): Promise<void> {
-  const { delimiter, encoding, headerLine, timeZone } = job.options
+/** Rejects an option that cannot be right for any file, before the file is opened. */
+export async function checkOptions(ingestion: Ingestion): Promise<void> {
+  const { delimiter, encoding, headerLine, timeZone } = ingestion.options
   if (delimiter !== undefined && !/^([^"\r\n\0]|\\t|tab)$/.test(delimiter)) {
-    throw refusal(job, `--delimiter takes one character other than a quote, or "tab", not ${shown(delimiter)}`, 'usage')
+    throw fileError(
+      ingestion,
+      `--delimiter takes one character other than a quote, or "tab", not ${excerpt(delimiter)}`,
+      'usage',
+    )
   }
   if (headerLine !== undefined && !(Number.isInteger(headerLine) && headerLine >= 0)) {
-    throw refusal(job, '--header-line takes a line number from 1, or 0 for no header', 'usage')
+    throw fileError(ingestion, '--header-line takes a line number from 1, or 0 for no header', 'usage')
   }
   if (encoding !== undefined && !isEncoding(encoding)) {
-    throw refusal(job, `--encoding takes a label such as windows-1252 or shift_jis, not ${shown(encoding)}`, 'usage')
+    throw fileError(
+      ingestion,
+      `--encoding takes a label such as windows-1252 or shift_jis, not ${excerpt(encoding)}`,
+      'usage',
+    )
   }
   if (timeZone !== undefined) {
-    const zones = await job.target.query('SELECT name FROM pg_timezone_names()')
+    const zones = await ingestion.target.query('SELECT name FROM pg_timezone_names()')
     if (!zones.some(([name]) => String(name).toLowerCase() === timeZone.toLowerCase())) {
-      throw refusal(job, `--time-zone takes an IANA name such as Europe/Berlin, not ${shown(timeZone)}`, 'usage')
+      throw fileError(
+        ingestion,
+        `--time-zone takes an IANA name such as Europe/Berlin, not ${excerpt(timeZone)}`,
+        'usage',
+      )
     }
   }
 }

@@ -1,49 +1,49 @@
-import type { Notes } from './notes.ts'
+import type { Warnings } from './warnings.ts'
 
-/** Bounds what a quote that never closes can make the reader hold. */
+/** This limit bounds the memory that an unclosed quote can make the reader use. */
 export const MAX_ROW_CHARS = 4_000_000
 
-/** A value that its format marks as a number, so that no decimal mark or leading zero is in doubt. */
-export interface Figure {
-  figure: string
+/** A value that the file format marks as a number, so its decimal mark and leading zeros are not ambiguous. */
+export interface NumberCell {
+  numberText: string
 }
 
 /** The empty string is NULL. */
-export type Cell = string | Figure
+export type Cell = string | NumberCell
 
 export interface Row {
-  /** Where the row starts in the file, from 1. */
+  /** The line on which the row starts, counted from 1. */
   line: number
   cells: Cell[]
 }
 
-/** Rows at the foot of a table that may sum up the rest. */
-export interface Summary {
+/** The rows at the end of a table that may be totals of the other rows. */
+export interface SummaryRows {
   rows: Row[]
   labelled: boolean
 }
 
-/** A table that can be read more than once: first to learn its types, then to convert it. */
+/** A table that can be read more than once: first to infer its types, then to convert its values. */
 export interface RowSource {
-  /** As the file spells them. Complete once `batches` has run to its end. */
+  /** The column names as the file spells them. The list is complete once `batches` has run to its end. */
   names: string[]
-  /** Withheld from `batches`, and set once it has run to its end. */
-  summary?: Summary
-  /** The format hints at a country that writes 1.500 for fifteen hundred. */
-  doubtsPoint?: boolean
-  /** Cells are tidy. A batch is small enough to handle without holding up the event loop. */
-  batches(notes: Notes): AsyncIterable<Row[]>
+  /** Possible totals, which `batches` withholds. The field is set once `batches` has run to its end. */
+  summary?: SummaryRows
+  /** True if the file's format suggests a country that writes 1.500 for fifteen hundred. */
+  suspectDecimalComma?: boolean
+  /** Yields rows of normalized cells, in batches small enough not to block the event loop. */
+  batches(warnings: Warnings): AsyncIterable<Row[]>
 }
 
 export function textOf(cell: Cell | undefined): string {
-  return typeof cell === 'object' ? cell.figure : (cell ?? '')
+  return typeof cell === 'object' ? cell.numberText : (cell ?? '')
 }
 
-const UNTIDY = /^[^!-~]|[^ -~]| $/
+const MAY_NEED_NORMALIZING = /^[^!-~]|[^ -~]| $/
 
-/** Spellings that look the same become the same: no padding, and composed accents. */
-export function tidy(text: string): string {
-  if (!UNTIDY.test(text)) return text
+/** Trims text and composes its accents (NFC), so that spellings that look the same are equal. */
+export function normalizeText(text: string): string {
+  if (!MAY_NEED_NORMALIZING.test(text)) return text
   let end = text.length
   while (end > 0 && (text[end - 1] === '\0' || text[end - 1]?.trim() === '')) end--
   return text.slice(0, end).trimStart().normalize('NFC')

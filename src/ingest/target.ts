@@ -2,8 +2,8 @@ import type { DuckDBConnection, DuckDBValue } from '@duckdb/node-api'
 
 const INTERRUPT_EVERY_MS = 20
 
-/** The table being made, and the only way to the database: every statement stops when the signal aborts. */
-export class Target {
+/** The table being created. Ingestion runs all its SQL through this class, so an abort stops every statement. */
+export class TargetTable {
   readonly table: string
   private readonly connection: DuckDBConnection
   private readonly signal: AbortSignal | undefined
@@ -17,7 +17,7 @@ export class Target {
 
   async query(sql: string): Promise<DuckDBValue[][]> {
     this.signal?.throwIfAborted()
-    // DuckDB forgets an interrupt that comes before the statement starts, so one is not enough.
+    // DuckDB ignores an interrupt that arrives before the statement starts, so the interrupt is repeated.
     const watch = setInterval(() => this.signal?.aborted && this.connection.interrupt(), INTERRUPT_EVERY_MS)
     try {
       return (await this.connection.runAndReadAll(sql)).getRows()
@@ -26,12 +26,12 @@ export class Target {
     }
   }
 
-  /** The single row of a query, as numbers. */
+  /** Runs a query and returns all its values as one list of numbers. */
   async numbers(sql: string): Promise<number[]> {
     return (await this.query(sql)).flat().map(Number)
   }
 
-  /** Any other statement on the connection ends the stream. */
+  /** Streams a query's rows. Any other statement on the connection ends the stream. */
   async *stream(sql: string): AsyncGenerator<DuckDBValue[][]> {
     for await (const rows of (await this.connection.stream(sql)).yieldRows()) {
       this.signal?.throwIfAborted()
@@ -39,14 +39,14 @@ export class Target {
     }
   }
 
-  /** Column i of the table is expression i. */
+  /** Creates the table, with expression i as column `c<i>`. */
   async create(expressions: string[], from: string): Promise<void> {
     const columns = expressions.map((expression, i) => `${expression} AS c${i}`)
     await this.query(`CREATE TABLE ${this.table} AS SELECT ${columns.join(', ')} FROM ${from}`)
     this.created = true
   }
 
-  /** Never drops a table that was there before. */
+  /** Drops the table only if `create` made it, so a table that existed before is never lost. */
   async drop(): Promise<void> {
     if (this.created) await this.connection.run(`DROP TABLE ${this.table}`)
     this.created = false

@@ -1,38 +1,41 @@
-import { FORMATS_READ } from './container.ts'
+import { SUPPORTED_FORMATS_HINT } from './container.ts'
 import type { ReadReport } from './contract.ts'
 import { loadCsv } from './csv/index.ts'
-import { CHUNK_BYTES, confirmWestern, statedEncoding, textChunks, toUtf8, Undecodable } from './encoding.ts'
-import { type Job, refusal } from './job.ts'
+import { CHUNK_BYTES, confirmWindows1252, DecodingError, statedEncoding, textChunks, toUtf8 } from './encoding.ts'
+import { fileError, type Ingestion } from './ingestion.ts'
 import { loadJson, looksLikeJson } from './json/index.ts'
-import { Notes } from './notes.ts'
-import { type Loaded, report } from './report.ts'
+import { type LoadedColumn, report } from './report.ts'
+import { Warnings } from './warnings.ts'
 
 /** Reads CSV, TSV, JSON or JSON Lines in any encoding. */
-export async function readText(job: Job, path: string): Promise<ReadReport> {
-  const stated = await statedEncoding(job, path)
-  if (stated !== undefined && stated !== 'utf-8') return readUtf8(job, await toUtf8(job, path, stated), new Notes())
+export async function readText(ingestion: Ingestion, path: string): Promise<ReadReport> {
+  const stated = await statedEncoding(ingestion, path)
+  if (stated !== undefined && stated !== 'utf-8')
+    return readUtf8(ingestion, await toUtf8(ingestion, path, stated), new Warnings())
   try {
-    return await readUtf8(job, path, new Notes())
+    return await readUtf8(ingestion, path, new Warnings())
   } catch (error) {
-    if (!(error instanceof Undecodable)) throw error
+    if (!(error instanceof DecodingError)) throw error
   }
-  const notes = new Notes()
-  const line = await confirmWestern(job, path, stated !== undefined)
-  notes.add('not UTF-8, so the file is read as windows-1252; --encoding names another code page', line)
-  return readUtf8(job, await toUtf8(job, path, 'windows-1252'), notes)
+  const warnings = new Warnings()
+  const line = await confirmWindows1252(ingestion, path, stated !== undefined)
+  warnings.add('not UTF-8, so the file is read as windows-1252; --encoding names another code page', line)
+  return readUtf8(ingestion, await toUtf8(ingestion, path, 'windows-1252'), warnings)
 }
 
-async function readUtf8(job: Job, path: string, notes: Notes): Promise<ReadReport> {
+async function readUtf8(ingestion: Ingestion, path: string, warnings: Warnings): Promise<ReadReport> {
   let head = ''
-  for await (const chunk of textChunks(job, path)) {
+  for await (const chunk of textChunks(ingestion, path)) {
     head += chunk
     if (head.length >= CHUNK_BYTES) break
   }
-  const { format, delimiter } = job.options
+  const { format, delimiter } = ingestion.options
   if (format === undefined && /^\s*<(?:\?xml|!doctype|html|table)\b/i.test(head)) {
-    throw refusal(job, `it is a web page or XML; ${FORMATS_READ}`, 'unsupported')
+    throw fileError(ingestion, `it is a web page or XML; ${SUPPORTED_FORMATS_HINT}`, 'unsupported')
   }
   const isJson = format === undefined ? delimiter === undefined && looksLikeJson(head) : format.startsWith('json')
-  const columns: Loaded[] = isJson ? await loadJson(job, path, notes) : await loadCsv(job, path, head, notes)
-  return report(job, columns, notes)
+  const columns: LoadedColumn[] = isJson
+    ? await loadJson(ingestion, path, warnings)
+    : await loadCsv(ingestion, path, head, warnings)
+  return report(ingestion, columns, warnings)
 }

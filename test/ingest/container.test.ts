@@ -44,7 +44,7 @@ describe('encodings', () => {
   })
 })
 
-describe('refusals', () => {
+describe('errors', () => {
   test.each([
     ['', 'it is empty'],
     [gzipSync(TEXT).subarray(0, 20), 'gzip data is damaged'],
@@ -72,7 +72,7 @@ describe('refusals', () => {
     expect(await refusalOf(load(folder))).toContain('it is a folder')
   })
 
-  test('a table that was there before stays', async () => {
+  test('an existing table is not dropped', async () => {
     await read(TEXT)
     const again = readInto(connection, 't', { path: save('a\n1\n'), label: 'sales' }, {}, { scratchDir: folder })
     await expect(again).rejects.toMatchObject({ code: 'conflict' })

@@ -74,7 +74,7 @@ describe.skipIf(OUTSIDE === undefined)('outside files', () => {
         const numeric = column.type === 'integer' ? `sum(c${i})::TEXT, min(c${i})::TEXT, max(c${i})::TEXT` : ''
         const { count, distinct, sum, min, max } = file.columns[column.name] ?? {}
         expect(await sql(`SELECT count(c${i}), count(DISTINCT c${i}), ${numeric} FROM t`)).toEqual([
-          [count, distinct, sum, min, max].filter((figure) => figure !== undefined),
+          [count, distinct, sum, min, max].filter((expected) => expected !== undefined),
         ])
       }
     }

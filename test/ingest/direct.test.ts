@@ -1,6 +1,6 @@
 import { expect, test, vi } from 'vitest'
 import { MIN_DIRECT_BYTES } from '../../src/ingest/csv/direct.ts'
-import { Target } from '../../src/ingest/target.ts'
+import { TargetTable } from '../../src/ingest/target.ts'
 import { load, type Settings, save, sql } from './harness.ts'
 
 const HEADER = 'name,n,price,day,at,ok,later,filler'
@@ -28,11 +28,11 @@ async function outcome(path: string, settings: Settings): Promise<unknown> {
 /** Reads the text both ways, expects one result, and returns whether DuckDB read the file itself. */
 async function agrees(text: string, settings: Settings = {}): Promise<boolean> {
   const path = save(text)
-  const create = vi.spyOn(Target.prototype, 'create')
+  const create = vi.spyOn(TargetTable.prototype, 'create')
   const fast = await outcome(path, settings)
   const direct = typeof fast !== 'string' && (create.mock.lastCall?.[1].includes(`${path}'`) ?? false)
   create.mockRestore()
-  // Any --null sends a file row by row.
+  // Any --null makes the file be read row by row.
   expect(fast).toEqual(await outcome(path, { ...settings, nulls: ['no such value'] }))
   return direct
 }
@@ -50,7 +50,7 @@ test.each([
   ['ok', 'FALSE'],
   ['later', '7'],
   ['later', 'word'],
-])('a late %s of %j is read directly, as the rules read it', async (name, value) => {
+])('a late %s of %j is read directly, with the row-by-row result', async (name, value) => {
   expect(await agrees(`${HEADER}\n${BULK}${rowWith(name, value)}${ROW}\n`)).toBe(true)
 })
 
@@ -69,7 +69,7 @@ test.each([
   ['at', '2024-1-1 1:00:00+02'],
   ['at', 'infinity'],
   ['ok', 'yes'],
-])('a late %s of %j is read as the rules read it', async (name, value) => {
+])('a late %s of %j gives the row-by-row result', async (name, value) => {
   await agrees(`${HEADER}\n${BULK}${rowWith(name, value)}${ROW}\n`)
 })
 
@@ -82,7 +82,7 @@ test.each([
   `Total,${12 * ROWS},,,,,,`,
   `,${12 * ROWS},,,,,,`,
   'Source: x,,,,,,,',
-])('last row %# is read as the rules read it', async (line) => {
+])('last row %# gives the row-by-row result', async (line) => {
   await agrees(`${HEADER}\n${BULK}${line}\n`)
 })
 

@@ -73,7 +73,7 @@ export function read(content: string | Uint8Array, settings?: Settings): Promise
   return readPath(save(content), settings)
 }
 
-/** Every refusal names the file and leaves no table. Returns its code and message. */
+/** Checks that a failed read names the file and leaves no table. Returns the error's code and message. */
 export async function refusalOf(reading: Promise<unknown>): Promise<string> {
   const error: unknown = await reading.catch((thrown) => thrown)
   if (!(error instanceof PeerstatError)) return expect.unreachable(`not refused: ${String(error)}`)

@@ -24,7 +24,7 @@ describe('gives the clean table', () => {
     ['trailing separators', CLEAN.replaceAll('\n', ',,\n')],
     ['trailing separators on data rows only', HEADER + ROWS.replaceAll('\n', ',\n')],
     ['an empty first column', CLEAN.replace(/^(?=.)/gm, ',')],
-  ])('in silence: %s', async (_, text) => {
+  ])('without a warning: %s', async (_, text) => {
     const { data, warnings } = await read(text)
     expect(data).toEqual(DATA)
     expect(warnings).toEqual([])
@@ -87,7 +87,7 @@ describe('header', () => {
     expect(data).toEqual({ column1: DATA.city, column2: DATA.amount, column3: DATA.units })
   })
 
-  test('--header-line names it', async () => {
+  test('--header-line chooses the header', async () => {
     expect((await read('a,b\nc,d\ne,f\n', { headerLine: 2 })).data).toEqual({ c: ['e'], d: ['f'] })
     expect(await refused(CLEAN, { headerLine: 9 })).toContain('line 9')
   })
@@ -115,7 +115,7 @@ describe('header', () => {
     expect((await read(HEADER)).data).toEqual({ city: [], amount: [], units: [] })
   })
 
-  test('256 columns and 128 characters are the most', async () => {
+  test('the limits are 256 columns and 128 characters in a name', async () => {
     const names = Array.from({ length: 257 }, (_, i) => `n${i}`)
     expect((await read(names.slice(1).join())).columns).toHaveLength(256)
     expect(await refused(names.join())).toMatch(/^limit .*more than 256 columns/)

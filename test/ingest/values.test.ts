@@ -62,7 +62,7 @@ describe('numbers', () => {
     expect((await read(text, { decimal: ',' })).data.x).toEqual(comma)
   })
 
-  test('another column settles 1.500', async () => {
+  test('another column decides how 1.500 is read', async () => {
     const { data, warnings } = await read('a;b\n1.500;2,5\n')
     expect(data).toEqual({ a: [1500], b: [2.5] })
     expect(warnings[0]).toContain('"1.500" on line 2 has a thousands separator')
@@ -151,7 +151,7 @@ describe('dates', () => {
     expect(data.x).toEqual(['2024-01-01 00:00:00', '2024-01-01 12:00:00', '2024-01-01 00:00:00.123456'])
   })
 
-  test('--time-zone places only the times that name no zone', async () => {
+  test('--time-zone applies only to the times that name no zone', async () => {
     const text = column(['2024-01-15 12:00', '2024-07-15 12:00', '2024-07-15T12:00:00Z'])
     const { data } = await read(text, { timeZone: 'Europe/Berlin' })
     expect(data.x).toEqual(['2024-01-15 11:00:00', '2024-07-15 10:00:00', '2024-07-15 12:00:00'])
@@ -166,7 +166,7 @@ describe('dates', () => {
     expect(await refused(column(['13/01/2024', '01/13/2024']))).toContain('in different orders')
   })
 
-  test('one value settles the order of the file, and the report says which', async () => {
+  test('one value decides the date order of the file, and a warning cites it', async () => {
     const { data, warnings } = await read('a,b\n01/02/2024,03/04/2024\n13/02/2024,05/06/2024\n')
     expect(data).toEqual({ a: ['2024-02-01', '2024-02-13'], b: ['2024-04-03', '2024-06-05'] })
     expect(warnings).toEqual([

@@ -37,7 +37,7 @@ test('a late value to the right of the header is a column with no name', async (
   expect(data.column3?.at(-1)).toBe('checked')
 })
 
-test('empty, hidden and read-me sheets are passed over, and two tables need --sheet', async () => {
+test('empty, hidden and read-me sheets are skipped, and two tables need --sheet', async () => {
   const sheets = {
     Empty: [],
     About: [['Sales by month'], [], ['Ask Ann']],
@@ -52,7 +52,7 @@ test('empty, hidden and read-me sheets are passed over, and two tables need --sh
   expect(await refused(two, { sheet: 'May' })).toMatch(/^not-found .*no sheet "May"/)
 })
 
-test('refusals', async () => {
+test('unreadable workbooks are refused', async () => {
   expect(await refused(workbook({ S: [['x'], [{ xml: '><f>1+1</f><v/>' }]] }))).toContain(
     'row 2 of sheet "S" has no saved result',
   )

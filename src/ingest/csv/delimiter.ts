@@ -4,10 +4,10 @@ import { type Row, textOf } from '../rows.ts'
 import { kindOf } from '../values/profile.ts'
 import { NO_DELIMITER, QuoteError, RecordSplitter } from './records.ts'
 
-/** A tie goes to the one least likely to stand inside a value. */
+/** A tie goes to the earlier delimiter, which is less likely to occur inside a value. */
 const CANDIDATES = ['\t', ';', '|', ',']
 
-/** Excel's way to state the delimiter, on a first line of its own. */
+/** Excel states the delimiter on a first line of its own, such as `sep=;`. */
 export const SEP_LINE = /^"?sep=(.)"?(?=[\r\n])/i
 
 function sampleRows(head: string, delimiter: string, fromLine: number): Row[] {
@@ -15,7 +15,7 @@ function sampleRows(head: string, delimiter: string, fromLine: number): Row[] {
   try {
     new RecordSplitter(delimiter).split(`${head}\n`, rows)
   } catch (error) {
-    // Under the wrong delimiter quotes seem misplaced. The rows up to there are all it gets credit for.
+    // Under the wrong delimiter, quotes seem misplaced. The delimiter is scored on the rows before the error.
     if (!(error instanceof QuoteError)) throw error
   }
   return rows
@@ -23,14 +23,14 @@ function sampleRows(head: string, delimiter: string, fromLine: number): Row[] {
     .slice(0, SAMPLE_ROWS)
 }
 
-/** How many rows the delimiter splits into the same number of values; 0 if it only occurs inside values. */
+/** Counts the rows that the delimiter splits into the same number of values, or 0 if it occurs only inside values. */
 function score(rows: Row[]): number {
   const widths = rows.map(({ cells }) => cells.length)
   const firstSplit = widths.findIndex((width) => width > 1)
   if (firstSplit < 0) return 0
   const agreeing = Math.max(...widths.map((width) => (width > 1 ? widths.filter((w) => w === width).length : 0)))
   if (firstSplit === 0) return agreeing
-  // Lines above the first split are a title only if a table follows. Otherwise they start a lone column.
+  // Lines above the first split row are a title only if a table follows. Otherwise the file has a single column.
   const below = rows.slice(firstSplit)
   const typed = below.some(
     ({ cells }) => cells.length > 1 && cells.some((cell) => kindOf(textOf(cell).trim()) !== 'word'),
@@ -39,7 +39,7 @@ function score(rows: Row[]): number {
   return agreeing >= 2 && agreeing * 2 > below.length && !prose ? agreeing : 0
 }
 
-/** A name above 1,5 and 2,25 is one column with decimal commas, and so is one above "Jan 5, 2024". */
+/** Detects a single column whose values contain commas, such as 1,5 or "Jan 5, 2024", under a header that has none. */
 function isOneColumn(rows: Row[]): boolean {
   const joined = rows.filter(({ cells }) => cells.length > 1).map(({ cells }) => cells.map(textOf).join(',').trim())
   return rows[0]?.cells.length === 1 && joined.every((text) => kindOf(text) === 'number' || kindOf(text) === 'date')

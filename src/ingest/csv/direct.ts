@@ -1,23 +1,23 @@
 import { stat } from 'node:fs/promises'
 import { messageOf, PeerstatError } from '../../errors.ts'
 import { CHUNK_BYTES } from '../encoding.ts'
-import type { Job } from '../job.ts'
+import type { Ingestion } from '../ingestion.ts'
 import type { Table } from '../layout/table.ts'
 import { profileRows } from '../load-rows.ts'
 import { cleanNames, declaredType } from '../names.ts'
-import { Notes } from '../notes.ts'
-import { type Row, textOf, tidy } from '../rows.ts'
+import { normalizeText, type Row, textOf } from '../rows.ts'
 import { literal, pathLiteral } from '../sql.ts'
-import { nullNote } from '../values/convert.ts'
-import { guarded, isAnyOf, surpriseIn, withCasts } from '../values/guards.ts'
+import { nullWarning } from '../values/convert.ts'
+import { guarded, isAnyOf, parseGuardFailure, withCasts } from '../values/guards.ts'
 import { meansMissing } from '../values/missing.ts'
-import { type Plan, planColumns } from '../values/plan.ts'
-import { Profile } from '../values/profile.ts'
+import { type ColumnPlan, planColumns } from '../values/plan.ts'
+import { ColumnProfile } from '../values/profile.ts'
+import { Warnings } from '../warnings.ts'
 import { hasEmptyLine, holdsOnlyData } from './regularity.ts'
 
-/** Below this size, reading row by row takes no longer. */
+/** Below this file size, reading row by row is as fast as reading directly. */
 export const MIN_DIRECT_BYTES = 4 * CHUNK_BYTES
-/** Measured: a quarter of DuckDB's default loads a 100 MB file a tenth faster. */
+/** This buffer is a quarter of DuckDB's default, and was measured to load a 100 MB file a tenth faster. */
 const BUFFER_BYTES = 8_000_000
 const HEAD_ROWS = 500
 const MAX_ATTEMPTS = 8
@@ -29,32 +29,43 @@ interface CsvFile {
 }
 
 /**
- * Loads a large, regular file with DuckDB's reader, in one pass. The first rows suggest a plan, and guards check every
- * value against it. Returns nothing, and leaves no table and no note, if the file needs reading row by row.
+ * Loads a large, regular file with DuckDB's reader, in one pass. The columns are planned from the first rows, and SQL
+ * guards check every value against its plan. Returns undefined, and leaves no table and no warning, if the file must be
+ * read row by row.
  */
-export async function loadDirectly(job: Job, file: CsvFile, notes: Notes): Promise<Plan[] | undefined> {
+export async function loadDirectly(
+  ingestion: Ingestion,
+  file: CsvFile,
+  warnings: Warnings,
+): Promise<ColumnPlan[] | undefined> {
   const { layout } = file.table
-  const { nulls, totals } = job.options
+  const { nulls, totals } = ingestion.options
   if ((layout.row?.line ?? 1) !== 1 || layout.unitsLine !== undefined || nulls?.length || totals === 'skip') return
   if ((await stat(file.path)).size < MIN_DIRECT_BYTES) return
-  // DuckDB passes over empty lines in silence, so this thread looks for them meanwhile.
-  const [loaded, gapped] = await Promise.allSettled([loadGuarded(job, file, notes), hasEmptyLine(job, file.path)])
+  // DuckDB skips empty lines without reporting them, so this thread looks for them while DuckDB loads.
+  const [loaded, emptyLines] = await Promise.allSettled([
+    loadGuarded(ingestion, file, warnings),
+    hasEmptyLine(ingestion, file.path),
+  ])
   if (loaded.status === 'rejected') throw loaded.reason
-  if (gapped.status === 'rejected') throw gapped.reason
-  // Going through the rows notes each one that is skipped.
-  if (loaded.value !== undefined && gapped.value) for await (const _ of file.table.batches(notes));
+  if (emptyLines.status === 'rejected') throw emptyLines.reason
+  // Iterating over the rows adds a warning for each skipped line.
+  if (loaded.value !== undefined && emptyLines.value) for await (const _ of file.table.batches(warnings));
   return loaded.value
 }
 
-async function loadGuarded(job: Job, file: CsvFile, notes: Notes): Promise<Plan[] | undefined> {
-  const { layout, names: rawNames, doubtsPoint = false } = file.table
+async function loadGuarded(ingestion: Ingestion, file: CsvFile, warnings: Warnings): Promise<ColumnPlan[] | undefined> {
+  const { layout, names: rawNames, suspectDecimalComma = false } = file.table
   const head = await headRows(file.table)
-  const profiles = rawNames.map(() => new Profile(job.options))
-  profileRows(job, head, profiles)
+  const profiles = rawNames.map(() => new ColumnProfile(ingestion.options))
+  profileRows(ingestion, head, profiles)
   if (rawNames.some((name, i) => name === '' && profiles[i]?.first.size === 0)) return
-  const plan = (into: Notes): Plan[] => {
-    const columns = cleanNames(job, rawNames, into).map((name, i) => ({ name, profile: profiles[i] as Profile }))
-    return planColumns(job, columns, doubtsPoint, into)
+  const plan = (into: Warnings): ColumnPlan[] => {
+    const columns = cleanNames(ingestion, rawNames, into).map((name, i) => ({
+      name,
+      profile: profiles[i] as ColumnProfile,
+    }))
+    return planColumns(ingestion, columns, suspectDecimalComma, into)
   }
 
   const source = `read_csv(${pathLiteral(file.path)}, auto_detect = false, header = ${layout.row !== undefined},
@@ -62,30 +73,31 @@ async function loadGuarded(job: Job, file: CsvFile, notes: Notes): Promise<Plan[
     buffer_size = ${BUFFER_BYTES}, columns = {${rawNames.map((_, i) => `v${i}: 'VARCHAR'`).join(', ')}})`
   let tried = ''
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-    const plans = trial(plan)
+    const plans = tryPlan(plan)
     if (plans === undefined) return
     const missing = plans.map(({ type }, i) => (type === 'text' ? [] : missingIn(head, i)))
     const expressions = plans.map((column, i) => {
-      const unknown = profiles[i]?.first.size === 0 && declaredType(job, column.name) === undefined
-      return guarded(i, unknown ? undefined : column, missing[i] ?? [], job.options.timeZone)
+      const unknown = profiles[i]?.first.size === 0 && declaredType(ingestion, column.name) === undefined
+      return guarded(i, unknown ? undefined : column, missing[i] ?? [], ingestion.options.timeZone)
     })
     if (expressions.join() === tried) return
     tried = expressions.join()
     try {
-      await job.target.create(expressions, withCasts(source, plans))
+      await ingestion.target.create(expressions, withCasts(source, plans))
     } catch (error) {
-      // A late decimal among integers only changes the plan. Whatever else DuckDB refuses is left to the rules.
-      const surprise = surpriseIn(messageOf(error))
-      if (surprise === undefined) return
-      profiles[surprise.column]?.add(tidy(surprise.text), Number.NaN)
+      // A value that fails a guard, such as a late decimal among integers, updates the plan for the next attempt. After
+      // any other error, the file is read row by row.
+      const failure = parseGuardFailure(messageOf(error))
+      if (failure === undefined) return
+      profiles[failure.column]?.add(normalizeText(failure.text), Number.NaN)
       continue
     }
-    if (!(await holdsOnlyData(job, plans))) {
-      await job.target.drop()
+    if (!(await holdsOnlyData(ingestion, plans))) {
+      await ingestion.target.drop()
       return
     }
-    plan(notes)
-    await noteNulls(job, source, plans, head, missing, notes)
+    plan(warnings)
+    await warnAboutNulls(ingestion, source, plans, head, missing, warnings)
     return plans
   }
 }
@@ -93,20 +105,23 @@ async function loadGuarded(job: Job, file: CsvFile, notes: Notes): Promise<Plan[
 async function headRows(table: Table): Promise<Row[]> {
   let head: Row[] = []
   let batches = 0
-  for await (const rows of table.batches(new Notes())) {
+  for await (const rows of table.batches(new Warnings())) {
     head = head.concat(rows)
     if (head.length >= HEAD_ROWS || ++batches === 16) break
   }
   return head
 }
 
-/** A plan from part of the file stands only if it needs no more evidence and no line that is unknown. */
-function trial(plan: (notes: Notes) => Plan[]): Plan[] | undefined {
-  const notes = new Notes()
+/**
+ * Plans from the first rows alone. Returns undefined if the plans need more of the file, use a decimal comma, or warn
+ * about a value whose line is unknown.
+ */
+function tryPlan(plan: (warnings: Warnings) => ColumnPlan[]): ColumnPlan[] | undefined {
+  const warnings = new Warnings()
   try {
-    const plans = plan(notes)
-    const unplaced = notes.list().some((note) => note.includes('on line NaN'))
-    return unplaced || plans.some(({ mark }) => mark === ',') ? undefined : plans
+    const plans = plan(warnings)
+    const citesUnknownLine = warnings.list().some((warning) => warning.includes('on line NaN'))
+    return citesUnknownLine || plans.some(({ mark }) => mark === ',') ? undefined : plans
   } catch (error) {
     if (error instanceof PeerstatError) return undefined
     throw error
@@ -117,20 +132,22 @@ function missingIn(head: Row[], column: number): string[] {
   return [...new Set(head.map(({ cells }) => textOf(cells[column])))].filter(meansMissing)
 }
 
-async function noteNulls(
-  job: Job,
+async function warnAboutNulls(
+  ingestion: Ingestion,
   source: string,
-  plans: Plan[],
+  plans: ColumnPlan[],
   head: Row[],
   missing: string[][],
-  notes: Notes,
+  warnings: Warnings,
 ): Promise<void> {
-  const cases = plans.flatMap((plan, i) => (missing[i] ?? []).map((text) => ({ i, text, note: nullNote(plan, text) })))
+  const cases = plans.flatMap((plan, i) =>
+    (missing[i] ?? []).map((text) => ({ i, text, warning: nullWarning(plan, text) })),
+  )
   if (cases.length === 0) return
   const filters = cases.map(({ i, text }) => `count(*) FILTER (${isAnyOf(`v${i}`, [text])})`)
-  const counts = await job.target.numbers(`SELECT ${filters.join(', ')} FROM ${source}`)
-  for (const [n, { i, text, note }] of cases.entries()) {
-    for (const { line, cells } of head) if (cells[i] === text) notes.add(note, line)
-    notes.recount(note, counts[n] ?? 0)
+  const counts = await ingestion.target.numbers(`SELECT ${filters.join(', ')} FROM ${source}`)
+  for (const [n, { i, text, warning }] of cases.entries()) {
+    for (const { line, cells } of head) if (cells[i] === text) warnings.add(warning, line)
+    warnings.setCount(warning, counts[n] ?? 0)
   }
 }

@@ -1,13 +1,13 @@
 import { MAX_ROW_CHARS, type Row } from '../rows.ts'
 
-/** The delimiter of a file with one column: the unit separator, which text does not contain. */
+/** A file with one column is split at the ASCII unit separator, which text does not contain. */
 export const NO_DELIMITER = '\x1f'
 
 export class QuoteError extends Error {}
 
 /**
- * Splits CSV text into rows, chunk by chunk. It follows RFC 4180, and also takes any mix of line ends, spaces around
- * a quoted value, and quotes inside an unquoted one. Unlike DuckDB's reader it knows the line of every row.
+ * Splits CSV text into rows, chunk by chunk. The splitter follows RFC 4180, and also accepts mixed line ends, spaces
+ * around a quoted value, and quotes inside an unquoted value. Unlike DuckDB's reader, it knows the line of every row.
  */
 export class RecordSplitter {
   private readonly delimiter: string
@@ -18,7 +18,7 @@ export class RecordSplitter {
     this.delimiter = delimiter
   }
 
-  /** Appends the rows that `chunk` completes. No chunk means the end of the file. */
+  /** Appends the rows that `chunk` completes. An undefined chunk marks the end of the file. */
   split(chunk: string | undefined, rows: Row[] = []): Row[] {
     if (chunk === undefined && this.rest === '') return rows
     const text = this.rest + (chunk ?? '\n')
@@ -47,7 +47,7 @@ export class RecordSplitter {
     return rows
   }
 
-  /** Returns where the next row starts, or nothing if the text ends first. */
+  /** Parses a row that contains a quote. Returns where the next row starts, or undefined if the text ends first. */
   private quotedRow(text: string, start: number, rows: Row[]): number | undefined {
     const cells: string[] = []
     let breaks = 0
@@ -62,7 +62,7 @@ export class RecordSplitter {
         const end = this.fieldEnd(text, closing + 1)
         if (end === text.length) return undefined
         if (this.skipSpaces(text, closing + 1) === end) cells.push(value.replaceAll('""', '"'))
-        // "Big" Joe is a name. But if the quotes span a delimiter or a line, they may have swallowed other values.
+        // "Big" Joe is kept as written. Quotes that span a delimiter or a line may enclose other values, so they fail.
         else if (inner === 0 && !value.includes(this.delimiter)) cells.push(text.slice(at, end))
         else throw new QuoteError(`a quoted value on line ${this.line + breaks} has text after its closing quote`)
         breaks += inner

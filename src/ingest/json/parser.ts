@@ -1,5 +1,5 @@
-import { shown } from '../notes.ts'
 import { MAX_ROW_CHARS } from '../rows.ts'
+import { excerpt } from '../warnings.ts'
 
 const MAX_DEPTH = 200
 const BARE = /[-+.\w]+/y
@@ -9,7 +9,7 @@ const WORD = /^(?:true|false|null|NaN|-?Infinity)$/
 export type Bracket = '{' | '['
 export type ScalarKind = 'string' | 'number' | 'word'
 
-/** `depth` counts the brackets around the value; `key` is its name if the innermost is an object. */
+/** `depth` counts the brackets around a value. `key` is the value's name if its parent is an object. */
 export interface JsonListener {
   open(bracket: Bracket, depth: number, key: string, line: number): void
   close(depth: number): void
@@ -19,8 +19,8 @@ export interface JsonListener {
 export class JsonError extends Error {}
 
 /**
- * Parses a series of JSON values, chunk by chunk. JSON.parse cannot serve: it rounds long integers, needs the whole
- * text, and refuses the NaN, comments and trailing commas that programs and people write.
+ * Parses a series of JSON values, chunk by chunk. JSON.parse is unsuitable: it rounds long integers, needs the whole
+ * text, and rejects the NaN, comments and trailing commas that programs and people write.
  */
 export class JsonParser {
   private readonly listener: JsonListener
@@ -34,7 +34,7 @@ export class JsonParser {
     this.listener = listener
   }
 
-  /** No chunk means the end of the file. */
+  /** An undefined chunk marks the end of the file. */
   parse(chunk: string | undefined): void {
     const text = this.rest + (chunk ?? '\n')
     let at = 0
@@ -55,7 +55,9 @@ export class JsonParser {
     throw new JsonError(`line ${Math.max(1, this.line)} is not valid JSON: it has ${found}`)
   }
 
-  /** Returns where the next token starts, or nothing if the text may end inside this one. */
+  /**
+   * Consumes one token. Returns where the next token starts, or undefined if this token may continue in the next chunk.
+   */
   private token(text: string, at: number): number | undefined {
     const char = text[at] ?? ''
     const depth = this.brackets.length
@@ -112,7 +114,7 @@ export class JsonParser {
       try {
         value = (JSON.parse(`"${value}"`) as string).toWellFormed()
       } catch {
-        this.fail(`a bad escape or an unclosed quote in ${shown(value)}`)
+        this.fail(`a bad escape or an unclosed quote in ${excerpt(value)}`)
       }
     }
     if (this.expected === 'key') {
@@ -124,13 +126,13 @@ export class JsonParser {
 
   private bare(text: string, at: number): number | undefined {
     BARE.lastIndex = at
-    if (!BARE.test(text)) this.fail(`a stray ${shown(text[at] ?? '')}`)
+    if (!BARE.test(text)) this.fail(`a stray ${excerpt(text[at] ?? '')}`)
     const end = BARE.lastIndex
     if (end === text.length) return undefined
     const token = text.slice(at, end)
     if (NUMBER.test(token)) this.scalar('number', token)
     else if (WORD.test(token)) this.scalar('word', token)
-    else this.fail(`${shown(token)} without quotes`)
+    else this.fail(`${excerpt(token)} without quotes`)
     return end
   }
 
@@ -143,7 +145,7 @@ export class JsonParser {
   }
 
   private scalar(kind: ScalarKind, text: string): void {
-    if (this.expected !== 'value') this.fail(`${shown(text)} where a ${this.expected} belongs`)
+    if (this.expected !== 'value') this.fail(`${excerpt(text)} where a ${this.expected} belongs`)
     this.listener.scalar(kind, text, this.brackets.length, this.key, this.line)
     if (this.brackets.length > 0) this.expected = 'comma'
   }

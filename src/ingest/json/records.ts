@@ -1,84 +1,84 @@
-import { type Job, refusal } from '../job.ts'
+import { fileError, type Ingestion } from '../ingestion.ts'
 import { checkWidth, foldName } from '../names.ts'
-import { type Notes, shown } from '../notes.ts'
-import { type Cell, MAX_ROW_CHARS, type Row, tidy } from '../rows.ts'
+import { type Cell, MAX_ROW_CHARS, normalizeText, type Row } from '../rows.ts'
+import { excerpt, type Warnings } from '../warnings.ts'
 import type { Bracket, JsonListener, ScalarKind } from './parser.ts'
 
-/** Where a file's records are: this deep, and under this member of the outermost object if there is one. */
-export interface Place {
+/** A file's records are at `depth`. If `member` is set, they are under that key of the outermost object. */
+export interface RecordLocation {
   depth: number
   member?: string
 }
 
-interface Nested {
+interface NestedValue {
   bracket: Bracket
   key: string
   parts: string[]
 }
 
 function cellOf(kind: ScalarKind, text: string): Cell {
-  if (kind === 'number') return { figure: text }
-  if (kind === 'string') return tidy(text)
+  if (kind === 'number') return { numberText: text }
+  if (kind === 'string') return normalizeText(text)
   return text === 'null' ? '' : text
 }
 
 /** Turns JSON records into rows. A key becomes a column when it is first seen. */
-export class Records implements JsonListener {
+export class RecordCollector implements JsonListener {
   readonly names: string[] = []
-  private readonly job: Job
-  private readonly place: Place
-  private readonly notes: Notes
+  private readonly ingestion: Ingestion
+  private readonly location: RecordLocation
+  private readonly warnings: Warnings
   private readonly columnOfKey = new Map<string, number>()
-  private readonly nested: Nested[] = []
+  private readonly nested: NestedValue[] = []
   private rows: Row[] = []
   private row: Row = { line: 0, cells: [] }
   /** The key that filled each cell of `row`. */
   private keys: string[] = []
   private nestedChars = 0
-  private inPlace: boolean
+  private inRecords: boolean
 
-  constructor(job: Job, place: Place, notes: Notes) {
-    this.job = job
-    this.place = place
-    this.notes = notes
-    this.inPlace = place.member === undefined
+  constructor(ingestion: Ingestion, location: RecordLocation, warnings: Warnings) {
+    this.ingestion = ingestion
+    this.location = location
+    this.warnings = warnings
+    this.inRecords = location.member === undefined
   }
 
-  /** The rows completed since the last call. */
+  /** Returns the rows that were completed since the last call. */
   take(): Row[] {
     return this.rows.splice(0)
   }
 
   open(bracket: Bracket, depth: number, key: string, line: number): void {
-    if (depth === 1 && this.place.member !== undefined) this.inPlace = key === this.place.member
-    if (!this.inPlace) return
-    if (depth > this.place.depth) this.nested.push({ bracket, key, parts: [] })
-    else if (depth === this.place.depth && bracket === '{') this.startRow(line)
-    else if (depth === this.place.depth || (depth === this.place.depth - 1 && bracket === '{'))
+    if (depth === 1 && this.location.member !== undefined) this.inRecords = key === this.location.member
+    if (!this.inRecords) return
+    if (depth > this.location.depth) this.nested.push({ bracket, key, parts: [] })
+    else if (depth === this.location.depth && bracket === '{') this.startRow(line)
+    else if (depth === this.location.depth || (depth === this.location.depth - 1 && bracket === '{'))
       throw this.noRecord(line)
   }
 
   close(depth: number): void {
-    if (!this.inPlace) return
-    if (depth === this.place.depth) this.rows.push(this.row)
+    if (!this.inRecords) return
+    if (depth === this.location.depth) this.rows.push(this.row)
     const value = this.nested.pop()
     if (value === undefined) return
-    // Sorted, because the order of an object's keys means nothing and must not make two values distinct.
+    // Members are sorted, because the order of an object's keys must not make two equal values distinct.
     const text = value.bracket === '{' ? `{${value.parts.sort().join(',')}}` : `[${value.parts.join(',')}]`
     if (this.nested.length > 0) this.addPart(value.key, text, 2)
     else {
-      this.notes.add(`column ${shown(value.key)} has nested values, read as JSON text`)
+      this.warnings.add(`column ${excerpt(value.key)} has nested values, read as JSON text`)
       this.set(value.key, text.normalize('NFC'))
     }
   }
 
   scalar(kind: ScalarKind, text: string, depth: number, key: string, line: number): void {
-    if (!this.inPlace || (depth === 1 && this.place.member !== undefined)) return
-    if (depth < this.place.depth) throw this.noRecord(line)
+    if (!this.inRecords || (depth === 1 && this.location.member !== undefined)) return
+    if (depth < this.location.depth) throw this.noRecord(line)
     if (this.nested.length > 0) this.addPart(key, kind === 'string' ? JSON.stringify(text) : text, text.length)
-    else if (depth > this.place.depth) this.set(key, cellOf(kind, text))
+    else if (depth > this.location.depth) this.set(key, cellOf(kind, text))
     else {
-      // A bare value in place of a record: [1, 2, 3] is one column.
+      // A scalar in place of a record is a row of one column, as in [1, 2, 3].
       this.startRow(line)
       if (cellOf(kind, text) !== '') this.set('value', cellOf(kind, text))
       this.rows.push(this.row)
@@ -86,7 +86,10 @@ export class Records implements JsonListener {
   }
 
   private noRecord(line: number): Error {
-    return refusal(this.job, `line ${line} has no record where one belongs; write each row as an object in one list`)
+    return fileError(
+      this.ingestion,
+      `line ${line} has no record where one belongs; write each row as an object in one list`,
+    )
   }
 
   private startRow(line: number): void {
@@ -101,11 +104,11 @@ export class Records implements JsonListener {
     this.nestedChars += newChars + 1 + (parent?.bracket === '{' ? key.length : 0)
     if (this.nestedChars > MAX_ROW_CHARS) {
       const cause = `the record on line ${this.row.line} has over ${MAX_ROW_CHARS} characters`
-      throw refusal(this.job, `${cause}; leave out its nested values`, 'limit')
+      throw fileError(this.ingestion, `${cause}; leave out its nested values`, 'limit')
     }
   }
 
-  /** Keys that differ only in letter case share a column, until one record has both. */
+  /** Keys that differ only in letter case share a column, until one record has both keys. */
   private set(key: string, cell: Cell): void {
     let column = this.columnOfKey.get(key)
     if (column === undefined) {
@@ -113,10 +116,11 @@ export class Records implements JsonListener {
       this.columnOfKey.set(key, column)
     }
     const filledBy = this.keys[column]
-    if (filledBy === key) this.notes.add(`key ${shown(key)} is given twice, and the last value is read`, this.row.line)
+    if (filledBy === key)
+      this.warnings.add(`key ${excerpt(key)} is given twice, and the last value is read`, this.row.line)
     else if (column < 0 || filledBy !== undefined) {
       column = this.names.push(key) - 1
-      checkWidth(this.job, this.names.length)
+      checkWidth(this.ingestion, this.names.length)
       this.columnOfKey.set(key, column)
     }
     this.keys[column] = key

@@ -1,14 +1,14 @@
-import { type Job, refusal } from '../job.ts'
-import type { Notes } from '../notes.ts'
-import { type Row, type Summary, textOf } from '../rows.ts'
+import { fileError, type Ingestion } from '../ingestion.ts'
+import { type Row, type SummaryRows, textOf } from '../rows.ts'
 import { kindOf } from '../values/profile.ts'
+import type { Warnings } from '../warnings.ts'
 import type { Header } from './header.ts'
 import { isLabelledTotal, labelledSummary } from './totals.ts'
 
-/** Totals and footnotes are looked for among this many last rows. */
+/** Totals and footnotes are looked for in this many rows at the end of a table. */
 export const TAIL_ROWS = 12
 const MAX_BATCH_ROWS = 50_000
-/** A Markdown fence, and the end-of-file mark of DOS. */
+/** A Markdown fence and the end-of-file character of DOS mark the end of the text, and are not data. */
 export const END_MARKS = ['```', '\x1a']
 const BLANK = 'skipped as blank'
 const FOOTNOTE =
@@ -16,68 +16,68 @@ const FOOTNOTE =
 
 export interface Layout extends Header {
   width: number
-  /** Whether rows spell out their empty cells, as CSV does and a sheet does not. */
+  /** True if rows include their trailing empty cells, as CSV rows do and a sheet's rows do not. */
   padded: boolean
 }
 
-/** In a table of one column, a line of spaces is blank but `""` is a NULL. */
+/** `blank` is decided before normalizing: in a table of one column, a line of spaces is blank but `""` is a NULL. */
 export interface RawRow extends Row {
   blank: boolean
 }
 
-/** Sorts the rows under a header into data and everything else, in one pass. */
-export class Body {
-  summary: Summary | undefined
-  private readonly job: Job
+/** Separates the data rows from titles, blank lines, comments, totals and footnotes, in one pass. */
+export class DataRowFilter {
+  summary: SummaryRows | undefined
+  private readonly ingestion: Ingestion
   private readonly layout: Layout
-  private readonly notes: Notes
+  private readonly warnings: Warnings
   private tail: Row[] = []
   private rows = 0
   private totalLabels = 0
   private firstCellGaps = 0
   private lastBlankLine = 0
-  /** Empty lines of a one-column table. They are NULLs if a value follows them directly. */
-  private gap = { line: 0, count: 0 }
+  /** The current run of empty lines in a one-column table. The lines are NULLs if a value follows them directly. */
+  private emptyRun = { line: 0, count: 0 }
 
-  constructor(job: Job, layout: Layout, notes: Notes) {
-    this.job = job
+  constructor(ingestion: Ingestion, layout: Layout, warnings: Warnings) {
+    this.ingestion = ingestion
     this.layout = layout
-    this.notes = notes
+    this.warnings = warnings
   }
 
-  /** Yields the rows now known to be data. */
+  /** Yields the rows that are now known to be data. The last TAIL_ROWS rows are held back for `finish`. */
   *push(rows: RawRow[]): Generator<Row[]> {
     for (const row of rows) {
       const skipped = this.reasonToSkip(row)
       if (skipped === '') continue
-      if (this.gap.count > 0) yield* this.closeGap(skipped === undefined)
+      if (this.emptyRun.count > 0) yield* this.flushEmptyRun(skipped === undefined)
       if (skipped === undefined) this.accept(row)
-      else this.notes.add(skipped, row.line)
+      else this.warnings.add(skipped, row.line)
     }
     yield this.release(this.tail.length - TAIL_ROWS)
   }
 
   /** Yields the last data rows, and sets `summary`. */
   *finish(): Generator<Row[]> {
-    yield* this.closeGap(this.rows === 0)
+    yield* this.flushEmptyRun(this.rows === 0)
     const { tail } = this
-    const dataEnd = tail.findLastIndex((row) => !this.isLoneText(row)) + 1
+    const dataEnd = tail.findLastIndex((row) => !this.hasOnlyLeadingText(row)) + 1
     const afterTotal = labelledSummary(tail.slice(0, dataEnd)).length > 0
-    const firstNote = tail.findIndex(
+    const firstFootnote = tail.findIndex(
       ({ line, cells }, i) =>
         i >= dataEnd &&
         (afterTotal ||
           (line === this.lastBlankLine + 1 && textOf(cells[0]).includes(' ')) ||
           FOOTNOTE.test(textOf(cells[0]))),
     )
-    if (dataEnd > 0 && firstNote >= 0) {
-      for (const { line } of tail.splice(firstNote)) this.notes.add('skipped as a note below the table', line)
+    if (dataEnd > 0 && firstFootnote >= 0) {
+      for (const { line } of tail.splice(firstFootnote)) this.warnings.add('skipped as a note below the table', line)
     }
-    this.summary = this.job.options.totals === 'keep' ? undefined : this.findSummary()
+    this.summary = this.ingestion.options.totals === 'keep' ? undefined : this.findSummary()
     yield this.release(tail.length - (this.summary?.rows.length ?? 0))
   }
 
-  /** An empty reason skips the row without a warning. */
+  /** Returns the warning for a skipped row, '' for a row that is skipped silently, or undefined for a data row. */
   private reasonToSkip(row: RawRow): string | undefined {
     const { line, cells, blank } = row
     const { row: header, unitsLine, width } = this.layout
@@ -88,7 +88,7 @@ export class Body {
     }
     if (line === unitsLine) return 'skipped as a row of units'
     if (width === 1 && cells.length === 0) {
-      if (this.gap.count++ === 0) this.gap.line = line
+      if (this.emptyRun.count++ === 0) this.emptyRun.line = line
       return ''
     }
     const first = cells[0]
@@ -104,19 +104,22 @@ export class Body {
       return 'skipped as a repeat of the header'
     }
     if (!isLabelledTotal(row)) return undefined
-    if (this.job.options.totals === 'skip') return 'skipped as totals'
+    if (this.ingestion.options.totals === 'skip') return 'skipped as totals'
     this.totalLabels++
     return undefined
   }
 
   private accept(row: Row): void {
     const { width, padded } = this.layout
-    // In a sheet a value cannot slip into the next column, so one to the right of the header only lacks a name.
+    // An extra CSV value may mean shifted columns. In a sheet, a value right of the header only lacks a column name.
     if (padded && row.cells.length > width) {
       const extent = row.cells.findLastIndex((cell) => cell !== '') + 1
       if (extent > width) {
         const fix = 'quote values that contain the delimiter, or correct --delimiter or --header-line'
-        throw refusal(this.job, `line ${row.line} has ${extent} values, but the table has ${width} columns; ${fix}`)
+        throw fileError(
+          this.ingestion,
+          `line ${row.line} has ${extent} values, but the table has ${width} columns; ${fix}`,
+        )
       }
       row.cells.length = width
     }
@@ -125,10 +128,10 @@ export class Body {
     this.tail.push(row)
   }
 
-  private *closeGap(asNulls: boolean): Generator<Row[]> {
-    for (; this.gap.count > 0; this.gap.count--) {
-      const line = this.gap.line++
-      this.notes.add(asNulls ? 'an empty line in a table of one column is read as NULL' : BLANK, line)
+  private *flushEmptyRun(asNulls: boolean): Generator<Row[]> {
+    for (; this.emptyRun.count > 0; this.emptyRun.count--) {
+      const line = this.emptyRun.line++
+      this.warnings.add(asNulls ? 'an empty line in a table of one column is read as NULL' : BLANK, line)
       if (asNulls) this.tail.push({ line, cells: [''] })
       if (this.tail.length > MAX_BATCH_ROWS) yield this.release(this.tail.length - TAIL_ROWS)
     }
@@ -139,19 +142,19 @@ export class Body {
     const { padded, row: header } = this.layout
     const named = (header?.cells.findLastIndex((name) => name !== '') ?? -1) + 1
     for (const { line, cells } of padded ? rows : []) {
-      if (cells.length < named) this.notes.add('fewer values than columns; the last columns are read as NULL', line)
+      if (cells.length < named) this.warnings.add('fewer values than columns; the last columns are read as NULL', line)
     }
     return rows
   }
 
-  private isLoneText({ cells }: Row): boolean {
+  private hasOnlyLeadingText({ cells }: Row): boolean {
     return this.layout.width > 1 && kindOf(cells[0]) === 'word' && cells.every((cell, i) => i === 0 || cell === '')
   }
 
-  private findSummary(): Summary | undefined {
+  private findSummary(): SummaryRows | undefined {
     const rows = labelledSummary(this.tail)
     if (rows.length > 0) {
-      // A label that also stands further up is a category, or one of many subtotals.
+      // A total's label that also occurs further up is a category or one of many subtotals, so the rows are data.
       const alone = this.totalLabels === rows.filter(isLabelledTotal).length && rows.length < this.tail.length
       return alone ? { rows, labelled: true } : undefined
     }

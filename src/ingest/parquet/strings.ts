@@ -1,37 +1,48 @@
 import { PeerstatError } from '../../errors.ts'
-import type { Job } from '../job.ts'
+import type { Ingestion } from '../ingestion.ts'
 import { declaredType } from '../names.ts'
-import { Notes } from '../notes.ts'
-import { tidy } from '../rows.ts'
-import { type Plan, planColumns } from '../values/plan.ts'
-import { Profile } from '../values/profile.ts'
-import type { Column } from './types.ts'
+import { normalizeText } from '../rows.ts'
+import { type ColumnPlan, planColumns } from '../values/plan.ts'
+import { ColumnProfile } from '../values/profile.ts'
+import { Warnings } from '../warnings.ts'
+import type { ParquetColumn } from './types.ts'
 
 const SAMPLE_VALUES = 200
 
-/** A plan for guards to check, or 'unsure' if only the whole column can tell. Nothing if its type stands. */
-export type StringPlan = Plan | 'unsure' | undefined
+/**
+ * A string column has a plan for guards to check, 'unsure' if only all its values can decide, or undefined if it keeps
+ * its type.
+ */
+export type StringPlan = ColumnPlan | 'unsure' | undefined
 
-/** Looks at the first values of each string column, because a table made from CSV often has numbers as strings. */
-export async function planStrings(job: Job, source: string, columns: Column[]): Promise<StringPlan[]> {
+/**
+ * Plans each string column from its first values, because a Parquet file made from CSV often has numbers as strings.
+ */
+export async function planStrings(
+  ingestion: Ingestion,
+  source: string,
+  columns: ParquetColumn[],
+): Promise<StringPlan[]> {
   const plans: StringPlan[] = []
   for (const [i, { name, strings }] of columns.entries()) {
-    const profile = new Profile(job.options)
-    if (strings && declaredType(job, name) === undefined) {
-      const sample = await job.target.query(`SELECT v${i} FROM ${source} WHERE v${i} <> '' LIMIT ${SAMPLE_VALUES}`)
-      for (const [value] of sample) profile.add(tidy(String(value)), 0)
+    const profile = new ColumnProfile(ingestion.options)
+    if (strings && declaredType(ingestion, name) === undefined) {
+      const sample = await ingestion.target.query(
+        `SELECT v${i} FROM ${source} WHERE v${i} <> '' LIMIT ${SAMPLE_VALUES}`,
+      )
+      for (const [value] of sample) profile.add(normalizeText(String(value)), 0)
     }
-    plans.push(profile.first.size === 0 || profile.first.has('word') ? undefined : planFrom(job, name, profile))
+    plans.push(profile.first.size === 0 || profile.first.has('word') ? undefined : planFrom(ingestion, name, profile))
   }
   return plans
 }
 
-function planFrom(job: Job, name: string, profile: Profile): StringPlan {
-  const notes = new Notes()
+function planFrom(ingestion: Ingestion, name: string, profile: ColumnProfile): StringPlan {
+  const warnings = new Warnings()
   try {
-    const [plan] = planColumns(job, [{ name, profile }], false, notes)
+    const [plan] = planColumns(ingestion, [{ name, profile }], false, warnings)
     if (plan?.type === 'text') return undefined
-    return notes.list().length === 0 && plan?.mark === '.' ? plan : 'unsure'
+    return warnings.list().length === 0 && plan?.mark === '.' ? plan : 'unsure'
   } catch (error) {
     if (error instanceof PeerstatError) return 'unsure'
     throw error

@@ -1,28 +1,28 @@
 import type { StoredType } from '../contract.ts'
-import { inUtc, tidySql } from '../sql.ts'
+import { inUtc, normalizeTextSql } from '../sql.ts'
 
-export interface Column {
+export interface ParquetColumn {
   name: string
   type: StoredType
-  /** SQL for its value, from the file's column `v<i>`. */
+  /** The SQL for the column's stored value, in terms of the file's column `v<i>`. */
   value: string
-  /** SQL that holds where the file has NaN or an infinity. */
+  /** A SQL condition that is true where the file has NaN or an infinity. */
   notFinite?: string
-  /** Its type in the file reaches past 64 bits, though its values may not. */
+  /** True if the column's type in the file is wider than 64 bits, although its values may fit. */
   wide?: boolean
-  note?: string
-  /** Strings may spell numbers or dates, as they do in CSV. */
+  warning?: string
+  /** True for a string column, whose values may be numbers or dates as in CSV. */
   strings?: boolean
 }
 
-function finite(type: StoredType, v: string, value: string): Omit<Column, 'name'> {
+function finite(type: StoredType, v: string, value: string): Omit<ParquetColumn, 'name'> {
   return { type, value: `CASE WHEN isfinite(${v}) THEN ${value} END`, notFinite: `NOT isfinite(${v})` }
 }
 
-/** How column `v` of a Parquet file is stored, by the type that DuckDB gives it. */
-export function storedAs(fileType: string, v: string, timeZone: string | undefined): Omit<Column, 'name'> {
+/** Chooses how column `v` of a Parquet file is stored, from the type that DuckDB reports for the column. */
+export function storedAs(fileType: string, v: string, timeZone: string | undefined): Omit<ParquetColumn, 'name'> {
   if (/[\]]$|^(STRUCT|MAP|UNION|VARIANT)/.test(fileType)) {
-    return { type: 'text', value: `nfc_normalize(to_json(${v})::VARCHAR)`, note: 'nested values, read as JSON text' }
+    return { type: 'text', value: `nfc_normalize(to_json(${v})::VARCHAR)`, warning: 'nested values, read as JSON text' }
   }
   const [, digits, scale] = /^DECIMAL\((\d+),(\d+)\)$/.exec(fileType) ?? []
   if (/^(UBIGINT|U?HUGEINT)$/.test(fileType) || (scale === '0' && Number(digits) > 18)) {
@@ -39,7 +39,7 @@ export function storedAs(fileType: string, v: string, timeZone: string | undefin
   if (fileType.startsWith('TIMESTAMP')) return finite('timestamp', v, inUtc(`${v}::TIMESTAMP`, timeZone))
   if (fileType === 'BLOB') {
     const value = `coalesce(nullif(nfc_normalize(try(decode(${v}))), ''), nullif(${v}::VARCHAR, ''))`
-    return { type: 'text', value, note: 'bytes, read as UTF-8 or else with \\x escapes' }
+    return { type: 'text', value, warning: 'bytes, read as UTF-8 or else with \\x escapes' }
   }
-  return { type: 'text', value: tidySql(`(${v}::VARCHAR)`), strings: fileType === 'VARCHAR' }
+  return { type: 'text', value: normalizeTextSql(`(${v}::VARCHAR)`), strings: fileType === 'VARCHAR' }
 }

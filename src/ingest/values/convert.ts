@@ -1,40 +1,43 @@
-import { type Job, refusal } from '../job.ts'
-import { type Notes, shown } from '../notes.ts'
+import { fileError, type Ingestion } from '../ingestion.ts'
 import { type Cell, textOf } from '../rows.ts'
-import { fromSerial, parseMoment, timestampOf } from './date.ts'
+import { excerpt, type Warnings } from '../warnings.ts'
+import { fromSerial, parseDate, timestampOf } from './date.ts'
 import { meansMissing } from './missing.ts'
-import { isWhole, PLAIN_INTEGER, parseNumeral } from './number.ts'
-import type { Plan } from './plan.ts'
+import { isWhole, PLAIN_INTEGER, parseNumber } from './number.ts'
+import type { ColumnPlan } from './plan.ts'
 import { BOOLEAN } from './profile.ts'
 
-/** Spells a cell as SQL reads a value of the column's type. The empty string is NULL. */
+/** Converts a cell to text that DuckDB reads as the column's type. The empty string is NULL. */
 export type Converter = (cell: Cell, line: number) => string
 
-export function nullNote(plan: Plan, text: string): string {
-  return `${shown(text)} in column ${shown(plan.name)} is read as NULL`
+export function nullWarning(plan: ColumnPlan, text: string): string {
+  return `${excerpt(text)} in column ${excerpt(plan.name)} is read as NULL`
 }
 
-export function plainNumber(cell: Cell, plan: Plan): string | undefined {
-  if (typeof cell === 'object') return cell.figure
-  return PLAIN_INTEGER.test(cell) ? cell : parseNumeral(cell)?.[plan.mark]
+export function plainNumber(cell: Cell, plan: ColumnPlan): string | undefined {
+  if (typeof cell === 'object') return cell.numberText
+  return PLAIN_INTEGER.test(cell) ? cell : parseNumber(cell)?.[plan.mark]
 }
 
-function plainMoment(text: string, plan: Plan): string | undefined {
-  const moment = parseMoment(text, plan.order) ?? parseMoment(numberAsDate(text) ?? '')
-  const day = moment?.[plan.order]
-  if (moment === undefined || day === undefined) return undefined
-  return plan.type === 'date' ? day : timestampOf(day, moment)
+function plainDate(text: string, plan: ColumnPlan): string | undefined {
+  const date = parseDate(text, plan.order) ?? parseDate(numberAsDate(text) ?? '')
+  const day = date?.[plan.order]
+  if (date === undefined || day === undefined) return undefined
+  return plan.type === 'date' ? day : timestampOf(day, date)
 }
 
-/** YYYYMMDD, Unix seconds or milliseconds, or a serial day. Numbers reach a date column only through --type. */
+/**
+ * Reads YYYYMMDD, Unix seconds or milliseconds, or a spreadsheet's serial day. Only --type puts numbers in a date
+ * column.
+ */
 function numberAsDate(text: string): string | undefined {
   if (/^\d{8}$/.test(text)) return `${text.slice(0, 4)}-${text.slice(4, 6)}-${text.slice(6)}`
   if (/^\d{10}(?:\d{3})?$/.test(text)) return new Date(Number(text.padEnd(13, '0'))).toISOString()
-  // Fewer digits are more likely a year than a day before 1927.
+  // A number of under five digits is more likely a year than a serial day before 1927.
   return /^\d{5}([.,]\d+)?$/.test(text) ? fromSerial(Number(text.replace(',', '.'))) : undefined
 }
 
-function reader(job: Job, plan: Plan): (cell: Cell, line: number) => string | undefined {
+function reader(ingestion: Ingestion, plan: ColumnPlan): (cell: Cell, line: number) => string | undefined {
   switch (plan.type) {
     case 'text':
       return textOf
@@ -43,7 +46,7 @@ function reader(job: Job, plan: Plan): (cell: Cell, line: number) => string | un
         BOOLEAN.test(textOf(cell)) || /^(?:[01tfyn]|yes|no)$/i.test(textOf(cell)) ? textOf(cell) : undefined
     case 'date':
     case 'timestamp':
-      return (cell) => plainMoment(textOf(cell), plan)
+      return (cell) => plainDate(textOf(cell), plan)
     case 'decimal':
       return (cell) => {
         const plain = plainNumber(cell, plan)
@@ -55,31 +58,34 @@ function reader(job: Job, plan: Plan): (cell: Cell, line: number) => string | un
         if (plain === undefined || isWhole(plain)) return plain
         if (/\.0+$/.test(plain)) return plain.slice(0, plain.indexOf('.'))
         if (Number.isSafeInteger(Number(plain))) return String(Number(plain))
-        const value = `${shown(textOf(cell))} on line ${line}`
-        throw refusal(job, `column ${shown(plan.name)} has ${value}, not an integer; give --type COLUMN=decimal`)
+        const value = `${excerpt(textOf(cell))} on line ${line}`
+        throw fileError(
+          ingestion,
+          `column ${excerpt(plan.name)} has ${value}, not an integer; give --type COLUMN=decimal`,
+        )
       }
   }
 }
 
-export function converter(job: Job, plan: Plan, notes: Notes): Converter {
-  const read = reader(job, plan)
-  const nulls = job.options.nulls ?? []
-  // Building a message costs more than reading a value, and a column may be mostly "NA".
+export function converter(ingestion: Ingestion, plan: ColumnPlan, warnings: Warnings): Converter {
+  const read = reader(ingestion, plan)
+  const nulls = ingestion.options.nulls ?? []
+  // Messages are cached, because building a message costs more than reading a value and a column may be mostly "NA".
   const messages = new Map<string, string>()
-  let strays: string | undefined
+  let mismatchMessage: string | undefined
   return (cell, line) => {
     if (cell === '') return ''
     const text = textOf(cell)
     const declaredNull = nulls.includes(text)
     const value = declaredNull ? undefined : read(cell, line)
     if (value !== undefined) return value
-    if (!messages.has(text) && (declaredNull || meansMissing(text))) messages.set(text, nullNote(plan, text))
+    if (!messages.has(text) && (declaredNull || meansMissing(text))) messages.set(text, nullWarning(plan, text))
     let message = messages.get(text)
     if (message === undefined) {
-      strays ??= `values that are no ${plan.type}, such as ${shown(text)}, in column ${shown(plan.name)} are read as NULL`
-      message = strays
+      mismatchMessage ??= `values that are no ${plan.type}, such as ${excerpt(text)}, in column ${excerpt(plan.name)} are read as NULL`
+      message = mismatchMessage
     }
-    notes.add(message, line)
+    warnings.add(message, line)
     return ''
   }
 }

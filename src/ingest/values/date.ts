@@ -1,8 +1,8 @@
 export type DateOrder = 'dmy' | 'mdy' | 'ymd'
 export const DATE_ORDERS: DateOrder[] = ['dmy', 'mdy', 'ymd']
 
-/** The day that a text names under each order, as YYYY-MM-DD. At least one is set. */
-export interface Moment extends Record<DateOrder, string | undefined> {
+/** The day that a text names under each date order, as YYYY-MM-DD. At least one order has a day. */
+export interface ParsedDate extends Record<DateOrder, string | undefined> {
   /** HH:MM:SS with up to six decimals. */
   time?: string
   offsetMinutes?: number
@@ -10,14 +10,14 @@ export interface Moment extends Record<DateOrder, string | undefined> {
 }
 
 const MONTHS = 'january february march april may june july august september october november december'.split(' ')
-// CST, IST and BST are left out: each names several zones.
+// CST, IST and BST are left out, because each names several zones.
 const ZONE_HOURS = new Map(
   Object.entries({ z: 0, utc: 0, gmt: 0, cet: 1, cest: 2, eet: 2, eest: 3, jst: 9 }).concat(
     Object.entries({ est: -5, edt: -4, cdt: -5, mst: -7, mdt: -6, pst: -8, pdt: -7 }),
   ),
 )
 
-/** The commonest spelling, on the days that every month has. */
+/** This fast path matches the commonest spelling, and only days 1 to 28, which need no check against the month. */
 const PLAIN = /^[1-9]\d{3}-(?:0[1-9]|1[0-2])-(?:0[1-9]|1\d|2[0-8])(?:[ T](?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d)?$/
 const YEAR_FIRST = /^(\d{4})([-/.])(\d\d?)\2(\d\d?)(?!\d)/
 const YEAR_LAST = /^(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)/
@@ -27,10 +27,10 @@ const NAME_SECOND =
 const NAME_FIRST = /^(?<month>[a-z]{3,9})\.?[-/ ](?<day>\d\d?)(?:st|nd|rd|th)?,?[-/ ](?<year>\d{4}|\d\d)(?![\d:])/i
 const TIME =
   /^(?:T|,? +|:)(\d\d?):([0-5]\d)(?::([0-5]\d)(?:[.,](\d+))?)?(?:\s?([ap])\.?m\.?)? ?([a-z]{1,4})?(?:([-+])([01]?\d):?([0-5]\d)?)?(?: \(.*\)| UTC)?$/i
-const MAX_MOMENT_CHARS = 80
+const MAX_DATE_CHARS = 80
 
 function isoDay(year: string, month: string, day: string): string | undefined {
-  // The POSIX rule for two-digit years.
+  // Two-digit years follow the POSIX rule: they are 1969 to 2068.
   const fullYear = year.length === 4 ? year : `${Number(year) < 69 ? 20 : 19}${year}`
   const [y, m, d] = [Number(fullYear), Number(month), Number(day)]
   if (fullYear.length !== 4 || y < 1 || m < 1 || m > 12 || d < 1) return undefined
@@ -38,22 +38,22 @@ function isoDay(year: string, month: string, day: string): string | undefined {
   return `${fullYear}-${month.padStart(2, '0')}-${day.padStart(2, '0')}`
 }
 
-function certain(day: string | undefined): Moment {
+function unambiguous(day: string | undefined): ParsedDate {
   return { dmy: day, mdy: day, ymd: day }
 }
 
-/** The date at the start of a text, and what follows it. */
-function parseDay(text: string, order: DateOrder | undefined): [Moment, string] | undefined {
+/** Parses the date at the start of a text, and returns the date and the rest of the text. */
+function parseDay(text: string, order: DateOrder | undefined): [ParsedDate, string] | undefined {
   const yearFirst = YEAR_FIRST.exec(text)
   if (yearFirst !== null) {
     const [all, year = '', , month = '', day = ''] = yearFirst
-    return [certain(isoDay(year, month, day)), text.slice(all.length)]
+    return [unambiguous(isoDay(year, month, day)), text.slice(all.length)]
   }
   const yearLast = YEAR_LAST.exec(text)
   if (yearLast !== null) {
     const [all, a = '', separator, b = '', c = ''] = yearLast
     const shortYear = c.length === 2
-    // 1.2.10 is a version.
+    // Text such as 1.2.10 is a version number, not a date.
     if (shortYear && separator === '.' && all.length < 8 && order === undefined) return undefined
     const ymd = shortYear && (separator === '-' || order === 'ymd') ? isoDay(a, b, c) : undefined
     return [{ dmy: isoDay(c, b, a), mdy: isoDay(c, a, b), ymd, shortYear }, text.slice(all.length)]
@@ -63,53 +63,56 @@ function parseDay(text: string, order: DateOrder | undefined): [Moment, string] 
   if (named === null) return undefined
   const { year = '', month = '', day = '' } = named.groups ?? {}
   const number = MONTHS.findIndex((name) => name.startsWith(month.toLowerCase())) + 1
-  return [{ ...certain(isoDay(year, String(number), day)), shortYear: year.length === 2 }, bare.slice(named[0].length)]
+  return [
+    { ...unambiguous(isoDay(year, String(number), day)), shortYear: year.length === 2 },
+    bare.slice(named[0].length),
+  ]
 }
 
-function withTime(moment: Moment, text: string): Moment | undefined {
+function withTime(date: ParsedDate, text: string): ParsedDate | undefined {
   const match = TIME.exec(text)
   if (match === null) return undefined
   const [, hours, minutes, seconds = '00', fraction, half, zone, sign, offsetHours, offsetMinutes = '0'] = match
   const endOfDay = hours === '24' && half === undefined && Number(`${minutes}${seconds}${fraction ?? ''}`) === 0
   if (Number(hours) > (half === undefined ? 23 : 12) && !endOfDay) return undefined
   const hour = half === undefined ? Number(hours) : (Number(hours) % 12) + (half.toLowerCase() === 'p' ? 12 : 0)
-  moment.time = `${hour < 10 ? '0' : ''}${hour}:${minutes}:${seconds}${fraction ? `.${fraction.slice(0, 6)}` : ''}`
+  date.time = `${hour < 10 ? '0' : ''}${hour}:${minutes}:${seconds}${fraction ? `.${fraction.slice(0, 6)}` : ''}`
   if (sign !== undefined) {
     if (zone !== undefined && ZONE_HOURS.get(zone.toLowerCase()) !== 0) return undefined
-    moment.offsetMinutes = (sign === '-' ? -1 : 1) * (Number(offsetHours) * 60 + Number(offsetMinutes))
+    date.offsetMinutes = (sign === '-' ? -1 : 1) * (Number(offsetHours) * 60 + Number(offsetMinutes))
   } else if (zone !== undefined || text.endsWith(')')) {
     const zoneHours = ZONE_HOURS.get((zone ?? text.slice(text.indexOf('(') + 1, -1)).toLowerCase())
     if (zoneHours === undefined) return undefined
-    moment.offsetMinutes = zoneHours * 60
+    date.offsetMinutes = zoneHours * 60
   }
-  return moment
+  return date
 }
 
-/** Reads a date with or without a time. With `order`, a text that does not fit it is no date. */
-export function parseMoment(text: string, order?: DateOrder): Moment | undefined {
+/** Parses a date with or without a time. If `order` is given, text that does not fit the order is not a date. */
+export function parseDate(text: string, order?: DateOrder): ParsedDate | undefined {
   if (PLAIN.test(text)) {
     const day = text.slice(0, 10)
     return { dmy: day, mdy: day, ymd: day, time: text.slice(11) || undefined }
   }
-  const parsed = text.length < 6 || text.length > MAX_MOMENT_CHARS ? undefined : parseDay(text, order)
+  const parsed = text.length < 6 || text.length > MAX_DATE_CHARS ? undefined : parseDay(text, order)
   if (parsed === undefined) return undefined
-  const [moment, rest] = parsed
-  if ((order === undefined ? (moment.dmy ?? moment.mdy ?? moment.ymd) : moment[order]) === undefined) return undefined
-  return rest === '' ? moment : withTime(moment, rest)
+  const [date, rest] = parsed
+  if ((order === undefined ? (date.dmy ?? date.mdy ?? date.ymd) : date[order]) === undefined) return undefined
+  return rest === '' ? date : withTime(date, rest)
 }
 
-/** A timestamp as SQL reads it. It ends in Z if the text named its zone. */
-export function timestampOf(day: string, { time = '00:00:00', offsetMinutes }: Moment): string {
+/** Formats a timestamp for DuckDB. The result is in UTC and ends in Z if the source text named its zone. */
+export function timestampOf(day: string, { time = '00:00:00', offsetMinutes }: ParsedDate): string {
   if (offsetMinutes === undefined) return `${day} ${time}`
   if (offsetMinutes === 0) return `${day} ${time}Z`
   const utc = new Date(Date.parse(`${day}T${time.slice(0, 8)}Z`) - offsetMinutes * 60_000)
   return `${utc.toISOString().slice(0, -5).replace(/^\+/, '')}${time.slice(8)}Z`
 }
 
-/** A spreadsheet's count of days as an ISO date, with a time if it has a fraction. */
+/** Converts a spreadsheet's count of days to an ISO date, with a time if the count has a fraction. */
 export function fromSerial(serial: number): string | undefined {
   if (!(serial >= 1 && serial < 2_958_466)) return undefined
-  // Spreadsheets count a 29 February 1900 that never was.
+  // Spreadsheets count 29 February 1900, a day that did not exist.
   const daysTo1970 = serial < 60 ? 25_568 : 25_569
   const iso = new Date(Math.round((serial - daysTo1970) * 86_400_000)).toISOString()
   return Number.isInteger(serial) ? iso.slice(0, 10) : iso.slice(0, -1)

@@ -1,18 +1,23 @@
-import { inUtc, isPlainText, literal, tidySql } from '../sql.ts'
-import type { Plan } from './plan.ts'
+import { inUtc, isPlainText, literal, normalizeTextSql } from '../sql.ts'
+import type { ColumnPlan } from './plan.ts'
 
-const SURPRISE = /unplanned value in column (\d+):(.*)$/s
+const GUARD_FAILURE = /unplanned value in column (\d+):(.*)$/s
 
 const DAY = String.raw`[1-9]\d{3}(-\d\d-|/\d\d/)\d\d`
 const SECONDS = String.raw`:\d\d(\.\d{1,6})?`
 const CLOCK = String.raw`[ T]\d\d:\d\d`
 
 /**
- * Pairs of a test and the value where it holds, commonest first, for text `v` and DuckDB's cast of it, `t`.
- * Those casts take more than the rules do: they round 1.5 to an integer, read 0x10 and 1_000, and drop an offset.
- * So each test admits only spellings on which both agree.
+ * Returns the CASE branches, commonest first, that read text `v`, given DuckDB's cast of that text, `t`. DuckDB's casts
+ * accept more than `converter` does: they round 1.5 to an integer, read 0x10 and 1_000, and drop an offset. Each test
+ * therefore admits only spellings on which DuckDB and `converter` agree.
  */
-function readings(plan: Plan, v: string, t: string, timeZone: string | undefined): [test: string, value: string][] {
+function caseBranches(
+  plan: ColumnPlan,
+  v: string,
+  t: string,
+  timeZone: string | undefined,
+): [test: string, value: string][] {
   const spelled = (pattern: string): string => `${t} IS NOT NULL AND regexp_full_match(${v}, '${pattern}')`
   switch (plan.type) {
     case 'integer':
@@ -36,8 +41,8 @@ function readings(plan: Plan, v: string, t: string, timeZone: string | undefined
     case 'text':
       return [
         [isPlainText(v), v],
-        // DuckDB sees a quote after one space, but not after two.
-        [`NOT prefix(${v}, '  ') OR NOT contains(${v}, '"')`, tidySql(v)],
+        // DuckDB recognises an opening quote after one space but not after two, so such a value must fail the guard.
+        [`NOT prefix(${v}, '  ') OR NOT contains(${v}, '"')`, normalizeTextSql(v)],
       ]
   }
 }
@@ -46,24 +51,24 @@ export function isAnyOf(value: string, texts: string[]): string {
   return texts.length === 0 ? 'false' : `${value} IN (${texts.map(literal).join(', ')})`
 }
 
-/** `source` with a cast `t<i>` beside each text column `v<i>`, so that test and value share one cast. */
-export function withCasts(source: string, plans: (Plan | undefined)[]): string {
+/** Adds a cast `t<i>` beside each text column `v<i>` of `source`, so that a guard's test and value share one cast. */
+export function withCasts(source: string, plans: (ColumnPlan | undefined)[]): string {
   const casts = plans.flatMap((plan, i) => (plan === undefined ? [] : `try_cast(v${i} AS ${plan.sqlType}) AS t${i}`))
   return `(SELECT ${['*', ...casts].join(', ')} FROM ${source})`
 }
 
-/** SQL for a column's value, which fails on any text that the plan did not foresee. */
-export function guarded(column: number, plan: Plan | undefined, nulls: string[], timeZone?: string): string {
+/** Returns SQL for a column's value, with a guard: the statement fails on any text that the plan does not cover. */
+export function guarded(column: number, plan: ColumnPlan | undefined, nulls: string[], timeZone?: string): string {
   const v = `v${column}`
-  const pairs = plan === undefined ? [] : readings(plan, v, `t${column}`, timeZone)
+  const pairs = plan === undefined ? [] : caseBranches(plan, v, `t${column}`, timeZone)
   const cases = pairs.map(([test, value]) => `WHEN ${test} THEN ${value}`).join(' ')
   const fail = `error('unplanned value in column ${column}:' || ${v})`
   return `(CASE ${cases} WHEN ${v} IS NULL OR ${isAnyOf(v, nulls)} THEN NULL ELSE ${fail} END)
     ::${plan?.sqlType ?? 'VARCHAR'}`
 }
 
-/** The value on which a guard failed, from DuckDB's message. */
-export function surpriseIn(message: string): { column: number; text: string } | undefined {
-  const match = SURPRISE.exec(message)
+/** Extracts the column and the value that failed a guard from DuckDB's error message. */
+export function parseGuardFailure(message: string): { column: number; text: string } | undefined {
+  const match = GUARD_FAILURE.exec(message)
   return match === null ? undefined : { column: Number(match[1]), text: match[2] ?? '' }
 }

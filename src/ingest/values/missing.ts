@@ -7,7 +7,7 @@ const NOT_FINITE = ['nan', 'inf', 'infinity', '∞'].flatMap((word) => [word, `-
 const MISSING = new Set([...SPREADSHEET_ERRORS, ...TRANSLATED_ERRORS, ...WORDS, ...PLACEHOLDERS, ...NOT_FINITE])
 const LONGEST = Math.max(...[...MISSING].map((word) => word.length))
 
-/** Whether text stands for "no value" among numbers, dates or booleans. Among words it may not: NA is Namibia. */
+/** Tells whether text means "no value" among numbers, dates or booleans. Text columns are exempt: NA may be Namibia. */
 export function meansMissing(text: string): boolean {
   return text.length <= LONGEST && MISSING.has(text.toLowerCase())
 }

@@ -1,15 +1,15 @@
-export type Mark = '.' | ','
+export type DecimalMark = '.' | ','
 
-/** What a text is worth under each decimal mark, spelled as SQL reads it. At least one is set. */
-export interface Numeral extends Record<Mark, string | undefined> {
-  /** A currency or percent sign, or empty. */
+/** A text's value under each decimal mark, spelled as DuckDB reads it. At least one mark has a value. */
+export interface ParsedNumber extends Record<DecimalMark, string | undefined> {
+  /** The number's currency or percent sign, or the empty string. */
   unit: string
 }
 
 export const PLAIN_INTEGER = /^(?:0|-?[1-9]\d*)$/
 
 const SIGNED = /^([-+]?)(\p{Sc}?) ?([-+]?)([\d.,][\d.,' ]*?(?:e[-+]?\d+)?) ?([\p{Sc}%]?)(-?)$/iu
-const MAX_NUMERAL_CHARS = 400
+const MAX_NUMBER_CHARS = 400
 
 function digitsPattern(mark: string, group: string): RegExp {
   const thousands = String.raw`[1-9]\d{0,2}(?:${group}\d{3})+|[1-9]\d{0,2}(?:[ ']\d{3})+`
@@ -18,9 +18,9 @@ function digitsPattern(mark: string, group: string): RegExp {
   return new RegExp(String.raw`^(\d*|${whole})(?:${mark}(\d*))?(e[-+]?\d+)?$`, 'i')
 }
 
-const DIGITS: Record<Mark, RegExp> = { '.': digitsPattern('\\.', ','), ',': digitsPattern(',', '\\.') }
+const DIGITS: Record<DecimalMark, RegExp> = { '.': digitsPattern('\\.', ','), ',': digitsPattern(',', '\\.') }
 
-function plainDigits(digits: string, mark: Mark, sign: string): string | undefined {
+function plainDigits(digits: string, mark: DecimalMark, sign: string): string | undefined {
   const match = DIGITS[mark].exec(digits)
   if (match === null) return undefined
   const [, whole = '', fraction, exponent = ''] = match
@@ -36,11 +36,11 @@ function inAscii(text: string): string {
     .replaceAll('’', "'")
 }
 
-/** Reads a number as people write one: 1,234.5, 1.234,5, 1 234, (12), 12-, $12, 12%. */
-export function parseNumeral(text: string): Numeral | undefined {
+/** Parses a number as people write it: 1,234.5, 1.234,5, 1 234, (12), 12-, $12, 12%. */
+export function parseNumber(text: string): ParsedNumber | undefined {
   if (PLAIN_INTEGER.test(text)) return { '.': text, ',': text, unit: '' }
   if (/^-?\d+\.(?:\d\d?|\d{4,})$/.test(text)) return { '.': text, ',': undefined, unit: '' }
-  if (text.length > MAX_NUMERAL_CHARS || /^[a-z]/i.test(text)) return undefined
+  if (text.length > MAX_NUMBER_CHARS || /^[a-z]/i.test(text)) return undefined
 
   const ascii = /[^ -~]/.test(text) ? inAscii(text) : text
   const bracketed = ascii.startsWith('(') && ascii.endsWith(')')
@@ -51,18 +51,18 @@ export function parseNumeral(text: string): Numeral | undefined {
   if (sign.length > 1 || (before && after)) return undefined
 
   const minus = sign === '-' ? '-' : ''
-  const numeral = { '.': plainDigits(digits, '.', minus), ',': plainDigits(digits, ',', minus), unit: before + after }
-  return (numeral['.'] ?? numeral[',']) === undefined ? undefined : numeral
+  const parsed = { '.': plainDigits(digits, '.', minus), ',': plainDigits(digits, ',', minus), unit: before + after }
+  return (parsed['.'] ?? parsed[',']) === undefined ? undefined : parsed
 }
 
 export function isWhole(plain: string): boolean {
   return !/[.e]/i.test(plain)
 }
 
-/** The narrowest SQL type that holds a whole number exactly. */
+/** Returns the narrowest SQL type that holds a whole number exactly, or undefined beyond 128 bits. */
 export function integerWidth(plain: string): 'BIGINT' | 'HUGEINT' | undefined {
   if (plain.length < 19) return 'BIGINT'
-  if (plain.length > MAX_NUMERAL_CHARS) return undefined
+  if (plain.length > MAX_NUMBER_CHARS) return undefined
   const value = BigInt(plain)
   if (BigInt.asIntN(64, value) === value) return 'BIGINT'
   return BigInt.asIntN(128, value) === value ? 'HUGEINT' : undefined

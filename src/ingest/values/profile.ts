@@ -1,27 +1,27 @@
 import type { ReadOptions } from '../contract.ts'
 import { type Cell, textOf } from '../rows.ts'
-import { DATE_ORDERS, type DateOrder, type Moment, parseMoment } from './date.ts'
+import { DATE_ORDERS, type DateOrder, type ParsedDate, parseDate } from './date.ts'
 import { meansMissing } from './missing.ts'
-import { integerWidth, isWhole, type Mark, type Numeral, PLAIN_INTEGER, parseNumeral } from './number.ts'
+import { type DecimalMark, integerWidth, isWhole, type ParsedNumber, PLAIN_INTEGER, parseNumber } from './number.ts'
 
-export type Kind = 'number' | 'date' | 'boolean' | 'word'
+export type ValueKind = 'number' | 'date' | 'boolean' | 'word'
 
-/** A value that a message can point to. */
-export interface Sighting {
+/** A value and its line, for a message to cite. */
+export interface ExampleValue {
   line: number
   text: string
 }
 
-/** What a single value can show about its column. */
-export type Trait =
-  | Kind
+/** A property of a single value that bears on how its column is read. */
+export type ValueFeature =
+  | ValueKind
   | 'missing'
-  | `not ${Mark | DateOrder}` // is no value under that decimal mark or date order
-  | `fraction ${Mark}` // is no integer under that decimal mark
-  | 'either mark' // 1.500
-  | 'either order' // 01/02/2024
-  | 'round group' // 1.500, but not 1.512
-  | 'unmarked' // 750
+  | `not ${DecimalMark | DateOrder}` // The value cannot be read under that decimal mark or date order.
+  | `fraction ${DecimalMark}` // The value is not an integer under that decimal mark.
+  | 'ambiguous mark' // 1.500
+  | 'ambiguous order' // 01/02/2024
+  | 'ambiguous, ends in 0' // 1.500, but not 1.512
+  | 'plain integer' // 750
   | 'leading zero'
   | 'past 53 bits'
   | 'past 64 bits'
@@ -32,14 +32,14 @@ export type Trait =
 
 export const BOOLEAN = /^(?:true|false)$/i
 
-/** With this many words and few other values, a column is text and needs no further look. */
-const SETTLING_WORDS = 1000
+/** Once words outnumber a column's other values by this many, the column is text and profiling stops. */
+const TEXT_WORD_MARGIN = 1000
 
-/** The evidence about one column, in constant space. */
-export class Profile {
-  readonly counts: Record<Kind, number> = { number: 0, date: 0, boolean: 0, word: 0 }
-  /** The first value with each trait. */
-  readonly first = new Map<Trait, Sighting>()
+/** Summarises the values of one column in constant space, for `planColumns` to choose a type. */
+export class ColumnProfile {
+  readonly counts: Record<ValueKind, number> = { number: 0, date: 0, boolean: 0, word: 0 }
+  /** The first value that showed each feature. */
+  readonly first = new Map<ValueFeature, ExampleValue>()
   unit = ''
   private readonly options: ReadOptions
   private line = 0
@@ -51,76 +51,76 @@ export class Profile {
 
   add(cell: Cell, line: number): void {
     const { counts } = this
-    if (cell === '' || counts.word > SETTLING_WORDS + counts.number + counts.date + counts.boolean) return
+    if (cell === '' || counts.word > TEXT_WORD_MARGIN + counts.number + counts.date + counts.boolean) return
     this.line = line
     this.text = textOf(cell)
     if (this.options.nulls?.includes(this.text)) return
     const kind = this.examine(cell)
-    this.saw(kind)
+    this.record(kind)
     if (kind !== 'missing') counts[kind]++
   }
 
-  private saw(trait: Trait): void {
-    if (!this.first.has(trait)) this.first.set(trait, { line: this.line, text: this.text })
+  private record(feature: ValueFeature): void {
+    if (!this.first.has(feature)) this.first.set(feature, { line: this.line, text: this.text })
   }
 
-  private examine(cell: Cell): Kind | 'missing' {
+  private examine(cell: Cell): ValueKind | 'missing' {
     const { text } = this
     const { decimal, dateOrder } = this.options
     if (text.length < 16 && PLAIN_INTEGER.test(text)) {
-      this.saw('unmarked')
+      this.record('plain integer')
       return 'number'
     }
-    if (typeof cell === 'object') return this.examineNumeral({ '.': text, ',': text, unit: '' })
-    const numeral = parseNumeral(text)
-    if (numeral !== undefined && (decimal === undefined || numeral[decimal] !== undefined)) {
-      return this.examineNumeral(numeral)
+    if (typeof cell === 'object') return this.examineNumber({ '.': text, ',': text, unit: '' })
+    const parsed = parseNumber(text)
+    if (parsed !== undefined && (decimal === undefined || parsed[decimal] !== undefined)) {
+      return this.examineNumber(parsed)
     }
-    const moment = parseMoment(text, dateOrder)
-    if (moment !== undefined) return this.examineMoment(moment)
+    const date = parseDate(text, dateOrder)
+    if (date !== undefined) return this.examineDate(date)
     if (meansMissing(text)) return 'missing'
     return BOOLEAN.test(text) ? 'boolean' : 'word'
   }
 
-  private examineNumeral(numeral: Numeral): Kind {
-    const { '.': point, ',': comma, unit } = numeral
+  private examineNumber(parsed: ParsedNumber): ValueKind {
+    const { '.': point, ',': comma, unit } = parsed
     this.examineDigits(point, 'not .', 'fraction .')
     this.examineDigits(comma, 'not ,', 'fraction ,')
     if (point !== undefined && comma !== undefined && point !== comma) {
-      this.saw('either mark')
-      if (point.endsWith('0')) this.saw('round group')
+      this.record('ambiguous mark')
+      if (point.endsWith('0')) this.record('ambiguous, ends in 0')
     }
-    if (point === comma && /^\+?0\d+$/.test(this.text)) this.saw('leading zero')
+    if (point === comma && /^\+?0\d+$/.test(this.text)) this.record('leading zero')
     this.unit ||= unit
-    if (unit !== '' && unit !== this.unit) this.saw('second unit')
+    if (unit !== '' && unit !== this.unit) this.record('second unit')
     return 'number'
   }
 
-  private examineDigits(plain: string | undefined, unreadable: Trait, fractional: Trait): void {
-    if (plain === undefined) this.saw(unreadable)
-    else if (!isWhole(plain)) this.saw(fractional)
+  private examineDigits(plain: string | undefined, unreadable: ValueFeature, fractional: ValueFeature): void {
+    if (plain === undefined) this.record(unreadable)
+    else if (!isWhole(plain)) this.record(fractional)
     else if (!Number.isSafeInteger(Number(plain))) {
-      this.saw('past 53 bits')
+      this.record('past 53 bits')
       const width = integerWidth(plain)
-      if (width !== 'BIGINT') this.saw('past 64 bits')
-      if (width === undefined) this.saw('past 128 bits')
+      if (width !== 'BIGINT') this.record('past 64 bits')
+      if (width === undefined) this.record('past 128 bits')
     }
   }
 
-  private examineMoment(moment: Moment): Kind {
-    if (moment.dmy !== moment.mdy || moment.dmy !== moment.ymd) {
-      for (const order of DATE_ORDERS) if (moment[order] === undefined) this.saw(`not ${order}`)
-      if (new Set(DATE_ORDERS.flatMap((order) => moment[order] ?? [])).size > 1) this.saw('either order')
+  private examineDate(date: ParsedDate): ValueKind {
+    if (date.dmy !== date.mdy || date.dmy !== date.ymd) {
+      for (const order of DATE_ORDERS) if (date[order] === undefined) this.record(`not ${order}`)
+      if (new Set(DATE_ORDERS.flatMap((order) => date[order] ?? [])).size > 1) this.record('ambiguous order')
     }
-    if (moment.time !== undefined) this.saw('time')
-    if (moment.shortYear) this.saw('short year')
+    if (date.time !== undefined) this.record('time')
+    if (date.shortYear) this.record('short year')
     return 'date'
   }
 }
 
-/** What one cell is when taken alone; nothing if it is empty or stands for a missing value. */
-export function kindOf(cell: Cell | undefined): Kind | undefined {
-  const profile = new Profile({})
+/** Returns the kind of a single cell, or undefined if the cell is empty or stands for a missing value. */
+export function kindOf(cell: Cell | undefined): ValueKind | undefined {
+  const profile = new ColumnProfile({})
   profile.add(cell ?? '', 0)
   return (['number', 'date', 'boolean', 'word'] as const).find((kind) => profile.counts[kind] > 0)
 }

@@ -1,7 +1,7 @@
 import { SaxesParser } from 'saxes'
 import { type Entry, openPromise, type ZipFile } from 'yauzl'
 
-/** Element and attribute names come without their namespace prefix, which differs between writers. */
+/** Element names come without their namespace prefix, which differs between the programs that write workbooks. */
 export interface XmlListener {
   open(name: string, attributes: Record<string, string>): void
   text?(text: string): void
@@ -12,7 +12,7 @@ function localName(name: string): string {
   return name.slice(name.indexOf(':') + 1)
 }
 
-/** The XML parts of a zip file, streamed. Nothing is unpacked to disk. */
+/** Streams the XML parts of a zip file. Nothing is unpacked to disk. */
 export class Archive {
   private readonly zip: ZipFile
   private readonly entries = new Map<string, Entry>()
@@ -34,12 +34,12 @@ export class Archive {
     return archive
   }
 
-  /** A part's unpacked size, or nothing if there is no such part. */
+  /** Returns a part's unpacked size, or undefined if there is no such part. */
   sizeOf(part: string): number | undefined {
     return this.entries.get(part.toLowerCase())?.uncompressedSize
   }
 
-  /** Yields after each chunk, so that the caller can collect from the listener or stop. */
+  /** Parses a part and yields after each chunk, so that the caller can collect from the listener or stop. */
   async *scan(part: string, listener: XmlListener): AsyncGenerator<void> {
     const entry = this.entries.get(part.toLowerCase())
     if (entry === undefined) throw new Error(`it lacks the part ${part}`)

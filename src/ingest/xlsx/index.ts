@@ -1,21 +1,21 @@
 import type { ReadReport } from '../contract.ts'
-import { type Job, refusal } from '../job.ts'
+import { fileError, type Ingestion } from '../ingestion.ts'
 import { findTable } from '../layout/table.ts'
 import { loadRows } from '../load-rows.ts'
-import { Notes, shown } from '../notes.ts'
 import { report } from '../report.ts'
+import { excerpt, Warnings } from '../warnings.ts'
 import { Archive } from './archive.ts'
-import { sheetRows, Uncalculated } from './sheet.ts'
+import { sheetRows, UncalculatedFormulaError } from './sheet.ts'
 import { readWorkbook, type Sheet, type Workbook } from './workbook.ts'
 
 const MAX_PROSE_LINES = 50
 
 function listed(sheets: Sheet[]): string {
-  const names = sheets.slice(0, 10).map(({ name }) => shown(name))
+  const names = sheets.slice(0, 10).map(({ name }) => excerpt(name))
   return names.join(', ') + (sheets.length > names.length ? ' and more' : '')
 }
 
-/** A cover or a read-me sheet has a few lines of text, and nothing beside them. */
+/** Classifies a sheet. A cover or read-me sheet is 'prose': it has a few lines of text with no cells beside them. */
 async function contentOf(archive: Archive, workbook: Workbook, sheet: Sheet): Promise<'nothing' | 'prose' | 'table'> {
   let lines = 0
   for await (const rows of sheetRows(archive, workbook, sheet)) {
@@ -28,36 +28,46 @@ async function contentOf(archive: Archive, workbook: Workbook, sheet: Sheet): Pr
   return lines === 0 ? 'nothing' : 'prose'
 }
 
-async function chooseSheet(job: Job, archive: Archive, workbook: Workbook, notes: Notes): Promise<Sheet> {
-  const wanted = job.options.sheet
+async function chooseSheet(
+  ingestion: Ingestion,
+  archive: Archive,
+  workbook: Workbook,
+  warnings: Warnings,
+): Promise<Sheet> {
+  const wanted = ingestion.options.sheet
   if (wanted !== undefined) {
     const named = workbook.sheets.find(({ name }) => name.toLowerCase() === wanted.toLowerCase())
     if (named !== undefined) return named
-    throw refusal(job, `it has no sheet ${shown(wanted)}; give --sheet one of ${listed(workbook.sheets)}`, 'not-found')
+    throw fileError(
+      ingestion,
+      `it has no sheet ${excerpt(wanted)}; give --sheet one of ${listed(workbook.sheets)}`,
+      'not-found',
+    )
   }
   const sheets: Record<'nothing' | 'prose' | 'table', Sheet[]> = { nothing: [], prose: [], table: [] }
   for (const sheet of workbook.sheets) if (!sheet.hidden) sheets[await contentOf(archive, workbook, sheet)].push(sheet)
   const candidates = sheets.table.length > 0 ? sheets.table : sheets.prose
-  const [chosen, rival] = candidates
-  if (chosen === undefined) throw refusal(job, 'its visible sheets are empty; --sheet can name a hidden one')
-  if (rival !== undefined) throw refusal(job, `it has the sheets ${listed(candidates)}; choose one with --sheet`)
+  const [chosen, second] = candidates
+  if (chosen === undefined) throw fileError(ingestion, 'its visible sheets are empty; --sheet can name a hidden one')
+  if (second !== undefined)
+    throw fileError(ingestion, `it has the sheets ${listed(candidates)}; choose one with --sheet`)
   const others = workbook.sheets.filter((sheet) => sheet !== chosen && !sheets.nothing.includes(sheet))
-  if (others.length > 0) notes.add(`sheet ${shown(chosen.name)} is read, and not ${listed(others)} (--sheet)`)
+  if (others.length > 0) warnings.add(`sheet ${excerpt(chosen.name)} is read, and not ${listed(others)} (--sheet)`)
   return chosen
 }
 
 /** Reads one sheet of a workbook. */
-export async function readXlsx(job: Job, path: string): Promise<ReadReport> {
-  const archive = await Archive.open(path, job.context.signal)
+export async function readXlsx(ingestion: Ingestion, path: string): Promise<ReadReport> {
+  const archive = await Archive.open(path, ingestion.context.signal)
   try {
-    const workbook = await readWorkbook(job, archive)
-    const notes = new Notes('row')
-    const sheet = await chooseSheet(job, archive, workbook, notes)
-    const table = await findTable(job, () => sheetRows(archive, workbook, sheet), false)
-    return await report(job, await loadRows(job, table, notes), notes)
+    const workbook = await readWorkbook(ingestion, archive)
+    const warnings = new Warnings('row')
+    const sheet = await chooseSheet(ingestion, archive, workbook, warnings)
+    const table = await findTable(ingestion, () => sheetRows(archive, workbook, sheet), false)
+    return await report(ingestion, await loadRows(ingestion, table, warnings), warnings)
   } catch (error) {
-    if (!(error instanceof Uncalculated)) throw error
-    throw refusal(job, `a formula in ${error.message} has no saved result; open and save it in a spreadsheet`)
+    if (!(error instanceof UncalculatedFormulaError)) throw error
+    throw fileError(ingestion, `a formula in ${error.message} has no saved result; open and save it in a spreadsheet`)
   } finally {
     archive.close()
   }

@@ -6,7 +6,7 @@ export type NumberFormat = { kind: 'number' | 'date' | 'timestamp' | 'time' } | 
 
 const DAYS_1900_TO_1904 = 1462
 
-/** Built-in formats have only an id (ECMA-376 part 1, 18.8.30). These codes are of the same kind. */
+/** A built-in format has only an id (ECMA-376 part 1, 18.8.30), so this returns a format code of the same kind. */
 function builtInCode(id: number): string {
   if (id === 22) return 'd h'
   if ((id >= 18 && id <= 21) || id === 32 || id === 33 || (id >= 45 && id <= 47)) return 'h'
@@ -21,19 +21,19 @@ export function numberFormat(id: number, code = builtInCode(id)): NumberFormat {
   return { kind: hasTime ? 'time' : 'number' }
 }
 
-/** The cell that a saved number stands for. */
-export function numberCell(saved: string, format: NumberFormat | undefined, from1904: boolean): Cell {
+/** Converts a saved number to a cell, which is a number, a date, a time or a padded id according to its format. */
+export function cellOfSavedNumber(saved: string, format: NumberFormat | undefined, from1904: boolean): Cell {
   const value = Number(saved)
   if (!Number.isFinite(value)) return saved
   // Excel saves 0.1 as 0.10000000000000001.
-  const figure = /^-?[1-9]\d*$/.test(saved) ? saved : String(value)
+  const numberText = /^-?[1-9]\d*$/.test(saved) ? saved : String(value)
   switch (format?.kind) {
     case 'padded':
-      return /^\d+$/.test(figure) ? figure.padStart(format.digits, '0') : { figure }
+      return /^\d+$/.test(numberText) ? numberText.padStart(format.digits, '0') : { numberText }
     case 'date':
     case 'timestamp': {
       const iso = fromSerial(value + (from1904 ? DAYS_1900_TO_1904 : 0))
-      if (iso === undefined) return { figure }
+      if (iso === undefined) return { numberText }
       return format.kind === 'timestamp' && iso.length === 10 ? `${iso}T00:00:00` : iso.replace(/\.000$/, '')
     }
     case 'time': {
@@ -42,6 +42,6 @@ export function numberCell(saved: string, format: NumberFormat | undefined, from
       return (value < 0 ? '-' : '') + parts.map((part) => String(part).padStart(2, '0')).join(':')
     }
     default:
-      return { figure }
+      return { numberText }
   }
 }

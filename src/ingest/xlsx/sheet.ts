@@ -1,15 +1,15 @@
-import { shown } from '../notes.ts'
 import type { Cell, Row } from '../rows.ts'
+import { excerpt } from '../warnings.ts'
 import type { Archive } from './archive.ts'
-import { numberCell } from './number-format.ts'
+import { cellOfSavedNumber } from './number-format.ts'
 import { RichText, type Sheet, unescapeText, type Workbook } from './workbook.ts'
 
 const MAX_SHEET_ROWS = 1_048_576
 
 /** A formula that no spreadsheet has calculated has no saved value. */
-export class Uncalculated extends Error {}
+export class UncalculatedFormulaError extends Error {}
 
-/** The column of a reference such as AB12, from 0. */
+/** Returns the column index, counted from 0, of a cell reference such as AB12. */
 function columnOf(reference: string): number {
   const letters = /^[A-Z]{1,3}(?=\d)/.exec(reference)?.[0]
   if (letters === undefined) throw new Error('a cell reference is malformed')
@@ -18,7 +18,7 @@ function columnOf(reference: string): number {
 
 function cellOf(saved: string, { t: type = 'n', s: style = '0' }: Record<string, string>, workbook: Workbook): Cell {
   if (saved === '') return ''
-  if (type === 'n') return numberCell(saved, workbook.formats[Number(style)], workbook.from1904)
+  if (type === 'n') return cellOfSavedNumber(saved, workbook.formats[Number(style)], workbook.from1904)
   if (type === 'b') return saved === '0' || saved === 'false' ? 'false' : 'true'
   if (type !== 's') return unescapeText(saved)
   const shared = workbook.strings[Number(saved)]
@@ -26,7 +26,7 @@ function cellOf(saved: string, { t: type = 'n', s: style = '0' }: Record<string,
   return shared
 }
 
-/** A sheet's rows up to the last with a value. A row's line is its number in the sheet. */
+/** Yields a sheet's rows up to the last row with a value. A row's `line` is its number in the sheet. */
 export async function* sheetRows(archive: Archive, workbook: Workbook, sheet: Sheet): AsyncGenerator<Row[]> {
   const rows: Row[] = []
   const text = new RichText()
@@ -54,7 +54,7 @@ export async function* sheetRows(archive: Archive, workbook: Workbook, sheet: Sh
       if (name === 'c') {
         const saved = text.take()
         if (saved === '' && hasFormula && cell.t !== 'str')
-          throw new Uncalculated(`row ${row.line} of sheet ${shown(sheet.name)}`)
+          throw new UncalculatedFormulaError(`row ${row.line} of sheet ${excerpt(sheet.name)}`)
         const value = cellOf(saved, cell, workbook)
         if (value === '') return
         while (row.cells.length < column) row.cells.push('')

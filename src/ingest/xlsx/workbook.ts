@@ -1,11 +1,11 @@
 import { posix } from 'node:path'
-import { FORMATS_READ } from '../container.ts'
-import { type Job, refusal } from '../job.ts'
+import { SUPPORTED_FORMATS_HINT } from '../container.ts'
+import { fileError, type Ingestion } from '../ingestion.ts'
 import type { Archive } from './archive.ts'
 import { type NumberFormat, numberFormat } from './number-format.ts'
 
 const WORKBOOK = 'xl/workbook.xml'
-/** Shared strings are the one part held in memory. */
+/** The shared strings need a limit, because they are the only part of a workbook that is held in memory. */
 const MAX_STRINGS_BYTES = 256 * 1024 * 1024
 
 export interface Sheet {
@@ -14,13 +14,13 @@ export interface Sheet {
   hidden: boolean
 }
 
-/** What is needed to make sense of a sheet's cells. */
+/** The workbook-wide data that is needed to interpret a sheet's cells. */
 export interface Workbook {
   sheets: Sheet[]
   strings: string[]
-  /** By a cell's style number. */
+  /** The number formats, indexed by a cell's style number. */
   formats: NumberFormat[]
-  /** Days are counted from 1904, as on old Macs. */
+  /** True if days are counted from 1904, as on old Macs. */
   from1904: boolean
 }
 
@@ -29,11 +29,15 @@ export function unescapeText(text: string): string {
   return text.replace(/_x([0-9a-f]{4})_/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)))
 }
 
-export async function readWorkbook(job: Job, archive: Archive): Promise<Workbook> {
+export async function readWorkbook(ingestion: Ingestion, archive: Archive): Promise<Workbook> {
   if (archive.sizeOf(WORKBOOK) === undefined) {
-    throw refusal(job, `it is a zip archive but no xlsx workbook; unpack it, or ${FORMATS_READ}`, 'unsupported')
+    throw fileError(
+      ingestion,
+      `it is a zip archive but no xlsx workbook; unpack it, or ${SUPPORTED_FORMATS_HINT}`,
+      'unsupported',
+    )
   }
-  // By id for sheets, and by type for the parts that exist once.
+  // A sheet's part is looked up by its id, and a part that exists only once by its type.
   const parts = new Map<string, string>()
   await archive.read('xl/_rels/workbook.xml.rels', {
     open(_, { Id = '', Type = '', Target = '' }) {
@@ -43,7 +47,7 @@ export async function readWorkbook(job: Job, archive: Archive): Promise<Workbook
   })
   const workbook: Workbook = {
     sheets: [],
-    strings: await readStrings(job, archive, parts.get('sharedStrings') ?? 'xl/sharedStrings.xml'),
+    strings: await readStrings(ingestion, archive, parts.get('sharedStrings') ?? 'xl/sharedStrings.xml'),
     formats: await readFormats(archive, parts.get('styles') ?? 'xl/styles.xml'),
     from1904: false,
   }
@@ -58,11 +62,12 @@ export async function readWorkbook(job: Job, archive: Archive): Promise<Workbook
   return workbook
 }
 
-async function readStrings(job: Job, archive: Archive, part: string): Promise<string[]> {
+async function readStrings(ingestion: Ingestion, archive: Archive, part: string): Promise<string[]> {
   const strings: string[] = []
   const bytes = archive.sizeOf(part)
   if (bytes === undefined) return strings
-  if (bytes > MAX_STRINGS_BYTES) throw refusal(job, 'it has over 256 MiB of text; save the sheet as CSV', 'limit')
+  if (bytes > MAX_STRINGS_BYTES)
+    throw fileError(ingestion, 'it has over 256 MiB of text; save the sheet as CSV', 'limit')
   const text = new RichText()
   await archive.read(part, {
     open: (name) => text.open(name),
@@ -90,7 +95,7 @@ async function readFormats(archive: Archive, part: string): Promise<NumberFormat
   return formats
 }
 
-/** Gathers a value that may be split into styled runs, leaving out formulas and phonetic guides. */
+/** Collects a cell's text, which may be split into styled runs, and leaves out formulas and phonetic guides. */
 export class RichText {
   private text = ''
   private inValue = false
