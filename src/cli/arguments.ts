@@ -1,4 +1,4 @@
-/** Parsers of the values that flags take. Commander reports what they throw as wrong usage. */
+/** Parsers for the values of flags. Commander reports the errors that they throw as wrong usage. */
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { Folder } from '../node/folder.ts'
 import { ESTIMATORS, type Mode } from '../query/answers.ts'
@@ -7,7 +7,7 @@ import type { Domain } from '../synopsis/definition/definition.ts'
 
 const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 }
 
-/** Milliseconds, or nothing if the text is not a number and a unit. */
+/** Parses a duration into milliseconds. Returns undefined if the text is not a number and a unit. */
 export function durationOf(text: string): number | undefined {
   const [, amount, unit] = /^(\d+(?:\.\d+)?) ?(ms|s|m|h|d)$/.exec(text) ?? []
   return unit === undefined ? undefined : Number(amount) * UNIT_MS[unit]
@@ -34,7 +34,7 @@ const NUMBER = String.raw`[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?`
 const TIME = String.raw`\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[-+]\d\d:\d\d)?)?`
 const RANGE = new RegExp(`^(${TIME}|${NUMBER}):(${TIME}|${NUMBER})$`, 'i')
 
-/** A time that names no zone is in UTC, whatever the machine's is. */
+/** A time that names no zone is in UTC, whatever the machine's time zone is. */
 function edgeOf(text: string): number {
   if (!Number.isNaN(Number(text))) return Number(text)
   return Date.parse(/^[\d-]+$|(Z|[-+]\d\d:\d\d)$/i.test(text) ? text : `${text.replace(' ', 'T')}Z`)
@@ -51,14 +51,14 @@ export function range(text: string): { low: number; high: number } {
   throw new InvalidArgumentError('Give LO:HI with LO first, such as -60:180 or 2001-01-01:2001-07-01.')
 }
 
-/** LO:HI:BUCKETS */
+/** Parses LO:HI:BUCKETS. */
 export function domainOf(text: string): Domain | undefined {
   const [, edges = '', buckets] = /^(.*):(\d+)$/.exec(text) ?? []
   const parsed = rangeOf(edges)
   return parsed && { ...parsed, buckets: Number(buckets) }
 }
 
-/** For a flag that repeats, each time with COL=VALUE. */
+/** Makes a parser for a repeatable flag whose values are COL=VALUE. */
 export function byColumn<T>(
   parse: (text: string) => T | undefined,
   example: string,
@@ -71,20 +71,20 @@ export function byColumn<T>(
   }
 }
 
-/** The flags that every command takes. */
+/** Returns the flags that every command takes. */
 export function globalsOf(command: Command): { folder: Folder; json: boolean } {
   const { dir, json = false } = command.optsWithGlobals<{ dir?: string; json?: boolean }>()
   return { folder: new Folder(dir), json }
 }
 
-export interface AskingFlags {
+export interface QuestionFlags {
   live?: boolean
   catalog?: boolean
   timeout?: number
   estimator?: Estimator
 }
 
-export function withAskingFlags(command: Command): Command {
+export function withQuestionFlags(command: Command): Command {
   return command
     .addOption(new Option('--live', 'ask every holder, even where the catalog could answer').conflicts('catalog'))
     .option('--catalog', 'answer from the catalog, or fail')
@@ -94,7 +94,7 @@ export function withAskingFlags(command: Command): Command {
     )
 }
 
-export function askingOf({ live, catalog, timeout, estimator }: AskingFlags): {
+export function questionOptionsOf({ live, catalog, timeout, estimator }: QuestionFlags): {
   mode?: Mode
   timeoutMs?: number
   estimator?: Estimator

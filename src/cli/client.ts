@@ -1,20 +1,23 @@
-/** The commands' way to the node on a data folder. It uses node:http, since `fetch` takes longer to load than a query to run. */
+/**
+ * The HTTP client for the node that runs on a data folder. The client uses node:http, because loading `fetch` takes
+ * longer than running a query.
+ */
 import { type IncomingMessage, request } from 'node:http'
 import { type ErrorCode, PeerstatError } from '../errors.ts'
 import type { Folder } from '../node/folder.ts'
 import type { Progress } from '../store/load.ts'
 
-/** Past a request's own timeout, how long a node may be silent before it is taken for frozen. */
-const PATIENCE_MS = 30_000
+/** A node that is silent for this long after a request's own timeout is assumed to be frozen. */
+const TIMEOUT_GRACE_MS = 30_000
 
-interface Line<T> {
+interface ResponseLine<T> {
   progress?: Progress
   result?: T
   error?: { code: ErrorCode; message: string }
 }
 
 export interface CallOptions {
-  /** How long the node may take. A load or an export takes as long as it needs. */
+  /** The time that the node may take. Loads, drops and exports pass Infinity. */
   readonly timeoutMs?: number
   onProgress?(progress: Progress): void
 }
@@ -39,8 +42,11 @@ export function isAlive(pid: number): boolean {
   }
 }
 
-/** A node that was killed leaves api.json behind, and the token must not go to whatever has its port now. */
-export async function locate(folder: Folder): Promise<{ url: string; pid: number; token: string }> {
+/**
+ * Finds the folder's running node. The process is checked because a killed node leaves api.json behind, and the token
+ * must not go to another program that now has the port.
+ */
+export async function locateNode(folder: Folder): Promise<{ url: string; pid: number; token: string }> {
   const [, running, token] = await Promise.all([
     folder.check(),
     folder.readJson<{ url: string; pid: number }>('api.json'),
@@ -57,24 +63,26 @@ export async function call<T>(
   body?: object,
   options: CallOptions = {},
 ): Promise<T> {
-  const { url, token } = await locate(folder)
+  const { url, token } = await locateNode(folder)
   const { timeoutMs = 10_000, onProgress } = options
   const headers = {
     authorization: `Bearer ${token}`,
     'content-type': 'application/json',
     accept: onProgress ? 'application/x-ndjson' : 'application/json',
   }
-  const broken = new PeerstatError(
+  const disconnected = new PeerstatError(
     'unavailable',
     'The node stopped before it answered. Start it again, and check with "peerstat status" what it holds.',
   )
   const response = await new Promise<IncomingMessage>((resolve, reject) => {
     const outgoing = request(url + path, { method, headers, agent: false }, resolve)
     outgoing.on('error', (error: NodeJS.ErrnoException) =>
-      reject(error instanceof PeerstatError ? error : error.code === 'ECONNREFUSED' ? notRunning(folder) : broken),
+      reject(
+        error instanceof PeerstatError ? error : error.code === 'ECONNREFUSED' ? notRunning(folder) : disconnected,
+      ),
     )
     if (Number.isFinite(timeoutMs)) {
-      outgoing.setTimeout(timeoutMs + PATIENCE_MS, () =>
+      outgoing.setTimeout(timeoutMs + TIMEOUT_GRACE_MS, () =>
         outgoing.destroy(
           new PeerstatError(
             'unavailable',
@@ -89,7 +97,7 @@ export async function call<T>(
 
   const streamed = response.headers['content-type'] === 'application/x-ndjson'
   let text = ''
-  let last: Line<T> | undefined
+  let last: ResponseLine<T> | undefined
   try {
     for await (const chunk of response.setEncoding('utf8')) {
       const lines = streamed ? (text + chunk).split('\n') : [text + chunk]
@@ -101,8 +109,8 @@ export async function call<T>(
     }
     if (!streamed) last = response.statusCode === 200 ? { result: JSON.parse(text) } : JSON.parse(text)
   } catch {
-    throw broken
+    throw disconnected
   }
   if (last?.result !== undefined) return last.result
-  throw last?.error ? new PeerstatError(last.error.code, last.error.message) : broken
+  throw last?.error ? new PeerstatError(last.error.code, last.error.message) : disconnected
 }

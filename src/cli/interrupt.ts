@@ -1,6 +1,8 @@
 const SIGNALS = ['SIGINT', 'SIGTERM'] as const
 
-/** Handles the first signal. A second ends the process at once. Returns the function that stops listening. */
+/**
+ * Calls `stop` on the first signal. A second signal ends the process at once. Returns a function that stops listening.
+ */
 export function onInterrupt(stop: (signal: NodeJS.Signals) => unknown): () => void {
   const off = (): void => {
     for (const signal of SIGNALS) process.off(signal, handle)

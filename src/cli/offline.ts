@@ -3,16 +3,16 @@ import type { Folder } from '../node/folder.ts'
 import type { Store } from '../store/store.ts'
 import { isNotRunning } from './client.ts'
 
-/** A node that is starting, or another command, has the folder for a moment. */
-const LOCK_PATIENCE_MS = 20_000
+/** A starting node or another command may lock the folder briefly, so a locked folder is retried for this long. */
+const LOCK_TIMEOUT_MS = 20_000
 
-/** Asks the folder's node, or if none is running, works on the folder itself. */
-export async function throughNodeOrFolder<T>(
+/** Sends a request to the folder's node. If no node is running, opens the folder's store and runs `work` instead. */
+export async function viaNodeOrStore<T>(
   folder: Folder,
   ask: () => Promise<T>,
   work: (store: Store) => Promise<T>,
 ): Promise<T> {
-  for (const deadlineMs = Date.now() + LOCK_PATIENCE_MS; ; await sleep(200)) {
+  for (const deadlineMs = Date.now() + LOCK_TIMEOUT_MS; ; await sleep(200)) {
     try {
       return await ask()
     } catch (error) {

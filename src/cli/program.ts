@@ -1,3 +1,21 @@
+/**
+ * The command line parses arguments, calls a node's HTTP API, and prints the answer.
+ *
+ *   commands/                One file for each command, which `main` registers
+ *   arguments.ts             Parsers for flags, and the flags that commands share
+ *   client.ts                The HTTP client for the node that runs on a data folder
+ *   offline.ts               Lets load, drop and export open the store themselves when no node is running
+ *   output/                  Tables, bars, CSV and terminal escaping
+ *   prompt.ts, demo/         The SQL prompt, and the demo's in-process nodes
+ *   spool.ts, interrupt.ts   Copies of piped input, and Ctrl-C
+ *
+ * A command finds its node by the api.json and api.token in the data folder, sends a request with `call`, and prints
+ * the result as text or JSON. A command reports a failure by throwing a PeerstatError, which `main` prints as one
+ * message.
+ *
+ * Answers go to standard output, and everything else to standard error. Text from a file or a peer passes through
+ * `safe` before it reaches a terminal. The exit status is 0, 1 for a failure, or 2 for wrong usage.
+ */
 import { Command, CommanderError } from 'commander'
 import { PeerstatError } from '../errors.ts'
 import { VERSION } from '../version.ts'
@@ -16,7 +34,7 @@ import { stopCommand } from './commands/stop.ts'
 import { uiCommand } from './commands/ui.ts'
 import { note } from './output/terminal.ts'
 
-/** Adds a command. It must import what is heavy only when it runs, or every other command starts slowly. */
+/** Registers a command. A command must import heavy modules only when it runs, or every other command starts slowly. */
 export type AddCommand = (program: Command) => void
 
 const FAILURE = 1
@@ -48,7 +66,7 @@ export async function main(experiments: readonly AddCommand[]): Promise<number> 
   ]
   for (const [heading, commands] of groups) for (const add of commands) add(program.commandsGroup(heading))
 
-  // A reader such as `head` may close the pipe early, and that is no failure.
+  // A reader such as `head` may close the pipe early, which is not a failure.
   process.stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.code === 'EPIPE' ? 0 : FAILURE))
   process.stderr.on('error', () => {})
   try {

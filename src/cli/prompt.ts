@@ -11,7 +11,7 @@ const HISTORY_LINES = 500
 const HELP =
   'Type a SELECT, or EXPLAIN and a SELECT. \\d lists relations, \\d NAME describes one, \\q leaves. Tab completes names.'
 
-/** Reads statements from a terminal, a line each and with history, or from a pipe, where semicolons end them. */
+/** Reads statements from a terminal, one on each line and with history, or from a pipe, separated by semicolons. */
 export async function prompt(folder: Folder, json: boolean, query: (sql: string) => Promise<void>): Promise<void> {
   const run = (statement: string): Promise<void> => {
     const [, command, rest] = /^(\\d|describe|explain)\b\s*([\s\S]*)$/i.exec(statement) ?? []

@@ -7,7 +7,7 @@ import { messageOf, PeerstatError } from '../errors.ts'
 import type { InputFile } from '../ingest/contract.ts'
 import { onInterrupt } from './interrupt.ts'
 
-/** A pipe can be read only once and only by this process, so it is copied to a file that the node can open. */
+/** A pipe can be read only once and only by this process, so its content is copied to a file that the node can open. */
 export class Spool {
   private dir: string | undefined = undefined
   private copies = 0

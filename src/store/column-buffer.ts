@@ -1,14 +1,14 @@
-/** Copies DuckDB's vectors into a batch's, straight from their memory. Through the row API it is ten times slower. */
+/** Copies DuckDB's vectors into a batch's vectors, straight from memory. DuckDB's row API is ten times slower. */
 import duckdb, { type Vector as DuckVector } from '@duckdb/node-bindings'
 import type { StoredType } from '../ingest/contract.ts'
 import { HIGH, LOW } from '../sketch/float.ts'
 import type { Vector } from '../synopsis/rows/batch.ts'
 
 export interface ColumnBuffer {
-  /** Takes a chunk's rows as rows `at` and on. At 0 it starts a new batch. */
+  /** Copies a chunk's rows into the batch, starting at row `at`. An `at` of 0 starts a new batch. */
   append(vector: DuckVector, rows: number, at: number): void
   view(rows: number): Vector
-  /** Of the batch so far, where that depends on the values. */
+  /** The bytes of text in the batch so far. A column of numbers has none. */
   readonly textBytes: number
 }
 
@@ -21,7 +21,7 @@ function wordsOf(data: Uint8Array): Int32Array {
   return new Int32Array(data.buffer, data.byteOffset, data.length >> 2)
 }
 
-/** One bit a row, set where it is not NULL. Nothing if no row is. */
+/** Returns a bitmap with a set bit for each row that is not NULL, or null if no row is NULL. */
 function validityOf(vector: DuckVector, rows: number): Uint8Array | null {
   return duckdb.vector_get_validity(vector, 8 * Math.ceil(rows / 64))
 }
@@ -69,7 +69,7 @@ class NumberBuffer implements ColumnBuffer {
     const typeClass =
       this.type === 'boolean' ? 'boolean' : this.type === 'date' || this.type === 'timestamp' ? 'time' : 'number'
     const values = this.values.subarray(0, rows)
-    // A NULL row's memory holds anything, such as a number that looks wide.
+    // A NULL row's memory is arbitrary and may look like a wide integer, so the residuals of NULL rows are ignored.
     const residuals = this.residuals?.subarray(0, rows)
     return {
       class: typeClass,
@@ -99,9 +99,13 @@ class NumberBuffer implements ColumnBuffer {
   }
 }
 
-/** DuckDB keeps a text of up to 12 bytes inside its 16-byte record, after the length. A longer one is behind a pointer. */
+/**
+ * DuckDB keeps a text of up to 12 bytes inside its 16-byte record, after the length. Longer texts are behind pointers.
+ */
 const INLINE_BYTES = 12
-/** Texts this close together are fetched in one call. It is less than a page, so all that lies between them is mapped. */
+/**
+ * Texts this close together are fetched in one call. The gap is smaller than a page, so its memory is always mapped.
+ */
 const MAX_GAP_BYTES = 64
 
 class TextBuffer implements ColumnBuffer {
@@ -121,7 +125,7 @@ class TextBuffer implements ColumnBuffer {
     const data = dataOf(vector, 16 * rows)
     const words = wordsOf(data)
     const validity = validityOf(vector, rows)
-    const records = this.keep(data)
+    const records = this.appendBytes(data)
     const isLong = (row: number): boolean => starts[at + row] >= 0 && words[4 * row] > INLINE_BYTES
     const pointerOf = (row: number): number => words[4 * row + 2 + HIGH] * 2 ** 32 + (words[4 * row + 2 + LOW] >>> 0)
     for (let row = 0; row < rows; row++) {
@@ -143,7 +147,7 @@ class TextBuffer implements ColumnBuffer {
         high = Math.max(high, pointer + words[4 * end])
       }
       const low = pointerOf(lowest)
-      const run = this.keep(
+      const run = this.appendBytes(
         duckdb.get_data_from_pointer(data.buffer as ArrayBuffer, data.byteOffset + 16 * lowest + 8, high - low),
       )
       for (let row = first; row < end; row++) {
@@ -164,8 +168,8 @@ class TextBuffer implements ColumnBuffer {
     }
   }
 
-  /** Returns where the bytes now lie. */
-  private keep(source: Uint8Array): number {
+  /** Appends bytes to the buffer and returns their offset. */
+  private appendBytes(source: Uint8Array): number {
     if (this.textBytes + source.length > this.bytes.length) {
       const larger = new Uint8Array(Math.max(2 * this.bytes.length, this.textBytes + source.length))
       larger.set(this.bytes.subarray(0, this.textBytes))

@@ -3,11 +3,11 @@ import { basename, dirname, join } from 'node:path'
 import { type DuckDBConnection, DuckDBInstance } from '@duckdb/node-api'
 import { messageOf, PeerstatError } from '../errors.ts'
 
-/** With the reader's and the builder's own buffers, it keeps a load of any size under 1.5 GiB. */
+/** This limit on DuckDB, plus the reader's and the builder's buffers, keeps a load of any size under 1.5 GiB. */
 const MEMORY_LIMIT = '640MB'
 
-/** DuckDB's lock keeps out other processes, but not this one. */
-const openHere = new Set<string>()
+/** DuckDB's file lock keeps out only other processes, so this process tracks the files that it has open. */
+const openPaths = new Set<string>()
 
 export function isLocked(error: unknown): boolean {
   return error instanceof PeerstatError && error.code === 'conflict' && error.cause === 'locked'
@@ -18,8 +18,8 @@ function locked(path: string): PeerstatError {
   return new PeerstatError('conflict', message, { cause: 'locked' })
 }
 
-/** Names a full disk, which DuckDB and Node each report in several ways. */
-export function explainFailure(error: unknown, path: string): unknown {
+/** Gives a full disk one clear message. DuckDB and Node each report a full disk in several ways. */
+export function explainFullDisk(error: unknown, path: string): unknown {
   if (!/No space left|ENOSPC|Disk quota|EDQUOT|File too large|EFBIG|disk is full/i.test(messageOf(error))) return error
   return new PeerstatError(
     'unavailable',
@@ -28,7 +28,7 @@ export function explainFailure(error: unknown, path: string): unknown {
   )
 }
 
-/** One DuckDB file. Whoever has it open has the data folder. */
+/** One DuckDB file. The lock on this file also serves as the lock on the data folder. */
 export class Database {
   readonly path: string
   private readonly spillDir: string
@@ -42,17 +42,17 @@ export class Database {
 
   static async open(given: string, spillDir: string): Promise<Database> {
     const path = join(await realpath(dirname(given)), basename(given))
-    if (openHere.has(path)) throw locked(path)
-    openHere.add(path)
+    if (openPaths.has(path)) throw locked(path)
+    openPaths.add(path)
     try {
       return new Database(path, spillDir, await createInstance(path, spillDir))
     } catch (error) {
-      openHere.delete(path)
+      openPaths.delete(path)
       throw error
     }
   }
 
-  /** Runs `work` on a connection of its own. A transaction that it leaves open is rolled back. */
+  /** Runs `work` on its own connection. A transaction that `work` leaves open is rolled back. */
   async use<T>(work: (connection: DuckDBConnection) => Promise<T>, signal?: AbortSignal): Promise<T> {
     signal?.throwIfAborted()
     const connection = await this.instance.connect()
@@ -66,7 +66,9 @@ export class Database {
     }
   }
 
-  /** After a failed checkpoint DuckDB refuses everything until the file is opened again. */
+  /**
+   * Reopens the file if needed. After a failed checkpoint, DuckDB rejects every statement until the file is reopened.
+   */
   async recover(): Promise<void> {
     try {
       await this.use((connection) => connection.run('SELECT 1'))
@@ -77,7 +79,7 @@ export class Database {
   }
 
   close(): void {
-    if (openHere.delete(this.path)) this.instance.closeSync()
+    if (openPaths.delete(this.path)) this.instance.closeSync()
   }
 }
 
@@ -92,7 +94,7 @@ async function createInstance(path: string, spillDir: string): Promise<DuckDBIns
     })
   } catch (error) {
     if (/Could not set lock|being used by another process/.test(messageOf(error))) throw locked(path)
-    const cause = explainFailure(error, path)
+    const cause = explainFullDisk(error, path)
     throw cause === error
       ? new PeerstatError(
           'unreadable',

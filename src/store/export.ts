@@ -11,7 +11,7 @@ export interface ExportRequest {
   readonly path: string
   readonly format: 'csv' | 'parquet'
   readonly overwrite?: boolean
-  /** Writes CSV text that a spreadsheet would run as a formula just as it is. */
+  /** If true, CSV text that a spreadsheet would run as a formula is written unchanged, with no apostrophe in front. */
   readonly verbatim?: boolean
 }
 
@@ -28,7 +28,7 @@ const SQL_TYPES: Record<ColumnType, string> = {
 const FORMULA = /^[=+\-@\t\r]/
 export const identifier = (name: string): string => `"${name.replaceAll('"', '""')}"`
 
-/** Writes a fragment to a file, whole or not at all. Returns warnings. */
+/** Writes a fragment to a file atomically, and returns warnings. */
 export async function exportFragment(
   connection: DuckDBConnection,
   record: FragmentRecord,
@@ -55,33 +55,36 @@ export async function exportFragment(
   const rows = `(SELECT ${selects.join(' UNION ALL SELECT ')})`
   const stored = (await connection.run(`SELECT * FROM ${rows} LIMIT 0`)).columnTypes().map(String)
 
-  const guarded = format === 'csv' && !request.verbatim
-  const risky = (i: number): string => `regexp_matches(c${i}, ${literal(FORMULA.source)})`
+  const escapeFormulas = format === 'csv' && !request.verbatim
+  const isFormula = (i: number): string => `regexp_matches(c${i}, ${literal(FORMULA.source)})`
   const outputs = columns.map(({ name, type }, i) => {
-    // Parquet has no 128-bit integer, and DuckDB would round it to a double.
+    // Parquet has no 128-bit integer, and without this cast DuckDB would round the value to a double.
     const value = stored[i] === 'HUGEINT' && format === 'parquet' ? `c${i}::DECIMAL(38, 0)` : `c${i}`
-    const text = guarded && type === 'text' ? `CASE WHEN ${risky(i)} THEN '''' || c${i} ELSE c${i} END` : value
-    return `${text} AS ${identifier(guarded && FORMULA.test(name) ? `'${name}` : name)}`
+    const text =
+      escapeFormulas && type === 'text' ? `CASE WHEN ${isFormula(i)} THEN '''' || c${i} ELSE c${i} END` : value
+    return `${text} AS ${identifier(escapeFormulas && FORMULA.test(name) ? `'${name}` : name)}`
   })
-  const draft = join(dirname(path), `.peerstat-${randomBytes(6).toString('hex')}`)
+  const tempPath = join(dirname(path), `.peerstat-${randomBytes(6).toString('hex')}`)
   try {
     await connection.run(
-      `COPY (SELECT ${outputs.join(', ')} FROM ${rows}) TO ${literal(draft)} (FORMAT ${format === 'csv' ? 'csv, HEADER' : 'parquet'})`,
+      `COPY (SELECT ${outputs.join(', ')} FROM ${rows}) TO ${literal(tempPath)} (FORMAT ${format === 'csv' ? 'csv, HEADER' : 'parquet'})`,
     )
-    await rename(draft, path)
+    await rename(tempPath, path)
   } catch (error) {
-    await rm(draft, { force: true })
+    await rm(tempPath, { force: true })
     throw new PeerstatError(
       'unavailable',
-      `${path} cannot be written (${messageOf(error).replaceAll(draft, path)}). Check the folder, its permissions and its free space.`,
+      `${path} cannot be written (${messageOf(error).replaceAll(tempPath, path)}). Check the folder, its permissions and its free space.`,
     )
   }
 
-  const tests = columns.flatMap(({ type }, i) => (guarded && type === 'text' ? [`count_if(${risky(i)})`] : []))
-  const [[marked]] = (
+  const tests = columns.flatMap(({ type }, i) =>
+    escapeFormulas && type === 'text' ? [`count_if(${isFormula(i)})`] : [],
+  )
+  const [[escaped]] = (
     await connection.runAndReadAll(`SELECT ${['0 * count(*)', ...tests].join(' + ')} FROM ${rows}`)
   ).getRows()
-  const count = Number(marked ?? 0) + (guarded ? columns.filter(({ name }) => FORMULA.test(name)).length : 0)
+  const count = Number(escaped ?? 0) + (escapeFormulas ? columns.filter(({ name }) => FORMULA.test(name)).length : 0)
   return count > 0
     ? [
         `${count} texts begin like a spreadsheet formula, and got an apostrophe in front. Add --verbatim, or export Parquet, to keep them as they are.`,

@@ -16,16 +16,16 @@ import { scanSegment } from './scan.ts'
 export interface LoadRequest extends DefinitionOptions {
   readonly files: readonly InputFile[]
   readonly read?: ReadOptions
-  /** Load a file although its very content was loaded before. */
+  /** If true, a file is loaded even if the same content was loaded before. */
   readonly again?: boolean
   readonly dryRun?: boolean
 }
 
 export interface LoadReport {
   relation: string
-  /** Read from these files. */
+  /** The number of rows that this load read. */
   rows: number
-  /** In this node's fragment afterwards. */
+  /** The number of rows in this node's fragment after the load. */
   fragmentRows: number
   key: readonly string[]
   columns: readonly ColumnDefinition[]
@@ -34,10 +34,10 @@ export interface LoadReport {
 }
 
 export interface Progress {
-  /** Reading a file, or building the synopsis. */
+  /** A load first reads its files, then builds the synopsis ('sketching'). */
   readonly phase: 'reading' | 'sketching'
   readonly file?: string
-  /** From 0 to 1, where it is known. */
+  /** The completed fraction of the phase, from 0 to 1, if known. */
   readonly done?: number
 }
 
@@ -45,7 +45,7 @@ export interface LoadContext {
   readonly node: NodeId
   readonly own: StoredFragment | undefined
   readonly established: RelationDefinition | undefined
-  /** 0 while the node is not running. */
+  /** The current time, or 0 if the node is not running. */
   readonly nowMs: number
   readonly scratchDir: string
   readonly signal?: AbortSignal
@@ -53,11 +53,14 @@ export interface LoadContext {
 }
 
 const MAX_REMEMBERED_FILES = 4096
-/** A smaller segment is copied onto the one before it, so that many small appends do not make many tables. */
+/** Neighbouring segments below this size are merged, so that many small appends do not create many tables. */
 const SMALL_SEGMENT_ROWS = 100_000
 const PROGRESS_MS = 250
 
-/** Reads the files into new segments, builds their synopsis, and commits both at once. Returns no fragment if nothing changed. */
+/**
+ * Reads the files into new segments, builds the synopsis, and commits both in one transaction. A dry run returns no
+ * fragment.
+ */
 export async function loadFiles(
   connection: DuckDBConnection,
   name: string,
@@ -75,7 +78,10 @@ export async function loadFiles(
 
   for (const file of request.files) {
     const known = [established?.columns ?? [], kept?.definition.columns ?? [], ...incoming].flat()
-    const [digest, read] = await both(digestOf(file), readSegment(connection, file, known, request.read ?? {}, context))
+    const [digest, read] = await awaitBoth(
+      digestOf(file),
+      readSegment(connection, file, known, request.read ?? {}, context),
+    )
     if (read.segment.rows > 0 && files.includes(digest) && !request.again) {
       const repeat = `${file.label} has the same content as a file that is already in this node's fragment of ${name}`
       if (!keyed)
@@ -92,7 +98,7 @@ export async function loadFiles(
     warnings.push(...read.warnings)
   }
 
-  const { definition, warnings: notes } = adoptDefinition(
+  const { definition, warnings: definitionWarnings } = adoptDefinition(
     { name, incoming, own: own?.definition, established, nowMs },
     request,
   )
@@ -119,7 +125,7 @@ export async function loadFiles(
     fragmentRows: rowsOf({ segments }),
     key,
     columns,
-    warnings: [...warnings, ...notes],
+    warnings: [...warnings, ...definitionWarnings],
     dryRun,
   }
   if (dryRun) return { report }
@@ -140,8 +146,8 @@ export async function loadFiles(
   return { report, fragment }
 }
 
-/** Waits for both even if one fails, since the connection must be quiet before it is closed. */
-async function both<A, B>(a: Promise<A>, b: Promise<B>): Promise<[A, B]> {
+/** Waits for both promises even if one fails, because the connection must be idle before it is closed. */
+async function awaitBoth<A, B>(a: Promise<A>, b: Promise<B>): Promise<[A, B]> {
   await Promise.allSettled([a, b])
   return [await a, await b]
 }

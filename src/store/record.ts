@@ -1,11 +1,13 @@
-/** What the database says about each fragment. One row changes in one transaction, which is what makes a load atomic. */
+/**
+ * The `fragments` table has one row for each fragment. A load is atomic because it changes that row in one transaction.
+ */
 import { blobValue, type DuckDBBlobValue, type DuckDBConnection } from '@duckdb/node-api'
 import type { StoredType } from '../ingest/contract.ts'
 import { decodeSynopsis, encodeSynopsis } from '../synopsis/codec/synopsis-codec.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 
-/** A table of rows that were loaded together. Its columns are c0, c1, ..., so no user's text is ever a SQL name. */
+/** A table of rows that were loaded together. The table's columns are c0, c1, ..., so no user's text is a SQL name. */
 export interface Segment {
   readonly table: string
   readonly rows: number
@@ -15,10 +17,10 @@ export interface Segment {
 
 export interface FragmentRecord {
   readonly definition: RelationDefinition
-  /** It only rises, even across a drop. */
+  /** The version only rises, even if the fragment is dropped and loaded again. */
   readonly version: number
   readonly segments: readonly Segment[]
-  /** Digests of the last files that were loaded. */
+  /** The digests of the most recently loaded files, with which a repeated load is detected. */
   readonly files: readonly string[]
 }
 
@@ -51,7 +53,7 @@ export async function readRecord(connection: DuckDBConnection, name: string): Pr
   return row && JSON.parse(String(row[0]))
 }
 
-/** Following the clock keeps versions rising even when the folder is restored from a backup. */
+/** Versions follow the clock, so that they keep rising even when the folder is restored from a backup. */
 export async function nextVersion(connection: DuckDBConnection): Promise<number> {
   const [[last]] = (await connection.runAndReadAll('SELECT version FROM last_version')).getRows()
   return Math.max(Number(last) + 1, Date.now())
@@ -75,8 +77,10 @@ export async function writeFragment(
   await connection.run('UPDATE last_version SET version = greatest(version, $1::DOUBLE)', [String(record.version)])
 }
 
-/** Drops the segments that no fragment names: replaced ones, and those of a load that did not finish. */
-export async function sweep(connection: DuckDBConnection): Promise<void> {
+/**
+ * Drops the segments that no fragment refers to, which a replace, a drop, a merge or an unfinished load left behind.
+ */
+export async function dropUnusedSegments(connection: DuckDBConnection): Promise<void> {
   const records = (await connection.runAndReadAll('SELECT record FROM fragments')).getRows()
   const named = new Set(
     records.flatMap(([record]) => (JSON.parse(String(record)) as FragmentRecord).segments.map(({ table }) => table)),

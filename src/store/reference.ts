@@ -25,10 +25,10 @@ const CASTS: Record<ColumnType, (column: string) => string> = {
   unknown: () => 'NULL::DOUBLE',
 }
 
-/** A time is milliseconds since 1970. */
+/** A date or timestamp is given as milliseconds since 1970. */
 export type ExactValue = number | string | boolean | null
 
-/** An in-memory DuckDB that gives the simulator its exact answers. It shares no code with the statistics. */
+/** An in-memory DuckDB that gives the simulator its exact answers. The class shares no code with the estimators. */
 export class Reference {
   private readonly instance: DuckDBInstance
   private readonly connection: DuckDBConnection
@@ -39,7 +39,7 @@ export class Reference {
   }
 
   static async open(): Promise<Reference> {
-    // One thread adds in one order, so a sum is the same in every run.
+    // A single thread adds values in a fixed order, so a sum is the same in every run.
     const options = {
       autoinstall_known_extensions: 'false',
       autoload_known_extensions: 'false',
@@ -91,7 +91,9 @@ export class Reference {
     appender.closeSync()
   }
 
-  /** Makes the relation's name stand for the rows of these shards, once for each time that a shard is listed. */
+  /**
+   * Creates a view, named after the relation, of the rows of these shards. A shard that is listed twice counts twice.
+   */
   async expose(
     relation: string,
     columns: readonly ColumnDefinition[],

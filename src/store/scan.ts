@@ -4,15 +4,17 @@ import { BATCH_ROWS, type Batch } from '../synopsis/rows/batch.ts'
 import { columnBuffer } from './column-buffer.ts'
 import type { Segment } from './record.ts'
 
-/** Rows in one of DuckDB's chunks. */
+/** The number of rows in one of DuckDB's chunks. */
 export const CHUNK_ROWS = 2048
-/** A wide or wordy batch is cut short, so that its memory and the pause that it causes stay small. */
+/** A batch with many columns or much text gets fewer rows, so that it needs little memory and blocks only briefly. */
 const MAX_BATCH_VALUES = 2 ** 19
 const MAX_BATCH_TEXT_BYTES = 16 * 2 ** 20
-/** DuckDB's own threads unpack the next batch while this one is consumed. The default holds a fraction of a batch. */
+/** DuckDB's threads unpack the next batch while the current batch is consumed. DuckDB's default buffer is too small. */
 const READ_AHEAD = '8MB'
 
-/** Gives `consume` a segment's rows, with the wanted columns only; all of them if there is no list. */
+/**
+ * Passes a segment's rows to `consume` in batches, with the `wanted` columns, or all columns if `wanted` is undefined.
+ */
 export async function scanSegment(
   connection: DuckDBConnection,
   segment: Segment,
@@ -48,10 +50,10 @@ export async function scanSegment(
     for (let i = 0; i < buffers.length; i++)
       buffers[i].append(duckdb.data_chunk_get_vector(chunk.chunk, i), rows, length)
     length += rows
-    // Its memory is outside the JavaScript heap, so the collector would be in no hurry to free it.
+    // A chunk's memory is outside the JavaScript heap, so the garbage collector would be slow to free it.
     chunk.reset()
   }
   flush()
-  // An interrupted stream just ends, and part of a fragment must never pass for all of it.
+  // An interrupted stream ends without an error, and part of a fragment must never be taken for the whole.
   if (total !== segment.rows) throw new Error(`A scan ended after ${total} of ${segment.rows} rows.`)
 }

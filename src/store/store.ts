@@ -1,3 +1,20 @@
+/**
+ * The store keeps a node's fragments, with their rows and synopses, in one DuckDB file.
+ *
+ *   database.ts                    The DuckDB file, whose lock is also the lock on the data folder
+ *   record.ts                      The `fragments` table: each fragment's definition, version, segments and synopsis
+ *   load.ts, export.ts             Files into a fragment, and a fragment into a file
+ *   scan.ts, column-buffer.ts      A segment's rows as batches, for building synopses and for live queries
+ *   whole-table.ts, reference.ts   Exact answers for the demo and the simulator. A node uses neither.
+ *
+ * A fragment's rows are in segments, which are tables. A load reads each file into a new segment (src/ingest/), scans
+ * the segments to build the synopsis, and commits the fragment's new record. `evaluate` scans the segments for a live
+ * query.
+ *
+ * A record and its synopsis change in one transaction, so after a crash a fragment is as it was before the load or
+ * after it. A segment that no record names is dropped after each change and at the next open. Changes run one at a
+ * time, each scan sees a snapshot, and versions only rise.
+ */
 import { mkdir, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { DuckDBConnection } from '@duckdb/node-api'
@@ -8,35 +25,35 @@ import { startPlan } from '../query/run.ts'
 import { offeredAt } from '../synopsis/building/builder.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
-import { Database, explainFailure } from './database.ts'
+import { Database, explainFullDisk } from './database.ts'
 import { type ExportRequest, exportFragment } from './export.ts'
 import { type LoadContext, type LoadReport, type LoadRequest, loadFiles } from './load.ts'
 import {
   createTables,
   deleteFragment,
+  dropUnusedSegments,
   type FragmentRecord,
   readFragments,
   readRecord,
   rowsOf,
   type StoredFragment,
-  sweep,
   writeFragment,
 } from './record.ts'
 import { scanSegment } from './scan.ts'
 
-/** Loads and drops that may wait their turn. */
+/** At most this many loads and drops may be queued. */
 export const MAX_WAITING_CHANGES = 64
 
 export type StoreLoadOptions = Pick<LoadContext, 'established' | 'nowMs' | 'signal' | 'progress'>
 
-/** A node's fragments. Changes run one at a time; scans run beside them, each on a snapshot. */
+/** A node's fragments. Changes run one at a time. Scans run concurrently with changes, each on a snapshot. */
 export class Store {
   private readonly database: Database
   private readonly scratchDir: string
   private readonly node: NodeId
   private readonly byName = new Map<string, StoredFragment>()
   private readonly closing = new AbortController()
-  private readonly busy = new Set<Promise<unknown>>()
+  private readonly runningScans = new Set<Promise<unknown>>()
   private lastChange: Promise<unknown> = Promise.resolve()
   private waiting = 0
 
@@ -46,7 +63,7 @@ export class Store {
     this.node = node
   }
 
-  /** `identify` runs once the folder is locked, so that two processes cannot give it two identities. */
+  /** `identify` runs after the folder is locked, so that two processes cannot give the folder two identities. */
   static async open(dir: string, identify: () => Promise<NodeId>): Promise<Store> {
     const scratchDir = join(dir, 'fragments.scratch')
     const database = await Database.open(join(dir, 'fragments.duckdb'), join(scratchDir, 'spill'))
@@ -54,11 +71,11 @@ export class Store {
       const store = new Store(database, scratchDir, await identify())
       await database.use(createTables)
       await store.reload()
-      await store.tidy()
+      await store.cleanUp()
       return store
     } catch (error) {
       database.close()
-      throw explainFailure(error, database.path)
+      throw explainFullDisk(error, database.path)
     }
   }
 
@@ -87,17 +104,17 @@ export class Store {
     }, options.signal)
   }
 
-  /** Returns the number of rows that went. */
+  /** Removes a fragment and returns the number of rows that it had. */
   drop(name: string): Promise<number> {
     return this.change(async (connection) => {
-      const rows = rowsOf(this.get(name) ?? this.missing(name))
+      const rows = rowsOf(this.get(name) ?? this.throwNotFound(name))
       await deleteFragment(connection, name)
       this.byName.delete(name)
       return rows
     })
   }
 
-  /** Dates the fragments that were loaded while the node was not running. */
+  /** Sets `sinceMs` on the fragments that were loaded while the node was not running. */
   async markOffered(nowMs: number): Promise<void> {
     for (const old of this.fragments().filter(({ definition }) => definition.sinceMs === 0)) {
       const fragment = {
@@ -130,12 +147,12 @@ export class Store {
     }))
   }
 
-  /** Interrupts what is running. A load that has not committed leaves no trace. */
+  /** Interrupts every running load and scan. A load that has not committed leaves no trace. */
   async close(): Promise<void> {
     this.closing.abort(
       new PeerstatError('unavailable', 'The node stopped, so nothing was changed. Run the command again.'),
     )
-    await Promise.allSettled([this.lastChange, ...this.busy])
+    await Promise.allSettled([this.lastChange, ...this.runningScans])
     this.database.close()
   }
 
@@ -146,9 +163,9 @@ export class Store {
   ): Promise<T> {
     const running = this.use(async (connection) => {
       await connection.run('BEGIN')
-      return work(connection, (await readRecord(connection, name)) ?? this.missing(name))
-    }, signal).finally(() => this.busy.delete(running))
-    this.busy.add(running)
+      return work(connection, (await readRecord(connection, name)) ?? this.throwNotFound(name))
+    }, signal).finally(() => this.runningScans.delete(running))
+    this.runningScans.add(running)
     return running
   }
 
@@ -163,16 +180,20 @@ export class Store {
       )
     this.waiting++
     const outcome = this.lastChange.then(() => this.use(work, signal))
-    // A commit can fail after it has taken effect, so after any failure the database is the judge.
+    // A commit can report failure after it has taken effect, so after any failure the fragments are read from disk
+    // again.
     const settled = outcome.catch(() => this.database.recover().then(() => this.reload())).catch(() => {})
     this.lastChange = settled
-      .then(() => this.tidy())
+      .then(() => this.cleanUp())
       .catch(() => {})
       .finally(() => this.waiting--)
-    return settled.then(() => outcome).catch((error) => Promise.reject(explainFailure(error, this.database.path)))
+    return settled.then(() => outcome).catch((error) => Promise.reject(explainFullDisk(error, this.database.path)))
   }
 
-  /** Not `AbortSignal.any`: on Node 20 it leaks a little for every signal joined to a long-lived one. */
+  /**
+   * Runs `work` until the caller aborts or the store closes. `AbortSignal.any` is avoided because on Node 20 it leaks
+   * memory for every signal that is joined to a long-lived signal.
+   */
   private async use<T>(
     work: (connection: DuckDBConnection, signal: AbortSignal) => Promise<T>,
     caller: AbortSignal | undefined,
@@ -201,13 +222,13 @@ export class Store {
     }
   }
 
-  private async tidy(): Promise<void> {
+  private async cleanUp(): Promise<void> {
     await rm(this.scratchDir, { recursive: true, force: true })
     await mkdir(this.scratchDir, { mode: 0o700 })
-    await this.database.use(sweep)
+    await this.database.use(dropUnusedSegments)
   }
 
-  private missing(name: string): never {
+  private throwNotFound(name: string): never {
     const held = [...this.byName.keys()].join(', ') || 'none'
     throw new PeerstatError('not-found', `This node holds no fragment of "${name}". It holds: ${held}.`)
   }

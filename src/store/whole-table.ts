@@ -11,7 +11,7 @@ import { checkFile, readSegment } from './load.ts'
 import type { Segment } from './record.ts'
 import { scanSegment } from './scan.ts'
 
-export interface ExactFigures {
+export interface ExactAggregates {
   readonly count: number
   readonly distinct: number
   readonly sum: number | null
@@ -21,7 +21,7 @@ export interface ExactFigures {
   readonly max: number | null
 }
 
-/** A whole file in one place, as no node has it. The demo and the simulator deal it out and take the truth from it. */
+/** A whole file in one table. The demo and the simulator split the table among nodes, and get exact answers from it. */
 export class WholeTable {
   readonly columns: readonly ColumnDefinition[]
   readonly rows: number
@@ -37,7 +37,7 @@ export class WholeTable {
     this.warnings = read.warnings
   }
 
-  /** The table lasts as long as `work` runs. */
+  /** Reads a file into a temporary table, which exists only while `work` runs. */
   static async use<T>(path: string, work: (table: WholeTable) => Promise<T>): Promise<T> {
     const file = { path, label: path }
     await checkFile(file)
@@ -58,15 +58,15 @@ export class WholeTable {
   }
 
   /** Writes every `parts`-th row, from row `part` on, as Parquet. */
-  async deal(part: number, parts: number, path: string): Promise<void> {
+  async writePartition(part: number, parts: number, path: string): Promise<void> {
     const named = this.columns.map(({ name }, i) => `c${i} AS ${identifier(name)}`)
     await this.connection.run(
       `COPY (SELECT ${named.join(', ')} FROM "${this.segment.table}" WHERE rowid % ${parts} = ${part}) TO ${literal(path)} (FORMAT parquet)`,
     )
   }
 
-  /** For text, only the counts. */
-  async figures(column: string): Promise<ExactFigures> {
+  /** Computes a column's exact aggregates. A text column has only `count` and `distinct`. */
+  async exactAggregates(column: string): Promise<ExactAggregates> {
     const value = this.valueOf(column)
     const [count, distinct, sum, avg, min, median, max] = await this.select([
       'count(*)',
@@ -76,7 +76,10 @@ export class WholeTable {
     return { count: count ?? 0, distinct: distinct ?? 0, sum, avg, min, median, max }
   }
 
-  /** The rows in each bucket: [from, to), but closed if it is the last, and less a value that has a bucket to itself. */
+  /**
+   * Counts the rows in each bucket. A bucket is [from, to), but the last is closed. A value that has a bucket of its
+   * own counts in no other bucket.
+   */
   async countIn(column: string, buckets: readonly { from: number; to: number }[]): Promise<number[]> {
     const value = this.valueOf(column)
     const exact = (edge: number): string => `'${edge}'::DOUBLE`

@@ -47,7 +47,7 @@ test('loading the same rows twice is caught, and nothing changes', async () => {
   expect(await node.run('load', 'flights', rows, '--again')).toMatchObject({ rows: 1, fragmentRows: 2 })
 })
 
-test('a port that is taken', async () => {
+test('a port that is in use is refused', async () => {
   const server = createServer().listen(0, '127.0.0.1')
   await once(server, 'listening')
   const { port } = server.address()
@@ -64,7 +64,7 @@ test('a port that is taken', async () => {
   server.close()
 })
 
-test('an invite that is none, is cut short, has another key, or leads nowhere', async () => {
+test('an invite that is malformed, truncated, for another key or unreachable is refused', async () => {
   const invite = decodeInvite(node.invite)
   const dir = scratch()
   const joinBy = (text, message, where = scratch()) =>

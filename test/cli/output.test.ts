@@ -51,7 +51,7 @@ test('with no file the demo generates rows and says so', async () => {
   expect(stdout).toMatch(/COUNT\(\*\) +100,000 +100,000 +none/)
 })
 
-test('a table in a pipe has no colour, and a value cannot drive the terminal', async () => {
+test('a table in a pipe has no colour, and a value cannot control the terminal', async () => {
   const outputs = await Promise.all([
     run('query', 'SELECT text, SUM("<b>x</b>") AS total FROM r GROUP BY 1 ORDER BY 2'),
     run('describe', 'r'),
@@ -92,7 +92,7 @@ test('on a terminal there is colour unless NO_COLOR is set, and the prompt keeps
   )
 })
 
-test('CSV has the intervals, quotes what needs it, and disarms formulas', async () => {
+test('CSV has the intervals, quotes what needs it, and escapes formulas', async () => {
   const { stdout } = await run(
     'query',
     `SELECT text, COUNT(*) AS n FROM r WHERE text NOT LIKE '%wiped' GROUP BY 1 ORDER BY 1`,

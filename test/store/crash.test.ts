@@ -49,7 +49,7 @@ function copy() {
   return dir
 }
 
-/** What the synopsis says, which must be what the rows say. */
+/** Returns the figures in the synopsis, which must agree with the stored rows. */
 async function contentOf(dir) {
   const node = await nodeIn(dir)
   const [catalog, live] = [await query(node, SQL, { mode: 'catalog' }), await query(node, SQL, { mode: 'live' })].map(

@@ -107,7 +107,7 @@ test('a load of several files is all or nothing', async () => {
   expect(await ask('SELECT SUM(x) FROM whole', 'live')).toEqual([1])
 })
 
-test('a key given later makes the earlier rows count by it too', async () => {
+test('a key given later also applies to the earlier rows', async () => {
   await load(node, 'rekeyed', [{ id: 1 }, { id: 1 }])
   expect((await load(node, 'rekeyed', [{ id: 2 }], { key: ['id'] })).warnings).toEqual([
     expect.stringMatching(/now count by it/),
@@ -115,7 +115,7 @@ test('a key given later makes the earlier rows count by it too', async () => {
   expect(await ask('SELECT COUNT(*) FROM rekeyed')).toEqual([2])
 })
 
-test('an export has every row and name, disarms formulas in CSV, and overwrites nothing unasked', async () => {
+test('an export has every row and name, escapes formulas in CSV, and overwrites a file only when asked', async () => {
   await load(node, 'out', fileOf('a.csv', '"it\'s ""x""",note\n1,=A1\n'))
   await load(node, 'out', fileOf('b.csv', 'day,"IT\'S ""X"""\n2020-02-29,170141183460469231731687303715884\n'))
   const path = join(scratch(), "it's.csv")

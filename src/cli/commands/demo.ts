@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import { globalsOf, wholeNumber } from '../arguments.ts'
 
-/** All run in this process, at about 10 MiB and a third of a second each. */
+/** All nodes run in this process, and each takes about 10 MiB and a third of a second to start. */
 const MAX_NODES = 50
 
 export function demoCommand(program: Command): void {

@@ -57,39 +57,41 @@ function clip(text: string, width = MAX_VALUE_WIDTH): string {
   return characters.length > width ? `${characters.slice(0, width - 1).join('')}…` : text
 }
 
-function brief(estimate: Aggregated | null): string {
+function formatBrief(estimate: Aggregated | null): string {
   return estimate === null || estimate.value === null
     ? ''
     : (estimate.exact ? '' : '~') + clip(formatPlain(estimate.value))
 }
 
 function nullsOf({ nulls, nullFraction }: ColumnDescription): string {
-  return nulls.value ? `${brief(nulls)} (${formatNumber(100 * (nullFraction.value ?? 0), 2)}%)` : brief(nulls)
+  return nulls.value
+    ? `${formatBrief(nulls)} (${formatNumber(100 * (nullFraction.value ?? 0), 2)}%)`
+    : formatBrief(nulls)
 }
 
 function printRelation(answer: WithCost<DescribeAnswer>): void {
   const { name, key, rows, columns } = answer
-  const figures = ['nulls', 'distinct', 'min', 'median', 'mean', 'max'].map(
+  const numberColumns = ['nulls', 'distinct', 'min', 'median', 'mean', 'max'].map(
     (title) => ({ title, align: 'right' }) as const,
   )
   const profile = columns.map((column) => [
     safe(column.name),
     column.type,
     nullsOf(column),
-    ...[column.distinct, column.min, column.median, column.mean, column.max].map(brief),
+    ...[column.distinct, column.min, column.median, column.mean, column.max].map(formatBrief),
   ])
   const common = columns.map(({ name: column, selfJoinSize, mostCommon }) => [
     safe(column),
-    brief(selfJoinSize),
+    formatBrief(selfJoinSize),
     mostCommon
       .slice(0, COMMON_SHOWN)
-      .map(({ value, count }) => `${clip(formatPlain(value))} (${brief(count)})`)
+      .map(({ value, count }) => `${clip(formatPlain(value))} (${formatBrief(count)})`)
       .join(', '),
   ])
   print(
     `${bold(name)}: ${formatEstimate(rows)} rows, ${key.length > 0 ? `key (${safe(key.join(', '))})` : 'no key'}, ${answer.bitmaps} bitmaps, ${answer.placement}`,
     '',
-    ...table([{ title: 'column' }, { title: 'type' }, ...figures], profile),
+    ...table([{ title: 'column' }, { title: 'type' }, ...numberColumns], profile),
     '',
     ...table(
       [{ title: 'column' }, { title: 'self-join size', align: 'right' }, { title: 'most common values' }],

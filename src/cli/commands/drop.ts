@@ -2,7 +2,7 @@ import type { Command } from 'commander'
 import { relationName } from '../../synopsis/definition/definition.ts'
 import { globalsOf } from '../arguments.ts'
 import { call } from '../client.ts'
-import { throughNodeOrFolder } from '../offline.ts'
+import { viaNodeOrStore } from '../offline.ts'
 import { counted } from '../output/format.ts'
 import { print, printJson } from '../output/terminal.ts'
 
@@ -14,7 +14,7 @@ export function dropCommand(program: Command): void {
     .action(async (given: string, _flags: object, command: Command) => {
       const { folder, json } = globalsOf(command)
       const relation = relationName(given)
-      const dropped = await throughNodeOrFolder<{ relation: string; rows: number }>(
+      const dropped = await viaNodeOrStore<{ relation: string; rows: number }>(
         folder,
         () =>
           call(folder, 'DELETE', `/v1/fragments/${encodeURIComponent(relation)}`, undefined, {

@@ -2,14 +2,14 @@ import type { Command } from 'commander'
 import type { WithCost } from '../../engine/engine.ts'
 import type { Folder } from '../../node/folder.ts'
 import type { ExplainAnswer } from '../../query/answers.ts'
-import { type AskingFlags, askingOf, globalsOf, withAskingFlags } from '../arguments.ts'
+import { globalsOf, type QuestionFlags, questionOptionsOf, withQuestionFlags } from '../arguments.ts'
 import { call } from '../client.ts'
 import { formatEstimate, formatOrigin } from '../output/format.ts'
 import { table } from '../output/table.ts'
 import { bold, dim, print, printJson, safe, warn } from '../output/terminal.ts'
 
 export function explainCommand(program: Command): void {
-  withAskingFlags(
+  withQuestionFlags(
     program
       .command('explain')
       .description('estimate the rows of a filter or a join, and propose a join order')
@@ -19,17 +19,17 @@ export function explainCommand(program: Command): void {
       'after',
       '\nExample:\n  peerstat explain "SELECT * FROM flights f JOIN airports a ON f.origin = a.iata WHERE a.state = \'CA\'"',
     )
-    .action((sql: string, flags: AskingFlags, command: Command) => {
+    .action((sql: string, flags: QuestionFlags, command: Command) => {
       const { folder, json } = globalsOf(command)
       return explain(folder, sql, flags, json)
     })
 }
 
-export async function explain(folder: Folder, sql: string, flags: AskingFlags, json: boolean): Promise<void> {
-  const asking = askingOf(flags)
-  const answer = await call<WithCost<ExplainAnswer>>(folder, 'POST', '/v1/explain', { sql, ...asking }, asking)
+export async function explain(folder: Folder, sql: string, flags: QuestionFlags, json: boolean): Promise<void> {
+  const options = questionOptionsOf(flags)
+  const answer = await call<WithCost<ExplainAnswer>>(folder, 'POST', '/v1/explain', { sql, ...options }, options)
   if (json) return printJson(answer)
-  const figures = ['its rows', 'rows so far', 'nodes'].map((title) => ({ title, align: 'right' }) as const)
+  const numberColumns = ['its rows', 'rows so far', 'nodes'].map((title) => ({ title, align: 'right' }) as const)
   const steps = answer.steps.map(({ relation, input, rows, nodes, method }, i) => [
     String(i + 1),
     safe(relation),
@@ -39,7 +39,7 @@ export async function explain(folder: Folder, sql: string, flags: AskingFlags, j
   print(
     `${bold('Rows:')} ${formatEstimate(answer.rows)}`,
     '',
-    ...table([{ title: 'step' }, { title: 'relation' }, ...figures, { title: 'method' }], steps),
+    ...table([{ title: 'step' }, { title: 'relation' }, ...numberColumns, { title: 'method' }], steps),
     dim(formatOrigin(answer)),
   )
   warn(answer.warnings)

@@ -5,7 +5,7 @@ import type { ExportRequest } from '../../store/export.ts'
 import { relationName } from '../../synopsis/definition/definition.ts'
 import { globalsOf } from '../arguments.ts'
 import { call } from '../client.ts'
-import { throughNodeOrFolder } from '../offline.ts'
+import { viaNodeOrStore } from '../offline.ts'
 import { counted } from '../output/format.ts'
 import { print, printJson, safe, warn } from '../output/terminal.ts'
 
@@ -31,7 +31,7 @@ export function exportCommand(program: Command): void {
             `The name ${file} does not say which format to write. End it in .parquet or .csv, or give --format.`,
           )
         const request = { path: resolve(file), format, overwrite: flags.force, verbatim: flags.verbatim }
-        const written = await throughNodeOrFolder<{ relation: string; path: string; rows: number; warnings: string[] }>(
+        const written = await viaNodeOrStore<{ relation: string; path: string; rows: number; warnings: string[] }>(
           folder,
           () =>
             call(folder, 'POST', `/v1/fragments/${encodeURIComponent(relation)}/export`, request, {

@@ -10,14 +10,21 @@ import {
   type HistogramRequest,
   MAX_BUCKETS,
 } from '../../query/answers.ts'
-import { type AskingFlags, askingOf, globalsOf, range, wholeNumber, withAskingFlags } from '../arguments.ts'
+import {
+  globalsOf,
+  type QuestionFlags,
+  questionOptionsOf,
+  range,
+  wholeNumber,
+  withQuestionFlags,
+} from '../arguments.ts'
 import { call } from '../client.ts'
 import { bars } from '../output/bars.ts'
 import { csvLines } from '../output/csv.ts'
 import { formatEdge, formatEstimate, formatOrigin } from '../output/format.ts'
 import { dim, note, print, printJson, warn } from '../output/terminal.ts'
 
-interface HistogramFlags extends AskingFlags, Pick<HistogramRequest, 'type' | 'buckets' | 'range' | 'where' | 'of'> {
+interface HistogramFlags extends QuestionFlags, Pick<HistogramRequest, 'type' | 'buckets' | 'range' | 'where' | 'of'> {
   svg?: string
   csv?: boolean
 }
@@ -39,7 +46,7 @@ export function histogramCommand(program: Command): void {
     .addOption(new Option('--of <what>', 'what a bucket counts (default: rows)').choices(HISTOGRAM_SUBJECTS))
     .option('--svg <file>', 'also save a plot')
     .option('--csv', 'print CSV')
-  withAskingFlags(command)
+  withQuestionFlags(command)
     .addHelpText(
       'after',
       '\nExamples:\n  peerstat histogram flights delay --range -60:180\n  peerstat histogram flights distance --type equi-depth --where "delay > 60"',
@@ -48,13 +55,13 @@ export function histogramCommand(program: Command): void {
       const { folder, json } = globalsOf(command)
       if (json && flags.csv) throw new PeerstatError('usage', 'Give --json or --csv, not both.')
       const { type, buckets, where, of } = flags
-      const asking = askingOf(flags)
+      const options = questionOptionsOf(flags)
       const answer = await call<WithCost<HistogramAnswer>>(
         folder,
         'POST',
         '/v1/histogram',
-        { relation, column, type, buckets, range: flags.range, where, of, ...asking },
-        asking,
+        { relation, column, type, buckets, range: flags.range, where, of, ...options },
+        options,
       )
       if (flags.svg) await save(answer, flags.svg)
       if (json) return printJson(answer)

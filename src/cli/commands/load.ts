@@ -6,7 +6,7 @@ import type { LoadReport, LoadRequest, Progress } from '../../store/load.ts'
 import { type Domain, relationName } from '../../synopsis/definition/definition.ts'
 import { byColumn, domainOf, globalsOf, repeated, wholeNumber } from '../arguments.ts'
 import { call } from '../client.ts'
-import { throughNodeOrFolder } from '../offline.ts'
+import { viaNodeOrStore } from '../offline.ts'
 import { counted, formatEdge, formatNumber } from '../output/format.ts'
 import { table } from '../output/table.ts'
 import { ProgressLine, print, printJson, safe, warn } from '../output/terminal.ts'
@@ -109,7 +109,7 @@ async function load(given: string, paths: string[], flags: LoadFlags, command: C
       domains,
       read: { ...read, nulls, types },
     }
-    const report = await throughNodeOrFolder<LoadReport>(
+    const report = await viaNodeOrStore<LoadReport>(
       folder,
       () =>
         call(folder, 'POST', `/v1/fragments/${encodeURIComponent(relation)}`, request, {
@@ -130,7 +130,7 @@ async function load(given: string, paths: string[], flags: LoadFlags, command: C
 
 function printReport(report: LoadReport, offline: boolean): void {
   const { relation, rows, fragmentRows, key, dryRun } = report
-  const notes = report.columns.map(({ name, type, domain }) => [
+  const columnRows = report.columns.map(({ name, type, domain }) => [
     safe(name),
     type === 'unknown' ? 'all NULL' : type,
     [
@@ -145,7 +145,7 @@ function printReport(report: LoadReport, offline: boolean): void {
   print(
     `${dryRun ? 'Would load' : 'Loaded'} ${counted(rows, 'row')} into ${relation}${total}.`,
     '',
-    ...table([{ title: 'column' }, { title: 'type' }, { title: '' }], notes),
+    ...table([{ title: 'column' }, { title: 'type' }, { title: '' }], columnRows),
   )
   if (dryRun) print('', 'This was a dry run: nothing was stored.')
   else if (offline) print('', 'The node is not running. The network sees these rows after "peerstat start".')

@@ -3,19 +3,26 @@ import { type Command, Option } from 'commander'
 import type { WithCost } from '../../engine/engine.ts'
 import { messageOf, PeerstatError } from '../../errors.ts'
 import type { QueryAnswer } from '../../query/answers.ts'
-import { type AskingFlags, askingOf, duration, durationOf, globalsOf, withAskingFlags } from '../arguments.ts'
+import {
+  duration,
+  durationOf,
+  globalsOf,
+  type QuestionFlags,
+  questionOptionsOf,
+  withQuestionFlags,
+} from '../arguments.ts'
 import { call } from '../client.ts'
 import { csvLines } from '../output/csv.ts'
 import { formatDuration, formatEstimate, formatOrigin, formatPlain, isEstimate } from '../output/format.ts'
 import { table } from '../output/table.ts'
 import { dim, note, print, printJson, safe, warn } from '../output/terminal.ts'
 
-interface QueryFlags extends AskingFlags {
+interface QueryFlags extends QuestionFlags {
   csv?: boolean
   watch?: string | true
 }
 
-type Form = 'json' | 'csv' | 'table'
+type OutputFormat = 'json' | 'csv' | 'table'
 
 const DEFAULT_WATCH_MS = 2000
 
@@ -27,7 +34,7 @@ export function queryCommand(program: Command): void {
       'Answers from the catalog where it can, else by asking every holder. With no SQL it opens a prompt. ~ marks an estimate, and its 95% interval follows it.',
     )
     .argument('[sql]')
-  withAskingFlags(command)
+  withQuestionFlags(command)
     .option('--csv', 'print CSV')
     .addOption(new Option('--watch [interval]', 'ask again and again (default: every 2s)'))
     .addHelpText(
@@ -37,30 +44,31 @@ export function queryCommand(program: Command): void {
     .action(async (given: string | undefined, flags: QueryFlags) => {
       const { folder, json } = globalsOf(command)
       if (json && flags.csv) throw new PeerstatError('usage', 'Give --json or --csv, not both.')
-      const form = json ? 'json' : flags.csv ? 'csv' : 'table'
-      const asking = askingOf(flags)
+      const format = json ? 'json' : flags.csv ? 'csv' : 'table'
+      const options = questionOptionsOf(flags)
       const ask = (text: string): Promise<WithCost<QueryAnswer>> =>
-        call(folder, 'POST', '/v1/query', { sql: text, ...asking }, asking)
-      // In `query --watch SQL`, the flag has taken the SQL for its interval.
-      const swallowed = given === undefined && typeof flags.watch === 'string' && durationOf(flags.watch) === undefined
-      const [sql, interval] = swallowed ? [String(flags.watch), true] : [given, flags.watch]
+        call(folder, 'POST', '/v1/query', { sql: text, ...options }, options)
+      // In `query --watch SQL`, Commander takes the SQL as the flag's interval.
+      const intervalIsSql =
+        given === undefined && typeof flags.watch === 'string' && durationOf(flags.watch) === undefined
+      const [sql, interval] = intervalIsSql ? [String(flags.watch), true] : [given, flags.watch]
       if (sql !== undefined && interval)
-        return watch(() => ask(sql), interval === true ? DEFAULT_WATCH_MS : duration(String(interval)), form)
-      if (sql !== undefined) return show(await ask(sql), form)
+        return watch(() => ask(sql), interval === true ? DEFAULT_WATCH_MS : duration(String(interval)), format)
+      if (sql !== undefined) return show(await ask(sql), format)
       if (interval) throw new PeerstatError('usage', '--watch needs the SQL to ask.')
       const { prompt } = await import('../prompt.ts')
-      return prompt(folder, json, async (text) => show(await ask(text), form))
+      return prompt(folder, json, async (text) => show(await ask(text), format))
     })
 }
 
-function show(answer: WithCost<QueryAnswer>, form: Form): void {
-  if (form === 'json') {
+function show(answer: WithCost<QueryAnswer>, format: OutputFormat): void {
+  if (format === 'json') {
     printJson(answer)
     return
   }
-  print(...(form === 'csv' ? csvLines(answer.columns, answer.rows) : [...tableOf(answer), dim(formatOrigin(answer))]))
+  print(...(format === 'csv' ? csvLines(answer.columns, answer.rows) : [...tableOf(answer), dim(formatOrigin(answer))]))
   warn(
-    form === 'csv' && !answer.complete
+    format === 'csv' && !answer.complete
       ? ['The answer is incomplete: some holders are missing.', ...answer.warnings]
       : answer.warnings,
   )
@@ -75,20 +83,22 @@ function tableOf({ columns, rows }: QueryAnswer): string[] {
   )
 }
 
-/** A terminal is redrawn. A pipe gets one answer after another: JSON Lines, or CSV with a time and one header. */
-async function watch(ask: () => Promise<WithCost<QueryAnswer>>, everyMs: number, form: Form): Promise<never> {
+/**
+ * Repeats a query. A terminal is redrawn. A pipe gets each answer in turn, as JSON Lines or as CSV with a time column.
+ */
+async function watch(ask: () => Promise<WithCost<QueryAnswer>>, everyMs: number, format: OutputFormat): Promise<never> {
   let header: string | undefined
   for (let first = true; ; first = false) {
     const [outcome] = await Promise.allSettled([ask()])
     const time = new Date().toISOString()
     if (outcome.status === 'rejected' && first) throw outcome.reason
-    if (form === 'table')
+    if (format === 'table')
       print(
         `${process.stdout.isTTY ? '\x1b[H\x1b[2J' : first ? '' : '\n'}${dim(`${time}, every ${formatDuration(everyMs)}`)}`,
       )
     if (outcome.status === 'rejected') {
       note(messageOf(outcome.reason))
-    } else if (form === 'csv') {
+    } else if (format === 'csv') {
       const { columns, rows, complete } = outcome.value
       const [names, ...lines] = csvLines(
         ['time', 'complete', ...columns],
@@ -97,7 +107,7 @@ async function watch(ask: () => Promise<WithCost<QueryAnswer>>, everyMs: number,
       if (lines.length > 0) print(...(header === names ? lines : [names, ...lines]))
       if (lines.length > 0) header = names
     } else {
-      show(outcome.value, form)
+      show(outcome.value, format)
     }
     await sleep(everyMs)
   }

@@ -2,10 +2,10 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Command } from 'commander'
 import { PeerstatError } from '../../errors.ts'
 import { globalsOf } from '../arguments.ts'
-import { call, locate } from '../client.ts'
+import { call, locateNode } from '../client.ts'
 import { print, printJson } from '../output/terminal.ts'
 
-const PATIENCE_MS = 30_000
+const STOP_TIMEOUT_MS = 30_000
 
 export function stopCommand(program: Command): void {
   program
@@ -13,18 +13,18 @@ export function stopCommand(program: Command): void {
     .description('stop the node; its rows leave the answers at once, and stay stored')
     .action(async (_flags: object, command: Command) => {
       const { folder, json } = globalsOf(command)
-      const { pid } = await locate(folder)
+      const { pid } = await locateNode(folder)
       await call(folder, 'POST', '/v1/stop')
       const running = (): Promise<boolean> =>
-        locate(folder).then(
+        locateNode(folder).then(
           (found) => found.pid === pid,
           () => false,
         )
-      for (const deadlineMs = Date.now() + PATIENCE_MS; await running(); await sleep(25)) {
+      for (const deadlineMs = Date.now() + STOP_TIMEOUT_MS; await running(); await sleep(25)) {
         if (Date.now() > deadlineMs)
           throw new PeerstatError(
             'unavailable',
-            `The node has not stopped after ${PATIENCE_MS / 1000} s. It is safe to kill process ${pid}.`,
+            `The node has not stopped after ${STOP_TIMEOUT_MS / 1000} s. It is safe to kill process ${pid}.`,
           )
       }
       if (json) printJson({ stopped: true })

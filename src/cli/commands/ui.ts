@@ -1,15 +1,15 @@
 import { spawn } from 'node:child_process'
 import type { Command } from 'commander'
 import { globalsOf } from '../arguments.ts'
-import { call, locate } from '../client.ts'
+import { call, locateNode } from '../client.ts'
 import { print, printJson } from '../output/terminal.ts'
 
-/** The token is in the fragment, which a browser does not send, so it reaches no log. */
+/** The token is in the URL's hash, which a browser does not send, so the token reaches no log. */
 export function dashboardUrl(api: string, token: string): string {
   return `${api}/#token=${token}`
 }
 
-/** Only for a person at a terminal. If there is no browser, the address has been printed anyway. */
+/** Opens a browser only for a person at a terminal. A failure is ignored, because the address is already printed. */
 export function openBrowser(url: string): void {
   if (!process.stdout.isTTY) return
   const opener = process.platform === 'darwin' ? 'open' : process.platform === 'win32' ? 'explorer' : 'xdg-open'
@@ -26,7 +26,7 @@ export function uiCommand(program: Command): void {
     .action(async (flags: { open: boolean }, command: Command) => {
       const { folder, json } = globalsOf(command)
       await call(folder, 'GET', '/health')
-      const { url: api, token } = await locate(folder)
+      const { url: api, token } = await locateNode(folder)
       const url = dashboardUrl(api, token)
       if (json) return printJson({ url })
       print(url)

@@ -18,7 +18,7 @@ export interface Comparison {
   nodes: number
   rows: number
   aggregates: { sql: string; estimate: Aggregated; exact: Plain }[]
-  /** `exact` has the rows that each bucket really holds. */
+  /** `exact` has the true number of rows in each bucket. */
   histograms: (WithCost<HistogramAnswer> & { exact: number[] })[]
 }
 
@@ -43,7 +43,7 @@ export function chooseColumn(whole: WholeTable, file: string, wanted: string | u
   )
 }
 
-/** Asks the nodes in turn, so that the answers are seen to come from any of them. */
+/** Collects estimates and exact answers. The nodes are asked in turn, to show that any node can answer. */
 export async function compare(
   nodes: readonly Node[],
   whole: WholeTable,
@@ -59,18 +59,18 @@ export async function compare(
   )
     await sleep(200)
 
-  const figures = await whole.figures(name)
+  const truth = await whole.exactAggregates(name)
   const numeric: [string, Plain][] = [
-    ['SUM', figures.sum],
-    ['AVG', figures.avg],
-    ['MIN', figures.min],
-    ['MEDIAN', figures.median],
-    ['MAX', figures.max],
+    ['SUM', truth.sum],
+    ['AVG', truth.avg],
+    ['MIN', truth.min],
+    ['MEDIAN', truth.median],
+    ['MAX', truth.max],
   ]
   const shown = /^[a-z_]\w*$/i.test(name) ? name : identifier(name)
   const asked: [(column: string) => string, Plain][] = [
-    [() => 'COUNT(*)', figures.count],
-    [(column) => `COUNT(DISTINCT ${column})`, figures.distinct],
+    [() => 'COUNT(*)', truth.count],
+    [(column) => `COUNT(DISTINCT ${column})`, truth.distinct],
     ...(classOf(type) === 'number' ? numeric : []).map(([aggregate, exact]): [(column: string) => string, Plain] => [
       (column) => `${aggregate}(${column})`,
       exact,
@@ -88,7 +88,7 @@ export async function compare(
   }
   const histograms: Comparison['histograms'] = []
   for (const [i, kind] of (['equi-width', 'average-shifted', 'equi-depth'] as const).entries()) {
-    if (figures.min === null) break
+    if (truth.min === null) break
     const answer = await nodes[i % nodes.length].engine.ask({
       kind: 'histogram',
       relation,
@@ -112,7 +112,7 @@ function errorOf({ value }: Aggregated, exact: Plain): string {
 }
 
 export function printComparison({ relation, nodes, rows, aggregates, histograms }: Comparison): void {
-  const figures = ['the network', 'exact', 'error'].map((title) => ({ title, align: 'right' }) as const)
+  const numberColumns = ['the network', 'exact', 'error'].map((title) => ({ title, align: 'right' }) as const)
   const lines = aggregates.map(({ sql, estimate, exact }) => [
     safe(sql),
     formatEstimate(estimate),
@@ -122,7 +122,7 @@ export function printComparison({ relation, nodes, rows, aggregates, histograms 
   print(
     '',
     bold(`${relation}: ${counted(rows, 'row')} on ${counted(nodes, 'node')}`),
-    ...table([{ title: 'aggregate' }, ...figures], lines),
+    ...table([{ title: 'aggregate' }, ...numberColumns], lines),
     dim('~ marks an estimate, and its 95% interval follows it.'),
   )
   for (const histogram of histograms) {

@@ -50,7 +50,7 @@ export async function demo(options: DemoOptions): Promise<void> {
       }
       for (const [i, node] of nodes.entries()) {
         const path = join(dir, `part-${i + 1}.parquet`)
-        await table.deal(i, nodes.length, path)
+        await table.writePartition(i, nodes.length, path)
         await node.load(relation, { files: [{ path, label: basename(path) }] })
       }
       return compare(nodes, table, relation, column)

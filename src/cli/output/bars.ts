@@ -10,7 +10,7 @@ function bar(share: number, width: number): string {
   return '█'.repeat(eighths >> 3) + EIGHTHS[eighths & 7]
 }
 
-/** A histogram as a table with bars, and beside it the exact counts if they are known. */
+/** Renders a histogram as a table with bars, and with a column of exact counts if those are given. */
 export function bars(histogram: HistogramAnswer, exact?: readonly number[]): string[] {
   const { buckets } = histogram
   const cells = buckets.map(({ count }, i) => [
@@ -18,7 +18,7 @@ export function bars(histogram: HistogramAnswer, exact?: readonly number[]): str
     formatEstimate(count),
     ...(exact ? [formatNumber(exact[i])] : []),
   ])
-  // Buckets of equal depth would all have one bar. What tells them apart is how densely they are filled.
+  // Equi-depth buckets have equal counts, so their bars show density instead.
   const dense = histogram.type === 'equi-depth' && buckets.every(({ from, to }) => to > from)
   const heights = buckets.map(({ from, to, count }) => (count.value ?? 0) / (dense ? to - from : 1))
   const tallest = Math.max(...heights)

@@ -5,8 +5,8 @@ import { safe } from './terminal.ts'
 /** NULL is an empty field. Text that a spreadsheet would run as a formula gets an apostrophe in front. */
 function field(value: Plain | undefined, onScreen: boolean): string {
   if (typeof value !== 'string') return String(value ?? '')
-  const inert = /^[=+\-@\t\r]/.test(value) && !/^-\d+$/.test(value) ? `'${value}` : value
-  const text = onScreen ? safe(inert) : inert
+  const escaped = /^[=+\-@\t\r]/.test(value) && !/^-\d+$/.test(value) ? `'${value}` : value
+  const text = onScreen ? safe(escaped) : escaped
   return text === '' || /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text
 }
 
@@ -14,7 +14,7 @@ export function csvLine(values: readonly (Plain | undefined)[], onScreen: boolea
   return values.map((value) => field(value, onScreen)).join(',')
 }
 
-/** A header and a line for each row. An estimate takes four fields: its value, its interval, and whether it is exact. */
+/** Returns a header and a line for each row. An estimate takes four fields: value, low, high and exact. */
 export function csvLines(columns: readonly string[], rows: readonly (readonly (Aggregated | Plain)[])[]): string[] {
   const estimated = columns.map((_, i) => rows.some((row) => isEstimate(row[i])))
   const header = columns.flatMap((name, i) =>

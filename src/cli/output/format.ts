@@ -1,6 +1,8 @@
-/** The dashboard's figures, with text from files and peers made harmless to a terminal. */
+/**
+ * Re-exports the dashboard's formatters, and escapes text from files and peers so that it cannot control a terminal.
+ */
 import type { Aggregated, Plain } from '../../query/answers.ts'
-import * as figures from '../../web/format.ts'
+import * as shared from '../../web/format.ts'
 import { safe } from './terminal.ts'
 
 export {
@@ -15,9 +17,9 @@ export {
 } from '../../web/format.ts'
 
 export function formatPlain(value: Plain, digits?: number): string {
-  return safe(figures.formatPlain(value, digits))
+  return safe(shared.formatPlain(value, digits))
 }
 
 export function formatEstimate(estimate: Aggregated): string {
-  return safe(figures.formatEstimate(estimate))
+  return safe(shared.formatEstimate(estimate))
 }

@@ -3,7 +3,7 @@ import { bold, dim } from './terminal.ts'
 export interface Column {
   readonly title: string
   readonly align?: 'left' | 'right'
-  /** Applied after padding. */
+  /** The style is applied after padding, because escape codes would count towards the width. */
   style?(text: string): string
 }
 
@@ -18,7 +18,7 @@ function widthOf(text: string): number {
   )
 }
 
-/** The lines of a table. Its cells must be `safe` already. */
+/** Returns the lines of a table. The cells must already have been passed through `safe`. */
 export function table(columns: readonly Column[], rows: readonly (readonly string[])[]): string[] {
   const widths = columns.map(({ title }, i) =>
     rows.reduce((width, row) => Math.max(width, widthOf(row[i])), widthOf(title)),

@@ -1,12 +1,12 @@
 /** Answers go to standard output. Everything else goes to standard error. */
 
-/** Control characters and direction overrides, with which a value could rewrite the screen. */
+/** A value could rewrite the screen with these control characters and direction overrides. */
 const UNSAFE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu
 const NAMED: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' }
 
 const escapeCode = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
 
-/** Text from a file or a peer, made harmless. */
+/** Escapes text from a file or a peer, so that the text cannot control the terminal. */
 export function safe(text: string): string {
   return text.replace(UNSAFE, (character) => NAMED[character] ?? escapeCode(character))
 }
@@ -26,7 +26,7 @@ export function print(...lines: string[]): void {
   process.stdout.write(`${lines.join('\n')}\n`)
 }
 
-/** JSON leaves some control characters as they are. Escaping them changes no value. */
+/** JSON.stringify leaves some control characters unescaped. Escaping them changes no value. */
 export function printJson(value: unknown): void {
   print(JSON.stringify(value).replace(UNSAFE, escapeCode))
 }
@@ -42,12 +42,12 @@ export function warn(warnings: readonly string[]): void {
 const QUIET_MS = 700
 const LOGGED_EVERY_MS = 5000
 
-/** One line that rewrites itself on a terminal, and a line now and then in a log. Short work shows none. */
+/** Shows progress as one rewritten line on a terminal, or as an occasional line in a log. Short work shows nothing. */
 export class ProgressLine {
   private readonly startedMs = Date.now()
   private shownMs = 0
 
-  /** `done` is from 0 to 1, where it is known. */
+  /** `done` is the completed fraction, from 0 to 1, if known. */
   show(what: string, done?: number): void {
     const { stderr } = process
     const elapsedMs = Date.now() - this.startedMs
