@@ -1,13 +1,13 @@
 /**
- * Figures for people, in the terminal and on the dashboard. None of it depends on the machine's locale or time zone.
- * The CLI imports this file, so it must stay free of heavy imports.
+ * Formats values for the terminal and the dashboard, independently of the machine's locale and time zone. The CLI
+ * imports this file, so the file must stay free of heavy imports.
  */
 import type { WithCost } from '../engine/engine.ts'
 import type { Aggregated, HistogramAnswer, Plain } from '../query/answers.ts'
 import type { Provenance } from '../query/task.ts'
 import type { ColumnType } from '../synopsis/definition/definition.ts'
 
-/** Whole numbers keep every digit. */
+/** Rounds to `digits` significant digits, but never drops a digit before the decimal point below 1e21. */
 export function formatNumber(value: number, digits = 6): string {
   const size = Math.abs(value)
   if (size >= 1e21 || (size < 1e-6 && size > 0)) return String(Number(value.toPrecision(digits)))
@@ -20,7 +20,7 @@ export function formatNumber(value: number, digits = 6): string {
   return (size < 10_000 ? whole : whole.replace(/\B(?=(\d{3})+$)/g, ',')) + (fraction ? `.${fraction}` : '')
 }
 
-/** For an axis: four digits at most, as in 2500, 12k and 1.5e-6. */
+/** Formats an axis tick with at most four digits, as in 2500, 12k and 1.5e-6. */
 export function formatShort(value: number): string {
   const size = Math.abs(value)
   if (size >= 1e15 || (size > 0 && size < 1e-3)) return Number(value.toPrecision(4)).toExponential()
@@ -36,12 +36,14 @@ export function isEstimate(value: Aggregated | Plain): value is Aggregated {
   return typeof value === 'object' && value !== null
 }
 
-/** An exact figure is plain, and an estimate is marked. */
+/** An estimate is marked with ~, and an exact value is not. */
 export function formatValue({ value, exact }: Aggregated, exactDigits = 12): string {
   return exact ? formatPlain(value, exactDigits) : `~${formatPlain(value)}`
 }
 
-/** The 95% interval, as a margin where it is about symmetric. Empty where it has no width. */
+/**
+ * Formats the 95% interval, as a ± margin if it is nearly symmetric. An interval of no width gives the empty string.
+ */
 export function formatInterval({ value, low, high, exact }: Aggregated): string {
   if (exact || low === high) return ''
   if (typeof value === 'number' && typeof low === 'number' && typeof high === 'number') {
@@ -71,12 +73,12 @@ export function formatEdge(edge: number, type: ColumnType): string {
         .replace('T', ' ')
 }
 
-/** The bucket at `index`, as an interval or a single value. The last interval is closed. */
+/** Formats the bucket at `index` as an interval or a single value. The last interval is closed. */
 export function formatBucket({ buckets, columnType }: HistogramAnswer, index: number): string {
   const { from, to } = buckets[index]
   const [low, high] = [from, to].map((edge) => formatEdge(edge, columnType))
   if (from === to) return `= ${low}`
-  // In a compressed histogram, single values that lie inside the last interval are listed after it.
+  // In a compressed histogram, single values that lie inside the last interval are listed after that interval.
   const closed = !buckets.some((other, i) => i > index && other.from >= to)
   return `[${low}, ${high}${closed ? ']' : ')'}`
 }

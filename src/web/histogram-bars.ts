@@ -1,4 +1,4 @@
-/** Where a histogram's bars stand and how tall they are. */
+/** Computes the positions and heights of a histogram's bars. */
 import type { HistogramAnswer } from '../query/answers.ts'
 import type { ColumnType } from '../synopsis/definition/definition.ts'
 import { formatShort, isTime } from './format.ts'
@@ -17,7 +17,7 @@ const TIME_UNITS = [
 const SINGLE_SHARE = 1 / 100
 
 export interface Bar {
-  /** Of its bucket. */
+  /** The index of the bar's bucket. */
   readonly index: number
   readonly from: number
   readonly to: number
@@ -25,17 +25,17 @@ export interface Bar {
   readonly low: number
   readonly high: number
   readonly exact: boolean
-  /** A frequent value that a compressed histogram counts apart from the range around it. */
-  readonly apart: boolean
+  /** True for a frequent value that a compressed histogram counts separately from the range around it. */
+  readonly singleValue: boolean
 }
 
 export interface Bars {
   readonly bars: readonly Bar[]
-  /** What a height measures. */
+  /** The axis label, which says what a bar's height measures. */
   readonly label: string
 }
 
-/** The width that a density counts per, chosen so that heights are neither tiny nor huge. */
+/** Chooses the unit of a density, such as "per day", so that heights are neither tiny nor huge. */
 function unitOf(span: number, type: ColumnType): { size: number; name: string } {
   if (isTime(type)) {
     const units = TIME_UNITS.filter(({ size }) => type !== 'date' || size >= DAY_MS)
@@ -50,7 +50,7 @@ function unitOf(span: number, type: ColumnType): { size: number; name: string } 
 export function barsOf({ buckets, columnType, type, of }: HistogramAnswer): Bars {
   const equal = type === 'equi-width' || type === 'average-shifted'
   const hasRanges = buckets.some(({ from, to }) => from < to)
-  // A node is counted in every bucket that it has a value in, so nodes do not add up to an area.
+  // A node is counted in every bucket in which it has a value, so counts of nodes are never shown as densities.
   const dense = hasRanges && !equal && of !== 'nodes'
   const end = Math.max(...buckets.map(({ to }) => to))
   const step = columnType === 'date' ? DAY_MS : columnType === 'integer' || columnType === 'boolean' ? 1 : 0
@@ -59,15 +59,15 @@ export function barsOf({ buckets, columnType, type, of }: HistogramAnswer): Bars
   const singleWidth = step || span * SINGLE_SHARE || 1
   const endIsOwnBucket = type !== 'compressed' && buckets.at(-1)?.from === end
   const bars = buckets.map(({ from, to, count }, index) => {
-    // The last range is closed, so of whole numbers it holds one more than its edges are apart.
+    // The last range is closed, so in a column of integers or dates it is one step wider than `to - from`.
     const extra = dense && to === end && !endIsOwnBucket ? step : 0
     const width = from === to ? singleWidth : to - from + extra
     const scale = dense ? unit.size / width : 1
-    const [value, low, high] = [count.value, count.low, count.high].map((figure) => (figure ?? 0) * scale)
-    const apart = type === 'compressed' && hasRanges && from === to
-    // Among ranges, a whole number's bar fills the way to the next. Any other single value's is centred on it.
+    const [value, low, high] = [count.value, count.low, count.high].map((amount) => (amount ?? 0) * scale)
+    const singleValue = type === 'compressed' && hasRanges && from === to
+    // Among ranges, a single integer's or date's bar extends to the next value. Other single values get a centred bar.
     const start = from === to && !(hasRanges && step > 0) ? from - width / 2 : from
-    return { index, from: start, to: start + width, value, low, high, exact: count.exact, apart }
+    return { index, from: start, to: start + width, value, low, high, exact: count.exact, singleValue }
   })
   const counted = of === 'distinct' ? 'distinct values' : of
   return { bars, label: dense ? `${counted} per ${unit.name}` : counted }

@@ -1,27 +1,27 @@
-/** The one drawing of a histogram, for the dashboard, `histogram --svg` and the simulator's report. */
+/** The dashboard, `histogram --svg` and the simulator's report all draw histograms with this file. */
 import * as Plot from '@observablehq/plot'
 import type { HistogramAnswer } from '../query/answers.ts'
 import type { ColumnType } from '../synopsis/definition/definition.ts'
 import { formatBucket, formatEstimate, formatNumber, formatShort, isTime } from './format.ts'
 import { type Bar, barsOf } from './histogram-bars.ts'
 
-export interface HistogramLook {
+export interface HistogramStyle {
   readonly width: number
   readonly height: number
   readonly barColor: string
   readonly intervalColor: string
-  /** For the values that a compressed histogram counts apart. Default: `barColor`. */
+  /** The colour of the values that a compressed histogram counts separately. The default is `barColor`. */
   readonly singleColor?: string
-  /** Heights on a logarithmic axis, which shows a long tail. */
+  /** If true, heights are on a logarithmic axis, which shows a long tail. */
   readonly log?: boolean
-  /** On a page, which names the column itself, and where the bucket under the pointer gets a tip. */
+  /** If true, the bucket under the pointer gets a tooltip, and the column's name is left to the surrounding page. */
   readonly interactive?: boolean
 }
 
 const MARGINS = { marginLeft: 52, marginRight: 24, marginTop: 28 }
 const MAX_LABEL_LENGTH = 40
 
-/** A bar narrower than this keeps no gap to the next, and gets an outline so that it shows at all. */
+/** A bar narrower than this has no gap to the next bar, and gets an outline so that it stays visible. */
 const THIN_PX = 4
 
 function clipped(name: string): string {
@@ -32,7 +32,7 @@ function clipped(name: string): string {
 function valueAxis(type: ColumnType, from: number, to: number, widthPx: number): Plot.ScaleOptions {
   const domain = [from, to]
   if (isTime(type)) return { type: 'utc', domain, ticks: Math.max(3, widthPx / 80) }
-  // Short numbers cannot tell ticks apart that lie close together, far from zero.
+  // Ticks that lie close together and far from zero need all their digits to be told apart.
   const crowded = to - from < Math.max(Math.abs(from), Math.abs(to)) / 10
   const fitting = crowded ? Math.max(1, widthPx / (60 + 8 * formatNumber(to).length)) : Math.max(4, widthPx / 80)
   return {
@@ -43,7 +43,9 @@ function valueAxis(type: ColumnType, from: number, to: number, widthPx: number):
   }
 }
 
-/** Plot finds the point nearest to the pointer. With a point just inside each edge, that is the bar under it. */
+/**
+ * Plot picks the point nearest to the pointer. A point just inside each edge of a bar makes it pick the bar underneath.
+ */
 function tips(answer: HistogramAnswer, bars: readonly Bar[], floor: number, widthPx: number): Plot.Markish {
   const points = bars.flatMap(({ index, from, to, value }) => {
     const title = `${formatBucket(answer, index)}\n${formatEstimate(answer.buckets[index].count)} ${answer.of}`
@@ -53,7 +55,7 @@ function tips(answer: HistogramAnswer, bars: readonly Bar[], floor: number, widt
   return Plot.tip(points, Plot.pointerX({ px: 'px', x: 'x', y: 'y', title: 'title', maxRadius: widthPx }))
 }
 
-/** A logarithmic axis has no zero, so its bars stand on the power of ten below the lowest. */
+/** A logarithmic axis has no zero, so bars start at the power of ten below the lowest height. */
 function heightAxis(bars: readonly Bar[], log: boolean): { floor: number; axis: Plot.ScaleOptions } {
   const top = Math.max(0, ...bars.map(({ high }) => high))
   const heights = bars.map(({ value }) => value).filter((value) => value > 0)
@@ -65,17 +67,17 @@ function heightAxis(bars: readonly Bar[], log: boolean): { floor: number; axis: 
   return { floor: 10 ** first, axis: { type: 'log', domain: [10 ** first, Math.max(top, 10 ** last)], ticks } }
 }
 
-export function histogramPlot(answer: HistogramAnswer, look: HistogramLook): Plot.PlotOptions {
+export function histogramPlot(answer: HistogramAnswer, style: HistogramStyle): Plot.PlotOptions {
   const { bars, label } = barsOf(answer)
-  const { floor, axis } = heightAxis(bars, look.log ?? false)
+  const { floor, axis } = heightAxis(bars, style.log ?? false)
   const [from, to] =
     bars.length > 0 ? [Math.min(...bars.map((bar) => bar.from)), Math.max(...bars.map((bar) => bar.to))] : [0, 1]
-  const widthPx = look.width - MARGINS.marginLeft - MARGINS.marginRight
+  const widthPx = style.width - MARGINS.marginLeft - MARGINS.marginRight
   const isThin = (bar: Bar): boolean => ((bar.to - bar.from) / (to - from)) * widthPx < THIN_PX
   const middle = (bar: Bar): number => bar.from / 2 + bar.to / 2
   const height = (field: 'value' | 'low' | 'high') => (bar: Bar) => Math.max(bar[field], floor)
-  const rects = (apart: boolean, fill: string): Plot.Markish[] => {
-    const shown = bars.filter((bar) => bar.apart === apart && bar.value > 0)
+  const rects = (singleValue: boolean, fill: string): Plot.Markish[] => {
+    const shown = bars.filter((bar) => bar.singleValue === singleValue && bar.value > 0)
     const place = { x1: 'from', x2: 'to', y1: floor, y2: 'value', fill }
     const [wide, thin] = [shown.filter((bar) => !isThin(bar)), shown.filter(isThin)]
     return [
@@ -85,33 +87,33 @@ export function histogramPlot(answer: HistogramAnswer, look: HistogramLook): Plo
   }
   const roomy = widthPx / bars.length >= 10
   return {
-    width: look.width,
-    height: look.height,
+    width: style.width,
+    height: style.height,
     ...MARGINS,
-    marginBottom: look.interactive ? 34 : 48,
+    marginBottom: style.interactive ? 34 : 48,
     x: {
       ...valueAxis(answer.columnType, from, to, widthPx),
-      label: look.interactive ? null : clipped(answer.column),
+      label: style.interactive ? null : clipped(answer.column),
       labelAnchor: 'center',
       labelArrow: 'none',
     },
     y: { ...axis, label, labelArrow: 'none', grid: true, tickSize: 0, tickFormat: formatShort },
     marks: [
-      rects(false, look.barColor),
-      rects(true, look.singleColor ?? look.barColor),
+      rects(false, style.barColor),
+      rects(true, style.singleColor ?? style.barColor),
       Plot.ruleX(
         bars.filter(({ exact }) => !exact),
         {
           x: middle,
           y1: height('low'),
           y2: height('high'),
-          stroke: look.intervalColor,
+          stroke: style.intervalColor,
           strokeWidth: roomy ? 1 : 0.75,
           marker: roomy ? 'tick' : 'none',
         },
       ),
       Plot.ruleY([floor], { strokeOpacity: 0.6 }),
-      look.interactive ? tips(answer, bars, floor, widthPx) : null,
+      style.interactive ? tips(answer, bars, floor, widthPx) : null,
     ],
   }
 }

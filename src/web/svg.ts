@@ -5,10 +5,10 @@ import { counted } from './format.ts'
 import { barsOf } from './histogram-bars.ts'
 import { histogramPlot } from './histogram-plot.ts'
 
-/** Characters that XML does not allow at all. */
+/** XML does not allow these characters, even when escaped. */
 const NOT_XML = /[^\P{Cc}\t\n\r]|[\ufffe\uffff]/gu
 
-/** Draws a plot with no browser, as an SVG that stands alone. */
+/** Draws a plot without a browser, as a standalone SVG. */
 export function svgOf(options: Plot.PlotOptions): string {
   const { document } = parseHTML('<html><body></body></html>')
   const svg = Plot.plot({ ...options, document })
@@ -18,20 +18,20 @@ export function svgOf(options: Plot.PlotOptions): string {
   return svg.outerHTML.replace(NOT_XML, '\ufffd')
 }
 
-const LOOK = { width: 800, height: 440, barColor: '#6f9bd8', singleColor: '#d98324', intervalColor: '#222' }
+const STYLE = { width: 800, height: 440, barColor: '#6f9bd8', singleColor: '#d98324', intervalColor: '#222' }
 
 export function histogramSvg(answer: HistogramAnswer): string {
   const { relation, type, nodes, complete, buckets } = answer
-  const options = histogramPlot(answer, LOOK)
+  const options = histogramPlot(answer, STYLE)
   const exact = buckets.every(({ count }) => count.exact)
   const title = `${relation}: ${type} histogram over ${counted(nodes, 'node')}${complete ? '' : ' (incomplete)'}, ${exact ? 'exact' : 'with 95% intervals'}`
-  const key = barsOf(answer).bars.some(({ apart }) => apart) ? ['■ single values'] : []
+  const legend = barsOf(answer).bars.some(({ singleValue }) => singleValue) ? ['■ single values'] : []
   return svgOf({
     ...options,
     marks: [
       ...(options.marks ?? []),
       Plot.text([title], { frameAnchor: 'top-right', dy: -25 }),
-      Plot.text(key, { frameAnchor: 'top-right', dy: 6, fill: LOOK.singleColor }),
+      Plot.text(legend, { frameAnchor: 'top-right', dy: 6, fill: STYLE.singleColor }),
     ],
   })
 }

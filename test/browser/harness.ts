@@ -1,4 +1,4 @@
-/** Real nodes on loopback, and Chromium with an eye on everything that a page requests or complains of. */
+/** Starts real nodes on loopback, and a Chromium that records every request and error of a page. */
 import { existsSync } from 'node:fs'
 import { mkdtemp, rm, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'

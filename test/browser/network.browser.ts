@@ -5,7 +5,7 @@ import { load, newPage, openDashboard, startNode } from './harness.ts'
 const fact = (page: Page, name: string) => page.locator(`dt:text-is("${name}") + dd`).first().innerText()
 const hundredFrom = (first: number) => Array.from({ length: 100 }, (_, i) => ({ v: first + i }))
 
-test('figures move as nodes come and go, and what is being typed stays', async () => {
+test('values update as nodes join and leave, and typed text is kept', async () => {
   const first = await startNode()
   const page = await openDashboard(first)
   await page.getByText('holds no relation yet').waitFor()
@@ -53,7 +53,7 @@ test('the page says when its node is down, and carries on when it is back', asyn
   await expect.poll(() => fact(page, 'Rows')).toBe('200')
 })
 
-test('the token leaves the address, outlasts a reload, and is asked for when missing or wrong', async () => {
+test('the token leaves the address, survives a reload, and is asked for when missing or wrong', async () => {
   const node = await startNode()
   const page = await newPage(node)
   const heading = () => page.getByRole('heading', { level: 1 }).innerText()

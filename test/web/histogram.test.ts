@@ -23,7 +23,7 @@ function histogram(buckets: number[][], others: Partial<HistogramAnswer> = {}): 
   }
 }
 
-/** Throws unless it is well-formed XML. */
+/** Throws unless the SVG is well-formed XML. */
 function parse(svg: string) {
   const found = { tags: [] as string[], texts: [] as string[] }
   const parser = new SaxesParser()
@@ -62,9 +62,9 @@ describe('bars', () => {
     expect(heights({ ...SHAPES.uneven, of: 'nodes' })).toEqual([100, 100])
   })
 
-  test('of integers take in the closed end, and set single values apart', () => {
+  test('of integers include the closed end, and mark single values', () => {
     expect(heights(SHAPES.compressed)).toEqual([2, 2, 50])
-    expect(barsOf(SHAPES.compressed).bars.map(({ apart }) => apart)).toEqual([false, false, true])
+    expect(barsOf(SHAPES.compressed).bars.map(({ singleValue }) => singleValue)).toEqual([false, false, true])
   })
 })
 

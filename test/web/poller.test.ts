@@ -1,22 +1,28 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest'
-import type { Failure, Outcome } from '../../src/web/dashboard/api.ts'
-import { MAX_QUESTIONS_AT_ONCE, POLL_MS, Poller, type Reading, type Wish } from '../../src/web/dashboard/poller.ts'
+import type { ApiFailure, ApiResult } from '../../src/web/dashboard/api.ts'
+import {
+  MAX_QUESTIONS_AT_ONCE,
+  POLL_MS,
+  Poller,
+  type PollRequest,
+  type PollState,
+} from '../../src/web/dashboard/poller.ts'
 
 beforeEach(() => void vi.useFakeTimers())
 afterEach(() => void vi.useRealTimers())
 
-/** A page that shows `wishes`, and a node that answers when the test says so. */
-function open(wishes: Record<string, Wish<unknown>>) {
-  const sent: { path: string; resolve(outcome: Outcome): void }[] = []
+/** A page that shows `requests`, and a node that answers when the test says so. */
+function open(requests: Record<string, PollRequest<unknown>>) {
+  const sent: { path: string; resolve(outcome: ApiResult): void }[] = []
   const page = {
     sent,
     hidden: false,
-    readings: {} as Record<string, Reading<unknown>>,
+    states: {} as Record<string, PollState<unknown>>,
     render() {
-      for (const [name, wish] of Object.entries(wishes)) page.readings[name] = poller.watch(name, wish)
-      poller.settle()
+      for (const [name, request] of Object.entries(requests)) page.states[name] = poller.watch(name, request)
+      poller.endRender()
     },
-    async answer(index: number, outcome: Outcome, thenMs = 0) {
+    async answer(index: number, outcome: ApiResult, thenMs = 0) {
       sent[index].resolve(outcome)
       await vi.advanceTimersByTimeAsync(thenMs)
     },
@@ -30,9 +36,9 @@ function open(wishes: Record<string, Wish<unknown>>) {
   return page
 }
 
-const failed = (kind: Failure['kind']) => ({ failure: { kind, message: kind } })
+const failed = (kind: ApiFailure['kind']) => ({ failure: { kind, message: kind } })
 
-test('a slow node gets one request at a time, and a rest after it', async () => {
+test('a slow node gets one request at a time, with a backoff after each', async () => {
   const page = open({ a: { path: '/a' } })
   await vi.advanceTimersByTimeAsync(5000)
   await page.answer(0, { value: 1 }, 10 * POLL_MS)
@@ -52,14 +58,14 @@ test('a hidden page asks nothing, and catches up when it is shown', async () => 
 })
 
 test('what is no longer shown is no longer asked for', async () => {
-  const wishes: Record<string, Wish<unknown>> = { a: { path: '/a' } }
-  const page = open(wishes)
-  delete wishes.a
+  const requests: Record<string, PollRequest<unknown>> = { a: { path: '/a' } }
+  const page = open(requests)
+  delete requests.a
   await page.answer(0, { value: 1 }, 60_000)
   expect(page.sent).toHaveLength(1)
 })
 
-test('questions queue, and the status passes them', async () => {
+test('questions queue, and a status request skips the queue', async () => {
   const questions = Object.fromEntries([...'abcde'].map((name) => [name, { path: name, body: {} }]))
   const page = open({ ...questions, status: { path: 'status' } })
   expect(page.sent.map(({ path }) => path)).toEqual([...'abcde'.slice(0, MAX_QUESTIONS_AT_ONCE), 'status'])
@@ -68,36 +74,36 @@ test('questions queue, and the status passes them', async () => {
 })
 
 test('of the requests made while one is in flight, only the last is sent', async () => {
-  const wishes = { a: { path: '/1' } }
-  const page = open(wishes)
+  const requests = { a: { path: '/1' } }
+  const page = open(requests)
   for (const path of ['/2', '/3']) {
-    wishes.a = { path }
+    requests.a = { path }
     page.render()
   }
   await page.answer(0, { value: 1 })
   expect(page.sent.map(({ path }) => path)).toEqual(['/1', '/3'])
-  expect(page.readings.a).toMatchObject({ value: 1, pending: true })
+  expect(page.states.a).toMatchObject({ value: 1, pending: true })
 })
 
-test('an answer outlasts an outage, but not a refusal', async () => {
+test('the last answer is kept during an outage, but not after a refusal', async () => {
   const page = open({ a: { path: '/a' } })
   await page.answer(0, { value: 1 }, POLL_MS)
   await page.answer(1, failed('down'), POLL_MS)
-  expect(page.readings.a).toMatchObject({ value: 1, ...failed('down') })
+  expect(page.states.a).toMatchObject({ value: 1, ...failed('down') })
   await page.answer(2, failed('refused'))
-  expect(page.readings.a.value).toBeUndefined()
+  expect(page.states.a.value).toBeUndefined()
 })
 
 test.each([
   ['was refused', {}, failed('refused')],
-  ['is for once', { once: true }, failed('passing')],
-  ['keeps', { keepMs: () => 3_600_000 }, { value: 1 }],
-])('a question that %s waits for its stamp to change', async (_, options, outcome) => {
-  const wishes = { a: { path: '/a', body: {}, stamp: 'before', ...options } }
-  const page = open(wishes)
+  ['is sent once', { once: true }, failed('transient')],
+  ['keeps', { maxAgeMs: () => 3_600_000 }, { value: 1 }],
+])('a question that %s waits for its dependency key to change', async (_, options, outcome) => {
+  const requests = { a: { path: '/a', body: {}, dependencyKey: 'before', ...options } }
+  const page = open(requests)
   await page.answer(0, outcome, 60_000)
   expect(page.sent).toHaveLength(1)
-  wishes.a = { ...wishes.a, stamp: 'after' }
+  requests.a = { ...requests.a, dependencyKey: 'after' }
   page.render()
   expect(page.sent).toHaveLength(2)
 })

@@ -5,22 +5,22 @@ import { histogramPlot } from '../histogram-plot.ts'
 
 const HEIGHT_PX = 224
 
-interface Drawing {
+interface ChartInput {
   readonly answer: HistogramAnswer
   readonly log: boolean
 }
 
-/** Draws a histogram at its own width. It redraws only when the picture would differ, so a poll keeps a tip open. */
+/** Draws a histogram at the element's width. An unchanged chart is not redrawn, so a poll does not close a tooltip. */
 class HistogramChart extends HTMLElement {
   private readonly observer = new ResizeObserver(([{ contentRect }]) => {
     this.width = Math.floor(contentRect.width)
     this.draw()
   })
   private width = 0
-  private wanted: Drawing | undefined
-  private drawn = ''
+  private wanted: ChartInput | undefined
+  private drawnKey = ''
 
-  set drawing(drawing: Drawing) {
+  set drawing(drawing: ChartInput) {
     this.wanted = drawing
     this.draw()
   }
@@ -37,12 +37,12 @@ class HistogramChart extends HTMLElement {
     const { wanted, width } = this
     if (wanted === undefined || width === 0) return
     const { answer, log } = wanted
-    const picture = JSON.stringify([width, log, answer.type, answer.columnType, answer.buckets])
-    if (picture === this.drawn) return
-    this.drawn = picture
+    const renderKey = JSON.stringify([width, log, answer.type, answer.columnType, answer.buckets])
+    if (renderKey === this.drawnKey) return
+    this.drawnKey = renderKey
     const colors = { barColor: 'var(--bar)', singleColor: 'var(--single)', intervalColor: 'var(--text)' }
     const svg = Plot.plot(histogramPlot(answer, { width, height: HEIGHT_PX, ...colors, log, interactive: true }))
-    // The content security policy forbids Plot's inline style sheet. Its rules are in ours.
+    // The content security policy forbids Plot's inline style sheet, so the dashboard's own CSS has the same rules.
     svg.querySelector('style')?.remove()
     svg.setAttribute('role', 'img')
     svg.setAttribute(

@@ -1,16 +1,16 @@
 import type { RelationSummary } from '../../engine/engine.ts'
 
-/** Always quoted, because a plain name may be a word of SQL. */
-const quoted = (name: string): string => `"${name.replaceAll('"', '""')}"`
+/** Names are always quoted, because a plain name may be a SQL keyword. */
+const identifier = (name: string): string => `"${name.replaceAll('"', '""')}"`
 
-/** Statements to start from, about the largest relation. */
+/** Returns example statements about the largest relation. */
 export function examplesOf(relations: readonly Pick<RelationSummary, 'name' | 'rows' | 'columns'>[]): string[] {
   const [largest] = relations.toSorted((a, b) => (b.rows.value ?? 0) - (a.rows.value ?? 0))
   if (largest === undefined) return []
-  const from = `FROM ${quoted(largest.name)}`
+  const from = `FROM ${identifier(largest.name)}`
   const [number, text] = [['integer', 'decimal'], ['text']].map((types) => {
     const column = largest.columns.find(({ type }) => types.includes(type))
-    return column && quoted(column.name)
+    return column && identifier(column.name)
   })
   const average = number ? `, AVG(${number})` : ''
   return [

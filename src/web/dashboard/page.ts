@@ -1,13 +1,13 @@
 import type { RelationSummary } from '../../engine/engine.ts'
-import type { Poller, Reading } from './poller.ts'
+import type { Poller, PollState } from './poller.ts'
 
-/** What a view is given. */
+/** The services that every view is given. */
 export interface Page {
   readonly poller: Poller
-  /** Renders again, after the view has changed its own state. */
+  /** Renders the page again. A view calls this after changing its own state. */
   update(): void
 }
 
-export function watchRelations({ poller }: Page): Reading<{ relations: RelationSummary[] }> {
+export function watchRelations({ poller }: Page): PollState<{ relations: RelationSummary[] }> {
   return poller.watch('relations', { path: '/v1/relations' })
 }

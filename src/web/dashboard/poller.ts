@@ -1,68 +1,69 @@
 /**
- * Keeps the page's figures fresh. A view says what it shows while it renders, and what no view asked for is dropped.
- * Each slot has at most one request in flight, so a slow node is asked less often rather than more.
+ * Keeps the page's data fresh. While rendering, a view subscribes to the requests that it shows, and a subscription
+ * that a render does not repeat is dropped. Each subscription has at most one request in flight, so a slow node is
+ * asked less often.
  */
-import type { Failure, Outcome } from './api.ts'
+import type { ApiFailure, ApiResult } from './api.ts'
 
 export const POLL_MS = 2000
 
-/** A slot rests this many times as long as its last answer took, which bounds the page's share of the node's time. */
-const REST_FACTOR = 5
-const MAX_REST_MS = 30_000
+/** A subscription waits this many times as long as its last answer took, which bounds the page's load on the node. */
+const BACKOFF_FACTOR = 5
+const MAX_BACKOFF_MS = 30_000
 
-/** A browser opens six connections to a host. Questions take only some, so that the node's status still gets through. */
+/** A browser opens six connections to a server. Questions use only some, so that status requests still get through. */
 export const MAX_QUESTIONS_AT_ONCE = 2
 
-export interface Wish<Value> {
+export interface PollRequest<Value> {
   readonly path: string
-  /** Makes it a question, which is sent as a POST. */
+  /** A request with a body is a question, and is sent as a POST. */
   readonly body?: object
-  /** How long an answer stays good. Default: `POLL_MS`. */
-  keepMs?(value: Value): number
-  /** Stands for what the answer depends on. When it changes, the answer is stale whatever its age. */
-  readonly stamp?: string
-  /** It is not sent again, whatever comes of it. */
+  /** Returns how long an answer stays fresh. The default is `POLL_MS`. */
+  maxAgeMs?(value: Value): number
+  /** A digest of what the answer depends on. When this key changes, the answer is stale whatever its age. */
+  readonly dependencyKey?: string
+  /** If true, the request is not repeated, whether it succeeds or fails. */
   readonly once?: boolean
-  /** Tells a request from the same one made earlier. */
+  /** A new attempt number makes an otherwise identical request count as a new request. */
   readonly attempt?: number
 }
 
-export interface Reading<Value> {
-  /** The last answer. It stays while the next is on its way, and while the node is out of reach. */
+export interface PollState<Value> {
+  /** The last answer, which is kept while the next is in flight and while the node is unreachable. */
   readonly value?: Value
-  readonly failure?: Failure
-  /** The request has changed since that answer. */
+  readonly failure?: ApiFailure
+  /** True if the current request has had no response yet, so `value` is missing or answers an earlier request. */
   readonly pending: boolean
 }
 
-interface Slot {
-  wish: Wish<unknown>
+interface Subscription {
+  request: PollRequest<unknown>
   watched: boolean
   inFlight: boolean
-  last?: { wish: Wish<unknown>; endedMs: number; tookMs: number; value?: unknown; failure?: Failure }
+  last?: { request: PollRequest<unknown>; endedMs: number; tookMs: number; value?: unknown; failure?: ApiFailure }
 }
 
 export interface PollerPorts {
-  send(path: string, body?: object): Promise<Outcome>
-  /** An answer has come. */
+  send(path: string, body?: object): Promise<ApiResult>
+  /** Called when a response has arrived. */
   changed(): void
   hidden(): boolean
 }
 
-const keyOf = ({ path, body, attempt }: Wish<unknown>): string => JSON.stringify([path, body, attempt])
+const keyOf = ({ path, body, attempt }: PollRequest<unknown>): string => JSON.stringify([path, body, attempt])
 
-function dueMs({ wish, last }: Slot): number {
-  if (last === undefined || keyOf(last.wish) !== keyOf(wish)) return 0
-  const restMs = Math.min(REST_FACTOR * last.tookMs, MAX_REST_MS)
-  if (last.wish.stamp !== wish.stamp) return last.endedMs + restMs
-  if (wish.once || (last.failure?.kind === 'refused' && wish.body)) return Infinity
-  const keepMs = last.failure ? POLL_MS : (wish.keepMs?.(last.value) ?? POLL_MS)
-  return last.endedMs + Math.max(keepMs, restMs)
+function dueMs({ request, last }: Subscription): number {
+  if (last === undefined || keyOf(last.request) !== keyOf(request)) return 0
+  const backoffMs = Math.min(BACKOFF_FACTOR * last.tookMs, MAX_BACKOFF_MS)
+  if (last.request.dependencyKey !== request.dependencyKey) return last.endedMs + backoffMs
+  if (request.once || (last.failure?.kind === 'refused' && request.body)) return Infinity
+  const maxAgeMs = last.failure ? POLL_MS : (request.maxAgeMs?.(last.value) ?? POLL_MS)
+  return last.endedMs + Math.max(maxAgeMs, backoffMs)
 }
 
 export class Poller {
   private readonly ports: PollerPorts
-  private readonly slots = new Map<string, Slot>()
+  private readonly subscriptions = new Map<string, Subscription>()
   private questions = 0
   private timer: ReturnType<typeof setTimeout> | undefined
 
@@ -70,52 +71,58 @@ export class Poller {
     this.ports = ports
   }
 
-  watch<Value>(name: string, wish: Wish<Value>): Reading<Value> {
-    const slot = this.slots.get(name) ?? { wish, watched: true, inFlight: false }
-    this.slots.set(name, Object.assign(slot, { wish, watched: true }))
-    const { last } = slot
-    return { value: last?.value as Value, failure: last?.failure, pending: !last || keyOf(last.wish) !== keyOf(wish) }
+  watch<Value>(name: string, request: PollRequest<Value>): PollState<Value> {
+    const subscription = this.subscriptions.get(name) ?? { request, watched: true, inFlight: false }
+    this.subscriptions.set(name, Object.assign(subscription, { request, watched: true }))
+    const { last } = subscription
+    return {
+      value: last?.value as Value,
+      failure: last?.failure,
+      pending: !last || keyOf(last.request) !== keyOf(request),
+    }
   }
 
-  /** Ends a rendering: drops the slots that it did not watch, and sends what is due. */
-  settle(): void {
-    for (const [name, slot] of this.slots) {
-      if (!slot.watched) this.slots.delete(name)
-      slot.watched = false
+  /** Drops the subscriptions that this render did not watch, and sends the requests that are due. */
+  endRender(): void {
+    for (const [name, subscription] of this.subscriptions) {
+      if (!subscription.watched) this.subscriptions.delete(name)
+      subscription.watched = false
     }
     this.sendDue()
   }
 
   clear(): void {
-    this.slots.clear()
+    this.subscriptions.clear()
   }
 
   private sendDue(): void {
     clearTimeout(this.timer)
     if (this.ports.hidden()) return
-    const idle = [...this.slots.values()].filter(({ inFlight }) => !inFlight)
-    // The longest overdue go first, or a few slots could keep the turns to themselves.
-    const queue = idle.map((slot) => ({ slot, atMs: dueMs(slot) })).sort((a, b) => a.atMs - b.atMs)
-    for (const { slot, atMs } of queue) {
+    const idle = [...this.subscriptions.values()].filter(({ inFlight }) => !inFlight)
+    // The most overdue requests go first, or a few subscriptions could starve the others.
+    const queue = idle
+      .map((subscription) => ({ subscription, atMs: dueMs(subscription) }))
+      .sort((a, b) => a.atMs - b.atMs)
+    for (const { subscription, atMs } of queue) {
       if (atMs > Date.now()) {
         if (atMs < Infinity) this.timer = setTimeout(() => this.sendDue(), atMs - Date.now())
         return
       }
-      if (!slot.wish.body || this.questions < MAX_QUESTIONS_AT_ONCE) void this.ask(slot)
+      if (!subscription.request.body || this.questions < MAX_QUESTIONS_AT_ONCE) void this.ask(subscription)
     }
   }
 
-  private async ask(slot: Slot): Promise<void> {
-    const { wish } = slot
+  private async ask(subscription: Subscription): Promise<void> {
+    const { request } = subscription
     const startedMs = Date.now()
-    slot.inFlight = true
-    if (wish.body) this.questions++
-    const outcome = await this.ports.send(wish.path, wish.body)
-    slot.inFlight = false
-    if (wish.body) this.questions--
-    const stands = 'failure' in outcome && outcome.failure.kind !== 'refused' && slot.last
-    const value = stands && keyOf(stands.wish) === keyOf(wish) ? stands.value : undefined
-    slot.last = { wish, endedMs: Date.now(), tookMs: Date.now() - startedMs, value, ...outcome }
+    subscription.inFlight = true
+    if (request.body) this.questions++
+    const outcome = await this.ports.send(request.path, request.body)
+    subscription.inFlight = false
+    if (request.body) this.questions--
+    const previous = 'failure' in outcome && outcome.failure.kind !== 'refused' && subscription.last
+    const value = previous && keyOf(previous.request) === keyOf(request) ? previous.value : undefined
+    subscription.last = { request, endedMs: Date.now(), tookMs: Date.now() - startedMs, value, ...outcome }
     this.ports.changed()
   }
 }

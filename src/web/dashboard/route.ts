@@ -1,4 +1,4 @@
-/** A view's address is in the fragment, so that the node serves one page and the back button works. */
+/** A view's address is in the URL's hash, so that the node serves only one page and the back button works. */
 export type Route =
   { readonly view: 'relations' | 'sql' | 'network' } | { readonly view: 'relation'; readonly name: string }
 

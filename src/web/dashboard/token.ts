@@ -1,9 +1,9 @@
 const KEY = 'peerstat-token'
 
-/** For a browser that refuses storage, where the token lasts until the page is reloaded. */
+/** In a browser that refuses storage, this variable keeps the token until the page is reloaded. */
 let remembered: string | undefined
 
-/** Moves a token from the address to the tab's storage, so that it is in no bookmark or shared screen. */
+/** Moves a token from the address to the tab's storage, so that the token is in no bookmark or shared screen. */
 export function takeToken(): boolean {
   const given = new URLSearchParams(location.hash.slice(1)).get('token')
   if (given === null) return false

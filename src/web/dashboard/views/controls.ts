@@ -25,12 +25,18 @@ export interface Pages {
   readonly total: number
 }
 
-/** A button at the end is only marked as disabled, because one that is disabled would lose the focus. */
-export function pager(things: string, { first, size, total }: Pages, turn: (first: number) => void): TemplateResult {
+/**
+ * At the first or last page, a button is only marked `aria-disabled`, because a disabled button would lose the focus.
+ */
+export function pager(
+  things: string,
+  { first, size, total }: Pages,
+  goToPage: (first: number) => void,
+): TemplateResult {
   const button = (label: string, sign: string, to: number): TemplateResult => {
     const possible = to >= 0 && to < total
     return html`<button type="button" aria-label="${label} ${things}" aria-disabled=${!possible}
-      @click=${() => possible && turn(to)}>${sign}</button>`
+      @click=${() => possible && goToPage(to)}>${sign}</button>`
   }
   return html`<nav class="pager" aria-label="Pages of ${things}" ?hidden=${total <= size}>
     <span class="muted">${first + 1} to ${Math.min(first + size, total)} of ${total}</span>
@@ -38,7 +44,7 @@ export function pager(things: string, { first, size, total }: Pages, turn: (firs
   </nav>`
 }
 
-/** The page that starts at `first`, or the last one if the list has shrunk. */
+/** Returns the page that starts at `first`, or the last page if the list has shrunk. */
 export function pageOf<Item>(items: readonly Item[], first: number, size: number): Pages & { items: Item[] } {
   const start = Math.max(0, Math.min(first, (Math.ceil(items.length / size) - 1) * size))
   return { first: start, size, total: items.length, items: items.slice(start, start + size) }

@@ -1,11 +1,11 @@
-/** This node's place in each funnel, drawn the way that synopses flow: children, this node, parents. */
+/** Draws this node's place in each funnel, in the order that synopses flow: children, this node, parents. */
 import { html, nothing, svg, type TemplateResult } from 'lit-html'
 import { repeat } from 'lit-html/directives/repeat.js'
 import type { Status } from '../../../node/status.ts'
 import type { Role } from '../../../overlay/placement.ts'
 import { counted, formatNumber } from '../../format.ts'
 import { relationLink } from '../route.ts'
-import type { Content } from './figures.ts'
+import type { Content } from './common.ts'
 
 const WIDTH = 320
 const BOX = { width: 78, height: 24 }
@@ -15,11 +15,11 @@ const MAX_BOXES = 6
 
 interface Box {
   readonly label: string
-  /** The peers that it stands for. */
+  /** The ids of the peers that the box stands for. */
   readonly ids: readonly string[]
 }
 
-/** Peer ids all begin alike, so their ends tell them apart. */
+/** Peer ids share a prefix, so the short form is the id's end. */
 export function shortId(peerId: string): string {
   return `…${peerId.slice(-6)}`
 }
@@ -32,8 +32,8 @@ function boxesOf(peerIds: readonly string[]): Box[] {
   return rest.length > 0 ? [...boxes, { label: `${rest.length} more`, ids: rest }] : boxes
 }
 
-function box({ label, ids }: Box, x: number, y: number, look: string): TemplateResult {
-  return svg`<g class=${look}>
+function box({ label, ids }: Box, x: number, y: number, variant: string): TemplateResult {
+  return svg`<g class=${variant}>
     <title>${ids.join('\n')}</title>
     <rect x=${x} y=${y - BOX.height / 2} width=${BOX.width} height=${BOX.height} rx="5" />
     <text x=${x + BOX.width / 2} y=${y}>${label}</text>

@@ -13,14 +13,17 @@ import { formatBucket, formatEdge, isTime } from '../../format.ts'
 import { barsOf } from '../../histogram-bars.ts'
 import '../chart.ts'
 import type { Page } from '../page.ts'
-import { type Content, figure, origin, trouble, warnings } from './figures.ts'
+import { type Content, estimateView, origin, requestNotice, warnings } from './common.ts'
 import { table } from './table.ts'
 
-/** A live histogram makes every holder scan its rows, so it is asked for when its column's profile changes. */
-const KEEP_LIVE_MS = 300_000
+/** A live histogram makes every holder scan its rows, so it is kept this long unless its column's profile changes. */
+const MAX_LIVE_AGE_MS = 300_000
 
-/** For a histogram that is cheap to ask for, or that disagrees with the profile about who is there. */
-const KEEP_MS = 10_000
+/**
+ * This age applies to a catalog histogram, and to a live histogram that is incomplete or covers other nodes than the
+ * profile.
+ */
+const MAX_AGE_MS = 10_000
 
 export interface HistogramSettings {
   readonly type: HistogramType
@@ -31,13 +34,15 @@ export interface HistogramSettings {
 
 type End = 'low' | 'high'
 
-/** The column's own end, which stands in for one that is not typed. */
+/** Returns the column's minimum or maximum, which is the default for an end of the range that the user left empty. */
 function endOf({ min, max, type }: ColumnDescription, end: End): string {
   const value = String((end === 'low' ? min?.low : max?.high) ?? '')
   return isTime(type) && !Number.isNaN(Date.parse(value)) ? formatEdge(Date.parse(value), type) : value
 }
 
-/** Equal buckets that are narrower than a whole number look like a comb, so a few integers get a bucket each. */
+/**
+ * Gives each integer of a small range its own bucket, because buckets narrower than 1 would leave gaps between bars.
+ */
 function bucketForEach({ type, domain, min, max }: ColumnDescription): Pick<HistogramRequest, 'range' | 'buckets'> {
   const [low, high] = [min?.low, max?.high]
   if (type !== 'integer' || domain || typeof low !== 'number' || typeof high !== 'number') return {}
@@ -45,10 +50,10 @@ function bucketForEach({ type, domain, min, max }: ColumnDescription): Pick<Hist
   return buckets > 1 && buckets <= 2 * DEFAULT_BUCKETS ? { range: { low, high: high + 1 }, buckets } : {}
 }
 
-function key(answer: HistogramAnswer): Content {
+function legend(answer: HistogramAnswer): Content {
   const { bars } = barsOf(answer)
   return [
-    bars.some(({ apart }) => apart) ? html`<span class="key single">single value</span>` : nothing,
+    bars.some(({ singleValue }) => singleValue) ? html`<span class="key single">single value</span>` : nothing,
     bars.every(({ exact }) => exact) ? html`<span>exact</span>` : html`<span class="key whisker">95% interval</span>`,
   ]
 }
@@ -58,55 +63,61 @@ function bucketTable(answer: HistogramAnswer): TemplateResult {
     `Buckets of ${answer.column}`,
     [
       { title: 'Bucket', cell: (_, index) => formatBucket(answer, index) },
-      { title: 'Rows', look: 'number', cell: ({ count }) => figure(count) },
+      { title: 'Rows', variant: 'number', cell: ({ count }) => estimateView(count) },
     ],
     answer.buckets,
   )
 }
 
-/** One column's histogram, with the range that it is cut to. */
+/** One column's histogram, with the inputs that limit its range. */
 export class HistogramPanel {
   private readonly page: Page
   private readonly typed = { low: '', high: '' }
-  private tabulated = false
+  private showsTable = false
 
   constructor(page: Page) {
     this.page = page
   }
 
-  render(relation: DescribeAnswer, column: ColumnDescription, { log, ...asked }: HistogramSettings): TemplateResult {
+  render(relation: DescribeAnswer, column: ColumnDescription, { log, ...settings }: HistogramSettings): TemplateResult {
     const { low, high } = this.typed
     const range = low || high ? { low: low || endOf(column, 'low'), high: high || endOf(column, 'high') } : undefined
-    const free = asked.type === 'equi-width' && asked.buckets === undefined && range === undefined
-    const reading = this.page.poller.watch<WithCost<HistogramAnswer>>(`histogram/${relation.name}/${column.name}`, {
+    const usesDefaults = settings.type === 'equi-width' && settings.buckets === undefined && range === undefined
+    const state = this.page.poller.watch<WithCost<HistogramAnswer>>(`histogram/${relation.name}/${column.name}`, {
       path: '/v1/histogram',
-      body: { relation: relation.name, column: column.name, ...asked, range, ...(free && bucketForEach(column)) },
-      stamp: JSON.stringify([relation.nodes, relation.rows, column]),
-      keepMs: ({ source, complete, nodes }) =>
-        source === 'live' && complete && nodes === relation.nodes ? KEEP_LIVE_MS : KEEP_MS,
+      body: {
+        relation: relation.name,
+        column: column.name,
+        ...settings,
+        range,
+        ...(usesDefaults && bucketForEach(column)),
+      },
+      dependencyKey: JSON.stringify([relation.nodes, relation.rows, column]),
+      maxAgeMs: ({ source, complete, nodes }) =>
+        source === 'live' && complete && nodes === relation.nodes ? MAX_LIVE_AGE_MS : MAX_AGE_MS,
     })
-    const answer = reading.value
+    const answer = state.value
     const toggle = (): void => {
-      this.tabulated = !this.tabulated
+      this.showsTable = !this.showsTable
       this.page.update()
     }
-    const picture =
+    const chart =
       answer === undefined
-        ? html`<div class="blank">${trouble(reading)}</div>`
+        ? html`<div class="blank">${requestNotice(state)}</div>`
         : answer.buckets.length === 0
           ? html`<p class="blank">No row has a value here.</p>`
           : html`<histogram-chart .drawing=${{ answer, log }}></histogram-chart>`
-    return html`<div class="histogram" aria-busy=${reading.pending}>
-      ${picture}
+    return html`<div class="histogram" aria-busy=${state.pending}>
+      ${chart}
       <div class="caption">
-        ${answer ? html`${origin(answer)} ${key(answer)}` : nothing}
+        ${answer ? html`${origin(answer)} ${legend(answer)}` : nothing}
         <span class="range ${isTime(column.type) ? 'times' : ''}">
           ${this.end(column, 'low', 'From')} ${this.end(column, 'high', 'to')}
-          <button type="button" aria-expanded=${this.tabulated} @click=${toggle}>Table</button>
+          <button type="button" aria-expanded=${this.showsTable} @click=${toggle}>Table</button>
         </span>
       </div>
-      ${answer ? [trouble(reading), warnings(answer.warnings.filter((text) => !relation.warnings.includes(text)))] : nothing}
-      ${answer && this.tabulated ? bucketTable(answer) : nothing}
+      ${answer ? [requestNotice(state), warnings(answer.warnings.filter((text) => !relation.warnings.includes(text)))] : nothing}
+      ${answer && this.showsTable ? bucketTable(answer) : nothing}
     </div>`
   }
 

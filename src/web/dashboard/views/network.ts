@@ -1,18 +1,18 @@
 import { html, nothing, type TemplateResult } from 'lit-html'
 import type { Status } from '../../../node/status.ts'
 import { formatDuration, formatNumber } from '../../format.ts'
-import type { Reading } from '../poller.ts'
-import { type Content, facts, trouble, warnings } from './figures.ts'
+import type { PollState } from '../poller.ts'
+import { type Content, labelledValues, requestNotice, warnings } from './common.ts'
 import { funnels, shortId } from './funnel.ts'
 import { table } from './table.ts'
 
-const ALONE = html`<div class="prose">
+const NO_PEERS = html`<div class="prose">
   <p>This node knows no other. Print an invite here, and start another node with it:</p>
   <pre>peerstat invite
 peerstat start --join INVITE</pre>
 </div>`
 
-/** The peer's id is shown beside its addresses, so they need not repeat it. */
+/** Addresses are shown without their /p2p/ suffix, because the peer's id is shown beside them. */
 function addressList(addresses: readonly string[]): Content {
   return addresses.map((address) => html`<code class="line">${address.replace(/\/p2p\/[^/]*$/, '')}</code>`)
 }
@@ -39,7 +39,7 @@ function details(status: Status): TemplateResult {
     <div class="pair">
       <section class="card">
         <h2>This node</h2>
-        ${facts('list', {
+        ${labelledValues('list', {
           'Peer id': html`<code>${status.peerId}</code>`,
           Listening: addressList(status.addresses),
           Folder: html`<code>${status.dir}</code>`,
@@ -50,12 +50,12 @@ function details(status: Status): TemplateResult {
       </section>
       <section class="card">
         <h2>Peers <span class="badge">${formatNumber(status.peers.length)}</span></h2>
-        ${status.peers.length > 0 ? peerTable(status.peers) : ALONE}
+        ${status.peers.length > 0 ? peerTable(status.peers) : NO_PEERS}
       </section>
     </div>
     ${funnels(status)}`
 }
 
-export function networkView(status: Reading<Status>): TemplateResult {
-  return html`<h1 tabindex="-1">Network</h1>${trouble(status)} ${status.value ? details(status.value) : nothing}`
+export function networkView(status: PollState<Status>): TemplateResult {
+  return html`<h1 tabindex="-1">Network</h1>${requestNotice(status)} ${status.value ? details(status.value) : nothing}`
 }

@@ -1,8 +1,8 @@
-/** What the catalog knows of one column. */
+/** Renders the catalog's statistics of one column. */
 import { html, svg, type TemplateResult } from 'lit-html'
 import type { Aggregated, ColumnDescription, Plain } from '../../../query/answers.ts'
 import { formatEdge, formatNumber, formatPlain, isTime } from '../../format.ts'
-import { facts, figure } from './figures.ts'
+import { estimateView, labelledValues } from './common.ts'
 
 const MINUTE_MS = 60_000
 const MEAN_DIGITS = 6
@@ -11,7 +11,7 @@ export function hasHistogram({ type }: ColumnDescription): boolean {
   return type === 'integer' || type === 'decimal' || isTime(type)
 }
 
-/** A time as the histogram's edges show it. An interval within one day does not repeat the date. */
+/** Formats a time estimate like the histogram's edges. An interval within one day does not repeat the date. */
 function readable(estimate: Aggregated, { type }: ColumnDescription): Aggregated {
   if (!isTime(type)) return estimate
   const times = [estimate.value, estimate.low, estimate.high].map((time) => Date.parse(String(time)))
@@ -28,11 +28,11 @@ function readable(estimate: Aggregated, { type }: ColumnDescription): Aggregated
 export function profile(column: ColumnDescription): TemplateResult {
   const { nulls, nullFraction } = column
   const of = (estimate: Aggregated | null, digits?: number): TemplateResult | undefined =>
-    estimate === null || estimate.value === null ? undefined : figure(readable(estimate, column), digits)
+    estimate === null || estimate.value === null ? undefined : estimateView(readable(estimate, column), digits)
   const share = nulls.value ? ` (${formatNumber(100 * (nullFraction.value ?? 0), 2)}%)` : ''
-  return facts('list', {
-    Nulls: html`${figure(nulls)}<span class="interval">${share}</span>`,
-    Distinct: figure(column.distinct),
+  return labelledValues('list', {
+    Nulls: html`${estimateView(nulls)}<span class="interval">${share}</span>`,
+    Distinct: estimateView(column.distinct),
     Min: of(column.min),
     Median: of(column.median),
     Mean: of(column.mean, MEAN_DIGITS),
@@ -61,7 +61,7 @@ export function commonValues({ mostCommon, distinct }: ColumnDescription): Templ
             ${svg`<rect height="14" width=${at(count.value)} /><line x1=${at(count.low)} x2=${at(count.high)} y1="7" y2="7" />`}
           </svg>
         </td>
-        <td class="number">${figure(count)}</td>
+        <td class="number">${estimateView(count)}</td>
       </tr>`,
     )}
   </table>`

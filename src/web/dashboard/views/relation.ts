@@ -11,21 +11,23 @@ import {
 import { formatNumber } from '../../format.ts'
 import type { Page } from '../page.ts'
 import { POLL_MS } from '../poller.ts'
+import { estimateView, LEGEND, labelledValues, origin, requestNotice, warnings } from './common.ts'
 import { checkbox, pageOf, pager, select } from './controls.ts'
-import { facts, figure, LEGEND, origin, trouble, warnings } from './figures.ts'
 import { HistogramPanel, type HistogramSettings } from './histogram.ts'
 import { commonValues, hasHistogram, profile } from './profile.ts'
 
-/** Only the columns on the page have their histograms asked for, so a wide relation costs no more than a narrow one. */
+/**
+ * Histograms are requested only for the columns on the page, so a wide relation costs no more than a narrow relation.
+ */
 const COLUMNS_ON_PAGE = 8
 
 /** A description reads every column's synopsis, so a wide relation is described less often. */
-const KEEP_MS_PER_COLUMN = 100
+const MAX_AGE_MS_PER_COLUMN = 100
 
-/** One relation: each column's profile beside its histogram. */
+/** The view of one relation, which shows each column's profile beside its histogram. */
 export class RelationView {
   private readonly page: Page
-  /** These carry over from one relation to the next. */
+  /** The settings carry over from one relation to the next. */
   private settings: HistogramSettings = { type: 'equi-width', mode: 'auto', log: false }
   private shown = { name: '', search: '', first: 0, panels: new Map<string, HistogramPanel>() }
 
@@ -35,27 +37,27 @@ export class RelationView {
 
   render(name: string): TemplateResult {
     if (name !== this.shown.name) this.shown = { name, search: '', first: 0, panels: new Map() }
-    const reading = this.page.poller.watch<WithCost<DescribeAnswer>>(`relation/${name}`, {
+    const state = this.page.poller.watch<WithCost<DescribeAnswer>>(`relation/${name}`, {
       path: `/v1/relations/${encodeURIComponent(name)}`,
-      keepMs: ({ columns }) => Math.max(POLL_MS, KEEP_MS_PER_COLUMN * columns.length),
+      maxAgeMs: ({ columns }) => Math.max(POLL_MS, MAX_AGE_MS_PER_COLUMN * columns.length),
     })
-    const relation = reading.value
+    const relation = state.value
     return html`<div class="heading">
         <div><h1 tabindex="-1">${name}</h1>${relation ? origin(relation) : nothing}</div>
         ${relation ? totals(relation) : nothing}
       </div>
-      ${trouble(reading)} ${relation ? this.columns(relation) : nothing}`
+      ${requestNotice(state)} ${relation ? this.columns(relation) : nothing}`
   }
 
   private columns(relation: DescribeAnswer): TemplateResult {
     const { search, first } = this.shown
     const found = relation.columns.filter(({ name }) => name.toLowerCase().includes(search.trim().toLowerCase()))
     const pages = pageOf(found, first, COLUMNS_ON_PAGE)
-    const turn = (to: number): void => {
+    const goToPage = (to: number): void => {
       this.shown.first = to
       this.page.update()
     }
-    return html`${warnings(relation.warnings)} ${this.toolbar(relation, pager('columns', pages, turn))}
+    return html`${warnings(relation.warnings)} ${this.toolbar(relation, pager('columns', pages, goToPage))}
       ${repeat(
         pages.items,
         ({ name }) => name,
@@ -107,8 +109,8 @@ export class RelationView {
 }
 
 function totals({ rows, nodes, columns, key }: DescribeAnswer): TemplateResult {
-  return facts('tiles', {
-    Rows: figure(rows),
+  return labelledValues('tiles', {
+    Rows: estimateView(rows),
     Nodes: formatNumber(nodes),
     Columns: formatNumber(columns.length),
     Key: key.length > 0 ? key.join(', ') : undefined,

@@ -5,7 +5,7 @@ import type { Status } from '../../../node/status.ts'
 import { formatNumber } from '../../format.ts'
 import { type Page, watchRelations } from '../page.ts'
 import { relationLink } from '../route.ts'
-import { facts, figure, LEGEND, trouble, warnings } from './figures.ts'
+import { estimateView, LEGEND, labelledValues, requestNotice, warnings } from './common.ts'
 
 const COLUMNS_NAMED = 8
 
@@ -25,15 +25,19 @@ function summary({ name, rows, nodes, columns }: RelationSummary, status: Status
         ${more > 0 ? html`<li class="more">and ${more} more</li>` : nothing}
       </ul>
     </div>
-    ${facts('tiles', { Rows: figure(rows), Nodes: formatNumber(nodes), 'Rows here': formatNumber(here?.rows ?? 0) })}
+    ${labelledValues('tiles', {
+      Rows: estimateView(rows),
+      Nodes: formatNumber(nodes),
+      'Rows here': formatNumber(here?.rows ?? 0),
+    })}
   </section>`
 }
 
 export function relationsView(page: Page, status: Status | undefined): TemplateResult {
-  const reading = watchRelations(page)
-  const relations = reading.value?.relations
+  const state = watchRelations(page)
+  const relations = state.value?.relations
   return html`<h1 tabindex="-1">Relations</h1>
-    ${trouble(reading)} ${warnings(status?.warnings ?? [])}
+    ${requestNotice(state)} ${warnings(status?.warnings ?? [])}
     ${repeat(
       relations ?? [],
       ({ name }) => name,

@@ -3,7 +3,7 @@ import { keyed } from 'lit-html/directives/keyed.js'
 import type { Status } from '../../../node/status.ts'
 import { counted } from '../../format.ts'
 import type { Page } from '../page.ts'
-import type { Reading } from '../poller.ts'
+import type { PollState } from '../poller.ts'
 import type { Route } from '../route.ts'
 import { networkView } from './network.ts'
 import { RelationView } from './relation.ts'
@@ -17,7 +17,7 @@ const DOWN = html`<p class="notice error">
   by itself. If the node then has another address, open that with <code>peerstat ui</code>.
 </p>`
 
-function lockedView(hasToken: boolean): TemplateResult {
+function unauthorizedView(hasToken: boolean): TemplateResult {
   return html`<h1 tabindex="-1">${hasToken ? 'The node refuses this token' : 'This page needs the node’s token'}</h1>
     <div class="card prose">
       <p>On the node’s machine, run:</p>
@@ -29,7 +29,7 @@ function lockedView(hasToken: boolean): TemplateResult {
     </div>`
 }
 
-/** What is around every view: the tabs, and whether the node can be reached. */
+/** The frame around every view, which shows the tabs and whether the node is reachable. */
 export class Shell {
   private readonly page: Page
   private readonly relation: RelationView
@@ -43,7 +43,7 @@ export class Shell {
 
   render(route: Route, hasToken: boolean): TemplateResult {
     const status = hasToken ? this.page.poller.watch<Status>('status', { path: '/v1/status' }) : undefined
-    const open = status !== undefined && status.failure?.kind !== 'locked'
+    const open = status !== undefined && status.failure?.kind !== 'unauthorized'
     const down = status?.failure?.kind === 'down'
     const current = route.view === 'relation' ? 'relations' : route.view
     const tabs = Object.entries(TABS).map(
@@ -59,10 +59,10 @@ export class Shell {
         </div>
       </header>
       <div class="alert" role="alert">${down ? DOWN : nothing}</div>
-      <main class=${down ? 'stale' : ''}>${open ? this.view(route, status) : lockedView(hasToken)}</main>`
+      <main class=${down ? 'stale' : ''}>${open ? this.view(route, status) : unauthorizedView(hasToken)}</main>`
   }
 
-  private view(route: Route, status: Reading<Status>): unknown {
+  private view(route: Route, status: PollState<Status>): unknown {
     switch (route.view) {
       case 'relations':
         return relationsView(this.page, status.value)

@@ -1,8 +1,8 @@
 import { html, nothing, type TemplateResult } from 'lit-html'
 import type { Aggregated, ExplainAnswer, Plain, QueryAnswer } from '../../../query/answers.ts'
 import { formatNumber, formatPlain, isEstimate } from '../../format.ts'
+import { type Content, estimateView, LEGEND, labelledValues } from './common.ts'
 import { pageOf, pager } from './controls.ts'
-import { type Content, facts, figure, LEGEND } from './figures.ts'
 import { type Column, table } from './table.ts'
 
 const ROWS_ON_PAGE = 100
@@ -10,35 +10,36 @@ const ROWS_ON_PAGE = 100
 type Cell = Aggregated | Plain
 
 function cellOf(cell: Cell): Content {
-  if (isEstimate(cell)) return html`${figure(cell)}${cell.exact ? html` <span class="interval">exact</span>` : nothing}`
+  if (isEstimate(cell))
+    return html`${estimateView(cell)}${cell.exact ? html` <span class="interval">exact</span>` : nothing}`
   return html`<bdi class=${cell === null ? 'muted' : ''}>${formatPlain(cell, 15)}</bdi>`
 }
 
-export function resultTable(answer: QueryAnswer, first: number, turn: (first: number) => void): TemplateResult {
+export function resultTable(answer: QueryAnswer, first: number, goToPage: (first: number) => void): TemplateResult {
   const pages = pageOf(answer.rows, first, ROWS_ON_PAGE)
   const columns = answer.columns.map(
     (title, i): Column<Cell[]> => ({
       title,
-      look: pages.items.some((row) => typeof row[i] === 'string') ? undefined : 'number',
+      variant: pages.items.some((row) => typeof row[i] === 'string') ? undefined : 'number',
       cell: (row) => cellOf(row[i]),
     }),
   )
-  return html`${table('Rows of the answer', columns, pages.items)} ${pager('rows', pages, turn)}
+  return html`${table('Rows of the answer', columns, pages.items)} ${pager('rows', pages, goToPage)}
     ${answer.rows.length === 0 ? html`<p class="legend">The answer has no rows.</p>` : LEGEND}`
 }
 
 export function explanation(answer: ExplainAnswer): TemplateResult {
   const order = answer.order.length > 1 ? answer.order.join(' → ') : undefined
-  return html`${facts('tiles', { 'Rows of the result': figure(answer.rows), 'Join order': order })}
+  return html`${labelledValues('tiles', { 'Rows of the result': estimateView(answer.rows), 'Join order': order })}
     ${table(
       'Steps',
       [
         { title: 'Step', cell: (_, index) => formatNumber(index + 1) },
         { title: 'Relation', cell: ({ relation }) => relation },
-        { title: 'Its rows', look: 'number', cell: ({ input }) => figure(input) },
-        { title: 'Rows so far', look: 'number', cell: ({ rows }) => figure(rows) },
-        { title: 'Nodes', look: 'number', cell: ({ nodes }) => figure(nodes) },
-        { title: 'Method', look: 'words', cell: ({ method }) => method },
+        { title: 'Its rows', variant: 'number', cell: ({ input }) => estimateView(input) },
+        { title: 'Rows so far', variant: 'number', cell: ({ rows }) => estimateView(rows) },
+        { title: 'Nodes', variant: 'number', cell: ({ nodes }) => estimateView(nodes) },
+        { title: 'Method', variant: 'words', cell: ({ method }) => method },
       ],
       answer.steps,
     )}

@@ -4,25 +4,25 @@ import type { WithCost } from '../../../engine/engine.ts'
 import { type ExplainAnswer, MODES, type Mode, type QueryAnswer } from '../../../query/answers.ts'
 import { examplesOf } from '../examples.ts'
 import { type Page, watchRelations } from '../page.ts'
+import { type Content, origin, requestNotice, warnings } from './common.ts'
 import { checkbox, select } from './controls.ts'
-import { type Content, origin, trouble, warnings } from './figures.ts'
 import { explanation, resultTable } from './sql-result.ts'
 
 const EXPLAIN = /^\s*explain\s+/i
 
-interface Asked {
+interface SubmittedQuery {
   readonly path: '/v1/query' | '/v1/explain'
   readonly body: { readonly sql: string; readonly mode: Mode }
   readonly attempt: number
 }
 
-/** The SQL box. Its text outlasts a visit to another view. */
+/** The view for typing SQL. The typed text is kept while another view is shown. */
 export class SqlView {
   private readonly page: Page
   private text = ''
   private mode: Mode = 'auto'
   private repeats = false
-  private asked: Asked | undefined
+  private submitted: SubmittedQuery | undefined
   private firstRow = 0
 
   constructor(page: Page) {
@@ -64,35 +64,35 @@ export class SqlView {
           <span id="shortcut" class="muted last">Ctrl-Enter or ⌘-Enter runs it</span>
         </div>
       </div>
-      ${this.asked ? this.answer(this.asked) : nothing}
+      ${this.submitted ? this.answer(this.submitted) : nothing}
       <h2 class="section" ?hidden=${examples.length === 0}>Examples</h2>
       <ul class="examples">${examples.map(example)}</ul>`
   }
 
   private ask(explain: boolean = EXPLAIN.test(this.text)): void {
     const body = { sql: this.text.replace(EXPLAIN, ''), mode: this.mode }
-    this.asked = { path: explain ? '/v1/explain' : '/v1/query', body, attempt: (this.asked?.attempt ?? 0) + 1 }
+    this.submitted = { path: explain ? '/v1/explain' : '/v1/query', body, attempt: (this.submitted?.attempt ?? 0) + 1 }
     this.firstRow = 0
     this.page.update()
   }
 
-  private answer(asked: Asked): Content {
-    const reading = this.page.poller.watch<WithCost<QueryAnswer | ExplainAnswer>>('sql', {
-      ...asked,
+  private answer(submitted: SubmittedQuery): Content {
+    const state = this.page.poller.watch<WithCost<QueryAnswer | ExplainAnswer>>('sql', {
+      ...submitted,
       once: !this.repeats,
     })
-    const answer = reading.value
-    const turn = (first: number): void => {
+    const answer = state.value
+    const goToPage = (first: number): void => {
       this.firstRow = first
       this.page.update()
     }
-    if (answer === undefined) return trouble(reading.pending ? { pending: true } : reading)
-    return html`<section class="card answer" aria-label="Answer" aria-busy=${reading.pending}>
+    if (answer === undefined) return requestNotice(state.pending ? { pending: true } : state)
+    return html`<section class="card answer" aria-label="Answer" aria-busy=${state.pending}>
       <p class="caption" role="status" aria-live=${this.repeats ? 'off' : 'polite'}>
         ${origin(answer, true)} ${answer.complete ? html`<span class="badge">complete</span>` : nothing}
       </p>
-      ${trouble(reading)} ${warnings(answer.warnings)}
-      ${'steps' in answer ? explanation(answer) : resultTable(answer, this.firstRow, turn)}
+      ${requestNotice(state)} ${warnings(answer.warnings)}
+      ${'steps' in answer ? explanation(answer) : resultTable(answer, this.firstRow, goToPage)}
     </section>`
   }
 }

@@ -1,14 +1,14 @@
 import { html, type TemplateResult } from 'lit-html'
 import { repeat } from 'lit-html/directives/repeat.js'
-import type { Content } from './figures.ts'
+import type { Content } from './common.ts'
 
 export interface Column<Row> {
   readonly title: string
-  readonly look?: 'number' | 'words'
+  readonly variant?: 'number' | 'words'
   cell(row: Row, index: number): Content
 }
 
-/** It scrolls by itself where it does not fit, and takes focus so that the arrow keys can do that. */
+/** A table that does not fit scrolls on its own, and takes the focus so that the arrow keys can scroll it. */
 export function table<Row>(
   label: string,
   columns: readonly Column<Row>[],
@@ -16,10 +16,10 @@ export function table<Row>(
   keyOf: (row: Row, index: number) => unknown = (_, index) => index,
 ): TemplateResult {
   const cells = (row: Row, index: number): TemplateResult =>
-    html`<tr>${columns.map(({ look = '', cell }) => html`<td class=${look}>${cell(row, index)}</td>`)}</tr>`
+    html`<tr>${columns.map(({ variant = '', cell }) => html`<td class=${variant}>${cell(row, index)}</td>`)}</tr>`
   return html`<div class="table" role="region" aria-label=${label} tabindex="0">
     <table>
-      <thead><tr>${columns.map(({ title, look = '' }) => html`<th scope="col" class=${look}>${title}</th>`)}</tr></thead>
+      <thead><tr>${columns.map(({ title, variant = '' }) => html`<th scope="col" class=${variant}>${title}</th>`)}</tr></thead>
       <tbody>${repeat(rows, keyOf, cells)}</tbody>
     </table>
   </div>`

@@ -1,23 +1,28 @@
-/** How figures, and what must be said about them, look in every view. lit inserts every value as text. */
+/**
+ * Templates that every view uses for estimates, their sources, warnings and errors. lit inserts every value as text.
+ */
 import { html, nothing, type TemplateResult } from 'lit-html'
 import type { WithCost } from '../../../engine/engine.ts'
 import type { Aggregated } from '../../../query/answers.ts'
 import type { Provenance } from '../../../query/task.ts'
 import { formatCost, formatInterval, formatSource, formatValue } from '../../format.ts'
-import type { Reading } from '../poller.ts'
+import type { PollState } from '../poller.ts'
 
 export type Content = TemplateResult | string | typeof nothing | readonly Content[]
 
-export function figure(estimate: Aggregated, exactDigits?: number): TemplateResult {
+export function estimateView(estimate: Aggregated, exactDigits?: number): TemplateResult {
   const interval = formatInterval(estimate)
   return html`<bdi class="value">${formatValue(estimate, exactDigits)}</bdi>${
     interval && html` <bdi class="interval">${interval}</bdi>`
   }`
 }
 
-/** Named figures, side by side or one below the other. Those without content are left out. */
-export function facts(look: 'tiles' | 'list', entries: Record<string, Content | undefined>): TemplateResult {
-  return html`<dl class=${look}>
+/** Renders labelled values, side by side or as a list. Entries without content are left out. */
+export function labelledValues(
+  variant: 'tiles' | 'list',
+  entries: Record<string, Content | undefined>,
+): TemplateResult {
+  return html`<dl class=${variant}>
     ${Object.entries(entries).map(([name, content]) =>
       content === undefined ? nothing : html`<div><dt>${name}</dt><dd>${content}</dd></div>`,
     )}
@@ -35,8 +40,8 @@ export function warnings(messages: readonly string[]): Content {
   return messages.map((message) => html`<p class="notice caution">${message}</p>`)
 }
 
-/** Why a reading has no fresh answer. That the node is down is said once, above every view. */
-export function trouble({ value, failure }: Reading<unknown>): Content {
+/** Says why a request has no fresh answer. A node that is down is reported once by `Shell`, above every view. */
+export function requestNotice({ value, failure }: PollState<unknown>): Content {
   if (failure === undefined) return value === undefined ? html`<p class="muted">Asking the network…</p>` : nothing
   if (failure.kind === 'down') return value === undefined ? html`<p class="muted">No answer came.</p>` : nothing
   return html`<p class="notice error" role="alert">${failure.message}</p>`
