@@ -3,27 +3,27 @@ import { type Random, shuffle } from '../src/sketch/random.ts'
 import { BATCH_ROWS, type Batch } from '../src/synopsis/rows/batch.ts'
 import { type Fragment, holding, type Layout } from './network.ts'
 
-export type Draw = () => number
+export type Sampler = () => number
 
 function normal(random: Random): number {
   return Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random())
 }
 
 /** Integers in [0, size), whose frequencies fall as rank^-theta. `order` gives each rank its value. */
-export function zipf(theta: number, size: number, random: Random, order: Random = random): Draw {
+export function zipf(theta: number, size: number, random: Random, order: Random = random): Sampler {
   const values = shuffle(
     Array.from({ length: size }, (_, i) => i),
     order,
   )
-  const reach = new Float64Array(size)
+  const cumulative = new Float64Array(size)
   for (let rank = 0, sum = 0; rank < size; rank++) {
     sum += (rank + 1) ** -theta
-    reach[rank] = sum
+    cumulative[rank] = sum
   }
-  return () => values[Math.min(rowsBelow(reach, random() * reach[size - 1]), size - 1)]
+  return () => values[Math.min(rowsBelow(cumulative, random() * cumulative[size - 1]), size - 1)]
 }
 
-export const SHAPES: Record<string, (random: Random) => Draw> = {
+export const SHAPES: Record<string, (random: Random) => Sampler> = {
   uniform: (random) => () => 1000 * random(),
   normal: (random) => () => normal(random),
   'log-normal': (random) => () => Math.exp(2 * normal(random)),
@@ -34,7 +34,7 @@ export const SHAPES: Record<string, (random: Random) => Draw> = {
   'half zeros': (random) => () => (random() < 0.5 ? 0 : 50 * Math.exp(normal(random))),
 }
 
-export function column(rows: number, draw: Draw): Float64Array {
+export function column(rows: number, draw: Sampler): Float64Array {
   const values = new Float64Array(rows)
   for (let row = 0; row < rows; row++) values[row] = draw()
   return values

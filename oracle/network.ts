@@ -54,7 +54,7 @@ export function holding(
   return { definition, node, version, synopsis: builder.finish(version), batches }
 }
 
-export function holdingRows(number: number, rows: readonly Row[], layout?: Layout): Fragment {
+export function fragmentOfRows(number: number, rows: readonly Row[], layout?: Layout): Fragment {
   const { batch, columns } = batchOf(rows)
   return holding(number, columns, [batch], layout)
 }
@@ -66,11 +66,11 @@ export function deal(
   layout: Layout & { copies?: number; first?: number } = {},
 ): Fragment[] {
   const { copies = 1, first = 0 } = layout
-  const hands: Row[][] = Array.from({ length: nodes }, () => [])
+  const rowsByNode: Row[][] = Array.from({ length: nodes }, () => [])
   rows.forEach((row, i) => {
-    for (let copy = 0; copy < copies; copy++) hands[(i + copy) % nodes].push(row)
+    for (let copy = 0; copy < copies; copy++) rowsByNode[(i + copy) % nodes].push(row)
   })
-  return hands.map((hand, i) => holdingRows(first + i, hand, layout))
+  return rowsByNode.map((nodeRows, i) => fragmentOfRows(first + i, nodeRows, layout))
 }
 
 export class LocalNetwork {
@@ -103,13 +103,13 @@ export class LocalNetwork {
   }
 
   drive<A>(prepared: PreparedQuestion<A>): A {
-    const inquiry = prepared(this.relations)
-    let step = inquiry.next()
+    const task = prepared(this.relations)
+    let step = task.next()
     while (!step.done) {
       const refused = this.refusesLive && step.value.source === 'live'
       step = refused
-        ? inquiry.throw(new PeerstatError('limit', 'Too many live queries.'))
-        : inquiry.next(this.gather(step.value))
+        ? task.throw(new PeerstatError('limit', 'Too many live queries.'))
+        : task.next(this.fetch(step.value))
     }
     return step.value
   }
@@ -118,13 +118,13 @@ export class LocalNetwork {
     return this.fragments.filter(({ definition }) => definition.name === relation)
   }
 
-  private gather(need: SynopsisRequest): SynopsisResult {
+  private fetch(request: SynopsisRequest): SynopsisResult {
     const synopsis =
-      need.source === 'catalog'
-        ? selectTopics(this.standing.get(need.relation) ?? mergeSynopses([]), need.topics)
-        : mergeSynopses(this.holdersOf(need.relation).map((fragment) => runPlan(need.plan, fragment)))
+      request.source === 'catalog'
+        ? selectTopics(this.standing.get(request.relation) ?? mergeSynopses([]), request.topics)
+        : mergeSynopses(this.holdersOf(request.relation).map((fragment) => runPlan(request.plan, fragment)))
     const bytes = this.wire ? encodeSynopsis(synopsis) : undefined
-    this.log.push({ need, bytes: bytes?.length ?? 0 })
+    this.log.push({ need: request, bytes: bytes?.length ?? 0 })
     return {
       synopsis: bytes ? decodeSynopsis(bytes) : synopsis,
       complete: true,

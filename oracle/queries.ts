@@ -12,10 +12,10 @@ function quote(value: Value): string {
 export function queriesOn(table: string, rows: readonly Row[], random: Random): () => string {
   const columns = Object.keys(rows[0]).filter((name) => name !== 'id')
   const sample = (column: string): Value => pick(rows, random)[column] ?? sample(column)
-  const holding = (test: (value: Value) => boolean): string[] => columns.filter((column) => test(sample(column)))
-  const numbers = holding((value) => typeof value === 'number' || typeof value === 'bigint')
-  const texts = holding((value) => typeof value === 'string')
-  const times = holding((value) => value instanceof Date)
+  const columnsWhere = (test: (value: Value) => boolean): string[] => columns.filter((column) => test(sample(column)))
+  const numbers = columnsWhere((value) => typeof value === 'number' || typeof value === 'bigint')
+  const texts = columnsWhere((value) => typeof value === 'string')
+  const times = columnsWhere((value) => value instanceof Date)
   const few = columns.filter((column) => new Set(rows.map((row) => String(row[column]))).size < 250)
   const any = <T>(...choices: T[]): T => pick(choices, random)
 

@@ -22,18 +22,18 @@ export const MAX_SQL_LENGTH = 16_384
 export const MAX_GROUPS = 10_000
 export const MAX_JOINED_RELATIONS = 6
 
-interface Asking {
+interface QuestionOptions {
   /** How bit matrices are read. Default: `likelihood`. */
   readonly estimator?: Estimator
 }
 
-export interface QueryRequest extends Asking {
+export interface QueryRequest extends QuestionOptions {
   readonly kind: 'query'
   readonly sql: string
   readonly mode?: Mode
 }
 
-export interface HistogramRequest extends Asking {
+export interface HistogramRequest extends QuestionOptions {
   readonly kind: 'histogram'
   readonly relation: string
   readonly column: string
@@ -47,12 +47,12 @@ export interface HistogramRequest extends Asking {
   readonly mode?: Mode
 }
 
-export interface DescribeRequest extends Asking {
+export interface DescribeRequest extends QuestionOptions {
   readonly kind: 'describe'
   readonly relation: string
 }
 
-export interface ExplainRequest extends Asking {
+export interface ExplainRequest extends QuestionOptions {
   readonly kind: 'explain'
   readonly sql: string
   readonly mode?: Mode

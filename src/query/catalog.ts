@@ -1,8 +1,8 @@
 /** One read of a relation's standing synopsis, with rival meanings settled. */
 
 import { exactLimit } from '../sketch/packed.ts'
-import { exactIf, type Figure, figureOf, plus, whole, within } from '../statistics/arithmetic.ts'
-import { ColumnStatistics, countRows, type Footing, readPart } from '../statistics/column.ts'
+import { clampEstimate, exactIf, type NumericEstimate, plus, roundCount, toEstimate } from '../statistics/arithmetic.ts'
+import { ColumnStatistics, countRows, type ReadContext, readTallyPart } from '../statistics/column.ts'
 import { type Meanings, resolveMeanings } from '../synopsis/definition/conflicts.ts'
 import {
   type ColumnType,
@@ -15,20 +15,20 @@ import { Claim } from '../synopsis/parts/claim.ts'
 import { domainTag, keyTag, type Meaning, partName, RELATION, type Statistic, topic } from '../synopsis/parts/names.ts'
 import { type Part, samePart } from '../synopsis/parts/part.ts'
 import type { SynopsisResult } from '../synopsis/request.ts'
-import { isMixed } from '../synopsis/roster.ts'
+import { hasMixedVersions } from '../synopsis/roster.ts'
 import type { TypeClass } from '../synopsis/rows/batch.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import type { Question } from './answers.ts'
 import { DAY_MS } from './plan/calendar.ts'
 import type { Provenance, QueryTask } from './task.ts'
 
-export type Estimating = Pick<Question, 'estimator'>
+export type EstimatorOption = Pick<Question, 'estimator'>
 
 /** Statistics by column id, or by RELATION. A subject with none still has its meaning settled. */
-export type Wants = readonly (readonly [subject: string, statistics: readonly Statistic[]])[]
+export type WantedStatistics = readonly (readonly [subject: string, statistics: readonly Statistic[]])[]
 
-/** What `Catalog.nulls` needs. */
-export const nullsWants = (id: string): Wants => [
+/** What `CatalogReader.nulls` needs. */
+export const statisticsForNulls = (id: string): WantedStatistics => [
   [RELATION, ['rows']],
   [id, ['present', 'nulls']],
 ]
@@ -40,35 +40,48 @@ export function leftOut(nodes: number, { name }: RelationDefinition, difference:
   return `Left out: the rows of ${nodes === 1 ? '1 node' : `${nodes} nodes`} where ${name} has ${difference}.`
 }
 
-export function footingOf({ roster, truncated }: Synopsis, keyed: boolean, { estimator }: Estimating): Footing {
+export function readContextOf(
+  { roster, truncated }: Synopsis,
+  keyed: boolean,
+  { estimator }: EstimatorOption,
+): ReadContext {
   // Past the roster's size, an old version of a fragment can linger beside the new one unseen.
-  return { keyed, sound: !truncated && (keyed || roster !== 'crowd'), mixed: isMixed(roster), estimator }
+  return {
+    keyed,
+    canBeExact: !truncated && (keyed || roster !== 'crowd'),
+    mixedVersions: hasMixedVersions(roster),
+    estimator,
+  }
 }
 
-export function* readCatalog(definition: RelationDefinition, wants: Wants, options: Estimating): QueryTask<Catalog> {
+export function* readCatalog(
+  definition: RelationDefinition,
+  wanted: WantedStatistics,
+  options: EstimatorOption,
+): QueryTask<CatalogReader> {
   const topics = new Set([topic(RELATION, 'claim'), topic(RELATION, 'nodes')])
-  for (const [subject, statistics] of wants) {
+  for (const [subject, statistics] of wanted) {
     for (const statistic of ['claim', ...statistics]) topics.add(topic(subject, statistic))
   }
-  const gathered = yield { source: 'catalog', relation: definition.name, topics: [...topics].sort() }
-  return new Catalog(definition, gathered, options)
+  const fetched = yield { source: 'catalog', relation: definition.name, topics: [...topics].sort() }
+  return new CatalogReader(definition, fetched, options)
 }
 
-export class Catalog {
+export class CatalogReader {
   /** The definition that was given, unless the holders have settled on another type for a column that was read. */
   readonly definition: RelationDefinition
   /** The `keyTag` that counts. */
   readonly key: string
-  readonly footing: Footing
-  private readonly gathered: SynopsisResult
+  readonly context: ReadContext
+  private readonly fetched: SynopsisResult
   /** Why holders are missing from the parts that have been used. */
-  private readonly gaps = new Set<string>()
+  private readonly omissions = new Set<string>()
   private readonly meanings: Meanings
 
-  constructor(given: RelationDefinition, gathered: SynopsisResult, options: Estimating) {
-    const { synopsis } = gathered
+  constructor(given: RelationDefinition, fetched: SynopsisResult, options: EstimatorOption) {
+    const { synopsis } = fetched
     const meanings = resolveMeanings(synopsis)
-    this.gathered = gathered
+    this.fetched = fetched
     this.meanings = meanings
     const claimed = synopsis.parts.has(partName(RELATION, 'claim', { key: meanings.key.winner }))
     this.key = claimed ? meanings.key.winner : keyTag(given)
@@ -78,44 +91,44 @@ export class Catalog {
     })
     this.definition = columns.every((column, i) => column === given.columns[i]) ? given : { ...given, columns }
 
-    if (synopsis.truncated) this.gaps.add('The synopsis outgrew its bounds, and some statistics were dropped.')
+    if (synopsis.truncated) this.omissions.add('The synopsis outgrew its bounds, and some statistics were dropped.')
     this.leaveOut(meanings.key.losers, 'another key')
-    for (const [id, verdicts] of meanings.columns) this.leaveOut(verdicts.class.losers, `another type for "${id}"`)
-    const footing = footingOf(synopsis, this.key !== '', options)
+    for (const [id, conflicts] of meanings.columns) this.leaveOut(conflicts.class.losers, `another type for "${id}"`)
+    const context = readContextOf(synopsis, this.key !== '', options)
     // A probe of a DHS can miss bits, so even an absent part proves nothing.
-    this.footing = { ...footing, sound: footing.sound && given.placement !== 'dhs' }
+    this.context = { ...context, canBeExact: context.canBeExact && given.placement !== 'dhs' }
   }
 
   /** Take it last: a conflict over a domain counts only once that column's grid has been used. */
   get provenance(): Provenance {
-    const { complete, ageMs, warnings = [] } = this.gathered
-    const { gaps, nodes } = this
+    const { complete, ageMs, warnings = [] } = this.fetched
+    const { omissions, nodes } = this
     return {
       source: 'catalog',
       nodes: nodes.value,
-      complete: complete && gaps.size === 0,
+      complete: complete && omissions.size === 0,
       ageMs,
-      warnings: [...warnings, ...gaps],
+      warnings: [...warnings, ...omissions],
     }
   }
 
-  get nodes(): Figure {
-    return countRows(this.part(RELATION, 'nodes'), { ...this.footing, mixed: false })
+  get nodes(): NumericEstimate {
+    return countRows(this.part(RELATION, 'nodes'), { ...this.context, mixedVersions: false })
   }
 
-  get rows(): Figure {
-    return countRows(this.part(RELATION, 'rows'), this.footing)
+  get rows(): NumericEstimate {
+    return countRows(this.part(RELATION, 'rows'), this.context)
   }
 
   /** Whether a live query would give exact counts and sums, however many rows match. */
   get liveIsExact(): boolean {
-    const { keyed, sound } = this.footing
-    return !keyed && sound && this.nodes.value <= exactLimit(this.definition.bitmaps)
+    const { keyed, canBeExact } = this.context
+    return !keyed && canBeExact && this.nodes.value <= exactLimit(this.definition.bitmaps)
   }
 
   column(id: string): ColumnStatistics {
     const type = findColumn(this.definition, id)?.type ?? 'unknown'
-    return new ColumnStatistics((statistic) => this.part(id, statistic), classOf(type), this.footing, UNITS[type])
+    return new ColumnStatistics((statistic) => this.part(id, statistic), classOf(type), this.context, UNITS[type])
   }
 
   /** Whether some holders declared another domain, so that the grid lacks their rows. */
@@ -124,8 +137,8 @@ export class Catalog {
   }
 
   /** A node that lacks the column has NULL in every row, and says so in no tally. */
-  nulls(id: string): Figure {
-    const { footing, rows } = this
+  nulls(id: string): NumericEstimate {
+    const { context, rows } = this
     const { count: present, nulls: stated } = this.column(id)
     const rest = Math.max(rows.value - present.value, 0)
     if (rows.low === rows.high && present.low === present.high) {
@@ -136,18 +149,18 @@ export class Catalog {
     if (!(all instanceof Claim) || (holding instanceof Claim && holding.holders.equals(all.holders))) return stated
     const [rowsPart, presentPart] = [this.part(RELATION, 'rows'), this.part(id, 'present')]
     if (rowsPart && presentPart && samePart(rowsPart, presentPart)) return exactIf(false, stated)
-    const { value, standardError } = readPart(presentPart, footing)
-    return whole(within(plus(rows, figureOf({ value: -value, standardError })), stated.low, rows.high))
+    const { value, standardError } = readTallyPart(presentPart, context)
+    return roundCount(clampEstimate(plus(rows, toEstimate({ value: -value, standardError })), stated.low, rows.high))
   }
 
   private leaveOut(losers: number, difference: string): void {
-    if (losers > 0) this.gaps.add(leftOut(losers, this.definition, difference))
+    if (losers > 0) this.omissions.add(leftOut(losers, this.definition, difference))
   }
 
   private part(subject: string, statistic: Statistic): Part | undefined {
     if (statistic === 'grid')
       this.leaveOut(this.meanings.columns.get(subject)?.domain.losers ?? 0, `another domain for "${subject}"`)
-    return this.gathered.synopsis.parts.get(partName(subject, statistic, this.meaningOf(subject, statistic)))
+    return this.fetched.synopsis.parts.get(partName(subject, statistic, this.meaningOf(subject, statistic)))
   }
 
   private meaningOf(subject: string, statistic: Statistic): Meaning {

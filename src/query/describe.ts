@@ -1,19 +1,19 @@
-import { certain, exactIf, type Figure, isWide, whole } from '../statistics/arithmetic.ts'
+import { exactIf, exactNumber, exceedsSafeInteger, type NumericEstimate, roundCount } from '../statistics/arithmetic.ts'
 import type { Distribution } from '../statistics/distribution.ts'
 import { frequentValues, mostFrequent, selfJoinSize } from '../statistics/frequencies.ts'
 import { type ColumnDefinition, findColumn, idOf, type RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { TypeClass } from '../synopsis/rows/batch.ts'
 import type { ColumnDescription, DescribeAnswer, DescribeRequest } from './answers.ts'
-import { Catalog } from './catalog.ts'
+import { CatalogReader } from './catalog.ts'
 import { aggregatedOf, plainOf } from './select/result.ts'
 import type { QueryTask } from './task.ts'
 
 const MOST_COMMON = 10
 
 /** NULLs over NULLs and values, whose tallies hold different rows and so err independently. */
-function nullFraction(nulls: Figure, present: Figure): Figure {
+function nullFraction(nulls: NumericEstimate, present: NumericEstimate): NumericEstimate {
   const rows = nulls.value + present.value
-  if (rows === 0) return exactIf(nulls.exact && present.exact, certain(0))
+  if (rows === 0) return exactIf(nulls.exact && present.exact, exactNumber(0))
   const value = nulls.value / rows
   const margin = Math.hypot((1 - value) * (nulls.high - nulls.low), value * (present.high - present.low)) / (2 * rows)
   const exact = nulls.exact && (present.exact || nulls.value === 0)
@@ -25,11 +25,11 @@ function mostCommon(distribution: Distribution, typeClass: TypeClass | undefined
   const common = discrete ? mostFrequent(points, MOST_COMMON) : frequentValues(distribution, points, MOST_COMMON)
   return common.map((point) => ({
     value: plainOf(point.label ?? point.from, typeClass),
-    count: exactIf(!isWide(point.from), whole(distribution.only([point]).rows)),
+    count: exactIf(!exceedsSafeInteger(point.from), roundCount(distribution.only([point]).rows)),
   }))
 }
 
-function describeColumn({ name, type, domain }: ColumnDefinition, catalog: Catalog): ColumnDescription {
+function describeColumn({ name, type, domain }: ColumnDefinition, catalog: CatalogReader): ColumnDescription {
   const id = idOf(name)
   const column = catalog.column(id)
   const { distribution, span, count } = column
@@ -37,8 +37,11 @@ function describeColumn({ name, type, domain }: ColumnDefinition, catalog: Catal
   const hasMean = column.class === 'number' || column.class === 'boolean' || (column.class === 'time' && distribution)
   const hasMedian = distribution && (column.class === 'number' || column.class === 'time')
   const oneToACell =
-    distribution?.discrete && distribution.traits.sound && !isWide(distribution.min) && !isWide(distribution.max)
-  const distinct = oneToACell ? certain(distribution.points.length) : column.distinct
+    distribution?.discrete &&
+    distribution.traits.canBeExact &&
+    !exceedsSafeInteger(distribution.min) &&
+    !exceedsSafeInteger(distribution.max)
+  const distinct = oneToACell ? exactNumber(distribution.points.length) : column.distinct
   return {
     name,
     type,
@@ -56,7 +59,7 @@ function describeColumn({ name, type, domain }: ColumnDefinition, catalog: Catal
 }
 
 export function* answerDescribe(request: DescribeRequest, given: RelationDefinition): QueryTask<DescribeAnswer> {
-  const catalog = new Catalog(given, yield { source: 'catalog', relation: given.name }, request)
+  const catalog = new CatalogReader(given, yield { source: 'catalog', relation: given.name }, request)
   const { name, key, bitmaps, placement, columns } = catalog.definition
   const described = columns.map((column) => describeColumn(column, catalog))
   return {

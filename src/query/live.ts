@@ -1,14 +1,14 @@
 /** The asker's side of a live query: from what is to be measured to the groups of the merged partial answers. */
 import { PeerstatError } from '../errors.ts'
-import type { Figure } from '../statistics/arithmetic.ts'
-import { ColumnStatistics, countRows, type Footing } from '../statistics/column.ts'
+import type { NumericEstimate } from '../statistics/arithmetic.ts'
+import { ColumnStatistics, countRows, type ReadContext } from '../statistics/column.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { Statistic } from '../synopsis/parts/names.ts'
 import type { Part } from '../synopsis/parts/part.ts'
-import { type Catalog, footingOf, leftOut } from './catalog.ts'
+import { type CatalogReader, leftOut, readContextOf } from './catalog.ts'
 import { columnNamed } from './names.ts'
 import type { Scalar } from './plan/evaluate.ts'
-import { call, type Expression, HASH_RANGE, literal, spelling } from './plan/expression.ts'
+import { call, type Expression, fingerprint, HASH_RANGE, literal } from './plan/expression.ts'
 import { encodePlan, groupLimit, MAX_GROUP_KEY_BYTES, PARTS } from './plan/plan.ts'
 import { columnValue } from './sql/bind-query.ts'
 import type { Provenance, QueryTask } from './task.ts'
@@ -22,7 +22,7 @@ export interface LiveQuery {
 
 export interface LiveGroup {
   readonly key: readonly Scalar[]
-  readonly rows: Figure
+  readonly rows: NumericEstimate
   /** Of an expression among the measures. */
   of(value: Expression): ColumnStatistics
 }
@@ -30,21 +30,21 @@ export interface LiveGroup {
 export interface LiveResult {
   /** Without GROUP BY there is one, even if no row matched. */
   readonly groups: readonly LiveGroup[]
-  readonly footing: Footing
+  readonly context: ReadContext
   readonly provenance: Provenance
 }
 
 /** What a Distribution is read from. */
-export const SPREAD: readonly Statistic[] = ['present', 'extent', 'grid']
+export const DISTRIBUTION_STATISTICS: readonly Statistic[] = ['present', 'extent', 'grid']
 
 /** A hash of each row's key, if the relation has one. Rounds are independent, also of any hash of the key's value. */
-export function keyHash({ definition, footing }: Catalog, round: number): Expression | undefined {
-  const keys = footing.keyed ? definition.key.map((id) => columnValue(columnNamed(definition, id))) : []
+export function keyHash({ definition, context }: CatalogReader, round: number): Expression | undefined {
+  const keys = context.keyed ? definition.key.map((id) => columnValue(columnNamed(definition, id))) : []
   return keys.length > 0 ? call('hash', [...keys, literal(round)]) : undefined
 }
 
 /** A condition that holds for this share of the rows, whatever their values. Copies of a keyed row fare alike. */
-export function drawRows(catalog: Catalog, share: number, round = 0): Expression {
+export function sampleRows(catalog: CatalogReader, share: number, round = 0): Expression {
   const hash = keyHash(catalog, round)
   return call('<', hash ? [hash, literal(share * HASH_RANGE)] : [call('draw', [], [round]), literal(share)])
 }
@@ -72,7 +72,7 @@ export function refuseCatalog(definition: RelationDefinition, reason: string): P
 }
 
 /** Runs `live`. If the network cannot, and the catalog had a rougher answer, that is returned with a warning. */
-export function* liveOr<T extends { readonly provenance: Provenance }>(
+export function* liveOrFallback<T extends { readonly provenance: Provenance }>(
   live: QueryTask<T>,
   rough: T | undefined,
 ): QueryTask<T> {
@@ -111,7 +111,7 @@ function keyOf(name: string, length: number): Scalar[] | undefined {
 
 /** `catalog` is a read of the relation, which settles the key that counts and tells how many holders to expect. */
 export function* runLive(
-  catalog: Catalog,
+  catalog: CatalogReader,
   { filter, groups = [], measures: wanted }: LiveQuery,
 ): QueryTask<LiveResult> {
   const { definition } = catalog
@@ -119,7 +119,7 @@ export function* runLive(
   const measures: { value: Expression; statistics: Set<Statistic> }[] = []
   const indexes = new Map<Expression, number>()
   for (const [value, statistics] of wanted) {
-    let index = measures.findIndex((measure) => spelling(measure.value) === spelling(value))
+    let index = measures.findIndex((measure) => fingerprint(measure.value) === fingerprint(value))
     if (index < 0) index = measures.push({ value, statistics: new Set() }) - 1
     for (const statistic of statistics) measures[index].statistics.add(statistic)
     indexes.set(value, index)
@@ -145,37 +145,37 @@ export function* runLive(
     )
   }
 
-  const whole = footingOf(synopsis, catalog.footing.keyed, catalog.footing)
+  const baseContext = readContextOf(synopsis, catalog.context.keyed, catalog.context)
   const rounded = parts.has(PARTS.rounded)
-  const footing = { ...whole, sound: whole.sound && !rounded }
-  const [nodes, misfits] = [PARTS.nodes, PARTS.misfits].map((name) =>
-    countRows(parts.get(name), { ...whole, mixed: false }),
+  const context = { ...baseContext, canBeExact: baseContext.canBeExact && !rounded }
+  const [nodes, mismatched] = [PARTS.nodes, PARTS.mismatched].map((name) =>
+    countRows(parts.get(name), { ...baseContext, mixedVersions: false }),
   )
-  const gaps: string[] = []
-  if (misfits.value > 0) gaps.push(leftOut(misfits.value, definition, 'another key or column type'))
-  if (nodes.high + misfits.high < catalog.nodes.low) {
-    gaps.push(
-      `Only ${nodes.value + misfits.value} of the ${catalog.nodes.value} holders of ${definition.name} answered.`,
+  const omissions: string[] = []
+  if (mismatched.value > 0) omissions.push(leftOut(mismatched.value, definition, 'another key or column type'))
+  if (nodes.high + mismatched.high < catalog.nodes.low) {
+    omissions.push(
+      `Only ${nodes.value + mismatched.value} of the ${catalog.nodes.value} holders of ${definition.name} answered.`,
     )
   }
   const notes = rounded ? ['Arithmetic on integers past 2^53 lost digits, so no figure is exact.'] : []
   return {
-    footing,
+    context,
     groups: (groups.length === 0 ? ['[]'] : names).flatMap((name) => {
       const key = keyOf(name, groups.length)
       const of = (value: Expression): ColumnStatistics => {
         const part = (statistic: Statistic): Part | undefined =>
           parts.get(PARTS.measure(name, indexes.get(value) ?? -1, statistic))
-        return new ColumnStatistics(part, value.class, footing)
+        return new ColumnStatistics(part, value.class, context)
       }
-      return key ? [{ key, rows: countRows(parts.get(PARTS.rows(name)), footing), of }] : []
+      return key ? [{ key, rows: countRows(parts.get(PARTS.rows(name)), context), of }] : []
     }),
     provenance: {
       source: 'live',
       nodes: nodes.value,
-      complete: complete && gaps.length === 0,
+      complete: complete && omissions.length === 0,
       ageMs,
-      warnings: [...warnings, ...gaps, ...notes],
+      warnings: [...warnings, ...omissions, ...notes],
     },
   }
 }

@@ -22,7 +22,7 @@ function editDistance(a: string, b: string): number {
 }
 
 /** The known name that was most likely meant, if one is near. */
-export function nearMiss(given: string, known: readonly string[]): string | undefined {
+export function closestName(given: string, known: readonly string[]): string | undefined {
   const id = idOf(given).slice(0, 128)
   const ranked = known.map((name) => ({ name, edits: editDistance(id, idOf(name)) })).sort((a, b) => a.edits - b.edits)
   if (ranked.length > 0 && ranked[0].edits <= Math.max(1, Math.floor(id.length / 3))) return ranked[0].name
@@ -31,7 +31,7 @@ export function nearMiss(given: string, known: readonly string[]): string | unde
 
 /** A sentence that offers the near miss, or else lists what there is. `kinds` is a plural such as "columns". */
 export function suggest(given: string, known: readonly string[], kinds: string): string {
-  const near = nearMiss(given, known)
+  const near = closestName(given, known)
   if (near !== undefined) return `Did you mean ${JSON.stringify(near)}?`
   if (known.length === 0) return `There are no ${kinds} yet.`
   const more = known.length > LISTED ? ` and ${known.length - LISTED} more` : ''

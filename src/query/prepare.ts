@@ -39,7 +39,7 @@ function checkChoice(value: string | undefined, choices: readonly string[], kind
 }
 
 /** Errors are thrown by the inquiry's first step, not by the call that starts it. */
-function about(
+function questionAbout(
   names: readonly string[],
   answer: (...definitions: RelationDefinition[]) => QueryTask<Answer>,
 ): PreparedQuestion {
@@ -53,7 +53,8 @@ function about(
 export async function prepare<R extends Question>(request: R): Promise<PreparedQuestion<Answers[R['kind']]>>
 export async function prepare(request: Question): Promise<PreparedQuestion> {
   checkChoice(request.estimator, ESTIMATORS, 'estimator')
-  if (request.kind === 'describe') return about([request.relation], (definition) => answerDescribe(request, definition))
+  if (request.kind === 'describe')
+    return questionAbout([request.relation], (definition) => answerDescribe(request, definition))
   checkChoice(request.mode, MODES, 'mode')
   if (request.kind === 'histogram') {
     const { buckets = 1 } = request
@@ -63,7 +64,7 @@ export async function prepare(request: Question): Promise<PreparedQuestion> {
       throw new PeerstatError('usage', `${buckets} buckets will not do. Give a whole number from 1 to ${MAX_BUCKETS}.`)
     }
     const where = request.where === undefined ? undefined : await parseCondition(request.where)
-    return about([request.relation], (definition) => answerHistogram(request, where, definition))
+    return questionAbout([request.relation], (definition) => answerHistogram(request, where, definition))
   }
   const statement = await parseStatement(request.sql)
   const names = statement.sources.map(({ relation }) => relation)
@@ -71,8 +72,8 @@ export async function prepare(request: Question): Promise<PreparedQuestion> {
     if (names.length > MAX_JOINED_RELATIONS) {
       throw new PeerstatError('limit', `A join has at most ${MAX_JOINED_RELATIONS} relations. Explain it in parts.`)
     }
-    return about(names, (...definitions) => answerExplain(request, statement, definitions))
+    return questionAbout(names, (...definitions) => answerExplain(request, statement, definitions))
   }
   if (names.length > 1) throw unsupported('joins in a query', '`peerstat explain` estimates their size.')
-  return about(names, (definition) => answerQuery(request, statement, definition))
+  return questionAbout(names, (definition) => answerQuery(request, statement, definition))
 }

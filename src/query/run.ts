@@ -36,10 +36,10 @@ const groupKeys = new RowHashes()
 
 /** Throws a `malformed` error if the bytes are not a plan. */
 export function startPlan(plan: Uint8Array, definition: RelationDefinition, node: NodeId, version: number): PlanRun {
-  return new Run(decodePlan(plan), definition, node, version)
+  return new HolderPlanRun(decodePlan(plan), definition, node, version)
 }
 
-function pick(batch: Batch, ids: readonly string[], rows: Int32Array): Batch {
+function selectRows(batch: Batch, ids: readonly string[], rows: Int32Array): Batch {
   const columns = new Map<string, Vector>()
   for (const [id, vector] of batch.columns) if (ids.includes(id)) columns.set(id, gather(vector, rows))
   return { length: rows.length, columns }
@@ -53,7 +53,7 @@ function slice(vector: Vector, start: number, end: number): Vector {
   return { class: vector.class, values: vector.values.subarray(start, end), residuals }
 }
 
-class Run implements PlanRun {
+class HolderPlanRun implements PlanRun {
   readonly columns: readonly string[]
   private readonly plan: Plan
   private readonly definition: RelationDefinition
@@ -64,7 +64,7 @@ class Run implements PlanRun {
   private readonly kept: readonly string[]
   private readonly table: GroupTable
   private readonly groups: Group[] = []
-  private failure: 'misfits' | 'overlong' | 'crowded' | undefined = undefined
+  private failure: 'mismatched' | 'overlong' | 'tooManyGroups' | undefined = undefined
 
   constructor(plan: Plan, definition: RelationDefinition, node: NodeId, version: number) {
     this.plan = plan
@@ -78,35 +78,37 @@ class Run implements PlanRun {
     const clashes = held.some(
       (column) => classOf(findColumn(definition, column.id)?.type ?? 'unknown') !== column.class,
     )
-    if (clashes || keyTag(definition) !== plan.key) this.failure = 'misfits'
+    if (clashes || keyTag(definition) !== plan.key) this.failure = 'mismatched'
     this.columns = this.failure ? [] : [...new Set([...held.map(({ id }) => id), ...definition.key])]
     this.kept = [...columnsOf(expressionsOf({ ...plan, filter: undefined })).keys(), ...definition.key]
   }
 
-  add(whole: Batch): void {
+  add(unfiltered: Batch): void {
     if (this.failure) return
     const { plan, evaluator, definition } = this
-    const batch = plan.filter ? pick(whole, this.kept, evaluator.matching(plan.filter, whole)) : whole
+    const batch = plan.filter
+      ? selectRows(unfiltered, this.kept, evaluator.matching(plan.filter, unfiltered))
+      : unfiltered
     if (batch.length === 0) return
     const values = plan.measures.map(({ value }) => evaluator.evaluate(value, batch))
     if (plan.groups.length === 0) {
       this.groups[0] ??= this.newGroup('[]')
-      this.feed(this.groups[0], values, hashKeys(definition.key, batch), 0, batch.length)
+      this.addToGroup(this.groups[0], values, hashKeys(definition.key, batch), 0, batch.length)
       return
     }
     const keys = plan.groups.map((key) => evaluator.evaluate(key, batch))
     const grouping = this.table.sort(keys, batch.length)
     if (grouping === undefined) {
-      this.failure = 'crowded'
+      this.failure = 'tooManyGroups'
       return
     }
     const { order, starts } = grouping
     const sorted = values.map((vector) => gather(vector, order))
-    const rowKeys = hashKeys(definition.key, pick(batch, definition.key, order))
+    const rowKeys = hashKeys(definition.key, selectRows(batch, definition.key, order))
     for (let group = 0; group < this.table.size; group++) {
       if (starts[group] === starts[group + 1]) continue
       this.groups[group] ??= this.newGroup(JSON.stringify(keys.map((key) => scalarAt(key, order[starts[group]]))))
-      this.feed(this.groups[group], sorted, rowKeys, starts[group], starts[group + 1])
+      this.addToGroup(this.groups[group], sorted, rowKeys, starts[group], starts[group + 1])
     }
   }
 
@@ -114,7 +116,7 @@ class Run implements PlanRun {
     const { failure, version } = this
     const { high, low } = this.node
     const self = Tally.build(HOLDERS, (tally) => tally.count(high, low))
-    const parts: [string, Part][] = [[failure === 'misfits' ? PARTS.misfits : PARTS.nodes, self]]
+    const parts: [string, Part][] = [[failure === 'mismatched' ? PARTS.mismatched : PARTS.nodes, self]]
     if (failure === 'overlong') parts.push([PARTS.overlong, self])
     if (this.evaluator.rounded) parts.push([PARTS.rounded, self])
     for (const { name, rows, measures } of failure ? [] : this.groups) {
@@ -124,7 +126,7 @@ class Run implements PlanRun {
         for (const [statistic, part] of measure.finish()) parts.push([PARTS.measure(name, i, statistic), part])
       })
     }
-    return synopsisOf([{ high, low, oldest: version, newest: version }], parts, failure === 'crowded')
+    return synopsisOf([{ high, low, oldest: version, newest: version }], parts, failure === 'tooManyGroups')
   }
 
   private newGroup(name: string): Group {
@@ -135,7 +137,13 @@ class Run implements PlanRun {
     return { name, rows: new Total(node, bitmaps), measures }
   }
 
-  private feed(group: Group, values: readonly Vector[], all: RowHashes | undefined, start: number, end: number): void {
+  private addToGroup(
+    group: Group,
+    values: readonly Vector[],
+    all: RowHashes | undefined,
+    start: number,
+    end: number,
+  ): void {
     const rows = end - start
     const keys = all && groupKeys
     if (all) {

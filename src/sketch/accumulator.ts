@@ -1,6 +1,6 @@
 import { floatOf, highWord, lowWord } from './float.ts'
 import { MAX_PLANE, Matrix } from './matrix.ts'
-import { compareWords, EXACT, entryWords, exactLimit, type Shape, type WordList } from './packed.ts'
+import { compareWords, EXACT, entryWords, exactLimit, type TallyShape, type WordList } from './packed.ts'
 
 const RECENT_SLOTS = 4096
 const entry = new Int32Array(4)
@@ -10,7 +10,7 @@ const seen = new Int32Array(2048)
  * A tally under construction, fed with item hashes and packed tallies. Its state depends on the set of items alone,
  * not on their order, their repeats or how they were grouped. `reset` reuses its memory.
  */
-export class Accumulator implements Shape {
+export class Accumulator implements TallyShape {
   bitmaps = 0
   weighted = false
   /** While it is true, `entries` holds every item in rising order; after that `matrix` does. */
@@ -22,7 +22,7 @@ export class Accumulator implements Shape {
   /** Heavy items seen lately, so that a million copies of one row do not each draw its thousands of points. */
   private recent: Int32Array | undefined
 
-  constructor(shape: Shape) {
+  constructor(shape: TallyShape) {
     this.reset(shape.bitmaps, shape.weighted)
   }
 
@@ -57,15 +57,15 @@ export class Accumulator implements Shape {
   }
 
   /** Adds an item of positive weight to a weighted tally. The same hash with another weight is another item. */
-  weigh(high: number, low: number, weight: number): void {
+  addWeighted(high: number, low: number, weight: number): void {
     if (this.exact) {
       entry[0] = high
       entry[1] = low
       entry[2] = highWord(weight)
       entry[3] = lowWord(weight)
       this.insert(entry, 0)
-    } else if (weight * this.matrix.reach < 4 || !this.sawRecently(high, low, weight)) {
-      this.matrix.weigh(high, low, weight)
+    } else if (weight * this.matrix.maxPoint < 4 || !this.sawRecently(high, low, weight)) {
+      this.matrix.addWeighted(high, low, weight)
     }
   }
 
@@ -79,7 +79,7 @@ export class Accumulator implements Shape {
     }
     for (let at = start + 1; at < end; at += this.stride) {
       if (this.exact) this.insert(words, at)
-      else this.enter(words, at)
+      else this.addToMatrix(words, at)
     }
   }
 
@@ -87,7 +87,7 @@ export class Accumulator implements Shape {
    * Looks ahead at packed lists of weighted entries that are all about to be added, and fills the planes that they are
    * sure to, which spares drawing their points there. Entries that share 16 bits of hash count once, as repeats must.
    */
-  expect(lists: readonly Int32Array[]): void {
+  saturateFor(lists: readonly Int32Array[]): void {
     let items = 0
     let weight = 0
     seen.fill(0)
@@ -129,7 +129,7 @@ export class Accumulator implements Shape {
     }
     if (end === exactLimit(this.bitmaps) * stride) {
       this.becomeMatrix(this.weighted ? -MAX_PLANE : 0)
-      this.enter(source, from)
+      this.addToMatrix(source, from)
       return
     }
     if (end + stride > entries.length) {
@@ -148,11 +148,11 @@ export class Accumulator implements Shape {
     this.exact = false
     this.matrix.reset(this.bitmaps, floor)
     if (this.weighted && end > 0) this.matrix.saturate(totalWeight(entries, 0, end))
-    for (let at = 0; at < end; at += this.stride) this.enter(entries, at)
+    for (let at = 0; at < end; at += this.stride) this.addToMatrix(entries, at)
   }
 
-  private enter(words: Int32Array, at: number): void {
-    if (this.weighted) this.matrix.weigh(words[at], words[at + 1], floatOf(words[at + 2], words[at + 3]))
+  private addToMatrix(words: Int32Array, at: number): void {
+    if (this.weighted) this.matrix.addWeighted(words[at], words[at + 1], floatOf(words[at + 2], words[at + 3]))
     else this.matrix.count(words[at], words[at + 1])
   }
 
@@ -172,12 +172,12 @@ export class Accumulator implements Shape {
 /** The compensated sum of the weighted entries in `words[start..end)`, at most the largest float64. */
 export function totalWeight(words: Int32Array, start: number, end: number): number {
   let sum = 0
-  let lost = 0
+  let compensation = 0
   for (let at = start; at < end; at += 4) {
     const weight = floatOf(words[at + 2], words[at + 3])
     const next = sum + weight
-    lost += sum >= weight ? sum - next + weight : weight - next + sum
+    compensation += sum >= weight ? sum - next + weight : weight - next + sum
     sum = next
   }
-  return Number.isFinite(sum + lost) ? sum + lost : Number.MAX_VALUE
+  return Number.isFinite(sum + compensation) ? sum + compensation : Number.MAX_VALUE
 }

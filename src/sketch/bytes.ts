@@ -101,17 +101,17 @@ export class ByteReader {
   private at = 0
   private pending = 0
   private pendingBits = 0
-  private allowanceBytes: number
+  private memoryLeftBytes: number
 
   /** `maxMemoryBytes` bounds what decoders may allocate: a few bytes can describe a large sparse matrix. */
   constructor(buffer: Uint8Array, maxMemoryBytes = 128 * 2 ** 20) {
     this.buffer = buffer
-    this.allowanceBytes = maxMemoryBytes
+    this.memoryLeftBytes = maxMemoryBytes
   }
 
   reserve(memoryBytes: number): void {
-    this.allowanceBytes -= memoryBytes
-    if (this.allowanceBytes < 0) throw malformed('they unpack to more memory than is allowed')
+    this.memoryLeftBytes -= memoryBytes
+    if (this.memoryLeftBytes < 0) throw malformed('they unpack to more memory than is allowed')
   }
 
   byte(): number {

@@ -1,6 +1,6 @@
 import { totalWeight } from './accumulator.ts'
 import { powerOfTwo } from './float.ts'
-import { countBits, EXACT, type Shape } from './packed.ts'
+import { countBits, EXACT, type TallyShape } from './packed.ts'
 
 /** An estimate of a total. A standard error of 0 means that it is the total. */
 export interface Reading {
@@ -17,7 +17,7 @@ const BIAS_PER_VARIANCE = 0.731
 const FULL_PLANES_USED = 3
 
 /** Reads the packed tally `words`. */
-export function read(words: Int32Array, shape: Shape, estimator: Estimator = 'likelihood'): Reading {
+export function read(words: Int32Array, shape: TallyShape, estimator: Estimator = 'likelihood'): Reading {
   if (words[0] === EXACT) {
     return { value: shape.weighted ? totalWeight(words, 1, words.length) : (words.length - 1) / 2, standardError: 0 }
   }
@@ -29,7 +29,7 @@ export function read(words: Int32Array, shape: Shape, estimator: Estimator = 'li
  * With k set bits of m in a plane where each bit expects z = x * share points, the likelihood peaks where
  * Σ k z / (e^z - 1) = Σ (m - k) z. The difference is convex and falls in x, so Newton's method climbs to it from 0.
  */
-function likelihood(words: Int32Array, { bitmaps, weighted }: Shape): Reading {
+function likelihood(words: Int32Array, { bitmaps, weighted }: TallyShape): Reading {
   const width = bitmaps >> 5
   const floor = words[0] >> 1
   const full = weighted ? FULL_PLANES_USED : Math.min(floor, FULL_PLANES_USED)

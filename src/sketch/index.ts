@@ -56,7 +56,7 @@ export class Sketch {
     if (Number.isNaN(item)) return this
     hashItem(item)
     if (weight === undefined) accumulator.count(hashed[0], hashed[1])
-    else if (weight > 0) accumulator.weigh(hashed[0], hashed[1], weight)
+    else if (weight > 0) accumulator.addWeighted(hashed[0], hashed[1], weight)
     return this
   }
 

@@ -23,7 +23,7 @@ export class Matrix {
   /** Planes below it are full. */
   floor = 0
   /** 2^-floor: points further out fall in full planes. */
-  reach = 1
+  maxPoint = 1
   /** Planes from the floor up. Words from `used` on are zero. */
   private planes = new Int32Array(0)
   private used = 0
@@ -37,7 +37,7 @@ export class Matrix {
     this.bitmaps = bitmaps
     this.width = bitmaps >> 5
     this.floor = floor
-    this.reach = powerOfTwo(-floor)
+    this.maxPoint = powerOfTwo(-floor)
   }
 
   /** Counts an item: one bit. */
@@ -57,12 +57,12 @@ export class Matrix {
    * bitmap's bit in plane floor(-log2 x). Points are drawn outwards, so where they stop does not change the others.
    * This replaces the summation sketch of Considine et al., which takes integers only.
    */
-  weigh(high: number, low: number, weight: number): void {
+  addWeighted(high: number, low: number, weight: number): void {
     weight = Math.min(Math.max(weight, MIN_WEIGHT), MAX_WEIGHT)
     high ^= mix(lowWord(weight) ^ mix(highWord(weight)))
     const uniform = ((high >>> 0) + ((low >>> 12) + 0.5) / 2 ** 20) / 2 ** 32
     // -ln(1 - u) >= u, which spares nearly every item of a large set its logarithm.
-    if (uniform <= weight * this.reach) this.drawPoints(high, low, weight, -Math.log1p(-uniform))
+    if (uniform <= weight * this.maxPoint) this.drawPoints(high, low, weight, -Math.log1p(-uniform))
   }
 
   /** ORs in a packed matrix of as many bitmaps or more, folding it. */
@@ -96,7 +96,7 @@ export class Matrix {
   }
 
   private drawPoints(high: number, low: number, weight: number, first: number): void {
-    if (weight * this.reach > SATURATING_POINTS * this.bitmaps) this.saturate(weight)
+    if (weight * this.maxPoint > SATURATING_POINTS * this.bitmaps) this.saturate(weight)
     let plane = floorLog2(weight / first)
     if (plane < this.floor) return
     let counter = low
@@ -146,6 +146,6 @@ export class Matrix {
     else for (let at = 0; at < this.used; at++) planes[at] = at + dropped < this.used ? planes[at + dropped] : 0
     this.used -= dropped
     this.floor = floor
-    this.reach = powerOfTwo(-floor)
+    this.maxPoint = powerOfTwo(-floor)
   }
 }

@@ -21,7 +21,7 @@ export const MIN_BITMAPS = 32
 export const MAX_BITMAPS = 65_536
 
 /** What packed words do not say about themselves. */
-export interface Shape {
+export interface TallyShape {
   readonly bitmaps: number
   readonly weighted: boolean
 }

@@ -1,7 +1,7 @@
 import { type ByteReader, type ByteWriter, malformed } from './bytes.ts'
 import { floatOf, highWord, lowWord } from './float.ts'
 import { MAX_PLANE } from './matrix.ts'
-import { compareWords, EXACT, entryWords, exactLimit, isBitmapCount, type Shape, WordList } from './packed.ts'
+import { compareWords, EXACT, entryWords, exactLimit, isBitmapCount, type TallyShape, WordList } from './packed.ts'
 import { readPlanes, writePlanes } from './plane-codec.ts'
 import { Tally } from './tally.ts'
 
@@ -17,18 +17,18 @@ const FLIPPED_BITS = 3 // then the lowest plane that differs, and the planes of 
 /** Beyond this a weighted matrix has moved so far that its XOR with the base would be mostly filler. */
 const MAX_FLOOR_MOVE = 1
 
-export function writeShape(out: ByteWriter, shape: Shape): void {
+export function writeShape(out: ByteWriter, shape: TallyShape): void {
   out.byte(2 * (31 - Math.clz32(shape.bitmaps)) + (shape.weighted ? 1 : 0))
 }
 
-export function readShape(input: ByteReader): Shape {
+export function readShape(input: ByteReader): TallyShape {
   const code = input.byte()
   const bitmaps = 2 ** (code >> 1)
   if (!isBitmapCount(bitmaps)) throw malformed('a tally has an impossible number of bitmaps')
   return { bitmaps, weighted: (code & 1) === 1 }
 }
 
-export function sameShape(a: Shape, b: Shape): boolean {
+export function sameShape(a: TallyShape, b: TallyShape): boolean {
   return a.bitmaps === b.bitmaps && a.weighted === b.weighted
 }
 
@@ -44,7 +44,7 @@ export function readTally(input: ByteReader, base?: Tally): Tally {
   return new Tally(shape, out.take())
 }
 
-export function writePacked(out: ByteWriter, shape: Shape, words: Int32Array, base?: Int32Array): void {
+export function writePacked(out: ByteWriter, shape: TallyShape, words: Int32Array, base?: Int32Array): void {
   if (words[0] === EXACT) {
     writeEntries(out, shape, words, base?.[0] === EXACT ? base : undefined)
   } else if (base === undefined || base[0] === EXACT || Math.abs((base[0] >> 1) - (words[0] >> 1)) > MAX_FLOOR_MOVE) {
@@ -67,7 +67,7 @@ export function writePacked(out: ByteWriter, shape: Shape, words: Int32Array, ba
 let flips = new Int32Array(0)
 
 /** Appends the packed tally to `out`. */
-export function readPacked(input: ByteReader, shape: Shape, out: WordList, base?: Int32Array): void {
+export function readPacked(input: ByteReader, shape: TallyShape, out: WordList, base?: Int32Array): void {
   const code = input.uint(4 * exactLimit(shape.bitmaps) + 3)
   const form = code & 3
   if (form >= EDITED_ENTRIES && (base === undefined || (base[0] === EXACT) !== (form === EDITED_ENTRIES))) {
@@ -92,17 +92,17 @@ export function readPacked(input: ByteReader, shape: Shape, out: WordList, base?
 }
 
 /** The words that a packed matrix takes when written out from plane `floor`. */
-function spanFrom(floor: number, words: Int32Array, shape: Shape): number {
+function spanFrom(floor: number, words: Int32Array, shape: TallyShape): number {
   return ((words[0] >> 1) - floor) * (shape.bitmaps >> 5) + words.length - 1
 }
 
-function xorInto(planes: Int32Array, floor: number, words: Int32Array, shape: Shape): void {
+function xorInto(planes: Int32Array, floor: number, words: Int32Array, shape: TallyShape): void {
   const full = ((words[0] >> 1) - floor) * (shape.bitmaps >> 5)
   for (let i = 0; i < full; i++) planes[i] ^= -1
   for (let i = 1; i < words.length; i++) planes[full + i - 1] ^= words[i]
 }
 
-function writeEntries(out: ByteWriter, shape: Shape, words: Int32Array, base: Int32Array | undefined): void {
+function writeEntries(out: ByteWriter, shape: TallyShape, words: Int32Array, base: Int32Array | undefined): void {
   const stride = entryWords(shape.weighted)
   if (base !== undefined) {
     const added: number[] = []
@@ -126,7 +126,7 @@ function writeEntries(out: ByteWriter, shape: Shape, words: Int32Array, base: In
   for (let at = 1; at < words.length; at += stride) writeEntry(out, words, at, shape)
 }
 
-function writeEntry(out: ByteWriter, words: Int32Array, at: number, shape: Shape): void {
+function writeEntry(out: ByteWriter, words: Int32Array, at: number, shape: TallyShape): void {
   out.word(words[at])
   out.word(words[at + 1])
   if (shape.weighted) out.number(floatOf(words[at + 2], words[at + 3]))
@@ -136,7 +136,7 @@ const entry = new Int32Array(4)
 
 function readEntries(
   input: ByteReader,
-  shape: Shape,
+  shape: TallyShape,
   added: number,
   out: WordList,
   base: Int32Array | undefined,

@@ -1,7 +1,7 @@
 import { PeerstatError } from '../errors.ts'
 import { Accumulator } from './accumulator.ts'
 import { type Estimator, type Reading, read } from './estimators.ts'
-import { EXACT, entryWords, type Shape, sameWords, WordList } from './packed.ts'
+import { EXACT, entryWords, sameWords, type TallyShape, WordList } from './packed.ts'
 
 const scratch = new Accumulator({ bitmaps: 32, weighted: false })
 const packed = new WordList()
@@ -10,7 +10,7 @@ const packed = new WordList()
  * An estimate of the total weight of a set of distinct items: exact while the set is small, a bit matrix beyond.
  * A tally never changes, so any number of synopses may share it. Merging is commutative, associative and idempotent.
  */
-export class Tally implements Shape {
+export class Tally implements TallyShape {
   readonly bitmaps: number
   /** A tally counts or weighs for life: the two set different bits, even for a weight of 1. */
   readonly weighted: boolean
@@ -18,7 +18,7 @@ export class Tally implements Shape {
   readonly words: Int32Array
   private likelihood: Reading | undefined = undefined
 
-  constructor(shape: Shape, words: Int32Array) {
+  constructor(shape: TallyShape, words: Int32Array) {
     this.bitmaps = shape.bitmaps
     this.weighted = shape.weighted
     this.words = words
@@ -31,7 +31,7 @@ export class Tally implements Shape {
   }
 
   /** The tally of the items that `fill` adds. `fill` must not build or merge tallies itself. */
-  static build(shape: Shape, fill: (accumulator: Accumulator) => void): Tally {
+  static build(shape: TallyShape, fill: (accumulator: Accumulator) => void): Tally {
     scratch.reset(shape.bitmaps, shape.weighted)
     fill(scratch)
     return Tally.of(scratch)
@@ -55,7 +55,7 @@ export class Tally implements Shape {
     const matrices = tallies.filter(({ exact }) => !exact).sort((a, b) => b.words[0] - a.words[0])
     for (const tally of matrices) scratch.unite(tally.words, 0, tally.words.length, tally.bitmaps)
     const lists = tallies.filter(({ exact }) => exact)
-    if (weighted && lists.length > 1) scratch.expect(lists.map(({ words }) => words))
+    if (weighted && lists.length > 1) scratch.saturateFor(lists.map(({ words }) => words))
     for (const tally of lists) scratch.unite(tally.words, 0, tally.words.length, tally.bitmaps)
     return Tally.of(scratch)
   }

@@ -3,16 +3,16 @@ import type { Reading } from '../sketch/estimators.ts'
 import { floatOf, highWord, lowWord } from '../sketch/float.ts'
 
 /** An estimate that is never NULL. */
-export interface Figure extends Estimate {
+export interface NumericEstimate extends Estimate {
   value: number
   low: number
   high: number
 }
 
-export const NOTHING: Reading = { value: 0, standardError: 0 }
+export const ZERO_READING: Reading = { value: 0, standardError: 0 }
 
 /** Past it, float64 no longer tells neighbouring integers apart. */
-export function isWide(value: number): boolean {
+export function exceedsSafeInteger(value: number): boolean {
   return Math.abs(value) > Number.MAX_SAFE_INTEGER
 }
 
@@ -45,32 +45,36 @@ export function sumOf<T>(items: Iterable<T>, term: (item: T) => number): number 
   return sum
 }
 
-export function certain(value: number): Figure {
+export function exactNumber(value: number): NumericEstimate {
   return { value, low: value, high: value, exact: true }
 }
 
-export function figureOf({ value, standardError }: Reading, min = -Number.MAX_VALUE, max = Number.MAX_VALUE): Figure {
+export function toEstimate(
+  { value, standardError }: Reading,
+  min = -Number.MAX_VALUE,
+  max = Number.MAX_VALUE,
+): NumericEstimate {
   const margin = Z95 * standardError
-  return within({ value, low: value - margin, high: value + margin, exact: standardError === 0 }, min, max)
+  return clampEstimate({ value, low: value - margin, high: value + margin, exact: standardError === 0 }, min, max)
 }
 
-export function within({ value, low, high, exact }: Figure, min: number, max: number): Figure {
+export function clampEstimate({ value, low, high, exact }: NumericEstimate, min: number, max: number): NumericEstimate {
   return { value: clamp(value, min, max), low: clamp(low, min, max), high: clamp(high, min, max), exact }
 }
 
 /** A figure for a number of things. */
-export function whole({ value, low, high, exact }: Figure): Figure {
+export function roundCount({ value, low, high, exact }: NumericEstimate): NumericEstimate {
   const round = (x: number): number => Math.round(Math.max(x, 0))
   return { value: round(value), low: round(low), high: round(high), exact }
 }
 
-/** Takes away the claim to be exact, unless `sound`. */
-export function exactIf<E extends { exact: boolean }>(sound: boolean, estimate: E): E {
-  return sound || !estimate.exact ? estimate : { ...estimate, exact: false }
+/** Takes away the claim to be exact, unless `canBeExact`. */
+export function exactIf<E extends { exact: boolean }>(canBeExact: boolean, estimate: E): E {
+  return canBeExact || !estimate.exact ? estimate : { ...estimate, exact: false }
 }
 
 /** Of two figures with independent errors. */
-export function plus(a: Figure, b: Figure): Figure {
+export function plus(a: NumericEstimate, b: NumericEstimate): NumericEstimate {
   const value = a.value + b.value
   return {
     value,
@@ -81,7 +85,7 @@ export function plus(a: Figure, b: Figure): Figure {
 }
 
 /** Of two figures with independent errors, neither of them negative. */
-export function times(a: Figure, b: Figure): Figure {
+export function times(a: NumericEstimate, b: NumericEstimate): NumericEstimate {
   const value = a.value * b.value
   const down = Math.hypot((a.value - a.low) * b.value, (b.value - b.low) * a.value)
   const up = Math.hypot((a.high - a.value) * b.value, (b.high - b.value) * a.value)
@@ -89,10 +93,10 @@ export function times(a: Figure, b: Figure): Figure {
     value,
     low: Math.max(value - down, a.low * b.low),
     high: value + up + (a.high - a.value) * (b.high - b.value),
-    exact: a.exact && b.exact && !isWide(value),
+    exact: a.exact && b.exact && !exceedsSafeInteger(value),
   }
 }
 
-export function scaled({ value, low, high, exact }: Figure, factor: number): Figure {
+export function scaled({ value, low, high, exact }: NumericEstimate, factor: number): NumericEstimate {
   return { value: value * factor, low: low * factor, high: high * factor, exact }
 }

@@ -7,59 +7,72 @@ import type { Statistic } from '../synopsis/parts/names.ts'
 import { isGrid, type Part } from '../synopsis/parts/part.ts'
 import type { TypeClass } from '../synopsis/rows/batch.ts'
 import { isClipped } from '../synopsis/rows/text.ts'
-import { exactIf, type Figure, figureOf, isWide, NOTHING, whole } from './arithmetic.ts'
+import {
+  exactIf,
+  exceedsSafeInteger,
+  type NumericEstimate,
+  roundCount,
+  toEstimate,
+  ZERO_READING,
+} from './arithmetic.ts'
 import { Distribution } from './distribution.ts'
 import { layersOf, reconcile } from './pieces.ts'
 import { gridMean, quantile } from './quantiles.ts'
 
 /** How the parts of one synopsis are to be read. */
-export interface Footing {
+export interface ReadContext {
   readonly keyed: boolean
   /** False if nothing in it can be called exact. */
-  readonly sound: boolean
+  readonly canBeExact: boolean
   /** Parts that cannot tell nodes apart may hold two versions of a fragment. */
-  readonly mixed: boolean
+  readonly mixedVersions: boolean
   readonly estimator?: Estimator
 }
 
 const distributions = new WeakMap<Grid, { inputs: unknown[]; distribution: Distribution }>()
 
-export function readPart(part: Part | undefined, { estimator }: Footing): Reading {
-  return part instanceof Tally ? part.read(estimator) : NOTHING
+export function readTallyPart(part: Part | undefined, { estimator }: ReadContext): Reading {
+  return part instanceof Tally ? part.read(estimator) : ZERO_READING
 }
 
 /** A tally of rows as a figure. */
-export function countRows(part: Part | undefined, footing: Footing): Figure {
-  return exactIf(footing.sound && !(footing.keyed && footing.mixed), whole(figureOf(readPart(part, footing))))
+export function countRows(part: Part | undefined, context: ReadContext): NumericEstimate {
+  return exactIf(
+    context.canBeExact && !(context.keyed && context.mixedVersions),
+    roundCount(toEstimate(readTallyPart(part, context))),
+  )
 }
 
 /** The aggregates of one column, or of one expression in one group, from its parts. */
 export class ColumnStatistics {
   readonly class: TypeClass | undefined
-  readonly footing: Footing
+  readonly context: ReadContext
   readonly part: (statistic: Statistic) => Part | undefined
   /** What the column's type says of its unit, for when there is no extent. */
   private readonly typeUnit: number
 
-  constructor(part: ColumnStatistics['part'], typeClass: TypeClass | undefined, footing: Footing, typeUnit = 0) {
+  constructor(part: ColumnStatistics['part'], typeClass: TypeClass | undefined, context: ReadContext, typeUnit = 0) {
     this.part = part
     this.class = typeClass
-    this.footing = footing
+    this.context = context
     this.typeUnit = typeUnit
   }
 
-  get count(): Figure {
-    return countRows(this.part('present'), this.footing)
+  get count(): NumericEstimate {
+    return countRows(this.part('present'), this.context)
   }
 
   /** On the nodes that have the column, or in a live query, on all. */
-  get nulls(): Figure {
-    return countRows(this.part('nulls'), this.footing)
+  get nulls(): NumericEstimate {
+    return countRows(this.part('nulls'), this.context)
   }
 
-  get distinct(): Figure {
-    const { footing } = this
-    return exactIf(footing.sound && !footing.mixed, whole(figureOf(readPart(this.part('distinct'), footing))))
+  get distinct(): NumericEstimate {
+    const { context } = this
+    return exactIf(
+      context.canBeExact && !context.mixedVersions,
+      roundCount(toEstimate(readTallyPart(this.part('distinct'), context))),
+    )
   }
 
   get span(): Span | undefined {
@@ -69,25 +82,25 @@ export class ColumnStatistics {
 
   extreme(end: 'min' | 'max'): Estimate<number | string> {
     const value = this.span?.[end] ?? null
-    const kept = typeof value === 'string' ? !isClipped(value) : !isWide(value ?? 0)
-    return exactIf(this.footing.sound && kept, exactly(value))
+    const kept = typeof value === 'string' ? !isClipped(value) : !exceedsSafeInteger(value ?? 0)
+    return exactIf(this.context.canBeExact && kept, exactly(value))
   }
 
   get sum(): Estimate {
-    if (this.part('present') === undefined) return exactIf(this.footing.sound, exactly<number>(null))
-    const { reading, sound, wide } = this.signedSum()
-    return exactIf(sound && !wide, figureOf(reading))
+    if (this.part('present') === undefined) return exactIf(this.context.canBeExact, exactly<number>(null))
+    const { reading, canBeExact, wide } = this.signedSum()
+    return exactIf(canBeExact && !wide, toEstimate(reading))
   }
 
   /** `pivot` is what was taken from each value before it was summed. Extent and grid are of the values themselves. */
   average(pivot = 0): Estimate {
-    const count = readPart(this.part('present'), this.footing)
-    if (count.value === 0) return exactIf(this.footing.sound, exactly<number>(null))
-    const { reading: sum, sound, wide } = this.signedSum()
+    const count = readTallyPart(this.part('present'), this.context)
+    if (count.value === 0) return exactIf(this.context.canBeExact, exactly<number>(null))
+    const { reading: sum, canBeExact, wide } = this.signedSum()
     const known = sum.standardError === 0 && count.standardError === 0
     const { span } = this
     // Without a key there are no pairs to check, so exact sums need no grid.
-    const distribution = known && !wide && !this.footing.keyed && this.class !== 'time' ? undefined : this.distribution
+    const distribution = known && !wide && !this.context.keyed && this.class !== 'time' ? undefined : this.distribution
     const candidates: Reading[] = distribution ? [gridMean(distribution)] : []
     // A standing synopsis has no sums of times.
     if (this.class !== 'time' || !distribution || this.part('positive') || this.part('negative')) {
@@ -100,14 +113,14 @@ export class ColumnStatistics {
     }
     // Both rest on the count of values, so a mix of them would be less sure than it looks.
     const [best] = candidates.sort((a, b) => a.standardError - b.standardError)
-    const mean = figureOf(best, Number(span?.min ?? -Number.MAX_VALUE), Number(span?.max ?? Number.MAX_VALUE))
+    const mean = toEstimate(best, Number(span?.min ?? -Number.MAX_VALUE), Number(span?.max ?? Number.MAX_VALUE))
     // A mean of times is rounded to a millisecond, which hides what a wide sum lost.
-    return exactIf(sound && (distribution?.traits.sound ?? true) && (!wide || this.class === 'time'), mean)
+    return exactIf(canBeExact && (distribution?.traits.canBeExact ?? true) && (!wide || this.class === 'time'), mean)
   }
 
   quantile(fraction: number, continuous: boolean): Estimate {
     const { distribution } = this
-    if (distribution === undefined) return exactIf(this.footing.sound, exactly<number>(null))
+    if (distribution === undefined) return exactIf(this.context.canBeExact, exactly<number>(null))
     return quantile(distribution, fraction, continuous)
   }
 
@@ -115,7 +128,7 @@ export class ColumnStatistics {
   get distribution(): Distribution | undefined {
     const grid = this.part('grid')
     if (!isGrid(grid)) return undefined
-    const inputs = [this.part('present'), this.part('extent'), this.typeUnit, ...Object.values(this.footing)]
+    const inputs = [this.part('present'), this.part('extent'), this.typeUnit, ...Object.values(this.context)]
     const kept = distributions.get(grid)
     if (kept?.inputs.length === inputs.length && kept.inputs.every((input, i) => input === inputs[i])) {
       return kept.distribution
@@ -126,27 +139,27 @@ export class ColumnStatistics {
   }
 
   private readGrid(grid: Grid): Distribution {
-    const { footing } = this
+    const { context } = this
     const extent = this.part('extent')
     const unit = grid.axis === 'text' ? 0 : (this.span?.unit ?? this.typeUnit)
-    const layers = layersOf(grid, extent instanceof Extent ? extent : undefined, unit, footing.estimator)
+    const layers = layersOf(grid, extent instanceof Extent ? extent : undefined, unit, context.estimator)
     // The count and the cells hash different items, so their errors are independent.
-    const agree = reconcile(layers.flat(), readPart(this.part('present'), footing))
-    const sound = footing.sound && agree && (grid instanceof CountGrid || !footing.mixed)
-    return new Distribution(layers, { unit, sound })
+    const agree = reconcile(layers.flat(), readTallyPart(this.part('present'), context))
+    const canBeExact = context.canBeExact && agree && (grid instanceof CountGrid || !context.mixedVersions)
+    return new Distribution(layers, { unit, canBeExact })
   }
 
-  private signedSum(): { reading: Reading; sound: boolean; wide: boolean } {
-    const { footing } = this
+  private signedSum(): { reading: Reading; canBeExact: boolean; wide: boolean } {
+    const { context } = this
     const parts = [this.part('positive'), this.part('negative')]
-    const [positive, negative] = parts.map((part) => readPart(part, footing))
+    const [positive, negative] = parts.map((part) => readTallyPart(part, context))
     return {
       reading: {
         value: positive.value - negative.value,
         standardError: Math.hypot(positive.standardError, negative.standardError),
       },
-      sound: footing.sound && !(footing.keyed && (footing.mixed || repeatsAKey(parts))),
-      wide: isWide(positive.value) || isWide(negative.value),
+      canBeExact: context.canBeExact && !(context.keyed && (context.mixedVersions || repeatsAKey(parts))),
+      wide: exceedsSafeInteger(positive.value) || exceedsSafeInteger(negative.value),
     }
   }
 }

@@ -1,12 +1,12 @@
 import type { Reading } from '../sketch/estimators.ts'
-import { exactIf, type Figure, figureOf, firstIndex, sumOf } from './arithmetic.ts'
+import { exactIf, firstIndex, type NumericEstimate, sumOf, toEstimate } from './arithmetic.ts'
 import { type Layer, type Piece, shareBelow } from './pieces.ts'
 
 export interface DistributionTraits {
   /** Every value is a multiple of it, or it is 0. */
   readonly unit: number
   /** False if even counts without sketch error may be off, as when two versions of a fragment went in. */
-  readonly sound: boolean
+  readonly canBeExact: boolean
 }
 
 /** How a column's values are spread, with the error of every figure that is read off it. */
@@ -42,9 +42,9 @@ export class Distribution {
       const last = pieces.at(-1)
       if (last?.from === value) last.count++
       else if (!Number.isNaN(value))
-        pieces.push({ from: value, to: value, count: 1, variance: 0, tilt: 0, clump: 1, spike: 0 })
+        pieces.push({ from: value, to: value, count: 1, variance: 0, tilt: 0, clumpSize: 1, spike: 0 })
     }
-    return new Distribution([pieces], { unit: 0, sound: true })
+    return new Distribution([pieces], { unit: 0, canBeExact: true })
   }
 
   get min(): number {
@@ -60,7 +60,8 @@ export class Distribution {
     if (this.merged) return this.merged
     const points = new Map<number, Piece>()
     for (const piece of this.pieces) {
-      if (piece.from < piece.to || (!this.discrete && !piece.apart && this.isInterpolated(piece.from))) continue
+      if (piece.from < piece.to || (!this.discrete && !piece.countedSeparately && this.isInterpolated(piece.from)))
+        continue
       const same = points.get(piece.from)
       // Only exact counts come in several layers, so there is no variance to add.
       points.set(piece.from, same ? { ...same, count: same.count + piece.count } : piece)
@@ -89,10 +90,10 @@ export class Distribution {
   }
 
   /** With the rows of some values that were counted apart, and are not in this one. */
-  beside({ points, traits }: Distribution): Distribution {
-    return new Distribution([...this.layers, points.map((point) => ({ ...point, apart: true }))], {
+  withSeparateCounts({ points, traits }: Distribution): Distribution {
+    return new Distribution([...this.layers, points.map((point) => ({ ...point, countedSeparately: true }))], {
       unit: Math.min(this.traits.unit, traits.unit),
-      sound: this.traits.sound && traits.sound,
+      canBeExact: this.traits.canBeExact && traits.canBeExact,
     })
   }
 
@@ -112,7 +113,7 @@ export class Distribution {
    * The sum of weight × count, with its sketch error. Cells err independently, except that reconciling them to a total
    * takes out the share of their errors that they have in common.
    */
-  weigh(weightOf: (piece: Piece) => number, pieces: Iterable<Piece> = this.pieces): Reading {
+  weightedSum(weightOf: (piece: Piece) => number, pieces: Iterable<Piece> = this.pieces): Reading {
     let value = 0
     let variance = 0
     const common = new Map<Piece['gap'], number>()
@@ -128,11 +129,11 @@ export class Distribution {
     return { value, standardError: Number.isNaN(left) ? Number.MAX_VALUE : Math.sqrt(left) }
   }
 
-  get rows(): Figure {
+  get rows(): NumericEstimate {
     return exactIf(
-      this.traits.sound,
-      figureOf(
-        this.weigh(() => 1),
+      this.traits.canBeExact,
+      toEstimate(
+        this.weightedSum(() => 1),
         0,
       ),
     )

@@ -1,5 +1,14 @@
 import { Z95 } from '../sketch/estimate.ts'
-import { clamp, exactIf, type Figure, figureOf, isWide, sumOf, whole, within } from './arithmetic.ts'
+import {
+  clamp,
+  clampEstimate,
+  exactIf,
+  exceedsSafeInteger,
+  type NumericEstimate,
+  roundCount,
+  sumOf,
+  toEstimate,
+} from './arithmetic.ts'
 import type { Distribution } from './distribution.ts'
 import type { Piece } from './pieces.ts'
 
@@ -16,9 +25,9 @@ export function mostFrequent(points: readonly Piece[], limit: number): Piece[] {
 }
 
 /** Σ count², less what sketch error adds to a square. */
-function squares(distribution: Distribution, pieces: readonly Piece[]): Figure {
-  const { standardError } = distribution.weigh(({ count }) => 2 * count, pieces)
-  return figureOf({ value: sumOf(pieces, ({ count, variance }) => count * count - variance), standardError }, 0)
+function squares(distribution: Distribution, pieces: readonly Piece[]): NumericEstimate {
+  const { standardError } = distribution.weightedSum(({ count }) => 2 * count, pieces)
+  return toEstimate({ value: sumOf(pieces, ({ count, variance }) => count * count - variance), standardError }, 0)
 }
 
 /** The layers as one, in the cells of the coarsest. Finer cells nest in coarser ones. */
@@ -33,11 +42,12 @@ export function coarsest({ pieces }: Distribution): Piece[] {
 }
 
 /** The size of a column's join with itself: the sum of the squares of its values' frequencies. */
-export function selfJoinSize(distribution: Distribution, distinct: Figure, hashed: boolean): Figure {
+export function selfJoinSize(distribution: Distribution, distinct: NumericEstimate, hashed: boolean): NumericEstimate {
   if (distribution.discrete) {
-    const size = whole(squares(distribution, distribution.points))
-    const kept = !isWide(size.value) && !isWide(distribution.min) && !isWide(distribution.max)
-    return exactIf(distribution.traits.sound && kept, size)
+    const size = roundCount(squares(distribution, distribution.points))
+    const kept =
+      !exceedsSafeInteger(size.value) && !exceedsSafeInteger(distribution.min) && !exceedsSafeInteger(distribution.max)
+    return exactIf(distribution.traits.canBeExact && kept, size)
   }
   const cells = coarsest(distribution)
   const { rows, total } = distribution
@@ -55,18 +65,18 @@ export function selfJoinSize(distribution: Distribution, distinct: Figure, hashe
     const spread = sumOf(cells, ({ count, variance }) => 4 * variance * (count - chance * total) ** 2)
     const standardError = Math.sqrt(2 * chance * value ** 2 + noise ** 2 + spread)
     const margin = Z95 * standardError + (Math.abs(value) * (2 * (rows.high - total))) / total
-    return whole(
-      within({ value, low: value - margin, high: Math.max(value, least) + margin, exact: false }, least, most),
+    return roundCount(
+      clampEstimate({ value, low: value - margin, high: Math.max(value, least) + margin, exact: false }, least, most),
     )
   }
   const { unit } = distribution.traits
   const perRow = Math.min(distinct.value / total, 1)
-  const value = sumOf(cells, ({ from, to, count, clump }) => {
+  const value = sumOf(cells, ({ from, to, count, clumpSize }) => {
     const values = from === to ? 1 : clamp(count * perRow, 1, unit > 0 ? (to - from) / unit + 1 : count)
-    return Math.max((count * count) / values, from === to ? 0 : count * Math.min(clump, 1 / perRow))
+    return Math.max((count * count) / values, from === to ? 0 : count * Math.min(clumpSize, 1 / perRow))
   })
   // No value can be more frequent than the rows that all the others leave.
   const repeats = Math.max(rows.high - distinct.low, 0)
   const high = Math.max(least, Math.min(most, (repeats + 1) ** 2 + distinct.high))
-  return whole(within({ value, low: least, high, exact: false }, least, high))
+  return roundCount(clampEstimate({ value, low: least, high, exact: false }, least, high))
 }

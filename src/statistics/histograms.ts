@@ -16,7 +16,7 @@ export interface Bucket {
 }
 
 /** At most `buckets` buckets on [low, high]. */
-export interface Frame {
+export interface BucketLayout {
   readonly low: number
   readonly high: number
   readonly buckets: number
@@ -38,16 +38,16 @@ function bucketsAt(distribution: Distribution, starts: readonly number[], end: n
   })
 }
 
-function equalStarts(frame: Frame): number[] {
-  const { low, high, buckets } = frame
+function equalStarts(layout: BucketLayout): number[] {
+  const { low, high, buckets } = layout
   const fits = Number.isFinite((high - low) * buckets)
   return Array.from({ length: buckets }, (_, i) =>
-    fits ? domainEdge(frame, i) : low * (1 - i / buckets) + high * (i / buckets),
+    fits ? domainEdge(layout, i) : low * (1 - i / buckets) + high * (i / buckets),
   )
 }
 
-function equiWidth(distribution: Distribution, frame: Frame): Bucket[] {
-  return bucketsAt(distribution, equalStarts(frame), frame.high)
+function equiWidth(distribution: Distribution, layout: BucketLayout): Bucket[] {
+  return bucketsAt(distribution, equalStarts(layout), layout.high)
 }
 
 /**
@@ -55,9 +55,9 @@ function equiWidth(distribution: Distribution, frame: Frame): Bucket[] {
  * (Scott, 1985). What would spill over an end is folded back, so the total stays. The value is smoothed; the interval
  * stretches to hold the bucket's own count as well.
  */
-function averageShifted(distribution: Distribution, frame: Frame): Bucket[] {
-  const plain = equiWidth(distribution, frame)
-  const fine = equiWidth(distribution, { ...frame, buckets: frame.buckets * SHIFTS })
+function averageShifted(distribution: Distribution, layout: BucketLayout): Bucket[] {
+  const plain = equiWidth(distribution, layout)
+  const fine = equiWidth(distribution, { ...layout, buckets: layout.buckets * SHIFTS })
   if (fine.length !== plain.length * SHIFTS) return plain
   const smoothed = new Float64Array(plain.length)
   fine.forEach(({ count }, i) => {
@@ -74,7 +74,7 @@ function averageShifted(distribution: Distribution, frame: Frame): Bucket[] {
 }
 
 /** A value is never split between buckets, so a frequent one leaves fewer buckets than were asked for. */
-function equiDepth(distribution: Distribution, { low, high, buckets }: Frame): Bucket[] {
+function equiDepth(distribution: Distribution, { low, high, buckets }: BucketLayout): Bucket[] {
   const before = distribution.below(low)
   const rows = distribution.below(nextUp(high)) - before
   const starts = [low]
@@ -89,7 +89,7 @@ function equiDepth(distribution: Distribution, { low, high, buckets }: Frame): B
  * MaxDiff(V,F): edges go where the frequencies of neighbouring values differ most (Poosala et al., 1996). Where a cell
  * holds many values, its rows are spread evenly over them, so edges fall between cells.
  */
-function maxDiff(distribution: Distribution, { low, high, buckets }: Frame): Bucket[] {
+function maxDiff(distribution: Distribution, { low, high, buckets }: BucketLayout): Bucket[] {
   const { unit } = distribution.traits
   const cuts = distribution.pieces.flatMap(({ from, to }) => [from, Math.max(to + unit, nextUp(to))])
   const edges = [...new Set(cuts)].sort((a, b) => a - b)
@@ -108,7 +108,7 @@ function maxDiff(distribution: Distribution, { low, high, buckets }: Frame): Buc
 }
 
 /** Three quarters of the buckets, or the paper's ten if that is more, so long as one is left for the other rows. */
-function mostSingles(buckets: number): number {
+function maxSingletonBuckets(buckets: number): number {
   return Math.min(Math.max(Math.floor(0.75 * buckets), 10), buckets - 1)
 }
 
@@ -116,15 +116,15 @@ function mostSingles(buckets: number): number {
  * Compressed(V,F): the most frequent values get buckets of their own, and the other rows get equi-depth buckets. Those
  * may span a single value's bucket, and do not count its rows.
  */
-function compressed(distribution: Distribution, frame: Frame): Bucket[] {
-  const { low, high, buckets } = frame
+function compressed(distribution: Distribution, layout: BucketLayout): Bucket[] {
+  const { low, high, buckets } = layout
   const inside = distribution.points.filter(({ from }) => from >= low && from <= high)
   const rows = distribution.below(nextUp(high)) - distribution.below(low)
   const allFit = inside.length <= buckets && sumOf(inside, ({ count }) => count) >= rows * (1 - 1e-12)
-  const singles = allFit ? inside : frequentValues(distribution, inside, mostSingles(buckets))
-  const own = singles.flatMap(({ from }) => bucketsAt(distribution, [from], from))
+  const singletons = allFit ? inside : frequentValues(distribution, inside, maxSingletonBuckets(buckets))
+  const own = singletons.flatMap(({ from }) => bucketsAt(distribution, [from], from))
   if (allFit && own.length > 0) return own
-  const rest = distribution.without(new Set(singles.map(({ from }) => from)))
+  const rest = distribution.without(new Set(singletons.map(({ from }) => from)))
   const shared = equiDepth(rest, { low, high, buckets: buckets - own.length })
   // A range that has shrunk to a value with a bucket of its own is empty.
   const kept = shared.filter(({ from, to }) => from < to || !own.some((single) => single.from === from))

@@ -1,21 +1,21 @@
-import { certain, exactIf, type Figure, times } from './arithmetic.ts'
+import { exactIf, exactNumber, type NumericEstimate, times } from './arithmetic.ts'
 
 /** A condition between two inputs, and the pairs of their rows that satisfy it. */
 export interface JoinEdge {
   readonly ends: readonly [number, number]
-  readonly pairs: Figure
+  readonly pairs: NumericEstimate
 }
 
 export interface JoinGraph {
   /** The rows of each input. */
-  readonly inputs: readonly Figure[]
+  readonly inputs: readonly NumericEstimate[]
   readonly edges: readonly JoinEdge[]
 }
 
 /** The size of the join of some inputs, taking the conditions between them to be independent. */
-export function joinSize({ inputs, edges }: JoinGraph, members: readonly number[]): Figure {
+export function joinSize({ inputs, edges }: JoinGraph, members: readonly number[]): NumericEstimate {
   const inside = edges.filter(({ ends }) => ends.every((end) => members.includes(end)))
-  let size = inside.reduce((product, { pairs }) => times(product, pairs), certain(1))
+  let size = inside.reduce((product, { pairs }) => times(product, pairs), exactNumber(1))
   for (const member of members) {
     const { value, low, high, exact } = inputs[member]
     // Each edge has counted the input's rows once, and the join must count them once in all.

@@ -1,7 +1,7 @@
 /** How many pairs of rows, one from each of two distributions, satisfy a comparison. */
 
 import { Z95 } from '../sketch/estimate.ts'
-import { clamp, exactIf, type Figure, figureOf, isWide, nextUp, sumOf } from './arithmetic.ts'
+import { clamp, exactIf, exceedsSafeInteger, type NumericEstimate, nextUp, sumOf, toEstimate } from './arithmetic.ts'
 import type { Distribution } from './distribution.ts'
 import { coarsest } from './frequencies.ts'
 import type { Piece } from './pieces.ts'
@@ -10,13 +10,15 @@ import { countRanges } from './range-count.ts'
 /** Values at which a piece that holds many is sampled. */
 const SAMPLES = 4
 
-function isSound(...sides: Distribution[]): boolean {
-  return sides.every(({ traits, min, max }) => traits.sound && !isWide(min) && !isWide(max))
+function allCanBeExact(...sides: Distribution[]): boolean {
+  return sides.every(
+    ({ traits, min, max }) => traits.canBeExact && !exceedsSafeInteger(min) && !exceedsSafeInteger(max),
+  )
 }
 
-/** `twins` says that both sides come from the same rows, so that their tallies err alike. */
-function jointError(a: number, b: number, twins: boolean): number {
-  return twins ? a + b : Math.hypot(a, b)
+/** `sameRelation` says that both sides come from the same rows, so that their tallies err alike. */
+function jointError(a: number, b: number, sameRelation: boolean): number {
+  return sameRelation ? a + b : Math.hypot(a, b)
 }
 
 /**
@@ -26,9 +28,9 @@ function jointError(a: number, b: number, twins: boolean): number {
 export function equalPairs(
   a: Distribution,
   b: Distribution,
-  twins: boolean,
+  sameRelation: boolean,
   chanceOf = (_inA: number, _inB: number): number => 1,
-): Figure {
+): NumericEstimate {
   const counts = new Map(b.points.map(({ from, count }) => [from, count]))
   const matches = new Map<number, number>()
   let sampling = 0
@@ -41,18 +43,24 @@ export function equalPairs(
   }
   const [errorOfA, errorOfB] = [a, b].map(
     (side) =>
-      side.weigh(({ from, count }) => (count > 0 ? (matches.get(from) ?? 0) / count : 0), side.points).standardError,
+      side.weightedSum(({ from, count }) => (count > 0 ? (matches.get(from) ?? 0) / count : 0), side.points)
+        .standardError,
   )
   const value = sumOf(matches.values(), (pairs) => pairs)
-  const standardError = Math.hypot(jointError(errorOfA, errorOfB, twins), Math.sqrt(sampling))
-  return exactIf(isSound(a, b) && !isWide(value), figureOf({ value, standardError }))
+  const standardError = Math.hypot(jointError(errorOfA, errorOfB, sameRelation), Math.sqrt(sampling))
+  return exactIf(allCanBeExact(a, b) && !exceedsSafeInteger(value), toEstimate({ value, standardError }))
 }
 
 /**
  * An equi-join cell by cell, as a textbook optimizer would have it: a cell's values are equally frequent, and the side
  * with fewer has none that the other lacks. The interval is what is certain: from no pair to all that share a cell.
  */
-export function equalPairsByCell(a: Distribution, distinctInA: number, b: Distribution, distinctInB: number): Figure {
+export function equalPairsByCell(
+  a: Distribution,
+  distinctInA: number,
+  b: Distribution,
+  distinctInB: number,
+): NumericEstimate {
   const unit = Math.max(a.traits.unit, b.traits.unit)
   let value = 0
   let high = 0
@@ -82,11 +90,11 @@ function meanOver({ from, to }: Piece, unit: number, of: (value: number) => numb
 /** Half the interval that comes of not knowing where, inside their pieces, the rows of `inner` lie. */
 function interpolationMargin(inner: Distribution, outer: Distribution): number {
   let squares = 0
-  for (const { from, to, count, clump } of inner.pieces) {
+  for (const { from, to, count, clumpSize } of inner.pieces) {
     if (from === to) continue
     // Only the rows of `outer` in the same stretch can change sides, and rows lie in clumps along a Brownian bridge.
     const beside = outer.below(nextUp(to)) - outer.below(from)
-    squares += (beside * beside * count * clump) / 6
+    squares += (beside * beside * count * clumpSize) / 6
   }
   return Z95 * Math.sqrt(squares * inner.layers.length)
 }
@@ -95,12 +103,15 @@ function interpolationMargin(inner: Distribution, outer: Distribution): number {
  * The pairs whose value in `a` is less than that in `b`. It integrates one side's cumulative distribution
  * against the other's density.
  */
-export function lessPairs(a: Distribution, b: Distribution, orEqual: boolean, twins: boolean): Figure {
+export function lessPairs(a: Distribution, b: Distribution, orEqual: boolean, sameRelation: boolean): NumericEstimate {
   const below = (value: number): number => a.below(orEqual ? nextUp(value) : value)
   const above = (value: number): number => b.total - b.below(orEqual ? value : nextUp(value))
-  const { value, standardError } = b.weigh((piece) => meanOver(piece, b.traits.unit, below))
-  const errorOfA = a.weigh((piece) => meanOver(piece, a.traits.unit, above)).standardError
+  const { value, standardError } = b.weightedSum((piece) => meanOver(piece, b.traits.unit, below))
+  const errorOfA = a.weightedSum((piece) => meanOver(piece, a.traits.unit, above)).standardError
   const inside = Math.hypot(interpolationMargin(a, b), interpolationMargin(b, a)) / Z95
-  const figure = figureOf({ value, standardError: Math.hypot(jointError(errorOfA, standardError, twins), inside) }, 0)
-  return exactIf(isSound(a, b) && !isWide(value), figure)
+  const estimate = toEstimate(
+    { value, standardError: Math.hypot(jointError(errorOfA, standardError, sameRelation), inside) },
+    0,
+  )
+  return exactIf(allCanBeExact(a, b) && !exceedsSafeInteger(value), estimate)
 }

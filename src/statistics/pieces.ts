@@ -4,7 +4,7 @@ import { compareNodes } from '../synopsis/by-node.ts'
 import { type Axis, type Cells, cellRange, domainEdge } from '../synopsis/grid/cells.ts'
 import { CountGrid, type FragmentCounts, type Grid } from '../synopsis/grid/grid.ts'
 import { type Extent, type Span, widen } from '../synopsis/parts/extent.ts'
-import { clamp, isWide, nextUp, sumOf } from './arithmetic.ts'
+import { clamp, exceedsSafeInteger, nextUp, sumOf } from './arithmetic.ts'
 
 export interface Piece {
   /** The least and the greatest value that it can hold. On a text axis, values are hashes. */
@@ -16,14 +16,14 @@ export interface Piece {
   /** The density runs from 1 - tilt to 1 + tilt times its mean. */
   tilt: number
   /** How many rows move together: 1 if rows fall independently, `count` if all may share one value. */
-  clump: number
+  clumpSize: number
   /** Rows beyond what the neighbouring cells suggest. They may well share one value. */
   spike: number
   /** Shared by the run of pieces that was reconciled to one total: the variance of their gap from it. */
   gap?: { readonly variance: number }
   readonly label?: string
   /** Its value was counted apart, so a wider piece around it has none of its rows. */
-  readonly apart?: boolean
+  readonly countedSeparately?: boolean
 }
 
 /** Pieces in rising order that do not overlap. */
@@ -32,9 +32,9 @@ export type Layer = readonly Piece[]
 /** Cells on each side whose roughness stands for a cell's own. */
 const WINDOW = 6
 /** Standard errors by which a cell must exceed its neighbours to be taken for more than chance. */
-const SPIKE = 4
+const SPIKE_STANDARD_ERRORS = 4
 /** Standard errors between cells and their total, past which they do not count the same things. */
-const DISAGREEMENT = 4.5
+const MAX_DISAGREEMENT = 4.5
 
 /** The index of the first multiple of `unit` at or above `value`. */
 export function stepsTo(value: number, unit: number): number {
@@ -70,12 +70,21 @@ function pieceOf(axis: Axis, cells: Cells, i: number, span: Span | undefined, un
     from = Math.max(from, Number(span.min))
     to = Math.min(to, Number(span.max))
   }
-  if (unit > 0 && !isWide(from) && !isWide(to)) {
+  if (unit > 0 && !exceedsSafeInteger(from) && !exceedsSafeInteger(to)) {
     const first = stepsTo(from, unit) * unit
     const last = -stepsTo(-to, unit) * unit
     if (first <= last) [from, to] = [first + 0, last + 0]
   }
-  return { from, to: Math.max(from, to), count: 0, variance: 0, tilt: 0, clump: 1, spike: 0, label: cells.labels?.[i] }
+  return {
+    from,
+    to: Math.max(from, to),
+    count: 0,
+    variance: 0,
+    tilt: 0,
+    clumpSize: 1,
+    spike: 0,
+    label: cells.labels?.[i],
+  }
 }
 
 /** Fragments that chose the same shift share their cells, and make one layer. */
@@ -101,9 +110,9 @@ function countedLayers(grid: CountGrid, extent: Extent | undefined, unit: number
  * Nothing is known of the inside of a cell, so its neighbours stand in: their slope gives its tilt, and how far each
  * strays from the line through the two beside it gives the size of the clumps in which rows come.
  */
-function inferInsides(layer: Layer, unit: number): void {
+function inferDensities(layer: Layer, unit: number): void {
   const widthOf = ({ from, to }: Piece): number => to - from + unit
-  const surprises = layer.map((piece, i) => {
+  const deviations = layer.map((piece, i) => {
     const scaledTo = (other: Piece | undefined): number | undefined => {
       if (other === undefined || widthOf(other) === 0) return undefined
       const [left, right] = other.from < piece.from ? [other, piece] : [piece, other]
@@ -118,7 +127,7 @@ function inferInsides(layer: Layer, unit: number): void {
       piece.tilt = clamp(slope / (2 * piece.count), -1, 1)
     }
     const expected = ((before ?? after ?? 0) + (after ?? before ?? 0)) / 2
-    if ((piece.count - expected) ** 2 > SPIKE ** 2 * (piece.count + piece.variance))
+    if ((piece.count - expected) ** 2 > SPIKE_STANDARD_ERRORS ** 2 * (piece.count + piece.variance))
       piece.spike = Math.max(piece.count - expected, 0)
     // The difference between a count and the mean of two others has 1.5 times the variance of one.
     return { excess: (piece.count - expected) ** 2 / 1.5 - piece.variance, count: piece.count }
@@ -126,12 +135,12 @@ function inferInsides(layer: Layer, unit: number): void {
   layer.forEach((piece, i) => {
     let excess = 0
     let count = 0
-    for (const near of surprises.slice(Math.max(0, i - WINDOW), i + WINDOW + 1)) {
+    for (const near of deviations.slice(Math.max(0, i - WINDOW), i + WINDOW + 1)) {
       excess += near.excess
       count += near.count
     }
-    const clump = Math.max(excess / count, surprises[i].excess / piece.count)
-    piece.clump = clump > 1 ? Math.min(clump, Math.max(piece.count, 1)) : 1
+    const clumpSize = Math.max(excess / count, deviations[i].excess / piece.count)
+    piece.clumpSize = clumpSize > 1 ? Math.min(clumpSize, Math.max(piece.count, 1)) : 1
   })
 }
 
@@ -142,7 +151,7 @@ function inferInsides(layer: Layer, unit: number): void {
 export function reconcile(pieces: readonly Piece[], total: Reading): boolean {
   const size = total.value - sumOf(pieces, ({ count }) => count)
   const gap = { variance: total.standardError ** 2 + sumOf(pieces, ({ variance }) => variance) }
-  if (Math.abs(size) > DISAGREEMENT * Math.sqrt(gap.variance)) return false
+  if (Math.abs(size) > MAX_DISAGREEMENT * Math.sqrt(gap.variance)) return false
   for (const piece of gap.variance > 0 ? pieces : []) {
     piece.count += (size * piece.variance) / gap.variance
     piece.gap = gap
@@ -162,6 +171,6 @@ export function layersOf(grid: Grid, extent: Extent | undefined, unit: number, e
             return { ...pieceOf(grid.axis, grid, i, span, unit), count: value, variance: standardError ** 2 }
           }),
         ]
-  for (const layer of layers) if (layer.some(({ from, to }) => from < to)) inferInsides(layer, unit)
+  for (const layer of layers) if (layer.some(({ from, to }) => from < to)) inferDensities(layer, unit)
   return layers
 }

@@ -1,6 +1,6 @@
 import { Z95 } from '../sketch/estimate.ts'
 import type { Reading } from '../sketch/estimators.ts'
-import { clamp, type Figure, firstIndex, isWide, nextUp, sumOf } from './arithmetic.ts'
+import { clamp, exceedsSafeInteger, firstIndex, type NumericEstimate, nextUp, sumOf } from './arithmetic.ts'
 import type { Distribution } from './distribution.ts'
 import { type Piece, shareBelow } from './pieces.ts'
 import { countRanges } from './range-count.ts'
@@ -29,12 +29,12 @@ export function valueAt(distribution: Distribution, place: number): number {
 /** Half the interval, in rows, of the number below `value` less its share `fraction` of all rows. */
 function rankMargin(distribution: Distribution, value: number, fraction: number): number {
   const { unit } = distribution.traits
-  const { standardError } = distribution.weigh((piece) => shareBelow(piece, value, unit) - fraction)
+  const { standardError } = distribution.weightedSum((piece) => shareBelow(piece, value, unit) - fraction)
   return Math.hypot(Z95 * standardError, countRanges(distribution, [[Number.NEGATIVE_INFINITY, value]]).interpolated)
 }
 
 /** SQL's QUANTILE_CONT, which interpolates between two rows, or QUANTILE_DISC. The distribution must not be empty. */
-export function quantile(distribution: Distribution, fraction: number, continuous: boolean): Figure {
+export function quantile(distribution: Distribution, fraction: number, continuous: boolean): NumericEstimate {
   const { total, traits } = distribution
   const last = Math.max(total - 1, 0)
   const place = continuous ? last * fraction : Math.max(total - Math.floor(total - total * fraction), 1) - 1
@@ -52,7 +52,7 @@ export function quantile(distribution: Distribution, fraction: number, continuou
   const slack = interpolated ? 0.5 : 0
   const down = rankMargin(distribution, rows[0], fraction) + slack
   const up = rankMargin(distribution, nextUp(rows[1]), fraction) + slack
-  const exact = traits.sound && down === 0 && up === 0 && !rows.some(isWide)
+  const exact = traits.canBeExact && down === 0 && up === 0 && !rows.some(exceedsSafeInteger)
   return { value, low: Math.min(value, at(place - down)), high: Math.max(value, at(place + up)), exact }
 }
 
@@ -62,7 +62,10 @@ export function gridMean(distribution: Distribution): Reading {
   const centreOf = ({ from, to, tilt }: Piece): number => from / 2 + to / 2 + (tilt * (to / 2 - from / 2)) / 3
   const sum = sumOf(pieces, (piece) => centreOf(piece) * piece.count)
   const value = Number.isFinite(sum) ? sum / total : sumOf(pieces, (piece) => centreOf(piece) * (piece.count / total))
-  const { standardError } = distribution.weigh((piece) => (centreOf(piece) - value) / total)
-  const inside = sumOf(pieces, ({ from, to, count, clump }) => (((to - from) / total) ** 2 * count * clump) / 12)
+  const { standardError } = distribution.weightedSum((piece) => (centreOf(piece) - value) / total)
+  const inside = sumOf(
+    pieces,
+    ({ from, to, count, clumpSize }) => (((to - from) / total) ** 2 * count * clumpSize) / 12,
+  )
   return { value, standardError: Math.min(Math.sqrt(standardError ** 2 + inside), Number.MAX_VALUE) }
 }

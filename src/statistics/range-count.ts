@@ -1,5 +1,5 @@
 import { Z95 } from '../sketch/estimate.ts'
-import { type Figure, firstIndex, nextUp } from './arithmetic.ts'
+import { firstIndex, type NumericEstimate, nextUp } from './arithmetic.ts'
 import type { Distribution } from './distribution.ts'
 import { type Layer, type Piece, shareBelow } from './pieces.ts'
 
@@ -7,7 +7,7 @@ import { type Layer, type Piece, shareBelow } from './pieces.ts'
 export type Range = readonly [from: number, to: number]
 
 /** A count, and how much of its interval's half-width is owed to interpolation. */
-export interface RangeCount extends Figure {
+export interface RangeCount extends NumericEstimate {
   interpolated: number
 }
 
@@ -16,7 +16,7 @@ interface Overlap {
   /** Some range ends inside the piece. */
   cut: boolean
   /** One of the piece's values is picked out, or left out. */
-  singled: boolean
+  isolatesValue: boolean
 }
 
 /**
@@ -30,15 +30,20 @@ export function countRanges(distribution: Distribution, ranges: readonly Range[]
   const errors = { random: 0, clumped: 0, included: 0, excluded: 0, lumpsIn: 0, lumpsOut: 0, ofLumps: 0 }
   for (const layer of distribution.layers) {
     let clumped = 0
-    for (const [piece, { share, cut, singled }] of overlaps(layer, distribution.traits.unit, ranges, rowsPerValue)) {
+    for (const [piece, { share, cut, isolatesValue }] of overlaps(
+      layer,
+      distribution.traits.unit,
+      ranges,
+      rowsPerValue,
+    )) {
       shares.set(piece, share)
       if (!cut) continue
       // A cut errs like a Brownian bridge. Even one at the very edge of a piece may misplace a row.
       const spread = Math.max(share * (1 - share) * piece.count, 0.25)
       errors.random += spread
-      clumped += singled ? Number.POSITIVE_INFINITY : spread * (piece.clump - 1)
+      clumped += isolatesValue ? Number.POSITIVE_INFINITY : spread * (piece.clumpSize - 1)
       // A spike, or a clump at the cut's very value, lies wholly on one side, which no bell curve describes.
-      const lump = Math.max(piece.spike, piece.clump - 1)
+      const lump = Math.max(piece.spike, piece.clumpSize - 1)
       errors.lumpsIn += share * lump
       errors.lumpsOut += (1 - share) * lump
       if (piece.spike > 0) errors.ofLumps += piece.variance
@@ -48,7 +53,7 @@ export function countRanges(distribution: Distribution, ranges: readonly Range[]
     // Layers see the same data, so their clumps lie in the same places.
     errors.clumped += Math.sqrt(clumped)
   }
-  const { value, standardError } = distribution.weigh((piece) => shares.get(piece) ?? 0, shares.keys())
+  const { value, standardError } = distribution.weightedSum((piece) => shares.get(piece) ?? 0, shares.keys())
   const margin = Z95 * Math.sqrt(errors.random + errors.clumped ** 2)
   const noise = Z95 * Math.sqrt(standardError ** 2 + errors.ofLumps)
   const reach = (lumps: number, most: number): number =>
@@ -59,7 +64,7 @@ export function countRanges(distribution: Distribution, ranges: readonly Range[]
     value,
     low: Math.max(0, value - down),
     high: value + up,
-    exact: distribution.traits.sound && standardError === 0 && errors.random === 0,
+    exact: distribution.traits.canBeExact && standardError === 0 && errors.random === 0,
     interpolated: Math.max(
       Math.min(margin + errors.lumpsIn, errors.included),
       Math.min(margin + errors.lumpsOut, errors.excluded),
@@ -72,7 +77,7 @@ function overlaps(layer: Layer, unit: number, ranges: readonly Range[], rowsPerV
   ranges.forEach(([from, to], r) => {
     for (let i = firstIndex(layer.length, (at) => layer[at].to >= from); i < layer.length && layer[i].from < to; i++) {
       const piece = layer[i]
-      const overlap = found.get(piece) ?? { share: 0, cut: false, singled: false }
+      const overlap = found.get(piece) ?? { share: 0, cut: false, isolatesValue: false }
       const share = shareBelow(piece, to, unit) - shareBelow(piece, from, unit)
       if (unit > 0 && share === 0) continue
       const oneValue = unit > 0 ? 0 : Math.min(rowsPerValue / piece.count, 0.5)
@@ -81,7 +86,7 @@ function overlaps(layer: Layer, unit: number, ranges: readonly Range[], rowsPerV
       const allBut = r > 0 && ranges[r - 1][1] >= piece.from && nextUp(ranges[r - 1][1]) === from && cut
       overlap.share = Math.min(Math.max(overlap.share + share + (only ? oneValue : 0) - (allBut ? oneValue : 0), 0), 1)
       overlap.cut ||= cut
-      overlap.singled ||= only || allBut
+      overlap.isolatesValue ||= only || allBut
       found.set(piece, overlap)
     }
   })

@@ -19,7 +19,7 @@ export interface Versions extends NodeId {
 export type Roster = readonly Versions[] | 'crowd'
 
 /** Says whether a node's entries are outdated. */
-export type Stale = (high: number, low: number) => boolean
+export type IsStale = (high: number, low: number) => boolean
 
 const codec: EntryCodec<Versions> = {
   same: (a, b) => a.oldest === b.oldest && a.newest === b.newest,
@@ -34,12 +34,12 @@ const codec: EntryCodec<Versions> = {
 }
 
 /** The merged roster, and for each input the test for the entries that another input outdates, if there are any. */
-export function mergeRosters(rosters: readonly Roster[]): { roster: Roster; stale: (Stale | undefined)[] } {
+export function mergeRosters(rosters: readonly Roster[]): { roster: Roster; stale: (IsStale | undefined)[] } {
   const lists = rosters.filter((roster) => roster !== 'crowd')
   const united = lists.length < rosters.length ? undefined : uniteByNode(lists, combine)
   if (united === undefined) return { roster: 'crowd', stale: [] }
   const changed = united.filter(({ oldest, newest }) => oldest < newest)
-  const stale = lists.map((roster): Stale | undefined => {
+  const stale = lists.map((roster): IsStale | undefined => {
     if (changed.length === 0) return undefined
     const outdated = roster.filter((own) =>
       changed.some((all) => compareNodes(own, all) === 0 && own.newest < all.newest),
@@ -56,7 +56,7 @@ function combine(a: Versions, b: Versions): Versions {
 }
 
 /** Whether parts that cannot tell nodes apart, such as a distinct tally, may hold two versions of one fragment. */
-export function isMixed(roster: Roster): boolean {
+export function hasMixedVersions(roster: Roster): boolean {
   return roster !== 'crowd' && roster.some(({ oldest, newest }) => oldest < newest)
 }
 

@@ -1,7 +1,7 @@
 import type { Change } from './grid/grid-update.ts'
 import { topicOf } from './parts/names.ts'
 import { mergeParts, type Part, partMemoryBytes, partWithout, samePart, updatePart } from './parts/part.ts'
-import { isMixed, mergeRosters, type Roster, sameRoster } from './roster.ts'
+import { hasMixedVersions, mergeRosters, type Roster, sameRoster } from './roster.ts'
 
 /**
  * The statistics of some fragments of one relation. It never changes, so hosts and caches share it freely. A part that
@@ -66,13 +66,15 @@ export function mergeSynopses(all: readonly Synopsis[], earlier?: EarlierMerge):
     }
   })
   const usable =
-    earlier && !earlier.merged.truncated && !isMixed(earlier.merged.roster) && !isMixed(roster) ? earlier : undefined
+    earlier && !earlier.merged.truncated && !hasMixedVersions(earlier.merged.roster) && !hasMixedVersions(roster)
+      ? earlier
+      : undefined
   // A column without NULLs shares the relation's row tally, and all columns share a claim, so lists of parts repeat.
   const done = new Map<Part, { parts: readonly Part[]; part: Part }>()
   const merged = Array.from(named, ([name, parts]) => {
-    const twin = done.get(parts[0])
-    const repeats = twin?.parts.length === parts.length && twin.parts.every((part, i) => part === parts[i])
-    const part = repeats ? twin.part : mergeNamed(name, parts, usable)
+    const duplicate = done.get(parts[0])
+    const repeats = duplicate?.parts.length === parts.length && duplicate.parts.every((part, i) => part === parts[i])
+    const part = repeats ? duplicate.part : mergeNamed(name, parts, usable)
     done.set(parts[0], { parts, part })
     return [name, part] as const
   })

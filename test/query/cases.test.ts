@@ -1,11 +1,11 @@
 import { describe, expect, it } from 'vitest'
-import { deal, holdingRows, LocalNetwork } from '../../oracle/network.ts'
+import { deal, fragmentOfRows, LocalNetwork } from '../../oracle/network.ts'
 
 const exactly = (value) => ({ value, low: value, high: value, exact: true })
 const networkOf = (...fragments) =>
   new LocalNetwork(
     fragments.map((xs, n) =>
-      holdingRows(
+      fragmentOfRows(
         n,
         xs.map((x) => ({ x })),
       ),

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest'
 import { column, spread } from '../../oracle/columns.ts'
-import { deal, holdingRows, LocalNetwork } from '../../oracle/network.ts'
+import { deal, fragmentOfRows, LocalNetwork } from '../../oracle/network.ts'
 import { seededRandom } from '../../src/sketch/random.ts'
 import { synopsisOf } from '../../src/synopsis/synopsis.ts'
 
@@ -74,8 +74,8 @@ describe('what is called exact', () => {
   const exactness = async (fragments) =>
     (await query(new LocalNetwork(fragments), ALL)).rows[0].map(({ exact }) => exact)
   const versions = (key) => [
-    holdingRows(0, [{ id: 1, x: 9 }], { key, version: 1 }),
-    holdingRows(
+    fragmentOfRows(0, [{ id: 1, x: 9 }], { key, version: 1 }),
+    fragmentOfRows(
       0,
       [
         { id: 2, x: 2 },
@@ -92,7 +92,7 @@ describe('what is called exact', () => {
   })
 
   it('doubts sums and quantiles when one key has two values', async () => {
-    const fragments = [5, -7].map((x, n) => holdingRows(n, [{ id: 1, x }], { key: ['id'] }))
+    const fragments = [5, -7].map((x, n) => fragmentOfRows(n, [{ id: 1, x }], { key: ['id'] }))
     expect(await exactness(fragments)).toEqual([true, false, false, true, false, true])
   })
 
@@ -116,14 +116,14 @@ describe('what is called exact', () => {
 
   it('changes nothing for copies of keyed rows', async () => {
     const sql = 'SELECT COUNT(*), SUM(price), AVG(price), MEDIAN(price) FROM r'
-    const repeated = new LocalNetwork([holdingRows(0, [...sales, ...sales], { key: ['id'] })])
+    const repeated = new LocalNetwork([fragmentOfRows(0, [...sales, ...sales], { key: ['id'] })])
     expect((await query(repeated, sql)).rows).toEqual((await query(keyed, sql)).rows)
   })
 })
 
 describe('rival meanings', () => {
   it('follows the type that most holders have, whatever the definition says', async () => {
-    const network = new LocalNetwork([holdingRows(9, [{ x: 'one' }]), ...deal([{ x: 1 }, { x: 2 }], 2)])
+    const network = new LocalNetwork([fragmentOfRows(9, [{ x: 'one' }]), ...deal([{ x: 1 }, { x: 2 }], 2)])
     const answer = await query(network, 'SELECT MAX(x) FROM r')
     expect(answer).toMatchObject({
       rows: [[exactly(2)]],
@@ -134,7 +134,7 @@ describe('rival meanings', () => {
 
   it('is complete for a query that the conflict does not touch', async () => {
     const domains = { x: { low: 0, high: 10, buckets: 5 } }
-    const network = new LocalNetwork([...deal([{ x: 1 }, { x: 2 }], 2), holdingRows(9, [{ x: 9 }], { domains })])
+    const network = new LocalNetwork([...deal([{ x: 1 }, { x: 2 }], 2), fragmentOfRows(9, [{ x: 9 }], { domains })])
     expect(await query(network, 'SELECT SUM(x) FROM r')).toMatchObject({ rows: [[exactly(12)]], complete: true })
     expect(await query(network, 'SELECT AVG(x) FROM r')).toMatchObject({ rows: [[exactly(4)]], complete: true })
     expect(await query(network, 'SELECT MEDIAN(x) FROM r')).toMatchObject({ rows: [[exactly(2)]], source: 'live' })
@@ -182,7 +182,7 @@ describe('describe', () => {
       { Kind: 'b', at: new Date('2001-01-03'), n: 2 },
       { Kind: 'b', at: null, n: 6 },
     ]
-    const network = new LocalNetwork([holdingRows(0, rows), holdingRows(1, [{ n: 3 }])])
+    const network = new LocalNetwork([fragmentOfRows(0, rows), fragmentOfRows(1, [{ n: 3 }])])
     const common = [
       { value: 'b', count: exactly(2) },
       { value: 'a', count: exactly(1) },
@@ -227,7 +227,7 @@ describe('describe', () => {
   it('counts the NULLs of a keyed column that one node lacks', async () => {
     const lacking = sales.slice(10_000).map(({ id }) => ({ id }))
     const network = new LocalNetwork(
-      [sales.slice(0, 10_000), lacking].map((rows, n) => holdingRows(n, rows, { key: ['id'] })),
+      [sales.slice(0, 10_000), lacking].map((rows, n) => fragmentOfRows(n, rows, { key: ['id'] })),
     )
     const { nulls } = (await network.ask({ kind: 'describe', relation: 'r' })).columns[1]
     expect(nulls.low).toBeLessThan(12_500)

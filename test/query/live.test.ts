@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest'
 import { column, spread } from '../../oracle/columns.ts'
-import { deal, holding, holdingRows, LocalNetwork, runPlan } from '../../oracle/network.ts'
+import { deal, fragmentOfRows, holding, LocalNetwork, runPlan } from '../../oracle/network.ts'
 import { MAX_GROUPS } from '../../src/query/answers.ts'
 import { decodePlan, encodePlan } from '../../src/query/plan/plan.ts'
 import { prepare } from '../../src/query/prepare.ts'
@@ -35,7 +35,7 @@ describe('partial answers', () => {
   })
 
   it.each([[[]], [['id']]])('do not depend on how rows are batched, with the key %j', async (key) => {
-    const whole = holdingRows(0, people, { key })
+    const whole = fragmentOfRows(0, people, { key })
     const batches = [people.slice(0, 1), people.slice(1, 1700), people.slice(1700)].map((rows) => batchOf(rows).batch)
     const plan = await planOf([whole], BUSY)
     expect(
@@ -52,28 +52,28 @@ describe('partial answers', () => {
   })
 
   it('take a column that a holder lacks as NULL there', async () => {
-    const network = new LocalNetwork([holdingRows(0, [{ a: 1, b: 2 }]), holdingRows(1, [{ a: 1 }, { a: 2 }])])
+    const network = new LocalNetwork([fragmentOfRows(0, [{ a: 1, b: 2 }]), fragmentOfRows(1, [{ a: 1 }, { a: 2 }])])
     expect((await live(network, 'SELECT COUNT(*) FROM r WHERE b IS NULL')).rows).toEqual([[exactly(2)]])
   })
 
   it.each([
-    ['column type', holdingRows(9, [{ id: 1, age: 'old' }])],
-    ['key', holdingRows(9, [{ id: 1, age: 30 }], { key: ['id'] })],
-  ])('leave out a holder with another %s, and say so', async (_, misfit) => {
-    const answer = await live(new LocalNetwork([misfit, ...deal(people, 2)]), 'SELECT COUNT(age) FROM r')
+    ['column type', fragmentOfRows(9, [{ id: 1, age: 'old' }])],
+    ['key', fragmentOfRows(9, [{ id: 1, age: 30 }], { key: ['id'] })],
+  ])('leave out a holder with another %s, and say so', async (_, mismatched) => {
+    const answer = await live(new LocalNetwork([mismatched, ...deal(people, 2)]), 'SELECT COUNT(age) FROM r')
     expect(answer).toMatchObject({ rows: [[exactly(3000)]], nodes: 2, complete: false })
     expect(answer.warnings.join()).toMatch(/Left out: the rows of 1 node/)
   })
 
   it('are incomplete when a holder that the catalog knows is missing', async () => {
     const fragments = deal(people, 3)
-    const inquiry = (await prepare({ kind: 'query', sql: 'SELECT COUNT(*) FROM r', mode: 'live' }))([
+    const task = (await prepare({ kind: 'query', sql: 'SELECT COUNT(*) FROM r', mode: 'live' }))([
       fragments[0].definition,
     ])
-    const gathered = (synopses) => ({ synopsis: mergeSynopses(synopses), complete: true, ageMs: 0 })
-    inquiry.next()
-    const { plan } = inquiry.next(gathered(fragments.map(({ synopsis }) => synopsis))).value
-    const answer = inquiry.next(gathered(fragments.slice(1).map((fragment) => runPlan(plan, fragment)))).value
+    const fetched = (synopses) => ({ synopsis: mergeSynopses(synopses), complete: true, ageMs: 0 })
+    task.next()
+    const { plan } = task.next(fetched(fragments.map(({ synopsis }) => synopsis))).value
+    const answer = task.next(fetched(fragments.slice(1).map((fragment) => runPlan(plan, fragment)))).value
     expect(answer).toMatchObject({ complete: false, nodes: 2, warnings: ['Only 2 of the 3 holders of r answered.'] })
   })
 })

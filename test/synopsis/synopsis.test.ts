@@ -45,9 +45,10 @@ describe.each([1, 2, 3, 4, 5, 6, 7, 8, 9, 10])('random fragments, seed %i', (see
 
   test('merge to the same bytes in any order and grouping, with repeats', () => {
     const random = seededRandom(seed, 'order')
-    const pool = shuffle([...fragments, ...fragments.slice(0, 3)], random)
-    while (pool.length > 1) pool.push(mergeSynopses(shuffle(pool, random).splice(0, 2 + Math.floor(random() * 4))))
-    expect(hex(pool[0])).toBe(hex(central))
+    const merging = shuffle([...fragments, ...fragments.slice(0, 3)], random)
+    while (merging.length > 1)
+      merging.push(mergeSynopses(shuffle(merging, random).splice(0, 2 + Math.floor(random() * 4))))
+    expect(hex(merging[0])).toBe(hex(central))
   })
 
   test('survive the wire, whole and as a change to any other synopsis', () => {
@@ -62,18 +63,18 @@ describe.each([1, 2, 3, 4, 5, 6, 7, 8, 9, 10])('random fragments, seed %i', (see
 test.each([1, 2, 3, 4, 5, 6])('a pool that redoes only what changed agrees with a fresh merge (seed %i)', (seed) => {
   const random = seededRandom(seed, 'pool')
   const [key, spread] = [seed % 2 ? ['id'] : [], [40, 700, 3000][seed % 3]]
-  const pool = new IncrementalMerge(0)
+  const merging = new IncrementalMerge(0)
   const sources = new Map()
   for (let version = 1; version <= 120; version++) {
     const n = Math.floor(random() * 30)
     const rows = randomRows(random, pick([2, 10, 900], random), spread)
     const after = random() < 0.25 ? undefined : synopsisOfRows(random() < 0.03 ? 0 : n, rows, { key, version })
-    pool.recordChange(sources.get(n), after)
+    merging.recordChange(sources.get(n), after)
     if (after) sources.set(n, after)
     else sources.delete(n)
     if (random() < 0.5)
       expect(
-        sameSynopsis(pool.current(() => [...sources.values()]).synopsis, mergeSynopses([...sources.values()])),
+        sameSynopsis(merging.current(() => [...sources.values()]).synopsis, mergeSynopses([...sources.values()])),
         `step ${version}`,
       ).toBe(true)
   }

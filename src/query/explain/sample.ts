@@ -6,15 +6,15 @@
  */
 import { PeerstatError } from '../../errors.ts'
 import { Z95 } from '../../sketch/estimate.ts'
-import { certain, exactIf, type Figure, plus } from '../../statistics/arithmetic.ts'
+import { exactIf, exactNumber, type NumericEstimate, plus } from '../../statistics/arithmetic.ts'
 import type { Distribution } from '../../statistics/distribution.ts'
 import { equalPairs } from '../../statistics/joins.ts'
-import { drawRows, jointProvenance, type LiveQuery, runLive } from '../live.ts'
+import { jointProvenance, type LiveQuery, runLive, sampleRows } from '../live.ts'
 import { call, conjunction, type Expression, HASH_RANGE, isPresent, literal } from '../plan/expression.ts'
 import type { Provenance, QueryTask } from '../task.ts'
 import type { Scan } from './scan.ts'
 
-export interface Side {
+export interface JoinSide {
   readonly scan: Scan
   readonly value: Expression
 }
@@ -22,17 +22,17 @@ export interface Side {
 /** Values sampled from the side that has more. */
 const SAMPLED_VALUES = 4096
 /** Rows drawn from each side. A value with 1% of the rows is missed one time in 55. */
-const DRAWN_ROWS = 400
+const SAMPLED_ROWS = 400
 /** Hashes that fit in a plan, with room left for a filter. */
 const MAX_LISTED = 1900
 /** The sample is spread over this many grids, so that each has a cell for every value. */
 const GRIDS = 8
 
-const hashOf = ({ value }: Side): Expression => call('hash', [value])
+const hashOf = ({ value }: JoinSide): Expression => call('hash', [value])
 
 /** The counts of the hashes of the values that `pick` selects, by group. */
 function* countHashes(
-  side: Side,
+  side: JoinSide,
   pick: Expression,
   groups: LiveQuery['groups'],
   reads: Provenance[],
@@ -55,28 +55,28 @@ function hashesIn(counts: ReadonlyMap<string, Distribution>): number[] {
 }
 
 export function* sampleEqualPairs(
-  sides: readonly Side[],
-  twins: boolean,
-): QueryTask<{ pairs: Figure; provenance: Provenance }> {
-  const distinctOf = ({ scan, value }: Side): number => Math.max(scan.of(value).distinct.value, 1)
+  sides: readonly JoinSide[],
+  sameRelation: boolean,
+): QueryTask<{ pairs: NumericEstimate; provenance: Provenance }> {
+  const distinctOf = ({ scan, value }: JoinSide): number => Math.max(scan.of(value).distinct.value, 1)
   const [small, large] = sides.toSorted((a, b) => distinctOf(a) - distinctOf(b))
   // The larger side is given a list of the smaller side's values when that allows a higher rate than its own size does.
-  const listed = distinctOf(small) < 0.95 * MAX_LISTED ? 1 : (0.9 * MAX_LISTED - 2 * DRAWN_ROWS) / distinctOf(small)
-  const takesAll = distinctOf(large) <= SAMPLED_VALUES + 2 * DRAWN_ROWS
+  const listed = distinctOf(small) < 0.95 * MAX_LISTED ? 1 : (0.9 * MAX_LISTED - 2 * SAMPLED_ROWS) / distinctOf(small)
+  const takesAll = distinctOf(large) <= SAMPLED_VALUES + 2 * SAMPLED_ROWS
   const rate = takesAll ? 1 : Math.max(SAMPLED_VALUES / distinctOf(large), listed)
-  const rowsOf = ({ scan, value }: Side): number => Math.max(scan.of(value).count.value, 1)
-  const shares = [small, large].map((side) => Math.min(DRAWN_ROWS / rowsOf(side), 1))
+  const rowsOf = ({ scan, value }: JoinSide): number => Math.max(scan.of(value).count.value, 1)
+  const shares = [small, large].map((side) => Math.min(SAMPLED_ROWS / rowsOf(side), 1))
   const reads: Provenance[] = []
   const drawn = new Set<number>()
   for (const [i, side] of rate < 1 ? [small, large].entries() : []) {
-    const counts = yield* countHashes(side, drawRows(side.scan.catalog, shares[i], i), [], reads)
+    const counts = yield* countHashes(side, sampleRows(side.scan.catalog, shares[i], i), [], reads)
     for (const hash of hashesIn(counts)) drawn.add(hash)
   }
 
-  const among = (side: Side, hashes: readonly number[]): Expression => call('in', [hashOf(side)], hashes)
-  const sampled = (side: Side): Expression =>
+  const among = (side: JoinSide, hashes: readonly number[]): Expression => call('in', [hashOf(side)], hashes)
+  const sampled = (side: JoinSide): Expression =>
     call('or', [call('<', [hashOf(side), literal(rate * HASH_RANGE)]), among(side, [...drawn])])
-  const grid = (side: Side): Expression[] => [call('%', [hashOf(side), literal(GRIDS)])]
+  const grid = (side: JoinSide): Expression[] => [call('%', [hashOf(side), literal(GRIDS)])]
   const inSmall = yield* countHashes(small, sampled(small), grid(small), reads)
   const found = hashesIn(inSmall)
   const inLarge = yield* countHashes(
@@ -87,10 +87,10 @@ export function* sampleEqualPairs(
   )
 
   const chanceOf = (a: number, b: number): number => 1 - (1 - rate) * (1 - shares[0]) ** a * (1 - shares[1]) ** b
-  let pairs = certain(0)
+  let pairs = exactNumber(0)
   for (const [name, a] of inSmall) {
     const b = inLarge.get(name)
-    if (b) pairs = plus(pairs, equalPairs(a, b, twins, chanceOf))
+    if (b) pairs = plus(pairs, equalPairs(a, b, sameRelation, chanceOf))
   }
   // A sample says nothing of the values that it missed, so there is room above for a usual one, and for one on each side that is
   // just rare enough to escape the draw.
@@ -101,9 +101,9 @@ export function* sampleEqualPairs(
     missed(1 / shares[0], usualInLarge),
     missed(usualInSmall, 1 / shares[1]),
   )
-  const sound = sides.every(({ scan, value }) => scan.of(value).footing.sound)
+  const canBeExact = sides.every(({ scan, value }) => scan.of(value).context.canBeExact)
   return {
-    pairs: exactIf(sound, plus(pairs, { value: 0, low: 0, high: room, exact: rate === 1 })),
+    pairs: exactIf(canBeExact, plus(pairs, { value: 0, low: 0, high: room, exact: rate === 1 })),
     provenance: jointProvenance(reads),
   }
 }

@@ -1,36 +1,49 @@
-import { certain, exactIf, isWide } from '../../statistics/arithmetic.ts'
+import { exactIf, exactNumber, exceedsSafeInteger } from '../../statistics/arithmetic.ts'
 import type { Distribution } from '../../statistics/distribution.ts'
-import { drawRows, jointProvenance, runLive, SPREAD } from '../live.ts'
+import { DISTRIBUTION_STATISTICS, jointProvenance, runLive, sampleRows } from '../live.ts'
 import { type Column, call, conjunction, type Expression, literal, onlyIf } from '../plan/expression.ts'
 import type { QueryTask } from '../task.ts'
 
-import { type Counted, type Drawn, draw, type Ends, type Job, singlesOf } from './job.ts'
+import {
+  type Bounds,
+  buildBuckets,
+  type CountedBucket,
+  type HistogramResult,
+  type HistogramSpec,
+  singletonValues,
+} from './buckets.ts'
 
 /** As many as surely fit a grid with a cell for each. */
-const DRAWN_ROWS = 850
+const SAMPLED_ROWS = 850
 
-function between(value: Column, { low, high }: Ends): Expression {
+function between(value: Column, { low, high }: Bounds): Expression {
   return call('and', [call('>=', [value, literal(low, value.class)]), call('<=', [value, literal(high, value.class)])])
 }
 
 /** Has the holders count into buckets whose edges are settled, which takes no interpolation. */
-function* recount(job: Job, buckets: readonly Counted[]): QueryTask<Omit<Drawn, 'nulls'>> {
-  const { column, request, catalog } = job
-  const singles = singlesOf(job, buckets)
-  const starts = buckets.filter(({ from, to }) => from < to || !singles.includes(from)).map(({ from }) => from)
+function* recount(spec: HistogramSpec, buckets: readonly CountedBucket[]): QueryTask<Omit<HistogramResult, 'nulls'>> {
+  const { column, request, catalog } = spec
+  const singletons = singletonValues(spec, buckets)
+  const starts = buckets.filter(({ from, to }) => from < to || !singletons.includes(from)).map(({ from }) => from)
   const ends = { low: buckets[0].from, high: Math.max(...buckets.map(({ to }) => to)) }
   const item = request.of === 'nodes' ? call('node', []) : column
-  const { groups, footing, provenance } = yield* runLive(catalog, {
-    filter: conjunction([job.filter, between(column, ends)]),
-    groups: [call('bucket', [column], starts), onlyIf(call('in', [column], singles), column)],
+  const { groups, context, provenance } = yield* runLive(catalog, {
+    filter: conjunction([spec.filter, between(column, ends)]),
+    groups: [call('bucket', [column], starts), onlyIf(call('in', [column], singletons), column)],
     measures: request.of === 'rows' ? [] : [[item, ['distinct']]],
   })
   const counted = buckets.map((bucket) => {
-    const isSingle = bucket.from === bucket.to && singles.includes(bucket.from)
+    const isSingle = bucket.from === bucket.to && singletons.includes(bucket.from)
     const place = starts.indexOf(bucket.from) + 1
     const group = groups.find(({ key }) => (isSingle ? key[1] === bucket.from : key[0] === place && key[1] === null))
     const count = group && (request.of === 'rows' ? group.rows : group.of(item).distinct)
-    return { ...bucket, count: exactIf(footing.sound && !isWide(ends.low) && !isWide(ends.high), count ?? certain(0)) }
+    return {
+      ...bucket,
+      count: exactIf(
+        context.canBeExact && !exceedsSafeInteger(ends.low) && !exceedsSafeInteger(ends.high),
+        count ?? exactNumber(0),
+      ),
+    }
   })
   return { buckets: counted, provenance }
 }
@@ -40,12 +53,12 @@ function* recount(job: Job, buckets: readonly Counted[]): QueryTask<Omit<Drawn, 
  * This counts such values apart from the others. It gives nothing if there are none.
  */
 function* separateFrequent(
-  { filter, catalog }: Job,
+  { filter, catalog }: HistogramSpec,
   shown: Expression,
   rows: number,
 ): QueryTask<Distribution | undefined> {
-  const drawn = conjunction([filter, drawRows(catalog, DRAWN_ROWS / rows)])
-  const sample = yield* runLive(catalog, { filter: drawn, measures: [[shown, SPREAD]] })
+  const sampleFilter = conjunction([filter, sampleRows(catalog, SAMPLED_ROWS / rows)])
+  const sample = yield* runLive(catalog, { filter: sampleFilter, measures: [[shown, DISTRIBUTION_STATISTICS]] })
   const repeated = sample.groups[0].of(shown).distribution?.points.filter(({ count }) => count > 1) ?? []
   if (repeated.length === 0) return undefined
   const isFrequent = call(
@@ -54,30 +67,33 @@ function* separateFrequent(
     repeated.map(({ from }) => from),
   )
   const values = [onlyIf(isFrequent, shown), onlyIf(call('not', [isFrequent]), shown)]
-  const { groups } = yield* runLive(catalog, { filter, measures: values.map((value) => [value, SPREAD]) })
+  const { groups } = yield* runLive(catalog, {
+    filter,
+    measures: values.map((value) => [value, DISTRIBUTION_STATISTICS]),
+  })
   const [frequent, others] = values.map((value) => groups[0].of(value).distribution)
-  return frequent && others?.beside(frequent)
+  return frequent && others?.withSeparateCounts(frequent)
 }
 
-export function* fromLive(job: Job): QueryTask<Drawn> {
-  const { request, column, filter, range, catalog } = job
+export function* histogramFromLive(spec: HistogramSpec): QueryTask<HistogramResult> {
+  const { request, column, filter, range, catalog } = spec
   // Leaving out what is not shown spends all the grid's cells on what is.
   const shown = range ? onlyIf(between(column, range), column) : column
   const { groups, provenance } = yield* runLive(catalog, {
     filter,
     measures: [
-      [shown, SPREAD],
+      [shown, DISTRIBUTION_STATISTICS],
       [column, ['nulls']],
     ],
   })
   const nulls = groups[0].of(column).nulls
-  const { distribution, footing } = groups[0].of(shown)
+  const { distribution, context } = groups[0].of(shown)
   const followsValues = request.type !== 'equi-width' && request.type !== 'average-shifted'
   const coarse = followsValues && distribution?.discrete === false
-  const finer = coarse ? yield* separateFrequent(job, shown, distribution.total) : undefined
-  const buckets = draw(job, finer ?? distribution, footing)
-  const settled = request.of === 'rows' && buckets.every(({ count }) => count.exact)
-  if (settled || buckets.length === 0 || request.type === 'average-shifted') return { buckets, nulls, provenance }
-  const counted = yield* recount(job, buckets)
+  const finer = coarse ? yield* separateFrequent(spec, shown, distribution.total) : undefined
+  const buckets = buildBuckets(spec, finer ?? distribution, context)
+  const allExact = request.of === 'rows' && buckets.every(({ count }) => count.exact)
+  if (allExact || buckets.length === 0 || request.type === 'average-shifted') return { buckets, nulls, provenance }
+  const counted = yield* recount(spec, buckets)
   return { buckets: counted.buckets, nulls, provenance: jointProvenance([provenance, counted.provenance]) }
 }

@@ -1,10 +1,10 @@
 /** Answers a request for a histogram. Edges always come from a grid; counts from that grid, or from the holders. */
 import { PeerstatError } from '../../errors.ts'
-import { whole } from '../../statistics/arithmetic.ts'
+import { roundCount } from '../../statistics/arithmetic.ts'
 import { classOf, idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'
 import type { HistogramAnswer, HistogramRequest } from '../answers.ts'
-import { nullsWants, readCatalog, type Wants } from '../catalog.ts'
-import { allowsLive, liveOr, refuseCatalog, refuseLive } from '../live.ts'
+import { readCatalog, statisticsForNulls, type WantedStatistics } from '../catalog.ts'
+import { allowsLive, liveOrFallback, refuseCatalog, refuseLive } from '../live.ts'
 import { columnNamed } from '../names.ts'
 import { parseTime } from '../plan/calendar.ts'
 import { type Column, columnsOf } from '../plan/expression.ts'
@@ -12,11 +12,11 @@ import { bindConditions } from '../sql/bind-expression.ts'
 import { scopeOfRelation } from '../sql/bind-query.ts'
 import { type Syntax, unsupported } from '../sql/syntax.ts'
 import type { QueryTask } from '../task.ts'
-import { fromCatalog } from './from-catalog.ts'
-import { fromLive } from './from-live.ts'
-import type { Drawn, Ends } from './job.ts'
+import type { Bounds, HistogramResult } from './buckets.ts'
+import { histogramFromCatalog } from './from-catalog.ts'
+import { histogramFromLive } from './from-live.ts'
 
-function readRange({ range }: HistogramRequest, isTime: boolean): Ends | undefined {
+function readRange({ range }: HistogramRequest, isTime: boolean): Bounds | undefined {
   if (range === undefined) return undefined
   const [low, high] = [range.low, range.high].map((end) => {
     const value = typeof end === 'number' ? end : isTime ? parseTime(end) : end.trim() === '' ? undefined : Number(end)
@@ -34,7 +34,7 @@ export function* answerHistogram(
   given: HistogramRequest,
   where: Syntax | undefined,
   definition: RelationDefinition,
-  settled = false,
+  typesResolved = false,
 ): QueryTask<HistogramAnswer> {
   const { type = 'equi-width', of = 'rows', mode = 'auto' } = given
   const { name, type: columnType } = columnNamed(definition, given.column)
@@ -52,28 +52,30 @@ export function* answerHistogram(
   const filter = bindConditions(where ? [where] : [], scopeOfRelation(definition), 'The filter')
   const range = readRange(given, typeClass === 'time')
   const catalogOnly = mode === 'catalog' || !allowsLive(definition)
-  const obstacle = filter
+  const refusalReason = filter
     ? 'its grids are of all rows'
     : of === 'nodes'
       ? 'it does not know which nodes hold which values'
       : undefined
-  if (obstacle && catalogOnly) throw refuseCatalog(definition, obstacle)
+  if (refusalReason && catalogOnly) throw refuseCatalog(definition, refusalReason)
 
-  const tried = obstacle === undefined && mode !== 'live'
-  const meanings: Wants = Array.from(columnsOf([column, filter]).keys(), (id) => [id, []])
+  const tried = refusalReason === undefined && mode !== 'live'
+  const meanings: WantedStatistics = Array.from(columnsOf([column, filter]).keys(), (id) => [id, []])
   const catalog = yield* readCatalog(
     definition,
-    tried ? [...nullsWants(column.id), [column.id, ['grid', 'extent']]] : meanings,
+    tried ? [...statisticsForNulls(column.id), [column.id, ['grid', 'extent']]] : meanings,
     given,
   )
-  if (catalog.definition !== definition && !settled)
+  if (catalog.definition !== definition && !typesResolved)
     return yield* answerHistogram(given, where, catalog.definition, true)
-  const job = { request: { ...given, type, of }, column, filter, range, catalog }
-  const attempt = tried ? fromCatalog(job) : undefined
+  const spec = { request: { ...given, type, of }, column, filter, range, catalog }
+  const attempt = tried ? histogramFromCatalog(spec) : undefined
   if (typeof attempt === 'string' && catalogOnly) throw refuseCatalog(definition, attempt)
   const rough = typeof attempt === 'string' ? undefined : attempt
   const { buckets, nulls, provenance } =
-    rough && (rough.adequate || catalogOnly) ? rough : yield* liveOr<Drawn>(fromLive(job), rough)
-  const rounded = buckets.map(({ from, to, count }) => ({ from, to, count: whole(count) }))
+    rough && (rough.adequate || catalogOnly)
+      ? rough
+      : yield* liveOrFallback<HistogramResult>(histogramFromLive(spec), rough)
+  const rounded = buckets.map(({ from, to, count }) => ({ from, to, count: roundCount(count) }))
   return { ...provenance, relation: definition.name, column: name, columnType, type, of, buckets: rounded, nulls }
 }

@@ -12,7 +12,15 @@ import {
 } from '../../synopsis/rows/batch.ts'
 import { addMonths, EXTRACTORS, type Field, type Period, truncate } from './calendar.ts'
 import { type Call, type Constant, type Expression, HASH_RANGE, type Literal, literal } from './expression.ts'
-import { type Comparison, calculate, compare, connect, isComparison, search, transform } from './number-operators.ts'
+import {
+  applyConnective,
+  type Comparison,
+  calculate,
+  compare,
+  isComparison,
+  searchConstants,
+  transform,
+} from './number-operators.ts'
 import { changeCase, chooseTexts, lengths, like, textsIn } from './text-operators.ts'
 
 /** One value. A pair is an integer past 2^53: the float64 nearest to it, and the rest. */
@@ -120,7 +128,7 @@ export class Evaluator {
       case 'and':
       case 'or': {
         const out = numbers(0).slice(0, rows)
-        for (let i = 1; i < args.length; i++) connect(out, numbers(i), op === 'or' ? 1 : 0)
+        for (let i = 1; i < args.length; i++) applyConnective(out, numbers(i), op === 'or' ? 1 : 0)
         return out
       }
       case 'not':
@@ -134,7 +142,7 @@ export class Evaluator {
       case 'in':
       case 'bucket':
         if (args[0].class === 'text') return textsIn(text(), rows, constants as string[])
-        return search(vector(0) as NumberVector, rows, constants as number[], op === 'in')
+        return searchConstants(vector(0) as NumberVector, rows, constants as number[], op === 'in')
       case 'like':
         return like(text(), rows, String(constants[0]), String(constants[1]))
       case 'abs':

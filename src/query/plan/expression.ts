@@ -175,6 +175,6 @@ export function columnsOf(expressions: readonly (Expression | undefined)[]): Map
 }
 
 /** Equal for expressions that are written alike. */
-export function spelling(expression: Expression): string {
+export function fingerprint(expression: Expression): string {
   return JSON.stringify(expression)
 }

@@ -5,7 +5,7 @@ import { compareTexts } from './text-operators.ts'
 export type Arithmetic = '+' | '-' | '*' | '/' | '%' | 'power' | 'round'
 
 /** The result of a comparison when its left side is less, equal and greater. */
-export const OUTCOMES = {
+export const COMPARISON_RESULTS = {
   '=': [0, 1, 0],
   '<>': [1, 0, 1],
   '<': [1, 0, 0],
@@ -14,14 +14,14 @@ export const OUTCOMES = {
   '>=': [0, 1, 1],
 } as const
 
-export type Comparison = keyof typeof OUTCOMES
+export type Comparison = keyof typeof COMPARISON_RESULTS
 
 export function isComparison(op: string): op is Comparison {
-  return Object.hasOwn(OUTCOMES, op)
+  return Object.hasOwn(COMPARISON_RESULTS, op)
 }
 
 export function compare(op: Comparison, a: Vector, b: Vector, rows: number): Float64Array {
-  const [less, equal, greater] = OUTCOMES[op]
+  const [less, equal, greater] = COMPARISON_RESULTS[op]
   const out = new Float64Array(rows)
   if (a.class === 'text' && b.class === 'text') {
     for (let row = 0; row < rows; row++) {
@@ -42,7 +42,7 @@ export function compare(op: Comparison, a: Vector, b: Vector, rows: number): Flo
 }
 
 /** Folds `next` into `out` by SQL's three-valued logic. `decisive` is 0 for AND and 1 for OR. */
-export function connect(out: Float64Array, next: Float64Array, decisive: number): void {
+export function applyConnective(out: Float64Array, next: Float64Array, decisive: number): void {
   for (let row = 0; row < out.length; row++) {
     if (out[row] !== decisive && next[row] !== 1 - decisive) out[row] = next[row]
   }
@@ -82,7 +82,12 @@ function dropInfinities(values: Float64Array): Float64Array {
 }
 
 /** For each value, how many of the constants are at or below it; or with `equal`, whether it is one of them. */
-export function search(vector: NumberVector, rows: number, constants: readonly number[], equal: boolean): Float64Array {
+export function searchConstants(
+  vector: NumberVector,
+  rows: number,
+  constants: readonly number[],
+  equal: boolean,
+): Float64Array {
   const { values, residuals } = vector
   const sorted = Float64Array.from(constants).sort()
   const out = new Float64Array(rows)

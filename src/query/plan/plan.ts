@@ -44,7 +44,7 @@ const FIRST_OPERATOR = 3
 export const PARTS = {
   nodes: '\0nodes\0',
   /** Holders whose key or column types are not the plan's. Their rows are left out. */
-  misfits: '\0misfits\0',
+  mismatched: '\0misfits\0',
   /** Holders whose arithmetic lost digits. */
   rounded: '\0rounded\0',
   /** Holders that met a group whose key is too long to name a part. */

@@ -19,7 +19,7 @@ export function compareTexts(a: TextVector, row: number, b: TextVector, otherRow
 }
 
 /** Applies `of` to each row that is not NULL. */
-function measure({ starts }: TextVector, rows: number, of: (row: number) => number): Float64Array {
+function mapRows({ starts }: TextVector, rows: number, of: (row: number) => number): Float64Array {
   const out = new Float64Array(rows)
   for (let row = 0; row < rows; row++) out[row] = starts[row] < 0 ? Number.NaN : of(row)
   return out
@@ -27,7 +27,7 @@ function measure({ starts }: TextVector, rows: number, of: (row: number) => numb
 
 export function textsIn(vector: TextVector, rows: number, texts: readonly string[]): Float64Array {
   const list = textVector(texts.toSorted(compareText))
-  return measure(vector, rows, (row) => {
+  return mapRows(vector, rows, (row) => {
     for (let low = 0, high = texts.length; low < high; ) {
       const middle = (low + high) >> 1
       const order = compareTexts(vector, row, list, middle)
@@ -47,7 +47,7 @@ function afterCharacter(bytes: Uint8Array, at: number, end: number): number {
 
 export function lengths(vector: TextVector, rows: number): Float64Array {
   const { bytes, starts, ends } = vector
-  return measure(vector, rows, (row) => {
+  return mapRows(vector, rows, (row) => {
     let characters = 0
     for (let at = starts[row]; at < ends[row]; at = afterCharacter(bytes, at, ends[row])) characters++
     return characters
@@ -72,7 +72,7 @@ function tokensOf(pattern: string, escapeCharacter: string): Int16Array {
 export function like(vector: TextVector, rows: number, pattern: string, escapeCharacter: string): Float64Array {
   const { bytes, starts, ends } = vector
   const tokens = tokensOf(pattern, escapeCharacter)
-  return measure(vector, rows, (row) => {
+  return mapRows(vector, rows, (row) => {
     const end = ends[row]
     let token = 0
     let retryToken = -1

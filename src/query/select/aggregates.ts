@@ -5,13 +5,13 @@ import { exactLimit } from '../../sketch/packed.ts'
 import { exactIf } from '../../statistics/arithmetic.ts'
 import type { ColumnStatistics } from '../../statistics/column.ts'
 import type { Statistic } from '../../synopsis/parts/names.ts'
-import type { Catalog } from '../catalog.ts'
+import type { CatalogReader } from '../catalog.ts'
 import type { Constant, Expression } from '../plan/expression.ts'
 import type { Aggregate } from '../sql/aggregates.ts'
 import type { Query } from '../sql/bind-query.ts'
 import type { Group } from './result.ts'
 
-export type Grouped = Pick<Query, 'filter' | 'groups' | 'aggregates'>
+export type Aggregation = Pick<Query, 'filter' | 'groups' | 'aggregates'>
 
 export interface CatalogGroups {
   readonly groups: readonly Group[]
@@ -50,17 +50,17 @@ export function readAggregate(aggregate: Aggregate, column: ColumnStatistics): E
   }
 }
 
-export function ofNoValues({ kind }: Aggregate, sound: boolean): Estimate<Constant> {
-  return exactIf(sound, exactly(kind === 'count' || kind === 'distinct' ? 0 : null))
+export function ofNoValues({ kind }: Aggregate, canBeExact: boolean): Estimate<Constant> {
+  return exactIf(canBeExact, exactly(kind === 'count' || kind === 'distinct' ? 0 : null))
 }
 
 /** How many times wider than a live query's an interval may be. It admits cells with half the relation's bitmaps. */
 const TOLERANCE = 1.5
 
 /** Whether a figure from the catalog is about as accurate as a live query would make it. */
-export function rivalsLive(
+export function isAsAccurateAsLive(
   { value, low, high, exact }: Estimate<Constant>,
-  catalog: Catalog,
+  catalog: CatalogReader,
   isCount: boolean,
 ): boolean {
   if (exact) return true

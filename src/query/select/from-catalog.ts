@@ -1,29 +1,36 @@
 /** The groups of a query, from the standing synopsis alone. It knows each column by itself, and no two together. */
 
 import type { Estimate } from '../../sketch/estimate.ts'
-import { certain, exactIf, type Figure, isWide, plus, whole } from '../../statistics/arithmetic.ts'
+import {
+  exactIf,
+  exactNumber,
+  exceedsSafeInteger,
+  type NumericEstimate,
+  plus,
+  roundCount,
+} from '../../statistics/arithmetic.ts'
 import type { Piece } from '../../statistics/pieces.ts'
 import { countRanges } from '../../statistics/range-count.ts'
 import { RELATION } from '../../synopsis/parts/names.ts'
 import { isClipped } from '../../synopsis/rows/text.ts'
-import { type Catalog, nullsWants, type Wants } from '../catalog.ts'
+import { type CatalogReader, statisticsForNulls, type WantedStatistics } from '../catalog.ts'
 import { type Column, type Constant, columnsOf, type Expression } from '../plan/expression.ts'
 import {
+  type Aggregation,
   type CatalogGroups,
-  type Grouped,
+  isAsAccurateAsLive,
   isNull,
   ofNoValues,
   readAggregate,
-  rivalsLive,
   STATISTICS,
 } from './aggregates.ts'
-import { ofFewValues } from './few-values.ts'
+import { groupsFromDiscreteGrid } from './discrete-grid.ts'
 import { selectionOf } from './ranges.ts'
 
 /** Why the catalog cannot answer. */
-export type Obstacle = string
+export type RefusalReason = string
 
-const NO_GRID = (id: string): Obstacle => `it has no grid of "${id}", which needs a declared domain here`
+const NO_GRID = (id: string): RefusalReason => `it has no grid of "${id}", which needs a declared domain here`
 
 /** A boolean column is summed as it is. */
 function plainColumn(value: Expression | undefined): Column | undefined {
@@ -31,42 +38,42 @@ function plainColumn(value: Expression | undefined): Column | undefined {
   return inner?.op === 'column' ? inner : undefined
 }
 
-const isWhole = ({ filter, groups }: Grouped): boolean => filter === undefined && groups.length === 0
-const valuesOf = (query: Grouped): (Expression | undefined)[] => [
+const isWholeRelation = ({ filter, groups }: Aggregation): boolean => filter === undefined && groups.length === 0
+const valuesOf = (query: Aggregation): (Expression | undefined)[] => [
   query.filter,
   ...query.groups,
   ...query.aggregates.map(({ value }) => value),
 ]
 
 /** What to read for an attempt. Whether a column has few enough values shows only in its grid. */
-export function catalogWants(query: Grouped): Wants | Obstacle {
-  const wants: Wants[number][] = []
+export function catalogStatisticsFor(query: Aggregation): WantedStatistics | RefusalReason {
+  const wanted: WantedStatistics[number][] = []
   for (const { kind, value } of query.aggregates) {
     const column = plainColumn(value)
-    if (value?.op === 'node' && !isWhole(query)) return 'it does not know which nodes hold which values'
+    if (value?.op === 'node' && !isWholeRelation(query)) return 'it does not know which nodes hold which values'
     if (value && !column && value.op !== 'node' && !isNull(value))
       return 'it has statistics of columns, not of expressions'
-    wants.push(column ? [column.id, STATISTICS[kind]] : [RELATION, value ? [] : ['rows']])
+    wanted.push(column ? [column.id, STATISTICS[kind]] : [RELATION, value ? [] : ['rows']])
   }
-  if (isWhole(query)) return wants
+  if (isWholeRelation(query)) return wanted
   const ids = [...columnsOf(valuesOf(query)).keys()]
   if (ids.length > 1) return `it does not know how "${ids[0]}" and "${ids[1]}" go together`
   if (ids.length === 0) return [[RELATION, ['rows']]]
-  return [...nullsWants(ids[0]), [ids[0], ['grid', 'extent', 'distinct']]]
+  return [...statisticsForNulls(ids[0]), [ids[0], ['grid', 'extent', 'distinct']]]
 }
 
-function ofWholeRelation({ aggregates }: Grouped, catalog: Catalog): CatalogGroups | Obstacle {
-  const figures: Estimate<Constant>[] = []
+function ofWholeRelation({ aggregates }: Aggregation, catalog: CatalogReader): CatalogGroups | RefusalReason {
+  const estimates: Estimate<Constant>[] = []
   let adequate = true
   for (const aggregate of aggregates) {
     const { kind, value } = aggregate
     const id = plainColumn(value)?.id
     if (id === undefined) {
-      figures.push(
+      estimates.push(
         value === undefined
           ? catalog.rows
           : isNull(value)
-            ? ofNoValues(aggregate, catalog.footing.sound)
+            ? ofNoValues(aggregate, catalog.context.canBeExact)
             : catalog.nodes,
       )
       continue
@@ -77,20 +84,20 @@ function ofWholeRelation({ aggregates }: Grouped, catalog: Catalog): CatalogGrou
       return `it has no ${kind.toUpperCase()}, since bit matrices cannot hold one`
     }
     if ((kind === 'quantile' || isTimeMean) && column.part('present') && !column.part('grid')) return NO_GRID(id)
-    const figure = readAggregate(aggregate, column)
-    if (isTimeMean && catalog.liveIsExact && !figure.exact) adequate = false
+    const estimate = readAggregate(aggregate, column)
+    if (isTimeMean && catalog.liveIsExact && !estimate.exact) adequate = false
     if (kind === 'quantile' && catalog.gridIsPartial(id)) adequate = false
-    figures.push(figure)
+    estimates.push(estimate)
   }
-  return { groups: [{ key: [], figures }], adequate }
+  return { groups: [{ key: [], estimates }], adequate }
 }
 
 /** The rows that a filter on one column picks, and those of them that have a value. */
 function countMatching(
   filter: Expression,
   column: Column,
-  catalog: Catalog,
-): { rows: Figure; present: Figure } | Obstacle {
+  catalog: CatalogReader,
+): { rows: NumericEstimate; present: NumericEstimate } | RefusalReason {
   const selection = selectionOf(filter, column)
   if (selection === undefined) return `"${column.id}" has too many values for any filter but a range or an equality`
   const statistics = catalog.column(column.id)
@@ -99,18 +106,23 @@ function countMatching(
   const everything = first?.[0] === -Number.MAX_VALUE && first[1] === Number.POSITIVE_INFINITY
   if (first && !everything && !distribution && count.value > 0) return NO_GRID(column.id)
   const some = distribution && countRanges(distribution, selection.ranges, count.value / Math.max(distinct.value, 1))
-  const present = everything ? count : first && some ? whole(some) : exactIf(catalog.footing.sound, certain(0))
-  return { present, rows: selection.nulls ? whole(plus(present, catalog.nulls(column.id))) : present }
+  const present = everything
+    ? count
+    : first && some
+      ? roundCount(some)
+      : exactIf(catalog.context.canBeExact, exactNumber(0))
+  return { present, rows: selection.nulls ? roundCount(plus(present, catalog.nulls(column.id))) : present }
 }
 
-export function fromCatalog(query: Grouped, catalog: Catalog): CatalogGroups | Obstacle {
-  if (isWhole(query)) return ofWholeRelation(query, catalog)
+export function groupsFromCatalog(query: Aggregation, catalog: CatalogReader): CatalogGroups | RefusalReason {
+  if (isWholeRelation(query)) return ofWholeRelation(query, catalog)
   const [column] = columnsOf(valuesOf(query)).values()
   if (column === undefined) return 'the filter and the groups depend on no column'
   const { distribution } = catalog.column(column.id)
-  const named = ({ from, label }: Piece): boolean => (label === undefined ? !isWide(from) : !isClipped(label))
+  const named = ({ from, label }: Piece): boolean =>
+    label === undefined ? !exceedsSafeInteger(from) : !isClipped(label)
   if (distribution?.discrete && distribution.points.every(named))
-    return ofFewValues(query, column, distribution, catalog)
+    return groupsFromDiscreteGrid(query, column, distribution, catalog)
   const onlyCounts = query.aggregates.every(
     ({ kind, value }) => kind === 'rows' || (kind === 'count' && !isNull(value)),
   )
@@ -119,7 +131,8 @@ export function fromCatalog(query: Grouped, catalog: Catalog): CatalogGroups | O
   }
   const counts = countMatching(query.filter, column, catalog)
   if (typeof counts === 'string') return counts
-  const figures = query.aggregates.map(({ kind }) => (kind === 'rows' ? counts.rows : counts.present))
-  const adequate = !catalog.gridIsPartial(column.id) && figures.every((figure) => rivalsLive(figure, catalog, true))
-  return { groups: [{ key: [], figures }], adequate }
+  const estimates = query.aggregates.map(({ kind }) => (kind === 'rows' ? counts.rows : counts.present))
+  const adequate =
+    !catalog.gridIsPartial(column.id) && estimates.every((estimate) => isAsAccurateAsLive(estimate, catalog, true))
+  return { groups: [{ key: [], estimates }], adequate }
 }

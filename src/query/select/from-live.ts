@@ -3,12 +3,12 @@ import type { Estimate } from '../../sketch/estimate.ts'
 import { ColumnStatistics } from '../../statistics/column.ts'
 import { gridMean } from '../../statistics/quantiles.ts'
 import type { Statistic } from '../../synopsis/parts/names.ts'
-import { type Catalog, readCatalog } from '../catalog.ts'
-import { type LiveGroup, type LiveQuery, runLive, SPREAD } from '../live.ts'
+import { type CatalogReader, readCatalog } from '../catalog.ts'
+import { DISTRIBUTION_STATISTICS, type LiveGroup, type LiveQuery, runLive } from '../live.ts'
 import { type Constant, call, columnsOf, type Expression, literal } from '../plan/expression.ts'
 import type { QueryTask } from '../task.ts'
-import { type Grouped, readAggregate, STATISTICS } from './aggregates.ts'
-import type { Gathering } from './result.ts'
+import { type Aggregation, readAggregate, STATISTICS } from './aggregates.ts'
+import type { GroupsResult } from './result.ts'
 
 type Reader = (group: LiveGroup) => Estimate<Constant>
 
@@ -19,7 +19,7 @@ type Reader = (group: LiveGroup) => Estimate<Constant>
 function* findPivots(
   values: readonly Expression[],
   filter: Expression | undefined,
-  catalog: Catalog,
+  catalog: CatalogReader,
 ): QueryTask<number[]> {
   const filtered = columnsOf([filter])
   const ids = values.flatMap((value) => (value.op === 'column' && !filtered.has(value.id) ? [value.id] : []))
@@ -27,12 +27,15 @@ function* findPivots(
   if (ids.length === values.length) {
     const standing = yield* readCatalog(
       catalog.definition,
-      ids.map((id) => [id, SPREAD]),
-      catalog.footing,
+      ids.map((id) => [id, DISTRIBUTION_STATISTICS]),
+      catalog.context,
     )
     columns = ids.map((id) => standing.column(id))
   } else {
-    const { groups } = yield* runLive(catalog, { filter, measures: values.map((value) => [value, SPREAD]) })
+    const { groups } = yield* runLive(catalog, {
+      filter,
+      measures: values.map((value) => [value, DISTRIBUTION_STATISTICS]),
+    })
     columns = values.map((value) => groups[0].of(value))
   }
   return columns.map(({ distribution }) => {
@@ -42,7 +45,10 @@ function* findPivots(
   })
 }
 
-export function* fromLive({ filter, groups, aggregates }: Grouped, catalog: Catalog): QueryTask<Gathering> {
+export function* groupsFromLive(
+  { filter, groups, aggregates }: Aggregation,
+  catalog: CatalogReader,
+): QueryTask<GroupsResult> {
   // One grid gives the best mean, but a grid for each of many groups would be too large.
   const estimated = !catalog.liveIsExact
   const means = aggregates.flatMap(({ kind, value }) =>
@@ -71,12 +77,12 @@ export function* fromLive({ filter, groups, aggregates }: Grouped, catalog: Cata
             ? group.of(value).part(statistic)
             : undefined
           : sums.part(statistic)
-      return new ColumnStatistics(part, value.class, sums.footing).average(pivot)
+      return new ColumnStatistics(part, value.class, sums.context).average(pivot)
     }
   })
   const result = yield* runLive(catalog, { filter, groups, measures })
   return {
-    groups: result.groups.map((group) => ({ key: group.key, figures: readers.map((read) => read(group)) })),
+    groups: result.groups.map((group) => ({ key: group.key, estimates: readers.map((read) => read(group)) })),
     provenance: result.provenance,
   }
 }

@@ -1,6 +1,6 @@
 /** A filter on one column as ranges of its grid's axis. */
 import { hashed, hashText } from '../../sketch/hash.ts'
-import { isWide, nextUp } from '../../statistics/arithmetic.ts'
+import { exceedsSafeInteger, nextUp } from '../../statistics/arithmetic.ts'
 import type { Range } from '../../statistics/range-count.ts'
 import { textKey } from '../../synopsis/grid/cells.ts'
 import { Evaluator, type Scalar, vectorOf } from '../plan/evaluate.ts'
@@ -23,7 +23,7 @@ function constantsOf(filter: Expression): Constant[] | undefined {
     const other = args.find((arg) => arg.op === 'literal')
     if (other === undefined || !isComparison(op) || (other.class === 'text' && op !== '=' && op !== '<>'))
       return undefined
-    if (typeof other.value === 'number' && isWide(other.value)) return undefined
+    if (typeof other.value === 'number' && exceedsSafeInteger(other.value)) return undefined
     return other.value === null ? [] : [other.value]
   }
   const lists = args.map(constantsOf)

@@ -1,6 +1,6 @@
 /** From groups and their aggregates to the rows of an answer: expressions over them, HAVING, ORDER BY and LIMIT. */
 import type { Estimate } from '../../sketch/estimate.ts'
-import { isWide } from '../../statistics/arithmetic.ts'
+import { exceedsSafeInteger } from '../../statistics/arithmetic.ts'
 import type { Batch, TypeClass, Vector } from '../../synopsis/rows/batch.ts'
 import { compareText } from '../../synopsis/rows/text.ts'
 import type { Aggregated, Plain, QueryAnswer } from '../answers.ts'
@@ -14,10 +14,10 @@ import type { Provenance } from '../task.ts'
 export interface Group {
   readonly key: readonly Scalar[]
   /** One for each of the query's aggregates. */
-  readonly figures: readonly Estimate<Constant>[]
+  readonly estimates: readonly Estimate<Constant>[]
 }
 
-export interface Gathering {
+export interface GroupsResult {
   readonly groups: readonly Group[]
   readonly provenance: Provenance
 }
@@ -38,7 +38,7 @@ export function aggregatedOf(
 
 /** JSON would print a 64-bit integer key rounded, even one that float64 holds. */
 function withAllDigits(key: Scalar): Scalar {
-  return typeof key === 'number' && isWide(key) && Math.abs(key) <= 2 ** 64 ? [key, 0] : key
+  return typeof key === 'number' && exceedsSafeInteger(key) && Math.abs(key) <= 2 ** 64 ? [key, 0] : key
 }
 
 /** Neither is NULL. */
@@ -88,7 +88,7 @@ class GroupBatch {
    */
   estimates(expression: Expression): Estimate<Scalar>[] {
     const inputs = this.inputsOf(expression)
-    if (expression.op === 'column' && inputs.length > 0) return this.groups.map(({ figures }) => figures[inputs[0]])
+    if (expression.op === 'column' && inputs.length > 0) return this.groups.map(({ estimates }) => estimates[inputs[0]])
     const evaluator = new Evaluator()
     const values = this.values(expression, this.batch, evaluator)
     const moves = inputs.map((i) =>
@@ -98,7 +98,7 @@ class GroupBatch {
       }),
     )
     return values.map((value, row) => {
-      const exact = !evaluator.rounded && inputs.every((i) => this.groups[row].figures[i].exact)
+      const exact = !evaluator.rounded && inputs.every((i) => this.groups[row].estimates[i].exact)
       const ends = moves.map((pair) => pair.map((moved) => moved[row] ?? value))
       if (typeof value !== 'number' || expression.class === 'boolean') {
         const seen = [value, ...ends.flat()].filter((end) => end !== null).sort(compareScalars)
@@ -111,12 +111,12 @@ class GroupBatch {
   }
 
   private vectorAt(aggregate: number, end: 'value' | 'low' | 'high'): Vector {
-    const scalars = this.groups.map(({ figures }) => figures[aggregate][end])
+    const scalars = this.groups.map(({ estimates }) => estimates[aggregate][end])
     return vectorOf(scalars, classOfAggregate(this.query.aggregates[aggregate]))
   }
 }
 
-export function resultOf(query: Query, { groups, provenance }: Gathering): QueryAnswer {
+export function resultOf(query: Query, { groups, provenance }: GroupsResult): QueryAnswer {
   const batch = new GroupBatch(query, groups)
   const warnings = [...provenance.warnings]
   let kept = [...groups.keys()]

@@ -1,40 +1,43 @@
 /** Answers a SELECT: from the catalog where that is about as good as asking the holders, else live. */
 import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
 import type { QueryAnswer, QueryRequest } from '../answers.ts'
-import { readCatalog, type Wants } from '../catalog.ts'
-import { allowsLive, liveOr, refuseCatalog, refuseLive } from '../live.ts'
+import { readCatalog, type WantedStatistics } from '../catalog.ts'
+import { allowsLive, liveOrFallback, refuseCatalog, refuseLive } from '../live.ts'
 import { columnsOf } from '../plan/expression.ts'
 import { bindQuery } from '../sql/bind-query.ts'
 import type { Statement } from '../sql/syntax.ts'
 import type { QueryTask } from '../task.ts'
-import { catalogWants, fromCatalog } from './from-catalog.ts'
-import { fromLive } from './from-live.ts'
+import { catalogStatisticsFor, groupsFromCatalog } from './from-catalog.ts'
+import { groupsFromLive } from './from-live.ts'
 import { resultOf } from './result.ts'
 
 export function* answerQuery(
   request: QueryRequest,
   statement: Statement,
   definition: RelationDefinition,
-  settled = false,
+  typesResolved = false,
 ): QueryTask<QueryAnswer> {
   const { mode = 'auto' } = request
   const query = bindQuery(statement, definition)
   if (mode === 'live' && !allowsLive(definition)) throw refuseLive(definition)
   const catalogOnly = mode === 'catalog' || !allowsLive(definition)
-  const wants = mode === 'live' ? 'a live query was asked for' : catalogWants(query)
-  if (typeof wants === 'string' && catalogOnly) throw refuseCatalog(definition, wants)
+  const wanted = mode === 'live' ? 'a live query was asked for' : catalogStatisticsFor(query)
+  if (typeof wanted === 'string' && catalogOnly) throw refuseCatalog(definition, wanted)
 
   const columns = columnsOf([query.filter, ...query.groups, ...query.aggregates.map(({ value }) => value)])
-  const meanings: Wants = Array.from(columns.keys(), (id) => [id, []])
-  const catalog = yield* readCatalog(definition, typeof wants === 'string' ? meanings : wants, request)
-  if (catalog.definition !== definition && !settled)
+  const meanings: WantedStatistics = Array.from(columns.keys(), (id) => [id, []])
+  const catalog = yield* readCatalog(definition, typeof wanted === 'string' ? meanings : wanted, request)
+  if (catalog.definition !== definition && !typesResolved)
     return yield* answerQuery(request, statement, catalog.definition, true)
 
-  const attempt = typeof wants === 'string' ? wants : fromCatalog(query, catalog)
+  const attempt = typeof wanted === 'string' ? wanted : groupsFromCatalog(query, catalog)
   if (typeof attempt === 'string') {
     if (catalogOnly) throw refuseCatalog(definition, attempt)
-    return resultOf(query, yield* fromLive(query, catalog))
+    return resultOf(query, yield* groupsFromLive(query, catalog))
   }
   const rough = { groups: attempt.groups, provenance: catalog.provenance }
-  return resultOf(query, attempt.adequate || catalogOnly ? rough : yield* liveOr(fromLive(query, catalog), rough))
+  return resultOf(
+    query,
+    attempt.adequate || catalogOnly ? rough : yield* liveOrFallback(groupsFromLive(query, catalog), rough),
+  )
 }

@@ -1,6 +1,6 @@
 /** From Syntax to a typed expression. Conversions follow DuckDB, and constant terms are worked out at once. */
 import { PeerstatError } from '../../errors.ts'
-import { isWide } from '../../statistics/arithmetic.ts'
+import { exceedsSafeInteger } from '../../statistics/arithmetic.ts'
 import type { TypeClass } from '../../synopsis/rows/batch.ts'
 import { FIELDS, PERIODS, parseTime } from '../plan/calendar.ts'
 import { Evaluator, scalarAt } from '../plan/evaluate.ts'
@@ -81,9 +81,9 @@ export function convert(value: Expression, typeClass: TypeClass, where: string):
 /** Brings values to one class. A NULL or a quoted constant takes the class of the others. */
 function unify(values: readonly Expression[], where: string): Expression[] {
   const known = values.filter((value) => value.op !== 'literal' || value.value !== null)
-  const firm = known.filter((value) => value.op !== 'literal' || value.class !== 'text')
-  const leader = firm.find((value) => value.class !== 'boolean') ?? firm[0] ?? known[0] ?? values[0]
-  return values.map((value) => convert(value, leader.class, where))
+  const typed = known.filter((value) => value.op !== 'literal' || value.class !== 'text')
+  const reference = typed.find((value) => value.class !== 'boolean') ?? typed[0] ?? known[0] ?? values[0]
+  return values.map((value) => convert(value, reference.class, where))
 }
 
 function fold(op: Operator, args: readonly Expression[], constants: readonly Constant[] = []): Expression {
@@ -99,7 +99,7 @@ function fold(op: Operator, args: readonly Expression[], constants: readonly Con
 function bindIn(args: readonly Expression[]): Expression {
   const [value, ...items] = unify(args, 'IN')
   const isPlain = (item: Expression): item is Literal =>
-    item.op === 'literal' && item.value !== null && !(typeof item.value === 'number' && isWide(item.value))
+    item.op === 'literal' && item.value !== null && !(typeof item.value === 'number' && exceedsSafeInteger(item.value))
   const list = [...new Set(items.filter(isPlain).flatMap((item) => item.value ?? []))]
   const others = items.filter((item) => !isPlain(item)).map((item) => fold('=', [value, item]))
   return others.length === 0 ? fold('in', [value], list) : fold('or', [fold('in', [value], list), ...others])

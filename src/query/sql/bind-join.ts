@@ -8,9 +8,9 @@ import {
   conjunction,
   conjuncts,
   type Expression,
+  fingerprint,
   isPresent,
   onlyIf,
-  spelling,
 } from '../plan/expression.ts'
 import { type Comparison, isComparison } from '../plan/number-operators.ts'
 import { NODE_COLUMN } from './aggregates.ts'
@@ -18,7 +18,7 @@ import { bindConditions } from './bind-expression.ts'
 import { columnValue, scopeOfRows } from './bind-query.ts'
 import { apply, type Name, type Statement, type Syntax, unsupported } from './syntax.ts'
 
-export interface Input {
+export interface JoinInput {
   readonly alias: string
   readonly definition: RelationDefinition
   readonly filter: Expression | undefined
@@ -30,15 +30,15 @@ export interface Operand {
   readonly value: Expression
 }
 
-export interface Link {
+export interface JoinPredicate {
   readonly op: Exclude<Comparison, '>' | '>='>
   readonly left: Operand
   readonly right: Operand
 }
 
 export interface Join {
-  readonly inputs: readonly Input[]
-  readonly links: readonly Link[]
+  readonly inputs: readonly JoinInput[]
+  readonly predicates: readonly JoinPredicate[]
 }
 
 /** While conditions are sorted, a column's id starts with the one digit that numbers its input. */
@@ -51,7 +51,7 @@ function unnumbered(expression: Expression): Expression {
   return expression.op === 'literal' ? expression : { ...expression, args: expression.args.map(unnumbered) }
 }
 
-function linkOf(condition: Expression): Link {
+function predicateOf(condition: Expression): JoinPredicate {
   const sides = 'args' in condition ? condition.args : []
   const { op } = condition
   if (!isComparison(op) || sides.some((side) => inputsOf(side).length !== 1)) {
@@ -67,16 +67,16 @@ function linkOf(condition: Expression): Link {
 }
 
 /** Drops equalities that others imply, and makes those between the same two inputs one equality of tuples. */
-function simplify(links: readonly Link[]): Link[] {
+function simplify(predicates: readonly JoinPredicate[]): JoinPredicate[] {
   const classes = new Map<string, Set<string>>()
-  const byInputs = new Map<string, Link[]>()
-  for (const link of links.filter(({ op }) => op === '=')) {
-    const [a, b] = [link.left, link.right].map(({ input, value }) => input + spelling(value))
+  const byInputs = new Map<string, JoinPredicate[]>()
+  for (const predicate of predicates.filter(({ op }) => op === '=')) {
+    const [a, b] = [predicate.left, predicate.right].map(({ input, value }) => input + fingerprint(value))
     if (classes.get(a)?.has(b)) continue
     const united = new Set([...(classes.get(a) ?? [a]), ...(classes.get(b) ?? [b])])
     for (const member of united) classes.set(member, united)
-    const pair = `${link.left.input} ${link.right.input}`
-    byInputs.set(pair, [...(byInputs.get(pair) ?? []), link])
+    const pair = `${predicate.left.input} ${predicate.right.input}`
+    byInputs.set(pair, [...(byInputs.get(pair) ?? []), predicate])
   }
   const tuple = (operands: readonly Operand[]): Operand => {
     const values = operands.map(({ value }) => value)
@@ -85,9 +85,13 @@ function simplify(links: readonly Link[]): Link[] {
   }
   const equalities = Array.from(
     byInputs.values(),
-    (all): Link => ({ op: '=', left: tuple(all.map(({ left }) => left)), right: tuple(all.map(({ right }) => right)) }),
+    (all): JoinPredicate => ({
+      op: '=',
+      left: tuple(all.map(({ left }) => left)),
+      right: tuple(all.map(({ right }) => right)),
+    }),
   )
-  return [...equalities, ...links.filter(({ op }) => op !== '=')]
+  return [...equalities, ...predicates.filter(({ op }) => op !== '=')]
 }
 
 /** `definitions` are those of the statement's sources, in order. */
@@ -143,6 +147,6 @@ export function bindJoin(statement: Statement, definitions: readonly RelationDef
       definition: definitions[i],
       filter: conjunction(own(i).map(unnumbered)),
     })),
-    links: simplify(conditions.filter((condition) => inputsOf(condition).length > 1).map(linkOf)),
+    predicates: simplify(conditions.filter((condition) => inputsOf(condition).length > 1).map(predicateOf)),
   }
 }

@@ -2,7 +2,7 @@
 import { PeerstatError } from '../../errors.ts'
 import { type ColumnDefinition, classOf, idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'
 import { columnNamed, findNamed } from '../names.ts'
-import { type Expression, literal, spelling } from '../plan/expression.ts'
+import { type Expression, fingerprint, literal } from '../plan/expression.ts'
 import {
   type Aggregate,
   bindAggregate,
@@ -90,7 +90,7 @@ export function bindQuery(statement: Statement, definition: RelationDefinition):
     (key) => atPosition(statement, key, 'GROUP BY') ?? (isColumn(key) ? key : (aliased(key) ?? key)),
   )
   const groups = (statement.distinct ? values : keys).map((key) => bind(key, rows))
-  const spellings = groups.map(spelling)
+  const fingerprints = groups.map(fingerprint)
 
   const aggregates = new Map<string, Aggregate>()
   const ofGroups: Scope = (syntax) => {
@@ -104,7 +104,7 @@ export function bindQuery(statement: Statement, definition: RelationDefinition):
       return undefined
     const value = bind(syntax, rows)
     if (value.op === 'literal') return value
-    const index = spellings.indexOf(spelling(value))
+    const index = fingerprints.indexOf(fingerprint(value))
     if (index >= 0) return { op: 'column', class: value.class, id: keySlot(index) }
     if (syntax.kind !== 'name') return undefined
     throw unsupported(
@@ -113,7 +113,7 @@ export function bindQuery(statement: Statement, definition: RelationDefinition):
     )
   }
   const withAliases: Scope = (syntax) => {
-    const isKey = isColumn(syntax) && spellings.includes(spelling(bind(syntax, rows)))
+    const isKey = isColumn(syntax) && fingerprints.includes(fingerprint(bind(syntax, rows)))
     const output = isKey ? undefined : aliased(syntax)
     return output ? bind(output, ofGroups) : ofGroups(syntax)
   }

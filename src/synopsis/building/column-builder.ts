@@ -10,7 +10,7 @@ import { GridBuilder } from './grid-builder.ts'
 import { RowHashes } from './row-hashes.ts'
 import { Total } from './totals.ts'
 
-export interface ColumnRecipe {
+export interface ColumnBuilderOptions {
   readonly node: NodeId
   readonly bitmaps: number
   readonly domain?: Domain
@@ -25,13 +25,13 @@ const pairHashes = new RowHashes()
 export class ColumnBuilder {
   /** Unknown until a value that is not NULL has come. */
   class: TypeClass | undefined = undefined
-  private readonly recipe: ColumnRecipe
+  private readonly options: ColumnBuilderOptions
   private readonly totals = new Map<Statistic, Total>()
   private span: Span | undefined = undefined
   private grid: GridBuilder | undefined = undefined
 
-  constructor(recipe: ColumnRecipe) {
-    this.recipe = recipe
+  constructor(options: ColumnBuilderOptions) {
+    this.options = options
   }
 
   /** `keys` are the rows' keys, if the relation has one. */
@@ -44,34 +44,34 @@ export class ColumnBuilder {
     this.total('present')?.count(keys, rows, presentCount, present)
     this.total('distinct')?.count(values, rows, presentCount, present)
     if (vector.class === 'number' || vector.class === 'boolean') {
-      this.total('positive')?.weigh(keys, vector.values.subarray(0, rows), 1)
-      this.total('negative')?.weigh(keys, vector.values.subarray(0, rows), -1)
+      this.total('positive')?.addWeighted(keys, vector.values.subarray(0, rows), 1)
+      this.total('negative')?.addWeighted(keys, vector.values.subarray(0, rows), -1)
     }
     if (this.wants('extent')) {
       const span = vector.class === 'text' ? textSpan(vector, rows) : numberSpan(vector.values, rows, vector.class)
       this.span = this.span ? widen(this.span, span) : span
     }
     if (this.wants('grid')) {
-      const { node, domain, bitmaps } = this.recipe
+      const { node, domain, bitmaps } = this.options
       this.grid ??= new GridBuilder(node, vector.class === 'text' ? 'text' : (domain ?? 'value'), bitmaps)
       this.grid.add(vector, rows, values, keys && pairHashes.ofPairs(keys, values, rows))
     }
   }
 
   finish(): [Statistic, Part][] {
-    const { high, low } = this.recipe.node
+    const { high, low } = this.options.node
     const parts: [Statistic, Part | undefined][] = Array.from(this.totals, ([name, total]) => [name, total.finish()])
     parts.push(['extent', this.span && new Extent([{ high, low, ...this.span }])], ['grid', this.grid?.finish()])
     return parts.filter((entry): entry is [Statistic, Part] => entry[1] !== undefined)
   }
 
   private wants(statistic: Statistic): boolean {
-    return this.recipe.statistics?.has(statistic) ?? true
+    return this.options.statistics?.has(statistic) ?? true
   }
 
   private total(statistic: Statistic): Total | undefined {
     if (this.wants(statistic) && !this.totals.has(statistic)) {
-      this.totals.set(statistic, new Total(this.recipe.node, this.recipe.bitmaps))
+      this.totals.set(statistic, new Total(this.options.node, this.options.bitmaps))
     }
     return this.totals.get(statistic)
   }

@@ -7,7 +7,7 @@ import type { RowHashes } from './row-hashes.ts'
 export function nodeTally(node: NodeId, bitmaps: number, total: number): Tally | undefined {
   if (total === 0) return undefined
   const weight = Number.isFinite(total) ? total : Number.MAX_VALUE
-  return Tally.build({ bitmaps, weighted: true }, (tally) => tally.weigh(node.high, node.low, weight))
+  return Tally.build({ bitmaps, weighted: true }, (tally) => tally.addWeighted(node.high, node.low, weight))
 }
 
 /** A count or a sum under construction: of every row, or with a key, of each key once. */
@@ -17,7 +17,7 @@ export class Total {
   private items: Accumulator | undefined = undefined
   private sum = 0
   /** What rounding took from `sum` (Neumaier, 1974). */
-  private lost = 0
+  private compensation = 0
 
   constructor(node: NodeId, bitmaps: number) {
     this.node = node
@@ -39,29 +39,29 @@ export class Total {
   }
 
   /** Sums the sizes of the values that have this sign. */
-  weigh(keys: RowHashes | undefined, values: Float64Array, sign: 1 | -1): void {
+  addWeighted(keys: RowHashes | undefined, values: Float64Array, sign: 1 | -1): void {
     if (keys) {
       const { words } = keys
       for (let row = 0; row < values.length; row++) {
         if (!(sign * values[row] > 0)) continue
         this.items ??= new Accumulator({ bitmaps: this.bitmaps, weighted: true })
-        this.items.weigh(words[2 * row], words[2 * row + 1], sign * values[row])
+        this.items.addWeighted(words[2 * row], words[2 * row + 1], sign * values[row])
       }
       return
     }
-    let { sum, lost } = this
+    let { sum, compensation } = this
     for (let row = 0; row < values.length; row++) {
       const size = sign * values[row]
       if (!(size > 0)) continue
       const next = sum + size
-      lost += sum >= size ? sum - next + size : size - next + sum
+      compensation += sum >= size ? sum - next + size : size - next + sum
       sum = next
     }
     this.sum = sum
-    this.lost = lost
+    this.compensation = compensation
   }
 
   finish(): Tally | undefined {
-    return this.items ? Tally.of(this.items) : nodeTally(this.node, this.bitmaps, this.sum + this.lost)
+    return this.items ? Tally.of(this.items) : nodeTally(this.node, this.bitmaps, this.sum + this.compensation)
   }
 }

@@ -1,6 +1,6 @@
 import { type ByteReader, type ByteWriter, malformed } from '../../sketch/bytes.ts'
 import { floatOf, highWord, lowWord } from '../../sketch/float.ts'
-import type { Shape } from '../../sketch/packed.ts'
+import type { TallyShape } from '../../sketch/packed.ts'
 import { readPacked, readShape, writePacked, writeShape } from '../../sketch/tally-codec.ts'
 import { type EntryCodec, readByNode, sameByNode, writeByNode } from '../by-node.ts'
 import { isDomain } from '../definition/definition.ts'
@@ -14,7 +14,7 @@ import {
   sameCells,
   sameNumbers,
 } from '../grid/cells.ts'
-import { CountGrid, type FragmentCounts, fitsCounted, type Grid, sameAxis } from '../grid/grid.ts'
+import { CountGrid, type FragmentCounts, fitsCountGrid, type Grid, sameAxis } from '../grid/grid.ts'
 import { sameCell, TallyGrid } from '../grid/tally-grid.ts'
 import { MAX_CLIPPED_BYTES } from '../rows/text.ts'
 
@@ -142,7 +142,7 @@ export function readGrid(input: ByteReader, base: Grid | undefined): Grid {
   const form = input.uint(TALLIES_IN_SAME_CELLS)
   if (form === COUNTS) {
     const fragments = readByNode(input, base instanceof CountGrid ? base.fragments : [], fragmentCodec(axis))
-    if (fragments.length === 0 || !fitsCounted(fragments)) throw malformed('a grid has too few or too many cells')
+    if (fragments.length === 0 || !fitsCountGrid(fragments)) throw malformed('a grid has too few or too many cells')
     return new CountGrid(axis, relationBitmaps, fragments)
   }
   const cells = form === TALLIES ? readCells(input, axis) : base
@@ -164,7 +164,11 @@ export function readGrid(input: ByteReader, base: Grid | undefined): Grid {
 }
 
 /** For each cell, the position of the same cell in `base`, or -1. Only a base at the same step has any. */
-function baseCells(cells: Cells, shape: Shape, base: Grid | undefined): { grid?: TallyGrid; positions: Int32Array } {
+function baseCells(
+  cells: Cells,
+  shape: TallyShape,
+  base: Grid | undefined,
+): { grid?: TallyGrid; positions: Int32Array } {
   const positions = new Int32Array(cells.keys.length).fill(-1)
   if (
     !(base instanceof TallyGrid) ||

@@ -31,18 +31,18 @@ export function encodeSynopsis(synopsis: Synopsis, base: Synopsis = EMPTY_SYNOPS
   writeRoster(out, synopsis.roster, base.roster)
   const recent: Part[] = []
   const write = (part: Part, old?: Part): void => {
-    const twin = part instanceof Tally ? recent.findIndex((other) => samePart(part, other)) : -1
-    out.uint(twin < 0 ? tagOf(part) : PART_TAGS + twin)
-    if (twin < 0) writePart(out, part, old)
-    remember(recent, part, twin)
+    const duplicate = part instanceof Tally ? recent.findIndex((other) => samePart(part, other)) : -1
+    out.uint(duplicate < 0 ? tagOf(part) : PART_TAGS + duplicate)
+    if (duplicate < 0) writePart(out, part, old)
+    remember(recent, part, duplicate)
   }
 
   const changed: [Part, Part][] = []
   for (const [name, old] of base.parts) {
     const part = synopsis.parts.get(name)
-    const fate = part === undefined ? DROPPED : samePart(part, old) ? KEPT : CHANGED
-    out.bits(fate, 2)
-    if (part && fate === CHANGED) changed.push([part, old])
+    const action = part === undefined ? DROPPED : samePart(part, old) ? KEPT : CHANGED
+    out.bits(action, 2)
+    if (part && action === CHANGED) changed.push([part, old])
   }
   out.align()
   for (const [part, old] of changed) write(part, old)
@@ -76,12 +76,12 @@ export function decodeSynopsis(bytes: Uint8Array, base: Synopsis = EMPTY_SYNOPSI
     return part
   }
 
-  const fates = Array.from(base.parts, (entry) => [input.bits(2), ...entry] as const)
+  const actions = Array.from(base.parts, (entry) => [input.bits(2), ...entry] as const)
   input.align()
   const parts = new Map<string, Part>()
-  for (const [fate, name, old] of fates) {
-    if (fate > CHANGED) throw malformed('a part has an unknown fate')
-    if (fate !== DROPPED) parts.set(name, fate === KEPT ? old : read(old))
+  for (const [action, name, old] of actions) {
+    if (action > CHANGED) throw malformed('a part has an unknown fate')
+    if (action !== DROPPED) parts.set(name, action === KEPT ? old : read(old))
   }
 
   for (let left = input.uint(MAX_PARTS), name = ''; left > 0; left--) {

@@ -44,13 +44,13 @@ const domainText = (domain: Domain | undefined): string =>
   domain ? `the domain ${domain.low}:${domain.high}:${domain.buckets}` : 'no domain'
 
 export function adoptDefinition(
-  situation: KnownDefinitions,
-  choices: DefinitionOptions,
+  definitions: KnownDefinitions,
+  options: DefinitionOptions,
 ): { definition: RelationDefinition; warnings: string[] } {
-  const { name, own, established } = situation
-  const model = established ?? own
+  const { name, own, established } = definitions
+  const inherited = established ?? own
   const warnings: string[] = []
-  const columns = uniteColumns([...(own && !choices.replace ? [own.columns] : []), ...situation.incoming], warnings)
+  const columns = uniteColumns([...(own && !options.replace ? [own.columns] : []), ...definitions.incoming], warnings)
   const refuse = (theirs: string, flag: string): never => {
     throw new PeerstatError(
       'conflict',
@@ -58,16 +58,16 @@ export function adoptDefinition(
     )
   }
 
-  const key = choices.key ? [...new Set(choices.key.map(idOf))].sort() : (model?.key ?? [])
+  const key = options.key ? [...new Set(options.key.map(idOf))].sort() : (inherited?.key ?? [])
   if (established && key.join('\0') !== established.key.join('\0')) refuse(keyText(established.key), '--key')
-  for (const id of key) requireColumn(columns, id, choices.key ? 'The key' : `The key of ${name}`)
-  if ((own || !choices.key) && key.join('\0') !== (own?.key ?? []).join('\0'))
+  for (const id of key) requireColumn(columns, id, options.key ? 'The key' : `The key of ${name}`)
+  if ((own || !options.key) && key.join('\0') !== (own?.key ?? []).join('\0'))
     warnings.push(`${name} has ${keyText(key)}, and this node's rows now count by it.`)
 
-  const placement = choices.placement ?? model?.placement ?? 'funnel'
+  const placement = options.placement ?? inherited?.placement ?? 'funnel'
   if (established && placement !== established.placement)
     refuse(`the placement ${established.placement}`, '--placement')
-  const bitmaps = checkBitmaps(choices.bitmaps ?? (own ?? established)?.bitmaps ?? DEFAULT_BITMAPS)
+  const bitmaps = checkBitmaps(options.bitmaps ?? (own ?? established)?.bitmaps ?? DEFAULT_BITMAPS)
   if (established && bitmaps !== established.bitmaps) {
     warnings.push(
       `Other nodes hold ${name} with ${established.bitmaps} bitmaps, so answers have the precision of ${Math.min(bitmaps, established.bitmaps)}.`,
@@ -75,7 +75,7 @@ export function adoptDefinition(
   }
 
   const chosen = new Map(
-    Object.entries(choices.domains ?? {}).map(([column, domain]) => [
+    Object.entries(options.domains ?? {}).map(([column, domain]) => [
       idOf(column),
       checkDomain(columns, column, domain),
     ]),
@@ -93,7 +93,7 @@ export function adoptDefinition(
   const draft = { name, key, columns: declared, bitmaps, placement }
   const definition = {
     ...draft,
-    sinceMs: own && sameMeaning(own, draft) ? own.sinceMs || situation.nowMs : situation.nowMs,
+    sinceMs: own && sameMeaning(own, draft) ? own.sinceMs || definitions.nowMs : definitions.nowMs,
   }
   return { definition, warnings: [...warnings, ...(established ? conflictsOf(definition, established) : [])] }
 }

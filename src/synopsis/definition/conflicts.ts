@@ -3,7 +3,7 @@ import { type Meaning, parseName, RELATION } from '../parts/names.ts'
 import type { Synopsis } from '../synopsis.ts'
 
 /** How a conflict over one thing stands. */
-export interface Verdict<Choice> {
+export interface ConflictResult<Choice> {
   readonly winner: Choice
   /** About how many nodes hold something else. */
   readonly losers: number
@@ -11,27 +11,27 @@ export interface Verdict<Choice> {
 
 /** The meanings that a reader takes, from the claims in a synopsis. Every reader of it takes the same ones. */
 export interface Meanings {
-  readonly key: Verdict<string>
+  readonly key: ConflictResult<string>
   /** For each column whose claim was read and that is not NULL everywhere. */
-  readonly columns: ReadonlyMap<string, { class: Verdict<Meaning['class']>; domain: Verdict<string> }>
+  readonly columns: ReadonlyMap<string, { class: ConflictResult<Meaning['class']>; domain: ConflictResult<string> }>
 }
 
-interface Contender {
+interface Candidate {
   readonly subject: string
   readonly meaning: Meaning
   readonly claim: Claim
 }
 
 /** The choice with the most holders wins, then the one offered first, then the one that sorts first. */
-function settle<Choice>(
-  contenders: readonly Contender[],
+function resolveConflict<Choice>(
+  candidates: readonly Candidate[],
   choiceOf: (meaning: Meaning) => Choice,
   otherwise: Choice,
-): Verdict<Choice> {
-  const ranked = [...new Set(contenders.map(({ meaning }) => choiceOf(meaning)))]
+): ConflictResult<Choice> {
+  const ranked = [...new Set(candidates.map(({ meaning }) => choiceOf(meaning)))]
     .map((choice) => {
       const { holders, sinceMs } = Claim.merge(
-        contenders.filter(({ meaning }) => choiceOf(meaning) === choice).map(({ claim }) => claim),
+        candidates.filter(({ meaning }) => choiceOf(meaning) === choice).map(({ claim }) => claim),
       )
       return { choice, holders: holders.read().value, sinceMs }
     })
@@ -43,20 +43,20 @@ function settle<Choice>(
 }
 
 export function resolveMeanings(synopsis: Synopsis): Meanings {
-  const bySubject = new Map<string, Contender[]>()
+  const bySubject = new Map<string, Candidate[]>()
   for (const [name, claim] of synopsis.parts) {
     if (!(claim instanceof Claim)) continue
     const { subject, meaning } = parseName(name)
     bySubject.set(subject, [...(bySubject.get(subject) ?? []), { subject, meaning, claim }])
   }
-  const key = settle(bySubject.get(RELATION) ?? [], (meaning) => meaning.key, '')
-  const columns = new Map<string, { class: Verdict<Meaning['class']>; domain: Verdict<string> }>()
+  const key = resolveConflict(bySubject.get(RELATION) ?? [], (meaning) => meaning.key, '')
+  const columns = new Map<string, { class: ConflictResult<Meaning['class']>; domain: ConflictResult<string> }>()
   for (const [subject, all] of bySubject) {
-    const contenders = all.filter(({ meaning }) => meaning.key === key.winner)
-    if (subject === RELATION || contenders.length === 0) continue
-    const typeClass = settle(contenders, (meaning) => meaning.class, undefined)
-    const ofClass = contenders.filter(({ meaning }) => meaning.class === typeClass.winner)
-    columns.set(subject, { class: typeClass, domain: settle(ofClass, (meaning) => meaning.domain ?? '', '') })
+    const candidates = all.filter(({ meaning }) => meaning.key === key.winner)
+    if (subject === RELATION || candidates.length === 0) continue
+    const typeClass = resolveConflict(candidates, (meaning) => meaning.class, undefined)
+    const ofClass = candidates.filter(({ meaning }) => meaning.class === typeClass.winner)
+    columns.set(subject, { class: typeClass, domain: resolveConflict(ofClass, (meaning) => meaning.domain ?? '', '') })
   }
   return { key, columns }
 }

@@ -11,7 +11,7 @@ import { type Domain, MAX_DOMAIN_BUCKETS } from '../definition/definition.ts'
 export const MAX_CELLS = 1024
 /** A sign and nine bits of exponent are left, which always fit. */
 export const MAX_SHIFT = 54
-const LADDER_STEPS = 5
+const PRECISION_STEPS = 5
 
 /** What the keys of a grid stand for. */
 export type Axis = 'value' | 'text' | Domain
@@ -22,7 +22,7 @@ export function maxCells(axis: Axis): number {
 
 /** The ladder: 32 cells at 4,096 bitmaps, 64 at 2,048, down to 1,024 at 128. A finer relation scales it up. */
 export function cellBitmaps(relationBitmaps: number, cells: number, shift: number): number {
-  const step = shift > 0 ? LADDER_STEPS : Math.min(LADDER_STEPS, 32 - Math.clz32(Math.max(cells - 1, 0) >> 5))
+  const step = shift > 0 ? PRECISION_STEPS : Math.min(PRECISION_STEPS, 32 - Math.clz32(Math.max(cells - 1, 0) >> 5))
   return Math.min(relationBitmaps, Math.max(relationBitmaps, 4096) >> step)
 }
 

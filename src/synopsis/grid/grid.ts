@@ -2,7 +2,7 @@ import { highWord, lowWord } from '../../sketch/float.ts'
 import { hashed, hashPair } from '../../sketch/hash.ts'
 import { type NodeId, uniteByNode } from '../by-node.ts'
 import { sameDomain } from '../definition/definition.ts'
-import type { Stale } from '../roster.ts'
+import type { IsStale } from '../roster.ts'
 import type { CellCounts } from './cell-counts.ts'
 import { type Axis, cellsMemoryBytes, uniteLabels } from './cells.ts'
 import { alignCells, type GridKind, TallyGrid } from './tally-grid.ts'
@@ -51,14 +51,14 @@ export class CountGrid implements GridKind {
             highWord(fragment.keys[cell]),
             lowWord(fragment.keys[cell]),
           )
-          tally.weigh(hashed[0], hashed[1], fragment.counts[cell])
+          tally.addWeighted(hashed[0], hashed[1], fragment.counts[cell])
         }
       },
     )
     return this.asTallies
   }
 
-  without(stale: Stale): CountGrid | undefined {
+  without(stale: IsStale): CountGrid | undefined {
     const fragments = this.fragments.filter(({ high, low }) => !stale(high, low))
     return fragments.length > 0 ? new CountGrid(this.axis, this.relationBitmaps, fragments) : undefined
   }
@@ -71,7 +71,7 @@ export function sameAxis(a: Axis, b: Axis): boolean {
   return typeof a === 'string' || typeof b === 'string' ? a === b : sameDomain(a, b)
 }
 
-export function fitsCounted(fragments: readonly CellCounts[]): boolean {
+export function fitsCountGrid(fragments: readonly CellCounts[]): boolean {
   return fragments.reduce((sum, { keys }) => sum + keys.length, 0) <= MAX_COUNTED_CELLS
 }
 
@@ -84,7 +84,7 @@ export function mergeGrids(grids: readonly Grid[]): Grid {
       (first) => first,
     )
     const relationBitmaps = Math.min(...grids.map((grid) => grid.relationBitmaps))
-    if (fragments && fitsCounted(fragments)) return new CountGrid(grids[0].axis, relationBitmaps, fragments)
+    if (fragments && fitsCountGrid(fragments)) return new CountGrid(grids[0].axis, relationBitmaps, fragments)
   }
   return TallyGrid.merge(grids.map(talliesOf))
 }

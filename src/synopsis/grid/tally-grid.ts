@@ -1,6 +1,6 @@
 import { Accumulator } from '../../sketch/accumulator.ts'
 import { type Estimator, type Reading, read } from '../../sketch/estimators.ts'
-import { compareWords, EXACT, type Shape, sameWords, WordList } from '../../sketch/packed.ts'
+import { compareWords, EXACT, sameWords, type TallyShape, WordList } from '../../sketch/packed.ts'
 import type { CellCounts } from './cell-counts.ts'
 import {
   type Axis,
@@ -24,7 +24,7 @@ const accumulator = new Accumulator({ bitmaps: 32, weighted: false })
 const packed = new WordList()
 
 /** A grid with a tally in each cell. The tallies lie packed in one array, since a host may hold a million of them. */
-export class TallyGrid implements Cells, GridKind, Shape {
+export class TallyGrid implements Cells, GridKind, TallyShape {
   readonly axis: Axis
   readonly weighted: boolean
   readonly relationBitmaps: number
@@ -38,7 +38,7 @@ export class TallyGrid implements Cells, GridKind, Shape {
   readonly words: Int32Array
 
   /** `fill` appends the packed tally of cell i to `out`. It is called for each cell in turn. */
-  constructor(kind: GridKind, cells: Cells, fill: (i: number, out: WordList, shape: Shape) => void) {
+  constructor(kind: GridKind, cells: Cells, fill: (i: number, out: WordList, shape: TallyShape) => void) {
     this.axis = kind.axis
     this.weighted = kind.weighted
     this.relationBitmaps = kind.relationBitmaps
@@ -127,7 +127,7 @@ export interface CellRef {
 }
 
 /** Appends the merge of these cells' tallies to `out`. Matrices go first, since most entries then fall in full planes. */
-export function uniteCells(sources: readonly CellRef[], shape: Shape, out: WordList): void {
+export function uniteCells(sources: readonly CellRef[], shape: TallyShape, out: WordList): void {
   if (sources.length === 1 && sources[0].grid.bitmaps === shape.bitmaps) {
     const { grid, cell } = sources[0]
     out.append(grid.words, grid.offsets[cell], grid.offsets[cell + 1])

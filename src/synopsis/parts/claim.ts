@@ -2,7 +2,7 @@ import { type ByteReader, type ByteWriter, malformed } from '../../sketch/bytes.
 import { Tally } from '../../sketch/tally.ts'
 import { readTally, writeTally } from '../../sketch/tally-codec.ts'
 import type { NodeId } from '../by-node.ts'
-import type { Stale } from '../roster.ts'
+import type { IsStale } from '../roster.ts'
 
 /** Enough to tell the established side of a conflict from a newcomer, in under a hundred bytes. */
 const SHAPE = { bitmaps: 128, weighted: false }
@@ -41,7 +41,7 @@ export class Claim {
     return this.holders.words.byteLength
   }
 
-  without(stale: Stale): Claim | undefined {
+  without(stale: IsStale): Claim | undefined {
     const holders = this.holders.without(stale)
     return holders.empty ? undefined : new Claim(holders, this.sinceMs)
   }

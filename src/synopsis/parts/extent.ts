@@ -1,6 +1,6 @@
 import { type ByteReader, type ByteWriter, malformed } from '../../sketch/bytes.ts'
 import { type EntryCodec, type NodeId, readByNode, sameByNode, uniteByNode, writeByNode } from '../by-node.ts'
-import type { Stale } from '../roster.ts'
+import type { IsStale } from '../roster.ts'
 import { compareText, MAX_CLIPPED_BYTES } from '../rows/text.ts'
 
 /** Each divides the one before it. Numbers use only the last two. */
@@ -48,27 +48,28 @@ const codec: EntryCodec<NodeSpan> = {
 export class Extent {
   readonly spans: readonly NodeSpan[]
   /** If so, there is one span and it is nobody's. */
-  readonly pooled: boolean
+  readonly collapsed: boolean
   private whole: Span | undefined = undefined
 
-  constructor(spans: readonly NodeSpan[], pooled = false) {
+  constructor(spans: readonly NodeSpan[], collapsed = false) {
     this.spans = spans
-    this.pooled = pooled
+    this.collapsed = collapsed
   }
 
   static merge(extents: readonly Extent[]): Extent {
     const lists = extents.map(({ spans }) => spans)
-    const spans = extents.some(({ pooled }) => pooled) ? undefined : uniteByNode(lists, widen)
+    const spans = extents.some(({ collapsed }) => collapsed) ? undefined : uniteByNode(lists, widen)
     if (spans) return new Extent(spans)
     const { min, max, unit } = extents.map(({ span }) => span).reduce(widen)
     return new Extent([{ high: 0, low: 0, min, max, unit }], true)
   }
 
   static read(input: ByteReader, base: Extent | undefined): Extent {
-    const pooled = input.uint(1) === 1
+    const collapsed = input.uint(1) === 1
     const spans = readByNode(input, base?.spans ?? [], codec)
-    if (spans.length === 0 || (pooled && spans.length > 1)) throw malformed('an extent has the wrong number of spans')
-    return new Extent(spans, pooled)
+    if (spans.length === 0 || (collapsed && spans.length > 1))
+      throw malformed('an extent has the wrong number of spans')
+    return new Extent(spans, collapsed)
   }
 
   get span(): Span {
@@ -80,18 +81,18 @@ export class Extent {
     return this.spans.reduce((sum, { min, max }) => sum + 32 + (typeof min === 'string' ? `${min}${max}`.length : 0), 0)
   }
 
-  without(stale: Stale): Extent | undefined {
-    if (this.pooled) return this
+  without(stale: IsStale): Extent | undefined {
+    if (this.collapsed) return this
     const spans = this.spans.filter(({ high, low }) => !stale(high, low))
     return spans.length > 0 ? new Extent(spans) : undefined
   }
 
   equals(other: Extent): boolean {
-    return this.pooled === other.pooled && sameByNode(this.spans, other.spans, codec)
+    return this.collapsed === other.collapsed && sameByNode(this.spans, other.spans, codec)
   }
 
   write(out: ByteWriter, base: Extent | undefined): void {
-    out.uint(this.pooled ? 1 : 0)
+    out.uint(this.collapsed ? 1 : 0)
     writeByNode(out, this.spans, base?.spans ?? [], codec)
   }
 }

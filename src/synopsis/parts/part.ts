@@ -5,7 +5,7 @@ import { readGrid, sameGrid, writeGrid } from '../codec/grid-codec.ts'
 import { CountGrid, type Grid, mergeGrids, sameAxis, talliesOf } from '../grid/grid.ts'
 import { type Change, updateGrid } from '../grid/grid-update.ts'
 import { TallyGrid } from '../grid/tally-grid.ts'
-import type { Stale } from '../roster.ts'
+import type { IsStale } from '../roster.ts'
 import { Claim } from './claim.ts'
 import { Extent } from './extent.ts'
 
@@ -18,7 +18,7 @@ interface PartType<P extends Part> {
   canMerge(a: P, b: P): boolean
   merge(parts: readonly P[]): P
   /** What is left without the entries of these nodes. */
-  without(part: P, stale: Stale): P | undefined
+  without(part: P, stale: IsStale): P | undefined
   equal(a: P, b: P): boolean
   write(out: ByteWriter, part: P, base: P | undefined): void
   read(input: ByteReader, base: P | undefined): P
@@ -49,7 +49,7 @@ const grid: PartType<Grid> = {
 
 /** A part whose class does everything itself. */
 interface SelfContained<P> {
-  without(stale: Stale): P | undefined
+  without(stale: IsStale): P | undefined
   equals(other: P): boolean
   write(out: ByteWriter, base: P | undefined): void
 }
@@ -113,7 +113,7 @@ export function updatePart(parts: readonly Part[], merged: Part, changes: readon
   )
 }
 
-export function partWithout(part: Part, stale: Stale): Part | undefined {
+export function partWithout(part: Part, stale: IsStale): Part | undefined {
   return TYPES[tagOf(part)].without(part, stale)
 }
 

@@ -1,29 +1,29 @@
 /** The groups of a query about one column, when its grid has a cell for each value. */
 
 import { type Estimate, exactly } from '../../sketch/estimate.ts'
-import { certain, exactIf, figureOf, isWide, plus, whole } from '../../statistics/arithmetic.ts'
+import { exactIf, exactNumber, exceedsSafeInteger, plus, roundCount, toEstimate } from '../../statistics/arithmetic.ts'
 import type { Distribution } from '../../statistics/distribution.ts'
 import type { Piece } from '../../statistics/pieces.ts'
 import { gridMean, quantile } from '../../statistics/quantiles.ts'
 import { compareText } from '../../synopsis/rows/text.ts'
-import type { Catalog } from '../catalog.ts'
+import type { CatalogReader } from '../catalog.ts'
 import { Evaluator, type Scalar, scalarAt, vectorOf } from '../plan/evaluate.ts'
 import type { Column, Constant } from '../plan/expression.ts'
 import type { Aggregate } from '../sql/aggregates.ts'
-import { type CatalogGroups, type Grouped, isNull, ofNoValues, rivalsLive } from './aggregates.ts'
+import { type Aggregation, type CatalogGroups, isAsAccurateAsLive, isNull, ofNoValues } from './aggregates.ts'
 
 /** An aggregate of the column over some of its values, each with a cell to itself. */
 function ofPoints(aggregate: Aggregate, some: Distribution): Estimate<Constant> {
   const { pieces, traits } = some
-  if (pieces.length === 0 || isNull(aggregate.value)) return ofNoValues(aggregate, traits.sound)
-  const sound = traits.sound && !isWide(some.weigh(({ from }) => Math.abs(from)).value)
+  if (pieces.length === 0 || isNull(aggregate.value)) return ofNoValues(aggregate, traits.canBeExact)
+  const canBeExact = traits.canBeExact && !exceedsSafeInteger(some.weightedSum(({ from }) => Math.abs(from)).value)
   switch (aggregate.kind) {
     case 'distinct':
-      return exactIf(traits.sound, certain(pieces.length))
+      return exactIf(traits.canBeExact, exactNumber(pieces.length))
     case 'sum':
-      return exactIf(sound, figureOf(some.weigh(({ from }) => from)))
+      return exactIf(canBeExact, toEstimate(some.weightedSum(({ from }) => from)))
     case 'avg':
-      return exactIf(traits.sound, figureOf(gridMean(some), some.min, some.max))
+      return exactIf(traits.canBeExact, toEstimate(gridMean(some), some.min, some.max))
     case 'quantile':
       return quantile(some, aggregate.fraction, aggregate.continuous)
     case 'min':
@@ -32,15 +32,20 @@ function ofPoints(aggregate: Aggregate, some: Distribution): Estimate<Constant> 
         aggregate.value.class === 'text'
           ? pieces.map(({ label = '' }) => label).sort(compareText)
           : [some.min, some.max]
-      return exactIf(traits.sound, exactly<Constant>(values[aggregate.kind === 'min' ? 0 : values.length - 1]))
+      return exactIf(traits.canBeExact, exactly<Constant>(values[aggregate.kind === 'min' ? 0 : values.length - 1]))
     }
     default:
-      return whole(some.rows)
+      return roundCount(some.rows)
   }
 }
 
 /** The filter and the keys are evaluated on the column's values themselves, so they may be any expressions. */
-export function ofFewValues(query: Grouped, column: Column, all: Distribution, catalog: Catalog): CatalogGroups {
+export function groupsFromDiscreteGrid(
+  query: Aggregation,
+  column: Column,
+  all: Distribution,
+  catalog: CatalogReader,
+): CatalogGroups {
   const nulls = catalog.nulls(column.id)
   const values: Scalar[] = [...all.points.map(({ label, from }) => label ?? from), ...(nulls.high > 0 ? [null] : [])]
   const batch = { length: values.length, columns: new Map([[column.id, vectorOf(values, column.class)]]) }
@@ -58,14 +63,16 @@ export function ofFewValues(query: Grouped, column: Column, all: Distribution, c
   let adequate = !catalog.gridIsPartial(column.id)
   const groups = Array.from(found.values(), ({ key, points, hasNulls }) => {
     const some = all.only(points)
-    const rows = whole(hasNulls ? plus(some.rows, nulls) : some.rows)
-    const figures = query.aggregates.map((aggregate) => {
-      const figure = aggregate.kind === 'rows' ? rows : ofPoints(aggregate, some)
+    const rows = roundCount(hasNulls ? plus(some.rows, nulls) : some.rows)
+    const estimates = query.aggregates.map((aggregate) => {
+      const estimate = aggregate.kind === 'rows' ? rows : ofPoints(aggregate, some)
       adequate &&=
-        aggregate.kind === 'sum' ? rivalsLive(figure, catalog, false) : figure.exact || rivalsLive(rows, catalog, true)
-      return exactIf(!evaluator.rounded, figure)
+        aggregate.kind === 'sum'
+          ? isAsAccurateAsLive(estimate, catalog, false)
+          : estimate.exact || isAsAccurateAsLive(rows, catalog, true)
+      return exactIf(!evaluator.rounded, estimate)
     })
-    return { key, figures }
+    return { key, estimates }
   })
   return { groups, adequate }
 }

@@ -5,24 +5,28 @@ import { type Piece, reconcile } from '../../statistics/pieces.ts'
 import { keyHash, runLive } from '../live.ts'
 import { call, conjunction, isPresent, literal } from '../plan/expression.ts'
 import type { Provenance, QueryTask } from '../task.ts'
-import type { Side } from './sample.ts'
+import type { JoinSide } from './sample.ts'
 
 /** Together they make about 100 tallies, or 250 kB, and a total that is ten times as accurate as one tally's. */
-const STRETCHES = 12
-const SPLITS = 8
+const VALUE_RANGES = 12
+const KEY_PARTITIONS = 8
 
 /**
  * A keyed relation's size is known to 1%, and the size of a join inherits that from both sides. This has the holders
  * count a side again, with a tally for each stretch of values and share of the keys, and fits the grid to the result.
  */
-export function* sharpen({ scan, value }: Side, rough: Distribution, reads: Provenance[]): QueryTask<Distribution> {
+export function* refineDistribution(
+  { scan, value }: JoinSide,
+  rough: Distribution,
+  reads: Provenance[],
+): QueryTask<Distribution> {
   const hash = keyHash(scan.catalog, 0)
   if (hash === undefined || rough.layers.length > 1 || rough.rows.exact) return rough
-  const stretches: Piece[][] = []
+  const valueRanges: Piece[][] = []
   let rows = 0
   for (const piece of rough.pieces) {
-    if (rows >= (stretches.length * rough.total) / STRETCHES) stretches.push([])
-    stretches[stretches.length - 1].push({ ...piece })
+    if (rows >= (valueRanges.length * rough.total) / VALUE_RANGES) valueRanges.push([])
+    valueRanges[valueRanges.length - 1].push({ ...piece })
     rows += piece.count
   }
   const { groups, provenance } = yield* runLive(scan.catalog, {
@@ -31,17 +35,17 @@ export function* sharpen({ scan, value }: Side, rough: Distribution, reads: Prov
       call(
         'bucket',
         [value],
-        stretches.slice(1).map(([first]) => first.from),
+        valueRanges.slice(1).map(([first]) => first.from),
       ),
-      call('%', [hash, literal(SPLITS)]),
+      call('%', [hash, literal(KEY_PARTITIONS)]),
     ],
     measures: [],
   })
   reads.push(provenance)
-  stretches.forEach((pieces, i) => {
+  valueRanges.forEach((pieces, i) => {
     const counts = groups.filter(({ key }) => key[0] === i).map((group) => group.rows)
     const standardError = Math.hypot(...counts.map(({ low, high }) => (high - low) / (2 * Z95)))
     reconcile(pieces, { value: sumOf(counts, (count) => count.value), standardError })
   })
-  return new Distribution([stretches.flat()], rough.traits)
+  return new Distribution([valueRanges.flat()], rough.traits)
 }

@@ -1,33 +1,36 @@
-import { exactIf, type Figure, isWide } from '../../statistics/arithmetic.ts'
-import type { Footing } from '../../statistics/column.ts'
+import { exactIf, exceedsSafeInteger, type NumericEstimate } from '../../statistics/arithmetic.ts'
+import type { ReadContext } from '../../statistics/column.ts'
 import { Distribution } from '../../statistics/distribution.ts'
-import { type Bucket, type Frame, HISTOGRAMS } from '../../statistics/histograms.ts'
+import { type Bucket, type BucketLayout, HISTOGRAMS } from '../../statistics/histograms.ts'
 import { isGrid } from '../../synopsis/parts/part.ts'
 import { DEFAULT_BUCKETS, type HistogramRequest } from '../answers.ts'
-import type { Catalog } from '../catalog.ts'
+import type { CatalogReader } from '../catalog.ts'
 import { columnNamed } from '../names.ts'
 import type { Column, Expression } from '../plan/expression.ts'
 import type { Provenance } from '../task.ts'
 
-export type Ends = Pick<Frame, 'low' | 'high'>
-export type Counted = Omit<Bucket, 'count'> & { readonly count: Figure }
+export type Bounds = Pick<BucketLayout, 'low' | 'high'>
+export type CountedBucket = Omit<Bucket, 'count'> & { readonly count: NumericEstimate }
 
-export interface Drawn {
-  readonly buckets: readonly Counted[]
-  readonly nulls: Figure
+export interface HistogramResult {
+  readonly buckets: readonly CountedBucket[]
+  readonly nulls: NumericEstimate
   readonly provenance: Provenance
 }
 
-export interface Job {
+export interface HistogramSpec {
   readonly request: HistogramRequest & Required<Pick<HistogramRequest, 'type' | 'of'>>
   readonly column: Column
   readonly filter: Expression | undefined
-  readonly range: Ends | undefined
-  readonly catalog: Catalog
+  readonly range: Bounds | undefined
+  readonly catalog: CatalogReader
 }
 
 /** Equal buckets follow a declared domain, whose edges need no interpolation. Other buckets span the values. */
-function frameOf({ request, range, column, catalog }: Job, distribution: Distribution | undefined): Frame | undefined {
+function layoutOf(
+  { request, range, column, catalog }: HistogramSpec,
+  distribution: Distribution | undefined,
+): BucketLayout | undefined {
   const grid = catalog.column(column.id).part('grid')
   const declared = isGrid(grid) ? grid.axis : columnNamed(catalog.definition, column.id).domain
   const isEqual = request.type === 'equi-width' || request.type === 'average-shifted'
@@ -39,15 +42,19 @@ function frameOf({ request, range, column, catalog }: Job, distribution: Distrib
   )
 }
 
-export function draw(job: Job, distribution: Distribution | undefined, { sound }: Footing): Bucket[] {
-  const frame = frameOf(job, distribution)
-  if (frame === undefined) return []
-  const buckets = HISTOGRAMS[job.request.type](distribution ?? Distribution.ofValues([]), frame)
-  const kept = sound && !isWide(frame.low) && !isWide(frame.high)
+export function buildBuckets(
+  spec: HistogramSpec,
+  distribution: Distribution | undefined,
+  { canBeExact }: ReadContext,
+): Bucket[] {
+  const layout = layoutOf(spec, distribution)
+  if (layout === undefined) return []
+  const buckets = HISTOGRAMS[spec.request.type](distribution ?? Distribution.ofValues([]), layout)
+  const kept = canBeExact && !exceedsSafeInteger(layout.low) && !exceedsSafeInteger(layout.high)
   return buckets.map((bucket) => ({ ...bucket, count: exactIf(kept, bucket.count) }))
 }
 
 /** The values that have buckets of their own inside other buckets. */
-export function singlesOf({ request }: Job, buckets: readonly Counted[]): number[] {
+export function singletonValues({ request }: HistogramSpec, buckets: readonly CountedBucket[]): number[] {
   return request.type === 'compressed' ? buckets.filter(({ from, to }) => from === to).map(({ from }) => from) : []
 }
