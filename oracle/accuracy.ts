@@ -9,7 +9,7 @@ export function mean(values: readonly number[]): number {
   return values.reduce((sum, value) => sum + value, 0) / values.length
 }
 
-/** Errors of estimates that were not exact, in some unit, and what their intervals made of them. */
+/** Collects the errors of inexact estimates, in a unit that the caller gives, and how well their intervals held. */
 export class Errors {
   private readonly errors: number[] = []
   private readonly margins: number[] = []
@@ -43,7 +43,7 @@ export class Errors {
     return mean(this.held)
   }
 
-  /** How much wider the intervals are than 1.96 times the error. Unpadded ones give 1. */
+  /** The ratio of the intervals' half-width to 1.96 times the error. Intervals of just the right width give 1. */
   get padding(): number {
     return Math.sqrt(mean(this.margins.map((margin) => margin ** 2))) / (1.96 * this.rootMeanSquare)
   }
@@ -76,10 +76,10 @@ export async function measureTotals(
 }
 
 export class GridErrors {
-  /** In shares of all rows. */
+  /** The errors of range counts and bucket counts are shares of all rows. */
   readonly ranges = new Errors()
   readonly buckets = new Errors()
-  /** In standard deviations of the column. */
+  /** The errors of quantiles and means are in standard deviations of the column. */
   readonly quantiles = new Errors()
   readonly means = new Errors()
   /** How far each inner edge of ten equi-depth buckets is from its rank, in shares of all rows. */
@@ -94,7 +94,7 @@ export interface GridTrial {
   seed: number
 }
 
-/** Reads everything that a grid gives off one generated column, and adds the errors to each of `totals`. */
+/** Estimates every statistic that a grid provides for one generated column, and adds the errors to each of `totals`. */
 export async function measureGrid(
   { shape, rows, nodes, keyed, seed }: GridTrial,
   ...totals: GridErrors[]
@@ -135,7 +135,10 @@ export async function measureGrid(
   }
 }
 
-/** The paper's second histogram experiment: how many of the ten most frequent of 1,000 values get their own bucket. */
+/**
+ * The second histogram experiment of Ntarmos et al.: how many of the ten most frequent of 1,000 values get their own
+ * bucket.
+ */
 export async function measureRecall(
   theta: number,
   rows: number,

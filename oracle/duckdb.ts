@@ -1,4 +1,4 @@
-/** DuckDB on the whole table, as the source of exact answers, and the same table dealt among nodes. */
+/** Runs DuckDB on whole tables, to get the exact answers that peerstat's answers are compared with. */
 import { fileURLToPath } from 'node:url'
 import { type DuckDBConnection, DuckDBInstance } from '@duckdb/node-api'
 import type { Plain } from '../src/query/answers.ts'
@@ -29,7 +29,7 @@ export class Oracle {
     return (await this.connection.runAndReadAll(`FROM ${name}`)).getRowObjectsJS() as Row[]
   }
 
-  /** Rows in the form that peerstat's answers have. */
+  /** Runs a query, and returns its rows in the form that peerstat's answers have. */
   async rows(sql: string): Promise<Plain[][]> {
     const plain = (value: unknown): Plain =>
       value instanceof Date ? value.toISOString() : typeof value === 'bigint' ? Number(value) : (value as Plain)

@@ -51,7 +51,7 @@ export function trueSize([a, b]: Pair, op: '=' | '<'): number {
   )
 }
 
-/** Holds the two columns as `a.v` and `b.v`. */
+/** A network that holds the two columns as `a.v` and `b.v`. */
 export function networkOf([a, b]: Pair, keyed: boolean, seed: number): LocalNetwork {
   return new LocalNetwork([
     ...spread(a, 3, keyed, 2 * seed, { name: 'a' }),

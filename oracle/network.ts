@@ -1,4 +1,4 @@
-/** A network in memory, for checking answers against exact ones. It has types because the benchmarks use it too. */
+/** A network in memory, for checking answers against exact answers. Both the tests and the benchmarks use it. */
 
 import { PeerstatError } from '../src/errors.ts'
 import type { Answers, Question } from '../src/query/answers.ts'
@@ -37,7 +37,7 @@ export interface Layout {
   version?: number
 }
 
-/** What the node with this number makes of these batches. */
+/** Builds the fragment that the node with this number has after loading these batches. */
 export function holding(
   number: number,
   columns: readonly ColumnDefinition[],
@@ -59,7 +59,7 @@ export function fragmentOfRows(number: number, rows: readonly Row[], layout?: La
   return holding(number, columns, [batch], layout)
 }
 
-/** Deals rows in turn among nodes numbered from `first`, each row to `copies` of them. */
+/** Distributes rows round-robin among nodes numbered from `first`. Each row goes to `copies` nodes. */
 export function deal(
   rows: readonly Row[],
   nodes: number,
@@ -75,9 +75,9 @@ export function deal(
 
 export class LocalNetwork {
   readonly relations: RelationDefinition[] = []
-  /** Every need that was met, and the size of what met it if `wire` is set. */
+  /** Every request that was answered, with the encoded size of its result if `wire` is set. */
   readonly log: { need: SynopsisRequest; bytes: number }[] = []
-  /** Whether what is gathered is encoded and decoded on its way. */
+  /** Whether each fetched synopsis is encoded and decoded, as on a real network. */
   wire = false
   /** Whether live queries fail, as when the asker is past its limit. */
   refusesLive = false
@@ -135,7 +135,7 @@ export class LocalNetwork {
   }
 }
 
-/** The run sees only the columns that it asks for, as it does on a node. */
+/** Runs a plan on a fragment. The run sees only the columns that it asks for, as on a real node. */
 export function runPlan(plan: Uint8Array, { definition, node, version, batches }: Fragment): Synopsis {
   const run = startPlan(plan, definition, node, version)
   for (const { length, columns } of batches) {

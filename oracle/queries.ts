@@ -8,7 +8,10 @@ function quote(value: Value): string {
   return typeof value === 'string' ? `'${value.replaceAll("'", "''")}'` : `(${value ?? 'NULL'})`
 }
 
-/** Each call gives a query that both peerstat and DuckDB take. Its group keys come first, and order its rows. */
+/**
+ * Returns a generator of queries that both peerstat and DuckDB accept. Each query lists its group keys first, and is
+ * ordered by them.
+ */
 export function queriesOn(table: string, rows: readonly Row[], random: Random): () => string {
   const columns = Object.keys(rows[0]).filter((name) => name !== 'id')
   const sample = (column: string): Value => pick(rows, random)[column] ?? sample(column)
@@ -97,7 +100,7 @@ export function holds({ low, high }: Aggregated, truth: Plain): boolean {
 
 export class Scorecard {
   exact = 0
-  /** The sum over queries of the share of their intervals that held, so that one with many groups counts once. */
+  /** The sum, over queries, of the share of each query's intervals that held. A query with many groups counts once. */
   private held = 0
   withIntervals = 0
   readonly wrong: string[] = []

@@ -1,4 +1,4 @@
-/** What can be asked, and the JSON that comes back. The CLI imports this file, so it must stay free of heavy imports. */
+/** The questions, and the JSON of their answers. The CLI imports this file, so it must stay free of heavy imports. */
 import type { Estimate } from '../sketch/estimate.ts'
 import type { Estimator } from '../sketch/estimators.ts'
 import type { ColumnType, Domain } from '../synopsis/definition/definition.ts'
@@ -15,7 +15,7 @@ export type HistogramSubject = (typeof HISTOGRAM_SUBJECTS)[number]
 
 export const ESTIMATORS = ['likelihood', 'pcsa', 'superloglog'] as const satisfies readonly Estimator[]
 
-/** Unless the column has a declared domain, whose buckets an equi-width histogram then takes. */
+/** An equi-width histogram of a column with a declared domain takes the domain's buckets instead of this default. */
 export const DEFAULT_BUCKETS = 20
 export const MAX_BUCKETS = 1024
 export const MAX_SQL_LENGTH = 16_384
@@ -39,7 +39,7 @@ export interface HistogramRequest extends QuestionOptions {
   readonly column: string
   readonly type?: HistogramType
   readonly buckets?: number
-  /** Both ends are in it. A time is an ISO string or milliseconds since 1970. */
+  /** The range includes both ends. A time is an ISO string or milliseconds since 1970. */
   readonly range?: { readonly low: number | string; readonly high: number | string }
   /** A SQL condition. */
   readonly where?: string
@@ -60,7 +60,7 @@ export interface ExplainRequest extends QuestionOptions {
 
 export type Question = QueryRequest | HistogramRequest | DescribeRequest | ExplainRequest
 
-/** A time is an ISO string, and so that it keeps its digits, an integer past 2^53 is a string too. */
+/** A value in an answer. A time is an ISO string. An integer past 2^53 is a string too, so that it keeps its digits. */
 export type Plain = string | number | boolean | null
 export type Aggregated = Estimate<string | number | boolean>
 
@@ -77,13 +77,13 @@ export interface HistogramAnswer extends Provenance {
   columnType: ColumnType
   type: HistogramType
   of: HistogramSubject
-  /** [from, to), the last one closed. A single value has from = to. */
+  /** Each bucket covers [from, to), and the last also includes `to`. The bucket of a single value has from = to. */
   buckets: { from: number; to: number; count: Estimate }[]
   /** Rows where the column is NULL. */
   nulls: Estimate
 }
 
-/** A figure that is null is one that the column's type or the relation's placement does not have. */
+/** A statistic is null if the column's type or the relation's placement does not provide it. */
 export interface ColumnDescription {
   name: string
   type: ColumnType
@@ -95,7 +95,7 @@ export interface ColumnDescription {
   max: Aggregated | null
   mean: Aggregated | null
   median: Aggregated | null
-  /** The most frequent first. Only values that have a cell to themselves can be named. */
+  /** The most frequent values, in descending order of count. Only a value that has a cell to itself can be listed. */
   mostCommon: { value: Plain; count: Estimate }[]
   selfJoinSize: Estimate | null
 }
@@ -110,13 +110,13 @@ export interface DescribeAnswer extends Provenance {
 }
 
 export interface JoinStep {
-  /** Its alias, if the query gives it one. */
+  /** The relation's alias, or its name if the query gives no alias. */
   relation: string
-  /** Its rows that pass its own filters. */
+  /** The rows of the relation that pass the relation's own filters. */
   input: Estimate
-  /** The rows of the join up to and including it. */
+  /** The rows of the join up to and including this step. */
   rows: Estimate
-  /** The nodes that the step touches: those that hold its matching rows if a live query found them, else all holders. */
+  /** The nodes that hold the relation's matching rows, if a live query found them. Otherwise, all of its holders. */
   nodes: Estimate
   /** How the step was estimated, in words. */
   method: string
@@ -126,7 +126,7 @@ export interface ExplainAnswer extends Provenance {
   rows: Estimate
   order: string[]
   steps: JoinStep[]
-  /** What the estimate takes for granted, and its interval does not cover. Each is also a warning. */
+  /** The assumptions behind the estimate, which its interval does not cover. Each assumption is also a warning. */
   assumptions: string[]
 }
 

@@ -1,4 +1,4 @@
-/** One read of a relation's standing synopsis, with rival meanings settled. */
+/** Fetches statistics from a relation's catalog synopsis, and resolves conflicts between the holders' definitions. */
 
 import { exactLimit } from '../sketch/packed.ts'
 import { clampEstimate, exactIf, type NumericEstimate, plus, roundCount, toEstimate } from '../statistics/arithmetic.ts'
@@ -24,10 +24,13 @@ import type { Provenance, QueryTask } from './task.ts'
 
 export type EstimatorOption = Pick<Question, 'estimator'>
 
-/** Statistics by column id, or by RELATION. A subject with none still has its meaning settled. */
+/**
+ * The statistics to fetch for each subject, which is a column id or RELATION. A subject with an empty list still has
+ * its claims fetched, so that its conflicts are resolved.
+ */
 export type WantedStatistics = readonly (readonly [subject: string, statistics: readonly Statistic[]])[]
 
-/** What `CatalogReader.nulls` needs. */
+/** The statistics that `CatalogReader.nulls` needs. */
 export const statisticsForNulls = (id: string): WantedStatistics => [
   [RELATION, ['rows']],
   [id, ['present', 'nulls']],
@@ -45,7 +48,7 @@ export function readContextOf(
   keyed: boolean,
   { estimator }: EstimatorOption,
 ): ReadContext {
-  // Past the roster's size, an old version of a fragment can linger beside the new one unseen.
+  // Once the roster is 'crowd', an old version of a fragment can remain beside the new version undetected.
   return {
     keyed,
     canBeExact: !truncated && (keyed || roster !== 'crowd'),
@@ -67,14 +70,18 @@ export function* readCatalog(
   return new CatalogReader(definition, fetched, options)
 }
 
+/** Reads estimates from one fetched catalog synopsis. Where holders conflict, it uses only the winning parts. */
 export class CatalogReader {
-  /** The definition that was given, unless the holders have settled on another type for a column that was read. */
+  /**
+   * The given definition, except that each fetched column has the type that most holders have. If no type changes, this
+   * is the given object itself, and callers test for that by identity.
+   */
   readonly definition: RelationDefinition
-  /** The `keyTag` that counts. */
+  /** The `keyTag` of the winning key. Holders with another key are left out. */
   readonly key: string
   readonly context: ReadContext
   private readonly fetched: SynopsisResult
-  /** Why holders are missing from the parts that have been used. */
+  /** Warnings that say why holders are missing from the parts that have been used so far. */
   private readonly omissions = new Set<string>()
   private readonly meanings: Meanings
 
@@ -95,11 +102,11 @@ export class CatalogReader {
     this.leaveOut(meanings.key.losers, 'another key')
     for (const [id, conflicts] of meanings.columns) this.leaveOut(conflicts.class.losers, `another type for "${id}"`)
     const context = readContextOf(synopsis, this.key !== '', options)
-    // A probe of a DHS can miss bits, so even an absent part proves nothing.
+    // A probe of a distributed hash sketch (DHS) can miss bits, so not even an absent part is exact.
     this.context = { ...context, canBeExact: context.canBeExact && given.placement !== 'dhs' }
   }
 
-  /** Take it last: a conflict over a domain counts only once that column's grid has been used. */
+  /** Read this after the statistics, because a conflict over a domain is reported only once that grid has been used. */
   get provenance(): Provenance {
     const { complete, ageMs, warnings = [] } = this.fetched
     const { omissions, nodes } = this
@@ -136,7 +143,10 @@ export class CatalogReader {
     return (this.meanings.columns.get(id)?.domain.losers ?? 0) > 0
   }
 
-  /** A node that lacks the column has NULL in every row, and says so in no tally. */
+  /**
+   * Counts a column's NULLs. A node that lacks the column has NULL in every row but no tally that says so, so its NULLs
+   * are derived from the relation's row count.
+   */
   nulls(id: string): NumericEstimate {
     const { context, rows } = this
     const { count: present, nulls: stated } = this.column(id)

@@ -10,7 +10,7 @@ import type { QueryTask } from './task.ts'
 
 const MOST_COMMON = 10
 
-/** NULLs over NULLs and values, whose tallies hold different rows and so err independently. */
+/** The share of rows that are NULL. The two tallies hold different rows, so their errors are independent. */
 function nullFraction(nulls: NumericEstimate, present: NumericEstimate): NumericEstimate {
   const rows = nulls.value + present.value
   if (rows === 0) return exactIf(nulls.exact && present.exact, exactNumber(0))

@@ -1,4 +1,4 @@
-/** The asker's side of a live query: from what is to be measured to the groups of the merged partial answers. */
+/** The asker's side of a live query: encodes the plan, sends it, and reads the merged partial answers as groups. */
 import { PeerstatError } from '../errors.ts'
 import type { NumericEstimate } from '../statistics/arithmetic.ts'
 import { ColumnStatistics, countRows, type ReadContext } from '../statistics/column.ts'
@@ -16,34 +16,40 @@ import type { Provenance, QueryTask } from './task.ts'
 export interface LiveQuery {
   readonly filter?: Expression
   readonly groups?: readonly Expression[]
-  /** An expression may come more than once. */
+  /** The statistics to compute for each expression, in each group. An expression may be listed more than once. */
   readonly measures: readonly (readonly [value: Expression, statistics: readonly Statistic[]])[]
 }
 
 export interface LiveGroup {
   readonly key: readonly Scalar[]
   readonly rows: NumericEstimate
-  /** Of an expression among the measures. */
+  /** The statistics of an expression, which must be the same object as in the query's `measures`. */
   of(value: Expression): ColumnStatistics
 }
 
 export interface LiveResult {
-  /** Without GROUP BY there is one, even if no row matched. */
+  /** Without GROUP BY there is exactly one group, even if no row matched. */
   readonly groups: readonly LiveGroup[]
   readonly context: ReadContext
   readonly provenance: Provenance
 }
 
-/** What a Distribution is read from. */
+/** The statistics from which a Distribution is read. */
 export const DISTRIBUTION_STATISTICS: readonly Statistic[] = ['present', 'extent', 'grid']
 
-/** A hash of each row's key, if the relation has one. Rounds are independent, also of any hash of the key's value. */
+/**
+ * An expression that hashes each row's key, or undefined if the relation has no key. The hashes of different rounds are
+ * independent of each other, and of any hash of the key alone.
+ */
 export function keyHash({ definition, context }: CatalogReader, round: number): Expression | undefined {
   const keys = context.keyed ? definition.key.map((id) => columnValue(columnNamed(definition, id))) : []
   return keys.length > 0 ? call('hash', [...keys, literal(round)]) : undefined
 }
 
-/** A condition that holds for this share of the rows, whatever their values. Copies of a keyed row fare alike. */
+/**
+ * A condition that selects this share of the rows, whatever their values. In a keyed relation, either all copies of a
+ * row are selected or none is.
+ */
 export function sampleRows(catalog: CatalogReader, share: number, round = 0): Expression {
   const hash = keyHash(catalog, round)
   return call('<', hash ? [hash, literal(share * HASH_RANGE)] : [call('draw', [], [round]), literal(share)])
@@ -53,7 +59,7 @@ export function allowsLive({ placement }: RelationDefinition): boolean {
   return placement === 'funnel'
 }
 
-/** `because` says why the catalog will not do. */
+/** The error for a placement that runs no live queries. `because` says why a live query is needed. */
 export function refuseLive(
   { name, placement }: RelationDefinition,
   because = 'A live query was asked for',
@@ -64,14 +70,14 @@ export function refuseLive(
   )
 }
 
-/** For when the catalog will not do, and either the mode or the placement rules out a live query. */
+/** The error for a question that the catalog cannot answer, when the mode or the placement rules out a live query. */
 export function refuseCatalog(definition: RelationDefinition, reason: string): PeerstatError {
   const because = `The catalog cannot answer this: ${reason}`
   if (!allowsLive(definition)) return refuseLive(definition, `${because}. That needs a live query`)
   return new PeerstatError('unsupported', `${because}. Leave out --catalog to run it live.`)
 }
 
-/** Runs `live`. If the network cannot, and the catalog had a rougher answer, that is returned with a warning. */
+/** Runs the task `live`. If that fails and the catalog gave a `rough` answer, returns that answer with a warning. */
 export function* liveOrFallback<T extends { readonly provenance: Provenance }>(
   live: QueryTask<T>,
   rough: T | undefined,
@@ -88,7 +94,7 @@ export function* liveOrFallback<T extends { readonly provenance: Provenance }>(
   }
 }
 
-/** Of an answer that rests on several reads. */
+/** The provenance of an answer that was computed from several fetches. */
 export function jointProvenance(reads: readonly Provenance[]): Provenance {
   return {
     source: reads.some(({ source }) => source === 'live') ? 'live' : 'catalog',
@@ -99,7 +105,7 @@ export function jointProvenance(reads: readonly Provenance[]): Provenance {
   }
 }
 
-/** Part names come from other nodes, so one that names no group of this plan is passed over. */
+/** Parses a group's key from a part's name. Names come from other nodes, so a name that does not fit is ignored. */
 function keyOf(name: string, length: number): Scalar[] | undefined {
   try {
     const key: unknown = JSON.parse(name)
@@ -109,7 +115,7 @@ function keyOf(name: string, length: number): Scalar[] | undefined {
   }
 }
 
-/** `catalog` is a read of the relation, which settles the key that counts and tells how many holders to expect. */
+/** Runs a live query. `catalog` supplies the relation's winning key, and the number of holders to expect. */
 export function* runLive(
   catalog: CatalogReader,
   { filter, groups = [], measures: wanted }: LiveQuery,

@@ -5,7 +5,7 @@ const LISTED = 12
 /** PostgreSQL's parser cuts a name at 63 bytes, on a character's boundary. */
 const CUT_NAME_BYTES = 60
 
-/** Edits between two words, where swapping two neighbours is one. */
+/** The number of edits between two words. Swapping two adjacent letters counts as one edit. */
 function editDistance(a: string, b: string): number {
   const rows = [Array.from({ length: b.length + 1 }, (_, j) => j)]
   for (let i = 1; i <= a.length; i++) {
@@ -21,7 +21,7 @@ function editDistance(a: string, b: string): number {
   return rows[a.length][b.length]
 }
 
-/** The known name that was most likely meant, if one is near. */
+/** The known name that was most likely meant, or undefined if no name is close. */
 export function closestName(given: string, known: readonly string[]): string | undefined {
   const id = idOf(given).slice(0, 128)
   const ranked = known.map((name) => ({ name, edits: editDistance(id, idOf(name)) })).sort((a, b) => a.edits - b.edits)
@@ -29,7 +29,7 @@ export function closestName(given: string, known: readonly string[]): string | u
   return id.length < 3 ? undefined : ranked.find(({ name }) => idOf(name).includes(id))?.name
 }
 
-/** A sentence that offers the near miss, or else lists what there is. `kinds` is a plural such as "columns". */
+/** A sentence that suggests the closest name, or else lists the known names. `kinds` is a plural such as "columns". */
 export function suggest(given: string, known: readonly string[], kinds: string): string {
   const near = closestName(given, known)
   if (near !== undefined) return `Did you mean ${JSON.stringify(near)}?`

@@ -1,4 +1,24 @@
-/** The way in: a request becomes an inquiry, which a node or the simulator drives. */
+/**
+ * The query layer turns a question into requests for synopses, and the fetched synopses into an answer.
+ *
+ *   answers.ts, task.ts     The questions and answers as JSON, and the task that leads from one to the other
+ *   sql/                    Parses SQL, and binds it to a relation's columns as typed expressions
+ *   plan/                   Those expressions, their evaluation on batches, and the encoded plan of a live query
+ *   catalog.ts              Reads the statistics that holders have already published
+ *   live.ts, run.ts         A live query, on the asker's side and on each holder's side
+ *   select/, histogram/,
+ *   explain/, describe.ts   The four kinds of question
+ *   names.ts                Looks up relations and columns, and suggests a name for a misspelling
+ *
+ * `prepare` parses a question, and returns a function that starts its `QueryTask`. The task binds the question and
+ * reads the catalog. If the catalog cannot answer, or a live query would be clearly more accurate, the task sends a
+ * plan to the holders. Each holder runs the plan on its rows (`startPlan`), and the task reads the merge of their
+ * partial answers.
+ *
+ * A task does no I/O: it yields requests, and the engine resumes it with the results. Only plans and synopses cross the
+ * network, never SQL or rows. A holder checks the types and the size of every plan. SQL means what it means in DuckDB,
+ * and unsupported SQL is refused rather than ignored.
+ */
 import { PeerstatError } from '../errors.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import {
@@ -23,10 +43,10 @@ import type { QueryTask } from './task.ts'
 
 export type { Answer, Answers, Mode, Question } from './answers.ts'
 
-/** Starts one asking of a request, given the catalog's definitions. It may be called any number of times. */
+/** Starts a task that answers the question, given the relations' definitions. It may be called any number of times. */
 export interface PreparedQuestion<A = Answer> {
   (relations: readonly RelationDefinition[]): QueryTask<A>
-  /** The relations that the request names, as it spells them. */
+  /** The relations that the question names, spelled as in the question. */
   readonly relations: readonly string[]
 }
 
@@ -38,7 +58,7 @@ function checkChoice(value: string | undefined, choices: readonly string[], kind
   )
 }
 
-/** Errors are thrown by the inquiry's first step, not by the call that starts it. */
+/** An unknown relation is reported by the task's first step, not by the call that starts the task. */
 function questionAbout(
   names: readonly string[],
   answer: (...definitions: RelationDefinition[]) => QueryTask<Answer>,
@@ -49,7 +69,7 @@ function questionAbout(
   return Object.assign(start, { relations: names })
 }
 
-/** Parses and checks what can be without the catalog. It is asynchronous only to load the SQL parser. */
+/** Parses a question, and makes the checks that need no definitions. It is asynchronous only to load the SQL parser. */
 export async function prepare<R extends Question>(request: R): Promise<PreparedQuestion<Answers[R['kind']]>>
 export async function prepare(request: Question): Promise<PreparedQuestion> {
   checkChoice(request.estimator, ESTIMATORS, 'estimator')

@@ -16,10 +16,10 @@ import { GroupTable } from './plan/group-table.ts'
 import { decodePlan, expressionsOf, groupLimit, MAX_GROUP_KEY_BYTES, PARTS, type Plan } from './plan/plan.ts'
 
 export interface PlanRun {
-  /** Ids of the columns that `add` needs, all of them in the holder's definition. There may be none. */
+  /** The ids of the columns that `add` needs. All are in the holder's definition, and the list may be empty. */
   readonly columns: readonly string[]
   add(batch: Batch): void
-  /** Merges with other holders' by `mergeSynopses`, any number of times. */
+  /** Returns the holder's partial answer, which `mergeSynopses` may merge with other answers any number of times. */
   finish(): Synopsis
 }
 
@@ -29,7 +29,7 @@ interface Group {
   readonly measures: readonly ColumnBuilder[]
 }
 
-/** As in a standing synopsis, so that the two counts of holders can be compared. */
+/** The holders are tallied in the same shape as in the catalog, so that the two counts can be compared. */
 const HOLDERS = { bitmaps: 4096, weighted: false }
 const encoder = new TextEncoder()
 const groupKeys = new RowHashes()

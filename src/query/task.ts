@@ -6,7 +6,8 @@ export type TaskStep = SynopsisRequest & { readonly definition?: RelationDefinit
 
 /**
  * Work that needs synopses from the network. A task yields each request and is resumed with the result, so the same
- * code runs on a real node and in virtual time. A request that cannot be met is thrown into the task as a PeerstatError.
+ * code runs on a real node and in virtual time. A request that cannot be met is thrown into the task as a
+ * PeerstatError.
  */
 export type QueryTask<Value> = Generator<TaskStep, Value, SynopsisResult>
 

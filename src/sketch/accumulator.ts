@@ -7,19 +7,20 @@ const entry = new Int32Array(4)
 const seen = new Int32Array(2048)
 
 /**
- * A tally under construction, fed with item hashes and packed tallies. Its state depends on the set of items alone,
- * not on their order, their repeats or how they were grouped. `reset` reuses its memory.
+ * Builds a tally from item hashes and from other packed tallies. The state depends only on the set of items, not on
+ * their order, their repeats or how they were grouped. `reset` lets one accumulator build many tallies in the same
+ * memory.
  */
 export class Accumulator implements TallyShape {
   bitmaps = 0
   weighted = false
-  /** While it is true, `entries` holds every item in rising order; after that `matrix` does. */
+  /** While `exact` is true, `entries` holds every item in ascending order. Afterwards the items are in `matrix`. */
   private exact = true
   private entries = new Int32Array(0)
   private entriesEnd = 0
   private stride = 2
   private readonly matrix = new Matrix()
-  /** Heavy items seen lately, so that a million copies of one row do not each draw its thousands of points. */
+  /** Caches recent heavy items, so that a million copies of one row do not each draw the same thousands of points. */
   private recent: Int32Array | undefined
 
   constructor(shape: TallyShape) {
@@ -69,7 +70,10 @@ export class Accumulator implements TallyShape {
     }
   }
 
-  /** Adds a packed tally of the same kind and as many bitmaps or more. Matrices first is fastest. */
+  /**
+   * Merges in a packed tally that is of the same kind and has at least as many bitmaps. Adding matrices before exact
+   * tallies is fastest, because most exact entries then fall in full planes.
+   */
   unite(words: Int32Array, start: number, end: number, bitmaps: number): void {
     if (words[start] !== EXACT) {
       if (this.exact) this.becomeMatrix(words[start] >> 1)
@@ -84,8 +88,9 @@ export class Accumulator implements TallyShape {
   }
 
   /**
-   * Looks ahead at packed lists of weighted entries that are all about to be added, and fills the planes that they are
-   * sure to, which spares drawing their points there. Entries that share 16 bits of hash count once, as repeats must.
+   * Takes the exact weighted tallies that are about to be added, and fills the planes that their total weight is sure
+   * to fill, so that no points need be drawn there. Entries that share 16 bits of hash count once, because a repeated
+   * item must not raise the total.
    */
   saturateFor(lists: readonly Int32Array[]): void {
     let items = 0
@@ -117,7 +122,7 @@ export class Accumulator implements TallyShape {
   private insert(source: Int32Array, from: number): void {
     const { stride, entriesEnd: end } = this
     let entries = this.entries
-    // Hashes are uniform, so the high word nearly says where the entry belongs.
+    // Hashes are uniform, so the high word predicts the entry's position, and only a short search is left.
     const high = source[from]
     let at = ((((high >> 16) + 32_768) * (end >> (stride >> 1))) >> 16) * stride
     while (at > 0 && entries[at - stride] >= high) at -= stride

@@ -20,7 +20,7 @@ export class ByteWriter {
     this.buffer[this.length++] = value
   }
 
-  /** A non-negative safe integer, seven bits a byte. */
+  /** Writes a non-negative safe integer as a varint, seven bits to a byte. */
   uint(value: number): void {
     for (; value > 127; value = Math.floor(value / 128)) this.byte((value & 127) | 128)
     this.byte(value)
@@ -34,7 +34,7 @@ export class ByteWriter {
     for (let shift = 0; shift < 32; shift += 8) this.byte(value >>> shift)
   }
 
-  /** Any finite number; short when it is an integer. */
+  /** Writes any finite number. Integers take fewer bytes than other numbers. */
   number(value: number): void {
     if (Number.isInteger(value) && Math.abs(value) < 2 ** 50) {
       this.uint(value < 0 ? -4 * value - 2 : 4 * value)
@@ -56,7 +56,7 @@ export class ByteWriter {
     this.bytes(encoder.encode(value))
   }
 
-  /** `value` in `count` bits, at most 24. */
+  /** Writes `value` in `count` bits. `count` must not exceed 24. */
   bits(value: number, count: number): void {
     this.pending |= value << this.pendingBits
     this.pendingBits += count
@@ -75,7 +75,7 @@ export class ByteWriter {
     if (this.pendingBits > 0) this.bits(0, 8 - this.pendingBits)
   }
 
-  /** Starts again, in the same memory unless that has grown large. */
+  /** Empties the writer. The buffer is reused unless it has grown large. */
   clear(): void {
     if (this.buffer.length > 2 ** 20) this.buffer = new Uint8Array(256)
     this.length = 0

@@ -1,6 +1,6 @@
 import type { Reading } from './estimators.ts'
 
-/** A figure and its 95% interval. `exact` means no sketch error and no interpolation. */
+/** A value and its 95% interval. `exact` means that the value has no sketch error and no interpolation. */
 export interface Estimate<Value = number> {
   value: Value | null
   low: Value | null
@@ -8,14 +8,14 @@ export interface Estimate<Value = number> {
   exact: boolean
 }
 
-/** Standard errors in half of a 95% interval. */
+/** A 95% interval reaches this many standard errors to each side of the value. */
 export const Z95 = 1.96
 
 export function exactly<Value>(value: Value | null): Estimate<Value> {
   return { value, low: value, high: value, exact: true }
 }
 
-/** The estimate of a reading, kept inside what is certain. */
+/** Turns a reading into an estimate, clamped to the bounds `min` and `max` that are known for certain. */
 export function estimateOf(reading: Reading, min = -Number.MAX_VALUE, max = Number.MAX_VALUE): Estimate {
   const clamp = (x: number): number => Math.min(Math.max(x, min), max)
   const margin = Z95 * reading.standardError
@@ -23,7 +23,7 @@ export function estimateOf(reading: Reading, min = -Number.MAX_VALUE, max = Numb
   return { value, low: clamp(value - margin), high: clamp(value + margin), exact: margin === 0 }
 }
 
-/** As `estimateOf`, for a number of things. */
+/** Like `estimateOf`, but rounds to whole numbers, as a count needs. */
 export function countOf(reading: Reading, min = 0, max = Number.MAX_VALUE): Estimate {
   const { value, low, high, exact } = estimateOf(reading, min, max)
   const whole = (x: number | null): number => Math.round(x ?? 0)

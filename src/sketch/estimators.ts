@@ -2,7 +2,7 @@ import { totalWeight } from './accumulator.ts'
 import { powerOfTwo } from './float.ts'
 import { countBits, EXACT, type TallyShape } from './packed.ts'
 
-/** An estimate of a total. A standard error of 0 means that it is the total. */
+/** A total as read from a sketch, with its standard error. A standard error of 0 means that the value is exact. */
 export interface Reading {
   readonly value: number
   readonly standardError: number
@@ -11,12 +11,15 @@ export interface Reading {
 /** The maximum-likelihood estimator, and the two that Ntarmos et al. use. */
 export type Estimator = 'likelihood' | 'pcsa' | 'superloglog'
 
-/** The likelihood estimate's first-order relative bias over its relative variance: ζ(3) / ζ(2) (Ertl, "ExaLogLog", 2024). */
+/**
+ * The likelihood estimate's first-order relative bias over its relative variance: ζ(3) / ζ(2) (Ertl, "ExaLogLog",
+ * 2024).
+ */
 const BIAS_PER_VARIANCE = 0.731
-/** Full planes further below the floor add nothing to the likelihood. */
+/** The likelihood uses this many full planes below the floor. Lower planes would not change the estimate. */
 const FULL_PLANES_USED = 3
 
-/** Reads the packed tally `words`. */
+/** Estimates the total of the packed tally `words`. */
 export function read(words: Int32Array, shape: TallyShape, estimator: Estimator = 'likelihood'): Reading {
   if (words[0] === EXACT) {
     return { value: shape.weighted ? totalWeight(words, 1, words.length) : (words.length - 1) / 2, standardError: 0 }
@@ -58,7 +61,8 @@ function likelihood(words: Int32Array, { bitmaps, weighted }: TallyShape): Readi
   let information = 0
   for (let z = x / 2; z > 1e-6 * Math.min(x, 1); z /= 2) information += (bitmaps * z * z) / Math.expm1(z)
   const peak = x * bitmaps * powerOfTwo(floor - full)
-  // The model lets the number of items vary as a Poisson variable. A counted set's does not.
+  // The model lets the number of items vary as a Poisson variable. The size of a counted set is fixed, so that part of
+  // the variance is subtracted.
   const variance = Math.max(1 / information - (weighted ? 0 : 1 / peak), 0.1 / bitmaps)
   const value = Math.min(peak / (1 + BIAS_PER_VARIANCE * variance), Number.MAX_VALUE)
   return { value, standardError: value * Math.sqrt(variance) }
@@ -82,7 +86,10 @@ function pcsa(words: Int32Array, bitmaps: number): Reading {
   return { value, standardError: (value * 0.78) / Math.sqrt(bitmaps) }
 }
 
-/** The paper gives no value for it. This one makes the mean of 2^(truncated mean rank) right over an octave of sizes. */
+/**
+ * Durand and Flajolet give no value for this constant. The value here makes the mean of 2^(truncated mean rank)
+ * unbiased over an octave of set sizes.
+ */
 const SUPERLOGLOG_ALPHA = 0.7684
 
 /** Durand and Flajolet (2003): the mean position of each bitmap's highest set bit, over the lowest 70% of them. */

@@ -1,4 +1,4 @@
-/** The bit pattern of a float64. */
+/** Access to the bit pattern of a float64. */
 
 const float = new Float64Array(1)
 const floatWords = new Int32Array(float.buffer)

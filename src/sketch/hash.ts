@@ -23,7 +23,7 @@ export function hashWords(high: number, low: number): void {
   hashed[1] = low
 }
 
-/** Hashes a number by its meaning: 0 and -0 agree. */
+/** Hashes a number by its value, so that 0 and -0 have the same hash. */
 export function hashNumber(value: number): void {
   hashWords(highWord(value + 0), lowWord(value + 0))
 }
@@ -71,10 +71,10 @@ export function hashText(text: string): void {
   hashBytes(viewOf(bytes), 0, bytes.length)
 }
 
-/** A value as a program gives it. */
+/** A value that a program can add to a sketch. */
 export type Item = number | bigint | string | boolean
 
-/** Hashes by meaning, not by type: 1, 1.0, 1n and true agree, and integers past 2^53 stay apart. */
+/** Hashes by value, not by type: 1, 1.0, 1n and true have one hash, and integers past 2^53 stay distinct. */
 export function hashItem(item: Item): void {
   if (typeof item === 'string') hashText(item)
   else if (typeof item === 'bigint') hashWideInteger(Number(item), Number(item - BigInt(Number(item))))

@@ -60,7 +60,7 @@ export class Sketch {
     return this
   }
 
-  /** Counts many numbers at once. NaN is no item. */
+  /** Counts many numbers at once, and skips NaN. */
   addNumbers(values: Float64Array): this {
     if (this.#accumulator.weighted) throw new PeerstatError('usage', 'A weighted sketch takes add(item, weight).')
     for (let start = 0; start < values.length; start += CHUNK) {

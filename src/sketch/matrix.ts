@@ -3,15 +3,15 @@ import { mix } from './hash.ts'
 import { allWordsAre, type WordList } from './packed.ts'
 
 /**
- * A plane where each bit expects this many points is taken as full without drawing them. At 4,096 bitmaps that is
- * wrong for one matrix in six million, and then by one bit that the estimate does not feel.
+ * A plane in which each bit expects this many points is taken to be full, and its points are not drawn. At 4,096
+ * bitmaps that is wrong for one matrix in six million, and then by one bit, which barely moves the estimate.
  */
 const SATURATING_POINTS = 24
 /** Weights are clamped to keep every plane's bounds inside float64. */
 const MIN_WEIGHT = 1e-270
 const MAX_WEIGHT = 1e270
 export const MAX_PLANE = 1000
-/** e^-x must stay a normal number. */
+/** Points are drawn at a rate of at most this much at a time, so that e^-rate stays a normal float64. */
 const MAX_RATE = 512
 
 /**
@@ -20,11 +20,11 @@ const MAX_RATE = 512
  */
 export class Matrix {
   bitmaps = 0
-  /** Planes below it are full. */
+  /** All planes below the floor are full, and are not stored. */
   floor = 0
-  /** 2^-floor: points further out fall in full planes. */
+  /** Equals 2^-floor. A point beyond `maxPoint` falls in a full plane, so it need not be drawn. */
   maxPoint = 1
-  /** Planes from the floor up. Words from `used` on are zero. */
+  /** The planes from the floor upwards. All words from index `used` on are zero. */
   private planes = new Int32Array(0)
   private used = 0
   private width = 0
@@ -40,7 +40,7 @@ export class Matrix {
     this.maxPoint = powerOfTwo(-floor)
   }
 
-  /** Counts an item: one bit. */
+  /** Adds an item to a counting matrix, which sets one bit. */
   count(high: number, low: number): void {
     const plane = high === 0 ? 32 + Math.clz32(low | 0xffff) : Math.clz32(high)
     if (plane >= this.floor) this.set(plane, low)
@@ -53,19 +53,19 @@ export class Matrix {
   }
 
   /**
-   * Weighs an item. Its hash seeds a Poisson process of rate `weight` on (0, ∞), and a point at x sets a random
-   * bitmap's bit in plane floor(-log2 x). Points are drawn outwards, so where they stop does not change the others.
-   * This replaces the summation sketch of Considine et al., which takes integers only.
+   * Adds a weighted item. The item's hash seeds a Poisson process of rate `weight` on (0, ∞), and a point at x sets a
+   * random bitmap's bit in plane floor(-log2 x). Points are drawn in ascending order, so stopping at the floor does not
+   * change the earlier ones. This replaces the summation sketch of Considine et al., which takes integers only.
    */
   addWeighted(high: number, low: number, weight: number): void {
     weight = Math.min(Math.max(weight, MIN_WEIGHT), MAX_WEIGHT)
     high ^= mix(lowWord(weight) ^ mix(highWord(weight)))
     const uniform = ((high >>> 0) + ((low >>> 12) + 0.5) / 2 ** 20) / 2 ** 32
-    // -ln(1 - u) >= u, which spares nearly every item of a large set its logarithm.
+    // Since -ln(1 - u) >= u, this test rejects nearly every item of a large set without taking a logarithm.
     if (uniform <= weight * this.maxPoint) this.drawPoints(high, low, weight, -Math.log1p(-uniform))
   }
 
-  /** ORs in a packed matrix of as many bitmaps or more, folding it. */
+  /** ORs in a packed matrix that has at least as many bitmaps. Extra bitmaps are folded onto this matrix's own. */
   unite(words: Int32Array, start: number, end: number, bitmaps: number): void {
     const floor = words[start] >> 1
     this.raiseFloor(floor)
@@ -85,7 +85,7 @@ export class Matrix {
     }
   }
 
-  /** Lets later items skip the planes that have filled up. */
+  /** Raises the floor past the planes that have filled up, so that later items can skip them. */
   dropFullPlanes(): void {
     while (this.used > 0 && allWordsAre(-1, this.planes, 0, this.width)) this.raiseFloor(this.floor + 1)
     this.pointsSinceCheck = 0
@@ -107,7 +107,8 @@ export class Matrix {
     for (let rate = weight * powerOfTwo(-plane) - first; plane >= this.floor; rate = weight * powerOfTwo(-plane - 1)) {
       const base = (plane - this.floor) * width
       for (; rate > 0; rate -= MAX_RATE) {
-        // Knuth's method: uniforms multiply down to e^-rate once for each point. One draw gives a uniform and a bitmap.
+        // Knuth's method for a Poisson count: multiply uniform numbers, one for each point, until the product falls to
+        // e^-rate. Each draw supplies both a uniform number and a bitmap.
         const threshold = Math.exp(-Math.min(rate, MAX_RATE))
         for (let product = 1; ; points++) {
           counter = (counter + 0x61c88647) | 0

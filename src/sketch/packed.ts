@@ -11,16 +11,19 @@ import { PeerstatError } from '../errors.ts'
  */
 export const EXACT = 0
 
-/** Covers the item hash, the bits that an item sets, and the encoding of tallies and synopses. */
+/**
+ * This version must rise with any change to the item hash, to the bits that an item sets, or to the encoding of tallies
+ * and synopses.
+ */
 export const SKETCH_VERSION = 1
 
 export const DEFAULT_BITMAPS = 4096
-/** A plane is a whole number of words. */
+/** A plane must be a whole number of 32-bit words. */
 export const MIN_BITMAPS = 32
-/** A point of a weighted item draws its bitmap from 16 bits. */
+/** A point of a weighted item picks its bitmap with 16 random bits, which can address no more bitmaps than this. */
 export const MAX_BITMAPS = 65_536
 
-/** What packed words do not say about themselves. */
+/** The parameters of a tally. Packed words do not record them, so they travel alongside. */
 export interface TallyShape {
   readonly bitmaps: number
   readonly weighted: boolean
@@ -38,7 +41,7 @@ export function checkBitmaps(bitmaps: number): number {
   )
 }
 
-/** Up to here the exact entries are about as large as the matrix would be. */
+/** The most items that a tally lists exactly. At this limit the list is about as large as the matrix would be. */
 export function exactLimit(bitmaps: number): number {
   return Math.max(16, bitmaps >> 4)
 }
@@ -64,7 +67,7 @@ export function allWordsAre(value: number, words: Int32Array, start: number, end
   return true
 }
 
-/** Orders two runs of words of one length. */
+/** Compares two runs of `length` words in lexicographic order. */
 export function compareWords(a: Int32Array, aStart: number, b: Int32Array, bStart: number, length: number): number {
   for (let i = 0; i < length; i++) if (a[aStart + i] !== b[bStart + i]) return a[aStart + i] < b[bStart + i] ? -1 : 1
   return 0
@@ -97,7 +100,10 @@ export class WordList {
     this.length = at
   }
 
-  /** Appends the matrix whose planes from `floor` up are `planes[0..end)`, trimmed to its one packed form. */
+  /**
+   * Appends the matrix whose planes from `floor` up are `planes[0..end)`. Full and empty planes are trimmed off, so
+   * that equal matrices have equal words.
+   */
   appendMatrix(planes: Int32Array, end: number, floor: number, bitmaps: number): void {
     const width = bitmaps >> 5
     let start = 0
@@ -107,7 +113,7 @@ export class WordList {
     this.append(planes, start, end)
   }
 
-  /** Hands the words over and starts again. */
+  /** Returns a copy of the words, and empties the list. */
   take(): Int32Array {
     const words = this.words.slice(0, this.length)
     this.length = 0

@@ -3,11 +3,15 @@ import { MAX_PLANE } from './matrix.ts'
 import { countBits } from './packed.ts'
 
 /**
- * Planes on the wire. Each is its number of set bits, then the gaps between its rarer bits in a Golomb code fitted to
- * that number. The number itself is sent as its distance from what the plane below predicts.
+ * The encoding of a matrix's planes. A plane is written as its number of set bits, then the gaps between its rarer bits
+ * (set or unset) in a Golomb code fitted to that number. The number itself is written as its difference from what the
+ * plane below predicts.
  */
 
-/** A weight of 10^270 beside one of 1 still spans fewer planes, since the heavy one fills the lower ones. */
+/**
+ * No valid matrix stores more planes than this, even with weights of 10^270 and 1, because the heavy item fills the
+ * lower planes.
+ */
 const MAX_HEIGHT = 2 * MAX_PLANE
 
 /** The Golomb divisor for `rare` bits among `bitmaps`: the median gap. */
@@ -15,12 +19,15 @@ function divisorFor(rare: number, bitmaps: number): number {
   return Math.max(1, Math.ceil((Math.LN2 * bitmaps) / rare - 0.85))
 }
 
-/** Halving the rate takes the square root of the chance that a bit is unset. */
+/**
+ * Predicts a plane's set bits from those of the plane below. A plane is hit at half the rate, so the chance that a bit
+ * is unset is the square root of the chance below.
+ */
 function predictCount(below: number, bitmaps: number): number {
   return Math.round(bitmaps - Math.sqrt(bitmaps * (bitmaps - below)))
 }
 
-/** About log2 of the prediction's standard error. */
+/** The order of the Exp-Golomb code for a count, which is about log2 of the prediction's standard error. */
 function countOrder(predicted: number, bitmaps: number): number {
   return (32 - Math.clz32(Math.min(predicted, bitmaps - predicted))) >> 1
 }

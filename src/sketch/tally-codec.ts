@@ -6,15 +6,18 @@ import { readPlanes, writePlanes } from './plane-codec.ts'
 import { Tally } from './tally.ts'
 
 /**
- * A packed tally on the wire, whole or as a change to a `base` of the same shape that the reader holds. It starts with
- * a varint whose two low bits give its form:
+ * A packed tally is encoded whole, or as a change to a `base` of the same shape that the reader holds. The encoding
+ * starts with a varint whose two low bits give one of these forms.
  */
-const ENTRIES = 0 // the rest is their number
+const ENTRIES = 0 // the other bits give the number of entries
 const PLANES = 1 // then the floor and the planes
-const EDITED_ENTRIES = 2 // the rest is the number added; then the positions removed from the base, then those added
+const EDITED_ENTRIES = 2 // the other bits count the added entries; then the removed positions, then those entries
 const FLIPPED_BITS = 3 // then the lowest plane that differs, and the planes of the XOR with the base
 
-/** Beyond this a weighted matrix has moved so far that its XOR with the base would be mostly filler. */
+/**
+ * If the floor has moved by more planes than this, the XOR with the base would be mostly padding, so the matrix is
+ * written whole.
+ */
 const MAX_FLOOR_MOVE = 1
 
 export function writeShape(out: ByteWriter, shape: TallyShape): void {
@@ -66,7 +69,7 @@ export function writePacked(out: ByteWriter, shape: TallyShape, words: Int32Arra
 
 let flips = new Int32Array(0)
 
-/** Appends the packed tally to `out`. */
+/** Decodes one tally, and appends its packed words to `out`. */
 export function readPacked(input: ByteReader, shape: TallyShape, out: WordList, base?: Int32Array): void {
   const code = input.uint(4 * exactLimit(shape.bitmaps) + 3)
   const form = code & 3

@@ -1,3 +1,22 @@
+/**
+ * This folder implements the tally, the one sketch behind every count, sum and distinct count. It knows no relations.
+ *
+ *   hash.ts                          The 64-bit hash of an item
+ *   accumulator.ts, matrix.ts        A tally under construction, and its bit matrix
+ *   packed.ts, tally.ts              A finished tally as an array of words, and the immutable class around the words
+ *   estimators.ts, estimate.ts       From words to a value with a standard error, and from that to a 95% interval
+ *   tally-codec.ts, plane-codec.ts   A tally as bytes, whole or as a change to an earlier tally
+ *   bytes.ts, float.ts, random.ts    Varints, float64 bit patterns and seeded randomness, which other folders share
+ *   index.ts                         The public `Sketch` class
+ *
+ * Items are hashed and added to an `Accumulator`, which lists them exactly until there are too many, and then sets bits
+ * in a matrix. The matrix has a column for each bitmap, and rows called planes. Each plane is hit half as often as the
+ * plane below. `Tally.of` packs the accumulator into a tally, which can be merged, encoded and read.
+ *
+ * A tally depends only on its set of items, so equal tallies have equal words however they were merged. Every node must
+ * set the same bits for the same item, so a change to the hash or to an encoding needs a new SKETCH_VERSION. Hot paths
+ * reuse buffers at module level, and are therefore not reentrant.
+ */
 import { PeerstatError } from '../errors.ts'
 import { Accumulator } from './accumulator.ts'
 import { type Estimator, type Reading, read } from './estimators.ts'
@@ -12,9 +31,9 @@ const packed = new WordList()
  */
 export class Tally implements TallyShape {
   readonly bitmaps: number
-  /** A tally counts or weighs for life: the two set different bits, even for a weight of 1. */
+  /** Counting and weighted tallies never merge, because they set different bits, even for a weight of 1. */
   readonly weighted: boolean
-  /** See packed.ts. */
+  /** The packed state, in the layout that packed.ts describes. */
   readonly words: Int32Array
   private likelihood: Reading | undefined = undefined
 
@@ -37,7 +56,7 @@ export class Tally implements TallyShape {
     return Tally.of(scratch)
   }
 
-  /** The tally of the union, at the lowest precision among them. */
+  /** The tally of the union of the tallies' items, at the lowest of their precisions. */
   static merge(tallies: readonly Tally[]): Tally {
     const { weighted } = tallies[0]
     let bitmaps = tallies[0].bitmaps
@@ -51,7 +70,7 @@ export class Tally implements TallyShape {
       bitmaps = Math.min(bitmaps, tally.bitmaps)
     }
     scratch.reset(bitmaps, weighted)
-    // The highest floor first, so that the others' planes below it are never read.
+    // The matrix with the highest floor goes first, so that the planes of the others below that floor are never read.
     const matrices = tallies.filter(({ exact }) => !exact).sort((a, b) => b.words[0] - a.words[0])
     for (const tally of matrices) scratch.unite(tally.words, 0, tally.words.length, tally.bitmaps)
     const lists = tallies.filter(({ exact }) => exact)
@@ -78,7 +97,7 @@ export class Tally implements TallyShape {
     return this.bitmaps === other.bitmaps && this.weighted === other.weighted && sameWords(this.words, other.words)
   }
 
-  /** Takes items out of the exact form. A matrix cannot forget, and is returned as it is. */
+  /** Removes items from an exact tally. Items cannot be removed from a matrix, so a matrix is returned unchanged. */
   without(drop: (high: number, low: number) => boolean): Tally {
     if (!this.exact) return this
     const { words } = this

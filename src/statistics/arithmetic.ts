@@ -11,7 +11,7 @@ export interface NumericEstimate extends Estimate {
 
 export const ZERO_READING: Reading = { value: 0, standardError: 0 }
 
-/** Past it, float64 no longer tells neighbouring integers apart. */
+/** Past 2^53, float64 cannot tell neighbouring integers apart, so such a value cannot be called exact. */
 export function exceedsSafeInteger(value: number): boolean {
   return Math.abs(value) > Number.MAX_SAFE_INTEGER
 }
@@ -28,7 +28,10 @@ export function clamp(value: number, min: number, max: number): number {
   return Math.min(Math.max(value, min), max)
 }
 
-/** The first index at which `holds` is true, given that it stays true from there on; `length` if there is none. */
+/**
+ * Binary search for the first index at which `holds` is true, or `length` if there is none. `holds` must stay true from
+ * that index on.
+ */
 export function firstIndex(length: number, holds: (index: number) => boolean): number {
   let low = 0
   for (let high = length; low < high; ) {
@@ -62,18 +65,18 @@ export function clampEstimate({ value, low, high, exact }: NumericEstimate, min:
   return { value: clamp(value, min, max), low: clamp(low, min, max), high: clamp(high, min, max), exact }
 }
 
-/** A figure for a number of things. */
+/** Rounds an estimate to whole numbers that are not negative, as a count needs. */
 export function roundCount({ value, low, high, exact }: NumericEstimate): NumericEstimate {
   const round = (x: number): number => Math.round(Math.max(x, 0))
   return { value: round(value), low: round(low), high: round(high), exact }
 }
 
-/** Takes away the claim to be exact, unless `canBeExact`. */
+/** Clears the estimate's `exact` flag unless `canBeExact` is true. */
 export function exactIf<E extends { exact: boolean }>(canBeExact: boolean, estimate: E): E {
   return canBeExact || !estimate.exact ? estimate : { ...estimate, exact: false }
 }
 
-/** Of two figures with independent errors. */
+/** The sum of two estimates whose errors are independent. */
 export function plus(a: NumericEstimate, b: NumericEstimate): NumericEstimate {
   const value = a.value + b.value
   return {
@@ -84,7 +87,7 @@ export function plus(a: NumericEstimate, b: NumericEstimate): NumericEstimate {
   }
 }
 
-/** Of two figures with independent errors, neither of them negative. */
+/** The product of two estimates whose errors are independent. Neither estimate may be negative. */
 export function times(a: NumericEstimate, b: NumericEstimate): NumericEstimate {
   const value = a.value * b.value
   const down = Math.hypot((a.value - a.low) * b.value, (b.value - b.low) * a.value)

@@ -1,3 +1,21 @@
+/**
+ * This folder turns the parts of a synopsis into estimates with 95% intervals. It knows no SQL and no network.
+ *
+ *   column.ts                      The aggregates of one column: counts, sum, mean, extremes and quantiles
+ *   pieces.ts, distribution.ts     A grid's cells as ranges of values with counts, called pieces
+ *   range-count.ts, quantiles.ts   The rows in a range of values, and the value at a rank
+ *   histograms.ts                  The five types of histogram
+ *   frequencies.ts                 Frequent values and self-join sizes
+ *   joins.ts, join-order.ts        The size of a join of two columns, and the best order for several joins
+ *   arithmetic.ts                  Sums and products of estimates
+ *
+ * The query layer gives `ColumnStatistics` the parts of one column, from the catalog or from one group of a live query.
+ * Counts and sums are read from tallies, and extremes from the extent. The grid becomes a `Distribution`, from which
+ * ranges, quantiles, histograms and joins are estimated.
+ *
+ * An interval covers both the error of the sketches and the error of interpolating within a cell. An estimate is marked
+ * exact only if it has neither error, and the synopsis gives no other reason for doubt (see `ReadContext`).
+ */
 import { type Estimate, exactly } from '../sketch/estimate.ts'
 import type { Estimator, Reading } from '../sketch/estimators.ts'
 import { Tally } from '../sketch/tally.ts'
@@ -19,12 +37,12 @@ import { Distribution } from './distribution.ts'
 import { layersOf, reconcile } from './pieces.ts'
 import { gridMean, quantile } from './quantiles.ts'
 
-/** How the parts of one synopsis are to be read. */
+/** The facts about a synopsis that decide how its parts are read, and whether an estimate may be called exact. */
 export interface ReadContext {
   readonly keyed: boolean
-  /** False if nothing in it can be called exact. */
+  /** False if no estimate from this synopsis may be called exact. */
   readonly canBeExact: boolean
-  /** Parts that cannot tell nodes apart may hold two versions of a fragment. */
+  /** True if parts that do not list their entries by node may hold two versions of one fragment. */
   readonly mixedVersions: boolean
   readonly estimator?: Estimator
 }
@@ -35,7 +53,7 @@ export function readTallyPart(part: Part | undefined, { estimator }: ReadContext
   return part instanceof Tally ? part.read(estimator) : ZERO_READING
 }
 
-/** A tally of rows as a figure. */
+/** Reads a tally of rows as a whole-number estimate. */
 export function countRows(part: Part | undefined, context: ReadContext): NumericEstimate {
   return exactIf(
     context.canBeExact && !(context.keyed && context.mixedVersions),
@@ -43,12 +61,12 @@ export function countRows(part: Part | undefined, context: ReadContext): Numeric
   )
 }
 
-/** The aggregates of one column, or of one expression in one group, from its parts. */
+/** Estimates the aggregates of one column, or of one expression in one group, from its parts. */
 export class ColumnStatistics {
   readonly class: TypeClass | undefined
   readonly context: ReadContext
   readonly part: (statistic: Statistic) => Part | undefined
-  /** What the column's type says of its unit, for when there is no extent. */
+  /** The unit that the column's type implies. It is used when the synopsis has no extent. */
   private readonly typeUnit: number
 
   constructor(part: ColumnStatistics['part'], typeClass: TypeClass | undefined, context: ReadContext, typeUnit = 0) {
@@ -62,7 +80,7 @@ export class ColumnStatistics {
     return countRows(this.part('present'), this.context)
   }
 
-  /** On the nodes that have the column, or in a live query, on all. */
+  /** The NULLs. In the catalog this covers only the nodes that have the column, and in a live query all nodes. */
   get nulls(): NumericEstimate {
     return countRows(this.part('nulls'), this.context)
   }
@@ -92,17 +110,17 @@ export class ColumnStatistics {
     return exactIf(canBeExact && !wide, toEstimate(reading))
   }
 
-  /** `pivot` is what was taken from each value before it was summed. Extent and grid are of the values themselves. */
+  /** `pivot` was subtracted from each value before summing. The extent and the grid describe the original values. */
   average(pivot = 0): Estimate {
     const count = readTallyPart(this.part('present'), this.context)
     if (count.value === 0) return exactIf(this.context.canBeExact, exactly<number>(null))
     const { reading: sum, canBeExact, wide } = this.signedSum()
     const known = sum.standardError === 0 && count.standardError === 0
     const { span } = this
-    // Without a key there are no pairs to check, so exact sums need no grid.
+    // The grid of a keyed relation reveals keys that have two values. Without a key, exact sums need no grid.
     const distribution = known && !wide && !this.context.keyed && this.class !== 'time' ? undefined : this.distribution
     const candidates: Reading[] = distribution ? [gridMean(distribution)] : []
-    // A standing synopsis has no sums of times.
+    // The catalog has no sums of times, so the mean of a time column may have to come from the grid alone.
     if (this.class !== 'time' || !distribution || this.part('positive') || this.part('negative')) {
       const offset = sum.value / count.value
       const value = known ? (pivot * count.value + sum.value) / count.value : pivot + offset
@@ -111,10 +129,11 @@ export class ColumnStatistics {
       const overflowed = Math.abs(sum.value) >= 1e270 && distribution !== undefined
       if (!overflowed) candidates.unshift({ value, standardError })
     }
-    // Both rest on the count of values, so a mix of them would be less sure than it looks.
+    // Both candidates depend on the count of values, so combining them would understate the error. The better candidate
+    // is taken alone.
     const [best] = candidates.sort((a, b) => a.standardError - b.standardError)
     const mean = toEstimate(best, Number(span?.min ?? -Number.MAX_VALUE), Number(span?.max ?? Number.MAX_VALUE))
-    // A mean of times is rounded to a millisecond, which hides what a wide sum lost.
+    // A mean of times is rounded to a millisecond, which hides the digits that a sum past 2^53 lost.
     return exactIf(canBeExact && (distribution?.traits.canBeExact ?? true) && (!wide || this.class === 'time'), mean)
   }
 
@@ -124,7 +143,9 @@ export class ColumnStatistics {
     return quantile(distribution, fraction, continuous)
   }
 
-  /** Absent when the grid is. Reading a thousand cells takes milliseconds, so the result stays with the grid. */
+  /**
+   * Undefined if the column has no grid. Reading a thousand cells takes milliseconds, so the result is cached by grid.
+   */
   get distribution(): Distribution | undefined {
     const grid = this.part('grid')
     if (!isGrid(grid)) return undefined

@@ -3,20 +3,20 @@ import { exactIf, firstIndex, type NumericEstimate, sumOf, toEstimate } from './
 import { type Layer, type Piece, shareBelow } from './pieces.ts'
 
 export interface DistributionTraits {
-  /** Every value is a multiple of it, or it is 0. */
+  /** Every value is a multiple of the unit. The unit is 0 if none is known. */
   readonly unit: number
-  /** False if even counts without sketch error may be off, as when two versions of a fragment went in. */
+  /** False if even counts without sketch error may be wrong, as when two versions of a fragment were merged. */
   readonly canBeExact: boolean
 }
 
-/** How a column's values are spread, with the error of every figure that is read off it. */
+/** The distribution of a column's values, with what is needed to give an error for each estimate read from it. */
 export class Distribution {
-  /** Layers overlap where fragments chose different shifts. */
+  /** There is a layer for each shift that the fragments chose. Pieces of different layers may overlap. */
   readonly layers: readonly Layer[]
   readonly pieces: readonly Piece[]
   readonly traits: DistributionTraits
   readonly total: number
-  /** Each piece is one value. */
+  /** True if every piece holds a single value. */
   readonly discrete: boolean
   /** For each layer, the rows before each piece. */
   private readonly before: Float64Array[]
@@ -55,7 +55,10 @@ export class Distribution {
     return Math.max(...this.layers.map((layer) => layer.at(-1)?.to ?? Number.NEGATIVE_INFINITY))
   }
 
-  /** The values whose own counts are known, in rising order: those that no wider piece may also hold. */
+  /**
+   * The single-value pieces whose counts are complete, in ascending order. A value is left out if a wider piece may
+   * hold more of its rows.
+   */
   get points(): readonly Piece[] {
     if (this.merged) return this.merged
     const points = new Map<number, Piece>()
@@ -70,7 +73,7 @@ export class Distribution {
     return this.merged
   }
 
-  /** Whether a piece of several values may hold this one. */
+  /** Whether this value lies inside a piece that spans several values. */
   isInterpolated(value: number): boolean {
     return this.layers.some((layer) => {
       const piece = layer[firstIndex(layer.length, (i) => layer[i].to >= value)]
@@ -78,18 +81,18 @@ export class Distribution {
     })
   }
 
-  /** The rows of some of `points`. */
+  /** The distribution of only these points, which must be among `points`. */
   only(points: Layer): Distribution {
     return new Distribution([points], this.traits)
   }
 
-  /** The rows that are left without these values, which are among `points`. */
+  /** The distribution without the rows of these values, which must be among `points`. */
   without(values: ReadonlySet<number>): Distribution {
     const layers = this.layers.map((layer) => layer.filter(({ from, to }) => from < to || !values.has(from)))
     return new Distribution(layers, this.traits)
   }
 
-  /** With the rows of some values that were counted apart, and are not in this one. */
+  /** Adds the rows of values that were counted separately. This distribution must not already include those rows. */
   withSeparateCounts({ points, traits }: Distribution): Distribution {
     return new Distribution([...this.layers, points.map((point) => ({ ...point, countedSeparately: true }))], {
       unit: Math.min(this.traits.unit, traits.unit),
@@ -110,8 +113,8 @@ export class Distribution {
   }
 
   /**
-   * The sum of weight × count, with its sketch error. Cells err independently, except that reconciling them to a total
-   * takes out the share of their errors that they have in common.
+   * The sum of weight × count over the pieces, with its sketch error. The errors of cells are independent, except that
+   * reconciling cells to a total removes the share of their errors that they have in common.
    */
   weightedSum(weightOf: (piece: Piece) => number, pieces: Iterable<Piece> = this.pieces): Reading {
     let value = 0

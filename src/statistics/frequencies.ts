@@ -12,7 +12,9 @@ import {
 import type { Distribution } from './distribution.ts'
 import type { Piece } from './pieces.ts'
 
-/** Up to `limit` of these points, the most frequent first, that are more frequent than the distribution's usual value. */
+/**
+ * Up to `limit` of the points that are more frequent than the distribution's typical value, the most frequent first.
+ */
 export function frequentValues(distribution: Distribution, points: readonly Piece[], limit: number): Piece[] {
   const usual = distribution.discrete
     ? points.map(({ count }) => count).sort((a, b) => a - b)[(points.length - 1) >> 1]
@@ -24,13 +26,13 @@ export function mostFrequent(points: readonly Piece[], limit: number): Piece[] {
   return points.toSorted((a, b) => b.count - a.count || a.from - b.from).slice(0, limit)
 }
 
-/** Σ count², less what sketch error adds to a square. */
+/** Estimates Σ count². Sketch error inflates a square by the variance, so the variance is subtracted. */
 function squares(distribution: Distribution, pieces: readonly Piece[]): NumericEstimate {
   const { standardError } = distribution.weightedSum(({ count }) => 2 * count, pieces)
   return toEstimate({ value: sumOf(pieces, ({ count, variance }) => count * count - variance), standardError }, 0)
 }
 
-/** The layers as one, in the cells of the coarsest. Finer cells nest in coarser ones. */
+/** Flattens the layers into the cells of the coarsest layer. This works because finer cells nest in coarser cells. */
 export function coarsest({ pieces }: Distribution): Piece[] {
   const cells: Piece[] = []
   for (const piece of pieces.toSorted((a, b) => a.from - b.from || b.to - a.to)) {
@@ -52,11 +54,11 @@ export function selfJoinSize(distribution: Distribution, distinct: NumericEstima
   const cells = coarsest(distribution)
   const { rows, total } = distribution
   const ofCells = squares(distribution, cells)
-  // Certain bounds: all values equally frequent, and one value to a cell.
+  // The size is least if all values are equally frequent, and greatest if each cell holds a single value.
   const least = Math.max(rows.low, rows.low ** 2 / Math.max(distinct.high, 1))
   const most = Math.max(least, ofCells.high)
   if (hashed) {
-    // Two values share a cell by chance, as in a Fast-AGMS sketch, so what chance adds can be taken out.
+    // Two values share a cell by chance, as in a Fast-AGMS sketch, so the expected collisions can be subtracted.
     const chance = Math.max(...cells.map(({ from, to }) => to - from))
     const value = (ofCells.value - chance * total ** 2) / (1 - chance)
     const noise = Math.sqrt(
@@ -75,7 +77,7 @@ export function selfJoinSize(distribution: Distribution, distinct: NumericEstima
     const values = from === to ? 1 : clamp(count * perRow, 1, unit > 0 ? (to - from) / unit + 1 : count)
     return Math.max((count * count) / values, from === to ? 0 : count * Math.min(clumpSize, 1 / perRow))
   })
-  // No value can be more frequent than the rows that all the others leave.
+  // The most frequent value has at most the rows that remain when every other value has one row.
   const repeats = Math.max(rows.high - distinct.low, 0)
   const high = Math.max(least, Math.min(most, (repeats + 1) ** 2 + distinct.high))
   return roundCount(clampEstimate({ value, low: least, high, exact: false }, least, high))

@@ -10,26 +10,26 @@ import { countRanges, type Range, type RangeCount } from './range-count.ts'
 export interface Bucket {
   readonly from: number
   readonly to: number
-  /** It holds `to` as well: the last bucket, or a single value. */
+  /** True if the bucket includes `to`, as the last bucket and a single-value bucket do. */
   readonly closed: boolean
   readonly count: RangeCount
 }
 
-/** At most `buckets` buckets on [low, high]. */
+/** Asks for at most `buckets` buckets on [low, high]. */
 export interface BucketLayout {
   readonly low: number
   readonly high: number
   readonly buckets: number
 }
 
-/** Shifted histograms that an average-shifted one averages. */
+/** The number of shifted histograms that an average-shifted histogram averages. */
 const SHIFTS = 4
 
 export function rangeOf({ from, to, closed }: Omit<Bucket, 'count'>): Range {
   return [from, closed ? nextUp(to) : to]
 }
 
-/** Edges that coincide become one, so a column of one value has one bucket. */
+/** Counts the buckets that begin at `starts`. Equal edges collapse, so a column of one value has one bucket. */
 function bucketsAt(distribution: Distribution, starts: readonly number[], end: number): Bucket[] {
   const edges = [...new Set(starts)]
   return edges.map((from, i) => {
@@ -73,7 +73,7 @@ function averageShifted(distribution: Distribution, layout: BucketLayout): Bucke
   })
 }
 
-/** A value is never split between buckets, so a frequent one leaves fewer buckets than were asked for. */
+/** A value is never split between buckets, so a frequent value can leave fewer buckets than were asked for. */
 function equiDepth(distribution: Distribution, { low, high, buckets }: BucketLayout): Bucket[] {
   const before = distribution.below(low)
   const rows = distribution.below(nextUp(high)) - before
@@ -96,7 +96,7 @@ function maxDiff(distribution: Distribution, { low, high, buckets }: BucketLayou
   const stretches = edges.slice(1).flatMap((end, i) => {
     const start = edges[i]
     const rows = distribution.below(end) - distribution.below(start)
-    // Without a unit, the values in a cell cannot be counted, and the cell stands for one.
+    // Without a unit, the values in a cell cannot be counted, so the cell is treated as one value.
     const frequency = unit > 0 ? rows / ((end - start) / unit) : rows
     return rows > 0 && end > low && start <= high ? [{ start, frequency }] : []
   })
@@ -107,14 +107,17 @@ function maxDiff(distribution: Distribution, { low, high, buckets }: BucketLayou
   return bucketsAt(distribution, [low, ...chosen.map(({ start }) => start).sort((a, b) => a - b)], high)
 }
 
-/** Three quarters of the buckets, or the paper's ten if that is more, so long as one is left for the other rows. */
+/**
+ * Frequent values may take three quarters of the buckets, or ten as in Ntarmos et al. if that is more. At least one
+ * bucket is left for the other rows.
+ */
 function maxSingletonBuckets(buckets: number): number {
   return Math.min(Math.max(Math.floor(0.75 * buckets), 10), buckets - 1)
 }
 
 /**
- * Compressed(V,F): the most frequent values get buckets of their own, and the other rows get equi-depth buckets. Those
- * may span a single value's bucket, and do not count its rows.
+ * Compressed(V,F): the most frequent values get singleton buckets, and the other rows get equi-depth buckets. An
+ * equi-depth bucket may span a singleton bucket, but does not count the singleton's rows.
  */
 function compressed(distribution: Distribution, layout: BucketLayout): Bucket[] {
   const { low, high, buckets } = layout
@@ -126,7 +129,7 @@ function compressed(distribution: Distribution, layout: BucketLayout): Bucket[] 
   if (allFit && own.length > 0) return own
   const rest = distribution.without(new Set(singletons.map(({ from }) => from)))
   const shared = equiDepth(rest, { low, high, buckets: buckets - own.length })
-  // A range that has shrunk to a value with a bucket of its own is empty.
+  // An equi-depth bucket that covers only the value of a singleton bucket is empty, and is dropped.
   const kept = shared.filter(({ from, to }) => from < to || !own.some((single) => single.from === from))
   const closedLast = kept.map((bucket, i) => (i === kept.length - 1 ? { ...bucket, closed: true } : bucket))
   return [...own, ...closedLast].sort((a, b) => a.from - b.from || a.to - b.to)

@@ -18,7 +18,7 @@ export function joinSize({ inputs, edges }: JoinGraph, members: readonly number[
   let size = inside.reduce((product, { pairs }) => times(product, pairs), exactNumber(1))
   for (const member of members) {
     const { value, low, high, exact } = inputs[member]
-    // Each edge has counted the input's rows once, and the join must count them once in all.
+    // Each edge has already counted this input's rows, but the join must count them only once.
     const degree = inside.filter(({ ends }) => ends.includes(member)).length
     const inverse = { value: 1 / Math.max(value, 1), low: 1 / Math.max(high, 1), high: 1 / Math.max(low, 1), exact }
     if (degree === 0) size = times(size, inputs[member])
@@ -28,8 +28,8 @@ export function joinSize({ inputs, edges }: JoinGraph, members: readonly number[
 }
 
 /**
- * The left-deep order whose intermediate results are smallest in sum. It takes a Cartesian product only when no input
- * that is left has a condition with those before it. Six inputs have 720 orders, so all are tried.
+ * The left-deep order with the smallest sum of intermediate results. A Cartesian product is taken only when no
+ * remaining input has a condition with the inputs joined so far. Six inputs have 720 orders, so all are tried.
  */
 export function bestOrder(graph: JoinGraph): number[] {
   const all = [...graph.inputs.keys()]

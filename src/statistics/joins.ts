@@ -7,7 +7,7 @@ import { coarsest } from './frequencies.ts'
 import type { Piece } from './pieces.ts'
 import { countRanges } from './range-count.ts'
 
-/** Values at which a piece that holds many is sampled. */
+/** A piece that spans many values is sampled at this many of them. */
 const SAMPLES = 4
 
 function allCanBeExact(...sides: Distribution[]): boolean {
@@ -16,14 +16,17 @@ function allCanBeExact(...sides: Distribution[]): boolean {
   )
 }
 
-/** `sameRelation` says that both sides come from the same rows, so that their tallies err alike. */
+/**
+ * Combines the standard errors of two sides. Tallies of the same relation err together, so their errors add in full.
+ */
 function jointError(a: number, b: number, sameRelation: boolean): number {
   return sameRelation ? a + b : Math.hypot(a, b)
 }
 
 /**
- * An equi-join of two distributions that have a cell for each value. If they are of a sample of the values, `chanceOf`
- * gives the chance that a value with these counts is in it, and the estimate is Horvitz and Thompson's.
+ * The size of an equi-join of two distributions that have a cell for each value. If the distributions cover only a
+ * sample of the values, `chanceOf` gives the chance that a value with these counts was sampled, and the estimate is
+ * Horvitz and Thompson's.
  */
 export function equalPairs(
   a: Distribution,
@@ -52,8 +55,9 @@ export function equalPairs(
 }
 
 /**
- * An equi-join cell by cell, as a textbook optimizer would have it: a cell's values are equally frequent, and the side
- * with fewer has none that the other lacks. The interval is what is certain: from no pair to all that share a cell.
+ * The size of an equi-join, cell by cell, under a textbook optimizer's assumptions: a cell's values are equally
+ * frequent, and the side with fewer values has none that the other side lacks. The interval does not rest on those
+ * assumptions: it runs from no pairs to all pairs that share a cell.
  */
 export function equalPairsByCell(
   a: Distribution,
@@ -87,12 +91,13 @@ function meanOver({ from, to }: Piece, unit: number, of: (value: number) => numb
   return sum / SAMPLES
 }
 
-/** Half the interval that comes of not knowing where, inside their pieces, the rows of `inner` lie. */
+/** Half of the interval that comes from not knowing where the rows of `inner` lie within their pieces. */
 function interpolationMargin(inner: Distribution, outer: Distribution): number {
   let squares = 0
   for (const { from, to, count, clumpSize } of inner.pieces) {
     if (from === to) continue
-    // Only the rows of `outer` in the same stretch can change sides, and rows lie in clumps along a Brownian bridge.
+    // Only the rows of `outer` within the piece's range can compare either way. The piece's own rows are modelled as
+    // clumps along a Brownian bridge.
     const beside = outer.below(nextUp(to)) - outer.below(from)
     squares += (beside * beside * count * clumpSize) / 6
   }
@@ -100,8 +105,8 @@ function interpolationMargin(inner: Distribution, outer: Distribution): number {
 }
 
 /**
- * The pairs whose value in `a` is less than that in `b`. It integrates one side's cumulative distribution
- * against the other's density.
+ * Counts the pairs whose value in `a` is less than their value in `b`, by integrating one side's cumulative
+ * distribution against the other side's density.
  */
 export function lessPairs(a: Distribution, b: Distribution, orEqual: boolean, sameRelation: boolean): NumericEstimate {
   const below = (value: number): number => a.below(orEqual ? nextUp(value) : value)

@@ -1,4 +1,7 @@
-/** From the cells of a grid to stretches of values, each with its count and with what is known of its inside. */
+/**
+ * Turns the cells of a grid into pieces. A piece is a range of values, with its row count and a model of how the rows
+ * lie within the range.
+ */
 import type { Estimator, Reading } from '../sketch/estimators.ts'
 import { compareNodes } from '../synopsis/by-node.ts'
 import { type Axis, type Cells, cellRange, domainEdge } from '../synopsis/grid/cells.ts'
@@ -7,33 +10,36 @@ import { type Extent, type Span, widen } from '../synopsis/parts/extent.ts'
 import { clamp, exceedsSafeInteger, nextUp, sumOf } from './arithmetic.ts'
 
 export interface Piece {
-  /** The least and the greatest value that it can hold. On a text axis, values are hashes. */
+  /** The least and the greatest value that the piece can hold. On a text axis, values are hashes. */
   readonly from: number
   readonly to: number
   count: number
-  /** Of the count, as its tally gave it. */
+  /** The variance of `count`, as read from the cell's tally. */
   variance: number
-  /** The density runs from 1 - tilt to 1 + tilt times its mean. */
+  /** Across the piece, the density runs linearly from 1 - tilt to 1 + tilt times its mean. */
   tilt: number
-  /** How many rows move together: 1 if rows fall independently, `count` if all may share one value. */
+  /** How many rows tend to share a value: 1 if rows fall independently, `count` if all rows may have one value. */
   clumpSize: number
-  /** Rows beyond what the neighbouring cells suggest. They may well share one value. */
+  /** The rows in excess of what the neighbouring cells predict. These rows probably share one value. */
   spike: number
-  /** Shared by the run of pieces that was reconciled to one total: the variance of their gap from it. */
+  /**
+   * The variance of the difference between a total and the pieces that were reconciled to it. All those pieces share
+   * this object.
+   */
   gap?: { readonly variance: number }
   readonly label?: string
-  /** Its value was counted apart, so a wider piece around it has none of its rows. */
+  /** True if the piece's value was counted separately, so that a wider piece around the value has none of its rows. */
   readonly countedSeparately?: boolean
 }
 
-/** Pieces in rising order that do not overlap. */
+/** A list of pieces in ascending order that do not overlap. */
 export type Layer = readonly Piece[]
 
-/** Cells on each side whose roughness stands for a cell's own. */
+/** A cell's clump size is inferred from this many neighbours on each side. */
 const WINDOW = 6
-/** Standard errors by which a cell must exceed its neighbours to be taken for more than chance. */
+/** A cell has a spike if it exceeds its neighbours by this many standard errors, which chance would not explain. */
 const SPIKE_STANDARD_ERRORS = 4
-/** Standard errors between cells and their total, past which they do not count the same things. */
+/** If cells and their total differ by more standard errors than this, they cannot be counting the same rows. */
 const MAX_DISAGREEMENT = 4.5
 
 /** The index of the first multiple of `unit` at or above `value`. */
@@ -55,7 +61,8 @@ export function shareBelow({ from, to, tilt }: Piece, value: number, unit: numbe
 function boundsOf(axis: Axis, key: number, shift: number, span: Span | undefined): [number, number] {
   if (typeof axis === 'string') {
     const [from, to] = cellRange(key, shift)
-    // The cell of zero reaches only subnormal numbers, unless the grid has run out of mantissa.
+    // The cell of zero covers only subnormal numbers, and so counts as the value 0, unless the shift has cut into the
+    // exponent.
     return key === 0 && to < 1e-300 ? [0, 0] : [from, to]
   }
   const width = (axis.high - axis.low) / axis.buckets
@@ -107,8 +114,8 @@ function countedLayers(grid: CountGrid, extent: Extent | undefined, unit: number
 }
 
 /**
- * Nothing is known of the inside of a cell, so its neighbours stand in: their slope gives its tilt, and how far each
- * strays from the line through the two beside it gives the size of the clumps in which rows come.
+ * A grid does not record how rows lie within a cell, so that is inferred from the neighbouring cells. Their slope gives
+ * the cell's tilt. How far each cell deviates from the line through its two neighbours gives the clump size.
  */
 function inferDensities(layer: Layer, unit: number): void {
   const widthOf = ({ from, to }: Piece): number => to - from + unit
@@ -146,7 +153,8 @@ function inferDensities(layer: Layer, unit: number): void {
 
 /**
  * Moves the counts toward an independent reading of their total, each by its share of the variance, which is
- * generalised least squares. If the two are too far apart to count the same things, it says so and moves nothing.
+ * generalised least squares. Returns false and changes nothing if the counts and the total are too far apart to be
+ * counting the same rows.
  */
 export function reconcile(pieces: readonly Piece[], total: Reading): boolean {
   const size = total.value - sumOf(pieces, ({ count }) => count)
@@ -159,7 +167,7 @@ export function reconcile(pieces: readonly Piece[], total: Reading): boolean {
   return true
 }
 
-/** `unit` divides every value, or is 0. */
+/** Reads a grid as layers of pieces. `unit` divides every value, or is 0. */
 export function layersOf(grid: Grid, extent: Extent | undefined, unit: number, estimator?: Estimator): Layer[] {
   const span = extent?.span
   const layers =

@@ -7,7 +7,7 @@ import { countRanges } from './range-count.ts'
 
 const edgesOf = new WeakMap<Distribution, Float64Array>()
 
-/** The value of the row at this place in rising order, counted from 0. The distribution must not be empty. */
+/** The value of the row at this rank in ascending order, counted from 0. The distribution must not be empty. */
 export function valueAt(distribution: Distribution, place: number): number {
   const edges =
     edgesOf.get(distribution) ?? Float64Array.from(distribution.pieces.flatMap(({ from, to }) => [from, to])).sort()
@@ -26,7 +26,7 @@ export function valueAt(distribution: Distribution, place: number): number {
   return unit > 0 ? Math.round(high / unit) * unit + 0 : high
 }
 
-/** Half the interval, in rows, of the number below `value` less its share `fraction` of all rows. */
+/** Half of the interval, in rows, of the difference between the rank of `value` and `fraction` of all rows. */
 function rankMargin(distribution: Distribution, value: number, fraction: number): number {
   const { unit } = distribution.traits
   const { standardError } = distribution.weightedSum((piece) => shareBelow(piece, value, unit) - fraction)
@@ -48,7 +48,7 @@ export function quantile(distribution: Distribution, fraction: number, continuou
   const value = at(place)
   const rows = [valueAt(distribution, Math.floor(place)), valueAt(distribution, Math.ceil(place))]
   const interpolated = rows.some((row) => distribution.isInterpolated(row))
-  // A row's place in its piece is unsure by half a row even when the count below the piece is sure.
+  // A row's position within its piece is uncertain by half a row, even when the count below the piece is exact.
   const slack = interpolated ? 0.5 : 0
   const down = rankMargin(distribution, rows[0], fraction) + slack
   const up = rankMargin(distribution, nextUp(rows[1]), fraction) + slack
@@ -56,7 +56,7 @@ export function quantile(distribution: Distribution, fraction: number, continuou
   return { value, low: Math.min(value, at(place - down)), high: Math.max(value, at(place + up)), exact }
 }
 
-/** The mean as the grid has it. Its error grows with the column's spread, not with its distance from zero. */
+/** The mean as estimated from the grid. Its error grows with the column's spread, not with the distance from zero. */
 export function gridMean(distribution: Distribution): Reading {
   const { total, pieces } = distribution
   const centreOf = ({ from, to, tilt }: Piece): number => from / 2 + to / 2 + (tilt * (to / 2 - from / 2)) / 3

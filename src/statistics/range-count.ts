@@ -13,20 +13,22 @@ export interface RangeCount extends NumericEstimate {
 
 interface Overlap {
   share: number
-  /** Some range ends inside the piece. */
+  /** True if some range ends inside the piece. */
   cut: boolean
-  /** One of the piece's values is picked out, or left out. */
+  /** True if the ranges select or exclude a single value inside the piece. */
   isolatesValue: boolean
 }
 
 /**
- * How many rows lie in these ranges, which rise and do not overlap. A single value inside a wider piece is taken to
- * have `rowsPerValue` rows, and may have none or all of the piece's.
+ * Counts the rows in these ranges, which must ascend and not overlap. A single value inside a wider piece is assumed to
+ * have `rowsPerValue` rows, and the interval allows it anything from none to all of the piece's rows.
  */
 export function countRanges(distribution: Distribution, ranges: readonly Range[], rowsPerValue = 1): RangeCount {
   const shares = new Map<Piece, number>()
-  // Variances of rows that fall at random and of spikes' counts; the deviation of rows that fall in clumps; and the
-  // rows of cut pieces, and of their lumps, that were counted in and out.
+  // `random` is the variance from rows that fall independently, and `clumped` the standard deviation from rows that
+  // fall in clumps. `included` and `excluded` are the rows of cut pieces that were counted in and out. A lump is a
+  // spike or a clump: `lumpsIn` and `lumpsOut` are the rows of lumps counted in and out, and `ofLumps` is the variance
+  // of spikes' counts.
   const errors = { random: 0, clumped: 0, included: 0, excluded: 0, lumpsIn: 0, lumpsOut: 0, ofLumps: 0 }
   for (const layer of distribution.layers) {
     let clumped = 0
@@ -38,11 +40,11 @@ export function countRanges(distribution: Distribution, ranges: readonly Range[]
     )) {
       shares.set(piece, share)
       if (!cut) continue
-      // A cut errs like a Brownian bridge. Even one at the very edge of a piece may misplace a row.
+      // The error of a cut follows a Brownian bridge. Even a cut at the very edge of a piece may misplace a row.
       const spread = Math.max(share * (1 - share) * piece.count, 0.25)
       errors.random += spread
       clumped += isolatesValue ? Number.POSITIVE_INFINITY : spread * (piece.clumpSize - 1)
-      // A spike, or a clump at the cut's very value, lies wholly on one side, which no bell curve describes.
+      // A spike, or a clump at the value of the cut, lies wholly on one side, so its error is not normally distributed.
       const lump = Math.max(piece.spike, piece.clumpSize - 1)
       errors.lumpsIn += share * lump
       errors.lumpsOut += (1 - share) * lump
@@ -50,7 +52,7 @@ export function countRanges(distribution: Distribution, ranges: readonly Range[]
       errors.included += share * piece.count
       errors.excluded += (1 - share) * piece.count
     }
-    // Layers see the same data, so their clumps lie in the same places.
+    // All layers describe the same column, so their clumps coincide and their standard deviations add.
     errors.clumped += Math.sqrt(clumped)
   }
   const { value, standardError } = distribution.weightedSum((piece) => shares.get(piece) ?? 0, shares.keys())

@@ -6,14 +6,20 @@ export interface NodeId {
   readonly low: number
 }
 
-/** Up to this many fragments a synopsis knows which entry is whose, so a new version can replace an old one. */
+/**
+ * Up to this many fragments, a synopsis records which node each entry came from, so that a new version of a fragment
+ * can replace the old version.
+ */
 export const MAX_NAMED_NODES = 256
 
 export function compareNodes(a: NodeId, b: NodeId): number {
   return a.high - b.high || a.low - b.low
 }
 
-/** The union of lists that are sorted by node, unless it has too many to name. `combine` settles two entries of one node. */
+/**
+ * Merges lists that are sorted by node, or returns undefined if the result would exceed MAX_NAMED_NODES. `combine`
+ * merges two entries of the same node.
+ */
 export function uniteByNode<T extends NodeId>(
   lists: readonly (readonly T[])[],
   combine: (a: T, b: T) => T,
@@ -45,7 +51,7 @@ export function sameByNode<T extends NodeId>(a: readonly T[], b: readonly T[], c
   return a.every((entry, i) => entry === b[i] || (compareNodes(entry, b[i]) === 0 && codec.same(entry, b[i])))
 }
 
-/** Writes the positions of `base` to remove, then the entries to add. */
+/** Writes `list` as a change to `base`: the positions to remove, then the entries to add. */
 export function writeByNode<T extends NodeId>(
   out: ByteWriter,
   list: readonly T[],

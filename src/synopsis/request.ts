@@ -1,4 +1,6 @@
-/** How the query layer asks for a synopsis and how the overlay answers. Neither imports the other, so both import this. */
+/**
+ * How the query layer asks for a synopsis and how the overlay answers. Neither imports the other, so both import this.
+ */
 import type { Synopsis } from './synopsis.ts'
 
 /** An encoded plan is refused past this size, by the asker and by every node on its way. */
@@ -16,7 +18,7 @@ export interface SynopsisResult {
   readonly synopsis: Synopsis
   /** False when a holder that is taken to be present has not answered. */
   readonly complete: boolean
-  /** How long the oldest piece of the synopsis sat in a cache. */
+  /** How long the oldest contribution to the synopsis sat in a cache. */
   readonly ageMs: number
   /** Requests made on the way to the data. */
   readonly hops: number

@@ -9,13 +9,16 @@ import {
   writeByNode,
 } from './by-node.ts'
 
-/** The versions of one node's fragment that went into a synopsis. Entries that name the node are the newest's. */
+/**
+ * The range of versions of one node's fragment that were merged into a synopsis. Entries that are listed by node always
+ * come from the newest version.
+ */
 export interface Versions extends NodeId {
   readonly oldest: number
   readonly newest: number
 }
 
-/** Whose fragments a synopsis holds, sorted by node, or `crowd` when they are too many to name. */
+/** The nodes whose fragments a synopsis covers, sorted by node, or 'crowd' when there are more than MAX_NAMED_NODES. */
 export type Roster = readonly Versions[] | 'crowd'
 
 /** Says whether a node's entries are outdated. */
@@ -33,7 +36,10 @@ const codec: EntryCodec<Versions> = {
   },
 }
 
-/** The merged roster, and for each input the test for the entries that another input outdates, if there are any. */
+/**
+ * Merges rosters. `stale[i]` tests for the nodes of which another input has a newer version than input i has, and is
+ * undefined if there are no such nodes.
+ */
 export function mergeRosters(rosters: readonly Roster[]): { roster: Roster; stale: (IsStale | undefined)[] } {
   const lists = rosters.filter((roster) => roster !== 'crowd')
   const united = lists.length < rosters.length ? undefined : uniteByNode(lists, combine)

@@ -1,28 +1,48 @@
+/**
+ * A synopsis holds the statistics of a relation's fragments in a form that merges. Nodes exchange synopses, never rows.
+ *
+ *   definition/             A relation's columns and key, and which definition wins when holders conflict
+ *   rows/                   Rows as batches of column vectors
+ *   building/               From batches to the synopsis of one fragment
+ *   parts/                  The named statistics of a synopsis. Each is a tally, a grid, an extent or a claim.
+ *   grid/                   The grid, a histogram whose cells coarsen as needed, so that nodes need not agree on edges
+ *   roster.ts, by-node.ts   Which nodes' fragments a synopsis covers, and in which versions
+ *   codec/                  A synopsis as bytes, whole or as a change to an earlier synopsis
+ *   request.ts              How the query layer asks the overlay for a synopsis
+ *
+ * A holder feeds its batches to a `SynopsisBuilder`. The overlay encodes the result and sends it to hosts, which
+ * combine synopses by `mergeSynopses`, part by part. A reader fetches the parts that it needs by topic. The partial
+ * answers of a live query are synopses too, and merge in the same way.
+ *
+ * Synopses and parts are immutable. Merging is commutative, associative and idempotent, so a fragment that arrives by
+ * two paths counts once. Parts that were built under different keys, type classes or domains have different names, and
+ * never merge. Bytes come from other nodes, so every decoder checks its input and bounds its memory.
+ */
 import type { Change } from './grid/grid-update.ts'
 import { topicOf } from './parts/names.ts'
 import { mergeParts, type Part, partMemoryBytes, partWithout, samePart, updatePart } from './parts/part.ts'
 import { hasMixedVersions, mergeRosters, type Roster, sameRoster } from './roster.ts'
 
 /**
- * The statistics of some fragments of one relation. It never changes, so hosts and caches share it freely. A part that
- * would be empty is absent.
+ * The statistics of some fragments of one relation. A synopsis is immutable, so hosts and caches share it freely. A
+ * part that would be empty is absent.
  */
 export interface Synopsis {
   readonly roster: Roster
-  /** In rising order of name (see names.ts). */
+  /** The parts in ascending order of name (see parts/names.ts). */
   readonly parts: ReadonlyMap<string, Part>
-  /** Parts were dropped to stay within the bounds, so an absent part need not be empty. */
+  /** True if parts were dropped to stay within the bounds. An absent part then need not be empty. */
   readonly truncated: boolean
 }
 
-/** Room for 256 columns in a few rival meanings, or for thousands of groups of a live query. */
+/** This many parts allow for 256 columns under a few conflicting meanings, or for thousands of live query groups. */
 export const MAX_PARTS = 32_768
-/** 256 columns with full grids take about half of it. */
+/** A relation of 256 columns with full grids takes about half of this limit. */
 export const MAX_SYNOPSIS_MEMORY_BYTES = 96 * 2 ** 20
 
 export const EMPTY_SYNOPSIS: Synopsis = { roster: [], parts: new Map(), truncated: false }
 
-/** Puts parts in order, and keeps as many as the bounds allow. */
+/** Builds a synopsis. The parts are sorted by name, and those past the bounds are dropped. */
 export function synopsisOf(roster: Roster, parts: Iterable<readonly [string, Part]>, truncated = false): Synopsis {
   const kept = new Map<string, Part>()
   let bytes = 0
@@ -52,7 +72,10 @@ export interface EarlierMerge {
   readonly changes: readonly Change<Synopsis>[]
 }
 
-/** Commutative, associative and idempotent. Of two versions of a fragment, the newer replaces the older's entries. */
+/**
+ * Merging is commutative, associative and idempotent. If two versions of a fragment meet, the newer version's entries
+ * replace those of the older version.
+ */
 export function mergeSynopses(all: readonly Synopsis[], earlier?: EarlierMerge): Synopsis {
   const synopses = [...new Set(all)].filter((synopsis) => !isEmpty(synopsis))
   if (synopses.length <= 1) return synopses[0] ?? EMPTY_SYNOPSIS
@@ -69,7 +92,8 @@ export function mergeSynopses(all: readonly Synopsis[], earlier?: EarlierMerge):
     earlier && !earlier.merged.truncated && !hasMixedVersions(earlier.merged.roster) && !hasMixedVersions(roster)
       ? earlier
       : undefined
-  // A column without NULLs shares the relation's row tally, and all columns share a claim, so lists of parts repeat.
+  // A column without NULLs shares the relation's row tally, and all columns share a claim. The same list of parts
+  // therefore recurs under several names, and is merged only once.
   const done = new Map<Part, { parts: readonly Part[]; part: Part }>()
   const merged = Array.from(named, ([name, parts]) => {
     const duplicate = done.get(parts[0])
@@ -85,7 +109,10 @@ export function mergeSynopses(all: readonly Synopsis[], earlier?: EarlierMerge):
   )
 }
 
-/** A part that comes out as it was keeps its identity, which tells the next host that it has not changed. */
+/**
+ * If the merged part equals the earlier part, the earlier object is returned. The next host can then see by identity
+ * that the part has not changed.
+ */
 function mergeNamed(name: string, parts: readonly Part[], earlier: EarlierMerge | undefined): Part {
   const old = earlier?.merged.parts.get(name)
   if (earlier === undefined || old === undefined) return mergeParts(parts)
@@ -101,7 +128,7 @@ function mergeNamed(name: string, parts: readonly Part[], earlier: EarlierMerge 
   return samePart(part, old) ? old : part
 }
 
-/** The parts with these topics; all of them if there is no list. */
+/** Keeps only the parts that have these topics, or all parts if there is no list. */
 export function selectTopics(synopsis: Synopsis, topics: readonly string[] | undefined): Synopsis {
   if (topics === undefined) return synopsis
   const wanted = new Set(topics)

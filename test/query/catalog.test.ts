@@ -85,22 +85,22 @@ describe('what is called exact', () => {
     ),
   ]
 
-  it('takes only the newer of two versions, and doubts what cannot tell them apart', async () => {
+  it('takes only the newer of two versions, and marks as inexact the statistics that mix both', async () => {
     const [figures] = (await query(new LocalNetwork(versions([])), ALL)).rows
     expect(figures).toMatchObject([...[2, 6, 3, 4, 3].map(exactly), { exact: false }])
     expect(await exactness(versions(['id']))).toEqual([false, false, false, true, false, false])
   })
 
-  it('doubts sums and quantiles when one key has two values', async () => {
+  it('marks sums and quantiles as inexact when one key has two values', async () => {
     const fragments = [5, -7].map((x, n) => fragmentOfRows(n, [{ id: 1, x }], { key: ['id'] }))
     expect(await exactness(fragments)).toEqual([true, false, false, true, false, true])
   })
 
-  it('doubts everything without a key once nodes are too many to name', async () => {
+  it('marks everything as inexact without a key once the roster overflows', async () => {
     expect(await exactness(deal(Array(300).fill({ x: 1 }), 300))).not.toContain(true)
   })
 
-  it('doubts a sum past 2^53 and a maximum that was clipped', async () => {
+  it('marks a sum past 2^53 and a clipped maximum as inexact', async () => {
     const network = new LocalNetwork(
       deal(
         [
@@ -121,7 +121,7 @@ describe('what is called exact', () => {
   })
 })
 
-describe('rival meanings', () => {
+describe('conflicting definitions', () => {
   it('follows the type that most holders have, whatever the definition says', async () => {
     const network = new LocalNetwork([fragmentOfRows(9, [{ x: 'one' }]), ...deal([{ x: 1 }, { x: 2 }], 2)])
     const answer = await query(network, 'SELECT MAX(x) FROM r')
@@ -176,7 +176,7 @@ describe('other placements', () => {
 })
 
 describe('describe', () => {
-  it('gives each column its figures', async () => {
+  it('gives the statistics of each column', async () => {
     const rows = [
       { Kind: 'a', at: new Date('2001-01-01'), n: 1 },
       { Kind: 'b', at: new Date('2001-01-03'), n: 2 },

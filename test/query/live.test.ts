@@ -118,7 +118,7 @@ describe('accuracy', () => {
     expect(await ask('SELECT COUNT(*) FROM r WHERE x % 2 = 1')).toMatchObject([[{ exact: false }]])
   })
 
-  it('warns when HAVING hangs on an estimate', async () => {
+  it('warns when HAVING depends on an estimate', async () => {
     const network = new LocalNetwork(deal(people, 2, { key: ['id'] }))
     const { rows } = await live(network, 'SELECT COUNT(*), COUNT(*) / 10 FROM r')
     const [[count, tenth]] = rows
@@ -142,7 +142,7 @@ describe('limits', () => {
     expect((await live(network, 'SELECT v, COUNT(*) FROM r WHERE v > 0 GROUP BY v')).rows).toHaveLength(MAX_GROUPS)
   })
 
-  it('refuses a group whose key is too long to travel', async () => {
+  it('refuses a group whose key is too long for a part name', async () => {
     const network = new LocalNetwork(deal([{ s: 'é'.repeat(1500) }], 1))
     await expect(network.ask({ kind: 'query', sql: 'SELECT s FROM r GROUP BY s' })).rejects.toThrow(/key is longer/)
   })

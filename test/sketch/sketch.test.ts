@@ -95,7 +95,7 @@ test.each([
   [[0, -0, 0n, Number.NaN], 1],
   [[9007199254740992n, 9007199254740993n, 9007199254740992], 2],
   [['1', 1, '', '\0'], 4],
-])('items hash by meaning: %s', (items, distinct) => {
+])('items hash by value: %s', (items, distinct) => {
   expect(items.reduce((sketch, item) => sketch.add(item), new Sketch()).estimate().value).toBe(distinct)
 })
 

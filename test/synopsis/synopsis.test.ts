@@ -60,7 +60,7 @@ describe.each([1, 2, 3, 4, 5, 6, 7, 8, 9, 10])('random fragments, seed %i', (see
   })
 })
 
-test.each([1, 2, 3, 4, 5, 6])('a pool that redoes only what changed agrees with a fresh merge (seed %i)', (seed) => {
+test.each([1, 2, 3, 4, 5, 6])('an incremental merge agrees with a fresh merge (seed %i)', (seed) => {
   const random = seededRandom(seed, 'pool')
   const [key, spread] = [seed % 2 ? ['id'] : [], [40, 700, 3000][seed % 3]]
   const merging = new IncrementalMerge(0)
@@ -142,7 +142,7 @@ test('a value lies in the range of its cell, and in the bucket between its edges
   expect([0, 0.7, 0.71].map((value) => domainKey(domain, value))).toEqual([-1, 59, 60])
 })
 
-test('rival meanings never merge: most holders win, then the first offered', () => {
+test('conflicting meanings never merge: most holders win, then the first offered', () => {
   const numbers = (n, sinceMs) => synopsisOfRows(n, [{ x: n }], { sinceMs })
   const text = synopsisOfRows(9, [{ x: 'nine' }], { sinceMs: 5 })
   const blank = synopsisOfRows(8, [{ x: null }])

@@ -14,7 +14,7 @@ import { refineDistribution } from './refine.ts'
 import { type JoinSide, sampleEqualPairs } from './sample.ts'
 import { readInput, type Scan, scan } from './scan.ts'
 
-/** As a share of the Cartesian product. */
+/** The error allowed in the size of an inequality join, as a share of the Cartesian product. */
 const MAX_INEQUALITY_ERROR = 0.005
 
 interface PredicateEstimate {
@@ -24,7 +24,10 @@ interface PredicateEstimate {
   readonly provenance: Provenance
 }
 
-/** Of the rows that the sides' statistics cover. For `<>` it gives the pairs that are equal. */
+/**
+ * Counts the pairs that satisfy a comparison, among the rows that the sides' statistics cover. For `<>` it counts the
+ * equal pairs, which the caller subtracts from all pairs.
+ */
 function* comparePairs(op: JoinPredicate['op'], sides: readonly JoinSide[]): QueryTask<PredicateEstimate> {
   const columns = sides.map(({ scan, value }) => scan.of(value))
   const [a, b] = columns.map(({ distribution }) => distribution)
@@ -51,7 +54,7 @@ function* comparePairs(op: JoinPredicate['op'], sides: readonly JoinSide[]): Que
   const live = sides.every(({ scan }) => scan.live)
   if (op === '<' || op === '<=') {
     const rough = found(lessPairs(a, b, op === '<=', sameRelation), 'inequality join of two grids')
-    // Three standard errors, so that the bound is kept nearly always and not 19 times in 20.
+    // The margin is widened to three standard errors, so that the bound holds nearly always and not 19 times in 20.
     if (!live || 1.5 * (rough.pairs.high - rough.pairs.value) <= MAX_INEQUALITY_ERROR * a.total * b.total) return rough
     const refined = function* (): QueryTask<PredicateEstimate> {
       const reads = [provenance]

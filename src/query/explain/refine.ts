@@ -7,13 +7,17 @@ import { call, conjunction, isPresent, literal } from '../plan/expression.ts'
 import type { Provenance, QueryTask } from '../task.ts'
 import type { JoinSide } from './sample.ts'
 
-/** Together they make about 100 tallies, or 250 kB, and a total that is ten times as accurate as one tally's. */
+/**
+ * Value ranges times key partitions make about 100 tallies, or 250 kB, whose total is ten times as accurate as a single
+ * tally.
+ */
 const VALUE_RANGES = 12
 const KEY_PARTITIONS = 8
 
 /**
- * A keyed relation's size is known to 1%, and the size of a join inherits that from both sides. This has the holders
- * count a side again, with a tally for each stretch of values and share of the keys, and fits the grid to the result.
+ * Refines the distribution of one side of a join. A keyed relation's size is known to 1%, and the size of a join
+ * inherits that error from both sides. The holders therefore count the side again, with a tally for each range of
+ * values and partition of the keys, and the grid is fitted to those counts.
  */
 export function* refineDistribution(
   { scan, value }: JoinSide,

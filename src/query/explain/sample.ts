@@ -1,8 +1,8 @@
 /**
- * An equi-join on columns with too many values for a grid, by live queries. Both sides count the same sample of
- * values, those with the smallest hashes. Alone, such a sample misses the few frequent values that make most of a
- * skewed join, so values that turn up in a small sample of rows are counted for certain. `bench/joins.ts` compares this
- * with the plain sample and with hashed cells.
+ * Estimates an equi-join by live queries, for columns that have too many values for a grid. Both sides count the same
+ * sample of values: those with the smallest hashes. Such a sample alone misses the few frequent values that make up
+ * most of a skewed join, so values that appear in a small sample of rows are always counted too. `bench/joins.ts`
+ * compares this method with the plain sample and with hashed cells.
  */
 import { PeerstatError } from '../../errors.ts'
 import { Z95 } from '../../sketch/estimate.ts'
@@ -19,18 +19,20 @@ export interface JoinSide {
   readonly value: Expression
 }
 
-/** Values sampled from the side that has more. */
+/** The number of values to sample from the side that has more distinct values. */
 const SAMPLED_VALUES = 4096
-/** Rows drawn from each side. A value with 1% of the rows is missed one time in 55. */
+/** The number of rows to sample from each side. A value with 1% of the rows is missed one time in 55. */
 const SAMPLED_ROWS = 400
-/** Hashes that fit in a plan, with room left for a filter. */
+/** This many hashes fit in a plan, with room left for a filter. */
 const MAX_LISTED = 1900
 /** The sample is spread over this many grids, so that each has a cell for every value. */
 const GRIDS = 8
 
 const hashOf = ({ value }: JoinSide): Expression => call('hash', [value])
 
-/** The counts of the hashes of the values that `pick` selects, by group. */
+/**
+ * Runs a live query that counts, for each group, the rows of each value that `pick` selects. Values appear as hashes.
+ */
 function* countHashes(
   side: JoinSide,
   pick: Expression,
@@ -60,7 +62,8 @@ export function* sampleEqualPairs(
 ): QueryTask<{ pairs: NumericEstimate; provenance: Provenance }> {
   const distinctOf = ({ scan, value }: JoinSide): number => Math.max(scan.of(value).distinct.value, 1)
   const [small, large] = sides.toSorted((a, b) => distinctOf(a) - distinctOf(b))
-  // The larger side is given a list of the smaller side's values when that allows a higher rate than its own size does.
+  // The larger side is sent a list of the smaller side's values, if that allows a higher sampling rate than the larger
+  // side's own size does.
   const listed = distinctOf(small) < 0.95 * MAX_LISTED ? 1 : (0.9 * MAX_LISTED - 2 * SAMPLED_ROWS) / distinctOf(small)
   const takesAll = distinctOf(large) <= SAMPLED_VALUES + 2 * SAMPLED_ROWS
   const rate = takesAll ? 1 : Math.max(SAMPLED_VALUES / distinctOf(large), listed)
@@ -92,8 +95,8 @@ export function* sampleEqualPairs(
     const b = inLarge.get(name)
     if (b) pairs = plus(pairs, equalPairs(a, b, sameRelation, chanceOf))
   }
-  // A sample says nothing of the values that it missed, so there is room above for a usual one, and for one on each side that is
-  // just rare enough to escape the draw.
+  // A sample says nothing about the values that it missed. The upper bound therefore allows for one typical value, and
+  // for one value on each side that is just rare enough to escape the sample of rows.
   const missed = (a: number, b: number): number => (Z95 * a * b * Math.sqrt(1 - chanceOf(a, b))) / chanceOf(a, b)
   const [usualInSmall, usualInLarge] = [small, large].map((side) => rowsOf(side) / distinctOf(side))
   const room = Math.hypot(

@@ -1,4 +1,4 @@
-/** What one input of a join looks like once its own filter has been applied. */
+/** The statistics of one input of a join, after the input's own filter has been applied. */
 import { exactIf, exactNumber, type NumericEstimate, roundCount, scaled, times } from '../../statistics/arithmetic.ts'
 import type { ColumnStatistics } from '../../statistics/column.ts'
 import { RELATION, type Statistic } from '../../synopsis/parts/names.ts'
@@ -13,23 +13,25 @@ import type { Provenance, QueryTask } from '../task.ts'
 export interface Scan {
   readonly input: JoinInput
   readonly catalog: CatalogReader
-  /** Whether its holders may be asked. */
+  /** Whether live queries may be sent to the input's holders. */
   readonly live: boolean
   readonly rows: NumericEstimate
   readonly nodes: NumericEstimate
-  /** Of one of the values that it is joined on. */
+  /** The statistics of one of the expressions that the input is joined on. */
   of(value: Expression): ColumnStatistics
-  /** The share of those statistics' rows that pass the filter. It is 1 if the filter was applied first. */
+  /**
+   * The share of the rows behind `of` that pass the filter. It is 1 if those statistics were built from filtered rows.
+   */
   readonly share: NumericEstimate
   readonly assumptions: readonly string[]
   readonly provenance: Provenance
 }
 
 const JOIN_STATISTICS: readonly Statistic[] = ['present', 'distinct', 'extent', 'grid']
-/** A planner has no use for more accuracy than this, so a count whose interval is within it stays with the catalog. */
+/** The catalog answers if a count's margin is within this share of the count. A planner needs no more accuracy. */
 const MAX_CATALOG_MARGIN = 0.05
 
-/** The conditions of a filter, gathered by the column that each is about; nothing if one is about two. */
+/** Splits a filter into one condition for each column. Returns undefined if some condition reads two columns. */
 function byColumn(filter: Expression | undefined): Expression[] | undefined {
   const found = new Map<string | undefined, Expression[]>()
   for (const condition of conjuncts(filter)) {
@@ -115,7 +117,7 @@ export function readInput(
   return readCatalog(definition, [[RELATION, ['rows']], ...filtered, ...joined], request)
 }
 
-/** `values` are those that the input is joined on, and `catalog` is what `readInput` gave. */
+/** `values` are the expressions that the input is joined on, and `catalog` is the result of `readInput`. */
 export function* scan(
   input: JoinInput,
   values: readonly Expression[],

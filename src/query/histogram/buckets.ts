@@ -1,3 +1,4 @@
+/** Chooses a histogram's buckets from a distribution, whether the catalog or a live query supplied the distribution. */
 import { exactIf, exceedsSafeInteger, type NumericEstimate } from '../../statistics/arithmetic.ts'
 import type { ReadContext } from '../../statistics/column.ts'
 import { Distribution } from '../../statistics/distribution.ts'
@@ -18,6 +19,7 @@ export interface HistogramResult {
   readonly provenance: Provenance
 }
 
+/** A histogram request with its defaults filled in, its column and filter bound, and the catalog fetched. */
 export interface HistogramSpec {
   readonly request: HistogramRequest & Required<Pick<HistogramRequest, 'type' | 'of'>>
   readonly column: Column
@@ -26,7 +28,9 @@ export interface HistogramSpec {
   readonly catalog: CatalogReader
 }
 
-/** Equal buckets follow a declared domain, whose edges need no interpolation. Other buckets span the values. */
+/**
+ * Buckets of equal width follow a declared domain, whose edges need no interpolation. Other buckets span the values.
+ */
 function layoutOf(
   { request, range, column, catalog }: HistogramSpec,
   distribution: Distribution | undefined,
@@ -54,7 +58,9 @@ export function buildBuckets(
   return buckets.map((bucket) => ({ ...bucket, count: exactIf(kept, bucket.count) }))
 }
 
-/** The values that have buckets of their own inside other buckets. */
+/**
+ * The values that have singleton buckets, which only a Compressed histogram has. Other buckets may span these values.
+ */
 export function singletonValues({ request }: HistogramSpec, buckets: readonly CountedBucket[]): number[] {
   return request.type === 'compressed' ? buckets.filter(({ from, to }) => from === to).map(({ from }) => from) : []
 }

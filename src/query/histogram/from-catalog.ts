@@ -5,10 +5,10 @@ import { countRanges } from '../../statistics/range-count.ts'
 
 import { buildBuckets, type HistogramResult, type HistogramSpec, singletonValues } from './buckets.ts'
 
-/** The catalog will do while interpolation can move no more than this share of the rows that are shown. */
+/** The catalog's histogram is adequate if interpolation can misplace at most this share of the rows shown. */
 const MAX_INTERPOLATED_SHARE = 0.05
 
-/** A value with this share of the rows is worth a live query to a histogram that is about single values. */
+/** A Compressed or MaxDiff histogram runs a live query if a cell may hide a value with this share of the rows. */
 const NOTABLE_SHARE = 0.005
 
 function hidesValue({ request }: HistogramSpec, distribution: Distribution | undefined): boolean {
@@ -16,7 +16,7 @@ function hidesValue({ request }: HistogramSpec, distribution: Distribution | und
   return distribution.pieces.some(({ from, to, spike }) => from < to && spike > NOTABLE_SHARE * distribution.total)
 }
 
-/** Or why the catalog has no answer. */
+/** Builds the histogram from the catalog's grid, or returns the reason why the catalog cannot answer. */
 export function histogramFromCatalog(spec: HistogramSpec): (HistogramResult & { adequate: boolean }) | string {
   const { request, column, catalog } = spec
   const statistics = catalog.column(column.id)
@@ -27,7 +27,7 @@ export function histogramFromCatalog(spec: HistogramSpec): (HistogramResult & { 
   const common = { nulls: catalog.nulls(column.id), provenance: catalog.provenance }
   const coversAllHolders = !catalog.gridIsPartial(column.id)
   if (request.of === 'rows') {
-    // Each cut is shared by two buckets.
+    // Each interpolated edge belongs to two buckets, so the sum counts it twice.
     const moved = sumOf(buckets, ({ count }) => count.interpolated) / 2
     const adequate =
       coversAllHolders &&

@@ -13,14 +13,14 @@ import {
   singletonValues,
 } from './buckets.ts'
 
-/** As many as surely fit a grid with a cell for each. */
+/** A sample of about this many rows is sure to fit a grid with a cell for each value. */
 const SAMPLED_ROWS = 850
 
 function between(value: Column, { low, high }: Bounds): Expression {
   return call('and', [call('>=', [value, literal(low, value.class)]), call('<=', [value, literal(high, value.class)])])
 }
 
-/** Has the holders count into buckets whose edges are settled, which takes no interpolation. */
+/** Has the holders count their rows into buckets whose edges are already chosen, which needs no interpolation. */
 function* recount(spec: HistogramSpec, buckets: readonly CountedBucket[]): QueryTask<Omit<HistogramResult, 'nulls'>> {
   const { column, request, catalog } = spec
   const singletons = singletonValues(spec, buckets)
@@ -49,8 +49,8 @@ function* recount(spec: HistogramSpec, buckets: readonly CountedBucket[]): Query
 }
 
 /**
- * A frequent value that shares a cell cannot be seen in a grid, but turns up more than once in a small sample of rows.
- * This counts such values apart from the others. It gives nothing if there are none.
+ * Counts frequent values separately from the other values, or returns undefined if none is frequent. A grid cannot show
+ * a frequent value that shares its cell, but such a value appears more than once in a small sample of rows.
  */
 function* separateFrequent(
   { filter, catalog }: HistogramSpec,
@@ -77,7 +77,7 @@ function* separateFrequent(
 
 export function* histogramFromLive(spec: HistogramSpec): QueryTask<HistogramResult> {
   const { request, column, filter, range, catalog } = spec
-  // Leaving out what is not shown spends all the grid's cells on what is.
+  // Values outside the range become NULL, so that all of the grid's cells go to the range that is shown.
   const shown = range ? onlyIf(between(column, range), column) : column
   const { groups, provenance } = yield* runLive(catalog, {
     filter,

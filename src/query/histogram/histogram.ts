@@ -1,4 +1,7 @@
-/** Answers a request for a histogram. Edges always come from a grid; counts from that grid, or from the holders. */
+/**
+ * Answers a request for a histogram. The edges always come from a grid. The counts come from the same grid, or from a
+ * live query.
+ */
 import { PeerstatError } from '../../errors.ts'
 import { roundCount } from '../../statistics/arithmetic.ts'
 import { classOf, idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'

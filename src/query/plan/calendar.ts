@@ -15,7 +15,10 @@ function modulo(value: number, divisor: number): number {
   return value - Math.floor(value / divisor) * divisor
 }
 
-/** When a month starts, counted from January of year 0. Years are taken from March, which puts the leap day last. */
+/**
+ * The start of a month, where months are counted from January of year 0. The formula starts each year in March, which
+ * puts the leap day last.
+ */
 function startOfMonth(months: number): number {
   const year = Math.floor((months - 2) / 12)
   const leapDays = Math.floor(year / 4) - Math.floor(year / 100) + Math.floor(year / 400)
@@ -23,7 +26,7 @@ function startOfMonth(months: number): number {
 }
 
 function monthOf(ms: number): number {
-  // Months stray from their mean length by a few days at most, so this is off by one at most.
+  // Months deviate from their mean length by a few days at most, so the guess is at most one month off.
   const guess = Math.floor(ms / (30.436875 * DAY_MS)) + 1970 * 12
   if (startOfMonth(guess) > ms) return guess - 1
   return startOfMonth(guess + 1) <= ms ? guess + 1 : guess
@@ -34,7 +37,7 @@ export function truncate(ms: number, period: Period): number {
     const months = monthOf(ms)
     return startOfMonth(months - modulo(months, PERIOD_MONTHS[period]))
   }
-  // Weeks start on Monday, three days before 1970 did.
+  // Weeks start on Monday, and 1 January 1970 was a Thursday.
   return ms - modulo(period === 'week' ? ms + 3 * DAY_MS : ms, PERIOD_MS[period])
 }
 
@@ -58,7 +61,7 @@ export const EXTRACTORS: Record<Field, (ms: number) => number> = {
   epoch: (ms) => ms / 1000,
 }
 
-/** A day that the month lacks becomes its last. */
+/** If the target month is too short for the day, the result is on that month's last day. */
 export function addMonths(ms: number, months: number): number {
   if (months === 0) return ms
   const month = monthOf(ms)
@@ -69,7 +72,7 @@ export function addMonths(ms: number, months: number): number {
 
 const TIME = /^(\d{4})-(\d\d?)-(\d\d?)(?:[T ](\d\d?):(\d\d)(?::(\d\d)(\.\d+)?)? ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?)?$/i
 
-/** An ISO 8601 date or time. One without an offset is in UTC. */
+/** Parses an ISO 8601 date or time. A time without an offset is in UTC. */
 export function parseTime(text: string): number | undefined {
   const match = TIME.exec(text.trim())
   if (match === null) return undefined
@@ -83,7 +86,7 @@ export function parseTime(text: string): number | undefined {
   return date + ((60 * hour + minute - offset) * 60 + second) * 1000 + Math.round(fraction * 1e6) / 1000
 }
 
-/** JavaScript has no dates past it. */
+/** A JavaScript Date cannot lie further than this from 1970. */
 const MAX_TIME_MS = 8.64e15
 
 export function formatTime(ms: number): string {

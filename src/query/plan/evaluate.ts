@@ -23,7 +23,7 @@ import {
 } from './number-operators.ts'
 import { changeCase, chooseTexts, lengths, like, textsIn } from './text-operators.ts'
 
-/** One value. A pair is an integer past 2^53: the float64 nearest to it, and the rest. */
+/** One value. A pair stands for an integer past 2^53, as the nearest float64 and the residual. */
 export type Scalar = Constant | null | readonly [number, number]
 
 const FUNCTIONS = { abs: Math.abs, floor: Math.floor, ceil: Math.ceil, sqrt: Math.sqrt, ln: Math.log }
@@ -69,7 +69,7 @@ function hashValue(high: number, low: number): number {
   return (high >>> 0) * (HASH_RANGE / 2 ** 32) + (low >>> 17)
 }
 
-/** Row i is that of `sources[choices[i]]`. */
+/** Builds a vector that takes row i from `sources[choices[i]]`. */
 function choose(sources: readonly Vector[], choices: Int32Array): Vector {
   if (sources[0].class === 'text') return chooseTexts(sources as TextVector[], choices)
   const numbers = sources as NumberVector[]
@@ -82,7 +82,7 @@ function choose(sources: readonly Vector[], choices: Int32Array): Vector {
 
 /** Evaluates expressions a column at a time. A result may share memory with the batch, and is not to be changed. */
 export class Evaluator {
-  /** Some integer lost digits to float64 arithmetic. */
+  /** True once some integer has lost digits to float64 arithmetic. */
   rounded = false
   private readonly node: NodeId
   private draws = 0
@@ -194,7 +194,10 @@ export class Evaluator {
     }
   }
 
-  /** Rounding keeps order, so digits that the last operation on each side loses matter only if the sides then tie. */
+  /**
+   * Compares two operands. Rounding preserves order, so digits lost by the last operation on each side matter only in
+   * rows where the two sides then tie.
+   */
   private comparison(op: Comparison, args: readonly Expression[], batch: Batch): Float64Array {
     const [a, b] = args.map((arg): Vector => {
       if (!('args' in arg && keepsIntegers(arg.op))) return this.evaluate(arg, batch)
@@ -205,7 +208,10 @@ export class Evaluator {
     return compare(op, a, b, batch.length)
   }
 
-  /** Looks at the rows where both agree. SQL's integers run to 2^64 without loss; beyond, it has floats as well. */
+  /**
+   * Sets `rounded` if `a` and `b` are equal in some row at a value past 2^53. Values past 2^64 do not count, because
+   * there SQL uses floats as well.
+   */
   private noteWide(a: Float64Array, b: Float64Array): void {
     for (let row = 0; row < a.length; row++) {
       const size = Math.abs(a[row])
@@ -213,7 +219,7 @@ export class Evaluator {
     }
   }
 
-  /** Works from the last branch back, so that only two are held at a time. */
+  /** Evaluates CASE or COALESCE from the last branch backwards, so that only two branches are in memory at a time. */
   private firstThatApplies(op: 'case' | 'coalesce', args: readonly Expression[], batch: Batch): Vector {
     const choices = new Int32Array(batch.length)
     let result = this.evaluate(args[args.length - 1], batch)

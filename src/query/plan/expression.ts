@@ -14,7 +14,7 @@ export interface Literal {
   readonly op: 'literal'
   readonly class: TypeClass
   readonly value: Constant | null
-  /** What an integer past 2^53 has beyond `value`, else 0. */
+  /** For an integer past 2^53, the difference between the integer and `value`. Otherwise 0. */
   readonly residual: number
 }
 
@@ -27,7 +27,7 @@ export interface Call {
 
 export type Expression = Column | Literal | Call
 
-/** The class of an operator's result, or nothing if it does not take these operands. */
+/** Gives the type class of an operator's result, or undefined if the operator does not take these operands. */
 type Signature = (args: readonly TypeClass[], constants: readonly Constant[]) => TypeClass | undefined
 
 export const MAX_PATTERN_LENGTH = 1024
@@ -51,7 +51,7 @@ const connective: Signature = (args) => (allOf(args) === 'boolean' ? 'boolean' :
 const binary = takes(['number', 'number'], 'number')
 const unary = takes(['number'], 'number')
 
-/** An operator's position is its code in a plan, so new ones go last. */
+/** An operator's position is its code in an encoded plan, so new operators must be added at the end. */
 const SIGNATURES = {
   '=': comparison,
   '<>': comparison,
@@ -87,16 +87,16 @@ const SIGNATURES = {
   ceil: unary,
   sqrt: unary,
   ln: unary,
-  /** A boolean as 0 or 1, or a time as milliseconds. */
+  /** Converts a boolean to 0 or 1, or a time to milliseconds. */
   number: (args) => (args.length === 1 && args[0] !== 'text' ? 'number' : undefined),
-  /** Adds the constants: months, then milliseconds. */
+  /** Adds an interval to a time. The constants are the months and the milliseconds to add. */
   shift: takes(['time'], 'time', (by) => by.length === 2 && numbers(by) && Number.isInteger(by[0])),
   truncate: takes(['time'], 'time', oneOf(PERIODS)),
   extract: takes(['time'], 'number', oneOf(FIELDS)),
   lower: takes(['text'], 'text'),
   upper: takes(['text'], 'text'),
   length: takes(['text'], 'number'),
-  /** Conditions and results in turn, then the result for when no condition holds. */
+  /** The operands alternate between conditions and results, and end with the result for when no condition holds. */
   case: (args) => {
     const isCondition = (i: number): boolean => i % 2 === 0 && i < args.length - 1
     const fits = args.length % 2 === 1 && args.every((arg, i) => !isCondition(i) || arg === 'boolean')
@@ -107,16 +107,16 @@ const SIGNATURES = {
   bucket: (args, edges) => (args.length === 1 && args[0] !== 'text' && numbers(edges) ? 'number' : undefined),
   /** An integer below HASH_RANGE that stands for the tuple of operands. It is never NULL. */
   hash: (args) => (args.length > 0 ? 'number' : undefined),
-  /** The like for the holder. */
+  /** An integer below HASH_RANGE that stands for the node that evaluates the plan. */
   node: takes([], 'number'),
-  /** A number in [0, 1) that is unrelated to the row's values. The constant seeds it. */
+  /** A pseudo-random number in [0, 1) that is unrelated to the row's values. The constant is the seed. */
   draw: takes([], 'number', (seeds) => seeds.length === 1 && numbers(seeds)),
 } satisfies Record<string, Signature>
 
 export type Operator = keyof typeof SIGNATURES
 export const OPERATORS = Object.keys(SIGNATURES) as Operator[]
 
-/** The most that takes seven bytes in a plan. */
+/** Hashes stay below this bound, so that each takes at most seven bytes in a plan. */
 export const HASH_RANGE = 2 ** 47
 
 export function tryCall(
@@ -132,7 +132,7 @@ export function tryCall(
   return result && { op, class: result, args, constants }
 }
 
-/** For operands that are known to fit. */
+/** Like `tryCall`, for operands that are known to fit. A mismatch is a bug, and throws a TypeError. */
 export function call(op: Operator, args: readonly Expression[], constants: readonly Constant[] = []): Call {
   const made = tryCall(op, args, constants)
   if (made === undefined) throw new TypeError(`${op} does not take ${args.map((arg) => arg.class).join(', ')}`)
@@ -152,7 +152,7 @@ export function isPresent(value: Expression): Expression {
   return call('not', [call('is-null', [value])])
 }
 
-/** All of the conditions; nothing if there are none. */
+/** Joins the conditions by AND, or returns undefined if there are none. */
 export function conjunction(conditions: readonly (Expression | undefined)[]): Expression | undefined {
   const given = conditions.filter((condition) => condition !== undefined)
   return given.length > 1 ? call('and', given) : given[0]
@@ -174,7 +174,7 @@ export function columnsOf(expressions: readonly (Expression | undefined)[]): Map
   return columns
 }
 
-/** Equal for expressions that are written alike. */
+/** A string that is equal for two expressions exactly when they have the same structure. */
 export function fingerprint(expression: Expression): string {
   return JSON.stringify(expression)
 }

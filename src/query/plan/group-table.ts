@@ -9,18 +9,21 @@ export interface Grouping {
   readonly starts: Int32Array
 }
 
-/** Numbers the groups of a fragment as they turn up. A group is known by the 64-bit hash of its key. */
+/** Numbers the groups of a fragment in order of appearance. A group is identified by the 64-bit hash of its key. */
 export class GroupTable {
   size = 0
   private readonly limit: number
-  /** Open-addressed, and at most half full. A slot holds a group's number plus one, and the two words of its hash. */
+  /**
+   * An open-addressed hash table that is at most half full. A slot holds a group's number plus one, and the two words
+   * of the group's hash.
+   */
   private slots = new Int32Array(3 * 16)
 
   constructor(limit: number) {
     this.limit = limit
   }
 
-  /** Nothing if the groups no longer fit the limit. */
+  /** Sorts a batch's rows by group, or returns undefined if the groups exceed the limit. */
   sort(keys: readonly Vector[], rows: number): Grouping | undefined {
     const { words } = tuples.ofTuples(keys, rows)
     const groups = new Int32Array(rows)

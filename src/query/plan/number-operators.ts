@@ -48,7 +48,7 @@ export function applyConnective(out: Float64Array, next: Float64Array, decisive:
   }
 }
 
-/** Halves go away from zero. */
+/** Rounds to this many decimal digits. Halves round away from zero, as in DuckDB. */
 function round(value: number, digits: number): number {
   const scale = 10 ** Math.abs(Math.trunc(digits))
   const size = Math.abs(value)
@@ -58,7 +58,7 @@ function round(value: number, digits: number): number {
 
 export function calculate(op: Arithmetic, a: Float64Array, b: Float64Array, rows: number): Float64Array {
   const out = new Float64Array(rows)
-  // A loop for each operator: a shared one would box every number that it passes to a callback.
+  // Each operator has its own loop, because a shared loop would box every number that it passes to a callback.
   if (op === '+') for (let row = 0; row < rows; row++) out[row] = a[row] + b[row]
   else if (op === '-') for (let row = 0; row < rows; row++) out[row] = a[row] - b[row]
   else if (op === '*') for (let row = 0; row < rows; row++) out[row] = a[row] * b[row]
@@ -81,7 +81,10 @@ function dropInfinities(values: Float64Array): Float64Array {
   return values
 }
 
-/** For each value, how many of the constants are at or below it; or with `equal`, whether it is one of them. */
+/**
+ * For each value, counts the constants at or below the value. With `equal`, tests instead whether the value is among
+ * the constants.
+ */
 export function searchConstants(
   vector: NumberVector,
   rows: number,

@@ -19,12 +19,12 @@ export interface Plan {
   readonly key: string
   readonly filter: Expression | undefined
   readonly groups: readonly Expression[]
-  /** Each group gets these, and a count of its rows. */
+  /** Every group gets these measures, and a count of its rows. */
   readonly measures: readonly Measure[]
 }
 
 const PLAN_VERSION = 1
-/** With its size in bytes, these bound the work that a plan asks for each row, and the stack that it takes. */
+/** Together with MAX_PLAN_BYTES, these limits bound a plan's work for each row and the stack that it needs. */
 export const MAX_PLAN_DEPTH = 64
 export const MAX_PLAN_TERMS = 1024
 const MAX_GROUP_KEYS = 16
@@ -34,13 +34,13 @@ export const MAX_GROUP_KEY_BYTES = 2000
 
 const CLASSES: readonly TypeClass[] = ['number', 'time', 'boolean', 'text']
 const STATISTICS: readonly Statistic[] = ['present', 'nulls', 'distinct', 'positive', 'negative', 'extent', 'grid']
-/** A term starts with one of these, or with FIRST_OPERATOR plus its operator's position. */
+/** An encoded term starts with one of these codes, or with FIRST_OPERATOR plus its operator's position. */
 const COLUMN = 0
 const NULL = 1
 const VALUE = 2
 const FIRST_OPERATOR = 3
 
-/** The names of the parts of a partial answer. Those about the holders sort first, so no truncation drops them. */
+/** The names of the parts of a partial answer. Parts about the holders sort first, so truncation never drops them. */
 export const PARTS = {
   nodes: '\0nodes\0',
   /** Holders whose key or column types are not the plan's. Their rows are left out. */

@@ -1,4 +1,4 @@
-/** Operators on text. They work on its UTF-8 bytes, whose order is that of its code points. */
+/** Operators on text. They work on UTF-8 bytes, which sort in the same order as code points. */
 import { type TextVector, textAt, textVector } from '../../synopsis/rows/batch.ts'
 import { compareText } from '../../synopsis/rows/text.ts'
 
@@ -98,7 +98,7 @@ export function like(vector: TextVector, rows: number, pattern: string, escapeCh
   })
 }
 
-/** Row i is that of `sources[choices[i]]`, in bytes of its own. */
+/** Builds a vector that takes row i from `sources[choices[i]]`. The bytes are copied, so the caller may change them. */
 export function chooseTexts(sources: readonly TextVector[], choices: Int32Array): TextVector {
   const starts = new Int32Array(choices.length).fill(-1)
   const ends = new Int32Array(choices.length).fill(-1)
@@ -118,7 +118,7 @@ export function chooseTexts(sources: readonly TextVector[], choices: Int32Array)
   return { class: 'text', bytes, starts, ends }
 }
 
-/** One character for one, as in DuckDB: ß does not become SS, and a sigma is the same wherever it stands. */
+/** Maps each character to one character, as DuckDB does: ß does not become SS, and a final sigma is not special. */
 function recase(text: string, upper: boolean): string {
   let changed = ''
   for (const character of text) {
@@ -135,7 +135,7 @@ export function changeCase(vector: TextVector, rows: number, upper: boolean): Te
   for (let at = 0; at < bytes.length; at++) {
     if (bytes[at] >= first && bytes[at] < first + 26) bytes[at] ^= 0x20
     else if (bytes[at] >= 0x80) {
-      // Beyond ASCII a letter may change its length, and only strings know the tables.
+      // Outside ASCII, changing case can change a letter's length in bytes, and only strings have the case tables.
       const texts = Array.from({ length: rows }, (_, row) => textAt(vector, row))
       return textVector(texts.map((text) => text && recase(text, upper)))
     }

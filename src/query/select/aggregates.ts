@@ -1,4 +1,4 @@
-/** What the catalog's answers and live ones share: the parts that an aggregate needs, and how it is read. */
+/** Which statistics each aggregate needs and how it is read from them, for both catalog answers and live answers. */
 
 import { type Estimate, exactly, Z95 } from '../../sketch/estimate.ts'
 import { exactLimit } from '../../sketch/packed.ts'
@@ -15,7 +15,7 @@ export type Aggregation = Pick<Query, 'filter' | 'groups' | 'aggregates'>
 
 export interface CatalogGroups {
   readonly groups: readonly Group[]
-  /** A live query would be no more accurate, or only a little. */
+  /** True if a live query would be no more accurate, or only a little more. */
   readonly adequate: boolean
 }
 
@@ -54,10 +54,13 @@ export function ofNoValues({ kind }: Aggregate, canBeExact: boolean): Estimate<C
   return exactIf(canBeExact, exactly(kind === 'count' || kind === 'distinct' ? 0 : null))
 }
 
-/** How many times wider than a live query's an interval may be. It admits cells with half the relation's bitmaps. */
+/**
+ * A catalog interval may be this many times as wide as a live query's. The factor admits cells that have half of the
+ * relation's bitmaps.
+ */
 const TOLERANCE = 1.5
 
-/** Whether a figure from the catalog is about as accurate as a live query would make it. */
+/** Whether an estimate from the catalog is about as accurate as a live query would make it. */
 export function isAsAccurateAsLive(
   { value, low, high, exact }: Estimate<Constant>,
   catalog: CatalogReader,

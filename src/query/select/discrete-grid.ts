@@ -1,4 +1,4 @@
-/** The groups of a query about one column, when its grid has a cell for each value. */
+/** Computes the groups of a query about one column from the catalog, when the grid has a cell for each value. */
 
 import { type Estimate, exactly } from '../../sketch/estimate.ts'
 import { exactIf, exactNumber, exceedsSafeInteger, plus, roundCount, toEstimate } from '../../statistics/arithmetic.ts'
@@ -12,7 +12,7 @@ import type { Column, Constant } from '../plan/expression.ts'
 import type { Aggregate } from '../sql/aggregates.ts'
 import { type Aggregation, type CatalogGroups, isAsAccurateAsLive, isNull, ofNoValues } from './aggregates.ts'
 
-/** An aggregate of the column over some of its values, each with a cell to itself. */
+/** Computes an aggregate over some of the column's values, each of which has a cell to itself. */
 function ofPoints(aggregate: Aggregate, some: Distribution): Estimate<Constant> {
   const { pieces, traits } = some
   if (pieces.length === 0 || isNull(aggregate.value)) return ofNoValues(aggregate, traits.canBeExact)
@@ -39,7 +39,7 @@ function ofPoints(aggregate: Aggregate, some: Distribution): Estimate<Constant> 
   }
 }
 
-/** The filter and the keys are evaluated on the column's values themselves, so they may be any expressions. */
+/** The filter and the group keys are evaluated on the column's distinct values, so they may be any expressions. */
 export function groupsFromDiscreteGrid(
   query: Aggregation,
   column: Column,

@@ -1,4 +1,7 @@
-/** The groups of a query, from the standing synopsis alone. It knows each column by itself, and no two together. */
+/**
+ * Computes the groups of a query from the catalog alone. The catalog describes each column separately, so it cannot
+ * answer a query that relates two columns.
+ */
 
 import type { Estimate } from '../../sketch/estimate.ts'
 import {
@@ -32,7 +35,7 @@ export type RefusalReason = string
 
 const NO_GRID = (id: string): RefusalReason => `it has no grid of "${id}", which needs a declared domain here`
 
-/** A boolean column is summed as it is. */
+/** The column that an expression merely reads. A boolean cast to a number counts, since the catalog sums booleans. */
 function plainColumn(value: Expression | undefined): Column | undefined {
   const inner = value?.op === 'number' && value.args[0].class === 'boolean' ? value.args[0] : value
   return inner?.op === 'column' ? inner : undefined
@@ -45,7 +48,10 @@ const valuesOf = (query: Aggregation): (Expression | undefined)[] => [
   ...query.aggregates.map(({ value }) => value),
 ]
 
-/** What to read for an attempt. Whether a column has few enough values shows only in its grid. */
+/**
+ * The statistics to fetch for a query, or the reason why the catalog cannot answer it. The catalog may still prove
+ * unable to answer, because only the grid shows whether a column has few enough values.
+ */
 export function catalogStatisticsFor(query: Aggregation): WantedStatistics | RefusalReason {
   const wanted: WantedStatistics[number][] = []
   for (const { kind, value } of query.aggregates) {
@@ -92,7 +98,7 @@ function ofWholeRelation({ aggregates }: Aggregation, catalog: CatalogReader): C
   return { groups: [{ key: [], estimates }], adequate }
 }
 
-/** The rows that a filter on one column picks, and those of them that have a value. */
+/** Counts the rows that pass a filter on one column, and how many of those rows are not NULL. */
 function countMatching(
   filter: Expression,
   column: Column,

@@ -1,4 +1,4 @@
-/** The groups of a query, from its holders. */
+/** Computes the groups of a query by a live query to the relation's holders. */
 import type { Estimate } from '../../sketch/estimate.ts'
 import { ColumnStatistics } from '../../statistics/column.ts'
 import { gridMean } from '../../statistics/quantiles.ts'
@@ -13,8 +13,8 @@ import type { GroupsResult } from './result.ts'
 type Reader = (group: LiveGroup) => Estimate<Constant>
 
 /**
- * A value near the mean of each of these. An estimated sum errs in proportion to the size of its terms, so summing
- * distances from a pivot keeps the error of AVG(year) to a share of the years' spread, not of 2,000.
+ * Finds a pivot, a value near the mean, for each expression. An estimated sum errs in proportion to the size of its
+ * terms. Summing distances from a pivot keeps the error of AVG(year) to a share of the years' spread, not of 2,000.
  */
 function* findPivots(
   values: readonly Expression[],
@@ -40,7 +40,7 @@ function* findPivots(
   }
   return columns.map(({ distribution }) => {
     const mean = distribution ? gridMean(distribution).value : 0
-    // A whole pivot keeps small groups of integers exact.
+    // An integer pivot keeps the means of small groups of integers exact.
     return distribution?.traits.unit ? Math.round(mean) : mean
   })
 }
@@ -49,7 +49,7 @@ export function* groupsFromLive(
   { filter, groups, aggregates }: Aggregation,
   catalog: CatalogReader,
 ): QueryTask<GroupsResult> {
-  // One grid gives the best mean, but a grid for each of many groups would be too large.
+  // A grid gives the best mean, but a grid for each of many groups would be too large, so groups use pivots.
   const estimated = !catalog.liveIsExact
   const means = aggregates.flatMap(({ kind, value }) =>
     kind === 'avg' && estimated && groups.length > 0 ? [value] : [],

@@ -1,4 +1,4 @@
-/** A filter on one column as ranges of its grid's axis. */
+/** Turns a filter on one column into ranges on the axis of the column's grid. */
 import { hashed, hashText } from '../../sketch/hash.ts'
 import { exceedsSafeInteger, nextUp } from '../../statistics/arithmetic.ts'
 import type { Range } from '../../statistics/range-count.ts'
@@ -8,12 +8,15 @@ import type { Column, Constant, Expression } from '../plan/expression.ts'
 import { isComparison } from '../plan/number-operators.ts'
 
 export interface Selection {
-  /** Rising, and apart. */
+  /** The ranges ascend, and neither overlap nor touch. */
   readonly ranges: readonly Range[]
   readonly nulls: boolean
 }
 
-/** What the column is compared with, if the filter uses it in no other way. A text axis has no order. */
+/**
+ * The constants that the filter compares the column with, or undefined if the filter uses the column in another way. A
+ * text axis is ordered by hash, so text allows only tests for equality.
+ */
 function constantsOf(filter: Expression): Constant[] | undefined {
   if (filter.op === 'literal') return []
   if (filter.op === 'column') return filter.class === 'boolean' ? [0, 1] : undefined
@@ -30,7 +33,7 @@ function constantsOf(filter: Expression): Constant[] | undefined {
   return lists.every((list) => list !== undefined) ? lists.flat() : undefined
 }
 
-/** The places at which the filter holds, among these values of the column. */
+/** The indexes of the values for which the filter holds. */
 function matchingValues(filter: Expression, column: Column, values: readonly Scalar[]): Int32Array {
   const columns = new Map([[column.id, vectorOf(values, column.class)]])
   return new Evaluator().matching(filter, { length: values.length, columns })
@@ -43,8 +46,8 @@ function placeOf(constant: Constant): number {
 }
 
 /**
- * The constants cut the axis into single values and the stretches between them. The filter is the same all over each
- * of those, so evaluating it on one value of each settles it, with SQL's rules for NULL.
+ * The filter's constants cut the axis into single values and the ranges between them. The filter has one result
+ * throughout each such range, so it is evaluated on one value from each range, and on NULL.
  */
 export function selectionOf(filter: Expression, column: Column): Selection | undefined {
   const found = constantsOf(filter)

@@ -13,7 +13,7 @@ import type { Provenance } from '../task.ts'
 
 export interface Group {
   readonly key: readonly Scalar[]
-  /** One for each of the query's aggregates. */
+  /** One estimate for each of the query's aggregates, in order. */
   readonly estimates: readonly Estimate<Constant>[]
 }
 
@@ -41,7 +41,7 @@ function withAllDigits(key: Scalar): Scalar {
   return typeof key === 'number' && exceedsSafeInteger(key) && Math.abs(key) <= 2 ** 64 ? [key, 0] : key
 }
 
-/** Neither is NULL. */
+/** Compares two scalars, neither of which may be NULL. */
 function compareScalars(a: Scalar, b: Scalar): number {
   if (typeof a === 'string' || typeof b === 'string') return compareText(String(a), String(b))
   const [left, right] = [a, b].map((value) => (Array.isArray(value) ? value : [value, 0]))
@@ -83,8 +83,9 @@ class GroupBatch {
   }
 
   /**
-   * Each aggregate is moved to the ends of its interval in turn. Aggregates of the same rows err together in ways that
-   * are not known, so their effects are added up in full.
+   * Evaluates an expression over aggregates, with an interval. Each aggregate is moved to the ends of its own interval
+   * in turn. The errors of aggregates of the same rows are correlated in unknown ways, so their effects are added in
+   * full.
    */
   estimates(expression: Expression): Estimate<Scalar>[] {
     const inputs = this.inputsOf(expression)
@@ -128,7 +129,7 @@ export function resultOf(query: Query, { groups, provenance }: GroupsResult): Qu
       warnings.push(`HAVING was decided on estimates, and could go either way for ${unsure} of the groups.`)
   }
 
-  // Ties, and queries with no ORDER BY, follow the keys, so that every node gives the rows in one order.
+  // Rows that ORDER BY leaves tied are sorted by group key, so that every node returns the rows in the same order.
   const orders = [
     ...query.order.map((key) => ({ ...key, values: batch.values(key.value) })),
     ...query.groups.map((_, i) => ({ descending: false, nullsFirst: false, values: groups.map(({ key }) => key[i]) })),

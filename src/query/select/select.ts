@@ -1,4 +1,4 @@
-/** Answers a SELECT: from the catalog where that is about as good as asking the holders, else live. */
+/** Answers a SELECT from the catalog if that is about as accurate as asking the holders, and otherwise live. */
 import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
 import type { QueryAnswer, QueryRequest } from '../answers.ts'
 import { readCatalog, type WantedStatistics } from '../catalog.ts'

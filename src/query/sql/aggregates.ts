@@ -5,7 +5,7 @@ import { bind, convert, type Scope } from './bind-expression.ts'
 import { type Application, type Syntax, unsupported } from './syntax.ts'
 
 export type Aggregate =
-  /** COUNT(*) */
+  /** The kind 'rows' is COUNT(*). */
   | { readonly kind: 'rows'; readonly value?: undefined }
   | { readonly kind: 'count' | 'distinct' | 'sum' | 'avg' | 'min' | 'max'; readonly value: Expression }
   | { readonly kind: 'quantile'; readonly value: Expression; readonly fraction: number; readonly continuous: boolean }
@@ -76,7 +76,7 @@ function bindUnfiltered({ name, args, distinct }: Application, scope: Scope): Ag
   return { kind: 'quantile', value: quantity, fraction, continuous: !DISCRETE.includes(name) }
 }
 
-/** `scope` is that of the relation's rows. */
+/** Binds a call of an aggregate. `scope` resolves names against the relation's rows, not against groups. */
 export function bindAggregate(syntax: Application, scope: Scope): Aggregate {
   const aggregate = bindUnfiltered(syntax, scope)
   if (syntax.filter === undefined) return aggregate

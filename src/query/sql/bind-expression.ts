@@ -1,4 +1,4 @@
-/** From Syntax to a typed expression. Conversions follow DuckDB, and constant terms are worked out at once. */
+/** Binds Syntax to typed expressions. Conversions follow DuckDB, and constant terms are folded at once. */
 import { PeerstatError } from '../../errors.ts'
 import { exceedsSafeInteger } from '../../statistics/arithmetic.ts'
 import type { TypeClass } from '../../synopsis/rows/batch.ts'
@@ -18,7 +18,10 @@ import { isComparison } from '../plan/number-operators.ts'
 import { numberLiteral } from './read-expression.ts'
 import { type Application, type Syntax, unsupported } from './syntax.ts'
 
-/** Gives a term its meaning if it has one of its own here, as a name has. Other terms are built from their operands. */
+/**
+ * Resolves the terms that depend on their context, such as names. For any other term a scope returns undefined, and
+ * `bind` builds the term from its operands.
+ */
 export type Scope = (syntax: Syntax) => Expression | undefined
 
 const ON_NUMBERS = ['+', '-', '*', '/', '%', 'power', 'abs', 'floor', 'ceil', 'sqrt', 'ln']
@@ -65,7 +68,7 @@ function parseAs(text: string, typeClass: TypeClass): Literal {
   throw new PeerstatError('usage', `'${text}' is not ${CLASS_NAMES[typeClass]}.${example}`)
 }
 
-/** `where` names what needs the class, for the message. */
+/** Converts a value to a type class. `where` names the operator or clause, for the error message. */
 export function convert(value: Expression, typeClass: TypeClass, where: string): Expression {
   if (value.class === typeClass) return value
   if (value.op === 'literal' && value.value === null) return literal(null, typeClass)
@@ -78,7 +81,7 @@ export function convert(value: Expression, typeClass: TypeClass, where: string):
   )
 }
 
-/** Brings values to one class. A NULL or a quoted constant takes the class of the others. */
+/** Converts values to a common type class. A NULL or a quoted constant takes the class of the other values. */
 function unify(values: readonly Expression[], where: string): Expression[] {
   const known = values.filter((value) => value.op !== 'literal' || value.value !== null)
   const typed = known.filter((value) => value.op !== 'literal' || value.class !== 'text')
@@ -92,7 +95,7 @@ function fold(op: Operator, args: readonly Expression[], constants: readonly Con
   if (args.some((arg) => arg.op !== 'literal')) return made
   const evaluator = new Evaluator()
   const value = scalarAt(evaluator.evaluate(made, { length: 1, columns: new Map() }), 0)
-  // Holders report lost digits, so such a term is left to them.
+  // A term that loses digits is not folded, so that the holders evaluate it and report the loss.
   return evaluator.rounded || (typeof value === 'object' && value !== null) ? made : literal(value, made.class)
 }
 
@@ -225,7 +228,7 @@ export function bind(syntax: Syntax, scope: Scope): Expression {
   throw unsupported('* for a list of rows', 'It answers aggregates, such as COUNT(*), and never moves rows.')
 }
 
-/** All of the conditions; nothing if they hold for every row. */
+/** Binds conditions and joins them by AND. Returns undefined if they hold for every row. */
 export function bindConditions(conditions: readonly Syntax[], scope: Scope, clause: string): Expression | undefined {
   const bound = conditions
     .map((condition) => convert(bind(condition, scope), 'boolean', clause))

@@ -1,4 +1,4 @@
-/** From a statement about several relations to each one's own filter and the conditions between them. */
+/** Binds a statement about several relations: each relation's own filter, and the join predicates between them. */
 import { PeerstatError } from '../../errors.ts'
 import { idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'
 import { columnNamed, findNamed, noSuchColumn, suggest } from '../names.ts'
@@ -41,7 +41,10 @@ export interface Join {
   readonly predicates: readonly JoinPredicate[]
 }
 
-/** While conditions are sorted, a column's id starts with the one digit that numbers its input. */
+/**
+ * The inputs that an expression reads. Until conditions have been assigned to inputs, each column id is prefixed with
+ * one digit, the index of its input.
+ */
 function inputsOf(expression: Expression): number[] {
   return [...new Set(Array.from(columnsOf([expression]).keys(), (id) => Number(id[0])))]
 }
@@ -66,7 +69,10 @@ function predicateOf(condition: Expression): JoinPredicate {
   return op === '=' && left.input > right.input ? { op, left: right, right: left } : { op, left, right }
 }
 
-/** Drops equalities that others imply, and makes those between the same two inputs one equality of tuples. */
+/**
+ * Drops equalities that other equalities imply, and combines those between the same two inputs into one equality of
+ * tuples.
+ */
 function simplify(predicates: readonly JoinPredicate[]): JoinPredicate[] {
   const classes = new Map<string, Set<string>>()
   const byInputs = new Map<string, JoinPredicate[]>()
@@ -94,7 +100,7 @@ function simplify(predicates: readonly JoinPredicate[]): JoinPredicate[] {
   return [...equalities, ...predicates.filter(({ op }) => op !== '=')]
 }
 
-/** `definitions` are those of the statement's sources, in order. */
+/** `definitions` has the definition of each of the statement's sources, in order. */
 export function bindJoin(statement: Statement, definitions: readonly RelationDefinition[]): Join {
   const { sources } = statement
   const aliases = sources.map(({ alias }) => idOf(alias))

@@ -1,4 +1,4 @@
-/** From a statement about one relation to what has to be gathered, and what is then worked out from it. */
+/** Binds a statement about one relation: the groups and aggregates to fetch, and the outputs computed from them. */
 import { PeerstatError } from '../../errors.ts'
 import { type ColumnDefinition, classOf, idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'
 import { columnNamed, findNamed } from '../names.ts'
@@ -18,7 +18,10 @@ export interface Query {
   readonly filter: Expression | undefined
   readonly groups: readonly Expression[]
   readonly aggregates: readonly Aggregate[]
-  /** These and what follows read a batch of groups, whose columns are named by `keySlot` and `aggregateSlot`. */
+  /**
+   * `outputs`, `having` and `order` are evaluated on a batch of groups, whose columns are named by `keySlot` and
+   * `aggregateSlot`.
+   */
   readonly outputs: readonly { readonly name: string; readonly value: Expression }[]
   readonly having: Expression | undefined
   readonly order: readonly { readonly value: Expression; readonly descending: boolean; readonly nullsFirst: boolean }[]
@@ -35,7 +38,7 @@ export function columnValue({ name, type }: ColumnDefinition, id = idOf(name)): 
   return typeClass ? { op: 'column', class: typeClass, id } : literal(null)
 }
 
-/** A scope for rows, in which `lookUp` gives names their meaning and aggregates have none. */
+/** A scope for expressions over rows, in which `lookUp` resolves names and an aggregate is an error. */
 export function scopeOfRows(lookUp: (name: Name) => Expression): Scope {
   return (syntax) => {
     if (syntax.kind === 'name') return lookUp(syntax)

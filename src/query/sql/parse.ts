@@ -1,4 +1,4 @@
-/** From the text of a statement to its Syntax, through PostgreSQL's own parser. */
+/** Parses the text of a statement into Syntax, with PostgreSQL's own parser. */
 import type { Node, ParseResult, SelectStmt } from 'libpg-query'
 import { messageOf, PeerstatError } from '../../errors.ts'
 import { MAX_SQL_LENGTH } from '../answers.ts'
@@ -56,7 +56,10 @@ function readCount(node: Node | undefined, clause: string): number | undefined {
   throw new PeerstatError('usage', `${clause} takes a whole number that is not negative.`)
 }
 
-/** The tree says only where each output starts, so it is taken to run up to the next, or to FROM. */
+/**
+ * The parse tree gives only the start of each output, so an output's text is taken to run to the next output or to
+ * FROM.
+ */
 function readOutputs(sql: string, targets: readonly Node[], from: Node | undefined): Statement['outputs'] {
   while (from && 'JoinExpr' in from) from = from.JoinExpr.larg
   const bytes = new TextEncoder().encode(sql)
@@ -145,7 +148,7 @@ export async function parseStatement(sql: string): Promise<Statement> {
   return statement
 }
 
-/** A condition on its own, as a histogram's `where` is. */
+/** Parses a condition that stands alone, such as a histogram's `where`. */
 export async function parseCondition(text: string): Promise<Syntax> {
   const { conditions, groups, having, order, limit, offset } = await parseStatement(`SELECT FROM r WHERE ${text}`)
   if (groups.length + order.length + offset === 0 && having === undefined && limit === undefined) return conditions[0]

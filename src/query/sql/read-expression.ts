@@ -1,4 +1,7 @@
-/** From PostgreSQL's tree for an expression to Syntax. Whatever is not known here is refused, field by field. */
+/**
+ * Converts PostgreSQL's parse tree of an expression to Syntax. Unknown nodes and fields are refused, so that no clause
+ * is silently ignored.
+ */
 import type { A_Const, A_Expr, FuncCall, Node, TypeCast } from 'libpg-query'
 import { PeerstatError } from '../../errors.ts'
 import { PERIOD_MONTHS, PERIOD_MS } from '../plan/calendar.ts'

@@ -15,7 +15,7 @@ export interface Application {
   readonly args: readonly Syntax[]
   readonly distinct?: boolean
   readonly filter?: Syntax
-  /** Terms in it, counting a shared one each time that it is used. */
+  /** The number of terms in this expression. A shared term counts each time that it is used. */
   readonly size: number
   readonly depth: number
 }
@@ -30,7 +30,7 @@ export type Syntax =
 export interface Source {
   readonly relation: string
   readonly alias: string
-  /** Columns that it shares with a source before it, by JOIN ... USING. */
+  /** The columns that this source shares with an earlier source, by JOIN ... USING. */
   readonly using: readonly string[]
 }
 
@@ -47,7 +47,10 @@ export interface Statement {
   readonly offset: number
 }
 
-/** BETWEEN and its like use an operand twice, so nesting them doubles the work at each level. */
+/**
+ * The size of an expression is limited because BETWEEN and similar forms use an operand twice, so nesting them doubles
+ * the work at each level.
+ */
 const MAX_SIZE = 20_000
 export const MAX_DEPTH = 100
 

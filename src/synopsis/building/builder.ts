@@ -15,7 +15,7 @@ import { nodeTally, Total } from './totals.ts'
 
 const keyHashes = new RowHashes()
 
-/** The hashes of the rows' keys, good until the next call; none if the relation has no key. */
+/** Hashes the key of each row, or returns undefined if the relation has no key. The next call overwrites the result. */
 export function hashKeys(key: readonly string[], batch: Batch): RowHashes | undefined {
   if (key.length === 0) return undefined
   keyHashes.ofTuples(
@@ -29,7 +29,7 @@ export function hashKeys(key: readonly string[], batch: Batch): RowHashes | unde
   )
 }
 
-/** The standing synopsis of one node's fragment. How its rows are ordered or batched makes no difference. */
+/** Builds the catalog synopsis of one node's fragment. The order and batching of the rows do not affect the result. */
 export class SynopsisBuilder {
   private readonly definition: RelationDefinition
   private readonly node: NodeId
@@ -84,7 +84,10 @@ export class SynopsisBuilder {
   }
 }
 
-/** The synopsis of a fragment after an append, from that of the fragment and that of the added rows. */
+/**
+ * Combines a fragment's synopsis with the synopsis of appended rows. A merge would not do: without a key, a node's
+ * counts and sums must be added, whereas a merge keeps only one of two entries that look alike.
+ */
 export function appendSynopsis(fragment: Synopsis, added: Synopsis, node: NodeId): Synopsis {
   const parts = new Map(fragment.parts)
   for (const [name, part] of added.parts) {
@@ -101,7 +104,7 @@ export function appendSynopsis(fragment: Synopsis, added: Synopsis, node: NodeId
   return synopsisOf(added.roster, parts, fragment.truncated || added.truncated)
 }
 
-/** A fragment's synopsis, as first offered to the network at this time. */
+/** Stamps the claims of a fragment's synopsis with the time at which the fragment was first offered to the network. */
 export function offeredAt(synopsis: Synopsis, sinceMs: number): Synopsis {
   const stamp = (part: Part): Part => (part instanceof Claim ? new Claim(part.holders, sinceMs) : part)
   return { ...synopsis, parts: new Map(Array.from(synopsis.parts, ([name, part]) => [name, stamp(part)])) }

@@ -14,16 +14,16 @@ export interface ColumnBuilderOptions {
   readonly node: NodeId
   readonly bitmaps: number
   readonly domain?: Domain
-  /** All of them if there is no list. */
+  /** The statistics to build. Default: all of them. */
   readonly statistics?: ReadonlySet<Statistic>
 }
 
 const valueHashes = new RowHashes()
 const pairHashes = new RowHashes()
 
-/** The statistics of one column of one fragment. */
+/** Builds the statistics of one column of one fragment. */
 export class ColumnBuilder {
-  /** Unknown until a value that is not NULL has come. */
+  /** The column's type class, which is unknown until a value other than NULL has been added. */
   class: TypeClass | undefined = undefined
   private readonly options: ColumnBuilderOptions
   private readonly totals = new Map<Statistic, Total>()
@@ -34,7 +34,7 @@ export class ColumnBuilder {
     this.options = options
   }
 
-  /** `keys` are the rows' keys, if the relation has one. */
+  /** `keys` holds the hashes of the rows' keys, if the relation has a key. */
   add(vector: Vector | undefined, rows: number, keys: RowHashes | undefined): void {
     const values = valueHashes.of(vector, rows)
     const { present, presentCount } = values

@@ -9,7 +9,7 @@ import type { RowHashes } from './row-hashes.ts'
 let keyBuffer = new Float64Array(0)
 let positions = new Int32Array(0)
 
-/** One fragment's grid of one column. */
+/** Builds the grid of one column of one fragment. */
 export class GridBuilder {
   private readonly node: NodeId
   private readonly axis: Axis
@@ -23,7 +23,10 @@ export class GridBuilder {
     this.bitmaps = bitmaps
   }
 
-  /** `values` are the vector's hashes. Each cell counts the distinct `items` of its rows, or with none, its rows. */
+  /**
+   * `values` holds the hashes of the vector's values. Each cell counts the distinct `items` among its rows. Without
+   * `items`, each cell counts its rows.
+   */
   add(vector: Vector, rows: number, values: RowHashes, items: RowHashes | undefined): void {
     if (values.presentCount === 0) return
     const { axis } = this

@@ -5,12 +5,12 @@ import type { Vector } from '../rows/batch.ts'
 /** The hash of each row's value, two words a row, and whether there is a value. */
 export class RowHashes {
   words = new Int32Array(0)
-  /** 1 where the row is not NULL. */
+  /** Holds 1 for each row that is not NULL, and 0 for the others. */
   present = new Uint8Array(0)
-  /** How many are not. */
+  /** The number of rows that are not NULL. */
   presentCount = 0
 
-  /** A NULL row gets a fixed hash, so that it can be one part of several. */
+  /** Hashes the values of one vector. A NULL gets a fixed hash, so that a tuple that contains NULL still has a hash. */
   of(vector: Vector | undefined, rows: number): this {
     this.reserve(rows)
     const { words, present } = this
@@ -45,7 +45,7 @@ export class RowHashes {
     return this
   }
 
-  /** The hashes of the pairs of a row's value in `first` and in `second`; present where either is. */
+  /** Hashes each row's pair of hashes from `first` and `second`. A pair is present if either member is present. */
   ofPairs(first: RowHashes, second: RowHashes, rows: number): this {
     this.reserve(rows)
     const { words, present } = this

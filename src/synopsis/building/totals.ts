@@ -3,20 +3,23 @@ import { Tally } from '../../sketch/tally.ts'
 import type { NodeId } from '../by-node.ts'
 import type { RowHashes } from './row-hashes.ts'
 
-/** A fragment's own total as the one item of a weighted tally. */
+/**
+ * A weighted tally whose only item is the node, weighted by its fragment's total. Merging such tallies adds the totals
+ * of different nodes, and counts each node once.
+ */
 export function nodeTally(node: NodeId, bitmaps: number, total: number): Tally | undefined {
   if (total === 0) return undefined
   const weight = Number.isFinite(total) ? total : Number.MAX_VALUE
   return Tally.build({ bitmaps, weighted: true }, (tally) => tally.addWeighted(node.high, node.low, weight))
 }
 
-/** A count or a sum under construction: of every row, or with a key, of each key once. */
+/** Builds a count or a sum. Without a key every row counts, and with a key each distinct key counts once. */
 export class Total {
   private readonly node: NodeId
   private readonly bitmaps: number
   private items: Accumulator | undefined = undefined
   private sum = 0
-  /** What rounding took from `sum` (Neumaier, 1974). */
+  /** The rounding error that `sum` has accumulated (Neumaier, 1974). */
   private compensation = 0
 
   constructor(node: NodeId, bitmaps: number) {
@@ -24,7 +27,7 @@ export class Total {
     this.bitmaps = bitmaps
   }
 
-  /** Counts the `count` rows whose `flags` equal `flag`, out of `rows`. */
+  /** Counts the rows whose entry in `flags` equals `flag`. The caller has found that `count` of the `rows` do. */
   count(keys: RowHashes | undefined, rows: number, count: number, flags?: Uint8Array, flag = 1): void {
     if (count === 0) return
     if (keys === undefined) {
@@ -38,7 +41,7 @@ export class Total {
       for (let row = 0; row < rows; row++) if (flags[row] === flag) this.items.count(words[2 * row], words[2 * row + 1])
   }
 
-  /** Sums the sizes of the values that have this sign. */
+  /** Sums the absolute values of the values that have this sign. */
   addWeighted(keys: RowHashes | undefined, values: Float64Array, sign: 1 | -1): void {
     if (keys) {
       const { words } = keys

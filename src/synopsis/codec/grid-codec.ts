@@ -18,12 +18,15 @@ import { CountGrid, type FragmentCounts, fitsCountGrid, type Grid, sameAxis } fr
 import { sameCell, TallyGrid } from '../grid/tally-grid.ts'
 import { MAX_CLIPPED_BYTES } from '../rows/text.ts'
 
-/** How a list of keys is written. */
-const INTEGERS = 0 // the first, then the gaps
+/** The forms in which a list of cell keys is written. */
+const INTEGERS = 0 // the first key, then the gaps between keys
 const PATTERNS = 1 // the bits that the shift leaves, each as its distance from the one before
 const NUMBERS = 2
 
-/** The sign and the kept bits of a key, for a shift of 13 or more. It rises with the key. */
+/**
+ * The sign and the remaining bits of a key as an integer, which is safe for a shift of 13 or more. Patterns sort in the
+ * same order as keys.
+ */
 function patternOf(key: number, shift: number): number {
   return Math.sign(key) * (((highWord(key) & 0x7fffffff) * 2 ** 32) / 2 ** shift + (lowWord(key) >>> 0) / 2 ** shift)
 }
@@ -92,12 +95,12 @@ export function sameGrid(a: Grid, b: Grid): boolean {
 }
 
 const AXES = ['value', 'text'] as const
-/** The grid's form. */
+/** The forms in which a grid is written. */
 const COUNTS = 0
 const TALLIES = 1
 const TALLIES_IN_SAME_CELLS = 2
 
-/** Writes a grid, as a change to `base` where that is of its kind. */
+/** Writes a grid. If `base` is a grid of the same kind, only the change from `base` is written. */
 export function writeGrid(out: ByteWriter, grid: Grid, base: Grid | undefined): void {
   const { axis } = grid
   out.uint(typeof axis === 'string' ? AXES.indexOf(axis) : AXES.length)
@@ -163,7 +166,7 @@ export function readGrid(input: ByteReader, base: Grid | undefined): Grid {
   })
 }
 
-/** For each cell, the position of the same cell in `base`, or -1. Only a base at the same step has any. */
+/** Finds the position of each cell in `base`, or -1. A base with another shift or shape has no matching cells. */
 function baseCells(
   cells: Cells,
   shape: TallyShape,

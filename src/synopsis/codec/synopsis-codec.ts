@@ -17,9 +17,12 @@ const KEPT = 0
 const DROPPED = 1
 const CHANGED = 2
 
-/** A group of a live query is named by its values. */
+/** Part names can be this long because a live query names each group's parts by the values of the group's key. */
 export const MAX_PART_NAME_BYTES = 2048
-/** A column without NULLs has the relation's row tally, so a tally may refer to one of this many before it. */
+/**
+ * A tally may be written as a reference to one of this many recent tallies. Repeats are common, because a column
+ * without NULLs has the same tally as the relation's rows.
+ */
 const RECENT_TALLIES = 16
 
 const out = new ByteWriter()
@@ -94,7 +97,7 @@ export function decodeSynopsis(bytes: Uint8Array, base: Synopsis = EMPTY_SYNOPSI
   return synopsisOf(roster, parts, truncated)
 }
 
-/** Moves a tally to the front of the list. */
+/** Moves a tally to the front of the recent tallies. The encoder and the decoder must keep the same list. */
 function remember(recent: Part[], part: Part, position: number): void {
   if (!(part instanceof Tally)) return
   if (position >= 0) recent.splice(position, 1)

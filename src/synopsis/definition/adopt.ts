@@ -1,4 +1,4 @@
-/** The definition that a fragment gets when rows are loaded into it, and how it stands against the network's. */
+/** Chooses a fragment's definition when rows are loaded, and reports conflicts with the network's definition. */
 import { PeerstatError } from '../../errors.ts'
 import { checkBitmaps, DEFAULT_BITMAPS } from '../../sketch/packed.ts'
 import { keyTag } from '../parts/names.ts'
@@ -17,10 +17,10 @@ import {
   widerType,
 } from './definition.ts'
 
-/** What the user may choose. What is left out follows the other holders, then this node's fragment, then a default. */
+/** What the user may choose. An omitted option follows the other holders, else this node's fragment, else a default. */
 export interface DefinitionOptions {
   readonly key?: readonly string[]
-  /** By column name. */
+  /** The declared domains, by column name. */
   readonly domains?: Readonly<Record<string, Domain>>
   readonly bitmaps?: number
   readonly placement?: string
@@ -29,12 +29,12 @@ export interface DefinitionOptions {
 
 export interface KnownDefinitions {
   readonly name: string
-  /** Those of each file or batch that is being loaded. */
+  /** The columns of each file or batch that is being loaded. */
   readonly incoming: readonly (readonly ColumnDefinition[])[]
   readonly own: RelationDefinition | undefined
-  /** The network's, if other nodes hold the relation. */
+  /** The network's definition, if other nodes hold the relation. */
   readonly established: RelationDefinition | undefined
-  /** 0 while the node is not running. */
+  /** The current time, or 0 while the node is not running. */
   readonly nowMs: number
 }
 
@@ -98,7 +98,7 @@ export function adoptDefinition(
   return { definition, warnings: [...warnings, ...(established ? conflictsOf(definition, established) : [])] }
 }
 
-/** Whether the synopsis of rows under one definition can be added to that of rows under the other. */
+/** Whether a synopsis built under `next` can be appended to a synopsis built under `old`. */
 export function sameMeaning(old: RelationDefinition, next: Omit<RelationDefinition, 'sinceMs'>): boolean {
   const alike = (column: ColumnDefinition): boolean => {
     const now = findColumn(next, column.name)
@@ -114,7 +114,7 @@ export function sameMeaning(old: RelationDefinition, next: Omit<RelationDefiniti
   )
 }
 
-/** Where this node's fragment is on the losing side, and what to do about it. */
+/** Returns a warning, with its remedy, for each conflict that leaves this node's rows out of answers. */
 export function conflictsOf(own: RelationDefinition, established: RelationDefinition): string[] {
   const { name } = own
   const leftOut = `This node's rows stay stored, but are left out of answers. Load them again with --replace`

@@ -2,17 +2,17 @@ import { Claim } from '../parts/claim.ts'
 import { type Meaning, parseName, RELATION } from '../parts/names.ts'
 import type { Synopsis } from '../synopsis.ts'
 
-/** How a conflict over one thing stands. */
+/** The result of a conflict between holders over one choice: the key, a column's type class, or its domain. */
 export interface ConflictResult<Choice> {
   readonly winner: Choice
-  /** About how many nodes hold something else. */
+  /** The estimated number of nodes that made another choice. */
   readonly losers: number
 }
 
-/** The meanings that a reader takes, from the claims in a synopsis. Every reader of it takes the same ones. */
+/** The meanings that win, given the claims in a synopsis. All readers of the same synopsis find the same winners. */
 export interface Meanings {
   readonly key: ConflictResult<string>
-  /** For each column whose claim was read and that is not NULL everywhere. */
+  /** Has an entry for each column whose claim was fetched, unless the column is NULL on every node. */
   readonly columns: ReadonlyMap<string, { class: ConflictResult<Meaning['class']>; domain: ConflictResult<string> }>
 }
 
@@ -22,7 +22,7 @@ interface Candidate {
   readonly claim: Claim
 }
 
-/** The choice with the most holders wins, then the one offered first, then the one that sorts first. */
+/** The choice with the most holders wins. A tie goes to the choice offered first, then to the one that sorts first. */
 function resolveConflict<Choice>(
   candidates: readonly Candidate[],
   choiceOf: (meaning: Meaning) => Choice,

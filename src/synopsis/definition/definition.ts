@@ -1,11 +1,11 @@
 import { PeerstatError } from '../../errors.ts'
 import type { TypeClass } from '../rows/batch.ts'
 
-/** A column that holds only NULLs is `unknown`, and takes no side when nodes disagree on a type. */
+/** A column that holds only NULLs is `unknown`, and is compatible with every other type. */
 export const COLUMN_TYPES = ['integer', 'decimal', 'boolean', 'date', 'timestamp', 'text', 'unknown'] as const
 export type ColumnType = (typeof COLUMN_TYPES)[number]
 
-/** `buckets` equal cells on [low, high], the last one closed. */
+/** A declared range [low, high], cut into `buckets` cells of equal width. The last cell includes `high`. */
 export interface Domain {
   readonly low: number
   readonly high: number
@@ -18,16 +18,19 @@ export interface ColumnDefinition {
   readonly domain?: Domain
 }
 
-/** A relation as one node holds it, or as the catalog sums up all holders. */
+/** The schema of a relation, either of one node's fragment or combined over all holders. */
 export interface RelationDefinition {
-  /** In lower case. */
+  /** The relation's name, in lower case. */
   readonly name: string
-  /** Ids of the key's columns, sorted. Empty when every stored row counts. */
+  /** The ids of the key's columns, sorted. Without a key the list is empty, and every stored row counts. */
   readonly key: readonly string[]
   readonly columns: readonly ColumnDefinition[]
   readonly bitmaps: number
   readonly placement: string
-  /** When its holder first offered it to the network, by that holder's clock. It only breaks ties between rivals. */
+  /**
+   * When the holder first offered this definition to the network, by that holder's clock. The time only breaks ties
+   * between conflicting definitions.
+   */
   readonly sinceMs: number
 }
 
@@ -35,7 +38,7 @@ export const MAX_COLUMNS = 256
 export const MAX_NAME_LENGTH = 128
 export const MAX_DOMAIN_BUCKETS = 1024
 
-/** Names match in any letter case. */
+/** The id of a name is its normalized lower-case form, so that names match in any letter case. */
 export function idOf(name: string): string {
   return name.normalize('NFC').toLowerCase()
 }
@@ -54,7 +57,7 @@ export function classOf(type: ColumnType): TypeClass | undefined {
   return CLASSES[type]
 }
 
-/** The type that holds the values of both, if they are of one class. */
+/** The type that can hold the values of both types, or undefined if their type classes differ. */
 export function widerType(a: ColumnType, b: ColumnType): ColumnType | undefined {
   if (a === b || b === 'unknown') return a
   if (a === 'unknown') return b

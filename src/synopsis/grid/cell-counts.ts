@@ -8,7 +8,10 @@ export interface CellCounts extends Cells {
   readonly counts: Float64Array
 }
 
-/** An open-addressed table from a key's two words to its cell, four times the size that it may fill. */
+/**
+ * The arrays below form an open-addressed hash table from a key's two words to its cell. The table has four times as
+ * many slots as cells, which keeps probes short.
+ */
 const SLOT_BITS = 12
 const slotCell = new Int32Array(1 << SLOT_BITS).fill(-1)
 const CAPACITY = 1032
@@ -37,7 +40,7 @@ function cellOf(high: number, low: number, row: number): number {
   return cells++
 }
 
-/** Empties the table, and returns how many cells it had. Their fields stay until new cells overwrite them. */
+/** Empties the table, and returns how many cells it had. The cells' fields stay readable until they are overwritten. */
 function clear(): number {
   const had = cells
   for (; cells > 0; cells--) slotCell[cellSlot[cells - 1]] = -1
@@ -53,8 +56,8 @@ function coarsen(shift: number): void {
 }
 
 /**
- * Counts rows by cell, at the first shift from `shift` on at which they fit. `keys` has each row's key at shift 0, or
- * NaN. If `positions` is given, it gets the position of each row's cell, or -1.
+ * Counts rows by cell, at the lowest shift from `shift` on at which the cells fit a grid. `keys` has each row's key at
+ * shift 0, or NaN for NULL. If `positions` is given, it receives the position of each row's cell, or -1.
  */
 export function countCells(
   keys: Float64Array,
@@ -97,7 +100,7 @@ export function countCells(
   return { shift, keys: sorted, labels, counts }
 }
 
-/** The counts of the rows of both. */
+/** Adds two sets of counts, and coarsens the cells if their union does not fit a grid. */
 export function addCounts(a: CellCounts, b: CellCounts, axis: Axis): CellCounts {
   const { keys, shift } = fitKeys([a.keys, b.keys], Math.max(a.shift, b.shift), axis)
   const counts = new Float64Array(keys.length)

@@ -9,7 +9,7 @@ import { floatOf, highWord, lowWord } from '../../sketch/float.ts'
 import { type Domain, MAX_DOMAIN_BUCKETS } from '../definition/definition.ts'
 
 export const MAX_CELLS = 1024
-/** A sign and nine bits of exponent are left, which always fit. */
+/** At this shift a key keeps only its sign and nine bits of exponent, so any column fits in MAX_CELLS. */
 export const MAX_SHIFT = 54
 const PRECISION_STEPS = 5
 
@@ -20,7 +20,10 @@ export function maxCells(axis: Axis): number {
   return typeof axis === 'string' ? MAX_CELLS : MAX_DOMAIN_BUCKETS + 2
 }
 
-/** The ladder: 32 cells at 4,096 bitmaps, 64 at 2,048, down to 1,024 at 128. A finer relation scales it up. */
+/**
+ * The bitmaps of each cell's tally. They halve as the cells double, which bounds a grid's size: 32 cells get 4,096
+ * bitmaps, 64 get 2,048, down to 1,024 cells at 128. A relation with more than 4,096 bitmaps scales these up.
+ */
 export function cellBitmaps(relationBitmaps: number, cells: number, shift: number): number {
   const step = shift > 0 ? PRECISION_STEPS : Math.min(PRECISION_STEPS, 32 - Math.clz32(Math.max(cells - 1, 0) >> 5))
   return Math.min(relationBitmaps, Math.max(relationBitmaps, 4096) >> step)
@@ -34,7 +37,7 @@ export function lowMask(shift: number): number {
   return shift >= 32 ? 0 : -1 << shift
 }
 
-/** Rounds toward zero, so it keeps order. */
+/** The key of the cell that holds a value. Keys are rounded toward zero, which preserves the order of values. */
 export function cellKey(value: number, shift: number): number {
   return shift === 0 ? value + 0 : floatOf(highWord(value) & highMask(shift), lowWord(value) & lowMask(shift)) + 0
 }
@@ -65,7 +68,7 @@ export function domainKey(domain: Domain, value: number): number {
   return value >= domainEdge(domain, index + 1) ? index + 1 : index
 }
 
-/** The sorted union of sorted lists of keys, at the first shift from `shift` on at which it fits. */
+/** Merges sorted lists of keys, at the lowest shift from `shift` on at which the union fits a grid. */
 export function fitKeys(
   lists: readonly Float64Array[],
   shift: number,
@@ -82,7 +85,7 @@ export function fitKeys(
 const NONE = new Float64Array(0)
 const buffers = [new Float64Array(2 * MAX_CELLS + 8), new Float64Array(2 * MAX_CELLS + 8)]
 
-/** `kept` is at `shift` already. The result lives until the call after next. */
+/** `kept` must already be at `shift`. Two buffers alternate, so the call after the next overwrites the result. */
 function unite(kept: Float64Array, added: Float64Array, shift: number): Float64Array {
   const out = buffers.reverse()[0]
   let length = 0
@@ -96,15 +99,15 @@ function unite(kept: Float64Array, added: Float64Array, shift: number): Float64A
   return out.subarray(0, length)
 }
 
-/** Cells in rising order. */
+/** The cells of a grid, in ascending order of key. */
 export interface Cells {
   readonly shift: number
   readonly keys: Float64Array
-  /** The text of each cell, while each has only one. */
+  /** The text value of each cell. Only a text grid at shift 0, where each cell holds one value, has labels. */
   readonly labels: readonly string[] | undefined
 }
 
-/** For each cell of `source`, the position among `keys` of the cell that holds it. */
+/** Writes to `out`, for each cell of `source`, the position among `keys` of the cell that contains it. */
 export function positionsIn(keys: Float64Array, shift: number, source: Cells, out: Int32Array, start = 0): void {
   for (let i = 0, at = 0; i < source.keys.length; i++) {
     const key = source.shift === shift ? source.keys[i] : cellKey(source.keys[i], shift)

@@ -1,17 +1,17 @@
 import { cellBitmaps, cellKey, fitKeys, uniteLabels } from './cells.ts'
 import { type CellRef, sameCell, TallyGrid, uniteCells } from './tally-grid.ts'
 
-/** A source of a merge that has come, changed or gone. */
+/** A change to one source of a merge. `before` is undefined for a new source, and `after` for a removed source. */
 export interface Change<T> {
   readonly before: T | undefined
   readonly after: T | undefined
 }
 
-/** With more of the cells touched, searching for each costs more than one pass over all. */
+/** If a larger share of the cells has changed, searching for each changed cell costs more than merging all cells. */
 const MAX_TOUCHED_SHARE = 0.5
 const NO_KEYS = new Float64Array(0)
 
-/** The position of the first of these keys that is at least `key` at this shift. */
+/** The position of the grid's first key that, coarsened to `shift`, is at least `key`. */
 function search({ keys, shift: own }: Pick<TallyGrid, 'keys' | 'shift'>, key: number, shift: number): number {
   let low = 0
   for (let high = keys.length; low < high; ) {
@@ -22,7 +22,7 @@ function search({ keys, shift: own }: Pick<TallyGrid, 'keys' | 'shift'>, key: nu
   return low
 }
 
-/** Calls `touch` with the key of each cell in which the two differ. */
+/** Calls `touch` with the key of each cell that differs between `before` and `after`. */
 function forDifferences({ before, after }: Change<TallyGrid>, touch: (key: number) => void): void {
   if (!before || !after || before.shift !== after.shift || before.bitmaps !== after.bitmaps) {
     for (const grid of [before, after]) grid?.keys.forEach(touch)
@@ -36,7 +36,10 @@ function forDifferences({ before, after }: Change<TallyGrid>, touch: (key: numbe
   }
 }
 
-/** While cells are single values, the union's cells follow from the changes alone, unless one may have emptied. */
+/**
+ * The cell keys of the union of `grids`. At shift 0 the keys of the earlier merge are reused, provided that the changes
+ * neither add a cell nor empty one.
+ */
 function keysOf(
   grids: readonly TallyGrid[],
   merged: TallyGrid,
@@ -66,8 +69,8 @@ function keysOf(
 }
 
 /**
- * `TallyGrid.merge(grids)`, given the merge before some of them changed. When one node of thousands leaves, only its
- * few cells differ, and the others are copied.
+ * Gives the same result as `TallyGrid.merge(grids)`, but reuses the earlier merge. When one node of thousands leaves,
+ * only that node's few cells are merged again, and the other cells are copied.
  */
 export function updateGrid(
   grids: readonly TallyGrid[],
@@ -91,7 +94,7 @@ export function updateGrid(
   if (count > MAX_TOUCHED_SHARE * keys.length) return TallyGrid.merge(grids)
 
   let old = 0
-  // Sources have seldom been touched lately, and walking cold memory in order is faster than searching it.
+  // The source grids are seldom in the CPU's cache, and scanning cold memory in order is faster than searching it.
   const cursors = grids.map(() => 0)
   return new TallyGrid(merged, cells, (i, out, shape) => {
     if (touched[i] === 0) {

@@ -7,17 +7,20 @@ import type { CellCounts } from './cell-counts.ts'
 import { type Axis, cellsMemoryBytes, uniteLabels } from './cells.ts'
 import { alignCells, type GridKind, TallyGrid } from './tally-grid.ts'
 
-/** Sixteen fragments always fit, at up to 1,026 cells each. */
+/** The most cells, over all fragments, that a CountGrid holds. Sixteen fragments of up to 1,026 cells always fit. */
 export const MAX_COUNTED_CELLS = 16 * 1026
 
 export type FragmentCounts = CellCounts & NodeId
 
-/** The grid of a relation without a key, while it is small: each fragment's exact counts, at its own shift. */
+/**
+ * The grid of a relation without a key, while the grid is small. It keeps the exact counts of each fragment, at that
+ * fragment's own shift.
+ */
 export class CountGrid implements GridKind {
   readonly axis: Axis
   readonly weighted = true
   readonly relationBitmaps: number
-  /** Sorted by node. */
+  /** The counts of each fragment, sorted by node. */
   readonly fragments: readonly FragmentCounts[]
   private asTallies: TallyGrid | undefined = undefined
 
@@ -32,8 +35,9 @@ export class CountGrid implements GridKind {
   }
 
   /**
-   * An item is a fragment's cell at that fragment's own shift, weighted by its count. It keeps that identity when cells
-   * coarsen, or the same rows would set different bits on two paths and count twice.
+   * Converts the counts to tallies. Each item is one cell of one fragment, at that fragment's own shift, weighted by
+   * its count. An item must keep that identity when cells coarsen. Otherwise the same rows would set different bits on
+   * two merge paths, and count twice.
    */
   tallies(): TallyGrid {
     if (this.asTallies) return this.asTallies
@@ -64,7 +68,7 @@ export class CountGrid implements GridKind {
   }
 }
 
-/** A histogram that needs no agreed domain: a map from cells to what lies in them. It is never empty. */
+/** A histogram that needs no agreed domain: a map from cells to counts or tallies of their rows. It is never empty. */
 export type Grid = CountGrid | TallyGrid
 
 export function sameAxis(a: Axis, b: Axis): boolean {

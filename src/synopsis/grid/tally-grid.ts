@@ -13,7 +13,7 @@ import {
   uniteLabels,
 } from './cells.ts'
 
-/** What two grids must share to merge, and the precision of their relation. */
+/** Two grids merge only if they agree on `axis` and `weighted`. The merge takes the lower `relationBitmaps`. */
 export interface GridKind {
   readonly axis: Axis
   readonly weighted: boolean
@@ -23,7 +23,9 @@ export interface GridKind {
 const accumulator = new Accumulator({ bitmaps: 32, weighted: false })
 const packed = new WordList()
 
-/** A grid with a tally in each cell. The tallies lie packed in one array, since a host may hold a million of them. */
+/**
+ * A grid with a tally in each cell. The tallies are packed into one array, because a host may hold a million tallies.
+ */
 export class TallyGrid implements Cells, GridKind, TallyShape {
   readonly axis: Axis
   readonly weighted: boolean
@@ -31,7 +33,7 @@ export class TallyGrid implements Cells, GridKind, TallyShape {
   readonly shift: number
   readonly keys: Float64Array
   readonly labels: readonly string[] | undefined
-  /** Of each cell. */
+  /** The bitmaps of each cell's tally. */
   readonly bitmaps: number
   /** Cell i is `words[offsets[i]..offsets[i + 1])`. */
   readonly offsets: Int32Array
@@ -55,7 +57,7 @@ export class TallyGrid implements Cells, GridKind, TallyShape {
     this.words = packed.take()
   }
 
-  /** The grid whose cell i holds the items that `add` gives it. */
+  /** Builds a grid by calling `add` for each cell i, with an empty accumulator for that cell's items. */
   static build(kind: GridKind, cells: Cells, add: (i: number, accumulator: Accumulator) => void): TallyGrid {
     return new TallyGrid(kind, cells, (i, out, shape) => {
       accumulator.reset(shape.bitmaps, shape.weighted)
@@ -87,7 +89,7 @@ export class TallyGrid implements Cells, GridKind, TallyShape {
     })
   }
 
-  /** Moves to the step at which the union fits, so every order of merging gives the same grid. */
+  /** Merges at the lowest shift at which the union fits, so that every order of merging gives the same grid. */
   static merge(grids: readonly TallyGrid[]): TallyGrid {
     if (grids.length === 1) return grids[0]
     const { axis, weighted } = grids[0]
@@ -126,7 +128,10 @@ export interface CellRef {
   readonly cell: number
 }
 
-/** Appends the merge of these cells' tallies to `out`. Matrices go first, since most entries then fall in full planes. */
+/**
+ * Appends the merge of these cells' tallies to `out`. Matrices go first, because most exact entries then fall in full
+ * planes and are skipped.
+ */
 export function uniteCells(sources: readonly CellRef[], shape: TallyShape, out: WordList): void {
   if (sources.length === 1 && sources[0].grid.bitmaps === shape.bitmaps) {
     const { grid, cell } = sources[0]
@@ -151,7 +156,10 @@ export function sameCell(grid: TallyGrid, cell: number, other: TallyGrid, otherC
   return compareWords(grid.words, grid.offsets[cell], other.words, other.offsets[otherCell], length) === 0
 }
 
-/** The union's cells, each with a linked list of the source cells that fall in it, numbered across all sources. */
+/**
+ * The cells of a union of grids. Each cell has a linked list of the source cells that fall in it, which starts in
+ * `firsts` and continues in `next`. Source cells are numbered across all sources.
+ */
 export interface Alignment {
   readonly keys: Float64Array
   readonly shift: number

@@ -4,10 +4,13 @@ import { readTally, writeTally } from '../../sketch/tally-codec.ts'
 import type { NodeId } from '../by-node.ts'
 import type { IsStale } from '../roster.ts'
 
-/** Enough to tell the established side of a conflict from a newcomer, in under a hundred bytes. */
+/** This precision tells the majority in a conflict from the minority, and takes under a hundred bytes. */
 const SHAPE = { bitmaps: 128, weighted: false }
 
-/** The nodes that give a key or a column one meaning. Readers settle rival meanings by it, so nobody votes. */
+/**
+ * The nodes that hold a relation's key or a column under one meaning. Each reader resolves conflicts by comparing
+ * claims, so the nodes need no agreement protocol.
+ */
 export class Claim {
   readonly holders: Tally
   readonly sinceMs: number

@@ -3,13 +3,13 @@ import { type EntryCodec, type NodeId, readByNode, sameByNode, uniteByNode, writ
 import type { IsStale } from '../roster.ts'
 import { compareText, MAX_CLIPPED_BYTES } from '../rows/text.ts'
 
-/** Each divides the one before it. Numbers use only the last two. */
+/** The units that a span can have. Each unit divides the one before it. Times use all, and numbers only 1 and 0. */
 export const UNITS = [86_400_000, 3_600_000, 60_000, 1000, 1, 0]
 
 export interface Span<Value = number | string> {
   readonly min: Value
   readonly max: Value
-  /** Every value is a multiple of it: 1 for integers, a day for dates, 0 when nothing is known. */
+  /** Every value is a multiple of the unit, which is 1 for integers, a day for dates, and 0 when no unit is known. */
   readonly unit: number
 }
 
@@ -44,10 +44,13 @@ const codec: EntryCodec<NodeSpan> = {
   },
 }
 
-/** A column's minimum and maximum: node by node while they are few, so that a replaced fragment takes its own away. */
+/**
+ * A column's minimum and maximum. While the nodes are few, each has its own span, so that replacing a fragment also
+ * removes the old fragment's extremes.
+ */
 export class Extent {
   readonly spans: readonly NodeSpan[]
-  /** If so, there is one span and it is nobody's. */
+  /** True once the nodes are too many to list. `spans` then holds a single span, which belongs to no node. */
   readonly collapsed: boolean
   private whole: Span | undefined = undefined
 

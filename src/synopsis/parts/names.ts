@@ -1,6 +1,7 @@
 /**
- * A part's name is `subject NUL statistic NUL meaning`. Subject and statistic together are its topic, which is what a
- * reader asks for. The meaning holds whatever else the part depends on, so parts that differ in it never merge.
+ * A part's name is `subject NUL statistic NUL meaning`. The subject and the statistic together are the part's topic,
+ * which is what a reader asks for. The meaning is the key, type class and domain under which the part was built. Parts
+ * with different meanings have different names, so they never merge.
  */
 import { hashed, hashText } from '../../sketch/hash.ts'
 import { classOf, type Domain, findColumn, type RelationDefinition } from '../definition/definition.ts'
@@ -10,22 +11,22 @@ import type { TypeClass } from '../rows/batch.ts'
 export const RELATION = ''
 
 export type Statistic =
-  | 'claim' // who holds the subject with this meaning
-  | 'nodes' // of the relation: a tally of its holders
-  | 'rows' // of the relation
+  | 'claim' // the nodes that hold the subject with this meaning
+  | 'nodes' // a tally of the relation's holders
+  | 'rows' // the relation's rows
   | 'nulls' // rows where the column is NULL, on the nodes that have the column
-  | 'present' // rows where it is not
+  | 'present' // rows where the column is not NULL
   | 'distinct'
   | 'positive' // the sum of the values above zero
-  | 'negative' // minus the sum of those below
+  | 'negative' // minus the sum of the values below zero
   | 'extent'
   | 'grid'
 
 export interface Meaning {
-  /** `keyTag` of the relation. */
+  /** The `keyTag` of the relation. */
   readonly key: string
   readonly class?: TypeClass
-  /** `domainTag` of the column, for its grid and its claim. */
+  /** The `domainTag` of the column. Only grids and claims depend on the domain. */
   readonly domain?: string
 }
 
@@ -34,7 +35,10 @@ function shortHash(text: string): string {
   return (hashed[0] >>> 0).toString(36)
 }
 
-/** Empty without a key. It covers the classes of the key's columns, since 1 and '1' are different items. */
+/**
+ * A short hash of the relation's key, or '' without a key. The hash covers the type classes of the key's columns,
+ * because 1 and '1' are different items.
+ */
 export function keyTag(definition: Pick<RelationDefinition, 'key' | 'columns'>): string {
   if (definition.key.length === 0) return ''
   return shortHash(

@@ -14,10 +14,10 @@ export type Part = Tally | Grid | Extent | Claim
 
 interface PartType<P extends Part> {
   is(part: Part | undefined): part is P
-  /** Parts of one name always can merge, unless a peer is faulty. */
+  /** Two parts of the same name can always merge, unless a faulty peer sent one of them. */
   canMerge(a: P, b: P): boolean
   merge(parts: readonly P[]): P
-  /** What is left without the entries of these nodes. */
+  /** Removes the entries of the stale nodes. Returns undefined if nothing is left. */
   without(part: P, stale: IsStale): P | undefined
   equal(a: P, b: P): boolean
   write(out: ByteWriter, part: P, base: P | undefined): void
@@ -47,7 +47,7 @@ const grid: PartType<Grid> = {
   read: readGrid,
 }
 
-/** A part whose class does everything itself. */
+/** A part whose class implements the operations of `PartType` as its own methods. */
 interface SelfContained<P> {
   without(stale: IsStale): P | undefined
   equals(other: P): boolean
@@ -81,7 +81,7 @@ export function isGrid(part: Part | undefined): part is Grid {
   return grid.is(part)
 }
 
-/** Parts that cannot merge with the first are left out. */
+/** Merges parts of one name. A part that cannot merge with the first part is left out. */
 export function mergeParts(parts: readonly Part[]): Part {
   const first = parts[0]
   if (parts.length === 1) return first
@@ -90,7 +90,7 @@ export function mergeParts(parts: readonly Part[]): Part {
   return fitting.length === 1 ? first : type.merge(fitting)
 }
 
-/** `mergeParts(parts)`, given the merge before some of them changed. */
+/** Gives the same result as `mergeParts(parts)`, but reuses the earlier merge where that saves work. */
 export function updatePart(parts: readonly Part[], merged: Part, changes: readonly Change<Part>[]): Part {
   if (changes.length === 0) return merged
   const fits = (part: Part | undefined): part is Grid => isGrid(part) && isGrid(merged) && grid.canMerge(merged, part)
@@ -126,7 +126,7 @@ export function partMemoryBytes(part: Part): number {
   return 64 + (part instanceof Tally ? part.words.byteLength : part.memoryBytes)
 }
 
-/** Writes all but the tag. */
+/** Writes a part without its type tag, which the caller writes. */
 export function writePart(out: ByteWriter, part: Part, base: Part | undefined): void {
   const type = TYPES[tagOf(part)]
   type.write(out, part, type.is(base) ? base : undefined)

@@ -1,11 +1,11 @@
-/** What a column's values mean. Columns of one class merge whatever their storage; columns of two never do. */
+/** A family of column types. Columns of one class merge however they are stored, and different classes never merge. */
 export type TypeClass = 'number' | 'time' | 'boolean' | 'text'
 
 /** NaN is NULL, and there are no infinities. A time is milliseconds since 1970 in UTC, and a boolean is 0 or 1. */
 export interface NumberVector {
   readonly class: 'number' | 'time' | 'boolean'
   readonly values: Float64Array
-  /** Only where some integer lies past 2^53: row i is then `values[i] + residuals[i]`. */
+  /** Present only if some integer lies past 2^53. Row i is then `values[i] + residuals[i]`. */
   readonly residuals?: Float64Array
 }
 
@@ -22,7 +22,7 @@ export type Vector = NumberVector | TextVector
 /** Some rows of a fragment, column by column. Its memory may be reused once the consumer returns. */
 export interface Batch {
   readonly length: number
-  /** By `idOf` the column's name. A column that is absent is NULL in every row. */
+  /** The vectors by column id (see `idOf`). A column that is absent is NULL in every row. */
   readonly columns: ReadonlyMap<string, Vector>
 }
 

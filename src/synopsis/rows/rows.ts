@@ -34,7 +34,7 @@ function vectorOf(values: readonly Value[], type: ColumnType): Vector | undefine
   return { class: typeClass, values: numbers, residuals: residuals.some((rest) => rest !== 0) ? residuals : undefined }
 }
 
-/** Turns rows as a program holds them into a batch, and says what its columns are. */
+/** Turns a program's row objects into a batch, and infers the columns' types. */
 export function batchOf(rows: readonly Row[]): { batch: Batch; columns: ColumnDefinition[] } {
   const found = new Map<string, { name: string; type: ColumnType; values: Value[] }>()
   const byName = new Map<string, { name: string; type: ColumnType; values: Value[] }>()

@@ -1,8 +1,8 @@
 import type { TextVector } from './batch.ts'
 
-/** A synopsis keeps this much of a text value. It hashes all of it. */
+/** A synopsis stores only this many bytes of a text value. Hashes still cover the whole value. */
 export const MAX_TEXT_BYTES = 256
-/** The rest of the last character, and the ellipsis. */
+/** Clipped text may run six bytes over, for the rest of its last character and the ellipsis. */
 export const MAX_CLIPPED_BYTES = MAX_TEXT_BYTES + 6
 
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true })
