@@ -106,7 +106,7 @@ describe.each([false, true])('weighted: %s', (weighted) => {
       Tally.build({ bitmaps, weighted }, (tally) => {
         for (let item = from; item < from + count; item++) {
           hashItem(item)
-          if (weighted) tally.weigh(hashed[0], hashed[1], 1.7 ** scale * (1 + (item % 9)))
+          if (weighted) tally.addWeighted(hashed[0], hashed[1], 1.7 ** scale * (1 + (item % 9)))
           else tally.count(hashed[0], hashed[1])
         }
       }),
