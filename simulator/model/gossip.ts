@@ -1,7 +1,10 @@
 import type { Announce } from '../../src/overlay/messages.ts'
 import { pick, type Random } from '../../src/sketch/random.ts'
+import type { Clock } from './clock.ts'
+import type { Links } from './links.ts'
 import type { Machine } from './machine.ts'
-import type { World } from './world.ts'
+import type { Online } from './online.ts'
+import type { Transport } from './transport.ts'
 
 /** Gossipsub's mesh degree. */
 const MESH = 6
@@ -15,18 +18,24 @@ const ENVELOPE_BYTES = 150
  * stands for the repair that reaches the few whom a random flood misses.
  */
 export class Gossip {
-  private readonly world: World
+  private readonly clock: Clock
+  private readonly links: Links
+  private readonly online: Online
+  private readonly transport: Transport
   private readonly random: Random
   /** By content. */
   private readonly floods = new Map<string, Set<Machine>>()
 
-  constructor(world: World, random: Random) {
-    this.world = world
+  constructor(clock: Clock, links: Links, online: Online, transport: Transport, random: Random) {
+    this.clock = clock
+    this.links = links
+    this.online = online
+    this.transport = transport
     this.random = random
   }
 
   publish(author: Machine, message: Announce): void {
-    const { clock, links, online, transport } = this.world
+    const { clock, links, online, transport } = this
     const bytes = transport.encode(message)
     const content = bytes.join()
     const seen = this.floods.get(content) ?? new Set()

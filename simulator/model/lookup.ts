@@ -1,7 +1,8 @@
 import { distance, type Position } from '../../src/overlay/position.ts'
+import type { Clock } from './clock.ts'
 import { BUCKET_SIZE } from './kademlia.ts'
-import type { Machine } from './machine.ts'
-import type { SimulatedNode } from './node.ts'
+import type { Links } from './links.ts'
+import type { Machine, MachineNode } from './machine.ts'
 
 /** Queries in flight, as in js-libp2p. */
 const ALPHA = 10
@@ -16,11 +17,11 @@ const PEER_BYTES = 52
  * gets the nearest peers that answered, and all that were named.
  */
 export function lookUp(
-  node: SimulatedNode,
+  { clock, links }: { readonly clock: Clock; readonly links: Links },
+  node: MachineNode,
   target: Position,
   done: (peers: Machine[], named: Machine[]) => void,
 ): void {
-  const { clock, links } = node.world
   const self = node.self
   const seen = new Set([self])
   const asked = new Set<Machine>()

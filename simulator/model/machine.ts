@@ -1,8 +1,10 @@
-import type { Peer } from '../../src/overlay/position.ts'
+import type { Engine } from '../../src/engine/engine.ts'
+import type { Overlay } from '../../src/overlay/overlay.ts'
+import type { Timer } from '../../src/overlay/ports.ts'
+import type { Peer, Position } from '../../src/overlay/position.ts'
 import type { RelationDefinition } from '../../src/synopsis/definition/definition.ts'
 import type { Batch } from '../../src/synopsis/rows/batch.ts'
 import type { Synopsis } from '../../src/synopsis/synopsis.ts'
-import type { SimulatedNode } from './node.ts'
 
 export interface Fragment {
   readonly definition: RelationDefinition
@@ -12,6 +14,21 @@ export interface Fragment {
   batches(): Iterable<Batch>
 }
 
+/** What the rest of the simulator needs of the node that runs on a machine. `SimulatedNode` implements it. */
+export interface MachineNode {
+  readonly self: Machine
+  readonly overlay: Overlay
+  readonly engine: Engine
+  /** False once the node has crashed or left. A stopped node never runs again: a join starts a new node. */
+  running: boolean
+  /** Sets a timer, which does not fire if the node has stopped by then. */
+  after(delayMs: number, action: () => void): Timer
+  /** The peers in the node's routing table that are nearest to a position, nearest first. */
+  nearest(position: Position, count: number): Machine[]
+  /** Tells the node of a peer that it now has a connection to, as libp2p's identify protocol does. */
+  meet(machine: Machine): void
+}
+
 /** What outlives a node's crash: its identity, its place in the network, its fragments and its counters. */
 export class Machine implements Peer {
   readonly index: number
@@ -19,7 +36,7 @@ export class Machine implements Peer {
   readonly high: number
   readonly low: number
   /** Its running node, while it is online. */
-  node: SimulatedNode | undefined = undefined
+  node: MachineNode | undefined = undefined
   leftMs = Number.NEGATIVE_INFINITY
   /** Only machines on one side of a partition reach each other. */
   side = 0

@@ -1,19 +1,36 @@
 import { Engine } from '../../src/engine/engine.ts'
 import { messageOf } from '../../src/errors.ts'
 import type { Announce, Request } from '../../src/overlay/messages.ts'
-import { Overlay } from '../../src/overlay/overlay.ts'
+import { Overlay, type OverlayOptions } from '../../src/overlay/overlay.ts'
 import type { OnReply, Ports, Timer } from '../../src/overlay/ports.ts'
 import type { Anchor, Peer, Position } from '../../src/overlay/position.ts'
 import { type PlanRun, startPlan } from '../../src/query/run.ts'
+import type { Random } from '../../src/sketch/random.ts'
 import type { Synopsis } from '../../src/synopsis/synopsis.ts'
-import type { Event } from './clock.ts'
-import { RoutingTable } from './kademlia.ts'
+import type { Clock, Event } from './clock.ts'
+import type { Gossip } from './gossip.ts'
+import { type Directory, RoutingTable } from './kademlia.ts'
+import type { Links } from './links.ts'
 import { lookUp } from './lookup.ts'
-import type { Machine } from './machine.ts'
-import type { World } from './world.ts'
+import type { Machine, MachineNode } from './machine.ts'
+import type { Transport } from './transport.ts'
 
 /** About what a holder's scan costs for each row of a live query. */
 const SCAN_MS_PER_ROW = 0.0001
+
+/** The parts of the simulated network that all nodes share. `World` provides them. */
+export interface NodeEnvironment {
+  readonly clock: Clock
+  readonly links: Links
+  readonly transport: Transport
+  readonly gossip: Gossip
+  readonly directory: Directory
+  readonly overlayOptions: OverlayOptions
+  readonly protocolRandom: Random
+  readonly tableRandom: Random
+  /** Nodes report here when they blame a peer or receive a bad plan. A correct protocol leaves the set empty. */
+  readonly complaints: Set<string>
+}
 
 class Alarm implements Event, Timer {
   private readonly node: SimulatedNode
@@ -34,19 +51,19 @@ class Alarm implements Event, Timer {
 }
 
 /** One run of a machine, from a join to a crash or a leave: the ports of its overlay, in virtual time. */
-export class SimulatedNode implements Ports {
-  readonly world: World
+export class SimulatedNode implements Ports, MachineNode {
   readonly self: Machine
   readonly overlay: Overlay
   running = true
+  private readonly environment: NodeEnvironment
   private readonly table: RoutingTable
   private lazyEngine: Engine | undefined = undefined
 
-  constructor(world: World, self: Machine) {
-    this.world = world
+  constructor(environment: NodeEnvironment, self: Machine) {
+    this.environment = environment
     this.self = self
-    this.table = new RoutingTable(self, world.directory, world.tableRandom, world.clock.nowMs)
-    this.overlay = new Overlay(this, world.overlayOptions)
+    this.table = new RoutingTable(self, environment.directory, environment.tableRandom, environment.clock.nowMs)
+    this.overlay = new Overlay(this, environment.overlayOptions)
   }
 
   get engine(): Engine {
@@ -55,25 +72,25 @@ export class SimulatedNode implements Ports {
   }
 
   now(): number {
-    return this.world.clock.nowMs
+    return this.environment.clock.nowMs
   }
 
   after(delayMs: number, action: () => void): Timer {
     const alarm = new Alarm(this, action)
-    this.world.clock.at(this.world.clock.nowMs + delayMs, alarm)
+    this.environment.clock.at(this.environment.clock.nowMs + delayMs, alarm)
     return alarm
   }
 
   random(): number {
-    return this.world.protocolRandom()
+    return this.environment.protocolRandom()
   }
 
   request(peer: Peer, request: Request, timeoutMs: number, onReply: OnReply): void {
-    this.world.transport.send(this, peer as Machine, request, timeoutMs, onReply)
+    this.environment.transport.send(this, peer as Machine, request, timeoutMs, onReply)
   }
 
   broadcast(message: Announce): void {
-    this.world.gossip.publish(this.self, message)
+    this.environment.gossip.publish(this.self, message)
   }
 
   nearest(position: Position, count: number): Machine[] {
@@ -81,7 +98,7 @@ export class SimulatedNode implements Ports {
   }
 
   lookup(target: Anchor, done: (peers: Peer[]) => void): void {
-    lookUp(this, target, done)
+    lookUp(this.environment, this, target, done)
   }
 
   forget(peer: Peer): void {
@@ -90,7 +107,7 @@ export class SimulatedNode implements Ports {
 
   /** Simulated nodes all run the same code, so blame means that the protocol has gone past its own limits. */
   blame(peer: Peer, reason: string): void {
-    this.world.complaints.add(`Node ${this.self.id} blamed node ${peer.id}: ${reason}.`)
+    this.environment.complaints.add(`Node ${this.self.id} blamed node ${peer.id}: ${reason}.`)
   }
 
   evaluate(
@@ -108,7 +125,7 @@ export class SimulatedNode implements Ports {
     try {
       run = startPlan(plan, fragment.definition, this.self, fragment.version)
     } catch (error) {
-      this.world.complaints.add(`Node ${this.self.id} got a bad plan: ${messageOf(error)}`)
+      this.environment.complaints.add(`Node ${this.self.id} got a bad plan: ${messageOf(error)}`)
       this.after(0, () => done(undefined))
       return
     }
@@ -121,7 +138,6 @@ export class SimulatedNode implements Ports {
     this.after(rows * SCAN_MS_PER_ROW, () => done(partial))
   }
 
-  /** A connection makes each end known to the other, as identify does. */
   meet(machine: Machine): void {
     if (this.table.meet(machine)) this.overlay.peerFound(machine)
   }

@@ -1,10 +1,9 @@
 import type { Message, Reply, Request } from '../../src/overlay/messages.ts'
 import type { OnReply } from '../../src/overlay/ports.ts'
 import { decodeReply, decodeRequest, encodeMessage, type PeerCodec } from '../../src/overlay/wire/codec.ts'
-import type { Event } from './clock.ts'
-import type { Machine } from './machine.ts'
-import type { SimulatedNode } from './node.ts'
-import type { World } from './world.ts'
+import type { Clock, Event } from './clock.ts'
+import type { Links } from './links.ts'
+import type { Machine, MachineNode } from './machine.ts'
 
 /** As long as an Ed25519 peer id, and one TCP address. */
 const ID_BYTES = 38
@@ -20,15 +19,17 @@ export class Transport {
   readonly requests: Partial<Record<Request['kind'], number>> = {}
   /** Sees each request as it is sent, and each reply. */
   observer: ((from: Machine, to: Machine, message: Message, bytes: number) => void) | undefined = undefined
-  readonly world: World
+  readonly clock: Clock
+  readonly links: Links
   /** Whether receivers get what the codec makes of the bytes. It is slower, and shares no memory. */
   private readonly decodes: boolean
   private readonly peers: PeerCodec
   /** The size of a renewal depends only on the lengths of its relation and its revision. */
   private readonly renewalBytes = new Map<number, number>()
 
-  constructor(world: World, decodes: boolean) {
-    this.world = world
+  constructor(clock: Clock, links: Links, machines: readonly Machine[], decodes: boolean) {
+    this.clock = clock
+    this.links = links
     this.decodes = decodes
     this.peers = {
       toWire(peer) {
@@ -36,7 +37,7 @@ export class Transport {
         new DataView(id.buffer).setUint32(0, (peer as Machine).index)
         return { id, addresses: ADDRESSES }
       },
-      fromWire: ({ id }) => world.machines[new DataView(id.buffer, id.byteOffset).getUint32(0)],
+      fromWire: ({ id }) => machines[new DataView(id.buffer, id.byteOffset).getUint32(0)],
     }
   }
 
@@ -44,10 +45,10 @@ export class Transport {
     return encodeMessage(message, this.peers)
   }
 
-  send(from: SimulatedNode, to: Machine, request: Request, timeoutMs: number, onReply: OnReply): void {
+  send(from: MachineNode, to: Machine, request: Request, timeoutMs: number, onReply: OnReply): void {
     this.requests[request.kind] = (this.requests[request.kind] ?? 0) + 1
     const delivered = this.decodes ? decodeRequest(this.encode(request), this.peers) : request
-    new Exchange(this, from, to, delivered, this.world.clock.nowMs + timeoutMs, onReply).depart(request)
+    new Exchange(this, from, to, delivered, this.clock.nowMs + timeoutMs, onReply).depart(request)
   }
 
   asReceived(reply: Reply): Reply {
@@ -72,7 +73,7 @@ export class Transport {
 /** One request and its reply. It is its own event, first at the receiver and then back at the sender. */
 class Exchange implements Event {
   private readonly post: Transport
-  private readonly from: SimulatedNode
+  private readonly from: MachineNode
   private readonly to: Machine
   private readonly deadlineMs: number
   /** A renewal uses a connection that is open, so its ends have met. */
@@ -83,14 +84,7 @@ class Exchange implements Event {
   private bytes = 0
   private responded = false
 
-  constructor(
-    post: Transport,
-    from: SimulatedNode,
-    to: Machine,
-    request: Request,
-    deadlineMs: number,
-    onReply: OnReply,
-  ) {
+  constructor(post: Transport, from: MachineNode, to: Machine, request: Request, deadlineMs: number, onReply: OnReply) {
     this.post = post
     this.from = from
     this.to = to
@@ -101,7 +95,7 @@ class Exchange implements Event {
   }
 
   depart(request: Request): void {
-    const { clock } = this.post.world
+    const { clock } = this.post
     const arrivesMs = this.carry(this.from.self, this.to, request)
     if (arrivesMs > this.deadlineMs) this.timeOut()
     if (Number.isFinite(arrivesMs)) clock.at(arrivesMs, this)
@@ -129,26 +123,26 @@ class Exchange implements Event {
     if (!this.responded) this.timeOut()
   }
 
-  private respond(remote: SimulatedNode, reply: Reply): void {
+  private respond(remote: MachineNode, reply: Reply): void {
     if (this.responded) throw new Error(`Node ${this.to.id} replied twice to one request.`)
     this.responded = true
     if (!remote.running) return
     const arrivesMs = this.carry(this.to, this.from.self, reply)
     this.reply = this.post.asReceived(reply)
     if (arrivesMs > this.deadlineMs) this.timeOut()
-    else this.post.world.clock.at(arrivesMs, this)
+    else this.post.clock.at(arrivesMs, this)
   }
 
   private carry(from: Machine, to: Machine, message: Message): number {
     this.bytes = this.post.bytesOf(message)
     from.bytes += this.bytes
     this.post.observer?.(from, to, message, this.bytes)
-    return this.post.world.links.carry('overlay', from, to, this.bytes)
+    return this.post.links.carry('overlay', from, to, this.bytes)
   }
 
   /** Most requests are answered at once, so a timeout becomes an event only when it may be needed. */
   private timeOut(): void {
-    this.post.world.clock.at(this.deadlineMs, { run: () => this.conclude(undefined, 0) })
+    this.post.clock.at(this.deadlineMs, { run: () => this.conclude(undefined, 0) })
   }
 
   private conclude(reply: Reply | undefined, bytes: number): void {

@@ -8,7 +8,7 @@ import { Directory } from './kademlia.ts'
 import { Links, type NetworkModel } from './links.ts'
 import { lookUp } from './lookup.ts'
 import { type Fragment, Machine } from './machine.ts'
-import { SimulatedNode } from './node.ts'
+import { type NodeEnvironment, SimulatedNode } from './node.ts'
 import { Online } from './online.ts'
 import { Transport } from './transport.ts'
 
@@ -24,7 +24,7 @@ const REMEMBERED_PEERS = 20
 const JOIN_WAIT_MS = 1500
 
 /** A simulated network. Each source of chance has its own stream, so changing one model leaves the others' draws alone. */
-export class World {
+export class World implements NodeEnvironment {
   readonly clock = new Clock()
   readonly machines: Machine[] = []
   readonly online = new Online()
@@ -41,8 +41,8 @@ export class World {
   constructor({ seed, network, decodes = false, ...overlayOptions }: WorldOptions) {
     const model = { latencyMs: () => 50, loss: 0, bytesPerMs: Number.POSITIVE_INFINITY, ...network }
     this.links = new Links(this.clock, model, seededRandom(seed, 'wires'))
-    this.transport = new Transport(this, decodes)
-    this.gossip = new Gossip(this, seededRandom(seed, 'gossip'))
+    this.transport = new Transport(this.clock, this.links, this.machines, decodes)
+    this.gossip = new Gossip(this.clock, this.links, this.online, this.transport, seededRandom(seed, 'gossip'))
     this.overlayOptions = overlayOptions
     this.protocolRandom = seededRandom(seed, 'protocol')
     this.tableRandom = seededRandom(seed, 'tables')
@@ -82,7 +82,7 @@ export class World {
       if (peer !== machine && peer !== contact)
         node.overlay.directory.sync(peer, (answered) => answered || node.overlay.lostPeers.add(peer))
     }
-    lookUp(node, machine, (answered, named) => {
+    lookUp(this, node, machine, (answered, named) => {
       const strangers = nearestOf(named, machine, REMEMBERED_PEERS + 1).filter(
         (peer) => peer !== machine && !answered.includes(peer),
       )
