@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process'
 import { readFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { describe, expect, test } from 'vitest'
-import { encodeLazily, mergeSynopses, selectTopics, simulate } from '../../simulator/index.ts'
+import { mergeSynopses, parcelOf, selectTopics, simulate } from '../../simulator/index.ts'
 import { spreadOf } from '../../simulator/results/measures.ts'
 import { samplerOf } from '../../simulator/scenario/distributions.ts'
 import { findSource, parseScenario, shippedScenarios } from '../../simulator/scenario/source.ts'
@@ -126,7 +126,7 @@ test("a researcher's own placement and churn model plug in", async () => {
         for (const peer of ports.nearest(ports.self, 100))
           ports.request(
             peer,
-            { kind: 'custom', placement: 'flooding', relation: name, parcel: encodeLazily(synopsis), peers: [] },
+            { kind: 'custom', placement: 'flooding', relation: name, parcel: parcelOf(synopsis), peers: [] },
             1000,
             () => {},
           )
