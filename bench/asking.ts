@@ -6,13 +6,13 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { QueryAnswer } from '../src/query/answers.ts'
 import { someFlights, withDuckDb } from './files.ts'
 import {
-  against,
+  againstBaseline,
   BIN,
-  type Figure,
   FLIGHTS,
+  type Measurement,
   medians,
   ms,
-  type Process,
+  type NodeProcess,
   peerstat,
   startProcess,
   startProcesses,
@@ -25,7 +25,7 @@ const CACHED = 'SELECT COUNT(*), AVG(delay), COUNT(DISTINCT date) FROM flights'
 const RARE = 'delay > 900 AND distance > 1500'
 const GROUPED = 'SELECT origin, COUNT(*), AVG(delay) FROM flights WHERE distance > 500 AND delay > 0 GROUP BY origin'
 
-export function http(node: Process, path: string, body?: object): Promise<string> {
+export function http(node: NodeProcess, path: string, body?: object): Promise<string> {
   if (!tokens.has(node.dir)) tokens.set(node.dir, readFileSync(join(node.dir, 'api.token'), 'utf8'))
   return new Promise((resolve, reject) => {
     const options = {
@@ -44,21 +44,23 @@ export function http(node: Process, path: string, body?: object): Promise<string
 }
 
 /** The first figure of an answer. */
-export async function figureOf(node: Process, sql: string, mode?: string): Promise<unknown> {
+export async function firstValueOf(node: NodeProcess, sql: string, mode?: string): Promise<unknown> {
   const [[cell]] = (JSON.parse(await http(node, '/v1/query', { sql, mode })) as QueryAnswer).rows
   return typeof cell === 'object' ? cell?.value : cell
 }
 
 /** How long after `change` has returned every node gives this count. */
-async function shows(
+async function timeUntilVisible(
   work: string,
   mostMs: number,
-  nodes: readonly Process[],
+  nodes: readonly NodeProcess[],
   count: number,
   change: () => Promise<unknown>,
-): Promise<Figure> {
+): Promise<Measurement> {
   const agree = async (): Promise<boolean> =>
-    (await Promise.all(nodes.map((node) => figureOf(node, CACHED).catch(() => 0)))).every((figure) => figure === count)
+    (await Promise.all(nodes.map((node) => firstValueOf(node, CACHED).catch(() => 0)))).every(
+      (figure) => figure === count,
+    )
   // Fills the caches, which is the worst case.
   await agree()
   await change()
@@ -69,13 +71,13 @@ async function shows(
 }
 
 /** Five processes that hold flights-3m.parquet between them. */
-export async function* asking(): AsyncGenerator<Figure> {
+export async function* asking(): AsyncGenerator<Measurement> {
   const nodes = await startProcesses(5)
   const parts = await Promise.all(nodes.map((_, i) => someFlights(`n % 5 = ${i}`)))
   const load = (i: number, ...flags: string[]): Promise<unknown> =>
     peerstat('load', 'flights', parts[i], '--dir', nodes[i].dir, ...flags)
   for (const i of [0, 1, 2, 3]) await load(i)
-  yield await shows('A load shows on all five nodes', 3000, nodes, 3_000_000, () => load(4))
+  yield await timeUntilVisible('A load shows on all five nodes', 3000, nodes, 3_000_000, () => load(4))
 
   const asker = nodes[4]
   const [query, health] = await medians(
@@ -83,7 +85,7 @@ export async function* asking(): AsyncGenerator<Figure> {
     () => timed(() => http(asker, '/v1/query', { sql: CACHED })),
     () => timed(() => http(asker, '/health')),
   )
-  yield against('A cached catalog query through the API, beside the health route', query, health, 3)
+  yield againstBaseline('A cached catalog query through the API, beside the health route', query, health, 3)
   // With no environment, since such variables as NODE_EXTRA_CA_CERTS slow every start alike and flatter the ratio.
   const run =
     (...args: string[]) =>
@@ -93,7 +95,7 @@ export async function* asking(): AsyncGenerator<Figure> {
           spawnSync(process.execPath, args, { env: {} }).status === 0 || Promise.reject(new Error(`${args} failed`)),
       )
   const [command, bare] = await medians(31, run(BIN, 'query', CACHED, '--dir', asker.dir), run('-e', '0'))
-  yield against('`peerstat query`, beside `node -e 0`', command, bare, 4)
+  yield againstBaseline('`peerstat query`, beside `node -e 0`', command, bare, 4)
   agent.destroy()
   const [grouped] = await medians(9, () => timed(() => http(asker, '/v1/query', { sql: GROUPED })))
   yield { work: 'A filtered GROUP BY, live', measured: ms(grouped), target: '< 1 s', met: grouped < 1000 }
@@ -111,7 +113,7 @@ export async function* asking(): AsyncGenerator<Figure> {
       )
     ).getRows(),
   )
-  const found = await figureOf(asker, `SELECT COUNT(*) FROM keyed WHERE ${RARE}`)
+  const found = await firstValueOf(asker, `SELECT COUNT(*) FROM keyed WHERE ${RARE}`)
   yield {
     work: 'Keyed COUNT under a filter that few of the rows meet, beside DuckDB',
     measured: String(found),
@@ -121,18 +123,28 @@ export async function* asking(): AsyncGenerator<Figure> {
   }
 
   const few = await someFlights('n <= 10')
-  yield await shows('A replace shows', 3000, nodes, 2_400_010, () =>
+  yield await timeUntilVisible('A replace shows', 3000, nodes, 2_400_010, () =>
     peerstat('load', 'flights', few, '--replace', '--dir', nodes[1].dir),
   )
-  yield await shows('A drop shows', 3000, nodes, 2_400_000, () => peerstat('drop', 'flights', '--dir', nodes[1].dir))
-  yield await shows('A stop shows', 3000, nodes.toSpliced(2, 1), 1_800_000, () =>
+  yield await timeUntilVisible('A drop shows', 3000, nodes, 2_400_000, () =>
+    peerstat('drop', 'flights', '--dir', nodes[1].dir),
+  )
+  yield await timeUntilVisible('A stop shows', 3000, nodes.toSpliced(2, 1), 1_800_000, () =>
     peerstat('stop', '--dir', nodes[2].dir),
   )
-  yield await shows("The founder's rows leave after kill -9", 50_000, [nodes[1], nodes[3], asker], 1_200_000, () =>
-    nodes[0].end('SIGKILL'),
+  yield await timeUntilVisible(
+    "The founder's rows leave after kill -9",
+    50_000,
+    [nodes[1], nodes[3], asker],
+    1_200_000,
+    () => nodes[0].end('SIGKILL'),
   )
-  yield await shows('They are back after its restart', 3000, [nodes[1], nodes[3], asker], 1_800_000, async () =>
-    nodes.push(await startProcess(nodes[0].dir)),
+  yield await timeUntilVisible(
+    'They are back after its restart',
+    3000,
+    [nodes[1], nodes[3], asker],
+    1_800_000,
+    async () => nodes.push(await startProcess(nodes[0].dir)),
   )
   await Promise.all(nodes.map((node) => node.end('SIGTERM')))
 }

@@ -1,20 +1,20 @@
 import { readFileSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { formatNumber } from '../src/cli/output/format.ts'
-import { figureOf, http } from './asking.ts'
+import { firstValueOf, http } from './asking.ts'
 import { ordersCsv } from './files.ts'
-import { type Figure, ms, type Process, peerstat, startProcesses, timed } from './measure.ts'
-import { simulateApart } from './simulating.ts'
+import { type Measurement, ms, type NodeProcess, peerstat, startProcesses, timed } from './measure.ts'
+import { simulateInSubprocess } from './simulating.ts'
 
 /** From /proc, so Linux only. `VmHWM` is the peak. */
-export function memoryOf({ child }: Process, field: 'VmHWM' | 'VmRSS'): number {
+export function memoryOf({ child }: NodeProcess, field: 'VmHWM' | 'VmRSS'): number {
   return 1024 * Number(new RegExp(`${field}:\\s*(\\d+)`).exec(readFileSync(`/proc/${child.pid}/status`, 'utf8'))?.[1])
 }
 
 const mebibytes = (bytes: number): string => `${formatNumber(Math.round(bytes / 2 ** 20))} MiB`
 
 /** A load on one of two nodes. Meanwhile the other asks for the loader's rows of another relation, under a lease of 3 s. */
-async function loadOf(rows: number, ...flags: string[]): Promise<Figure[]> {
+async function loadOf(rows: number, ...flags: string[]): Promise<Measurement[]> {
   const path = await ordersCsv(rows)
   const [loader, watcher] = await startProcesses(2, '--refresh', '1s')
   await peerstat('load', 'small', await ordersCsv(10), '--dir', loader.dir)
@@ -25,8 +25,8 @@ async function loadOf(rows: number, ...flags: string[]): Promise<Figure[]> {
   const waits: number[] = []
   let wrong = 0
   for (; loading; await sleep(200)) {
-    const check = async (node: Process, mode: string): Promise<number> =>
-      (wrong += (await figureOf(node, 'SELECT COUNT(*) FROM small', mode).catch(() => 0)) === 10 ? 0 : 1)
+    const check = async (node: NodeProcess, mode: string): Promise<number> =>
+      (wrong += (await firstValueOf(node, 'SELECT COUNT(*) FROM small', mode).catch(() => 0)) === 10 ? 0 : 1)
     waits.push(await timed(() => check(loader, 'catalog')), await timed(() => check(watcher, 'live')))
   }
   const peakBytes = memoryOf(loader, 'VmHWM')
@@ -47,7 +47,7 @@ async function loadOf(rows: number, ...flags: string[]): Promise<Figure[]> {
   ]
 }
 
-async function relationsOnProcesses(count: number): Promise<Figure> {
+async function relationsOnProcesses(count: number): Promise<Measurement> {
   const nodes = await startProcesses(3)
   const path = await ordersCsv(10_000)
   const loadMs = await timed(async () => {
@@ -65,12 +65,12 @@ async function relationsOnProcesses(count: number): Promise<Figure> {
 }
 
 /** Time and memory at ten times the rows and the relations. `many-nodes` does the same for the nodes. */
-export async function* growth(): AsyncGenerator<Figure> {
+export async function* growth(): AsyncGenerator<Measurement> {
   for (const rows of [3_000_000, 30_000_000]) yield* await loadOf(rows)
   yield* await loadOf(3_000_000, '--null', 'missing')
   for (const count of [20, 200]) yield await relationsOnProcesses(count)
   for (const count of [10, 100]) {
-    const { wallMs, peakBytes } = await simulateApart({
+    const { wallMs, peakBytes } = await simulateInSubprocess({
       nodes: 1000,
       duration: '1m',
       relations: { r: { rowsPerNode: 30, key: true, count } },

@@ -4,15 +4,15 @@ import { formatNumber } from '../src/cli/output/format.ts'
 import { asking } from './asking.ts'
 import { growth } from './growth.ts'
 import { loading } from './loading.ts'
-import type { Figure } from './measure.ts'
+import type { Measurement } from './measure.ts'
 import { simulating, simulatingMany } from './simulating.ts'
 import { sketching } from './sketching.ts'
 import { soak } from './soak.ts'
 
-const USUAL = { loading, sketching, asking, simulating, 'many-nodes': simulatingMany, growth }
-const ALL: Record<string, () => AsyncGenerator<Figure>> = { ...USUAL, soak }
+const DEFAULT_BENCHMARKS = { loading, sketching, asking, simulating, 'many-nodes': simulatingMany, growth }
+const ALL: Record<string, () => AsyncGenerator<Measurement>> = { ...DEFAULT_BENCHMARKS, soak }
 
-const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(USUAL)
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(DEFAULT_BENCHMARKS)
 const unknown = names.find((name) => !(name in ALL))
 if (unknown) {
   console.error(`There is no benchmark ${unknown}. Choose among ${Object.keys(ALL).join(', ')}.`)

@@ -3,12 +3,22 @@ import { join } from 'node:path'
 import { Folder } from '../src/node/folder.ts'
 import { Node } from '../src/node/node.ts'
 import { ordersCsv, someFlights, withDuckDb } from './files.ts'
-import { against, type Figure, FLIGHTS, LOOPBACK, medians, ms, scratch, startProcess, timed } from './measure.ts'
+import {
+  againstBaseline,
+  FLIGHTS,
+  LOOPBACK,
+  type Measurement,
+  medians,
+  ms,
+  scratch,
+  startProcess,
+  timed,
+} from './measure.ts'
 
 const TURNS = 5
 
 /** Both sides start from an open, empty database, and are timed until their statistics are ready and on disk. */
-export async function* loading(): AsyncGenerator<Figure> {
+export async function* loading(): AsyncGenerator<Measurement> {
   const tables = [
     {
       name: 'flights-3m.parquet',
@@ -47,10 +57,10 @@ export async function* loading(): AsyncGenerator<Figure> {
       return [load, append]
     })
     const [baseline, plain, plainAppend, keyed, keyedAppend] = await medians(TURNS, duckDb, ...sides.flat())
-    yield against(`Load ${name}`, plain, baseline, 1.5)
-    yield against('The same with a key', keyed, baseline, 3)
-    yield against('Append 1,000 rows to it', plainAppend, plain, 0.05)
-    yield against('The same with a key', keyedAppend, keyed, 0.05)
+    yield againstBaseline(`Load ${name}`, plain, baseline, 1.5)
+    yield againstBaseline('The same with a key', keyed, baseline, 3)
+    yield againstBaseline('Append 1,000 rows to it', plainAppend, plain, 0.05)
+    yield againstBaseline('The same with a key', keyedAppend, keyed, 0.05)
   }
 
   const [empty, full] = [scratch(), scratch()]

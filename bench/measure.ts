@@ -9,7 +9,7 @@ import { formatNumber } from '../src/cli/output/format.ts'
 import { PACKAGE_DIR } from '../src/version.ts'
 
 /** One line of the results. */
-export interface Figure {
+export interface Measurement {
   readonly work: string
   readonly measured: string
   readonly baseline?: string
@@ -57,13 +57,13 @@ export const ms = (value: number): string =>
   value >= 1000 ? `${formatNumber(value / 1000, 3)} s` : `${formatNumber(value, 3)} ms`
 
 /** A figure that is to be at most `most` times its baseline. */
-export function against(
+export function againstBaseline(
   work: string,
   measured: number,
   baseline: number,
   most: number,
   show: (value: number) => string = ms,
-): Figure {
+): Measurement {
   return {
     work,
     measured: show(measured),
@@ -80,7 +80,7 @@ export async function peerstat<T>(...args: string[]): Promise<T> {
   )
 }
 
-export interface Process {
+export interface NodeProcess {
   readonly dir: string
   readonly child: ChildProcess
   readonly invite: string
@@ -91,7 +91,7 @@ export interface Process {
 }
 
 /** A `peerstat start` process that has said it is ready. */
-export async function startProcess(dir: string, ...flags: string[]): Promise<Process> {
+export async function startProcess(dir: string, ...flags: string[]): Promise<NodeProcess> {
   const child = spawn(process.execPath, [BIN, 'start', '--json', '--dir', dir, '--listen', LOOPBACK, ...flags])
   const log: string[] = []
   children.add(child)
@@ -106,7 +106,7 @@ export async function startProcess(dir: string, ...flags: string[]): Promise<Pro
   return { ...JSON.parse(line), dir, child, log, end }
 }
 
-export async function startProcesses(count: number, ...flags: string[]): Promise<Process[]> {
+export async function startProcesses(count: number, ...flags: string[]): Promise<NodeProcess[]> {
   const nodes = [await startProcess(scratch(), ...flags)]
   while (nodes.length < count) nodes.push(await startProcess(scratch(), '--join', nodes[0].invite, ...flags))
   return nodes

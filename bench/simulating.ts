@@ -4,13 +4,13 @@ import { join } from 'node:path'
 import { promisify } from 'node:util'
 import type { Result } from '../simulator/index.ts'
 import { formatBytes, formatNumber } from '../src/cli/output/format.ts'
-import { against, BIN, type Figure, median, ms, scratch } from './measure.ts'
-import { underChange } from './staleness.ts'
+import { againstBaseline, BIN, type Measurement, median, ms, scratch } from './measure.ts'
+import { measureStaleness } from './staleness.ts'
 
 const COLUMNS = { v: { zipf: 1, domain: [0, 1000] } }
 
 /** Runs a scenario in a process of its own, so that its peak memory is its own. */
-export async function simulateApart(
+export async function simulateInSubprocess(
   scenario: string | object,
   ...flags: string[]
 ): Promise<Result & { peakBytes: number }> {
@@ -29,8 +29,8 @@ export async function simulateApart(
   return { ...JSON.parse(stdout), peakBytes: 1024 * Number(/peak (\d+)\s*$/.exec(stderr)?.[1]) }
 }
 
-async function upkeep(nodes: number): Promise<Figure> {
-  const { load } = await simulateApart({
+async function upkeep(nodes: number): Promise<Measurement> {
+  const { load } = await simulateInSubprocess({
     nodes,
     warmup: '1m',
     duration: '1m',
@@ -44,7 +44,7 @@ async function upkeep(nodes: number): Promise<Figure> {
   }
 }
 
-async function busiest(): Promise<Figure[]> {
+async function busiest(): Promise<Measurement[]> {
   const path = join(scratch(), 'changing.yaml')
   const events = [{ at: 0, every: '1m', over: '1m', replace: { relation: 'r', share: '10%' } }]
   writeFileSync(
@@ -57,10 +57,13 @@ async function busiest(): Promise<Figure[]> {
       events,
     }),
   )
-  const [rendezvous, funnel] = await Promise.all([simulateApart(path, '--placement', 'rendezvous'), underChange(path)])
+  const [rendezvous, funnel] = await Promise.all([
+    simulateInSubprocess(path, '--placement', 'rendezvous'),
+    measureStaleness(path),
+  ])
   const perMinute = (bytes: number): string => `${formatBytes(bytes / 2)}/min`
   return [
-    against(
+    againstBaseline(
       'Bytes that the busiest of 10,000 nodes moves while a tenth of the rows change each minute',
       funnel.maxBytes,
       rendezvous.load.maxBytes,
@@ -68,7 +71,7 @@ async function busiest(): Promise<Figure[]> {
       perMinute,
     ),
     {
-      work: `The longest that any of ${funnel.probes} changes took to reach a reader meanwhile`,
+      work: `The longest that any of ${funnel.markers} changes took to reach a reader meanwhile`,
       measured: ms(funnel.staleMs),
       target: '≤ 30 s',
       met: funnel.staleMs <= 30_000,
@@ -76,10 +79,10 @@ async function busiest(): Promise<Figure[]> {
   ]
 }
 
-export async function* simulating(): AsyncGenerator<Figure> {
+export async function* simulating(): AsyncGenerator<Measurement> {
   const speeds: number[] = []
   for (const seed of ['1', '2', '3']) {
-    const { virtualMs, wallMs } = await simulateApart(
+    const { virtualMs, wallMs } = await simulateInSubprocess(
       '100k-nodes',
       '--nodes',
       '10000',
@@ -96,7 +99,7 @@ export async function* simulating(): AsyncGenerator<Figure> {
     target: '≥ 50 ×',
     met: median(speeds) >= 50,
   }
-  const { virtualMs, wallMs } = await simulateApart(
+  const { virtualMs, wallMs } = await simulateInSubprocess(
     '100k-nodes',
     '--nodes',
     '10000',
@@ -113,10 +116,10 @@ export async function* simulating(): AsyncGenerator<Figure> {
   yield* await busiest()
 }
 
-export async function* simulatingMany(): AsyncGenerator<Figure> {
+export async function* simulatingMany(): AsyncGenerator<Measurement> {
   yield await upkeep(100_000)
   for (const nodes of [10_000, 100_000]) {
-    const { wallMs, peakBytes } = await simulateApart('100k-nodes', '--nodes', String(nodes))
+    const { wallMs, peakBytes } = await simulateInSubprocess('100k-nodes', '--nodes', String(nodes))
     const target =
       nodes === 100_000 ? { target: '< 10 min, 8 GiB', met: wallMs < 600_000 && peakBytes < 8 * 2 ** 30 } : {}
     yield {

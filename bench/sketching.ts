@@ -1,7 +1,7 @@
 import { formatNumber } from '../src/cli/output/format.ts'
 import { Sketch } from '../src/sketch/index.ts'
 import { withDuckDb } from './files.ts'
-import { against, type Figure, medians, timed } from './measure.ts'
+import { againstBaseline, type Measurement, medians, timed } from './measure.ts'
 
 const NUMBERS = 10_000_000
 const ERROR_SEEDS = 40
@@ -15,7 +15,7 @@ function fill(values: Float64Array, from: number): Float64Array {
 const meanSquare = (errors: readonly number[]): number =>
   errors.reduce((sum, error) => sum + error ** 2, 0) / errors.length
 
-export async function* sketching(): AsyncGenerator<Figure> {
+export async function* sketching(): AsyncGenerator<Measurement> {
   const values = new Float64Array(NUMBERS)
   yield* await withDuckDb(
     ':memory:',
@@ -40,8 +40,8 @@ export async function* sketching(): AsyncGenerator<Figure> {
       }
       const [ourError, theirError] = errors.map((all) => Math.sqrt(meanSquare(all)))
       return [
-        against('Distinct count of 10 million numbers, one thread', ourMs, theirMs, 2),
-        against(
+        againstBaseline('Distinct count of 10 million numbers, one thread', ourMs, theirMs, 2),
+        againstBaseline(
           `Its error (RMS, ${ERROR_SEEDS} seeds)`,
           ourError,
           theirError,

@@ -3,9 +3,9 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { formatNumber } from '../src/cli/output/format.ts'
 import { pick, seededRandom } from '../src/sketch/random.ts'
-import { figureOf, http } from './asking.ts'
+import { firstValueOf, http } from './asking.ts'
 import { memoryOf } from './growth.ts'
-import { type Figure, median, type Process, scratch, startProcess, startProcesses } from './measure.ts'
+import { type Measurement, median, type NodeProcess, scratch, startProcess, startProcesses } from './measure.ts'
 
 const SOAK_MS = 1000 * Number(process.env.SOAK_SECONDS ?? 600)
 /** These are never killed, so that a leak has the whole run in which to show. */
@@ -18,7 +18,7 @@ interface Sample {
   readonly handles: number
 }
 
-async function sampleOf(node: Process): Promise<Sample> {
+async function sampleOf(node: NodeProcess): Promise<Sample> {
   const heapBytes = Number(/^nodejs_heap_size_used_bytes (\S+)/m.exec(await http(node, '/metrics'))?.[1])
   return {
     residentBytes: memoryOf(node, 'VmRSS'),
@@ -28,7 +28,7 @@ async function sampleOf(node: Process): Promise<Sample> {
 }
 
 /** Ten processes under kills, restarts, loads and queries. Every row has x = 1, so a sum is a count of rows. */
-export async function* soak(): AsyncGenerator<Figure> {
+export async function* soak(): AsyncGenerator<Measurement> {
   const random = seededRandom(1, 'soak')
   const nodes = await startProcesses(10, '--refresh', '2s')
   const everyLog = nodes.map(({ log }) => log)
@@ -62,36 +62,36 @@ export async function* soak(): AsyncGenerator<Figure> {
 
   for (const i of nodes.keys()) await load(i, false)
   const endMs = Date.now() + SOAK_MS
-  const asker = async (): Promise<void> => {
+  const queryLoop = async (): Promise<void> => {
     for (; Date.now() < endMs; await sleep(100)) {
       counts.queries++
-      await figureOf(
+      await firstValueOf(
         nodes[pick(SURVIVORS, random)],
         pick([SUM, 'SELECT MEDIAN(y) FROM r', `${SUM} WHERE y < 0.5`], random),
       ).catch(() => counts.failures++)
     }
   }
-  const asking = asker()
+  const querying = queryLoop()
   for (let step = 1; Date.now() < endMs; step++) {
     const i = Math.floor(10 * random())
     await (step % 5 === 0 && !SURVIVORS.includes(i) ? restart(i) : load(i, random() < 0.3))
     samples.push(await Promise.all(SURVIVORS.map((survivor) => sampleOf(nodes[survivor]))))
     await sleep(500)
   }
-  await Promise.all([asking, sleep(10_000)])
+  await Promise.all([querying, sleep(10_000)])
 
   const total = held.reduce((sum, [rows]) => sum + rows, 0)
   const answers = await Promise.all(
-    nodes.flatMap((node) => ['catalog', 'live'].map((mode) => figureOf(node, SUM, mode))),
+    nodes.flatMap((node) => ['catalog', 'live'].map((mode) => firstValueOf(node, SUM, mode))),
   )
   const right = answers.filter((answer) => answer === total).length
-  const complaints = everyLog.flat().filter((line) => /Internal error|Cut off/.test(line))
+  const loggedErrors = everyLog.flat().filter((line) => /Internal error|Cut off/.test(line))
   await Promise.all(nodes.map((node) => node.end('SIGTERM')))
   yield {
     work: `Soak of ${SOAK_MS / 1000} s: ${counts.kills} restarts, ${counts.loads} loads, ${counts.queries} queries`,
-    measured: `${counts.failures} queries failed, ${complaints.length} errors logged${complaints[0] ?? ''}`,
+    measured: `${counts.failures} queries failed, ${loggedErrors.length} errors logged${loggedErrors[0] ?? ''}`,
     target: 'none',
-    met: counts.failures + complaints.length === 0,
+    met: counts.failures + loggedErrors.length === 0,
   }
   yield {
     work: `At its end, answers that count all ${formatNumber(total)} rows`,

@@ -1,56 +1,56 @@
 import { timelineOf } from '../simulator/churn/timeline.ts'
 import { datasetsOf } from '../simulator/data/dataset.ts'
 import { World } from '../simulator/model/world.ts'
-import { Meter } from '../simulator/results/meter.ts'
+import { LoadMonitor } from '../simulator/results/load-monitor.ts'
 import { findSource, parseScenario } from '../simulator/scenario/source.ts'
-import { scriptEvents, scriptStart } from '../simulator/script.ts'
+import { scheduleEvents, scheduleStart } from '../simulator/schedule.ts'
 import { PeerstatError } from '../src/errors.ts'
 import { pick, seededRandom } from '../src/sketch/random.ts'
 import { Extent } from '../src/synopsis/parts/extent.ts'
 import { partName, topic } from '../src/synopsis/parts/names.ts'
 import { synopsisOf } from '../src/synopsis/synopsis.ts'
 
-const PROBE_EVERY_MS = 2000
+const MARKER_EVERY_MS = 2000
 /** Each probe has a name of its own, so the few bytes that they add stop at this many. */
-const PROBES = 40
+const MARKERS = 40
 
 /**
  * Runs a scenario, and measures how stale its answers are. Now and then a random node adds a tiny part to its synopsis,
  * which travels with the changes of its rows, and a random node reads every half second until it sees it.
  */
-export async function underChange(path: string): Promise<{ maxBytes: number; staleMs: number; probes: number }> {
+export async function measureStaleness(path: string): Promise<{ maxBytes: number; staleMs: number; markers: number }> {
   const scenario = parseScenario(await findSource(path))
   const { warmup, duration, seed } = scenario
   const trace = await timelineOf(scenario)
   const world = new World({ seed })
   for (let i = 0; i < trace.nodes; i++) world.addMachine()
   const datasets = await datasetsOf(scenario, trace.nodes)
-  const meter = new Meter(world, warmup, duration, 0)
-  scriptStart(world, scenario, trace, datasets)
-  scriptEvents(world, scenario, datasets)
+  const monitor = new LoadMonitor(world, warmup, duration, 0)
+  scheduleStart(world, scenario, trace, datasets)
+  scheduleEvents(world, scenario, datasets)
 
   const { clock, machines } = world
   const random = seededRandom(seed, 'probes')
   const unseen = new Map<string, number>()
-  const probes = new Map<number, [string, Extent][]>()
+  const markers = new Map<number, [string, Extent][]>()
   const store = world.store.bind(world)
   world.store = (machine, fragment) => {
     const { roster, parts } = fragment.synopsis
-    const added = probes.get(machine.index)
+    const added = markers.get(machine.index)
     store(machine, added ? { ...fragment, synopsis: synopsisOf(roster, [...parts, ...added]) } : fragment)
   }
-  for (let i = 0; i < PROBES; i++) {
+  for (let i = 0; i < MARKERS; i++) {
     const run = (): void => {
       const machine = pick(
-        machines.filter(({ index }) => !probes.has(index)),
+        machines.filter(({ index }) => !markers.has(index)),
         random,
       )
       const name = partName('', 'probe', { key: String(i) })
-      probes.set(machine.index, [[name, new Extent([{ high: 0, low: 0, min: 0, max: 0, unit: 1 }], true)]])
+      markers.set(machine.index, [[name, new Extent([{ high: 0, low: 0, min: 0, max: 0, unit: 1 }], true)]])
       unseen.set(name, clock.nowMs)
       world.store(machine, machine.fragments[0])
     }
-    clock.at(warmup + 10_000 + i * PROBE_EVERY_MS, { run })
+    clock.at(warmup + 10_000 + i * MARKER_EVERY_MS, { run })
   }
 
   let staleMs = 0
@@ -67,8 +67,8 @@ export async function underChange(path: string): Promise<{ maxBytes: number; sta
       })
   }
   return {
-    maxBytes: meter.finish().load.maxBytes,
+    maxBytes: monitor.finish().load.maxBytes,
     staleMs: unseen.size > 0 ? Number.POSITIVE_INFINITY : staleMs,
-    probes: PROBES,
+    markers: MARKERS,
   }
 }

@@ -2,17 +2,17 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { PlacementFactory } from '../src/overlay/placement.ts'
 import { PLACEMENTS } from '../src/overlay/placements.ts'
 import { suggest } from '../src/query/names.ts'
-import { Askers } from './askers.ts'
 import { type ChurnModel, timelineOf } from './churn/timeline.ts'
 import { traceCsv } from './churn/trace.ts'
 import { datasetsOf } from './data/dataset.ts'
 import { World } from './model/world.ts'
+import { LoadMonitor } from './results/load-monitor.ts'
 import { fingerprintOf } from './results/measures.ts'
-import { Meter } from './results/meter.ts'
 import type { Run } from './results/types.ts'
 import { networkOf } from './scenario/network.ts'
-import { mistake, type Scenario } from './scenario/source.ts'
-import { LOADING_MS, scriptEvents, scriptStart } from './script.ts'
+import { type Scenario, scenarioError } from './scenario/source.ts'
+import { LOADING_MS, scheduleEvents, scheduleStart } from './schedule.ts'
+import { QueryWorkload } from './workload.ts'
 
 /** A researcher's own parts. */
 export interface Plugins {
@@ -31,7 +31,7 @@ export async function runOnce(scenario: Scenario, plugins: Plugins, progress: (d
   const { seed, warmup, duration, refresh: refreshMs } = scenario
   const placements = new Map([...PLACEMENTS, ...Object.entries(plugins.placements ?? {})])
   if (!placements.has(scenario.placement)) {
-    throw mistake(
+    throw scenarioError(
       scenario.source,
       ['placement'],
       `there is no placement ${JSON.stringify(scenario.placement)}. ${suggest(scenario.placement, [...placements.keys()], 'placements')}`,
@@ -41,28 +41,31 @@ export async function runOnce(scenario: Scenario, plugins: Plugins, progress: (d
   const world = new World({ seed, network: await networkOf(scenario), refreshMs, placements })
   for (let i = 0; i < trace.nodes; i++) world.addMachine()
   const datasets = await datasetsOf(scenario, trace.nodes)
-  const askers = new Askers(scenario, world)
-  const meter = new Meter(world, warmup, duration, LOADING_MS.from + refreshMs)
-  scriptStart(world, scenario, trace, datasets)
-  scriptEvents(world, scenario, datasets)
+  const workload = new QueryWorkload(scenario, world)
+  const monitor = new LoadMonitor(world, warmup, duration, LOADING_MS.from + refreshMs)
+  scheduleStart(world, scenario, trace, datasets)
+  scheduleEvents(world, scenario, datasets)
 
   const { clock } = world
   const endMs = warmup + duration
   try {
-    await askers.schedule(datasets)
+    await workload.schedule(datasets)
     for (let paused = true; paused; await nextTurn()) {
       const until = clock.events + SLICE_EVENTS
-      paused = clock.runUntil(endMs, () => clock.events >= until || askers.unscored.length > 0)
-      await askers.score()
+      paused = clock.runUntil(endMs, () => clock.events >= until || workload.unscored.length > 0)
+      await workload.score()
       progress(clock.nowMs / (endMs || 1))
     }
-    const { load, hits } = meter.finish()
+    const { load, hits } = monitor.finish()
     const requests = { ...world.transport.requests }
-    while (askers.waiting) world.run(100)
-    await askers.score()
-    const queries = askers.summaries()
-    const { askings, histograms } = askers
-    const fingerprint = fingerprintOf([world.links.fingerprint, askings.map(({ value, failure }) => failure ?? value)])
+    while (workload.waiting) world.run(100)
+    await workload.score()
+    const queries = workload.summaries()
+    const { queryRecords, histograms } = workload
+    const fingerprint = fingerprintOf([
+      world.links.fingerprint,
+      queryRecords.map(({ value, failure }) => failure ?? value),
+    ])
     const wallMs = Math.round(performance.now() - startedMs)
     return {
       fingerprint,
@@ -72,13 +75,13 @@ export async function runOnce(scenario: Scenario, plugins: Plugins, progress: (d
       virtualMs: endMs,
       wallMs,
       seed,
-      askings,
-      samples: meter.samples,
+      queryRecords,
+      samples: monitor.samples,
       hits,
       histograms: [...histograms.values()],
       trace: traceCsv(trace),
     }
   } finally {
-    askers.close()
+    workload.close()
   }
 }

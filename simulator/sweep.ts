@@ -1,10 +1,10 @@
 import { availableParallelism } from 'node:os'
 import { isDeepStrictEqual } from 'node:util'
-import { type Job, runInWorkers } from './pool.ts'
 import { combine, spreadOf, sum, summarise } from './results/measures.ts'
 import type { Point, Result, Run, Summary, Verdict } from './results/types.ts'
 import { type Plugins, runOnce } from './run.ts'
-import { mistake, type Overrides, parseScenario, type Scenario, type Source } from './scenario/source.ts'
+import { type Overrides, parseScenario, type Scenario, type ScenarioSource, scenarioError } from './scenario/source.ts'
+import { type Job, runInWorkers } from './worker-pool.ts'
 
 export interface SweepOptions extends Plugins {
   /** Values in place of the scenario's, by dotted path, such as `{ 'relations.r.bitmaps': 512 }`. What is set is not swept. */
@@ -21,7 +21,7 @@ const MAX_RUNS = 100_000
 function pointsOf({ sweep, source, seeds }: Scenario, set: Overrides): Overrides[] {
   const swept = Object.entries(sweep).filter(([path]) => !(path in set) && path !== 'seed')
   if (swept.reduce((runs, [, values]) => runs * values.length, seeds) > MAX_RUNS)
-    throw mistake(source, ['sweep'], `it makes more than ${MAX_RUNS} runs; give fewer values or seeds`)
+    throw scenarioError(source, ['sweep'], `it makes more than ${MAX_RUNS} runs; give fewer values or seeds`)
   return swept.reduce<Overrides[]>(
     (points, [path, values]) => points.flatMap((point) => values.map((value) => ({ ...point, [path]: value }))),
     [{}],
@@ -39,7 +39,7 @@ function checkMetrics({ expect, queries, source }: Scenario): void {
   const shape = { queries: queries.map(() => summarise({}, [], [])), load }
   expect.forEach(({ metric }, i) => {
     if (typeof valueAt(shape, metric) === 'number') return
-    throw mistake(
+    throw scenarioError(
       source,
       ['expect', i, 'metric'],
       `there is no figure ${metric}; name one of the JSON's, such as queries.0.meanError or load.maxChildren`,
@@ -70,7 +70,7 @@ function verdictsOf(scenario: Scenario, point: Point): Verdict[] {
 
 /** Runs every combination of the sweep with every seed. `onRun` gets each run whole; only summaries are kept. */
 export async function sweep(
-  source: Source,
+  source: ScenarioSource,
   options: SweepOptions,
   onRun?: (run: Run, point: number, nthSeed: number) => void,
 ): Promise<Result> {
@@ -94,19 +94,19 @@ export async function sweep(
     shares[job] = done
     options.onProgress?.(sum(shares) / jobs.length)
   }
-  const take = (job: number, run: Run): void => {
+  const onRunEnd = (job: number, run: Run): void => {
     summaries[job] = combine([run])
     progress(job, 1)
     onRun?.(run, Math.floor(job / seeds.length), job % seeds.length)
   }
   const threads = options.placements || options.churn ? 0 : (options.threads ?? availableParallelism())
-  if (threads > 0) await runInWorkers(jobs, threads, take, progress, signal)
+  if (threads > 0) await runInWorkers(jobs, threads, onRunEnd, progress, signal)
   for (const [job, { overrides }] of threads > 0 ? [] : jobs.entries()) {
-    const tell = (done: number): void => {
+    const reportProgress = (done: number): void => {
       signal?.throwIfAborted()
       progress(job, done)
     }
-    take(job, await runOnce(parseScenario(source, overrides), options, tell))
+    onRunEnd(job, await runOnce(parseScenario(source, overrides), options, reportProgress))
   }
 
   const swept = points.map(

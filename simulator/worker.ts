@@ -1,12 +1,12 @@
 import { parentPort } from 'node:worker_threads'
 import { PeerstatError } from '../src/errors.ts'
-import type { Job, Report } from './pool.ts'
 import { runOnce } from './run.ts'
 import { parseScenario } from './scenario/source.ts'
+import type { Job, WorkerMessage } from './worker-pool.ts'
 
 const PROGRESS_MS = 100
 
-const report = (message: Report): void => parentPort?.postMessage(message)
+const report = (message: WorkerMessage): void => parentPort?.postMessage(message)
 
 parentPort?.on('message', async ({ source, overrides }: Job) => {
   let reportedMs = 0

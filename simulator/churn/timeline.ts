@@ -5,7 +5,7 @@ import { type Random, seededRandom, shuffle } from '../../src/sketch/random.ts'
 import { Clock } from '../model/clock.ts'
 import { remainderOf, samplerOf } from '../scenario/distributions.ts'
 import { type ChurnSpec, type EventSpec, MAX_NODES } from '../scenario/schema.ts'
-import { mistake, readText, type Scenario } from '../scenario/source.ts'
+import { readText, type Scenario, scenarioError } from '../scenario/source.ts'
 import { countOf } from '../scenario/values.ts'
 import { type ChurnEvent, parseTrace, type Trace } from './trace.ts'
 
@@ -34,7 +34,7 @@ function alternating({ uptime = {}, downtime, clean, start }: ChurnSpec): ChurnM
   }
 }
 
-const steady: ChurnModel = ({ nodes }) =>
+const noChurn: ChurnModel = ({ nodes }) =>
   Array.from({ length: nodes }, (_, node) => ({ timeMs: 0, node, event: 'join' }))
 
 /** The times at which a scripted event happens. */
@@ -49,14 +49,14 @@ async function backgroundOf(scenario: Scenario, model: ChurnModel | undefined): 
   const { churn, nodes, source, duration: durationMs } = scenario
   if (churn?.trace !== undefined && model === undefined) {
     const text = await readText(resolve(source.dir, churn.trace)).catch((error) =>
-      Promise.reject(mistake(source, ['churn', 'trace'], error.message)),
+      Promise.reject(scenarioError(source, ['churn', 'trace'], error.message)),
     )
     return parseTrace(churn.trace, text, churn.from)
   }
   if (nodes === undefined)
-    throw mistake(source, ['nodes'], 'it is missing; expected the number of nodes, or a churn trace')
+    throw scenarioError(source, ['nodes'], 'it is missing; expected the number of nodes, or a churn trace')
   const events: ChurnEvent[] = []
-  for (const event of (model ?? (churn ? alternating(churn) : steady))({
+  for (const event of (model ?? (churn ? alternating(churn) : noChurn))({
     nodes,
     durationMs,
     random: seededRandom(scenario.seed, 'churn'),
@@ -64,7 +64,7 @@ async function backgroundOf(scenario: Scenario, model: ChurnModel | undefined): 
     if (!(Number.isInteger(event.node) && event.node >= 0 && event.node < nodes))
       throw new PeerstatError('usage', `The churn model names node ${event.node}. Number them from 0 to ${nodes - 1}.`)
     if (events.push({ ...event, timeMs: Math.round(event.timeMs) }) > MAX_EVENTS)
-      throw mistake(source, ['churn'], `it makes more than ${MAX_EVENTS} events; give longer periods`)
+      throw scenarioError(source, ['churn'], `it makes more than ${MAX_EVENTS} events; give longer periods`)
   }
   return { nodes, events: events.sort((a, b) => a.timeMs - b.timeMs) }
 }
@@ -79,7 +79,7 @@ export async function timelineOf(scenario: Scenario, model?: ChurnModel): Promis
   const online: boolean[] = new Array(background.nodes).fill(false)
   for (const { timeMs, node, event } of background.events) if (timeMs <= 0) online[node] = event === 'join'
   const initial = [...online]
-  const held = new Set<number>()
+  const keptOffline = new Set<number>()
   const events: ChurnEvent[] = []
   const clock = new Clock()
   const apply = (node: number, event: ChurnEvent['event']): void => {
@@ -88,33 +88,36 @@ export async function timelineOf(scenario: Scenario, model?: ChurnModel): Promis
     events.push({ timeMs: clock.nowMs, node, event })
   }
 
-  const script = (spec: EventSpec, i: number): void => {
+  const applyScripted = (spec: EventSpec, i: number): void => {
     const event = spec.join ? 'join' : spec.crash ? 'crash' : 'leave'
     const amount = spec[event]
     if (amount === undefined) return
-    const able = shuffle(
+    const eligible = shuffle(
       online.flatMap((up, node) => (up === (event === 'join') ? [] : [node])),
       random,
     )
-    const count = countOf(amount, event === 'join' ? background.nodes : able.length)
-    const chosen = [...able.filter((node) => held.has(node)), ...able.filter((node) => !held.has(node))].slice(0, count)
+    const count = countOf(amount, event === 'join' ? background.nodes : eligible.length)
+    const chosen = [
+      ...eligible.filter((node) => keptOffline.has(node)),
+      ...eligible.filter((node) => !keptOffline.has(node)),
+    ].slice(0, count)
     if (event === 'join' && online.length + count - chosen.length > MAX_NODES)
-      throw mistake(scenario.source, ['events', i], `it makes more than ${MAX_NODES} nodes`)
+      throw scenarioError(scenario.source, ['events', i], `it makes more than ${MAX_NODES} nodes`)
     while (event === 'join' && chosen.length < count) chosen.push(online.push(false) - 1)
     for (const node of chosen) {
-      if (event === 'join') held.delete(node)
-      else held.add(node)
+      if (event === 'join') keptOffline.delete(node)
+      else keptOffline.add(node)
       clock.after(Math.round(spec.over * random()), () => apply(node, event))
     }
   }
   scenario.events.forEach((spec, i) => {
     for (const atMs of timesOf(spec, scenario.duration))
-      clock.at(Math.max(1, Math.round(atMs)), { run: () => script(spec, i) })
+      clock.at(Math.max(1, Math.round(atMs)), { run: () => applyScripted(spec, i) })
   })
   for (const { timeMs, node, event } of background.events) {
     if (timeMs <= 0 || timeMs > scenario.duration) continue
     clock.runUntil(timeMs)
-    if (!held.has(node)) apply(node, event)
+    if (!keptOffline.has(node)) apply(node, event)
   }
   clock.runUntil(scenario.duration)
   return {

@@ -20,7 +20,7 @@ export interface Trace {
   readonly events: readonly ChurnEvent[]
 }
 
-interface Named extends Omit<ChurnEvent, 'node'> {
+interface NamedEvent extends Omit<ChurnEvent, 'node'> {
   readonly name: string
 }
 
@@ -45,8 +45,8 @@ export function parseTrace(label: string, text: string, fromMs: number): Trace {
 }
 
 /** A line is an id, a number of intervals, and their starts and ends. The format does not say how a node left, so it crashes. */
-function parseAvt(label: string, text: string, names: Set<string>): Named[] {
-  const events: Named[] = []
+function parseAvt(label: string, text: string, names: Set<string>): NamedEvent[] {
+  const events: NamedEvent[] = []
   readLines(label, text, (line) => {
     const [name, ...fields] = line.split(/\s+/)
     const [count, ...times] = fields.map(Number)
@@ -63,15 +63,15 @@ function parseAvt(label: string, text: string, names: Set<string>): Named[] {
       else changes.push(time)
     }
     events.push(
-      ...changes.map((time, i): Named => ({ timeMs: toMs(time), name, event: i % 2 === 0 ? 'join' : 'crash' })),
+      ...changes.map((time, i): NamedEvent => ({ timeMs: toMs(time), name, event: i % 2 === 0 ? 'join' : 'crash' })),
     )
     return undefined
   })
   return events
 }
 
-function parseCsv(label: string, text: string, names: Set<string>): Named[] {
-  const events: Named[] = []
+function parseCsv(label: string, text: string, names: Set<string>): NamedEvent[] {
+  const events: NamedEvent[] = []
   readColumns(label, text, ['time', 'node', 'event'], ([time, name, given]) => {
     const event = KINDS.find((kind) => kind === given.toLowerCase())
     if (time === '' || !Number.isFinite(Number(time)))
@@ -84,10 +84,12 @@ function parseCsv(label: string, text: string, names: Set<string>): Named[] {
   })
   // A node that first appears by going must have been there.
   const seen = new Set<string>()
-  const firsts = events.toSorted((a, b) => a.timeMs - b.timeMs).filter(({ name }) => seen.size < seen.add(name).size)
-  const present = firsts
+  const firstEvents = events
+    .toSorted((a, b) => a.timeMs - b.timeMs)
+    .filter(({ name }) => seen.size < seen.add(name).size)
+  const present = firstEvents
     .filter(({ event }) => event !== 'join')
-    .map(({ name }): Named => ({ timeMs: -Number.MAX_SAFE_INTEGER, name, event: 'join' }))
+    .map(({ name }): NamedEvent => ({ timeMs: -Number.MAX_SAFE_INTEGER, name, event: 'join' }))
   return [...present, ...events]
 }
 

@@ -7,9 +7,9 @@ import type { ColumnDefinition, RelationDefinition } from '../../src/synopsis/de
 import type { Batch } from '../../src/synopsis/rows/batch.ts'
 import type { Fragment, Machine } from '../model/machine.ts'
 import { MAX_ROWS, type RelationSpec } from '../scenario/schema.ts'
-import { mistake, type Scenario } from '../scenario/source.ts'
+import { type Scenario, scenarioError } from '../scenario/source.ts'
 import { concatBatches, everyNth } from './batches.ts'
-import { GENERATED_KEY, Generator } from './generator.ts'
+import { GENERATED_KEY, RowGenerator } from './generator.ts'
 
 /**
  * The rows of one relation, in as many shards as there are machines. Machine i holds shard i, and with `copies`, the
@@ -18,9 +18,9 @@ import { GENERATED_KEY, Generator } from './generator.ts'
 export class Dataset {
   readonly definition: RelationDefinition
   /** The name under which the scenario declares it. With `count`, several share one. */
-  readonly family: string
+  readonly declaredName: string
   readonly shards: Batch[]
-  readonly generator: Generator | undefined
+  readonly generator: RowGenerator | undefined
   /** 1 for each machine that stores its fragment now. */
   readonly held: Uint8Array
   /** Rises whenever rows change. */
@@ -28,13 +28,13 @@ export class Dataset {
   private readonly copies: number
 
   constructor(
-    family: string,
+    declaredName: string,
     definition: RelationDefinition,
     shards: Batch[],
     copies: number,
-    generator: Generator | undefined,
+    generator: RowGenerator | undefined,
   ) {
-    this.family = family
+    this.declaredName = declaredName
     this.definition = definition
     this.shards = shards
     this.held = new Uint8Array(shards.length)
@@ -82,7 +82,7 @@ async function readFile(path: string): Promise<{ columns: readonly ColumnDefinit
 
 async function datasetOf(
   scenario: Scenario,
-  family: string,
+  declaredName: string,
   name: string,
   spec: RelationSpec,
   machines: number,
@@ -92,15 +92,15 @@ async function datasetOf(
   if (rows * spec.count > MAX_ROWS)
     throw new Error(`a relation has at most ${MAX_ROWS} rows, counting all of its instances`)
   const read = file === undefined ? undefined : await readFile(resolve(scenario.source.dir, file))
-  const generator = new Generator(spec.columns, key === true, seededRandom(scenario.seed, `rows of ${name}`))
-  const situation = {
+  const generator = new RowGenerator(spec.columns, key === true, seededRandom(scenario.seed, `rows of ${name}`))
+  const inputs = {
     name,
     incoming: [read?.columns ?? generator.columns],
     own: undefined,
     established: undefined,
     nowMs: 0,
   }
-  const { definition } = adoptDefinition(situation, {
+  const { definition } = adoptDefinition(inputs, {
     key: Array.isArray(key) ? key : [],
     domains: grids,
     bitmaps,
@@ -110,7 +110,7 @@ async function datasetOf(
     read ? everyNth(read.whole, i, machines) : generator.rows(Math.ceil((rows - i) / machines) + 0),
   )
   return new Dataset(
-    family,
+    declaredName,
     key === true ? { ...definition, key: [GENERATED_KEY] } : definition,
     shards,
     copies,
@@ -121,11 +121,19 @@ async function datasetOf(
 /** A relation `r` with `count: 3` stands for `r_1`, `r_2` and `r_3`. */
 export async function datasetsOf(scenario: Scenario, machines: number): Promise<Dataset[]> {
   const datasets: Dataset[] = []
-  for (const [family, spec] of Object.entries(scenario.relations)) {
+  for (const [declaredName, spec] of Object.entries(scenario.relations)) {
     for (let i = 1; i <= spec.count; i++) {
-      const made = datasetOf(scenario, family, spec.count === 1 ? family : `${family}_${i}`, spec, machines)
+      const made = datasetOf(
+        scenario,
+        declaredName,
+        spec.count === 1 ? declaredName : `${declaredName}_${i}`,
+        spec,
+        machines,
+      )
       datasets.push(
-        await made.catch((error) => Promise.reject(mistake(scenario.source, ['relations', family], messageOf(error)))),
+        await made.catch((error) =>
+          Promise.reject(scenarioError(scenario.source, ['relations', declaredName], messageOf(error))),
+        ),
       )
     }
   }

@@ -8,21 +8,21 @@ import type { ColumnSpec } from '../scenario/schema.ts'
 export const GENERATED_KEY = '_key'
 
 function valuesOf({ zipf = 0, domain = [0, 1], normal, lognormal }: ColumnSpec, random: Random): Sampler {
-  if (normal) return (chance) => normal.mean + normal.sd * standardNormal(chance)
-  if (lognormal) return (chance) => lognormal.median * Math.exp(lognormal.sigma * standardNormal(chance))
+  if (normal) return (random) => normal.mean + normal.sd * standardNormal(random)
+  if (lognormal) return (random) => lognormal.median * Math.exp(lognormal.sigma * standardNormal(random))
   const [low, high] = domain
-  if (zipf === 0) return (chance) => low + Math.floor(chance() * (high - low))
+  if (zipf === 0) return (random) => low + Math.floor(random() * (high - low))
   // As in the paper, the ranks are shuffled over the domain.
   const byRank = shuffle(
     Array.from({ length: high - low }, (_, i) => low + i),
     random,
   )
   const rank = weightedSampler(Float64Array.from(byRank, (_, i) => (i + 1) ** -zipf))
-  return (chance) => byRank[rank(chance)]
+  return (random) => byRank[rank(random)]
 }
 
 /** Makes the rows of a relation that has no file. */
-export class Generator {
+export class RowGenerator {
   readonly columns: readonly ColumnDefinition[]
   private readonly samplers: readonly (readonly [string, Sampler])[]
   private readonly keyed: boolean
@@ -34,7 +34,7 @@ export class Generator {
     this.columns = Object.entries(specs).map(([name, spec]) => ({ name, type: spec.domain ? 'integer' : 'decimal' }))
     this.samplers = Object.entries(specs).map(([name, spec]) => {
       const value = valuesOf(spec, random)
-      return [idOf(name), spec.nulls > 0 ? (chance) => (chance() < spec.nulls ? Number.NaN : value(chance)) : value]
+      return [idOf(name), spec.nulls > 0 ? (random) => (random() < spec.nulls ? Number.NaN : value(random)) : value]
     })
     this.keyed = keyed
     this.random = random

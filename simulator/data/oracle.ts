@@ -49,7 +49,7 @@ export class Oracle {
     if (PLAIN_COUNT.test(sql) && (dataset.generator || dataset.definition.key.length === 0)) {
       return [[shards.reduce((sum, shard) => sum + batches[shard].length, 0)]]
     }
-    return this.ask(snapshot, sql, '', (reference) => reference.query(sql))
+    return this.cached(snapshot, sql, '', (reference) => reference.query(sql))
   }
 
   /** The rows in each bucket. A value with a bucket to itself counts there only. */
@@ -75,7 +75,7 @@ export class Oracle {
       const bucket = (points.size > 0 ? points.get(value) : undefined) ?? (inside ? range.i : -1)
       if (bucket >= 0) counts[bucket]++
     }
-    return this.ask(
+    return this.cached(
       snapshot,
       JSON.stringify(request),
       JSON.stringify(buckets.map(({ from, to }) => [from, to])),
@@ -93,16 +93,16 @@ export class Oracle {
     this.reference?.close()
   }
 
-  private async ask<T>(
+  private async cached<T>(
     snapshot: Snapshot,
-    question: string,
+    cacheKey: string,
     detail: string,
     answer: (reference: Reference) => Promise<T>,
   ): Promise<T> {
     const { dataset, version, batches, shards } = snapshot
     const { name, columns, key } = dataset.definition
     const state = `${version} ${shards.join()} ${detail}`
-    const last = this.last.get(question)
+    const last = this.last.get(cacheKey)
     if (last?.state === state) return last.answer as T
     this.reference ??= await openReference()
     if (this.stored.get(dataset) !== version) {
@@ -115,7 +115,7 @@ export class Oracle {
     }
     await this.reference.expose(name, columns, shards, dataset.generator ? [] : key)
     const found = await answer(this.reference)
-    this.last.set(question, { state, answer: found })
+    this.last.set(cacheKey, { state, answer: found })
     return found
   }
 }

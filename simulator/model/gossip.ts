@@ -3,11 +3,11 @@ import { pick, type Random } from '../../src/sketch/random.ts'
 import type { Clock } from './clock.ts'
 import type { Links } from './links.ts'
 import type { Machine } from './machine.ts'
-import type { Online } from './online.ts'
+import type { OnlineMachines } from './online.ts'
 import type { Transport } from './transport.ts'
 
 /** Gossipsub's mesh degree. */
-const MESH = 6
+const MESH_DEGREE = 6
 /** For this long gossipsub drops a message that it has seen. */
 const SEEN_MS = 120_000
 /** Author, sequence number, topic and signature. */
@@ -20,13 +20,13 @@ const ENVELOPE_BYTES = 150
 export class Gossip {
   private readonly clock: Clock
   private readonly links: Links
-  private readonly online: Online
+  private readonly online: OnlineMachines
   private readonly transport: Transport
   private readonly random: Random
   /** By content. */
-  private readonly floods = new Map<string, Set<Machine>>()
+  private readonly seenBy = new Map<string, Set<Machine>>()
 
-  constructor(clock: Clock, links: Links, online: Online, transport: Transport, random: Random) {
+  constructor(clock: Clock, links: Links, online: OnlineMachines, transport: Transport, random: Random) {
     this.clock = clock
     this.links = links
     this.online = online
@@ -38,16 +38,16 @@ export class Gossip {
     const { clock, links, online, transport } = this
     const bytes = transport.encode(message)
     const content = bytes.join()
-    const seen = this.floods.get(content) ?? new Set()
-    if (seen.size === 0) clock.after(SEEN_MS, () => this.floods.delete(content))
-    this.floods.set(content, seen)
+    const seen = this.seenBy.get(content) ?? new Set()
+    if (seen.size === 0) clock.after(SEEN_MS, () => this.seenBy.delete(content))
+    this.seenBy.set(content, seen)
 
     const forward = (from: Machine): void => {
       seen.add(from)
-      for (let i = 0; i < Math.min(MESH, online.size - 1); i++) {
-        const to = i === 0 ? online.after(from) : pick(online.all, this.random)
+      for (let i = 0; i < Math.min(MESH_DEGREE, online.size - 1); i++) {
+        const to = i === 0 ? online.successorOf(from) : pick(online.all, this.random)
         const arrivesMs =
-          to === from ? Number.POSITIVE_INFINITY : links.carry('gossip', from, to, bytes.length + ENVELOPE_BYTES)
+          to === from ? Number.POSITIVE_INFINITY : links.transmit('gossip', from, to, bytes.length + ENVELOPE_BYTES)
         if (seen.has(to) || !Number.isFinite(arrivesMs)) continue
         clock.after(arrivesMs - clock.nowMs, () => {
           if (seen.has(to) || to.node === undefined) return

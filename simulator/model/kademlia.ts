@@ -10,7 +10,7 @@ import type { Machine } from './machine.ts'
 export const BUCKET_SIZE = 20
 const BUCKETS = 64
 /** A refresh meets about this many peers for each length of shared prefix, spread over the buckets of that length. */
-const MET_PER_LEVEL = 60
+const PEERS_PER_PREFIX_LENGTH = 60
 /** How often js-libp2p refreshes its table. */
 const REFRESH_MS = 300_000
 
@@ -19,7 +19,7 @@ function bucketOf(position: Position): number {
 }
 
 /** The machines of each bucket's range that are or were online, in the order in which they last joined. */
-export class Directory {
+export class MachinesByBucket {
   readonly members: Machine[][] = Array.from({ length: BUCKETS }, () => [])
 
   joined(machine: Machine): void {
@@ -31,7 +31,7 @@ export class Directory {
 
 export class RoutingTable {
   private readonly owner: Machine
-  private readonly directory: Directory
+  private readonly machinesByBucket: MachinesByBucket
   private readonly random: Random
   private readonly buckets: (Machine[] | undefined)[] = new Array(BUCKETS)
   private readonly joinedMs: number
@@ -40,9 +40,9 @@ export class RoutingTable {
   private drawnLow = 0
   private drawnHigh = 0
 
-  constructor(owner: Machine, directory: Directory, random: Random, nowMs: number) {
+  constructor(owner: Machine, machinesByBucket: MachinesByBucket, random: Random, nowMs: number) {
     this.owner = owner
-    this.directory = directory
+    this.machinesByBucket = machinesByBucket
     this.random = random
     this.joinedMs = nowMs
     this.refreshedMs = nowMs
@@ -55,11 +55,12 @@ export class RoutingTable {
       this.drawnHigh = 0
     }
     const found: Machine[] = []
-    for (let away = 0; away < BUCKETS && found.length < count; away++) {
-      for (const machine of this.bucket(bucketOf(position) ^ away)) {
-        const far = distance(machine, position)
+    for (let bucketDistance = 0; bucketDistance < BUCKETS && found.length < count; bucketDistance++) {
+      for (const machine of this.bucket(bucketOf(position) ^ bucketDistance)) {
+        const machineDistance = distance(machine, position)
         let at = found.length
-        for (; at > 0 && distance(found[at - 1], position) > far; at--) if (at < count) found[at] = found[at - 1]
+        for (; at > 0 && distance(found[at - 1], position) > machineDistance; at--)
+          if (at < count) found[at] = found[at - 1]
         if (at < count) found[at] = machine
       }
     }
@@ -67,7 +68,7 @@ export class RoutingTable {
   }
 
   /** Adds a peer that was heard from, if its bucket has room. Says whether it is new. */
-  meet(machine: Machine): boolean {
+  addPeer(machine: Machine): boolean {
     const bucket = this.bucket(bucketOf(machine))
     if (machine === this.owner || bucket.includes(machine)) return false
     // A full bucket pings its oldest peers, and makes room only if one of them is dead.
@@ -93,13 +94,13 @@ export class RoutingTable {
 
   /** Fills a bucket from the peers on this side that have been online since `sinceMs`. */
   private draw(bucket: Machine[], index: number, sinceMs: number): void {
-    const members = this.directory.members[index]
+    const members = this.machinesByBucket.members[index]
     const bucketsOfLevel = 2 ** Math.max(0, 31 - Math.clz32(index ^ bucketOf(this.owner)))
-    const wanted = Math.min(BUCKET_SIZE, Math.ceil(MET_PER_LEVEL / bucketsOfLevel))
+    const wanted = Math.min(BUCKET_SIZE, Math.ceil(PEERS_PER_PREFIX_LENGTH / bucketsOfLevel))
     const add = (machine: Machine): void => {
-      const met =
+      const eligible =
         machine !== this.owner && machine.side === this.owner.side && (machine.node || machine.leftMs > sinceMs)
-      if (met && bucket.length < wanted && !bucket.includes(machine)) bucket.push(machine)
+      if (eligible && bucket.length < wanted && !bucket.includes(machine)) bucket.push(machine)
     }
     // The cube puts half of the draws among the oldest eighth.
     for (let tries = 0; members.length > wanted && bucket.length < wanted && tries < 3 * wanted; tries++) {

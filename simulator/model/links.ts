@@ -35,7 +35,7 @@ export class Links {
   }
 
   /** When the message arrives: never, if it is lost or crosses a partition. */
-  carry(protocol: Protocol, from: Machine, to: Machine, bytes: number): number {
+  transmit(protocol: Protocol, from: Machine, to: Machine, bytes: number): number {
     const { model, hash } = this
     const { nowMs } = this.clock
     this.messages[protocol]++

@@ -29,8 +29,8 @@ export function lookUp(
   const named: Machine[] = []
   let inFlight = 0
 
-  const advance = (heard: readonly Machine[]): void => {
-    for (const machine of heard) if (seen.size < seen.add(machine).size) shortlist.push(machine)
+  const advance = (returnedPeers: readonly Machine[]): void => {
+    for (const machine of returnedPeers) if (seen.size < seen.add(machine).size) shortlist.push(machine)
     shortlist.sort((a, b) => distance(a, target) - distance(b, target))
     const nearest = shortlist.slice(0, BUCKET_SIZE)
     for (const machine of nearest) if (inFlight < ALPHA && !asked.has(machine)) query(machine)
@@ -39,24 +39,29 @@ export function lookUp(
 
   const query = (machine: Machine): void => {
     const deadlineMs = clock.nowMs + QUERY_TIMEOUT_MS
-    const finish = (atMs: number, heard: Machine[] | undefined): void => {
+    const finish = (atMs: number, returnedPeers: Machine[] | undefined): void => {
       node.after(Math.min(atMs, deadlineMs) - clock.nowMs, () => {
-        const answered = heard !== undefined && atMs <= deadlineMs
+        const answered = returnedPeers !== undefined && atMs <= deadlineMs
         inFlight--
-        if (answered) node.meet(machine)
+        if (answered) node.addPeer(machine)
         else shortlist = shortlist.filter((other) => other !== machine)
-        if (answered) named.push(...heard)
-        advance(answered ? heard.filter((other) => distance(other, target) < distance(machine, target)) : [])
+        if (answered) named.push(...returnedPeers)
+        advance(answered ? returnedPeers.filter((other) => distance(other, target) < distance(machine, target)) : [])
       })
     }
     asked.add(machine)
     inFlight++
-    const arrivesMs = links.carry('dht', self, machine, QUERY_BYTES)
+    const arrivesMs = links.transmit('dht', self, machine, QUERY_BYTES)
     clock.after(Math.min(arrivesMs, deadlineMs) - clock.nowMs, () => {
       const remote = arrivesMs <= deadlineMs ? machine.node : undefined
-      const heard = remote?.nearest(target, BUCKET_SIZE)
-      remote?.meet(self)
-      finish(heard ? links.carry('dht', machine, self, QUERY_BYTES + PEER_BYTES * heard.length) : deadlineMs, heard)
+      const returnedPeers = remote?.nearest(target, BUCKET_SIZE)
+      remote?.addPeer(self)
+      finish(
+        returnedPeers
+          ? links.transmit('dht', machine, self, QUERY_BYTES + PEER_BYTES * returnedPeers.length)
+          : deadlineMs,
+        returnedPeers,
+      )
     })
   }
 

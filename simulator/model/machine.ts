@@ -26,7 +26,7 @@ export interface MachineNode {
   /** The peers in the node's routing table that are nearest to a position, nearest first. */
   nearest(position: Position, count: number): Machine[]
   /** Tells the node of a peer that it now has a connection to, as libp2p's identify protocol does. */
-  meet(machine: Machine): void
+  addPeer(machine: Machine): void
 }
 
 /** What outlives a node's crash: its identity, its place in the network, its fragments and its counters. */

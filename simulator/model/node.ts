@@ -9,7 +9,7 @@ import type { Random } from '../../src/sketch/random.ts'
 import type { Synopsis } from '../../src/synopsis/synopsis.ts'
 import type { Clock, Event } from './clock.ts'
 import type { Gossip } from './gossip.ts'
-import { type Directory, RoutingTable } from './kademlia.ts'
+import { type MachinesByBucket, RoutingTable } from './kademlia.ts'
 import type { Links } from './links.ts'
 import { lookUp } from './lookup.ts'
 import type { Machine, MachineNode } from './machine.ts'
@@ -24,15 +24,15 @@ export interface NodeEnvironment {
   readonly links: Links
   readonly transport: Transport
   readonly gossip: Gossip
-  readonly directory: Directory
+  readonly machinesByBucket: MachinesByBucket
   readonly overlayOptions: OverlayOptions
   readonly protocolRandom: Random
   readonly tableRandom: Random
   /** Nodes report here when they blame a peer or receive a bad plan. A correct protocol leaves the set empty. */
-  readonly complaints: Set<string>
+  readonly protocolErrors: Set<string>
 }
 
-class Alarm implements Event, Timer {
+class NodeTimer implements Event, Timer {
   private readonly node: SimulatedNode
   private action: (() => void) | undefined
 
@@ -62,7 +62,7 @@ export class SimulatedNode implements Ports, MachineNode {
   constructor(environment: NodeEnvironment, self: Machine) {
     this.environment = environment
     this.self = self
-    this.table = new RoutingTable(self, environment.directory, environment.tableRandom, environment.clock.nowMs)
+    this.table = new RoutingTable(self, environment.machinesByBucket, environment.tableRandom, environment.clock.nowMs)
     this.overlay = new Overlay(this, environment.overlayOptions)
   }
 
@@ -76,9 +76,9 @@ export class SimulatedNode implements Ports, MachineNode {
   }
 
   after(delayMs: number, action: () => void): Timer {
-    const alarm = new Alarm(this, action)
-    this.environment.clock.at(this.environment.clock.nowMs + delayMs, alarm)
-    return alarm
+    const timer = new NodeTimer(this, action)
+    this.environment.clock.at(this.environment.clock.nowMs + delayMs, timer)
+    return timer
   }
 
   random(): number {
@@ -107,7 +107,7 @@ export class SimulatedNode implements Ports, MachineNode {
 
   /** Simulated nodes all run the same code, so blame means that the protocol has gone past its own limits. */
   blame(peer: Peer, reason: string): void {
-    this.environment.complaints.add(`Node ${this.self.id} blamed node ${peer.id}: ${reason}.`)
+    this.environment.protocolErrors.add(`Node ${this.self.id} blamed node ${peer.id}: ${reason}.`)
   }
 
   evaluate(
@@ -125,7 +125,7 @@ export class SimulatedNode implements Ports, MachineNode {
     try {
       run = startPlan(plan, fragment.definition, this.self, fragment.version)
     } catch (error) {
-      this.environment.complaints.add(`Node ${this.self.id} got a bad plan: ${messageOf(error)}`)
+      this.environment.protocolErrors.add(`Node ${this.self.id} got a bad plan: ${messageOf(error)}`)
       this.after(0, () => done(undefined))
       return
     }
@@ -138,7 +138,7 @@ export class SimulatedNode implements Ports, MachineNode {
     this.after(rows * SCAN_MS_PER_ROW, () => done(partial))
   }
 
-  meet(machine: Machine): void {
-    if (this.table.meet(machine)) this.overlay.peerFound(machine)
+  addPeer(machine: Machine): void {
+    if (this.table.addPeer(machine)) this.overlay.peerFound(machine)
   }
 }

@@ -1,7 +1,7 @@
 import type { Machine } from './machine.ts'
 
 /** The machines that are online, as a list that one can draw from. */
-export class Online {
+export class OnlineMachines {
   readonly all: Machine[] = []
   private readonly positions: number[] = []
 
@@ -20,7 +20,7 @@ export class Online {
     this.positions[last.index] = this.positions[machine.index]
   }
 
-  after(machine: Machine): Machine {
+  successorOf(machine: Machine): Machine {
     return this.all[(this.positions[machine.index] + 1) % this.all.length]
   }
 }

@@ -22,15 +22,15 @@ export class Transport {
   readonly clock: Clock
   readonly links: Links
   /** Whether receivers get what the codec makes of the bytes. It is slower, and shares no memory. */
-  private readonly decodes: boolean
+  private readonly useCodec: boolean
   private readonly peers: PeerCodec
   /** The size of a renewal depends only on the lengths of its relation and its revision. */
   private readonly renewalBytes = new Map<number, number>()
 
-  constructor(clock: Clock, links: Links, machines: readonly Machine[], decodes: boolean) {
+  constructor(clock: Clock, links: Links, machines: readonly Machine[], useCodec: boolean) {
     this.clock = clock
     this.links = links
-    this.decodes = decodes
+    this.useCodec = useCodec
     this.peers = {
       toWire(peer) {
         const id = new Uint8Array(ID_BYTES)
@@ -47,12 +47,12 @@ export class Transport {
 
   send(from: MachineNode, to: Machine, request: Request, timeoutMs: number, onReply: OnReply): void {
     this.requests[request.kind] = (this.requests[request.kind] ?? 0) + 1
-    const delivered = this.decodes ? decodeRequest(this.encode(request), this.peers) : request
-    new Exchange(this, from, to, delivered, this.clock.nowMs + timeoutMs, onReply).depart(request)
+    const delivered = this.useCodec ? decodeRequest(this.encode(request), this.peers) : request
+    new Exchange(this, from, to, delivered, this.clock.nowMs + timeoutMs, onReply).sendRequest(request)
   }
 
   asReceived(reply: Reply): Reply {
-    return this.decodes ? decodeReply(this.encode(reply), this.peers) : reply
+    return this.useCodec ? decodeReply(this.encode(reply), this.peers) : reply
   }
 
   /** With the frame's length prefix. */
@@ -72,31 +72,38 @@ export class Transport {
 
 /** One request and its reply. It is its own event, first at the receiver and then back at the sender. */
 class Exchange implements Event {
-  private readonly post: Transport
+  private readonly transport: Transport
   private readonly from: MachineNode
   private readonly to: Machine
   private readonly deadlineMs: number
   /** A renewal uses a connection that is open, so its ends have met. */
-  private readonly opensContact: boolean
+  private readonly opensConnection: boolean
   private request: Request | undefined
   private reply: Reply | undefined = undefined
   private onReply: OnReply | undefined
   private bytes = 0
   private responded = false
 
-  constructor(post: Transport, from: MachineNode, to: Machine, request: Request, deadlineMs: number, onReply: OnReply) {
-    this.post = post
+  constructor(
+    transport: Transport,
+    from: MachineNode,
+    to: Machine,
+    request: Request,
+    deadlineMs: number,
+    onReply: OnReply,
+  ) {
+    this.transport = transport
     this.from = from
     this.to = to
-    this.opensContact = request.kind !== 'offer' || request.parcel !== undefined
+    this.opensConnection = request.kind !== 'offer' || request.parcel !== undefined
     this.request = request
     this.deadlineMs = deadlineMs
     this.onReply = onReply
   }
 
-  depart(request: Request): void {
-    const { clock } = this.post
-    const arrivesMs = this.carry(this.from.self, this.to, request)
+  sendRequest(request: Request): void {
+    const { clock } = this.transport
+    const arrivesMs = this.transmit(this.from.self, this.to, request)
     if (arrivesMs > this.deadlineMs) this.timeOut()
     if (Number.isFinite(arrivesMs)) clock.at(arrivesMs, this)
   }
@@ -106,9 +113,9 @@ class Exchange implements Event {
     if (request === undefined) {
       if (this.onReply && this.from.running) {
         this.from.self.bytes += this.bytes
-        if (this.opensContact) this.from.meet(to)
+        if (this.opensConnection) this.from.addPeer(to)
       }
-      this.conclude(this.reply, this.bytes)
+      this.finish(this.reply, this.bytes)
       return
     }
     this.request = undefined
@@ -117,7 +124,7 @@ class Exchange implements Event {
       to.hits++
       to.bytes += this.bytes
       if ('budgetMs' in request && request.budgetMs > 0) to.readHits++
-      if (this.opensContact) remote.meet(this.from.self)
+      if (this.opensConnection) remote.addPeer(this.from.self)
       remote.overlay.receive(this.from.self, request, (reply) => this.respond(remote, reply))
     }
     if (!this.responded) this.timeOut()
@@ -127,25 +134,25 @@ class Exchange implements Event {
     if (this.responded) throw new Error(`Node ${this.to.id} replied twice to one request.`)
     this.responded = true
     if (!remote.running) return
-    const arrivesMs = this.carry(this.to, this.from.self, reply)
-    this.reply = this.post.asReceived(reply)
+    const arrivesMs = this.transmit(this.to, this.from.self, reply)
+    this.reply = this.transport.asReceived(reply)
     if (arrivesMs > this.deadlineMs) this.timeOut()
-    else this.post.clock.at(arrivesMs, this)
+    else this.transport.clock.at(arrivesMs, this)
   }
 
-  private carry(from: Machine, to: Machine, message: Message): number {
-    this.bytes = this.post.bytesOf(message)
+  private transmit(from: Machine, to: Machine, message: Message): number {
+    this.bytes = this.transport.bytesOf(message)
     from.bytes += this.bytes
-    this.post.observer?.(from, to, message, this.bytes)
-    return this.post.links.carry('overlay', from, to, this.bytes)
+    this.transport.observer?.(from, to, message, this.bytes)
+    return this.transport.links.transmit('overlay', from, to, this.bytes)
   }
 
   /** Most requests are answered at once, so a timeout becomes an event only when it may be needed. */
   private timeOut(): void {
-    this.post.clock.at(this.deadlineMs, { run: () => this.conclude(undefined, 0) })
+    this.transport.clock.at(this.deadlineMs, { run: () => this.finish(undefined, 0) })
   }
 
-  private conclude(reply: Reply | undefined, bytes: number): void {
+  private finish(reply: Reply | undefined, bytes: number): void {
     const { onReply } = this
     this.onReply = undefined
     if (reply) this.reply = undefined

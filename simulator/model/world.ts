@@ -4,19 +4,19 @@ import { nearestOf, type Position } from '../../src/overlay/position.ts'
 import { type Random, seededRandom } from '../../src/sketch/random.ts'
 import { Clock } from './clock.ts'
 import { Gossip } from './gossip.ts'
-import { Directory } from './kademlia.ts'
+import { MachinesByBucket } from './kademlia.ts'
 import { Links, type NetworkModel } from './links.ts'
 import { lookUp } from './lookup.ts'
 import { type Fragment, Machine } from './machine.ts'
 import { type NodeEnvironment, SimulatedNode } from './node.ts'
-import { Online } from './online.ts'
+import { OnlineMachines } from './online.ts'
 import { Transport } from './transport.ts'
 
 export interface WorldOptions extends OverlayOptions {
   readonly seed: number
   readonly network?: Partial<NetworkModel>
   /** Passes every message through the wire codec. */
-  readonly decodes?: boolean
+  readonly useCodec?: boolean
 }
 
 const REMEMBERED_PEERS = 20
@@ -27,21 +27,21 @@ const JOIN_WAIT_MS = 1500
 export class World implements NodeEnvironment {
   readonly clock = new Clock()
   readonly machines: Machine[] = []
-  readonly online = new Online()
-  readonly directory = new Directory()
+  readonly online = new OnlineMachines()
+  readonly machinesByBucket = new MachinesByBucket()
   readonly links: Links
   readonly transport: Transport
   readonly gossip: Gossip
   readonly overlayOptions: OverlayOptions
   readonly protocolRandom: Random
   readonly tableRandom: Random
-  readonly complaints = new Set<string>()
+  readonly protocolErrors = new Set<string>()
   private readonly idRandom: Random
 
-  constructor({ seed, network, decodes = false, ...overlayOptions }: WorldOptions) {
+  constructor({ seed, network, useCodec = false, ...overlayOptions }: WorldOptions) {
     const model = { latencyMs: () => 50, loss: 0, bytesPerMs: Number.POSITIVE_INFINITY, ...network }
     this.links = new Links(this.clock, model, seededRandom(seed, 'wires'))
-    this.transport = new Transport(this.clock, this.links, this.machines, decodes)
+    this.transport = new Transport(this.clock, this.links, this.machines, useCodec)
     this.gossip = new Gossip(this.clock, this.links, this.online, this.transport, seededRandom(seed, 'gossip'))
     this.overlayOptions = overlayOptions
     this.protocolRandom = seededRandom(seed, 'protocol')
@@ -57,11 +57,11 @@ export class World implements NodeEnvironment {
   }
 
   /** Starts a node that has long been part of the network, so its table is formed. It publishes nothing yet. */
-  settle(machine: Machine): SimulatedNode {
+  startNode(machine: Machine): SimulatedNode {
     const node = new SimulatedNode(this, machine)
     machine.node = node
     this.online.add(machine)
-    this.directory.joined(machine)
+    this.machinesByBucket.joined(machine)
     node.overlay.start()
     return node
   }
@@ -70,7 +70,7 @@ export class World implements NodeEnvironment {
    * fetches the catalog, and publishes its fragments. */
   join(machine: Machine): void {
     if (machine.node) return
-    const node = this.settle(machine)
+    const node = this.startNode(machine)
     const publish = countdown(1, () => {
       for (const { definition, synopsis } of machine.fragments) node.overlay.publish(definition, synopsis)
     })
@@ -83,11 +83,11 @@ export class World implements NodeEnvironment {
         node.overlay.directory.sync(peer, (answered) => answered || node.overlay.lostPeers.add(peer))
     }
     lookUp(this, node, machine, (answered, named) => {
-      const strangers = nearestOf(named, machine, REMEMBERED_PEERS + 1).filter(
+      const uncontacted = nearestOf(named, machine, REMEMBERED_PEERS + 1).filter(
         (peer) => peer !== machine && !answered.includes(peer),
       )
-      const greeted = countdown(strangers.length, ready)
-      for (const peer of strangers) node.overlay.greet(peer, greeted)
+      const greeted = countdown(uncontacted.length, ready)
+      for (const peer of uncontacted) node.overlay.greet(peer, greeted)
     })
     node.after(JOIN_WAIT_MS, publish)
   }

@@ -5,7 +5,7 @@ import { max, sum } from './measures.ts'
 import { parameterName, pointLabel, queryLabel } from './tables.ts'
 import type { Point, Result, Run } from './types.ts'
 
-export interface Key {
+export interface LegendEntry {
   readonly label: string
   readonly color: string
   readonly dash: string
@@ -14,7 +14,7 @@ export interface Key {
 export interface Figure {
   readonly caption: string
   readonly svg: string
-  readonly keys: readonly Key[]
+  readonly keys: readonly LegendEntry[]
   readonly wide?: boolean
 }
 
@@ -26,7 +26,7 @@ const WIDE = { ...HALF, width: 900, height: 280 }
 
 type Line = readonly (readonly [x: number, y: number])[]
 
-const keyOf = (label: string, i: number): Key => ({
+const legendEntryOf = (label: string, i: number): LegendEntry => ({
   label,
   color: COLORS[i % COLORS.length],
   dash: DASHES[i % DASHES.length],
@@ -38,7 +38,7 @@ function lines(
   scales: Pick<Plot.PlotOptions, 'x' | 'y'>,
   extra: { dots?: boolean; marks?: Plot.Markish[] } = {},
 ): Figure {
-  const keys = [...series.keys()].map(keyOf)
+  const keys = [...series.keys()].map(legendEntryOf)
   const marks = keys.flatMap(({ label, color, dash }) => {
     const data = series.get(label)
     return [
@@ -60,7 +60,7 @@ function lines(
 }
 
 function timeAxis(run: Run): { at(timeMs: number): number; x: Plot.ScaleOptions } {
-  const endMs = max([...run.samples, ...run.askings].map(({ timeMs }) => timeMs))
+  const endMs = max([...run.samples, ...run.queryRecords].map(({ timeMs }) => timeMs))
   const [unitMs, unit] =
     endMs > 3 * 3_600_000 ? [3_600_000, 'hours'] : endMs > 240_000 ? [60_000, 'minutes'] : [1000, 'seconds']
   return { at: (timeMs) => timeMs / unitMs, x: { label: `time (${unit})`, domain: [0, endMs / unitMs] } }
@@ -69,7 +69,7 @@ function timeAxis(run: Run): { at(timeMs: number): number; x: Plot.ScaleOptions 
 /** Each query's estimate against the truth over time, and each histogram against the exact one. */
 export function answerFigures(run: Run, of: string): Figure[] {
   const { at, x } = timeAxis(run)
-  const estimate = keyOf('estimate, with its 95% interval', 0)
+  const estimate = legendEntryOf('estimate, with its 95% interval', 0)
   return run.queries.flatMap((query, i): Figure[] => {
     const caption = `${queryLabel(query)}${of}`
     const histogram = run.histograms.find((candidate) => candidate.query === i)
@@ -118,10 +118,12 @@ export function answerFigures(run: Run, of: string): Figure[] {
         },
       ]
     }
-    const answered = run.askings
-      .filter((asking) => asking.query === i && asking.truth !== undefined)
-      .map((asking) => ({ ...asking, time: at(asking.timeMs) }))
-    const failed = run.askings.filter((asking) => asking.query === i && asking.failure).map(({ timeMs }) => at(timeMs))
+    const answered = run.queryRecords
+      .filter((record) => record.query === i && record.truth !== undefined)
+      .map((record) => ({ ...record, time: at(record.timeMs) }))
+    const failed = run.queryRecords
+      .filter((record) => record.query === i && record.failure)
+      .map(({ timeMs }) => at(timeMs))
     if (answered.length < 2) return []
     const marks = [
       Plot.areaY(answered, { x: 'time', y1: 'low', y2: 'high', fill: estimate.color, fillOpacity: 0.2 }),

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import type { Asking, QuerySummary, Spread, Summary } from './types.ts'
+import type { QueryRecord, QuerySummary, Spread, Summary } from './types.ts'
 
 const MAX_WARNINGS = 5
 
@@ -35,19 +35,19 @@ export function spreadOf(hits: readonly number[]): Spread {
 
 export function summarise(
   label: Pick<QuerySummary, 'sql' | 'histogram' | 'estimator'>,
-  askings: readonly Asking[],
+  queryRecords: readonly QueryRecord[],
   warnings: Iterable<string>,
 ): QuerySummary {
-  const answered = askings.filter(({ failure }) => failure === undefined)
+  const answered = queryRecords.filter(({ failure }) => failure === undefined)
   const all = (field: 'error' | 'withinInterval' | 'reach' | 'hops' | 'bytes' | 'latencyMs'): number[] =>
-    answered.map((asking) => asking[field] ?? 0)
+    answered.map((record) => record[field] ?? 0)
   const recalls = answered.flatMap(({ recall }) => recall ?? [])
   return {
     ...label,
-    asked: askings.length,
-    failed: askings.length - answered.length,
+    asked: queryRecords.length,
+    failed: queryRecords.length - answered.length,
     incomplete: answered.filter(({ complete }) => !complete).length,
-    answered: askings.length === 0 ? 0 : answered.length / askings.length,
+    answered: queryRecords.length === 0 ? 0 : answered.length / queryRecords.length,
     // With no answer at all, no expectation of a small error may pass.
     meanError: answered.length === 0 ? 1 : mean(all('error')),
     worstError: answered.length === 0 ? 1 : max(all('error')),
@@ -58,7 +58,10 @@ export function summarise(
     maxHops: max(all('hops')),
     meanBytes: mean(all('bytes')),
     meanLatencyMs: mean(all('latencyMs')),
-    warnings: [...new Set([...warnings, ...askings.flatMap(({ failure }) => failure ?? [])])].slice(0, MAX_WARNINGS),
+    warnings: [...new Set([...warnings, ...queryRecords.flatMap(({ failure }) => failure ?? [])])].slice(
+      0,
+      MAX_WARNINGS,
+    ),
   }
 }
 

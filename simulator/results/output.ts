@@ -2,14 +2,14 @@ import { mkdir, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { csvLine } from '../../src/cli/output/csv.ts'
 import { messageOf, PeerstatError } from '../../src/errors.ts'
-import type { Overrides, Source } from '../scenario/source.ts'
+import type { Overrides, ScenarioSource } from '../scenario/source.ts'
 import { reportOf } from './report.ts'
 import { parameterText } from './tables.ts'
 import type { Result, Run } from './types.ts'
 
 type Row = Record<string, string | number | boolean | undefined>
 
-const ASKING_FIELDS = [
+const QUERY_RECORD_FIELDS = [
   'query',
   'truth',
   'value',
@@ -35,8 +35,8 @@ function csvOf(rows: readonly Row[]): string {
 /** The files of `--out`. Time series are kept for every run; what is by node, for each point's first seed. */
 export class Output {
   private readonly dir: string
-  private readonly series: (Pick<Run, 'seed' | 'askings' | 'samples'> & { point: number })[] = []
-  private readonly firsts: Run[] = []
+  private readonly series: (Pick<Run, 'seed' | 'queryRecords' | 'samples'> & { point: number })[] = []
+  private readonly firstRuns: Run[] = []
 
   private constructor(dir: string) {
     this.dir = dir
@@ -49,11 +49,11 @@ export class Output {
   }
 
   add(run: Run, point: number, nthSeed: number): void {
-    this.series.push({ point, seed: run.seed, askings: run.askings, samples: run.samples })
-    if (nthSeed === 0) this.firsts[point] = run
+    this.series.push({ point, seed: run.seed, queryRecords: run.queryRecords, samples: run.samples })
+    if (nthSeed === 0) this.firstRuns[point] = run
   }
 
-  async write(source: Source, set: Overrides, result: Result): Promise<void> {
+  async write(source: ScenarioSource, set: Overrides, result: Result): Promise<void> {
     const series = this.series.sort((a, b) => a.point - b.point || a.seed - b.seed)
     const keysOf = (point: number, seed?: number): Row => {
       const parameters = Object.entries(result.sweep[point].parameters).map(([path, value]) => [
@@ -62,11 +62,11 @@ export class Output {
       ])
       return { ...Object.fromEntries(parameters), ...(seed === undefined ? {} : { seed }) }
     }
-    const queries = series.flatMap(({ point, seed, askings }) =>
-      askings.map((asking) => ({
+    const queries = series.flatMap(({ point, seed, queryRecords }) =>
+      queryRecords.map((record) => ({
         ...keysOf(point, seed),
-        time: asking.timeMs / 1000,
-        ...Object.fromEntries(ASKING_FIELDS.map((field) => [field, asking[field]])),
+        time: record.timeMs / 1000,
+        ...Object.fromEntries(QUERY_RECORD_FIELDS.map((field) => [field, record[field]])),
       })),
     )
     const network = series.flatMap(({ point, seed, samples }) =>
@@ -80,7 +80,7 @@ export class Output {
         gossipByteRate: gossip,
       })),
     )
-    const load = this.firsts.flatMap(({ seed, hits }, point) =>
+    const load = this.firstRuns.flatMap(({ seed, hits }, point) =>
       hits.all.map((requests, node) => ({
         ...keysOf(point, seed),
         node,
@@ -90,7 +90,7 @@ export class Output {
         bytes: hits.bytes[node],
       })),
     )
-    const histograms = this.firsts.flatMap((run, point) =>
+    const histograms = this.firstRuns.flatMap((run, point) =>
       run.histograms.flatMap(({ query, answer, exact }) =>
         answer.buckets.map(({ from, to, count }, i) => ({
           ...keysOf(point, run.seed),
@@ -111,8 +111,8 @@ export class Output {
       'network.csv': csvOf(network),
       'load.csv': csvOf(load),
       ...(histograms.length > 0 && { 'histograms.csv': csvOf(histograms) }),
-      'trace.csv': this.firsts[0].trace,
-      'report.html': reportOf(source, set, result, this.firsts),
+      'trace.csv': this.firstRuns[0].trace,
+      'report.html': reportOf(source, set, result, this.firstRuns),
     }
     for (const [name, content] of Object.entries(files))
       await writeFile(join(this.dir, name), content).catch((error) => Promise.reject(unwritable(this.dir, error)))

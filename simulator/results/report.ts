@@ -1,7 +1,7 @@
 /** One HTML file with no script and no outside request. Its plots are SVG, so they go into a paper as they are. */
 import { html, raw } from 'hono/html'
 import { VERSION } from '../../src/version.ts'
-import type { Overrides, Source } from '../scenario/source.ts'
+import type { Overrides, ScenarioSource } from '../scenario/source.ts'
 import { answerFigures, type Figure, networkFigures, sweepFigures } from './figures.ts'
 import { parameterText, pointLabel, runsText, type Table, tablesOf } from './tables.ts'
 import type { Result, Run } from './types.ts'
@@ -47,11 +47,11 @@ function figureMarkup({ caption, svg, keys, wide }: Figure, number: number): Mar
 }
 
 /** `firsts` has the run of the first seed for each point of the sweep. */
-export function reportOf(source: Source, set: Overrides, result: Result, firsts: readonly Run[]): string {
-  const labelled = firsts.map((run, i) => [pointLabel(result.sweep[i].parameters), run] as const)
+export function reportOf(source: ScenarioSource, set: Overrides, result: Result, firstRuns: readonly Run[]): string {
+  const labelled = firstRuns.map((run, i) => [pointLabel(result.sweep[i].parameters), run] as const)
   const step = Math.ceil(labelled.length / MAX_RUNS_DRAWN)
   const drawn = new Map(labelled.filter((_, i) => (labelled.length - 1 - i) % step === 0))
-  const which = `These show seed ${firsts[0].seed}${step > 1 ? `, for ${drawn.size} of the ${labelled.length} rows` : ''}.`
+  const which = `These show seed ${firstRuns[0].seed}${step > 1 ? `, for ${drawn.size} of the ${labelled.length} rows` : ''}.`
   const sections: [string, string, Figure[]][] = [
     ['The sweep', 'Each point is the mean over the seeds.', sweepFigures(result)],
     [

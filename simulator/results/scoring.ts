@@ -2,9 +2,9 @@
 import type { Aggregated, HistogramAnswer, Plain, QueryAnswer } from '../../src/query/answers.ts'
 import type { ExactValue } from '../../src/store/reference.ts'
 import { sum } from './measures.ts'
-import type { Asking } from './types.ts'
+import type { QueryRecord } from './types.ts'
 
-export type Score = Pick<Asking, 'truth' | 'value' | 'low' | 'high' | 'error' | 'withinInterval' | 'recall'>
+export type Score = Pick<QueryRecord, 'truth' | 'value' | 'low' | 'high' | 'error' | 'withinInterval' | 'recall'>
 
 /** Sums in another order differ by about this much. */
 const ROUNDING = 1e-9

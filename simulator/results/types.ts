@@ -2,7 +2,7 @@ import type { HistogramAnswer } from '../../src/query/answers.ts'
 import type { Protocol } from '../model/links.ts'
 
 /** One asking of one query. The figures are those of its first number, or for a histogram of its total. */
-export interface Asking {
+export interface QueryRecord {
   readonly query: number
   readonly timeMs: number
   /** Why there was no answer, if there was none. */
@@ -94,7 +94,7 @@ export interface Summary {
 /** Everything that one run measured. */
 export interface Run extends Summary {
   readonly seed: number
-  readonly askings: readonly Asking[]
+  readonly queryRecords: readonly QueryRecord[]
   readonly samples: readonly Sample[]
   /** By node. */
   readonly hits: {

@@ -1,9 +1,9 @@
 import { PeerstatError } from '../../src/errors.ts'
 
 /** Gives `take` each line that is neither blank nor a comment. What it returns is a mistake, reported with the line. */
-export function readLines(label: string, text: string, take: (line: string) => string | undefined): void {
+export function readLines(label: string, text: string, parse: (line: string) => string | undefined): void {
   text.split('\n').forEach((line, i) => {
-    const problem = /^\s*(#|[\s,;]*$)/.test(line) ? undefined : take(line.trim())
+    const problem = /^\s*(#|[\s,;]*$)/.test(line) ? undefined : parse(line.trim())
     if (problem) throw new PeerstatError('unreadable', `${label}, line ${i + 1}: ${problem}.`)
   })
 }
@@ -13,7 +13,7 @@ export function readColumns(
   label: string,
   text: string,
   names: readonly string[],
-  take: (fields: string[]) => string | undefined,
+  parse: (fields: string[]) => string | undefined,
 ): void {
   let header: { separator: string; positions: number[] } | undefined
   readLines(label, text, (line) => {
@@ -22,7 +22,7 @@ export function readColumns(
     const expected = `expected the columns ${names.join(',')}`
     if (header)
       return header.positions.every((at) => at < fields.length)
-        ? take(header.positions.map((at) => fields[at]))
+        ? parse(header.positions.map((at) => fields[at]))
         : expected
     header = { separator, positions: names.map((name) => fields.findIndex((field) => field.toLowerCase() === name)) }
     return header.positions.includes(-1) ? `${expected} in the header` : undefined

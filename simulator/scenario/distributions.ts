@@ -44,7 +44,7 @@ export function remainderOf(whole: Sampler, random: Random): { remainder: Sample
   const periods = Float64Array.from({ length: SAMPLES }, () => whole(random))
   const draw = weightedSampler(periods)
   return {
-    remainder: (chance) => periods[draw(chance)] * chance(),
+    remainder: (random) => periods[draw(random)] * random(),
     mean: periods.reduce((sum, period) => sum + period, 0) / SAMPLES,
   }
 }

@@ -9,7 +9,7 @@ import { PACKAGE_DIR } from '../../src/version.ts'
 import { type Settings, scenarioSchema } from './schema.ts'
 
 /** A scenario as it was written. It is plain data, so it can be sent to a worker. */
-export interface Source {
+export interface ScenarioSource {
   readonly name: string
   /** What messages call it. */
   readonly label: string
@@ -24,7 +24,7 @@ export type Overrides = Readonly<Record<string, unknown>>
 type Path = readonly PropertyKey[]
 
 export interface Scenario extends Settings {
-  readonly source: Source
+  readonly source: ScenarioSource
 }
 
 const SHIPPED_DIR = join(PACKAGE_DIR, 'scenarios')
@@ -36,7 +36,7 @@ export function shippedScenarios(): string[] {
 }
 
 /** A file, or else a shipped scenario of that name. */
-export async function findSource(given: string): Promise<Source> {
+export async function findSource(given: string): Promise<ScenarioSource> {
   const isFile = existsSync(given) && !statSync(given).isDirectory()
   if (!isFile && !shippedScenarios().includes(given)) {
     throw new PeerstatError(
@@ -67,7 +67,7 @@ export async function readText(path: string): Promise<string> {
 }
 
 /** An error that names the line of the key at this path, or of the nearest one above it that the file has. */
-export function mistake(source: Source, path: Path, message: string): PeerstatError {
+export function scenarioError(source: ScenarioSource, path: Path, message: string): PeerstatError {
   const lineCounter = new LineCounter()
   const document = parseDocument(source.text, { lineCounter })
   let offset = 0
@@ -86,7 +86,7 @@ export function mistake(source: Source, path: Path, message: string): PeerstatEr
   )
 }
 
-export function parseScenario(source: Source, overrides: Overrides = {}): Scenario {
+export function parseScenario(source: ScenarioSource, overrides: Overrides = {}): Scenario {
   const lineCounter = new LineCounter()
   const document = parseDocument(source.text, { lineCounter, prettyErrors: false })
   const [problem] = document.errors
@@ -95,7 +95,7 @@ export function parseScenario(source: Source, overrides: Overrides = {}): Scenar
       'unreadable',
       `${source.label}, line ${lineCounter.linePos(problem.pos[0]).line}: ${problem.message}. Mend the YAML.`,
     )
-  if (!isMap(document.contents)) throw mistake(source, [], 'expected keys such as nodes, duration and relations')
+  if (!isMap(document.contents)) throw scenarioError(source, [], 'expected keys such as nodes, duration and relations')
   for (const [dotted, value] of Object.entries(overrides)) {
     try {
       document.setIn(
@@ -103,7 +103,7 @@ export function parseScenario(source: Source, overrides: Overrides = {}): Scenar
         document.createNode(value),
       )
     } catch (error) {
-      throw mistake(source, ['sweep', dotted], `it cannot be set (${messageOf(error)})`)
+      throw scenarioError(source, ['sweep', dotted], `it cannot be set (${messageOf(error)})`)
     }
   }
   const parsed = scenarioSchema.safeParse(document.toJS(), { reportInput: true, error: unknownKey })
@@ -111,7 +111,7 @@ export function parseScenario(source: Source, overrides: Overrides = {}): Scenar
   const { issues } = parsed.error
   // A mistyped key also makes the right one go missing, and the first is the cause.
   const issue = issues.find(({ code }) => code === 'unrecognized_keys') ?? issues[0]
-  throw mistake(
+  throw scenarioError(
     source,
     issue.code === 'unrecognized_keys' ? [...issue.path, issue.keys[0]] : issue.path,
     explain(issue),

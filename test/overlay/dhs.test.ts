@@ -10,7 +10,7 @@ import { seededRandom } from '../../src/sketch/random.ts'
 import { batchOf } from '../../src/synopsis/rows/rows.ts'
 import { mergeSynopses } from '../../src/synopsis/synopsis.ts'
 import { nodeId } from '../support/fragments.ts'
-import { answer, byDistance, central, complete, networkOf, read as readFrom } from '../support/network.ts'
+import { answer, byDistance, centralMerge, networkOf, read as readFrom, runUntilDone } from '../support/network.ts'
 
 const COUNT = 'SELECT COUNT(*) FROM r'
 const ONCE = { refreshMs: 1_200_000 }
@@ -27,7 +27,7 @@ function fragmentOf(node, rows, { key = ['id'], bitmaps = 256, domain = undefine
 }
 
 /** A `bare` relation has a key and no statistics of columns, which keeps large networks fast. */
-function filled(nodes, rows, choices = {}, options = {}) {
+function loadedNetwork(nodes, rows, choices = {}, options = {}) {
   const world = networkOf(nodes, options)
   const make = choices.bare ? keysOf : rowsOf
   for (const [i, machine] of world.machines.entries())
@@ -99,13 +99,13 @@ describe('the summation sketch', () => {
 
 describe('where no region has more than six nodes', () => {
   test.each([1, 2, 6])('%i nodes read every bit, through the wire codec', (nodes) => {
-    const world = filled(nodes, 500, {}, { decodes: true })
+    const world = loadedNetwork(nodes, 500, {}, { useCodec: true })
     for (const machine of world.machines) {
       const { synopsis, complete, warnings } = read(world, machine)
-      expect(rowsIn(synopsis).equals(rowsIn(central(world.machines)))).toBe(true)
+      expect(rowsIn(synopsis).equals(rowsIn(centralMerge(world.machines)))).toBe(true)
       expect({ complete, warnings }).toEqual({ complete: true, warnings: [] })
     }
-    expect([...world.complaints]).toEqual([])
+    expect([...world.protocolErrors]).toEqual([])
   })
 
   test('one row is found, in whatever plane it falls', async () => {
@@ -122,7 +122,7 @@ describe('where no region has more than six nodes', () => {
     world.store(world.machines[0], fragmentOf(world.machines[0], rowsOf(0, 5)))
     world.run(3000)
     const shared = world.machines.map(
-      (at) => complete(world, (done) => at.node.engine.resolve('r', 10_000, done)).value.shared,
+      (at) => runUntilDone(world, (done) => at.node.engine.resolve('r', 10_000, done)).value.shared,
     )
     expect(shared).toEqual([false, true, true])
   })
@@ -149,27 +149,27 @@ describe('where no region has more than six nodes', () => {
   })
 
   test('a histogram has a sketch for each bucket of the declared domain', async () => {
-    const world = filled(5, 1000, { bitmaps: 4096, domain: { low: 0, high: 100, buckets: 10 } })
+    const world = loadedNetwork(5, 1000, { bitmaps: 4096, domain: { low: 0, high: 100, buckets: 10 } })
     const { buckets } = await answer(world, world.machines[0], { kind: 'histogram', relation: 'r', column: 'v' })
     expect(buckets).toHaveLength(10)
     for (const { count } of buckets) expectNear(count, 500, 0.05)
   })
 
   test('what was replaced, dropped or lost in a crash is gone when its lease ends', () => {
-    const world = filled(6, 500)
+    const world = loadedNetwork(6, 500)
     const [host, second, third] = byDistance(world)
     world.crash(host)
     world.drop(second, 'r')
     world.store(third, fragmentOf(third, rowsOf(-300, 300)))
     world.run(60_000)
-    expect(rowsIn(read(world).synopsis).equals(rowsIn(central(world.online.all)))).toBe(true)
+    expect(rowsIn(read(world).synopsis).equals(rowsIn(centralMerge(world.online.all)))).toBe(true)
     for (const machine of world.machines) world.drop(machine, 'r')
     world.run(50_000)
     expect(world.online.all.flatMap(({ node }) => node.overlay.roles())).toEqual([])
   })
 
   test('a live query is refused, with the way out', async () => {
-    const world = filled(2, 5)
+    const world = loadedNetwork(2, 5)
     const asked = answer(world, world.machines[0], { kind: 'query', sql: COUNT, mode: 'live' })
     await expect(asked).rejects.toThrow(/--placement funnel/)
   })
@@ -177,7 +177,7 @@ describe('where no region has more than six nodes', () => {
 
 describe('among 200 nodes', () => {
   test('a plane is stored only in its region', () => {
-    const world = filled(200, 20, { bare: true }, ONCE)
+    const world = loadedNetwork(200, 20, { bare: true }, ONCE)
     for (const { high, node } of world.machines) {
       const region = Math.clz32(high ^ anchorOf('r').high)
       const held = node.overlay.placement('dhs').store.read('r', [], world.clock.nowMs, new Bits())
@@ -186,10 +186,10 @@ describe('among 200 nodes', () => {
   })
 
   test("dense data gives superLogLog's central estimate and no warning, and is then cached", () => {
-    const world = filled(200, 300, { bare: true, bitmaps: 64 }, ONCE)
+    const world = loadedNetwork(200, 300, { bare: true, bitmaps: 64 }, ONCE)
     const { synopsis, warnings, hops } = read(world)
-    expect(rowsIn(synopsis).read('superloglog')).toEqual(rowsIn(central(world.machines)).read('superloglog'))
-    expectNear(rowsIn(synopsis).read(), rowsIn(central(world.machines)).read().value, 0.03)
+    expect(rowsIn(synopsis).read('superloglog')).toEqual(rowsIn(centralMerge(world.machines)).read('superloglog'))
+    expectNear(rowsIn(synopsis).read(), rowsIn(centralMerge(world.machines)).read().value, 0.03)
     expect(warnings).toEqual([])
     expect(hops).toBe(world.transport.requests.probe + world.transport.requests.peek)
     expect(read(world).hops).toBe(0)
@@ -199,18 +199,18 @@ describe('among 200 nodes', () => {
   })
 
   test('sparse data is undercounted, and the answer says so', async () => {
-    const world = filled(200, 5, { bare: true, bitmaps: 512 }, ONCE)
+    const world = loadedNetwork(200, 5, { bare: true, bitmaps: 512 }, ONCE)
     const { rows, warnings } = await answer(world, world.machines[0], COUNT)
     expect(rows[0][0].value).toBeLessThan(500)
     expect(warnings.join()).toMatch(/too sparse/)
   })
 
   test('after the nodes of the high planes crash, an answer is incomplete until the holders insert again', () => {
-    const world = filled(200, 300, { bare: true, bitmaps: 64 })
+    const world = loadedNetwork(200, 300, { bare: true, bitmaps: 64 })
     for (const machine of byDistance(world).slice(0, 3)) world.crash(machine)
     expect(read(world).complete).toBe(false)
     world.run(45_000)
-    expectNear(rowsIn(read(world).synopsis).read(), rowsIn(central(world.online.all)).read().value, 0.05)
+    expectNear(rowsIn(read(world).synopsis).read(), rowsIn(centralMerge(world.online.all)).read().value, 0.05)
   })
 })
 

@@ -39,13 +39,13 @@ test('gossip does not grow with the number of holders', () => {
 
 test('a node that missed the gossip finds the relation when it is asked for it', async () => {
   const world = networkOf(30)
-  const deaf = byDistance(world).at(-1)
-  deaf.side = 1
+  const isolated = byDistance(world).at(-1)
+  isolated.side = 1
   give(world, byDistance(world)[10], [{ x: 4 }])
   world.run(1500)
-  deaf.side = 0
-  expect(namesAt(deaf)).toEqual([])
-  expect((await answer(world, deaf, 'SELECT SUM(x) FROM r')).rows[0][0].value).toBe(4)
+  isolated.side = 0
+  expect(namesAt(isolated)).toEqual([])
+  expect((await answer(world, isolated, 'SELECT SUM(x) FROM r')).rows[0][0].value).toBe(4)
 })
 
 test('one newcomer does not evict a thousand holders, however early its clock says it was', async () => {
@@ -69,7 +69,7 @@ test('a flood of definitions is bounded, and its author is blamed', () => {
       listings: Array.from({ length: 400 }, (_, i) => listing(`r_${author.id}_${i}`)),
     })
   flood(authors[0])
-  expect([namesAt(victim).length, [...world.complaints]]).toEqual([
+  expect([namesAt(victim).length, [...world.protocolErrors]]).toEqual([
     256,
     [expect.stringMatching(/blamed node 1: it announced more than 256/)],
   ])

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { pick, seededRandom } from '../../src/sketch/random.ts'
 import { encodeSynopsis } from '../../src/synopsis/codec/synopsis-codec.ts'
-import { byDistance, central, give, mostChildren, networkOf, read } from '../support/network.ts'
+import { byDistance, centralMerge, give, mostChildren, networkOf, read } from '../support/network.ts'
 
 const bytesOf = (synopsis) => Buffer.from(encodeSynopsis(synopsis))
 
@@ -9,7 +9,7 @@ function rowsFor(random, count = 20) {
   return Array.from({ length: count }, () => ({ id: Math.floor(random() * 1e9), v: Math.floor(random() * 200) }))
 }
 
-function filled(nodes, { key = [], ...options } = {}) {
+function loadedNetwork(nodes, { key = [], ...options } = {}) {
   const world = networkOf(nodes, options)
   const random = seededRandom(options.seed ?? 1, 'rows')
   for (const machine of world.machines) give(world, machine, rowsFor(random), { key })
@@ -17,8 +17,8 @@ function filled(nodes, { key = [], ...options } = {}) {
   return world
 }
 
-function expectCentral(world, readers = world.online.all, holders = world.online.all) {
-  const expected = bytesOf(central(holders))
+function expectCentralMerge(world, readers = world.online.all, holders = world.online.all) {
+  const expected = bytesOf(centralMerge(holders))
   const outcomes = readers.map((reader) => read(world, reader))
   for (const synopsis of new Set(outcomes.map((outcome) => outcome.synopsis)))
     expect(bytesOf(synopsis).equals(expected)).toBe(true)
@@ -27,43 +27,43 @@ function expectCentral(world, readers = world.online.all, holders = world.online
 
 describe.each([[[]], [['id']]])('1,000 nodes, key %j', (key) => {
   test('every node reads the central merge, byte for byte', () => {
-    const world = filled(1000, { key })
+    const world = loadedNetwork(1000, { key })
     world.run(5000)
-    const outcomes = expectCentral(world)
+    const outcomes = expectCentralMerge(world)
     expect(outcomes.every(({ complete }) => complete)).toBe(true)
     expect(mostChildren(world)).toBeLessThanOrEqual(32)
-    expect([...world.complaints]).toEqual([])
+    expect([...world.protocolErrors]).toEqual([])
   })
 })
 
 test('the same holds when every message goes through the wire codec', () => {
-  const world = filled(120, { key: ['id'], decodes: true })
+  const world = loadedNetwork(120, { key: ['id'], useCodec: true })
   give(world, world.machines[7], rowsFor(seededRandom(9)), { key: ['id'] })
   world.run(5000)
-  expectCentral(world, world.machines.slice(0, 10))
+  expectCentralMerge(world, world.machines.slice(0, 10))
 })
 
 test('a node with no peers answers from its own data at once', () => {
   const world = networkOf(1)
   give(world, world.machines[0], [{ v: 1 }])
-  expect(expectCentral(world)[0]).toMatchObject({ complete: true, hops: 0 })
+  expect(expectCentralMerge(world)[0]).toMatchObject({ complete: true, hops: 0 })
   expect(world.clock.nowMs).toBe(0)
 })
 
 test.each([0, 1, 2, 3, 4])('of five nodes, the one at rank %i from the anchor crashes and returns', (rank) => {
-  const world = filled(5)
+  const world = loadedNetwork(5)
   const victim = byDistance(world)[rank]
   world.crash(victim)
   for (const reader of world.online.all) expect(read(world, reader).synopsis.roster.length).toBeGreaterThanOrEqual(4)
   world.clock.runUntil(10_000 + 50_000)
-  expectCentral(world)
+  expectCentralMerge(world)
   world.join(victim)
   world.run(3000)
-  expectCentral(world)
+  expectCentralMerge(world)
 })
 
 test.each([5, 60])('among %i nodes, a replace, a drop and a clean stop each show within 3 s', (nodes) => {
-  const world = filled(nodes)
+  const world = loadedNetwork(nodes)
   const [top, second, , , fifth] = byDistance(world)
   const changes = [
     () => give(world, fifth, [{ id: 1, v: -5 }]),
@@ -74,24 +74,24 @@ test.each([5, 60])('among %i nodes, a replace, a drop and a clean stop each show
   for (const change of changes) {
     change()
     world.run(3000)
-    expectCentral(world, byDistance(world).slice(-3))
+    expectCentralMerge(world, byDistance(world).slice(-3))
   }
 })
 
 test('a newcomer that is nearest of all answers for everyone from its first moment', () => {
-  const world = filled(50)
+  const world = loadedNetwork(50)
   const [top] = byDistance(world)
   const { anchor } = top.node.overlay.placement('funnel').nodes.get('r')
   const newcomer = world.addMachine({ high: anchor.high, low: anchor.low ^ 1 })
   world.join(newcomer)
   for (let i = 0; i < 20; i++) {
-    expectCentral(world, [newcomer, world.machines[i]])
+    expectCentralMerge(world, [newcomer, world.machines[i]])
     world.run(100)
   }
 })
 
 test('reads at one moment share one request, and later ones are served from the cache', () => {
-  const world = filled(200)
+  const world = loadedNetwork(200)
   world.run(5000)
   const reader = byDistance(world).at(-1)
   const funnel = reader.node.overlay.placement('funnel')
@@ -108,7 +108,7 @@ test('reads at one moment share one request, and later ones are served from the 
 })
 
 test('after 200 joins and leaves, the state of a node is as large as before', () => {
-  const world = filled(6)
+  const world = loadedNetwork(6)
   const stateOf = ({ node }) => ({ roles: node.overlay.roles(), free: node.overlay.placement('funnel').freeBytes })
   const sizes = () =>
     world.machines
@@ -129,7 +129,7 @@ test('after 200 joins and leaves, the state of a node is as large as before', ()
   world.run(120_000)
   expect([sizes(), children()]).toEqual(before)
   for (const { node } of world.online.all) expect(node.overlay.lostPeers.count).toBeLessThanOrEqual(32)
-  expectCentral(world)
+  expectCentralMerge(world)
 })
 
 const SEEDS = Array.from(
@@ -144,7 +144,7 @@ test.each(SEEDS)(
     const key = seed % 2 ? ['id'] : []
     const world = networkOf(pick([2, 3, 5, 8, 20, 60, 150], random), {
       seed,
-      decodes: seed % 4 === 0,
+      useCodec: seed % 4 === 0,
       network: { latencyMs: (_from, _to, chance) => 5 + 400 * chance() ** 4 },
     })
     const some = (share) => world.machines.filter(() => random() < share)
@@ -173,7 +173,7 @@ test.each(SEEDS)(
     world.links.model.loss = 0
     world.join(world.machines[0])
     world.run(120_000)
-    expectCentral(world)
-    expect([...world.complaints]).toEqual([])
+    expectCentralMerge(world)
+    expect([...world.protocolErrors]).toEqual([])
   },
 )

@@ -70,7 +70,7 @@ test('synopses, whole and as changes', () => {
 })
 
 test('messages, which a node then acts on', async () => {
-  const world = networkOf(40, { decodes: true })
+  const world = networkOf(40, { useCodec: true })
   const samples = new Map()
   world.transport.observer = (_from, _to, message) =>
     message.kind !== 'ok' && samples.set(`${message.kind} ${Boolean(message.parcel)}`, world.transport.encode(message))

@@ -6,7 +6,7 @@ import { answer, byDistance, give, networkOf } from '../support/network.ts'
 
 const LIVE = { kind: 'query', sql: 'SELECT COUNT(*) FROM r WHERE v = 1 AND w > 0', mode: 'live' }
 
-function filled(nodes, holders = nodes) {
+function loadedNetwork(nodes, holders = nodes) {
   const world = networkOf(nodes)
   give(world, byDistance(world).at(-1), [{ v: 1, w: 1 }])
   world.run(2000)
@@ -20,7 +20,7 @@ function filled(nodes, holders = nodes) {
 }
 
 test('among 10,000 nodes a live query reaches every holder in under 10 s, and no node hears from more than 40', async () => {
-  const world = filled(10_000)
+  const world = loadedNetwork(10_000)
   const answered = new Set()
   const heard = new Map()
   const asked = new Set()
@@ -39,7 +39,7 @@ test('among 10,000 nodes a live query reaches every holder in under 10 s, and no
 })
 
 test('it returns as soon as every holder is in', async () => {
-  const world = filled(100)
+  const world = loadedNetwork(100)
   expect(await answer(world, world.machines[0], LIVE, 60_000)).toMatchObject({
     complete: true,
     nodes: 100,
@@ -51,7 +51,7 @@ test('it returns as soon as every holder is in', async () => {
 test.each([0, 1, 5, 99])(
   'the holder at rank %i dies as it starts: at the deadline it has all the others',
   async (rank) => {
-    const world = filled(100)
+    const world = loadedNetwork(100)
     const order = byDistance(world)
     world.clock.after(120, () => world.crash(order[rank]))
     const result = await answer(world, order[50], LIVE)
@@ -61,7 +61,7 @@ test.each([0, 1, 5, 99])(
 )
 
 test('a dead host that only relayed neither delays it nor makes it incomplete', async () => {
-  const world = filled(100, 50)
+  const world = loadedNetwork(100, 50)
   const relay = byDistance(world)
     .slice(2, 50)
     .find(({ node }) => node.overlay.roles()[0]?.children.length > 0)
@@ -71,13 +71,13 @@ test('a dead host that only relayed neither delays it nor makes it incomplete', 
 })
 
 test('a host that declines still relays', async () => {
-  const world = filled(100)
+  const world = loadedNetwork(100)
   for (const machine of byDistance(world).slice(0, 20)) machine.declinesLiveQueries = true
   expect(await answer(world, world.machines[0], LIVE)).toMatchObject({ complete: false, nodes: 80 })
 })
 
 test("a peer's live queries past its share are refused, and so are a user's past the queue", async () => {
-  const world = filled(3)
+  const world = loadedNetwork(3)
   const [top, second, third] = byDistance(world)
   world.crash(third)
   const prepared = await prepare(LIVE)

@@ -2,13 +2,21 @@ import { describe, expect, test } from 'vitest'
 import { REPLICAS } from '../../src/overlay/rendezvous/rendezvous.ts'
 import { pick, seededRandom } from '../../src/sketch/random.ts'
 import { encodeSynopsis } from '../../src/synopsis/codec/synopsis-codec.ts'
-import { answer, byDistance, central, give, mostChildren, networkOf, read as readFrom } from '../support/network.ts'
+import {
+  answer,
+  byDistance,
+  centralMerge,
+  give,
+  mostChildren,
+  networkOf,
+  read as readFrom,
+} from '../support/network.ts'
 
 const NAMES = ['rendezvous', 'rendezvous-simple', 'rendezvous-proactive']
 const bytesOf = (synopsis) => Buffer.from(encodeSynopsis(synopsis))
 const rowsFor = (random) => Array.from({ length: 3 }, () => ({ id: Math.floor(random() * 1e9) }))
 
-function filled(placement, nodes, { holders = nodes, ...options } = {}) {
+function loadedNetwork(placement, nodes, { holders = nodes, ...options } = {}) {
   const world = networkOf(nodes, options)
   const random = seededRandom(1, 'rows')
   for (const machine of world.machines.slice(0, holders))
@@ -21,8 +29,8 @@ function read(world, machine, placement) {
   return readFrom(world, machine, 'r', placement)
 }
 
-function expectCentral(world, placement, readers = world.online.all.slice(-8)) {
-  const expected = bytesOf(central(world.online.all))
+function expectCentralMerge(world, placement, readers = world.online.all.slice(-8)) {
+  const expected = bytesOf(centralMerge(world.online.all))
   const outcomes = readers.map((reader) => read(world, reader, placement))
   for (const { synopsis } of outcomes) expect(bytesOf(synopsis).equals(expected)).toBe(true)
   return outcomes
@@ -30,17 +38,17 @@ function expectCentral(world, placement, readers = world.online.all.slice(-8)) {
 
 describe.each(NAMES)('%s', (placement) => {
   test('a reader gets the central merge, through the wire codec', () => {
-    const world = filled(placement, 30, { decodes: true })
-    expect(expectCentral(world, placement).every(({ complete }) => complete)).toBe(true)
-    expect([...world.complaints]).toEqual([])
+    const world = loadedNetwork(placement, 30, { useCodec: true })
+    expect(expectCentralMerge(world, placement).every(({ complete }) => complete)).toBe(true)
+    expect([...world.protocolErrors]).toEqual([])
   })
 
   test('a node with no peers answers from its own data', () => {
-    expect(expectCentral(filled(placement, 1), placement)[0]).toMatchObject({ complete: true, hops: 0 })
+    expect(expectCentralMerge(loadedNetwork(placement, 1), placement)[0]).toMatchObject({ complete: true, hops: 0 })
   })
 
   test('a replace, a drop, a clean stop of the host and its return each show within 3 s', () => {
-    const world = filled(placement, 12)
+    const world = loadedNetwork(placement, 12)
     const [host, second, third] = byDistance(world)
     const changes = [
       () => give(world, third, [{ id: 1 }], { key: ['id'], placement }),
@@ -51,26 +59,26 @@ describe.each(NAMES)('%s', (placement) => {
     for (const change of changes) {
       change()
       world.run(3000)
-      expectCentral(world, placement, [second, third])
+      expectCentralMerge(world, placement, [second, third])
     }
   })
 
   test('a query that needs the holders is refused, with the way out', async () => {
-    const world = filled(placement, 3)
+    const world = loadedNetwork(placement, 3)
     const asked = answer(world, world.machines[0], { kind: 'query', sql: 'SELECT COUNT(*) FROM r', mode: 'live' })
     await expect(asked).rejects.toThrow(/--placement funnel/)
   })
 })
 
 test('one node hosts every holder', () => {
-  const world = filled('rendezvous', 300)
+  const world = loadedNetwork('rendezvous', 300)
   expect(mostChildren(world)).toBe(299)
-  for (const { hops } of expectCentral(world, 'rendezvous')) expect(hops).toBeLessThanOrEqual(3)
+  for (const { hops } of expectCentralMerge(world, 'rendezvous')) expect(hops).toBeLessThanOrEqual(3)
 })
 
 test('simple replication pays when reading, and proactive when inserting', () => {
   const [simple, proactive] = NAMES.slice(1).map((placement) => {
-    const world = filled(placement, 100)
+    const world = loadedNetwork(placement, 100)
     return { offers: world.transport.requests.offer / 100, hops: read(world, world.machines[0], placement).hops }
   })
   expect(Math.min(simple.hops, proactive.offers)).toBeGreaterThan(0.9 * REPLICAS)
@@ -78,21 +86,21 @@ test('simple replication pays when reading, and proactive when inserting', () =>
 })
 
 test('after the host crashes, answers are marked incomplete until the holders have moved', () => {
-  const world = filled('rendezvous', 60)
+  const world = loadedNetwork('rendezvous', 60)
   world.crash(byDistance(world)[0])
   expect(read(world, byDistance(world).at(-1), 'rendezvous').complete).toBe(false)
   world.run(45_000)
-  expect(expectCentral(world, 'rendezvous').every(({ complete }) => complete)).toBe(true)
+  expect(expectCentralMerge(world, 'rendezvous').every(({ complete }) => complete)).toBe(true)
 })
 
 test('holders and readers meet at one host although no table has all near nodes', () => {
-  const world = filled('rendezvous', 8000, { holders: 200 })
+  const world = loadedNetwork('rendezvous', 8000, { holders: 200 })
   world.run(22_000)
-  expectCentral(world, 'rendezvous', world.machines.slice(-30))
+  expectCentralMerge(world, 'rendezvous', world.machines.slice(-30))
 })
 
 test('a replica that does not exist is malformed', () => {
-  const world = filled('rendezvous', 2)
+  const world = loadedNetwork('rendezvous', 2)
   const request = { kind: 'checkIn', placement: 'rendezvous', relation: 'r', replica: 1, leaseMs: 1 }
   expect(() => world.machines[0].node.overlay.receive(world.machines[1], request, () => {})).toThrow(/replica/)
 })
@@ -102,7 +110,7 @@ test.each([...Array(Number(process.env.FAULT_SEEDS ?? 12)).keys()])(
   (seed) => {
     const placement = NAMES[seed % 3]
     const random = seededRandom(seed, 'faults')
-    const world = filled(placement, pick(seed % 3 === 2 ? [2, 6] : [2, 5, 20, 60], random), { seed })
+    const world = loadedNetwork(placement, pick(seed % 3 === 2 ? [2, 6] : [2, 5, 20, 60], random), { seed })
     const some = (share) => world.machines.filter(() => random() < share)
     const faults = [
       () => some(0.3).map((machine) => world.crash(machine)),
@@ -121,7 +129,7 @@ test.each([...Array(Number(process.env.FAULT_SEEDS ?? 12)).keys()])(
     world.links.model.loss = 0
     world.join(world.machines[0])
     world.run(180_000)
-    expectCentral(world, placement)
-    expect([...world.complaints]).toEqual([])
+    expectCentralMerge(world, placement)
+    expect([...world.protocolErrors]).toEqual([])
   },
 )

@@ -18,7 +18,7 @@ const small = {
   queries: [COUNT],
 }
 const churn = { uptime: { exponential: '5m' }, downtime: { pareto: { shape: 2, scale: '20s' } }, clean: '30%' }
-const stormy = {
+const unreliable = {
   ...small,
   churn,
   network: { latency: { uniform: { min: '10ms', max: '90ms' } }, loss: 0.02, bandwidth: '1Mbit/s' },
@@ -27,7 +27,10 @@ const run = (scenario, options = {}) => simulate(scenario, { threads: 0, ...opti
 const yamlOf = (scenario) => fileOf('scenario.yaml', JSON.stringify(scenario))
 
 test('one seed gives one fingerprint in two processes, with no use of the clock or of Math.random', async () => {
-  const path = yamlOf({ ...stormy, queries: [COUNT, { every: '30s', sql: 'SELECT COUNT(*) FROM r', mode: 'live' }] })
+  const path = yamlOf({
+    ...unreliable,
+    queries: [COUNT, { every: '30s', sql: 'SELECT COUNT(*) FROM r', mode: 'live' }],
+  })
   const script = `
     const { simulate } = await import('./dist/simulator/index.js')
     await simulate(${JSON.stringify(path)}, { threads: 0, set: { duration: '1s' } })
@@ -45,8 +48,10 @@ test('a saved trace replays a run exactly, scripted events included', async () =
     { at: '1m', over: '10s', join: 40 },
     { at: '2m', leave: 5 },
   ]
-  const original = await run({ ...stormy, events }, { out })
-  expect((await run({ ...stormy, churn: { trace: join(out, 'trace.csv') } })).fingerprint).toBe(original.fingerprint)
+  const original = await run({ ...unreliable, events }, { out })
+  expect((await run({ ...unreliable, churn: { trace: join(out, 'trace.csv') } })).fingerprint).toBe(
+    original.fingerprint,
+  )
 })
 
 test('in a quiet network, what is exact agrees with DuckDB', async () => {

@@ -8,7 +8,7 @@ import { mergeSynopses } from '../../src/synopsis/synopsis.ts'
 /** A simulated network of nodes that hold nothing yet. */
 export function networkOf(nodes, options = {}) {
   const world = new World({ seed: 1, ...options })
-  for (let i = 0; i < nodes; i++) world.settle(world.addMachine())
+  for (let i = 0; i < nodes; i++) world.startNode(world.addMachine())
   return world
 }
 
@@ -30,7 +30,7 @@ export function give(
 }
 
 /** Starts something that calls back once, and runs virtual time until it has. */
-export function complete(world, begin, timeoutMs = 10_000) {
+export function runUntilDone(world, begin, timeoutMs = 10_000) {
   const outcomes = []
   begin((outcome) => outcomes.push(outcome))
   world.clock.runUntil(world.clock.nowMs + 10 * timeoutMs, () => outcomes.length > 0)
@@ -45,17 +45,21 @@ export function read(world, machine, relation = 'r', placement = 'funnel') {
   function* task() {
     return yield { source: 'catalog', relation, definition: { placement } }
   }
-  return complete(world, (done) => executor.run(task(), executor.begin(10_000), done)).value
+  return runUntilDone(world, (done) => executor.run(task(), executor.begin(10_000), done)).value
 }
 
 export async function answer(world, machine, question, timeoutMs = 10_000) {
   const prepared = await prepare(typeof question === 'string' ? { kind: 'query', sql: question } : question)
-  const { value, cost } = complete(world, (done) => machine.node.engine.answer(prepared, timeoutMs, done), timeoutMs)
+  const { value, cost } = runUntilDone(
+    world,
+    (done) => machine.node.engine.answer(prepared, timeoutMs, done),
+    timeoutMs,
+  )
   return { ...value, cost }
 }
 
 /** What one machine would make of the fragments of these. */
-export function central(machines, relation = 'r') {
+export function centralMerge(machines, relation = 'r') {
   const fragments = machines.flatMap(({ fragments }) =>
     fragments.filter(({ definition }) => definition.name === relation),
   )

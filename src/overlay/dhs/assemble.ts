@@ -7,7 +7,7 @@ import { TallyGrid } from '../../synopsis/grid/tally-grid.ts'
 import { parseName } from '../../synopsis/parts/names.ts'
 import { mergeParts, type Part } from '../../synopsis/parts/part.ts'
 import { type Synopsis, synopsisOf } from '../../synopsis/synopsis.ts'
-import { type Bits, cellsOf, type Planes } from './bits.ts'
+import { type Bits, cellsOf, type MetricPlanes } from './bits.ts'
 
 /** Below this many items for each bit of the highest sampled plane, a fifth of the bitmaps rest on sampled planes. */
 const SPARSE_ITEMS_PER_BIT = 1.6
@@ -21,14 +21,14 @@ export interface Assembly {
 }
 
 /** The count of holders is always sparse, and is no reason to retry or to warn. */
-function countsNodes({ metric }: Planes): boolean {
+function countsNodes({ metric }: MetricPlanes): boolean {
   return parseName(metric.name).statistic === 'nodes'
 }
 
 /** Whether every bitmap of every sketch, and of every bucket, has been found set in this plane. */
 export function isFull(bits: Bits, plane: number): boolean {
   const sketches = bits.all().filter((sketch) => !countsNodes(sketch))
-  const full = ({ metric, planes }: Planes): boolean => {
+  const full = ({ metric, planes }: MetricPlanes): boolean => {
     const words = planes.get(plane)
     const outside = metric.domain ? metric.bitmaps >> 5 : 0
     return words !== undefined && allWordsAre(-1, words, outside, words.length - outside)
@@ -46,14 +46,14 @@ export function assemble(bits: Bits, sampled: number): Assembly {
     if (part) named.set(sketch.metric.name, [...(named.get(sketch.metric.name) ?? []), part])
     sparse ||= cells.some((cell) => cell.sparse)
   }
-  const parts = Array.from(named, ([name, rivals]) => [name, mergeParts(rivals)] as const)
+  const parts = Array.from(named, ([name, sameName]) => [name, mergeParts(sameName)] as const)
   return { synopsis: synopsisOf([], parts, bits.truncated), sparse }
 }
 
 /** Whether the bits may be another node's. Bits name nobody, but a node knows which one counts it as a holder. */
 export function isShared(bits: Bits, { high, low }: NodeId): boolean {
   const holders = bits.all().filter(countsNodes)
-  const onlyOwn = ({ metric, planes }: Planes): boolean => {
+  const onlyOwn = ({ metric, planes }: MetricPlanes): boolean => {
     const words = planes.size === 1 ? planes.get(Math.clz32(high)) : undefined
     const bitmap = low & (metric.bitmaps - 1)
     return words?.every((word, i) => word === (i === bitmap >> 5 ? 1 << bitmap : 0)) ?? false
@@ -68,7 +68,7 @@ interface Cell {
   readonly sparse: boolean
 }
 
-function cellsIn({ metric, planes }: Planes, sampled: number): Cell[] {
+function cellsIn({ metric, planes }: MetricPlanes, sampled: number): Cell[] {
   const width = metric.bitmaps >> 5
   const height = Math.max(sampled, ...planes.keys()) + 1
   const out = new WordList()
@@ -104,7 +104,7 @@ function fillSampledPlanes(matrix: Int32Array, width: number, sampled: number): 
   return itemsPerBit
 }
 
-function partOf({ metric: { bitmaps, domain } }: Planes, cells: readonly Cell[]): Part | undefined {
+function partOf({ metric: { bitmaps, domain } }: MetricPlanes, cells: readonly Cell[]): Part | undefined {
   if (cells.length === 0) return undefined
   if (domain === undefined) return new Tally({ bitmaps, weighted: false }, cells[0].words)
   const keys = Float64Array.from(cells, ({ index }) => index - 1)
@@ -116,7 +116,7 @@ function partOf({ metric: { bitmaps, domain } }: Planes, cells: readonly Cell[])
 }
 
 /** One holder in 2^sampled has its bit in the planes that were seen whole. With about ten of them, it is rough. */
-function holdersIn({ metric, planes }: Planes, sampled: number): Part | undefined {
+function holdersIn({ metric, planes }: MetricPlanes, sampled: number): Part | undefined {
   let found = 0
   let scaled = 0
   for (const [plane, words] of planes) {

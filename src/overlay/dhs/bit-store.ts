@@ -5,7 +5,7 @@ export const MAX_STORED_BYTES = 512 * 2 ** 20
 /** Leases of one length need seven. */
 const MAX_GENERATIONS = 16
 /** A bit outlives its lease by at most this share of it. */
-const SLACK = 1 / 6
+const MAX_LEASE_OVERRUN = 1 / 6
 
 interface Generation {
   readonly bits: Bits
@@ -26,7 +26,7 @@ export class BitStore {
     if (generations.length === 0 && this.relations.size === MAX_STORED_RELATIONS) return
     if (this.usedBytes + bits.memoryBytes > MAX_STORED_BYTES) return
     const dueMs = nowMs + leaseMs
-    const latestMs = dueMs + SLACK * leaseMs
+    const latestMs = dueMs + MAX_LEASE_OVERRUN * leaseMs
     let generation = generations.find(({ expiresMs }) => expiresMs >= dueMs && expiresMs <= latestMs)
     if (generation === undefined && generations.length < MAX_GENERATIONS) {
       generation = { bits: new Bits(), expiresMs: latestMs }

@@ -21,7 +21,7 @@ export interface Metric {
 }
 
 /** A plane has `bitmaps` bits for each cell: the one below the domain, each bucket, and the one above. */
-export interface Planes {
+export interface MetricPlanes {
   readonly metric: Metric
   readonly planes: Map<number, Int32Array>
 }
@@ -35,7 +35,7 @@ export class Bits {
   /** Planes were dropped to stay within the bound. */
   truncated = false
   memoryBytes = 0
-  private readonly metrics = new Map<string, Planes>()
+  private readonly metrics = new Map<string, MetricPlanes>()
 
   /** Throws a `malformed` error for any bytes that `encode` could not have written. */
   static decode(bytes: Uint8Array | undefined): Bits {
@@ -60,7 +60,7 @@ export class Bits {
     return this.metrics.size === 0
   }
 
-  all(): Planes[] {
+  all(): MetricPlanes[] {
     return [...this.metrics.values()]
   }
 

@@ -38,7 +38,7 @@ const PUBLISH_WAIT_MS = 500
 interface Cached {
   readonly relation: string
   readonly result: ProbeResult
-  readonly bornMs: number
+  readonly createdMs: number
 }
 
 export class Dhs implements Placement {
@@ -106,7 +106,7 @@ export class Dhs implements Placement {
 
   receive(_from: Peer, request: Request, respond: Respond): void {
     if (request.kind === 'insert') {
-      respond(this.insertions.take(request))
+      respond(this.insertions.receive(request))
     } else if (request.kind === 'peek') {
       const bits = this.store.read(request.relation, request.topics, this.context.ports.now(), new Bits())
       respond(replyOf({ bits, sampled: 0, complete: true, ageMs: 0, hops: 0, bytes: 0 }))
@@ -120,7 +120,7 @@ export class Dhs implements Placement {
     const nowMs = this.context.ports.now()
     this.store.expire(nowMs)
     this.router.tick()
-    for (const [key, { bornMs }] of this.cache) if (nowMs - bornMs > MAX_AGE_MS) this.cache.delete(key)
+    for (const [key, { createdMs }] of this.cache) if (nowMs - createdMs > MAX_AGE_MS) this.cache.delete(key)
   }
 
   peerLost(peer: Peer): void {
@@ -145,8 +145,8 @@ export class Dhs implements Placement {
     const { relation, topics } = probe
     const key = JSON.stringify([relation, topics])
     const cached = this.cache.get(key)
-    if (cached && ports.now() - cached.bornMs <= Math.min(MAX_AGE_MS, refreshMs / 2)) {
-      done({ ...cached.result, ageMs: ports.now() - cached.bornMs, hops: 0, bytes: 0 })
+    if (cached && ports.now() - cached.createdMs <= Math.min(MAX_AGE_MS, refreshMs / 2)) {
+      done({ ...cached.result, ageMs: ports.now() - cached.createdMs, hops: 0, bytes: 0 })
       return
     }
     if (this.probesInFlight >= MAX_PROBES) {
@@ -159,7 +159,7 @@ export class Dhs implements Placement {
       if (complete && hops > 0 && !bits.empty && bits.memoryBytes + key.length <= MAX_CACHED_BYTES) {
         this.cache.delete(key)
         for (const oldest of this.cache.keys()) if (this.cache.size >= MAX_CACHED) this.cache.delete(oldest)
-        this.cache.set(key, { relation, result, bornMs: ports.now() - ageMs })
+        this.cache.set(key, { relation, result, createdMs: ports.now() - ageMs })
       }
       done(result)
     })

@@ -19,14 +19,14 @@ const MAX_IN_FLIGHT_BYTES = 64 * 2 ** 20
 export class Insertions {
   private readonly context: PlacementContext
   private readonly router: Router
-  private readonly keep: (relation: string, bits: Bits, leaseMs: number) => void
+  private readonly storeBits: (relation: string, bits: Bits, leaseMs: number) => void
   private inFlight = 0
   private inFlightBytes = 0
 
-  constructor(context: PlacementContext, router: Router, keep: Insertions['keep']) {
+  constructor(context: PlacementContext, router: Router, storeBits: Insertions['storeBits']) {
     this.router = router
     this.context = context
-    this.keep = keep
+    this.storeBits = storeBits
   }
 
   /** Says whether any share had to leave this node. */
@@ -39,7 +39,7 @@ export class Insertions {
   }
 
   /** The reply says only that this hop has taken the message on. */
-  take(insert: Insert): Reply {
+  receive(insert: Insert): Reply {
     const regionBits = decodeRegionBits(insert.payload)
     if (regionOfAim(insert.aim) !== regionBits[0].region) throw malformed('an insertion aims outside its region')
     if (this.inFlight >= MAX_IN_FLIGHT || this.inFlightBytes >= MAX_IN_FLIGHT_BYTES) return BUSY
@@ -68,8 +68,8 @@ export class Insertions {
       return true
     }
     const [{ bytes }, ...rest] = regionBits
-    const bits = opened(bytes)
-    if (bits) this.keep(insert.relation, bits, Math.min(insert.leaseMs, MAX_LEASE_MS))
+    const bits = tryDecode(bytes)
+    if (bits) this.storeBits(insert.relation, bits, Math.min(insert.leaseMs, MAX_LEASE_MS))
     if (bits === undefined || rest.length === 0) return false
     return this.route({ ...insert, aim: randomAim(ports, rest[0].region) }, rest)
   }
@@ -89,7 +89,7 @@ export class Insertions {
 }
 
 /** Bad bits are dropped without blame, since the peer that brought them did not look inside. */
-function opened(bytes: Uint8Array): Bits | undefined {
+function tryDecode(bytes: Uint8Array): Bits | undefined {
   try {
     return Bits.decode(bytes)
   } catch {

@@ -14,9 +14,9 @@ export const MAX_RETRIES = 5
 /** Kept back at each hop, for the way there and back. */
 const HOP_MS = 150
 /** How long a peer may be silent before it is asked whether it lives, and then before it is passed over. */
-const PATIENCE_MS = 1000
+const SILENCE_TIMEOUT_MS = 1000
 /** With less time than this left, a region's retries go out together. */
-const HURRY_MS = 5000
+const PARALLEL_RETRIES_BELOW_MS = 5000
 
 /** What a probe came to, at one node. */
 export interface ProbeResult {
@@ -99,7 +99,7 @@ export class Probe {
     if (this.finished) return
     const region = regionOfAim(this.aim)
     if (peers.length > 0 && !isFull(this.bits, region)) {
-      const now = peers.slice(0, this.leftMs < HURRY_MS ? MAX_RETRIES : 1)
+      const now = peers.slice(0, this.leftMs < PARALLEL_RETRIES_BELOW_MS ? MAX_RETRIES : 1)
       const answered = countdown(now.length, () => this.retry(peers.slice(now.length)))
       for (const peer of now) this.peek(peer, answered)
     } else if (region + 1 < REGIONS) {
@@ -110,13 +110,19 @@ export class Probe {
 
   private peek(peer: Peer, done: () => void): void {
     const { placement, relation, topics } = this.request
-    const peek: Peek = { kind: 'peek', placement, relation, topics, budgetMs: Math.min(PATIENCE_MS, this.leftMs) }
+    const peek: Peek = {
+      kind: 'peek',
+      placement,
+      relation,
+      topics,
+      budgetMs: Math.min(SILENCE_TIMEOUT_MS, this.leftMs),
+    }
     this.hops++
     this.context.ports.request(peer, peek, peek.budgetMs, (reply, bytes) => {
       if (this.finished) return
-      const bits = this.open(peer, reply, bytes)
+      const bits = this.bitsOfReply(peer, reply, bytes)
       if (bits) this.bits.unite(bits)
-      else this.passOver(peer)
+      else this.skipPeer(peer)
       if (reply === undefined) this.context.doubt(peer)
       done()
     })
@@ -130,12 +136,12 @@ export class Probe {
     const giveUp = countdown(1, () => {
       timer.cancel()
       if (this.silent.length === MAX_PEERS_IN_MESSAGE) this.finish({ complete: false })
-      this.passOver(peer)
+      this.skipPeer(peer)
       this.advance()
     })
-    let timer = ports.after(PATIENCE_MS, () => {
+    let timer = ports.after(SILENCE_TIMEOUT_MS, () => {
       if (this.finished) return
-      timer = ports.after(PATIENCE_MS, giveUp)
+      timer = ports.after(SILENCE_TIMEOUT_MS, giveUp)
       this.context.doubt(peer, () => timer.cancel())
     })
     this.hops++
@@ -143,7 +149,7 @@ export class Probe {
     ports.request(peer, probe, leftMs, (reply, bytes) => {
       timer.cancel()
       if (this.finished) return
-      const bits = this.open(peer, reply, bytes)
+      const bits = this.bitsOfReply(peer, reply, bytes)
       if (bits && reply?.kind === 'found') {
         const { sampled, ageMs } = reply
         this.finish({ bits, sampled, ageMs, complete: this.complete && reply.complete, hops: this.hops + reply.hops })
@@ -155,12 +161,12 @@ export class Probe {
   }
 
   /** The peer may have held bits that no other node has. */
-  private passOver(peer: Peer): void {
+  private skipPeer(peer: Peer): void {
     this.complete = false
     this.silent = [peer, ...this.silent].slice(0, MAX_PEERS_IN_MESSAGE)
   }
 
-  private open(from: Peer, reply: Reply | undefined, bytes: number): Bits | undefined {
+  private bitsOfReply(from: Peer, reply: Reply | undefined, bytes: number): Bits | undefined {
     this.bytes += bytes
     if (reply?.kind !== 'found') return undefined
     try {

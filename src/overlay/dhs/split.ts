@@ -27,11 +27,11 @@ export function splitByRegion(synopsis: Synopsis): RegionBits[] {
     let metric: Metric
     if (part instanceof Tally && !part.weighted) {
       metric = { name, bitmaps: part.bitmaps }
-      spread(part.words, part.bitmaps, metric, 0, planes)
+      writeCell(part.words, part.bitmaps, metric, 0, planes)
     } else if (part instanceof TallyGrid && !part.weighted && typeof part.axis !== 'string') {
       // No node knows how many cells the others fill, so all take the precision of a full grid.
       metric = { name, bitmaps: cellBitmaps(part.relationBitmaps, part.axis.buckets + 2, 0), domain: part.axis }
-      for (const [i, key] of part.keys.entries()) spread(part.packedCell(i), part.bitmaps, metric, key + 1, planes)
+      for (const [i, key] of part.keys.entries()) writeCell(part.packedCell(i), part.bitmaps, metric, key + 1, planes)
     } else continue
     for (const [plane, words] of planes) whole.add(metric, plane, words)
   }
@@ -46,7 +46,7 @@ export function splitByRegion(synopsis: Synopsis): RegionBits[] {
 }
 
 /** Writes a packed tally into its cell of each plane. An exact one becomes bits, and full planes are spelled out. */
-function spread(
+function writeCell(
   tally: Int32Array,
   bitmaps: number,
   metric: Metric,

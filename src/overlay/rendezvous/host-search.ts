@@ -34,8 +34,8 @@ export class HostSearch {
   }
 
   addCandidates(peers: readonly Peer[]): void {
-    const open = [...this.known, ...peers].filter((peer) => !this.failed.some(({ id }) => id === peer.id))
-    this.known = nearestOf(open, this.target, MAX_KNOWN)
+    const candidates = [...this.known, ...peers].filter((peer) => !this.failed.some(({ id }) => id === peer.id))
+    this.known = nearestOf(candidates, this.target, MAX_KNOWN)
   }
 
   fail(peer: Peer): void {

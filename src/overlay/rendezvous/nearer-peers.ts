@@ -56,10 +56,10 @@ export class NearerPeers {
   /** With none, this node is the host. */
   nearer(): Peer[] {
     const known = this.context.ports.nearest(this.anchor, REFERRALS + this.suspects.length)
-    const open = [...known, ...this.nearAnchor.map(({ peer }) => peer)].filter(
+    const candidates = [...known, ...this.nearAnchor.map(({ peer }) => peer)].filter(
       (peer) => this.isNearer(peer) && !this.isSuspect(peer),
     )
-    return nearestOf(open, this.anchor, REFERRALS)
+    return nearestOf(candidates, this.anchor, REFERRALS)
   }
 
   /** Passes over a peer that somebody found silent, until it answers this node. */
@@ -67,10 +67,10 @@ export class NearerPeers {
     const { ports, refreshMs } = this.context
     if (this.isSuspect(peer) || this.suspects.length === MAX_REMEMBERED) return
     this.suspects = [...this.suspects, { peer, untilMs: ports.now() + refreshMs + 3 * REQUEST_TIMEOUT_MS }]
-    this.context.doubt(peer, () => this.clear(peer))
+    this.context.doubt(peer, () => this.clearSuspicion(peer))
   }
 
-  clear(peer: Peer): void {
+  clearSuspicion(peer: Peer): void {
     this.suspects = without(this.suspects, peer)
   }
 
@@ -118,7 +118,7 @@ export class NearerPeers {
   }
 
   private isSuspect(peer: Peer): boolean {
-    return this.suspects.some((noted) => noted.peer.id === peer.id)
+    return this.suspects.some((suspect) => suspect.peer.id === peer.id)
   }
 
   private remember(peer: Peer, forMs: number): void {
@@ -135,6 +135,6 @@ export function anchorBucketIsFull(ports: Ports, anchor: Anchor): boolean {
   return last !== undefined && distance(last, anchor) < BUCKET_WIDTH
 }
 
-function without(notes: readonly ExpiringPeer[], { id }: Peer): ExpiringPeer[] {
-  return notes.filter(({ peer }) => peer.id !== id)
+function without(entries: readonly ExpiringPeer[], { id }: Peer): ExpiringPeer[] {
+  return entries.filter(({ peer }) => peer.id !== id)
 }

@@ -18,7 +18,7 @@ export class Publication implements LinkOwner {
   private localHost: RendezvousHost | undefined = undefined
   /** Only until the host has answered. */
   private search: HostSearch | undefined = undefined
-  private waiting: (() => void) | undefined = undefined
+  private onPublished: (() => void) | undefined = undefined
   private readonly openHost: (replica: Replica) => RendezvousHost
 
   constructor(context: PlacementContext, replica: Replica, openHost: (replica: Replica) => RendezvousHost) {
@@ -35,7 +35,7 @@ export class Publication implements LinkOwner {
   /** `done` is called when the host has it, unless a later synopsis overtakes it. */
   publish(synopsis: Synopsis, revision: number, done: () => void): void {
     this.outgoing = { synopsis, revision }
-    this.waiting = done
+    this.onPublished = done
     if (this.link) this.link.update()
     else this.offerToNext()
   }
@@ -49,11 +49,11 @@ export class Publication implements LinkOwner {
 
   tick(): void {
     if (this.link) this.link.send()
-    else this.review()
+    else this.recheckHost()
   }
 
   /** Moves out if this node is no longer the host, and tries again if it has found none. */
-  review(): void {
+  recheckHost(): void {
     if (this.link === undefined && (this.localHost === undefined || this.localHost.referral())) this.offerToNext()
   }
 
@@ -61,15 +61,15 @@ export class Publication implements LinkOwner {
     const { link } = this
     if (link?.peer.id !== host.id) return
     link.close()
-    this.moveOn(host, referrals)
+    this.tryNextHost(host, referrals)
   }
 
   linkUpToDate(): void {
-    const { waiting, outgoing } = this
+    const { onPublished, outgoing } = this
     if (outgoing) outgoing.parcel = undefined
     this.search = undefined
-    this.waiting = undefined
-    waiting?.()
+    this.onPublished = undefined
+    onPublished?.()
   }
 
   linkFailed(link: ParentLink, referrals: readonly Peer[] | undefined): void {
@@ -77,10 +77,10 @@ export class Publication implements LinkOwner {
     if (referrals === undefined) this.context.lose(link.peer)
     // A host that is full names nobody. No other node would be read, so the next try is at the next refresh.
     if (referrals?.length === 0) this.search = undefined
-    else this.moveOn(link.peer, referrals)
+    else this.tryNextHost(link.peer, referrals)
   }
 
-  private moveOn(peer: Peer, referrals: readonly Peer[] | undefined): void {
+  private tryNextHost(peer: Peer, referrals: readonly Peer[] | undefined): void {
     this.link = undefined
     this.search ??= new HostSearch(this.context.ports, anchorOfReplica(this.replica))
     if (referrals) this.search.addCandidates([peer, ...referrals])
@@ -107,16 +107,16 @@ export class Publication implements LinkOwner {
     const host = this.openHost(this.replica)
     const referral = host.referral(silent)
     if (referral?.kind === 'refer') {
-      this.moveOn(this.context.ports.self, referral.peers)
+      this.tryNextHost(this.context.ports.self, referral.peers)
       return
     }
     this.localHost = host
-    host.keep(synopsis)
+    host.keepOwnSynopsis(synopsis)
     this.linkUpToDate()
   }
 
   private stopHostingLocally(): void {
-    this.localHost?.keep(undefined)
+    this.localHost?.keepOwnSynopsis(undefined)
     this.localHost = undefined
   }
 }

@@ -12,7 +12,7 @@ import { nameOf, type Replica } from './replica.ts'
 const MAX_HOLDERS = 131_072
 const MAX_WAITING_READS = 64
 /** A holder gives up on a silent host after three offers. */
-const NOTICE_MS = 3 * REQUEST_TIMEOUT_MS
+const FAILURE_DETECTION_MS = 3 * REQUEST_TIMEOUT_MS
 
 /** One node's claim to one rendezvous id. It is the host as long as it knows of no nearer peer. */
 export class RendezvousHost extends Host {
@@ -21,7 +21,7 @@ export class RendezvousHost extends Host {
   /** After a nearer peer failed: when its holders will all have noticed, and come here. */
   private completeFromMs = 0
   private searching = false
-  private waiting: (() => void)[] = []
+  private waitingReads: (() => void)[] = []
 
   constructor(context: PlacementContext, replica: Replica, budget: MemoryBudget) {
     super(context, nameOf(replica), budget)
@@ -44,7 +44,7 @@ export class RendezvousHost extends Host {
   }
 
   /** Takes this node's own synopsis, which needs no lease. */
-  keep(synopsis: Synopsis | undefined): void {
+  keepOwnSynopsis(synopsis: Synopsis | undefined): void {
     this.setOwn(synopsis)
     this.changed()
   }
@@ -60,17 +60,17 @@ export class RendezvousHost extends Host {
       this.referral(peers) ||
       this.active ||
       !this.nearerPeers.bucketIsFull ||
-      this.waiting.length === MAX_WAITING_READS
+      this.waitingReads.length === MAX_WAITING_READS
     ) {
       answer()
       return
     }
-    this.waiting.push(answer)
+    this.waitingReads.push(answer)
     this.search()
   }
 
   peerFound(peer: Peer): void {
-    this.nearerPeers.clear(peer)
+    this.nearerPeers.clearSuspicion(peer)
     if (this.active && this.nearerPeers.isNearer(peer)) this.handOver()
   }
 
@@ -97,7 +97,7 @@ export class RendezvousHost extends Host {
   }
 
   private expectHolders(): void {
-    this.completeFromMs = this.context.ports.now() + this.context.refreshMs + NOTICE_MS
+    this.completeFromMs = this.context.ports.now() + this.context.refreshMs + FAILURE_DETECTION_MS
   }
 
   private search(): void {
@@ -106,7 +106,7 @@ export class RendezvousHost extends Host {
     this.nearerPeers.search(() => {
       this.searching = false
       this.handOver()
-      for (const answer of this.waiting.splice(0)) answer()
+      for (const answer of this.waitingReads.splice(0)) answer()
     })
   }
 

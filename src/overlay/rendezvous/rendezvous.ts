@@ -61,16 +61,18 @@ export class Rendezvous implements Placement, MemoryBudget {
   publish({ name }: RelationDefinition, synopsis: Synopsis, done: () => void): void {
     const publications =
       this.publications.get(name) ??
-      this.choose(name, this.replication === 'proactive').map((to) => new Publication(this.context, to, this.openHost))
+      this.chooseReplicas(name, this.replication === 'proactive').map(
+        (to) => new Publication(this.context, to, this.openHost),
+      )
     this.publications.set(name, publications)
     const finish = countdown(1, () => {
       deadline.cancel()
       done()
     })
     const deadline = this.context.ports.after(PUBLISH_WAIT_MS, finish)
-    const delivered = countdown(publications.length, finish)
+    const published = countdown(publications.length, finish)
     this.revision++
-    for (const publication of publications) publication.publish(synopsis, this.revision, delivered)
+    for (const publication of publications) publication.publish(synopsis, this.revision, published)
   }
 
   withdraw(relation: string, done: () => void): void {
@@ -90,7 +92,7 @@ export class Rendezvous implements Placement, MemoryBudget {
       done(noLiveQueries(request.relation, this.name))
       return
     }
-    const replicas = this.choose(request.relation, this.replication === 'simple')
+    const replicas = this.chooseReplicas(request.relation, this.replication === 'simple')
     const results: SynopsisResult[] = []
     const read = {
       kind: 'read',
@@ -142,7 +144,7 @@ export class Rendezvous implements Placement, MemoryBudget {
   peerFound(peer: Peer): void {
     if (this.hosts.size === 0) return
     for (const host of this.hosts.values()) host.peerFound(peer)
-    for (const publication of this.allPublications()) publication.review()
+    for (const publication of this.allPublications()) publication.recheckHost()
   }
 
   peerLost(peer: Peer): void {
@@ -178,7 +180,7 @@ export class Rendezvous implements Placement, MemoryBudget {
   }
 
   /** All of a relation's replicas, or one at random. */
-  private choose(relation: string, all: boolean): Replica[] {
+  private chooseReplicas(relation: string, all: boolean): Replica[] {
     const indexes = all ? [...Array(this.replicas).keys()] : [Math.floor(this.context.ports.random() * this.replicas)]
     return indexes.map((replica) => ({ placement: this.name, relation, replica }))
   }

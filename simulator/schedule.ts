@@ -7,7 +7,7 @@ import type { Dataset } from './data/dataset.ts'
 import type { Machine } from './model/machine.ts'
 import type { World } from './model/world.ts'
 import type { EventSpec } from './scenario/schema.ts'
-import { mistake, type Scenario } from './scenario/source.ts'
+import { type Scenario, scenarioError } from './scenario/source.ts'
 import { countOf } from './scenario/values.ts'
 
 /** One node creates each relation. The others load their rows between these times, by when they have heard of it. */
@@ -20,7 +20,7 @@ function store(world: World, machine: Machine, dataset: Dataset): void {
   dataset.held[machine.index] = 1
 }
 
-export function scriptStart(
+export function scheduleStart(
   world: World,
   { seed, warmup }: Scenario,
   trace: Trace,
@@ -28,44 +28,45 @@ export function scriptStart(
 ): void {
   const random = seededRandom(seed, 'loading')
   const { machines, clock } = world
-  for (const { node, event } of trace.events.slice(0, trace.nodes)) if (event === 'join') world.settle(machines[node])
+  for (const { node, event } of trace.events.slice(0, trace.nodes))
+    if (event === 'join') world.startNode(machines[node])
   for (const dataset of datasets) {
-    const founder = world.online.all.find((machine) => dataset.shards[machine.index].length > 0)
+    const creator = world.online.all.find((machine) => dataset.shards[machine.index].length > 0)
     for (const machine of machines) {
       const delayMs =
-        machine === founder || !machine.node ? 0 : LOADING_MS.from + (LOADING_MS.until - LOADING_MS.from) * random()
+        machine === creator || !machine.node ? 0 : LOADING_MS.from + (LOADING_MS.until - LOADING_MS.from) * random()
       clock.after(Math.min(delayMs, warmup), () => store(world, machine, dataset))
     }
   }
   // One event at a time, so that a long trace does not weigh on the heap.
-  const follow = (at: number): void => {
+  const scheduleChurnFrom = (at: number): void => {
     if (at === trace.events.length) return
     const { timeMs, node, event } = trace.events[at]
     const run = (): void => {
       world[event](machines[node])
-      follow(at + 1)
+      scheduleChurnFrom(at + 1)
     }
     clock.at(warmup + timeMs, { run })
   }
-  follow(trace.nodes)
+  scheduleChurnFrom(trace.nodes)
 }
 
 /** The events other than crashes, leaves and joins, which are part of the churn. */
-export function scriptEvents(world: World, scenario: Scenario, datasets: readonly Dataset[]): void {
+export function scheduleEvents(world: World, scenario: Scenario, datasets: readonly Dataset[]): void {
   const random = seededRandom(scenario.seed, 'changes')
   scenario.events.forEach((spec, i) => {
     if (spec.crash || spec.leave || spec.join) return
     const change = spec.append ?? spec.replace ?? spec.drop
-    const changed = datasets.filter(({ family }) => family === change?.relation)
+    const changed = datasets.filter(({ declaredName }) => declaredName === change?.relation)
     if (change && changed.length === 0) {
-      throw mistake(
+      throw scenarioError(
         scenario.source,
         ['events', i],
         `there is no relation ${JSON.stringify(change.relation)}. ${suggest(change.relation, Object.keys(scenario.relations), 'relations')}`,
       )
     }
     if (!spec.drop && changed.some(({ generator }) => !generator))
-      throw mistake(scenario.source, ['events', i], 'only generated rows can be appended or replaced')
+      throw scenarioError(scenario.source, ['events', i], 'only generated rows can be appended or replaced')
     const run = (): void => {
       if (spec.partition) partition(world, spec.partition, random)
       if (spec.heal !== undefined) partition(world, [], random)

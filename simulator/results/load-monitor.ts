@@ -5,10 +5,10 @@ import type { Load, Run, Sample } from './types.ts'
 
 const SAMPLES = 240
 /** Counting children visits every node, so it is done at every few samples. */
-const SAMPLES_PER_CENSUS = 12
+const SAMPLES_PER_CHILD_COUNT = 12
 
 /** Watches a world's traffic and load. It only reads, so it changes no run. */
-export class Meter {
+export class LoadMonitor {
   readonly samples: Sample[] = []
   private readonly world: World
   private readonly warmupMs: number
@@ -18,11 +18,11 @@ export class Meter {
   private nodeSeconds = 0
   private maxChildren = 0
 
-  constructor(world: World, warmupMs: number, durationMs: number, filledMs: number) {
+  constructor(world: World, warmupMs: number, durationMs: number, insertionEndMs: number) {
     const { clock, machines, links } = world
     this.world = world
     this.warmupMs = warmupMs
-    clock.at(filledMs, { run: () => (this.insertion = machines.map(({ hits, readHits }) => hits - readHits)) })
+    clock.at(insertionEndMs, { run: () => (this.insertion = machines.map(({ hits, readHits }) => hits - readHits)) })
     const start = (): void => {
       this.bytesAtStart = machines.map(({ bytes }) => bytes)
       this.sentAtStart = links.bytes.overlay
@@ -69,7 +69,7 @@ export class Meter {
         requestRate: (sum(Object.values(transport.requests)) - before.requests) / (nodeSeconds || 1),
         byteRates: { overlay: rate('overlay'), dht: rate('dht'), gossip: rate('gossip') },
       })
-      if (this.samples.length % SAMPLES_PER_CENSUS === 0) this.countChildren()
+      if (this.samples.length % SAMPLES_PER_CHILD_COUNT === 0) this.countChildren()
       this.sampleEvery(everyMs, endMs)
     }
     clock.at(Math.min(endMs, clock.nowMs + everyMs), { run: take })

@@ -10,20 +10,20 @@ import { Oracle, type Snapshot, snapshotOf } from './data/oracle.ts'
 import type { World } from './model/world.ts'
 import { summarise } from './results/measures.ts'
 import { comparable, type Score, scoreHistogram, scoreQuery } from './results/scoring.ts'
-import type { Asking, QuerySummary, Run } from './results/types.ts'
+import type { QueryRecord, QuerySummary, Run } from './results/types.ts'
 import type { QuerySpec } from './scenario/schema.ts'
-import { mistake, type Scenario } from './scenario/source.ts'
+import { type Scenario, scenarioError } from './scenario/source.ts'
 
 /** A scenario's query, as it is asked of one relation. */
-interface Question {
+interface BoundQuery {
   readonly query: number
   readonly dataset: Dataset
   readonly request: QueryRequest | HistogramRequest
   readonly prepared: PreparedQuestion<QueryAnswer | HistogramAnswer>
 }
 
-interface Answered {
-  readonly question: Question
+interface UnscoredAnswer {
+  readonly bound: BoundQuery
   readonly timeMs: number
   readonly snapshot: Snapshot
   readonly answer: QueryAnswer | HistogramAnswer
@@ -31,43 +31,45 @@ interface Answered {
 }
 
 /** One for each instance of the relation that the query names. Errors of SQL and of names surface here, before the run. */
-async function questionsOf(spec: QuerySpec, query: number, datasets: readonly Dataset[]): Promise<Question[]> {
+async function bindQuery(spec: QuerySpec, query: number, datasets: readonly Dataset[]): Promise<BoundQuery[]> {
   const { sql = '', histogram, mode, estimator } = spec
   const requestFor = (rename: (text: string) => string): QueryRequest | HistogramRequest =>
     histogram
       ? { kind: 'histogram', ...histogram, relation: rename(histogram.relation), mode, estimator }
       : { kind: 'query', sql: rename(sql), mode, estimator }
   const named = idOf((await prepare(requestFor(String))).relations[0])
-  const instances = datasets.filter(({ family, definition }) => family === named || definition.name === named)
+  const instances = datasets.filter(
+    ({ declaredName, definition }) => declaredName === named || definition.name === named,
+  )
   if (instances.length === 0)
     relationNamed(
       datasets.map(({ definition }) => definition),
       named,
     )
-  const questions: Question[] = []
+  const boundQueries: BoundQuery[] = []
   for (const dataset of instances) {
     const request = requestFor((text) =>
       text.replace(new RegExp(`(^|\\bfrom\\s+)${named}\\b`, 'i'), `$1${dataset.definition.name}`),
     )
     const prepared = await prepare(request)
     prepared([dataset.definition]).next()
-    questions.push({ query, dataset, request, prepared })
+    boundQueries.push({ query, dataset, request, prepared })
   }
-  return questions
+  return boundQueries
 }
 
 /** Asks a scenario's queries, each at a random online node, and scores the answers. */
-export class Askers {
-  readonly askings: Asking[] = []
+export class QueryWorkload {
+  readonly queryRecords: QueryRecord[] = []
   readonly histograms = new Map<number, Run['histograms'][number]>()
   /** Answers that wait for the oracle, which cannot run inside virtual time. */
-  unscored: Answered[] = []
+  unscored: UnscoredAnswer[] = []
   private readonly scenario: Scenario
   private readonly world: World
   private readonly random: Random
   private readonly oracle = new Oracle()
   private readonly warnings: Set<string>[]
-  private readonly open = new Set<() => boolean>()
+  private readonly pending = new Set<() => boolean>()
 
   constructor(scenario: Scenario, world: World) {
     this.scenario = scenario
@@ -78,20 +80,20 @@ export class Askers {
 
   /** Whether an asker that is still online waits for an answer. */
   get waiting(): boolean {
-    return [...this.open].some((running) => running())
+    return [...this.pending].some((running) => running())
   }
 
   async schedule(datasets: readonly Dataset[]): Promise<void> {
     const { queries, source, warmup, duration } = this.scenario
     for (const [query, spec] of queries.entries()) {
-      const questions = await questionsOf(spec, query, datasets).catch((error) =>
-        Promise.reject(mistake(source, ['queries', query], messageOf(error))),
+      const boundQueries = await bindQuery(spec, query, datasets).catch((error) =>
+        Promise.reject(scenarioError(source, ['queries', query], messageOf(error))),
       )
       const { at, every = Number.POSITIVE_INFINITY, from = every, until = duration } = spec
       const askAt = (timeMs: number): void => {
         if (timeMs > Math.min(until, duration)) return
         const run = (): void => {
-          this.ask(pick(questions, this.random), timeMs, spec.timeout)
+          this.ask(pick(boundQueries, this.random), timeMs, spec.timeout)
           askAt(timeMs + every)
         }
         this.world.clock.at(warmup + timeMs, { run })
@@ -101,10 +103,10 @@ export class Askers {
   }
 
   async score(): Promise<void> {
-    for (const { question, timeMs, snapshot, answer, cost } of this.unscored.splice(0)) {
-      const { query } = question
-      const score = await this.scoreOf(question, snapshot, answer).catch((error) => {
-        throw mistake(
+    for (const { bound, timeMs, snapshot, answer, cost } of this.unscored.splice(0)) {
+      const { query } = bound
+      const score = await this.scoreOf(bound, snapshot, answer).catch((error) => {
+        throw scenarioError(
           this.scenario.source,
           ['queries', query],
           `DuckDB cannot give its exact answer (${messageOf(error).split('\n')[0]})`,
@@ -112,7 +114,7 @@ export class Askers {
       })
       for (const warning of answer.warnings) this.warnings[query].add(warning)
       const reach = answer.nodes / Math.max(1, snapshot.holders)
-      this.askings.push({
+      this.queryRecords.push({
         query,
         timeMs,
         ...score,
@@ -126,13 +128,13 @@ export class Askers {
   }
 
   summaries(): QuerySummary[] {
-    this.askings.sort((a, b) => a.timeMs - b.timeMs || a.query - b.query)
+    this.queryRecords.sort((a, b) => a.timeMs - b.timeMs || a.query - b.query)
     return this.scenario.queries.map(({ sql, histogram, estimator }, query) => {
-      const words =
+      const description =
         histogram && `${histogram.type ?? 'equi-width'} histogram of ${histogram.relation}.${histogram.column}`
       return summarise(
-        { sql, histogram: words, estimator },
-        this.askings.filter((asking) => asking.query === query),
+        { sql, histogram: description, estimator },
+        this.queryRecords.filter((record) => record.query === query),
         this.warnings[query],
       )
     })
@@ -143,28 +145,27 @@ export class Askers {
   }
 
   /** An asking whose asker goes offline before the answer is not counted: nobody is left to miss it. */
-  private ask(question: Question, timeMs: number, timeoutMs: number): void {
+  private ask(bound: BoundQuery, timeMs: number, timeoutMs: number): void {
     const { online } = this.world
     const node = online.size > 0 ? pick(online.all, this.random).node : undefined
-    const fail = (failure: string): unknown => this.askings.push({ query: question.query, timeMs, failure })
+    const fail = (failure: string): unknown => this.queryRecords.push({ query: bound.query, timeMs, failure })
     if (node === undefined) {
       fail('No node is online.')
       return
     }
-    const snapshot = snapshotOf(question.dataset, online.all)
+    const snapshot = snapshotOf(bound.dataset, online.all)
     const running = (): boolean => node.running
-    this.open.add(running)
-    node.engine.answer(question.prepared, timeoutMs, (outcome) => {
-      this.open.delete(running)
-      if ('value' in outcome)
-        this.unscored.push({ question, timeMs, snapshot, answer: outcome.value, cost: outcome.cost })
+    this.pending.add(running)
+    node.engine.answer(bound.prepared, timeoutMs, (outcome) => {
+      this.pending.delete(running)
+      if ('value' in outcome) this.unscored.push({ bound, timeMs, snapshot, answer: outcome.value, cost: outcome.cost })
       else if (outcome.error instanceof PeerstatError) fail(outcome.error.message)
       else throw outcome.error
     })
   }
 
   private async scoreOf(
-    { query, request }: Question,
+    { query, request }: BoundQuery,
     snapshot: Snapshot,
     answer: QueryAnswer | HistogramAnswer,
   ): Promise<Score> {
@@ -181,14 +182,14 @@ export class Askers {
     snapshot: Snapshot,
     { buckets }: HistogramAnswer,
   ): Promise<number | undefined> {
-    const singled = buckets.filter(({ from, to }) => from === to).map(({ from }) => from)
-    if ((type !== 'compressed' && type !== 'maxdiff') || of !== 'rows' || singled.length === 0) return undefined
+    const singleValues = buckets.filter(({ from, to }) => from === to).map(({ from }) => from)
+    if ((type !== 'compressed' && type !== 'maxdiff') || of !== 'rows' || singleValues.length === 0) return undefined
     const quoted = `"${column.replaceAll('"', '""')}"`
     const rows = await this.oracle.rows(
       snapshot,
       `SELECT ${quoted} FROM "${snapshot.dataset.definition.name}" WHERE (${where}) AND ${quoted} IS NOT NULL ` +
-        `GROUP BY 1 ORDER BY COUNT(*) DESC, 1 LIMIT ${singled.length}`,
+        `GROUP BY 1 ORDER BY COUNT(*) DESC, 1 LIMIT ${singleValues.length}`,
     )
-    return rows.filter(([value]) => singled.includes(Number(comparable(value)))).length / singled.length
+    return rows.filter(([value]) => singleValues.includes(Number(comparable(value)))).length / singleValues.length
   }
 }

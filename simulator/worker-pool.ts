@@ -3,14 +3,14 @@ import { Worker } from 'node:worker_threads'
 import { type ErrorCode, PeerstatError } from '../src/errors.ts'
 import { PACKAGE_DIR } from '../src/version.ts'
 import type { Run } from './results/types.ts'
-import type { Overrides, Source } from './scenario/source.ts'
+import type { Overrides, ScenarioSource } from './scenario/source.ts'
 
 export interface Job {
-  readonly source: Source
+  readonly source: ScenarioSource
   readonly overrides: Overrides
 }
 
-export type Report = { done: number } | { run: Run } | { error: { code: ErrorCode; message: string } }
+export type WorkerMessage = { done: number } | { run: Run } | { error: { code: ErrorCode; message: string } }
 
 /** 100,000 nodes need more than Node's default heap. It is a ceiling, not a reservation. */
 const LIMITS = { maxOldGenerationSizeMb: 16_384, maxYoungGenerationSizeMb: 192 }
@@ -19,7 +19,7 @@ const LIMITS = { maxOldGenerationSizeMb: 16_384, maxYoungGenerationSizeMb: 192 }
 export async function runInWorkers(
   jobs: readonly Job[],
   threads: number,
-  take: (job: number, run: Run) => void,
+  onRunEnd: (job: number, run: Run) => void,
   progress: (job: number, done: number) => void,
   signal?: AbortSignal,
 ): Promise<void> {
@@ -28,7 +28,7 @@ export async function runInWorkers(
     () => new Worker(join(PACKAGE_DIR, 'dist/simulator/worker.js'), { resourceLimits: LIMITS }),
   )
   let next = 0
-  const feed = (worker: Worker): Promise<void> =>
+  const runJobsOn = (worker: Worker): Promise<void> =>
     new Promise((resolve, reject) => {
       let job = next++
       const send = (): void => (job < jobs.length ? worker.postMessage(jobs[job]) : resolve())
@@ -39,18 +39,18 @@ export async function runInWorkers(
             : error,
         ),
       )
-      worker.on('message', (report: Report) => {
+      worker.on('message', (report: WorkerMessage) => {
         if (signal?.aborted) return reject(signal.reason)
         if ('error' in report) return reject(new PeerstatError(report.error.code, report.error.message))
         if ('done' in report) return progress(job, report.done)
-        take(job, report.run)
+        onRunEnd(job, report.run)
         job = next++
         send()
       })
       send()
     })
   try {
-    await Promise.all(workers.map(feed))
+    await Promise.all(workers.map(runJobsOn))
   } finally {
     await Promise.all(workers.map((worker) => worker.terminate()))
   }
