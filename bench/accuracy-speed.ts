@@ -14,7 +14,7 @@ const LIVE = [
 ]
 const CATALOG = ['SELECT COUNT(*), SUM(delay) FROM r', 'SELECT MEDIAN(distance) FROM r']
 
-/** Processor time, which other work on the machine does not stretch. The first run warms the compiler up. */
+/** Measures processor time, which other work on the machine does not inflate. The first run only warms up the JIT. */
 function meanMs(runs: number, work: () => void): string {
   work()
   const start = process.cpuUsage()

@@ -1,4 +1,4 @@
-/** Markdown tables, a row at a time, since a row can take a minute. */
+/** Prints Markdown tables one row at a time, since a row can take a minute to compute. */
 
 export function printRow(...cells: (string | number)[]): void {
   console.log(`| ${cells.map((cell) => cell.toLocaleString('en-US')).join(' | ')} |`)

@@ -43,13 +43,13 @@ export function http(node: NodeProcess, path: string, body?: object): Promise<st
   })
 }
 
-/** The first figure of an answer. */
+/** Runs a query on a node, and returns the first value of the answer's first row. */
 export async function firstValueOf(node: NodeProcess, sql: string, mode?: string): Promise<unknown> {
   const [[cell]] = (JSON.parse(await http(node, '/v1/query', { sql, mode })) as QueryAnswer).rows
   return typeof cell === 'object' ? cell?.value : cell
 }
 
-/** How long after `change` has returned every node gives this count. */
+/** Measures the time from the end of `change` until every node answers with this count. */
 async function timeUntilVisible(
   work: string,
   mostMs: number,
@@ -61,7 +61,7 @@ async function timeUntilVisible(
     (await Promise.all(nodes.map((node) => firstValueOf(node, CACHED).catch(() => 0)))).every(
       (figure) => figure === count,
     )
-  // Fills the caches, which is the worst case.
+  // Querying first fills the caches, which is the worst case for seeing a change.
   await agree()
   await change()
   const tookMs = await timed(async () => {
@@ -70,7 +70,7 @@ async function timeUntilVisible(
   return { work, measured: ms(tookMs), target: `≤ ${ms(mostMs)}`, met: tookMs <= mostMs }
 }
 
-/** Five processes that hold flights-3m.parquet between them. */
+/** Measures queries and changes on five processes that hold flights-3m.parquet between them. */
 export async function* asking(): AsyncGenerator<Measurement> {
   const nodes = await startProcesses(5)
   const parts = await Promise.all(nodes.map((_, i) => someFlights(`n % 5 = ${i}`)))
@@ -86,7 +86,8 @@ export async function* asking(): AsyncGenerator<Measurement> {
     () => timed(() => http(asker, '/health')),
   )
   yield againstBaseline('A cached catalog query through the API, beside the health route', query, health, 3)
-  // With no environment, since such variables as NODE_EXTRA_CA_CERTS slow every start alike and flatter the ratio.
+  // The commands run with an empty environment. Variables such as NODE_EXTRA_CA_CERTS slow both starts alike, which
+  // would make the ratio look better than it is.
   const run =
     (...args: string[]) =>
     (): Promise<number> =>

@@ -23,14 +23,14 @@ async function fileOf(name: string, select: string): Promise<string> {
   return path
 }
 
-/** An id, a text that is different in nearly every row, a decimal and a text with few values. */
+/** Writes a CSV with four columns: an id, a text that is nearly unique, a decimal, and a text with few values. */
 export function ordersCsv(rows: number, firstId = 0): Promise<string> {
   const columns =
     "i AS id, 'user-' || left(md5(i::VARCHAR), 12) AS customer, (hash(i) % 100000) / 100 AS amount, 'region ' || hash(i + 1) % 20 AS region"
   return fileOf('orders.csv', `SELECT ${columns} FROM range(${firstId}, ${firstId + rows}) AS ids(i)`)
 }
 
-/** The rows of flights-3m.parquet whose number meets a condition. */
+/** Writes a Parquet file of the rows of flights-3m.parquet whose row number `n` meets a condition. */
 export function someFlights(condition: string): Promise<string> {
   return fileOf(
     'flights.parquet',

@@ -6,14 +6,17 @@ import { ordersCsv } from './files.ts'
 import { type Measurement, ms, type NodeProcess, peerstat, startProcesses, timed } from './measure.ts'
 import { simulateInSubprocess } from './simulating.ts'
 
-/** From /proc, so Linux only. `VmHWM` is the peak. */
+/** Reads a process's memory in bytes from /proc, so it works only on Linux. `VmHWM` is the peak. */
 export function memoryOf({ child }: NodeProcess, field: 'VmHWM' | 'VmRSS'): number {
   return 1024 * Number(new RegExp(`${field}:\\s*(\\d+)`).exec(readFileSync(`/proc/${child.pid}/status`, 'utf8'))?.[1])
 }
 
 const mebibytes = (bytes: number): string => `${formatNumber(Math.round(bytes / 2 ** 20))} MiB`
 
-/** A load on one of two nodes. Meanwhile the other asks for the loader's rows of another relation, under a lease of 3 s. */
+/**
+ * Measures a load on one of two nodes. Meanwhile both nodes query a small relation that the loading node holds, under a
+ * lease of 3 s, to check that the load does not stall that node.
+ */
 async function loadOf(rows: number, ...flags: string[]): Promise<Measurement[]> {
   const path = await ordersCsv(rows)
   const [loader, watcher] = await startProcesses(2, '--refresh', '1s')
@@ -64,7 +67,7 @@ async function relationsOnProcesses(count: number): Promise<Measurement> {
   }
 }
 
-/** Time and memory at ten times the rows and the relations. `many-nodes` does the same for the nodes. */
+/** Measures time and memory with ten times the rows and ten times the relations. `many-nodes` does so for the nodes. */
 export async function* growth(): AsyncGenerator<Measurement> {
   for (const rows of [3_000_000, 30_000_000]) yield* await loadOf(rows)
   yield* await loadOf(3_000_000, '--null', 'missing')

@@ -1,4 +1,17 @@
-/** `npm run bench [NAME...]` prints a Markdown table. docs/benchmarks.md has the method and the last results. */
+/**
+ * `npm run bench [NAME...]` prints a Markdown table. docs/benchmarks.md has the method and the last results.
+ *
+ *   loading.ts, sketching.ts      Loads and sketches, beside DuckDB
+ *   asking.ts                     Queries, and how soon changes show, on five real processes
+ *   simulating.ts, staleness.ts   The simulator's speed, and the overlay's traffic and staleness in it
+ *   growth.ts, soak.ts            Time and memory as the data grows, and under a long run of faults
+ *   measure.ts, files.ts          Timing, node processes and input files, which the benchmarks share
+ *   accuracy*.ts, joins.ts        Separate programs, which print the tables of docs/accuracy.md
+ *
+ * Each benchmark is an async generator of `Measurement`s, and this file prints each measurement as a row when it
+ * arrives. Benchmarks run one after another, so that they do not compete for cores. The exit status is 1 if any
+ * measurement misses its target. Scratch folders and node processes are removed at exit.
+ */
 import { availableParallelism, cpus } from 'node:os'
 import { formatNumber } from '../src/cli/output/format.ts'
 import { asking } from './asking.ts'

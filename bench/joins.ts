@@ -20,7 +20,7 @@ import { percent, printHeader, printRow } from './accuracy-table.ts'
 
 const ROWS = 200_000
 const SEEDS = 8
-/** The two rivals get exact counts, and as many of them as the method in use may send for a side. */
+/** The two alternative methods get this many exact counters, as many as peerstat's method may send for one side. */
 const COUNTERS = 4900
 
 function hashShare(value: number, seed: number): number {

@@ -17,7 +17,10 @@ import {
 
 const TURNS = 5
 
-/** Both sides start from an open, empty database, and are timed until their statistics are ready and on disk. */
+/**
+ * peerstat and DuckDB both start from an open, empty database, and are timed until their statistics are ready and the
+ * rows are on disk.
+ */
 export async function* loading(): AsyncGenerator<Measurement> {
   const tables = [
     {

@@ -8,7 +8,7 @@ import { promisify } from 'node:util'
 import { formatNumber } from '../src/cli/output/format.ts'
 import { PACKAGE_DIR } from '../src/version.ts'
 
-/** One line of the results. */
+/** One row of the table of results. */
 export interface Measurement {
   readonly work: string
   readonly measured: string
@@ -45,7 +45,10 @@ export async function timed(work: () => unknown): Promise<number> {
   return performance.now() - startedMs
 }
 
-/** Runs the measurements in turns, so that a slow spell of the machine falls on all alike. The first turn only warms up. */
+/**
+ * Returns the median of each measurement. The measurements take turns, so that a slow spell of the machine affects all
+ * alike. An extra first turn only warms up.
+ */
 export async function medians(turns: number, ...measurements: (() => Promise<number>)[]): Promise<number[]> {
   const taken = measurements.map((): number[] => [])
   for (let turn = 0; turn <= turns; turn++)
@@ -56,7 +59,7 @@ export async function medians(turns: number, ...measurements: (() => Promise<num
 export const ms = (value: number): string =>
   value >= 1000 ? `${formatNumber(value / 1000, 3)} s` : `${formatNumber(value, 3)} ms`
 
-/** A figure that is to be at most `most` times its baseline. */
+/** Makes a measurement whose target is to be at most `most` times its baseline. */
 export function againstBaseline(
   work: string,
   measured: number,
@@ -85,12 +88,12 @@ export interface NodeProcess {
   readonly child: ChildProcess
   readonly invite: string
   readonly api: string
-  /** What it has written to standard error. */
+  /** What the process has written to standard error. */
   readonly log: string[]
   end(signal: NodeJS.Signals): Promise<void>
 }
 
-/** A `peerstat start` process that has said it is ready. */
+/** Runs `peerstat start` in a new process, and waits until the node reports that it is ready. */
 export async function startProcess(dir: string, ...flags: string[]): Promise<NodeProcess> {
   const child = spawn(process.execPath, [BIN, 'start', '--json', '--dir', dir, '--listen', LOOPBACK, ...flags])
   const log: string[] = []

@@ -9,7 +9,7 @@ import { measureStaleness } from './staleness.ts'
 
 const COLUMNS = { v: { zipf: 1, domain: [0, 1000] } }
 
-/** Runs a scenario in a process of its own, so that its peak memory is its own. */
+/** Runs a scenario in a new process, so that the peak memory is that of the scenario alone. */
 export async function simulateInSubprocess(
   scenario: string | object,
   ...flags: string[]

@@ -53,7 +53,7 @@ export async function* sketching(): AsyncGenerator<Measurement> {
     1,
   )
 
-  // Sizes spread over an octave, since the size of a matrix varies a little with where in one the count falls.
+  // The counts are spread over a factor of two, since a sketch's encoded size varies a little within that range.
   const errors: number[] = []
   let bits = 0
   for (let seed = 0; seed < SIZE_SEEDS; seed++) {

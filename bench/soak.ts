@@ -8,7 +8,7 @@ import { memoryOf } from './growth.ts'
 import { type Measurement, median, type NodeProcess, scratch, startProcess, startProcesses } from './measure.ts'
 
 const SOAK_MS = 1000 * Number(process.env.SOAK_SECONDS ?? 600)
-/** These are never killed, so that a leak has the whole run in which to show. */
+/** These nodes are never stopped, so that a leak has the whole run in which to show. */
 const SURVIVORS = [1, 2, 3]
 const SUM = 'SELECT SUM(x) FROM r'
 
@@ -27,12 +27,12 @@ async function sampleOf(node: NodeProcess): Promise<Sample> {
   }
 }
 
-/** Ten processes under kills, restarts, loads and queries. Every row has x = 1, so a sum is a count of rows. */
+/** Runs ten processes under kills, restarts, loads and queries. Every row has x = 1, so a sum is a count of rows. */
 export async function* soak(): AsyncGenerator<Measurement> {
   const random = seededRandom(1, 'soak')
   const nodes = await startProcesses(10, '--refresh', '2s')
   const everyLog = nodes.map(({ log }) => log)
-  /** The rows that each node may hold: one number, or two if it was killed during a load. */
+  /** The row counts that each node may have: one count, or two if the node was killed during a load. */
   const held = nodes.map(() => [0])
   const counts = { loads: 0, kills: 0, queries: 0, failures: 0 }
   const samples: Sample[][] = []
@@ -99,7 +99,7 @@ export async function* soak(): AsyncGenerator<Measurement> {
     target: 'all',
     met: right === answers.length,
   }
-  // The first quarter is the warm-up of the compiler and the caches.
+  // The first quarter is not compared, because the JIT and the caches are still warming up.
   const quarter = (n: number, field: keyof Sample): number =>
     median(
       samples

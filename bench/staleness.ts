@@ -11,12 +11,13 @@ import { partName, topic } from '../src/synopsis/parts/names.ts'
 import { synopsisOf } from '../src/synopsis/synopsis.ts'
 
 const MARKER_EVERY_MS = 2000
-/** Each probe has a name of its own, so the few bytes that they add stop at this many. */
+/** Each marker is a separate part that adds a few bytes to the traffic, so their number is kept small. */
 const MARKERS = 40
 
 /**
- * Runs a scenario, and measures how stale its answers are. Now and then a random node adds a tiny part to its synopsis,
- * which travels with the changes of its rows, and a random node reads every half second until it sees it.
+ * Runs a scenario, and measures how stale its answers are. At intervals a random node adds a marker, a tiny part, to
+ * its synopsis. The marker travels with the changes to the node's rows. Every half second a random node reads, and the
+ * staleness is the longest time that any marker took to be seen.
  */
 export async function measureStaleness(path: string): Promise<{ maxBytes: number; staleMs: number; markers: number }> {
   const scenario = parseScenario(await findSource(path))

@@ -81,7 +81,7 @@ async function overridesOf({
     try {
       if (path !== undefined) return [path, parse(value)]
     } catch {
-      // Reported below.
+      // A value that is not YAML gets the same usage error as a missing `=`, below.
     }
     throw new PeerstatError(
       'usage',

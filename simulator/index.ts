@@ -1,4 +1,24 @@
-/** `peerstat/simulator`: scenarios from a program, with placements and churn models of one's own. */
+/**
+ * `peerstat/simulator` runs scenarios from a program, optionally with custom placements and churn models. The simulator
+ * is a discrete-event simulation in which the real overlay and engine run over a modelled network.
+ *
+ *   scenario/                  Reads and checks a scenario file
+ *   churn/                     Decides when each node joins, leaves and crashes
+ *   data/                      Generates or reads the rows, and computes exact answers to score against
+ *   model/                     The virtual clock, links, Kademlia, gossip and nodes
+ *   schedule.ts, workload.ts   Put the scenario's events and queries on the clock
+ *   run.ts                     One run: one scenario with one seed
+ *   sweep.ts, worker-pool.ts   Every combination of swept values and seeds, in worker threads
+ *   results/                   Scores, load, tables, plots and output files
+ *   command.ts                 `peerstat simulate`
+ *
+ * `simulate` hands the scenario's text to `sweep`, which makes one job for each point and seed. `runOnce` draws the
+ * churn, builds a `World`, deals the rows to its machines and runs the clock. Each answer is scored against the rows
+ * that were online when the query was asked. The runs' summaries are then combined into the `Result`.
+ *
+ * A run is deterministic: the scenario and the seed decide every message and answer, and so the fingerprint. All
+ * randomness comes from streams that are seeded by the seed and a label, so changing a label changes the results.
+ */
 import { stringify } from 'yaml'
 import type { Result } from './results/types.ts'
 import { findSource } from './scenario/source.ts'

@@ -14,18 +14,18 @@ import { type Scenario, scenarioError } from './scenario/source.ts'
 import { LOADING_MS, scheduleEvents, scheduleStart } from './schedule.ts'
 import { QueryWorkload } from './workload.ts'
 
-/** A researcher's own parts. */
+/** Custom parts that a program adds to the simulator. */
 export interface Plugins {
-  /** By the name that a scenario's `placement` gives. */
+  /** Extra placements, by the name that a scenario's `placement` gives. */
   readonly placements?: Readonly<Record<string, PlacementFactory>>
-  /** In place of the scenario's `churn`. */
+  /** A churn model that replaces the scenario's `churn`. */
   readonly churn?: ChurnModel
 }
 
 /** Between slices of this many events, answers are scored and progress is reported. */
 const SLICE_EVENTS = 50_000
 
-/** One scenario with one seed. `progress` hears the share that is done. */
+/** Runs one scenario with one seed. `progress` is called with the share of virtual time that has passed. */
 export async function runOnce(scenario: Scenario, plugins: Plugins, progress: (done: number) => void): Promise<Run> {
   const startedMs = performance.now()
   const { seed, warmup, duration, refresh: refreshMs } = scenario

@@ -1,4 +1,4 @@
-/** Puts on the clock what a scenario says happens. */
+/** Schedules what happens in a scenario: the first loads, the churn, and the scripted events. */
 import { suggest } from '../src/query/names.ts'
 import { type Random, seededRandom, shuffle } from '../src/sketch/random.ts'
 import { timesOf } from './churn/timeline.ts'
@@ -10,7 +10,10 @@ import type { EventSpec } from './scenario/schema.ts'
 import { type Scenario, scenarioError } from './scenario/source.ts'
 import { countOf } from './scenario/values.ts'
 
-/** One node creates each relation. The others load their rows between these times, by when they have heard of it. */
+/**
+ * One node creates each relation at time 0. The other nodes load their rows between these times, when gossip has
+ * brought them the definition.
+ */
 export const LOADING_MS = { from: 1000, until: 3000 }
 
 function store(world: World, machine: Machine, dataset: Dataset): void {
@@ -38,7 +41,7 @@ export function scheduleStart(
       clock.after(Math.min(delayMs, warmup), () => store(world, machine, dataset))
     }
   }
-  // One event at a time, so that a long trace does not weigh on the heap.
+  // Each churn event schedules the next, so that a long trace does not fill the clock's heap.
   const scheduleChurnFrom = (at: number): void => {
     if (at === trace.events.length) return
     const { timeMs, node, event } = trace.events[at]
@@ -51,7 +54,7 @@ export function scheduleStart(
   scheduleChurnFrom(trace.nodes)
 }
 
-/** The events other than crashes, leaves and joins, which are part of the churn. */
+/** Schedules the scripted events, except crashes, leaves and joins, which are already in the churn trace. */
 export function scheduleEvents(world: World, scenario: Scenario, datasets: readonly Dataset[]): void {
   const random = seededRandom(scenario.seed, 'changes')
   scenario.events.forEach((spec, i) => {
@@ -81,7 +84,7 @@ export function scheduleEvents(world: World, scenario: Scenario, datasets: reado
   })
 }
 
-/** Each share is one side, and what is left is another. */
+/** Puts each share of the machines on a side of its own, and the rest on side 0. No shares means no partition. */
 function partition({ machines }: World, shares: readonly number[], random: Random): void {
   const order = shuffle([...machines], random)
   for (const machine of order) machine.side = 0

@@ -7,11 +7,17 @@ import { type Overrides, parseScenario, type Scenario, type ScenarioSource, scen
 import { type Job, runInWorkers } from './worker-pool.ts'
 
 export interface SweepOptions extends Plugins {
-  /** Values in place of the scenario's, by dotted path, such as `{ 'relations.r.bitmaps': 512 }`. What is set is not swept. */
+  /**
+   * Values that replace the scenario's, by dotted path, such as `{ 'relations.r.bitmaps': 512 }`. A path that is set
+   * here is not swept.
+   */
   readonly set?: Overrides
-  /** Runs at once. Default: one for each core. With 0, or with plugins, they run in this thread, one after another. */
+  /**
+   * How many runs execute at once. Default: one for each core. With 0, or with plugins, the runs execute in this
+   * thread, one after another.
+   */
   readonly threads?: number
-  /** Hears the share that is done. */
+  /** Called with the share of the work that is done, from 0 to 1. */
   onProgress?(done: number): void
   readonly signal?: AbortSignal
 }
@@ -32,7 +38,7 @@ function valueAt(object: unknown, dotted: string): unknown {
   return dotted.split('.').reduce((at, key) => (at as Record<string, unknown> | undefined)?.[key], object)
 }
 
-/** A mistyped metric is found before the run, not after it. */
+/** Checks the metrics that the expectations name, so that a typing error is reported before the runs and not after. */
 function checkMetrics({ expect, queries, source }: Scenario): void {
   const spread = spreadOf([])
   const load = { ...spread, maxChildren: 0, insertion: spread, reads: spread, bytesPerNodeSecond: 0, maxBytes: 0 }
@@ -68,7 +74,9 @@ function verdictsOf(scenario: Scenario, point: Point): Verdict[] {
     })
 }
 
-/** Runs every combination of the sweep with every seed. `onRun` gets each run whole; only summaries are kept. */
+/**
+ * Runs every combination of the sweep with every seed. `onRun` gets each run in full; the result keeps only summaries.
+ */
 export async function sweep(
   source: ScenarioSource,
   options: SweepOptions,

@@ -12,10 +12,10 @@ export interface Job {
 
 export type WorkerMessage = { done: number } | { run: Run } | { error: { code: ErrorCode; message: string } }
 
-/** 100,000 nodes need more than Node's default heap. It is a ceiling, not a reservation. */
+/** A run of 100,000 nodes needs more than Node's default heap. These limits are ceilings, and reserve no memory. */
 const LIMITS = { maxOldGenerationSizeMb: 16_384, maxYoungGenerationSizeMb: 192 }
 
-/** Runs jobs in worker threads. `take` gets each run as it ends. */
+/** Runs jobs in worker threads, and calls `onRunEnd` with each run as it ends. */
 export async function runInWorkers(
   jobs: readonly Job[],
   threads: number,

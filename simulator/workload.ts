@@ -14,7 +14,7 @@ import type { QueryRecord, QuerySummary, Run } from './results/types.ts'
 import type { QuerySpec } from './scenario/schema.ts'
 import { type Scenario, scenarioError } from './scenario/source.ts'
 
-/** A scenario's query, as it is asked of one relation. */
+/** A query of the scenario, bound to one instance of the relation that it names. */
 interface BoundQuery {
   readonly query: number
   readonly dataset: Dataset
@@ -30,7 +30,10 @@ interface UnscoredAnswer {
   readonly cost: Cost
 }
 
-/** One for each instance of the relation that the query names. Errors of SQL and of names surface here, before the run. */
+/**
+ * Binds a query to each instance of the relation that it names. Errors in the SQL or in names are thrown here, before
+ * the run starts.
+ */
 async function bindQuery(spec: QuerySpec, query: number, datasets: readonly Dataset[]): Promise<BoundQuery[]> {
   const { sql = '', histogram, mode, estimator } = spec
   const requestFor = (rename: (text: string) => string): QueryRequest | HistogramRequest =>
@@ -62,7 +65,7 @@ async function bindQuery(spec: QuerySpec, query: number, datasets: readonly Data
 export class QueryWorkload {
   readonly queryRecords: QueryRecord[] = []
   readonly histograms = new Map<number, Run['histograms'][number]>()
-  /** Answers that wait for the oracle, which cannot run inside virtual time. */
+  /** Answers that have yet to be scored. The oracle is asynchronous, so it cannot run inside an event. */
   unscored: UnscoredAnswer[] = []
   private readonly scenario: Scenario
   private readonly world: World
@@ -74,11 +77,12 @@ export class QueryWorkload {
   constructor(scenario: Scenario, world: World) {
     this.scenario = scenario
     this.world = world
+    // The label seeds the stream, so changing it would change every run's fingerprint.
     this.random = seededRandom(scenario.seed, 'askers')
     this.warnings = scenario.queries.map(() => new Set())
   }
 
-  /** Whether an asker that is still online waits for an answer. */
+  /** Whether some node that is still online is waiting for an answer. */
   get waiting(): boolean {
     return [...this.pending].some((running) => running())
   }
@@ -144,7 +148,7 @@ export class QueryWorkload {
     this.oracle.close()
   }
 
-  /** An asking whose asker goes offline before the answer is not counted: nobody is left to miss it. */
+  /** A query is not counted if its node goes offline before the answer, since nobody is left to miss that answer. */
   private ask(bound: BoundQuery, timeMs: number, timeoutMs: number): void {
     const { online } = this.world
     const node = online.size > 0 ? pick(online.all, this.random).node : undefined

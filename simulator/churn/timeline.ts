@@ -1,4 +1,4 @@
-/** Who comes and goes in a run. It is all drawn before the run, so a saved trace replays it exactly. */
+/** Decides when nodes come and go. All churn is drawn before the run starts, so a saved trace replays it exactly. */
 import { resolve } from 'node:path'
 import { PeerstatError } from '../../src/errors.ts'
 import { type Random, seededRandom, shuffle } from '../../src/sketch/random.ts'
@@ -14,7 +14,7 @@ export type ChurnModel = (run: { nodes: number; durationMs: number; random: Rand
 
 const MAX_EVENTS = 10_000_000
 
-/** Nodes that are up and down by turns, each on its own. */
+/** The built-in churn model: each node alternates between uptime and downtime, independently of the others. */
 function alternating({ uptime = {}, downtime, clean, start }: ChurnSpec): ChurnModel {
   return function* ({ nodes, durationMs, random }) {
     const periods = [uptime, downtime].map((given) => (given ? samplerOf(given) : () => Number.POSITIVE_INFINITY))
@@ -70,8 +70,9 @@ async function backgroundOf(scenario: Scenario, model: ChurnModel | undefined): 
 }
 
 /**
- * The background churn with the scripted crashes, leaves and joins. It begins with one event at time 0 for each node,
- * and every later one changes something. A node that the script takes down stays down until the script brings it back.
+ * Merges the background churn with the scripted crashes, leaves and joins. The trace begins with one event at time 0
+ * for each node, and every later event changes a node's state. A node that a scripted event takes down stays down until
+ * a scripted event brings it back.
  */
 export async function timelineOf(scenario: Scenario, model?: ChurnModel): Promise<Trace> {
   const background = await backgroundOf(scenario, model)

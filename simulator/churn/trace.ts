@@ -6,17 +6,17 @@ import { readColumns, readLines } from '../scenario/csv.ts'
 const KINDS = ['join', 'leave', 'crash'] as const
 
 export interface ChurnEvent {
-  /** From the end of the warm-up. Events at 0 or before say who is online during it. */
+  /** The time since the end of the warm-up. Events at 0 or before decide which nodes are online during the warm-up. */
   readonly timeMs: number
-  /** From 0. */
+  /** The node's index, counted from 0. */
   readonly node: number
-  /** A node that leaves says goodbye. One that crashes falls silent. */
+  /** A node that leaves tells its neighbours first. A node that crashes just stops answering. */
   readonly event: (typeof KINDS)[number]
 }
 
 export interface Trace {
   readonly nodes: number
-  /** In order of time. */
+  /** The events, in order of time. */
   readonly events: readonly ChurnEvent[]
 }
 
@@ -26,12 +26,12 @@ interface NamedEvent extends Omit<ChurnEvent, 'node'> {
 
 const toMs = (seconds: number): number => Math.round(1000 * seconds)
 
-/** Time 0 of the result is `fromMs` of the file. */
+/** Parses an AVT or CSV trace, as the extension of `label` says. The file's time `fromMs` becomes time 0. */
 export function parseTrace(label: string, text: string, fromMs: number): Trace {
   const names = new Set<string>()
   const named = extname(label).toLowerCase() === '.avt' ? parseAvt(label, text, names) : parseCsv(label, text, names)
   if (names.size === 0) throw new PeerstatError('unreadable', `${label} names no node. Give a trace that does.`)
-  // A saved trace numbers its nodes, and a replay must give each its old place and rows.
+  // Numeric names are sorted, so that the replay of a saved trace gives each node the same position and rows.
   const ordered = [...names].every((name) => /^\d+$/.test(name))
     ? [...names].sort((a, b) => Number(a) - Number(b))
     : [...names]
@@ -44,7 +44,10 @@ export function parseTrace(label: string, text: string, fromMs: number): Trace {
   return { nodes: names.size, events: events.sort((a, b) => a.timeMs - b.timeMs) }
 }
 
-/** A line is an id, a number of intervals, and their starts and ends. The format does not say how a node left, so it crashes. */
+/**
+ * An AVT line holds a node's id, a number of online intervals, and their starts and ends. The format does not say how a
+ * node went offline, so each interval ends in a crash.
+ */
 function parseAvt(label: string, text: string, names: Set<string>): NamedEvent[] {
   const events: NamedEvent[] = []
   readLines(label, text, (line) => {
@@ -82,7 +85,7 @@ function parseCsv(label: string, text: string, names: Set<string>): NamedEvent[]
     names.add(name)
     return undefined
   })
-  // A node that first appears by going must have been there.
+  // A node whose first event is a leave or a crash must have been online from the start.
   const seen = new Set<string>()
   const firstEvents = events
     .toSorted((a, b) => a.timeMs - b.timeMs)

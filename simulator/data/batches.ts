@@ -41,7 +41,7 @@ function concatVectors(vectors: readonly Vector[], rows: number): Vector {
   return { class: first.class, values, residuals }
 }
 
-/** A copy of the rows of batches that have the same columns. */
+/** Copies the rows of several batches into one batch. The batches must have the same columns. */
 export function concatBatches(batches: readonly Batch[]): Batch {
   const length = batches.reduce((sum, batch) => sum + batch.length, 0)
   const ids = [...(batches[0]?.columns.keys() ?? [])]
@@ -59,7 +59,7 @@ export function concatBatches(batches: readonly Batch[]): Batch {
   }
 }
 
-/** The rows `first`, `first + step` and so on. */
+/** Selects the rows `first`, `first + step` and so on. */
 export function everyNth(batch: Batch, first: number, step: number): Batch {
   const rows = Int32Array.from(
     { length: Math.max(0, Math.ceil((batch.length - first) / step)) },

@@ -13,17 +13,17 @@ import { GENERATED_KEY, RowGenerator } from './generator.ts'
 
 /**
  * The rows of one relation, in as many shards as there are machines. Machine i holds shard i, and with `copies`, the
- * next ones too. Machines lie at random in the DHT, so neighbours in this order have nothing else in common.
+ * following shards too. Positions in the DHT are random, so machines that share a shard are not neighbours there.
  */
 export class Dataset {
   readonly definition: RelationDefinition
-  /** The name under which the scenario declares it. With `count`, several share one. */
+  /** The name under which the scenario declares the relation. With `count`, several datasets share this name. */
   readonly declaredName: string
   readonly shards: Batch[]
   readonly generator: RowGenerator | undefined
-  /** 1 for each machine that stores its fragment now. */
+  /** By machine index: 1 if the machine stores its fragment now, else 0. */
   readonly held: Uint8Array
-  /** Rises whenever rows change. */
+  /** The version rises whenever the rows of any shard change. */
   version = 1
   private readonly copies: number
 
@@ -62,7 +62,7 @@ export class Dataset {
     return { definition, version, synopsis: builder.finish(version), batches: () => batches }
   }
 
-  /** Removes a shard's oldest rows and adds new ones, each as a share of what it has. */
+  /** Removes a shard's oldest rows and adds new rows. `removed` and `added` are shares of the shard's size. */
   change(shard: number, removed: number, added: number): void {
     const old = this.shards[shard]
     const fresh = this.generator?.rows(Math.round(added * old.length))

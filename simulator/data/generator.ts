@@ -4,7 +4,7 @@ import type { Batch, Vector } from '../../src/synopsis/rows/batch.ts'
 import { type Sampler, standardNormal, weightedSampler } from '../scenario/distributions.ts'
 import type { ColumnSpec } from '../scenario/schema.ts'
 
-/** The key of generated rows. It is no column of the relation, so it adds no statistics to the synopsis. */
+/** The key of generated rows. The key is not a column of the relation, so it adds no statistics to the synopsis. */
 export const GENERATED_KEY = '_key'
 
 function valuesOf({ zipf = 0, domain = [0, 1], normal, lognormal }: ColumnSpec, random: Random): Sampler {
@@ -27,7 +27,7 @@ export class RowGenerator {
   private readonly samplers: readonly (readonly [string, Sampler])[]
   private readonly keyed: boolean
   private readonly random: Random
-  /** Keys differ from seed to seed, or every seed would make the same sketch of them. */
+  /** Keys start at a random number, or else every seed would give the same sketch of the keys. */
   private nextKey: number
 
   constructor(specs: Readonly<Record<string, ColumnSpec>>, keyed: boolean, random: Random) {

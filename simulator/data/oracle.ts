@@ -10,7 +10,7 @@ export interface Snapshot {
   readonly dataset: Dataset
   readonly version: number
   readonly batches: Dataset['shards']
-  /** Without a key, a shard is listed once for each copy of it. */
+  /** The indexes of the online shards. Without a key, a shard is listed once for each online copy. */
   readonly shards: readonly number[]
   readonly holders: number
 }
@@ -32,16 +32,19 @@ export function snapshotOf(dataset: Dataset, online: readonly Machine[]): Snapsh
   return { dataset, version, batches: [...dataset.shards], shards, holders }
 }
 
-/** Not in the class, where TypeScript 6.0 fails to rewrite the import's extension. */
+/** This function is outside the class because TypeScript 6.0 fails to rewrite the import's extension inside it. */
 async function openReference(): Promise<Reference> {
   return (await import('../../src/store/reference.ts')).Reference.open()
 }
 
-/** Exact answers. DuckDB gives all but a plain count of generated rows, so most long runs never load it. */
+/**
+ * Computes exact answers. A plain count can mostly be taken from the shards' lengths, so most long runs never load
+ * DuckDB, which answers everything else.
+ */
 export class Oracle {
   private reference: Reference | undefined = undefined
   private readonly stored = new Map<Dataset, number>()
-  /** For each question, the last state that it was asked of and its answer. */
+  /** For each query, the last answer and the state of the data that it was computed from. */
   private readonly last = new Map<string, { state: string; answer: unknown }>()
 
   rows(snapshot: Snapshot, sql: string): Promise<ExactValue[][]> | ExactValue[][] {
@@ -52,7 +55,7 @@ export class Oracle {
     return this.cached(snapshot, sql, '', (reference) => reference.query(sql))
   }
 
-  /** The rows in each bucket. A value with a bucket to itself counts there only. */
+  /** Counts the rows in each bucket. A value that has a bucket of its own is counted in that bucket only. */
   counts(
     snapshot: Snapshot,
     request: HistogramRequest,

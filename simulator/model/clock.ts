@@ -2,10 +2,13 @@ export interface Event {
   run(): void
 }
 
-/** Virtual time: a binary heap of events. The same calls always run them in the same order. */
+/**
+ * The virtual clock and its event queue, a binary heap. Events with equal times run in no particular order, but the
+ * same calls always give the same order.
+ */
 export class Clock {
   nowMs = 0
-  /** Events run so far. */
+  /** The number of events that have run. */
   events = 0
   private times = new Float64Array(1024)
   private readonly heap: Event[] = []
@@ -33,7 +36,7 @@ export class Clock {
     this.at(this.nowMs + delayMs, { run })
   }
 
-  /** Runs the events up to this time, or until `stop` says so. Returns whether it did. */
+  /** Runs the events up to `timeMs`, or until `stop` returns true. Returns whether `stop` ended the run. */
   runUntil(timeMs: number, stop?: () => boolean): boolean {
     while (this.heap.length > 0 && this.times[0] <= timeMs) {
       if (stop?.()) return true

@@ -8,14 +8,14 @@ import type { Transport } from './transport.ts'
 
 /** Gossipsub's mesh degree. */
 const MESH_DEGREE = 6
-/** For this long gossipsub drops a message that it has seen. */
+/** For this long, gossipsub ignores repeats of a message that it has seen. */
 const SEEN_MS = 120_000
-/** Author, sequence number, topic and signature. */
+/** The size of gossipsub's envelope: author, sequence number, topic and signature. */
 const ENVELOPE_BYTES = 150
 
 /**
- * Gossipsub as a flood. A node forwards a new message to six others: five at random, and its successor in a ring, which
- * stands for the repair that reaches the few whom a random flood misses.
+ * Models gossipsub as a flood. A node forwards a new message to six others: five at random, and its successor in a
+ * ring. The ring stands for gossipsub's repair, which reaches the few nodes that a random flood misses.
  */
 export class Gossip {
   private readonly clock: Clock
@@ -23,7 +23,7 @@ export class Gossip {
   private readonly online: OnlineMachines
   private readonly transport: Transport
   private readonly random: Random
-  /** By content. */
+  /** The machines that have seen each recent message, by the message's content. */
   private readonly seenBy = new Map<string, Set<Machine>>()
 
   constructor(clock: Clock, links: Links, online: OnlineMachines, transport: Transport, random: Random) {

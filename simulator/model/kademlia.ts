@@ -1,7 +1,8 @@
 /**
- * Routing tables with js-libp2p's habits: 64 buckets of 20 by six bits of prefix, old peers favoured, and dead ones kept
- * until somebody removes them. A bucket is drawn when it is first used, as the peers that its node would have met by
- * then. That is the one place where the model looks at the whole network; the protocol sees only the table.
+ * Routing tables that behave like js-libp2p's: 64 buckets of 20 peers, chosen by the first six bits of the id. Old
+ * peers are favoured, and dead peers stay until something removes them. A bucket is filled when it is first used, with
+ * a sample of the peers that its node would have met by then. That sample is drawn from the whole network, but the
+ * protocol sees only the table.
  */
 import { distance, type Position } from '../../src/overlay/position.ts'
 import type { Random } from '../../src/sketch/random.ts'
@@ -36,7 +37,7 @@ export class RoutingTable {
   private readonly buckets: (Machine[] | undefined)[] = new Array(BUCKETS)
   private readonly joinedMs: number
   private refreshedMs: number
-  /** Bit b of word b >> 5 is set once bucket b has been drawn since the last refresh. */
+  /** A 64-bit set in two words: bit b is set if bucket b has been drawn since the last refresh. */
   private drawnLow = 0
   private drawnHigh = 0
 
@@ -67,7 +68,7 @@ export class RoutingTable {
     return found
   }
 
-  /** Adds a peer that was heard from, if its bucket has room. Says whether it is new. */
+  /** Adds a peer that was heard from, if its bucket has room. Returns whether the peer was added. */
   addPeer(machine: Machine): boolean {
     const bucket = this.bucket(bucketOf(machine))
     if (machine === this.owner || bucket.includes(machine)) return false
@@ -92,7 +93,9 @@ export class RoutingTable {
     return bucket
   }
 
-  /** Fills a bucket from the peers on this side that have been online since `sinceMs`. */
+  /**
+   * Fills a bucket from the peers on the owner's side of any partition that were online at some time since `sinceMs`.
+   */
   private draw(bucket: Machine[], index: number, sinceMs: number): void {
     const members = this.machinesByBucket.members[index]
     const bucketsOfLevel = 2 ** Math.max(0, 31 - Math.clz32(index ^ bucketOf(this.owner)))
@@ -102,7 +105,7 @@ export class RoutingTable {
         machine !== this.owner && machine.side === this.owner.side && (machine.node || machine.leftMs > sinceMs)
       if (eligible && bucket.length < wanted && !bucket.includes(machine)) bucket.push(machine)
     }
-    // The cube puts half of the draws among the oldest eighth.
+    // Cubing the random number puts half of the draws among the oldest eighth of the members.
     for (let tries = 0; members.length > wanted && bucket.length < wanted && tries < 3 * wanted; tries++) {
       add(members[Math.floor(members.length * this.random() ** 3)])
     }

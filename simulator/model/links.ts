@@ -4,17 +4,20 @@ import type { Clock } from './clock.ts'
 import type { Machine } from './machine.ts'
 
 export interface NetworkModel {
-  /** One way, for one message. */
+  /** Draws the one-way latency of a message between two machines, which are given by index. */
   latencyMs(from: number, to: number, random: Random): number
-  /** The chance that a message vanishes. TCP would resend it, so this is harsher than packet loss at the same rate. */
+  /**
+   * The probability that a message is lost. TCP would resend a lost packet, so this is harsher than packet loss at the
+   * same rate.
+   */
   loss: number
-  /** Of each machine, in each direction. */
+  /** The bandwidth of each machine, in each direction. */
   bytesPerMs: number
 }
 
 export type Protocol = 'overlay' | 'dht' | 'gossip'
 
-/** Carries bytes between machines, and counts them. */
+/** The links between machines. They decide when each message arrives, and count the traffic. */
 export class Links {
   readonly model: NetworkModel
   readonly messages: Record<Protocol, number> = { overlay: 0, dht: 0, gossip: 0 }
@@ -29,12 +32,12 @@ export class Links {
     this.random = random
   }
 
-  /** A hash of the time, ends and size of every message so far. */
+  /** A hash of the time, sender, receiver and size of every message so far. */
   get fingerprint(): string {
     return Array.from(this.hash, (word) => (word >>> 0).toString(16).padStart(8, '0')).join('')
   }
 
-  /** When the message arrives: never, if it is lost or crosses a partition. */
+  /** Counts a message and returns its arrival time, which is infinite if it is lost or would cross a partition. */
   transmit(protocol: Protocol, from: Machine, to: Machine, bytes: number): number {
     const { model, hash } = this
     const { nowMs } = this.clock

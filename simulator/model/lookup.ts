@@ -4,17 +4,18 @@ import { BUCKET_SIZE } from './kademlia.ts'
 import type { Links } from './links.ts'
 import type { Machine, MachineNode } from './machine.ts'
 
-/** Queries in flight, as in js-libp2p. */
+/** The most queries that a lookup has in flight, as in js-libp2p. */
 const ALPHA = 10
-/** What one silent peer costs a real lookup. */
+/** How long a real lookup waits for a peer that does not answer. */
 const QUERY_TIMEOUT_MS = 5000
-/** kad-dht's FIND_NODE, and each peer with one address in its reply. */
+/** The sizes of kad-dht's FIND_NODE request, and of each peer (with one address) in the reply. */
 const QUERY_BYTES = 44
 const PEER_BYTES = 52
 
 /**
- * An iterative lookup. As in js-libp2p, it goes on only to peers that are nearer than the one that named them. `done`
- * gets the nearest peers that answered, and all that were named.
+ * An iterative Kademlia lookup. As in js-libp2p, the lookup follows a returned peer only if that peer is nearer to the
+ * target than the peer that returned it. `done` gets the nearest peers that answered, and all peers that any reply
+ * named.
  */
 export function lookUp(
   { clock, links }: { readonly clock: Clock; readonly links: Links },

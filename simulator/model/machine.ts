@@ -10,7 +10,7 @@ export interface Fragment {
   readonly definition: RelationDefinition
   readonly version: number
   readonly synopsis: Synopsis
-  /** Its rows, for a live query. */
+  /** The fragment's rows, which a live query scans. */
   batches(): Iterable<Batch>
 }
 
@@ -29,27 +29,27 @@ export interface MachineNode {
   addPeer(machine: Machine): void
 }
 
-/** What outlives a node's crash: its identity, its place in the network, its fragments and its counters. */
+/** A machine holds what outlives a crash of its node: identity, position in the DHT, fragments and counters. */
 export class Machine implements Peer {
   readonly index: number
   readonly id: string
   readonly high: number
   readonly low: number
-  /** Its running node, while it is online. */
+  /** The node that runs on the machine, or nothing while the machine is offline. */
   node: MachineNode | undefined = undefined
   leftMs = Number.NEGATIVE_INFINITY
-  /** Only machines on one side of a partition reach each other. */
+  /** The machine's side of a network partition. Only machines on the same side reach each other. */
   side = 0
   fragments: readonly Fragment[] = []
-  /** The peers in its data folder. */
+  /** The peers that a real node would have saved in its data folder, and contacts when it restarts. */
   remembered: readonly Machine[] = []
   declinesLiveQueries = false
 
-  /** Overlay requests that it received: the paper's hits. */
+  /** The number of overlay requests that the machine has received, which the paper calls hits. */
   hits = 0
-  /** Those that read, rather than store. */
+  /** The number of hits that served a read, as opposed to storing something. */
   readHits = 0
-  /** Overlay bytes that it sent and received. */
+  /** The overlay bytes that the machine has sent and received. */
   bytes = 0
   sendingUntilMs = 0
   receivingUntilMs = 0

@@ -15,7 +15,7 @@ import { lookUp } from './lookup.ts'
 import type { Machine, MachineNode } from './machine.ts'
 import type { Transport } from './transport.ts'
 
-/** About what a holder's scan costs for each row of a live query. */
+/** Roughly how long a holder takes to scan one row for a live query. */
 const SCAN_MS_PER_ROW = 0.0001
 
 /** The parts of the simulated network that all nodes share. `World` provides them. */
@@ -50,7 +50,10 @@ class NodeTimer implements Event, Timer {
   }
 }
 
-/** One run of a machine, from a join to a crash or a leave: the ports of its overlay, in virtual time. */
+/**
+ * A node that runs on a machine from a join until a crash or a leave. The node implements its overlay's ports in
+ * virtual time.
+ */
 export class SimulatedNode implements Ports, MachineNode {
   readonly self: Machine
   readonly overlay: Overlay
@@ -105,7 +108,7 @@ export class SimulatedNode implements Ports, MachineNode {
     this.table.remove(peer as Machine)
   }
 
-  /** Simulated nodes all run the same code, so blame means that the protocol has gone past its own limits. */
+  /** All simulated nodes run the same code, so any blame means that the protocol has exceeded its own limits. */
   blame(peer: Peer, reason: string): void {
     this.environment.protocolErrors.add(`Node ${this.self.id} blamed node ${peer.id}: ${reason}.`)
   }

@@ -1,6 +1,6 @@
 import type { Machine } from './machine.ts'
 
-/** The machines that are online, as a list that one can draw from. */
+/** The machines that are online, kept in an array so that adding, deleting and picking at random take constant time. */
 export class OnlineMachines {
   readonly all: Machine[] = []
   private readonly positions: number[] = []

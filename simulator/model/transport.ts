@@ -5,7 +5,7 @@ import type { Clock, Event } from './clock.ts'
 import type { Links } from './links.ts'
 import type { Machine, MachineNode } from './machine.ts'
 
-/** As long as an Ed25519 peer id, and one TCP address. */
+/** A peer on the wire has the size of a real peer: an Ed25519 peer id and one TCP address. */
 const ID_BYTES = 38
 const ADDRESSES = [new Uint8Array(8)]
 
@@ -13,18 +13,21 @@ function varintBytes(value: number): number {
   return Math.max(1, Math.ceil((32 - Math.clz32(value)) / 7))
 }
 
-/** Delivers the overlay's requests and replies. Messages travel as objects, and are encoded to be measured. */
+/** Delivers the overlay's requests and replies. Messages travel as objects, and are encoded to measure their size. */
 export class Transport {
-  /** Requests sent, by kind. */
+  /** The number of requests sent, by kind. */
   readonly requests: Partial<Record<Request['kind'], number>> = {}
-  /** Sees each request as it is sent, and each reply. */
+  /** Called with each request and each reply as it is sent. */
   observer: ((from: Machine, to: Machine, message: Message, bytes: number) => void) | undefined = undefined
   readonly clock: Clock
   readonly links: Links
-  /** Whether receivers get what the codec makes of the bytes. It is slower, and shares no memory. */
+  /**
+   * Whether each message is encoded and decoded on its way. That is slower, but tests the codec, and lets sender and
+   * receiver share no objects.
+   */
   private readonly useCodec: boolean
   private readonly peers: PeerCodec
-  /** The size of a renewal depends only on the lengths of its relation and its revision. */
+  /** Caches the sizes of lease renewals, which depend only on the lengths of the relation's name and the revision. */
   private readonly renewalBytes = new Map<number, number>()
 
   constructor(clock: Clock, links: Links, machines: readonly Machine[], useCodec: boolean) {
@@ -55,7 +58,7 @@ export class Transport {
     return this.useCodec ? decodeReply(this.encode(reply), this.peers) : reply
   }
 
-  /** With the frame's length prefix. */
+  /** The size of a message on the wire, including the frame's length prefix. */
   bytesOf(message: Message): number {
     if (message.kind === 'ok') return 1
     const key =
@@ -70,13 +73,16 @@ export class Transport {
   }
 }
 
-/** One request and its reply. It is its own event, first at the receiver and then back at the sender. */
+/**
+ * One request and its reply. To save allocations, the exchange itself is the clock's event: it runs first when the
+ * request arrives, and again when the reply does.
+ */
 class Exchange implements Event {
   private readonly transport: Transport
   private readonly from: MachineNode
   private readonly to: Machine
   private readonly deadlineMs: number
-  /** A renewal uses a connection that is open, so its ends have met. */
+  /** False for a lease renewal, which uses an open connection between nodes that already know each other. */
   private readonly opensConnection: boolean
   private request: Request | undefined
   private reply: Reply | undefined = undefined
@@ -147,7 +153,7 @@ class Exchange implements Event {
     return this.transport.links.transmit('overlay', from, to, this.bytes)
   }
 
-  /** Most requests are answered at once, so a timeout becomes an event only when it may be needed. */
+  /** Schedules the timeout. Most requests are answered at once, so this is called only when a reply may be late. */
   private timeOut(): void {
     this.transport.clock.at(this.deadlineMs, { run: () => this.finish(undefined, 0) })
   }

@@ -1,3 +1,20 @@
+/**
+ * The simulated network, in which the real overlay and engine run in virtual time.
+ *
+ *   clock.ts                 The virtual clock and its event queue
+ *   machine.ts, online.ts    What outlives a crash, and which machines are online
+ *   node.ts                  The overlay's ports, for a machine that is online
+ *   transport.ts             Requests, replies and timeouts
+ *   kademlia.ts, lookup.ts   Routing tables and iterative lookups, modelled on js-libp2p's
+ *   gossip.ts                Gossipsub, modelled as a flood
+ *   links.ts                 Latency, loss, bandwidth and partitions, and the traffic counters
+ *
+ * A `World` owns these parts, and starts and stops nodes. When an overlay calls a port, its node passes the message to
+ * the transport, a lookup or gossip. Those ask the links when the message arrives, and put its delivery on the clock.
+ *
+ * Every message passes through `Links.transmit`, so the counters and the fingerprint miss nothing. A stopped node gets
+ * no timers and no replies. Nothing here reads the real time or unseeded randomness.
+ */
 import type { OverlayOptions } from '../../src/overlay/overlay.ts'
 import { countdown } from '../../src/overlay/placement.ts'
 import { nearestOf, type Position } from '../../src/overlay/position.ts'
@@ -15,15 +32,15 @@ import { Transport } from './transport.ts'
 export interface WorldOptions extends OverlayOptions {
   readonly seed: number
   readonly network?: Partial<NetworkModel>
-  /** Passes every message through the wire codec. */
+  /** Whether every message passes through the wire codec. */
   readonly useCodec?: boolean
 }
 
 const REMEMBERED_PEERS = 20
-/** A real node waits this long for the lookup of its own id before it publishes. */
+/** A real node waits at most this long for the lookup of its own id before it publishes. */
 const JOIN_WAIT_MS = 1500
 
-/** A simulated network. Each source of chance has its own stream, so changing one model leaves the others' draws alone. */
+/** A simulated network. Each model has its own random stream, so changing one model leaves the others' draws alone. */
 export class World implements NodeEnvironment {
   readonly clock = new Clock()
   readonly machines: Machine[] = []
@@ -40,6 +57,7 @@ export class World implements NodeEnvironment {
 
   constructor({ seed, network, useCodec = false, ...overlayOptions }: WorldOptions) {
     const model = { latencyMs: () => 50, loss: 0, bytesPerMs: Number.POSITIVE_INFINITY, ...network }
+    // The labels seed the streams, so changing a label would change the runs' fingerprints.
     this.links = new Links(this.clock, model, seededRandom(seed, 'wires'))
     this.transport = new Transport(this.clock, this.links, this.machines, useCodec)
     this.gossip = new Gossip(this.clock, this.links, this.online, this.transport, seededRandom(seed, 'gossip'))
@@ -49,14 +67,14 @@ export class World implements NodeEnvironment {
     this.idRandom = seededRandom(seed, 'ids')
   }
 
-  /** A new machine, offline. */
+  /** Adds a machine, which is offline until its node starts. */
   addMachine(at: Position = { high: (this.idRandom() * 2 ** 32) | 0, low: (this.idRandom() * 2 ** 32) | 0 }): Machine {
     const machine = new Machine(this.machines.length, at.high, at.low)
     this.machines.push(machine)
     return machine
   }
 
-  /** Starts a node that has long been part of the network, so its table is formed. It publishes nothing yet. */
+  /** Starts a node without the join protocol, as if it had long been in the network. The node publishes nothing yet. */
   startNode(machine: Machine): SimulatedNode {
     const node = new SimulatedNode(this, machine)
     machine.node = node
@@ -66,8 +84,10 @@ export class World implements NodeEnvironment {
     return node
   }
 
-  /** Starts a node as a real one starts: it calls the founder and the peers that it remembers, looks itself up,
-   * fetches the catalog, and publishes its fragments. */
+  /**
+   * Starts a node as a real node starts: it contacts the first machine and the peers that it remembers, looks up its
+   * own id, fetches the relation directory, and publishes its fragments.
+   */
   join(machine: Machine): void {
     if (machine.node) return
     const node = this.startNode(machine)
@@ -92,7 +112,7 @@ export class World implements NodeEnvironment {
     node.after(JOIN_WAIT_MS, publish)
   }
 
-  /** The node falls silent: peers learn of it only by timeouts and leases. */
+  /** Stops a node without notice. Its peers find out only through timeouts and expired leases. */
   crash(machine: Machine): void {
     if (machine.node === undefined) return
     machine.remembered = [
@@ -104,13 +124,15 @@ export class World implements NodeEnvironment {
     this.online.delete(machine)
   }
 
-  /** The node says goodbye and stops. */
+  /** Stops a node cleanly: it tells its neighbours first. */
   leave(machine: Machine): void {
     machine.node?.overlay.stop(() => {})
     this.crash(machine)
   }
 
-  /** Stores a fragment in place of the machine's last one of that relation, and publishes it if the node is running. */
+  /**
+   * Stores a fragment, replacing the machine's fragment of that relation, and publishes it if the machine is online.
+   */
   store(machine: Machine, fragment: Fragment): void {
     const { definition, synopsis } = fragment
     machine.fragments = [...machine.fragments.filter((other) => other.definition.name !== definition.name), fragment]

@@ -66,7 +66,7 @@ function timeAxis(run: Run): { at(timeMs: number): number; x: Plot.ScaleOptions 
   return { at: (timeMs) => timeMs / unitMs, x: { label: `time (${unit})`, domain: [0, endMs / unitMs] } }
 }
 
-/** Each query's estimate against the truth over time, and each histogram against the exact one. */
+/** Plots each query's estimate against the truth over time, and each histogram against the exact histogram. */
 export function answerFigures(run: Run, of: string): Figure[] {
   const { at, x } = timeAxis(run)
   const estimate = legendEntryOf('estimate, with its 95% interval', 0)
@@ -169,7 +169,7 @@ function ranked(hits: readonly number[]): Line {
   )
 }
 
-/** Nodes online, traffic and the load distribution, with a line for each run. */
+/** Plots the nodes online, the traffic and the load distribution, with a line for each run. */
 export function networkFigures(runs: ReadonlyMap<string, Run>): Figure[] {
   const [first] = runs.values()
   const { at, x } = timeAxis(first)
@@ -216,7 +216,7 @@ export function networkFigures(runs: ReadonlyMap<string, Run>): Figure[] {
   ]
 }
 
-/** Figures against the first swept number, with a line for each combination of the other values. */
+/** Plots results against the first numeric parameter of the sweep, with a line for each combination of the others. */
 export function sweepFigures({ sweep, queries }: Result): Figure[] {
   const valuesOf = (path: string): unknown[] => [...new Set(sweep.map(({ parameters }) => parameters[path]))]
   const path = Object.keys(sweep[0].parameters).find(

@@ -4,10 +4,10 @@ import { max, spreadOf, sum } from './measures.ts'
 import type { Load, Run, Sample } from './types.ts'
 
 const SAMPLES = 240
-/** Counting children visits every node, so it is done at every few samples. */
+/** Counting children visits every node, so it is done only once in this many samples. */
 const SAMPLES_PER_CHILD_COUNT = 12
 
-/** Watches a world's traffic and load. It only reads, so it changes no run. */
+/** Measures a world's traffic and load. The monitor only reads the world's state, and sends no messages. */
 export class LoadMonitor {
   readonly samples: Sample[] = []
   private readonly world: World
@@ -32,7 +32,7 @@ export class LoadMonitor {
     clock.at(warmupMs, { run: start })
   }
 
-  /** To be called at the end of the scenario's duration. */
+  /** Returns the load of the run. Call this when the scenario's duration has ended. */
   finish(): { load: Load; hits: Run['hits'] } {
     const { machines, links } = this.world
     this.countChildren()

@@ -48,7 +48,7 @@ export function summarise(
     failed: queryRecords.length - answered.length,
     incomplete: answered.filter(({ complete }) => !complete).length,
     answered: queryRecords.length === 0 ? 0 : answered.length / queryRecords.length,
-    // With no answer at all, no expectation of a small error may pass.
+    // If no query was answered, the error is 1, so that an expectation of a small error fails.
     meanError: answered.length === 0 ? 1 : mean(all('error')),
     worstError: answered.length === 0 ? 1 : max(all('error')),
     withinInterval: mean(all('withinInterval')),

@@ -32,7 +32,9 @@ function csvOf(rows: readonly Row[]): string {
     .join('')
 }
 
-/** The files of `--out`. Time series are kept for every run; what is by node, for each point's first seed. */
+/**
+ * Writes the files of `--out`. Time series are kept for every run, and data by node only for each point's first seed.
+ */
 export class Output {
   private readonly dir: string
   private readonly series: (Pick<Run, 'seed' | 'queryRecords' | 'samples'> & { point: number })[] = []
@@ -42,7 +44,7 @@ export class Output {
     this.dir = dir
   }
 
-  /** The folder is made before the run, so that a bad path does not waste one. */
+  /** Makes the folder before the runs start, so that a bad path is reported before any time is spent. */
   static async create(dir: string): Promise<Output> {
     await mkdir(dir, { recursive: true }).catch((error) => Promise.reject(unwritable(dir, error)))
     return new Output(dir)

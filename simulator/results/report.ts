@@ -1,4 +1,6 @@
-/** One HTML file with no script and no outside request. Its plots are SVG, so they go into a paper as they are. */
+/**
+ * The report is one HTML file with no script and no outside request. Its plots are SVG, so they can go into a paper.
+ */
 import { html, raw } from 'hono/html'
 import { VERSION } from '../../src/version.ts'
 import type { Overrides, ScenarioSource } from '../scenario/source.ts'
@@ -46,7 +48,7 @@ function figureMarkup({ caption, svg, keys, wide }: Figure, number: number): Mar
   return html`<figure class="${wide ? 'wide' : ''}">${raw(svg)}<div class="keys">${legend}</div><figcaption><b>Figure ${number}.</b> ${caption}</figcaption></figure>`
 }
 
-/** `firsts` has the run of the first seed for each point of the sweep. */
+/** `firstRuns` holds the run of the first seed for each point of the sweep. */
 export function reportOf(source: ScenarioSource, set: Overrides, result: Result, firstRuns: readonly Run[]): string {
   const labelled = firstRuns.map((run, i) => [pointLabel(result.sweep[i].parameters), run] as const)
   const step = Math.ceil(labelled.length / MAX_RUNS_DRAWN)

@@ -1,4 +1,4 @@
-/** An answer against the truth. */
+/** Scores an answer against the exact answer. */
 import type { Aggregated, HistogramAnswer, Plain, QueryAnswer } from '../../src/query/answers.ts'
 import type { ExactValue } from '../../src/store/reference.ts'
 import { sum } from './measures.ts'
@@ -6,7 +6,7 @@ import type { QueryRecord } from './types.ts'
 
 export type Score = Pick<QueryRecord, 'truth' | 'value' | 'low' | 'high' | 'error' | 'withinInterval' | 'recall'>
 
-/** Sums in another order differ by about this much. */
+/** Floating-point sums that are added in different orders differ by about this relative amount. */
 const ROUNDING = 1e-9
 const ISO_TIME = /^\d{4}-\d\d-\d\d(T[\d:.]+Z)?$/
 
@@ -14,7 +14,7 @@ export function comparable(value: Plain): Plain {
   return typeof value === 'string' && ISO_TIME.test(value) ? Date.parse(value) : value
 }
 
-/** A figure that should be 0, or is no number, is either right or wholly wrong. */
+/** Scores one value. If the truth is 0 or not a number, there is no relative error, so the error is either 0 or 1. */
 function scoreOf(
   estimate: Aggregated | undefined,
   exact: ExactValue,
@@ -38,7 +38,7 @@ function average(scores: readonly ReturnType<typeof scoreOf>[]): Score {
   }
 }
 
-/** Groups are matched by their keys. One that only one side has is wholly wrong. */
+/** Groups are matched by their keys. A group that only the answer or only the truth has gets an error of 1. */
 export function scoreQuery({ rows }: QueryAnswer, exact: readonly ExactValue[][]): Score {
   const estimated = (rows[0] ?? exact[0] ?? []).map(
     (cell) => rows.length === 0 || (typeof cell === 'object' && cell !== null),

@@ -1,4 +1,4 @@
-/** A result's tables, for the terminal and the report alike. */
+/** The tables of a result, which both the terminal and the HTML report show. */
 import { formatBytes, formatDuration, formatNumber } from '../../src/cli/output/format.ts'
 import type { Point, QuerySummary, Result, Spread, Verdict } from './types.ts'
 
@@ -18,7 +18,7 @@ export function parameterText(value: unknown): string {
   return typeof value === 'object' ? JSON.stringify(value) : String(value)
 }
 
-/** The last key of a path says enough: `relations.r.bitmaps` is `bitmaps`. */
+/** Shortens a parameter's path to its last key: `relations.r.bitmaps` becomes `bitmaps`. */
 export function parameterName(path: string): string {
   return path.slice(path.lastIndexOf('.') + 1)
 }

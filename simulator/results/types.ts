@@ -1,7 +1,10 @@
 import type { HistogramAnswer } from '../../src/query/answers.ts'
 import type { Protocol } from '../model/links.ts'
 
-/** One asking of one query. The figures are those of its first number, or for a histogram of its total. */
+/**
+ * The record of one execution of a query. `truth`, `value`, `low` and `high` describe the answer's first number, or a
+ * histogram's total.
+ */
 export interface QueryRecord {
   readonly query: number
   readonly timeMs: number
@@ -11,9 +14,9 @@ export interface QueryRecord {
   readonly value?: number
   readonly low?: number
   readonly high?: number
-  /** Relative, and the mean over all figures or buckets of the answer. */
+  /** The relative error, averaged over all values or buckets of the answer. */
   readonly error?: number
-  /** The share of them whose interval holds the truth. */
+  /** The share of the answer's values or buckets whose interval holds the truth. */
   readonly withinInterval?: number
   /** Of a histogram's k buckets of one value, the share that hold one of the k most frequent values. */
   readonly recall?: number
@@ -28,33 +31,33 @@ export interface QueryRecord {
 export interface Sample {
   readonly timeMs: number
   readonly online: number
-  /** For each online node and second since the last sample. */
+  /** The requests sent since the last sample, per online node and second. `byteRates` is measured the same way. */
   readonly requestRate: number
   readonly byteRates: Record<Protocol, number>
 }
 
 export interface QuerySummary {
   sql?: string
-  /** What a histogram is of, in words. */
+  /** A description of the histogram, if the query asks for one. */
   histogram?: string
   estimator?: string
   asked: number
   failed: number
-  /** Answered, but marked as missing holders. */
+  /** The number of answers that were marked as missing some holders. */
   incomplete: number
-  /** The share of askings that got an answer. */
+  /** The share of the query's executions that got an answer. */
   answered: number
   meanError: number
   worstError: number
   withinInterval: number
-  /** Only for Compressed and MaxDiff histograms that gave some value a bucket of its own. */
+  /** Present only for Compressed and MaxDiff histograms that gave some value a bucket of its own. */
   meanRecall?: number
   meanReach: number
   meanHops: number
   maxHops: number
   meanBytes: number
   meanLatencyMs: number
-  /** What the placement or the statistics told the asker, and why askings failed. */
+  /** The warnings that came with the answers, and the reasons for failures. */
   warnings: string[]
 }
 
@@ -63,15 +66,15 @@ export interface Spread {
   maxRequests: number
   meanRequests: number
   gini: number
-  /** Jain's index: 1 if all are equal, 1/n if one node has everything. */
+  /** Jain's index: 1 if all nodes received equally many requests, and 1/n if one node received them all. */
   fairness: number
 }
 
 export interface Load extends Spread {
   maxChildren: number
-  /** From the first load until one refresh after it. */
+  /** The requests other than reads, from the first load until one refresh after it. */
   insertion: Spread
-  /** Requests that served queries. */
+  /** The requests that served queries. */
   reads: Spread
   /** Overlay bytes sent after the warm-up, for each online node and second. */
   bytesPerNodeSecond: number
@@ -79,9 +82,12 @@ export interface Load extends Spread {
   maxBytes: number
 }
 
-/** With several runs, counts are totals, `worstError`, `maxHops` and `maxChildren` are the greatest, and the rest are means. */
+/**
+ * The results of one or more runs. Over several runs, `asked`, `failed`, `incomplete`, `virtualMs` and `wallMs` are
+ * totals, `worstError`, `maxHops` and `maxChildren` are maxima, and the other numbers are means.
+ */
 export interface Summary {
-  /** A hash of the time, the ends and the size of every message, and of every answer. */
+  /** A hash of the time, sender, receiver and size of every message, and of every answer. */
   fingerprint: string
   queries: QuerySummary[]
   load: Load
@@ -96,7 +102,7 @@ export interface Run extends Summary {
   readonly seed: number
   readonly queryRecords: readonly QueryRecord[]
   readonly samples: readonly Sample[]
-  /** By node. */
+  /** The load on each node, by the node's index. */
   readonly hits: {
     readonly all: number[]
     readonly insertion: number[]
@@ -127,7 +133,7 @@ export interface Verdict {
 export interface Result extends Summary {
   scenario: string
   title: string
-  /** One point if nothing is swept. */
+  /** The points of the sweep. A scenario without a sweep has one point. */
   sweep: Point[]
   expectations: Verdict[]
   /** Whether every expectation is met. */

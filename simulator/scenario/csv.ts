@@ -1,6 +1,9 @@
 import { PeerstatError } from '../../src/errors.ts'
 
-/** Gives `take` each line that is neither blank nor a comment. What it returns is a mistake, reported with the line. */
+/**
+ * Calls `parse` with each line that is neither blank nor a comment. If `parse` returns a message, that message is
+ * thrown as an error with the line's number.
+ */
 export function readLines(label: string, text: string, parse: (line: string) => string | undefined): void {
   text.split('\n').forEach((line, i) => {
     const problem = /^\s*(#|[\s,;]*$)/.test(line) ? undefined : parse(line.trim())
@@ -8,7 +11,7 @@ export function readLines(label: string, text: string, parse: (line: string) => 
   })
 }
 
-/** As `readLines`, for the named columns of a small CSV of names and numbers, in any order and letter case. */
+/** Like `readLines`, but passes the named columns of a simple CSV. The header may list them in any order and case. */
 export function readColumns(
   label: string,
   text: string,

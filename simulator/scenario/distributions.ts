@@ -3,7 +3,7 @@ import type { Distribution } from './values.ts'
 
 export type Sampler = (random: Random) => number
 
-/** Box and Muller. */
+/** Draws from the standard normal distribution by the Box-Muller transform. */
 export function standardNormal(random: Random): number {
   return Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random())
 }
@@ -37,8 +37,9 @@ export function weightedSampler(weights: Float64Array): Sampler {
 const SAMPLES = 65_536
 
 /**
- * What is left of a period that is under way, and the mean of whole ones. A moment falls in a long period more often
- * than in a short one, so starting every node on a fresh period would make a burst of churn that no network has.
+ * Returns a sampler of the time that remains of a period already under way, and the mean length of whole periods. A
+ * random moment falls in a long period more often than in a short one. Starting every node on a fresh period instead
+ * would cause a burst of churn that no real network has.
  */
 export function remainderOf(whole: Sampler, random: Random): { remainder: Sampler; mean: number } {
   const periods = Float64Array.from({ length: SAMPLES }, () => whole(random))

@@ -17,7 +17,10 @@ export async function networkOf({ network, source, seed }: Scenario): Promise<Ne
   return { loss, bytesPerMs, latencyMs: (from, to) => oneWay[regionOf(from)][regionOf(to)] }
 }
 
-/** Half of each round trip. A pair given in one direction holds in both, and within a region the default is 0. */
+/**
+ * Reads round-trip times between regions, and returns one-way latencies, which are half as long. A pair given in one
+ * direction holds in both, and the default within a region is 0.
+ */
 function matrixOf(label: string, text: string): number[][] {
   const rtts = new Map<string, number>()
   const regions = new Set<string>()

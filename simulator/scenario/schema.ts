@@ -1,4 +1,4 @@
-/** What a scenario may say. docs/simulator.md explains each key. */
+/** The schema of a scenario file. docs/simulator.md explains each key. */
 
 import { z } from 'zod'
 import { DEFAULT_TIMEOUT_MS } from '../../src/engine/engine.ts'

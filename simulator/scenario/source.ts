@@ -8,17 +8,17 @@ import { suggest } from '../../src/query/names.ts'
 import { PACKAGE_DIR } from '../../src/version.ts'
 import { type Settings, scenarioSchema } from './schema.ts'
 
-/** A scenario as it was written. It is plain data, so it can be sent to a worker. */
+/** The unparsed text of a scenario. A source is plain data, so it can be sent to a worker. */
 export interface ScenarioSource {
   readonly name: string
-  /** What messages call it. */
+  /** The name by which error messages refer to the scenario. */
   readonly label: string
-  /** Paths in it are relative to this. */
+  /** The folder to which paths in the scenario are relative. */
   readonly dir: string
   readonly text: string
 }
 
-/** Values in place of those that the scenario gives, by dotted path. */
+/** Values that replace the scenario's own, by dotted path. */
 export type Overrides = Readonly<Record<string, unknown>>
 
 type Path = readonly PropertyKey[]
@@ -35,7 +35,7 @@ export function shippedScenarios(): string[] {
     .sort()
 }
 
-/** A file, or else a shipped scenario of that name. */
+/** Reads the file at this path, or if there is none, the shipped scenario of this name. */
 export async function findSource(given: string): Promise<ScenarioSource> {
   const isFile = existsSync(given) && !statSync(given).isDirectory()
   if (!isFile && !shippedScenarios().includes(given)) {
@@ -53,7 +53,7 @@ export async function findSource(given: string): Promise<ScenarioSource> {
   }
 }
 
-/** UTF-8, or UTF-16 with a byte-order mark, with any line ends. */
+/** Reads a text file in UTF-8, or in UTF-16 with a byte-order mark, and normalises its line ends. */
 export async function readText(path: string): Promise<string> {
   const bytes = await readFile(path).catch((error: NodeJS.ErrnoException) => {
     throw new PeerstatError(
@@ -66,7 +66,7 @@ export async function readText(path: string): Promise<string> {
   return new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n')
 }
 
-/** An error that names the line of the key at this path, or of the nearest one above it that the file has. */
+/** Makes an error that gives the line of the key at `path`, or of the key's nearest ancestor that the file has. */
 export function scenarioError(source: ScenarioSource, path: Path, message: string): PeerstatError {
   const lineCounter = new LineCounter()
   const document = parseDocument(source.text, { lineCounter })
@@ -109,7 +109,7 @@ export function parseScenario(source: ScenarioSource, overrides: Overrides = {})
   const parsed = scenarioSchema.safeParse(document.toJS(), { reportInput: true, error: unknownKey })
   if (parsed.success) return { ...parsed.data, source }
   const { issues } = parsed.error
-  // A mistyped key also makes the right one go missing, and the first is the cause.
+  // A mistyped key is reported both as unknown and as a missing key. The unknown key is the cause, so it goes first.
   const issue = issues.find(({ code }) => code === 'unrecognized_keys') ?? issues[0]
   throw scenarioError(
     source,

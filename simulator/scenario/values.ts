@@ -12,7 +12,7 @@ function scalar<T>(parse: (value: string | number) => T | undefined, expected: s
   })
 }
 
-/** In milliseconds. */
+/** A duration, parsed to milliseconds. */
 export const duration = scalar(
   (value) => (value === 0 ? 0 : durationOf(String(value))),
   'a duration with a unit, such as 50ms, 10s, 5m, 2h or 1d',
@@ -24,7 +24,7 @@ function percentOf(value: string | number): number | undefined {
   return percent === undefined ? undefined : Number(`${percent}e-2`)
 }
 
-/** From 0 to 1. */
+/** A share, parsed to a number from 0 to 1. */
 export const share = scalar((value) => {
   const fraction = typeof value === 'number' ? value : percentOf(value)
   return fraction !== undefined && fraction >= 0 && fraction <= 1 ? fraction : undefined
@@ -42,7 +42,7 @@ export function countOf(given: Amount, whole: number): number {
   return 'count' in given ? given.count : Math.round(given.share * whole)
 }
 
-/** A number, or a percentage of 1. */
+/** A number, or a percentage, which is parsed to a fraction. */
 export const figure = scalar(
   (value) => (typeof value === 'number' ? value : percentOf(value)),
   'a number or a percentage',
@@ -50,7 +50,7 @@ export const figure = scalar(
 
 export const grid = scalar((value) => domainOf(String(value)), 'LO:HI:BUCKETS in quotes, such as "0:1000:100"')
 
-/** In bytes a millisecond. */
+/** A bandwidth, parsed to bytes per millisecond. */
 export const bandwidth = scalar((value) => {
   const [, size, prefix, unit] = /^(\d+(?:\.\d+)?) ?([kMG]?)(bit|B)\/s$/.exec(String(value)) ?? []
   return Number(size) > 0
@@ -85,6 +85,6 @@ export const DISTRIBUTIONS = {
   lognormal: z.strictObject({ median: positiveDuration, sigma: positive }),
 }
 
-/** Of durations. */
+/** A probability distribution of durations. */
 export const distribution = shorthand('fixed', oneOf(DISTRIBUTIONS))
 export type Distribution = z.output<typeof distribution>

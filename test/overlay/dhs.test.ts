@@ -48,8 +48,8 @@ function expectNear({ value }, truth, share) {
   expect(Math.abs(value / truth - 1)).toBeLessThan(share)
 }
 
-describe('a contribution', () => {
-  test('cut into planes and put together again is the same matrices', () => {
+describe("a fragment's synopsis", () => {
+  test('has the same matrices after it is split into planes and assembled again', () => {
     const domain = { low: 0, high: 80, buckets: 4 }
     const fragments = [0, 1].map((n) => fragmentOf(nodeId(n), rowsOf(5000 * n, 5000), { domain }).synopsis)
     const bits = new Bits()
@@ -168,7 +168,7 @@ describe('where no region has more than six nodes', () => {
     expect(world.online.all.flatMap(({ node }) => node.overlay.roles())).toEqual([])
   })
 
-  test('a live query is refused, with the way out', async () => {
+  test('a live query is refused, and the error names the placement to use', async () => {
     const world = loadedNetwork(2, 5)
     const asked = answer(world, world.machines[0], { kind: 'query', sql: COUNT, mode: 'live' })
     await expect(asked).rejects.toThrow(/--placement funnel/)
@@ -219,7 +219,7 @@ describe('bounds', () => {
     fragmentOf(nodeId(0), rowsOf(0, 99), { domain: { low: 0, high: 9, buckets: 3 } }).synopsis,
   )
 
-  test('damaged bytes are malformed, or else mean some bits', () => {
+  test('damaged bytes either decode or are refused as malformed', () => {
     const random = seededRandom(1)
     for (let i = 0; i < 500; i++) {
       const damaged = bytes.slice(0, i % 5 ? undefined : random() * bytes.length)

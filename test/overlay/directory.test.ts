@@ -79,7 +79,7 @@ test('a flood of definitions is bounded, and its author is blamed', () => {
   expect(namesAt(victim)).toContain('r')
 })
 
-test('a host with no memory left refuses a child, and gets back all that a child took', () => {
+test('a host with no memory left refuses a child, and frees all the memory of a child that expires', () => {
   const world = networkOf(2)
   const [host, child] = byDistance(world)
   const funnel = host.node.overlay.placement('funnel')

@@ -36,7 +36,7 @@ describe.each([[[]], [['id']]])('1,000 nodes, key %j', (key) => {
   })
 })
 
-test('the same holds when every message goes through the wire codec', () => {
+test('nodes read the central merge when every message goes through the wire codec', () => {
   const world = loadedNetwork(120, { key: ['id'], useCodec: true })
   give(world, world.machines[7], rowsFor(seededRandom(9)), { key: ['id'] })
   world.run(5000)
@@ -50,7 +50,7 @@ test('a node with no peers answers from its own data at once', () => {
   expect(world.clock.nowMs).toBe(0)
 })
 
-test.each([0, 1, 2, 3, 4])('of five nodes, the one at rank %i from the anchor crashes and returns', (rank) => {
+test.each([0, 1, 2, 3, 4])('of five nodes, the node at rank %i from the anchor crashes and returns', (rank) => {
   const world = loadedNetwork(5)
   const victim = byDistance(world)[rank]
   world.crash(victim)
@@ -90,7 +90,7 @@ test('a newcomer that is nearest of all answers for everyone from its first mome
   }
 })
 
-test('reads at one moment share one request, and later ones are served from the cache', () => {
+test('reads at one moment share one request, and later reads are served from the cache', () => {
   const world = loadedNetwork(200)
   world.run(5000)
   const reader = byDistance(world).at(-1)

@@ -39,7 +39,7 @@ function fuzz(samples, use) {
 const rows = (count, from = 0) =>
   Array.from({ length: count }, (_, i) => ({ id: from + i, x: (i % 3) - 0.5, t: `t${i % 2}` }))
 
-test('sketches', () => {
+test('damaged sketches are refused or usable', () => {
   const filled = (count, weighted) =>
     rows(count).reduce(
       (sketch, { id }) => sketch.add(id, weighted ? id + 1 : undefined),
@@ -55,7 +55,7 @@ test('sketches', () => {
   )
 })
 
-test('synopses, whole and as changes', () => {
+test('damaged synopses and deltas are refused or usable', () => {
   const options = [{ bitmaps: 32 }, { key: ['id'], bitmaps: 32, domains: { id: { low: 0, high: 100, buckets: 2 } } }]
   for (const option of options) {
     const base = synopsisOfRows(0, rows(60), option)
@@ -69,7 +69,7 @@ test('synopses, whole and as changes', () => {
   }
 })
 
-test('messages, which a node then acts on', async () => {
+test('damaged messages are refused, or a node can act on them', async () => {
   const world = networkOf(40, { useCodec: true })
   const samples = new Map()
   world.transport.observer = (_from, _to, message) =>
@@ -91,7 +91,7 @@ test('messages, which a node then acts on', async () => {
   })
 })
 
-test('invites and traces', () => {
+test('damaged invites and traces are refused or usable', () => {
   const text = (bytes) => Buffer.from(bytes).toString()
   const invite = encodeInvite({
     networkKey: new Uint8Array(32),

@@ -38,7 +38,7 @@ test('among 10,000 nodes a live query reaches every holder in under 10 s, and no
   expect(Math.max(...Array.from(heard.values(), (peers) => peers.size))).toBeLessThanOrEqual(40)
 })
 
-test('it returns as soon as every holder is in', async () => {
+test('a live query returns as soon as every holder has answered', async () => {
   const world = loadedNetwork(100)
   expect(await answer(world, world.machines[0], LIVE, 60_000)).toMatchObject({
     complete: true,
@@ -49,7 +49,7 @@ test('it returns as soon as every holder is in', async () => {
 })
 
 test.each([0, 1, 5, 99])(
-  'the holder at rank %i dies as it starts: at the deadline it has all the others',
+  'the holder at rank %i crashes as a live query starts: by the deadline the answer has all other holders',
   async (rank) => {
     const world = loadedNetwork(100)
     const order = byDistance(world)
@@ -60,7 +60,7 @@ test.each([0, 1, 5, 99])(
   },
 )
 
-test('a dead host that only relayed neither delays it nor makes it incomplete', async () => {
+test('a dead host that only relayed neither delays a live query nor makes it incomplete', async () => {
   const world = loadedNetwork(100, 50)
   const relay = byDistance(world)
     .slice(2, 50)
@@ -70,7 +70,7 @@ test('a dead host that only relayed neither delays it nor makes it incomplete', 
   expect([result.complete, result.nodes, result.cost.ms < 2000]).toEqual([true, 50, true])
 })
 
-test('a host that declines still relays', async () => {
+test('a host that declines live queries still relays them', async () => {
   const world = loadedNetwork(100)
   for (const machine of byDistance(world).slice(0, 20)) machine.declinesLiveQueries = true
   expect(await answer(world, world.machines[0], LIVE)).toMatchObject({ complete: false, nodes: 80 })

@@ -63,7 +63,7 @@ describe.each(NAMES)('%s', (placement) => {
     }
   })
 
-  test('a query that needs the holders is refused, with the way out', async () => {
+  test('a query that needs the holders is refused, and the error names the placement to use', async () => {
     const world = loadedNetwork(placement, 3)
     const asked = answer(world, world.machines[0], { kind: 'query', sql: 'SELECT COUNT(*) FROM r', mode: 'live' })
     await expect(asked).rejects.toThrow(/--placement funnel/)
@@ -76,7 +76,7 @@ test('one node hosts every holder', () => {
   for (const { hops } of expectCentralMerge(world, 'rendezvous')) expect(hops).toBeLessThanOrEqual(3)
 })
 
-test('simple replication pays when reading, and proactive when inserting', () => {
+test('simple replication makes reads costly, and proactive replication makes insertions costly', () => {
   const [simple, proactive] = NAMES.slice(1).map((placement) => {
     const world = loadedNetwork(placement, 100)
     return { offers: world.transport.requests.offer / 100, hops: read(world, world.machines[0], placement).hops }

@@ -40,7 +40,7 @@ function requestsSent() {
   return total
 }
 
-/** Plays the scenario in real time, with the rows that the simulator deals. */
+/** Runs the scenario on real libp2p nodes in real time, with the same rows that the simulator gives its nodes. */
 async function runForReal({ nodes, warmup, duration, refresh, queries }, dataset) {
   const networkKey = randomBytes(32)
   const fragments = []

@@ -54,7 +54,7 @@ test('a saved trace replays a run exactly, scripted events included', async () =
   )
 })
 
-test('in a quiet network, what is exact agrees with DuckDB', async () => {
+test('without churn, exact answers agree with DuckDB', async () => {
   const file = resolve('node_modules/vega-datasets/data/flights-2k.json')
   const queries = [
     "SELECT origin, COUNT(*), AVG(delay), MIN(date) FROM f WHERE destination LIKE 'S%' GROUP BY origin",
@@ -76,7 +76,7 @@ test('in a quiet network, what is exact agrees with DuckDB', async () => {
   ).toEqual(new Array(6).fill([1, 0, 0, 1]))
 })
 
-test('errors are against the nodes online, and the data as it has changed', async () => {
+test('errors are measured against the current rows of the nodes that are online', async () => {
   const events = [
     { at: '10s', crash: '50%' },
     { at: '70s', append: { relation: 'r', share: '100%' } },
@@ -95,7 +95,7 @@ test('errors are against the nodes online, and the data as it has changed', asyn
   expect(result.queries.map(({ meanError }) => meanError > 0)).toEqual([true, false, false])
 })
 
-test('a sweep gives the same in workers, writes its files, and sets the exit status', async () => {
+test('a sweep gives the same result in workers, writes its files, and sets the exit status', async () => {
   const expected = [
     { metric: 'queries.0.meanError', atMost: 0, where: { 'relations.r.key': false } },
     { metric: 'queries.0.meanError', atMost: '0.001%', where: { 'relations.r.key': true } },
@@ -164,7 +164,7 @@ test("a researcher's own placement and churn model plug in", async () => {
   expect(queries[0]).toMatchObject({ asked: 2, meanHops: 0, worstError: 0.25, meanError: 0.125 })
 })
 
-describe('a mistake is reported with its line', () => {
+describe('an error in a scenario or a trace is reported with its line', () => {
   const HEAD = 'nodes: 5\nduration: 1m\nrelations:\n  r: { rows: 10, columns: { v: { domain: [0, 5] } } }\n'
   test.each([
     ['nodse: 5\n', /line 5: nodse: there is no such key. Did you mean "?nodes/],
@@ -205,7 +205,7 @@ test.each([
   )
 })
 
-test("Gini and Jain's index are those of the definitions", () => {
+test("Gini and Jain's index match their definitions", () => {
   expect(spreadOf([3, 3, 3])).toEqual({ maxRequests: 3, meanRequests: 3, gini: 0, fairness: 1 })
   expect(spreadOf([0, 8, 0, 0])).toEqual({ maxRequests: 8, meanRequests: 2, gini: 0.75, fairness: 0.25 })
 })

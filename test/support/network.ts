@@ -5,7 +5,7 @@ import { SynopsisBuilder } from '../../src/synopsis/building/builder.ts'
 import { batchOf } from '../../src/synopsis/rows/rows.ts'
 import { mergeSynopses } from '../../src/synopsis/synopsis.ts'
 
-/** A simulated network of nodes that hold nothing yet. */
+/** Makes a simulated network of running nodes that hold no fragments yet. */
 export function networkOf(nodes, options = {}) {
   const world = new World({ seed: 1, ...options })
   for (let i = 0; i < nodes; i++) world.startNode(world.addMachine())
@@ -29,7 +29,7 @@ export function give(
   world.store(machine, { definition, version, synopsis, batches: () => [batch] })
 }
 
-/** Starts something that calls back once, and runs virtual time until it has. */
+/** Starts a task that calls back once, and runs virtual time until the task has called back. */
 export function runUntilDone(world, begin, timeoutMs = 10_000) {
   const outcomes = []
   begin((outcome) => outcomes.push(outcome))
@@ -58,7 +58,7 @@ export async function answer(world, machine, question, timeoutMs = 10_000) {
   return { ...value, cost }
 }
 
-/** What one machine would make of the fragments of these. */
+/** Merges these machines' fragments in one place, which gives the synopsis that a read should return. */
 export function centralMerge(machines, relation = 'r') {
   const fragments = machines.flatMap(({ fragments }) =>
     fragments.filter(({ definition }) => definition.name === relation),

@@ -1,4 +1,4 @@
-/** Turns the bits that a probe found into a synopsis, and judges whether they are enough. */
+/** Turns the bits that a probe found into a synopsis, and judges whether the bits are dense enough to trust. */
 import { allWordsAre, countBits, popCount, WordList } from '../../sketch/packed.ts'
 import { Tally } from '../../sketch/tally.ts'
 import { nodeTally } from '../../synopsis/building/totals.ts'
@@ -11,16 +11,16 @@ import { type Bits, cellsOf, type MetricPlanes } from './bits.ts'
 
 /** Below this many items for each bit of the highest sampled plane, a fifth of the bitmaps rest on sampled planes. */
 const SPARSE_ITEMS_PER_BIT = 1.6
-/** At this many, fewer than 1 bit in 20 is truly unset. */
+/** At this many items for each bit, fewer than 1 bit in 20 is truly unset. */
 const FULL_ITEMS_PER_BIT = 3
 
 export interface Assembly {
   readonly synopsis: Synopsis
-  /** Some sketch rests on planes of which the probe saw only a part. */
+  /** Whether some sketch's estimate depends on planes of which the probe saw only a part. */
   readonly sparse: boolean
 }
 
-/** The count of holders is always sparse, and is no reason to retry or to warn. */
+/** Whether a sketch counts the holders. That sketch is always sparse, so it is no reason to retry or to warn. */
 function countsNodes({ metric }: MetricPlanes): boolean {
   return parseName(metric.name).statistic === 'nodes'
 }
@@ -50,7 +50,10 @@ export function assemble(bits: Bits, sampled: number): Assembly {
   return { synopsis: synopsisOf([], parts, bits.truncated), sparse }
 }
 
-/** Whether the bits may be another node's. Bits name nobody, but a node knows which one counts it as a holder. */
+/**
+ * Whether another node may have set some of the bits. Bits do not record their holder, but a node knows which bit it
+ * sets in the sketch that counts holders.
+ */
 export function isShared(bits: Bits, { high, low }: NodeId): boolean {
   const holders = bits.all().filter(countsNodes)
   const onlyOwn = ({ metric, planes }: MetricPlanes): boolean => {
@@ -63,7 +66,7 @@ export function isShared(bits: Bits, { high, low }: NodeId): boolean {
 
 interface Cell {
   readonly index: number
-  /** A packed matrix. */
+  /** The cell's bits, as a packed matrix. */
   readonly words: Int32Array
   readonly sparse: boolean
 }
@@ -85,9 +88,9 @@ function cellsIn({ metric, planes }: MetricPlanes, sampled: number): Cell[] {
 }
 
 /**
- * A probe leaves holes in the low planes. The paper's superLogLog reads only each bitmap's highest bit, and does not
- * see them, but the other estimators would take them for a small set. So in sampled planes that the planes above show
- * to be full, this sets the bits below each bitmap's highest. superLogLog reads the same before and after.
+ * A probe misses bits in the low planes. The paper's superLogLog reads only each bitmap's highest bit, so the gaps do
+ * not affect it, but the other estimators would take them for a small set. So in the sampled planes that the planes
+ * above show to be full, this function sets the bits below each bitmap's highest. superLogLog's estimate is unchanged.
  *
  * Returns the items for each bit of the highest sampled plane, which are as many as in all planes above it together.
  */
@@ -115,7 +118,10 @@ function partOf({ metric: { bitmaps, domain } }: MetricPlanes, cells: readonly C
   )
 }
 
-/** One holder in 2^sampled has its bit in the planes that were seen whole. With about ten of them, it is rough. */
+/**
+ * Estimates the number of holders. One holder in 2^sampled has its bit in the planes that were seen whole. Only about
+ * ten holders do, so the estimate is rough.
+ */
 function holdersIn({ metric, planes }: MetricPlanes, sampled: number): Part | undefined {
   let found = 0
   let scaled = 0

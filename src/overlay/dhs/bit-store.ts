@@ -2,9 +2,9 @@ import { Bits } from './bits.ts'
 
 export const MAX_STORED_RELATIONS = 2048
 export const MAX_STORED_BYTES = 512 * 2 ** 20
-/** Leases of one length need seven. */
+/** The most generations that a relation may have. Leases that are all of one length need seven. */
 const MAX_GENERATIONS = 16
-/** A bit outlives its lease by at most this share of it. */
+/** A bit outlives its lease by at most this share of the lease's length. */
 const MAX_LEASE_OVERRUN = 1 / 6
 
 interface Generation {
@@ -13,14 +13,14 @@ interface Generation {
 }
 
 /**
- * The bits that a node hosts, as soft state: they go when their lease ends, and nothing else removes them. The paper
- * keeps a timeout for each bit. Here bits that expire at about the same time share one.
+ * The bits that a node hosts, as soft state: only the end of their lease removes them. The paper keeps a timeout for
+ * each bit. Here, bits that expire at about the same time form a generation, and share one timeout.
  */
 export class BitStore {
   private readonly relations = new Map<string, Generation[]>()
   private usedBytes = 0
 
-  /** Keeps the bits, unless the shelf is full. */
+  /** Stores the bits, or drops them if the store is full. */
   put(relation: string, bits: Bits, nowMs: number, leaseMs: number): void {
     const generations = this.relations.get(relation) ?? []
     if (generations.length === 0 && this.relations.size === MAX_STORED_RELATIONS) return
@@ -37,7 +37,7 @@ export class BitStore {
     this.usedBytes += generation.bits.unite(bits).memoryBytes
   }
 
-  /** Adds what it holds of these topics, or with none of all, to `into`. */
+  /** Adds the unexpired bits of these topics to `into`. An empty list means all topics. */
   read(relation: string, topics: readonly string[], nowMs: number, into: Bits): Bits {
     const wanted = topics.length > 0 ? new Set(topics) : undefined
     for (const { bits, expiresMs } of this.relations.get(relation) ?? [])

@@ -6,21 +6,27 @@ import { type Domain, isDomain } from '../../synopsis/definition/definition.ts'
 import { topicOf } from '../../synopsis/parts/names.ts'
 import { MAX_PARTS } from '../../synopsis/synopsis.ts'
 
-/** The paper has 32. These hold sums up to 10^38. */
+/** The number of planes of a sketch. The paper has 32; 128 planes hold sums up to 10^38. */
 export const PLANES = 128
-/** Unpacked. Encoded they are never much larger, so they fit in one frame. */
+/** The most memory that one `Bits` may take. The encoding is never much larger, so it fits in one frame. */
 export const MAX_BITS_BYTES = 24 * 2 ** 20
 const PLANE_OVERHEAD_BYTES = 256
 
-/** The paper's word for one sketch. A histogram is one for each bucket, and they are kept together here. */
+/**
+ * A metric is the paper's word for one sketch. The paper has a metric for each bucket of a histogram; here one metric
+ * holds all the buckets.
+ */
 export interface Metric {
-  /** The name of its part in a synopsis. */
+  /** The name of the metric's part in a synopsis. */
   readonly name: string
   readonly bitmaps: number
   readonly domain?: Domain
 }
 
-/** A plane has `bitmaps` bits for each cell: the one below the domain, each bucket, and the one above. */
+/**
+ * The planes of one metric. A plane has `bitmaps` bits for each cell. A metric with a domain has a cell for each
+ * bucket, one below the domain and one above; any other metric has one cell.
+ */
 export interface MetricPlanes {
   readonly metric: Metric
   readonly planes: Map<number, Int32Array>
@@ -30,9 +36,9 @@ export function cellsOf({ domain }: Metric): number {
   return domain ? domain.buckets + 2 : 1
 }
 
-/** Some planes of some of a relation's metrics. It only grows. */
+/** A set of planes of a relation's metrics. Bits can be added to the set, but never removed. */
 export class Bits {
-  /** Planes were dropped to stay within the bound. */
+  /** Whether planes were dropped to stay within `MAX_BITS_BYTES` or `MAX_PARTS`. */
   truncated = false
   memoryBytes = 0
   private readonly metrics = new Map<string, MetricPlanes>()
@@ -83,7 +89,7 @@ export class Bits {
     this.metrics.set(key, { metric, planes: (known?.planes ?? new Map()).set(plane, words.slice()) })
   }
 
-  /** ORs in the metrics that have these topics; all of them if there is no list. */
+  /** ORs in the other set's metrics that have these topics, or all its metrics if `topics` is absent. */
   unite(other: Bits, topics?: ReadonlySet<string>): this {
     this.truncated ||= other.truncated
     for (const { metric, planes } of other.metrics.values()) {
@@ -102,7 +108,7 @@ export class Bits {
       out.uint(planes.size)
       for (const [plane, words] of planes) {
         out.uint(plane)
-        // The codec takes each cell's bits for a plane.
+        // The plane codec is reused here: it treats each cell's bits as one of its planes.
         writePlanes(out, words, 0, words.length, metric.bitmaps, 0)
       }
     }

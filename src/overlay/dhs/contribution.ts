@@ -26,8 +26,8 @@ interface Column {
 const ordinals = new RowHashes()
 
 /**
- * What a fragment puts into a DHS: counting tallies only, and a grid only on a declared domain. Every row is an item.
- * Without a key, it is named by its node and its place in the fragment.
+ * Builds the synopsis that a fragment puts into a DHS: counting tallies only, and a grid only on a declared domain.
+ * Every row is an item. Without a key, a row is identified by its node and its position in the fragment.
  */
 export class DhsBuilder {
   private readonly definition: RelationDefinition

@@ -1,11 +1,20 @@
 /**
- * The Distributed Hash Sketch of Ntarmos, Triantafillou and Weikum (2009), section 3.2.
+ * The Distributed Hash Sketch (DHS) of Ntarmos, Triantafillou and Weikum (2009), section 3.2. A sketch is a matrix of
+ * bits, and plane r is bit r of each of its bitmaps. Each plane is stored in its own region of the id space.
  *
- * A fragment becomes bit matrices (contribution.ts), which are cut up by plane (scatter.ts). Each plane goes to a
- * random node of its region (regions.ts, router.ts, courier.ts) and stays there under a lease (shelf.ts). A holder
- * inserts again at every refresh. A reader probes one random node of each region and up to five of its neighbours
- * (walk.ts), and the nodes on the path cache the result. So it finds a bit only if the bit's region is small, or many
- * of its nodes have the bit. assemble.ts tells when that was not so.
+ *   contribution.ts, summation.ts   Build a fragment's sketches from its rows
+ *   bits.ts, split.ts               Planes and their encoding, and cutting a synopsis up by region
+ *   regions.ts, router.ts           Which ids a region has, and the next hop toward an id
+ *   insertions.ts, bit-store.ts     Carry planes to their regions, and keep them there under a lease
+ *   probe.ts, assemble.ts           Collect the planes, and turn them back into a synopsis
+ *
+ * At every refresh, a holder inserts each plane at a random node of the plane's region. A reader probes one random node
+ * of each region and up to five of that node's neighbours, and the nodes on the path cache the result. So a reader
+ * finds a bit only if the bit's region is small, or many of the region's nodes have the bit. An answer carries a
+ * warning when the data is too sparse for that.
+ *
+ * Bits are only ever ORed together, so an insertion may be repeated or reordered. A bit does not record which holder
+ * set it, and only the end of its lease removes it.
  */
 
 import { PeerstatError } from '../../errors.ts'
@@ -28,11 +37,16 @@ import { Router } from './router.ts'
 import { splitByRegion } from './split.ts'
 
 export const MAX_PROBES = 256
-/** The paper gives no age. A probe takes seconds, so the funnel's one second would be too short to be of use. */
+/**
+ * How long a probe's result is cached; the paper gives no figure. A probe takes seconds, so the funnel's one second
+ * would be too short to be of use.
+ */
 const MAX_AGE_MS = 5000
 const MAX_CACHED = 64
 const MAX_CACHED_BYTES = 2 ** 20
-/** Nothing tells a holder that its bits have arrived. In a small network this is long enough. */
+/**
+ * How long `publish` waits, since no reply tells a holder that its bits have arrived. This suffices in a small network.
+ */
 const PUBLISH_WAIT_MS = 500
 
 interface Cached {
@@ -46,7 +60,7 @@ export class Dhs implements Placement {
   private readonly store = new BitStore()
   private readonly router: Router
   private readonly insertions: Insertions
-  /** The next insertion of each of this node's fragments. */
+  /** The timer of the next insertion of each of this node's fragments, by relation. */
   private readonly refreshes = new Map<string, Timer>()
   private readonly cache = new Map<string, Cached>()
   private probesInFlight = 0
@@ -59,7 +73,7 @@ export class Dhs implements Placement {
     )
   }
 
-  /** The bits of the fragment before stay until their leases end. */
+  /** The bits of the previous fragment stay in the network until their leases end. */
   publish({ name }: RelationDefinition, synopsis: Synopsis, done: () => void): void {
     const { ports, refreshMs } = this.context
     const regionBits = splitByRegion(synopsis)
@@ -73,7 +87,7 @@ export class Dhs implements Placement {
     else done()
   }
 
-  /** Nobody knows whose a bit is, so it cannot be taken back. It is only no longer renewed. */
+  /** A bit does not record its holder, so it cannot be taken back. Withdrawing only stops the renewals. */
   withdraw(relation: string, done: () => void): void {
     this.refreshes.get(relation)?.cancel()
     this.refreshes.delete(relation)
@@ -127,7 +141,7 @@ export class Dhs implements Placement {
     this.router.peerLost(peer)
   }
 
-  /** Hosts are drawn anew for each insertion, so nobody is a parent or a child. */
+  /** Hosts are drawn anew for each insertion, so a role has no parents and no children. */
   roles(): Role[] {
     return Array.from(new Set([...this.refreshes.keys(), ...this.store.names]), (relation) => ({
       relation,
@@ -139,7 +153,7 @@ export class Dhs implements Placement {
     }))
   }
 
-  /** `done` gets nothing if this node is at its limit. */
+  /** Answers from the cache, or starts a probe. `done` gets nothing if `MAX_PROBES` are already under way. */
   private probe(probe: ProbeRequest, done: (result: ProbeResult | undefined) => void): void {
     const { ports, refreshMs } = this.context
     const { relation, topics } = probe

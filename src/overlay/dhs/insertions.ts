@@ -12,9 +12,10 @@ const MAX_IN_FLIGHT = 4096
 const MAX_IN_FLIGHT_BYTES = 64 * 2 ** 20
 
 /**
- * Carries insertions (the paper's section 3.2.2). One message holds all of a fragment's bits. It goes to a random id in
- * the region of its lowest plane, leaves that plane there, and goes on to the next. It cannot circle, since each hop is
- * nearer its aim and regions only rise. One that is lost is made up for by the next refresh.
+ * Routes insertions (the paper's section 3.2.2). One message holds all of a fragment's bits. The message goes to a
+ * random id in the region of its lowest plane, leaves that plane there, and goes on to the next region. A message
+ * cannot loop, since each hop is nearer to its aim and the regions only rise. The next refresh makes up for a lost
+ * message.
  */
 export class Insertions {
   private readonly context: PlacementContext
@@ -29,7 +30,7 @@ export class Insertions {
     this.storeBits = storeBits
   }
 
-  /** Says whether any share had to leave this node. */
+  /** Starts an insertion. Returns whether any bits had to be sent to another node. */
   insert(relation: string, regionBits: readonly RegionBits[]): boolean {
     if (regionBits.length === 0) return false
     const { ports, refreshMs } = this.context
@@ -38,7 +39,10 @@ export class Insertions {
     return this.route({ kind: 'insert', placement: 'dhs', relation, aim, leaseMs, peers: [] }, regionBits)
   }
 
-  /** The reply says only that this hop has taken the message on. */
+  /**
+   * Handles a peer's insertion. The reply says only that this node has accepted the message, not that the bits are
+   * stored.
+   */
   receive(insert: Insert): Reply {
     const regionBits = decodeRegionBits(insert.payload)
     if (regionOfAim(insert.aim) !== regionBits[0].region) throw malformed('an insertion aims outside its region')
@@ -88,7 +92,7 @@ export class Insertions {
   }
 }
 
-/** Bad bits are dropped without blame, since the peer that brought them did not look inside. */
+/** Malformed bits are dropped without blame, since the peer that forwarded them did not decode them. */
 function tryDecode(bytes: Uint8Array): Bits | undefined {
   try {
     return Bits.decode(bytes)

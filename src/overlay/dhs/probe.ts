@@ -9,16 +9,16 @@ import { Bits } from './bits.ts'
 import { REGIONS, randomAim, regionOfAim } from './regions.ts'
 import type { Router } from './router.ts'
 
-/** The paper's figure, from its section 3.2.5. */
+/** The most neighbours that are asked in one region, as in the paper's section 3.2.5. */
 export const MAX_RETRIES = 5
-/** Kept back at each hop, for the way there and back. */
+/** Each hop keeps back this much of the time budget, for the request and its reply to travel. */
 const HOP_MS = 150
-/** How long a peer may be silent before it is asked whether it lives, and then before it is passed over. */
+/** A peer that is silent for this long is checked for liveness, and is skipped if the check takes as long again. */
 const SILENCE_TIMEOUT_MS = 1000
 /** With less time than this left, a region's retries go out together. */
 const PARALLEL_RETRIES_BELOW_MS = 5000
 
-/** What a probe came to, at one node. */
+/** The result of a probe, as one node on its path sees it. */
 export interface ProbeResult {
   readonly bits: Bits
   /** The regions below this one had more nodes than were asked. */
@@ -26,16 +26,17 @@ export interface ProbeResult {
   readonly complete: boolean
   readonly ageMs: number
   readonly hops: number
-  /** Received by this node. */
+  /** The bytes of the replies that this node received. */
   readonly bytes: number
 }
 
 /**
- * A probe's stay at one node (the paper's section 3.2.4). The node routes it on, or if it is responsible for the aim,
- * adds its own bits and its neighbours' and aims at the next region. The answer comes back along the same path.
+ * One node's part in a probe (the paper's section 3.2.4). The node forwards the probe, unless it is responsible for the
+ * aim. In that case it adds its own bits and its neighbours' bits, and aims the probe at the next region. The result
+ * comes back along the same path.
  *
- * The paper stops at the first plane that is empty. This goes through all regions, since a small relation has gaps.
- * That costs nothing: the regions that are smaller than one node's share all fall to the same node or two.
+ * The paper stops at the first empty plane. This probe goes through all regions, since a small relation has gaps. The
+ * extra regions cost little: those that are smaller than one node's share of the ids all fall to the same node or two.
  */
 export class Probe {
   private readonly context: PlacementContext
@@ -94,7 +95,10 @@ export class Probe {
     return Math.max(1, Math.floor(this.deadlineMs - this.context.ports.now()))
   }
 
-  /** The paper retries after an empty answer. We take that for each bitmap, as its analysis does, which finds more. */
+  /**
+   * Asks neighbours until the region's plane is full. The paper retries after an empty answer; like the paper's
+   * analysis, this code applies that rule to each bitmap, which finds more bits.
+   */
   private retry(peers: readonly Peer[]): void {
     if (this.finished) return
     const region = regionOfAim(this.aim)
@@ -128,7 +132,7 @@ export class Probe {
     })
   }
 
-  /** A long silence may only mean that the rest of the walk is long, so the peer is asked before it is given up. */
+  /** A long silence may only mean that the rest of the path is long, so the peer is checked before it is skipped. */
   private forward(peer: Peer): void {
     const { ports } = this.context
     const { leftMs, aim, sampled, silent: peers } = this
@@ -160,7 +164,7 @@ export class Probe {
     })
   }
 
-  /** The peer may have held bits that no other node has. */
+  /** A skipped peer may have held bits that no other node has, so the result becomes incomplete. */
   private skipPeer(peer: Peer): void {
     this.complete = false
     this.silent = [peer, ...this.silent].slice(0, MAX_PEERS_IN_MESSAGE)

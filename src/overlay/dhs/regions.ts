@@ -1,18 +1,24 @@
 /**
- * Where a relation's bits live. Plane r belongs to region r, the 2^-(r+1) of the id space that shares exactly r leading
- * bits with the relation's anchor. The paper lays all relations' regions out from id 0, so that one probe can read
- * them all, and the same few nodes hold every high plane. A read here is of one relation, so each has its own layout.
+ * Divides the id space into a relation's regions. Plane r belongs to region r, the 2^-(r+1) of the id space that shares
+ * exactly r leading bits with the relation's anchor. The paper lays out all relations' regions from id 0, so one probe
+ * can read them all, and the same few nodes hold every high plane. Here a read is of one relation, so each relation has
+ * its own layout.
  */
 import type { Ports } from '../ports.ts'
 
-/** Ids are aimed at to 32 bits, as in the paper. Higher planes share the last region. */
+/**
+ * Messages are routed by 32 bits of id, as in the paper, which gives 32 regions. Higher planes share the last region.
+ */
 export const REGIONS = 32
 
 export function regionOfPlane(plane: number): number {
   return Math.min(plane, REGIONS - 1)
 }
 
-/** An aim is the first 32 bits of an id's distance from the anchor. It is never 0. */
+/**
+ * An aim is the id that a message is routed to, given as the first 32 bits of that id's distance from the anchor. An
+ * aim is never 0.
+ */
 export function regionOfAim(aim: number): number {
   return Math.clz32(aim)
 }

@@ -10,15 +10,16 @@ const LEAF_SET_REFRESHES = 6
 
 interface LeafSet {
   peers: readonly Peer[]
-  /** Until the lookup has ended. */
+  /** The actions that wait for the lookup of the anchor, or nothing once that lookup has ended. */
   waiting: (() => void)[] | undefined
   readonly untilMs: number
 }
 
 /**
- * Routes toward the ids of a relation's regions. The paper's Pastry has leaf sets, so a route always ends at the node
- * that is responsible. Past about 1,280 nodes, js-libp2p's tables lack most of the nodes of the small regions, where
- * the planes that decide the estimate are. So a node near the anchor looks it up, and routes by what it finds as well.
+ * Routes toward the ids of a relation's regions. The paper's Pastry has leaf sets, so a route always ends at the
+ * responsible node. Past about 1,280 nodes, js-libp2p's tables lack most nodes of the small regions, which hold the
+ * planes that decide the estimate. So a node near the anchor looks the anchor up, and uses the peers found as a leaf
+ * set.
  */
 export class Router {
   private readonly context: PlacementContext
@@ -35,7 +36,7 @@ export class Router {
     else action()
   }
 
-  /** The next hop toward an aim. With none, this node is responsible for it. */
+  /** Returns the next hop toward an aim, or nothing if this node is responsible for the aim. */
   nextHop(relation: string, aim: number, silent: readonly Peer[]): Peer | undefined {
     const target = positionOf(relation, aim)
     const own = distance(this.context.ports.self, target)
@@ -43,8 +44,9 @@ export class Router {
   }
 
   /**
-   * For the node responsible for an aim: the nearest peers that are responsible for other ids of the same region. They
-   * agree with it on the bits that define the region, which also holds when the region has no node of its own.
+   * Called at the node that is responsible for an aim. Returns the nearest peers that are responsible for other ids of
+   * the same region. Those peers agree with this node on the bits that define the region, even if no node's id lies in
+   * the region.
    */
   neighbours(relation: string, aim: number, count: number, silent: readonly Peer[]): Peer[] {
     const nearest = this.nearest(relation, positionOf(relation, aim), count, silent)

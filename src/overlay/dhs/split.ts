@@ -1,4 +1,4 @@
-/** Cuts a fragment's synopsis into what goes to each region. */
+/** Splits a fragment's synopsis into the bits that go to each region. */
 import { ByteReader, ByteWriter, malformed } from '../../sketch/bytes.ts'
 import { Matrix } from '../../sketch/matrix.ts'
 import { EXACT, WordList } from '../../sketch/packed.ts'
@@ -19,7 +19,7 @@ export interface RegionBits {
 const matrix = new Matrix()
 const packed = new WordList()
 
-/** In rising order of region. Parts that are not counting tallies have no place in a DHS, and are left out. */
+/** Returns the regions in rising order. A DHS can hold only counting tallies, so other parts are left out. */
 export function splitByRegion(synopsis: Synopsis): RegionBits[] {
   const whole = new Bits()
   for (const [name, part] of synopsis.parts) {
@@ -29,7 +29,7 @@ export function splitByRegion(synopsis: Synopsis): RegionBits[] {
       metric = { name, bitmaps: part.bitmaps }
       writeCell(part.words, part.bitmaps, metric, 0, planes)
     } else if (part instanceof TallyGrid && !part.weighted && typeof part.axis !== 'string') {
-      // No node knows how many cells the others fill, so all take the precision of a full grid.
+      // No node knows how many cells the other nodes fill, so every node uses the precision of a full grid.
       metric = { name, bitmaps: cellBitmaps(part.relationBitmaps, part.axis.buckets + 2, 0), domain: part.axis }
       for (const [i, key] of part.keys.entries()) writeCell(part.packedCell(i), part.bitmaps, metric, key + 1, planes)
     } else continue
@@ -45,7 +45,10 @@ export function splitByRegion(synopsis: Synopsis): RegionBits[] {
   })
 }
 
-/** Writes a packed tally into its cell of each plane. An exact one becomes bits, and full planes are spelled out. */
+/**
+ * Writes a packed tally into its cell of each plane. An exact tally is converted to bits, and the full planes that
+ * packing omits are written out.
+ */
 function writeCell(
   tally: Int32Array,
   bitmaps: number,
@@ -82,7 +85,7 @@ export function encodeRegionBits(regionBits: readonly RegionBits[]): Uint8Array 
   return out.finish()
 }
 
-/** At least one, in rising order of region. Only its host looks inside a share. */
+/** Decodes at least one region, in rising order. Each region's bits stay encoded, since only their host reads them. */
 export function decodeRegionBits(bytes: Uint8Array = new Uint8Array()): RegionBits[] {
   const input = new ByteReader(bytes)
   const regionBits = Array.from({ length: input.uint(REGIONS) }, () => ({

@@ -4,22 +4,23 @@ import { allWordsAre, WordList } from '../../sketch/packed.ts'
 import { Tally } from '../../sketch/tally.ts'
 import { PLANES } from './bits.ts'
 
-/** A plane where each bit expects this many insertions is taken as full without making them. */
+/** A plane in which each bit expects this many insertions is treated as full, and those insertions are skipped. */
 const SATURATING_INSERTIONS = 24
-/** A larger value would fill every plane. */
+/** Values are capped here, since a larger value would fill every plane. */
 const MAX_VALUE = 2 ** 120
 
 /**
  * The summation sketch of Considine et al. (the paper's section 2.4): a value v is v distinct items in a counting
- * sketch, and the insertions into planes that are sure to be full are skipped. They draw the number that is left from
- * a binomial, for each bitmap. This draws the v hashes in rising order and stops at the full planes, which takes one
- * draw for most rows instead of m. Their sketch takes integers, so a fraction is rounded at random, without bias.
+ * sketch, and the insertions into planes that are sure to be full are skipped. Considine et al. draw the number of
+ * remaining insertions from a binomial, for each bitmap. This class draws the v hashes in rising order and stops at the
+ * full planes, which for most rows takes one draw instead of one for each bitmap. The sketch takes integers, so a
+ * fraction is rounded at random, without bias.
  */
 export class Summation {
   private readonly bitmaps: number
   private readonly width: number
   private readonly planes: Int32Array
-  /** Planes below it are full. */
+  /** All planes below this index are full. */
   private floor = 0
   private empty = true
 

@@ -2,15 +2,18 @@ import type { Ports } from '../ports.ts'
 import { nearestOf, type Peer, type Position } from '../position.ts'
 import { MAX_PEERS_IN_MESSAGE } from '../wire/codec.ts'
 
-/** A route takes about three. The rest are for dead peers. */
+/** A route takes about three steps. The rest of this limit allows for dead peers. */
 const MAX_STEPS = 24
 const MAX_KNOWN = 16
 
-/** One walk toward a rendezvous id. Each peer on the way either is the host or names nearer ones. */
+/** An iterative search for the host of a rendezvous id. Each peer that is asked is the host or names nearer peers. */
 export class HostSearch {
   private readonly ports: Ports
   private readonly target: Position
-  /** Nearest first. A peer that gave a referral stays, to be asked again if those that it named are dead. */
+  /**
+   * The candidates, nearest first. A peer that gave a referral stays in the list, so that it can be asked again if the
+   * peers that it named are dead.
+   */
   private known: Peer[]
   private failed: Peer[] = []
   private steps = 0
@@ -21,12 +24,12 @@ export class HostSearch {
     this.known = [ports.self]
   }
 
-  /** The peers that did not answer, for the next one to pass over. */
+  /** The peers that did not answer. Requests carry this list, so that the receiver does not refer to those peers. */
   get silent(): Peer[] {
     return nearestOf(this.failed, this.target, MAX_PEERS_IN_MESSAGE)
   }
 
-  /** The nearest peer that has not failed, which may be this node. Nothing once the walk has gone on too long. */
+  /** Returns the nearest candidate that has not failed, which may be this node, or nothing after `MAX_STEPS`. */
   next(): Peer | undefined {
     if (++this.steps > MAX_STEPS) return undefined
     this.addCandidates(this.ports.nearest(this.target, this.failed.length + 1))

@@ -18,17 +18,17 @@ interface ExpiringPeer {
 }
 
 /**
- * The peers with a better claim to a rendezvous id than this node. The paper's DHT always finds the nearest node.
- * js-libp2p's tables may lack it once a bucket overflows, so there a node that seems nearest looks the id up and checks
- * in with the peers that it finds, as in the funnel. They introduce the claimants to each other.
+ * Tracks the peers that are nearer to a rendezvous id than this node. The paper's DHT always finds the nearest node,
+ * but js-libp2p's tables may lack that node once a bucket overflows. So a node that seems to be nearest looks the id up
+ * and checks in with the peers that it finds, as in the funnel. Those peers tell the would-be hosts of each other.
  */
 export class NearerPeers {
   private readonly context: PlacementContext
   private readonly replica: Replica
   private readonly anchor: Anchor
-  /** Claimants that the routing table may have no room for, nearest first. */
+  /** Peers near the id that were learned of through check-ins, nearest first. The routing table may lack them. */
   private nearAnchor: readonly ExpiringPeer[] = []
-  /** Reported silent, and not heard from since. */
+  /** Peers that were reported not to answer, and have not been heard from since. */
   private suspects: readonly ExpiringPeer[] = []
   private lastLookup: readonly Peer[] = []
   private lookups = 0
@@ -53,7 +53,10 @@ export class NearerPeers {
     return distance(peer, this.anchor) < distance(this.context.ports.self, this.anchor)
   }
 
-  /** With none, this node is the host. */
+  /**
+   * Returns the nearest few peers that are nearer than this node and not suspect. If there are none, this node is the
+   * host.
+   */
   nearer(): Peer[] {
     const known = this.context.ports.nearest(this.anchor, REFERRALS + this.suspects.length)
     const candidates = [...known, ...this.nearAnchor.map(({ peer }) => peer)].filter(
@@ -62,7 +65,7 @@ export class NearerPeers {
     return nearestOf(candidates, this.anchor, REFERRALS)
   }
 
-  /** Passes over a peer that somebody found silent, until it answers this node. */
+  /** Leaves a peer out of referrals because some node got no answer from it, until it answers or the entry expires. */
   suspect(peer: Peer): void {
     const { ports, refreshMs } = this.context
     if (this.isSuspect(peer) || this.suspects.length === MAX_REMEMBERED) return

@@ -7,16 +7,19 @@ import { HostSearch } from './host-search.ts'
 import type { RendezvousHost } from './rendezvous-host.ts'
 import { anchorOfReplica, type Replica } from './replica.ts'
 
-/** Keeps a holder's synopsis at the host of one rendezvous id. The offer itself walks there, one request a hop. */
+/**
+ * Keeps a holder's synopsis at the host of one rendezvous id. The offer itself serves to find the host: each peer
+ * either accepts it or refers the holder to nearer peers.
+ */
 export class Publication implements LinkOwner {
   readonly context: PlacementContext
   readonly relation: string
   readonly replica: Replica
   outgoing: SynopsisRevision | undefined = undefined
   link: ParentLink | undefined = undefined
-  /** This node's seat, while it is the host itself. */
+  /** The host's state, while this node is itself the host. */
   private localHost: RendezvousHost | undefined = undefined
-  /** Only until the host has answered. */
+  /** The search for the host, which lasts only until a host has accepted the offer. */
   private search: HostSearch | undefined = undefined
   private onPublished: (() => void) | undefined = undefined
   private readonly openHost: (replica: Replica) => RendezvousHost
@@ -32,7 +35,7 @@ export class Publication implements LinkOwner {
     return { ...this.replica, peers: this.search?.silent ?? [] }
   }
 
-  /** `done` is called when the host has it, unless a later synopsis overtakes it. */
+  /** `done` is called when the host has the synopsis. If `publish` is called again first, `done` is never called. */
   publish(synopsis: Synopsis, revision: number, done: () => void): void {
     this.outgoing = { synopsis, revision }
     this.onPublished = done
@@ -52,7 +55,7 @@ export class Publication implements LinkOwner {
     else this.recheckHost()
   }
 
-  /** Moves out if this node is no longer the host, and tries again if it has found none. */
+  /** Looks for a host if this publication has none, or if this node was the host and now knows of a nearer peer. */
   recheckHost(): void {
     if (this.link === undefined && (this.localHost === undefined || this.localHost.referral())) this.offerToNext()
   }
@@ -75,7 +78,7 @@ export class Publication implements LinkOwner {
   linkFailed(link: ParentLink, referrals: readonly Peer[] | undefined): void {
     this.link = undefined
     if (referrals === undefined) this.context.lose(link.peer)
-    // A host that is full names nobody. No other node would be read, so the next try is at the next refresh.
+    // A full host refers to no peers. Readers would not ask any other node, so the holder waits for the next refresh.
     if (referrals?.length === 0) this.search = undefined
     else this.tryNextHost(link.peer, referrals)
   }

@@ -6,7 +6,7 @@ import { HostSearch } from './host-search.ts'
 import type { RendezvousHost } from './rendezvous-host.ts'
 import { anchorOfReplica, type Replica } from './replica.ts'
 
-/** Reads one replica: walks to its host, one request a hop. `done` is called once, within the read's budget. */
+/** Reads one replica by following referrals to its host. `done` is called once, within the read's budget. */
 export function readReplica(
   context: PlacementContext,
   read: Read & Replica,
@@ -42,7 +42,7 @@ export function readReplica(
       if (result) finish(result)
       else step()
     }
-    // A dead peer must leave time for the next ones.
+    // Each request gets only part of the remaining time, so that a dead peer leaves time to ask others.
     const leftMs = deadlineMs - ports.now()
     const budgetMs = Math.max(1, Math.floor(Math.max(leftMs / 4, Math.min(leftMs / 2, REQUEST_TIMEOUT_MS))))
     const request = { ...read, budgetMs, peers: search.silent }

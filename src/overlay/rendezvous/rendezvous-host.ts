@@ -8,17 +8,17 @@ import type { Peer } from '../position.ts'
 import { NearerPeers } from './nearer-peers.ts'
 import { nameOf, type Replica } from './replica.ts'
 
-/** Every holder is a child of the one host. This is above the largest network that has been simulated. */
+/** Every holder is a child of the same host, so this limit is above the size of the largest network simulated. */
 const MAX_HOLDERS = 131_072
 const MAX_WAITING_READS = 64
 /** A holder gives up on a silent host after three offers. */
 const FAILURE_DETECTION_MS = 3 * REQUEST_TIMEOUT_MS
 
-/** One node's claim to one rendezvous id. It is the host as long as it knows of no nearer peer. */
+/** One node's state for one rendezvous id. The node is the id's host as long as it knows of no nearer peer. */
 export class RendezvousHost extends Host {
   readonly replica: Replica
   readonly nearerPeers: NearerPeers
-  /** After a nearer peer failed: when its holders will all have noticed, and come here. */
+  /** After a nearer peer fails, reads are marked incomplete until this time, when its holders will have moved here. */
   private completeFromMs = 0
   private searching = false
   private waitingReads: (() => void)[] = []
@@ -33,7 +33,10 @@ export class RendezvousHost extends Host {
     return !this.active && !this.searching && this.nearerPeers.idle && this.context.ports.now() >= this.completeFromMs
   }
 
-  /** Where to go instead, unless this node is the host. `silent` are the peers that the asker has tried in vain. */
+  /**
+   * Returns a referral to nearer peers, or nothing if this node is the host. `silent` lists the peers that did not
+   * answer the sender.
+   */
   referral(silent: readonly Peer[] = []): Reply | undefined {
     for (const peer of silent.filter((peer) => this.nearerPeers.isNearer(peer))) {
       if (this.nearerPeers.nearer().some(({ id }) => id === peer.id)) this.expectHolders()
@@ -43,13 +46,13 @@ export class RendezvousHost extends Host {
     return peers.length > 0 ? { kind: 'refer', peers } : undefined
   }
 
-  /** Takes this node's own synopsis, which needs no lease. */
+  /** Sets or removes this node's own synopsis, which needs no lease. */
   keepOwnSynopsis(synopsis: Synopsis | undefined): void {
     this.setOwn(synopsis)
     this.changed()
   }
 
-  /** A node that has nothing, and may not be the nearest, makes sure before it says so. */
+  /** A node that hosts nothing, and may not be the nearest, searches for a nearer peer before it answers. */
   read({ topics, peers }: Read, respond: Respond): void {
     const answer = (): void => {
       const synopsis = (): Synopsis => selectTopics(this.merged().synopsis, topics.length > 0 ? topics : undefined)
@@ -83,7 +86,8 @@ export class RendezvousHost extends Host {
   tick(): void {
     this.nearerPeers.tick()
     this.expireLeases()
-    // In any table: after a partition, even a sparse one may lack the nearest node.
+    // An active host searches even if its bucket is not full, since after a partition any table may lack the nearest
+    // node.
     if (this.active && !this.handOver()) this.search()
   }
 
@@ -110,7 +114,10 @@ export class RendezvousHost extends Host {
     })
   }
 
-  /** Sends the holders on to a nearer peer, if there is one. They would learn of it only at their next refresh. */
+  /**
+   * Refers the holders to nearer peers at once, rather than at their next refresh. Returns whether there are any such
+   * peers.
+   */
   private handOver(): boolean {
     const peers = this.nearerPeers.nearer()
     if (peers.length === 0) return false

@@ -1,9 +1,19 @@
 /**
  * The paper's baseline (its section 3.1): every holder sends its synopsis to the node nearest a rendezvous id, and a
- * reader asks that node. A holder keeps its copy there current (delivery.ts), the host merges the copies (seat.ts), and
- * a read walks to it (visit.ts). Leases, deltas and synopses are the funnel's own, so the two differ only in shape.
+ * reader asks that node. Leases, deltas and synopses are the same as the funnel's, so the two differ only in shape.
  *
- * With several rendezvous ids, replication is `simple` (a holder picks one, and a reader visits all) or `proactive`
+ *   replica.ts           A relation's rendezvous ids
+ *   publication.ts       The holder's side: keeps its synopsis current at the host of one id
+ *   rendezvous-host.ts   The host's side: merges the holders' synopses, and answers reads
+ *   read-replica.ts      The reader's side
+ *   host-search.ts       The iterative route to a host, which offers and reads share
+ *   nearer-peers.ts      How a node finds out whether it is the host
+ *
+ * An offer or a read goes to the nearest peer that its sender knows. That peer either is the host or refers the sender
+ * to nearer peers. A node is the host only while it knows of no nearer live peer; when it learns of such a peer, it
+ * sends its holders there. A host keeps another node's synopsis only while the holder renews the lease.
+ *
+ * With several rendezvous ids, replication is `simple` (a holder picks one id, and a reader reads all) or `proactive`
  * (a holder sends to all, and a reader picks one). These are the meanings in the paper's evaluation, section 6.2.1.
  */
 
@@ -24,9 +34,9 @@ import { readReplica } from './read-replica.ts'
 import { RendezvousHost } from './rendezvous-host.ts'
 import { nameOf, type Replica } from './replica.ts'
 
-/** As in the paper's figure 16. */
+/** The number of rendezvous ids of a replicated relation, as in the paper's figure 16. */
 export const REPLICAS = 50
-/** Rendezvous ids that peers may have brought to a node at one time. */
+/** A node refuses peers' requests for new rendezvous ids while it keeps state for this many. */
 export const MAX_HOSTED_REPLICAS = 16_384
 /** How long `publish` waits for the hosts. */
 const PUBLISH_WAIT_MS = 2000
@@ -40,9 +50,9 @@ export class Rendezvous implements Placement, MemoryBudget {
   private readonly replication: Replication
   private readonly replicas: number
   private readonly hosts = new Map<string, RendezvousHost>()
-  /** By relation. */
+  /** This node's publications by relation, one for each replica that it sends to. */
   private readonly publications = new Map<string, readonly Publication[]>()
-  /** A restarted node must not repeat revisions that a host remembers, so they start at random. */
+  /** Revisions start at a random number, so that a restarted node does not repeat a revision that a host remembers. */
   private revision: number
   private readonly openHost = (replica: Replica): RendezvousHost => {
     const host = this.hosts.get(nameOf(replica)) ?? new RendezvousHost(this.context, replica, this)
@@ -157,7 +167,7 @@ export class Rendezvous implements Placement, MemoryBudget {
     return [...children, ...this.allPublications().flatMap(({ link }) => link ?? [])].map(({ peer }) => peer)
   }
 
-  /** One for each relation, whatever the number of its replicas here. */
+  /** Returns one role for each relation, however many of the relation's replicas this node hosts. */
   roles(): Role[] {
     const hosted = [...this.hosts.values()].filter(({ active }) => active)
     const relations = new Set([...this.publications.keys(), ...hosted.map(({ replica }) => replica.relation)])
@@ -179,7 +189,7 @@ export class Rendezvous implements Placement, MemoryBudget {
     return [...this.publications.values()].flat()
   }
 
-  /** All of a relation's replicas, or one at random. */
+  /** Returns all of a relation's replicas, or one replica at random. */
   private chooseReplicas(relation: string, all: boolean): Replica[] {
     const indexes = all ? [...Array(this.replicas).keys()] : [Math.floor(this.context.ports.random() * this.replicas)]
     return indexes.map((replica) => ({ placement: this.name, relation, replica }))

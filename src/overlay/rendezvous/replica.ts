@@ -1,6 +1,6 @@
 import { type Anchor, anchorOf } from '../position.ts'
 
-/** One of a relation's rendezvous ids. The first is the relation's anchor. */
+/** One of a relation's rendezvous ids. Replica 0 is at the relation's anchor. */
 export interface Replica {
   readonly placement: string
   readonly relation: string
