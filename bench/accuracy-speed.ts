@@ -1,7 +1,7 @@
 /** Times the work that is done without a network: a holder's run of a plan, and an answer from a cached synopsis. */
 
 import { dataset, Oracle } from '../oracle/duckdb.ts'
-import { holding, LocalNetwork, runPlan } from '../oracle/network.ts'
+import { LocalNetwork, localFragment, runPlan } from '../oracle/network.ts'
 import { prepare } from '../src/query/prepare.ts'
 import { BATCH_ROWS } from '../src/synopsis/rows/batch.ts'
 import { batchOf } from '../src/synopsis/rows/rows.ts'
@@ -31,7 +31,7 @@ const pieces = Array.from({ length: Math.ceil(rows.length / BATCH_ROWS) }, (_, i
   batchOf(rows.slice(i * BATCH_ROWS, (i + 1) * BATCH_ROWS)),
 )
 const fragments = [[], ['id']].map((key) =>
-  holding(
+  localFragment(
     0,
     pieces[0].columns,
     pieces.map(({ batch }) => batch),
@@ -45,9 +45,9 @@ for (const sql of [...LIVE, ...CATALOG]) {
   const times = fragments.map((fragment) => {
     const network = new LocalNetwork([fragment])
     network.drive(prepared)
-    const need = network.log.at(-1)?.need
-    return need?.source === 'live'
-      ? meanMs(10, () => runPlan(need.plan, fragment))
+    const request = network.log.at(-1)?.request
+    return request?.source === 'live'
+      ? meanMs(10, () => runPlan(request.plan, fragment))
       : meanMs(2000, () => network.drive(prepared))
   })
   printRow(`\`${sql}\``, ...times)

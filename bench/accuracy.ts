@@ -3,7 +3,7 @@
 import { type Errors, GridErrors, mean, measureGrid, measureRecall, measureTotals } from '../oracle/accuracy.ts'
 import { SHAPES } from '../oracle/columns.ts'
 import { dataset, Oracle, TABLES } from '../oracle/duckdb.ts'
-import { deal, LocalNetwork } from '../oracle/network.ts'
+import { distributeRows, LocalNetwork } from '../oracle/network.ts'
 import { queriesOn, Scorecard } from '../oracle/queries.ts'
 import { seededRandom } from '../src/sketch/random.ts'
 import { percent, printHeader, printRow } from './accuracy-table.ts'
@@ -78,7 +78,7 @@ async function queries(): Promise<void> {
     const answered = { auto: 0, catalog: 0 }
     for (const name of names) {
       const rows = await oracle.table(name, sources[name])
-      const network = new LocalNetwork(deal(rows, nodes, keyed ? { name, key: ['id'], copies: 2 } : { name }))
+      const network = new LocalNetwork(distributeRows(rows, nodes, keyed ? { name, key: ['id'], copies: 2 } : { name }))
       const next = queriesOn(name, rows, seededRandom(1, name))
       for (let i = 0; i < 1000; i++) {
         const [sql, mode] = [next(), i < 150 ? ('auto' as const) : ('catalog' as const)]

@@ -1,7 +1,7 @@
 /** Generated columns of numbers, and networks that hold them. */
 import { type Random, shuffle } from '../src/sketch/random.ts'
 import { BATCH_ROWS, type Batch } from '../src/synopsis/rows/batch.ts'
-import { type Fragment, holding, type Layout } from './network.ts'
+import { type Fragment, type Layout, localFragment } from './network.ts'
 
 export type Sampler = () => number
 
@@ -73,6 +73,6 @@ export function spread(
       )
       batches.push({ length: v.length, columns: new Map(vectors) })
     }
-    return holding(seed * 2 ** 14 + n, columns, batches, { ...layout, key: keyed ? ['id'] : [] })
+    return localFragment(seed * 2 ** 14 + n, columns, batches, { ...layout, key: keyed ? ['id'] : [] })
   })
 }

@@ -2,7 +2,7 @@
 import { seededRandom } from '../src/sketch/random.ts'
 import { column, rowsBelow, SHAPES, spread, zipf } from './columns.ts'
 import { type Oracle, TABLES } from './duckdb.ts'
-import { deal, LocalNetwork } from './network.ts'
+import { distributeRows, LocalNetwork } from './network.ts'
 
 export function qError(estimate: number, truth: number): number {
   return Math.max(Math.max(estimate, 1) / Math.max(truth, 1), Math.max(truth, 1) / Math.max(estimate, 1))
@@ -94,8 +94,10 @@ export async function realNetworks(oracle: Oracle): Promise<Record<'no key' | 'k
   const tables = []
   for (const [name, select] of Object.entries(TABLES)) tables.push({ name, rows: await oracle.table(name, select) })
   return {
-    'no key': new LocalNetwork(tables.flatMap(({ name, rows }) => deal(rows, 3, { name }))),
-    keyed: new LocalNetwork(tables.flatMap(({ name, rows }) => deal(rows, 3, { name, key: ['id'], copies: 2 }))),
+    'no key': new LocalNetwork(tables.flatMap(({ name, rows }) => distributeRows(rows, 3, { name }))),
+    keyed: new LocalNetwork(
+      tables.flatMap(({ name, rows }) => distributeRows(rows, 3, { name, key: ['id'], copies: 2 })),
+    ),
   }
 }
 

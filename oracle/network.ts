@@ -38,7 +38,7 @@ export interface Layout {
 }
 
 /** Builds the fragment that the node with this number has after loading these batches. */
-export function holding(
+export function localFragment(
   number: number,
   columns: readonly ColumnDefinition[],
   batches: readonly Batch[],
@@ -56,11 +56,11 @@ export function holding(
 
 export function fragmentOfRows(number: number, rows: readonly Row[], layout?: Layout): Fragment {
   const { batch, columns } = batchOf(rows)
-  return holding(number, columns, [batch], layout)
+  return localFragment(number, columns, [batch], layout)
 }
 
 /** Distributes rows round-robin among nodes numbered from `first`. Each row goes to `copies` nodes. */
-export function deal(
+export function distributeRows(
   rows: readonly Row[],
   nodes: number,
   layout: Layout & { copies?: number; first?: number } = {},
@@ -76,7 +76,7 @@ export function deal(
 export class LocalNetwork {
   readonly relations: RelationDefinition[] = []
   /** Every request that was answered, with the encoded size of its result if `wire` is set. */
-  readonly log: { need: SynopsisRequest; bytes: number }[] = []
+  readonly log: { request: SynopsisRequest; bytes: number }[] = []
   /** Whether each fetched synopsis is encoded and decoded, as on a real network. */
   wire = false
   /** Whether live queries fail, as when the asker is past its limit. */
@@ -124,7 +124,7 @@ export class LocalNetwork {
         ? selectTopics(this.standing.get(request.relation) ?? mergeSynopses([]), request.topics)
         : mergeSynopses(this.holdersOf(request.relation).map((fragment) => runPlan(request.plan, fragment)))
     const bytes = this.wire ? encodeSynopsis(synopsis) : undefined
-    this.log.push({ need: request, bytes: bytes?.length ?? 0 })
+    this.log.push({ request, bytes: bytes?.length ?? 0 })
     return {
       synopsis: bytes ? decodeSynopsis(bytes) : synopsis,
       complete: true,

@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import type { Command } from 'commander'
-import { globalsOf, repeated, wholeNumber } from '../src/cli/arguments.ts'
+import { globalFlagsOf, repeated, wholeNumber } from '../src/cli/arguments.ts'
 import { note, ProgressLine, print, printJson } from '../src/cli/output/terminal.ts'
 import { PeerstatError } from '../src/errors.ts'
 
@@ -41,7 +41,7 @@ export function simulateCommand(program: Command): void {
       '\nExamples:\n  peerstat simulate kad-churn --out results\n  peerstat simulate my.yaml --placement dhs --seeds 20',
     )
     .action(async (scenario: string | undefined, flags: SimulateFlags, command: Command) => {
-      const { json } = globalsOf(command)
+      const { json } = globalFlagsOf(command)
       const { listing, summary } = await import('./results/terminal.ts')
       if (scenario === undefined) {
         const { scenarios, lines } = await listing()

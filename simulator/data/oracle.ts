@@ -1,5 +1,5 @@
 import type { HistogramRequest } from '../../src/query/answers.ts'
-import type { ExactValue, Reference } from '../../src/store/reference.ts'
+import type { ExactDatabase, ExactValue } from '../../src/store/exact-database.ts'
 import { findColumn } from '../../src/synopsis/definition/definition.ts'
 import type { Machine } from '../model/machine.ts'
 import { concatBatches } from './batches.ts'
@@ -33,8 +33,8 @@ export function snapshotOf(dataset: Dataset, online: readonly Machine[]): Snapsh
 }
 
 /** This function is outside the class because TypeScript 6.0 fails to rewrite the import's extension inside it. */
-async function openReference(): Promise<Reference> {
-  return (await import('../../src/store/reference.ts')).Reference.open()
+async function openReference(): Promise<ExactDatabase> {
+  return (await import('../../src/store/exact-database.ts')).ExactDatabase.open()
 }
 
 /**
@@ -42,7 +42,7 @@ async function openReference(): Promise<Reference> {
  * DuckDB, which answers everything else.
  */
 export class Oracle {
-  private reference: Reference | undefined = undefined
+  private reference: ExactDatabase | undefined = undefined
   private readonly stored = new Map<Dataset, number>()
   /** For each query, the last answer and the state of the data that it was computed from. */
   private readonly last = new Map<string, { state: string; answer: unknown }>()
@@ -100,7 +100,7 @@ export class Oracle {
     snapshot: Snapshot,
     cacheKey: string,
     detail: string,
-    answer: (reference: Reference) => Promise<T>,
+    answer: (reference: ExactDatabase) => Promise<T>,
   ): Promise<T> {
     const { dataset, version, batches, shards } = snapshot
     const { name, columns, key } = dataset.definition

@@ -1,6 +1,6 @@
 /** Scores an answer against the exact answer. */
 import type { Aggregated, HistogramAnswer, Plain, QueryAnswer } from '../../src/query/answers.ts'
-import type { ExactValue } from '../../src/store/reference.ts'
+import type { ExactValue } from '../../src/store/exact-database.ts'
 import { sum } from './measures.ts'
 import type { QueryRecord } from './types.ts'
 

@@ -72,7 +72,7 @@ export function byColumn<T>(
 }
 
 /** Returns the flags that every command takes. */
-export function globalsOf(command: Command): { folder: Folder; json: boolean } {
+export function globalFlagsOf(command: Command): { folder: Folder; json: boolean } {
   const { dir, json = false } = command.optsWithGlobals<{ dir?: string; json?: boolean }>()
   return { folder: new Folder(dir), json }
 }

@@ -5,13 +5,13 @@
 import { type IncomingMessage, request } from 'node:http'
 import { type ErrorCode, PeerstatError } from '../errors.ts'
 import type { Folder } from '../node/folder.ts'
-import type { Progress } from '../store/load.ts'
+import type { LoadProgress } from '../store/load.ts'
 
 /** A node that is silent for this long after a request's own timeout is assumed to be frozen. */
 const TIMEOUT_GRACE_MS = 30_000
 
 interface ResponseLine<T> {
-  progress?: Progress
+  progress?: LoadProgress
   result?: T
   error?: { code: ErrorCode; message: string }
 }
@@ -19,7 +19,7 @@ interface ResponseLine<T> {
 export interface CallOptions {
   /** The time that the node may take. Loads, drops and exports pass Infinity. */
   readonly timeoutMs?: number
-  onProgress?(progress: Progress): void
+  onProgress?(progress: LoadProgress): void
 }
 
 export function notRunning(folder: Folder): PeerstatError {

@@ -1,5 +1,5 @@
 import type { Role } from '../overlay/placement.ts'
-import { rowsOf } from '../store/record.ts'
+import { rowCountOf } from '../store/record.ts'
 import type { ColumnDefinition } from '../synopsis/definition/definition.ts'
 import { VERSION } from '../version.ts'
 import type { NodeContext } from './context.ts'
@@ -48,7 +48,7 @@ export async function statusOf(node: NodeContext): Promise<Status> {
     })),
     fragments: node.store.fragments().map(({ definition: { name, key, placement, columns }, segments }) => ({
       relation: name,
-      rows: rowsOf({ segments }),
+      rows: rowCountOf({ segments }),
       key,
       placement,
       columns,

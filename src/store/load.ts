@@ -10,7 +10,7 @@ import { appendSynopsis } from '../synopsis/building/builder.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
 import { adoptDefinition, type DefinitionOptions } from '../synopsis/definition/adopt.ts'
 import { type ColumnDefinition, idOf, type RelationDefinition } from '../synopsis/definition/definition.ts'
-import { nextVersion, rowsOf, SEGMENT_PREFIX, type Segment, type StoredFragment, writeFragment } from './record.ts'
+import { nextVersion, rowCountOf, SEGMENT_PREFIX, type Segment, type StoredFragment, writeFragment } from './record.ts'
 import { scanSegment } from './scan.ts'
 
 export interface LoadRequest extends DefinitionOptions {
@@ -33,7 +33,7 @@ export interface LoadReport {
   dryRun: boolean
 }
 
-export interface Progress {
+export interface LoadProgress {
   /** A load first reads its files, then builds the synopsis ('sketching'). */
   readonly phase: 'reading' | 'sketching'
   readonly file?: string
@@ -49,7 +49,7 @@ export interface LoadContext {
   readonly nowMs: number
   readonly scratchDir: string
   readonly signal?: AbortSignal
-  progress?(progress: Progress): void
+  progress?(progress: LoadProgress): void
 }
 
 const MAX_REMEMBERED_FILES = 4096
@@ -106,7 +106,7 @@ export async function loadFiles(
   const segments = [...(kept?.segments ?? []), ...added]
   const scanned = base ? added : segments
   const builder = builderFor(definition, node)
-  const total = rowsOf({ segments: scanned })
+  const total = rowCountOf({ segments: scanned })
   let done = 0
   for (const segment of scanned) {
     await scanSegment(connection, segment, undefined, (batch) => {
@@ -121,8 +121,8 @@ export async function loadFiles(
   const dryRun = request.dryRun ?? false
   const report = {
     relation: name,
-    rows: rowsOf({ segments: added }),
-    fragmentRows: rowsOf({ segments }),
+    rows: rowCountOf({ segments: added }),
+    fragmentRows: rowCountOf({ segments }),
     key,
     columns,
     warnings: [...warnings, ...definitionWarnings],

@@ -30,7 +30,7 @@ export interface StoredFragment extends FragmentRecord {
 
 export const SEGMENT_PREFIX = 'segment_'
 
-export function rowsOf({ segments }: Pick<FragmentRecord, 'segments'>): number {
+export function rowCountOf({ segments }: Pick<FragmentRecord, 'segments'>): number {
   return segments.reduce((sum, { rows }) => sum + rows, 0)
 }
 

@@ -5,7 +5,8 @@
  *   record.ts                      The `fragments` table: each fragment's definition, version, segments and synopsis
  *   load.ts, export.ts             Files into a fragment, and a fragment into a file
  *   scan.ts, column-buffer.ts      A segment's rows as batches, for building synopses and for live queries
- *   whole-table.ts, reference.ts   Exact answers for the demo and the simulator. A node uses neither.
+ *   whole-table.ts,
+ *   exact-database.ts              Exact answers for the demo and the simulator. A node uses neither.
  *
  * A fragment's rows are in segments, which are tables. A load reads each file into a new segment (src/ingest/), scans
  * the segments to build the synopsis, and commits the fragment's new record. `evaluate` scans the segments for a live
@@ -22,7 +23,7 @@ import { PeerstatError } from '../errors.ts'
 import { MAX_FRAGMENTS, tooManyFragments, unknownPlacement } from '../overlay/overlay.ts'
 import { PLACEMENTS } from '../overlay/placements.ts'
 import { startPlan } from '../query/run.ts'
-import { offeredAt } from '../synopsis/building/builder.ts'
+import { withOfferTime } from '../synopsis/building/builder.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import { Database, explainFullDisk } from './database.ts'
@@ -35,7 +36,7 @@ import {
   type FragmentRecord,
   readFragments,
   readRecord,
-  rowsOf,
+  rowCountOf,
   type StoredFragment,
   writeFragment,
 } from './record.ts'
@@ -107,7 +108,7 @@ export class Store {
   /** Removes a fragment and returns the number of rows that it had. */
   drop(name: string): Promise<number> {
     return this.change(async (connection) => {
-      const rows = rowsOf(this.get(name) ?? this.throwNotFound(name))
+      const rows = rowCountOf(this.get(name) ?? this.throwNotFound(name))
       await deleteFragment(connection, name)
       this.byName.delete(name)
       return rows
@@ -120,7 +121,7 @@ export class Store {
       const fragment = {
         ...old,
         definition: { ...old.definition, sinceMs: nowMs },
-        synopsis: offeredAt(old.synopsis, nowMs),
+        synopsis: withOfferTime(old.synopsis, nowMs),
       }
       await this.change((connection) =>
         connection
@@ -142,7 +143,7 @@ export class Store {
 
   export(name: string, request: ExportRequest, signal?: AbortSignal): Promise<{ rows: number; warnings: string[] }> {
     return this.snapshot(name, signal, async (connection, record) => ({
-      rows: rowsOf(record),
+      rows: rowCountOf(record),
       warnings: await exportFragment(connection, record, request),
     }))
   }

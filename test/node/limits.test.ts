@@ -12,7 +12,7 @@ import { adoptDefinition } from '../../src/synopsis/definition/adopt.ts'
 import { relationName } from '../../src/synopsis/definition/definition.ts'
 import { MAX_PARTS, synopsisOf } from '../../src/synopsis/synopsis.ts'
 import { synopsisOfRows } from '../support/fragments.ts'
-import { byDistance, give, networkOf } from '../support/network.ts'
+import { byDistance, networkOf, storeRows } from '../support/network.ts'
 
 const adopt = (name, choices) =>
   adoptDefinition({ name: 'r', incoming: [[{ name, type: 'integer' }]], nowMs: 0 }, choices)
@@ -95,7 +95,7 @@ test('a lease', () => {
   const world = networkOf(2)
   const [host, child] = byDistance(world)
   child.node.overlay.refreshMs = 1e9
-  give(world, child, [{ x: 1 }])
+  storeRows(world, child, [{ x: 1 }])
   world.run(1000)
   world.run(MAX_LEASE_MS - 20_000)
   expect(host.node.overlay.roles()).toHaveLength(1)

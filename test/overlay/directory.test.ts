@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { MAX_HOSTED_BYTES } from '../../src/overlay/funnel/funnel.ts'
 import { MAX_LISTINGS } from '../../src/overlay/wire/codec.ts'
-import { answer, byDistance, give, networkOf } from '../support/network.ts'
+import { answer, byDistance, networkOf, storeRows } from '../support/network.ts'
 
 const namesAt = ({ node }) => [...node.overlay.directory.variants().keys()]
 const listing = (name) => ({
@@ -12,9 +12,9 @@ const listing = (name) => ({
 
 test('a definition reaches every node, a newcomer too, lasts while it is held, and expires with its last holder', () => {
   const world = networkOf(60)
-  give(world, world.machines[0], [{ x: 1 }])
+  storeRows(world, world.machines[0], [{ x: 1 }])
   world.run(2000)
-  give(world, world.machines[1], [{ x: 2 }])
+  storeRows(world, world.machines[1], [{ x: 2 }])
   world.join(world.addMachine())
   world.run(1000)
   const everywhere = () => new Set(world.online.all.map((machine) => namesAt(machine).join()))
@@ -30,7 +30,7 @@ test('a definition reaches every node, a newcomer too, lasts while it is held, a
 test('gossip does not grow with the number of holders', () => {
   const gossipWith = (holders) => {
     const world = networkOf(100)
-    for (const machine of world.machines.slice(0, holders)) give(world, machine, [{ x: 1 }])
+    for (const machine of world.machines.slice(0, holders)) storeRows(world, machine, [{ x: 1 }])
     world.run(3_600_000)
     return world.links.messages.gossip
   }
@@ -41,7 +41,7 @@ test('a node that missed the gossip finds the relation when it is asked for it',
   const world = networkOf(30)
   const isolated = byDistance(world).at(-1)
   isolated.side = 1
-  give(world, byDistance(world)[10], [{ x: 4 }])
+  storeRows(world, byDistance(world)[10], [{ x: 4 }])
   world.run(1500)
   isolated.side = 0
   expect(namesAt(isolated)).toEqual([])
@@ -50,9 +50,9 @@ test('a node that missed the gossip finds the relation when it is asked for it',
 
 test('one newcomer does not evict a thousand holders, however early its clock says it was', async () => {
   const world = networkOf(1001)
-  give(world, world.machines[1000], [{ id: 1, x: 'one' }], { key: ['id'] })
+  storeRows(world, world.machines[1000], [{ id: 1, x: 'one' }], { key: ['id'] })
   world.run(1000)
-  for (const machine of world.machines.slice(0, 1000)) give(world, machine, [{ id: 1, x: 1 }])
+  for (const machine of world.machines.slice(0, 1000)) storeRows(world, machine, [{ id: 1, x: 1 }])
   world.run(15_000)
   for (const asker of [world.machines[0], world.machines[1000]]) {
     const { rows, complete, warnings } = await answer(world, asker, 'SELECT SUM(x) FROM r')
@@ -75,7 +75,7 @@ test('a flood of definitions is bounded, and its author is blamed', () => {
   ])
   authors.forEach(flood)
   expect(namesAt(victim)).toHaveLength(MAX_LISTINGS)
-  give(world, victim, [{ x: 1 }])
+  storeRows(world, victim, [{ x: 1 }])
   expect(namesAt(victim)).toContain('r')
 })
 
@@ -85,7 +85,7 @@ test('a host with no memory left refuses a child, and frees all the memory of a 
   const funnel = host.node.overlay.placement('funnel')
   const children = () => host.node.overlay.roles().flatMap((role) => role.children)
   funnel.freeBytes = 100
-  give(world, child, [{ x: 1 }])
+  storeRows(world, child, [{ x: 1 }])
   world.run(1000)
   expect(children()).toEqual([])
   funnel.freeBytes = MAX_HOSTED_BYTES

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { pick, seededRandom } from '../../src/sketch/random.ts'
 import { encodeSynopsis } from '../../src/synopsis/codec/synopsis-codec.ts'
-import { byDistance, centralMerge, give, mostChildren, networkOf, read } from '../support/network.ts'
+import { byDistance, centralMerge, mostChildren, networkOf, read, storeRows } from '../support/network.ts'
 
 const bytesOf = (synopsis) => Buffer.from(encodeSynopsis(synopsis))
 
@@ -12,7 +12,7 @@ function rowsFor(random, count = 20) {
 function loadedNetwork(nodes, { key = [], ...options } = {}) {
   const world = networkOf(nodes, options)
   const random = seededRandom(options.seed ?? 1, 'rows')
-  for (const machine of world.machines) give(world, machine, rowsFor(random), { key })
+  for (const machine of world.machines) storeRows(world, machine, rowsFor(random), { key })
   world.run(10_000)
   return world
 }
@@ -38,14 +38,14 @@ describe.each([[[]], [['id']]])('1,000 nodes, key %j', (key) => {
 
 test('nodes read the central merge when every message goes through the wire codec', () => {
   const world = loadedNetwork(120, { key: ['id'], useCodec: true })
-  give(world, world.machines[7], rowsFor(seededRandom(9)), { key: ['id'] })
+  storeRows(world, world.machines[7], rowsFor(seededRandom(9)), { key: ['id'] })
   world.run(5000)
   expectCentralMerge(world, world.machines.slice(0, 10))
 })
 
 test('a node with no peers answers from its own data at once', () => {
   const world = networkOf(1)
-  give(world, world.machines[0], [{ v: 1 }])
+  storeRows(world, world.machines[0], [{ v: 1 }])
   expect(expectCentralMerge(world)[0]).toMatchObject({ complete: true, hops: 0 })
   expect(world.clock.nowMs).toBe(0)
 })
@@ -66,7 +66,7 @@ test.each([5, 60])('among %i nodes, a replace, a drop and a clean stop each show
   const world = loadedNetwork(nodes)
   const [top, second, , , fifth] = byDistance(world)
   const changes = [
-    () => give(world, fifth, [{ id: 1, v: -5 }]),
+    () => storeRows(world, fifth, [{ id: 1, v: -5 }]),
     () => world.drop(second, 'r'),
     () => world.leave(top),
     () => world.drop(fifth, 'r'),
@@ -120,7 +120,7 @@ test('after 200 joins and leaves, the state of a node is as large as before', ()
   const random = seededRandom(2)
   for (let i = 0; i < 200; i++) {
     const visitor = world.addMachine()
-    give(world, visitor, rowsFor(random, 2))
+    storeRows(world, visitor, rowsFor(random, 2))
     world.join(visitor)
     world.run(2000)
     if (i % 2) world.leave(visitor)
@@ -148,7 +148,7 @@ test.each(SEEDS)(
       network: { latencyMs: (_from, _to, chance) => 5 + 400 * chance() ** 4 },
     })
     const some = (share) => world.machines.filter(() => random() < share)
-    const store = (machine) => give(world, machine, rowsFor(random, 3), { key })
+    const store = (machine) => storeRows(world, machine, rowsFor(random, 3), { key })
     some(pick([0.2, 1], random)).forEach(store)
     const faults = [
       () => some(0.3).map((machine) => world.crash(machine)),

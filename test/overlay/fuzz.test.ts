@@ -9,7 +9,7 @@ import { pick, seededRandom } from '../../src/sketch/random.ts'
 import { decodeSynopsis, encodeSynopsis } from '../../src/synopsis/codec/synopsis-codec.ts'
 import { mergeSynopses } from '../../src/synopsis/synopsis.ts'
 import { synopsisOfRows } from '../support/fragments.ts'
-import { answer, give, networkOf } from '../support/network.ts'
+import { answer, networkOf, storeRows } from '../support/network.ts'
 
 const SEED = Number(process.env.FUZZ_SEED ?? 1)
 const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 3000)
@@ -74,7 +74,7 @@ test('damaged messages are refused, or a node can act on them', async () => {
   const samples = new Map()
   world.transport.observer = (_from, _to, message) =>
     message.kind !== 'ok' && samples.set(`${message.kind} ${Boolean(message.parcel)}`, world.transport.encode(message))
-  for (const machine of world.machines) give(world, machine, rows(2), { bitmaps: 32 })
+  for (const machine of world.machines) storeRows(world, machine, rows(2), { bitmaps: 32 })
   world.join(world.addMachine())
   world.run(20_000)
   await answer(world, world.machines[0], { kind: 'query', sql: 'SELECT SUM(x) FROM r', mode: 'live' })

@@ -2,16 +2,16 @@ import { expect, test } from 'vitest'
 import { MAX_QUEUED_QUERIES } from '../../src/engine/executor.ts'
 import { MAX_LIVE_QUERIES_OF_PEER } from '../../src/overlay/funnel/live-queries.ts'
 import { prepare } from '../../src/query/prepare.ts'
-import { answer, byDistance, give, networkOf } from '../support/network.ts'
+import { answer, byDistance, networkOf, storeRows } from '../support/network.ts'
 
 const LIVE = { kind: 'query', sql: 'SELECT COUNT(*) FROM r WHERE v = 1 AND w > 0', mode: 'live' }
 
 function loadedNetwork(nodes, holders = nodes) {
   const world = networkOf(nodes)
-  give(world, byDistance(world).at(-1), [{ v: 1, w: 1 }])
+  storeRows(world, byDistance(world).at(-1), [{ v: 1, w: 1 }])
   world.run(2000)
   for (const machine of byDistance(world).slice(-holders))
-    give(world, machine, [
+    storeRows(world, machine, [
       { v: 1, w: 1 },
       { v: 2, w: 1 },
     ])

@@ -6,10 +6,10 @@ import {
   answer,
   byDistance,
   centralMerge,
-  give,
   mostChildren,
   networkOf,
   read as readFrom,
+  storeRows,
 } from '../support/network.ts'
 
 const NAMES = ['rendezvous', 'rendezvous-simple', 'rendezvous-proactive']
@@ -20,7 +20,7 @@ function loadedNetwork(placement, nodes, { holders = nodes, ...options } = {}) {
   const world = networkOf(nodes, options)
   const random = seededRandom(1, 'rows')
   for (const machine of world.machines.slice(0, holders))
-    give(world, machine, rowsFor(random), { key: ['id'], placement })
+    storeRows(world, machine, rowsFor(random), { key: ['id'], placement })
   world.run(3000)
   return world
 }
@@ -51,7 +51,7 @@ describe.each(NAMES)('%s', (placement) => {
     const world = loadedNetwork(placement, 12)
     const [host, second, third] = byDistance(world)
     const changes = [
-      () => give(world, third, [{ id: 1 }], { key: ['id'], placement }),
+      () => storeRows(world, third, [{ id: 1 }], { key: ['id'], placement }),
       () => world.drop(second, 'r'),
       () => world.leave(host),
       () => world.join(host),
@@ -116,7 +116,7 @@ test.each([...Array(Number(process.env.FAULT_SEEDS ?? 12)).keys()])(
       () => some(0.3).map((machine) => world.crash(machine)),
       () => some(0.2).map((machine) => world.leave(machine)),
       () => some(0.5).map((machine) => world.join(machine)),
-      () => some(0.2).map((machine) => give(world, machine, rowsFor(random), { key: ['id'], placement })),
+      () => some(0.2).map((machine) => storeRows(world, machine, rowsFor(random), { key: ['id'], placement })),
       () => some(0.2).map((machine) => world.drop(machine, 'r')),
       () => world.machines.map((machine) => Object.assign(machine, { side: Math.floor(random() * 2) })),
       () => Object.assign(world.links.model, { loss: pick([0, 0.05, 0.4], random) }),

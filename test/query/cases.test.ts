@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest'
-import { deal, fragmentOfRows, LocalNetwork } from '../../oracle/network.ts'
+import { distributeRows, fragmentOfRows, LocalNetwork } from '../../oracle/network.ts'
 
 const exactly = (value) => ({ value, low: value, high: value, exact: true })
 const networkOf = (...fragments) =>
@@ -77,7 +77,7 @@ describe.each(['catalog', 'live'])('small cases, %s', (mode) => {
   it('counts twelve values into four equal buckets', async () => {
     const values = [1.61, 1.72, 2.23, 2.33, 2.71, 2.9, 3.41, 4.21, 4.7, 4.82, 4.85, 4.91]
     const network = new LocalNetwork(
-      deal(
+      distributeRows(
         values.map((x) => ({ x })),
         3,
       ),

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest'
 import { column, spread } from '../../oracle/columns.ts'
-import { deal, fragmentOfRows, LocalNetwork } from '../../oracle/network.ts'
+import { distributeRows, fragmentOfRows, LocalNetwork } from '../../oracle/network.ts'
 import { seededRandom } from '../../src/sketch/random.ts'
 import { synopsisOf } from '../../src/synopsis/synopsis.ts'
 
@@ -13,8 +13,8 @@ const sales = Array.from({ length: 20_000 }, (_, id) => ({
   price: 100 * random(),
   buyer: `buyer ${id % 5000}`,
 }))
-const plain = new LocalNetwork(deal(sales, 3))
-const keyed = new LocalNetwork(deal(sales, 3, { key: ['id'], copies: 2 }))
+const plain = new LocalNetwork(distributeRows(sales, 3))
+const keyed = new LocalNetwork(distributeRows(sales, 3, { key: ['id'], copies: 2 }))
 
 describe('the choice of source', () => {
   it.each([
@@ -39,7 +39,7 @@ describe('the choice of source', () => {
   })
 
   it('falls back on the catalog when a live query fails, if the catalog has an answer', async () => {
-    const network = new LocalNetwork(deal(sales, 2))
+    const network = new LocalNetwork(distributeRows(sales, 2))
     network.refusesLive = true
     const answer = await query(network, 'SELECT COUNT(*) FROM r WHERE price > 10')
     expect(answer).toMatchObject({
@@ -97,12 +97,12 @@ describe('what is called exact', () => {
   })
 
   it('marks everything as inexact without a key once the roster overflows', async () => {
-    expect(await exactness(deal(Array(300).fill({ x: 1 }), 300))).not.toContain(true)
+    expect(await exactness(distributeRows(Array(300).fill({ x: 1 }), 300))).not.toContain(true)
   })
 
   it('marks a sum past 2^53 and a clipped maximum as inexact', async () => {
     const network = new LocalNetwork(
-      deal(
+      distributeRows(
         [
           { x: 2 ** 53 - 1, s: 'z'.repeat(300) },
           { x: 2, s: 'a' },
@@ -123,7 +123,7 @@ describe('what is called exact', () => {
 
 describe('conflicting definitions', () => {
   it('follows the type that most holders have, whatever the definition says', async () => {
-    const network = new LocalNetwork([fragmentOfRows(9, [{ x: 'one' }]), ...deal([{ x: 1 }, { x: 2 }], 2)])
+    const network = new LocalNetwork([fragmentOfRows(9, [{ x: 'one' }]), ...distributeRows([{ x: 1 }, { x: 2 }], 2)])
     const answer = await query(network, 'SELECT MAX(x) FROM r')
     expect(answer).toMatchObject({
       rows: [[exactly(2)]],
@@ -134,7 +134,10 @@ describe('conflicting definitions', () => {
 
   it('is complete for a query that the conflict does not touch', async () => {
     const domains = { x: { low: 0, high: 10, buckets: 5 } }
-    const network = new LocalNetwork([...deal([{ x: 1 }, { x: 2 }], 2), fragmentOfRows(9, [{ x: 9 }], { domains })])
+    const network = new LocalNetwork([
+      ...distributeRows([{ x: 1 }, { x: 2 }], 2),
+      fragmentOfRows(9, [{ x: 9 }], { domains }),
+    ])
     expect(await query(network, 'SELECT SUM(x) FROM r')).toMatchObject({ rows: [[exactly(12)]], complete: true })
     expect(await query(network, 'SELECT AVG(x) FROM r')).toMatchObject({ rows: [[exactly(4)]], complete: true })
     expect(await query(network, 'SELECT MEDIAN(x) FROM r')).toMatchObject({ rows: [[exactly(2)]], source: 'live' })
@@ -146,7 +149,7 @@ describe('other placements', () => {
   const layout = { key: ['id'], placement: 'dhs', domains: { price: { low: 0, high: 100, buckets: 50 } } }
   const kept = (name) => !/\0(claim|extent)\0/.test(name) && (!name.includes('\0grid\0') || name.startsWith('price'))
   const dhs = new LocalNetwork(
-    deal(sales, 2, layout).map((fragment) => ({
+    distributeRows(sales, 2, layout).map((fragment) => ({
       ...fragment,
       synopsis: synopsisOf(
         'crowd',

@@ -12,7 +12,7 @@ import {
   smoothPairs,
   trueSize,
 } from '../../oracle/joins.ts'
-import { deal, LocalNetwork } from '../../oracle/network.ts'
+import { distributeRows, LocalNetwork } from '../../oracle/network.ts'
 
 const exactly = (value) => ({ value, low: value, high: value, exact: true })
 const explain = (network, from, mode?) => network.ask({ kind: 'explain', sql: `SELECT * FROM ${from}`, mode })
@@ -68,7 +68,7 @@ describe.each([false, true])('on generated tables, keyed: %s', (keyed) => {
 
 describe('plans', () => {
   const table = (name, length, nodes, row) =>
-    deal(
+    distributeRows(
       Array.from({ length }, (_, id) => ({ id, ...row(id) })),
       nodes,
       { name },

@@ -1,6 +1,6 @@
 import { afterAll, describe, expect, it } from 'vitest'
 import { Oracle, TABLES } from '../../oracle/duckdb.ts'
-import { deal, LocalNetwork } from '../../oracle/network.ts'
+import { distributeRows, LocalNetwork } from '../../oracle/network.ts'
 import { queriesOn, Scorecard } from '../../oracle/queries.ts'
 import { seededRandom } from '../../src/sketch/random.ts'
 
@@ -13,7 +13,7 @@ describe('generated queries on real tables, against DuckDB', () => {
   async function score(nodes, layout, count, mode, inspect = (_sql, _answer) => {}) {
     const card = new Scorecard()
     for (const [name, rows] of tables) {
-      const network = new LocalNetwork(deal(rows, nodes, { ...layout, name }))
+      const network = new LocalNetwork(distributeRows(rows, nodes, { ...layout, name }))
       const next = queriesOn(name, rows, seededRandom(nodes, name))
       for (let i = 0; i < count; i++) {
         const sql = next()

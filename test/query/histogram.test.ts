@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest'
 import { column, spread, zipf } from '../../oracle/columns.ts'
-import { deal, LocalNetwork } from '../../oracle/network.ts'
+import { distributeRows, LocalNetwork } from '../../oracle/network.ts'
 import { seededRandom } from '../../src/sketch/random.ts'
 
 const exactly = (value) => ({ value, low: value, high: value, exact: true })
@@ -8,7 +8,7 @@ const histogram = (network, options) => network.ask({ kind: 'histogram', relatio
 const bars = ({ buckets }) => buckets.map(({ from, to, count }) => [from, to, count.value])
 const withCounts = (counts) =>
   new LocalNetwork(
-    deal(
+    distributeRows(
       counts.flatMap((count, v) => Array(count).fill({ v })),
       2,
     ),
@@ -65,7 +65,7 @@ describe('on columns with many values', () => {
     v: id % 10 === 0 ? null : random() < 0.2 ? 777 : Math.floor(id / 2 + 3000 * random()),
   }))
   const network = new LocalNetwork(
-    [0, 1, 2].flatMap((n) => deal(rows.slice(4000 * n, 4000 * (n + 1)), 1, { first: n })),
+    [0, 1, 2].flatMap((n) => distributeRows(rows.slice(4000 * n, 4000 * (n + 1)), 1, { first: n })),
   )
   const kinds = ['equi-width', 'equi-depth', 'maxdiff', 'compressed']
 
@@ -115,7 +115,7 @@ describe('on columns with many values', () => {
 
 describe('requests', () => {
   const days = new LocalNetwork(
-    deal(
+    distributeRows(
       [1, 2, 2, 9].map((day) => ({ v: new Date(Date.UTC(2001, 0, day)), s: 'a' })),
       2,
     ),

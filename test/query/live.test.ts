@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest'
 import { column, spread } from '../../oracle/columns.ts'
-import { deal, fragmentOfRows, holding, LocalNetwork, runPlan } from '../../oracle/network.ts'
+import { distributeRows, fragmentOfRows, LocalNetwork, localFragment, runPlan } from '../../oracle/network.ts'
 import { MAX_GROUPS } from '../../src/query/answers.ts'
 import { decodePlan, encodePlan } from '../../src/query/plan/plan.ts'
 import { prepare } from '../../src/query/prepare.ts'
@@ -22,12 +22,12 @@ const BUSY = `SELECT UPPER(city), DATE_TRUNC('year', seen + INTERVAL '1 month'),
 async function planOf(fragments, sql) {
   const network = new LocalNetwork(fragments)
   await live(network, sql)
-  return network.log.at(-1).need.plan
+  return network.log.at(-1).request.plan
 }
 
 describe('partial answers', () => {
   it.each([[[]], [['id']]])('merge alike in any order and any number of times, with the key %j', async (key) => {
-    const fragments = deal(people, 3, { key })
+    const fragments = distributeRows(people, 3, { key })
     const plan = await planOf(fragments, BUSY)
     const [a, b, c] = fragments.map((fragment) => runPlan(plan, fragment))
     const byTwoPaths = mergeSynopses([mergeSynopses([c, a]), mergeSynopses([runPlan(plan, fragments[0]), b])])
@@ -39,13 +39,13 @@ describe('partial answers', () => {
     const batches = [people.slice(0, 1), people.slice(1, 1700), people.slice(1700)].map((rows) => batchOf(rows).batch)
     const plan = await planOf([whole], BUSY)
     expect(
-      sameSynopsis(runPlan(plan, holding(0, whole.definition.columns, batches, { key })), runPlan(plan, whole)),
+      sameSynopsis(runPlan(plan, localFragment(0, whole.definition.columns, batches, { key })), runPlan(plan, whole)),
     ).toBe(true)
   })
 
   it('count every holder, and apart from that, those with matching rows', async () => {
     const answer = await live(
-      new LocalNetwork(deal(people, 5)),
+      new LocalNetwork(distributeRows(people, 5)),
       'SELECT COUNT(DISTINCT _node), NODES() FROM r WHERE id < 2',
     )
     expect(answer).toMatchObject({ nodes: 5, complete: true, source: 'live', rows: [[exactly(2), exactly(2)]] })
@@ -60,13 +60,13 @@ describe('partial answers', () => {
     ['column type', fragmentOfRows(9, [{ id: 1, age: 'old' }])],
     ['key', fragmentOfRows(9, [{ id: 1, age: 30 }], { key: ['id'] })],
   ])('leave out a holder with another %s, and say so', async (_, mismatched) => {
-    const answer = await live(new LocalNetwork([mismatched, ...deal(people, 2)]), 'SELECT COUNT(age) FROM r')
+    const answer = await live(new LocalNetwork([mismatched, ...distributeRows(people, 2)]), 'SELECT COUNT(age) FROM r')
     expect(answer).toMatchObject({ rows: [[exactly(3000)]], nodes: 2, complete: false })
     expect(answer.warnings.join()).toMatch(/Left out: the rows of 1 node/)
   })
 
   it('are incomplete when a holder that the catalog knows is missing', async () => {
-    const fragments = deal(people, 3)
+    const fragments = distributeRows(people, 3)
     const task = (await prepare({ kind: 'query', sql: 'SELECT COUNT(*) FROM r', mode: 'live' }))([
       fragments[0].definition,
     ])
@@ -103,7 +103,7 @@ describe('accuracy', () => {
 
   it('compares and groups integers past 2^53 exactly, but not after arithmetic', async () => {
     const network = new LocalNetwork(
-      deal(
+      distributeRows(
         [0n, 1n, 1n].map((more) => ({ x: 2n ** 53n + more })),
         2,
       ),
@@ -119,7 +119,7 @@ describe('accuracy', () => {
   })
 
   it('warns when HAVING depends on an estimate', async () => {
-    const network = new LocalNetwork(deal(people, 2, { key: ['id'] }))
+    const network = new LocalNetwork(distributeRows(people, 2, { key: ['id'] }))
     const { rows } = await live(network, 'SELECT COUNT(*), COUNT(*) / 10 FROM r')
     const [[count, tenth]] = rows
     expect(tenth).toMatchObject({
@@ -143,26 +143,26 @@ describe('limits', () => {
   })
 
   it('refuses a group whose key is too long for a part name', async () => {
-    const network = new LocalNetwork(deal([{ s: 'é'.repeat(1500) }], 1))
+    const network = new LocalNetwork(distributeRows([{ s: 'é'.repeat(1500) }], 1))
     await expect(network.ask({ kind: 'query', sql: 'SELECT s FROM r GROUP BY s' })).rejects.toThrow(/key is longer/)
   })
 
   it('refuses a plan of too many bytes', async () => {
     const list = Array.from({ length: 2000 }, (_, i) => `${i}.5`)
     await expect(
-      live(new LocalNetwork(deal(people, 1)), `SELECT COUNT(*) FROM r WHERE age IN (${list})`),
+      live(new LocalNetwork(distributeRows(people, 1)), `SELECT COUNT(*) FROM r WHERE age IN (${list})`),
     ).rejects.toThrow(/16384 bytes/)
   })
 })
 
 describe('plans', () => {
   it('survive their encoding', async () => {
-    const plan = await planOf(deal(people, 1), BUSY)
+    const plan = await planOf(distributeRows(people, 1), BUSY)
     expect(encodePlan(decodePlan(plan))).toEqual(plan)
   })
 
   it('are either run or called malformed, however they are damaged', async () => {
-    const [fragment] = deal(people.slice(0, 30), 1)
+    const [fragment] = distributeRows(people.slice(0, 30), 1)
     const plan = await planOf([fragment], BUSY)
     const random = seededRandom(7)
     const outcomes = new Set()

@@ -1,6 +1,6 @@
 import { afterAll, describe, expect, it } from 'vitest'
 import { Oracle } from '../../oracle/duckdb.ts'
-import { deal, LocalNetwork } from '../../oracle/network.ts'
+import { distributeRows, LocalNetwork } from '../../oracle/network.ts'
 import { Scorecard } from '../../oracle/queries.ts'
 import { MAX_SQL_LENGTH } from '../../src/query/answers.ts'
 
@@ -14,7 +14,7 @@ const rows = await oracle.table(
      CASE WHEN i % 4 > 0 THEN i % 3 = 0 END AS b, NULL::INT AS void
    FROM range(200) r(i)`,
 )
-const network = new LocalNetwork(deal(rows, 3, { name: 't' }))
+const network = new LocalNetwork(distributeRows(rows, 3, { name: 't' }))
 network.wire = true
 const ask = (sql, mode?) => network.ask({ kind: 'query', sql, mode })
 
@@ -147,7 +147,7 @@ describe('refusals', () => {
   })
 
   it('matches a pattern that would make a backtracking matcher hang', async () => {
-    const long = new LocalNetwork(deal([{ s: 'a'.repeat(5000) }], 1))
+    const long = new LocalNetwork(distributeRows([{ s: 'a'.repeat(5000) }], 1))
     const { rows } = await long.ask({
       kind: 'query',
       sql: `SELECT COUNT(*) FROM r WHERE s LIKE '${'%a'.repeat(400)}b'`,

@@ -14,7 +14,7 @@ export function networkOf(nodes, options = {}) {
 
 let version = 0
 
-export function give(
+export function storeRows(
   world,
   machine,
   rows,

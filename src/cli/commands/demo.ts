@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { globalsOf, wholeNumber } from '../arguments.ts'
+import { globalFlagsOf, wholeNumber } from '../arguments.ts'
 
 /** All nodes run in this process, and each takes about 10 MiB and a third of a second to start. */
 const MAX_NODES = 50
@@ -18,7 +18,7 @@ export function demoCommand(program: Command): void {
     .action(
       async (file: string | undefined, flags: { nodes: number; column?: string; ui?: boolean }, command: Command) => {
         const { demo } = await import('../demo/demo.ts')
-        await demo({ ...flags, file, json: globalsOf(command).json })
+        await demo({ ...flags, file, json: globalFlagsOf(command).json })
       },
     )
 }

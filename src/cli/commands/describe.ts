@@ -2,7 +2,7 @@ import type { Command } from 'commander'
 import type { RelationSummary, WithCost } from '../../engine/engine.ts'
 import type { Folder } from '../../node/folder.ts'
 import type { Aggregated, ColumnDescription, DescribeAnswer } from '../../query/answers.ts'
-import { globalsOf } from '../arguments.ts'
+import { globalFlagsOf } from '../arguments.ts'
 import { call } from '../client.ts'
 import { formatEstimate, formatNumber, formatOrigin, formatPlain } from '../output/format.ts'
 import { table } from '../output/table.ts'
@@ -17,7 +17,7 @@ export function describeCommand(program: Command): void {
     .description("list the network's relations, or show one relation's columns and statistics")
     .argument('[relation]')
     .action((relation: string | undefined, _flags: object, command: Command) => {
-      const { folder, json } = globalsOf(command)
+      const { folder, json } = globalFlagsOf(command)
       return describe(folder, relation, json)
     })
 }

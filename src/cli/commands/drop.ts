@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import { relationName } from '../../synopsis/definition/definition.ts'
-import { globalsOf } from '../arguments.ts'
+import { globalFlagsOf } from '../arguments.ts'
 import { call } from '../client.ts'
 import { viaNodeOrStore } from '../offline.ts'
 import { counted } from '../output/format.ts'
@@ -12,7 +12,7 @@ export function dropCommand(program: Command): void {
     .description("remove this node's fragment of a relation; other nodes keep theirs")
     .argument('<relation>')
     .action(async (given: string, _flags: object, command: Command) => {
-      const { folder, json } = globalsOf(command)
+      const { folder, json } = globalFlagsOf(command)
       const relation = relationName(given)
       const dropped = await viaNodeOrStore<{ relation: string; rows: number }>(
         folder,

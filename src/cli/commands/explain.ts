@@ -2,7 +2,7 @@ import type { Command } from 'commander'
 import type { WithCost } from '../../engine/engine.ts'
 import type { Folder } from '../../node/folder.ts'
 import type { ExplainAnswer } from '../../query/answers.ts'
-import { globalsOf, type QuestionFlags, questionOptionsOf, withQuestionFlags } from '../arguments.ts'
+import { globalFlagsOf, type QuestionFlags, questionOptionsOf, withQuestionFlags } from '../arguments.ts'
 import { call } from '../client.ts'
 import { formatEstimate, formatOrigin } from '../output/format.ts'
 import { table } from '../output/table.ts'
@@ -20,7 +20,7 @@ export function explainCommand(program: Command): void {
       '\nExample:\n  peerstat explain "SELECT * FROM flights f JOIN airports a ON f.origin = a.iata WHERE a.state = \'CA\'"',
     )
     .action((sql: string, flags: QuestionFlags, command: Command) => {
-      const { folder, json } = globalsOf(command)
+      const { folder, json } = globalFlagsOf(command)
       return explain(folder, sql, flags, json)
     })
 }

@@ -3,7 +3,7 @@ import { type Command, Option } from 'commander'
 import { PeerstatError } from '../../errors.ts'
 import type { ExportRequest } from '../../store/export.ts'
 import { relationName } from '../../synopsis/definition/definition.ts'
-import { globalsOf } from '../arguments.ts'
+import { globalFlagsOf } from '../arguments.ts'
 import { call } from '../client.ts'
 import { viaNodeOrStore } from '../offline.ts'
 import { counted } from '../output/format.ts'
@@ -22,7 +22,7 @@ export function exportCommand(program: Command): void {
     .option('--verbatim', 'in CSV, put no apostrophe before text that a spreadsheet would run as a formula')
     .action(
       async (given: string, file: string, flags: Partial<ExportRequest> & { force?: boolean }, command: Command) => {
-        const { folder, json } = globalsOf(command)
+        const { folder, json } = globalFlagsOf(command)
         const relation = relationName(given)
         const format = flags.format ?? FORMATS.find((known) => `.${known}` === extname(file).toLowerCase())
         if (format === undefined)

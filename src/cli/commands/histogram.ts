@@ -11,7 +11,7 @@ import {
   MAX_BUCKETS,
 } from '../../query/answers.ts'
 import {
-  globalsOf,
+  globalFlagsOf,
   type QuestionFlags,
   questionOptionsOf,
   range,
@@ -52,7 +52,7 @@ export function histogramCommand(program: Command): void {
       '\nExamples:\n  peerstat histogram flights delay --range -60:180\n  peerstat histogram flights distance --type equi-depth --where "delay > 60"',
     )
     .action(async (relation: string, column: string, flags: HistogramFlags) => {
-      const { folder, json } = globalsOf(command)
+      const { folder, json } = globalFlagsOf(command)
       if (json && flags.csv) throw new PeerstatError('usage', 'Give --json or --csv, not both.')
       const { type, buckets, where, of } = flags
       const options = questionOptionsOf(flags)

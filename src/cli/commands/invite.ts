@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { globalsOf } from '../arguments.ts'
+import { globalFlagsOf } from '../arguments.ts'
 import { call } from '../client.ts'
 import { print, printJson } from '../output/terminal.ts'
 
@@ -11,7 +11,7 @@ export function inviteCommand(program: Command): void {
       'Prints an invite for "peerstat start --join". It holds the network\'s key: whoever has it can join and read.',
     )
     .action(async (_flags: object, command: Command) => {
-      const { folder, json } = globalsOf(command)
+      const { folder, json } = globalFlagsOf(command)
       const answer = await call<{ invite: string }>(folder, 'GET', '/v1/invite')
       if (json) printJson(answer)
       else print(answer.invite)

@@ -2,9 +2,9 @@ import { type Command, Option } from 'commander'
 import { PeerstatError } from '../../errors.ts'
 import type { InputFile, ReadOptions, StoredType } from '../../ingest/contract.ts'
 import { checkBitmaps, MAX_BITMAPS, MIN_BITMAPS } from '../../sketch/packed.ts'
-import type { LoadReport, LoadRequest, Progress } from '../../store/load.ts'
+import type { LoadProgress, LoadReport, LoadRequest } from '../../store/load.ts'
 import { type Domain, relationName } from '../../synopsis/definition/definition.ts'
-import { byColumn, domainOf, globalsOf, repeated, wholeNumber } from '../arguments.ts'
+import { byColumn, domainOf, globalFlagsOf, repeated, wholeNumber } from '../arguments.ts'
 import { call } from '../client.ts'
 import { viaNodeOrStore } from '../offline.ts'
 import { counted, formatEdge, formatNumber } from '../output/format.ts'
@@ -84,14 +84,14 @@ export function loadCommand(program: Command): void {
 }
 
 async function load(given: string, paths: string[], flags: LoadFlags, command: Command): Promise<void> {
-  const { folder, json } = globalsOf(command)
+  const { folder, json } = globalFlagsOf(command)
   const { key, replace, bitmaps, placement, again, dryRun, domain: domains, null: nulls, type: types, ...read } = flags
   const relation = relationName(given)
   if (bitmaps !== undefined) checkBitmaps(bitmaps)
   if (paths.filter((path) => path === '-').length > 1)
     throw new PeerstatError('usage', 'Standard input can be read only once. Give - once.')
   const line = new ProgressLine()
-  const progress = ({ phase, file, done }: Progress): void =>
+  const progress = ({ phase, file, done }: LoadProgress): void =>
     line.show(phase === 'reading' ? `Reading ${file}` : 'Building the synopsis', done)
   const spool = new Spool()
   let offline = false

@@ -6,7 +6,7 @@ import type { QueryAnswer } from '../../query/answers.ts'
 import {
   duration,
   durationOf,
-  globalsOf,
+  globalFlagsOf,
   type QuestionFlags,
   questionOptionsOf,
   withQuestionFlags,
@@ -42,7 +42,7 @@ export function queryCommand(program: Command): void {
       `\nExamples:\n  peerstat query "SELECT COUNT(*), AVG(delay), COUNT(DISTINCT origin) FROM flights"\n  peerstat query "SELECT origin, MEDIAN(delay) FROM flights WHERE distance > 500 GROUP BY 1"`,
     )
     .action(async (given: string | undefined, flags: QueryFlags) => {
-      const { folder, json } = globalsOf(command)
+      const { folder, json } = globalFlagsOf(command)
       if (json && flags.csv) throw new PeerstatError('usage', 'Give --json or --csv, not both.')
       const format = json ? 'json' : flags.csv ? 'csv' : 'table'
       const options = questionOptionsOf(flags)

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { duration, globalsOf, repeated, wholeNumber } from '../arguments.ts'
+import { duration, globalFlagsOf, repeated, wholeNumber } from '../arguments.ts'
 import { onInterrupt } from '../interrupt.ts'
 import { bold, note, print, printJson } from '../output/terminal.ts'
 
@@ -41,7 +41,7 @@ export function startCommand(program: Command): void {
       '\nExamples:\n  peerstat start --listen /ip4/0.0.0.0/tcp/4001\n  peerstat start --join peerstat1_...',
     )
     .action(async (flags: StartFlags, command: Command) => {
-      const { folder, json } = globalsOf(command)
+      const { folder, json } = globalFlagsOf(command)
       const { decodeInvite } = await import('../../network/invite.ts')
       const invites = (flags.join ?? (process.env.PEERSTAT_INVITE ? [process.env.PEERSTAT_INVITE] : [])).map(
         decodeInvite,

@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import type { Status } from '../../node/status.ts'
-import { globalsOf } from '../arguments.ts'
+import { globalFlagsOf } from '../arguments.ts'
 import { call } from '../client.ts'
 import { formatDuration, formatNumber } from '../output/format.ts'
 import { table } from '../output/table.ts'
@@ -11,7 +11,7 @@ export function statusCommand(program: Command): void {
     .command('status')
     .description('show the node on this folder: its peers, fragments and place in each funnel')
     .action(async (_flags: object, command: Command) => {
-      const { folder, json } = globalsOf(command)
+      const { folder, json } = globalFlagsOf(command)
       const status = await call<Status>(folder, 'GET', '/v1/status')
       if (json) return printJson(status)
       const connected = status.peers.filter((peer) => peer.connected).length

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Command } from 'commander'
 import { PeerstatError } from '../../errors.ts'
-import { globalsOf } from '../arguments.ts'
+import { globalFlagsOf } from '../arguments.ts'
 import { call, locateNode } from '../client.ts'
 import { print, printJson } from '../output/terminal.ts'
 
@@ -12,7 +12,7 @@ export function stopCommand(program: Command): void {
     .command('stop')
     .description('stop the node; its rows leave the answers at once, and stay stored')
     .action(async (_flags: object, command: Command) => {
-      const { folder, json } = globalsOf(command)
+      const { folder, json } = globalFlagsOf(command)
       const { pid } = await locateNode(folder)
       await call(folder, 'POST', '/v1/stop')
       const running = (): Promise<boolean> =>

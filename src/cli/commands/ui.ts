@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process'
 import type { Command } from 'commander'
-import { globalsOf } from '../arguments.ts'
+import { globalFlagsOf } from '../arguments.ts'
 import { call, locateNode } from '../client.ts'
 import { print, printJson } from '../output/terminal.ts'
 
@@ -24,7 +24,7 @@ export function uiCommand(program: Command): void {
     .description("open the node's dashboard in a browser")
     .option('--no-open', 'only print its address')
     .action(async (flags: { open: boolean }, command: Command) => {
-      const { folder, json } = globalsOf(command)
+      const { folder, json } = globalFlagsOf(command)
       await call(folder, 'GET', '/health')
       const { url: api, token } = await locateNode(folder)
       const url = dashboardUrl(api, token)

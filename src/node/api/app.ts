@@ -4,7 +4,7 @@ import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response'
 import { type Context, Hono } from 'hono'
 import type { ContentfulStatusCode } from 'hono/utils/http-status'
 import { type ErrorCode, messageOf, PeerstatError } from '../../errors.ts'
-import type { Progress } from '../../store/load.ts'
+import type { LoadProgress } from '../../store/load.ts'
 import type { NodeContext } from '../context.ts'
 import { sameOriginOnly, tokenOnly } from './guard.ts'
 import { Metrics } from './metrics.ts'
@@ -63,7 +63,7 @@ async function serve(node: NodeContext, metrics: Metrics, route: Route, context:
     return `${JSON.stringify(value)}\n`
   }
   let progressMs = Date.now()
-  const progress = (update: Progress): void => {
+  const progress = (update: LoadProgress): void => {
     if (!streaming || Date.now() - progressMs < PROGRESS_EVERY_MS || outgoing.writableNeedDrain) return
     progressMs = Date.now()
     outgoing.write(line({ progress: update }))

@@ -1,5 +1,5 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client'
-import { rowsOf } from '../../store/record.ts'
+import { rowCountOf } from '../../store/record.ts'
 import type { NodeContext } from '../context.ts'
 
 type Sample = [labels: Record<string, string>, value: number]
@@ -32,7 +32,7 @@ export class Metrics {
       [{}, node.stack.libp2p.getConnections().length],
     ])
     this.sample(Gauge, 'peerstat_fragment_rows', 'Rows that this node stores.', ['relation'], () =>
-      node.store.fragments().map((fragment) => [{ relation: fragment.definition.name }, rowsOf(fragment)]),
+      node.store.fragments().map((fragment) => [{ relation: fragment.definition.name }, rowCountOf(fragment)]),
     )
     this.sample(Gauge, 'peerstat_parents', 'Hosts that hold the synopsis of this node.', ['relation'], () =>
       ofRoles('parents'),

@@ -1,5 +1,5 @@
 import type { z } from 'zod'
-import type { Progress } from '../../store/load.ts'
+import type { LoadProgress } from '../../store/load.ts'
 import { relationName } from '../../synopsis/definition/definition.ts'
 import type { NodeContext } from '../context.ts'
 import { statusOf } from '../status.ts'
@@ -12,7 +12,7 @@ export interface Call<Body> {
   readonly relation: string
   /** A signal that aborts when the client goes away. Making one has a cost, so only long calls ask for it. */
   signal(): AbortSignal
-  progress(progress: Progress): void
+  progress(progress: LoadProgress): void
 }
 
 export interface Route<Body = unknown> {

@@ -2,7 +2,7 @@
  * The Distributed Hash Sketch (DHS) of Ntarmos, Triantafillou and Weikum (2009), section 3.2. A sketch is a matrix of
  * bits, and plane r is bit r of each of its bitmaps. Each plane is stored in its own region of the id space.
  *
- *   contribution.ts, summation.ts   Build a fragment's sketches from its rows
+ *   dhs-builder.ts, summation.ts   Build a fragment's sketches from its rows
  *   bits.ts, split.ts               Planes and their encoding, and cutting a synopsis up by region
  *   regions.ts, router.ts           Which ids a region has, and the next hop toward an id
  *   insertions.ts, bit-store.ts     Carry planes to their regions, and keep them there under a lease

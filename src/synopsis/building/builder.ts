@@ -105,7 +105,7 @@ export function appendSynopsis(fragment: Synopsis, added: Synopsis, node: NodeId
 }
 
 /** Stamps the claims of a fragment's synopsis with the time at which the fragment was first offered to the network. */
-export function offeredAt(synopsis: Synopsis, sinceMs: number): Synopsis {
+export function withOfferTime(synopsis: Synopsis, sinceMs: number): Synopsis {
   const stamp = (part: Part): Part => (part instanceof Claim ? new Claim(part.holders, sinceMs) : part)
   return { ...synopsis, parts: new Map(Array.from(synopsis.parts, ([name, part]) => [name, stamp(part)])) }
 }

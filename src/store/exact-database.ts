@@ -29,7 +29,7 @@ const CASTS: Record<ColumnType, (column: string) => string> = {
 export type ExactValue = number | string | boolean | null
 
 /** An in-memory DuckDB that gives the simulator its exact answers. The class shares no code with the estimators. */
-export class Reference {
+export class ExactDatabase {
   private readonly instance: DuckDBInstance
   private readonly connection: DuckDBConnection
 
@@ -38,7 +38,7 @@ export class Reference {
     this.connection = connection
   }
 
-  static async open(): Promise<Reference> {
+  static async open(): Promise<ExactDatabase> {
     // A single thread adds values in a fixed order, so a sum is the same in every run.
     const options = {
       autoinstall_known_extensions: 'false',
@@ -49,7 +49,7 @@ export class Reference {
     const instance = await DuckDBInstance.create(':memory:', options)
     const connection = await instance.connect()
     await connection.run("SET TimeZone = 'UTC'")
-    return new Reference(instance, connection)
+    return new ExactDatabase(instance, connection)
   }
 
   /** Stores a relation's rows, each with the number of its shard. */
