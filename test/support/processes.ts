@@ -34,9 +34,9 @@ export function csvOf(rows, name = 'rows.csv') {
   return fileOf(name, `${[Object.keys(rows[0]), ...rows.map(Object.values)].map((row) => row.join(',')).join('\n')}\n`)
 }
 
-/** Runs the executable to its end. `prefix` is a command to run it under. */
-export function peerstat(args, { input = '', env = {}, prefix = [] } = {}) {
-  const [command, ...rest] = [...prefix, process.execPath, BIN, ...args]
+/** Runs the executable to its end. `prefix` is a command to run it under, and `bin` names another executable. */
+export function peerstat(args, { input = '', env = {}, prefix = [], bin = BIN } = {}) {
+  const [command, ...rest] = [...prefix, process.execPath, bin, ...args]
   return new Promise((resolve) => {
     const options = { env: { ...process.env, PEERSTAT_DIR: scratch(), ...env }, maxBuffer: 2 ** 26 }
     const child = execFile(command, rest, options, (error, stdout, stderr) => {
@@ -55,8 +55,8 @@ export async function json(args, options) {
   return JSON.parse(stdout)
 }
 
-export function launch(args, { env = {}, prefix = [] } = {}) {
-  const [command, ...rest] = [...prefix, process.execPath, BIN, ...args]
+export function launch(args, { env = {}, prefix = [], bin = BIN } = {}) {
+  const [command, ...rest] = [...prefix, process.execPath, bin, ...args]
   const child = spawn(command, rest, { env: { ...process.env, ...env } })
   children.add(child)
   child.once('exit', () => children.delete(child))
@@ -70,7 +70,7 @@ export async function end(child, signal) {
   await exited
 }
 
-/** A `peerstat start` process that has said it is ready. */
+/** A `peerstat start` process that has said it is ready. Its `run` uses the same executable as the node. */
 export async function startNode(dir, flags = [], options = {}) {
   const child = launch(['start', '--json', '--dir', dir, ...flags], options)
   let log = ''
@@ -83,10 +83,10 @@ export async function startNode(dir, flags = [], options = {}) {
 }
 
 /** The first founds a network, and the others join it by its invite. */
-export async function startNodes(count, flags = []) {
-  const founder = await startNode(scratch(), ['--listen', LOOPBACK, ...flags])
+export async function startNodes(count, flags = [], options = {}) {
+  const founder = await startNode(scratch(), ['--listen', LOOPBACK, ...flags], options)
   const joining = Array.from({ length: count - 1 }, () =>
-    startNode(scratch(), ['--listen', LOOPBACK, '--join', founder.invite, ...flags]),
+    startNode(scratch(), ['--listen', LOOPBACK, '--join', founder.invite, ...flags], options),
   )
   return [founder, ...(await Promise.all(joining))]
 }

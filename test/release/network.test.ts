@@ -1,0 +1,144 @@
+/** Nodes of the release and of today's code in one network. */
+import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { BIN, csvOf, eventually, LOOPBACK, scratch, startNode, valuesOf } from '../support/processes.ts'
+import { hasRelease, releaseBin } from '../support/release.ts'
+import { call, namesNearest } from './nodes.ts'
+
+const ROWS_PER_NODE = 500
+const rowsOf = (first, count) => Array.from({ length: count }, (_, i) => ({ id: first + i, v: (first + i) % 100 }))
+
+describe.skipIf(!hasRelease).each([
+  ['release', 'today'],
+  ['today', 'release'],
+])('founded by %s and joined by %s', (founder, joiner) => {
+  const nodes = []
+  let funnels
+
+  const query = (node, sql, mode) => call(node, 'POST', '/v1/query', { sql, mode })
+  const load = (node, relation, rows, choices) =>
+    call(node, 'POST', `/v1/fragments/${relation}`, { files: [{ path: csvOf(rows) }], ...choices })
+  const everywhere = (check) => Promise.all(nodes.map((node) => eventually(() => check(node))))
+
+  /** Only the first holder names the choices, so the other version has to adopt them from the network. */
+  async function loadEverywhere(relation, first, choices = {}) {
+    const [leader, ...others] = [...nodes.slice(first), ...nodes.slice(0, first)]
+    await load(leader, relation, rowsOf(0, ROWS_PER_NODE), choices)
+    await everywhere(async (node) => {
+      const { relations } = await call(node, 'GET', '/v1/relations')
+      expect(relations.map(({ name }) => name)).toContain(relation)
+    })
+    for (const [i, node] of others.entries()) await load(node, relation, rowsOf((i + 1) * ROWS_PER_NODE, ROWS_PER_NODE))
+  }
+
+  const expectTotals = (relation, count, { modes = ['catalog', 'live'], tolerance = 0 } = {}) =>
+    everywhere(async (node) => {
+      for (const mode of modes) {
+        const answer = await query(node, `SELECT COUNT(*), SUM(v) FROM ${relation}`, mode)
+        const [rows, sum] = valuesOf(answer)
+        const error = Math.max(Math.abs(rows / count - 1), Math.abs(sum / (49.5 * count) - 1))
+        expect(answer.source).toBe(mode)
+        expect(error, `${mode} at ${node.version}: ${rows} rows of ${relation}`).toBeLessThanOrEqual(tolerance)
+      }
+    })
+
+  beforeAll(async () => {
+    // Each node joins by the invite of the one before, which is of the other version.
+    for (const version of [founder, joiner, founder, joiner]) {
+      const join = nodes.length > 0 ? ['--join', nodes.at(-1).invite] : []
+      const bin = version === 'release' ? releaseBin() : BIN
+      nodes.push({
+        version,
+        ...(await startNode(scratch(), ['--listen', LOOPBACK, '--refresh', '2s', ...join], { bin })),
+      })
+    }
+    await everywhere(async (node) => expect((await call(node, 'GET', '/v1/status')).peers).toHaveLength(3))
+    funnels = namesNearest(nodes, 'funnel')
+    for (const [i, relation] of funnels.entries()) await loadEverywhere(relation, i)
+  })
+
+  afterAll(() => Promise.all(nodes.map((node) => node.kill())))
+
+  test('each version is a parent and a child of the other', async () => {
+    const versionOf = (id) => nodes.find(({ peerId }) => peerId === id).version
+    await everywhere(async (node) => {
+      const { roles } = await call(node, 'GET', '/v1/status')
+      const other = node.version === founder ? joiner : founder
+      expect(roles.flatMap(({ parents }) => parents.map(versionOf))).toContain(other)
+      expect(roles.flatMap(({ children }) => children.map(versionOf))).toContain(other)
+    })
+  })
+
+  test('catalog and live answers are exact at every node, whichever node is the top', async () => {
+    for (const relation of funnels) await expectTotals(relation, 2000)
+  })
+
+  test('groups, histograms, descriptions and joins agree', async () => {
+    const [a, b] = funnels
+    await everywhere(async (node) => {
+      const sql = `SELECT v % 2, COUNT(*), MAX(id) FROM ${a} WHERE id >= 200 GROUP BY 1 ORDER BY 1`
+      expect(await query(node, sql, 'live')).toMatchObject({
+        nodes: 4,
+        complete: true,
+        rows: [
+          [0, { value: 900 }, { value: 1998 }],
+          [1, { value: 900 }, { value: 1999 }],
+        ],
+      })
+      for (const mode of ['catalog', 'live']) {
+        const body = { relation: b, column: 'v', range: { low: 0, high: 100 }, buckets: 2, mode }
+        const { buckets } = await call(node, 'POST', '/v1/histogram', body)
+        expect(buckets.map(({ count }) => count.value)).toEqual([1000, 1000])
+      }
+      expect(await call(node, 'GET', `/v1/relations/${a}`)).toMatchObject({ nodes: 4, rows: { value: 2000 } })
+      const plan = await call(node, 'POST', '/v1/explain', { sql: `SELECT * FROM ${a} a JOIN ${b} b ON a.v = b.v` })
+      expect(plan.rows.value).toBe(40_000)
+    })
+  })
+
+  test('a keyed row that both versions hold counts once', async () => {
+    await loadEverywhere('keyed', 0, { key: ['id'] })
+    await expectTotals('keyed', 2000, { tolerance: 0.04 })
+    const sql = 'SELECT COUNT(*), SUM(v) FROM keyed'
+    const figures = await eventually(async () => {
+      const answer = await query(nodes[0], sql, 'live')
+      expect(answer.nodes).toBe(4)
+      return valuesOf(answer)
+    })
+    for (const node of nodes.slice(0, 2)) await load(node, 'keyed', rowsOf(0, 2000))
+    await everywhere(async (node) => {
+      for (const mode of ['catalog', 'live']) expect(valuesOf(await query(node, sql, mode))).toEqual(figures)
+    })
+  })
+
+  test.each(['rendezvous', 'rendezvous-simple', 'rendezvous-proactive', 'dhs'])(
+    'the placement %s answers at every node',
+    async (placement) => {
+      // A key makes the estimate of dhs the same in every run. The other placements are exact without one.
+      const choices = placement === 'dhs' ? { placement, key: ['id'] } : { placement }
+      const tolerance = placement === 'dhs' ? 0.04 : 0
+      for (const [i, relation] of namesNearest(nodes, placement.replace('-', '_')).slice(0, 2).entries()) {
+        await loadEverywhere(relation, i, choices)
+        await expectTotals(relation, 2000, { modes: ['catalog'], tolerance })
+        await everywhere(async (node) => {
+          const { fragments } = await call(node, 'GET', '/v1/status')
+          expect(fragments).toContainEqual(expect.objectContaining({ relation, placement }))
+        })
+      }
+    },
+  )
+
+  test('an append, a replace and a drop by each version show everywhere', async () => {
+    for (const relation of funnels.slice(0, 2)) {
+      for (const node of nodes.slice(0, 2)) await load(node, relation, rowsOf(5000, 100))
+      await expectTotals(relation, 2200)
+      for (const node of nodes.slice(0, 2)) await load(node, relation, rowsOf(0, 100), { replace: true })
+      await expectTotals(relation, 1200)
+      for (const node of nodes.slice(2)) await call(node, 'DELETE', `/v1/fragments/${relation}`)
+      await expectTotals(relation, 200)
+    }
+  })
+
+  test('no node cut off a peer or met an internal error', () => {
+    for (const node of nodes) expect(node.log(), node.version).not.toMatch(/Cut off|Internal/)
+  })
+})
