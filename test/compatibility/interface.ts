@@ -151,13 +151,16 @@ function fieldsOf(value, path = '') {
   })
 }
 
-/** The fields of each route's body and answer, as the OpenAPI description declares them. */
+/**
+ * The fields of each route's body and answer, as the OpenAPI description declares them. A described answer has its own
+ * prefix, or the description would stand in for a field that the real answer has lost.
+ */
 function routesOf({ paths }) {
   const declared = (message, name) => schemaFieldsOf(message?.content['application/json']?.schema, name)
   const routes = Object.entries(paths).flatMap(([path, methods]) =>
     Object.entries(methods).map(([method, { requestBody, responses }]) => [
       `${method.toUpperCase()} ${path}`,
-      ['is described', ...declared(requestBody, 'body'), ...declared(responses[200], 'answer')],
+      ['is described', ...declared(requestBody, 'body'), ...declared(responses[200], 'described answer')],
     ]),
   )
   return Object.fromEntries(routes)
