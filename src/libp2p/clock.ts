@@ -11,10 +11,15 @@ const MAX_GAP_MS = 2 * TICK_MS
  */
 export class AwakeClock {
   private readonly timers = new Set<Timer>()
-  private readonly heartbeat = setInterval(() => this.now(), TICK_MS).unref()
+  private readonly heartbeat = setInterval(() => this.now(), TICK_MS)
   private lastReadMs = performance.now()
   private awakeMs = 0
   private stopped = false
+
+  constructor() {
+    // The heartbeat alone must not keep Node running. A browser's timer is a plain number.
+    this.heartbeat.unref?.()
+  }
 
   now(): number {
     const readMs = performance.now()

@@ -1,5 +1,5 @@
-import type { Libp2pEvents, PeerId, PeerStore, TypedEventTarget } from '@libp2p/interface'
-import type { ConnectionManager, Registrar } from '@libp2p/interface-internal'
+import type { ConnectionGater, Libp2pEvents, PeerId, PeerStore, TypedEventTarget } from '@libp2p/interface'
+import type { ConnectionManager, Registrar, TransportManager } from '@libp2p/interface-internal'
 import type { KadDHT } from '@libp2p/kad-dht'
 import type { GossipSub } from './gossip.ts'
 
@@ -12,4 +12,7 @@ export interface PeerStatComponents {
   events: TypedEventTarget<Libp2pEvents>
   dht: KadDHT
   pubsub: GossipSub
+  /** libp2p supplies these two. Without them, a peer's addresses are dialled one after another. */
+  transportManager?: TransportManager
+  connectionGater?: ConnectionGater
 }

@@ -5,6 +5,8 @@
  *   ports.ts                   Implements what the overlay asks for: requests, timers, lookups, the routing table
  *   exchanges.ts, frames.ts    One request and its reply on one stream
  *   peers.ts, peer-limits.ts   The known members and their addresses; the rate limits and bans on them
+ *   dialer.ts, address-race.ts Making a connection, at whichever of a peer's addresses answers first
+ *   connections.ts             Which of the open connections to use
  *   clock.ts                   The time that the overlay sees
  *
  * A request goes from the overlay through `Libp2pPorts.request` and `Exchanges` to a stream. At the other node,
@@ -13,16 +15,18 @@
  * No port calls back before it has returned, or after the node has stopped. A peer's bytes are bounded before they are
  * parsed, and a fault in one step of the protocol is logged and does not end the process.
  */
+
 import type { Connection, IdentifyResult, PeerId, Stream } from '@libp2p/interface'
 import { messageOf } from '../errors.ts'
 import { BUSY } from '../overlay/messages.ts'
 import { Overlay } from '../overlay/overlay.ts'
 import { ignore } from '../overlay/placement.ts'
 import { nearestOf } from '../overlay/position.ts'
-import { decodeRequest, MAX_ADDRESSES } from '../overlay/wire/codec.ts'
+import { decodeRequest } from '../overlay/wire/codec.ts'
 import { PendingCalls } from '../pending-calls.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
+import { distinctAddresses, isCircuit, isLoopback } from './addresses.ts'
 import type { PeerStatComponents } from './components.ts'
 import { MAX_STREAMS } from './exchanges.ts'
 import { PROTOCOL } from './frames.ts'
@@ -139,18 +143,12 @@ export class Driver {
     const { members, limits, exchanges } = this.ports
     const id = connection.remotePeer.toString()
     if (limits.isBanned(id, this.ports.now())) connection.abort(new Error('cut off'))
-    else await exchanges.serve(stream, members.get(id) ?? (await this.memberOfStranger(connection.remotePeer)))
+    // A peer that was forgotten, or is not identified yet, has made a request, so it is alive.
+    else await exchanges.serve(stream, connection, members.get(id) ?? (await this.addStranger(connection.remotePeer)))
   }
 
-  /** A peer that was forgotten, or is not identified yet, has made a request, so it is alive. */
-  private async memberOfStranger(peerId: PeerId): Promise<Member> {
-    const stored = await this.components.peerStore.get(peerId).catch(() => undefined)
-    return this.ports.addMember(
-      memberOf(
-        peerId,
-        stored?.addresses.map(({ multiaddr }) => multiaddr),
-      ),
-    )
+  private async addStranger(peerId: PeerId): Promise<Member> {
+    return this.ports.addMember(await this.ports.memberOfPeerId(peerId))
   }
 
   private identified({ peerId, protocols, listenAddrs, connection }: IdentifyResult): void {
@@ -161,11 +159,13 @@ export class Driver {
       return
     }
     // Another machine's loopback addresses would lead back to this one.
-    const local = isLoopback(String(connection.remoteAddr))
-    const reachable = listenAddrs.filter((address) => local || !isLoopback(String(address)))
+    const local = connection.direct && isLoopback(connection.remoteAddr)
+    const announced = listenAddrs.filter((address) => local || !isLoopback(address) || isCircuit(address))
+    // The address that this node dialled is known to work, even if the peer does not know of it.
+    const dialled = connection.direction === 'outbound' && connection.direct ? [connection.remoteAddr] : []
+    const reachable = distinctAddresses([...dialled, ...announced])
     const member = this.ports.addMember(memberOf(peerId, reachable))
-    if (reachable.length > 0)
-      member.addresses = reachable.slice(0, MAX_ADDRESSES).map((address) => address.decapsulateCode(P2P))
+    if (reachable.length > 0) member.addresses = reachable
     if (members.size <= FEW_PEERS && connection.direction === 'outbound') this.overlay.greet(member, ignore)
   }
 
@@ -201,11 +201,4 @@ export class Driver {
     }
     this.ports.after(PRUNE_MS, () => this.prune())
   }
-}
-
-/** The multiaddr code of a peer id. */
-const P2P = 421
-
-export function isLoopback(address: string): boolean {
-  return /^\/(ip4\/127\.|ip6\/::1\/)/.test(address)
 }

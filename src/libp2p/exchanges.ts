@@ -4,6 +4,7 @@ import { PeerstatError } from '../errors.ts'
 import { BUSY, type Reply, type Request, type Respond } from '../overlay/messages.ts'
 import type { Ports, Timer } from '../overlay/ports.ts'
 import { decodeReply, decodeRequest, encodeMessage, type PeerCodec } from '../overlay/wire/codec.ts'
+import type { Connections } from './connections.ts'
 import { FrameReader, PROTOCOL, sendFrame } from './frames.ts'
 import type { Member } from './peers.ts'
 
@@ -25,9 +26,10 @@ export interface Traffic {
   bytesReceived: number
 }
 
-export interface ExchangeOwner extends Pick<Ports, 'after'> {
+export interface ExchangeOwner extends Pick<Ports, 'after' | 'now'> {
   readonly members: PeerCodec
-  connect(peer: Member, signal: AbortSignal): Promise<Connection>
+  readonly connections: Connections
+  connect(peer: Member): Promise<Connection>
   /** Charges the peer for some requests. Says whether it could pay, and blames it if not. */
   admit(peer: Member, requests?: number): boolean
   receive(from: Member, request: Request, respond: Respond): void
@@ -65,8 +67,10 @@ export class Exchanges {
     return queue.add(() => this.exchange(peer, request, signal), { signal })
   }
 
-  async serve(stream: Stream, from: Member): Promise<void> {
+  async serve(stream: Stream, connection: Connection, from: Member): Promise<void> {
     const { owner, traffic } = this
+    const release = owner.connections.use(connection)
+    owner.connections.heard(connection)
     let stall: Timer | undefined
     const allow = (bytes: number): void => {
       stall?.cancel()
@@ -96,6 +100,7 @@ export class Exchanges {
       if (isMalformed(error)) owner.blame(from, error.message)
     } finally {
       stall?.cancel()
+      release()
     }
   }
 
@@ -104,8 +109,31 @@ export class Exchanges {
     request: Request,
     signal: AbortSignal,
   ): Promise<{ reply: Reply; bytes: number }> {
+    const { owner } = this
+    const connection = await owner.connect(peer)
+    signal.throwIfAborted()
+    const release = owner.connections.use(connection)
+    const sentMs = owner.now()
+    // The caller retries as soon as the signal aborts, and must then find the connection marked.
+    const unanswered = (): void => owner.connections.unanswered(connection, sentMs)
+    signal.addEventListener('abort', unanswered, { once: true })
+    try {
+      const answer = await this.exchangeOn(connection, peer, request, signal)
+      owner.connections.heard(connection)
+      return answer
+    } finally {
+      signal.removeEventListener('abort', unanswered)
+      release()
+    }
+  }
+
+  private async exchangeOn(
+    connection: Connection,
+    peer: Member,
+    request: Request,
+    signal: AbortSignal,
+  ): Promise<{ reply: Reply; bytes: number }> {
     const { owner, traffic } = this
-    const connection = await owner.connect(peer, signal)
     const stream = await connection.newStream(PROTOCOL, { signal, maxOutboundStreams: MAX_STREAMS })
     const abort = (): void => stream.abort(new Error('no reply in time'))
     signal.addEventListener('abort', abort, { once: true })

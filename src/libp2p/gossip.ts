@@ -1,9 +1,10 @@
 /**
  * The only file that names the gossipsub package: @libp2p/gossipsub, which is ChainSafe's implementation for libp2p 3.
  */
-import { createHash } from 'node:crypto'
+
 import { type GossipSub, gossipsub, type Message } from '@libp2p/gossipsub'
 import type { PeerId } from '@libp2p/interface'
+import { sha256 } from '@noble/hashes/sha2.js'
 import { WIRE_VERSION } from '../overlay/wire/codec.ts'
 
 export type { GossipSub }
@@ -21,7 +22,7 @@ export function directoryGossip(): ReturnType<typeof gossipsub> {
     allowPublishToZeroTopicPeers: true,
     ignoreDuplicatePublishError: true,
     // A message is known by its content, so that a thousand holders who renew one listing make one message.
-    msgIdFn: ({ data }) => createHash('sha256').update(data).digest(),
+    msgIdFn: ({ data }) => sha256(data),
     // Many members on one machine or behind one NAT are no sign of an attack here.
     scoreParams: { IPColocationFactorWeight: 0 },
   })

@@ -4,6 +4,7 @@ import { type Multiaddr, multiaddr } from '@multiformats/multiaddr'
 import { decode as decodeMultihash } from 'multiformats/hashes/digest'
 import { nearestOf, type Peer, type Position } from '../overlay/position.ts'
 import { MAX_ADDRESSES, type PeerCodec, type WirePeer } from '../overlay/wire/codec.ts'
+import { distinctAddresses, fewAddresses } from './addresses.ts'
 import { peerOf } from './identity.ts'
 
 const MAX_ADDRESS_BYTES = 512
@@ -24,7 +25,7 @@ export interface Contact {
 }
 
 export function memberOf(peerId: PeerId, addresses: readonly Multiaddr[] = []): Member {
-  return { ...peerOf(peerId), peerId, addresses: addresses.slice(0, MAX_ADDRESSES) }
+  return { ...peerOf(peerId), peerId, addresses: distinctAddresses(addresses) }
 }
 
 export function memberOfContact({ peerId, addresses }: Contact): Member {
@@ -73,7 +74,7 @@ export class Members implements PeerCodec {
     const { peerId, addresses } = this.get(peer.id) ?? (peer as Member)
     return {
       id: Uint8Array.from(peerId.toMultihash().bytes),
-      addresses: addresses.map(({ bytes }) => Uint8Array.from(bytes)),
+      addresses: fewAddresses(addresses, MAX_ADDRESSES).map(({ bytes }) => Uint8Array.from(bytes)),
     }
   }
 

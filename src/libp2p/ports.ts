@@ -1,4 +1,4 @@
-import type { Connection } from '@libp2p/interface'
+import type { Connection, PeerId } from '@libp2p/interface'
 import { Queue } from '@libp2p/utils'
 import { messageOf, PeerstatError } from '../errors.ts'
 import type { Announce, Request, Respond } from '../overlay/messages.ts'
@@ -9,6 +9,8 @@ import { encodeMessage } from '../overlay/wire/codec.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import { AwakeClock } from './clock.ts'
 import type { PeerStatComponents } from './components.ts'
+import { Connections } from './connections.ts'
+import { Dialer } from './dialer.ts'
 import { type ExchangeOwner, Exchanges } from './exchanges.ts'
 import { publish } from './gossip.ts'
 import { PeerLimits } from './peer-limits.ts'
@@ -34,6 +36,8 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
   readonly members = new Members()
   readonly limits = new PeerLimits()
   readonly exchanges = new Exchanges(this)
+  readonly connections: Connections
+  readonly dialer: Dialer
   readonly receive: PortsInit['receive']
   private readonly components: PeerStatComponents
   private readonly init: PortsInit
@@ -48,10 +52,13 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
     this.init = init
     this.receive = init.receive
     this.self = memberOf(components.peerId)
+    this.connections = new Connections(components.connectionManager, () => this.now())
+    this.dialer = new Dialer(components, this.connections, this.clock)
   }
 
   stop(): void {
     this.stopped = true
+    this.dialer.stop()
     this.clock.stop()
     for (const controller of this.pending) controller.abort()
   }
@@ -89,11 +96,22 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
     const found = new Map<string, Member>()
     const query = async (signal: AbortSignal): Promise<void> => {
       for await (const event of this.components.dht.getClosestPeers(target.key, { signal })) {
-        if (event.name === 'PEER_RESPONSE') found.set(event.from.toString(), memberOf(event.from))
+        if (event.name === 'PEER_RESPONSE') found.set(event.from.toString(), await this.memberOfPeerId(event.from))
       }
     }
     this.withTimeout(LOOKUP_TIMEOUT_MS, query, () =>
       done(Array.from(found, ([id, member]) => this.members.get(id) ?? member)),
+    )
+  }
+
+  /** The member with this id, or else the peer with the addresses that libp2p has for it. */
+  async memberOfPeerId(peerId: PeerId): Promise<Member> {
+    const known = this.members.get(peerId.toString())
+    if (known) return known
+    const stored = await this.components.peerStore.get(peerId).catch(ignore)
+    return memberOf(
+      peerId,
+      stored?.addresses.map(({ multiaddr }) => multiaddr),
     )
   }
 
@@ -138,14 +156,9 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
     return false
   }
 
-  async connect(peer: Member, signal: AbortSignal): Promise<Connection> {
-    const { connectionManager, peerStore } = this.components
+  async connect(peer: Member): Promise<Connection> {
     if (this.limits.isBanned(peer.id, this.now())) throw new PeerstatError('unavailable', `Peer ${peer.id} is cut off.`)
-    // The newest connection is the one that works, if the peer has moved or woken up.
-    const open = connectionManager.getConnections(peer.peerId).findLast(({ status }) => status === 'open')
-    if (open) return open
-    if (peer.addresses.length > 0) await peerStore.merge(peer.peerId, { multiaddrs: [...peer.addresses] }, { signal })
-    return connectionManager.openConnection(peer.peerId, { signal })
+    return this.dialer.connect(this.members.get(peer.id) ?? peer)
   }
 
   /** Calls `done` once, with nothing if the operation fails or takes too long. */

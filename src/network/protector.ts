@@ -1,25 +1,38 @@
-import { createRequire } from 'node:module'
-import type { ConnectionProtector } from '@libp2p/interface'
+/**
+ * libp2p's pre-shared key, with its cipher in plain JavaScript. The WebAssembly cipher outgrows its memory and takes
+ * the process down after a write of 1 MiB or a few thousand connections. The cipher is chosen when pnet first loads, so
+ * WebAssembly is hidden between the first import below and the call after the last. Modules are evaluated in order and
+ * with no pause, so no other code sees that. The bytes on the wire are the same.
+ */
+// biome-ignore-all assist/source/organizeImports: the first import must be evaluated before pnet.
+import { restoreWebAssembly } from './hide-webassembly.ts'
+import { preSharedKey } from '@libp2p/pnet'
+import type { ConnectionProtector, MultiaddrConnection } from '@libp2p/interface'
 import { fromString, toString as toText } from 'uint8arrays'
 
-export const NETWORK_KEY_BYTES = 32
+restoreWebAssembly()
+
+/** `onBytes` is called whenever bytes arrive on a socket or a circuit. */
+export function protectorFor(
+  networkKey: Uint8Array,
+  onBytes: (socket: MultiaddrConnection) => void = () => {},
+): () => ConnectionProtector {
+  const pnet = preSharedKey({ psk: fromString(`/key/swarm/psk/1.0.0/\n/base16/\n${toText(networkKey, 'base16')}`) })()
+  return () => ({
+    async protect(stream, options) {
+      const socket = stream as MultiaddrConnection
+      socket.addEventListener('close', () => closeWebSocketOf(socket), { once: true })
+      const guarded = await pnet.protect(socket, options)
+      // A listener that was added any earlier would take the bytes that arrive before pnet listens.
+      socket.addEventListener('message', () => onBytes(socket))
+      return guarded
+    },
+  })
+}
 
 /**
- * libp2p's pre-shared key, with its cipher in plain JavaScript. The WebAssembly one outgrows its memory and takes the
- * process down after a write of 1 MiB or a few thousand connections. The cipher is chosen when `xsalsa20` first loads,
- * so WebAssembly is hidden for that moment. The bytes on the wire are the same.
+ * libp2p aborts a WebSocket with the code 1006, which no WebSocket may send, so the socket would stay open for good.
  */
-export async function protectorFor(networkKey: Uint8Array): Promise<() => ConnectionProtector> {
-  const visible = Object.getOwnPropertyDescriptor(globalThis, 'WebAssembly')
-  const requireOfPnet = createRequire(import.meta.resolve('@libp2p/pnet'))
-  Reflect.deleteProperty(globalThis, 'WebAssembly')
-  try {
-    requireOfPnet('xsalsa20')
-  } finally {
-    if (visible) Object.defineProperty(globalThis, 'WebAssembly', visible)
-  }
-  const { preSharedKey } = await import('@libp2p/pnet')
-  return preSharedKey({
-    psk: fromString(`/key/swarm/psk/1.0.0/\n/base16/\n${toText(networkKey, 'base16')}`),
-  })
+function closeWebSocketOf(socket: object): void {
+  if ('websocket' in socket) (socket.websocket as WebSocket).close()
 }

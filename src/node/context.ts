@@ -21,7 +21,7 @@ export interface NodeContext {
   /** The API's URL. */
   readonly api: string
   readonly token: string
-  /** The multiaddrs at which peers reach this node. */
+  /** The multiaddrs at which peers dial this node directly. */
   readonly addresses: string[]
   readonly invite: string
   load(

@@ -15,8 +15,9 @@ import { randomBytes } from 'node:crypto'
 import { createServer, type Server } from 'node:http'
 import { fromString } from 'uint8arrays'
 import { Engine } from '../engine/engine.ts'
-import { messageOf, PeerstatError } from '../errors.ts'
-import { type Driver, isLoopback } from '../libp2p/driver.ts'
+import { messageOf } from '../errors.ts'
+import { withPeerId } from '../libp2p/addresses.ts'
+import type { Driver } from '../libp2p/driver.ts'
 import { contactOf } from '../libp2p/peers.ts'
 import { encodeInvite } from '../network/invite.ts'
 import { join } from '../network/join.ts'
@@ -35,7 +36,6 @@ import { applyFlags, type Flags, MAX_REMEMBERED_PEERS, readSettings, remember, t
 
 /** A restart waits this long for a peer that it knew. The node serves either way, and keeps calling. */
 const REJOIN_PATIENCE_MS = 2500
-const JOIN_PATIENCE_MS = 15_000
 const SAVE_PEERS_MS = 500
 const CHECK_CONFLICTS_REFRESHES = 30
 
@@ -84,12 +84,11 @@ export class Node implements NodeContext {
   }
 
   get addresses(): string[] {
-    return this.stack.libp2p.getMultiaddrs().map(String)
+    return this.stack.presence.directAddresses().map((address) => String(withPeerId(address, this.stack.libp2p.peerId)))
   }
 
   get invite(): string {
-    const own = this.addresses.map((address) => address.replace(/\/p2p\/.*$/, ''))
-    const addresses = [...own.filter((address) => !isLoopback(address)), ...own.filter(isLoopback)]
+    const addresses = this.stack.presence.addresses().map(String)
     return encodeInvite({
       networkKey: fromString(this.settings.networkKey, 'base16'),
       contact: { peerId: this.driver.ports.self.id, addresses },
@@ -158,6 +157,8 @@ export class Node implements NodeContext {
     this.stack = await startStack({
       identity,
       listen,
+      announce: settings.announce,
+      relay: settings.relay,
       networkKey: fromString(settings.networkKey, 'base16'),
       refreshMs: settings.refreshMs,
       evaluate: async (relation, plan, signal) =>
@@ -183,20 +184,15 @@ export class Node implements NodeContext {
   private async joinNetwork(firstTime: boolean): Promise<void> {
     const { peers } = this.settings
     if (peers.length === 0) return
-    const outcome = await join(this.driver, peers, firstTime ? JOIN_PATIENCE_MS : REJOIN_PATIENCE_MS)
-    if (outcome.joined) return
-    if (!firstTime) {
-      this.log('No peer that this node knew has answered yet. It serves its own rows, and keeps calling them.')
-      return
-    }
-    const cause = outcome.refused
-      ? 'Nothing listens there: the node is stopped, or out of reach from here.'
-      : 'Either it is out of reach from here, or the invite is to another network than the one it is in.'
-    const where = peers.flatMap(({ addresses }) => addresses).join(', ')
-    throw new PeerstatError(
-      'unavailable',
-      `Cannot join by this invite: its node did not answer at ${where}. ${cause} Get a fresh invite with "peerstat invite" on a running member.`,
-    )
+    const joining = join(this.stack, peers)
+    if (firstTime) return joining
+    await Promise.race([
+      joining.catch(ignore),
+      this.driver.calls.wait((done) => this.driver.ports.after(REJOIN_PATIENCE_MS, done)),
+    ])
+    if (this.driver.ports.members.size > 0) return
+    this.log('No peer that this node knew has answered yet. It serves its own rows, and keeps calling them.')
+    joining.catch((error) => this.ready && this.log(messageOf(error)))
   }
 
   private publish(relation: string): Promise<void> {

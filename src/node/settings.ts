@@ -1,16 +1,19 @@
 import { randomBytes } from 'node:crypto'
+import { networkInterfaces } from 'node:os'
 import { toString as toText } from 'uint8arrays'
 import { z } from 'zod'
 import { PeerstatError } from '../errors.ts'
-import { isLoopback } from '../libp2p/driver.ts'
+import { isLoopback } from '../libp2p/addresses.ts'
 import type { Contact } from '../libp2p/peers.ts'
-import type { Invite } from '../network/invite.ts'
-import { NETWORK_KEY_BYTES } from '../network/protector.ts'
+import { type Invite, NETWORK_KEY_BYTES } from '../network/invite.ts'
+import { checkAnnounce } from '../network/own-addresses.ts'
 import { checkRefresh } from '../overlay/placement.ts'
 import type { Folder } from './folder.ts'
 
 /** A folder remembers all peers of a small network, and enough of a large one that some outlast a long absence. */
 export const MAX_REMEMBERED_PEERS = 32
+
+const LOOPBACK = '/ip4/127.0.0.1/tcp/0'
 
 const schema = z.object({
   networkKey: z.string().regex(/^[0-9a-f]{64}$/),
@@ -18,6 +21,8 @@ const schema = z.object({
   listen: z.array(z.string()),
   /** The port that each listen address had last time. */
   lastPorts: z.array(z.number()),
+  announce: z.array(z.string()).default([]),
+  relay: z.boolean().default(true),
   apiPort: z.number(),
   lastApiPort: z.number(),
   refreshMs: z.number(),
@@ -31,6 +36,8 @@ export type Settings = z.infer<typeof schema>
 export interface Flags {
   readonly invites: readonly Invite[]
   readonly listen?: readonly string[]
+  readonly announce?: readonly string[]
+  readonly relay?: boolean
   readonly apiPort?: number
   readonly refreshMs?: number
   readonly liveQueries?: boolean
@@ -59,14 +66,18 @@ export function applyFlags(folder: Folder, stored: Settings | undefined, flags: 
       `The invite is to another network than the one that ${folder.path} belongs to. ${fix}`,
     )
   }
-  // A node is reachable from other machines only if it is asked to be, or if the member that invites it is.
-  const remote = flags.invites.some(({ contact }) => contact.addresses.some((address) => !isLoopback(address)))
-  const usual = [remote ? '/ip4/0.0.0.0/tcp/0' : '/ip4/127.0.0.1/tcp/0']
-  const listen = [...(flags.listen ?? (stored?.networkKey === networkKey ? stored.listen : usual))]
+  const announce = checkAnnounce(flags.announce ?? stored?.announce ?? [])
+  // A folder that listens on this machine only has to open up when it is first told of an address outside.
+  const opensUp =
+    (flags.announce?.length ?? 0) > 0 && stored?.announce.length === 0 && stored.listen.join() === LOOPBACK
+  const kept = stored?.networkKey === networkKey && !opensUp ? stored.listen : undefined
+  const listen = [...(flags.listen ?? kept ?? defaultListen(flags.invites, announce))]
   return {
     networkKey,
     listen,
     lastPorts: listen.map((address) => stored?.lastPorts[stored.listen.indexOf(address)] ?? 0),
+    announce,
+    relay: flags.relay ?? stored?.relay ?? true,
     apiPort: flags.apiPort ?? stored?.apiPort ?? 0,
     lastApiPort: stored?.lastApiPort ?? 0,
     refreshMs: checkRefresh(flags.refreshMs ?? stored?.refreshMs),
@@ -76,6 +87,30 @@ export function applyFlags(folder: Folder, stored: Settings | undefined, flags: 
       stored?.peers ?? [],
     ),
   }
+}
+
+/** A node is reachable from other machines only if it announces an address, or if the member that invites it is. */
+function defaultListen(invites: readonly Invite[], announce: readonly string[]): string[] {
+  if (announce.length > 0) return [...new Set(announce.map(listenAddressBehind))]
+  const remote = invites.flatMap(({ contact }) => contact.addresses).filter((address) => !isLoopback(address))
+  if (remote.length === 0) return [LOOPBACK]
+  const hasIpv6 = Object.values(networkInterfaces()).some((all) =>
+    all?.some((one) => one.family === 'IPv6' && one.scopeid === 0 && !one.internal),
+  )
+  const usesIpv6 = remote.some((address) => /^\/(ip6|dns6?)\//.test(address))
+  return ['/ip4/0.0.0.0/tcp/0', ...(hasIpv6 && usesIpv6 ? ['/ip6/::/tcp/0'] : [])]
+}
+
+/** All interfaces, at the port of an announced address. */
+function listenAddressBehind(announced: string): string {
+  const [, family, rest] = /^\/(\w+)\/[^/]+(\/tcp\/\d+(?:\/ws)?)$/.exec(announced) ?? []
+  if (rest === undefined)
+    throw new PeerstatError(
+      'usage',
+      `${announced} needs a proxy that ends TLS. Give --listen the address behind the proxy, such as /ip4/127.0.0.1/tcp/4002/ws.`,
+    )
+  if (isLoopback(announced)) return `${family.endsWith('6') ? '/ip6/::1' : '/ip4/127.0.0.1'}${rest}`
+  return `${family.endsWith('6') ? '/ip6/::' : '/ip4/0.0.0.0'}${rest}`
 }
 
 /** Joins two lists of contacts, the recent ones first, with each peer once. */

@@ -1,3 +1,5 @@
+import type { Reached } from '../network/reachability.ts'
+import { circuitsCarried } from '../network/relay.ts'
 import type { Role } from '../overlay/placement.ts'
 import { rowCountOf } from '../store/record.ts'
 import type { ColumnDefinition } from '../synopsis/definition/definition.ts'
@@ -14,7 +16,14 @@ export interface Status {
   uptimeMs: number
   refreshMs: number
   liveQueries: boolean
-  peers: { peerId: string; addresses: string[]; connected: boolean }[]
+  /** How the members that this node has dialled reach it. */
+  reached: Reached
+  /** The ids of the members through which it is reached. */
+  relays: string[]
+  /** Whether this node carries traffic between others, and how many connections it carries now. */
+  relay: boolean
+  circuits: number
+  peers: { peerId: string; addresses: string[]; connected: boolean; relayed: boolean }[]
   /** What this node stores. */
   fragments: {
     relation: string
@@ -25,12 +34,16 @@ export interface Status {
   }[]
   /** This node's place in the hosting of each relation that it holds or relays. */
   roles: Role[]
-  /** Fragments that are left out of answers, with the fix. */
+  /** What keeps this node's rows out of answers, with the fix. */
   warnings: string[]
 }
 
+const BLOCKED =
+  'Some members cannot dial this node, and none of them relays. Open its port, or start a member that all can dial with --relay.'
+
 export async function statusOf(node: NodeContext): Promise<Status> {
   const { ports, overlay } = node.driver
+  const { reached, relayIds } = node.stack.presence.reachability
   return {
     peerId: ports.self.id,
     version: VERSION,
@@ -41,10 +54,15 @@ export async function statusOf(node: NodeContext): Promise<Status> {
     uptimeMs: Date.now() - node.startedMs,
     refreshMs: node.settings.refreshMs,
     liveQueries: node.settings.liveQueries,
+    reached,
+    relays: relayIds,
+    relay: node.settings.relay,
+    circuits: circuitsCarried(ports.connections.all()),
     peers: ports.members.all().map(({ id, peerId, addresses }) => ({
       peerId: id,
       addresses: addresses.map(String),
-      connected: node.stack.libp2p.getConnections(peerId).length > 0,
+      connected: ports.connections.to(peerId).length > 0,
+      relayed: ports.connections.to(peerId)[0]?.direct === false,
     })),
     fragments: node.store.fragments().map(({ definition: { name, key, placement, columns }, segments }) => ({
       relation: name,
@@ -54,6 +72,6 @@ export async function statusOf(node: NodeContext): Promise<Status> {
       columns,
     })),
     roles: overlay.roles(),
-    warnings: await node.conflicts(),
+    warnings: [...(reached === 'blocked' ? [BLOCKED] : []), ...(await node.conflicts())],
   }
 }

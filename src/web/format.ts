@@ -118,3 +118,10 @@ export function formatOrigin(origin: WithCost<Provenance>): string {
   const missing = origin.complete ? '' : ' INCOMPLETE: some holders are missing.'
   return `${formatSource(origin)} (${formatCost(origin)}).${missing}`
 }
+
+/** How other members reach a node, as the rest of a sentence that begins with "Reached". */
+export function formatReached(reached: string, relays: readonly string[]): string {
+  if (reached === 'relayed') return `through ${relays.join(' and ')}`
+  if (reached === 'blocked') return 'only by the members that it has dialled'
+  return reached === 'directly' ? reached : 'by nobody so far'
+}

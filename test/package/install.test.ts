@@ -22,9 +22,11 @@ const service = peerstat({ refreshMs: '1000' })
 console.log(typeof service, new PeerstatError('usage', '').code, estimate.value, result.virtualMs)
 `
 
-/** The programs that a page of the docs shows. */
+/** The programs that a page of the docs shows, but for the one that needs a browser. */
 function examplesOf(page) {
-  return Array.from(readFileSync(page, 'utf8').matchAll(/```js\n(.*?)```/gs), ([, code]) => code)
+  return Array.from(readFileSync(page, 'utf8').matchAll(/```js\n(.*?)```/gs), ([, code]) => code).filter(
+    (code) => !code.includes('document.'),
+  )
 }
 
 const run = (cwd, command, ...args) =>
@@ -90,6 +92,12 @@ describe.each(Object.keys(SOURCES))('installed from %s', (source) => {
       'typed.ts',
     )
     expect(run(dir, process.execPath, 'typed.js')).toBe('function usage 2 61000\n')
+  })
+
+  test('the main entry point bundles for a page with no shims', () => {
+    writeFileSync(join(dir, 'page.js'), "export * from 'peerstat'")
+    run(dir, resolve('node_modules/.bin/esbuild'), 'page.js', '--bundle', '--format=esm', '--outfile=bundle.js')
+    expect(readFileSync(join(dir, 'bundle.js'), 'utf8')).toContain('joinNetwork')
   })
 
   test("the docs' programs run", () => {

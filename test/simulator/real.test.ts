@@ -63,7 +63,7 @@ async function runForReal({ nodes, warmup, duration, refresh, queries }, dataset
     const { high, low } = stacks[i].driver.ports.self
     fragments.push(dataset.fragmentOf(new Machine(i, high, low)))
     const founder = { peerId: String(stacks[0].libp2p.peerId), addresses: stacks[0].libp2p.getMultiaddrs().map(String) }
-    if (i > 0) await join(stacks[i].driver, [founder], 60_000)
+    if (i > 0) await join(stacks[i], [founder])
   }
   await eventually(() =>
     expect(Math.min(...stacks.map(({ driver }) => driver.ports.members.size))).toBeGreaterThanOrEqual(20),

@@ -1,4 +1,5 @@
 import type { Command } from 'commander'
+import { formatReached } from '../../web/format.ts'
 import { duration, globalFlagsOf, repeated, wholeNumber } from '../arguments.ts'
 import { onInterrupt } from '../interrupt.ts'
 import { bold, note, print, printJson } from '../output/terminal.ts'
@@ -6,6 +7,8 @@ import { bold, note, print, printJson } from '../output/terminal.ts'
 interface StartFlags {
   join?: string[]
   listen?: string[]
+  announce?: string[] | false
+  relay?: boolean
   api?: number
   refresh?: number
   live?: boolean
@@ -21,9 +24,17 @@ export function startCommand(program: Command): void {
     .option('--join <invite>', 'join by an invite from "peerstat invite"; may repeat; or set PEERSTAT_INVITE', repeated)
     .option(
       '--listen <multiaddr>',
-      'where peers reach this node; may repeat (default: this machine only, unless the invite is from another)',
+      'where this node listens, with /ws at the end for WebSockets; may repeat (default: this machine only, unless the invite is from another)',
       repeated,
     )
+    .option(
+      '--announce <multiaddr>',
+      "an address or name at which others reach this node, such as a cloud machine's public one; may repeat",
+      (address: string, earlier?: string[] | false) => repeated(address, earlier || []),
+    )
+    .option('--no-announce', 'forget the announced addresses')
+    .option('--relay', 'carry traffic between members that cannot dial each other (the default)')
+    .option('--no-relay', 'carry no traffic between others')
     .option(
       '--api <port>',
       'the port of the API and the dashboard, on 127.0.0.1 (default: any)',
@@ -38,7 +49,7 @@ export function startCommand(program: Command): void {
     .option('--no-live', "keep this node's rows out of live queries")
     .addHelpText(
       'after',
-      '\nExamples:\n  peerstat start --listen /ip4/0.0.0.0/tcp/4001\n  peerstat start --join peerstat1_...',
+      '\nExamples:\n  peerstat start --listen /ip4/0.0.0.0/tcp/4001\n  peerstat start --announce /dns4/stats.example.com/tcp/4001\n  peerstat start --join peerstat1_...',
     )
     .action(async (flags: StartFlags, command: Command) => {
       const { folder, json } = globalFlagsOf(command)
@@ -48,12 +59,20 @@ export function startCommand(program: Command): void {
       )
       const [{ Node }, { isLoopback }] = await Promise.all([
         import('../../node/node.ts'),
-        import('../../libp2p/driver.ts'),
+        import('../../libp2p/addresses.ts'),
       ])
       const log = (message: string): void => note(`${new Date().toISOString()} ${message}`)
       const node = await Node.start(
         folder,
-        { invites, listen: flags.listen, apiPort: flags.api, refreshMs: flags.refresh, liveQueries: flags.live },
+        {
+          invites,
+          listen: flags.listen,
+          announce: flags.announce === false ? [] : flags.announce,
+          relay: flags.relay,
+          apiPort: flags.api,
+          refreshMs: flags.refresh,
+          liveQueries: flags.live,
+        },
         log,
       )
       onInterrupt(() => node.stop())
@@ -64,19 +83,21 @@ export function startCommand(program: Command): void {
 
       const { addresses, invite, api } = node
       const peerId = node.driver.ports.self.id
+      const { reached, relayIds } = node.stack.presence.reachability
       if (json) {
         printJson({ event: 'ready', peerId, addresses, invite, api })
       } else {
         print(
           bold(`Node ${peerId} is ready.`),
           ...addresses.map((address) => `  Listening on ${address}`),
+          ...(reached === 'relayed' ? [`  Reached ${formatReached(reached, relayIds)}`] : []),
           `  API on ${api}; "peerstat ui" opens the dashboard`,
           '',
         )
         // The invite holds the network's key, so it stays out of a service's log.
         if (process.stdout.isTTY) print('Others join with:', `  peerstat start --join ${invite}`, '')
         else print('"peerstat invite" prints what others need to join.')
-        if (addresses.every(isLoopback))
+        if (addresses.every(isLoopback) && reached !== 'relayed')
           print('Only this machine can reach it. For others, start it with --listen /ip4/0.0.0.0/tcp/4001.')
       }
       await node.stopped

@@ -1,5 +1,6 @@
 import type { Command } from 'commander'
 import type { Status } from '../../node/status.ts'
+import { formatReached } from '../../web/format.ts'
 import { globalFlagsOf } from '../arguments.ts'
 import { call } from '../client.ts'
 import { formatDuration, formatNumber } from '../output/format.ts'
@@ -15,13 +16,16 @@ export function statusCommand(program: Command): void {
       const status = await call<Status>(folder, 'GET', '/v1/status')
       if (json) return printJson(status)
       const connected = status.peers.filter((peer) => peer.connected).length
+      const relayed = status.peers.filter((peer) => peer.relayed).length
       print(
         bold(`Node ${status.peerId}`),
         `  Folder     ${safe(status.dir)}`,
         `  Running    ${formatDuration(status.uptimeMs)}, as process ${status.pid}, version ${status.version}`,
         ...status.addresses.map((address) => `  Listening  ${address}`),
+        `  Reached    ${formatReached(status.reached, status.relays)}`,
+        `  Relaying   ${status.relay ? `${formatNumber(status.circuits)} connections between others` : 'off'}`,
         `  API        ${status.api}`,
-        `  Peers      ${status.peers.length} known, ${connected} connected`,
+        `  Peers      ${status.peers.length} known, ${connected} connected${relayed > 0 ? `, ${relayed} of them through a relay` : ''}`,
         `  Refresh    ${formatDuration(status.refreshMs)}${status.liveQueries ? '' : '; declines live queries'}`,
         '',
       )

@@ -1,4 +1,5 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client'
+import { circuitsCarried } from '../../network/relay.ts'
 import { rowCountOf } from '../../store/record.ts'
 import type { NodeContext } from '../context.ts'
 
@@ -30,6 +31,12 @@ export class Metrics {
     ])
     this.sample(Gauge, 'peerstat_connections', 'Open libp2p connections.', [], () => [
       [{}, node.stack.libp2p.getConnections().length],
+    ])
+    this.sample(Gauge, 'peerstat_relays', 'Members through which this node is reached.', [], () => [
+      [{}, node.stack.presence.reachability.relayIds.length],
+    ])
+    this.sample(Gauge, 'peerstat_circuits', 'Connections between others that this node carries.', [], () => [
+      [{}, circuitsCarried(ports.connections.all())],
     ])
     this.sample(Gauge, 'peerstat_fragment_rows', 'Rows that this node stores.', ['relation'], () =>
       node.store.fragments().map((fragment) => [{ relation: fragment.definition.name }, rowCountOf(fragment)]),

@@ -102,7 +102,11 @@ export const answers = {
     uptimeMs: z.number(),
     refreshMs: z.number(),
     liveQueries: z.boolean(),
-    peers: z.array(z.object({ peerId: z.string(), addresses: strings, connected: z.boolean() })),
+    reached: z.enum(['directly', 'relayed', 'blocked', 'unknown']).describe('How other members reach this node.'),
+    relays: strings.describe('The ids of the members through which it is reached.'),
+    relay: z.boolean().describe('Whether it carries traffic between others.'),
+    circuits: z.number().describe('The connections between others that it carries now.'),
+    peers: z.array(z.object({ peerId: z.string(), addresses: strings, connected: z.boolean(), relayed: z.boolean() })),
     fragments: z.array(
       z.object({ relation: z.string(), rows: z.number(), key: strings, placement: z.string(), columns }),
     ),

@@ -9,8 +9,8 @@ import type { Peer } from '../position.ts'
  * 125,000 refreshes.
  */
 const ATTEMPTS = 3
-/** The slowest link that the timeout allows for: 50 kB a second. */
-const MIN_BYTES_PER_MS = 50
+/** The slowest link that the timeout allows for: 20 kB a second. */
+const MIN_BYTES_PER_MS = 20
 
 /** One state of a node's merged synopsis, with the number by which its parents know that state. */
 export interface SynopsisRevision {

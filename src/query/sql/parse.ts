@@ -11,7 +11,7 @@ let parser: Promise<(sql: string) => ParseResult> | undefined
 
 /** The parser is WebAssembly that takes a while to load, and many commands never need it. */
 async function loadParser(): Promise<(sql: string) => ParseResult> {
-  const { loadModule, parseSync } = await import('libpg-query')
+  const { loadModule, parseSync } = await import('./parser.ts')
   await loadModule()
   return parseSync
 }

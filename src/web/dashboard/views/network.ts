@@ -1,6 +1,6 @@
 import { html, nothing, type TemplateResult } from 'lit-html'
 import type { Status } from '../../../node/status.ts'
-import { formatDuration, formatNumber } from '../../format.ts'
+import { formatDuration, formatNumber, formatReached } from '../../format.ts'
 import type { PollState } from '../poller.ts'
 import { type Content, labelledValues, requestNotice, warnings } from './common.ts'
 import { funnels, shortId } from './funnel.ts'
@@ -24,8 +24,8 @@ function peerTable(peers: Status['peers']): TemplateResult {
       { title: 'Peer', cell: ({ peerId }) => html`<code title=${peerId}>${shortId(peerId)}</code>` },
       {
         title: 'State',
-        cell: ({ connected }) =>
-          html`<span class="health ${connected ? '' : 'idle'}">${connected ? 'connected' : 'known'}</span>`,
+        cell: ({ connected, relayed }) =>
+          html`<span class="health ${connected ? '' : 'idle'}">${relayed ? 'relayed' : connected ? 'connected' : 'known'}</span>`,
       },
       { title: 'Addresses', cell: ({ addresses }) => addressList(addresses) },
     ],
@@ -42,6 +42,7 @@ function details(status: Status): TemplateResult {
         ${labelledValues('list', {
           'Peer id': html`<code>${status.peerId}</code>`,
           Listening: addressList(status.addresses),
+          Reached: formatReached(status.reached, status.relays.map(shortId)),
           Folder: html`<code>${status.dir}</code>`,
           Running: `${formatDuration(1000 * Math.round(status.uptimeMs / 1000))}, version ${status.version}`,
           Refresh: `every ${formatDuration(status.refreshMs)}`,

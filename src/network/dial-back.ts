@@ -1,0 +1,67 @@
+/**
+ * The dial-back protocol, by which a node learns whether a peer can dial it. The request is a `Peer` message with the
+ * asker's addresses. The peer dials them for the asker's own id, and replies with one byte: 1 if that worked.
+ */
+import type { Connection, Stream } from '@libp2p/interface'
+import { type Multiaddr, multiaddr } from '@multiformats/multiaddr'
+import { isCircuit, isLoopback, MAX_KNOWN_ADDRESSES } from '../libp2p/addresses.ts'
+import { FrameReader, sendFrame } from '../libp2p/frames.ts'
+import { memberOf } from '../libp2p/peers.ts'
+import type { Libp2pPorts } from '../libp2p/ports.ts'
+import { WIRE_VERSION } from '../overlay/wire/codec.ts'
+import { Peer } from '../overlay/wire/messages.ts'
+
+export const DIAL_BACK_PROTOCOL = `/peerstat/dial-back/${WIRE_VERSION}`
+/** A join waits for the verdict, and a NAT drops the dial without a word, so this is shorter than other dials. */
+const DIAL_BACK_MS = 2500
+const EXCHANGE_MS = DIAL_BACK_MS + 3000
+/** A dial-back counts as this many requests against the asker's rate limit. */
+const DIAL_BACK_COST = 500
+
+export class DialBack {
+  private readonly ports: Libp2pPorts
+  private readonly frames = new FrameReader()
+
+  constructor(ports: Libp2pPorts) {
+    this.ports = ports
+  }
+
+  /** Whether the peer at the other end can dial one of these addresses. Rejects if the peer does not say. */
+  async ask(connection: Connection, addresses: readonly Multiaddr[]): Promise<boolean> {
+    const stream = await connection.newStream(DIAL_BACK_PROTOCOL, { signal: AbortSignal.timeout(EXCHANGE_MS) })
+    return this.within(stream, async () => {
+      sendFrame(stream, Peer.encode({ addresses: addresses.map(({ bytes }) => Uint8Array.from(bytes)) }))
+      const { message } = await this.frames.read(stream, String(connection.remotePeer))
+      return message[0] === 1
+    })
+  }
+
+  serve(stream: Stream, { remotePeer }: Connection): Promise<void> {
+    const asker = memberOf(remotePeer)
+    return this.within(stream, async () => {
+      const { message } = await this.frames.read(stream, asker.id)
+      if (!this.ports.admit(asker, DIAL_BACK_COST)) return
+      const addresses = Peer.decode(message, { limits: { addresses: MAX_KNOWN_ADDRESSES } })
+        .addresses.map((bytes) => multiaddr(bytes))
+        .filter((address) => !isCircuit(address) && !isLoopback(address))
+      const probe = await this.ports.dialer.dial(asker, addresses, DIAL_BACK_MS).catch(() => undefined)
+      await probe?.close()
+      sendFrame(stream, Uint8Array.of(probe ? 1 : 0))
+    })
+  }
+
+  /** Runs an exchange under its deadline, and ends the stream after it. */
+  private async within<Result>(stream: Stream, exchange: () => Promise<Result>): Promise<Result> {
+    const deadline = this.ports.after(EXCHANGE_MS, () => stream.abort(new Error('no reply in time')))
+    try {
+      const result = await exchange()
+      await stream.close()
+      return result
+    } catch (error) {
+      stream.abort(error as Error)
+      throw error
+    } finally {
+      deadline.cancel()
+    }
+  }
+}

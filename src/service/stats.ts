@@ -1,0 +1,151 @@
+/** What an application calls, whether the libp2p node is its own (service.ts) or the library's (join-network.ts). */
+import { TypedEventEmitter, type TypedEventTarget } from '@libp2p/interface'
+import { type AskOptions, Engine, type RelationSummary, type WithCost } from '../engine/engine.ts'
+import { PeerstatError } from '../errors.ts'
+import type { Driver, DriverInit } from '../libp2p/driver.ts'
+import { checkRefresh } from '../overlay/placement.ts'
+import type { Answers, HistogramRequest, Mode } from '../query/answers.ts'
+import type { DefinitionOptions } from '../synopsis/definition/adopt.ts'
+import { type ColumnDefinition, relationName } from '../synopsis/definition/definition.ts'
+import type { Row } from '../synopsis/rows/rows.ts'
+import { MemoryFragments } from './memory-fragments.ts'
+
+export interface PeerStatInit {
+  /** How often leases are renewed. A node that dies leaves the answers after three of these. Default: 10 s. */
+  refreshMs?: number
+  /** Set it to false to keep this node's rows out of live queries. It still relays those of others. */
+  liveQueries?: boolean
+}
+
+export interface LoadOptions extends DefinitionOptions {
+  signal?: AbortSignal
+}
+
+export interface LoadResult {
+  relation: string
+  /** The rows that were added. */
+  rows: number
+  columns: readonly ColumnDefinition[]
+  warnings: string[]
+}
+
+export interface QueryOptions extends AskOptions {
+  /** Forces the catalog or a live query. */
+  mode?: Mode
+}
+
+export type HistogramOptions = QueryOptions & Pick<HistogramRequest, 'type' | 'buckets' | 'range' | 'where' | 'of'>
+
+export interface PeerStatEvents {
+  /** This node's fragment of the relation was loaded or dropped, and its hosts have been told. */
+  'fragment:change': CustomEvent<{ relation: string; rows: number }>
+  /** The id of a peer that runs peerstat and has been heard from. */
+  'peer:found': CustomEvent<string>
+  /** The id of a peer that stopped or went silent. */
+  'peer:lost': CustomEvent<string>
+  /** Something that an operator should know, such as that a peer was cut off. */
+  warning: CustomEvent<string>
+}
+
+/** Every method rejects with a `PeerstatError`, or with its signal's reason. */
+export interface PeerStat extends TypedEventTarget<PeerStatEvents> {
+  /** Appends rows to this node's fragment, all or none. They live in memory until the node stops. */
+  load(relation: string, rows: Iterable<Row> | AsyncIterable<Row>, options?: LoadOptions): Promise<LoadResult>
+  drop(relation: string, options?: { signal?: AbortSignal }): Promise<void>
+  relations(options?: AskOptions): Promise<RelationSummary[]>
+  describe(relation: string, options?: AskOptions): Promise<WithCost<Answers['describe']>>
+  query(sql: string, options?: QueryOptions): Promise<WithCost<Answers['query']>>
+  histogram(relation: string, column: string, options?: HistogramOptions): Promise<WithCost<Answers['histogram']>>
+  explain(sql: string, options?: QueryOptions): Promise<WithCost<Answers['explain']>>
+}
+
+/** The state between a start and a stop of the libp2p node. */
+interface Running {
+  readonly driver: Driver
+  readonly engine: Engine
+  readonly fragments: MemoryFragments
+}
+
+/** Lets the network have a turn. A browser has no `setImmediate`. */
+function nextTurn(): Promise<void> {
+  return new Promise((resolve) => (globalThis.setImmediate ?? setTimeout)(() => resolve()))
+}
+
+export class Stats extends TypedEventEmitter<PeerStatEvents> implements PeerStat {
+  /** What the node's driver must be made with. */
+  protected readonly driverInit: DriverInit
+  /** A libp2p node can be started again, and each run begins empty. */
+  #run: Running | undefined
+
+  constructor(init: PeerStatInit) {
+    super()
+    this.driverInit = {
+      refreshMs: checkRefresh(init.refreshMs),
+      evaluate: async (relation, plan, signal) =>
+        init.liveQueries === false ? undefined : this.#run?.fragments.evaluate(relation, plan, signal),
+      warn: (detail) => this.safeDispatchEvent('warning', { detail }),
+      onPeer: (change, { id }) => this.safeDispatchEvent(`peer:${change}`, { detail: id }),
+    }
+  }
+
+  /** Begins a run on this driver, or with none ends the run. */
+  protected runOn(driver: Driver | undefined): void {
+    this.#run = driver && {
+      driver,
+      fragments: new MemoryFragments(driver.ports.self, nextTurn),
+      engine: new Engine(driver.overlay, driver.calls),
+    }
+  }
+
+  async load(given: string, rows: Iterable<Row> | AsyncIterable<Row>, options: LoadOptions = {}): Promise<LoadResult> {
+    const { engine, fragments } = this.#running()
+    const relation = relationName(given)
+    const established = await engine.establishedDefinition(relation, options.signal)
+    const { fragment, added, warnings } = await fragments.load(relation, rows, established, options)
+    await this.#publish(relation)
+    return { relation, rows: added, columns: fragment.definition.columns, warnings }
+  }
+
+  async drop(given: string, options: { signal?: AbortSignal } = {}): Promise<void> {
+    options.signal?.throwIfAborted()
+    const relation = relationName(given)
+    await this.#running().fragments.drop(relation)
+    await this.#publish(relation)
+  }
+
+  async relations(options?: AskOptions): Promise<RelationSummary[]> {
+    return this.#running().engine.relations(options)
+  }
+
+  async describe(relation: string, options?: AskOptions): Promise<WithCost<Answers['describe']>> {
+    return this.#running().engine.ask({ kind: 'describe', relation }, options)
+  }
+
+  async query(sql: string, options: QueryOptions = {}): Promise<WithCost<Answers['query']>> {
+    return this.#running().engine.ask({ kind: 'query', sql, mode: options.mode }, options)
+  }
+
+  async histogram(
+    relation: string,
+    column: string,
+    options: HistogramOptions = {},
+  ): Promise<WithCost<Answers['histogram']>> {
+    return this.#running().engine.ask({ ...options, kind: 'histogram', relation, column }, options)
+  }
+
+  async explain(sql: string, options: QueryOptions = {}): Promise<WithCost<Answers['explain']>> {
+    return this.#running().engine.ask({ kind: 'explain', sql, mode: options.mode }, options)
+  }
+
+  async #publish(relation: string): Promise<void> {
+    const { driver, fragments } = this.#running()
+    const fragment = fragments.get(relation)
+    await driver.publish(relation, fragment)
+    this.safeDispatchEvent('fragment:change', { detail: { relation, rows: fragment?.rows ?? 0 } })
+  }
+
+  #running(): Running {
+    if (this.#run) return this.#run
+    throw new PeerstatError('unavailable', 'The libp2p node is not running. Start it first.')
+  }
+}
