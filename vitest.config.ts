@@ -18,6 +18,8 @@ export default defineConfig(({ mode }) => ({
     server: { deps: { external: [/\/dist\//] } },
     // Many tests spend their time waiting for other processes.
     maxWorkers: '100%',
+    // Each file of these starts dozens of nodes, whose timeouts would fire if they starved each other.
+    fileParallelism: mode !== 'root',
     // These only catch hangs. Speed is measured in bench/.
     testTimeout: 300_000,
     hookTimeout: 300_000,

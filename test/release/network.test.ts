@@ -142,3 +142,13 @@ describe.skipIf(!hasRelease).each([
     for (const node of nodes) expect(node.log(), node.version).not.toMatch(/Cut off|Internal/)
   })
 })
+
+test.skipIf(!hasRelease)('the release joins by an invite with more addresses than its own can hold', async () => {
+  const founder = await startNode(
+    scratch(),
+    Array.from({ length: 10 }, (_, i) => ['--listen', `/ip4/127.0.0.1/tcp/0${i % 2 ? '/ws' : ''}`]).flat(),
+  )
+  expect(founder.invite).toContain('=')
+  const joiner = await startNode(scratch(), ['--listen', LOOPBACK, '--join', founder.invite], { bin: releaseBin() })
+  expect((await joiner.run('status')).peers.map(({ peerId }) => peerId)).toEqual([founder.peerId])
+})
