@@ -60,7 +60,7 @@ export function encodeInvite({ networkKey, contact }: Invite): string {
 
 /** No error quotes the invite, since most of a damaged one is still the key. */
 export function decodeInvite(given: string): Invite {
-  const text = given.replace(/\s/g, '')
+  const text = given.replace(/\s/g, '').replace(/^["'`]/, '')
   const refuse = (cause: string): PeerstatError =>
     new PeerstatError('unreadable', `${cause} Run "peerstat invite" on a member, and copy the whole line.`)
   if (!text.startsWith(PREFIX)) {
