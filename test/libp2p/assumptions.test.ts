@@ -42,8 +42,7 @@ function encrypt(protect, ciphers, bytes) {
   const script = `
     import { createHash } from 'node:crypto'
     import { createRequire } from 'node:module'
-    import { protectorFor } from './dist/src/network/protector.js'
-    if (${protect}) await protectorFor(new Uint8Array(32))
+    if (${protect}) await import('./dist/src/network/protector.js')
     const xsalsa20 = createRequire(import.meta.resolve('@libp2p/pnet'))('xsalsa20')
     const all = Array.from({ length: ${ciphers} }, () => xsalsa20(new Uint8Array(24), new Uint8Array(32).fill(7)))
     console.log(typeof WebAssembly, createHash('sha256').update(all.at(-1).update(new Uint8Array(${bytes}))).digest('hex'))`

@@ -95,7 +95,7 @@ test('damaged invites and traces are refused or usable', () => {
   const text = (bytes) => Buffer.from(bytes).toString()
   const invite = encodeInvite({
     networkKey: new Uint8Array(32),
-    contact: { peerId: 'peer', addresses: ['/ip4/127.0.0.1/tcp/1'] },
+    contact: { peerId: '12D3KooWD3eckifWpRn9wQpMG9R9hX3sD158z7EqHWmweQAJU5SA', addresses: ['/ip4/127.0.0.1/tcp/1'] },
   })
   fuzz([Buffer.from(invite)], (bytes) => expect(encodeInvite(decodeInvite(text(bytes)))).toBe(invite))
   for (const [name, trace] of [
