@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import { Worker } from 'node:worker_threads'
 import { type ErrorCode, PeerstatError } from '../src/errors.ts'
-import { PACKAGE_DIR } from '../src/version.ts'
+import { PACKAGE_DIR } from '../src/package-dir.ts'
 import type { Run } from './results/types.ts'
 import type { Overrides, ScenarioSource } from './scenario/source.ts'
 

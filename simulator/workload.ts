@@ -1,6 +1,6 @@
 import type { Cost } from '../src/engine/executor.ts'
 import { messageOf, PeerstatError } from '../src/errors.ts'
-import type { HistogramAnswer, HistogramRequest, QueryAnswer, QueryRequest } from '../src/query/answers.ts'
+import type { Absent, HistogramAnswer, HistogramRequest, QueryAnswer, QueryRequest } from '../src/query/answers.ts'
 import { relationNamed } from '../src/query/names.ts'
 import { type PreparedQuestion, prepare } from '../src/query/prepare.ts'
 import { pick, type Random, seededRandom } from '../src/sketch/random.ts'
@@ -26,7 +26,7 @@ interface UnscoredAnswer {
   readonly bound: BoundQuery
   readonly timeMs: number
   readonly snapshot: Snapshot
-  readonly answer: QueryAnswer | HistogramAnswer
+  readonly answer: (QueryAnswer | HistogramAnswer) & { absent: Absent }
   readonly cost: Cost
 }
 
@@ -116,13 +116,15 @@ export class QueryWorkload {
           `DuckDB cannot give its exact answer (${messageOf(error).split('\n')[0]})`,
         )
       })
-      for (const warning of answer.warnings) this.warnings[query].add(warning)
+      // The warning on absent holders comes first. It differs in every answer, and `withAbsent` counts those.
+      for (const warning of answer.warnings.slice(answer.absent.nodes > 0 ? 1 : 0)) this.warnings[query].add(warning)
       const reach = answer.nodes / Math.max(1, snapshot.holders)
       this.queryRecords.push({
         query,
         timeMs,
         ...score,
         complete: answer.complete,
+        absent: answer.absent.nodes,
         reach,
         hops: cost.requests,
         bytes: cost.bytes,

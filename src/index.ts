@@ -1,9 +1,10 @@
 /** `peerstat`: statistics inside an application, on Node or in a page. It loads no DuckDB. */
 
 export type { AskOptions, RelationSummary, WithCost } from './engine/engine.ts'
+export type { NodeList, NodeSummary } from './engine/nodes.ts'
 export { type ErrorCode, PeerstatError } from './errors.ts'
 export type { PeerStatComponents } from './libp2p/components.ts'
-export type { DescribeAnswer, ExplainAnswer, HistogramAnswer, QueryAnswer } from './query/answers.ts'
+export type { Absent, DescribeAnswer, ExplainAnswer, HistogramAnswer, QueryAnswer } from './query/answers.ts'
 export { joinNetwork, type PeerStatNode } from './service/join-network.ts'
 export { peerstat } from './service/service.ts'
 export type {

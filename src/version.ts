@@ -1,9 +1,2 @@
-import { existsSync, readFileSync } from 'node:fs'
-import { fileURLToPath } from 'node:url'
-
-/** The package's folder. This file is one level below it in the source, and two in the build. */
-export const PACKAGE_DIR = fileURLToPath(
-  new URL(existsSync(new URL('../package.json', import.meta.url)) ? '..' : '../..', import.meta.url),
-)
-
-export const VERSION: string = JSON.parse(readFileSync(`${PACKAGE_DIR}/package.json`, 'utf8')).version
+/** The version in package.json, for code that also runs in a page and cannot read that file. A test compares the two. */
+export const VERSION = '0.2.0'

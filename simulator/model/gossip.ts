@@ -50,7 +50,7 @@ export class Gossip {
           to === from ? Number.POSITIVE_INFINITY : links.transmit('gossip', from, to, bytes.length + ENVELOPE_BYTES)
         if (seen.has(to) || !Number.isFinite(arrivesMs)) continue
         clock.after(arrivesMs - clock.nowMs, () => {
-          if (seen.has(to) || to.node === undefined) return
+          if (seen.has(to) || to.node === undefined || to.node.frozen) return
           to.node.overlay.receiveGossip(author, message)
           forward(to)
         })

@@ -54,7 +54,7 @@ export function lookUp(
     inFlight++
     const arrivesMs = links.transmit('dht', self, machine, QUERY_BYTES)
     clock.after(Math.min(arrivesMs, deadlineMs) - clock.nowMs, () => {
-      const remote = arrivesMs <= deadlineMs ? machine.node : undefined
+      const remote = arrivesMs <= deadlineMs && !machine.node?.frozen ? machine.node : undefined
       const returnedPeers = remote?.nearest(target, BUCKET_SIZE)
       remote?.addPeer(self)
       finish(

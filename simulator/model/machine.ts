@@ -1,10 +1,14 @@
 import type { Engine } from '../../src/engine/engine.ts'
+import type { StoredMembers } from '../../src/overlay/members/membership.ts'
+import type { Peak } from '../../src/overlay/members/peaks.ts'
 import type { Overlay } from '../../src/overlay/overlay.ts'
 import type { Timer } from '../../src/overlay/ports.ts'
 import type { Peer, Position } from '../../src/overlay/position.ts'
 import type { RelationDefinition } from '../../src/synopsis/definition/definition.ts'
 import type { Batch } from '../../src/synopsis/rows/batch.ts'
 import type { Synopsis } from '../../src/synopsis/synopsis.ts'
+
+const NONE: readonly never[] = []
 
 export interface Fragment {
   readonly definition: RelationDefinition
@@ -21,6 +25,12 @@ export interface MachineNode {
   readonly engine: Engine
   /** False once the node has crashed or left. A stopped node never runs again: a join starts a new node. */
   running: boolean
+  /** A frozen node is a suspended process: messages and timers wait until it wakes. */
+  readonly frozen: boolean
+  freeze(): void
+  wake(): void
+  /** Runs an action now, or when the node wakes. */
+  whenAwake(action: () => void): void
   /** Sets a timer, which does not fire if the node has stopped by then. */
   after(delayMs: number, action: () => void): Timer
   /** The peers in the node's routing table that are nearest to a position, nearest first. */
@@ -43,6 +53,8 @@ export class Machine implements Peer {
   fragments: readonly Fragment[] = []
   /** The peers that a real node would have saved in its data folder, and contacts when it restarts. */
   remembered: readonly Machine[] = []
+  storedMembers: StoredMembers | undefined = undefined
+  storedPeaks: readonly [relation: string, peak: Peak][] = NONE
   declinesLiveQueries = false
 
   /** The number of overlay requests that the machine has received, which the paper calls hits. */

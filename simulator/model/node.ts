@@ -2,10 +2,11 @@ import { Engine } from '../../src/engine/engine.ts'
 import { messageOf } from '../../src/errors.ts'
 import type { Announce, Request } from '../../src/overlay/messages.ts'
 import { Overlay, type OverlayOptions } from '../../src/overlay/overlay.ts'
-import type { OnReply, Ports, Timer } from '../../src/overlay/ports.ts'
+import type { Link, OnReply, Ports, Timer } from '../../src/overlay/ports.ts'
 import type { Anchor, Peer, Position } from '../../src/overlay/position.ts'
 import { type PlanRun, startPlan } from '../../src/query/run.ts'
 import type { Random } from '../../src/sketch/random.ts'
+import { rowsOf } from '../../src/synopsis/size.ts'
 import type { Synopsis } from '../../src/synopsis/synopsis.ts'
 import type { Clock, Event } from './clock.ts'
 import type { Gossip } from './gossip.ts'
@@ -21,6 +22,8 @@ const SCAN_MS_PER_ROW = 0.0001
 /** The parts of the simulated network that all nodes share. `World` provides them. */
 export interface NodeEnvironment {
   readonly clock: Clock
+  /** The virtual time, as the time of day. */
+  readonly wallClock: { now(): number }
   readonly links: Links
   readonly transport: Transport
   readonly gossip: Gossip
@@ -35,9 +38,12 @@ export interface NodeEnvironment {
 class NodeTimer implements Event, Timer {
   private readonly node: SimulatedNode
   private action: (() => void) | undefined
+  /** The time for which the node had been frozen when the timer was set. */
+  private readonly frozenMs: number
 
   constructor(node: SimulatedNode, action: () => void) {
     this.node = node
+    this.frozenMs = node.frozenMs
     this.action = action
   }
 
@@ -46,7 +52,10 @@ class NodeTimer implements Event, Timer {
   }
 
   run(): void {
-    if (this.node.running) this.action?.()
+    const { node, action } = this
+    if (!node.running || action === undefined) return
+    if (node.frozen || node.frozenMs !== this.frozenMs) node.delay(this.frozenMs, () => this.action?.())
+    else action()
   }
 }
 
@@ -58,6 +67,12 @@ export class SimulatedNode implements Ports, MachineNode {
   readonly self: Machine
   readonly overlay: Overlay
   running = true
+  frozen = false
+  /** How long the node has been frozen in all. Its own clock stands still meanwhile, as a real node's does. */
+  frozenMs = 0
+  private frozenSinceMs = 0
+  /** What came due while the node was frozen. */
+  private backlog: (() => void)[] | undefined = undefined
   private readonly environment: NodeEnvironment
   private readonly table: RoutingTable
   private lazyEngine: Engine | undefined = undefined
@@ -66,7 +81,18 @@ export class SimulatedNode implements Ports, MachineNode {
     this.environment = environment
     this.self = self
     this.table = new RoutingTable(self, environment.machinesByBucket, environment.tableRandom, environment.clock.nowMs)
-    this.overlay = new Overlay(this, environment.overlayOptions)
+    this.overlay = new Overlay(this, {
+      ...environment.overlayOptions,
+      member: {
+        holdings: self.fragments.map(({ definition, synopsis }) => ({
+          relation: definition.name,
+          rows: rowsOf(synopsis),
+        })),
+        stored: self.storedMembers,
+        clock: environment.wallClock,
+      },
+    })
+    for (const [relation, peak] of self.storedPeaks) this.overlay.peaks.learn(relation, peak)
   }
 
   get engine(): Engine {
@@ -75,7 +101,33 @@ export class SimulatedNode implements Ports, MachineNode {
   }
 
   now(): number {
-    return this.environment.clock.nowMs
+    return (this.frozen ? this.frozenSinceMs : this.environment.clock.nowMs) - this.frozenMs
+  }
+
+  freeze(): void {
+    if (!this.frozen) this.frozenSinceMs = this.environment.clock.nowMs
+    this.frozen = true
+  }
+
+  wake(): void {
+    if (!this.frozen) return
+    const { backlog = [] } = this
+    this.frozen = false
+    this.frozenMs += this.environment.clock.nowMs - this.frozenSinceMs
+    this.backlog = undefined
+    this.overlay.woke()
+    for (const action of backlog) action()
+  }
+
+  whenAwake(action: () => void): void {
+    if (!this.frozen) action()
+    else if (!this.backlog?.push(action)) this.backlog = [action]
+  }
+
+  /** Moves a timer that is due now back by the time that the node has been frozen since `frozenMs` was read. */
+  delay(frozenMs: number, action: () => void): void {
+    const dueMs = this.environment.clock.nowMs - frozenMs
+    this.whenAwake(() => this.after(Math.max(0, dueMs - this.now()), action))
   }
 
   after(delayMs: number, action: () => void): Timer {
@@ -92,12 +144,18 @@ export class SimulatedNode implements Ports, MachineNode {
     this.environment.transport.send(this, peer as Machine, request, timeoutMs, onReply)
   }
 
+  /** Connections are not modelled. A large message that is arriving from any peer may be from this one. */
+  linkTo(): Link {
+    const receiving = this.self.receivingUntilMs > this.environment.clock.nowMs
+    return { connected: true, silentMs: Number.POSITIVE_INFINITY, receiving }
+  }
+
   broadcast(message: Announce): void {
     this.environment.gossip.publish(this.self, message)
   }
 
   nearest(position: Position, count: number): Machine[] {
-    return this.table.nearest(position, count, this.now())
+    return this.table.nearest(position, count, this.environment.clock.nowMs)
   }
 
   lookup(target: Anchor, done: (peers: Peer[]) => void): void {
@@ -126,7 +184,7 @@ export class SimulatedNode implements Ports, MachineNode {
     }
     let run: PlanRun
     try {
-      run = startPlan(plan, fragment.definition, this.self, fragment.version)
+      run = startPlan(plan, fragment.definition, this.self, fragment.version, this.overlay.members.name)
     } catch (error) {
       this.environment.protocolErrors.add(`Node ${this.self.id} got a bad plan: ${messageOf(error)}`)
       this.after(0, () => done(undefined))

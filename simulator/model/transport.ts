@@ -1,4 +1,4 @@
-import type { Message, Reply, Request } from '../../src/overlay/messages.ts'
+import { type Message, OK, type Reply, type Request } from '../../src/overlay/messages.ts'
 import type { OnReply } from '../../src/overlay/ports.ts'
 import { decodeReply, decodeRequest, encodeMessage, type PeerCodec } from '../../src/overlay/wire/codec.ts'
 import type { Clock, Event } from './clock.ts'
@@ -60,7 +60,7 @@ export class Transport {
 
   /** The size of a message on the wire, including the frame's length prefix. */
   bytesOf(message: Message): number {
-    if (message.kind === 'ok') return 1
+    if (message === OK) return 1
     const key =
       message.kind === 'offer' && !message.parcel ? 8 * message.relation.length + varintBytes(message.revision) : 0
     let bytes = this.renewalBytes.get(key)
@@ -116,6 +116,12 @@ class Exchange implements Event {
 
   run(): void {
     const { request, to } = this
+    const receiver = request === undefined ? this.from : to.node
+    if (receiver?.frozen) {
+      if (request !== undefined) this.timeOut()
+      receiver.whenAwake(() => this.run())
+      return
+    }
     if (request === undefined) {
       if (this.onReply && this.from.running) {
         this.from.self.bytes += this.bytes
@@ -162,6 +168,8 @@ class Exchange implements Event {
     const { onReply } = this
     this.onReply = undefined
     if (reply) this.reply = undefined
-    if (this.from.running) onReply?.(reply, bytes)
+    if (!this.from.running || onReply === undefined) return
+    if (this.from.frozen) this.from.whenAwake(() => onReply(reply, bytes))
+    else onReply(reply, bytes)
   }
 }

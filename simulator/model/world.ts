@@ -43,6 +43,7 @@ const JOIN_WAIT_MS = 1500
 /** A simulated network. Each model has its own random stream, so changing one model leaves the others' draws alone. */
 export class World implements NodeEnvironment {
   readonly clock = new Clock()
+  readonly wallClock = { now: (): number => this.clock.nowMs }
   readonly machines: Machine[] = []
   readonly online = new OnlineMachines()
   readonly machinesByBucket = new MachinesByBucket()
@@ -100,7 +101,7 @@ export class World implements NodeEnvironment {
     else ready()
     for (const peer of new Set([...machine.remembered, this.machines[0]])) {
       if (peer !== machine && peer !== contact)
-        node.overlay.directory.sync(peer, (answered) => answered || node.overlay.lostPeers.add(peer))
+        node.overlay.greet(peer, (answered) => answered || node.overlay.lostPeers.add(peer))
     }
     lookUp(this, node, machine, (answered, named) => {
       const uncontacted = nearestOf(named, machine, REMEMBERED_PEERS + 1).filter(
@@ -118,6 +119,8 @@ export class World implements NodeEnvironment {
     machine.remembered = [
       ...new Set([...machine.node.nearest(machine, REMEMBERED_PEERS), ...machine.remembered]),
     ].slice(0, REMEMBERED_PEERS)
+    machine.storedMembers = machine.node.overlay.members.snapshot()
+    machine.storedPeaks = machine.node.overlay.peaks.all()
     machine.node.running = false
     machine.node = undefined
     machine.leftMs = this.clock.nowMs
@@ -126,7 +129,7 @@ export class World implements NodeEnvironment {
 
   /** Stops a node cleanly: it tells its neighbours first. */
   leave(machine: Machine): void {
-    machine.node?.overlay.stop(() => {})
+    if (!machine.node?.frozen) machine.node?.overlay.stop(() => {})
     this.crash(machine)
   }
 
@@ -136,12 +139,12 @@ export class World implements NodeEnvironment {
   store(machine: Machine, fragment: Fragment): void {
     const { definition, synopsis } = fragment
     machine.fragments = [...machine.fragments.filter((other) => other.definition.name !== definition.name), fragment]
-    machine.node?.overlay.publish(definition, synopsis)
+    machine.node?.whenAwake(() => machine.node?.overlay.publish(definition, synopsis))
   }
 
   drop(machine: Machine, relation: string): void {
     machine.fragments = machine.fragments.filter(({ definition }) => definition.name !== relation)
-    machine.node?.overlay.withdraw(relation)
+    machine.node?.whenAwake(() => machine.node?.overlay.withdraw(relation))
   }
 
   run(durationMs: number): void {

@@ -33,6 +33,13 @@ export function spreadOf(hits: readonly number[]): Spread {
   }
 }
 
+/** An estimate of the holders may itself be this far below their number when none is missing. */
+const HOLDERS_ERROR = 0.03
+
+function isSilentlyShort({ complete, absent, high = 0, truth = 0, reach = 1 }: QueryRecord): boolean {
+  return complete === true && !absent && high < truth && reach < 1 - HOLDERS_ERROR
+}
+
 export function summarise(
   label: Pick<QuerySummary, 'sql' | 'histogram' | 'estimator'>,
   queryRecords: readonly QueryRecord[],
@@ -47,6 +54,8 @@ export function summarise(
     asked: queryRecords.length,
     failed: queryRecords.length - answered.length,
     incomplete: answered.filter(({ complete }) => !complete).length,
+    withAbsent: answered.filter(({ absent }) => absent).length,
+    silentlyShort: answered.filter(isSilentlyShort).length,
     answered: queryRecords.length === 0 ? 0 : answered.length / queryRecords.length,
     // If no query was answered, the error is 1, so that an expectation of a small error fails.
     meanError: answered.length === 0 ? 1 : mean(all('error')),
@@ -65,7 +74,7 @@ export function summarise(
   }
 }
 
-const TOTALS = new Set(['asked', 'failed', 'incomplete', 'virtualMs', 'wallMs'])
+const TOTALS = new Set(['asked', 'failed', 'incomplete', 'withAbsent', 'silentlyShort', 'virtualMs', 'wallMs'])
 const GREATEST = new Set(['worstError', 'maxHops', 'maxChildren'])
 
 function combineField(key: string, values: readonly unknown[]): unknown {

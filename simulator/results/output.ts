@@ -23,6 +23,7 @@ const QUERY_RECORD_FIELDS = [
   'bytes',
   'latencyMs',
   'failure',
+  'absent',
 ] as const
 
 function csvOf(rows: readonly Row[]): string {

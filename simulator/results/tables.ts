@@ -51,6 +51,8 @@ export function tablesOf(result: Result): Table[] {
     return tableOf(queryLabel(query), result, {
       asked: ({ queries: all }) => formatNumber(all[i].asked),
       failed: ({ queries: all }) => formatNumber(all[i].failed),
+      incomplete: ({ queries: all }) => formatNumber(all[i].incomplete),
+      'with absent': ({ queries: all }) => formatNumber(all[i].withAbsent),
       'mean error': measured(({ meanError }) => percent(meanError)),
       worst: measured(({ worstError }) => percent(worstError)),
       'in interval': measured(({ withinInterval }) => percent(withinInterval)),

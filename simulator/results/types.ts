@@ -21,6 +21,8 @@ export interface QueryRecord {
   /** Of a histogram's k buckets of one value, the share that hold one of the k most frequent values. */
   readonly recall?: number
   readonly complete?: boolean
+  /** The holders that the answer said were absent. */
+  readonly absent?: number
   /** The nodes in the answer, as a share of the online holders. */
   readonly reach?: number
   readonly hops?: number
@@ -45,6 +47,10 @@ export interface QuerySummary {
   failed: number
   /** The number of answers that were marked as missing some holders. */
   incomplete: number
+  /** The number of answers that said some holders were absent. */
+  withAbsent: number
+  /** The number of answers that lacked online holders, lay below the truth with all their interval, and had neither mark. */
+  silentlyShort: number
   /** The share of the query's executions that got an answer. */
   answered: number
   meanError: number
@@ -83,7 +89,7 @@ export interface Load extends Spread {
 }
 
 /**
- * The results of one or more runs. Over several runs, `asked`, `failed`, `incomplete`, `virtualMs` and `wallMs` are
+ * The results of one or more runs. Over several runs, `asked`, `failed`, the counts of answers, `virtualMs` and `wallMs` are
  * totals, `worstError`, `maxHops` and `maxChildren` are maxima, and the other numbers are means.
  */
 export interface Summary {

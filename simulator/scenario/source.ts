@@ -4,8 +4,8 @@ import { basename, dirname, extname, join, resolve } from 'node:path'
 import { isMap, isNode, isScalar, LineCounter, parseDocument } from 'yaml'
 import type { z } from 'zod'
 import { messageOf, PeerstatError } from '../../src/errors.ts'
+import { PACKAGE_DIR } from '../../src/package-dir.ts'
 import { suggest } from '../../src/query/names.ts'
-import { PACKAGE_DIR } from '../../src/version.ts'
 import { type Settings, scenarioSchema } from './schema.ts'
 
 /** The unparsed text of a scenario. A source is plain data, so it can be sent to a worker. */

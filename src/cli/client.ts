@@ -44,15 +44,17 @@ export function isAlive(pid: number): boolean {
 
 /**
  * Finds the folder's running node. The process is checked because a killed node leaves api.json behind, and the token
- * must not go to another program that now has the port.
+ * must not go to another program that now has the port. The folder is checked because a copy has the original's api.json.
  */
 export async function locateNode(folder: Folder): Promise<{ url: string; pid: number; token: string }> {
-  const [, running, token] = await Promise.all([
+  const [, running, token, inode] = await Promise.all([
     folder.check(),
-    folder.readJson<{ url: string; pid: number }>('api.json'),
+    folder.readJson<{ url: string; pid: number; inode?: string }>('api.json'),
     folder.read('api.token'),
+    folder.inode(),
   ])
-  if (!running || token === undefined || !isAlive(running.pid)) throw notRunning(folder)
+  if (!running || token === undefined || !isAlive(running.pid) || (running.inode ?? inode) !== inode)
+    throw notRunning(folder)
   return { ...running, token: String(token).trim() }
 }
 

@@ -24,9 +24,11 @@ import { describeCommand } from './commands/describe.ts'
 import { dropCommand } from './commands/drop.ts'
 import { explainCommand } from './commands/explain.ts'
 import { exportCommand } from './commands/export.ts'
+import { forgetCommand } from './commands/forget.ts'
 import { histogramCommand } from './commands/histogram.ts'
 import { inviteCommand } from './commands/invite.ts'
 import { loadCommand } from './commands/load.ts'
+import { nodesCommand } from './commands/nodes.ts'
 import { queryCommand } from './commands/query.ts'
 import { startCommand } from './commands/start.ts'
 import { statusCommand } from './commands/status.ts'
@@ -60,7 +62,7 @@ export async function main(experiments: readonly AddCommand[]): Promise<number> 
     .exitOverride()
   const groups: [string, readonly AddCommand[]][] = [
     ['Try it:', [demoCommand, ...experiments]],
-    ['Run a node:', [startCommand, statusCommand, inviteCommand, stopCommand]],
+    ['Run a node:', [startCommand, statusCommand, inviteCommand, nodesCommand, forgetCommand, stopCommand]],
     ['Give it rows:', [loadCommand, dropCommand, exportCommand]],
     ['Ask the network:', [describeCommand, queryCommand, histogramCommand, explainCommand, uiCommand]],
   ]

@@ -6,6 +6,7 @@
  *      and starts the question's task.
  *   3. The `Executor` (executor.ts) hands each request of that task to the relation's placement in the overlay, and
  *      resumes the task with the synopsis that comes back.
+ *   4. The holders in those synopses are compared with the member list (absence.ts), which `nodes` shows (nodes.ts).
  *
  * The engine is the only code that knows both the query layer and the overlay. It does no I/O and reads time only from
  * the overlay's ports, so it runs unchanged in virtual time. Every callback is called exactly once, unless the node
@@ -15,12 +16,15 @@ import { PeerstatError } from '../errors.ts'
 import type { Overlay } from '../overlay/overlay.ts'
 import { MAX_BUDGET_MS } from '../overlay/placement.ts'
 import { PendingCalls } from '../pending-calls.ts'
-import type { Answers, Question } from '../query/answers.ts'
+import type { Absent, Answers, Question } from '../query/answers.ts'
 import { type PreparedQuestion, prepare } from '../query/prepare.ts'
+import type { Provenance } from '../query/task.ts'
 import type { Estimate } from '../sketch/estimate.ts'
 import { type ColumnDefinition, idOf, type RelationDefinition } from '../synopsis/definition/definition.ts'
+import { absentOf, shortfallOf, warningOf } from './absence.ts'
 import { type Cost, Executor, type OnFinished } from './executor.ts'
-import { answerQuestion, type ResolvedRelation, resolveRelation } from './tasks.ts'
+import { forgetNode, listNodes, type NodeList } from './nodes.ts'
+import { allAbsent, answerQuestion, type ResolvedRelation, resolveRelation } from './tasks.ts'
 
 export interface AskOptions {
   /** A live query returns what it has by then. Default: 10 s. */
@@ -28,13 +32,15 @@ export interface AskOptions {
   signal?: AbortSignal
 }
 
-export type WithCost<Answer> = Answer & { cost: Cost }
+/** An answer with what the engine adds: who is not in it, and what it cost. */
+export type WithCost<Answer> = Answer & { absent: Absent; cost: Cost }
 
 export interface RelationSummary {
   name: string
   rows: Estimate
   /** The nodes that hold a fragment of the relation. */
   nodes: number
+  absent: Absent
   key: readonly string[]
   placement: string
   columns: readonly ColumnDefinition[]
@@ -48,6 +54,8 @@ const RELATIONS_AT_ONCE = 64
 
 export class Engine {
   readonly executor: Executor
+  /** The answers given so far that were incomplete or had a holder absent. */
+  shortAnswers = 0
   private readonly overlay: Overlay
   private readonly calls: PendingCalls
 
@@ -60,18 +68,23 @@ export class Engine {
   async ask<Q extends Question>(question: Q, options: AskOptions = {}): Promise<WithCost<Answers[Q['kind']]>> {
     const timeoutMs = checkTimeout(options.timeoutMs)
     const prepared = await prepare(question)
-    const { value, cost } = await this.wait<Answers[Q['kind']]>(
+    const { value, cost } = await this.wait<Answers[Q['kind']] & { absent: Absent }>(
       (done) => this.answer(prepared, timeoutMs, done),
       options.signal,
     )
+    if (!value.complete || value.absent.nodes > 0) this.shortAnswers++
     return { ...value, cost }
   }
 
   /** Answers a parsed question. An unknown name may only be news that has not arrived, so it is tried a second time. */
-  answer<Answer>(prepared: PreparedQuestion<Answer>, timeoutMs: number, done: OnFinished<Answer>): void {
+  answer<Answer extends Provenance>(
+    prepared: PreparedQuestion<Answer>,
+    timeoutMs: number,
+    done: OnFinished<Answer & { absent: Absent }>,
+  ): void {
     const { executor, overlay } = this
     const execution = executor.begin(timeoutMs)
-    const attempt = (then: OnFinished<Answer>): void => executor.run(answerQuestion(overlay, prepared), execution, then)
+    const attempt = (then: typeof done): void => executor.run(answerQuestion(overlay, prepared), execution, then)
     attempt((outcome) => {
       if ('error' in outcome && outcome.error instanceof PeerstatError && outcome.error.code === 'not-found')
         executor.syncDirectory(prepared.relations.map(idOf), execution, () => attempt(done))
@@ -98,7 +111,10 @@ export class Engine {
   }
 
   /** The relations that some node holds now. The directory may still list others, which have lost their last holder. */
-  async relations({ timeoutMs: given, signal }: AskOptions = {}): Promise<RelationSummary[]> {
+  async relations({
+    timeoutMs: given,
+    signal,
+  }: AskOptions = {}): Promise<{ relations: RelationSummary[]; warnings: string[] }> {
     const { executor, overlay } = this
     const timeoutMs = checkTimeout(given)
     await this.calls.wait((done) => executor.syncDirectory([], executor.begin(timeoutMs), done), signal)
@@ -106,14 +122,28 @@ export class Engine {
     const resolve = (name: string): Promise<{ value: ResolvedRelation | undefined }> =>
       this.wait((done) => executor.run(resolveRelation(overlay, name), executor.begin(timeoutMs), done), signal)
     const summaries: RelationSummary[] = []
+    const warnings: (string | undefined)[] = []
     for (let at = 0; at < names.length; at += RELATIONS_AT_ONCE) {
       for (const { value } of await Promise.all(names.slice(at, at + RELATIONS_AT_ONCE).map(resolve))) {
         if (value === undefined) continue
         const { name, key, placement, columns } = value.definition
-        summaries.push({ name, rows: value.rows, nodes: value.nodes, key, placement, columns })
+        const shortfall = shortfallOf(overlay, [value.fetch], false)
+        const absent = absentOf(overlay.members, [shortfall])
+        summaries.push({ name, rows: value.rows, nodes: value.nodes, absent, key, placement, columns })
+        warnings.push(warningOf(overlay.members, shortfall, true))
       }
     }
-    return summaries
+    for (const relation of overlay.members.relations())
+      if (!summaries.some(({ name }) => name === relation)) warnings.push(allAbsent(overlay, relation))
+    return { relations: summaries, warnings: warnings.filter((warning) => warning !== undefined) }
+  }
+
+  nodes(signal?: AbortSignal): Promise<NodeList> {
+    return this.calls.wait((done) => listNodes(this.overlay, done), signal)
+  }
+
+  forget(node: string, signal?: AbortSignal): Promise<{ name: string; peerId: string }> {
+    return this.calls.wait((done, fail) => forgetNode(this.overlay, node, done, fail), signal)
   }
 
   private wait<Value>(

@@ -2,16 +2,20 @@
 
 import { PeerstatError } from '../errors.ts'
 import type { Overlay } from '../overlay/overlay.ts'
+import type { Absent } from '../query/answers.ts'
 import type { PreparedQuestion } from '../query/prepare.ts'
-import type { QueryTask } from '../query/task.ts'
+import type { Provenance, QueryTask, TaskStep } from '../query/task.ts'
 import { countOf, type Estimate } from '../sketch/estimate.ts'
 import { Tally } from '../sketch/tally.ts'
 import { compareNodes } from '../synopsis/by-node.ts'
 import { idOf, type RelationDefinition } from '../synopsis/definition/definition.ts'
 import { keyTag, partName, RELATION, topic } from '../synopsis/parts/names.ts'
 import type { SynopsisResult } from '../synopsis/request.ts'
-import type { Synopsis } from '../synopsis/synopsis.ts'
+import { SIZE_TOPICS } from '../synopsis/size.ts'
+import { EMPTY_SYNOPSIS, type Synopsis } from '../synopsis/synopsis.ts'
+import { absentOf, type Fetch, noteSize, shortfallOf, warningOf } from './absence.ts'
 import { claimTopics, resolveDefinition, uniteDefinitions } from './definitions.ts'
+import { twinWarning } from './nodes.ts'
 
 /** A relation that some node holds, under the definition that prevails among its holders. */
 export interface ResolvedRelation {
@@ -20,6 +24,8 @@ export interface ResolvedRelation {
   readonly rows: Estimate
   /** Whether any node but this one holds the relation. */
   readonly shared: boolean
+  /** The read that it is from. */
+  readonly fetch: Fetch
 }
 
 /**
@@ -32,7 +38,8 @@ export function* resolveRelation(overlay: Overlay, relation: string): QueryTask<
     if (!overlay.hasPlacement(placement)) continue
     const placed = variants.filter((variant) => variant.placement === placement)
     const topics = [...claimTopics(placed), topic(RELATION, 'rows')]
-    const { synopsis } = yield { source: 'catalog', relation, topics, definition: uniteDefinitions(placed) }
+    const step: TaskStep = { source: 'catalog', relation, topics, definition: uniteDefinitions(placed) }
+    const { synopsis } = yield step
     if (synopsis.parts.size === 0) continue
     const definition = resolveDefinition(placed, synopsis)
     const nodes = total(synopsis, definition, 'nodes').value ?? 0
@@ -42,35 +49,89 @@ export function* resolveRelation(overlay: Overlay, relation: string): QueryTask<
       (roster.length === 0 && nodes > 1) ||
       roster.some((node) => compareNodes(node, overlay.ports.self) !== 0)
     if (best === undefined || nodes > best.nodes)
-      best = { definition, nodes, rows: total(synopsis, definition, 'rows'), shared }
+      best = { definition, nodes, rows: total(synopsis, definition, 'rows'), shared, fetch: { step, synopsis } }
   }
   return best
 }
 
-/** Resolves the relations that a question names, then runs the question and sends each fetch to the right placement. */
-export function* answerQuestion<Answer>(overlay: Overlay, prepared: PreparedQuestion<Answer>): QueryTask<Answer> {
+/**
+ * Resolves the relations that a question names, then runs the question and sends each fetch to the right placement. The
+ * answer says who is absent from it.
+ */
+export function* answerQuestion<Answer extends Provenance>(
+  overlay: Overlay,
+  prepared: PreparedQuestion<Answer>,
+): QueryTask<Answer & { absent: Absent }> {
   const named = prepared.relations.map(idOf)
   const definitions: RelationDefinition[] = []
   for (const [name, variants] of overlay.directory.variants()) {
     const resolved = variants.length > 1 && named.includes(name) ? yield* resolveRelation(overlay, name) : undefined
     definitions.push(resolved?.definition ?? uniteDefinitions(variants))
   }
+  // A listing ends some minutes after its last holder has gone, while the member list still has that holder.
+  const unlisted = named.find(
+    (name) => !definitions.some((known) => known.name === name) && overlay.members.holdersOf(name).length > 0,
+  )
+  if (unlisted) throw nobodyAnswers(overlay, unlisted, true)
+  const fetches: Fetch[] = []
   const task = prepared(definitions)
   let next = task.next()
   while (!next.done) {
     const { relation } = next.value
+    const step = withSize(overlay, { ...next.value, definition: definitions.find(({ name }) => name === relation) })
     let result: SynopsisResult
     try {
-      result = yield { ...next.value, definition: definitions.find(({ name }) => name === relation) }
+      result = yield step
     } catch (error) {
       next = task.throw(error)
       continue
     }
     const { synopsis, complete } = result
-    const empty = synopsis.parts.size === 0 && synopsis.roster.length === 0
-    next = empty ? task.throw(nobodyAnswers(relation, complete)) : task.next(result)
+    if (synopsis.parts.size === 0 && synopsis.roster.length === 0) {
+      next = task.throw(nobodyAnswers(overlay, relation, complete, step))
+      continue
+    }
+    fetches.push({ step, synopsis })
+    noteSize(overlay, { step, synopsis })
+    next = task.next(result)
   }
-  return next.value
+  return withAbsent(overlay, next.value, fetches)
+}
+
+/** In a large network a read of the catalog also fetches the relation's rows, unless a peak has brought them. */
+function withSize({ members, peaks }: Overlay, step: TaskStep): TaskStep {
+  if (step.source === 'live' || step.topics === undefined || step.definition?.placement === 'dhs') return step
+  if (!members.crowded || peaks.get(step.relation)) return step
+  return { ...step, topics: [...new Set([...step.topics, ...SIZE_TOPICS])].sort() }
+}
+
+function withAbsent<Answer extends Provenance>(
+  overlay: Overlay,
+  answer: Answer,
+  fetches: readonly Fetch[],
+): Answer & { absent: Absent } {
+  const relations = [...new Set(fetches.map(({ step }) => step.relation))]
+  const shortfalls = relations.map((relation) => {
+    const all = fetches.filter(({ step }) => step.relation === relation)
+    // A live answer reads the catalog only to make its plan. The estimate of a join rests on both.
+    const decisive = relations.length > 1 ? all : all.filter(({ step }) => step.source === answer.source)
+    return shortfallOf(overlay, decisive.length > 0 ? decisive : all, !answer.complete)
+  })
+  const { members } = overlay
+  const warnings = [
+    ...shortfalls.map((shortfall) => warningOf(members, shortfall, relations.length > 1)),
+    members.twin?.yields ? twinWarning(overlay) : undefined,
+  ].filter((warning) => warning !== undefined)
+  return { ...answer, absent: absentOf(members, shortfalls), warnings: [...warnings, ...answer.warnings] }
+}
+
+/** The sentence on a relation's absent holders, when nothing of the relation could be fetched. */
+export function allAbsent(
+  overlay: Overlay,
+  relation: string,
+  step: TaskStep = { source: 'catalog', relation },
+): string | undefined {
+  return warningOf(overlay.members, shortfallOf(overlay, [{ step, synopsis: EMPTY_SYNOPSIS }], false), true)
 }
 
 function total(synopsis: Synopsis, definition: RelationDefinition, statistic: string): Estimate {
@@ -79,15 +140,17 @@ function total(synopsis: Synopsis, definition: RelationDefinition, statistic: st
   return synopsis.roster === 'crowd' && definition.key.length === 0 ? { ...estimate, exact: false } : estimate
 }
 
-function nobodyAnswers(relation: string, complete: boolean): PeerstatError {
+function nobodyAnswers(overlay: Overlay, relation: string, complete: boolean, step?: TaskStep): PeerstatError {
+  const absent = allAbsent(overlay, relation, step)
+  const who = absent ? ` ${absent}` : ''
   if (complete) {
     return new PeerstatError(
       'not-found',
-      `No node holds the relation "${relation}" now. Load it, or start a node that has it.`,
+      `No node holds the relation "${relation}" now.${who} Load it, or start a node that has it.`,
     )
   }
   return new PeerstatError(
     'unavailable',
-    `No node answered for "${relation}" in time. Ask again, or allow more time with --timeout.`,
+    `No node answered for "${relation}" in time.${who} Ask again, or allow more time with --timeout.`,
   )
 }

@@ -4,6 +4,7 @@
  *   driver.ts                  Feeds the overlay with libp2p's events: streams, gossip, identified and closed connections
  *   ports.ts                   Implements what the overlay asks for: requests, timers, lookups, the routing table
  *   exchanges.ts, frames.ts    One request and its reply on one stream
+ *   channel.ts                 One stream to each peer that stays open, for the small requests
  *   peers.ts, peer-limits.ts   The known members and their addresses; the rate limits and bans on them
  *   dialer.ts, address-race.ts Making a connection, at whichever of a peer's addresses answers first
  *   connections.ts             Which of the open connections to use
@@ -18,6 +19,10 @@
 
 import type { Connection, IdentifyResult, PeerId, Stream } from '@libp2p/interface'
 import { messageOf } from '../errors.ts'
+import { AbsenceLog } from '../overlay/members/absence-log.ts'
+import type { MembershipOptions } from '../overlay/members/membership.ts'
+import { type Twin, twinMessage } from '../overlay/members/own-record.ts'
+import type { MemberRecord } from '../overlay/members/record.ts'
 import { BUSY } from '../overlay/messages.ts'
 import { Overlay } from '../overlay/overlay.ts'
 import { ignore } from '../overlay/placement.ts'
@@ -27,6 +32,7 @@ import { PendingCalls } from '../pending-calls.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import { distinctAddresses, isCircuit, isLoopback } from './addresses.ts'
+import { CHANNEL_PROTOCOL } from './channel.ts'
 import type { PeerStatComponents } from './components.ts'
 import { MAX_STREAMS } from './exchanges.ts'
 import { PROTOCOL } from './frames.ts'
@@ -39,9 +45,15 @@ import { routingTableOf } from './routing-table.ts'
 const FEW_PEERS = 20
 const SELF_LOOKUP_MS = 8000
 const PRUNE_MS = 60_000
+/** A node that yields to a twin stays this long, so that the twin hears of it. */
+const YIELD_DELAY_MS = 300
 
-export interface DriverInit extends Pick<PortsInit, 'evaluate' | 'warn'>, Partial<Pick<PortsInit, 'onPeer'>> {
+export interface DriverInit extends Pick<PortsInit, 'warn'>, Partial<Pick<PortsInit, 'onPeer'>> {
   readonly refreshMs?: number
+  /** What the node says of itself, and the member list of its last run. */
+  readonly member?: Omit<MembershipOptions, 'clock' | 'onNewInstance' | 'onTwin'>
+  /** Runs a plan on this node's fragment, with `nodeName` for `_node`. Nothing means that the node declines. */
+  evaluate(relation: string, plan: Uint8Array, signal: AbortSignal, nodeName: string): Promise<Synopsis | undefined>
 }
 
 /** Runs the overlay on a libp2p node: it turns streams, gossip and connections into the overlay's inputs. */
@@ -53,11 +65,15 @@ export class Driver {
   private readonly components: PeerStatComponents
   private undo: (() => unknown)[] = []
   private running = false
+  private absenceLog: AbsenceLog | undefined = undefined
+  private readonly warn: DriverInit['warn']
 
   constructor(components: PeerStatComponents, init: DriverInit) {
     this.components = components
     this.ports = new Libp2pPorts(components, {
-      ...init,
+      warn: init.warn,
+      evaluate: (relation, plan, signal) => init.evaluate(relation, plan, signal, this.overlay.members.name),
+      onWake: () => this.running && !this.ports.isolated && this.overlay.woke(),
       receive: (from, request, respond) =>
         this.running ? this.overlay.receive(from, request, respond) : respond(BUSY),
       onPeer: (change, peer) => {
@@ -65,7 +81,18 @@ export class Driver {
         init.onPeer?.(change, peer)
       },
     })
-    this.overlay = new Overlay(this.ports, { refreshMs: init.refreshMs })
+    this.warn = init.warn
+    const member: MembershipOptions = {
+      ...init.member,
+      clock: Date,
+      onChange: () => {
+        this.absenceLog?.listChanged()
+        init.member?.onChange?.()
+      },
+      onNewInstance: (record) => this.lookForTwins(record),
+      onTwin: (twin) => this.foundTwin(twin),
+    }
+    this.overlay = new Overlay(this.ports, { refreshMs: init.refreshMs, member })
   }
 
   /** Registers the protocol. Call it before libp2p listens, so that identify tells the first peers of the protocol. */
@@ -78,10 +105,14 @@ export class Driver {
       maxInboundStreams: MAX_STREAMS,
       maxOutboundStreams: MAX_STREAMS,
     })
+    await registrar.handle(CHANNEL_PROTOCOL, (stream, connection) => this.serve(stream, connection), {
+      maxInboundStreams: 4,
+    })
     events.addEventListener('peer:identify', identified)
     events.addEventListener('peer:disconnect', disconnected)
     this.undo.push(
       () => registrar.unhandle(PROTOCOL),
+      () => registrar.unhandle(CHANNEL_PROTOCOL),
       () => events.removeEventListener('peer:identify', identified),
       () => events.removeEventListener('peer:disconnect', disconnected),
     )
@@ -91,6 +122,7 @@ export class Driver {
   start(): void {
     this.undo.push(subscribe(this.components.pubsub, (author, data) => this.gossiped(author, data)))
     this.overlay.start()
+    this.absenceLog = new AbsenceLog(this.ports, this.overlay.members, this.warn)
     this.prune()
   }
 
@@ -125,7 +157,7 @@ export class Driver {
       // The lookup timed out. The peers that it named until then are still worth greeting.
     }
     const strangers = nearestOf(heard, self, FEW_PEERS + 1).filter(({ id }) => id !== self.id && !members.get(id))
-    await Promise.all(strangers.map((peer) => this.calls.wait((done) => this.overlay.greet(peer, done))))
+    await Promise.all(strangers.map((peer) => this.calls.wait<boolean>((done) => this.overlay.greet(peer, done))))
   }
 
   /** Tells the network what this node now holds of a relation, which may be nothing. */
@@ -142,9 +174,42 @@ export class Driver {
   private async serve(stream: Stream, connection: Connection): Promise<void> {
     const { members, limits, exchanges } = this.ports
     const id = connection.remotePeer.toString()
-    if (limits.isBanned(id, this.ports.now())) connection.abort(new Error('cut off'))
     // A peer that was forgotten, or is not identified yet, has made a request, so it is alive.
-    else await exchanges.serve(stream, connection, members.get(id) ?? (await this.addStranger(connection.remotePeer)))
+    const sender = async (): Promise<Member> => members.get(id) ?? this.addStranger(connection.remotePeer)
+    if (this.ports.isolated || limits.isBanned(id, this.ports.now())) connection.abort(new Error('cut off'))
+    else if (stream.protocol === CHANNEL_PROTOCOL) await exchanges.serveChannel(stream, connection, sender)
+    else await exchanges.serve(stream, connection, await sender())
+  }
+
+  /**
+   * A new process has taken an identity that was online. Gossip does not reach a node under its own id, so the record
+   * is shown on every connection to that id. If an older process is at the end of one, it replies with its own.
+   */
+  private lookForTwins(record: MemberRecord): void {
+    const { peer } = record
+    if (peer.id === this.ports.self.id) return
+    this.ports.requestOnEveryConnection(peer as Member, { kind: 'members', members: [record] }, (reply) => {
+      if (reply?.kind === 'members') this.overlay.members.learnFrom(peer, reply.members)
+    })
+  }
+
+  private foundTwin(twin: Twin): void {
+    const { ports, overlay } = this
+    this.warn(twinMessage(twin, ports.self.id))
+    if (!twin.yields) {
+      // The twin may have replaced this node's synopses at their hosts, or taken them away as it left.
+      for (const delayMs of [0, 3 * YIELD_DELAY_MS]) ports.after(delayMs, () => overlay.renewLeases())
+      return
+    }
+    ports.after(YIELD_DELAY_MS, () =>
+      overlay.yieldToTwin(() => {
+        ports.isolated = true
+        for (const member of ports.members.all()) {
+          for (const connection of ports.connections.to(member.peerId)) connection.abort(new Error('identity in use'))
+          overlay.lose(member)
+        }
+      }),
+    )
   }
 
   private async addStranger(peerId: PeerId): Promise<Member> {
@@ -154,7 +219,7 @@ export class Driver {
   private identified({ peerId, protocols, listenAddrs, connection }: IdentifyResult): void {
     const { members, limits } = this.ports
     if (!protocols.includes(PROTOCOL)) return
-    if (limits.isBanned(peerId.toString(), this.ports.now())) {
+    if (this.ports.isolated || limits.isBanned(peerId.toString(), this.ports.now())) {
       connection.abort(new Error('cut off'))
       return
     }

@@ -1,4 +1,4 @@
-/** A stream carries one frame each way: a varint length, then a protobuf message. */
+/** A frame is a varint length and that many bytes. A stream of `PROTOCOL` carries one protobuf message each way. */
 import type { Stream } from '@libp2p/interface'
 import * as lp from 'it-length-prefixed'
 import { pipe } from 'it-pipe'
@@ -15,6 +15,11 @@ const MAX_LENGTH_BYTES = 4
 /** The decoder keeps an object for each chunk. Past the first few, a frame's chunks must average this many bytes. */
 const MIN_MEAN_CHUNK_BYTES = 512
 const FREE_CHUNKS = 256
+
+/** The size of a message with its length in front. */
+export function framedBytes({ length }: Uint8Array): number {
+  return length + Math.max(1, Math.ceil((32 - Math.clz32(length)) / 7))
+}
 
 /** Sends a message as one frame, and returns the frame's size. */
 export function sendFrame(stream: Stream, message: Uint8Array): number {
@@ -35,6 +40,7 @@ export class FrameReader {
     stream: Stream,
     peer: string,
     onLength?: (messageBytes: number) => void,
+    onChunk?: () => void,
   ): Promise<{ message: Uint8Array; bytes: number }> {
     const received = { chunks: 0, bytes: 0 }
     let reservedBytes = 0
@@ -46,7 +52,7 @@ export class FrameReader {
     try {
       const message = await pipe(
         stream,
-        (source) => boundedChunks(source, received),
+        (source) => boundedChunks(source, received, onChunk),
         (source) =>
           lp.decode(source, { maxDataLength: MAX_FRAME_BYTES, maxLengthLength: MAX_LENGTH_BYTES, onLength: reserve }),
         (frames) => first(frames),
@@ -61,6 +67,10 @@ export class FrameReader {
     } finally {
       this.account(peer, -reservedBytes)
     }
+  }
+
+  isReceiving(peer: string): boolean {
+    return this.pendingByPeer.has(peer)
   }
 
   private reserve(peer: string, bytes: number): void {
@@ -79,16 +89,33 @@ export class FrameReader {
   }
 }
 
+/** Reads the frames of a stream that carries many, none longer than `maxBytes`. */
+export async function* framesOf(stream: Stream, maxBytes: number): AsyncGenerator<Uint8Array> {
+  const received = { chunks: 0, bytes: 0 }
+  try {
+    const options = { maxDataLength: maxBytes, maxLengthLength: MAX_LENGTH_BYTES }
+    for await (const frame of lp.decode(boundedChunks(stream, received), options)) {
+      received.chunks = 0
+      received.bytes = 0
+      yield frame.subarray()
+    }
+  } catch (error) {
+    throw explain(error)
+  }
+}
+
 /**
  * Counts chunks into `received`, and copies each, since a small chunk can be a view that keeps a large buffer alive.
  */
 async function* boundedChunks(
   source: AsyncIterable<{ subarray(): Uint8Array }>,
   received: { chunks: number; bytes: number },
+  onChunk?: () => void,
 ): AsyncGenerator<Uint8Array> {
   for await (const chunk of source) {
     const bytes = new Uint8Array(chunk.subarray())
     received.bytes += bytes.length
+    onChunk?.()
     if (++received.chunks > FREE_CHUNKS + received.bytes / MIN_MEAN_CHUNK_BYTES)
       throw malformed('a frame comes in too many pieces')
     yield bytes

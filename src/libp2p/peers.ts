@@ -35,7 +35,9 @@ export function memberOfContact({ peerId, addresses }: Contact): Member {
   )
 }
 
-export function contactOf({ id, addresses }: Member): Contact {
+/** The overlay's peers on a real node are all members. */
+export function contactOf(peer: Peer): Contact {
+  const { id, addresses } = peer as Member
   return { peerId: id, addresses: addresses.map(String) }
 }
 

@@ -1,9 +1,9 @@
 import type { Connection, PeerId } from '@libp2p/interface'
 import { Queue } from '@libp2p/utils'
 import { messageOf, PeerstatError } from '../errors.ts'
-import type { Announce, Request, Respond } from '../overlay/messages.ts'
-import { ignore } from '../overlay/placement.ts'
-import type { OnReply, Ports, Timer } from '../overlay/ports.ts'
+import type { Announce, Reply, Request, Respond } from '../overlay/messages.ts'
+import { ignore, REQUEST_TIMEOUT_MS } from '../overlay/placement.ts'
+import type { Link, OnReply, Ports, Timer } from '../overlay/ports.ts'
 import type { Anchor, Peer, Position } from '../overlay/position.ts'
 import { encodeMessage } from '../overlay/wire/codec.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
@@ -25,6 +25,8 @@ const SCANS_AT_ONCE = 2
 export interface PortsInit {
   /** Runs a plan on this node's fragment. Nothing means that the node declines. */
   evaluate(relation: string, plan: Uint8Array, signal: AbortSignal): Promise<Synopsis | undefined>
+  /** The process runs again after a long pause. */
+  onWake(): void
   warn(message: string): void
   receive(from: Member, request: Request, respond: Respond): void
   onPeer(change: 'found' | 'lost', peer: Member): void
@@ -45,6 +47,8 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
   private readonly clock = new AwakeClock()
   /** One for each operation that is under way. */
   private readonly pending = new Set<AbortController>()
+  /** A node that has left the network makes and takes no requests, and still serves its own users. */
+  isolated = false
   private stopped = false
 
   constructor(components: PeerStatComponents, init: PortsInit) {
@@ -54,6 +58,7 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
     this.self = memberOf(components.peerId)
     this.connections = new Connections(components.connectionManager, () => this.now())
     this.dialer = new Dialer(components, this.connections, this.clock)
+    this.clock.onWake = () => this.call(init.onWake)
   }
 
   stop(): void {
@@ -65,6 +70,10 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
 
   now(): number {
     return this.clock.now()
+  }
+
+  lagMs(): number {
+    return this.clock.lagMs
   }
 
   random(): number {
@@ -84,8 +93,27 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
     })
   }
 
+  /** Sends a request on each connection to a peer, since they may lead to different processes. */
+  requestOnEveryConnection(peer: Member, request: Request, onReply: (reply: Reply | undefined) => void): void {
+    for (const connection of this.isolated ? [] : this.connections.to(peer.peerId)) {
+      const exchange = (signal: AbortSignal): ReturnType<Exchanges['exchange']> =>
+        this.exchanges.exchange(connection, peer, request, signal)
+      this.withTimeout(REQUEST_TIMEOUT_MS, exchange, (answer) => onReply(answer?.reply))
+    }
+  }
+
+  linkTo(peer: Peer): Link {
+    const open = this.connections.to((peer as Member).peerId)
+    const heardMs = Math.max(...open.map((connection) => this.connections.activityOf(connection).heardMs))
+    return {
+      connected: open.length > 0,
+      silentMs: this.now() - heardMs,
+      receiving: this.exchanges.frames.isReceiving(peer.id),
+    }
+  }
+
   broadcast(message: Announce): void {
-    publish(this.components.pubsub, encodeMessage(message, this.members)).catch(ignore)
+    if (!this.isolated) publish(this.components.pubsub, encodeMessage(message, this.members)).catch(ignore)
   }
 
   nearest(position: Position, count: number): Peer[] {
@@ -117,7 +145,7 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
 
   /** Takes a peer that has been heard from as a member. */
   addMember(peer: Member): Member {
-    if (!this.stopped && this.members.add(peer)) {
+    if (!this.stopped && !this.isolated && this.members.add(peer)) {
       routingTableOf(this.components.dht).add(peer.peerId).catch(ignore)
       this.init.onPeer('found', peer)
     }
@@ -157,6 +185,7 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
   }
 
   async connect(peer: Member): Promise<Connection> {
+    if (this.isolated) throw new PeerstatError('unavailable', 'This node has left the network.')
     if (this.limits.isBanned(peer.id, this.now())) throw new PeerstatError('unavailable', `Peer ${peer.id} is cut off.`)
     return this.dialer.connect(this.members.get(peer.id) ?? peer)
   }

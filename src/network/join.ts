@@ -21,7 +21,7 @@ export async function join({ driver, presence }: Libp2pStack, contacts: readonly
       try {
         await ports.connect(member)
         await calls.wait((resolve, reject) =>
-          overlay.directory.sync(member, (answered) => (answered ? resolve() : reject(new Error('no answer')))),
+          overlay.greet(member, (answered) => (answered ? resolve() : reject(new Error('no answer')))),
         )
         return member
       } catch (error) {

@@ -122,6 +122,7 @@ export class Presence {
   private publishAddresses(): void {
     const { peerId, peerStore } = this.components
     this.driver.ports.self.addresses = this.addresses()
+    this.driver.overlay.members.describe({ relayed: this.reachability.relayIds.length > 0 })
     peerStore
       .patch(peerId, { multiaddrs: this.addresses().map((address) => withPeerId(address, peerId)) })
       .catch(ignore)

@@ -4,20 +4,22 @@
  *   peerstat.json      the folder's format
  *   identity.key       the node's private key
  *   network.json       the network's key, and the node's addresses, settings and known peers
+ *   members.json       the member list, so that a node that restarts alone knows who is absent
  *   api.token          what a client of the API must present
  *   api.json           where the API listens, while the node runs
  *   history            the last lines typed at the prompt
  *   fragments.duckdb   the rows and their synopses
  *   fragments.scratch  what a load needs while it runs
  */
-import { mkdir, open, readFile, rename, rm } from 'node:fs/promises'
+import { mkdir, open, readFile, rename, rm, stat } from 'node:fs/promises'
 import { homedir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { messageOf, PeerstatError } from '../errors.ts'
 
 export const FOLDER_FORMAT = 1
 
-type FileName = 'peerstat.json' | 'identity.key' | 'network.json' | 'api.token' | 'api.json' | 'history'
+type FileName =
+  'peerstat.json' | 'identity.key' | 'network.json' | 'members.json' | 'api.token' | 'api.json' | 'history'
 
 export class Folder {
   readonly path: string
@@ -35,6 +37,14 @@ export class Folder {
     throw new PeerstatError(
       'unsupported',
       `${found}. It was written by a newer version, and is untouched. Upgrade peerstat.`,
+    )
+  }
+
+  /** Tells this folder from a copy of it, under whatever path it is reached. */
+  async inode(): Promise<string | undefined> {
+    return stat(this.path, { bigint: true }).then(
+      ({ ino }) => String(ino),
+      () => undefined,
     )
   }
 

@@ -2,6 +2,7 @@
  * The daemon that `peerstat start` runs.
  *
  *   folder.ts, settings.ts, open-store.ts   The data folder: the identity, the remembered flags and peers, the store
+ *   members-file.ts                         The member list in the folder
  *   listen.ts                               Taking ports, with errors that name the fix
  *   api/, status.ts, context.ts             The HTTP API, and what it may use of the node
  *
@@ -13,6 +14,7 @@
 
 import { randomBytes } from 'node:crypto'
 import { createServer, type Server } from 'node:http'
+import { hostname } from 'node:os'
 import { fromString } from 'uint8arrays'
 import { Engine } from '../engine/engine.ts'
 import { messageOf } from '../errors.ts'
@@ -22,21 +24,28 @@ import { contactOf } from '../libp2p/peers.ts'
 import { encodeInvite } from '../network/invite.ts'
 import { join } from '../network/join.ts'
 import { type Libp2pStack, startStack } from '../network/stack.ts'
+import { MAX_NODE_NAME_LENGTH } from '../overlay/members/record.ts'
 import { ignore } from '../overlay/placement.ts'
 import type { LoadReport, LoadRequest } from '../store/load.ts'
 import type { Store, StoreLoadOptions } from '../store/store.ts'
 import { conflictsOf } from '../synopsis/definition/adopt.ts'
 import { relationName } from '../synopsis/definition/definition.ts'
+import { rowsOf } from '../synopsis/size.ts'
+import { VERSION } from '../version.ts'
 import { apiListener } from './api/app.ts'
 import type { Log, NodeContext } from './context.ts'
 import type { Folder } from './folder.ts'
 import { listenOn, reserve } from './listen.ts'
+import { readMembers, writeMembers } from './members-file.ts'
 import { openStore } from './open-store.ts'
 import { applyFlags, type Flags, MAX_REMEMBERED_PEERS, readSettings, remember, type Settings } from './settings.ts'
 
 /** A restart waits this long for a peer that it knew. The node serves either way, and keeps calling. */
 const REJOIN_PATIENCE_MS = 2500
+/** A change to the peers or the members is saved at once, but no sooner than this after the last. */
 const SAVE_PEERS_MS = 500
+/** The folder is also saved this often, so that after a crash it tells when the members were last seen. */
+const SAVE_REGULARLY_MS = 60_000
 const CHECK_CONFLICTS_REFRESHES = 30
 
 /** A running node: its folder, its libp2p stack and its API, wired together. */
@@ -56,6 +65,7 @@ export class Node implements NodeContext {
   private readonly ending = Promise.withResolvers<void>()
   private saving: Promise<void> = Promise.resolve()
   private saveDue = false
+  private savedMs = Number.NEGATIVE_INFINITY
   private ready = false
   private loggedConflicts = new Set<string>()
 
@@ -154,6 +164,7 @@ export class Node implements NodeContext {
       await folder.readOrCreate('api.token', () => Buffer.from(randomBytes(32).toString('base64url'))),
     ).trim()
     if (this.token === '') throw folder.damaged('api.token')
+    const { stored: members, peaks } = await readMembers(folder, settings.networkKey)
     this.stack = await startStack({
       identity,
       listen,
@@ -161,11 +172,22 @@ export class Node implements NodeContext {
       relay: settings.relay,
       networkKey: fromString(settings.networkKey, 'base16'),
       refreshMs: settings.refreshMs,
-      evaluate: async (relation, plan, signal) =>
-        settings.liveQueries ? store.evaluate(relation, plan, signal) : undefined,
+      member: {
+        name: settings.name ?? (hostname().slice(0, MAX_NODE_NAME_LENGTH) || undefined),
+        version: VERSION,
+        ephemeral: settings.ephemeral,
+        declinesLiveQueries: !settings.liveQueries,
+        holdings: store
+          .fragments()
+          .map(({ definition, synopsis }) => ({ relation: definition.name, rows: rowsOf(synopsis) })),
+        stored: members,
+        onChange: () => this.savePeersSoon(),
+      },
+      evaluate: async (...query) => (settings.liveQueries ? store.evaluate(...query) : undefined),
       warn: this.log,
       onPeer: () => this.savePeersSoon(),
     })
+    for (const [relation, peak] of peaks) this.driver.overlay.peaks.learn(relation, peak)
     this.engine = new Engine(this.driver.overlay, this.driver.calls)
     const serve = apiListener(this)
     this.server.on('request', (request, response) =>
@@ -177,12 +199,16 @@ export class Node implements NodeContext {
     await Promise.all(store.fragments().map(({ definition }) => this.publish(definition.name)))
     this.ready = true
     await this.saveSettings()
-    await folder.writeJson('api.json', { url: this.api, pid: process.pid })
+    await folder.writeJson('api.json', { url: this.api, pid: process.pid, inode: await folder.inode() })
+    this.saveRegularly()
     this.driver.ports.after(1000, () => this.logConflicts())
   }
 
   private async joinNetwork(firstTime: boolean): Promise<void> {
-    const { peers } = this.settings
+    const { members, ports } = this.driver.overlay
+    // The member list has peers that joined through others, and that this node has never met.
+    const listed = members.dormant ? [] : members.list.after(ports.self).map(({ peer }) => contactOf(peer))
+    const peers = remember(this.settings.peers, listed)
     if (peers.length === 0) return
     const joining = join(this.stack, peers)
     if (firstTime) return joining
@@ -209,10 +235,20 @@ export class Node implements NodeContext {
 
   private savePeersSoon(): void {
     if (this.saveDue || !this.ready) return
+    const { ports } = this.driver
     this.saveDue = true
-    this.driver.ports.after(SAVE_PEERS_MS, () => {
+    ports.after(Math.max(0, this.savedMs + SAVE_PEERS_MS - ports.now()), () => {
       this.saveDue = false
+      this.savedMs = ports.now()
       this.saveSettings().catch((error) => this.log(messageOf(error)))
+    })
+  }
+
+  private saveRegularly(): void {
+    this.driver.ports.after(Math.max(SAVE_REGULARLY_MS, this.settings.refreshMs), () => {
+      this.saveRegularly()
+      // A full disk has been reported by the last change that could not be saved.
+      if (this.ready) this.saveSettings().catch(ignore)
     })
   }
 
@@ -220,7 +256,10 @@ export class Node implements NodeContext {
     const { members, self } = this.driver.ports
     const others = this.settings.peers.filter(({ peerId }) => peerId !== self.id)
     this.settings.peers = remember(members.nearest(self, MAX_REMEMBERED_PEERS).map(contactOf), others)
-    this.saving = this.saving.catch(ignore).then(() => this.folder.writeJson('network.json', this.settings))
+    this.saving = this.saving.catch(ignore).then(async () => {
+      await writeMembers(this.folder, this.settings.networkKey, this.driver.overlay)
+      await this.folder.writeJson('network.json', this.settings)
+    })
     return this.saving
   }
 

@@ -7,6 +7,7 @@ import { isLoopback } from '../libp2p/addresses.ts'
 import type { Contact } from '../libp2p/peers.ts'
 import { type Invite, NETWORK_KEY_BYTES } from '../network/invite.ts'
 import { checkAnnounce } from '../network/own-addresses.ts'
+import { checkNodeName } from '../overlay/members/record.ts'
 import { checkRefresh } from '../overlay/placement.ts'
 import type { Folder } from './folder.ts'
 
@@ -23,6 +24,9 @@ const schema = z.object({
   lastPorts: z.array(z.number()),
   announce: z.array(z.string()).default([]),
   relay: z.boolean().default(true),
+  /** Absent if the node goes by the machine's host name. */
+  name: z.string().optional(),
+  ephemeral: z.boolean().default(false),
   apiPort: z.number(),
   lastApiPort: z.number(),
   refreshMs: z.number(),
@@ -38,6 +42,8 @@ export interface Flags {
   readonly listen?: readonly string[]
   readonly announce?: readonly string[]
   readonly relay?: boolean
+  readonly name?: string
+  readonly ephemeral?: boolean
   readonly apiPort?: number
   readonly refreshMs?: number
   readonly liveQueries?: boolean
@@ -78,6 +84,8 @@ export function applyFlags(folder: Folder, stored: Settings | undefined, flags: 
     lastPorts: listen.map((address) => stored?.lastPorts[stored.listen.indexOf(address)] ?? 0),
     announce,
     relay: flags.relay ?? stored?.relay ?? true,
+    name: flags.name === undefined ? stored?.name : checkNodeName(flags.name),
+    ephemeral: flags.ephemeral ?? stored?.ephemeral ?? false,
     apiPort: flags.apiPort ?? stored?.apiPort ?? 0,
     lastApiPort: stored?.lastApiPort ?? 0,
     refreshMs: checkRefresh(flags.refreshMs ?? stored?.refreshMs),

@@ -1,3 +1,4 @@
+import { twinWarning } from '../engine/nodes.ts'
 import type { Reached } from '../network/reachability.ts'
 import { circuitsCarried } from '../network/relay.ts'
 import type { Role } from '../overlay/placement.ts'
@@ -8,6 +9,8 @@ import type { NodeContext } from './context.ts'
 
 export interface Status {
   peerId: string
+  name: string
+  ephemeral: boolean
   version: string
   dir: string
   pid: number
@@ -24,6 +27,8 @@ export interface Status {
   relay: boolean
   circuits: number
   peers: { peerId: string; addresses: string[]; connected: boolean; relayed: boolean }[]
+  /** The other members: how many are online, and the names of the absent ones that hold rows. */
+  members: { online: number; absentHolders: string[] }
   /** What this node stores. */
   fragments: {
     relation: string
@@ -44,8 +49,13 @@ const BLOCKED =
 export async function statusOf(node: NodeContext): Promise<Status> {
   const { ports, overlay } = node.driver
   const { reached, relayIds } = node.stack.presence.reachability
+  const { members } = overlay
+  const others = members.dormant ? [] : members.list.after(ports.self)
+  const twin = twinWarning(overlay)
   return {
     peerId: ports.self.id,
+    name: overlay.members.name,
+    ephemeral: node.settings.ephemeral,
     version: VERSION,
     dir: node.folder.path,
     pid: process.pid,
@@ -64,6 +74,13 @@ export async function statusOf(node: NodeContext): Promise<Status> {
       connected: ports.connections.to(peerId).length > 0,
       relayed: ports.connections.to(peerId)[0]?.direct === false,
     })),
+    members: {
+      online: others.filter((record) => members.isOnline(record)).length,
+      absentHolders: members
+        .absentHolders()
+        .map((record) => members.list.nameOf(record))
+        .sort(),
+    },
     fragments: node.store.fragments().map(({ definition: { name, key, placement, columns }, segments }) => ({
       relation: name,
       rows: rowCountOf({ segments }),
@@ -72,6 +89,6 @@ export async function statusOf(node: NodeContext): Promise<Status> {
       columns,
     })),
     roles: overlay.roles(),
-    warnings: [...(reached === 'blocked' ? [BLOCKED] : []), ...(await node.conflicts())],
+    warnings: [...(twin ? [twin] : []), ...(reached === 'blocked' ? [BLOCKED] : []), ...(await node.conflicts())],
   }
 }

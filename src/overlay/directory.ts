@@ -95,17 +95,16 @@ export class RelationDirectory {
     })
   }
 
-  /** Exchanges listings with a peer until both have the union. */
-  sync(peer: Peer, done: (answered: boolean) => void): void {
-    this.ports.request(peer, { kind: 'hello', digest: this.digest >>> 0 }, REQUEST_TIMEOUT_MS, (reply) => {
-      if (reply?.kind === 'listings') {
-        this.learn(reply.listings)
-        const theirs = new Set(reply.listings.map(({ definition }) => contentOf(definition)))
-        const listings = this.listings().filter(({ definition }) => !theirs.has(contentOf(definition)))
-        if (listings.length > 0) this.ports.request(peer, { kind: 'announce', listings }, REQUEST_TIMEOUT_MS, ignore)
-      }
-      done(reply !== undefined && reply.kind !== 'busy')
-    })
+  hello(): Hello {
+    return { kind: 'hello', digest: this.digest >>> 0 }
+  }
+
+  /** Takes the listings with which a peer answered a hello, and sends it those that it lacks. */
+  compare(peer: Peer, given: readonly Listing[]): void {
+    this.learn(given)
+    const theirs = new Set(given.map(({ definition }) => contentOf(definition)))
+    const listings = this.listings().filter(({ definition }) => !theirs.has(contentOf(definition)))
+    if (listings.length > 0) this.ports.request(peer, { kind: 'announce', listings }, REQUEST_TIMEOUT_MS, ignore)
   }
 
   answer(hello: Hello): Reply {

@@ -2,6 +2,8 @@
 
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { EncodedSynopsis } from './encoded-synopsis.ts'
+import type { Peak } from './members/peaks.ts'
+import type { MemberRecord } from './members/record.ts'
 import type { Peer } from './position.ts'
 
 /** A definition as the directory passes it on. A listing with a higher round renews one with a lower. */
@@ -11,16 +13,40 @@ export interface Listing {
   readonly ttlMs: number
 }
 
-/** Opens contact, and compares directories. The reply is `ok` if they agree, else `listings`. */
+/** Opens contact, and compares directories and member lists. The reply is `ok` if the directories agree, else `listings`. */
 export interface Hello {
   readonly kind: 'hello'
   readonly digest: number
+  /** Absent if the sender keeps no member list. */
+  readonly memberDigest?: number
+  /** A poll compares nothing. It asks whether the peer is working on these requests, and the reply is `working`. */
+  readonly poll?: boolean
+  readonly tickets?: readonly number[]
 }
 
-/** Spreads listings, by gossip or to one peer that lacks them. */
+/** What the reply to a hello with a `memberDigest` adds. A node of the first release adds nothing. */
+export interface MemberListSummary {
+  /** `tooMany` says that the network is too large for a list. */
+  readonly memberList?: 'same' | 'differs' | 'tooMany'
+  /** The stamps of all records, if the lists differ. */
+  readonly stamps?: readonly number[]
+}
+
+/**
+ * Gives member records. The reply is of this kind too, and has the records that are not among the `stamps`, or with no
+ * stamps the peer's own. The first release does not know this kind.
+ */
+export interface Members {
+  readonly kind: 'members'
+  readonly members: readonly MemberRecord[]
+  readonly stamps?: readonly number[]
+}
+
+/** Spreads listings, by gossip or to one peer that lacks them. Gossip also spreads member records. */
 export interface Announce {
   readonly kind: 'announce'
   readonly listings: readonly Listing[]
+  readonly members?: readonly MemberRecord[]
 }
 
 /** The sender is stopping. */
@@ -85,6 +111,8 @@ export interface Read extends Addressed {
   readonly peers: readonly Peer[]
   /** How many nodes have passed the read back, away from the anchor. */
   readonly hops: number
+  /** The number by which the sender's polls name this request. */
+  readonly ticket?: number
 }
 
 /** A host asks a child for the partial answer of its part of the funnel. The reply is `result` or `busy`. */
@@ -94,6 +122,7 @@ export interface Collect {
   readonly plan?: Uint8Array
   readonly query: number
   readonly budgetMs: number
+  readonly ticket?: number
 }
 
 /** Bits on their way to the regions of a DHS. The reply is `ok` or `busy`, from the next hop. */
@@ -139,6 +168,7 @@ export type Request =
   | Hello
   | Announce
   | Goodbye
+  | Members
   | Offer
   | Withdraw
   | Dismiss
@@ -157,18 +187,26 @@ export interface ResultReply {
   readonly ageMs: number
   /** Requests made beyond the replying node. */
   readonly hops: number
+  /** The holders that a live query took to be gone, because they were silent. */
+  readonly peers?: readonly Peer[]
+  readonly peak?: Peak
 }
 
-export interface FoundReply extends Omit<ResultReply, 'kind' | 'parcel'>, Pick<ProbeRequest, 'payload' | 'sampled'> {
+export interface FoundReply
+  extends Omit<ResultReply, 'kind' | 'parcel' | 'peers' | 'peak'>,
+    Pick<ProbeRequest, 'payload' | 'sampled'> {
   readonly kind: 'found'
 }
 
 export type Reply =
-  | { readonly kind: 'ok' }
+  /** The reply to an offer has the relation's peak, if that is news to the child. */
+  | ({ readonly kind: 'ok'; readonly peak?: Peak } & MemberListSummary)
   | { readonly kind: 'resend' }
   | { readonly kind: 'busy' }
   | { readonly kind: 'refer'; readonly peers: readonly Peer[] }
-  | { readonly kind: 'listings'; readonly listings: readonly Listing[] }
+  | ({ readonly kind: 'listings'; readonly listings: readonly Listing[] } & MemberListSummary)
+  | { readonly kind: 'working'; readonly tickets: readonly number[] }
+  | Members
   | ResultReply
   | FoundReply
   | Custom

@@ -6,37 +6,49 @@
  *   placement.ts, placements.ts    The interface for keeping and finding synopses, and the built-in placements
  *   funnel/, rendezvous/, dhs/     Those placements. The funnel is the default.
  *   hosting/                       Leases and incremental merges, which the funnel and rendezvous share
+ *   members/                       Who is in the network, and what each member holds
+ *   liveness/                      Telling a busy peer from one that is gone
  *   lost-peers.ts                  Calling back the peers that stopped answering
  *
  * A holder calls `publish` with its fragment's synopsis, and the relation's placement keeps it available until
  * `withdraw`. The engine reads by `Placement.fetch`. A driver (libp2p or the simulator) passes each incoming request to
- * `receive`, which hands it to the directory or to a placement.
+ * `receive`, which hands it to the directory, the member list or a placement.
  *
  * The overlay does no I/O, and takes time and randomness only from its ports. All state that other nodes give it is
  * soft: it is bounded, and expires unless it is renewed.
  */
+
 import { PeerstatError } from '../errors.ts'
 import { pick } from '../sketch/random.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
+import type { SynopsisRequest } from '../synopsis/request.ts'
+import { rowsOf } from '../synopsis/size.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import { RelationDirectory } from './directory.ts'
+import type { FunnelContext } from './funnel/context.ts'
+import { Liveness, type LivenessOwner } from './liveness/liveness.ts'
 import { LostPeers } from './lost-peers.ts'
-import { type Announce, BUSY, OK, type Request, type Respond } from './messages.ts'
+import { answerDigest, answerRecords, digestField, levelLists } from './members/list-exchange.ts'
+import { Membership, type MembershipContext, type MembershipOptions } from './members/membership.ts'
+import { Peaks } from './members/peaks.ts'
+import type { MemberRecord } from './members/record.ts'
+import { type Announce, BUSY, type Hello, OK, type Request, type Respond } from './messages.ts'
 import {
   countdown,
   DEFAULT_REFRESH_MS,
   ignore,
+  type OnSynopsis,
   type Placement,
-  type PlacementContext,
-  type PlacementFactory,
+  REQUEST_TIMEOUT_MS,
   type Role,
 } from './placement.ts'
-import { PLACEMENTS, placementOf } from './placements.ts'
+import { type BuiltInFactory, DEFAULT_PLACEMENT, PLACEMENTS, placementOf } from './placements.ts'
 import type { Ports, Timer } from './ports.ts'
 import { anchorOf, type Peer } from './position.ts'
+import { MAX_FRAGMENTS } from './wire/codec.ts'
 
-/** Relations of which one node may hold a fragment. */
-export const MAX_FRAGMENTS = 256
+export { MAX_FRAGMENTS }
+
 /** Gossip can be missed, so a node compares directories with some peer once in this many refreshes, on average. */
 const SYNC_REFRESHES = 30
 /** How long a node that stops waits for its neighbours to hear of it. */
@@ -45,30 +57,37 @@ const GOODBYE_MS = 1000
 export interface OverlayOptions {
   readonly refreshMs?: number
   /** The placements by name. Default: the built-in ones. */
-  readonly placements?: ReadonlyMap<string, PlacementFactory>
+  readonly placements?: ReadonlyMap<string, BuiltInFactory>
+  readonly member?: MembershipOptions
 }
 
-/** One node of the overlay: its directory and its placements. */
-export class Overlay implements PlacementContext {
+/** One node of the overlay: its directory, its member list and its placements. */
+export class Overlay implements FunnelContext, MembershipContext, LivenessOwner {
   readonly ports: Ports
   readonly refreshMs: number
   readonly directory: RelationDirectory
   readonly lostPeers: LostPeers
-  private readonly factories: ReadonlyMap<string, PlacementFactory>
+  readonly liveness: Liveness
+  readonly members: Membership
+  readonly peaks: Peaks
+  private readonly factories: ReadonlyMap<string, BuiltInFactory>
   /** The placements in use, and their names. Arrays beat a map here: there are few, and every message looks one up. */
   private readonly placements: Placement[] = []
   private readonly names: string[] = []
-  /** The definition of each of this node's fragments. */
-  private published: readonly RelationDefinition[] = []
+  /** This node's fragments. */
+  private published: readonly { definition: RelationDefinition; synopsis: Synopsis }[] = []
   private timer: Timer | undefined = undefined
   private readonly onTick = (): void => this.tick()
 
-  constructor(ports: Ports, { refreshMs = DEFAULT_REFRESH_MS, placements = PLACEMENTS }: OverlayOptions = {}) {
+  constructor(ports: Ports, { refreshMs = DEFAULT_REFRESH_MS, placements = PLACEMENTS, member }: OverlayOptions = {}) {
     this.ports = ports
     this.refreshMs = refreshMs
     this.factories = placements
     this.directory = new RelationDirectory(ports)
     this.lostPeers = new LostPeers(ports, (peer) => this.greet(peer, ignore))
+    this.liveness = new Liveness(this)
+    this.members = new Membership(this, member)
+    this.peaks = new Peaks(ports)
   }
 
   /** Starts the refreshes, at a phase of this node's own. */
@@ -76,57 +95,70 @@ export class Overlay implements PlacementContext {
     this.timer = this.ports.after(this.refreshMs * this.ports.random(), this.onTick)
   }
 
-  /** Says goodbye to parents and children, so that nobody waits for a lease to end. */
+  /** Says goodbye to its neighbours, so that nobody waits for a lease to end. */
   stop(done: () => void): void {
     this.timer?.cancel()
     this.timer = undefined
-    const neighbours = new Map(
-      this.placements.flatMap((placement) => placement.neighbours?.() ?? []).map((peer) => [peer.id, peer]),
-    )
-    const heard = countdown(neighbours.size, done)
-    for (const peer of neighbours.values()) this.ports.request(peer, { kind: 'goodbye' }, GOODBYE_MS, heard)
+    const neighbours = this.neighbours()
+    const heard = countdown(neighbours.length, done)
+    for (const peer of neighbours) this.ports.request(peer, { kind: 'goodbye' }, GOODBYE_MS, heard)
   }
 
   /** Offers this node's fragment to the network, in place of its last one. */
   publish(definition: RelationDefinition, synopsis: Synopsis, done: () => void = ignore): void {
     const placement = this.placement(definition.placement)
-    const others = this.published.filter(({ name }) => name !== definition.name)
+    const others = this.published.filter((other) => other.definition.name !== definition.name)
     if (others.length >= MAX_FRAGMENTS) throw tooManyFragments()
-    const before = this.published.find(({ name }) => name === definition.name)
-    if (before && before.placement !== definition.placement) this.withdraw(before.name)
-    this.published = [...others, definition]
+    const before = this.published.find((other) => other.definition.name === definition.name)?.definition
+    if (before && before.placement !== definition.placement)
+      this.placement(before.placement).withdraw(before.name, ignore)
+    this.published = [...others, { definition, synopsis }]
     const listing = this.directory.hold(definition)
     // A node that has just joined has no gossip mesh yet. Whoever misses a name asks the nodes at its anchor.
     const told = listing ? this.ports.nearest(anchorOf(definition.name), 3) : []
-    const heard = countdown(told.length + 1, done)
+    const heard = countdown(told.length + 2, done)
+    this.members.hold(definition.name, rowsOf(synopsis), heard)
     for (const peer of told)
       this.ports.request(peer, { kind: 'announce', listings: listing ? [listing] : [] }, GOODBYE_MS, heard)
     placement.publish(definition, synopsis, heard)
   }
 
   withdraw(relation: string, done: () => void = ignore): void {
-    const definition = this.published.find(({ name }) => name === relation)
-    this.published = this.published.filter((other) => other !== definition)
+    const definition = this.published.find((fragment) => fragment.definition.name === relation)?.definition
+    this.published = this.published.filter((other) => other.definition !== definition)
     this.directory.release(relation)
-    if (definition) this.placement(definition.placement).withdraw(relation, done)
-    else done()
+    const heard = countdown(2, done)
+    this.members.hold(relation, undefined, heard)
+    if (definition) this.placement(definition.placement).withdraw(relation, heard)
+    else heard()
   }
 
   /** Calls `respond` once, or throws a `malformed` error. */
   receive(from: Peer, request: Request, respond: Respond): void {
-    if (request.kind === 'hello') {
+    this.liveness.heard(from)
+    if (request.kind === 'hello' && request.poll) {
+      respond(this.liveness.answerPoll(from, request))
+    } else if (request.kind === 'hello') {
       this.peerFound(from)
-      respond(this.directory.answer(request))
+      const reply = this.directory.answer(request)
+      const summary = answerDigest(this, from, request)
+      respond(summary ? { ...reply, ...summary } : reply)
+    } else if (request.kind === 'members') {
+      respond(answerRecords(this.members, from, request))
     } else if (request.kind === 'announce') {
       // A node that was told directly passes the news on. If the sender's own gossip got out, this is a repeat.
       for (const listing of this.directory.learn(request.listings))
         this.ports.broadcast({ kind: 'announce', listings: [listing] })
       respond(OK)
     } else if (request.kind === 'goodbye') {
+      this.members.heard(from)
       this.lose(from)
       respond(OK)
     } else if (this.hasPlacement(placementOf(request))) {
-      this.placement(placementOf(request)).receive(from, request, respond)
+      const ticket = (request.kind === 'read' || request.kind === 'collect') && request.ticket
+      const funnel = placementOf(request) === DEFAULT_PLACEMENT
+      const reply = ticket && funnel ? this.liveness.serve(from, ticket, respond) : respond
+      this.placement(placementOf(request)).receive(from, request, reply)
     } else {
       respond(BUSY)
     }
@@ -134,14 +166,72 @@ export class Overlay implements PlacementContext {
 
   receiveGossip(author: Peer, announce: Announce): void {
     this.directory.learn(announce.listings, author)
+    this.members.learn(announce.members ?? [])
   }
 
-  /** Compares directories with a peer, which also shows whether it is alive. */
-  greet(peer: Peer, done: () => void): void {
-    this.directory.sync(peer, (answered) => {
-      if (answered) this.peerFound(peer)
-      done()
+  hello(): Hello {
+    return this.directory.hello()
+  }
+
+  /** Compares directories and member lists with a peer, which also shows whether it is alive. */
+  greet(peer: Peer, done: (answered: boolean) => void): void {
+    const hello = Object.assign(this.hello(), digestField(this.members))
+    this.ports.request(peer, hello, REQUEST_TIMEOUT_MS, (reply) => {
+      if (reply?.kind !== 'ok' && reply?.kind !== 'listings') {
+        done(false)
+        return
+      }
+      if (reply.kind === 'listings') this.directory.compare(peer, reply.listings)
+      this.liveness.heard(peer)
+      this.peerFound(peer)
+      if (hello.memberDigest === undefined) done(true)
+      else levelLists(this, peer, reply, () => done(true))
     })
+  }
+
+  greetOrDoubt(peer: Peer): void {
+    this.greet(peer, (answered) => answered || this.doubt(peer))
+  }
+
+  /** The process was paused, so its neighbours may have dropped it. It makes itself known and renews its leases now. */
+  woke(): void {
+    for (const peer of this.neighbours()) this.greetOrDoubt(peer)
+    this.renewLeases()
+  }
+
+  renewLeases(): void {
+    for (const placement of this.placements) placement.tick()
+  }
+
+  /** Takes this node's fragments out of the network with no goodbye, since a twin goes on under the same identity. */
+  yieldToTwin(done: () => void): void {
+    this.timer?.cancel()
+    this.timer = undefined
+    this.members.leaveNetwork()
+    const withdrawn = countdown(this.published.length, () => {
+      done()
+      // The node can no longer reach a host, so this keeps the fragments for its own answers only.
+      for (const { definition, synopsis } of this.published)
+        this.placement(definition.placement).publish(definition, synopsis, ignore)
+    })
+    for (const { definition } of this.published)
+      this.placement(definition.placement).withdraw(definition.name, withdrawn)
+  }
+
+  stateChanged({ peer, state }: MemberRecord): void {
+    if (state === 'online') for (const placement of this.placements) placement.peerFound?.(peer)
+    else if (this.placements.some((placement) => placement.neighbours?.().some(({ id }) => id === peer.id)))
+      this.doubt(peer)
+  }
+
+  relations(): string[] {
+    return [...this.directory.variants().keys()]
+  }
+
+  readCatalog(request: SynopsisRequest, done: OnSynopsis): void {
+    const [definition] = this.directory.variants().get(request.relation) ?? []
+    const placement = definition?.placement ?? DEFAULT_PLACEMENT
+    if (this.hasPlacement(placement)) this.placement(placement).fetch(request, definition, REQUEST_TIMEOUT_MS, done)
   }
 
   peerFound(peer: Peer): void {
@@ -151,17 +241,13 @@ export class Overlay implements PlacementContext {
 
   lose(peer: Peer): void {
     this.lostPeers.add(peer)
+    this.members.peerLost(peer)
     for (const placement of this.placements) placement.peerLost?.(peer)
+    this.liveness.peerLost(peer)
   }
 
   doubt(peer: Peer, onAnswer: () => void = ignore): void {
-    const check = (attemptsLeft: number): void =>
-      this.directory.sync(peer, (answered) => {
-        if (answered) onAnswer()
-        else if (attemptsLeft > 0) check(attemptsLeft - 1)
-        else this.lose(peer)
-      })
-    check(2)
+    this.liveness.doubt(peer, onAnswer)
   }
 
   roles(): Role[] {
@@ -190,10 +276,19 @@ export class Overlay implements PlacementContext {
     this.timer = ports.after(this.refreshMs, this.onTick)
     this.directory.tick(this.refreshMs)
     this.lostPeers.tick(this.refreshMs)
+    this.members.tick()
     for (const placement of this.placements) placement.tick()
     if (ports.random() * SYNC_REFRESHES >= 1) return
     const peers = ports.nearest({ high: (ports.random() * 2 ** 32) | 0, low: 0 }, 3)
-    if (peers.length > 0) this.doubt(pick(peers, () => ports.random()))
+    if (peers.length > 0) this.greetOrDoubt(pick(peers, () => ports.random()))
+  }
+
+  private neighbours(): Peer[] {
+    const all = [
+      ...this.placements.flatMap((placement) => placement.neighbours?.() ?? []),
+      ...this.members.successors(),
+    ]
+    return [...new Map(all.map((peer) => [peer.id, peer])).values()]
   }
 }
 

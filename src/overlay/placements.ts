@@ -6,14 +6,18 @@ import type { Batch } from '../synopsis/rows/batch.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import { Dhs } from './dhs/dhs.ts'
 import { DhsBuilder } from './dhs/dhs-builder.ts'
+import type { FunnelContext } from './funnel/context.ts'
 import { Funnel } from './funnel/funnel.ts'
 import type { Request } from './messages.ts'
-import type { PlacementFactory } from './placement.ts'
+import type { Placement } from './placement.ts'
 import { Rendezvous } from './rendezvous/rendezvous.ts'
 
 export const DEFAULT_PLACEMENT = 'funnel'
 
-export const PLACEMENTS: ReadonlyMap<string, PlacementFactory> = new Map<string, PlacementFactory>([
+/** A built-in placement may use more of its node than a `PlacementFactory` is promised. */
+export type BuiltInFactory = (context: FunnelContext) => Placement
+
+export const PLACEMENTS: ReadonlyMap<string, BuiltInFactory> = new Map<string, BuiltInFactory>([
   ['funnel', (context) => new Funnel(context)],
   ['dhs', (context) => new Dhs(context)],
   ['rendezvous', (context) => new Rendezvous(context, 'rendezvous', 'none')],

@@ -11,15 +11,29 @@ export interface Timer {
 /** Gets the reply and its size on the wire, or nothing if the peer could not be reached in time. */
 export type OnReply = (reply: Reply | undefined, bytes: number) => void
 
+/** What the transport knows of the way to a peer. */
+export interface Link {
+  /** False if a request would have to dial the peer first. */
+  readonly connected: boolean
+  /** How long ago the last byte from the peer arrived. */
+  readonly silentMs: number
+  /** Whether a message from the peer has partly arrived. */
+  readonly receiving: boolean
+}
+
 /** No port calls back before it has returned, and none calls back after its node has stopped. */
 export interface Ports {
   readonly self: Peer
   /** Milliseconds on a clock that never goes back. Nodes' clocks need not agree. */
   now(): number
+  /** How late this node's timers have run lately, because it is overloaded. */
+  lagMs?(): number
   after(delayMs: number, action: () => void): Timer
   random(): number
 
   request(peer: Peer, request: Request, timeoutMs: number, onReply: OnReply): void
+  /** Lets the overlay tell a slow link from a dead peer. */
+  linkTo?(peer: Peer): Link
   /** Gossips to every node, at best effort. Equal messages count as one, whoever sent them. */
   broadcast(message: Announce): void
 

@@ -60,6 +60,15 @@ export interface ExplainRequest extends QuestionOptions {
 
 export type Question = QueryRequest | HistogramRequest | DescribeRequest | ExplainRequest
 
+/** The holders whose rows should be in an answer and are not, whatever the cause. Past 256 holders it is an estimate. */
+export interface Absent {
+  nodes: number
+  /** About how many rows they hold. */
+  rows: number
+  /** The names of the 20 that hold the most. */
+  names: string[]
+}
+
 /** A value in an answer. A time is an ISO string. An integer past 2^53 is a string too, so that it keeps its digits. */
 export type Plain = string | number | boolean | null
 export type Aggregated = Estimate<string | number | boolean>

@@ -3,6 +3,7 @@
 import { exactLimit } from '../sketch/packed.ts'
 import { clampEstimate, exactIf, type NumericEstimate, plus, roundCount, toEstimate } from '../statistics/arithmetic.ts'
 import { ColumnStatistics, countRows, type ReadContext, readTallyPart } from '../statistics/column.ts'
+import { compareNodes, type NodeId } from '../synopsis/by-node.ts'
 import { type Meanings, resolveMeanings } from '../synopsis/definition/conflicts.ts'
 import {
   type ColumnType,
@@ -131,6 +132,14 @@ export class CatalogReader {
   get liveIsExact(): boolean {
     const { keyed, canBeExact } = this.context
     return !keyed && canBeExact && this.nodes.value <= exactLimit(this.definition.bitmaps)
+  }
+
+  /** Whether a live answer, which at most `holders` gave, lacks one that the catalog has and that is not `gone`. */
+  unanswered(live: Synopsis, holders: number, gone: readonly NodeId[]): boolean {
+    const { roster } = this.fetched.synopsis
+    if (roster === 'crowd' || live.roster === 'crowd') return holders + gone.length < this.nodes.low
+    const accounted = [...live.roster, ...gone]
+    return roster.some((node) => !accounted.some((other) => compareNodes(node, other) === 0))
   }
 
   column(id: string): ColumnStatistics {

@@ -131,7 +131,13 @@ export function* runLive(
     indexes.set(value, index)
   }
   const plan = encodePlan({ key: catalog.key, filter, groups, measures })
-  const { synopsis, complete, ageMs, warnings = [] } = yield { source: 'live', relation: definition.name, plan }
+  const {
+    synopsis,
+    complete,
+    ageMs,
+    warnings = [],
+    gone = [],
+  } = yield { source: 'live', relation: definition.name, plan }
   const { parts } = synopsis
 
   const suffix = PARTS.rows('')
@@ -159,11 +165,7 @@ export function* runLive(
   )
   const omissions: string[] = []
   if (mismatched.value > 0) omissions.push(leftOut(mismatched.value, definition, 'another key or column type'))
-  if (nodes.high + mismatched.high < catalog.nodes.low) {
-    omissions.push(
-      `Only ${nodes.value + mismatched.value} of the ${catalog.nodes.value} holders of ${definition.name} answered.`,
-    )
-  }
+  const unanswered = catalog.unanswered(synopsis, nodes.high + mismatched.high, gone)
   const notes = rounded ? ['Arithmetic on integers past 2^53 lost digits, so no figure is exact.'] : []
   return {
     context,
@@ -179,7 +181,7 @@ export function* runLive(
     provenance: {
       source: 'live',
       nodes: nodes.value,
-      complete: complete && omissions.length === 0,
+      complete: complete && omissions.length === 0 && !unanswered,
       ageMs,
       warnings: [...warnings, ...omissions, ...notes],
     },

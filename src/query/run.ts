@@ -35,8 +35,14 @@ const encoder = new TextEncoder()
 const groupKeys = new RowHashes()
 
 /** Throws a `malformed` error if the bytes are not a plan. */
-export function startPlan(plan: Uint8Array, definition: RelationDefinition, node: NodeId, version: number): PlanRun {
-  return new HolderPlanRun(decodePlan(plan), definition, node, version)
+export function startPlan(
+  plan: Uint8Array,
+  definition: RelationDefinition,
+  node: NodeId,
+  version: number,
+  nodeName = '',
+): PlanRun {
+  return new HolderPlanRun(decodePlan(plan), definition, node, version, nodeName)
 }
 
 function selectRows(batch: Batch, ids: readonly string[], rows: Int32Array): Batch {
@@ -66,12 +72,12 @@ class HolderPlanRun implements PlanRun {
   private readonly groups: Group[] = []
   private failure: 'mismatched' | 'overlong' | 'tooManyGroups' | undefined = undefined
 
-  constructor(plan: Plan, definition: RelationDefinition, node: NodeId, version: number) {
+  constructor(plan: Plan, definition: RelationDefinition, node: NodeId, version: number, nodeName: string) {
     this.plan = plan
     this.definition = definition
     this.node = node
     this.version = version
-    this.evaluator = new Evaluator(node)
+    this.evaluator = new Evaluator(node, nodeName)
     this.table = new GroupTable(groupLimit(plan))
     const read = [...columnsOf(expressionsOf(plan)).values()]
     const held = read.filter(({ id }) => classOf(findColumn(definition, id)?.type ?? 'unknown'))

@@ -11,7 +11,7 @@ export type TaskStep = SynopsisRequest & { readonly definition?: RelationDefinit
  */
 export type QueryTask<Value> = Generator<TaskStep, Value, SynopsisResult>
 
-/** Where an answer came from. The engine adds the answer's `cost`. */
+/** Where an answer came from. The engine adds the answer's `absent` and `cost`. */
 export interface Provenance {
   source: 'catalog' | 'live'
   /** Nodes whose fragments are in the answer. */

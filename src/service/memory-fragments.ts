@@ -91,10 +91,10 @@ export class MemoryFragments {
     })
   }
 
-  async evaluate(name: string, plan: Uint8Array, signal: AbortSignal): Promise<Synopsis | undefined> {
+  async evaluate(name: string, plan: Uint8Array, signal: AbortSignal, nodeName: string): Promise<Synopsis | undefined> {
     const fragment = this.get(name)
     if (fragment === undefined) return undefined
-    const run = startPlan(plan, fragment.definition, this.node, fragment.version)
+    const run = startPlan(plan, fragment.definition, this.node, fragment.version, nodeName)
     await this.feed(fragment.batches, (batch) => run.add(batch), signal)
     return run.finish()
   }

@@ -1,13 +1,16 @@
 /** What an application calls, whether the libp2p node is its own (service.ts) or the library's (join-network.ts). */
 import { TypedEventEmitter, type TypedEventTarget } from '@libp2p/interface'
 import { type AskOptions, Engine, type RelationSummary, type WithCost } from '../engine/engine.ts'
+import type { NodeList } from '../engine/nodes.ts'
 import { PeerstatError } from '../errors.ts'
 import type { Driver, DriverInit } from '../libp2p/driver.ts'
+import { checkNodeName } from '../overlay/members/record.ts'
 import { checkRefresh } from '../overlay/placement.ts'
 import type { Answers, HistogramRequest, Mode } from '../query/answers.ts'
 import type { DefinitionOptions } from '../synopsis/definition/adopt.ts'
 import { type ColumnDefinition, relationName } from '../synopsis/definition/definition.ts'
 import type { Row } from '../synopsis/rows/rows.ts'
+import { VERSION } from '../version.ts'
 import { MemoryFragments } from './memory-fragments.ts'
 
 export interface PeerStatInit {
@@ -15,6 +18,10 @@ export interface PeerStatInit {
   refreshMs?: number
   /** Set it to false to keep this node's rows out of live queries. It still relays those of others. */
   liveQueries?: boolean
+  /** What `nodes`, `absent` and `_node` call this node. Default: `node-` and the end of its peer id. */
+  name?: string
+  /** Set it to false to have this node reported absent when its rows are missing, until it is forgotten. */
+  ephemeral?: boolean
 }
 
 export interface LoadOptions extends DefinitionOptions {
@@ -43,7 +50,7 @@ export interface PeerStatEvents {
   'peer:found': CustomEvent<string>
   /** The id of a peer that stopped or went silent. */
   'peer:lost': CustomEvent<string>
-  /** Something that an operator should know, such as that a peer was cut off. */
+  /** Something that an operator should know, such as that a holder is absent or a peer was cut off. */
   warning: CustomEvent<string>
 }
 
@@ -57,6 +64,10 @@ export interface PeerStat extends TypedEventTarget<PeerStatEvents> {
   query(sql: string, options?: QueryOptions): Promise<WithCost<Answers['query']>>
   histogram(relation: string, column: string, options?: HistogramOptions): Promise<WithCost<Answers['histogram']>>
   explain(sql: string, options?: QueryOptions): Promise<WithCost<Answers['explain']>>
+  /** The members, and the size of the network. */
+  nodes(options?: { signal?: AbortSignal }): Promise<NodeList>
+  /** Removes a member that is gone for good, by name or peer id, so that no node reports it absent any more. */
+  forget(node: string, options?: { signal?: AbortSignal }): Promise<{ name: string; peerId: string }>
 }
 
 /** The state between a start and a stop of the libp2p node. */
@@ -81,8 +92,13 @@ export class Stats extends TypedEventEmitter<PeerStatEvents> implements PeerStat
     super()
     this.driverInit = {
       refreshMs: checkRefresh(init.refreshMs),
-      evaluate: async (relation, plan, signal) =>
-        init.liveQueries === false ? undefined : this.#run?.fragments.evaluate(relation, plan, signal),
+      member: {
+        name: init.name === undefined ? undefined : checkNodeName(String(init.name)),
+        version: VERSION,
+        ephemeral: init.ephemeral !== false,
+        declinesLiveQueries: init.liveQueries === false,
+      },
+      evaluate: async (...query) => (init.liveQueries === false ? undefined : this.#run?.fragments.evaluate(...query)),
       warn: (detail) => this.safeDispatchEvent('warning', { detail }),
       onPeer: (change, { id }) => this.safeDispatchEvent(`peer:${change}`, { detail: id }),
     }
@@ -114,7 +130,7 @@ export class Stats extends TypedEventEmitter<PeerStatEvents> implements PeerStat
   }
 
   async relations(options?: AskOptions): Promise<RelationSummary[]> {
-    return this.#running().engine.relations(options)
+    return (await this.#running().engine.relations(options)).relations
   }
 
   async describe(relation: string, options?: AskOptions): Promise<WithCost<Answers['describe']>> {
@@ -135,6 +151,14 @@ export class Stats extends TypedEventEmitter<PeerStatEvents> implements PeerStat
 
   async explain(sql: string, options: QueryOptions = {}): Promise<WithCost<Answers['explain']>> {
     return this.#running().engine.ask({ kind: 'explain', sql, mode: options.mode }, options)
+  }
+
+  async nodes(options: { signal?: AbortSignal } = {}): Promise<NodeList> {
+    return this.#running().engine.nodes(options.signal)
+  }
+
+  async forget(node: string, options: { signal?: AbortSignal } = {}): Promise<{ name: string; peerId: string }> {
+    return this.#running().engine.forget(String(node), options.signal)
   }
 
   async #publish(relation: string): Promise<void> {

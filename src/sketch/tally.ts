@@ -97,6 +97,14 @@ export class Tally implements TallyShape {
     return this.bitmaps === other.bitmaps && this.weighted === other.weighted && sameWords(this.words, other.words)
   }
 
+  /** Whether an exact tally has this item. A matrix lists none. */
+  lists(high: number, low: number): boolean {
+    const { words } = this
+    for (let at = 1; this.exact && at < words.length; at += entryWords(this.weighted))
+      if (words[at] === high && words[at + 1] === low) return true
+    return false
+  }
+
   /** Removes items from an exact tally. Items cannot be removed from a matrix, so a matrix is returned unchanged. */
   without(drop: (high: number, low: number) => boolean): Tally {
     if (!this.exact) return this

@@ -146,6 +146,22 @@ export async function loadFiles(
   return { report, fragment }
 }
 
+/** Builds a fragment's synopsis anew from its rows, as the contribution of this node, and commits it. */
+export async function rebuildSynopsis(
+  connection: DuckDBConnection,
+  old: StoredFragment,
+  node: NodeId,
+): Promise<StoredFragment> {
+  const builder = builderFor(old.definition, node)
+  for (const segment of old.segments) await scanSegment(connection, segment, undefined, (batch) => builder.add(batch))
+  const version = await nextVersion(connection)
+  const fragment = { ...old, version, synopsis: builder.finish(version) }
+  await connection.run('BEGIN')
+  await writeFragment(connection, fragment)
+  await connection.run('COMMIT')
+  return fragment
+}
+
 /** Waits for both promises even if one fails, because the connection must be idle before it is closed. */
 async function awaitBoth<A, B>(a: Promise<A>, b: Promise<B>): Promise<[A, B]> {
   await Promise.allSettled([a, b])

@@ -24,11 +24,12 @@ import { MAX_FRAGMENTS, tooManyFragments, unknownPlacement } from '../overlay/ov
 import { PLACEMENTS } from '../overlay/placements.ts'
 import { startPlan } from '../query/run.ts'
 import { withOfferTime } from '../synopsis/building/builder.ts'
-import type { NodeId } from '../synopsis/by-node.ts'
+import { compareNodes, type NodeId } from '../synopsis/by-node.ts'
+import { nodesOf } from '../synopsis/size.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import { Database, explainFullDisk } from './database.ts'
 import { type ExportRequest, exportFragment } from './export.ts'
-import { type LoadContext, type LoadReport, type LoadRequest, loadFiles } from './load.ts'
+import { type LoadContext, type LoadReport, type LoadRequest, loadFiles, rebuildSynopsis } from './load.ts'
 import {
   createTables,
   deleteFragment,
@@ -73,6 +74,7 @@ export class Store {
       await database.use(createTables)
       await store.reload()
       await store.cleanUp()
+      await store.takeOverFragments()
       return store
     } catch (error) {
       database.close()
@@ -133,9 +135,9 @@ export class Store {
     }
   }
 
-  evaluate(name: string, plan: Uint8Array, signal: AbortSignal): Promise<Synopsis> {
+  evaluate(name: string, plan: Uint8Array, signal: AbortSignal, nodeName = ''): Promise<Synopsis> {
     return this.snapshot(name, signal, async (connection, { definition, version, segments }) => {
-      const run = startPlan(plan, definition, this.node, version)
+      const run = startPlan(plan, definition, this.node, version, nodeName)
       for (const segment of segments) await scanSegment(connection, segment, run.columns, (batch) => run.add(batch))
       return run.finish()
     })
@@ -220,6 +222,19 @@ export class Store {
     for (const fragment of fragments) {
       const known = before.get(fragment.definition.name)
       this.byName.set(fragment.definition.name, known?.version === fragment.version ? known : fragment)
+    }
+  }
+
+  /** A synopsis names the node that built it, so it is built anew when the folder has been given another identity. */
+  private async takeOverFragments(): Promise<void> {
+    for (const old of this.fragments()) {
+      const { roster } = old.synopsis
+      const own = roster !== 'crowd' && roster.every((node) => compareNodes(node, this.node) === 0)
+      if (own && nodesOf(old.synopsis) <= 1) continue
+      this.byName.set(
+        old.definition.name,
+        await this.database.use((connection) => rebuildSynopsis(connection, old, this.node)),
+      )
     }
   }
 

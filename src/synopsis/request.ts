@@ -1,6 +1,7 @@
 /**
  * How the query layer asks for a synopsis and how the overlay answers. Neither imports the other, so both import this.
  */
+import type { NodeId } from './by-node.ts'
 import type { Synopsis } from './synopsis.ts'
 
 /** An encoded plan is refused past this size, by the asker and by every node on its way. */
@@ -24,6 +25,8 @@ export interface SynopsisResult {
   readonly hops: number
   /** Bytes that this node received. */
   readonly bytes: number
+  /** Nodes that are not taken to be present, though the catalog may still list them. */
+  readonly gone?: readonly NodeId[]
   /** What the placement wants the user to know. */
   readonly warnings?: readonly string[]
 }

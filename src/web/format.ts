@@ -3,7 +3,8 @@
  * imports this file, so the file must stay free of heavy imports.
  */
 import type { WithCost } from '../engine/engine.ts'
-import type { Aggregated, HistogramAnswer, Plain } from '../query/answers.ts'
+import type { NodeSummary } from '../engine/nodes.ts'
+import type { Absent, Aggregated, HistogramAnswer, Plain } from '../query/answers.ts'
 import type { Provenance } from '../query/task.ts'
 import type { ColumnType } from '../synopsis/definition/definition.ts'
 
@@ -114,9 +115,26 @@ export function formatCost({ cost }: WithCost<Provenance>): string {
   return `${counted(cost.requests, 'request')}, ${formatBytes(cost.bytes)}, ${formatDuration(cost.ms)}`
 }
 
+/** The holders that an answer lacks. A node of the first release, which a newer command may ask, does not say. */
+export function absentFrom(answer: Provenance & { absent?: Absent }): number {
+  return answer.absent?.nodes ?? 0
+}
+
+export function isShort(answer: Provenance & { absent?: Absent }): boolean {
+  return !answer.complete || absentFrom(answer) > 0
+}
+
 export function formatOrigin(origin: WithCost<Provenance>): string {
   const missing = origin.complete ? '' : ' INCOMPLETE: some holders are missing.'
-  return `${formatSource(origin)} (${formatCost(origin)}).${missing}`
+  const absent = absentFrom(origin) > 0 ? ` ABSENT: ${counted(absentFrom(origin), 'holder')}.` : ''
+  return `${formatSource(origin)} (${formatCost(origin)}).${missing}${absent}`
+}
+
+export function formatLastSeen({ state, lastSeen }: NodeSummary, nowMs: number): string {
+  if (state === 'online') return 'now'
+  const agoMs = Math.max(1000, nowMs - Date.parse(lastSeen))
+  const unitMs = [86_400_000, 3_600_000, 60_000].find((ms) => agoMs >= 2 * ms) ?? 1000
+  return `${formatDuration(unitMs * Math.round(agoMs / unitMs))} ago`
 }
 
 /** How other members reach a node, as the rest of a sentence that begins with "Reached". */

@@ -1,7 +1,7 @@
 import * as Plot from '@observablehq/plot'
 import { parseHTML } from 'linkedom'
 import type { HistogramAnswer } from '../query/answers.ts'
-import { counted } from './format.ts'
+import { absentFrom, counted } from './format.ts'
 import { barsOf } from './histogram-bars.ts'
 import { histogramPlot } from './histogram-plot.ts'
 
@@ -22,9 +22,10 @@ const STYLE = { width: 800, height: 440, barColor: '#6f9bd8', singleColor: '#d98
 
 export function histogramSvg(answer: HistogramAnswer): string {
   const { relation, type, nodes, complete, buckets } = answer
+  const absent = absentFrom(answer) > 0 ? ` (${absentFrom(answer)} absent)` : ''
   const options = histogramPlot(answer, STYLE)
   const exact = buckets.every(({ count }) => count.exact)
-  const title = `${relation}: ${type} histogram over ${counted(nodes, 'node')}${complete ? '' : ' (incomplete)'}, ${exact ? 'exact' : 'with 95% intervals'}`
+  const title = `${relation}: ${type} histogram over ${counted(nodes, 'node')}${complete ? '' : ' (incomplete)'}${absent}, ${exact ? 'exact' : 'with 95% intervals'}`
   const legend = barsOf(answer).bars.some(({ singleValue }) => singleValue) ? ['■ single values'] : []
   return svgOf({
     ...options,

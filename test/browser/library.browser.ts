@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { build } from 'esbuild'
 import { afterAll, beforeAll, expect, test } from 'vitest'
-import { namesNearest } from '../release/nodes.ts'
+import { namesNearest } from '../support/api.ts'
 import { csvOf, eventually, LOOPBACK, scratch, startNode, valuesOf } from '../support/processes.ts'
 import { newPage } from './harness.ts'
 

@@ -24,8 +24,13 @@ test('values update as nodes join and leave, and typed text is kept', async () =
   await expect.poll(figures).toEqual(['200', '2', '199'])
   await expect.poll(lastBucket).toMatch(/199]\s+10/)
   expect(await page.locator(':focus').inputValue()).toBe('12')
+  await page.getByText('1 holder absent').first().waitFor()
+  await page.getByText('2 of 3 holders answered').first().waitFor()
 
   await page.getByRole('link', { name: 'Network' }).click()
+  const members = page.getByRole('table', { name: 'Members' }).locator('tbody tr')
+  await expect.poll(() => members.locator('.health').allInnerTexts()).toEqual(['absent', 'online', 'online'])
+  expect(await members.first().locator('code').getAttribute('title')).toBe(nodes[2].driver.ports.self.id)
   const funnel = page.locator('svg.funnel')
   await expect.poll(() => page.getByRole('cell', { name: 'connected' }).count()).toBe(1)
   await expect.poll(() => funnel.locator('.peer title').allTextContents()).toEqual([nodes[1].driver.ports.self.id])

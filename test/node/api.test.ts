@@ -60,7 +60,7 @@ test('each answer has exactly the fields that the OpenAPI description gives', as
     '/v1/fragments/{relation}/export': { path: join(scratch(), 'r.csv'), format: 'csv' },
   }
   const { paths } = (await http('GET', '/v1/openapi.json', { headers: {} })).json()
-  for (const route of ROUTES.filter(({ path }) => path !== '/v1/stop')) {
+  for (const route of ROUTES.filter(({ path }) => !['/v1/stop', '/v1/nodes/forget'].includes(path))) {
     const relation = route.path.endsWith('fragments/{relation}') ? 'other' : 'r'
     const answer = (
       await http(route.method, pathOf(route, relation), { body: route.body && bodies[route.path] })

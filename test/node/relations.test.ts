@@ -73,7 +73,8 @@ test('a newcomer with another type loses, is told, and keeps its rows', async ()
   await expectValues('SELECT COUNT(*), SUM(x) FROM typed', [3, 3])
   expect(await query(nodes[2], 'SELECT SUM(x) FROM typed')).toMatchObject({
     complete: false,
-    warnings: [expect.any(String)],
+    absent: { nodes: 1, rows: 1 },
+    warnings: [expect.stringContaining('has another definition'), expect.stringContaining('another type for "x"')],
   })
   expect(await nodes[2].conflicts()).toEqual(warnings)
   expect(await nodes[0].conflicts()).toEqual([])
@@ -120,7 +121,7 @@ test('a relation goes with its last holder, and its name is free for another def
   await eventually(() =>
     expect(query(nodes[3], 'SELECT COUNT(*) FROM brief')).rejects.toThrow(/No node holds the relation "brief"/),
   )
-  expect((await nodes[3].engine.relations()).map(({ name }) => name)).not.toContain('brief')
+  expect((await nodes[3].engine.relations()).relations.map(({ name }) => name)).not.toContain('brief')
   await load(nodes[1], 'brief', [{ id: 'a' }, { id: 'a' }])
   await expectValues('SELECT COUNT(*), MIN(id) FROM brief', [2, 'a'])
   await expect(query(nodes[3], 'SELECT SUM(old) FROM brief')).rejects.toThrow(/no column "old"/)

@@ -56,7 +56,7 @@ test('one newcomer does not evict a thousand holders, however early its clock sa
   world.run(15_000)
   for (const asker of [world.machines[0], world.machines[1000]]) {
     const { rows, complete, warnings } = await answer(world, asker, 'SELECT SUM(x) FROM r')
-    expect([Math.abs(rows[0][0].value / 1000 - 1) < 0.03, complete, warnings.length]).toEqual([true, false, 1])
+    expect([Math.abs(rows[0][0].value / 1000 - 1) < 0.03, complete, warnings.length]).toEqual([true, false, 2])
   }
 })
 

@@ -82,7 +82,7 @@ test('damaged messages are refused, or a node can act on them', async () => {
   world.transport.observer = undefined
   expect(samples.size).toBeGreaterThanOrEqual(10)
 
-  const peers = { fromWire: ({ id }) => world.machines[id[3] % 40] }
+  const peers = { fromWire: ({ id }) => world.machines[(id[3] ?? 0) % 40] }
   const random = seededRandom(SEED)
   fuzz([...samples.values()], (bytes) => {
     if (random() < 0.3) decodeReply(bytes, peers).parcel?.open()

@@ -49,14 +49,14 @@ test('a live query returns as soon as every holder has answered', async () => {
 })
 
 test.each([0, 1, 5, 99])(
-  'the holder at rank %i crashes as a live query starts: by the deadline the answer has all other holders',
+  'the holder at rank %i crashes as a live query starts: the answer has all other holders, and names that one',
   async (rank) => {
     const world = loadedNetwork(100)
     const order = byDistance(world)
     world.clock.after(120, () => world.crash(order[rank]))
     const result = await answer(world, order[50], LIVE)
-    expect(result.cost.ms).toBeLessThanOrEqual(10_000)
-    expect(result).toMatchObject({ complete: false, nodes: 99, rows: [[{ value: 99 }]] })
+    expect(result.cost.ms).toBeLessThanOrEqual(3500)
+    expect(result).toMatchObject({ nodes: 99, rows: [[{ value: 99 }]], absent: { nodes: 1, rows: 2 } })
   },
 )
 

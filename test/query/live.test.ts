@@ -74,7 +74,7 @@ describe('partial answers', () => {
     task.next()
     const { plan } = task.next(fetched(fragments.map(({ synopsis }) => synopsis))).value
     const answer = task.next(fetched(fragments.slice(1).map((fragment) => runPlan(plan, fragment)))).value
-    expect(answer).toMatchObject({ complete: false, nodes: 2, warnings: ['Only 2 of the 3 holders of r answered.'] })
+    expect(answer).toMatchObject({ complete: false, nodes: 2 })
   })
 })
 

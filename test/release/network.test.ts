@@ -1,8 +1,8 @@
 /** Nodes of the release and of today's code in one network. */
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { call, namesNearest } from '../support/api.ts'
 import { BIN, csvOf, eventually, LOOPBACK, scratch, startNode, valuesOf } from '../support/processes.ts'
 import { hasRelease, releaseBin } from '../support/release.ts'
-import { call, namesNearest } from './nodes.ts'
 
 const ROWS_PER_NODE = 500
 const rowsOf = (first, count) => Array.from({ length: count }, (_, i) => ({ id: first + i, v: (first + i) % 100 }))
@@ -136,6 +136,38 @@ describe.skipIf(!hasRelease).each([
       for (const node of nodes.slice(2)) await call(node, 'DELETE', `/v1/fragments/${relation}`)
       await expectTotals(relation, 200)
     }
+  })
+
+  test('holders of the release are named as absent from a query by _node, which they do not know', async () => {
+    const asker = nodes.find(({ version }) => version === 'today')
+    await eventually(async () => {
+      const { rows, absent } = await query(asker, `SELECT _node, COUNT(*) FROM ${funnels[3]} GROUP BY 1`)
+      expect(rows.length + absent.nodes).toBe(4)
+      expect(absent.nodes).toBeGreaterThanOrEqual(2)
+    })
+  })
+
+  test('a killed holder of the release is named as absent', async () => {
+    const [victim] = nodes.splice(
+      nodes.findIndex(({ version }) => version === 'release'),
+      1,
+    )
+    const askers = nodes.filter(({ version }) => version === 'today')
+    const { name } = await eventually(async () => {
+      const lists = await Promise.all(askers.map((node) => call(node, 'GET', '/v1/nodes')))
+      const listed = lists.map((list) => list.nodes.find(({ peerId }) => peerId === victim.peerId))
+      for (const { relations } of listed) expect(relations).toContain(funnels[3])
+      return listed[0]
+    })
+    await victim.kill()
+    for (const node of askers)
+      for (const mode of ['catalog', 'live'])
+        await eventually(async () =>
+          expect(await query(node, `SELECT COUNT(*) FROM ${funnels[3]}`, mode)).toMatchObject({
+            rows: [[{ value: 1500 }]],
+            absent: { nodes: 1, rows: ROWS_PER_NODE, names: [name] },
+          }),
+        )
   })
 
   test('no node cut off a peer or met an internal error', () => {

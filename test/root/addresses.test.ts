@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { decodeInvite, encodeInvite } from '../../src/network/invite.ts'
-import { namesNearest } from '../release/nodes.ts'
+import { namesNearest } from '../support/api.ts'
 import { end, eventually, fileOf, scratch } from '../support/processes.ts'
 import { addDeadInterface, Internet, loadPowersOfTwo, OPEN, sumsAt } from './internet.ts'
 

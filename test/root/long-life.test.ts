@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, onTestFinished, test } from 'vitest'
 import { MAX_CONNECTIONS } from '../../src/network/connection-upkeep.ts'
 import { decodeInvite } from '../../src/network/invite.ts'
-import { namesNearest } from '../release/nodes.ts'
+import { namesNearest } from '../support/api.ts'
 import { csvOf, end, eventually, valuesOf } from '../support/processes.ts'
 import { Internet, loadPowersOfTwo, OPEN, sumsAt } from './internet.ts'
 

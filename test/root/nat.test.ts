@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, test } from 'vitest'
-import { namesNearest } from '../release/nodes.ts'
+import { namesNearest } from '../support/api.ts'
 import { eventually } from '../support/processes.ts'
 import { hasRelease, releaseBin } from '../support/release.ts'
 import { Internet, loadPowersOfTwo, OPEN, sumsAt } from './internet.ts'

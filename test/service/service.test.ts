@@ -127,3 +127,26 @@ test('the library loads no DuckDB', () => {
   expect(loaded('src/index.js')).not.toContain('duckdb')
   expect(loaded('src/store/store.js')).toContain('duckdb')
 })
+
+test('a library node is reported absent only if it says that it is not ephemeral', async () => {
+  const [asker, server, page] = await Promise.all(
+    [{ name: 'asker' }, { name: 'server', ephemeral: false }, { name: 'page' }].map((options) =>
+      application({ ...usual(), stats: peerstat(options) }),
+    ),
+  )
+  const { stats } = asker.services
+  for (const node of [server, page]) await node.dial(asker.getMultiaddrs())
+  for (const node of [asker, server, page]) await node.services.stats.load('r', [{ v: 1 }])
+  const ask = () => stats.query('SELECT _node, COUNT(*) FROM r GROUP BY 1 ORDER BY 1')
+  await eventually(async () => expect((await ask()).rows.map(([name]) => name)).toEqual(['asker', 'page', 'server']))
+  await Promise.all([server.stop(), page.stop()])
+  await eventually(async () => expect(await ask()).toMatchObject({ nodes: 1, absent: { names: ['server'] } }))
+  await eventually(async () =>
+    expect((await stats.nodes()).nodes).toMatchObject([
+      { name: 'asker', state: 'online' },
+      { name: 'server', state: 'absent', relations: ['r'] },
+    ]),
+  )
+  await stats.forget('server')
+  expect((await ask()).absent.nodes).toBe(0)
+})

@@ -147,9 +147,9 @@ test('conflicting meanings never merge: most holders win, then the first offered
   const text = synopsisOfRows(9, [{ x: 'nine' }], { sinceMs: 5 })
   const blank = synopsisOfRows(8, [{ x: null }])
   const classOf = (all) => resolveMeanings(mergeSynopses(all)).columns.get('x').class
-  expect(classOf([numbers(0, 9), numbers(1, 9), text, blank])).toEqual({ winner: 'number', losers: 1 })
-  expect(classOf([numbers(0, 9), text, blank])).toEqual({ winner: 'text', losers: 1 })
-  expect(classOf([numbers(0, 1), text])).toEqual({ winner: 'number', losers: 1 })
+  expect(classOf([numbers(0, 9), numbers(1, 9), text, blank])).toMatchObject({ winner: 'number', losers: 1 })
+  expect(classOf([numbers(0, 9), text, blank])).toMatchObject({ winner: 'text', losers: 1 })
+  expect(classOf([numbers(0, 1), text])).toMatchObject({ winner: 'number', losers: 1 })
 })
 
 test('rows without a value in the key are refused', () => {

@@ -27,8 +27,10 @@ export async function describe(folder: Folder, relation: string | undefined, jso
     const answer = await call<WithCost<DescribeAnswer>>(folder, 'GET', `/v1/relations/${encodeURIComponent(relation)}`)
     return json ? printJson(answer) : printRelation(answer)
   }
-  const answer = await call<{ relations: RelationSummary[] }>(folder, 'GET', '/v1/relations')
+  const answer = await call<{ relations: RelationSummary[]; warnings?: string[] }>(folder, 'GET', '/v1/relations')
   if (json) return printJson(answer)
+  warn(answer.warnings ?? [])
+  if (answer.relations.length === 0 && answer.warnings?.length) return
   if (answer.relations.length === 0)
     return print('The network holds no relation yet. Add one with "peerstat load RELATION FILE".')
   const rows = answer.relations.map(({ name, rows: count, nodes, key, columns }) => [

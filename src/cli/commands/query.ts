@@ -3,6 +3,7 @@ import { type Command, Option } from 'commander'
 import type { WithCost } from '../../engine/engine.ts'
 import { messageOf, PeerstatError } from '../../errors.ts'
 import type { QueryAnswer } from '../../query/answers.ts'
+import { isShort } from '../../web/format.ts'
 import {
   duration,
   durationOf,
@@ -19,6 +20,7 @@ import { dim, note, print, printJson, safe, warn } from '../output/terminal.ts'
 
 interface QueryFlags extends QuestionFlags {
   csv?: boolean
+  strict?: boolean
   watch?: string | true
 }
 
@@ -36,6 +38,7 @@ export function queryCommand(program: Command): void {
     .argument('[sql]')
   withQuestionFlags(command)
     .option('--csv', 'print CSV')
+    .option('--strict', 'exit with status 1, after printing, if the answer is not complete or a holder is absent')
     .addOption(new Option('--watch [interval]', 'ask again and again (default: every 2s)'))
     .addHelpText(
       'after',
@@ -46,8 +49,17 @@ export function queryCommand(program: Command): void {
       if (json && flags.csv) throw new PeerstatError('usage', 'Give --json or --csv, not both.')
       const format = json ? 'json' : flags.csv ? 'csv' : 'table'
       const options = questionOptionsOf(flags)
-      const ask = (text: string): Promise<WithCost<QueryAnswer>> =>
-        call(folder, 'POST', '/v1/query', { sql: text, ...options }, options)
+      const ask = async (text: string): Promise<WithCost<QueryAnswer>> => {
+        const answer = await call<WithCost<QueryAnswer>>(
+          folder,
+          'POST',
+          '/v1/query',
+          { sql: text, ...options },
+          options,
+        )
+        if (flags.strict && isShort(answer)) process.exitCode = 1
+        return answer
+      }
       // In `query --watch SQL`, Commander takes the SQL as the flag's interval.
       const intervalIsSql =
         given === undefined && typeof flags.watch === 'string' && durationOf(flags.watch) === undefined
@@ -85,10 +97,12 @@ function tableOf({ columns, rows }: QueryAnswer): string[] {
 
 /**
  * Repeats a query. A terminal is redrawn. A pipe gets each answer in turn, as JSON Lines or as CSV with a time column.
+ * It ends only when `--strict` has set the exit status.
  */
-async function watch(ask: () => Promise<WithCost<QueryAnswer>>, everyMs: number, format: OutputFormat): Promise<never> {
+async function watch(ask: () => Promise<WithCost<QueryAnswer>>, everyMs: number, format: OutputFormat): Promise<void> {
   let header: string | undefined
-  for (let first = true; ; first = false) {
+  for (let first = true; !process.exitCode; first = false) {
+    if (!first) await sleep(everyMs)
     const [outcome] = await Promise.allSettled([ask()])
     const time = new Date().toISOString()
     if (outcome.status === 'rejected' && first) throw outcome.reason
@@ -106,9 +120,9 @@ async function watch(ask: () => Promise<WithCost<QueryAnswer>>, everyMs: number,
       )
       if (lines.length > 0) print(...(header === names ? lines : [names, ...lines]))
       if (lines.length > 0) header = names
+      warn(outcome.value.warnings)
     } else {
       show(outcome.value, format)
     }
-    await sleep(everyMs)
   }
 }

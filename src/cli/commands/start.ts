@@ -2,13 +2,15 @@ import type { Command } from 'commander'
 import { formatReached } from '../../web/format.ts'
 import { duration, globalFlagsOf, repeated, wholeNumber } from '../arguments.ts'
 import { onInterrupt } from '../interrupt.ts'
-import { bold, note, print, printJson } from '../output/terminal.ts'
+import { bold, note, print, printJson, safe } from '../output/terminal.ts'
 
 interface StartFlags {
   join?: string[]
   listen?: string[]
   announce?: string[] | false
   relay?: boolean
+  name?: string
+  ephemeral?: boolean
   api?: number
   refresh?: number
   live?: boolean
@@ -22,6 +24,9 @@ export function startCommand(program: Command): void {
       'Runs a node. With no invite it founds a private network. The folder remembers every flag, so a restart needs none.',
     )
     .option('--join <invite>', 'join by an invite from "peerstat invite"; may repeat; or set PEERSTAT_INVITE', repeated)
+    .option('--name <name>', 'what the other members call this node (default: the host name)')
+    .option('--ephemeral', 'never report this node absent')
+    .option('--no-ephemeral', 'report it absent when its rows are missing (the default)')
     .option(
       '--listen <multiaddr>',
       'where this node listens, with /ws at the end for WebSockets; may repeat (default: this machine only, unless the invite is from another)',
@@ -69,6 +74,8 @@ export function startCommand(program: Command): void {
           listen: flags.listen,
           announce: flags.announce === false ? [] : flags.announce,
           relay: flags.relay,
+          name: flags.name,
+          ephemeral: flags.ephemeral,
           apiPort: flags.api,
           refreshMs: flags.refresh,
           liveQueries: flags.live,
@@ -83,12 +90,14 @@ export function startCommand(program: Command): void {
 
       const { addresses, invite, api } = node
       const peerId = node.driver.ports.self.id
+      const { name } = node.driver.overlay.members
       const { reached, relayIds } = node.stack.presence.reachability
       if (json) {
-        printJson({ event: 'ready', peerId, addresses, invite, api })
+        printJson({ event: 'ready', peerId, name, addresses, invite, api })
       } else {
         print(
           bold(`Node ${peerId} is ready.`),
+          `  Named ${safe(name)}`,
           ...addresses.map((address) => `  Listening on ${address}`),
           ...(reached === 'relayed' ? [`  Reached ${formatReached(reached, relayIds)}`] : []),
           `  API on ${api}; "peerstat ui" opens the dashboard`,

@@ -15,10 +15,13 @@ export function statusCommand(program: Command): void {
       const { folder, json } = globalFlagsOf(command)
       const status = await call<Status>(folder, 'GET', '/v1/status')
       if (json) return printJson(status)
+      // A node that has not been restarted since an upgrade lacks the newer fields.
+      const absent = status.members?.absentHolders.slice(0, 20) ?? []
       const connected = status.peers.filter((peer) => peer.connected).length
       const relayed = status.peers.filter((peer) => peer.relayed).length
       print(
         bold(`Node ${status.peerId}`),
+        ...(status.name ? [`  Name       ${safe(status.name)}${status.ephemeral ? ', ephemeral' : ''}`] : []),
         `  Folder     ${safe(status.dir)}`,
         `  Running    ${formatDuration(status.uptimeMs)}, as process ${status.pid}, version ${status.version}`,
         ...status.addresses.map((address) => `  Listening  ${address}`),
@@ -26,6 +29,7 @@ export function statusCommand(program: Command): void {
         `  Relaying   ${status.relay ? `${formatNumber(status.circuits)} connections between others` : 'off'}`,
         `  API        ${status.api}`,
         `  Peers      ${status.peers.length} known, ${connected} connected${relayed > 0 ? `, ${relayed} of them through a relay` : ''}`,
+        ...(absent.length > 0 ? [`  Absent     ${safe(absent.join(', '))}; "peerstat nodes" has more`] : []),
         `  Refresh    ${formatDuration(status.refreshMs)}${status.liveQueries ? '' : '; declines live queries'}`,
         '',
       )

@@ -1,5 +1,6 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client'
 import { circuitsCarried } from '../../network/relay.ts'
+import { type Holding, holdingOf } from '../../overlay/members/record.ts'
 import { rowCountOf } from '../../store/record.ts'
 import type { NodeContext } from '../context.ts'
 
@@ -29,6 +30,33 @@ export class Metrics {
     this.sample(Gauge, 'peerstat_lost_peers', 'Peers that went silent and are being called back.', [], () => [
       [{}, overlay.lostPeers.count],
     ])
+    const { members } = overlay
+    const absentFrom = (relation: string): Holding[] =>
+      members.absentHolders().flatMap((record) => holdingOf(record, relation) ?? [])
+    this.sample(Gauge, 'peerstat_members', 'Members that this node lists, itself included.', ['state'], () => {
+      const all = members.dormant ? [] : members.list.members()
+      const online = all.filter((record) => members.isOnline(record)).length
+      const absent = all.filter((record) => !record.ephemeral && !members.isOnline(record)).length
+      return [
+        [{ state: 'online' }, online],
+        [{ state: 'absent' }, absent],
+      ]
+    })
+    this.sample(Gauge, 'peerstat_absent_nodes', 'Listed holders that are not online.', ['relation'], () =>
+      members.relations().map((relation) => [{ relation }, absentFrom(relation).length]),
+    )
+    this.sample(Gauge, 'peerstat_absent_rows', 'About how many rows those holders have.', ['relation'], () =>
+      members
+        .relations()
+        .map((relation) => [{ relation }, absentFrom(relation).reduce((sum, { rows }) => sum + rows, 0)]),
+    )
+    this.sample(
+      Counter,
+      'peerstat_short_answers_total',
+      'Answers that were incomplete or had a holder absent.',
+      [],
+      () => [[{}, node.engine.shortAnswers]],
+    )
     this.sample(Gauge, 'peerstat_connections', 'Open libp2p connections.', [], () => [
       [{}, node.stack.libp2p.getConnections().length],
     ])

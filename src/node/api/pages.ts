@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { Hono } from 'hono'
-import { PACKAGE_DIR } from '../../version.ts'
+import { PACKAGE_DIR } from '../../package-dir.ts'
 
 /** Every file of the dashboard. No part of a request's path reaches the file system. */
 const FILES = [

@@ -3,7 +3,7 @@ import type { LoadProgress } from '../../store/load.ts'
 import { relationName } from '../../synopsis/definition/definition.ts'
 import type { NodeContext } from '../context.ts'
 import { statusOf } from '../status.ts'
-import { answers, exportBody, histogramBody, loadBody, sqlBody } from './schemas.ts'
+import { answers, exportBody, forgetBody, histogramBody, loadBody, sqlBody } from './schemas.ts'
 
 export interface Call<Body> {
   readonly node: NodeContext
@@ -59,7 +59,22 @@ export const ROUTES: readonly Route[] = [
     path: '/v1/relations',
     summary: 'The relations that the network holds',
     answer: answers.relations,
-    handle: async ({ node }) => ({ relations: await node.engine.relations() }),
+    handle: ({ node }) => node.engine.relations(),
+  }),
+  route({
+    method: 'get',
+    path: '/v1/nodes',
+    summary: 'The members, and the size of the network',
+    answer: answers.nodes,
+    handle: ({ node }) => node.engine.nodes(),
+  }),
+  route({
+    method: 'post',
+    path: '/v1/nodes/forget',
+    summary: 'Removes a member that is gone for good, so that no node reports it absent',
+    body: forgetBody,
+    answer: answers.forget,
+    handle: ({ node, body }) => node.engine.forget(body.node),
   }),
   route({
     method: 'get',

@@ -20,6 +20,8 @@ const edge = z.union([z.number(), z.string()])
 
 export const sqlBody = z.strictObject({ sql: z.string(), ...asking })
 
+export const forgetBody = z.strictObject({ node: z.string().max(256).describe("A member's name or peer id.") })
+
 export const histogramBody = z.strictObject({
   relation: z.string(),
   column: z.string(),
@@ -78,10 +80,16 @@ const estimateOf = <T extends z.ZodType>(value: T) =>
 const estimate = estimateOf(z.number().nullable())
 const aggregate = estimateOf(plain)
 const columns = z.array(z.object({ name: z.string(), type: z.enum(COLUMN_TYPES), domain: domain.optional() }))
+const absent = z
+  .object({ nodes: z.number(), rows: z.number(), names: strings })
+  .describe(
+    'The holders whose rows should be in the answer and are not. At most 20 are named. Past 256 holders it is an estimate.',
+  )
 const origin = {
   source: z.enum(['catalog', 'live']),
   nodes: z.number().describe('Nodes whose fragments are in the answer.'),
-  complete: z.boolean().describe('False when holders are known to be missing.'),
+  complete: z.boolean().describe('False when a holder that is taken to be present has not answered.'),
+  absent,
   ageMs: z.number(),
   warnings: strings,
   cost: z.object({ requests: z.number(), bytes: z.number(), ms: z.number() }),
@@ -94,6 +102,8 @@ export const answers = {
   stop: z.object({ stopping: z.literal(true) }),
   status: z.object({
     peerId: z.string(),
+    name: z.string(),
+    ephemeral: z.boolean(),
     version: z.string(),
     dir: z.string(),
     pid: z.number(),
@@ -107,6 +117,9 @@ export const answers = {
     relay: z.boolean().describe('Whether it carries traffic between others.'),
     circuits: z.number().describe('The connections between others that it carries now.'),
     peers: z.array(z.object({ peerId: z.string(), addresses: strings, connected: z.boolean(), relayed: z.boolean() })),
+    members: z
+      .object({ online: z.number(), absentHolders: strings })
+      .describe('The other members, as this node lists them.'),
     fragments: z.array(
       z.object({ relation: z.string(), rows: z.number(), key: strings, placement: z.string(), columns }),
     ),
@@ -124,9 +137,34 @@ export const answers = {
   }),
   relations: z.object({
     relations: z.array(
-      z.object({ name: z.string(), rows: estimate, nodes: z.number(), key: strings, placement: z.string(), columns }),
+      z.object({
+        name: z.string(),
+        rows: estimate,
+        nodes: z.number(),
+        absent,
+        key: strings,
+        placement: z.string(),
+        columns,
+      }),
+    ),
+    warnings: strings,
+  }),
+  nodes: z.object({
+    size: estimate.describe('The members that are online.'),
+    nodes: z.array(
+      z.object({
+        name: z.string(),
+        peerId: z.string(),
+        state: z.enum(['online', 'absent']),
+        lastSeen: z.iso.datetime(),
+        relayed: z.boolean(),
+        version: z.string(),
+        relations: strings,
+        ephemeral: z.boolean(),
+      }),
     ),
   }),
+  forget: z.object({ name: z.string(), peerId: z.string() }),
   describe: z.object({
     ...origin,
     name: z.string(),

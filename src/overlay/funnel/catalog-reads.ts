@@ -80,7 +80,7 @@ export class CatalogReads {
       if (key !== undefined && this.sharedReads.get(key) === started) this.sharedReads.delete(key)
       if (key !== undefined && result !== 'busy') this.remember(key, result, started.changes)
       for (const waiter of started.waiters) waiter(result)
-    }).advance()
+    }).start()
   }
 
   private remember(key: string, result: SynopsisResult, changes: number): void {

@@ -1,22 +1,24 @@
+import { nodesOf, rowsOf } from '../../synopsis/size.ts'
 import type { Synopsis } from '../../synopsis/synopsis.ts'
 import { type Children, MAX_CHILDREN, type MemoryBudget } from '../hosting/children.ts'
 import { Host, NO_ROOM } from '../hosting/host.ts'
 import { type LinkOwner, ParentLink, type SynopsisRevision } from '../hosting/parent-link.ts'
-import type { CheckIn, Reply } from '../messages.ts'
-import { countdown, ignore, type PlacementContext, REQUEST_TIMEOUT_MS } from '../placement.ts'
-import type { Timer } from '../ports.ts'
+import type { CheckIn, Offer, Reply } from '../messages.ts'
+import { countdown, ignore, LEASE_REFRESHES, REQUEST_TIMEOUT_MS } from '../placement.ts'
 import { distance, type Peer } from '../position.ts'
+import type { FunnelContext } from './context.ts'
+import { HoldDown } from './hold-down.ts'
 import { ParentFinder } from './parent-finder.ts'
 
 /** Each node has two parents. With one, a crash near the anchor hides nearly everything for some seconds. */
 const PARENTS = 2
-/** A host waits this long before it passes a change on, so that a burst of changes makes one update. */
-const HOLD_DOWN_MS = 250
+/** A child is polled when its renewal is this much overdue. */
+const LATE_MS = 500
 /** How long `publish` waits for the parents. */
 const PUBLISH_WAIT_MS = 2000
 
 /** One node's place in the funnel of one relation. */
-export class FunnelNode extends Host implements LinkOwner {
+export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
   readonly parentFinder: ParentFinder
   /**
    * The links to the parents. Each parent is nearer the anchor than this node, so the funnel has no cycle and data that
@@ -28,12 +30,11 @@ export class FunnelNode extends Host implements LinkOwner {
   changes = 0
   /** Since when this node has had something to pass on and no parent. */
   private topSinceMs = Number.POSITIVE_INFINITY
-  private holdDown: Timer | undefined = undefined
-  private holdDownMs = HOLD_DOWN_MS
-  private flushedMs = Number.NEGATIVE_INFINITY
+  /** Made at the first change of a child, since most nodes never have one. */
+  private holdDown: HoldDown | undefined = undefined
   private onPublished: (() => void) | undefined = undefined
 
-  constructor(context: PlacementContext, relation: string, budget: MemoryBudget) {
+  constructor(context: FunnelContext, relation: string, budget: MemoryBudget) {
     super(context, relation, budget)
     this.parentFinder = new ParentFinder(context, relation, this.anchor)
   }
@@ -62,6 +63,18 @@ export class FunnelNode extends Host implements LinkOwner {
     const deadline = this.context.ports.after(PUBLISH_WAIT_MS, finish)
     this.onPublished = finish
     this.flush()
+  }
+
+  override takeOffer(from: Peer, offer: Offer): Reply {
+    const reply = super.takeOffer(from, offer)
+    const child = reply.kind === 'ok' ? this.children?.get(from) : undefined
+    if (child === undefined) return reply
+    const { ports, peaks } = this.context
+    child.dueMs = Math.min(child.expiresMs, ports.now() + offer.leaseMs / LEASE_REFRESHES + LATE_MS)
+    const peak = peaks.get(this.relation)
+    if (peak === undefined || peak === child.peak) return reply
+    child.peak = peak
+    return { kind: 'ok', peak: peaks.toSend(this.relation) }
   }
 
   takeCheckIn(from: Peer, checkIn: CheckIn): Reply {
@@ -95,6 +108,15 @@ export class FunnelNode extends Host implements LinkOwner {
       this.parentFinder.endSearch()
     for (const link of this.links) link.send()
     this.findParents()
+    if (this.links.length === 0 && this.active && this.context.members.crowded) {
+      const { synopsis } = this.merged()
+      this.context.peaks.note(this.relation, { nodes: nodesOf(synopsis), rows: rowsOf(synopsis) })
+    }
+  }
+
+  linkReplied({ peer }: ParentLink, reply: Reply | undefined): void {
+    if (reply === undefined) this.context.doubt(peer)
+    else if (reply.kind === 'ok' && reply.peak) this.context.peaks.learn(this.relation, reply.peak)
   }
 
   linkUpToDate(): void {
@@ -131,23 +153,14 @@ export class FunnelNode extends Host implements LinkOwner {
     return undefined
   }
 
-  /** The hold-down doubles while changes keep coming, but stays short in a small network, where updates are cheap. */
-  protected changed(): void {
+  protected changed(before: Synopsis | undefined, after: Synopsis | undefined): void {
     this.changes++
-    if (this.holdDown) return
-    const { ports, refreshMs } = this.context
-    const roster = this.outgoing?.synopsis.roster ?? []
-    const crowd = roster === 'crowd'
-    const longestMs = crowd ? refreshMs / 2 : Math.min(refreshMs / 4, HOLD_DOWN_MS * Math.max(1, roster.length / 16))
-    const busy = ports.now() - this.flushedMs < (crowd ? 2 * refreshMs : 2 * this.holdDownMs)
-    this.holdDownMs = Math.min(longestMs, busy ? 2 * this.holdDownMs : HOLD_DOWN_MS)
-    this.holdDown = ports.after(this.holdDownMs, () => this.flush())
+    this.holdDown ??= new HoldDown(this.context)
+    this.holdDown.changed(before, after, this.outgoing?.synopsis, () => this.flush())
   }
 
   private flush(): void {
-    this.holdDown?.cancel()
-    this.holdDown = undefined
-    this.flushedMs = this.context.ports.now()
+    this.holdDown?.end()
     if (this.active) {
       // The nearest node merges only when it is read.
       this.outgoing = this.links.length > 0 ? this.merged() : undefined
@@ -165,6 +178,16 @@ export class FunnelNode extends Host implements LinkOwner {
     this.topSinceMs = Number.POSITIVE_INFINITY
   }
 
+  /** Where one parent has died the next may have too, and its offers would take six seconds to fail. */
+  private checkNewParent(link: ParentLink): void {
+    this.context.liveness.check(link.peer, (alive) => {
+      if (alive || !link.neverAnswered || !this.links.includes(link)) return
+      link.withdraw()
+      this.parentFinder.checkCandidates()
+      this.linkFailed(link, [])
+    })
+  }
+
   private findParents(): void {
     if (this.links.length === PARENTS || !this.active) return
     while (this.links.length < PARENTS) {
@@ -174,6 +197,7 @@ export class FunnelNode extends Host implements LinkOwner {
       const link = new ParentLink(this, peer)
       this.links = [...this.links, link]
       link.send()
+      if (this.parentFinder.lostLately) this.checkNewParent(link)
     }
     const nowMs = this.context.ports.now()
     this.topSinceMs = this.links.length > 0 ? Number.POSITIVE_INFINITY : Math.min(this.topSinceMs, nowMs)

@@ -8,8 +8,8 @@
  * own rows.
  *
  * A read goes from parent to parent until it reaches the top (upward-read.ts), and is cached on the way back
- * (catalog-reads.ts). A live query goes up likewise, and the top then collects partial answers down the same edges
- * (live-queries.ts).
+ * (catalog-reads.ts). If a parent is slow, it takes another route too (route-search.ts). A live query goes up likewise,
+ * and the top then collects partial answers down the same edges (live-queries.ts, live-collector.ts).
  *
  * Two invariants hold it together. Every parent is strictly nearer the anchor than its child, so there is no cycle.
  * Merging is idempotent, so it does no harm that everything arrives by several paths.
@@ -17,15 +17,16 @@
 
 import { PeerstatError } from '../../errors.ts'
 import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
-import type { SynopsisRequest } from '../../synopsis/request.ts'
-import type { Synopsis } from '../../synopsis/synopsis.ts'
+import type { SynopsisRequest, SynopsisResult } from '../../synopsis/request.ts'
+import { type Synopsis, selectTopics } from '../../synopsis/synopsis.ts'
 import type { MemoryBudget } from '../hosting/children.ts'
 import { NO_ROOM } from '../hosting/host.ts'
-import { type OnResult, replyOf } from '../hosting/results.ts'
+import { lacksOwn, type OnResult, replyOf, withOwn } from '../hosting/results.ts'
 import { BUSY, OK, type Read, type Request, type Respond } from '../messages.ts'
-import { MAX_BUDGET_MS, type OnSynopsis, type Placement, type PlacementContext, type Role } from '../placement.ts'
+import { MAX_BUDGET_MS, type OnSynopsis, type Placement, type Role } from '../placement.ts'
 import type { Peer } from '../position.ts'
 import { CatalogReads } from './catalog-reads.ts'
+import type { FunnelContext } from './context.ts'
 import { FunnelNode } from './funnel-node.ts'
 import { LiveQueries, MAX_LIVE_QUERIES } from './live-queries.ts'
 import { UpwardRead } from './upward-read.ts'
@@ -33,12 +34,14 @@ import { UpwardRead } from './upward-read.ts'
 /** Relations that a node hosts or is asked about at one time, and those that one peer may have brought to it. */
 export const MAX_HOSTED_RELATIONS = 2048
 export const MAX_HOSTED_RELATIONS_OF_PEER = 512
+/** A node that must scan its own rows after the others have answered gets at least this long for it. */
+const MIN_OWN_SCAN_MS = 1000
 /** The memory that the synopses of all children may take together. */
 export const MAX_HOSTED_BYTES = 512 * 2 ** 20
 
 export class Funnel implements Placement, MemoryBudget {
   freeBytes = MAX_HOSTED_BYTES
-  private readonly context: PlacementContext
+  private readonly context: FunnelContext
   /** This node's part in the funnel of each relation, by the relation's name. */
   private readonly nodes = new Map<string, FunnelNode>()
   /** For each relation that a peer brought to this node, that peer's id. It bounds how many one peer may bring. */
@@ -47,7 +50,7 @@ export class Funnel implements Placement, MemoryBudget {
   private live: LiveQueries | undefined = undefined
   private liveReadsInFlight = 0
 
-  constructor(context: PlacementContext) {
+  constructor(context: FunnelContext) {
     this.context = context
   }
 
@@ -71,12 +74,22 @@ export class Funnel implements Placement, MemoryBudget {
         ? { plan: request.plan, query: ports.random() + ports.random() / 2 ** 32, topics: [] }
         : { query: 0, topics: request.topics ?? [] }
     const read: Read = { kind: 'read', relation: request.relation, budgetMs: timeoutMs, peers: [], hops: 0, ...asked }
-    this.read(this.nodeOf(request.relation), ports.self, read, (result) => {
-      done(
-        result === 'busy'
-          ? new PeerstatError('limit', 'The network is running as many queries as it allows. Ask again in a moment.')
-          : result,
-      )
+    const node = this.nodeOf(request.relation)
+    const deadlineMs = ports.now() + timeoutMs
+    this.read(node, ports.self, read, (found) => {
+      if (found === 'busy') {
+        done(new PeerstatError('limit', 'The network is running as many queries as it allows. Ask again in a moment.'))
+        return
+      }
+      const { own } = node
+      const reported = request.source === 'live' ? this.context.members.reportedAbsent() : []
+      const result: SynopsisResult = { ...found, gone: [...(found.gone ?? []), ...reported] }
+      if (own === undefined || !lacksOwn(result, own)) done(result)
+      else if (request.source === 'catalog') done(withOwn(result, selectTopics(own, request.topics)))
+      else
+        ports.evaluate(request.relation, request.plan, Math.max(MIN_OWN_SCAN_MS, deadlineMs - ports.now()), (partial) =>
+          done(partial ? withOwn(result, partial) : result),
+        )
     })
   }
 
@@ -90,7 +103,10 @@ export class Funnel implements Placement, MemoryBudget {
     }
     if (request.kind === 'offer') respond(node.takeOffer(from, request))
     else if (request.kind === 'checkIn') respond(node.takeCheckIn(from, request))
-    else if (request.kind === 'read') this.read(node, from, bounded(request), (result) => respond(replyOf(result)))
+    else if (request.kind === 'read')
+      this.read(node, from, bounded(request), (result) =>
+        respond(replyOf(result, this.context.peaks.toSend(node.relation))),
+      )
     else if (request.kind === 'collect')
       this.liveQueries().collect(node, from, bounded(request), (result) => respond(replyOf(result)))
     else {
@@ -148,11 +164,11 @@ export class Funnel implements Placement, MemoryBudget {
     new UpwardRead(node, read, local, (result) => {
       this.liveReadsInFlight--
       done(result)
-    }).advance()
+    }).start()
   }
 
   private liveQueries(): LiveQueries {
-    this.live ??= new LiveQueries(this.context.ports)
+    this.live ??= new LiveQueries()
     return this.live
   }
 

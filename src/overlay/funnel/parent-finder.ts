@@ -1,7 +1,8 @@
 import { pick } from '../../sketch/random.ts'
 import type { CheckIn, Reply } from '../messages.ts'
-import { LEASE_REFRESHES, MAX_LEASE_MS, type PlacementContext, REQUEST_TIMEOUT_MS } from '../placement.ts'
+import { LEASE_REFRESHES, MAX_LEASE_MS, REQUEST_TIMEOUT_MS } from '../placement.ts'
 import { type Anchor, atDistance, distance, nearestOf, type Peer } from '../position.ts'
+import type { FunnelContext } from './context.ts'
 
 /**
  * A node with no more than this many nearer peers takes the nearest of them as parents. It is half of a host's room.
@@ -24,7 +25,7 @@ const NONE: readonly never[] = []
  * Finds peers that are nearer to one anchor than this node. Its lists are short and mostly empty, so they are arrays.
  */
 export class ParentFinder {
-  private readonly context: PlacementContext
+  private readonly context: FunnelContext
   private readonly relation: string
   private readonly anchor: Anchor
   private readonly ownDistance: number
@@ -45,8 +46,9 @@ export class ParentFinder {
   private nextLookupMs = 0
   private nextCheckInMs = 0
   private nextCandidateCheckMs = 0
+  private lostParentMs = Number.NEGATIVE_INFINITY
 
-  constructor(context: PlacementContext, relation: string, anchor: Anchor) {
+  constructor(context: FunnelContext, relation: string, anchor: Anchor) {
     this.context = context
     this.relation = relation
     this.anchor = anchor
@@ -61,6 +63,10 @@ export class ParentFinder {
     return this.lookups > 0 || this.referrals !== NONE
   }
 
+  get lostLately(): boolean {
+    return this.context.ports.now() - this.lostParentMs < this.context.refreshMs
+  }
+
   isNearer(peer: Peer): boolean {
     return distance(peer, this.anchor) < this.ownDistance
   }
@@ -70,17 +76,20 @@ export class ParentFinder {
    * nearest peer, which gives each host about 15 children and the funnel a depth of log8 of the nodes.
    */
   candidate(taken: readonly Peer[]): Peer | undefined {
-    const { ports } = this.context
+    const { ports, members, liveness } = this.context
     const nowMs = ports.now()
     const open = (peer: Peer): boolean =>
       this.isNearer(peer) &&
       !taken.some(({ id }) => id === peer.id) &&
-      !this.avoided.some((noted) => noted.peer.id === peer.id && noted.untilMs > nowMs)
+      !this.avoided.some((noted) => noted.peer.id === peer.id && noted.untilMs > nowMs) &&
+      !liveness.isSilent(peer) &&
+      !members.isReportedAbsent(peer)
     const referred = this.referrals.find(open)
     if (referred) return referred
 
     const nearest = ports.nearest(this.anchor, FEW_NEARER_PEERS + 1)
-    const known = [...nearest, ...this.nearAnchor.map(({ peer }) => peer)].filter(open)
+    const listed = members.nearest(this.anchor, MAX_NEAR_ANCHOR)
+    const known = [...nearest, ...listed, ...this.nearAnchor.map(({ peer }) => peer)].filter(open)
     if (nearest.length <= FEW_NEARER_PEERS || !this.isNearer(nearest[FEW_NEARER_PEERS]))
       return nearestOf(known, this.anchor, 1)[0]
     for (let attempt = 0; attempt < 4; attempt++) {
@@ -104,11 +113,13 @@ export class ParentFinder {
     this.nearAnchor = this.nearAnchor.filter((noted) => other(noted.peer))
     this.lastLookup = this.lastLookup.filter(other)
     this.referrals = this.referrals.filter(other)
-    if (this.isNearer(peer)) this.lostParents = [peer, ...this.lostParents.filter(other)].slice(0, MAX_LOST_PARENTS)
+    if (!this.isNearer(peer)) return
+    this.lostParents = [peer, ...this.lostParents.filter(other)].slice(0, MAX_LOST_PARENTS)
+    this.lostParentMs = this.context.ports.now()
   }
 
   /**
-   * Checks the next candidates all at once. One dead candidate suggests more, and each would cost six seconds in turn.
+   * Checks the next candidates all at once. One dead candidate suggests more, and each would cost a second in turn.
    */
   checkCandidates(): void {
     const { ports, refreshMs } = this.context
@@ -141,10 +152,11 @@ export class ParentFinder {
 
   /**
    * Searches the DHT on behalf of a node that is short of parents. Calls `onCandidate` whenever there may be a new
-   * candidate.
+   * candidate. A node that has the whole member list needs no search.
    */
   search(onCandidate: () => void): void {
-    const { ports, refreshMs } = this.context
+    const { ports, refreshMs, members } = this.context
+    if (members.knowsEveryone) return
     if (ports.now() < this.nextLookupMs) {
       if (ports.now() >= this.nextCheckInMs) this.checkIn(onCandidate)
       return

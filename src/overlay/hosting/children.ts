@@ -14,6 +14,10 @@ export interface Child {
   synopsis: Synopsis
   revision: number
   expiresMs: number
+  /** When the child's next renewal is overdue, in a placement that checks on late children. */
+  dueMs: number
+  /** The last peak that the child was sent. */
+  peak: object | undefined
   memoryBytes: number
 }
 
@@ -47,7 +51,15 @@ export class Children {
 
   /** Keeps a child's synopsis, unless that would take more memory than is left. */
   put(peer: Peer, synopsis: Synopsis, revision: number, expiresMs: number): boolean {
-    const child = { peer, synopsis, revision, expiresMs, memoryBytes: memoryBytes(synopsis) }
+    const child = {
+      peer,
+      synopsis,
+      revision,
+      expiresMs,
+      dueMs: expiresMs,
+      peak: this.get(peer)?.peak,
+      memoryBytes: memoryBytes(synopsis),
+    }
     const extra = child.memoryBytes - (this.get(peer)?.memoryBytes ?? 0)
     if (extra > this.budget.freeBytes) return false
     this.budget.freeBytes -= extra
@@ -62,15 +74,17 @@ export class Children {
     return child
   }
 
-  /** The children whose leases have run out, and when the next one does. */
-  leases(nowMs: number): { ended: Peer[]; nextMs: number } {
+  /** The children whose leases have run out, those whose renewals are overdue, and when the next one's is. */
+  leases(nowMs: number): { ended: Peer[]; late: Child[]; nextMs: number } {
     const ended: Peer[] = []
+    const late: Child[] = []
     let nextMs = Number.POSITIVE_INFINITY
-    for (const { peer, expiresMs } of this.byId.values()) {
-      if (expiresMs <= nowMs) ended.push(peer)
-      else if (expiresMs < nextMs) nextMs = expiresMs
+    for (const child of this.byId.values()) {
+      if (child.expiresMs <= nowMs) ended.push(child.peer)
+      else if (child.dueMs <= nowMs) late.push(child)
+      if (child.expiresMs > nowMs) nextMs = Math.min(nextMs, child.dueMs > nowMs ? child.dueMs : child.expiresMs)
     }
-    return { ended, nextMs }
+    return { ended, late, nextMs }
   }
 
   farthest(): Peer {

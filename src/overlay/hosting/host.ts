@@ -10,8 +10,8 @@ import type { SynopsisRevision } from './parent-link.ts'
 export const NO_ROOM: Reply = { kind: 'refer', peers: [] }
 
 /** A node's own synopsis of one relation and those of its children, and their merge. */
-export abstract class Host {
-  readonly context: PlacementContext
+export abstract class Host<Context extends PlacementContext = PlacementContext> {
+  readonly context: Context
   readonly relation: string
   readonly anchor: Anchor
   own: Synopsis | undefined = undefined
@@ -21,7 +21,7 @@ export abstract class Host {
   private readonly merge: IncrementalMerge
   private expiry: Timer | undefined = undefined
 
-  constructor(context: PlacementContext, relation: string, budget: MemoryBudget) {
+  constructor(context: Context, relation: string, budget: MemoryBudget) {
     this.context = context
     this.relation = relation
     this.anchor = anchorOf(relation)
@@ -34,8 +34,8 @@ export abstract class Host {
     return this.own !== undefined || (this.children?.size ?? 0) > 0
   }
 
-  /** Called when a source has changed, so that the merge may have. */
-  protected abstract changed(): void
+  /** Called when a child's synopsis has come, changed or gone, so that the merge may have changed. */
+  protected abstract changed(before: Synopsis | undefined, after: Synopsis | undefined): void
   /** The refusal for a peer that may not become a child, if it may not. */
   protected abstract refusal(peer: Peer, children: Children): Reply | undefined
 
@@ -62,6 +62,7 @@ export abstract class Host {
     const expiresMs = this.context.ports.now() + Math.min(offer.leaseMs, MAX_LEASE_MS)
     if (child?.revision === offer.revision) {
       child.expiresMs = expiresMs
+      child.dueMs = expiresMs
       return OK
     }
     if (offer.parcel === undefined || (offer.base !== 0 && offer.base !== child?.revision)) return RESEND
@@ -75,7 +76,7 @@ export abstract class Host {
       return NO_ROOM
     }
     this.merge.recordChange(child?.synopsis, synopsis)
-    this.changed()
+    this.changed(child?.synopsis, synopsis)
     return OK
   }
 
@@ -88,7 +89,7 @@ export abstract class Host {
     const child = this.children?.remove(peer)
     if (child === undefined) return
     this.merge.recordChange(child.synopsis, undefined)
-    this.changed()
+    this.changed(child.synopsis, undefined)
   }
 
   protected setOwn(synopsis: Synopsis | undefined): void {
@@ -96,16 +97,20 @@ export abstract class Host {
     this.own = synopsis
   }
 
-  /** Ends the leases that have run out, and wakes for one that will before the next refresh. */
+  /** Ends the leases that have run out, checks on late children, and wakes if one is due before the next refresh. */
   protected expireLeases(): void {
     const { children } = this
     if (children === undefined) return
     const { ports, refreshMs } = this.context
-    const { ended, nextMs } = children.leases(ports.now())
+    const { ended, late, nextMs } = children.leases(ports.now())
     const inMs = nextMs - ports.now()
     for (const peer of ended) this.dropChild(peer)
+    for (const child of late) {
+      child.dueMs = child.expiresMs
+      this.context.doubt(child.peer)
+    }
     this.expiry?.cancel()
-    this.expiry = inMs < refreshMs ? ports.after(Math.max(inMs, refreshMs / 20), () => this.expireLeases()) : undefined
+    this.expiry = inMs < refreshMs ? ports.after(Math.max(inMs, refreshMs / 10), () => this.expireLeases()) : undefined
     if (children.size === 0) this.children = undefined
   }
 }

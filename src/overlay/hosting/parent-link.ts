@@ -9,6 +9,8 @@ import type { Peer } from '../position.ts'
  * 125,000 refreshes.
  */
 const ATTEMPTS = 3
+/** A renewal that gets no reply within this time is sent again, and a funnel starts to poll the parent. */
+const FIRST_RENEWAL_TIMEOUT_MS = 1500
 /** The slowest link that the timeout allows for: 20 kB a second. */
 const MIN_BYTES_PER_MS = 20
 
@@ -29,6 +31,8 @@ export interface LinkOwner {
   readonly outgoing: SynopsisRevision | undefined
   /** Called when a host has acknowledged the outgoing revision. */
   linkUpToDate(): void
+  /** Called with each `ok`, and with nothing when an offer has failed and is sent again. */
+  linkReplied?(link: ParentLink, reply: Reply | undefined): void
   /** Called when a link has closed, because the host is full and named `referrals`, or, without them, is silent. */
   linkFailed(link: ParentLink, referrals: readonly Peer[] | undefined): void
 }
@@ -72,7 +76,10 @@ export class ParentLink {
     const offer = this.offerOf(latest)
     this.inFlight = true
     this.sent = latest
-    const timeoutMs = REQUEST_TIMEOUT_MS + (offer.parcel?.bytes.length ?? 0) / MIN_BYTES_PER_MS
+    const hasty = this.owner.linkReplied !== undefined && offer.parcel === undefined && this.failures === 0
+    const timeoutMs = hasty
+      ? FIRST_RENEWAL_TIMEOUT_MS
+      : REQUEST_TIMEOUT_MS + (offer.parcel?.bytes.length ?? 0) / MIN_BYTES_PER_MS
     this.owner.context.ports.request(this.peer, offer, timeoutMs, this.onReply)
   }
 
@@ -122,6 +129,7 @@ export class ParentLink {
       if (reply?.kind === 'ok') this.withdraw()
     } else if (reply?.kind === 'ok') {
       this.failures = 0
+      this.owner.linkReplied?.(this, reply)
       if (this.acknowledged === this.sent && this.upToDate) return
       this.acknowledged = this.sent
       if (this.upToDate) this.owner.linkUpToDate()
@@ -134,6 +142,7 @@ export class ParentLink {
       this.send()
     } else if (++this.failures < (this.acknowledged ? ATTEMPTS : ATTEMPTS - 1)) {
       this.send()
+      this.owner.linkReplied?.(this, undefined)
     } else {
       this.close()
       this.owner.linkFailed(this, undefined)

@@ -1,9 +1,12 @@
+import { compareNodes, type NodeId } from '../../synopsis/by-node.ts'
 import type { SynopsisResult } from '../../synopsis/request.ts'
-import { EMPTY_SYNOPSIS, mergeSynopses } from '../../synopsis/synopsis.ts'
+import { EMPTY_SYNOPSIS, mergeSynopses, type Synopsis } from '../../synopsis/synopsis.ts'
 import { encodeLazily } from '../encoded-synopsis.ts'
+import type { Peak } from '../members/peaks.ts'
 import { BUSY, type Reply } from '../messages.ts'
 import type { Ports } from '../ports.ts'
 import type { Peer } from '../position.ts'
+import { MAX_PEERS_IN_MESSAGE } from '../wire/codec.ts'
 
 /** Gets the result of a read or a live query. `busy` means that a node on the way was at a limit. */
 export type OnResult = (result: SynopsisResult | 'busy') => void
@@ -15,10 +18,15 @@ export function budgetForNextHop(budgetMs: number): number {
   return Math.max(0, Math.floor(budgetMs - Math.min(600, Math.max(20, budgetMs / 12))))
 }
 
-export function replyOf(result: SynopsisResult | 'busy'): Reply {
+export function replyOf(result: SynopsisResult | 'busy', peak?: Peak): Reply {
   if (result === 'busy') return BUSY
   const { synopsis, complete, ageMs, hops } = result
-  return { kind: 'result', parcel: encodeLazily(synopsis), complete, ageMs: Math.ceil(ageMs), hops }
+  const peers = result.gone?.filter(isPeer).slice(0, MAX_PEERS_IN_MESSAGE)
+  return { kind: 'result', parcel: encodeLazily(synopsis), complete, ageMs: Math.ceil(ageMs), hops, peers, peak }
+}
+
+function isPeer(node: NodeId): node is Peer {
+  return 'id' in node
 }
 
 /** The result in a peer's reply, or nothing if the peer did not answer with a synopsis. */
@@ -30,7 +38,8 @@ export function resultOf(
 ): SynopsisResult | undefined {
   if (reply?.kind !== 'result' || reply.parcel === undefined) return undefined
   try {
-    return { synopsis: reply.parcel.open(), complete: reply.complete, ageMs: reply.ageMs, hops: reply.hops + 1, bytes }
+    const { complete, ageMs, hops, peers: gone } = reply
+    return { synopsis: reply.parcel.open(), complete, ageMs, hops: hops + 1, bytes, gone }
   } catch {
     ports.blame(from, 'it sent a malformed synopsis')
     return undefined
@@ -38,11 +47,24 @@ export function resultOf(
 }
 
 export function mergeResults(results: readonly SynopsisResult[], complete: boolean): SynopsisResult {
+  const gone = results.flatMap((result) => result.gone ?? [])
   return {
+    gone: gone.filter((node, i) => gone.findIndex((other) => compareNodes(node, other) === 0) === i),
     synopsis: mergeSynopses(results.map(({ synopsis }) => synopsis)),
     complete,
     ageMs: Math.max(0, ...results.map(({ ageMs }) => ageMs)),
     hops: results.reduce((sum, { hops }) => sum + hops, 0),
     bytes: results.reduce((sum, { bytes }) => sum + bytes, 0),
   }
+}
+
+/** Whether a roster shows that a result lacks the current version of a node's own fragment. */
+export function lacksOwn({ synopsis: { roster } }: SynopsisResult, own: Synopsis): boolean {
+  if (roster === 'crowd' || own.roster === 'crowd') return false
+  return own.roster.some((self) => !roster.some((node) => compareNodes(node, self) === 0 && node.newest >= self.newest))
+}
+
+/** Adds a node's own rows to a result that came without them, as it does while the node's hosts have lost it. */
+export function withOwn(result: SynopsisResult, own: Synopsis): SynopsisResult {
+  return { ...result, synopsis: mergeSynopses([result.synopsis, own]) }
 }

@@ -11,7 +11,9 @@ import {
 } from '../../synopsis/definition/definition.ts'
 import { MAX_PLAN_BYTES } from '../../synopsis/request.ts'
 import { type EncodedSynopsis, receivedSynopsis } from '../encoded-synopsis.ts'
-import type { Listing, Message, Reply, Request } from '../messages.ts'
+import { MAX_RECORDS } from '../members/member-list.ts'
+import { MAX_NODE_NAME_LENGTH, MEMBER_STATES, type MemberRecord, recordOf } from '../members/record.ts'
+import type { Listing, MemberListSummary, Message, Reply, Request } from '../messages.ts'
 import type { Peer } from '../position.ts'
 import * as wire from './messages.ts'
 
@@ -23,6 +25,12 @@ export const MAX_FRAME_BYTES = 32 * 2 ** 20
 export const MAX_LISTINGS = 1024
 export const MAX_PEERS_IN_MESSAGE = 8
 export const MAX_ADDRESSES = 8
+export const MAX_TICKETS = 1024
+/** Relations of which one node may hold a fragment. */
+export const MAX_FRAGMENTS = 256
+/** A record's numbers stay below this, so that a time is a valid date and a revision can still rise. */
+const MAX_RECORD_NUMBER = 2 ** 52
+const MEMBER_LIST_CODES = [undefined, 'same', 'differs', 'tooMany'] as const
 const MAX_TOPICS = 16 * MAX_COLUMNS
 
 export type WirePeer = wire.Peer
@@ -39,24 +47,37 @@ const LIMITS = {
   topics: MAX_TOPICS,
   listings: MAX_LISTINGS,
   listings$: { key: MAX_COLUMNS, columns: MAX_COLUMNS },
+  tickets: MAX_TICKETS,
+  stamps: MAX_RECORDS,
+  members: MAX_RECORDS,
+  members$: { holdings: MAX_FRAGMENTS, peer: { addresses: MAX_ADDRESSES } },
 }
 
-const REPLIES = new Set(['ok', 'resend', 'busy', 'refer', 'listings', 'result', 'found', 'custom'])
-const WITHOUT_RELATION = new Set(['hello', 'announce', 'goodbye'])
+const REPLIES = new Set(['ok', 'resend', 'busy', 'refer', 'listings', 'result', 'found', 'working'])
+const REQUESTS_AND_REPLIES = new Set(['custom', 'members'])
+const WITHOUT_RELATION = new Set(['hello', 'announce', 'goodbye', 'members'])
 
 export function encodeMessage(message: Message, peers: PeerCodec): Uint8Array {
-  const rich = message as { parcel?: EncodedSynopsis; peers?: readonly Peer[]; listings?: readonly Listing[] }
-  return wire.Message.encode({
-    ...message,
+  const rich = message as MemberListSummary & {
+    parcel?: EncodedSynopsis
+    peers?: readonly Peer[]
+    listings?: readonly Listing[]
+    members?: readonly MemberRecord[]
+  }
+  const converted = {
     parcel: rich.parcel?.bytes,
     peers: rich.peers?.map(peers.toWire),
     listings: rich.listings?.map(({ definition, round, ttlMs }) => ({ ...definition, round, ttlMs })),
-  } as Partial<wire.Message>)
+    members: rich.members?.map((record) => memberToWire(record, peers)),
+    memberList: MEMBER_LIST_CODES.indexOf(rich.memberList),
+  }
+  // In V8, a spread of objects with so many shapes takes longer than the encoding.
+  return wire.Message.encode(Object.assign({}, message, converted) as Partial<wire.Message>)
 }
 
 export function decodeRequest(bytes: Uint8Array, peers: PeerCodec): Request {
   const message = decodeMessage(bytes, peers)
-  if (message.kind !== 'custom' && REPLIES.has(message.kind)) throw malformed('a reply came where a request belongs')
+  if (REPLIES.has(message.kind)) throw malformed('a reply came where a request belongs')
   if (!WITHOUT_RELATION.has(message.kind) && !isRelationName(message.relation))
     throw malformed('a relation has an impossible name')
   return message as Request
@@ -64,7 +85,8 @@ export function decodeRequest(bytes: Uint8Array, peers: PeerCodec): Request {
 
 export function decodeReply(bytes: Uint8Array, peers: PeerCodec): Reply {
   const message = decodeMessage(bytes, peers)
-  if (!REPLIES.has(message.kind)) throw malformed('a request came where a reply belongs')
+  if (!REPLIES.has(message.kind) && !REQUESTS_AND_REPLIES.has(message.kind))
+    throw malformed('a request came where a reply belongs')
   return message as Reply
 }
 
@@ -72,21 +94,46 @@ export function decodeReply(bytes: Uint8Array, peers: PeerCodec): Reply {
 function decodeMessage(bytes: Uint8Array, peers: PeerCodec): { kind: string; relation: string } {
   let raw: wire.Message
   let named: Peer[]
+  let members: MemberRecord[]
   try {
     raw = wire.Message.decode(bytes, { limits: LIMITS })
     named = raw.peers.map(peers.fromWire)
+    members = raw.members.map((member) => memberFromWire(member, peers))
   } catch (error) {
     throw malformed(`a message does not parse (${messageOf(error).slice(0, 100)})`)
   }
   if ((raw.plan?.length ?? 0) > MAX_PLAN_BYTES) throw malformed('a plan is too long')
   if (raw.sampled > 32) throw malformed('a DHS has no such region')
   if (!Number.isFinite(raw.query)) throw malformed('a query has an impossible id')
+  if (raw.peak && !isRecordNumber(raw.peak.rows)) throw malformed('a peak is impossible')
   const rich = {
     parcel: raw.parcel && receivedSynopsis(raw.parcel),
     peers: named,
     listings: raw.listings.map(listingOf),
+    members,
+    memberList: MEMBER_LIST_CODES[raw.memberList],
   }
-  return { ...raw, ...rich }
+  return Object.assign(raw, rich)
+}
+
+function memberToWire(record: MemberRecord, peers: PeerCodec): wire.Member {
+  const { peer, state, holdings } = record
+  return { ...record, peer: peers.toWire(peer), state: MEMBER_STATES.indexOf(state), holdings: [...holdings] }
+}
+
+function isRecordNumber(value: number): boolean {
+  return Number.isInteger(value) && value >= 0 && value < MAX_RECORD_NUMBER
+}
+
+function memberFromWire(member: wire.Member, peers: PeerCodec): MemberRecord {
+  const { peer, name, version, holdings, revision, seenMs, joinedMs, instance, rival } = member
+  const state = MEMBER_STATES[member.state]
+  const possible =
+    [revision, seenMs, joinedMs, instance, rival].every(isRecordNumber) &&
+    [name, version].every(({ length }) => length <= MAX_NODE_NAME_LENGTH) &&
+    holdings.every(({ relation, rows }) => isRelationName(relation) && isRecordNumber(rows))
+  if (peer === undefined || state === undefined || !possible) throw malformed('a member record is impossible')
+  return recordOf({ ...member, peer: peers.fromWire(peer), state })
 }
 
 function listingOf({ name, key, columns, bitmaps, placement, round, ttlMs }: wire.Listing): Listing {

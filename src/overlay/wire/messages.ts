@@ -706,6 +706,655 @@ export namespace Listing {
   }
 }
 
+export interface Holding {
+  relation: string
+  rows: number
+}
+
+export namespace Holding {
+  let _codec: Codec<Holding>
+
+  export const codec = (): Codec<Holding> => {
+    if (_codec == null) {
+      _codec = message<Holding>((obj, w, opts = {}) => {
+        if (opts.lengthDelimited !== false) {
+          w.fork()
+        }
+
+        if ((obj.relation != null && obj.relation !== '')) {
+          w.uint32(10)
+          w.string(obj.relation)
+        }
+
+        if ((obj.rows != null && obj.rows !== 0)) {
+          w.uint32(17)
+          w.double(obj.rows)
+        }
+
+        if (opts.lengthDelimited !== false) {
+          w.ldelim()
+        }
+      }, (reader, length, opts = {}) => {
+        const obj: any = {
+          relation: '',
+          rows: 0
+        }
+
+        const end = length == null ? reader.len : reader.pos + length
+
+        while (reader.pos < end) {
+          const tag = reader.uint32()
+
+          switch (tag >>> 3) {
+            case 1: {
+              obj.relation = reader.string()
+              break
+            }
+            case 2: {
+              obj.rows = reader.double()
+              break
+            }
+            default: {
+              reader.skipType(tag & 7)
+              break
+            }
+          }
+        }
+
+        return obj
+      }, function * (reader, length, prefix, opts = {}) {
+        const end = length == null ? reader.len : reader.pos + length
+
+        while (reader.pos < end) {
+          const tag = reader.uint32()
+
+          switch (tag >>> 3) {
+            case 1: {
+              yield {
+                field: `${prefix}.relation`,
+                value: reader.string()
+              }
+              break
+            }
+            case 2: {
+              yield {
+                field: `${prefix}.rows`,
+                value: reader.double()
+              }
+              break
+            }
+            default: {
+              reader.skipType(tag & 7)
+              break
+            }
+          }
+        }
+      })
+    }
+
+    return _codec
+  }
+
+  export interface HoldingRelationFieldEvent {
+    field: '$.relation'
+    value: string
+  }
+
+  export interface HoldingRowsFieldEvent {
+    field: '$.rows'
+    value: number
+  }
+
+  export function encode (obj: Partial<Holding>): Uint8Array<ArrayBuffer> {
+    return encodeMessage(obj, Holding.codec())
+  }
+
+  export function decode (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Holding>): Holding {
+    return decodeMessage(buf, Holding.codec(), opts)
+  }
+
+  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Holding>): Generator<HoldingRelationFieldEvent | HoldingRowsFieldEvent> {
+    return streamMessage(buf, Holding.codec(), opts)
+  }
+}
+
+export interface Member {
+  peer?: Peer
+  name: string
+  version: string
+  ephemeral: boolean
+  relayed: boolean
+  declinesLiveQueries: boolean
+  holdings: Holding[]
+  revision: number
+  state: number
+  seenMs: number
+  joinedMs: number
+  instance: number
+  rival: number
+}
+
+export namespace Member {
+  let _codec: Codec<Member>
+
+  export const codec = (): Codec<Member> => {
+    if (_codec == null) {
+      _codec = message<Member>((obj, w, opts = {}) => {
+        if (opts.lengthDelimited !== false) {
+          w.fork()
+        }
+
+        if (obj.peer != null) {
+          w.uint32(10)
+          Peer.codec().encode(obj.peer, w)
+        }
+
+        if ((obj.name != null && obj.name !== '')) {
+          w.uint32(18)
+          w.string(obj.name)
+        }
+
+        if ((obj.version != null && obj.version !== '')) {
+          w.uint32(26)
+          w.string(obj.version)
+        }
+
+        if ((obj.ephemeral != null && obj.ephemeral !== false)) {
+          w.uint32(32)
+          w.bool(obj.ephemeral)
+        }
+
+        if ((obj.relayed != null && obj.relayed !== false)) {
+          w.uint32(40)
+          w.bool(obj.relayed)
+        }
+
+        if ((obj.declinesLiveQueries != null && obj.declinesLiveQueries !== false)) {
+          w.uint32(48)
+          w.bool(obj.declinesLiveQueries)
+        }
+
+        if (obj.holdings != null && obj.holdings.length > 0) {
+          for (const value of obj.holdings) {
+            w.uint32(58)
+            Holding.codec().encode(value, w)
+          }
+        }
+
+        if ((obj.revision != null && obj.revision !== 0)) {
+          w.uint32(65)
+          w.double(obj.revision)
+        }
+
+        if ((obj.state != null && obj.state !== 0)) {
+          w.uint32(72)
+          w.uint32(obj.state)
+        }
+
+        if ((obj.seenMs != null && obj.seenMs !== 0)) {
+          w.uint32(81)
+          w.double(obj.seenMs)
+        }
+
+        if ((obj.joinedMs != null && obj.joinedMs !== 0)) {
+          w.uint32(89)
+          w.double(obj.joinedMs)
+        }
+
+        if ((obj.instance != null && obj.instance !== 0)) {
+          w.uint32(97)
+          w.double(obj.instance)
+        }
+
+        if ((obj.rival != null && obj.rival !== 0)) {
+          w.uint32(105)
+          w.double(obj.rival)
+        }
+
+        if (opts.lengthDelimited !== false) {
+          w.ldelim()
+        }
+      }, (reader, length, opts = {}) => {
+        const obj: any = {
+          name: '',
+          version: '',
+          ephemeral: false,
+          relayed: false,
+          declinesLiveQueries: false,
+          holdings: [],
+          revision: 0,
+          state: 0,
+          seenMs: 0,
+          joinedMs: 0,
+          instance: 0,
+          rival: 0
+        }
+
+        const end = length == null ? reader.len : reader.pos + length
+
+        while (reader.pos < end) {
+          const tag = reader.uint32()
+
+          switch (tag >>> 3) {
+            case 1: {
+              obj.peer = Peer.codec().decode(reader, reader.uint32(), {
+                limits: opts.limits?.peer
+              })
+              break
+            }
+            case 2: {
+              obj.name = reader.string()
+              break
+            }
+            case 3: {
+              obj.version = reader.string()
+              break
+            }
+            case 4: {
+              obj.ephemeral = reader.bool()
+              break
+            }
+            case 5: {
+              obj.relayed = reader.bool()
+              break
+            }
+            case 6: {
+              obj.declinesLiveQueries = reader.bool()
+              break
+            }
+            case 7: {
+              if (opts.limits?.holdings != null && obj.holdings.length === opts.limits.holdings) {
+                throw new MaxLengthError('Decode error - repeated field "holdings" had too many elements')
+              }
+
+              obj.holdings.push(Holding.codec().decode(reader, reader.uint32(), {
+                limits: opts.limits?.holdings$
+              }))
+              break
+            }
+            case 8: {
+              obj.revision = reader.double()
+              break
+            }
+            case 9: {
+              obj.state = reader.uint32()
+              break
+            }
+            case 10: {
+              obj.seenMs = reader.double()
+              break
+            }
+            case 11: {
+              obj.joinedMs = reader.double()
+              break
+            }
+            case 12: {
+              obj.instance = reader.double()
+              break
+            }
+            case 13: {
+              obj.rival = reader.double()
+              break
+            }
+            default: {
+              reader.skipType(tag & 7)
+              break
+            }
+          }
+        }
+
+        return obj
+      }, function * (reader, length, prefix, opts = {}) {
+        const obj = {
+          holdings: 0
+        }
+
+        const end = length == null ? reader.len : reader.pos + length
+
+        while (reader.pos < end) {
+          const tag = reader.uint32()
+
+          switch (tag >>> 3) {
+            case 1: {
+              yield * Peer.codec().stream(reader, reader.uint32(), `${prefix}.peer`, {
+                limits: opts.limits?.peer
+              })
+
+              break
+            }
+            case 2: {
+              yield {
+                field: `${prefix}.name`,
+                value: reader.string()
+              }
+              break
+            }
+            case 3: {
+              yield {
+                field: `${prefix}.version`,
+                value: reader.string()
+              }
+              break
+            }
+            case 4: {
+              yield {
+                field: `${prefix}.ephemeral`,
+                value: reader.bool()
+              }
+              break
+            }
+            case 5: {
+              yield {
+                field: `${prefix}.relayed`,
+                value: reader.bool()
+              }
+              break
+            }
+            case 6: {
+              yield {
+                field: `${prefix}.declinesLiveQueries`,
+                value: reader.bool()
+              }
+              break
+            }
+            case 7: {
+              if (opts.limits?.holdings != null && obj.holdings === opts.limits.holdings) {
+                throw new MaxLengthError('Streaming decode error - repeated field "holdings" had too many elements')
+              }
+
+              for (const evt of Holding.codec().stream(reader, reader.uint32(), `${prefix}.holdings[]`, {
+                limits: opts.limits?.holdings$
+              })) {
+                yield {
+                  ...evt,
+                  index: obj.holdings
+                }
+              }
+
+              obj.holdings++
+
+              break
+            }
+            case 8: {
+              yield {
+                field: `${prefix}.revision`,
+                value: reader.double()
+              }
+              break
+            }
+            case 9: {
+              yield {
+                field: `${prefix}.state`,
+                value: reader.uint32()
+              }
+              break
+            }
+            case 10: {
+              yield {
+                field: `${prefix}.seenMs`,
+                value: reader.double()
+              }
+              break
+            }
+            case 11: {
+              yield {
+                field: `${prefix}.joinedMs`,
+                value: reader.double()
+              }
+              break
+            }
+            case 12: {
+              yield {
+                field: `${prefix}.instance`,
+                value: reader.double()
+              }
+              break
+            }
+            case 13: {
+              yield {
+                field: `${prefix}.rival`,
+                value: reader.double()
+              }
+              break
+            }
+            default: {
+              reader.skipType(tag & 7)
+              break
+            }
+          }
+        }
+      })
+    }
+
+    return _codec
+  }
+
+  export interface MemberPeerIdFieldEvent {
+    field: '$.peer.id'
+    value: Uint8Array<ArrayBuffer>
+  }
+
+  export interface MemberPeerAddressesFieldEvent {
+    field: '$.peer.addresses[]'
+    index: number
+    value: Uint8Array<ArrayBuffer>
+  }
+
+  export interface MemberNameFieldEvent {
+    field: '$.name'
+    value: string
+  }
+
+  export interface MemberVersionFieldEvent {
+    field: '$.version'
+    value: string
+  }
+
+  export interface MemberEphemeralFieldEvent {
+    field: '$.ephemeral'
+    value: boolean
+  }
+
+  export interface MemberRelayedFieldEvent {
+    field: '$.relayed'
+    value: boolean
+  }
+
+  export interface MemberDeclinesLiveQueriesFieldEvent {
+    field: '$.declinesLiveQueries'
+    value: boolean
+  }
+
+  export interface MemberHoldingsRelationFieldEvent {
+    field: '$.holdings[].relation'
+    value: string
+    index: number
+  }
+
+  export interface MemberHoldingsRowsFieldEvent {
+    field: '$.holdings[].rows'
+    value: number
+    index: number
+  }
+
+  export interface MemberRevisionFieldEvent {
+    field: '$.revision'
+    value: number
+  }
+
+  export interface MemberStateFieldEvent {
+    field: '$.state'
+    value: number
+  }
+
+  export interface MemberSeenMsFieldEvent {
+    field: '$.seenMs'
+    value: number
+  }
+
+  export interface MemberJoinedMsFieldEvent {
+    field: '$.joinedMs'
+    value: number
+  }
+
+  export interface MemberInstanceFieldEvent {
+    field: '$.instance'
+    value: number
+  }
+
+  export interface MemberRivalFieldEvent {
+    field: '$.rival'
+    value: number
+  }
+
+  export function encode (obj: Partial<Member>): Uint8Array<ArrayBuffer> {
+    return encodeMessage(obj, Member.codec())
+  }
+
+  export function decode (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Member>): Member {
+    return decodeMessage(buf, Member.codec(), opts)
+  }
+
+  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Member>): Generator<MemberPeerIdFieldEvent | MemberPeerAddressesFieldEvent | MemberNameFieldEvent | MemberVersionFieldEvent | MemberEphemeralFieldEvent | MemberRelayedFieldEvent | MemberDeclinesLiveQueriesFieldEvent | MemberHoldingsRelationFieldEvent | MemberHoldingsRowsFieldEvent | MemberRevisionFieldEvent | MemberStateFieldEvent | MemberSeenMsFieldEvent | MemberJoinedMsFieldEvent | MemberInstanceFieldEvent | MemberRivalFieldEvent> {
+    return streamMessage(buf, Member.codec(), opts)
+  }
+}
+
+export interface Peak {
+  nodes: number
+  rows: number
+  ttlMs: number
+}
+
+export namespace Peak {
+  let _codec: Codec<Peak>
+
+  export const codec = (): Codec<Peak> => {
+    if (_codec == null) {
+      _codec = message<Peak>((obj, w, opts = {}) => {
+        if (opts.lengthDelimited !== false) {
+          w.fork()
+        }
+
+        if ((obj.nodes != null && obj.nodes !== 0)) {
+          w.uint32(8)
+          w.uint32(obj.nodes)
+        }
+
+        if ((obj.rows != null && obj.rows !== 0)) {
+          w.uint32(17)
+          w.double(obj.rows)
+        }
+
+        if ((obj.ttlMs != null && obj.ttlMs !== 0)) {
+          w.uint32(24)
+          w.uint32(obj.ttlMs)
+        }
+
+        if (opts.lengthDelimited !== false) {
+          w.ldelim()
+        }
+      }, (reader, length, opts = {}) => {
+        const obj: any = {
+          nodes: 0,
+          rows: 0,
+          ttlMs: 0
+        }
+
+        const end = length == null ? reader.len : reader.pos + length
+
+        while (reader.pos < end) {
+          const tag = reader.uint32()
+
+          switch (tag >>> 3) {
+            case 1: {
+              obj.nodes = reader.uint32()
+              break
+            }
+            case 2: {
+              obj.rows = reader.double()
+              break
+            }
+            case 3: {
+              obj.ttlMs = reader.uint32()
+              break
+            }
+            default: {
+              reader.skipType(tag & 7)
+              break
+            }
+          }
+        }
+
+        return obj
+      }, function * (reader, length, prefix, opts = {}) {
+        const end = length == null ? reader.len : reader.pos + length
+
+        while (reader.pos < end) {
+          const tag = reader.uint32()
+
+          switch (tag >>> 3) {
+            case 1: {
+              yield {
+                field: `${prefix}.nodes`,
+                value: reader.uint32()
+              }
+              break
+            }
+            case 2: {
+              yield {
+                field: `${prefix}.rows`,
+                value: reader.double()
+              }
+              break
+            }
+            case 3: {
+              yield {
+                field: `${prefix}.ttlMs`,
+                value: reader.uint32()
+              }
+              break
+            }
+            default: {
+              reader.skipType(tag & 7)
+              break
+            }
+          }
+        }
+      })
+    }
+
+    return _codec
+  }
+
+  export interface PeakNodesFieldEvent {
+    field: '$.nodes'
+    value: number
+  }
+
+  export interface PeakRowsFieldEvent {
+    field: '$.rows'
+    value: number
+  }
+
+  export interface PeakTtlMsFieldEvent {
+    field: '$.ttlMs'
+    value: number
+  }
+
+  export function encode (obj: Partial<Peak>): Uint8Array<ArrayBuffer> {
+    return encodeMessage(obj, Peak.codec())
+  }
+
+  export function decode (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Peak>): Peak {
+    return decodeMessage(buf, Peak.codec(), opts)
+  }
+
+  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Peak>): Generator<PeakNodesFieldEvent | PeakRowsFieldEvent | PeakTtlMsFieldEvent> {
+    return streamMessage(buf, Peak.codec(), opts)
+  }
+}
+
 export interface Message {
   kind: Message.Kind
   relation: string
@@ -728,6 +1377,14 @@ export interface Message {
   replica: number
   aim: number
   sampled: number
+  ticket: number
+  poll: boolean
+  tickets: number[]
+  memberDigest?: number
+  memberList: number
+  stamps: number[]
+  members: Member[]
+  peak?: Peak
 }
 
 export namespace Message {
@@ -751,7 +1408,9 @@ export namespace Message {
     insert = 'insert',
     peek = 'peek',
     probe = 'probe',
-    found = 'found'
+    found = 'found',
+    working = 'working',
+    members = 'members'
   }
 
   enum __KindValues {
@@ -774,7 +1433,9 @@ export namespace Message {
     insert = 16,
     peek = 17,
     probe = 18,
-    found = 19
+    found = 19,
+    working = 20,
+    members = 21
   }
 
   export namespace Kind {
@@ -903,6 +1564,52 @@ export namespace Message {
           w.uint32(obj.sampled)
         }
 
+        if ((obj.ticket != null && obj.ticket !== 0)) {
+          w.uint32(184)
+          w.uint32(obj.ticket)
+        }
+
+        if ((obj.poll != null && obj.poll !== false)) {
+          w.uint32(192)
+          w.bool(obj.poll)
+        }
+
+        if (obj.tickets != null && obj.tickets.length > 0) {
+          for (const value of obj.tickets) {
+            w.uint32(200)
+            w.uint32(value)
+          }
+        }
+
+        if (obj.memberDigest != null) {
+          w.uint32(213)
+          w.fixed32(obj.memberDigest)
+        }
+
+        if ((obj.memberList != null && obj.memberList !== 0)) {
+          w.uint32(216)
+          w.uint32(obj.memberList)
+        }
+
+        if (obj.stamps != null && obj.stamps.length > 0) {
+          for (const value of obj.stamps) {
+            w.uint32(229)
+            w.fixed32(value)
+          }
+        }
+
+        if (obj.members != null && obj.members.length > 0) {
+          for (const value of obj.members) {
+            w.uint32(234)
+            Member.codec().encode(value, w)
+          }
+        }
+
+        if (obj.peak != null) {
+          w.uint32(242)
+          Peak.codec().encode(obj.peak, w)
+        }
+
         if (opts.lengthDelimited !== false) {
           w.ldelim()
         }
@@ -925,7 +1632,13 @@ export namespace Message {
           placement: '',
           replica: 0,
           aim: 0,
-          sampled: 0
+          sampled: 0,
+          ticket: 0,
+          poll: false,
+          tickets: [],
+          memberList: 0,
+          stamps: [],
+          members: []
         }
 
         const end = length == null ? reader.len : reader.pos + length
@@ -1034,6 +1747,54 @@ export namespace Message {
               obj.sampled = reader.uint32()
               break
             }
+            case 23: {
+              obj.ticket = reader.uint32()
+              break
+            }
+            case 24: {
+              obj.poll = reader.bool()
+              break
+            }
+            case 25: {
+              if (opts.limits?.tickets != null && obj.tickets.length === opts.limits.tickets) {
+                throw new MaxLengthError('Decode error - repeated field "tickets" had too many elements')
+              }
+
+              obj.tickets.push(reader.uint32())
+              break
+            }
+            case 26: {
+              obj.memberDigest = reader.fixed32()
+              break
+            }
+            case 27: {
+              obj.memberList = reader.uint32()
+              break
+            }
+            case 28: {
+              if (opts.limits?.stamps != null && obj.stamps.length === opts.limits.stamps) {
+                throw new MaxLengthError('Decode error - repeated field "stamps" had too many elements')
+              }
+
+              obj.stamps.push(reader.fixed32())
+              break
+            }
+            case 29: {
+              if (opts.limits?.members != null && obj.members.length === opts.limits.members) {
+                throw new MaxLengthError('Decode error - repeated field "members" had too many elements')
+              }
+
+              obj.members.push(Member.codec().decode(reader, reader.uint32(), {
+                limits: opts.limits?.members$
+              }))
+              break
+            }
+            case 30: {
+              obj.peak = Peak.codec().decode(reader, reader.uint32(), {
+                limits: opts.limits?.peak
+              })
+              break
+            }
             default: {
               reader.skipType(tag & 7)
               break
@@ -1046,7 +1807,10 @@ export namespace Message {
         const obj = {
           peers: 0,
           topics: 0,
-          listings: 0
+          listings: 0,
+          tickets: 0,
+          stamps: 0,
+          members: 0
         }
 
         const end = length == null ? reader.len : reader.pos + length
@@ -1230,6 +1994,89 @@ export namespace Message {
                 field: `${prefix}.sampled`,
                 value: reader.uint32()
               }
+              break
+            }
+            case 23: {
+              yield {
+                field: `${prefix}.ticket`,
+                value: reader.uint32()
+              }
+              break
+            }
+            case 24: {
+              yield {
+                field: `${prefix}.poll`,
+                value: reader.bool()
+              }
+              break
+            }
+            case 25: {
+              if (opts.limits?.tickets != null && obj.tickets === opts.limits.tickets) {
+                throw new MaxLengthError('Streaming decode error - repeated field "tickets" had too many elements')
+              }
+
+              yield {
+                field: `${prefix}.tickets[]`,
+                index: obj.tickets,
+                value: reader.uint32()
+              }
+
+              obj.tickets++
+
+              break
+            }
+            case 26: {
+              yield {
+                field: `${prefix}.memberDigest`,
+                value: reader.fixed32()
+              }
+              break
+            }
+            case 27: {
+              yield {
+                field: `${prefix}.memberList`,
+                value: reader.uint32()
+              }
+              break
+            }
+            case 28: {
+              if (opts.limits?.stamps != null && obj.stamps === opts.limits.stamps) {
+                throw new MaxLengthError('Streaming decode error - repeated field "stamps" had too many elements')
+              }
+
+              yield {
+                field: `${prefix}.stamps[]`,
+                index: obj.stamps,
+                value: reader.fixed32()
+              }
+
+              obj.stamps++
+
+              break
+            }
+            case 29: {
+              if (opts.limits?.members != null && obj.members === opts.limits.members) {
+                throw new MaxLengthError('Streaming decode error - repeated field "members" had too many elements')
+              }
+
+              for (const evt of Member.codec().stream(reader, reader.uint32(), `${prefix}.members[]`, {
+                limits: opts.limits?.members$
+              })) {
+                yield {
+                  ...evt,
+                  index: obj.members
+                }
+              }
+
+              obj.members++
+
+              break
+            }
+            case 30: {
+              yield * Peak.codec().stream(reader, reader.uint32(), `${prefix}.peak`, {
+                limits: opts.limits?.peak
+              })
+
               break
             }
             default: {
@@ -1418,6 +2265,143 @@ export namespace Message {
     value: number
   }
 
+  export interface MessageTicketFieldEvent {
+    field: '$.ticket'
+    value: number
+  }
+
+  export interface MessagePollFieldEvent {
+    field: '$.poll'
+    value: boolean
+  }
+
+  export interface MessageTicketsFieldEvent {
+    field: '$.tickets[]'
+    index: number
+    value: number
+  }
+
+  export interface MessageMemberDigestFieldEvent {
+    field: '$.memberDigest'
+    value: number
+  }
+
+  export interface MessageMemberListFieldEvent {
+    field: '$.memberList'
+    value: number
+  }
+
+  export interface MessageStampsFieldEvent {
+    field: '$.stamps[]'
+    index: number
+    value: number
+  }
+
+  export interface MessageMembersPeerIdFieldEvent {
+    field: '$.members[].peer.id'
+    value: Uint8Array<ArrayBuffer>
+    index: number
+  }
+
+  export interface MessageMembersPeerAddressesFieldEvent {
+    field: '$.members[].peer.addresses[]'
+    index: number
+    value: Uint8Array<ArrayBuffer>
+  }
+
+  export interface MessageMembersNameFieldEvent {
+    field: '$.members[].name'
+    value: string
+    index: number
+  }
+
+  export interface MessageMembersVersionFieldEvent {
+    field: '$.members[].version'
+    value: string
+    index: number
+  }
+
+  export interface MessageMembersEphemeralFieldEvent {
+    field: '$.members[].ephemeral'
+    value: boolean
+    index: number
+  }
+
+  export interface MessageMembersRelayedFieldEvent {
+    field: '$.members[].relayed'
+    value: boolean
+    index: number
+  }
+
+  export interface MessageMembersDeclinesLiveQueriesFieldEvent {
+    field: '$.members[].declinesLiveQueries'
+    value: boolean
+    index: number
+  }
+
+  export interface MessageMembersHoldingsRelationFieldEvent {
+    field: '$.members[].holdings[].relation'
+    value: string
+    index: number
+  }
+
+  export interface MessageMembersHoldingsRowsFieldEvent {
+    field: '$.members[].holdings[].rows'
+    value: number
+    index: number
+  }
+
+  export interface MessageMembersRevisionFieldEvent {
+    field: '$.members[].revision'
+    value: number
+    index: number
+  }
+
+  export interface MessageMembersStateFieldEvent {
+    field: '$.members[].state'
+    value: number
+    index: number
+  }
+
+  export interface MessageMembersSeenMsFieldEvent {
+    field: '$.members[].seenMs'
+    value: number
+    index: number
+  }
+
+  export interface MessageMembersJoinedMsFieldEvent {
+    field: '$.members[].joinedMs'
+    value: number
+    index: number
+  }
+
+  export interface MessageMembersInstanceFieldEvent {
+    field: '$.members[].instance'
+    value: number
+    index: number
+  }
+
+  export interface MessageMembersRivalFieldEvent {
+    field: '$.members[].rival'
+    value: number
+    index: number
+  }
+
+  export interface MessagePeakNodesFieldEvent {
+    field: '$.peak.nodes'
+    value: number
+  }
+
+  export interface MessagePeakRowsFieldEvent {
+    field: '$.peak.rows'
+    value: number
+  }
+
+  export interface MessagePeakTtlMsFieldEvent {
+    field: '$.peak.ttlMs'
+    value: number
+  }
+
   export function encode (obj: Partial<Message>): Uint8Array<ArrayBuffer> {
     return encodeMessage(obj, Message.codec())
   }
@@ -1426,7 +2410,7 @@ export namespace Message {
     return decodeMessage(buf, Message.codec(), opts)
   }
 
-  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Message>): Generator<MessageKindFieldEvent | MessageRelationFieldEvent | MessageRevisionFieldEvent | MessageBaseFieldEvent | MessageParcelFieldEvent | MessageLeaseMsFieldEvent | MessagePeersIdFieldEvent | MessagePeersAddressesFieldEvent | MessageTopicsFieldEvent | MessagePlanFieldEvent | MessageQueryFieldEvent | MessageBudgetMsFieldEvent | MessageHopsFieldEvent | MessageCompleteFieldEvent | MessageAgeMsFieldEvent | MessageDigestFieldEvent | MessageListingsNameFieldEvent | MessageListingsKeyFieldEvent | MessageListingsColumnsNameFieldEvent | MessageListingsColumnsTypeFieldEvent | MessageListingsColumnsDomainLowFieldEvent | MessageListingsColumnsDomainHighFieldEvent | MessageListingsColumnsDomainBucketsFieldEvent | MessageListingsBitmapsFieldEvent | MessageListingsPlacementFieldEvent | MessageListingsRoundFieldEvent | MessageListingsTtlMsFieldEvent | MessagePlacementFieldEvent | MessagePayloadFieldEvent | MessageReplicaFieldEvent | MessageAimFieldEvent | MessageSampledFieldEvent> {
+  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Message>): Generator<MessageKindFieldEvent | MessageRelationFieldEvent | MessageRevisionFieldEvent | MessageBaseFieldEvent | MessageParcelFieldEvent | MessageLeaseMsFieldEvent | MessagePeersIdFieldEvent | MessagePeersAddressesFieldEvent | MessageTopicsFieldEvent | MessagePlanFieldEvent | MessageQueryFieldEvent | MessageBudgetMsFieldEvent | MessageHopsFieldEvent | MessageCompleteFieldEvent | MessageAgeMsFieldEvent | MessageDigestFieldEvent | MessageListingsNameFieldEvent | MessageListingsKeyFieldEvent | MessageListingsColumnsNameFieldEvent | MessageListingsColumnsTypeFieldEvent | MessageListingsColumnsDomainLowFieldEvent | MessageListingsColumnsDomainHighFieldEvent | MessageListingsColumnsDomainBucketsFieldEvent | MessageListingsBitmapsFieldEvent | MessageListingsPlacementFieldEvent | MessageListingsRoundFieldEvent | MessageListingsTtlMsFieldEvent | MessagePlacementFieldEvent | MessagePayloadFieldEvent | MessageReplicaFieldEvent | MessageAimFieldEvent | MessageSampledFieldEvent | MessageTicketFieldEvent | MessagePollFieldEvent | MessageTicketsFieldEvent | MessageMemberDigestFieldEvent | MessageMemberListFieldEvent | MessageStampsFieldEvent | MessageMembersPeerIdFieldEvent | MessageMembersPeerAddressesFieldEvent | MessageMembersNameFieldEvent | MessageMembersVersionFieldEvent | MessageMembersEphemeralFieldEvent | MessageMembersRelayedFieldEvent | MessageMembersDeclinesLiveQueriesFieldEvent | MessageMembersHoldingsRelationFieldEvent | MessageMembersHoldingsRowsFieldEvent | MessageMembersRevisionFieldEvent | MessageMembersStateFieldEvent | MessageMembersSeenMsFieldEvent | MessageMembersJoinedMsFieldEvent | MessageMembersInstanceFieldEvent | MessageMembersRivalFieldEvent | MessagePeakNodesFieldEvent | MessagePeakRowsFieldEvent | MessagePeakTtlMsFieldEvent> {
     return streamMessage(buf, Message.codec(), opts)
   }
 }

@@ -85,10 +85,12 @@ export class Evaluator {
   /** True once some integer has lost digits to float64 arithmetic. */
   rounded = false
   private readonly node: NodeId
+  private readonly nodeName: string
   private draws = 0
 
-  constructor(node: NodeId = { high: 0, low: 0 }) {
+  constructor(node: NodeId = { high: 0, low: 0 }, nodeName = '') {
     this.node = node
+    this.nodeName = nodeName
   }
 
   evaluate(expression: Expression, batch: Batch): Vector {
@@ -178,6 +180,8 @@ export class Evaluator {
       }
       case 'node':
         return new Float64Array(rows).fill(hashValue(this.node.high, this.node.low))
+      case 'node-name':
+        return repeat(literal(this.nodeName, 'text'), rows)
       case 'draw': {
         const out = new Float64Array(rows)
         for (let row = 0; row < rows; row++) {

@@ -111,6 +111,8 @@ const SIGNATURES = {
   node: takes([], 'number'),
   /** A pseudo-random number in [0, 1) that is unrelated to the row's values. The constant is the seed. */
   draw: takes([], 'number', (seeds) => seeds.length === 1 && numbers(seeds)),
+  /** The name of the node that evaluates the plan. */
+  'node-name': takes([], 'text'),
 } satisfies Record<string, Signature>
 
 export type Operator = keyof typeof SIGNATURES
@@ -172,6 +174,11 @@ export function columnsOf(expressions: readonly (Expression | undefined)[]): Map
   }
   expressions.forEach(visit)
   return columns
+}
+
+/** Whether any of these expressions depends on the name of the node that evaluates it. */
+export function readsNodeName(expressions: readonly (Expression | undefined)[]): boolean {
+  return expressions.some((one) => one && 'args' in one && (one.op === 'node-name' || readsNodeName(one.args)))
 }
 
 /** A string that is equal for two expressions exactly when they have the same structure. */

@@ -17,7 +17,7 @@ import { countRanges } from '../../statistics/range-count.ts'
 import { RELATION } from '../../synopsis/parts/names.ts'
 import { isClipped } from '../../synopsis/rows/text.ts'
 import { type CatalogReader, statisticsForNulls, type WantedStatistics } from '../catalog.ts'
-import { type Column, type Constant, columnsOf, type Expression } from '../plan/expression.ts'
+import { type Column, type Constant, columnsOf, type Expression, readsNodeName } from '../plan/expression.ts'
 import {
   type Aggregation,
   type CatalogGroups,
@@ -33,6 +33,7 @@ import { selectionOf } from './ranges.ts'
 /** Why the catalog cannot answer. */
 export type RefusalReason = string
 
+const NO_NODES: RefusalReason = 'it does not know which nodes hold which values'
 const NO_GRID = (id: string): RefusalReason => `it has no grid of "${id}", which needs a declared domain here`
 
 /** The column that an expression merely reads. A boolean cast to a number counts, since the catalog sums booleans. */
@@ -53,10 +54,11 @@ const valuesOf = (query: Aggregation): (Expression | undefined)[] => [
  * unable to answer, because only the grid shows whether a column has few enough values.
  */
 export function catalogStatisticsFor(query: Aggregation): WantedStatistics | RefusalReason {
+  if (readsNodeName(valuesOf(query))) return NO_NODES
   const wanted: WantedStatistics[number][] = []
   for (const { kind, value } of query.aggregates) {
     const column = plainColumn(value)
-    if (value?.op === 'node' && !isWholeRelation(query)) return 'it does not know which nodes hold which values'
+    if (value?.op === 'node' && !isWholeRelation(query)) return NO_NODES
     if (value && !column && value.op !== 'node' && !isNull(value))
       return 'it has statistics of columns, not of expressions'
     wanted.push(column ? [column.id, STATISTICS[kind]] : [RELATION, value ? [] : ['rows']])
@@ -121,6 +123,7 @@ function countMatching(
 }
 
 export function groupsFromCatalog(query: Aggregation, catalog: CatalogReader): CatalogGroups | RefusalReason {
+  if (readsNodeName(valuesOf(query))) return NO_NODES
   if (isWholeRelation(query)) return ofWholeRelation(query, catalog)
   const [column] = columnsOf(valuesOf(query)).values()
   if (column === undefined) return 'the filter and the groups depend on no column'

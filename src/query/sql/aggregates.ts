@@ -10,7 +10,7 @@ export type Aggregate =
   | { readonly kind: 'count' | 'distinct' | 'sum' | 'avg' | 'min' | 'max'; readonly value: Expression }
   | { readonly kind: 'quantile'; readonly value: Expression; readonly fraction: number; readonly continuous: boolean }
 
-/** COUNT(DISTINCT _node) counts the nodes that hold matching rows. */
+/** The name of the node that holds a row. COUNT(DISTINCT _node) counts nodes by their ids, whatever their names. */
 export const NODE_COLUMN = '_node'
 
 const CONTINUOUS = ['quantile_cont', 'percentile_cont']

@@ -15,7 +15,7 @@ import {
 import { type Comparison, isComparison } from '../plan/number-operators.ts'
 import { NODE_COLUMN } from './aggregates.ts'
 import { bindConditions } from './bind-expression.ts'
-import { columnValue, scopeOfRows } from './bind-query.ts'
+import { columnValue, isNodeColumn, scopeOfRows } from './bind-query.ts'
 import { apply, type Name, type Statement, type Syntax, unsupported } from './syntax.ts'
 
 export interface JoinInput {
@@ -49,7 +49,11 @@ function inputsOf(expression: Expression): number[] {
   return [...new Set(Array.from(columnsOf([expression]).keys(), (id) => Number(id[0])))]
 }
 
+/** Until then, `_node` is a column too, with an id that no real column can have. */
+const NODE_NAME_ID = '\0node'
+
 function unnumbered(expression: Expression): Expression {
+  if (expression.op === 'column' && expression.id.slice(1) === NODE_NAME_ID) return call('node-name', [])
   if (expression.op === 'column') return { ...expression, id: expression.id.slice(1) }
   return expression.op === 'literal' ? expression : { ...expression, args: expression.args.map(unnumbered) }
 }
@@ -119,6 +123,8 @@ export function bindJoin(statement: Statement, definitions: readonly RelationDef
     const [first, second] = [...sources.keys()].filter(
       (i) => i < among && findNamed(definitions[i].columns, name) && !sources[i].using.map(idOf).includes(idOf(name)),
     )
+    if (first === undefined && idOf(name) === NODE_COLUMN)
+      throw new PeerstatError('usage', `Each relation has its own ${NODE_COLUMN}. Write ${aliases[0]}.${NODE_COLUMN}.`)
     if (first === undefined) throw noSuchColumn(definitions.slice(0, among), name)
     if (second === undefined) return first
     throw new PeerstatError(
@@ -127,7 +133,8 @@ export function bindJoin(statement: Statement, definitions: readonly RelationDef
     )
   }
   const lookUp = (name: Name): Expression => {
-    const input = inputFor(name)
+    const input = name.relation === undefined && sources.length === 1 ? 0 : inputFor(name)
+    if (isNodeColumn(definitions[input], name.name)) return { op: 'column', class: 'text', id: input + NODE_NAME_ID }
     const column = columnNamed(definitions[input], name.name)
     return columnValue(column, input + idOf(column.name))
   }

@@ -2,7 +2,7 @@
 import { PeerstatError } from '../../errors.ts'
 import { type ColumnDefinition, classOf, idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'
 import { columnNamed, findNamed } from '../names.ts'
-import { type Expression, fingerprint, literal } from '../plan/expression.ts'
+import { call, type Expression, fingerprint, literal } from '../plan/expression.ts'
 import {
   type Aggregate,
   bindAggregate,
@@ -51,14 +51,17 @@ export function scopeOfRows(lookUp: (name: Name) => Expression): Scope {
   }
 }
 
+/** A relation's own column of that name comes first. */
+export function isNodeColumn(definition: RelationDefinition, name: string): boolean {
+  return idOf(name) === NODE_COLUMN && !findNamed(definition.columns, name)
+}
+
 export function scopeOfRelation(definition: RelationDefinition, alias = definition.name): Scope {
   return scopeOfRows(({ relation, name }) => {
     if (relation !== undefined && idOf(relation) !== idOf(alias)) {
       throw new PeerstatError('not-found', `FROM names no ${JSON.stringify(relation)}. Did you mean "${alias}"?`)
     }
-    if (name === NODE_COLUMN && !findNamed(definition.columns, name)) {
-      throw unsupported(`${NODE_COLUMN}, except in COUNT(DISTINCT ${NODE_COLUMN})`)
-    }
+    if (isNodeColumn(definition, name)) return call('node-name', [])
     return columnValue(columnNamed(definition, name))
   })
 }
@@ -76,7 +79,8 @@ function atPosition(statement: Statement, syntax: Syntax, clause: string): Synta
 
 export function bindQuery(statement: Statement, definition: RelationDefinition): Query {
   const rows = scopeOfRelation(definition, statement.sources[0].alias)
-  const isColumn = (syntax: Syntax): boolean => syntax.kind === 'name' && !!findNamed(definition.columns, syntax.name)
+  const isColumn = (syntax: Syntax): boolean =>
+    syntax.kind === 'name' && (!!findNamed(definition.columns, syntax.name) || isNodeColumn(definition, syntax.name))
   const aliased = (syntax: Syntax): Syntax | undefined => {
     if (syntax.kind !== 'name' || syntax.relation !== undefined) return undefined
     return statement.outputs.find(({ alias }) => alias !== undefined && idOf(alias) === idOf(syntax.name))?.value
@@ -123,7 +127,7 @@ export function bindQuery(statement: Statement, definition: RelationDefinition):
 
   const outputs = statement.outputs.map(({ value, alias, text }) => ({
     value: bind(value, ofGroups),
-    name: alias ?? (value.kind === 'name' ? columnNamed(definition, value.name).name : text),
+    name: alias ?? (value.kind === 'name' ? (findNamed(definition.columns, value.name)?.name ?? NODE_COLUMN) : text),
   }))
   const having = bindConditions(statement.having ? [statement.having] : [], withAliases, 'HAVING')
   const order = statement.order.map((key) => {

@@ -1,3 +1,4 @@
+import type { Tally } from '../../sketch/tally.ts'
 import { Claim } from '../parts/claim.ts'
 import { type Meaning, parseName, RELATION } from '../parts/names.ts'
 import type { Synopsis } from '../synopsis.ts'
@@ -7,6 +8,8 @@ export interface ConflictResult<Choice> {
   readonly winner: Choice
   /** The estimated number of nodes that made another choice. */
   readonly losers: number
+  /** The holders of each other choice. */
+  readonly losing: readonly Tally[]
 }
 
 /** The meanings that win, given the claims in a synopsis. All readers of the same synopsis find the same winners. */
@@ -33,12 +36,13 @@ function resolveConflict<Choice>(
       const { holders, sinceMs } = Claim.merge(
         candidates.filter(({ meaning }) => choiceOf(meaning) === choice).map(({ claim }) => claim),
       )
-      return { choice, holders: holders.read().value, sinceMs }
+      return { choice, tally: holders, holders: holders.read().value, sinceMs }
     })
     .sort((a, b) => b.holders - a.holders || a.sinceMs - b.sinceMs || (String(a.choice) < String(b.choice) ? -1 : 1))
   return {
     winner: ranked.length > 0 ? ranked[0].choice : otherwise,
     losers: Math.round(ranked.slice(1).reduce((sum, { holders }) => sum + holders, 0)),
+    losing: ranked.slice(1).map(({ tally }) => tally),
   }
 }
 

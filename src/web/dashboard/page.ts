@@ -8,6 +8,6 @@ export interface Page {
   update(): void
 }
 
-export function watchRelations({ poller }: Page): PollState<{ relations: RelationSummary[] }> {
+export function watchRelations({ poller }: Page): PollState<{ relations: RelationSummary[]; warnings: string[] }> {
   return poller.watch('relations', { path: '/v1/relations' })
 }

@@ -5,7 +5,7 @@ import { html, nothing, type TemplateResult } from 'lit-html'
 import type { WithCost } from '../../../engine/engine.ts'
 import type { Aggregated } from '../../../query/answers.ts'
 import type { Provenance } from '../../../query/task.ts'
-import { formatCost, formatInterval, formatSource, formatValue } from '../../format.ts'
+import { counted, formatCost, formatInterval, formatSource, formatValue } from '../../format.ts'
 import type { PollState } from '../poller.ts'
 
 export type Content = TemplateResult | string | typeof nothing | readonly Content[]
@@ -33,6 +33,7 @@ export function origin(answer: WithCost<Provenance>, withCost = false): Template
   return html`<span class="origin">
     ${formatSource(answer)}${withCost ? ` (${formatCost(answer)})` : ''}
     ${answer.complete ? nothing : html`<span class="badge caution">incomplete: some holders are missing</span>`}
+    ${answer.absent.nodes > 0 ? html`<span class="badge caution">${counted(answer.absent.nodes, 'holder')} absent</span>` : nothing}
   </span>`
 }
 

@@ -1,9 +1,11 @@
 import { html, nothing, type TemplateResult } from 'lit-html'
 import type { Status } from '../../../node/status.ts'
 import { formatDuration, formatNumber, formatReached } from '../../format.ts'
+import type { Page } from '../page.ts'
 import type { PollState } from '../poller.ts'
 import { type Content, labelledValues, requestNotice, warnings } from './common.ts'
 import { funnels, shortId } from './funnel.ts'
+import { membersView } from './members.ts'
 import { table } from './table.ts'
 
 const NO_PEERS = html`<div class="prose">
@@ -34,12 +36,13 @@ function peerTable(peers: Status['peers']): TemplateResult {
   )
 }
 
-function details(status: Status): TemplateResult {
-  return html`${warnings(status.warnings)}
+function details(page: Page, status: Status): TemplateResult {
+  return html`${warnings(status.warnings)} ${membersView(page)}
     <div class="pair">
       <section class="card">
         <h2>This node</h2>
         ${labelledValues('list', {
+          Name: html`<bdi>${status.name}</bdi>`,
           'Peer id': html`<code>${status.peerId}</code>`,
           Listening: addressList(status.addresses),
           Reached: formatReached(status.reached, status.relays.map(shortId)),
@@ -57,6 +60,6 @@ function details(status: Status): TemplateResult {
     ${funnels(status)}`
 }
 
-export function networkView(status: PollState<Status>): TemplateResult {
-  return html`<h1 tabindex="-1">Network</h1>${requestNotice(status)} ${status.value ? details(status.value) : nothing}`
+export function networkView(page: Page, status: PollState<Status>): TemplateResult {
+  return html`<h1 tabindex="-1">Network</h1>${requestNotice(status)} ${status.value ? details(page, status.value) : nothing}`
 }

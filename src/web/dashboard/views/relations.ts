@@ -14,7 +14,7 @@ const EMPTY = html`<div class="card prose">
   <pre>peerstat load RELATION FILE</pre>
 </div>`
 
-function summary({ name, rows, nodes, columns }: RelationSummary, status: Status | undefined): TemplateResult {
+function summary({ name, rows, nodes, absent, columns }: RelationSummary, status: Status | undefined): TemplateResult {
   const here = status?.fragments.find(({ relation }) => relation === name)
   const more = columns.length - COLUMNS_NAMED
   return html`<section class="card summary">
@@ -28,6 +28,7 @@ function summary({ name, rows, nodes, columns }: RelationSummary, status: Status
     ${labelledValues('tiles', {
       Rows: estimateView(rows),
       Nodes: formatNumber(nodes),
+      Absent: absent.nodes > 0 ? formatNumber(absent.nodes) : undefined,
       'Rows here': formatNumber(here?.rows ?? 0),
     })}
   </section>`
@@ -37,11 +38,11 @@ export function relationsView(page: Page, status: Status | undefined): TemplateR
   const state = watchRelations(page)
   const relations = state.value?.relations
   return html`<h1 tabindex="-1">Relations</h1>
-    ${requestNotice(state)} ${warnings(status?.warnings ?? [])}
+    ${requestNotice(state)} ${warnings([...(status?.warnings ?? []), ...(state.value?.warnings ?? [])])}
     ${repeat(
       relations ?? [],
       ({ name }) => name,
       (relation) => summary(relation, status),
     )}
-    ${relations === undefined ? nothing : relations.length === 0 ? EMPTY : LEGEND}`
+    ${relations === undefined ? nothing : relations.length + (state.value?.warnings.length ?? 0) === 0 ? EMPTY : LEGEND}`
 }

@@ -71,7 +71,7 @@ export class Shell {
       case 'sql':
         return this.sql.render()
       case 'network':
-        return networkView(status)
+        return networkView(this.page, status)
     }
   }
 }

@@ -1,0 +1,140 @@
+import type { NodeId } from '../../synopsis/by-node.ts'
+import type { SynopsisResult } from '../../synopsis/request.ts'
+import type { Synopsis } from '../../synopsis/synopsis.ts'
+import type { Child } from '../hosting/children.ts'
+import { budgetForNextHop, EMPTY_RESULT, mergeResults, type OnResult, resultOf } from '../hosting/results.ts'
+import type { WatchedRequest } from '../liveness/watched-request.ts'
+import type { Collect } from '../messages.ts'
+import type { Timer } from '../ports.ts'
+import type { FunnelNode } from './funnel-node.ts'
+
+/** Requests that may wait for one query: those of two parents, or at the top one for each route by which it came. */
+const MAX_WAITERS = 64
+
+/**
+ * One live query at one node: its own partial answer and those of its children. It ends when every holder below has
+ * answered by some path, or when each child has answered or is silent.
+ *
+ * The result is complete if it has every holder that is taken to be present. A child that was silent from the start is
+ * not, and the result names it as gone. The holders below that child still are, and must have come another way.
+ */
+export class LiveCollector {
+  readonly opener: string
+  private readonly node: FunnelNode
+  private readonly waiters = new Map<OnResult, Timer>()
+  private results: SynopsisResult[] = []
+  /** The holders below this node that have not been heard of, while they are few enough to be named. */
+  private missing: Set<string> | undefined = undefined
+  private readonly asked = new Map<Child, WatchedRequest>()
+  private scanning = false
+  /** False once a source has given less than all its holders. Another source may still have had them. */
+  private whole = true
+  private finished = false
+  private readonly onFinished: () => void
+
+  constructor(node: FunnelNode, opener: string, onFinished: () => void) {
+    this.node = node
+    this.opener = opener
+    this.onFinished = onFinished
+  }
+
+  start(collect: Collect): void {
+    const { own, context } = this.node
+    const { ports, liveness } = context
+    const { relation, plan = new Uint8Array(0), budgetMs } = collect
+    const children = this.node.children?.all() ?? []
+    const sources = [...children.map(({ synopsis }) => synopsis), ...(own ? [own] : [])]
+    if (sources.every(({ roster }) => roster !== 'crowd')) this.missing = new Set(sources.flatMap(holdersOf))
+    const request: Collect = { ...collect, budgetMs: budgetForNextHop(budgetMs) }
+    for (const child of children) {
+      const asked = liveness.ask(child.peer, request, budgetMs, {
+        onChange: () => this.finishIfDone(),
+        onReply: (reply, bytes) => {
+          // A child that has been lost stays among those asked, and counts as silent.
+          if (reply !== undefined || asked.state !== 'silent') {
+            this.asked.delete(child)
+            this.take(resultOf(ports, child.peer, reply, bytes))
+          }
+          this.finishIfDone()
+        },
+      })
+      this.asked.set(child, asked)
+    }
+    this.scanning = own !== undefined
+    if (own) {
+      ports.evaluate(relation, plan, budgetMs, (synopsis) => {
+        if (this.finished) return
+        this.scanning = false
+        this.take(synopsis && { ...EMPTY_RESULT, synopsis })
+        this.finishIfDone()
+      })
+    }
+    this.finishIfDone()
+  }
+
+  /** Waits for the partial answer. At its own deadline, a waiter gets whatever has been collected. */
+  wait(budgetMs: number, done: OnResult): void {
+    if (this.finished) done(this.result())
+    else if (this.waiters.size === MAX_WAITERS) done('busy')
+    else
+      this.waiters.set(
+        done,
+        this.node.context.ports.after(budgetMs, () => this.waiters.delete(done) && done(this.result())),
+      )
+  }
+
+  private take(result: SynopsisResult | undefined): void {
+    this.whole &&= result?.complete ?? false
+    if (result === undefined) return
+    this.results.push({ ...result, hops: 0 })
+    for (const holder of holdersOf(result.synopsis)) this.missing?.delete(holder)
+  }
+
+  private finishIfDone(): void {
+    if (this.finished) return
+    const waiting = this.scanning || [...this.asked.values()].some(({ state }) => state !== 'silent')
+    if (waiting && this.missing?.size !== 0) return
+    for (const [child, request] of this.asked) {
+      if (request.state === 'silent') this.giveUp(child, request)
+      request.cancel()
+    }
+    this.asked.clear()
+    this.whole ||= this.missesOnlyTheGone()
+    this.finished = true
+    this.onFinished()
+    for (const [done, deadline] of this.waiters) {
+      deadline.cancel()
+      done(this.result())
+    }
+    this.waiters.clear()
+  }
+
+  /** A child that fell silent after it had begun the work was present, so the answer is incomplete without it. */
+  private giveUp({ peer, synopsis }: Child, { acknowledged }: WatchedRequest): void {
+    const alone = synopsis.roster !== 'crowd' && holdersOf(synopsis).every((holder) => holder === keyOf(peer))
+    this.whole &&= alone && !acknowledged
+    if (!acknowledged) this.results.push({ ...EMPTY_RESULT, gone: [peer] })
+  }
+
+  private missesOnlyTheGone(): boolean {
+    if (this.missing === undefined) return false
+    if (this.missing.size === 0) return true
+    const reported = this.node.context.members.reportedAbsent()
+    const gone = new Set([...this.results.flatMap((result) => result.gone ?? []), ...reported].map(keyOf))
+    return [...this.missing].every((holder) => gone.has(holder))
+  }
+
+  private result(): SynopsisResult {
+    const merged = mergeResults(this.results, this.finished && this.whole)
+    this.results = [merged]
+    return merged
+  }
+}
+
+function keyOf({ high, low }: NodeId): string {
+  return `${high}:${low}`
+}
+
+function holdersOf({ roster }: Synopsis): string[] {
+  return roster === 'crowd' ? [] : roster.map(keyOf)
+}
