@@ -19,7 +19,7 @@ import {
   timed,
 } from './measure.ts'
 
-const agent = new Agent({ keepAlive: true })
+const agent = new Agent({ keepAlive: true, timeout: 60_000 })
 const tokens = new Map<string, string>()
 const CACHED = 'SELECT COUNT(*), AVG(delay), COUNT(DISTINCT date) FROM flights'
 const RARE = 'delay > 900 AND distance > 1500'
@@ -49,6 +49,13 @@ export async function firstValueOf(node: NodeProcess, sql: string, mode?: string
   return typeof cell === 'object' ? cell?.value : cell
 }
 
+/** Measures how long it takes until a condition holds, up to two minutes. */
+export function timeUntil(holds: () => Promise<boolean>): Promise<number> {
+  return timed(async () => {
+    for (const deadlineMs = Date.now() + 120_000; Date.now() < deadlineMs && !(await holds()); ) await sleep(20)
+  })
+}
+
 /** Measures the time from the end of `change` until every node answers with this count. */
 async function timeUntilVisible(
   work: string,
@@ -64,9 +71,7 @@ async function timeUntilVisible(
   // Querying first fills the caches, which is the worst case for seeing a change.
   await agree()
   await change()
-  const tookMs = await timed(async () => {
-    for (const deadlineMs = Date.now() + 120_000; Date.now() < deadlineMs && !(await agree()); ) await sleep(20)
-  })
+  const tookMs = await timeUntil(agree)
   return { work, measured: ms(tookMs), target: `≤ ${ms(mostMs)}`, met: tookMs <= mostMs }
 }
 

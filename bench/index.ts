@@ -3,6 +3,7 @@
  *
  *   loading.ts, sketching.ts      Loads and sketches, beside DuckDB
  *   asking.ts                     Queries, and how soon changes show, on five real processes
+ *   faults.ts                     The traffic of idle processes, and what a frozen one costs
  *   simulating.ts, staleness.ts   The simulator's speed, and the overlay's traffic and staleness in it
  *   growth.ts, soak.ts            Time and memory as the data grows, and under a long run of faults
  *   measure.ts, files.ts          Timing, node processes and input files, which the benchmarks share
@@ -15,6 +16,7 @@
 import { availableParallelism, cpus } from 'node:os'
 import { formatNumber } from '../src/cli/output/format.ts'
 import { asking } from './asking.ts'
+import { frozen, idle } from './faults.ts'
 import { growth } from './growth.ts'
 import { loading } from './loading.ts'
 import type { Measurement } from './measure.ts'
@@ -22,7 +24,16 @@ import { simulating, simulatingMany } from './simulating.ts'
 import { sketching } from './sketching.ts'
 import { soak } from './soak.ts'
 
-const DEFAULT_BENCHMARKS = { loading, sketching, asking, simulating, 'many-nodes': simulatingMany, growth }
+const DEFAULT_BENCHMARKS = {
+  loading,
+  sketching,
+  asking,
+  idle,
+  frozen,
+  simulating,
+  'many-nodes': simulatingMany,
+  growth,
+}
 const ALL: Record<string, () => AsyncGenerator<Measurement>> = { ...DEFAULT_BENCHMARKS, soak }
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(DEFAULT_BENCHMARKS)

@@ -6,7 +6,7 @@ import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { promisify } from 'node:util'
 import { formatNumber } from '../src/cli/output/format.ts'
-import { PACKAGE_DIR } from '../src/version.ts'
+import { PACKAGE_DIR } from '../src/package-dir.ts'
 
 /** One row of the table of results. */
 export interface Measurement {
