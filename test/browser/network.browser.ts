@@ -28,7 +28,7 @@ test('values update as nodes join and leave, and typed text is kept', async () =
   await page.getByText('2 of 3 holders answered').first().waitFor()
 
   await page.getByRole('link', { name: 'Network' }).click()
-  const members = page.getByRole('table', { name: 'Members' }).locator('tbody tr')
+  const members = page.getByRole('region', { name: 'Members' }).locator('tbody tr')
   await expect.poll(() => members.locator('.health').allInnerTexts()).toEqual(['absent', 'online', 'online'])
   expect(await members.first().locator('code').getAttribute('title')).toBe(nodes[2].driver.ports.self.id)
   const funnel = page.locator('svg.funnel')
