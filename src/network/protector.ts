@@ -9,6 +9,7 @@ import { restoreWebAssembly } from './hide-webassembly.ts'
 import { preSharedKey } from '@libp2p/pnet'
 import type { ConnectionProtector, MultiaddrConnection } from '@libp2p/interface'
 import { fromString, toString as toText } from 'uint8arrays'
+import { coalesceWrites } from './coalesce-writes.ts'
 
 restoreWebAssembly()
 
@@ -22,6 +23,7 @@ export function protectorFor(
     async protect(stream, options) {
       const socket = stream as MultiaddrConnection
       socket.addEventListener('close', () => closeWebSocketOf(socket), { once: true })
+      coalesceWrites(socket)
       const guarded = await pnet.protect(socket, options)
       // A listener that was added any earlier would take the bytes that arrive before pnet listens.
       socket.addEventListener('message', () => onBytes(socket))

@@ -3,6 +3,7 @@
  *
  *   invite.ts, join.ts, join-failure.ts   Getting in: the key and a member's addresses, the first call, why it failed
  *   protector.ts, transports.ts           The pre-shared key, over TCP and WebSockets
+ *   coalesce-writes.ts                    Fewer and larger writes to a TCP socket
  *   presence.ts                           Staying within reach. It drives the next two lines.
  *   own-addresses.ts, reachability.ts     This node's addresses; who can dial them (dial-back.ts), and its relays
  *   connection-upkeep.ts                  Closing dead and idle connections
