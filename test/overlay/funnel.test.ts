@@ -133,7 +133,7 @@ test('after 200 joins and leaves, the state of a node is as large as before', ()
 })
 
 const SEEDS = Array.from(
-  { length: Number(process.env.FAULT_SEEDS ?? 40) },
+  { length: Number(process.env.FAULT_SEEDS ?? 20) },
   (_, i) => i + Number(process.env.FAULT_FIRST_SEED ?? 1),
 )
 

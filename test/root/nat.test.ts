@@ -10,10 +10,13 @@ const allAre = (sums, truth) => expect(sums.filter((sum) => sum !== truth)).toEq
 const expectQuietLogs = (nodes) =>
   expect(nodes.map((node) => node.log()).join('')).not.toMatch(/Internal error|Cut off/)
 
-/** Asks round after round, with no second try, and returns the first 180 answers. */
+/** Asks at three nodes at a time, round after round and with no second try, and returns the first 180 answers. */
 async function ask180(nodes, relations) {
   const sums = []
-  while (sums.length < 180) sums.push(...(await sumsAt(nodes, relations)))
+  for (let at = 0; sums.length < 180; at += 3) {
+    const askers = [0, 1, 2].map((i) => nodes[(at + i) % nodes.length])
+    sums.push(...(await sumsAt(askers, relations)))
+  }
   return sums.slice(0, 180)
 }
 
@@ -58,8 +61,9 @@ test('of 12 nodes with 10 behind NAT, the rest give 180 right answers a lease af
   const founder = await internet.server().start(OPEN)
   const nodes = [founder]
   // Two share a router, so each can dial a neighbour that is of no use as a relay. The second open node joins last.
-  for (const machine of [...internet.home(2), ...Array.from({ length: 8 }, () => internet.home()[0])])
-    nodes.push(await machine.start(['--join', founder.invite]))
+  const homes = [...internet.home(2), ...Array.from({ length: 8 }, () => internet.home()[0])]
+  while (homes.length > 0)
+    nodes.push(...(await Promise.all(homes.splice(0, 4).map((home) => home.start(['--join', founder.invite])))))
   nodes.push(await internet.server().start([...OPEN, '--join', founder.invite]))
   const relations = namesNearest(nodes, 'r').filter((_, i) => [0, 1, 2, 5, 8, 11].includes(i))
   await loadPowersOfTwo(nodes, relations)
