@@ -240,7 +240,8 @@ export class Node implements NodeContext {
     ports.after(Math.max(0, this.savedMs + SAVE_PEERS_MS - ports.now()), () => {
       this.saveDue = false
       this.savedMs = ports.now()
-      this.saveSettings().catch((error) => this.log(messageOf(error)))
+      // A node that is stopping has saved for the last time, and its folder may soon be another process's.
+      if (this.ready) this.saveSettings().catch((error) => this.log(messageOf(error)))
     })
   }
 
