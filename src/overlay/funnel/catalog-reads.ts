@@ -49,7 +49,7 @@ export class CatalogReads {
     // A read that was passed back must not wait on the one that caused it.
     const key = read.peers.length === 0 ? JSON.stringify([read.relation, read.topics]) : undefined
     const cached = key === undefined ? undefined : this.cache.get(key)
-    if (cached?.changes === node.changes && nowMs - cached.bornMs <= MAX_AGE_MS) {
+    if (cached?.changes === node.changes && nowMs - cached.bornMs <= MAX_AGE_MS && !isShort(node, cached.result)) {
       done({ ...cached.result, ageMs: nowMs - cached.bornMs, hops: 0, bytes: 0 })
       return
     }
@@ -89,4 +89,10 @@ export class CatalogReads {
     for (const oldest of this.cache.keys()) if (this.cache.size >= MAX_CACHED) this.cache.delete(oldest)
     this.cache.set(key, { result, bornMs: this.ports.now() - result.ageMs, changes })
   }
+}
+
+/** Whether a result has fewer holders than are online, as it does for a moment after one has come back. */
+function isShort({ context: { members }, relation }: FunnelNode, { synopsis: { roster } }: SynopsisResult): boolean {
+  if (roster === 'crowd') return false
+  return roster.length < members.holdersOf(relation).filter((holder) => members.isOnline(holder)).length
 }
