@@ -6,7 +6,7 @@ import { MEMBER_STATES, recordOf } from '../../src/overlay/members/record.ts'
 import { decodeRequest } from '../../src/overlay/wire/codec.ts'
 import { pick, seededRandom } from '../../src/sketch/random.ts'
 import { VERSION } from '../../src/version.ts'
-import { answer, networkOf, storeRows } from '../support/network.ts'
+import { answer, byDistance, networkOf, storeRows } from '../support/network.ts'
 
 const SEEDS = Array.from({ length: 30 }, (_, i) => i)
 const COUNT = 'SELECT COUNT(*) FROM r'
@@ -106,3 +106,20 @@ test('a holder whose scan takes half a minute is waited for', async () => {
   const result = await answer(world, world.machines[0], { kind: 'query', sql: COUNT, mode: 'live' }, 60_000)
   expect(result).toMatchObject({ complete: true, nodes: 20, absent: { nodes: 0 } })
 })
+
+test.each([0, 1, 2, 5])(
+  'a freeze of the node of rank %i at the anchor adds at most 2 virtual seconds',
+  async (rank) => {
+    for (const mode of ['catalog', 'live']) {
+      const world = loadedNetwork(100)
+      const ranked = byDistance(world)
+      const ask = () => answer(world, ranked.at(-1), { kind: 'query', sql: COUNT, mode })
+      const usual = await ask()
+      world.run(3000)
+      ranked[rank].node.freeze()
+      const slowed = await ask()
+      expect(slowed.nodes + slowed.absent.nodes).toBe(100)
+      expect(slowed.cost.ms - usual.cost.ms, mode).toBeLessThanOrEqual(2000)
+    }
+  },
+)
