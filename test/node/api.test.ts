@@ -94,7 +94,8 @@ test('the folder is for its owner only, and no secret is in the status, the metr
   const { path } = node.folder
   for (const name of ['.', 'identity.key', 'network.json', 'api.token', 'fragments.duckdb'])
     expect(statSync(join(path, name)).mode & 0o077, name).toBe(0)
-  expect(readdirSync(path).filter((name) => name.endsWith('.draft'))).toEqual([])
+  // The node saves its member list now and then, so a draft may exist for a moment.
+  await expect.poll(() => readdirSync(path).filter((name) => name.endsWith('.draft'))).toEqual([])
   const shown = [(await http('GET', '/v1/status')).text, (await http('GET', '/metrics')).text, ...node.logged].join()
   for (const secret of [node.token, node.settings.networkKey, node.invite]) expect(shown).not.toContain(secret)
 })

@@ -11,7 +11,7 @@ const TWICE = /in use twice.*delete identity\.key/
 test('a copied folder does not take turns with its original, and is a fourth holder once it has its own identity', async () => {
   const nodes = await startHolders()
   const copyDir = scratch()
-  cpSync(nodes[2].dir, copyDir, { recursive: true })
+  cpSync(nodes[2].dir, copyDir, { recursive: true, filter: (path) => !path.endsWith('.draft') })
   const copy = await startNode(copyDir)
   expect(copy.peerId).toBe(nodes[2].peerId)
   for (const node of [nodes[2], copy]) {
