@@ -1,4 +1,5 @@
 /** Finds whose rows an answer lacks, by comparing what was fetched with the member list or with a recent peak. */
+import { counted, formatNumber } from '../format-number.ts'
 import type { Membership } from '../overlay/members/membership.ts'
 import { holdingOf, type MemberRecord } from '../overlay/members/record.ts'
 import type { Overlay } from '../overlay/overlay.ts'
@@ -119,7 +120,7 @@ export function warningOf(members: Membership, shortfall: Shortfall, namesRelati
     const who = `${about}${counted(others, stories.length > 0 ? 'other' : 'holder')}`
     stories.push(`${who} (about ${counted(otherRows, 'row')}) ${others === 1 ? 'is' : 'are'} absent`)
   }
-  const share = `${figure(answered)} of ${about}${counted(answered + absent, 'holder')}`
+  const share = `${formatNumber(answered)} of ${about}${counted(answered + absent, 'holder')}`
   const caveat = unnamed > 0 ? ' That is an estimate, from the most holders that it has had in the last hour.' : ''
   return `${share}${namesRelation ? ` of ${relation}` : ''} answered; ${stories.join('; ')}.${caveat}`
 }
@@ -131,14 +132,6 @@ function whyAbsent(members: Membership, holder: MemberRecord, reason: Reason): s
   return `was last seen ${timeAgo(members.wallMs() - members.lastSeenMs(holder))}`
 }
 
-function figure(count: number): string {
-  return count < 10_000 ? String(count) : String(count).replace(/\B(?=(\d{3})+$)/g, ',')
-}
-
-function counted(count: number, thing: string): string {
-  return `${figure(count)} ${thing}${count === 1 ? '' : 's'}`
-}
-
 const UNITS = [
   ['day', 86_400_000],
   ['hour', 3_600_000],
@@ -146,7 +139,7 @@ const UNITS = [
   ['second', 1000],
 ] as const
 
-export function timeAgo(ms: number): string {
+function timeAgo(ms: number): string {
   const [unit, size] = UNITS.find(([, length]) => ms >= 2 * length) ?? UNITS[3]
   return `${counted(Math.max(1, Math.round(ms / size)), unit)} ago`
 }

@@ -2,24 +2,15 @@
  * Formats values for the terminal and the dashboard, independently of the machine's locale and time zone. The CLI
  * imports this file, so the file must stay free of heavy imports.
  */
+
 import type { WithCost } from '../engine/engine.ts'
 import type { NodeSummary } from '../engine/nodes.ts'
+import { counted, formatNumber } from '../format-number.ts'
 import type { Absent, Aggregated, HistogramAnswer, Plain } from '../query/answers.ts'
 import type { Provenance } from '../query/task.ts'
 import type { ColumnType } from '../synopsis/definition/definition.ts'
 
-/** Rounds to `digits` significant digits, but never drops a digit before the decimal point below 1e21. */
-export function formatNumber(value: number, digits = 6): string {
-  const size = Math.abs(value)
-  if (size >= 1e21 || (size < 1e-6 && size > 0)) return String(Number(value.toPrecision(digits)))
-  const rounded = Number.isInteger(value)
-    ? value
-    : size >= 10 ** (digits - 1)
-      ? Math.round(value)
-      : Number(value.toPrecision(digits))
-  const [whole, fraction] = String(rounded).split('.')
-  return (size < 10_000 ? whole : whole.replace(/\B(?=(\d{3})+$)/g, ',')) + (fraction ? `.${fraction}` : '')
-}
+export { counted, formatNumber }
 
 /** Formats an axis tick with at most four digits, as in 2500, 12k and 1.5e-6. */
 export function formatShort(value: number): string {
@@ -103,10 +94,6 @@ export function formatDuration(ms: number): string {
   return `${formatNumber(ms / size, 3)} ${unit}`
 }
 
-export function counted(count: number, thing: string): string {
-  return `${formatNumber(count)} ${thing}${count === 1 ? '' : 's'}`
-}
-
 export function formatSource({ source, nodes }: Provenance): string {
   return `${source === 'live' ? 'Live from' : 'From the catalog of'} ${counted(nodes, 'node')}`
 }
@@ -142,4 +129,8 @@ export function formatReached(reached: string, relays: readonly string[]): strin
   if (reached === 'relayed') return `through ${relays.join(' and ')}`
   if (reached === 'blocked') return 'only by the members that it has dialled'
   return reached === 'directly' ? reached : 'by nobody so far'
+}
+
+export function formatNodeState({ state, relayed, ephemeral }: NodeSummary): string {
+  return [state, relayed ? 'relayed' : '', ephemeral ? 'ephemeral' : ''].filter(Boolean).join(', ')
 }

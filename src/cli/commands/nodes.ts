@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import type { NodeList } from '../../engine/nodes.ts'
-import { formatLastSeen } from '../../web/format.ts'
+import { formatLastSeen, formatNodeState } from '../../web/format.ts'
 import { globalFlagsOf } from '../arguments.ts'
 import { call } from '../client.ts'
 import { counted, formatEstimate } from '../output/format.ts'
@@ -18,7 +18,7 @@ export function nodesCommand(program: Command): void {
       const { size, nodes } = list
       const rows = nodes.map((node) => [
         safe(node.name),
-        [node.state, node.relayed ? 'relayed' : '', node.ephemeral ? 'ephemeral' : ''].filter(Boolean).join(', '),
+        formatNodeState(node),
         formatLastSeen(node, Date.now()),
         safe(node.version),
         node.peerId,

@@ -49,7 +49,11 @@ export class CatalogReads {
     // A read that was passed back must not wait on the one that caused it.
     const key = read.peers.length === 0 ? JSON.stringify([read.relation, read.topics]) : undefined
     const cached = key === undefined ? undefined : this.cache.get(key)
-    if (cached?.changes === node.changes && nowMs - cached.bornMs <= MAX_AGE_MS && !isShort(node, cached.result)) {
+    if (
+      cached?.changes === node.changes &&
+      nowMs - cached.bornMs <= MAX_AGE_MS &&
+      !lacksOnlineHolders(node, cached.result)
+    ) {
       done({ ...cached.result, ageMs: nowMs - cached.bornMs, hops: 0, bytes: 0 })
       return
     }
@@ -92,7 +96,10 @@ export class CatalogReads {
 }
 
 /** Whether a result has fewer holders than are online, as it does for a moment after one has come back. */
-function isShort({ context: { members }, relation }: FunnelNode, { synopsis: { roster } }: SynopsisResult): boolean {
+function lacksOnlineHolders(
+  { context: { members }, relation }: FunnelNode,
+  { synopsis: { roster } }: SynopsisResult,
+): boolean {
   if (roster === 'crowd') return false
   return roster.length < members.holdersOf(relation).filter((holder) => members.isOnline(holder)).length
 }

@@ -1,14 +1,13 @@
 import { html, nothing, type TemplateResult } from 'lit-html'
 import type { NodeList, NodeSummary } from '../../../engine/nodes.ts'
-import { formatLastSeen } from '../../format.ts'
+import { formatLastSeen, formatNodeState } from '../../format.ts'
 import type { Page } from '../page.ts'
 import { type Content, estimateView, requestNotice } from './common.ts'
 import { shortId } from './funnel.ts'
 import { table } from './table.ts'
 
-function stateOf({ state, relayed, ephemeral }: NodeSummary): Content {
-  const words = [state, relayed ? 'relayed' : '', ephemeral ? 'ephemeral' : ''].filter(Boolean)
-  return html`<span class="health ${state === 'online' ? '' : 'down'}">${words.join(', ')}</span>`
+function stateOf(node: NodeSummary): Content {
+  return html`<span class="health ${node.state === 'online' ? '' : 'down'}">${formatNodeState(node)}</span>`
 }
 
 /** Absent members come first, since they are what a reader looks for. */
