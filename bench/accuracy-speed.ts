@@ -1,7 +1,8 @@
 /** Times the work that is done without a network: a holder's run of a plan, and an answer from a cached synopsis. */
 
 import { dataset, Oracle } from '../oracle/duckdb.ts'
-import { LocalNetwork, localFragment, runPlan } from '../oracle/network.ts'
+import { LocalNetwork, localFragment } from '../oracle/network.ts'
+import { runPlan } from '../src/query/holder/run.ts'
 import { prepare } from '../src/query/prepare.ts'
 import { BATCH_ROWS } from '../src/synopsis/rows/batch.ts'
 import { batchOf } from '../src/synopsis/rows/rows.ts'
@@ -47,7 +48,7 @@ for (const sql of [...LIVE, ...CATALOG]) {
     network.drive(prepared)
     const request = network.log.at(-1)?.request
     return request?.source === 'live'
-      ? meanMs(10, () => runPlan(request.plan, fragment))
+      ? meanMs(10, () => runPlan(request.plan, fragment, fragment.batches))
       : meanMs(2000, () => network.drive(prepared))
   })
   printRow(`\`${sql}\``, ...times)

@@ -17,7 +17,7 @@ export class Oracle {
     const instance = await DuckDBInstance.create(':memory:', { threads: '1' })
     const connection = await instance.connect()
     // peerstat has no infinities: a division by zero is NULL.
-    await connection.run('SET ieee_floating_point_ops = false')
+    await connection.run("SET ieee_floating_point_ops = false; SET TimeZone = 'UTC'")
     return new Oracle(instance, connection)
   }
 

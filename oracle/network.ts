@@ -2,8 +2,8 @@
 
 import { PeerstatError } from '../src/errors.ts'
 import type { Answers, Question } from '../src/query/answers.ts'
+import { runPlan } from '../src/query/holder/run.ts'
 import { type PreparedQuestion, prepare } from '../src/query/prepare.ts'
-import { startPlan } from '../src/query/run.ts'
 import { hashed, hashNumber } from '../src/sketch/hash.ts'
 import { SynopsisBuilder } from '../src/synopsis/building/builder.ts'
 import type { NodeId } from '../src/synopsis/by-node.ts'
@@ -18,6 +18,13 @@ import {
 import type { SynopsisRequest, SynopsisResult } from '../src/synopsis/request.ts'
 import type { Batch } from '../src/synopsis/rows/batch.ts'
 import { batchOf, type Row } from '../src/synopsis/rows/rows.ts'
+import {
+  addSubtotals,
+  decodeSubtotal,
+  EMPTY_SUBTOTAL,
+  encodeSubtotal,
+  type PartialAnswer,
+} from '../src/synopsis/subtotal/subtotal.ts'
 import { mergeSynopses, type Synopsis, selectTopics } from '../src/synopsis/synopsis.ts'
 
 export interface Fragment {
@@ -98,18 +105,37 @@ export class LocalNetwork {
     }
   }
 
-  async ask<R extends Question>(request: R): Promise<Answers[R['kind']]> {
-    return this.drive(await prepare(request))
+  /** `evaluate` runs a plan in place of the evaluator, on the holders for which it returns an answer. */
+  async ask<R extends Question>(request: R, evaluate?: Evaluate): Promise<Answers[R['kind']]> {
+    const prepared = await prepare(request)
+    if (evaluate === undefined) return this.drive(prepared)
+    const task = prepared(this.relations)
+    let step = task.next()
+    while (!step.done) {
+      const { value } = step
+      const partials: PartialAnswer[] = []
+      for (const holder of value.source === 'live' ? this.holdersOf(value.relation) : [])
+        partials.push((await evaluate(planOf(value), holder)) ?? runPlan(planOf(value), holder, holder.batches))
+      step = task.next(this.resultOf(value, partials))
+    }
+    return step.value
   }
 
   drive<A>(prepared: PreparedQuestion<A>): A {
     const task = prepared(this.relations)
     let step = task.next()
     while (!step.done) {
-      const refused = this.refusesLive && step.value.source === 'live'
-      step = refused
-        ? task.throw(new PeerstatError('limit', 'Too many live queries.'))
-        : task.next(this.fetch(step.value))
+      const { value } = step
+      const holders = value.source === 'live' ? this.holdersOf(value.relation) : []
+      step =
+        this.refusesLive && value.source === 'live'
+          ? task.throw(new PeerstatError('limit', 'Too many live queries.'))
+          : task.next(
+              this.resultOf(
+                value,
+                holders.map((holder) => runPlan(planOf(value), holder, holder.batches)),
+              ),
+            )
     }
     return step.value
   }
@@ -118,30 +144,29 @@ export class LocalNetwork {
     return this.fragments.filter(({ definition }) => definition.name === relation)
   }
 
-  private fetch(request: SynopsisRequest): SynopsisResult {
-    const synopsis =
+  private resultOf(request: SynopsisRequest, partials: readonly PartialAnswer[]): SynopsisResult {
+    let synopsis =
       request.source === 'catalog'
         ? selectTopics(this.standing.get(request.relation) ?? mergeSynopses([]), request.topics)
-        : mergeSynopses(this.holdersOf(request.relation).map((fragment) => runPlan(request.plan, fragment)))
-    const bytes = this.wire ? encodeSynopsis(synopsis) : undefined
-    this.log.push({ request, bytes: bytes?.length ?? 0 })
-    return {
-      synopsis: bytes ? decodeSynopsis(bytes) : synopsis,
-      complete: true,
-      ageMs: 0,
-      hops: 0,
-      bytes: bytes?.length ?? 0,
+        : mergeSynopses(partials)
+    const shares = partials.flatMap((partial) => partial.subtotal ?? [])
+    let subtotal = shares.length > 0 ? shares.reduce(addSubtotals, EMPTY_SUBTOTAL) : undefined
+    let bytes = 0
+    if (this.wire) {
+      const encoded = [encodeSynopsis(synopsis), ...(subtotal ? [encodeSubtotal(subtotal)] : [])]
+      bytes = encoded.reduce((sum, { length }) => sum + length, 0)
+      synopsis = decodeSynopsis(encoded[0])
+      subtotal &&= decodeSubtotal(encoded[1])
     }
+    this.log.push({ request, bytes })
+    return { synopsis, subtotal, complete: true, ageMs: 0, hops: 0, bytes }
   }
 }
 
-/** Runs a plan on a fragment. The run sees only the columns that it asks for, as on a real node. */
-export function runPlan(plan: Uint8Array, { definition, node, version, batches }: Fragment): Synopsis {
-  const run = startPlan(plan, definition, node, version)
-  for (const { length, columns } of batches) {
-    run.add({ length, columns: new Map([...columns].filter(([id]) => run.columns.includes(id))) })
-  }
-  return run.finish()
+export type Evaluate = (plan: Uint8Array, holder: Fragment) => Promise<PartialAnswer> | undefined
+
+function planOf(request: SynopsisRequest): Uint8Array {
+  return request.source === 'live' ? (request.fullPlan ?? request.plan) : new Uint8Array(0)
 }
 
 export function askLocally<A>(prepared: PreparedQuestion<A>, fragments: readonly Fragment[]): A {

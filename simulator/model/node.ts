@@ -4,9 +4,11 @@ import type { Announce, Request } from '../../src/overlay/messages.ts'
 import { Overlay, type OverlayOptions } from '../../src/overlay/overlay.ts'
 import type { Link, OnReply, Ports, Timer } from '../../src/overlay/ports.ts'
 import type { Anchor, Peer, Position } from '../../src/overlay/position.ts'
-import { type PlanRun, startPlan } from '../../src/query/run.ts'
+import { runPlan } from '../../src/query/holder/run.ts'
 import type { Random } from '../../src/sketch/random.ts'
+import type { Batch } from '../../src/synopsis/rows/batch.ts'
 import { rowsOf } from '../../src/synopsis/size.ts'
+import type { PartialAnswer } from '../../src/synopsis/subtotal/subtotal.ts'
 import type { Synopsis } from '../../src/synopsis/synopsis.ts'
 import type { Clock, Event } from './clock.ts'
 import type { Gossip } from './gossip.ts'
@@ -175,27 +177,27 @@ export class SimulatedNode implements Ports, MachineNode {
     relation: string,
     plan: Uint8Array,
     _timeoutMs: number,
-    done: (partial: Synopsis | undefined) => void,
+    done: (partial: PartialAnswer | undefined) => void,
   ): void {
     const fragment = this.self.fragments.find(({ definition }) => definition.name === relation)
     if (fragment === undefined || this.self.declinesLiveQueries) {
       this.after(0, () => done(undefined))
       return
     }
-    let run: PlanRun
+    const holder = { ...fragment, node: this.self, name: this.overlay.members.name }
+    let rows = 0
+    function* batches(all: Iterable<Batch>): Iterable<Batch> {
+      for (const batch of all) {
+        rows += batch.length
+        yield batch
+      }
+    }
+    let partial: PartialAnswer | undefined
     try {
-      run = startPlan(plan, fragment.definition, this.self, fragment.version, this.overlay.members.name)
+      partial = runPlan(plan, holder, batches(fragment.batches()))
     } catch (error) {
       this.environment.protocolErrors.add(`Node ${this.self.id} got a bad plan: ${messageOf(error)}`)
-      this.after(0, () => done(undefined))
-      return
     }
-    let rows = 0
-    for (const batch of fragment.batches()) {
-      run.add(batch)
-      rows += batch.length
-    }
-    const partial = run.finish()
     this.after(rows * SCAN_MS_PER_ROW, () => done(partial))
   }
 

@@ -1,7 +1,7 @@
 /** Finds whose rows an answer lacks, by comparing what was fetched with the member list or with a recent peak. */
 import { counted, formatNumber } from '../format-number.ts'
 import type { Membership } from '../overlay/members/membership.ts'
-import { holdingOf, type MemberRecord } from '../overlay/members/record.ts'
+import { holdingOf, isProxy, type MemberRecord } from '../overlay/members/record.ts'
 import type { Overlay } from '../overlay/overlay.ts'
 import type { Absent } from '../query/answers.ts'
 import { holdersIn, holdersLeftOut } from '../query/left-out.ts'
@@ -23,7 +23,7 @@ export interface Fetch {
   readonly synopsis: Synopsis
 }
 
-type Reason = 'missing' | 'declined' | 'conflict'
+type Reason = 'missing' | 'declined' | 'outdated' | 'conflict'
 
 /** The holders that an answer lacks of one relation. */
 export interface Shortfall {
@@ -65,6 +65,8 @@ export function shortfallOf(overlay: Overlay, fetches: readonly Fetch[], withCon
           ? members.isOnline(holder)
           : roster.some((node) => compareNodes(node, peer) === 0)
       if (step.source === 'live' && declinesLiveQueries && members.isOnline(holder)) named.set(holder, 'declined')
+      else if (!listed && step.source === 'live' && isProxy(holder) && members.isOnline(holder))
+        named.set(holder, 'outdated')
       else if (!listed) named.set(holder, 'missing')
       else if (leftOut.some((tally) => tally.lists(peer.high, peer.low))) named.set(holder, 'conflict')
     }
@@ -127,6 +129,7 @@ export function warningOf(members: Membership, shortfall: Shortfall, namesRelati
 
 function whyAbsent(members: Membership, holder: MemberRecord, reason: Reason): string {
   if (reason === 'declined') return 'declines live queries'
+  if (reason === 'outdated') return 'did not answer, and runs an older release that may lack what the query needs'
   if (reason === 'conflict') return 'has another definition'
   if (members.isOnline(holder)) return 'did not answer'
   return `was last seen ${timeAgo(members.wallMs() - members.lastSeenMs(holder))}`

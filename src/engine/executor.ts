@@ -85,7 +85,7 @@ export class Executor {
     for (const peer of peers.values()) this.overlay.greet(peer, answered)
   }
 
-  private fetch({ definition, ...request }: TaskStep, execution: Execution, done: OnSynopsis): void {
+  private fetch({ definition, optional: _, ...request }: TaskStep, execution: Execution, done: OnSynopsis): void {
     const { overlay } = this
     const placement = definition?.placement ?? DEFAULT_PLACEMENT
     const queuedMs = overlay.ports.now()

@@ -74,7 +74,7 @@ export function* answerQuestion<Answer extends Provenance>(
   )
   if (unlisted) throw nobodyAnswers(overlay, unlisted, true)
   const fetches: Fetch[] = []
-  const task = prepared(definitions)
+  const task = prepared(definitions, overlay.members.wallMs())
   let next = task.next()
   while (!next.done) {
     const { relation } = next.value
@@ -91,7 +91,7 @@ export function* answerQuestion<Answer extends Provenance>(
       next = task.throw(nobodyAnswers(overlay, relation, complete, step))
       continue
     }
-    fetches.push({ step, synopsis })
+    if (!step.optional) fetches.push({ step, synopsis })
     noteSize(overlay, { step, synopsis })
     next = task.next(result)
   }

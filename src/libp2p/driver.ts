@@ -30,6 +30,7 @@ import { nearestOf } from '../overlay/position.ts'
 import { decodeRequest } from '../overlay/wire/codec.ts'
 import { PendingCalls } from '../pending-calls.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
+import type { PartialAnswer } from '../synopsis/subtotal/subtotal.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import { distinctAddresses, isCircuit, isLoopback } from './addresses.ts'
 import { CHANNEL_PROTOCOL } from './channel.ts'
@@ -53,7 +54,12 @@ export interface DriverInit extends Pick<PortsInit, 'warn'>, Partial<Pick<PortsI
   /** What the node says of itself, and the member list of its last run. */
   readonly member?: Omit<MembershipOptions, 'clock' | 'onNewInstance' | 'onTwin'>
   /** Runs a plan on this node's fragment, with `nodeName` for `_node`. Nothing means that the node declines. */
-  evaluate(relation: string, plan: Uint8Array, signal: AbortSignal, nodeName: string): Promise<Synopsis | undefined>
+  evaluate(
+    relation: string,
+    plan: Uint8Array,
+    signal: AbortSignal,
+    nodeName: string,
+  ): Promise<PartialAnswer | undefined>
 }
 
 /** Runs the overlay on a libp2p node: it turns streams, gossip and connections into the overlay's inputs. */

@@ -6,7 +6,7 @@ import { ignore, REQUEST_TIMEOUT_MS } from '../overlay/placement.ts'
 import type { Link, OnReply, Ports, Timer } from '../overlay/ports.ts'
 import type { Anchor, Peer, Position } from '../overlay/position.ts'
 import { encodeMessage } from '../overlay/wire/codec.ts'
-import type { Synopsis } from '../synopsis/synopsis.ts'
+import type { PartialAnswer } from '../synopsis/subtotal/subtotal.ts'
 import { AwakeClock } from './clock.ts'
 import type { PeerStatComponents } from './components.ts'
 import { Connections } from './connections.ts'
@@ -24,7 +24,7 @@ const SCANS_AT_ONCE = 2
 
 export interface PortsInit {
   /** Runs a plan on this node's fragment. Nothing means that the node declines. */
-  evaluate(relation: string, plan: Uint8Array, signal: AbortSignal): Promise<Synopsis | undefined>
+  evaluate(relation: string, plan: Uint8Array, signal: AbortSignal): Promise<PartialAnswer | undefined>
   /** The process runs again after a long pause. */
   onWake(): void
   warn(message: string): void
@@ -43,7 +43,7 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
   readonly receive: PortsInit['receive']
   private readonly components: PeerStatComponents
   private readonly init: PortsInit
-  private readonly scans = new Queue<Synopsis | undefined>({ concurrency: SCANS_AT_ONCE })
+  private readonly scans = new Queue<PartialAnswer | undefined>({ concurrency: SCANS_AT_ONCE })
   private readonly clock = new AwakeClock()
   /** One for each operation that is under way. */
   private readonly pending = new Set<AbortController>()
@@ -172,10 +172,15 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
       connection.abort(new Error(reason))
   }
 
-  evaluate(relation: string, plan: Uint8Array, timeoutMs: number, done: (partial: Synopsis | undefined) => void): void {
-    const scan = (signal: AbortSignal): Promise<Synopsis | undefined> =>
+  evaluate(
+    relation: string,
+    plan: Uint8Array,
+    timeoutMs: number,
+    done: (partial: PartialAnswer | undefined) => void,
+  ): void {
+    const scan = (signal: AbortSignal): Promise<PartialAnswer | undefined> =>
       this.scans.add(() => this.init.evaluate(relation, plan, signal), { signal })
-    this.withTimeout<Synopsis | undefined>(timeoutMs, scan, done)
+    this.withTimeout<PartialAnswer | undefined>(timeoutMs, scan, done)
   }
 
   admit(peer: Member, requests = 1): boolean {

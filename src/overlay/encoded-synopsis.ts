@@ -1,4 +1,5 @@
 import { decodeSynopsis, encodeSynopsis } from '../synopsis/codec/synopsis-codec.ts'
+import { decodeSubtotal, encodeSubtotal, type Subtotal } from '../synopsis/subtotal/subtotal.ts'
 import { EMPTY_SYNOPSIS, type Synopsis } from '../synopsis/synopsis.ts'
 
 /** A synopsis in a message, whole or as a change to one that the receiver holds. */
@@ -35,4 +36,26 @@ export function encodeLazily(synopsis: Synopsis, base: Synopsis = EMPTY_SYNOPSIS
 
 export function receivedSynopsis(bytes: Uint8Array): EncodedSynopsis {
   return { bytes, open: (base) => decodeSynopsis(bytes, base) }
+}
+
+/** A subtotal in a message. */
+export interface EncodedSubtotal {
+  readonly bytes: Uint8Array
+  /** Decodes the subtotal. Throws a `malformed` error if the bytes are bad. */
+  open(): Subtotal
+}
+
+export function encodeSubtotalLazily(subtotal: Subtotal): EncodedSubtotal {
+  let encoded: Uint8Array | undefined
+  return {
+    get bytes() {
+      encoded ??= encodeSubtotal(subtotal)
+      return encoded
+    },
+    open: () => subtotal,
+  }
+}
+
+export function receivedSubtotal(bytes: Uint8Array): EncodedSubtotal {
+  return { bytes, open: () => decodeSubtotal(bytes) }
 }

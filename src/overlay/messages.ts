@@ -1,7 +1,7 @@
 /** What nodes say to each other. Each request gets one reply. wire/messages.proto gives the bytes. */
 
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
-import type { EncodedSynopsis } from './encoded-synopsis.ts'
+import type { EncodedSubtotal, EncodedSynopsis } from './encoded-synopsis.ts'
 import type { Peak } from './members/peaks.ts'
 import type { MemberRecord } from './members/record.ts'
 import type { Peer } from './position.ts'
@@ -103,6 +103,8 @@ export interface Read extends Addressed {
   /** The topics of the parts to return. An empty list means all parts. */
   readonly topics: readonly string[]
   readonly plan?: Uint8Array
+  /** A plan that asks for a subtotal, to be run in place of `plan`. The first release drops this field. */
+  readonly fullPlan?: Uint8Array
   /** The id of a live query, by which a node knows it when it arrives a second time. */
   readonly query: number
   /** The reply must leave within this time. */
@@ -120,7 +122,12 @@ export interface Collect {
   readonly kind: 'collect'
   readonly relation: string
   readonly plan?: Uint8Array
+  readonly fullPlan?: Uint8Array
   readonly query: number
+  /** Names the top that collects the subtotals. If two nodes take themselves for the top, each gets a sum of its own. */
+  readonly tree?: number
+  /** Asks for the node's own subtotal, without those of its children. */
+  readonly alone?: boolean
   readonly budgetMs: number
   readonly ticket?: number
 }
@@ -183,6 +190,8 @@ export type Request =
 export interface ResultReply {
   readonly kind: 'result'
   readonly parcel?: EncodedSynopsis
+  /** The reply to a `fullPlan`. It is empty if another parent has been given the node's subtotal. */
+  readonly subtotal?: EncodedSubtotal
   readonly complete: boolean
   readonly ageMs: number
   /** Requests made beyond the replying node. */
@@ -193,7 +202,7 @@ export interface ResultReply {
 }
 
 export interface FoundReply
-  extends Omit<ResultReply, 'kind' | 'parcel' | 'peers' | 'peak'>,
+  extends Omit<ResultReply, 'kind' | 'parcel' | 'subtotal' | 'peers' | 'peak'>,
     Pick<ProbeRequest, 'payload' | 'sampled'> {
   readonly kind: 'found'
 }

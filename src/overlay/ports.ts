@@ -1,6 +1,6 @@
 /** All that the protocol knows of the world. libp2p implements these ports, and so does the simulator. */
 
-import type { Synopsis } from '../synopsis/synopsis.ts'
+import type { PartialAnswer } from '../synopsis/subtotal/subtotal.ts'
 import type { Announce, Reply, Request } from './messages.ts'
 import type { Anchor, Peer, Position } from './position.ts'
 
@@ -46,6 +46,11 @@ export interface Ports {
   /** Reports a peer that went past a limit. One that keeps doing so is cut off. */
   blame(peer: Peer, reason: string): void
 
-  /** Runs a live query's plan on this node's fragment. No synopsis means that the node declines. */
-  evaluate(relation: string, plan: Uint8Array, timeoutMs: number, done: (partial: Synopsis | undefined) => void): void
+  /** Runs a live query's plan on this node's fragment. No answer means that the node declines. */
+  evaluate(
+    relation: string,
+    plan: Uint8Array,
+    timeoutMs: number,
+    done: (partial: PartialAnswer | undefined) => void,
+  ): void
 }

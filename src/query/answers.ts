@@ -19,7 +19,6 @@ export const ESTIMATORS = ['likelihood', 'pcsa', 'superloglog'] as const satisfi
 export const DEFAULT_BUCKETS = 20
 export const MAX_BUCKETS = 1024
 export const MAX_SQL_LENGTH = 16_384
-export const MAX_GROUPS = 10_000
 export const MAX_JOINED_RELATIONS = 6
 
 interface QuestionOptions {
@@ -50,6 +49,8 @@ export interface HistogramRequest extends QuestionOptions {
 export interface DescribeRequest extends QuestionOptions {
   readonly kind: 'describe'
   readonly relation: string
+  /** Unless it is `catalog`, the holders are asked for the most common values of text that has too many for a grid. */
+  readonly mode?: Mode
 }
 
 export interface ExplainRequest extends QuestionOptions {
@@ -77,6 +78,8 @@ export interface QueryAnswer extends Provenance {
   columns: string[]
   /** A group's key is plain; whatever depends on an aggregate is an estimate. */
   rows: (Aggregated | Plain)[][]
+  /** Present if a group that is not listed could belong in the rows. A warning says how far it could reach. */
+  unproved?: true
 }
 
 export interface HistogramAnswer extends Provenance {
@@ -104,7 +107,7 @@ export interface ColumnDescription {
   max: Aggregated | null
   mean: Aggregated | null
   median: Aggregated | null
-  /** The most frequent values, in descending order of count. Only a value that has a cell to itself can be listed. */
+  /** The most frequent values, in descending order of count. A number is listed only if it has a cell to itself. */
   mostCommon: { value: Plain; count: Estimate }[]
   selfJoinSize: Estimate | null
 }

@@ -1,7 +1,16 @@
 /** Fetches statistics from a relation's catalog synopsis, and resolves conflicts between the holders' definitions. */
 
 import { exactLimit } from '../sketch/packed.ts'
-import { clampEstimate, exactIf, type NumericEstimate, plus, roundCount, toEstimate } from '../statistics/arithmetic.ts'
+import {
+  clampEstimate,
+  exactIf,
+  exactNumber,
+  exceedsSafeInteger,
+  type NumericEstimate,
+  plus,
+  roundCount,
+  toEstimate,
+} from '../statistics/arithmetic.ts'
 import { ColumnStatistics, countRows, type ReadContext, readTallyPart } from '../statistics/column.ts'
 import { compareNodes, type NodeId } from '../synopsis/by-node.ts'
 import { type Meanings, resolveMeanings } from '../synopsis/definition/conflicts.ts'
@@ -128,7 +137,7 @@ export class CatalogReader {
     return countRows(this.part(RELATION, 'rows'), this.context)
   }
 
-  /** Whether a live query would give exact counts and sums, however many rows match. */
+  /** Whether the sketches of a live query would give exact counts and sums, however many rows match. */
   get liveIsExact(): boolean {
     const { keyed, canBeExact } = this.context
     return !keyed && canBeExact && this.nodes.value <= exactLimit(this.definition.bitmaps)
@@ -145,6 +154,17 @@ export class CatalogReader {
   column(id: string): ColumnStatistics {
     const type = findColumn(this.definition, id)?.type ?? 'unknown'
     return new ColumnStatistics((statistic) => this.part(id, statistic), classOf(type), this.context, UNITS[type])
+  }
+
+  /** Counts a column's distinct values, exactly if its grid was fetched and has a cell for each. */
+  distinct(id: string): NumericEstimate {
+    const column = this.column(id)
+    const distribution = column.distinct.exact || this.gridIsPartial(id) ? undefined : column.distribution
+    const counts =
+      distribution?.discrete &&
+      distribution.traits.canBeExact &&
+      ![distribution.min, distribution.max].some(exceedsSafeInteger)
+    return counts ? exactNumber(distribution.points.length) : column.distinct
   }
 
   /** Whether some holders declared another domain, so that the grid lacks their rows. */

@@ -1,3 +1,4 @@
+import type { Estimate } from '../sketch/estimate.ts'
 import { exactIf, exactNumber, exceedsSafeInteger, type NumericEstimate, roundCount } from '../statistics/arithmetic.ts'
 import type { Distribution } from '../statistics/distribution.ts'
 import { frequentValues, mostFrequent, selfJoinSize } from '../statistics/frequencies.ts'
@@ -5,10 +6,17 @@ import { type ColumnDefinition, findColumn, idOf, type RelationDefinition } from
 import type { TypeClass } from '../synopsis/rows/batch.ts'
 import type { ColumnDescription, DescribeAnswer, DescribeRequest } from './answers.ts'
 import { CatalogReader } from './catalog.ts'
+import { allowsLive, improved, refuseLive } from './live.ts'
+import { groupsFromLive } from './select/from-live.ts'
+import { GroupBatch } from './select/group-batch.ts'
+import { countsOfValues } from './select/mode.ts'
 import { aggregatedOf, plainOf } from './select/result.ts'
+import { columnValue } from './sql/bind-query.ts'
 import type { QueryTask } from './task.ts'
 
 const MOST_COMMON = 10
+/** A larger relation is scanned for its most common values only in `live` mode, since that takes seconds. */
+const MAX_ROWS_UNASKED = 10_000_000
 
 /** The share of rows that are NULL. The two tallies hold different rows, so their errors are independent. */
 function nullFraction(nulls: NumericEstimate, present: NumericEstimate): NumericEstimate {
@@ -36,12 +44,7 @@ function describeColumn({ name, type, domain }: ColumnDefinition, catalog: Catal
   const nulls = catalog.nulls(id)
   const hasMean = column.class === 'number' || column.class === 'boolean' || (column.class === 'time' && distribution)
   const hasMedian = distribution && (column.class === 'number' || column.class === 'time')
-  const oneToACell =
-    distribution?.discrete &&
-    distribution.traits.canBeExact &&
-    !exceedsSafeInteger(distribution.min) &&
-    !exceedsSafeInteger(distribution.max)
-  const distinct = oneToACell ? exactNumber(distribution.points.length) : column.distinct
+  const distinct = catalog.distinct(id)
   return {
     name,
     type,
@@ -58,12 +61,45 @@ function describeColumn({ name, type, domain }: ColumnDefinition, catalog: Catal
   }
 }
 
+/** Has the holders count a text column's most common values. Returns none if some holder does not answer. */
+function* mostCommonFromLive(
+  column: ColumnDefinition,
+  catalog: CatalogReader,
+): QueryTask<ColumnDescription['mostCommon']> {
+  const query = countsOfValues({ filter: undefined, groups: [] }, columnValue(column), MOST_COMMON)
+  const counted = yield* improved(catalog, groupsFromLive(query, catalog))
+  if (counted === undefined) return []
+  const best = new GroupBatch(query, counted.groups).ordered().rows.slice(0, MOST_COMMON)
+  return best
+    .map((row) => counted.groups[row])
+    .map(({ key, estimates }) => ({ value: plainOf(key[0], 'text'), count: estimates[0] as Estimate }))
+}
+
 export function* answerDescribe(request: DescribeRequest, given: RelationDefinition): QueryTask<DescribeAnswer> {
   const catalog = new CatalogReader(given, yield { source: 'catalog', relation: given.name }, request)
   const { name, key, bitmaps, placement, columns } = catalog.definition
   const described = columns.map((column) => describeColumn(column, catalog))
+  const { provenance } = catalog
+  const asksHolders = request.mode === 'live' || (request.mode !== 'catalog' && catalog.rows.value <= MAX_ROWS_UNASKED)
+  if (request.mode === 'live' && !allowsLive(given)) throw refuseLive(given)
+  for (const [i, column] of described.entries()) {
+    if (
+      !asksHolders ||
+      !allowsLive(given) ||
+      column.type !== 'text' ||
+      column.mostCommon.length > 0 ||
+      column.distinct.value === 0
+    )
+      continue
+    column.mostCommon = yield* mostCommonFromLive(columns[i], catalog)
+    if (column.mostCommon.length > 0) continue
+    provenance.warnings.push(
+      `The most common values of "${column.name}" are left out, because not every holder counted them in time.`,
+    )
+    break
+  }
   return {
-    ...catalog.provenance,
+    ...provenance,
     name,
     key: key.map((id) => findColumn(given, id)?.name ?? id),
     bitmaps,

@@ -1,30 +1,46 @@
-/** The asker's side of a live query: encodes the plan, sends it, and reads the merged partial answers as groups. */
+/** The asker's side of a live query: encodes the plan, sends it, and reads the merged partial answers. */
 import { PeerstatError } from '../errors.ts'
 import type { NumericEstimate } from '../statistics/arithmetic.ts'
 import { ColumnStatistics, countRows, type ReadContext } from '../statistics/column.ts'
+import { MAX_NAMED_NODES } from '../synopsis/by-node.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { Statistic } from '../synopsis/parts/names.ts'
-import type { Part } from '../synopsis/parts/part.ts'
+import { NO_PLAN, type SynopsisResult } from '../synopsis/request.ts'
+import type { Scalar } from '../synopsis/rows/scalar.ts'
+import { type Figure, partOf } from '../synopsis/subtotal/figures.ts'
+import { parseScalars } from '../synopsis/subtotal/scalars.ts'
+import { isExact } from '../synopsis/subtotal/subtotal.ts'
+import { TopList } from '../synopsis/subtotal/top-list.ts'
 import { type CatalogReader, leftOut, readContextOf } from './catalog.ts'
+import { groupsIn } from './live-groups.ts'
 import { columnNamed } from './names.ts'
-import type { Scalar } from './plan/evaluate.ts'
 import { call, type Expression, fingerprint, HASH_RANGE, literal } from './plan/expression.ts'
-import { encodePlan, groupLimit, MAX_GROUP_KEY_BYTES, PARTS } from './plan/plan.ts'
+import { type LiveStatistic, PARTS, type Plan, type Ranking, slotsOf, TABLE_STATISTICS } from './plan/plan.ts'
+import { encodePlan } from './plan/plan-codec.ts'
 import { columnValue } from './sql/bind-query.ts'
 import type { Provenance, QueryTask } from './task.ts'
 
-export interface LiveQuery {
+/** The statistics to compute for an expression in each group. `other` is as in a plan's measure. */
+export type LiveMeasure = readonly [value: Expression, statistics: readonly LiveStatistic[], other?: Expression]
+
+export interface LiveQuery extends Pick<Plan, 'candidates' | 'bitmaps' | 'largest'> {
   readonly filter?: Expression
   readonly groups?: readonly Expression[]
-  /** The statistics to compute for each expression, in each group. An expression may be listed more than once. */
-  readonly measures: readonly (readonly [value: Expression, statistics: readonly Statistic[]])[]
+  /** An expression may be listed more than once. */
+  readonly measures: readonly LiveMeasure[]
+  /** Asks for a table even where a synopsis might do. A table takes more groups, but not holders of the first release. */
+  readonly table?: boolean
 }
 
 export interface LiveGroup {
+  /** The JSON of the key. */
+  readonly name: string
   readonly key: readonly Scalar[]
   readonly rows: NumericEstimate
+  readonly context: ReadContext
   /** The statistics of an expression, which must be the same object as in the query's `measures`. */
   of(value: Expression): ColumnStatistics
+  figure(value: Expression, statistic: LiveStatistic): Figure
 }
 
 export interface LiveResult {
@@ -33,6 +49,8 @@ export interface LiveResult {
   readonly context: ReadContext
   readonly provenance: Provenance
 }
+
+const ANY_NODE = { high: 0, low: 0 }
 
 /** The statistics from which a Distribution is read. */
 export const DISTRIBUTION_STATISTICS: readonly Statistic[] = ['present', 'extent', 'grid']
@@ -105,85 +123,143 @@ export function jointProvenance(reads: readonly Provenance[]): Provenance {
   }
 }
 
-/** Parses a group's key from a part's name. Names come from other nodes, so a name that does not fit is ignored. */
-function keyOf(name: string, length: number): Scalar[] | undefined {
+/** The provenance of an answer that needs the same holders in each of several live queries. */
+export function provenanceOfRounds(rounds: readonly Provenance[]): Provenance {
+  const joint = jointProvenance(rounds)
+  const nodes = Math.min(...rounds.map((round) => round.nodes))
+  return { ...joint, nodes, complete: joint.complete && nodes === joint.nodes }
+}
+
+/** Runs a task that may improve on an answer. Returns undefined if the task fails, or reaches fewer holders. */
+export function* improved<T extends { readonly provenance: Provenance }>(
+  { provenance: earlier }: { readonly provenance: Provenance },
+  task: QueryTask<T>,
+): QueryTask<T | undefined> {
   try {
-    const key: unknown = JSON.parse(name)
-    return Array.isArray(key) && key.length === length ? key : undefined
-  } catch {
-    return undefined
+    let next = task.next()
+    while (!next.done) {
+      const result = yield { ...next.value, optional: true }
+      if (earlier.complete && !result.complete) return undefined
+      next = task.next(result)
+    }
+    const { nodes, complete } = next.value.provenance
+    // A count of very many holders is exact in one answer and estimated in another.
+    const asMany = nodes >= earlier.nodes || (complete && nodes > MAX_NAMED_NODES)
+    return asMany && (complete || !earlier.complete) ? next.value : undefined
+  } catch (error) {
+    if (error instanceof PeerstatError) return undefined
+    throw error
+  }
+}
+
+/** The plan of a query, and the position of each expression among the plan's measures. */
+export function planOf(catalog: CatalogReader, query: LiveQuery): { plan: Plan; positions: Map<Expression, number> } {
+  const { filter, groups = [], candidates, bitmaps, largest } = query
+  const measures = new Map<string, { value: Expression; other?: Expression; statistics: Set<LiveStatistic> }>()
+  const positions = new Map<Expression, number>()
+  for (const [value, statistics, other] of query.measures) {
+    const name = fingerprint([value, other])
+    const measure = measures.get(name) ?? { value, other, statistics: new Set() }
+    for (const statistic of statistics) measure.statistics.add(statistic)
+    positions.set(value, [...measures.set(name, measure).keys()].indexOf(name))
+  }
+  const needsTable = [...measures.values()].some(({ statistics }) =>
+    TABLE_STATISTICS.some((one) => statistics.has(one)),
+  )
+  const sketchesAreExact = catalog.context.keyed || catalog.liveIsExact
+  const output = query.table || needsTable || candidates ? 'table' : sketchesAreExact ? 'synopsis' : 'both'
+  const plan = {
+    key: catalog.key,
+    filter,
+    groups,
+    measures: [...measures.values()],
+    output,
+    candidates,
+    bitmaps,
+    largest,
+  } as const
+  return { plan, positions }
+}
+
+function* fetchLive({ definition }: CatalogReader, plan: Plan): QueryTask<SynopsisResult> {
+  if (!allowsLive(definition)) throw refuseLive(definition)
+  const hasSynopsis = plan.output === 'synopsis' || plan.output === 'both'
+  return yield {
+    source: 'live',
+    relation: definition.name,
+    plan: hasSynopsis ? encodePlan({ ...plan, output: 'synopsis' }) : NO_PLAN,
+    fullPlan: plan.output === 'synopsis' ? undefined : encodePlan(plan),
+  }
+}
+
+/** With `eachHolderOnce`, the result's subtotal has counted the holders. */
+function provenanceOf(catalog: CatalogReader, result: SynopsisResult, eachHolderOnce: boolean): Provenance {
+  const { synopsis, subtotal, complete, ageMs, warnings = [], gone = [] } = result
+  const context = { ...catalog.context, mixedVersions: false }
+  const [nodes, mismatched] = [PARTS.nodes, PARTS.mismatched].map((name) =>
+    countRows(synopsis.parts.get(name), context),
+  )
+  const omissions =
+    mismatched.value > 0 ? [leftOut(mismatched.value, catalog.definition, 'another key or column type')] : []
+  const unanswered = catalog.unanswered(synopsis, nodes.high + mismatched.high, gone)
+  const notes = synopsis.parts.has(PARTS.rounded)
+    ? ['Arithmetic on integers past 2^53 lost digits, so no figure is exact.']
+    : []
+  return {
+    source: 'live',
+    nodes: subtotal && eachHolderOnce ? subtotal.count - mismatched.value : nodes.value,
+    complete: complete && omissions.length === 0 && !unanswered,
+    ageMs,
+    warnings: [...warnings, ...omissions, ...notes],
   }
 }
 
 /** Runs a live query. `catalog` supplies the relation's winning key, and the number of holders to expect. */
-export function* runLive(
-  catalog: CatalogReader,
-  { filter, groups = [], measures: wanted }: LiveQuery,
-): QueryTask<LiveResult> {
-  const { definition } = catalog
-  if (!allowsLive(definition)) throw refuseLive(definition)
-  const measures: { value: Expression; statistics: Set<Statistic> }[] = []
-  const indexes = new Map<Expression, number>()
-  for (const [value, statistics] of wanted) {
-    let index = measures.findIndex((measure) => fingerprint(measure.value) === fingerprint(value))
-    if (index < 0) index = measures.push({ value, statistics: new Set() }) - 1
-    for (const statistic of statistics) measures[index].statistics.add(statistic)
-    indexes.set(value, index)
-  }
-  const plan = encodePlan({ key: catalog.key, filter, groups, measures })
-  const {
-    synopsis,
-    complete,
-    ageMs,
-    warnings = [],
-    gone = [],
-  } = yield { source: 'live', relation: definition.name, plan }
-  const { parts } = synopsis
-
-  const suffix = PARTS.rows('')
-  const names = [...parts.keys()].filter((name) => name.endsWith(suffix)).map((name) => name.slice(0, -suffix.length))
-  const limit = groupLimit({ measures })
-  if (parts.has(PARTS.overlong)) {
-    throw new PeerstatError(
-      'limit',
-      `A group's key is longer than ${MAX_GROUP_KEY_BYTES} bytes. Group by something shorter.`,
-    )
-  }
-  if (synopsis.truncated || names.length > limit) {
-    throw new PeerstatError(
-      'limit',
-      `The query has more groups than fit in an answer: at most ${limit} with these aggregates. ` +
-        'Filter with WHERE, or group more coarsely. HAVING and LIMIT apply too late to help.',
-    )
-  }
-
-  const baseContext = readContextOf(synopsis, catalog.context.keyed, catalog.context)
-  const rounded = parts.has(PARTS.rounded)
-  const context = { ...baseContext, canBeExact: baseContext.canBeExact && !rounded }
-  const [nodes, mismatched] = [PARTS.nodes, PARTS.mismatched].map((name) =>
-    countRows(parts.get(name), { ...baseContext, mixedVersions: false }),
-  )
-  const omissions: string[] = []
-  if (mismatched.value > 0) omissions.push(leftOut(mismatched.value, definition, 'another key or column type'))
-  const unanswered = catalog.unanswered(synopsis, nodes.high + mismatched.high, gone)
-  const notes = rounded ? ['Arithmetic on integers past 2^53 lost digits, so no figure is exact.'] : []
+export function* runLive(catalog: CatalogReader, query: LiveQuery): QueryTask<LiveResult> {
+  const { plan, positions } = planOf(catalog, query)
+  const result = yield* fetchLive(catalog, plan)
+  const { groups, eachHolderOnce } = groupsIn(result, plan)
+  const base = readContextOf(result.synopsis, catalog.context.keyed, catalog.context)
+  const holdersAreKnown = eachHolderOnce || (plan.output !== 'table' && base.canBeExact)
+  const context = { ...base, canBeExact: holdersAreKnown && !result.synopsis.parts.has(PARTS.rounded) }
+  const slots = new Map(slotsOf(plan).map(({ measure, statistic }, i) => [`${measure} ${statistic}`, 1 + i]))
+  const { bitmaps } = catalog.definition
+  const named: Iterable<readonly [string, readonly Figure[]]> =
+    plan.groups.length === 0 ? [['[]', groups.get('[]') ?? []]] : groups
   return {
     context,
-    groups: (groups.length === 0 ? ['[]'] : names).flatMap((name) => {
-      const key = keyOf(name, groups.length)
-      const of = (value: Expression): ColumnStatistics => {
-        const part = (statistic: Statistic): Part | undefined =>
-          parts.get(PARTS.measure(name, indexes.get(value) ?? -1, statistic))
-        return new ColumnStatistics(part, value.class, context)
-      }
-      return key ? [{ key, rows: countRows(parts.get(PARTS.rows(name)), context), of }] : []
+    groups: [...named].flatMap(([name, figures]) => {
+      const key = parseScalars(name, plan.groups.length)
+      const figure: LiveGroup['figure'] = (value, statistic) =>
+        figures[slots.get(`${positions.get(value)} ${statistic}`) ?? -1]
+      const of = (value: Expression): ColumnStatistics =>
+        new ColumnStatistics((statistic) => partOf(figure(value, statistic), ANY_NODE, bitmaps), value.class, context)
+      return key
+        ? [{ name, key, rows: countRows(partOf(figures[0], ANY_NODE, bitmaps), context), context, of, figure }]
+        : []
     }),
-    provenance: {
-      source: 'live',
-      nodes: nodes.value,
-      complete: complete && omissions.length === 0 && !unanswered,
-      ageMs,
-      warnings: [...warnings, ...omissions, ...notes],
-    },
+    provenance: provenanceOf(catalog, result, eachHolderOnce),
   }
+}
+
+/** Has the holders list their best groups. */
+export function* runRanking(
+  catalog: CatalogReader,
+  { filter, groups }: Pick<Plan, 'filter' | 'groups'>,
+  ranking: Ranking,
+): QueryTask<{ list: TopList; provenance: Provenance }> {
+  const result = yield* fetchLive(catalog, {
+    key: catalog.key,
+    filter,
+    groups,
+    measures: [],
+    output: 'top-list',
+    ranking,
+  })
+  const { subtotal } = result
+  const list =
+    subtotal?.content instanceof TopList && subtotal.content.ranksLike(ranking)
+      ? subtotal.content
+      : new TopList(ranking, [], undefined)
+  return { list, provenance: provenanceOf(catalog, result, subtotal !== undefined && isExact(subtotal)) }
 }

@@ -5,17 +5,19 @@
  *   sql/                    Parses SQL, and binds it to a relation's columns as typed expressions
  *   plan/                   Those expressions, their evaluation on batches, and the encoded plan of a live query
  *   catalog.ts              Reads the statistics that holders have already published
- *   live.ts, run.ts         A live query, on the asker's side and on each holder's side
+ *   live.ts, live-groups.ts A live query on the asker's side
+ *   holder/                 A live query on each holder's side
  *   select/, histogram/,
  *   explain/, describe.ts   The four kinds of question
+ *   listings.ts             SHOW TABLES and DESCRIBE, as SQL
  *   names.ts                Looks up relations and columns, and suggests a name for a misspelling
  *
  * `prepare` parses a question, and returns a function that starts its `QueryTask`. The task binds the question and
  * reads the catalog. If the catalog cannot answer, or a live query would be clearly more accurate, the task sends a
- * plan to the holders. Each holder runs the plan on its rows (`startPlan`), and the task reads the merge of their
+ * plan to the holders. Each holder runs the plan on its rows (`runPlan`), and the task reads the merge of their
  * partial answers.
  *
- * A task does no I/O: it yields requests, and the engine resumes it with the results. Only plans and synopses cross the
+ * A task does no I/O: it yields requests, and the engine resumes it with the results. Only plans and aggregates cross the
  * network, never SQL or rows. A holder checks the types and the size of every plan. SQL means what it means in DuckDB,
  * and unsupported SQL is refused rather than ignored.
  */
@@ -35,17 +37,19 @@ import {
 import { answerDescribe } from './describe.ts'
 import { answerExplain } from './explain/explain.ts'
 import { answerHistogram } from './histogram/histogram.ts'
+import { listColumns, listRelations, parseListing } from './listings.ts'
 import { relationNamed, suggest } from './names.ts'
 import { answerQuery } from './select/select.ts'
+import { statementWithNow, withNow } from './sql/now.ts'
 import { parseCondition, parseStatement } from './sql/parse.ts'
 import { unsupported } from './sql/syntax.ts'
 import type { QueryTask } from './task.ts'
 
 export type { Answer, Answers, Mode, Question } from './answers.ts'
 
-/** Starts a task that answers the question, given the relations' definitions. It may be called any number of times. */
+/** Starts a task that answers the question, given the relations' definitions and the time for NOW(). It may be called any number of times. */
 export interface PreparedQuestion<A = Answer> {
-  (relations: readonly RelationDefinition[]): QueryTask<A>
+  (relations: readonly RelationDefinition[], nowMs?: number): QueryTask<A>
   /** The relations that the question names, spelled as in the question. */
   readonly relations: readonly string[]
 }
@@ -61,10 +65,13 @@ function checkChoice(value: string | undefined, choices: readonly string[], kind
 /** An unknown relation is reported by the task's first step, not by the call that starts the task. */
 function questionAbout(
   names: readonly string[],
-  answer: (...definitions: RelationDefinition[]) => QueryTask<Answer>,
+  answer: (definitions: RelationDefinition[], nowMs: number) => QueryTask<Answer>,
 ): PreparedQuestion {
-  const start = function* (relations: readonly RelationDefinition[]): QueryTask<Answer> {
-    return yield* answer(...names.map((name) => relationNamed(relations, name)))
+  const start = function* (relations: readonly RelationDefinition[], nowMs = Date.now()): QueryTask<Answer> {
+    return yield* answer(
+      names.map((name) => relationNamed(relations, name)),
+      nowMs,
+    )
   }
   return Object.assign(start, { relations: names })
 }
@@ -73,9 +80,9 @@ function questionAbout(
 export async function prepare<R extends Question>(request: R): Promise<PreparedQuestion<Answers[R['kind']]>>
 export async function prepare(request: Question): Promise<PreparedQuestion> {
   checkChoice(request.estimator, ESTIMATORS, 'estimator')
-  if (request.kind === 'describe')
-    return questionAbout([request.relation], (definition) => answerDescribe(request, definition))
   checkChoice(request.mode, MODES, 'mode')
+  if (request.kind === 'describe')
+    return questionAbout([request.relation], ([definition]) => answerDescribe(request, definition))
   if (request.kind === 'histogram') {
     const { buckets = 1 } = request
     checkChoice(request.type, HISTOGRAM_TYPES, 'histogram type')
@@ -84,16 +91,25 @@ export async function prepare(request: Question): Promise<PreparedQuestion> {
       throw new PeerstatError('usage', `${buckets} buckets will not do. Give a whole number from 1 to ${MAX_BUCKETS}.`)
     }
     const where = request.where === undefined ? undefined : await parseCondition(request.where)
-    return questionAbout([request.relation], (definition) => answerHistogram(request, where, definition))
+    return questionAbout([request.relation], ([definition], nowMs) =>
+      answerHistogram(request, where && withNow(where, nowMs), definition),
+    )
   }
+  const listing = request.kind === 'query' ? parseListing(request.sql) : undefined
+  if (listing?.relation) return questionAbout([listing.relation], ([definition]) => listColumns(definition))
+  if (listing) return Object.assign(listRelations, { relations: [] })
   const statement = await parseStatement(request.sql)
   const names = statement.sources.map(({ relation }) => relation)
   if (request.kind === 'explain') {
     if (names.length > MAX_JOINED_RELATIONS) {
       throw new PeerstatError('limit', `A join has at most ${MAX_JOINED_RELATIONS} relations. Explain it in parts.`)
     }
-    return questionAbout(names, (...definitions) => answerExplain(request, statement, definitions))
+    return questionAbout(names, (definitions, nowMs) =>
+      answerExplain(request, statementWithNow(statement, nowMs), definitions),
+    )
   }
   if (names.length > 1) throw unsupported('joins in a query', '`peerstat explain` estimates their size.')
-  return questionAbout(names, (definition) => answerQuery(request, statement, definition))
+  return questionAbout(names, ([definition], nowMs) =>
+    answerQuery(request, statementWithNow(statement, nowMs), definition),
+  )
 }

@@ -2,7 +2,11 @@ import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { SynopsisRequest, SynopsisResult } from '../synopsis/request.ts'
 
 /** One fetch of a task. The engine sends it to the placement that `definition` names, or to the default one. */
-export type TaskStep = SynopsisRequest & { readonly definition?: RelationDefinition }
+export type TaskStep = SynopsisRequest & {
+  readonly definition?: RelationDefinition
+  /** The task has an answer already, and uses this result only if no holder of that answer is missing from it. */
+  readonly optional?: boolean
+}
 
 /**
  * Work that needs synopses from the network. A task yields each request and is resumed with the result, so the same

@@ -1,13 +1,15 @@
 import { PeerstatError } from '../errors.ts'
 import { MAX_FRAGMENTS, tooManyFragments, unknownPlacement } from '../overlay/overlay.ts'
 import { builderFor, canAppend, PLACEMENTS } from '../overlay/placements.ts'
-import { startPlan } from '../query/run.ts'
+import { runPlanInSteps } from '../query/holder/run.ts'
+import { runInSlices } from '../steps.ts'
 import { appendSynopsis } from '../synopsis/building/builder.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
 import { adoptDefinition, type DefinitionOptions } from '../synopsis/definition/adopt.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { Batch } from '../synopsis/rows/batch.ts'
 import { batchOf, type Row } from '../synopsis/rows/rows.ts'
+import type { PartialAnswer } from '../synopsis/subtotal/subtotal.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 
 /** Turning objects into columns is slow, so the batches are small enough to keep the node responsive. */
@@ -91,12 +93,16 @@ export class MemoryFragments {
     })
   }
 
-  async evaluate(name: string, plan: Uint8Array, signal: AbortSignal, nodeName: string): Promise<Synopsis | undefined> {
+  async evaluate(
+    name: string,
+    plan: Uint8Array,
+    signal: AbortSignal,
+    nodeName: string,
+  ): Promise<PartialAnswer | undefined> {
     const fragment = this.get(name)
     if (fragment === undefined) return undefined
-    const run = startPlan(plan, fragment.definition, this.node, fragment.version, nodeName)
-    await this.feed(fragment.batches, (batch) => run.add(batch), signal)
-    return run.finish()
+    const holder = { ...fragment, node: this.node, name: nodeName }
+    return runInSlices(runPlanInSteps(plan, holder, fragment.batches), this.pause, signal)
   }
 
   private async feed(

@@ -60,7 +60,7 @@ export interface PeerStat extends TypedEventTarget<PeerStatEvents> {
   load(relation: string, rows: Iterable<Row> | AsyncIterable<Row>, options?: LoadOptions): Promise<LoadResult>
   drop(relation: string, options?: { signal?: AbortSignal }): Promise<void>
   relations(options?: AskOptions): Promise<RelationSummary[]>
-  describe(relation: string, options?: AskOptions): Promise<WithCost<Answers['describe']>>
+  describe(relation: string, options?: QueryOptions): Promise<WithCost<Answers['describe']>>
   query(sql: string, options?: QueryOptions): Promise<WithCost<Answers['query']>>
   histogram(relation: string, column: string, options?: HistogramOptions): Promise<WithCost<Answers['histogram']>>
   explain(sql: string, options?: QueryOptions): Promise<WithCost<Answers['explain']>>
@@ -133,8 +133,8 @@ export class Stats extends TypedEventEmitter<PeerStatEvents> implements PeerStat
     return (await this.#running().engine.relations(options)).relations
   }
 
-  async describe(relation: string, options?: AskOptions): Promise<WithCost<Answers['describe']>> {
-    return this.#running().engine.ask({ kind: 'describe', relation }, options)
+  async describe(relation: string, options: QueryOptions = {}): Promise<WithCost<Answers['describe']>> {
+    return this.#running().engine.ask({ kind: 'describe', relation, mode: options.mode }, options)
   }
 
   async query(sql: string, options: QueryOptions = {}): Promise<WithCost<Answers['query']>> {

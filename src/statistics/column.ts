@@ -100,7 +100,10 @@ export class ColumnStatistics {
 
   extreme(end: 'min' | 'max'): Estimate<number | string> {
     const value = this.span?.[end] ?? null
-    const kept = typeof value === 'string' ? !isClipped(value) : !exceedsSafeInteger(value ?? 0)
+    // The whole text is among those that begin with what was kept.
+    if (typeof value === 'string' && isClipped(value))
+      return { value, low: value.slice(0, -1), high: `${value.slice(0, -1)}\u{10ffff}`, exact: false }
+    const kept = typeof value === 'string' || !exceedsSafeInteger(value ?? 0)
     return exactIf(this.context.canBeExact && kept, exactly(value))
   }
 

@@ -33,11 +33,16 @@ function rankMargin(distribution: Distribution, value: number, fraction: number)
   return Math.hypot(Z95 * standardError, countRanges(distribution, [[Number.NEGATIVE_INFINITY, value]]).interpolated)
 }
 
+/** The rank of a quantile among this many rows, counted from 0. */
+export function placeOf(rows: number, fraction: number, continuous: boolean): number {
+  return continuous ? Math.max(rows - 1, 0) * fraction : Math.max(rows - Math.floor(rows - rows * fraction), 1) - 1
+}
+
 /** SQL's QUANTILE_CONT, which interpolates between two rows, or QUANTILE_DISC. The distribution must not be empty. */
 export function quantile(distribution: Distribution, fraction: number, continuous: boolean): NumericEstimate {
   const { total, traits } = distribution
   const last = Math.max(total - 1, 0)
-  const place = continuous ? last * fraction : Math.max(total - Math.floor(total - total * fraction), 1) - 1
+  const place = placeOf(total, fraction, continuous)
   const at = (position: number): number => {
     if (fraction === 0 || fraction === 1) return fraction === 0 ? distribution.min : distribution.max
     const row = clamp(position, 0, last)
@@ -56,10 +61,14 @@ export function quantile(distribution: Distribution, fraction: number, continuou
   return { value, low: Math.min(value, at(place - down)), high: Math.max(value, at(place + up)), exact }
 }
 
+/** The mean of a piece's rows. */
+export function centreOf({ from, to, tilt }: Piece): number {
+  return from / 2 + to / 2 + (tilt * (to / 2 - from / 2)) / 3
+}
+
 /** The mean as estimated from the grid. Its error grows with the column's spread, not with the distance from zero. */
 export function gridMean(distribution: Distribution): Reading {
   const { total, pieces } = distribution
-  const centreOf = ({ from, to, tilt }: Piece): number => from / 2 + to / 2 + (tilt * (to / 2 - from / 2)) / 3
   const sum = sumOf(pieces, (piece) => centreOf(piece) * piece.count)
   const value = Number.isFinite(sum) ? sum / total : sumOf(pieces, (piece) => centreOf(piece) * (piece.count / total))
   const { standardError } = distribution.weightedSum((piece) => (centreOf(piece) - value) / total)

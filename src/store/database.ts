@@ -6,6 +6,9 @@ import { messageOf, PeerstatError } from '../errors.ts'
 /** This limit on DuckDB, plus the reader's and the builder's buffers, keeps a load of any size under 1.5 GiB. */
 const MEMORY_LIMIT = '640MB'
 
+/** DuckDB forgets an interrupt when the next statement starts, so the interrupt is repeated until the work ends. */
+const INTERRUPT_EVERY_MS = 5
+
 /** DuckDB's file lock keeps out only other processes, so this process tracks the files that it has open. */
 const openPaths = new Set<string>()
 
@@ -56,11 +59,17 @@ export class Database {
   async use<T>(work: (connection: DuckDBConnection) => Promise<T>, signal?: AbortSignal): Promise<T> {
     signal?.throwIfAborted()
     const connection = await this.instance.connect()
-    const interrupt = (): void => connection.interrupt()
+    let repeating: NodeJS.Timeout | undefined
+    const interrupt = (): void => {
+      connection.interrupt()
+      repeating = setInterval(() => connection.interrupt(), INTERRUPT_EVERY_MS)
+    }
     signal?.addEventListener('abort', interrupt, { once: true })
     try {
+      signal?.throwIfAborted()
       return await work(connection)
     } finally {
+      clearInterval(repeating)
       signal?.removeEventListener('abort', interrupt)
       connection.closeSync()
     }

@@ -135,7 +135,6 @@ export class ExactDatabase {
     await scanSegment(
       this.connection,
       { table: 'some values', rows: rowsChanged, columns: [{ id: 'value', type: 'decimal' }] },
-      undefined,
       (batch) => {
         const vector = batch.columns.get('value')
         if (vector && vector.class !== 'text') consume(vector.values)

@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path'
 import type { DuckDBConnection } from '@duckdb/node-api'
 import { messageOf, PeerstatError } from '../errors.ts'
 import { literal } from '../ingest/sql.ts'
-import { type ColumnType, idOf } from '../synopsis/definition/definition.ts'
+import { idOf, SQL_TYPES } from '../synopsis/definition/definition.ts'
 import type { FragmentRecord } from './record.ts'
 
 export interface ExportRequest {
@@ -15,16 +15,6 @@ export interface ExportRequest {
   readonly verbatim?: boolean
 }
 
-const SQL_TYPES: Record<ColumnType, string> = {
-  integer: 'BIGINT',
-  decimal: 'DOUBLE',
-  boolean: 'BOOLEAN',
-  date: 'DATE',
-  timestamp: 'TIMESTAMP',
-  text: 'VARCHAR',
-  unknown: 'VARCHAR',
-}
-
 const FORMULA = /^[=+\-@\t\r]/
 export const identifier = (name: string): string => `"${name.replaceAll('"', '""')}"`
 
@@ -33,6 +23,7 @@ export async function exportFragment(
   connection: DuckDBConnection,
   record: FragmentRecord,
   request: ExportRequest,
+  signal: AbortSignal,
 ): Promise<string[]> {
   const { path, format } = request
   const exists = await access(path).then(
@@ -64,11 +55,19 @@ export async function exportFragment(
       escapeFormulas && type === 'text' ? `CASE WHEN ${isFormula(i)} THEN '''' || c${i} ELSE c${i} END` : value
     return `${text} AS ${identifier(escapeFormulas && FORMULA.test(name) ? `'${name}` : name)}`
   })
+  const tests = columns.flatMap(({ type }, i) =>
+    escapeFormulas && type === 'text' ? [`count_if(${isFormula(i)})`] : [],
+  )
+  const [[escaped]] = (
+    await connection.runAndReadAll(`SELECT ${['0 * count(*)', ...tests].join(' + ')} FROM ${rows}`)
+  ).getRows()
+  const count = Number(escaped ?? 0) + (escapeFormulas ? columns.filter(({ name }) => FORMULA.test(name)).length : 0)
   const tempPath = join(dirname(path), `.peerstat-${randomBytes(6).toString('hex')}`)
   try {
     await connection.run(
       `COPY (SELECT ${outputs.join(', ')} FROM ${rows}) TO ${literal(tempPath)} (FORMAT ${format === 'csv' ? 'csv, HEADER' : 'parquet'})`,
     )
+    signal.throwIfAborted()
     await rename(tempPath, path)
   } catch (error) {
     await rm(tempPath, { force: true })
@@ -78,13 +77,6 @@ export async function exportFragment(
     )
   }
 
-  const tests = columns.flatMap(({ type }, i) =>
-    escapeFormulas && type === 'text' ? [`count_if(${isFormula(i)})`] : [],
-  )
-  const [[escaped]] = (
-    await connection.runAndReadAll(`SELECT ${['0 * count(*)', ...tests].join(' + ')} FROM ${rows}`)
-  ).getRows()
-  const count = Number(escaped ?? 0) + (escapeFormulas ? columns.filter(({ name }) => FORMULA.test(name)).length : 0)
   return count > 0
     ? [
         `${count} texts begin like a spreadsheet formula, and got an apostrophe in front. Add --verbatim, or export Parquet, to keep them as they are.`,

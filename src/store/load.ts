@@ -109,7 +109,7 @@ export async function loadFiles(
   const total = rowCountOf({ segments: scanned })
   let done = 0
   for (const segment of scanned) {
-    await scanSegment(connection, segment, undefined, (batch) => {
+    await scanSegment(connection, segment, (batch) => {
       context.signal?.throwIfAborted()
       builder.add(batch)
       done += batch.length
@@ -153,7 +153,7 @@ export async function rebuildSynopsis(
   node: NodeId,
 ): Promise<StoredFragment> {
   const builder = builderFor(old.definition, node)
-  for (const segment of old.segments) await scanSegment(connection, segment, undefined, (batch) => builder.add(batch))
+  for (const segment of old.segments) await scanSegment(connection, segment, (batch) => builder.add(batch))
   const version = await nextVersion(connection)
   const fragment = { ...old, version, synopsis: builder.finish(version) }
   await connection.run('BEGIN')

@@ -1,5 +1,6 @@
-import { type DuckDBConnection, DuckDBTypeId } from '@duckdb/node-api'
+import { type DuckDBConnection, type DuckDBType, DuckDBTypeId, type DuckDBValue } from '@duckdb/node-api'
 import duckdb from '@duckdb/node-bindings'
+import type { StoredType } from '../ingest/contract.ts'
 import { BATCH_ROWS, type Batch } from '../synopsis/rows/batch.ts'
 import { columnBuffer } from './column-buffer.ts'
 import type { Segment } from './record.ts'
@@ -12,48 +13,80 @@ const MAX_BATCH_TEXT_BYTES = 16 * 2 ** 20
 /** DuckDB's threads unpack the next batch while the current batch is consumed. DuckDB's default buffer is too small. */
 const READ_AHEAD = '8MB'
 
-/**
- * Passes a segment's rows to `consume` in batches, with the `wanted` columns, or all columns if `wanted` is undefined.
- */
-export async function scanSegment(
-  connection: DuckDBConnection,
-  segment: Segment,
-  wanted: readonly string[] | undefined,
-  consume: (batch: Batch) => void,
-): Promise<void> {
-  const columns = segment.columns.flatMap(({ id, type }, i) =>
-    type && (wanted?.includes(id) ?? true) ? [{ id, type, sql: `c${i}` }] : [],
-  )
+const STORED_TYPES = new Map<DuckDBTypeId, StoredType>([
+  [DuckDBTypeId.BIGINT, 'integer'],
+  [DuckDBTypeId.HUGEINT, 'integer'],
+  [DuckDBTypeId.DOUBLE, 'decimal'],
+  [DuckDBTypeId.BOOLEAN, 'boolean'],
+  [DuckDBTypeId.DATE, 'date'],
+  [DuckDBTypeId.TIMESTAMP, 'timestamp'],
+  [DuckDBTypeId.VARCHAR, 'text'],
+])
+
+export interface Select {
+  readonly sql: string
+  readonly values?: DuckDBValue[]
+  readonly types?: DuckDBType[]
+  /** The ids that the first columns of the result get in a batch. Further columns are not read. */
+  readonly ids: readonly string[]
+  /** The most rows that a batch should have. */
+  readonly batchRows: number
+}
+
+/** Runs a SELECT, and yields its rows in batches. A batch's memory is reused for the next one. */
+export async function* batchesOf(connection: DuckDBConnection, select: Select): AsyncGenerator<Batch> {
+  const { sql, values, types, ids, batchRows } = select
   await connection.run(`SET streaming_buffer_size = '${READ_AHEAD}'`)
-  const result = await connection.stream(
-    `SELECT ${columns.map(({ sql }) => sql).join(', ') || 'NULL'} FROM "${segment.table}"`,
-  )
-  const capacity = Math.max(
-    CHUNK_ROWS,
-    Math.min(BATCH_ROWS, segment.rows, Math.floor(MAX_BATCH_VALUES / columns.length)),
-  )
-  const buffers = columns.map(({ type }, i) =>
-    columnBuffer(type, result.columnTypeId(i) === DuckDBTypeId.HUGEINT, capacity),
-  )
+  const result = await connection.stream(sql, values?.length ? values : undefined, types)
+  const capacity = Math.max(CHUNK_ROWS, Math.min(BATCH_ROWS, batchRows, Math.floor(MAX_BATCH_VALUES / ids.length)))
+  const buffers = ids.map((_, i) => {
+    const type = STORED_TYPES.get(result.columnTypeId(i))
+    if (type === undefined) throw new Error(`A column of type ${result.columnType(i)} cannot be read.`)
+    return columnBuffer(type, result.columnTypeId(i) === DuckDBTypeId.HUGEINT, capacity)
+  })
   let length = 0
-  let total = 0
-  const flush = (): void => {
-    if (length > 0) consume({ length, columns: new Map(columns.map(({ id }, i) => [id, buffers[i].view(length)])) })
-    total += length
-    length = 0
-  }
+  const batch = (): Batch => ({ length, columns: new Map(ids.map((id, i) => [id, buffers[i].view(length)])) })
 
   for (let chunk = await result.fetchChunk(); chunk && chunk.rowCount > 0; chunk = await result.fetchChunk()) {
     const rows = chunk.rowCount
-    if (length + rows > capacity || buffers.reduce((sum, { textBytes }) => sum + textBytes, 0) > MAX_BATCH_TEXT_BYTES)
-      flush()
+    if (length + rows > capacity || buffers.reduce((sum, { textBytes }) => sum + textBytes, 0) > MAX_BATCH_TEXT_BYTES) {
+      yield batch()
+      length = 0
+    }
     for (let i = 0; i < buffers.length; i++)
       buffers[i].append(duckdb.data_chunk_get_vector(chunk.chunk, i), rows, length)
     length += rows
     // A chunk's memory is outside the JavaScript heap, so the garbage collector would be slow to free it.
     chunk.reset()
   }
-  flush()
-  // An interrupted stream ends without an error, and part of a fragment must never be taken for the whole.
+  // A stream that fails or is interrupted just ends, and part of a result must never be taken for the whole.
+  if (result.returnType === duckdb.ResultType.INVALID) throw new Error('DuckDB ended a result early.')
+  if (length > 0) yield batch()
+}
+
+/** A segment's rows, with the `wanted` columns, or all columns if `wanted` is undefined. */
+export function segmentBatches(
+  connection: DuckDBConnection,
+  segment: Segment,
+  wanted?: readonly string[],
+): AsyncGenerator<Batch> {
+  const columns = segment.columns.flatMap(({ id, type }, i) =>
+    type && (wanted?.includes(id) ?? true) ? [{ id, sql: `c${i}` }] : [],
+  )
+  const sql = `SELECT ${columns.map((column) => column.sql).join(', ') || 'NULL'} FROM "${segment.table}"`
+  return batchesOf(connection, { sql, ids: columns.map(({ id }) => id), batchRows: segment.rows })
+}
+
+/** Passes all of a segment to `consume`. */
+export async function scanSegment(
+  connection: DuckDBConnection,
+  segment: Segment,
+  consume: (batch: Batch) => void,
+): Promise<void> {
+  let total = 0
+  for await (const batch of segmentBatches(connection, segment)) {
+    total += batch.length
+    consume(batch)
+  }
   if (total !== segment.rows) throw new Error(`A scan ended after ${total} of ${segment.rows} rows.`)
 }

@@ -4,13 +4,14 @@
  *   database.ts                    The DuckDB file, whose lock is also the lock on the data folder
  *   record.ts                      The `fragments` table: each fragment's definition, version, segments and synopsis
  *   load.ts, export.ts             Files into a fragment, and a fragment into a file
- *   scan.ts, column-buffer.ts      A segment's rows as batches, for building synopses and for live queries
+ *   scan.ts, column-buffer.ts      The rows of a segment or a SELECT, as batches
+ *   live/                          A live query's plan as SQL
  *   whole-table.ts,
  *   exact-database.ts              Exact answers for the demo and the simulator. A node uses neither.
  *
  * A fragment's rows are in segments, which are tables. A load reads each file into a new segment (src/ingest/), scans
- * the segments to build the synopsis, and commits the fragment's new record. `evaluate` scans the segments for a live
- * query.
+ * the segments to build the synopsis, and commits the fragment's new record. `evaluate` runs a live query on the
+ * segments.
  *
  * A record and its synopsis change in one transaction, so after a crash a fragment is as it was before the load or
  * after it. A segment that no record names is dropped after each change and at the next open. Changes run one at a
@@ -22,13 +23,14 @@ import type { DuckDBConnection } from '@duckdb/node-api'
 import { PeerstatError } from '../errors.ts'
 import { MAX_FRAGMENTS, tooManyFragments, unknownPlacement } from '../overlay/overlay.ts'
 import { PLACEMENTS } from '../overlay/placements.ts'
-import { startPlan } from '../query/run.ts'
+import { decodePlan } from '../query/plan/plan-codec.ts'
 import { withOfferTime } from '../synopsis/building/builder.ts'
 import { compareNodes, type NodeId } from '../synopsis/by-node.ts'
 import { nodesOf } from '../synopsis/size.ts'
-import type { Synopsis } from '../synopsis/synopsis.ts'
+import type { PartialAnswer } from '../synopsis/subtotal/subtotal.ts'
 import { Database, explainFullDisk } from './database.ts'
 import { type ExportRequest, exportFragment } from './export.ts'
+import { evaluatePlan } from './live/evaluate.ts'
 import { type LoadContext, type LoadReport, type LoadRequest, loadFiles, rebuildSynopsis } from './load.ts'
 import {
   createTables,
@@ -41,7 +43,6 @@ import {
   type StoredFragment,
   writeFragment,
 } from './record.ts'
-import { scanSegment } from './scan.ts'
 
 /** At most this many loads and drops may be queued. */
 export const MAX_WAITING_CHANGES = 64
@@ -135,18 +136,23 @@ export class Store {
     }
   }
 
-  evaluate(name: string, plan: Uint8Array, signal: AbortSignal, nodeName = ''): Promise<Synopsis> {
-    return this.snapshot(name, signal, async (connection, { definition, version, segments }) => {
-      const run = startPlan(plan, definition, this.node, version, nodeName)
-      for (const segment of segments) await scanSegment(connection, segment, run.columns, (batch) => run.add(batch))
-      return run.finish()
+  evaluate(name: string, plan: Uint8Array, signal: AbortSignal, nodeName = ''): Promise<PartialAnswer> {
+    return this.snapshot(name, signal, (connection, record, joined) => {
+      const known = this.get(name)
+      const synopsis = known?.version === record.version ? known.synopsis : undefined
+      return evaluatePlan(
+        connection,
+        decodePlan(plan),
+        { ...record, synopsis, node: this.node, name: nodeName },
+        joined,
+      )
     })
   }
 
   export(name: string, request: ExportRequest, signal?: AbortSignal): Promise<{ rows: number; warnings: string[] }> {
-    return this.snapshot(name, signal, async (connection, record) => ({
+    return this.snapshot(name, signal, async (connection, record, joined) => ({
       rows: rowCountOf(record),
-      warnings: await exportFragment(connection, record, request),
+      warnings: await exportFragment(connection, record, request, joined),
     }))
   }
 
@@ -162,11 +168,11 @@ export class Store {
   private snapshot<T>(
     name: string,
     signal: AbortSignal | undefined,
-    work: (connection: DuckDBConnection, record: FragmentRecord) => Promise<T>,
+    work: (connection: DuckDBConnection, record: FragmentRecord, signal: AbortSignal) => Promise<T>,
   ): Promise<T> {
-    const running = this.use(async (connection) => {
+    const running = this.use(async (connection, joined) => {
       await connection.run('BEGIN')
-      return work(connection, (await readRecord(connection, name)) ?? this.throwNotFound(name))
+      return work(connection, (await readRecord(connection, name)) ?? this.throwNotFound(name), joined)
     }, signal).finally(() => this.runningScans.delete(running))
     this.runningScans.add(running)
     return running

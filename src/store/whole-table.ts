@@ -54,7 +54,7 @@ export class WholeTable {
   }
 
   scan(consume: (batch: Batch) => void): Promise<void> {
-    return scanSegment(this.connection, this.segment, undefined, consume)
+    return scanSegment(this.connection, this.segment, consume)
   }
 
   /** Writes every `parts`-th row, from row `part` on, as Parquet. */

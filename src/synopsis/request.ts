@@ -2,21 +2,41 @@
  * How the query layer asks for a synopsis and how the overlay answers. Neither imports the other, so both import this.
  */
 import type { NodeId } from './by-node.ts'
+import type { Subtotal } from './subtotal/subtotal.ts'
 import type { Synopsis } from './synopsis.ts'
 
 /** An encoded plan is refused past this size, by the asker and by every node on its way. */
 export const MAX_PLAN_BYTES = 16_384
+/** A plan that asks for a subtotal may be this large, because it may list the keys of the groups to count. */
+export const MAX_FULL_PLAN_BYTES = 4 * 2 ** 20
 
 /** A synopsis to fetch from the network. */
 export type SynopsisRequest =
   /** The parts of a relation's standing synopsis that have these topics, or all parts if there is no list. */
-  | { readonly source: 'catalog'; readonly relation: string; readonly topics?: readonly string[] }
-  /** The merge of the partial answers that the holders compute from this encoded plan. */
-  | { readonly source: 'live'; readonly relation: string; readonly plan: Uint8Array }
+  { readonly source: 'catalog'; readonly relation: string; readonly topics?: readonly string[] } | LiveRequest
+
+/** Asks for the merge of the partial answers that the holders compute from an encoded plan. */
+export interface LiveRequest {
+  readonly source: 'live'
+  readonly relation: string
+  /** The plan for a synopsis, or NO_PLAN if only a subtotal will do. */
+  readonly plan: Uint8Array
+  /** A plan that also asks for a subtotal. A holder runs it in place of `plan`, unless it is of the first release. */
+  readonly fullPlan?: Uint8Array
+}
+
+/** Bytes that the first release passes on as a plan, and declines to run. */
+export const NO_PLAN = Uint8Array.of(0)
+
+export function isNoPlan(plan: Uint8Array | undefined): boolean {
+  return plan?.length === 1 && plan[0] === NO_PLAN[0]
+}
 
 /** A fetched synopsis and what it cost, as seen by the asker or by a node on the way. */
 export interface SynopsisResult {
   readonly synopsis: Synopsis
+  /** The sum of the holders' subtotals, if the request had a `fullPlan`. */
+  readonly subtotal?: Subtotal
   /** False when a holder that is taken to be present has not answered. */
   readonly complete: boolean
   /** How long the oldest contribution to the synopsis sat in a cache. */

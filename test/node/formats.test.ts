@@ -5,7 +5,7 @@ import { gunzipSync } from 'node:zlib'
 import { expect, test } from 'vitest'
 import { decodeInvite } from '../../src/network/invite.ts'
 import { decodeReply, decodeRequest, encodeMessage } from '../../src/overlay/wire/codec.ts'
-import { startPlan } from '../../src/query/run.ts'
+import { runPlan } from '../../src/query/holder/run.ts'
 import { Sketch } from '../../src/sketch/index.ts'
 import { Tally } from '../../src/sketch/tally.ts'
 import { decodeSynopsis } from '../../src/synopsis/codec/synopsis-codec.ts'
@@ -69,9 +69,12 @@ test('the plan of a live query still runs', () => {
     { x: 300, t: 'ab' },
     { x: 4000, t: 'b' },
   ])
-  const run = startPlan(decodeRequest(bytesOf(wire.messages.collect), peers).plan, definition, node, 1)
-  run.add(batch)
-  const sums = [...run.finish().parts].filter(([name, part]) => part instanceof Tally && name.includes('positive'))
+  const { parts } = runPlan(
+    decodeRequest(bytesOf(wire.messages.collect), peers).plan,
+    { definition, node, version: 1 },
+    [batch],
+  )
+  const sums = [...parts].filter(([name, part]) => part instanceof Tally && name.includes('positive'))
   expect(sums.map(([, tally]) => tally.read().value)).toEqual([320])
 })
 

@@ -1,15 +1,17 @@
 import { describe, expect, it } from 'vitest'
 import { column, spread } from '../../oracle/columns.ts'
-import { distributeRows, fragmentOfRows, LocalNetwork, localFragment, runPlan } from '../../oracle/network.ts'
-import { MAX_GROUPS } from '../../src/query/answers.ts'
-import { decodePlan, encodePlan } from '../../src/query/plan/plan.ts'
+import { distributeRows, fragmentOfRows, LocalNetwork, localFragment } from '../../oracle/network.ts'
+import { runPlan } from '../../src/query/holder/run.ts'
+import { decodePlan, encodePlan } from '../../src/query/plan/plan-codec.ts'
 import { prepare } from '../../src/query/prepare.ts'
 import { seededRandom } from '../../src/sketch/random.ts'
 import { batchOf } from '../../src/synopsis/rows/rows.ts'
+import { MAX_TABLE_GROUPS } from '../../src/synopsis/subtotal/group-table.ts'
 import { mergeSynopses, sameSynopsis } from '../../src/synopsis/synopsis.ts'
 
 const exactly = (value) => ({ value, low: value, high: value, exact: true })
 const live = (network, sql) => network.ask({ kind: 'query', sql, mode: 'live' })
+const partialOf = (plan, fragment) => runPlan(plan, fragment, fragment.batches)
 const people = Array.from({ length: 3000 }, (_, id) => ({
   id,
   city: ['Oslo', 'Lima', null][id % 3],
@@ -29,8 +31,8 @@ describe('partial answers', () => {
   it.each([[[]], [['id']]])('merge alike in any order and any number of times, with the key %j', async (key) => {
     const fragments = distributeRows(people, 3, { key })
     const plan = await planOf(fragments, BUSY)
-    const [a, b, c] = fragments.map((fragment) => runPlan(plan, fragment))
-    const byTwoPaths = mergeSynopses([mergeSynopses([c, a]), mergeSynopses([runPlan(plan, fragments[0]), b])])
+    const [a, b, c] = fragments.map((fragment) => partialOf(plan, fragment))
+    const byTwoPaths = mergeSynopses([mergeSynopses([c, a]), mergeSynopses([partialOf(plan, fragments[0]), b])])
     expect(sameSynopsis(byTwoPaths, mergeSynopses([a, b, c]))).toBe(true)
   })
 
@@ -39,7 +41,10 @@ describe('partial answers', () => {
     const batches = [people.slice(0, 1), people.slice(1, 1700), people.slice(1700)].map((rows) => batchOf(rows).batch)
     const plan = await planOf([whole], BUSY)
     expect(
-      sameSynopsis(runPlan(plan, localFragment(0, whole.definition.columns, batches, { key })), runPlan(plan, whole)),
+      sameSynopsis(
+        partialOf(plan, localFragment(0, whole.definition.columns, batches, { key })),
+        partialOf(plan, whole),
+      ),
     ).toBe(true)
   })
 
@@ -73,7 +78,7 @@ describe('partial answers', () => {
     const fetched = (synopses) => ({ synopsis: mergeSynopses(synopses), complete: true, ageMs: 0 })
     task.next()
     const { plan } = task.next(fetched(fragments.map(({ synopsis }) => synopsis))).value
-    const answer = task.next(fetched(fragments.slice(1).map((fragment) => runPlan(plan, fragment)))).value
+    const answer = task.next(fetched(fragments.slice(1).map((fragment) => partialOf(plan, fragment)))).value
     expect(answer).toMatchObject({ complete: false, nodes: 2 })
   })
 })
@@ -134,17 +139,20 @@ describe('accuracy', () => {
 })
 
 describe('limits', () => {
-  const ids = Float64Array.from({ length: MAX_GROUPS + 1 }, (_, i) => i)
+  const ids = Float64Array.from({ length: MAX_TABLE_GROUPS + 1 }, (_, i) => i)
 
-  it.each([1, 2])('refuses one group too many on %i nodes, and answers the most that it takes', async (nodes) => {
-    const network = new LocalNetwork(spread(ids, nodes, false, 1))
-    await expect(live(network, 'SELECT v, COUNT(*) FROM r GROUP BY v')).rejects.toThrow(/at most 10000/)
-    expect((await live(network, 'SELECT v, COUNT(*) FROM r WHERE v > 0 GROUP BY v')).rows).toHaveLength(MAX_GROUPS)
+  it('refuses one group too many, and answers the most that it takes', async () => {
+    const network = new LocalNetwork(spread(ids, 2, false, 1))
+    await expect(live(network, 'SELECT v, COUNT(*) FROM r GROUP BY v')).rejects.toThrow(/at most 100,000 .* with LIMIT/)
+    expect((await live(network, 'SELECT v, COUNT(*) FROM r WHERE v > 0 GROUP BY v')).rows).toHaveLength(
+      MAX_TABLE_GROUPS,
+    )
   })
 
-  it('refuses a group whose key is too long for a part name', async () => {
-    const network = new LocalNetwork(distributeRows([{ s: 'é'.repeat(1500) }], 1))
-    await expect(network.ask({ kind: 'query', sql: 'SELECT s FROM r GROUP BY s' })).rejects.toThrow(/key is longer/)
+  it('takes a key that is too long for the name of a part', async () => {
+    const s = 'é'.repeat(1500)
+    const network = new LocalNetwork(distributeRows([{ s }, { s }], 2))
+    expect((await live(network, 'SELECT s, COUNT(*) FROM r GROUP BY s')).rows).toEqual([[s, exactly(2)]])
   })
 
   it('refuses a plan of too many bytes', async () => {
@@ -171,7 +179,7 @@ describe('plans', () => {
       for (let edits = trial % 3; edits >= 0; edits--)
         bytes[Math.floor(random() * bytes.length)] = random() * (trial % 2 ? 40 : 256)
       try {
-        runPlan(bytes, fragment)
+        partialOf(bytes, fragment)
         outcomes.add('ran')
       } catch (error) {
         outcomes.add(error.code ?? `trial ${trial}: ${error.stack}`)

@@ -12,7 +12,7 @@ import { Engine } from '../../src/engine/engine.ts'
 import { newIdentity } from '../../src/libp2p/identity.ts'
 import { join } from '../../src/network/join.ts'
 import { startStack } from '../../src/network/stack.ts'
-import { startPlan } from '../../src/query/run.ts'
+import { runPlan } from '../../src/query/holder/run.ts'
 import { pick, seededRandom } from '../../src/sketch/random.ts'
 import { eventually, fileOf, LOOPBACK, scratch } from '../support/processes.ts'
 
@@ -46,9 +46,8 @@ async function runForReal({ nodes, warmup, duration, refresh, queries }, dataset
   const fragments = []
   for (let i = 0; i < nodes; i++) {
     const evaluate = async (_relation, plan) => {
-      const run = startPlan(plan, dataset.definition, stacks[i].driver.ports.self, 1)
-      for (const batch of fragments[i].batches()) run.add(batch)
-      return run.finish()
+      const holder = { definition: dataset.definition, node: stacks[i].driver.ports.self, version: 1 }
+      return runPlan(plan, holder, fragments[i].batches())
     }
     stacks.push(
       await startStack({

@@ -1,8 +1,8 @@
-import type { Command } from 'commander'
+import { type Command, Option } from 'commander'
 import type { RelationSummary, WithCost } from '../../engine/engine.ts'
 import type { Folder } from '../../node/folder.ts'
 import type { Aggregated, ColumnDescription, DescribeAnswer } from '../../query/answers.ts'
-import { globalFlagsOf } from '../arguments.ts'
+import { duration, globalFlagsOf, type QuestionFlags, questionOptionsOf } from '../arguments.ts'
 import { call } from '../client.ts'
 import { formatEstimate, formatNumber, formatOrigin, formatPlain } from '../output/format.ts'
 import { table } from '../output/table.ts'
@@ -16,15 +16,29 @@ export function describeCommand(program: Command): void {
     .command('describe')
     .description("list the network's relations, or show one relation's columns and statistics")
     .argument('[relation]')
-    .action((relation: string | undefined, _flags: object, command: Command) => {
+    .addOption(
+      new Option('--live', 'ask the holders for the most common values of text, however large the relation').conflicts(
+        'catalog',
+      ),
+    )
+    .option('--catalog', 'read the catalog only')
+    .option('--timeout <duration>', 'the time for asking the holders (default: 10s)', duration)
+    .action((relation: string | undefined, flags: QuestionFlags, command: Command) => {
       const { folder, json } = globalFlagsOf(command)
-      return describe(folder, relation, json)
+      return describe(folder, relation, json, flags)
     })
 }
 
-export async function describe(folder: Folder, relation: string | undefined, json: boolean): Promise<void> {
+export async function describe(
+  folder: Folder,
+  relation: string | undefined,
+  json: boolean,
+  flags: QuestionFlags = {},
+): Promise<void> {
   if (relation) {
-    const answer = await call<WithCost<DescribeAnswer>>(folder, 'GET', `/v1/relations/${encodeURIComponent(relation)}`)
+    const { mode = 'auto', timeoutMs } = questionOptionsOf(flags)
+    const path = `/v1/relations/${encodeURIComponent(relation)}?mode=${mode}${timeoutMs ? `&timeoutMs=${timeoutMs}` : ''}`
+    const answer = await call<WithCost<DescribeAnswer>>(folder, 'GET', path, undefined, { timeoutMs })
     return json ? printJson(answer) : printRelation(answer)
   }
   const answer = await call<{ relations: RelationSummary[]; warnings?: string[] }>(folder, 'GET', '/v1/relations')

@@ -38,7 +38,10 @@ export function queryCommand(program: Command): void {
     .argument('[sql]')
   withQuestionFlags(command)
     .option('--csv', 'print CSV')
-    .option('--strict', 'exit with status 1, after printing, if the answer is not complete or a holder is absent')
+    .option(
+      '--strict',
+      'exit with status 1, after printing, if the answer is not complete or not proved, or a holder is absent',
+    )
     .addOption(new Option('--watch [interval]', 'ask again and again (default: every 2s)'))
     .addHelpText(
       'after',
@@ -57,7 +60,7 @@ export function queryCommand(program: Command): void {
           { sql: text, ...options },
           options,
         )
-        if (flags.strict && isShort(answer)) process.exitCode = 1
+        if (flags.strict && (isShort(answer) || answer.unproved)) process.exitCode = 1
         return answer
       }
       // In `query --watch SQL`, Commander takes the SQL as the flag's interval.

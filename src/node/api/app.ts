@@ -78,7 +78,14 @@ async function serve(node: NodeContext, metrics: Metrics, route: Route, context:
 
   try {
     const body = route.body && parse(route, await readBody(incoming))
-    const result = await route.handle({ node, body, relation: context.req.param('relation') ?? '', signal, progress })
+    const result = await route.handle({
+      node,
+      body,
+      relation: context.req.param('relation') ?? '',
+      parameter: (name) => context.req.query(name),
+      signal,
+      progress,
+    })
     timed({ outcome: 'ok' })
     if (!streaming) return context.json(result)
     outgoing.end(line({ result }))

@@ -8,7 +8,7 @@ function jsonOf(schema: z.ZodType): object {
   return { 'application/json': { schema: described } }
 }
 
-function operationOf({ path, summary, body, answer, streams }: Route): object {
+function operationOf({ path, summary, parameters = {}, body, answer, streams }: Route): object {
   const lines = {
     'application/x-ndjson': {
       schema: { type: 'string', description: 'Lines of {"progress"}, then one of {"result"} or {"error"}.' },
@@ -16,9 +16,17 @@ function operationOf({ path, summary, body, answer, streams }: Route): object {
   }
   return {
     summary,
-    parameters: path.includes('{relation}')
-      ? [{ name: 'relation', in: 'path', required: true, schema: { type: 'string' } }]
-      : [],
+    parameters: [
+      ...(path.includes('{relation}')
+        ? [{ name: 'relation', in: 'path', required: true, schema: { type: 'string' } }]
+        : []),
+      ...Object.entries(parameters).map(([name, description]) => ({
+        name,
+        in: 'query',
+        description,
+        schema: { type: 'string' },
+      })),
+    ],
     requestBody: body && { required: true, content: jsonOf(body) },
     responses: {
       200: { description: 'Done', content: { ...jsonOf(answer), ...(streams && lines) } },

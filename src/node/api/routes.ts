@@ -1,4 +1,6 @@
 import type { z } from 'zod'
+import { DEFAULT_TIMEOUT_MS } from '../../engine/engine.ts'
+import type { Mode } from '../../query/answers.ts'
 import type { LoadProgress } from '../../store/load.ts'
 import { relationName } from '../../synopsis/definition/definition.ts'
 import type { NodeContext } from '../context.ts'
@@ -10,6 +12,8 @@ export interface Call<Body> {
   readonly body: Body
   /** The `{relation}` of the path. */
   readonly relation: string
+  /** A parameter of the URL's query. */
+  parameter(name: string): string | undefined
   /** A signal that aborts when the client goes away. Making one has a cost, so only long calls ask for it. */
   signal(): AbortSignal
   progress(progress: LoadProgress): void
@@ -20,6 +24,8 @@ export interface Route<Body = unknown> {
   readonly path: string
   readonly summary: string
   readonly body?: z.ZodType<Body>
+  /** The optional parameters of the URL's query, with what each means. */
+  readonly parameters?: Readonly<Record<string, string>>
   readonly answer: z.ZodType
   /** With `Accept: application/x-ndjson`, lines of `{progress}` come before one of `{result}` or `{error}`. */
   readonly streams?: boolean
@@ -80,8 +86,16 @@ export const ROUTES: readonly Route[] = [
     method: 'get',
     path: '/v1/relations/{relation}',
     summary: "A relation's columns and their statistics",
+    parameters: {
+      mode: '`live` asks the holders for the most common values of text, however large the relation. `catalog` never does.',
+      timeoutMs: 'The time for those live queries. Default: 10000.',
+    },
     answer: answers.describe,
-    handle: ({ node, relation }) => node.engine.ask({ kind: 'describe', relation }),
+    handle: ({ node, relation, parameter }) =>
+      node.engine.ask(
+        { kind: 'describe', relation, mode: parameter('mode') as Mode | undefined },
+        { timeoutMs: Number(parameter('timeoutMs') ?? DEFAULT_TIMEOUT_MS) },
+      ),
   }),
   route({
     method: 'post',

@@ -189,7 +189,12 @@ export const answers = {
       }),
     ),
   }),
-  query: z.object({ ...origin, columns: strings, rows: z.array(z.array(z.union([aggregate, plain]))) }),
+  query: z.object({
+    ...origin,
+    columns: strings,
+    rows: z.array(z.array(z.union([aggregate, plain]))),
+    unproved: z.literal(true).optional().describe('Present if a group that is not listed could belong in the rows.'),
+  }),
   histogram: z.object({
     ...origin,
     relation: z.string(),

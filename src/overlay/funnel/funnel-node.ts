@@ -16,6 +16,8 @@ const PARENTS = 2
 const LATE_MS = 500
 /** How long `publish` waits for the parents. */
 const PUBLISH_WAIT_MS = 2000
+/** A node that knows that it needs another parent has one within this time. */
+const REATTACH_MS = 10_000
 
 /** One node's place in the funnel of one relation. */
 export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
@@ -30,6 +32,8 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
   changes = 0
   /** Since when this node has had something to pass on and no parent. */
   private topSinceMs = Number.POSITIVE_INFINITY
+  /** Until this time, a holder that belongs below this node may be on its way to another parent. */
+  private unsettledUntilMs: number
   /** Made at the first change of a child, since most nodes never have one. */
   private holdDown: HoldDown | undefined = undefined
   private onPublished: (() => void) | undefined = undefined
@@ -37,6 +41,8 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
   constructor(context: FunnelContext, relation: string, budget: MemoryBudget) {
     super(context, relation, budget)
     this.parentFinder = new ParentFinder(context, relation, this.anchor)
+    // The node may have restarted, and its children come back at their next refresh.
+    this.unsettledUntilMs = context.ports.now() + context.refreshMs + REATTACH_MS
   }
 
   get parents(): Peer[] {
@@ -48,6 +54,11 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
    */
   get established(): boolean {
     return this.context.ports.now() - this.topSinceMs > this.context.refreshMs
+  }
+
+  /** Whether nothing has happened here lately that could have cut a holder off from the top. */
+  get settled(): boolean {
+    return this.context.ports.now() >= this.unsettledUntilMs
   }
 
   /** Replaces this node's own synopsis. The change goes to the parents at once, with no hold-down. */
@@ -75,6 +86,11 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
     if (peak === undefined || peak === child.peak) return reply
     child.peak = peak
     return { kind: 'ok', peak: peaks.toSend(this.relation) }
+  }
+
+  override dropChild(peer: Peer): void {
+    if (this.children?.get(peer)) this.unsettle(this.noticeMs)
+    super.dropChild(peer)
   }
 
   takeCheckIn(from: Peer, checkIn: CheckIn): Reply {
@@ -129,6 +145,7 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
 
   linkFailed(link: ParentLink, referrals: readonly Peer[] | undefined): void {
     this.links = this.links.filter((other) => other !== link)
+    this.unsettle(referrals?.length ? 0 : this.noticeMs)
     if (referrals) this.parentFinder.refusedBy(link.peer, referrals)
     else this.context.lose(link.peer)
     if (referrals === undefined && link.neverAnswered) this.parentFinder.checkCandidates()
@@ -149,7 +166,8 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
     const farthest = children.farthest()
     const dismiss = { kind: 'dismiss', relation: this.relation, peers: children.nearerThan(farthest, ports) } as const
     ports.request(farthest, dismiss, REQUEST_TIMEOUT_MS, ignore)
-    this.dropChild(farthest)
+    super.dropChild(farthest)
+    this.unsettle(0)
     return undefined
   }
 
@@ -157,6 +175,15 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
     this.changes++
     this.holdDown ??= new HoldDown(this.context)
     this.holdDown.changed(before, after, this.outgoing?.synopsis, () => this.flush())
+  }
+
+  /** How long the children of a dead node take to notice: until their next renewal, and until that has failed. */
+  private get noticeMs(): number {
+    return this.context.refreshMs + 3 * REQUEST_TIMEOUT_MS
+  }
+
+  private unsettle(noticeMs: number): void {
+    this.unsettledUntilMs = Math.max(this.unsettledUntilMs, this.context.ports.now() + noticeMs + REATTACH_MS)
   }
 
   private flush(): void {

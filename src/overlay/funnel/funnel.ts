@@ -9,7 +9,8 @@
  *
  * A read goes from parent to parent until it reaches the top (upward-read.ts), and is cached on the way back
  * (catalog-reads.ts). If a parent is slow, it takes another route too (route-search.ts). A live query goes up likewise,
- * and the top then collects partial answers down the same edges (live-queries.ts, live-collector.ts).
+ * and the top then collects partial answers down the same edges (live-queries.ts, live-collector.ts). The
+ * asker fetches the subtotals that were lost on the way from their holders (direct-collect.ts).
  *
  * Two invariants hold it together. Every parent is strictly nearer the anchor than its child, so there is no cycle.
  * Merging is idempotent, so it does no harm that everything arrives by several paths.
@@ -17,7 +18,7 @@
 
 import { PeerstatError } from '../../errors.ts'
 import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
-import type { SynopsisRequest, SynopsisResult } from '../../synopsis/request.ts'
+import { isNoPlan, type SynopsisRequest, type SynopsisResult } from '../../synopsis/request.ts'
 import { type Synopsis, selectTopics } from '../../synopsis/synopsis.ts'
 import type { MemoryBudget } from '../hosting/children.ts'
 import { NO_ROOM } from '../hosting/host.ts'
@@ -27,6 +28,7 @@ import { MAX_BUDGET_MS, type OnSynopsis, type Placement, type Role } from '../pl
 import type { Peer } from '../position.ts'
 import { CatalogReads } from './catalog-reads.ts'
 import type { FunnelContext } from './context.ts'
+import { collectMissing } from './direct-collect.ts'
 import { FunnelNode } from './funnel-node.ts'
 import { LiveQueries, MAX_LIVE_QUERIES } from './live-queries.ts'
 import { UpwardRead } from './upward-read.ts'
@@ -71,7 +73,12 @@ export class Funnel implements Placement, MemoryBudget {
     const { ports } = this.context
     const asked =
       request.source === 'live'
-        ? { plan: request.plan, query: ports.random() + ports.random() / 2 ** 32, topics: [] }
+        ? {
+            plan: request.plan,
+            fullPlan: request.fullPlan,
+            query: ports.random() + ports.random() / 2 ** 32,
+            topics: [],
+          }
         : { query: 0, topics: request.topics ?? [] }
     const read: Read = { kind: 'read', relation: request.relation, budgetMs: timeoutMs, peers: [], hops: 0, ...asked }
     const node = this.nodeOf(request.relation)
@@ -84,7 +91,11 @@ export class Funnel implements Placement, MemoryBudget {
       const { own } = node
       const reported = request.source === 'live' ? this.context.members.reportedAbsent() : []
       const result: SynopsisResult = { ...found, gone: [...(found.gone ?? []), ...reported] }
-      if (own === undefined || !lacksOwn(result, own)) done(result)
+      if (read.fullPlan && isNoPlan(read.plan)) {
+        const { relation, plan, fullPlan, query } = read
+        const budgetMs = Math.floor(deadlineMs - ports.now())
+        collectMissing(node, { kind: 'collect', relation, plan, fullPlan, query, budgetMs }, result, done)
+      } else if (own === undefined || !lacksOwn(result, own)) done(result)
       else if (request.source === 'catalog') done(withOwn(result, selectTopics(own, request.topics)))
       else
         ports.evaluate(request.relation, request.plan, Math.max(MIN_OWN_SCAN_MS, deadlineMs - ports.now()), (partial) =>
@@ -118,7 +129,7 @@ export class Funnel implements Placement, MemoryBudget {
 
   tick(): void {
     if (this.reads?.idle) this.reads = undefined
-    if (this.live?.idle) this.live = undefined
+    if (!this.live?.tick(this.context.ports.now())) this.live = undefined
     for (const node of this.nodes.values()) {
       node.tick()
       if (node.active || node.links.length > 0 || !node.parentFinder.idle) continue
@@ -157,9 +168,11 @@ export class Funnel implements Placement, MemoryBudget {
       done('busy')
       return
     }
-    const { relation, plan, query } = read
+    const { relation, plan, fullPlan, query } = read
+    const { self } = this.context.ports
+    const collect = { kind: 'collect', relation, plan, fullPlan, query, tree: fullPlan && self.low >>> 0 } as const
     const local = (budgetMs: number, answer: OnResult): void =>
-      this.liveQueries().collect(node, from, { kind: 'collect', relation, plan, query, budgetMs }, answer)
+      this.liveQueries().collect(node, from, { ...collect, budgetMs }, answer, self.id)
     this.liveReadsInFlight++
     new UpwardRead(node, read, local, (result) => {
       this.liveReadsInFlight--

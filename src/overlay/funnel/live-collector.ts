@@ -1,6 +1,7 @@
 import type { NodeId } from '../../synopsis/by-node.ts'
 import type { SynopsisResult } from '../../synopsis/request.ts'
-import type { Synopsis } from '../../synopsis/synopsis.ts'
+import { addSubtotals, EMPTY_SUBTOTAL, type PartialAnswer, type Subtotal } from '../../synopsis/subtotal/subtotal.ts'
+import { EMPTY_SYNOPSIS, type Synopsis } from '../../synopsis/synopsis.ts'
 import type { Child } from '../hosting/children.ts'
 import { budgetForNextHop, EMPTY_RESULT, mergeResults, type OnResult, resultOf } from '../hosting/results.ts'
 import type { WatchedRequest } from '../liveness/watched-request.ts'
@@ -10,6 +11,7 @@ import type { FunnelNode } from './funnel-node.ts'
 
 /** Requests that may wait for one query: those of two parents, or at the top one for each route by which it came. */
 const MAX_WAITERS = 64
+const EMPTY_ANSWER: PartialAnswer = EMPTY_SYNOPSIS
 
 /**
  * One live query at one node: its own partial answer and those of its children. It ends when every holder below has
@@ -17,11 +19,16 @@ const MAX_WAITERS = 64
  *
  * The result is complete if it has every holder that is taken to be present. A child that was silent from the start is
  * not, and the result names it as gone. The holders below that child still are, and must have come another way.
+ *
+ * The subtotals of the node and its children are added up, and go to the parent that asked first. The other parent gets
+ * an empty one. A subtotal that is lost was awaited by some node, which then marks its own as not whole.
  */
 export class LiveCollector {
   readonly opener: string
   private readonly node: FunnelNode
   private readonly waiters = new Map<OnResult, Timer>()
+  /** The sum so far, if the query asks for subtotals. */
+  private subtotal: Subtotal | undefined = undefined
   private results: SynopsisResult[] = []
   /** The holders below this node that have not been heard of, while they are few enough to be named. */
   private missing: Set<string> | undefined = undefined
@@ -41,8 +48,9 @@ export class LiveCollector {
   start(collect: Collect): void {
     const { own, context } = this.node
     const { ports, liveness } = context
-    const { relation, plan = new Uint8Array(0), budgetMs } = collect
-    const children = this.node.children?.all() ?? []
+    const { relation, plan = new Uint8Array(0), fullPlan, alone, budgetMs } = collect
+    const children = alone ? [] : (this.node.children?.all() ?? [])
+    if (fullPlan) this.subtotal = { ...EMPTY_SUBTOTAL, whole: this.node.settled }
     const sources = [...children.map(({ synopsis }) => synopsis), ...(own ? [own] : [])]
     if (sources.every(({ roster }) => roster !== 'crowd')) this.missing = new Set(sources.flatMap(holdersOf))
     const request: Collect = { ...collect, budgetMs: budgetForNextHop(budgetMs) }
@@ -62,10 +70,11 @@ export class LiveCollector {
     }
     this.scanning = own !== undefined
     if (own) {
-      ports.evaluate(relation, plan, budgetMs, (synopsis) => {
+      ports.evaluate(relation, fullPlan ?? plan, budgetMs, (partial) => {
         if (this.finished) return
         this.scanning = false
-        this.take(synopsis && { ...EMPTY_RESULT, synopsis })
+        const { subtotal, ...synopsis } = partial ?? EMPTY_ANSWER
+        this.take(partial && { ...EMPTY_RESULT, synopsis, subtotal })
         this.finishIfDone()
       })
     }
@@ -85,15 +94,21 @@ export class LiveCollector {
 
   private take(result: SynopsisResult | undefined): void {
     this.whole &&= result?.complete ?? false
+    this.add(result?.subtotal)
     if (result === undefined) return
-    this.results.push({ ...result, hops: 0 })
+    this.results.push({ ...result, subtotal: undefined, hops: 0 })
     for (const holder of holdersOf(result.synopsis)) this.missing?.delete(holder)
+  }
+
+  private add(share: Subtotal | undefined): void {
+    this.subtotal &&= share ? addSubtotals(this.subtotal, share) : { ...this.subtotal, whole: false }
   }
 
   private finishIfDone(): void {
     if (this.finished) return
     const waiting = this.scanning || [...this.asked.values()].some(({ state }) => state !== 'silent')
-    if (waiting && this.missing?.size !== 0) return
+    // A child that has yet to answer may have been given the subtotal of a holder that has been heard of.
+    if (waiting && (this.subtotal || this.missing?.size !== 0)) return
     for (const [child, request] of this.asked) {
       if (request.state === 'silent') this.giveUp(child, request)
       request.cancel()
@@ -113,6 +128,7 @@ export class LiveCollector {
   private giveUp({ peer, synopsis }: Child, { acknowledged }: WatchedRequest): void {
     const alone = synopsis.roster !== 'crowd' && holdersOf(synopsis).every((holder) => holder === keyOf(peer))
     this.whole &&= alone && !acknowledged
+    this.add(undefined)
     if (!acknowledged) this.results.push({ ...EMPTY_RESULT, gone: [peer] })
   }
 
@@ -127,7 +143,7 @@ export class LiveCollector {
   private result(): SynopsisResult {
     const merged = mergeResults(this.results, this.finished && this.whole)
     this.results = [merged]
-    return merged
+    return { ...merged, subtotal: this.subtotal && { ...this.subtotal, whole: this.subtotal.whole && this.finished } }
   }
 }
 

@@ -1,4 +1,6 @@
-import type { OnResult } from '../hosting/results.ts'
+import { isNoPlan } from '../../synopsis/request.ts'
+import { EMPTY_SUBTOTAL } from '../../synopsis/subtotal/subtotal.ts'
+import { EMPTY_RESULT, type OnResult } from '../hosting/results.ts'
 import type { Collect } from '../messages.ts'
 import type { Peer } from '../position.ts'
 import type { FunnelNode } from './funnel-node.ts'
@@ -9,6 +11,9 @@ export const MAX_LIVE_QUERIES = 128
 export const MAX_LIVE_QUERIES_OF_PEER = 64
 /** Finished queries are kept for a second parent that asks late. */
 const MAX_FINISHED = 16
+const MAX_CLAIMS = 16_384
+/** A claim outlasts the node's own deadline by more than all hosts above it have kept back of theirs. */
+const CLAIM_MARGIN_MS = 15_000
 
 /**
  * Live queries at one node. The top sends the plan down the funnel's own edges and the partial answers come back up
@@ -17,16 +22,34 @@ const MAX_FINISHED = 16
 export class LiveQueries {
   private readonly running = new Map<string, LiveCollector>()
   private readonly finished = new Map<string, LiveCollector>()
+  /** For each query with subtotals, the node that gets this one's, and until when a parent may still ask. */
+  private readonly claims = new Map<string, { readonly claimant: string; readonly untilMs: number }>()
+  /** Until this time, a query may come again whose claim has been dropped for lack of room. */
+  private unsureUntilMs = 0
 
-  get idle(): boolean {
-    return this.running.size === 0
+  /** Drops what is no longer needed, and returns whether anything is left. */
+  tick(nowMs: number): boolean {
+    if (this.running.size === 0) this.finished.clear()
+    for (const [key, { untilMs }] of this.claims) if (untilMs < nowMs && !this.running.has(key)) this.claims.delete(key)
+    return this.running.size + this.claims.size > 0 || nowMs < this.unsureUntilMs
   }
 
-  collect(node: FunnelNode, from: Peer, collect: Collect, done: OnResult): void {
-    const key = `${collect.query} ${collect.relation}`
+  /** The subtotal goes to the first `claimant` that asks, and again to the same one if it asks again. */
+  collect(node: FunnelNode, from: Peer, collect: Collect, done: OnResult, claimant = from.id): void {
+    const { query, relation, plan, fullPlan, tree, alone, budgetMs } = collect
+    const key = `${query} ${relation}${fullPlan ? ` ${alone ? 'alone' : tree}` : ''}`
+    const nowMs = node.context.ports.now()
     const known = this.running.get(key) ?? this.finished.get(key)
+    const claim = this.claims.get(key)
+    if (fullPlan && !alone && (known ? !claim : claim || nowMs < this.unsureUntilMs)) {
+      // The subtotal may have been given away, so a second one must not be made.
+      if (isNoPlan(plan)) done({ ...EMPTY_RESULT, complete: false })
+      else this.collect(node, from, { ...collect, fullPlan: undefined }, done)
+      return
+    }
     if (known) {
-      known.wait(collect.budgetMs, done)
+      const taken: OnResult = (result) => done(result === 'busy' ? result : { ...result, subtotal: EMPTY_SUBTOTAL })
+      known.wait(budgetMs, claim && claim.claimant !== claimant ? taken : done)
       return
     }
     const ofPeer = [...this.running.values()].filter(({ opener }) => opener === from.id).length
@@ -34,6 +57,7 @@ export class LiveQueries {
       done('busy')
       return
     }
+    if (fullPlan && !alone) this.claim(key, claimant, nowMs + budgetMs + CLAIM_MARGIN_MS, nowMs)
     const collector = new LiveCollector(node, from.id, () => {
       this.running.delete(key)
       this.finished.set(key, collector)
@@ -41,6 +65,15 @@ export class LiveQueries {
     })
     this.running.set(key, collector)
     collector.start(collect)
-    collector.wait(collect.budgetMs, done)
+    collector.wait(budgetMs, done)
+  }
+
+  private claim(key: string, claimant: string, untilMs: number, nowMs: number): void {
+    this.claims.set(key, { claimant, untilMs })
+    for (const [oldest, claim] of this.claims) {
+      if (this.claims.size <= MAX_CLAIMS) return
+      this.claims.delete(oldest)
+      if (claim.untilMs > nowMs) this.unsureUntilMs = Math.max(this.unsureUntilMs, claim.untilMs)
+    }
   }
 }

@@ -1,7 +1,7 @@
 import { compareNodes, type NodeId } from '../../synopsis/by-node.ts'
 import type { SynopsisResult } from '../../synopsis/request.ts'
 import { EMPTY_SYNOPSIS, mergeSynopses, type Synopsis } from '../../synopsis/synopsis.ts'
-import { encodeLazily } from '../encoded-synopsis.ts'
+import { encodeLazily, encodeSubtotalLazily } from '../encoded-synopsis.ts'
 import type { Peak } from '../members/peaks.ts'
 import { BUSY, type Reply } from '../messages.ts'
 import type { Ports } from '../ports.ts'
@@ -22,7 +22,17 @@ export function replyOf(result: SynopsisResult | 'busy', peak?: Peak): Reply {
   if (result === 'busy') return BUSY
   const { synopsis, complete, ageMs, hops } = result
   const peers = result.gone?.filter(isPeer).slice(0, MAX_PEERS_IN_MESSAGE)
-  return { kind: 'result', parcel: encodeLazily(synopsis), complete, ageMs: Math.ceil(ageMs), hops, peers, peak }
+  const subtotal = result.subtotal && encodeSubtotalLazily(result.subtotal)
+  return {
+    kind: 'result',
+    parcel: encodeLazily(synopsis),
+    subtotal,
+    complete,
+    ageMs: Math.ceil(ageMs),
+    hops,
+    peers,
+    peak,
+  }
 }
 
 function isPeer(node: NodeId): node is Peer {
@@ -39,16 +49,27 @@ export function resultOf(
   if (reply?.kind !== 'result' || reply.parcel === undefined) return undefined
   try {
     const { complete, ageMs, hops, peers: gone } = reply
-    return { synopsis: reply.parcel.open(), complete, ageMs, hops: hops + 1, bytes, gone }
+    return {
+      synopsis: reply.parcel.open(),
+      subtotal: reply.subtotal?.open(),
+      complete,
+      ageMs,
+      hops: hops + 1,
+      bytes,
+      gone,
+    }
   } catch {
     ports.blame(from, 'it sent a malformed synopsis')
     return undefined
   }
 }
 
+/** The results may overlap, so their subtotals are never added. The largest is kept, and may lack what another has. */
 export function mergeResults(results: readonly SynopsisResult[], complete: boolean): SynopsisResult {
   const gone = results.flatMap((result) => result.gone ?? [])
+  const [largest] = results.flatMap(({ subtotal }) => subtotal ?? []).sort((a, b) => b.count - a.count)
   return {
+    subtotal: largest && { ...largest, whole: largest.whole && results.length === 1 },
     gone: gone.filter((node, i) => gone.findIndex((other) => compareNodes(node, other) === 0) === i),
     synopsis: mergeSynopses(results.map(({ synopsis }) => synopsis)),
     complete,

@@ -9,8 +9,8 @@ import {
   MAX_COLUMNS,
   MAX_NAME_LENGTH,
 } from '../../synopsis/definition/definition.ts'
-import { MAX_PLAN_BYTES } from '../../synopsis/request.ts'
-import { type EncodedSynopsis, receivedSynopsis } from '../encoded-synopsis.ts'
+import { MAX_FULL_PLAN_BYTES, MAX_PLAN_BYTES } from '../../synopsis/request.ts'
+import { type EncodedSubtotal, type EncodedSynopsis, receivedSubtotal, receivedSynopsis } from '../encoded-synopsis.ts'
 import { MAX_RECORDS } from '../members/member-list.ts'
 import { MAX_NODE_NAME_LENGTH, MEMBER_STATES, type MemberRecord, recordOf } from '../members/record.ts'
 import type { Listing, MemberListSummary, Message, Reply, Request } from '../messages.ts'
@@ -60,12 +60,14 @@ const WITHOUT_RELATION = new Set(['hello', 'announce', 'goodbye', 'members'])
 export function encodeMessage(message: Message, peers: PeerCodec): Uint8Array {
   const rich = message as MemberListSummary & {
     parcel?: EncodedSynopsis
+    subtotal?: EncodedSubtotal
     peers?: readonly Peer[]
     listings?: readonly Listing[]
     members?: readonly MemberRecord[]
   }
   const converted = {
     parcel: rich.parcel?.bytes,
+    subtotal: rich.subtotal?.bytes,
     peers: rich.peers?.map(peers.toWire),
     listings: rich.listings?.map(({ definition, round, ttlMs }) => ({ ...definition, round, ttlMs })),
     members: rich.members?.map((record) => memberToWire(record, peers)),
@@ -102,12 +104,14 @@ function decodeMessage(bytes: Uint8Array, peers: PeerCodec): { kind: string; rel
   } catch (error) {
     throw malformed(`a message does not parse (${messageOf(error).slice(0, 100)})`)
   }
-  if ((raw.plan?.length ?? 0) > MAX_PLAN_BYTES) throw malformed('a plan is too long')
+  if ((raw.plan?.length ?? 0) > MAX_PLAN_BYTES || (raw.fullPlan?.length ?? 0) > MAX_FULL_PLAN_BYTES)
+    throw malformed('a plan is too long')
   if (raw.sampled > 32) throw malformed('a DHS has no such region')
   if (!Number.isFinite(raw.query)) throw malformed('a query has an impossible id')
   if (raw.peak && !isRecordNumber(raw.peak.rows)) throw malformed('a peak is impossible')
   const rich = {
     parcel: raw.parcel && receivedSynopsis(raw.parcel),
+    subtotal: raw.subtotal && receivedSubtotal(raw.subtotal),
     peers: named,
     listings: raw.listings.map(listingOf),
     members,

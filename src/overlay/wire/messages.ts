@@ -1385,6 +1385,10 @@ export interface Message {
   stamps: number[]
   members: Member[]
   peak?: Peak
+  fullPlan?: Uint8Array<ArrayBuffer>
+  tree: number
+  alone: boolean
+  subtotal?: Uint8Array<ArrayBuffer>
 }
 
 export namespace Message {
@@ -1610,6 +1614,26 @@ export namespace Message {
           Peak.codec().encode(obj.peak, w)
         }
 
+        if (obj.fullPlan != null) {
+          w.uint32(250)
+          w.bytes(obj.fullPlan)
+        }
+
+        if ((obj.tree != null && obj.tree !== 0)) {
+          w.uint32(256)
+          w.uint32(obj.tree)
+        }
+
+        if ((obj.alone != null && obj.alone !== false)) {
+          w.uint32(264)
+          w.bool(obj.alone)
+        }
+
+        if (obj.subtotal != null) {
+          w.uint32(274)
+          w.bytes(obj.subtotal)
+        }
+
         if (opts.lengthDelimited !== false) {
           w.ldelim()
         }
@@ -1638,7 +1662,9 @@ export namespace Message {
           tickets: [],
           memberList: 0,
           stamps: [],
-          members: []
+          members: [],
+          tree: 0,
+          alone: false
         }
 
         const end = length == null ? reader.len : reader.pos + length
@@ -1793,6 +1819,22 @@ export namespace Message {
               obj.peak = Peak.codec().decode(reader, reader.uint32(), {
                 limits: opts.limits?.peak
               })
+              break
+            }
+            case 31: {
+              obj.fullPlan = reader.bytes()
+              break
+            }
+            case 32: {
+              obj.tree = reader.uint32()
+              break
+            }
+            case 33: {
+              obj.alone = reader.bool()
+              break
+            }
+            case 34: {
+              obj.subtotal = reader.bytes()
               break
             }
             default: {
@@ -2077,6 +2119,34 @@ export namespace Message {
                 limits: opts.limits?.peak
               })
 
+              break
+            }
+            case 31: {
+              yield {
+                field: `${prefix}.fullPlan`,
+                value: reader.bytes()
+              }
+              break
+            }
+            case 32: {
+              yield {
+                field: `${prefix}.tree`,
+                value: reader.uint32()
+              }
+              break
+            }
+            case 33: {
+              yield {
+                field: `${prefix}.alone`,
+                value: reader.bool()
+              }
+              break
+            }
+            case 34: {
+              yield {
+                field: `${prefix}.subtotal`,
+                value: reader.bytes()
+              }
               break
             }
             default: {
@@ -2402,6 +2472,26 @@ export namespace Message {
     value: number
   }
 
+  export interface MessageFullPlanFieldEvent {
+    field: '$.fullPlan'
+    value: Uint8Array<ArrayBuffer>
+  }
+
+  export interface MessageTreeFieldEvent {
+    field: '$.tree'
+    value: number
+  }
+
+  export interface MessageAloneFieldEvent {
+    field: '$.alone'
+    value: boolean
+  }
+
+  export interface MessageSubtotalFieldEvent {
+    field: '$.subtotal'
+    value: Uint8Array<ArrayBuffer>
+  }
+
   export function encode (obj: Partial<Message>): Uint8Array<ArrayBuffer> {
     return encodeMessage(obj, Message.codec())
   }
@@ -2410,7 +2500,7 @@ export namespace Message {
     return decodeMessage(buf, Message.codec(), opts)
   }
 
-  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Message>): Generator<MessageKindFieldEvent | MessageRelationFieldEvent | MessageRevisionFieldEvent | MessageBaseFieldEvent | MessageParcelFieldEvent | MessageLeaseMsFieldEvent | MessagePeersIdFieldEvent | MessagePeersAddressesFieldEvent | MessageTopicsFieldEvent | MessagePlanFieldEvent | MessageQueryFieldEvent | MessageBudgetMsFieldEvent | MessageHopsFieldEvent | MessageCompleteFieldEvent | MessageAgeMsFieldEvent | MessageDigestFieldEvent | MessageListingsNameFieldEvent | MessageListingsKeyFieldEvent | MessageListingsColumnsNameFieldEvent | MessageListingsColumnsTypeFieldEvent | MessageListingsColumnsDomainLowFieldEvent | MessageListingsColumnsDomainHighFieldEvent | MessageListingsColumnsDomainBucketsFieldEvent | MessageListingsBitmapsFieldEvent | MessageListingsPlacementFieldEvent | MessageListingsRoundFieldEvent | MessageListingsTtlMsFieldEvent | MessagePlacementFieldEvent | MessagePayloadFieldEvent | MessageReplicaFieldEvent | MessageAimFieldEvent | MessageSampledFieldEvent | MessageTicketFieldEvent | MessagePollFieldEvent | MessageTicketsFieldEvent | MessageMemberDigestFieldEvent | MessageMemberListFieldEvent | MessageStampsFieldEvent | MessageMembersPeerIdFieldEvent | MessageMembersPeerAddressesFieldEvent | MessageMembersNameFieldEvent | MessageMembersVersionFieldEvent | MessageMembersEphemeralFieldEvent | MessageMembersRelayedFieldEvent | MessageMembersDeclinesLiveQueriesFieldEvent | MessageMembersHoldingsRelationFieldEvent | MessageMembersHoldingsRowsFieldEvent | MessageMembersRevisionFieldEvent | MessageMembersStateFieldEvent | MessageMembersSeenMsFieldEvent | MessageMembersJoinedMsFieldEvent | MessageMembersInstanceFieldEvent | MessageMembersRivalFieldEvent | MessagePeakNodesFieldEvent | MessagePeakRowsFieldEvent | MessagePeakTtlMsFieldEvent> {
+  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Message>): Generator<MessageKindFieldEvent | MessageRelationFieldEvent | MessageRevisionFieldEvent | MessageBaseFieldEvent | MessageParcelFieldEvent | MessageLeaseMsFieldEvent | MessagePeersIdFieldEvent | MessagePeersAddressesFieldEvent | MessageTopicsFieldEvent | MessagePlanFieldEvent | MessageQueryFieldEvent | MessageBudgetMsFieldEvent | MessageHopsFieldEvent | MessageCompleteFieldEvent | MessageAgeMsFieldEvent | MessageDigestFieldEvent | MessageListingsNameFieldEvent | MessageListingsKeyFieldEvent | MessageListingsColumnsNameFieldEvent | MessageListingsColumnsTypeFieldEvent | MessageListingsColumnsDomainLowFieldEvent | MessageListingsColumnsDomainHighFieldEvent | MessageListingsColumnsDomainBucketsFieldEvent | MessageListingsBitmapsFieldEvent | MessageListingsPlacementFieldEvent | MessageListingsRoundFieldEvent | MessageListingsTtlMsFieldEvent | MessagePlacementFieldEvent | MessagePayloadFieldEvent | MessageReplicaFieldEvent | MessageAimFieldEvent | MessageSampledFieldEvent | MessageTicketFieldEvent | MessagePollFieldEvent | MessageTicketsFieldEvent | MessageMemberDigestFieldEvent | MessageMemberListFieldEvent | MessageStampsFieldEvent | MessageMembersPeerIdFieldEvent | MessageMembersPeerAddressesFieldEvent | MessageMembersNameFieldEvent | MessageMembersVersionFieldEvent | MessageMembersEphemeralFieldEvent | MessageMembersRelayedFieldEvent | MessageMembersDeclinesLiveQueriesFieldEvent | MessageMembersHoldingsRelationFieldEvent | MessageMembersHoldingsRowsFieldEvent | MessageMembersRevisionFieldEvent | MessageMembersStateFieldEvent | MessageMembersSeenMsFieldEvent | MessageMembersJoinedMsFieldEvent | MessageMembersInstanceFieldEvent | MessageMembersRivalFieldEvent | MessagePeakNodesFieldEvent | MessagePeakRowsFieldEvent | MessagePeakTtlMsFieldEvent | MessageFullPlanFieldEvent | MessageTreeFieldEvent | MessageAloneFieldEvent | MessageSubtotalFieldEvent> {
     return streamMessage(buf, Message.codec(), opts)
   }
 }

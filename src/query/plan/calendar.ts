@@ -70,6 +70,13 @@ export function addMonths(ms: number, months: number): number {
   return Math.min(day, startOfMonth(month + months + 1) - DAY_MS) + intoDay
 }
 
+/** The start of the bucket that holds a time. Buckets of whole months start with the month of `originMs`. */
+export function timeBucket(ms: number, widthMonths: number, widthMs: number, originMs: number): number {
+  if (widthMonths === 0) return ms - modulo(ms - originMs, widthMs)
+  const month = monthOf(ms)
+  return startOfMonth(month - modulo(month - monthOf(originMs), widthMonths))
+}
+
 const TIME = /^(\d{4})-(\d\d?)-(\d\d?)(?:[T ](\d\d?):(\d\d)(?::(\d\d)(\.\d+)?)? ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?)?$/i
 
 /** Parses an ISO 8601 date or time. A time without an offset is in UTC. */
@@ -87,7 +94,7 @@ export function parseTime(text: string): number | undefined {
 }
 
 /** A JavaScript Date cannot lie further than this from 1970. */
-const MAX_TIME_MS = 8.64e15
+export const MAX_TIME_MS = 8.64e15
 
 export function formatTime(ms: number): string {
   return new Date(Math.round(Math.min(Math.max(ms, -MAX_TIME_MS), MAX_TIME_MS))).toISOString()

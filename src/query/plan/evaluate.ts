@@ -1,47 +1,25 @@
 import { hashed, hashPair } from '../../sketch/hash.ts'
 import { RowHashes } from '../../synopsis/building/row-hashes.ts'
 import type { NodeId } from '../../synopsis/by-node.ts'
-import {
-  type Batch,
-  type NumberVector,
-  type TextVector,
-  type TypeClass,
-  textAt,
-  textVector,
-  type Vector,
-} from '../../synopsis/rows/batch.ts'
+import { type Batch, type NumberVector, type TextVector, textVector, type Vector } from '../../synopsis/rows/batch.ts'
+import { vectorOf } from '../../synopsis/rows/scalar.ts'
 import { addMonths, EXTRACTORS, type Field, type Period, truncate } from './calendar.ts'
-import { type Call, type Constant, type Expression, HASH_RANGE, type Literal, literal } from './expression.ts'
+import { type Call, type Expression, HASH_RANGE, type Literal, literal } from './expression.ts'
 import {
   applyConnective,
   type Comparison,
   calculate,
   compare,
   isComparison,
+  isNumberFunction,
+  NUMBER_FUNCTIONS,
   searchConstants,
   transform,
 } from './number-operators.ts'
+import { isRowFunction, mapRows } from './row-functions.ts'
 import { changeCase, chooseTexts, lengths, like, textsIn } from './text-operators.ts'
 
-/** One value. A pair stands for an integer past 2^53, as the nearest float64 and the residual. */
-export type Scalar = Constant | null | readonly [number, number]
-
-const FUNCTIONS = { abs: Math.abs, floor: Math.floor, ceil: Math.ceil, sqrt: Math.sqrt, ln: Math.log }
 const tuples = new RowHashes()
-
-export function scalarAt(vector: Vector, row: number): Scalar {
-  if (vector.class === 'text') return textAt(vector, row)
-  const value = vector.values[row]
-  if (Number.isNaN(value)) return null
-  return vector.residuals?.[row] ? [value, vector.residuals[row]] : value + 0
-}
-
-export function vectorOf(scalars: readonly Scalar[], typeClass: TypeClass): Vector {
-  if (typeClass === 'text') return textVector(scalars.map((text) => (typeof text === 'string' ? text : null)))
-  const values = Float64Array.from(scalars, (value) => Number(Array.isArray(value) ? value[0] : (value ?? Number.NaN)))
-  const residuals = Float64Array.from(scalars, (value) => (Array.isArray(value) ? value[1] : 0))
-  return { class: typeClass, values, residuals: residuals.some(Boolean) ? residuals : undefined }
-}
 
 function repeat({ class: typeClass, value, residual }: Literal, rows: number): Vector {
   if (typeClass === 'text') {
@@ -120,12 +98,17 @@ export class Evaluator {
     return values
   }
 
-  private apply({ op, args, constants }: Call, batch: Batch): Vector | Float64Array {
+  private apply({ op, class: typeClass, args, constants }: Call, batch: Batch): Vector | Float64Array {
     const rows = batch.length
     const vector = (i: number): Vector => this.evaluate(args[i], batch)
     const numbers = (i: number): Float64Array => this.numbers(args[i], batch)
     const text = (): TextVector => vector(0) as TextVector
     if (isComparison(op)) return this.comparison(op, args, batch)
+    if (isNumberFunction(op)) return transform(numbers(0), rows, NUMBER_FUNCTIONS[op])
+    if (isRowFunction(op)) {
+      const operands = args.map((_, i) => vector(i))
+      return vectorOf(mapRows(op, operands, constants, rows), typeClass)
+    }
     switch (op) {
       case 'and':
       case 'or': {
@@ -147,12 +130,9 @@ export class Evaluator {
         return searchConstants(vector(0) as NumberVector, rows, constants as number[], op === 'in')
       case 'like':
         return like(text(), rows, String(constants[0]), String(constants[1]))
-      case 'abs':
-      case 'floor':
-      case 'ceil':
-      case 'sqrt':
-      case 'ln':
-        return transform(numbers(0), rows, FUNCTIONS[op])
+      case 'greatest':
+      case 'least':
+        return this.extreme(op, args, batch)
       case 'number':
         return numbers(0)
       case 'shift':
@@ -221,6 +201,19 @@ export class Evaluator {
       const size = Math.abs(a[row])
       if (size > Number.MAX_SAFE_INTEGER && size <= 2 ** 64 && a[row] === b[row]) this.rounded = true
     }
+  }
+
+  /** GREATEST and LEAST skip NULLs. */
+  private extreme(op: 'greatest' | 'least', args: readonly Expression[], batch: Batch): Vector {
+    const choices = new Int32Array(batch.length)
+    let result = this.evaluate(args[0], batch)
+    for (const arg of args.slice(1)) {
+      const other = this.evaluate(arg, batch)
+      const wins = compare(op === 'least' ? '<' : '>', other, result, batch.length)
+      for (let row = 0; row < batch.length; row++) choices[row] = wins[row] === 1 || isNull(result, row) ? 1 : 0
+      result = choose([result, other], choices)
+    }
+    return result
   }
 
   /** Evaluates CASE or COALESCE from the last branch backwards, so that only two branches are in memory at a time. */

@@ -1,26 +1,37 @@
 /** Typed expressions over the rows of a batch. The asker builds them from SQL, and holders receive them in a plan. */
 import type { TypeClass } from '../../synopsis/rows/batch.ts'
-import { FIELDS, PERIODS } from './calendar.ts'
+import { FIELDS, MAX_TIME_MS, PERIODS } from './calendar.ts'
+import { groupsIn, patternFault } from './patterns.ts'
+import { unknownSpecifier } from './time-format.ts'
+import { isTimeZone } from './time-zones.ts'
 
 export type Constant = number | string
 
-export interface Column {
-  readonly op: 'column'
+/**
+ * What SQL tells apart within a type class. An interval is a number of seconds, and a wall-clock time has no zone. Only
+ * the binder uses the type, to choose operators, so a plan does not carry it.
+ */
+export type ValueType = 'integer' | 'decimal' | 'interval' | 'date' | 'instant' | 'wall-clock'
+
+interface Typed {
   readonly class: TypeClass
+  readonly type?: ValueType
+}
+
+export interface Column extends Typed {
+  readonly op: 'column'
   readonly id: string
 }
 
-export interface Literal {
+export interface Literal extends Typed {
   readonly op: 'literal'
-  readonly class: TypeClass
   readonly value: Constant | null
   /** For an integer past 2^53, the difference between the integer and `value`. Otherwise 0. */
   readonly residual: number
 }
 
-export interface Call {
+export interface Call extends Typed {
   readonly op: Operator
-  readonly class: TypeClass
   readonly args: readonly Expression[]
   readonly constants: readonly Constant[]
 }
@@ -31,6 +42,7 @@ export type Expression = Column | Literal | Call
 type Signature = (args: readonly TypeClass[], constants: readonly Constant[]) => TypeClass | undefined
 
 export const MAX_PATTERN_LENGTH = 1024
+export const MAX_PADDED_LENGTH = 256
 
 function takes(
   classes: readonly TypeClass[],
@@ -45,6 +57,20 @@ const allOf = (classes: readonly TypeClass[]): TypeClass | undefined =>
 const oneOf = (names: readonly Constant[]) => (constants: readonly Constant[]) =>
   constants.length === 1 && names.includes(constants[0])
 const numbers = (constants: readonly Constant[]): boolean => constants.every((value) => typeof value === 'number')
+
+/** Accepts this many texts, if they pass the test. */
+const texts =
+  (count: number, test: (...texts: string[]) => boolean = () => true) =>
+  (constants: readonly Constant[]): boolean =>
+    constants.length === count &&
+    constants.every((text) => typeof text === 'string' && text.length <= MAX_PATTERN_LENGTH) &&
+    test(...(constants as string[]))
+
+function isBucketWidth(constants: readonly Constant[]): boolean {
+  const [months, ms] = constants as number[]
+  const whole = constants.every((value) => Number.isInteger(value) && Math.abs(Number(value)) <= MAX_TIME_MS / 10)
+  return constants.length === 3 && whole && Math.min(months, ms) === 0 && months + ms > 0 && months <= 120_000
+}
 
 const comparison: Signature = (args) => (args.length === 2 && allOf(args) ? 'boolean' : undefined)
 const connective: Signature = (args) => (allOf(args) === 'boolean' ? 'boolean' : undefined)
@@ -69,12 +95,7 @@ const SIGNATURES = {
       ? 'boolean'
       : undefined,
   /** The constants are the pattern and its escape character, which may be empty. */
-  like: takes(
-    ['text'],
-    'boolean',
-    (texts) =>
-      texts.length === 2 && texts.every((text) => typeof text === 'string' && text.length <= MAX_PATTERN_LENGTH),
-  ),
+  like: takes(['text'], 'boolean', texts(2)),
   '+': binary,
   '-': binary,
   '*': binary,
@@ -113,6 +134,82 @@ const SIGNATURES = {
   draw: takes([], 'number', (seeds) => seeds.length === 1 && numbers(seeds)),
   /** The name of the node that evaluates the plan. */
   'node-name': takes([], 'text'),
+  greatest: allOf,
+  least: allOf,
+  log10: unary,
+  log2: unary,
+  exp: unary,
+  sign: unary,
+  trunc: unary,
+  'round-even': unary,
+  concat: (args) => (allOf(args) === 'text' ? 'text' : undefined),
+  substring: takes(['text', 'number', 'number'], 'text'),
+  left: takes(['text', 'number'], 'text'),
+  right: takes(['text', 'number'], 'text'),
+  'split-part': takes(
+    ['text', 'number'],
+    'text',
+    texts(1, (separator) => separator !== ''),
+  ),
+  trim: takes(
+    ['text'],
+    'text',
+    texts(2, (_characters, side) => ['left', 'right', 'both'].includes(side)),
+  ),
+  pad: takes(
+    ['text'],
+    'text',
+    texts(
+      3,
+      (length, fill, side) =>
+        /^\d+$/.test(length) && Number(length) <= MAX_PADDED_LENGTH && fill !== '' && ['left', 'right'].includes(side),
+    ),
+  ),
+  replace: takes(
+    ['text'],
+    'text',
+    texts(2, (from, _to) => from !== ''),
+  ),
+  /** Where the second operand first occurs in the first, counted from 1, or 0. */
+  position: takes(['text', 'text'], 'number'),
+  'byte-length': takes(['text'], 'number'),
+  'regexp-matches': takes(
+    ['text'],
+    'boolean',
+    texts(1, (pattern) => !patternFault(pattern)),
+  ),
+  'regexp-extract': takes(
+    ['text'],
+    'text',
+    texts(2, (pattern, group) => /^\d$/.test(group) && !patternFault(pattern, Number(group))),
+  ),
+  /** The flag is 'g' to replace every match, and otherwise empty. */
+  'regexp-replace': takes(
+    ['text'],
+    'text',
+    texts(
+      3,
+      (pattern, replacement, flag) =>
+        /^g?$/.test(flag) &&
+        !patternFault(pattern, Math.max(0, ...(groupsIn(replacement) ?? [Number.POSITIVE_INFINITY]))),
+    ),
+  ),
+  'text-to-number': takes(['text'], 'number'),
+  'text-to-integer': takes(['text'], 'number'),
+  'text-to-time': takes(['text'], 'time'),
+  'integer-to-text': takes(['number'], 'text'),
+  'decimal-to-text': takes(['number'], 'text'),
+  /** Converts milliseconds since 1970 to a time. */
+  time: takes(['number'], 'time'),
+  'format-time': takes(
+    ['time'],
+    'text',
+    texts(1, (format) => format !== '' && !unknownSpecifier(format)),
+  ),
+  /** The constants are the width in months, the width in milliseconds, and the origin. One of the widths is 0. */
+  'time-bucket': takes(['time'], 'time', isBucketWidth),
+  'to-wall-clock': takes(['time'], 'time', texts(1, isTimeZone)),
+  'from-wall-clock': takes(['time'], 'time', texts(1, isTimeZone)),
 } satisfies Record<string, Signature>
 
 export type Operator = keyof typeof SIGNATURES
@@ -176,12 +273,12 @@ export function columnsOf(expressions: readonly (Expression | undefined)[]): Map
   return columns
 }
 
-/** Whether any of these expressions depends on the name of the node that evaluates it. */
-export function readsNodeName(expressions: readonly (Expression | undefined)[]): boolean {
-  return expressions.some((one) => one && 'args' in one && (one.op === 'node-name' || readsNodeName(one.args)))
+/** Whether any of these expressions has one of these operators. */
+export function uses(expressions: readonly (Expression | undefined)[], ...operators: Operator[]): boolean {
+  return expressions.some((one) => one && 'args' in one && (operators.includes(one.op) || uses(one.args, ...operators)))
 }
 
-/** A string that is equal for two expressions exactly when they have the same structure. */
-export function fingerprint(expression: Expression): string {
-  return JSON.stringify(expression)
+/** A string that is equal for two values exactly when their expressions have the same structure. */
+export function fingerprint(value: object): string {
+  return JSON.stringify(value, (field, inner) => (field === 'type' ? undefined : inner))
 }

@@ -1,5 +1,7 @@
 /** Operators on numbers, times and booleans. NaN is NULL, and a result that is not finite becomes NULL too. */
+
 import type { NumberVector, Vector } from '../../synopsis/rows/batch.ts'
+import { MAX_TIME_MS } from './calendar.ts'
 import { compareTexts } from './text-operators.ts'
 
 export type Arithmetic = '+' | '-' | '*' | '/' | '%' | 'power' | 'round'
@@ -54,6 +56,31 @@ function round(value: number, digits: number): number {
   const size = Math.abs(value)
   const rounded = digits < 0 ? Math.round(size / scale) * scale : Math.round(size * scale) / scale
   return Number.isFinite(rounded) || Number.isNaN(digits) ? Math.sign(value) * rounded : digits < 0 ? 0 * value : value
+}
+
+/** Rounds a half to the even neighbour, as DuckDB's cast of a DOUBLE to an integer does. */
+function roundToEven(value: number): number {
+  const rounded = Math.round(value)
+  return rounded - value === 0.5 && rounded % 2 !== 0 ? rounded - 1 : rounded
+}
+
+export const NUMBER_FUNCTIONS = {
+  abs: Math.abs,
+  floor: Math.floor,
+  ceil: Math.ceil,
+  sqrt: Math.sqrt,
+  ln: Math.log,
+  log10: Math.log10,
+  log2: Math.log2,
+  exp: Math.exp,
+  sign: Math.sign,
+  trunc: Math.trunc,
+  'round-even': roundToEven,
+  time: (ms: number) => (Math.abs(ms) > MAX_TIME_MS ? Number.NaN : Number.isInteger(ms) ? ms : round(ms, 3)),
+}
+
+export function isNumberFunction(op: string): op is keyof typeof NUMBER_FUNCTIONS {
+  return Object.hasOwn(NUMBER_FUNCTIONS, op)
 }
 
 export function calculate(op: Arithmetic, a: Float64Array, b: Float64Array, rows: number): Float64Array {

@@ -118,12 +118,18 @@ export function chooseTexts(sources: readonly TextVector[], choices: Int32Array)
   return { class: 'text', bytes, starts, ends }
 }
 
-/** Maps each character to one character, as DuckDB does: ß does not become SS, and a final sigma is not special. */
+/** The upper case of a letter that JavaScript would turn into several. Only ß and Greek letters with an iota have one. */
+function singleUpperCase(letter: string): string {
+  const candidates = ['ẞ', ...[8, 9].map((step) => String.fromCodePoint(Number(letter.codePointAt(0)) + step))]
+  return candidates.find((candidate) => candidate.toLowerCase() === letter) ?? letter
+}
+
+/** Maps each character to one character, as DuckDB does: ß becomes ẞ and not SS, and a final sigma is not special. */
 function recase(text: string, upper: boolean): string {
   let changed = ''
   for (const character of text) {
     const [first, ...more] = upper ? character.toUpperCase() : character.toLowerCase()
-    changed += upper && more.length > 0 ? character : first
+    changed += upper && more.length > 0 ? singleUpperCase(character) : first
   }
   return changed
 }

@@ -6,10 +6,10 @@ import { exactIf } from '../../statistics/arithmetic.ts'
 import type { ColumnStatistics } from '../../statistics/column.ts'
 import type { Statistic } from '../../synopsis/parts/names.ts'
 import type { CatalogReader } from '../catalog.ts'
-import type { Constant, Expression } from '../plan/expression.ts'
+import type { Constant } from '../plan/expression.ts'
 import type { Aggregate } from '../sql/aggregates.ts'
 import type { Query } from '../sql/bind-query.ts'
-import type { Group } from './result.ts'
+import type { Group } from './group-batch.ts'
 
 export type Aggregation = Pick<Query, 'filter' | 'groups' | 'aggregates'>
 
@@ -19,7 +19,8 @@ export interface CatalogGroups {
   readonly adequate: boolean
 }
 
-export const STATISTICS: Record<Aggregate['kind'], readonly Statistic[]> = {
+/** The aggregates that are read from the statistics of one column. */
+export const STATISTICS = {
   rows: [],
   count: ['present'],
   distinct: ['distinct'],
@@ -28,9 +29,11 @@ export const STATISTICS: Record<Aggregate['kind'], readonly Statistic[]> = {
   min: ['extent'],
   max: ['extent'],
   quantile: ['present', 'extent', 'grid'],
-}
+} satisfies Partial<Record<Aggregate['kind'], readonly Statistic[]>>
 
-export const isNull = (value: Expression | undefined): boolean => value?.op === 'literal' && value.value === null
+export function statisticsFor({ kind }: Aggregate): readonly Statistic[] | undefined {
+  return (STATISTICS as Partial<Record<Aggregate['kind'], readonly Statistic[]>>)[kind]
+}
 
 export function readAggregate(aggregate: Aggregate, column: ColumnStatistics): Estimate<Constant> {
   switch (aggregate.kind) {

@@ -5,12 +5,14 @@ import { exactIf, exactNumber, exceedsSafeInteger, plus, roundCount, toEstimate 
 import type { Distribution } from '../../statistics/distribution.ts'
 import type { Piece } from '../../statistics/pieces.ts'
 import { gridMean, quantile } from '../../statistics/quantiles.ts'
+import { type Scalar, scalarAt, vectorOf } from '../../synopsis/rows/scalar.ts'
 import { compareText } from '../../synopsis/rows/text.ts'
 import type { CatalogReader } from '../catalog.ts'
-import { Evaluator, type Scalar, scalarAt, vectorOf } from '../plan/evaluate.ts'
+import { Evaluator } from '../plan/evaluate.ts'
 import type { Column, Constant } from '../plan/expression.ts'
 import type { Aggregate } from '../sql/aggregates.ts'
-import { type Aggregation, type CatalogGroups, isAsAccurateAsLive, isNull, ofNoValues } from './aggregates.ts'
+import { isNull } from '../sql/types.ts'
+import { type Aggregation, type CatalogGroups, isAsAccurateAsLive, ofNoValues } from './aggregates.ts'
 
 /** Computes an aggregate over some of the column's values, each of which has a cell to itself. */
 function ofPoints(aggregate: Aggregate, some: Distribution): Estimate<Constant> {

@@ -14,21 +14,23 @@ import {
 } from '../../statistics/arithmetic.ts'
 import type { Piece } from '../../statistics/pieces.ts'
 import { countRanges } from '../../statistics/range-count.ts'
+import { MAX_CELLS } from '../../synopsis/grid/cells.ts'
 import { RELATION } from '../../synopsis/parts/names.ts'
 import { isClipped } from '../../synopsis/rows/text.ts'
 import { type CatalogReader, statisticsForNulls, type WantedStatistics } from '../catalog.ts'
-import { type Column, type Constant, columnsOf, type Expression, readsNodeName } from '../plan/expression.ts'
+import { type Column, type Constant, columnsOf, type Expression, uses } from '../plan/expression.ts'
+import { isNull } from '../sql/types.ts'
 import {
   type Aggregation,
   type CatalogGroups,
   isAsAccurateAsLive,
-  isNull,
   ofNoValues,
   readAggregate,
-  STATISTICS,
+  statisticsFor,
 } from './aggregates.ts'
 import { groupsFromDiscreteGrid } from './discrete-grid.ts'
 import { selectionOf } from './ranges.ts'
+import { isRoughTail } from './tails.ts'
 
 /** Why the catalog cannot answer. */
 export type RefusalReason = string
@@ -54,20 +56,36 @@ const valuesOf = (query: Aggregation): (Expression | undefined)[] => [
  * unable to answer, because only the grid shows whether a column has few enough values.
  */
 export function catalogStatisticsFor(query: Aggregation): WantedStatistics | RefusalReason {
-  if (readsNodeName(valuesOf(query))) return NO_NODES
+  if (uses(valuesOf(query), 'node-name')) return NO_NODES
   const wanted: WantedStatistics[number][] = []
-  for (const { kind, value } of query.aggregates) {
+  for (const aggregate of query.aggregates) {
+    const { kind, value } = aggregate
     const column = plainColumn(value)
+    const statistics = statisticsFor(aggregate)
+    if (statistics === undefined)
+      return `it has nothing for ${'label' in aggregate ? aggregate.label : kind.toUpperCase().replace('-', '_')}`
     if (value?.op === 'node' && !isWholeRelation(query)) return NO_NODES
     if (value && !column && value.op !== 'node' && !isNull(value))
       return 'it has statistics of columns, not of expressions'
-    wanted.push(column ? [column.id, STATISTICS[kind]] : [RELATION, value ? [] : ['rows']])
+    wanted.push(column ? [column.id, statistics] : [RELATION, value ? [] : ['rows']])
   }
   if (isWholeRelation(query)) return wanted
   const ids = [...columnsOf(valuesOf(query)).keys()]
   if (ids.length > 1) return `it does not know how "${ids[0]}" and "${ids[1]}" go together`
   if (ids.length === 0) return [[RELATION, ['rows']]]
   return [...statisticsForNulls(ids[0]), [ids[0], ['grid', 'extent', 'distinct']]]
+}
+
+/** The grids that could make exact what the catalog's tallies give as estimated counts of a few distinct values. */
+export function gridsForDistinct(query: Aggregation, catalog: CatalogReader): WantedStatistics {
+  if (!isWholeRelation(query) || !catalog.context.canBeExact) return []
+  return query.aggregates.flatMap(({ kind, value }): WantedStatistics => {
+    const id = kind === 'distinct' ? plainColumn(value)?.id : undefined
+    const estimate = id === undefined ? undefined : catalog.distinct(id)
+    return id && estimate && !estimate.exact && estimate.low <= 1.05 * MAX_CELLS
+      ? [[id, ['present', 'extent', 'grid']]]
+      : []
+  })
 }
 
 function ofWholeRelation({ aggregates }: Aggregation, catalog: CatalogReader): CatalogGroups | RefusalReason {
@@ -92,9 +110,9 @@ function ofWholeRelation({ aggregates }: Aggregation, catalog: CatalogReader): C
       return `it has no ${kind.toUpperCase()}, since bit matrices cannot hold one`
     }
     if ((kind === 'quantile' || isTimeMean) && column.part('present') && !column.part('grid')) return NO_GRID(id)
-    const estimate = readAggregate(aggregate, column)
+    const estimate = kind === 'distinct' ? catalog.distinct(id) : readAggregate(aggregate, column)
     if (isTimeMean && catalog.liveIsExact && !estimate.exact) adequate = false
-    if (kind === 'quantile' && catalog.gridIsPartial(id)) adequate = false
+    if (kind === 'quantile' && (catalog.gridIsPartial(id) || isRoughTail(aggregate, estimate))) adequate = false
     estimates.push(estimate)
   }
   return { groups: [{ key: [], estimates }], adequate }
@@ -123,7 +141,7 @@ function countMatching(
 }
 
 export function groupsFromCatalog(query: Aggregation, catalog: CatalogReader): CatalogGroups | RefusalReason {
-  if (readsNodeName(valuesOf(query))) return NO_NODES
+  if (uses(valuesOf(query), 'node-name')) return NO_NODES
   if (isWholeRelation(query)) return ofWholeRelation(query, catalog)
   const [column] = columnsOf(valuesOf(query)).values()
   if (column === undefined) return 'the filter and the groups depend on no column'

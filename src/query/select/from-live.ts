@@ -1,88 +1,98 @@
-/** Computes the groups of a query by a live query to the relation's holders. */
-import type { Estimate } from '../../sketch/estimate.ts'
-import { ColumnStatistics } from '../../statistics/column.ts'
-import { gridMean } from '../../statistics/quantiles.ts'
-import type { Statistic } from '../../synopsis/parts/names.ts'
-import { type CatalogReader, readCatalog } from '../catalog.ts'
-import { DISTRIBUTION_STATISTICS, type LiveGroup, type LiveQuery, runLive } from '../live.ts'
-import { type Constant, call, columnsOf, type Expression, literal } from '../plan/expression.ts'
+/** Computes the groups of a query by live queries to the relation's holders. */
+import { PeerstatError } from '../../errors.ts'
+import { formatNumber } from '../../format-number.ts'
+import { MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
+import type { CatalogReader } from '../catalog.ts'
+import { type LiveQuery, planOf, provenanceOfRounds, runLive } from '../live.ts'
+import { isTooManyGroups } from '../live-groups.ts'
+import type { Expression } from '../plan/expression.ts'
+import { groupLimit } from '../plan/plan.ts'
+import type { Query } from '../sql/bind-query.ts'
 import type { QueryTask } from '../task.ts'
-import { type Aggregation, readAggregate, STATISTICS } from './aggregates.ts'
+import { type Measurement, measurementsOf } from './measures.ts'
+import { countsOfValues, modesIn } from './mode.ts'
+import { rankingsOf } from './rankings.ts'
 import type { GroupsResult } from './result.ts'
+import { refineTails } from './tails.ts'
+import { type Counter, topGroups } from './top-list.ts'
 
-type Reader = (group: LiveGroup) => Estimate<Constant>
+type Form = Pick<LiveQuery, 'table' | 'candidates'>
 
-/**
- * Finds a pivot, a value near the mean, for each expression. An estimated sum errs in proportion to the size of its
- * terms. Summing distances from a pivot keeps the error of AVG(year) to a share of the years' spread, not of 2,000.
- */
-function* findPivots(
-  values: readonly Expression[],
-  filter: Expression | undefined,
+/** The most frequent values that are compared, to tell whether a mode from estimated counts is certain. */
+const MODE_RIVALS = 10
+
+function* countValues(
+  query: Query,
+  value: Expression,
   catalog: CatalogReader,
-): QueryTask<number[]> {
-  const filtered = columnsOf([filter])
-  const ids = values.flatMap((value) => (value.op === 'column' && !filtered.has(value.id) ? [value.id] : []))
-  let columns: ColumnStatistics[]
-  if (ids.length === values.length) {
-    const standing = yield* readCatalog(
-      catalog.definition,
-      ids.map((id) => [id, DISTRIBUTION_STATISTICS]),
-      catalog.context,
-    )
-    columns = ids.map((id) => standing.column(id))
-  } else {
-    const { groups } = yield* runLive(catalog, {
-      filter,
-      measures: values.map((value) => [value, DISTRIBUTION_STATISTICS]),
-    })
-    columns = values.map((value) => groups[0].of(value))
+  { candidates }: Form,
+): QueryTask<GroupsResult> {
+  const counts = countsOfValues(query, value, catalog.context.keyed ? MODE_RIVALS : 1)
+  try {
+    if (candidates === undefined) return yield* groupsFromLive(counts, catalog)
+    return yield* countGroups(counts, catalog, yield* measurementsOf(counts, catalog), { candidates })
+  } catch (error) {
+    if (!isTooManyGroups(error)) throw error
+    const most = `${formatNumber(MAX_TABLE_GROUPS)} different values in all groups together`
+    throw new PeerstatError('limit', `MODE takes at most ${most}. Filter with WHERE, or ask for one group at a time.`)
   }
-  return columns.map(({ distribution }) => {
-    const mean = distribution ? gridMean(distribution).value : 0
-    // An integer pivot keeps the means of small groups of integers exact.
-    return distribution?.traits.unit ? Math.round(mean) : mean
-  })
 }
 
-export function* groupsFromLive(
-  { filter, groups, aggregates }: Aggregation,
+function* countGroups(
+  query: Query,
   catalog: CatalogReader,
+  measurements: readonly Measurement[],
+  form: Form,
 ): QueryTask<GroupsResult> {
-  // A grid gives the best mean, but a grid for each of many groups would be too large, so groups use pivots.
-  const estimated = !catalog.liveIsExact
-  const means = aggregates.flatMap(({ kind, value }) =>
-    kind === 'avg' && estimated && groups.length > 0 ? [value] : [],
-  )
-  const pivots = means.length > 0 ? yield* findPivots(means, filter, catalog) : []
-  const measures: LiveQuery['measures'][number][] = []
-  const readers = aggregates.map((aggregate): Reader => {
-    const { kind, value } = aggregate
-    if (value === undefined) return (group) => group.rows
-    if (kind !== 'avg') {
-      measures.push([value, STATISTICS[kind]])
-      return (group) => readAggregate(aggregate, group.of(value))
-    }
-    const pivot = pivots[means.indexOf(value)] ?? 0
-    const number = value.class === 'number' ? value : call('number', [value])
-    const distance = pivot === 0 ? number : call('-', [number, literal(pivot)])
-    const spread: Statistic[] = !estimated ? [] : groups.length > 0 ? ['extent'] : ['extent', 'grid']
-    measures.push([distance, STATISTICS.sum])
-    if (estimated) measures.push([value, spread])
-    return (group) => {
-      const sums = group.of(distance)
-      const part: ColumnStatistics['part'] = (statistic) =>
-        statistic === 'extent' || statistic === 'grid'
-          ? spread.includes(statistic)
-            ? group.of(value).part(statistic)
-            : undefined
-          : sums.part(statistic)
-      return new ColumnStatistics(part, value.class, sums.context).average(pivot)
-    }
+  const { filter, groups, aggregates } = query
+  const result = yield* runLive(catalog, {
+    filter,
+    groups,
+    measures: measurements.flatMap(({ measures }) => measures),
+    ...form,
   })
-  const result = yield* runLive(catalog, { filter, groups, measures })
-  return {
-    groups: result.groups.map((group) => ({ key: group.key, estimates: readers.map((read) => read(group)) })),
-    provenance: result.provenance,
+  const estimates = result.groups.map((group) => measurements.map(({ read }) => read(group)))
+  yield* refineTails(query, catalog, result, estimates)
+  const rounds = [result.provenance]
+  let unproved: true | undefined
+  for (const [column, { kind, value }] of aggregates.entries()) {
+    if (kind !== 'mode') continue
+    const counts = yield* countValues(query, value, catalog, form)
+    const modeOf = modesIn(counts)
+    for (const [row, { key }] of result.groups.entries()) estimates[row][column] = modeOf(key)
+    unproved ||= counts.unproved
+    const doubt = 'MODE could not be proved, because the values are too many and about equally frequent.'
+    rounds.push(counts.unproved ? { ...counts.provenance, warnings: [doubt] } : counts.provenance)
   }
+  return {
+    groups: result.groups.map(({ key }, row) => ({ key, estimates: estimates[row] })),
+    provenance: provenanceOfRounds(rounds),
+    unproved,
+  }
+}
+
+/**
+ * A synopsis is tried first, since holders of every release can give one. If the groups do not fit it, the holders
+ * are asked for their best groups where that can prove the answer, and otherwise for a table of all groups.
+ */
+export function* groupsFromLive(query: Query, catalog: CatalogReader): QueryTask<GroupsResult> {
+  const { filter, groups } = query
+  const measurements = yield* measurementsOf(query, catalog)
+  const { plan } = planOf(catalog, { groups, measures: measurements.flatMap(({ measures }) => measures) })
+  const fewest = Math.max(
+    0,
+    ...groups.map((key) => (key.op === 'column' && !filter ? catalog.column(key.id).distinct.low : 0)),
+  )
+  try {
+    if (plan.output !== 'table' && fewest <= groupLimit(plan))
+      return yield* countGroups(query, catalog, measurements, {})
+  } catch (error) {
+    if (!isTooManyGroups(error)) throw error
+  }
+  const counter: Counter = {
+    count: (candidates) => countGroups(query, catalog, measurements, { table: true, candidates }),
+    room: groupLimit({ ...plan, output: 'table' }),
+  }
+  const rankings = rankingsOf(query, catalog.context.keyed)
+  return yield* rankings.length > 0 ? topGroups(query, catalog, counter, rankings) : counter.count()
 }

@@ -7,7 +7,7 @@ import { columnsOf } from '../plan/expression.ts'
 import { bindQuery } from '../sql/bind-query.ts'
 import type { Statement } from '../sql/syntax.ts'
 import type { QueryTask } from '../task.ts'
-import { catalogStatisticsFor, groupsFromCatalog } from './from-catalog.ts'
+import { catalogStatisticsFor, gridsForDistinct, groupsFromCatalog } from './from-catalog.ts'
 import { groupsFromLive } from './from-live.ts'
 import { resultOf } from './result.ts'
 
@@ -24,9 +24,18 @@ export function* answerQuery(
   const wanted = mode === 'live' ? 'a live query was asked for' : catalogStatisticsFor(query)
   if (typeof wanted === 'string' && catalogOnly) throw refuseCatalog(definition, wanted)
 
-  const columns = columnsOf([query.filter, ...query.groups, ...query.aggregates.map(({ value }) => value)])
-  const meanings: WantedStatistics = Array.from(columns.keys(), (id) => [id, []])
-  const catalog = yield* readCatalog(definition, typeof wanted === 'string' ? meanings : wanted, request)
+  const columns = columnsOf([
+    query.filter,
+    ...query.groups,
+    ...query.aggregates.flatMap(({ value, other }) => [value, other]),
+  ])
+  // The distinct values of a key can show that the groups are too many for a synopsis.
+  const keys = columnsOf(query.filter ? [] : query.groups.filter(({ op }) => op === 'column'))
+  const meanings: WantedStatistics = Array.from(columns.keys(), (id) => [id, keys.has(id) ? ['distinct'] : []])
+  let catalog = yield* readCatalog(definition, typeof wanted === 'string' ? meanings : wanted, request)
+  const grids = typeof wanted === 'string' ? [] : gridsForDistinct(query, catalog)
+  if (typeof wanted !== 'string' && grids.length > 0)
+    catalog = yield* readCatalog(definition, [...wanted, ...grids], request)
   if (catalog.definition !== definition && !typesResolved)
     return yield* answerQuery(request, statement, catalog.definition, true)
 

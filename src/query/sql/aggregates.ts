@@ -1,33 +1,41 @@
-import { PeerstatError } from '../../errors.ts'
-import type { TypeClass } from '../../synopsis/rows/batch.ts'
-import { call, conjunction, type Expression, isPresent, literal, onlyIf } from '../plan/expression.ts'
-import { bind, convert, type Scope } from './bind-expression.ts'
+import { type Column, call, conjunction, type Expression, isPresent, literal, onlyIf } from '../plan/expression.ts'
+import { AGGREGATE_NAMES, AGGREGATE_SYNONYMS, type MomentFunction } from './aggregate-names.ts'
+import { bind, type Scope } from './bind-expression.ts'
+import { Operands } from './functions/operands.ts'
 import { type Application, type Syntax, unsupported } from './syntax.ts'
+import { convert, fold, typeOf } from './types.ts'
 
 export type Aggregate =
   /** The kind 'rows' is COUNT(*). */
-  | { readonly kind: 'rows'; readonly value?: undefined }
-  | { readonly kind: 'count' | 'distinct' | 'sum' | 'avg' | 'min' | 'max'; readonly value: Expression }
-  | { readonly kind: 'quantile'; readonly value: Expression; readonly fraction: number; readonly continuous: boolean }
+  (
+    | { readonly kind: 'rows'; readonly value?: undefined }
+    | { readonly kind: 'count' | 'distinct' | 'sum' | 'avg' | 'min' | 'max' | 'mode'; readonly value: Expression }
+    | { readonly kind: 'quantile'; readonly value: Expression; readonly fraction: number; readonly continuous: boolean }
+    /** The result is `other`, in the row where `value` is least or greatest. */
+    | { readonly kind: 'arg-min' | 'arg-max'; readonly value: Expression; readonly other: Expression }
+    /** In a regression, `value` depends on `other`. A variance has no `other`. */
+    | { readonly kind: 'moments'; readonly value: Expression; readonly name: MomentFunction; readonly label: string }
+  ) & { readonly other?: Expression }
 
 /** The name of the node that holds a row. COUNT(DISTINCT _node) counts nodes by their ids, whatever their names. */
 export const NODE_COLUMN = '_node'
 
-const CONTINUOUS = ['quantile_cont', 'percentile_cont']
-const DISCRETE = ['quantile', 'quantile_disc', 'percentile_disc', 'approx_quantile']
-const OTHERS = ['count', 'approx_count_distinct', 'nodes', 'sum', 'avg', 'mean', 'min', 'max', 'median']
-const NAMES = new Set([...OTHERS, ...CONTINUOUS, ...DISCRETE])
-
 export function isAggregate(syntax: Syntax): boolean {
-  return syntax.kind === 'apply' && NAMES.has(syntax.name)
+  return syntax.kind === 'apply' && AGGREGATE_NAMES.has(syntax.name)
 }
 
 export function holdsAggregate(syntax: Syntax): boolean {
   return syntax.kind === 'apply' && (isAggregate(syntax) || syntax.args.some(holdsAggregate))
 }
 
-export function classOfAggregate({ kind, value }: Aggregate): TypeClass {
-  return value === undefined || kind === 'count' || kind === 'distinct' ? 'number' : value.class
+/** The type of an aggregate's result. */
+export function resultType({ kind, value, other }: Aggregate): Pick<Column, 'class' | 'type'> {
+  if (kind === 'moments') return { class: 'number', type: 'decimal' }
+  if (value === undefined || kind === 'count' || kind === 'distinct') return { class: 'number', type: 'integer' }
+  const result = other ?? value
+  const type = typeOf(result)
+  const interpolates = (kind === 'avg' || kind === 'quantile') && (type === 'integer' || type === 'date')
+  return { class: result.class, type: interpolates ? undefined : type }
 }
 
 /** COUNT(DISTINCT a, b) skips rows where either is NULL. COUNT(DISTINCT (a, b)) counts them, as in DuckDB. */
@@ -45,35 +53,59 @@ function distinctItem(args: readonly Syntax[], scope: Scope): Expression {
   )
 }
 
-function fractionOf(value: Expression, label: string): number {
-  const fraction = value.op === 'literal' ? value.value : undefined
-  if (typeof fraction === 'number' && fraction >= 0 && fraction <= 1) return fraction
-  throw new PeerstatError('usage', `${label} takes a constant fraction from 0 to 1, such as 0.95.`)
+function bindQuantile(operands: Operands, quantity: Expression, continuous: boolean): Aggregate {
+  const given = operands.at(1)
+  const fraction = given.op === 'literal' ? given.value : undefined
+  if (typeof fraction === 'number' && fraction >= 0 && fraction <= 1)
+    return { kind: 'quantile', value: quantity, fraction, continuous }
+  throw operands.misused('takes a constant fraction from 0 to 1, such as 0.95')
 }
 
-function bindUnfiltered({ name, args, distinct }: Application, scope: Scope): Aggregate {
-  const label = name.toUpperCase()
-  if (name === 'nodes' && args.length === 0) return { kind: 'distinct', value: call('node', []) }
+function bindUnfiltered(syntax: Application, scope: Scope): Aggregate {
+  const { args, distinct, label } = syntax
+  const name = AGGREGATE_SYNONYMS.get(syntax.name) ?? syntax.name
   if (name === 'count' && !distinct && args.length <= 1 && (args[0]?.kind ?? 'star') === 'star') return { kind: 'rows' }
   if (args.length > 0 && (name === 'approx_count_distinct' || (name === 'count' && distinct))) {
     return { kind: 'distinct', value: distinctItem(args, scope) }
   }
-  if (distinct && name !== 'min' && name !== 'max') throw unsupported(`${label}(DISTINCT ...)`)
-  const wanted = name === 'nodes' ? 0 : OTHERS.includes(name) ? 1 : 2
-  if (args.length !== wanted) {
-    throw new PeerstatError(
-      'usage',
-      `${label} takes ${['no operand', 'one operand', 'a value and a fraction'][wanted]}.`,
-    )
+  if (distinct && name !== 'min' && name !== 'max')
+    throw unsupported(`${label}(DISTINCT ...)`, 'Only COUNT takes DISTINCT. GROUP BY lists the distinct values.')
+  const operands = new Operands(syntax, (operand) => bind(operand, scope))
+  operands.count(name === 'nodes' ? 0 : /^(quantile|arg|cov|corr|regr)/.test(name) ? 2 : 1)
+  if (name === 'nodes') return { kind: 'distinct', value: call('node', []) }
+  const value = operands.at(0)
+  const quantity = (): Expression => (value.class === 'time' ? value : convert(value, 'number', label))
+  switch (name) {
+    case 'count':
+      return value.op === 'literal' && value.value !== null ? { kind: 'rows' } : { kind: name, value }
+    case 'min':
+    case 'max':
+    case 'mode':
+      return { kind: name, value }
+    case 'bool_and':
+    case 'bool_or':
+      return { kind: name === 'bool_or' ? 'max' : 'min', value: convert(value, 'boolean', label) }
+    case 'count_if': {
+      const holds = value.class === 'number' ? fold('<>', [value, literal(0)]) : convert(value, 'boolean', label)
+      return { kind: 'sum', value: fold('number', [holds]) }
+    }
+    case 'sum':
+      return { kind: name, value: convert(value, 'number', label) }
+    case 'avg':
+      return { kind: name, value: quantity() }
+    case 'median':
+      return { kind: 'quantile', value: quantity(), fraction: 0.5, continuous: true }
+    case 'quantile_cont':
+    case 'quantile_disc':
+      return bindQuantile(operands, quantity(), name === 'quantile_cont')
+    case 'arg_min':
+    case 'arg_max':
+      return { kind: name === 'arg_min' ? 'arg-min' : 'arg-max', value: operands.at(1), other: value }
+    default: {
+      const other = args.length === 2 ? operands.at(1, 'number') : undefined
+      return { kind: 'moments', value: convert(value, 'number', label), other, name: name as MomentFunction, label }
+    }
   }
-  const value = bind(args[0], scope)
-  if (name === 'count' && value.op === 'literal' && value.value !== null) return { kind: 'rows' }
-  if (name === 'count' || name === 'min' || name === 'max') return { kind: name, value }
-  const quantity = value.class === 'time' && name !== 'sum' ? value : convert(value, 'number', label)
-  if (name === 'sum' || name === 'avg' || name === 'mean')
-    return { kind: name === 'sum' ? name : 'avg', value: quantity }
-  const fraction = name === 'median' ? 0.5 : fractionOf(bind(args[1], scope), label)
-  return { kind: 'quantile', value: quantity, fraction, continuous: !DISCRETE.includes(name) }
 }
 
 /** Binds a call of an aggregate. `scope` resolves names against the relation's rows, not against groups. */

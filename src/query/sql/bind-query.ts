@@ -3,16 +3,10 @@ import { PeerstatError } from '../../errors.ts'
 import { type ColumnDefinition, classOf, idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'
 import { columnNamed, findNamed } from '../names.ts'
 import { call, type Expression, fingerprint, literal } from '../plan/expression.ts'
-import {
-  type Aggregate,
-  bindAggregate,
-  classOfAggregate,
-  holdsAggregate,
-  isAggregate,
-  NODE_COLUMN,
-} from './aggregates.ts'
+import { type Aggregate, bindAggregate, holdsAggregate, isAggregate, NODE_COLUMN, resultType } from './aggregates.ts'
 import { bind, bindConditions, type Scope } from './bind-expression.ts'
-import { type Name, type Statement, type Syntax, unsupported } from './syntax.ts'
+import { isAll, type Name, type Statement, type Syntax, unsupported } from './syntax.ts'
+import { typeOf } from './types.ts'
 
 export interface Query {
   readonly filter: Expression | undefined
@@ -35,7 +29,8 @@ export const aggregateSlot = (index: number): string => `aggregate ${index}`
 /** A column that is NULL on every node has no type, and fits wherever NULL does. */
 export function columnValue({ name, type }: ColumnDefinition, id = idOf(name)): Expression {
   const typeClass = classOf(type)
-  return typeClass ? { op: 'column', class: typeClass, id } : literal(null)
+  if (typeClass === undefined) return literal(null)
+  return { op: 'column', class: typeClass, id, type: type === 'integer' || type === 'date' ? type : undefined }
 }
 
 /** A scope for expressions over rows, in which `lookUp` resolves names and an aggregate is an error. */
@@ -43,10 +38,9 @@ export function scopeOfRows(lookUp: (name: Name) => Expression): Scope {
   return (syntax) => {
     if (syntax.kind === 'name') return lookUp(syntax)
     if (syntax.kind !== 'apply' || !isAggregate(syntax)) return undefined
-    const name = syntax.name.toUpperCase()
     throw new PeerstatError(
       'usage',
-      `${name} cannot stand in WHERE, GROUP BY or another aggregate. Use HAVING to filter groups.`,
+      `${syntax.label} cannot stand in WHERE, GROUP BY or another aggregate. Use HAVING to filter groups.`,
     )
   }
 }
@@ -93,9 +87,10 @@ export function bindQuery(statement: Statement, definition: RelationDefinition):
   if (statement.distinct && (statement.groups.length > 0 || values.some(holdsAggregate))) {
     throw unsupported('SELECT DISTINCT together with aggregates or GROUP BY')
   }
-  const keys = statement.groups.map(
-    (key) => atPosition(statement, key, 'GROUP BY') ?? (isColumn(key) ? key : (aliased(key) ?? key)),
-  )
+  const keys = statement.groups.flatMap((key) => {
+    if (isAll(key)) return values.filter((value) => !holdsAggregate(value) && bind(value, rows).op !== 'literal')
+    return atPosition(statement, key, 'GROUP BY') ?? (isColumn(key) ? key : (aliased(key) ?? key))
+  })
   const groups = (statement.distinct ? values : keys).map((key) => bind(key, rows))
   const fingerprints = groups.map(fingerprint)
 
@@ -103,16 +98,16 @@ export function bindQuery(statement: Statement, definition: RelationDefinition):
   const ofGroups: Scope = (syntax) => {
     if (syntax.kind === 'apply' && isAggregate(syntax)) {
       const aggregate = bindAggregate(syntax, rows)
-      const name = JSON.stringify(aggregate)
+      const name = fingerprint(aggregate)
       const id = aggregateSlot([...aggregates.set(name, aggregate).keys()].indexOf(name))
-      return { op: 'column', class: classOfAggregate(aggregate), id }
+      return { op: 'column', ...resultType(aggregate), id }
     }
     if (syntax.kind === 'interval' || holdsAggregate(syntax) || (syntax.kind === 'apply' && usesAlias(syntax)))
       return undefined
     const value = bind(syntax, rows)
     if (value.op === 'literal') return value
     const index = fingerprints.indexOf(fingerprint(value))
-    if (index >= 0) return { op: 'column', class: value.class, id: keySlot(index) }
+    if (index >= 0) return { op: 'column', class: value.class, type: typeOf(value), id: keySlot(index) }
     if (syntax.kind !== 'name') return undefined
     throw unsupported(
       `listing the rows of ${JSON.stringify(syntax.name)}`,
@@ -130,7 +125,8 @@ export function bindQuery(statement: Statement, definition: RelationDefinition):
     name: alias ?? (value.kind === 'name' ? (findNamed(definition.columns, value.name)?.name ?? NODE_COLUMN) : text),
   }))
   const having = bindConditions(statement.having ? [statement.having] : [], withAliases, 'HAVING')
-  const order = statement.order.map((key) => {
+  const order = statement.order.flatMap((key) => {
+    if (isAll(key.value)) return outputs.map(({ value }) => ({ ...key, value }))
     const output = atPosition(statement, key.value, 'ORDER BY') ?? aliased(key.value)
     return { ...key, value: output ? bind(output, ofGroups) : bind(key.value, withAliases) }
   })

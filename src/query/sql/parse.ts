@@ -2,7 +2,9 @@
 import type { Node, ParseResult, SelectStmt } from 'libpg-query'
 import { messageOf, PeerstatError } from '../../errors.ts'
 import { MAX_SQL_LENGTH } from '../answers.ts'
-import { allowOnly, readExpression, refuse, wordsOf } from './read-expression.ts'
+import { toPostgres } from './dialect.ts'
+import { allowOnly, refuse, wordsIn, wordsOf } from './parse-tree.ts'
+import { readExpression } from './read-expression.ts'
 import { type Source, type Statement, type Syntax, tooDeep, unsupported } from './syntax.ts'
 
 const MAX_KEPT_STATEMENTS = 128
@@ -30,7 +32,9 @@ function syntaxError(sql: string, error: unknown): PeerstatError {
   return new PeerstatError('usage', `The SQL does not parse: ${messageOf(error)}${where}.${reserved}`, { cause: error })
 }
 
-function readSources(node: Node, sources: Source[], conditions: Syntax[], using: string[] = []): void {
+type Reader = (node: Node | undefined) => Syntax
+
+function readSources(node: Node, read: Reader, sources: Source[], conditions: Syntax[], using: string[] = []): void {
   if ('RangeVar' in node) {
     const { relname = '', alias } = node.RangeVar
     allowOnly(node.RangeVar, 'relname', 'inh', 'relpersistence', 'alias')
@@ -43,13 +47,12 @@ function readSources(node: Node, sources: Source[], conditions: Syntax[], using:
   if (jointype !== 'JOIN_INNER') throw unsupported(`${jointype?.replace('JOIN_', '')} JOIN`, 'Use an inner join.')
   allowOnly(node.JoinExpr, 'jointype', 'larg', 'rarg', 'quals', 'usingClause')
   if (using.length > 0) throw unsupported('USING with a join on its right', 'Use ON.')
-  if (larg) readSources(larg, sources, conditions)
-  if (rarg) readSources(rarg, sources, conditions, wordsOf(usingClause))
-  if (quals) conditions.push(readExpression(quals))
+  if (larg) readSources(larg, read, sources, conditions)
+  if (rarg) readSources(rarg, read, sources, conditions, wordsOf(usingClause))
+  if (quals) conditions.push(read(quals))
 }
 
-function readCount(node: Node | undefined, clause: string): number | undefined {
-  const count = readExpression(node)
+function countOf(count: Syntax, clause: string): number | undefined {
   if (count.kind === 'constant' && count.literal.value === null) return undefined
   const value = count.kind === 'constant' ? count.literal.value : undefined
   if (typeof value === 'number' && Number.isInteger(value) && value >= 0) return value
@@ -60,14 +63,19 @@ function readCount(node: Node | undefined, clause: string): number | undefined {
  * The parse tree gives only the start of each output, so an output's text is taken to run to the next output or to
  * FROM.
  */
-function readOutputs(sql: string, targets: readonly Node[], from: Node | undefined): Statement['outputs'] {
+function readOutputs(
+  sql: string,
+  read: Reader,
+  targets: readonly Node[],
+  from: Node | undefined,
+): Statement['outputs'] {
   while (from && 'JoinExpr' in from) from = from.JoinExpr.larg
   const bytes = new TextEncoder().encode(sql)
   const found = targets.flatMap((target) => ('ResTarget' in target ? [target.ResTarget] : []))
   return found.map(({ val, name, location }, i) => {
     const end = found[i + 1]?.location ?? (from && 'RangeVar' in from ? from.RangeVar.location : undefined)
     const text = new TextDecoder().decode(bytes.subarray(location, end)).replace(/\s+/g, ' ')
-    return { value: readExpression(val), alias: name, text: text.replace(/(,|\bfrom[ (]*) ?$/i, '').trim() }
+    return { value: read(val), alias: name, text: text.replace(/(,|\bfrom[ (]*) ?$/i, '').trim() }
   })
 }
 
@@ -87,26 +95,28 @@ function readSelect(sql: string, select: SelectStmt): Statement {
   allowOnly(rest, 'limitCount', 'limitOffset', 'limitOption', 'op')
   if (distinctClause?.some((on) => Object.keys(on).length > 0)) throw unsupported('DISTINCT ON')
   if (fromClause.length === 0) throw unsupported('a SELECT without FROM', 'Name a relation.')
+  const wordAt = wordsIn(sql)
+  const read: Reader = (node) => readExpression(node, wordAt)
   const sources: Source[] = []
   const conditions: Syntax[] = []
-  for (const node of fromClause) readSources(node, sources, conditions)
-  if (whereClause) conditions.push(readExpression(whereClause))
+  for (const node of fromClause) readSources(node, read, sources, conditions)
+  if (whereClause) conditions.push(read(whereClause))
   const order = (sortClause ?? []).flatMap((node) => ('SortBy' in node ? [node.SortBy] : []))
   for (const key of order) allowOnly(key, 'node', 'sortby_dir', 'sortby_nulls')
   return {
     distinct: distinctClause !== undefined,
-    outputs: readOutputs(sql, targetList ?? [], fromClause[0]),
+    outputs: readOutputs(sql, read, targetList ?? [], fromClause[0]),
     sources,
     conditions,
-    groups: (groupClause ?? []).map((node) => readExpression(node)),
-    having: havingClause && readExpression(havingClause),
+    groups: (groupClause ?? []).map((node) => read(node)),
+    having: havingClause && read(havingClause),
     order: order.map(({ node, sortby_dir, sortby_nulls }) => ({
-      value: readExpression(node),
+      value: read(node),
       descending: sortby_dir === 'SORTBY_DESC',
       nullsFirst: sortby_nulls === 'SORTBY_NULLS_FIRST',
     })),
-    limit: readCount(select.limitCount, 'LIMIT'),
-    offset: readCount(select.limitOffset, 'OFFSET') ?? 0,
+    limit: countOf(read(select.limitCount), 'LIMIT'),
+    offset: countOf(read(select.limitOffset), 'OFFSET') ?? 0,
   }
 }
 
@@ -131,7 +141,7 @@ export async function parseStatement(sql: string): Promise<Statement> {
   const parse = await parser
   let parsed: ParseResult
   try {
-    parsed = parse(sql)
+    parsed = parse(toPostgres(sql))
   } catch (error) {
     throw syntaxError(sql, error)
   }
@@ -139,8 +149,9 @@ export async function parseStatement(sql: string): Promise<Statement> {
   if (first?.stmt === undefined || others.length > 0)
     throw new PeerstatError('usage', 'Give exactly one SQL statement.')
   if (!('SelectStmt' in first.stmt)) {
-    const kind = Object.keys(first.stmt)[0].replace('Stmt', '').toUpperCase()
-    throw unsupported(`${kind} statements`, 'Give a SELECT.')
+    const kind = /^\s*(\w+)/.exec(sql)?.[1].toUpperCase() ?? 'such'
+    if (kind === 'EXPLAIN') throw unsupported('EXPLAIN in a query', 'Give the SELECT to `peerstat explain`.')
+    throw unsupported(`${kind} statements`, 'Give a SELECT, SHOW TABLES or DESCRIBE.')
   }
   const statement = readSelect(sql, first.stmt.SelectStmt)
   if (statements.size === MAX_KEPT_STATEMENTS) statements.clear()

@@ -6,66 +6,15 @@ import type { A_Const, A_Expr, FuncCall, Node, TypeCast } from 'libpg-query'
 import { PeerstatError } from '../../errors.ts'
 import { PERIOD_MONTHS, PERIOD_MS } from '../plan/calendar.ts'
 import { type Literal, literal } from '../plan/expression.ts'
-import { apply, MAX_DEPTH, type Syntax, tooDeep, unsupported } from './syntax.ts'
-
-/** What SQL calls the nodes and fields that are refused most often. */
-const SQL_NAMES: Record<string, string> = {
-  SubLink: 'subqueries',
-  RangeSubselect: 'subqueries',
-  RangeFunction: 'functions in FROM',
-  RangeTableSample: 'TABLESAMPLE',
-  GroupingSet: 'ROLLUP, CUBE and GROUPING SETS',
-  GroupingFunc: 'GROUPING',
-  ParamRef: 'parameters',
-  SQLValueFunction: 'CURRENT_DATE, CURRENT_USER and their like',
-  A_ArrayExpr: 'arrays',
-  A_Indirection: 'subscripts',
-  CollateClause: 'COLLATE',
-  AEXPR_OP_ANY: 'ANY',
-  AEXPR_OP_ALL: 'ALL',
-  AEXPR_SIMILAR: 'SIMILAR TO',
-  AEXPR_BETWEEN_SYM: 'BETWEEN SYMMETRIC',
-  AEXPR_NOT_BETWEEN_SYM: 'BETWEEN SYMMETRIC',
-  over: 'window functions (OVER)',
-  windowClause: 'WINDOW',
-  withClause: 'WITH',
-  valuesLists: 'VALUES',
-  intoClause: 'SELECT INTO',
-  lockingClause: 'FOR UPDATE',
-  groupDistinct: 'GROUP BY DISTINCT',
-  agg_order: 'ORDER BY inside an aggregate',
-  func_variadic: 'VARIADIC',
-  isNatural: 'NATURAL JOIN',
-  schemaname: 'schemas',
-  colnames: 'column lists in an alias',
-  alias: 'an alias for a join',
-  typmods: 'a precision in a cast',
-  arrayBounds: 'arrays',
-  useOp: 'ORDER BY ... USING',
-}
-
-export function refuse(name: string): PeerstatError {
-  return unsupported(SQL_NAMES[name] ?? name)
-}
-
-export function allowOnly(node: object, ...fields: string[]): void {
-  const other = Object.keys(node).find((field) => field !== 'location' && !fields.includes(field))
-  if (other !== undefined) throw refuse(other)
-}
-
-export function wordsOf(nodes: readonly Node[] = []): string[] {
-  return nodes.map((node) => ('String' in node ? (node.String.sval ?? '') : '*'))
-}
-
-function nameOf(nodes: readonly Node[] | undefined): string {
-  return wordsOf(nodes).join('.').toLowerCase().replace('pg_catalog.', '')
-}
+import { allowOnly, labelled, labelOf, nameOf, refuse, type WordAt, wordsOf } from './parse-tree.ts'
+import { apply, constant, MAX_DEPTH, type Syntax, tooDeep, unsupported } from './syntax.ts'
 
 export function numberLiteral(text: string): Literal | undefined {
   const digits = text.trim().replaceAll('_', '')
   const value = Number(digits)
   if (digits === '' || !Number.isFinite(value)) return undefined
-  return literal(value + 0, 'number', /^-?\d+$/.test(digits) ? Number(BigInt(digits) - BigInt(value)) : 0)
+  if (/^-?\d+$/.test(digits)) return literal(value + 0, 'number', Number(BigInt(digits) - BigInt(value)))
+  return { ...literal(value + 0), type: 'decimal' }
 }
 
 function readConstant({ isnull, ival, fval, boolval, sval }: A_Const): Literal {
@@ -89,12 +38,17 @@ const INTERVAL_UNITS: Record<number, string> = {
   4096: 'second',
 }
 
-function readInterval(text: string): Syntax {
+const UNIT_MS: Record<string, number> = { ...PERIOD_MS, millisecond: 1, min: PERIOD_MS.minute, sec: PERIOD_MS.second }
+const UNIT_NAMES = new Map(Object.entries({ d: 'day', h: 'hour', m: 'minute', s: 'second', ms: 'millisecond' }))
+
+export function readInterval(text: string): Syntax {
   const total = { months: 0, ms: 0 }
-  const term = /\s*([+-]?\d{1,12}(?:\.\d+)?)\s*(year|quarter|month|week|day|hour|minute|second)s?\s*/gy
-  const rest = text.toLowerCase().replace(term, (_, amount: string, unit: string) => {
-    if (unit in PERIOD_MS) total.ms += Number(amount) * PERIOD_MS[unit as keyof typeof PERIOD_MS]
-    else total.months += Number(amount) * PERIOD_MONTHS[unit as keyof typeof PERIOD_MONTHS]
+  const term = /\s*([+-]?\d{1,12}(?:\.\d+)?)\s*([a-z]+)\s*/gy
+  const rest = text.toLowerCase().replace(term, (typed, amount: string, word: string) => {
+    const unit = UNIT_NAMES.get(word) ?? word.replace(/s$/, '')
+    if (Object.hasOwn(UNIT_MS, unit)) total.ms += Number(amount) * UNIT_MS[unit]
+    else if (Object.hasOwn(PERIOD_MONTHS, unit)) total.months += Number(amount) * PERIOD_MONTHS[unit as 'month']
+    else return typed
     return ''
   })
   if (text !== '' && rest === '' && Number.isInteger(total.months)) return { kind: 'interval', ...total }
@@ -108,8 +62,8 @@ function readCast({ arg, typeName = {} }: TypeCast, read: Reader): Syntax {
     const [code] = (typeName.typmods ?? []).map((node) => ('A_Const' in node ? node.A_Const.ival?.ival : undefined))
     return readInterval(`${value.literal.value}${code === undefined ? '' : ` ${INTERVAL_UNITS[code] ?? '…'}`}`)
   }
-  allowOnly(typeName, 'names', 'typemod')
-  return apply(`cast to ${type}`, value)
+  allowOnly(typeName, 'names', 'typemod', 'typmods')
+  return apply(`cast to ${type}`, value, ...(typeName.typmods ?? []).map(read))
 }
 
 function readFunction(node: FuncCall, read: Reader): Syntax {
@@ -118,8 +72,8 @@ function readFunction(node: FuncCall, read: Reader): Syntax {
   const name = nameOf(node.funcname)
   const args: Syntax[] = node.agg_star ? [{ kind: 'star' }] : (node.args ?? []).map(read)
   for (const order of node.agg_order ?? []) {
-    if (!name.startsWith('percentile_') || !('SortBy' in order) || order.SortBy.sortby_dir === 'SORTBY_DESC') {
-      throw unsupported('WITHIN GROUP, except for a percentile in rising order')
+    if (!/^(percentile_|mode$)/.test(name) || !('SortBy' in order) || order.SortBy.sortby_dir === 'SORTBY_DESC') {
+      throw unsupported('WITHIN GROUP, except for a percentile or MODE in rising order')
     }
     args.unshift(read(order.SortBy.node))
   }
@@ -128,7 +82,6 @@ function readFunction(node: FuncCall, read: Reader): Syntax {
 
 const isNull = (value: Syntax): Syntax => apply('is-null', value)
 const negated = (negate: boolean, value: Syntax): Syntax => (negate ? apply('not', value) : value)
-const constant = (value: Literal): Syntax => ({ kind: 'constant', literal: value })
 
 function readOperator(node: A_Expr, read: Reader): Syntax {
   const name = nameOf(node.name)
@@ -153,6 +106,10 @@ function readOperator(node: A_Expr, read: Reader): Syntax {
       const operands = [left, ...args].map((arg) => (node.kind === 'AEXPR_ILIKE' ? apply('lower', arg) : arg))
       return negated(name.startsWith('!'), apply('like', ...operands))
     }
+    case 'AEXPR_SIMILAR': {
+      const [pattern] = right
+      return apply(name, left, ...(pattern.kind === 'apply' ? pattern.args : []))
+    }
     case 'AEXPR_BETWEEN':
     case 'AEXPR_NOT_BETWEEN':
       return negated(
@@ -173,17 +130,30 @@ function readOperator(node: A_Expr, read: Reader): Syntax {
 
 type Reader = (node: Node | undefined) => Syntax
 
-export function readExpression(node: Node | undefined, depth = 0): Syntax {
+export function readExpression(node: Node | undefined, wordAt: WordAt, depth = 0): Syntax {
   if (depth > MAX_DEPTH) throw tooDeep()
   if (node === undefined) return constant(literal(null))
-  const read: Reader = (inner) => readExpression(inner, depth + 1)
+  const operands = new Set<Syntax>()
+  const read: Reader = (inner) => {
+    const operand = readExpression(inner, wordAt, depth + 1)
+    operands.add(operand)
+    return operand
+  }
+  const syntax = readNode(node, read, wordAt)
+  const label = labelOf(node, wordAt)
+  return label ? labelled(syntax, label, operands) : syntax
+}
+
+function readNode(node: Node, read: Reader, wordAt: WordAt): Syntax {
   if ('A_Const' in node) return constant(readConstant(node.A_Const))
   if ('A_Expr' in node) return readOperator(node.A_Expr, read)
   if ('FuncCall' in node) return readFunction(node.FuncCall, read)
   if ('TypeCast' in node) return readCast(node.TypeCast, read)
   if ('CoalesceExpr' in node) return apply('coalesce', ...(node.CoalesceExpr.args ?? []).map(read))
   if ('RowExpr' in node) return apply('row', ...(node.RowExpr.args ?? []).map(read))
-  if ('MinMaxExpr' in node) throw unsupported('GREATEST and LEAST', 'Use CASE.')
+  if ('MinMaxExpr' in node)
+    return apply(node.MinMaxExpr.op === 'IS_LEAST' ? 'least' : 'greatest', ...(node.MinMaxExpr.args ?? []).map(read))
+  if ('SQLValueFunction' in node) return apply(wordAt(node.SQLValueFunction.location)?.toLowerCase() ?? '')
   if ('NullTest' in node) return negated(node.NullTest.nulltesttype !== 'IS_NULL', isNull(read(node.NullTest.arg)))
   if ('BoolExpr' in node) {
     const { boolop = '', args = [] } = node.BoolExpr
@@ -210,5 +180,6 @@ export function readExpression(node: Node | undefined, depth = 0): Syntax {
     const [name, relation] = wordsOf(fields).reverse()
     return { kind: 'name', name, relation }
   }
-  throw refuse(Object.keys(node)[0])
+  const [[kind, fields]] = Object.entries(node)
+  throw refuse(kind, wordAt((fields as { location?: number }).location))
 }

@@ -12,6 +12,8 @@ export interface Application {
   readonly kind: 'apply'
   /** An operator, or a function in lower case. */
   readonly name: string
+  /** What the user typed, for messages. It is TRIM where the parser's name is btrim. */
+  readonly label: string
   readonly args: readonly Syntax[]
   readonly distinct?: boolean
   readonly filter?: Syntax
@@ -67,5 +69,16 @@ export function apply(name: string, ...args: Syntax[]): Application {
   const size = inner.reduce((sum, arg) => sum + arg.size, 1 + args.length - inner.length)
   const depth = inner.reduce((most, arg) => Math.max(most, arg.depth + 1), 1)
   if (size > MAX_SIZE || depth > MAX_DEPTH) throw tooDeep()
-  return { kind: 'apply', name, args, size, depth }
+  return { kind: 'apply', name, label: name.toUpperCase(), args, size, depth }
+}
+
+export function constant(literal: Literal): Syntax {
+  return { kind: 'constant', literal }
+}
+
+/** The name that stands for ALL in GROUP BY ALL and ORDER BY ALL. */
+export const ALL = '\x01'
+
+export function isAll(syntax: Syntax): boolean {
+  return syntax.kind === 'name' && syntax.name === ALL
 }

@@ -1,4 +1,5 @@
 import { viewOf } from '../../sketch/hash.ts'
+import { Tally } from '../../sketch/tally.ts'
 import type { NodeId } from '../by-node.ts'
 import type { Domain } from '../definition/definition.ts'
 import { Extent, type Span, UNITS, widen } from '../parts/extent.ts'
@@ -8,14 +9,16 @@ import type { TextVector, TypeClass, Vector } from '../rows/batch.ts'
 import { clippedTextAt, compareBytes } from '../rows/text.ts'
 import { GridBuilder } from './grid-builder.ts'
 import { RowHashes } from './row-hashes.ts'
-import { Total } from './totals.ts'
+import { nodeTally, Total } from './totals.ts'
 
 export interface ColumnBuilderOptions {
   readonly node: NodeId
   readonly bitmaps: number
+  /** A finer precision for the distinct values, which is kept only if it lists them exactly. */
+  readonly distinctBitmaps?: number
   readonly domain?: Domain
   /** The statistics to build. Default: all of them. */
-  readonly statistics?: ReadonlySet<Statistic>
+  readonly statistics?: ReadonlySet<string>
 }
 
 const valueHashes = new RowHashes()
@@ -34,9 +37,10 @@ export class ColumnBuilder {
     this.options = options
   }
 
-  /** `keys` holds the hashes of the rows' keys, if the relation has a key. */
-  add(vector: Vector | undefined, rows: number, keys: RowHashes | undefined): void {
-    const values = valueHashes.of(vector, rows)
+  /** `keys` holds the hashes of the rows' keys, if the relation has a key. `weights` are as in `GridBuilder.add`. */
+  add(vector: Vector | undefined, rows: number, keys: RowHashes | undefined, weights?: Float64Array): void {
+    const hashes = vector === undefined || this.wants('distinct') || this.wants('grid')
+    const values = hashes ? valueHashes.of(vector, rows) : valueHashes.presenceOf(vector, rows)
     const { present, presentCount } = values
     this.total('nulls')?.count(keys, rows, rows - presentCount, present, 0)
     if (vector === undefined || presentCount === 0) return
@@ -54,15 +58,27 @@ export class ColumnBuilder {
     if (this.wants('grid')) {
       const { node, domain, bitmaps } = this.options
       this.grid ??= new GridBuilder(node, vector.class === 'text' ? 'text' : (domain ?? 'value'), bitmaps)
-      this.grid.add(vector, rows, values, keys && pairHashes.ofPairs(keys, values, rows))
+      this.grid.add(vector, rows, values, keys && pairHashes.ofPairs(keys, values, rows), weights)
     }
   }
 
+  /** A total over rows without a key is a plain number. */
+  resultOf(statistic: string): Part | number | undefined {
+    const { node, bitmaps } = this.options
+    if (statistic === 'extent') return this.span && new Extent([{ high: node.high, low: node.low, ...this.span }])
+    if (statistic === 'grid') return this.grid?.finish()
+    const total = this.totals.get(statistic as Statistic)?.result()
+    if (!(total instanceof Tally) || total.exact || total.bitmaps === bitmaps) return total
+    return Tally.merge([total, Tally.build({ bitmaps, weighted: false }, () => {})])
+  }
+
   finish(): [Statistic, Part][] {
-    const { high, low } = this.options.node
-    const parts: [Statistic, Part | undefined][] = Array.from(this.totals, ([name, total]) => [name, total.finish()])
-    parts.push(['extent', this.span && new Extent([{ high, low, ...this.span }])], ['grid', this.grid?.finish()])
-    return parts.filter((entry): entry is [Statistic, Part] => entry[1] !== undefined)
+    const { node, bitmaps } = this.options
+    return [...this.totals.keys(), 'extent' as const, 'grid' as const].flatMap((statistic): [Statistic, Part][] => {
+      const result = this.resultOf(statistic)
+      const part = typeof result === 'number' ? nodeTally(node, bitmaps, result) : result
+      return part ? [[statistic, part]] : []
+    })
   }
 
   private wants(statistic: Statistic): boolean {
@@ -71,7 +87,8 @@ export class ColumnBuilder {
 
   private total(statistic: Statistic): Total | undefined {
     if (this.wants(statistic) && !this.totals.has(statistic)) {
-      this.totals.set(statistic, new Total(this.options.node, this.options.bitmaps))
+      const { node, bitmaps, distinctBitmaps = bitmaps } = this.options
+      this.totals.set(statistic, new Total(node, statistic === 'distinct' ? distinctBitmaps : bitmaps))
     }
     return this.totals.get(statistic)
   }

@@ -25,16 +25,16 @@ export class GridBuilder {
 
   /**
    * `values` holds the hashes of the vector's values. Each cell counts the distinct `items` among its rows. Without
-   * `items`, each cell counts its rows.
+   * `items`, each cell counts its rows, or adds up their `weights`.
    */
-  add(vector: Vector, rows: number, values: RowHashes, items: RowHashes | undefined): void {
+  add(vector: Vector, rows: number, values: RowHashes, items: RowHashes | undefined, weights?: Float64Array): void {
     if (values.presentCount === 0) return
     const { axis } = this
     const keys = this.keysOf(vector, rows, values)
     const text = vector.class === 'text' ? vector : undefined
     const shift = (this.counts ?? this.tallies)?.shift ?? 0
     if (items === undefined) {
-      const counts = countCells(keys, shift, axis, text)
+      const counts = countCells(keys, shift, axis, text, undefined, weights)
       this.counts = this.counts ? addCounts(this.counts, counts, axis) : counts
       return
     }

@@ -10,6 +10,29 @@ export class RowHashes {
   /** The number of rows that are not NULL. */
   presentCount = 0
 
+  /** A copy of hashes that are all present, with the rows in this order if one is given. */
+  static gathered({ words }: RowHashes, rows: number, order: Int32Array | undefined): RowHashes {
+    const copy = new RowHashes()
+    const sorted = order ? new Int32Array(2 * rows) : words.slice(0, 2 * rows)
+    for (let row = 0; order && row < rows; row++) {
+      sorted[2 * row] = words[2 * order[row]]
+      sorted[2 * row + 1] = words[2 * order[row] + 1]
+    }
+    return Object.assign(copy, { words: sorted, present: new Uint8Array(rows).fill(1), presentCount: rows })
+  }
+
+  /** Notes only which rows are not NULL, and leaves the hashes as they were. */
+  presenceOf(vector: Vector, rows: number): this {
+    this.reserve(rows)
+    const { present } = this
+    let count = 0
+    if (vector.class === 'text') for (let row = 0; row < rows; row++) present[row] = vector.starts[row] < 0 ? 0 : 1
+    else for (let row = 0; row < rows; row++) present[row] = Number.isNaN(vector.values[row]) ? 0 : 1
+    for (let row = 0; row < rows; row++) count += present[row]
+    this.presentCount = count
+    return this
+  }
+
   /** Hashes the values of one vector. A NULL gets a fixed hash, so that a tuple that contains NULL still has a hash. */
   of(vector: Vector | undefined, rows: number): this {
     this.reserve(rows)

@@ -64,7 +64,20 @@ export class Total {
     this.compensation = compensation
   }
 
+  /** The tally of the keys, or without a key the plain total. */
+  result(): Tally | number | undefined {
+    const total = this.sum + this.compensation
+    return this.items
+      ? Tally.of(this.items)
+      : total === 0
+        ? undefined
+        : Number.isFinite(total)
+          ? total
+          : Number.MAX_VALUE
+  }
+
   finish(): Tally | undefined {
-    return this.items ? Tally.of(this.items) : nodeTally(this.node, this.bitmaps, this.sum + this.compensation)
+    const result = this.result()
+    return typeof result === 'number' ? nodeTally(this.node, this.bitmaps, result) : result
   }
 }

@@ -5,6 +5,17 @@ import type { TypeClass } from '../rows/batch.ts'
 export const COLUMN_TYPES = ['integer', 'decimal', 'boolean', 'date', 'timestamp', 'text', 'unknown'] as const
 export type ColumnType = (typeof COLUMN_TYPES)[number]
 
+/** What DuckDB calls each type. */
+export const SQL_TYPES: Record<ColumnType, string> = {
+  integer: 'BIGINT',
+  decimal: 'DOUBLE',
+  boolean: 'BOOLEAN',
+  date: 'DATE',
+  timestamp: 'TIMESTAMP',
+  text: 'VARCHAR',
+  unknown: 'VARCHAR',
+}
+
 /** A declared range [low, high], cut into `buckets` cells of equal width. The last cell includes `high`. */
 export interface Domain {
   readonly low: number

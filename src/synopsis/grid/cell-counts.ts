@@ -1,7 +1,18 @@
 import { floatOf, HIGH, highWord, LOW, lowWord } from '../../sketch/float.ts'
 import type { TextVector } from '../rows/batch.ts'
 import { clippedTextAt } from '../rows/text.ts'
-import { type Axis, type Cells, fitKeys, highMask, lowMask, maxCells, positionsIn, uniteLabels } from './cells.ts'
+import {
+  type Axis,
+  type Cells,
+  cellKey,
+  fitKeys,
+  highMask,
+  lowMask,
+  MAX_SHIFT,
+  maxCells,
+  positionsIn,
+  uniteLabels,
+} from './cells.ts'
 
 /** How many rows lie in each cell. */
 export interface CellCounts extends Cells {
@@ -18,7 +29,7 @@ const CAPACITY = 1032
 const cellSlot = new Int32Array(CAPACITY)
 const cellHigh = new Int32Array(CAPACITY)
 const cellLow = new Int32Array(CAPACITY)
-const cellCount = new Int32Array(CAPACITY)
+const cellCount = new Float64Array(CAPACITY)
 const cellFirstRow = new Int32Array(CAPACITY)
 const cellPosition = new Int32Array(CAPACITY)
 let cells = 0
@@ -57,7 +68,8 @@ function coarsen(shift: number): void {
 
 /**
  * Counts rows by cell, at the lowest shift from `shift` on at which the cells fit a grid. `keys` has each row's key at
- * shift 0, or NaN for NULL. If `positions` is given, it receives the position of each row's cell, or -1.
+ * shift 0, or NaN for NULL. If `positions` is given, it receives the position of each row's cell, or -1. With
+ * `weights`, row i stands for `weights[i]` rows.
  */
 export function countCells(
   keys: Float64Array,
@@ -65,6 +77,7 @@ export function countCells(
   axis: Axis,
   text?: TextVector,
   positions?: Int32Array,
+  weights?: Float64Array,
 ): CellCounts {
   const words = new Int32Array(keys.buffer, keys.byteOffset, 2 * keys.length)
   const limit = maxCells(axis)
@@ -73,7 +86,7 @@ export function countCells(
   clear()
   for (let row = 0; row < keys.length; row++) {
     if (Number.isNaN(keys[row])) continue
-    cellCount[cellOf(words[2 * row + HIGH] & high, words[2 * row + LOW] & low, row)]++
+    cellCount[cellOf(words[2 * row + HIGH] & high, words[2 * row + LOW] & low, row)] += weights ? weights[row] : 1
     while (cells > limit) {
       coarsen(++shift)
       high = highMask(shift)
@@ -109,4 +122,17 @@ export function addCounts(a: CellCounts, b: CellCounts, axis: Axis): CellCounts 
     for (let i = 0; i < source.keys.length; i++) counts[cellPosition[i]] += source.counts[i]
   }
   return { shift, keys, labels: uniteLabels(keys, shift, [a, b]), counts }
+}
+
+/** Coarsens the counts of a value axis until they have at most `limit` cells, or cannot be coarsened further. */
+export function coarsenCounts(source: CellCounts, limit: number): CellCounts {
+  const cellsAt = (shift: number): number[] =>
+    Array.from(source.keys, (key) => cellKey(key, shift)).filter((key, i, all) => key !== all[i - 1])
+  let shift = source.shift
+  for (let fits = MAX_SHIFT; shift < fits; ) {
+    const middle = (shift + fits) >> 1
+    if (cellsAt(middle).length <= limit) fits = middle
+    else shift = middle + 1
+  }
+  return countCells(source.keys, shift, 'value', undefined, undefined, source.counts)
 }

@@ -38,7 +38,7 @@ export class RelationView {
   render(name: string): TemplateResult {
     if (name !== this.shown.name) this.shown = { name, search: '', first: 0, panels: new Map() }
     const state = this.page.poller.watch<WithCost<DescribeAnswer>>(`relation/${name}`, {
-      path: `/v1/relations/${encodeURIComponent(name)}`,
+      path: `/v1/relations/${encodeURIComponent(name)}?mode=catalog`,
       maxAgeMs: ({ columns }) => Math.max(POLL_MS, MAX_AGE_MS_PER_COLUMN * columns.length),
     })
     const relation = state.value

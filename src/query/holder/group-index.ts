@@ -3,14 +3,18 @@ import type { Vector } from '../../synopsis/rows/batch.ts'
 
 const tuples = new RowHashes()
 
-/** A batch's rows sorted by group: group g has `order[starts[g]..starts[g + 1])`. */
-export interface Grouping {
-  readonly order: Int32Array
-  readonly starts: Int32Array
+/** Sorts rows by the numbers of their groups: group g has the rows `order[starts[g]..starts[g + 1])`. */
+export function sortByGroup(numbers: Int32Array, groups: number): { order: Int32Array; starts: Int32Array } {
+  const starts = new Int32Array(groups + 2)
+  for (let row = 0; row < numbers.length; row++) starts[numbers[row] + 2]++
+  for (let group = 2; group < starts.length; group++) starts[group] += starts[group - 1]
+  const order = new Int32Array(numbers.length)
+  for (let row = 0; row < numbers.length; row++) order[starts[numbers[row] + 1]++] = row
+  return { order, starts }
 }
 
 /** Numbers the groups of a fragment in order of appearance. A group is identified by the 64-bit hash of its key. */
-export class GroupTable {
+export class GroupIndex {
   size = 0
   private readonly limit: number
   /**
@@ -23,8 +27,8 @@ export class GroupTable {
     this.limit = limit
   }
 
-  /** Sorts a batch's rows by group, or returns undefined if the groups exceed the limit. */
-  sort(keys: readonly Vector[], rows: number): Grouping | undefined {
+  /** Returns the number of each row's group, or undefined if the groups exceed the limit. */
+  add(keys: readonly Vector[], rows: number): Int32Array | undefined {
     const { words } = tuples.ofTuples(keys, rows)
     const groups = new Int32Array(rows)
     for (let row = 0; row < rows; row++) {
@@ -33,12 +37,17 @@ export class GroupTable {
       else if (this.size === this.limit) return undefined
       else groups[row] = this.insert(at, words[2 * row], words[2 * row + 1])
     }
-    const starts = new Int32Array(this.size + 2)
-    for (let row = 0; row < rows; row++) starts[groups[row] + 2]++
-    for (let group = 2; group < starts.length; group++) starts[group] += starts[group - 1]
-    const order = new Int32Array(rows)
-    for (let row = 0; row < rows; row++) order[starts[groups[row] + 1]++] = row
-    return { order, starts }
+    return groups
+  }
+
+  /** The rows whose groups have been added. */
+  matching(keys: readonly Vector[], rows: number): Int32Array {
+    const { words } = tuples.ofTuples(keys, rows)
+    const found = new Int32Array(rows)
+    let count = 0
+    for (let row = 0; row < rows; row++)
+      if (this.slots[this.find(words[2 * row], words[2 * row + 1])] > 0) found[count++] = row
+    return found.subarray(0, count)
   }
 
   private find(high: number, low: number): number {

@@ -1,0 +1,125 @@
+import type { Steps } from '../../steps.ts'
+import { hashKeys } from '../../synopsis/building/builder.ts'
+import { RowHashes } from '../../synopsis/building/row-hashes.ts'
+import { type Batch, gather, type Vector } from '../../synopsis/rows/batch.ts'
+import { scalarAt, vectorOf } from '../../synopsis/rows/scalar.ts'
+import type { Figure } from '../../synopsis/subtotal/figures.ts'
+import { Evaluator } from '../plan/evaluate.ts'
+import { columnsOf, type Expression } from '../plan/expression.ts'
+import { expressionsOf, groupLimit, type Plan } from '../plan/plan.ts'
+import { GroupBuilder, type SortedRows } from './group-builder.ts'
+import { GroupIndex, sortByGroup } from './group-index.ts'
+import type { Holder, Outcome } from './partial-answer.ts'
+import { Ranker } from './ranker.ts'
+
+/** In a batch with a column of this id, each row stands for as many rows as that column says. Only grids heed it. */
+export const WEIGHT = '\0weight'
+
+function selectRows(batch: Batch, ids: readonly string[], rows: Int32Array): Batch {
+  const columns = new Map<string, Vector>()
+  for (const [id, vector] of batch.columns) if (ids.includes(id)) columns.set(id, gather(vector, rows))
+  return { length: rows.length, columns }
+}
+
+/** Runs a plan on batches of rows. */
+export class Aggregation {
+  private readonly plan: Plan
+  private readonly holder: Holder
+  private readonly evaluator: Evaluator
+  /** The columns that are still needed once the filter has run. */
+  private readonly kept: readonly string[]
+  private readonly candidates: GroupIndex | undefined = undefined
+  private readonly ranker: Ranker | undefined
+  private readonly index: GroupIndex
+  private readonly groups: { readonly name: string; readonly builder: GroupBuilder }[] = []
+  /** Once this is true, further rows change nothing. */
+  tooManyGroups = false
+
+  constructor(plan: Plan, holder: Holder) {
+    const { ranking, candidates } = plan
+    this.plan = plan
+    this.holder = holder
+    this.evaluator = new Evaluator(holder.node, holder.name)
+    this.kept = [...columnsOf(expressionsOf({ ...plan, filter: undefined })).keys(), ...holder.definition.key, WEIGHT]
+    this.ranker = ranking && new Ranker(ranking)
+    this.index = new GroupIndex(groupLimit(plan))
+    if (candidates === undefined) return
+    const keys = this.candidateKeys.map((key, i) =>
+      vectorOf(
+        candidates.map((candidate) => candidate[i]),
+        key.class,
+      ),
+    )
+    this.candidates = new GroupIndex(candidates.length)
+    this.candidates.add(keys, candidates.length)
+  }
+
+  /** Whether some integer has lost digits to float64 arithmetic. */
+  get rounded(): boolean {
+    return this.evaluator.rounded
+  }
+
+  *add(all: Batch): Steps {
+    if (this.tooManyGroups) return
+    const { plan, evaluator, candidates, ranker } = this
+    let batch = plan.filter ? selectRows(all, this.kept, evaluator.matching(plan.filter, all)) : all
+    const evaluate = (value: Expression): Vector => evaluator.evaluate(value, batch)
+    if (candidates)
+      batch = selectRows(batch, this.kept, candidates.matching(this.candidateKeys.map(evaluate), batch.length))
+    yield
+    if (batch.length === 0) return
+    const keys = plan.groups.map(evaluate)
+    if (ranker) {
+      yield* ranker.add(keys, evaluate, batch.length)
+      return
+    }
+    const numbers = keys.length > 0 ? this.index.add(keys, batch.length) : undefined
+    this.tooManyGroups = keys.length > 0 && numbers === undefined
+    if (this.tooManyGroups) return
+    const { order, starts } = numbers
+      ? sortByGroup(numbers, this.index.size)
+      : { order: undefined, starts: [0, batch.length] }
+    const rows = yield* this.sortedRows(batch, order)
+    for (let group = 0; group < Math.max(this.index.size, 1); group++) {
+      if (starts[group] === starts[group + 1]) continue
+      this.groups[group] ??= {
+        name: JSON.stringify(keys.map((key) => scalarAt(key, order?.[starts[group]] ?? 0))),
+        builder: new GroupBuilder(plan, this.holder, group),
+      }
+      this.groups[group].builder.add(rows, starts[group], starts[group + 1])
+      yield
+    }
+  }
+
+  *finish(): Steps<Exclude<Outcome, 'mismatched'>> {
+    if (this.ranker) return yield* this.ranker.finish()
+    if (this.tooManyGroups) return 'too-many-groups'
+    const groups = new Map<string, Figure[]>()
+    for (const { name, builder } of this.groups) {
+      groups.set(name, builder.finish())
+      yield
+    }
+    return groups
+  }
+
+  private get candidateKeys(): readonly Expression[] {
+    return this.plan.groups.slice(0, this.plan.candidates?.[0]?.length ?? 1)
+  }
+
+  private *sortedRows(batch: Batch, order: Int32Array | undefined): Steps<SortedRows> {
+    const sorted = (vector: Vector): Vector => (order ? gather(vector, order) : vector)
+    const measures: SortedRows['measures'][number][] = []
+    for (const { value, other } of this.plan.measures) {
+      const [first, second] = [value, other].map((one) => one && sorted(this.evaluator.evaluate(one, batch)))
+      measures.push({ value: first as Vector, other: second })
+      yield
+    }
+    const weights = batch.columns.get(WEIGHT)
+    const shared = hashKeys(this.holder.definition.key, batch)
+    return {
+      measures,
+      keys: shared && RowHashes.gathered(shared, batch.length, order),
+      weights: weights && sorted(weights),
+    }
+  }
+}

@@ -1,0 +1,80 @@
+import { Tally } from '../../sketch/tally.ts'
+import type { NodeId } from '../../synopsis/by-node.ts'
+import { classOf, findColumn, type RelationDefinition } from '../../synopsis/definition/definition.ts'
+import { keyTag } from '../../synopsis/parts/names.ts'
+import type { Part } from '../../synopsis/parts/part.ts'
+import { type Figure, partOf } from '../../synopsis/subtotal/figures.ts'
+import { type Groups, GroupTable, withinCellLimit } from '../../synopsis/subtotal/group-table.ts'
+import type { PartialAnswer, Subtotal } from '../../synopsis/subtotal/subtotal.ts'
+import { TopList } from '../../synopsis/subtotal/top-list.ts'
+import { type Synopsis, synopsisOf } from '../../synopsis/synopsis.ts'
+import { columnsOf } from '../plan/expression.ts'
+import { expressionsOf, MAX_GROUP_KEY_BYTES, PARTS, type Plan, slotsOf } from '../plan/plan.ts'
+
+/** The node and the fragment on which a plan runs. */
+export interface Holder {
+  readonly definition: RelationDefinition
+  readonly node: NodeId
+  readonly version: number
+  readonly name?: string
+}
+
+/** What a holder's rows came to. */
+export type Outcome = Groups | TopList | 'too-many-groups' | 'mismatched'
+
+/** The holders are tallied in the same shape as in the catalog, so that the two counts can be compared. */
+const HOLDERS = { bitmaps: 4096, weighted: false }
+const encoder = new TextEncoder()
+
+/** Whether a fragment has the plan's key and column types. A column that it lacks is NULL. */
+export function fitsPlan(plan: Plan, definition: RelationDefinition): boolean {
+  const clashes = [...columnsOf(expressionsOf(plan)).values()].some(
+    (column) => (classOf(findColumn(definition, column.id)?.type ?? 'unknown') ?? column.class) !== column.class,
+  )
+  return !clashes && keyTag(definition) === plan.key
+}
+
+/** `rounded` says that some integer lost digits on the way. */
+export function partialAnswerOf(plan: Plan, holder: Holder, outcome: Outcome, rounded = false): PartialAnswer {
+  const { output = 'synopsis' } = plan
+  const { high, low } = holder.node
+  const roster = [{ high, low, oldest: holder.version, newest: holder.version }]
+  const self = Tally.build(HOLDERS, (tally) => tally.count(high, low))
+  const about: [string, Part][] = [[outcome === 'mismatched' ? PARTS.mismatched : PARTS.nodes, self]]
+  if (rounded) about.push([PARTS.rounded, self])
+  const holders = synopsisOf(roster, about)
+  const groups = typeof outcome === 'string' || outcome instanceof TopList ? undefined : outcome
+
+  let synopsis: Synopsis = holders
+  if (output === 'synopsis' || output === 'both') {
+    const overlong = [...(groups?.keys() ?? [])].some((name) => encoder.encode(name).length > MAX_GROUP_KEY_BYTES)
+    const parts = overlong ? [[PARTS.overlong, self] as const] : groups ? partsOf(plan, holder, groups) : []
+    synopsis = synopsisOf(roster, [...about, ...parts], outcome === 'too-many-groups')
+  }
+  if (output === 'synopsis') return synopsis
+  let content: Subtotal['content'] = outcome === 'too-many-groups' ? GroupTable.OVERFLOW : undefined
+  if (outcome instanceof TopList) content = outcome
+  else if (groups) content = GroupTable.of(output === 'both' ? totalsOf(groups) : groups)
+  return { ...synopsis, subtotal: { holders, count: 1, whole: true, content } }
+}
+
+function totalsOf(groups: Groups): Groups {
+  const total = (figure: Figure): Figure => (typeof figure === 'number' ? figure : undefined)
+  return new Map(Array.from(groups, ([name, figures]) => [name, figures.map(total)]))
+}
+
+function partsOf(plan: Plan, { node, definition }: Holder, groups: Groups): [string, Part][] {
+  const slots = slotsOf(plan)
+  const parts: [string, Part][] = []
+  for (const [name, figures] of withinCellLimit(groups)) {
+    figures.forEach((figure, i) => {
+      const part = partOf(figure, node, definition.bitmaps)
+      if (part)
+        parts.push([
+          i === 0 ? PARTS.rows(name) : PARTS.measure(name, slots[i - 1].measure, slots[i - 1].statistic),
+          part,
+        ])
+    })
+  }
+  return parts
+}

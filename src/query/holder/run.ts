@@ -1,0 +1,34 @@
+/**
+ * The holder's side of a live query: from a plan and a fragment's rows to a partial answer.
+ *
+ *   aggregation.ts                     Filters batches, and evaluates the plan's expressions on them
+ *   group-index.ts                     Numbers the groups
+ *   group-builder.ts, ranker.ts        The figures of each group, or the best groups
+ *   partial-answer.ts                  Those as a synopsis, a subtotal, or both
+ *
+ * This is all that rows in memory need. A daemon has DuckDB do most of the work (store/live/), and uses these files
+ * for the sketches and for the operators that DuckDB lacks.
+ */
+import type { Steps } from '../../steps.ts'
+import type { Batch } from '../../synopsis/rows/batch.ts'
+import type { PartialAnswer } from '../../synopsis/subtotal/subtotal.ts'
+import { decodePlan } from '../plan/plan-codec.ts'
+import { Aggregation } from './aggregation.ts'
+import { fitsPlan, type Holder, partialAnswerOf } from './partial-answer.ts'
+
+/** Throws a `malformed` error if the bytes are not a plan. */
+export function* runPlanInSteps(bytes: Uint8Array, holder: Holder, batches: Iterable<Batch>): Steps<PartialAnswer> {
+  const plan = decodePlan(bytes)
+  if (!fitsPlan(plan, holder.definition)) return partialAnswerOf(plan, holder, 'mismatched')
+  const aggregation = new Aggregation(plan, holder)
+  for (const batch of batches) yield* aggregation.add(batch)
+  return partialAnswerOf(plan, holder, yield* aggregation.finish(), aggregation.rounded)
+}
+
+export function runPlan(bytes: Uint8Array, holder: Holder, batches: Iterable<Batch>): PartialAnswer {
+  const steps = runPlanInSteps(bytes, holder, batches)
+  for (;;) {
+    const step = steps.next()
+    if (step.done) return step.value
+  }
+}

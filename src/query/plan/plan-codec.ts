@@ -1,0 +1,181 @@
+/** A plan as bytes. Version 1 is a plan for a synopsis, and version 2 has the other fields of a plan after the same bytes. */
+import { PeerstatError } from '../../errors.ts'
+import { ByteReader, ByteWriter, malformed } from '../../sketch/bytes.ts'
+import { isBitmapCount } from '../../sketch/packed.ts'
+import { MAX_FULL_PLAN_BYTES, MAX_PLAN_BYTES } from '../../synopsis/request.ts'
+import type { TypeClass } from '../../synopsis/rows/batch.ts'
+import { MAX_LARGEST } from '../../synopsis/subtotal/extremes.ts'
+import { MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
+import { readScalars } from '../../synopsis/subtotal/scalars.ts'
+import { readListOrder, writeListOrder } from '../../synopsis/subtotal/top-list.ts'
+import { type Constant, type Expression, literal, OPERATORS, tryCall } from './expression.ts'
+import { growsTooMuch } from './growth.ts'
+import { type Measure, OUTPUTS, type Plan, type Ranking, SCORE_KINDS, STATISTICS, TABLE_STATISTICS } from './plan.ts'
+
+/** Together with MAX_PLAN_BYTES, these limits bound a plan's work for each row and the stack that it needs. */
+export const MAX_PLAN_DEPTH = 64
+export const MAX_PLAN_TERMS = 2048
+export const MAX_GROUP_KEYS = 16
+const MAX_MEASURES = 256
+/** The bytes that a plan has for its candidates. The expressions of a ranking may repeat those of the keys twice. */
+export const MAX_CANDIDATE_BYTES = MAX_FULL_PLAN_BYTES - 4 * MAX_PLAN_BYTES
+
+const CLASSES: readonly TypeClass[] = ['number', 'time', 'boolean', 'text']
+/** An encoded term starts with one of these codes, or with FIRST_OPERATOR plus its operator's position. */
+const COLUMN = 0
+const NULL = 1
+const VALUE = 2
+const FIRST_OPERATOR = 3
+
+function tooLarge(what: string): PeerstatError {
+  return new PeerstatError('limit', `A live query takes at most ${what}. Simplify this one, or split it in two.`)
+}
+
+class PlanWriter extends ByteWriter {
+  private terms = 0
+
+  term(term: Expression, depth = 1): void {
+    if (depth > MAX_PLAN_DEPTH) throw tooLarge(`${MAX_PLAN_DEPTH} levels of nesting`)
+    if (++this.terms > MAX_PLAN_TERMS) throw tooLarge(`${MAX_PLAN_TERMS} terms`)
+    if (term.op === 'column' || term.op === 'literal') {
+      this.uint(term.op === 'column' ? COLUMN : term.value === null ? NULL : VALUE)
+      this.uint(CLASSES.indexOf(term.class))
+      if (term.op === 'column') this.text(term.id)
+      else if (term.value !== null) this.constants([term.value, term.residual])
+      return
+    }
+    this.uint(FIRST_OPERATOR + OPERATORS.indexOf(term.op))
+    this.uint(term.args.length)
+    for (const arg of term.args) this.term(arg, depth + 1)
+    this.uint(2 * term.constants.length + (typeof term.constants[0] === 'string' ? 1 : 0))
+    this.constants(term.constants)
+  }
+
+  private constants(values: readonly Constant[]): void {
+    for (const value of values) {
+      if (typeof value === 'string') this.text(value)
+      else this.number(value)
+    }
+  }
+}
+
+class PlanReader extends ByteReader {
+  private terms = 0
+
+  expression(): Expression {
+    const expression = this.term(1)
+    if (growsTooMuch(expression)) throw malformed('an expression makes a text too long')
+    return expression
+  }
+
+  private term(depth: number): Expression {
+    if (depth > MAX_PLAN_DEPTH || ++this.terms > MAX_PLAN_TERMS) throw malformed('a plan has too many terms')
+    const code = this.uint(FIRST_OPERATOR + OPERATORS.length - 1)
+    if (code < FIRST_OPERATOR) {
+      const typeClass = CLASSES[this.uint(CLASSES.length - 1)]
+      if (code === COLUMN) return { op: 'column', class: typeClass, id: this.text(MAX_PLAN_BYTES) }
+      return code === NULL
+        ? literal(null, typeClass)
+        : literal(this.constant(typeClass === 'text'), typeClass, this.number())
+    }
+    const args = Array.from({ length: this.uint(MAX_PLAN_TERMS) }, () => this.term(depth + 1))
+    const header = this.uint(2 * MAX_PLAN_BYTES)
+    const constants = Array.from({ length: header >> 1 }, () => this.constant(header % 2 === 1))
+    const made = tryCall(OPERATORS[code - FIRST_OPERATOR], args, constants)
+    if (made === undefined) throw malformed('an operator has the wrong operands')
+    return made
+  }
+
+  private constant(isText: boolean): Constant {
+    return isText ? this.text(MAX_PLAN_BYTES) : this.number()
+  }
+}
+
+export function encodePlan(plan: Plan): Uint8Array {
+  const { filter, groups, measures, output = 'synopsis', ranking, candidates } = plan
+  if (groups.length > MAX_GROUP_KEYS) throw tooLarge(`${MAX_GROUP_KEYS} GROUP BY keys`)
+  if (measures.length > MAX_MEASURES) throw tooLarge(`${MAX_MEASURES} aggregated expressions`)
+  const out = new PlanWriter()
+  out.byte(output === 'synopsis' ? 1 : 2)
+  out.text(plan.key)
+  for (const count of [filter ? 1 : 0, groups.length, measures.length]) out.uint(count)
+  for (const term of [...(filter ? [filter] : []), ...groups, ...measures.map(({ value }) => value)]) out.term(term)
+  for (const { statistics } of measures)
+    out.uint(STATISTICS.reduce((bits, statistic, i) => bits | (statistics.has(statistic) ? 1 << i : 0), 0))
+  if (out.length > MAX_PLAN_BYTES) throw tooLarge(`${MAX_PLAN_BYTES} bytes as a plan`)
+  if (output === 'synopsis') return out.finish()
+
+  for (const field of [OUTPUTS.indexOf(output), plan.bitmaps ?? 0, plan.largest ?? 0]) out.uint(field)
+  for (const { other } of measures) {
+    out.uint(other ? 1 : 0)
+    if (other) out.term(other)
+  }
+  if (ranking) writeRanking(out, ranking)
+  out.uint(candidates ? 1 + candidates.length : 0)
+  if (candidates) out.uint(candidates[0]?.length ?? 1)
+  for (const key of candidates ?? []) out.text(JSON.stringify(key))
+  if (out.length > MAX_FULL_PLAN_BYTES) throw tooLarge(`${MAX_FULL_PLAN_BYTES} bytes as a plan with its groups' keys`)
+  return out.finish()
+}
+
+/** Throws a `malformed` error for anything but a well-typed plan within the bounds. */
+export function decodePlan(bytes: Uint8Array): Plan {
+  const input = new PlanReader(bytes)
+  const version = input.byte()
+  if (version !== 1 && version !== 2) throw malformed('the plan encoding has another version')
+  if (bytes.length > (version === 1 ? MAX_PLAN_BYTES : MAX_FULL_PLAN_BYTES)) throw malformed('a plan is too long')
+  const key = input.text(64)
+  const [[filter], groups, values] = [1, MAX_GROUP_KEYS, MAX_MEASURES]
+    .map((most) => input.uint(most))
+    .map((length) => Array.from({ length }, () => input.expression()))
+  if (filter && filter.class !== 'boolean') throw malformed('a filter is not a condition')
+  const measures = values.map((value) => {
+    const bits = input.uint(2 ** (STATISTICS.length - (version === 1 ? TABLE_STATISTICS.length : 0)) - 1)
+    return { value, statistics: new Set(STATISTICS.filter((_, i) => (bits >> i) & 1)) }
+  })
+  const plan = { key, filter, groups, measures }
+  const full = version === 1 ? plan : readOtherFields(input, plan)
+  input.end()
+  return full
+}
+
+function readOtherFields(input: PlanReader, plan: Plan): Plan {
+  const output = OUTPUTS[input.uint(OUTPUTS.length - 1)]
+  const bitmaps = input.uint() || undefined
+  const largest = input.uint(MAX_LARGEST) || undefined
+  const measures = plan.measures.map((one) => (input.uint(1) === 1 ? { ...one, other: input.expression() } : one))
+  const ranking = output === 'top-list' ? readRanking(input) : undefined
+  const count = input.uint(1 + MAX_TABLE_GROUPS)
+  const keys = count > 0 ? input.uint(plan.groups.length) : 1
+  const candidates = count > 0 ? Array.from({ length: count - 1 }, () => readScalars(input, keys)) : undefined
+  const fits = measures.every(isWellTyped) && keys > 0 && (!ranking || plan.groups.length > 0)
+  if (!fits || (bitmaps && !isBitmapCount(bitmaps))) throw malformed('a plan asks for something impossible')
+  return { ...plan, measures, output, ranking, candidates, bitmaps, largest }
+}
+
+function isWellTyped({ value, other, statistics }: Measure): boolean {
+  if ((statistics.has('arg-min') || statistics.has('arg-max')) && other === undefined) return false
+  if (statistics.has('moments') && [value, other ?? value].some((one) => one.class !== 'number')) return false
+  return !statistics.has('largest') || value.class !== 'text'
+}
+
+function writeRanking(out: PlanWriter, ranking: Ranking): void {
+  writeListOrder(out, ranking)
+  for (const { kind, value } of ranking.scores) {
+    out.uint(SCORE_KINDS.indexOf(kind))
+    out.term(value)
+  }
+  out.uint(ranking.floor === undefined ? 0 : 1)
+  if (ranking.floor !== undefined) out.number(ranking.floor)
+}
+
+function readRanking(input: PlanReader): Ranking {
+  const order = readListOrder(input)
+  const scores = order.directions.map(() => ({
+    kind: SCORE_KINDS[input.uint(SCORE_KINDS.length - 1)],
+    value: input.expression(),
+  }))
+  if (scores.some(({ kind, value }) => kind === 'sum' && value.class !== 'number'))
+    throw malformed('a sum is not of numbers')
+  return { ...order, scores, floor: input.uint(1) === 1 ? input.number() : undefined }
+}

@@ -1,0 +1,81 @@
+import { FALSE_TEXTS, TRUE_TEXTS } from '../../plan/conversions.ts'
+import { type Expression, literal, onlyIf } from '../../plan/expression.ts'
+import { unsupported } from '../syntax.ts'
+import { CLASS_NAMES, convert, fold, isNull, typed, typeOf } from '../types.ts'
+import type { Binder, Operands } from './operands.ts'
+
+const text = (value: string): Expression => literal(value, 'text')
+
+/** A value as DuckDB writes it. */
+export function toText(value: Expression, label: string): Expression {
+  if (value.class === 'text' || isNull(value)) return convert(value, 'text', label)
+  if (value.class === 'boolean')
+    return fold('case', [value, text('true'), fold('not', [value]), text('false'), literal(null, 'text')])
+  const type = typeOf(value)
+  if (type === 'interval') throw unsupported(`${label} of an interval`, 'Take EPOCH(...) to get its seconds.')
+  if (value.class === 'number') return fold(type === 'integer' ? 'integer-to-text' : 'decimal-to-text', [value])
+  if (type === 'date') return fold('format-time', [value], ['%Y-%m-%d'])
+  const withMicroseconds = fold('format-time', [value], ['%Y-%m-%d %H:%M:%S.%f'])
+  return fold('trim', [fold('trim', [withMicroseconds], ['0', 'right'])], ['.', 'right'])
+}
+
+function impossible(value: Expression, label: string, instead: string): Error {
+  return unsupported(`${label} of ${CLASS_NAMES[value.class]}`, instead)
+}
+
+/** A constant that does not convert is an error. In a row, such text is NULL. */
+function toNumber(value: Expression, label: string, parse: 'text-to-number' | 'text-to-integer'): Expression {
+  if (value.class === 'time') throw impossible(value, label, 'Use EPOCH(...) to get seconds since 1970.')
+  return value.class === 'text' && value.op !== 'literal' ? fold(parse, [value]) : convert(value, 'number', label)
+}
+
+function toInteger(value: Expression, label: string): Expression {
+  const number = toNumber(value, label, 'text-to-integer')
+  if (typeOf(number) === 'integer') return number
+  // DuckDB reads a constant as a DECIMAL, whose halves round away from zero.
+  return typed(number.op === 'literal' ? fold('round', [number, literal(0)]) : fold('round-even', [number]), 'integer')
+}
+
+function toTime(value: Expression, label: string): Expression {
+  if (value.class === 'text' && value.op !== 'literal') return fold('text-to-time', [value])
+  if (value.class === 'time' || value.class === 'text' || isNull(value)) return convert(value, 'time', label)
+  throw impossible(value, label, 'Use TO_TIMESTAMP for seconds since 1970, or EPOCH_MS for milliseconds.')
+}
+
+function toBoolean(value: Expression, label: string): Expression {
+  if (value.class === 'time') throw impossible(value, label, 'Compare it with a time.')
+  if (value.class === 'number') return fold('<>', [value, literal(0)])
+  if (value.class === 'boolean' || value.op === 'literal') return convert(value, 'boolean', label)
+  const word = fold('lower', [value])
+  return onlyIf(fold('in', [word], [...TRUE_TEXTS, ...FALSE_TEXTS]), fold('in', [word], TRUE_TEXTS))
+}
+
+function toDecimal(operands: Operands): Expression {
+  const scale = operands.length === 1 ? literal(3) : operands.length === 2 ? literal(0) : operands.at(2, 'number')
+  return typed(fold('round', [toNumber(operands.at(0), operands.label, 'text-to-number'), scale]), 'decimal')
+}
+
+function plain(cast: (value: Expression, label: string) => Expression): Binder {
+  return (operands) => {
+    if (operands.length > 1) throw unsupported(`a precision in ${operands.label}`, 'Leave it out.')
+    return cast(operands.at(0), operands.label)
+  }
+}
+
+const CASTS: [RegExp, Binder][] = [
+  [/^(text|varchar|string)$/, (operands) => toText(operands.at(0), operands.label)],
+  [/^(int[248]?|u?(tiny|small|big|huge)int|u?integer|long)$/, plain(toInteger)],
+  [/^(float[48]|double)$/, plain((value, label) => typed(toNumber(value, label, 'text-to-number'), 'decimal'))],
+  [/^numeric$/, toDecimal],
+  [/^(bool|boolean)$/, plain(toBoolean)],
+  [/^date$/, plain((value, label) => typed(fold('truncate', [toTime(value, label)], ['day']), 'date'))],
+  [/^(timestamp|datetime)$/, plain((value, label) => typed(toTime(value, label), 'wall-clock'))],
+  [/^timestamptz$/, plain((value, label) => typed(toTime(value, label), 'instant'))],
+]
+
+/** The binder of a cast to the type that has this name in PostgreSQL's parse tree. */
+export function castTo(type: string, label: string): Binder {
+  const binder = CASTS.find(([names]) => names.test(type))?.[1]
+  if (binder) return binder
+  throw unsupported(label, 'It casts to VARCHAR, BIGINT, DOUBLE, DECIMAL, BOOLEAN, DATE and TIMESTAMP.')
+}

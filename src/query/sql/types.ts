@@ -1,0 +1,106 @@
+/** The types of expressions as SQL sees them, and the conversions that SQL makes unasked. */
+import { PeerstatError } from '../../errors.ts'
+import type { TypeClass } from '../../synopsis/rows/batch.ts'
+import { scalarAt } from '../../synopsis/rows/scalar.ts'
+import { parseTime } from '../plan/calendar.ts'
+import { Evaluator } from '../plan/evaluate.ts'
+import {
+  type Constant,
+  call,
+  type Expression,
+  type Literal,
+  literal,
+  type Operator,
+  type ValueType,
+} from '../plan/expression.ts'
+import { growsTooMuch, MAX_TEXT_GROWTH } from '../plan/growth.ts'
+import { numberLiteral } from './read-expression.ts'
+
+export const CLASS_NAMES: Record<TypeClass, string> = {
+  number: 'a number',
+  time: 'a time',
+  boolean: 'a boolean',
+  text: 'text',
+}
+
+function parseAs(text: string, typeClass: TypeClass): Literal {
+  const time = typeClass === 'time' ? parseTime(text) : undefined
+  const truth = typeClass === 'boolean' ? ['false', 'true'].indexOf(text.toLowerCase()) : -1
+  const parsed =
+    typeClass === 'number'
+      ? numberLiteral(text)
+      : time !== undefined
+        ? literal(time, 'time')
+        : truth >= 0
+          ? literal(truth, 'boolean')
+          : undefined
+  if (parsed) return parsed
+  const example = typeClass === 'time' ? " Write one as '2001-03-15' or '2001-03-15 08:30:00'." : ''
+  throw new PeerstatError('usage', `'${text}' is not ${CLASS_NAMES[typeClass]}.${example}`)
+}
+
+/** Converts a value to a type class. `where` names the operator or clause, for the error message. */
+export function convert(value: Expression, typeClass: TypeClass, where: string): Expression {
+  if (value.class === typeClass) return value
+  if (value.op === 'literal' && value.value === null) return literal(null, typeClass)
+  if (value.op === 'literal' && typeof value.value === 'string') return parseAs(value.value, typeClass)
+  if (value.class === 'boolean' && typeClass === 'number') return fold('number', [value])
+  const subject = value.op === 'column' ? `column ${JSON.stringify(value.id)} is` : 'it is given'
+  throw new PeerstatError(
+    'usage',
+    `${where} needs ${CLASS_NAMES[typeClass]} here, but ${subject} ${CLASS_NAMES[value.class]}.`,
+  )
+}
+
+/** Converts values to a common type class. A NULL or a quoted constant takes the class of the other values. */
+export function unify(values: readonly Expression[], where: string): Expression[] {
+  const known = values.filter((value) => value.op !== 'literal' || value.value !== null)
+  const typed = known.filter((value) => value.op !== 'literal' || value.class !== 'text')
+  const reference = typed.find((value) => value.class !== 'boolean') ?? typed[0] ?? known[0] ?? values[0]
+  return values.map((value) => convert(value, reference.class, where))
+}
+
+const GIVE_INTEGERS = ['length', 'byte-length', 'position', 'sign', 'round-even', 'text-to-integer']
+/** Operators whose result has the type that their operands of the same class share. */
+const KEEP_TYPE = ['+', '-', '*', '%', 'abs', 'round', 'trunc', 'case', 'coalesce', 'greatest', 'least', 'time-bucket']
+
+/** The type of a number or a time. */
+export function typeOf(value: Expression): ValueType | undefined {
+  if (value.type || value.class === 'text' || value.class === 'boolean') return value.type
+  const usual = value.class === 'time' ? 'instant' : 'decimal'
+  if (value.op === 'column') return usual
+  if (value.op === 'literal') return usual === 'decimal' && Number.isInteger(value.value) ? 'integer' : usual
+  const { op, args, constants } = value
+  if (GIVE_INTEGERS.includes(op) || (op === 'extract' && constants[0] !== 'epoch') || op === 'number') return 'integer'
+  const types = args.filter((arg) => arg.class === value.class && !isNull(arg)).map(typeOf)
+  if (op === 'shift' || op === 'truncate') return types[0] === 'wall-clock' ? 'wall-clock' : usual
+  if (op === '/') return types[0] === 'interval' && types[1] !== 'interval' ? 'interval' : usual
+  if (!KEEP_TYPE.includes(op)) return usual
+  if (types.includes('interval')) return 'interval'
+  return types.every((type) => type === types[0]) ? types[0] : usual
+}
+
+export function typed(value: Expression, type: ValueType | undefined): Expression {
+  return type ? { ...value, type } : value
+}
+
+export function isNull(value: Expression | undefined): boolean {
+  return value?.op === 'literal' && value.value === null
+}
+
+/** Makes a call, or its value if all operands are constants. */
+export function fold(op: Operator, args: readonly Expression[], constants: readonly Constant[] = []): Expression {
+  const made = call(op, args, constants)
+  if (made.class === 'text' && growsTooMuch(made)) {
+    throw new PeerstatError(
+      'limit',
+      `An expression could make a text over ${MAX_TEXT_GROWTH} times as long as its input. Use fewer or shorter replacements.`,
+    )
+  }
+  if (args.some((arg) => arg.op !== 'literal')) return made
+  const evaluator = new Evaluator()
+  const value = scalarAt(evaluator.evaluate(made, { length: 1, columns: new Map() }), 0)
+  // A term that loses digits is not folded, so that the holders evaluate it and report the loss.
+  if (evaluator.rounded || (typeof value === 'object' && value !== null)) return made
+  return typed(literal(value, made.class), typeOf(made))
+}

@@ -1,0 +1,112 @@
+import type { StoredType } from '../../ingest/contract.ts'
+import type { Holder } from '../../query/holder/partial-answer.ts'
+import { MAX_TIME_MS } from '../../query/plan/calendar.ts'
+import { Evaluator } from '../../query/plan/evaluate.ts'
+import { type Column, type Constant, type Expression, literal } from '../../query/plan/expression.ts'
+import { Extent } from '../../synopsis/parts/extent.ts'
+import { keyTag, partName, type Statistic } from '../../synopsis/parts/names.ts'
+import type { Part } from '../../synopsis/parts/part.ts'
+import { scalarAt } from '../../synopsis/rows/scalar.ts'
+import type { Synopsis } from '../../synopsis/synopsis.ts'
+import type { Segment } from '../record.ts'
+import { constantTerm, LOGIC_SQL } from './logic-sql.ts'
+import { NUMBER_SQL } from './number-sql.ts'
+import { integerType, Parameters, type SqlType, type Term } from './terms.ts'
+import { TEXT_SQL } from './text-sql.ts'
+import { TIME_SQL } from './time-sql.ts'
+
+export interface HeldFragment extends Holder {
+  readonly segments: readonly Segment[]
+  /** The synopsis of these segments, if it is at hand. */
+  readonly synopsis: Synopsis | undefined
+}
+
+const TRANSLATIONS = { ...LOGIC_SQL, ...NUMBER_SQL, ...TIME_SQL, ...TEXT_SQL }
+/** Some operators write an operand twice, so nesting doubles the SQL. The evaluator takes over past this length. */
+const MAX_TERM_LENGTH = 16_384
+const STORED_AS: Record<Exclude<StoredType, 'integer'>, SqlType> = {
+  decimal: 'DOUBLE',
+  boolean: 'BOOLEAN',
+  date: 'TIMESTAMP',
+  timestamp: 'TIMESTAMP',
+  text: 'VARCHAR',
+}
+
+/** Translates expressions to SQL over the rows of some segments. */
+export class Compiler {
+  readonly parameters = new Parameters()
+  private readonly fragment: HeldFragment
+  private readonly terms = new Map<Expression, Term | undefined>()
+  private readonly columns = new Map<string, Term>()
+
+  constructor(fragment: HeldFragment) {
+    this.fragment = fragment
+  }
+
+  /** A subquery with all rows, and the columns of the terms that have been compiled. */
+  get rowsSql(): string {
+    const selects = this.fragment.segments.map(({ table, columns }) => {
+      const outputs = Array.from(this.columns, ([id, { sql, type }]) => {
+        const at = columns.findIndex((column) => column.type && column.id === id)
+        return `${at < 0 ? 'NULL' : `c${at}`}::${type} AS ${sql}`
+      })
+      return `SELECT ${outputs.join(', ') || 'NULL'} FROM "${table}"`
+    })
+    return `(${selects.join(' UNION ALL ')})`
+  }
+
+  /** Returns undefined if some part of the expression has no SQL. */
+  tryCompile(expression: Expression): Term | undefined {
+    if (!this.terms.has(expression)) {
+      const term = this.translate(expression)
+      this.terms.set(expression, term && term.sql.length <= MAX_TERM_LENGTH ? term : undefined)
+    }
+    return this.terms.get(expression)
+  }
+
+  /** Compiles an expression that is known to have SQL. */
+  compile(expression: Expression): Term {
+    const term = this.tryCompile(expression)
+    if (term === undefined) throw new TypeError(`${expression.op} has no SQL`)
+    return term
+  }
+
+  partOf({ id, class: typeClass }: Column, statistic: Statistic): Part | undefined {
+    const { synopsis, definition } = this.fragment
+    return synopsis?.parts.get(partName(id, statistic, { key: keyTag(definition), class: typeClass }))
+  }
+
+  private translate(expression: Expression): Term | undefined {
+    if (expression.op === 'literal') return constantTerm(expression, this.parameters)
+    if (expression.op === 'column') return this.column(expression)
+    const { op, args, constants } = expression
+    if (op === 'node' || op === 'node-name') {
+      const vector = new Evaluator(this.fragment.node, this.fragment.name).evaluate(expression, {
+        length: 1,
+        columns: new Map(),
+      })
+      return constantTerm(literal(scalarAt(vector, 0) as Constant, expression.class), this.parameters)
+    }
+    const terms = args.flatMap((arg) => this.tryCompile(arg) ?? [])
+    return terms.length === args.length ? TRANSLATIONS[op]?.(terms, constants, this.parameters) : undefined
+  }
+
+  private column(column: Column): Term | undefined {
+    const known = this.columns.get(column.id)
+    if (known) return known
+    const stored = new Set(
+      this.fragment.segments.flatMap(({ columns }) => columns.find(({ id }) => id === column.id)?.type ?? []),
+    )
+    if (stored.size === 0) return constantTerm(literal(null, column.class), this.parameters)
+    const other = [...stored].find((type) => type !== 'integer')
+    const extent = column.class === 'text' ? undefined : this.partOf(column, 'extent')
+    const largest = column.class === 'time' ? MAX_TIME_MS : other ? Number.MAX_VALUE : 2 ** 127
+    const size = extent instanceof Extent ? Math.max(-Number(extent.span.min), Number(extent.span.max)) : largest
+    // One DOUBLE column cannot hold both the decimals of one segment and the wide integers of another.
+    if (other && stored.has('integer') && size > Number.MAX_SAFE_INTEGER) return undefined
+    const type = other ? STORED_AS[other] : integerType(size) === 'BIGINT' ? 'BIGINT' : 'HUGEINT'
+    const term = { sql: `a${this.columns.size}`, type, size }
+    this.columns.set(column.id, term)
+    return term
+  }
+}

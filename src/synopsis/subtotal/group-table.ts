@@ -1,0 +1,85 @@
+import { type ByteReader, type ByteWriter, malformed } from '../../sketch/bytes.ts'
+import { addFigures, cellsOf, type Figure, readFigure, wireBytesOfFigure, withCells, writeFigure } from './figures.ts'
+import { MAX_SCALARS_BYTES, wireBytesOf } from './scalars.ts'
+
+export const MAX_TABLE_GROUPS = 100_000
+/** The figures of all groups together. */
+export const MAX_TABLE_FIGURES = 4_000_000
+/** A table of this size fits in a frame. */
+export const MAX_TABLE_BYTES = 28 * 2 ** 20
+/** If the grids of all groups have more cells than this, each is coarsened to its share. */
+const MAX_TABLE_CELLS = 2_000_000
+const MIN_GRID_CELLS = 16
+
+/** The figures of each group, by the JSON of the group's key. */
+export type Groups = ReadonlyMap<string, readonly Figure[]>
+
+/** Coarsens the groups' grids, if they have too many cells in all. */
+export function withinCellLimit(groups: Groups): Groups {
+  let [grids, cells] = [0, 0]
+  for (const figures of groups.values()) {
+    for (const figure of figures) {
+      cells += cellsOf(figure)
+      if (cellsOf(figure) > 0) grids++
+    }
+  }
+  if (cells <= MAX_TABLE_CELLS) return groups
+  const share = Math.max(MIN_GRID_CELLS, Math.floor(MAX_TABLE_CELLS / grids))
+  return new Map(Array.from(groups, ([name, figures]) => [name, figures.map((figure) => withCells(figure, share))]))
+}
+
+/** All groups of some holders, or none if they are too many. A table never changes. */
+export class GroupTable {
+  static readonly OVERFLOW = new GroupTable(undefined)
+  /** Undefined if the groups exceed a bound. */
+  readonly groups: Groups | undefined
+
+  private constructor(groups: Groups | undefined) {
+    this.groups = groups
+  }
+
+  static of(given: Groups): GroupTable {
+    if (given.size > MAX_TABLE_GROUPS) return GroupTable.OVERFLOW
+    const groups = withinCellLimit(given)
+    let [bytes, count] = [0, 0]
+    for (const [name, figures] of groups) {
+      bytes += 2 + wireBytesOf(name)
+      count += figures.length
+      for (const figure of figures) bytes += wireBytesOfFigure(figure)
+    }
+    return bytes > MAX_TABLE_BYTES || count > MAX_TABLE_FIGURES ? GroupTable.OVERFLOW : new GroupTable(groups)
+  }
+
+  static read(input: ByteReader): GroupTable {
+    if (input.uint(1) === 1) return GroupTable.OVERFLOW
+    const groups = new Map<string, Figure[]>()
+    for (let left = input.uint(MAX_TABLE_GROUPS), room = MAX_TABLE_FIGURES; left > 0; left--) {
+      const name = input.text(MAX_SCALARS_BYTES)
+      if (groups.has(name)) throw malformed('a group is listed twice')
+      const figures = new Array<Figure>(input.uint(room))
+      room -= figures.length
+      for (let i = 0; i < figures.length; i++) figures[i] = readFigure(input)
+      groups.set(name, figures)
+    }
+    return new GroupTable(groups)
+  }
+
+  plus(other: GroupTable): GroupTable {
+    if (this.groups === undefined || other.groups === undefined) return GroupTable.OVERFLOW
+    const sum = new Map(this.groups)
+    for (const [name, figures] of other.groups)
+      sum.set(name, sum.get(name)?.map((own, i) => addFigures(own, figures[i])) ?? figures)
+    return GroupTable.of(sum)
+  }
+
+  write(out: ByteWriter): void {
+    out.uint(this.groups ? 0 : 1)
+    if (this.groups === undefined) return
+    out.uint(this.groups.size)
+    for (const [name, figures] of this.groups) {
+      out.text(name)
+      out.uint(figures.length)
+      for (const figure of figures) writeFigure(out, figure)
+    }
+  }
+}
