@@ -1,10 +1,11 @@
-/** Prints the tables of docs/accuracy.md: `node dist/bench/accuracy.js [totals] [grids] [recall] [queries]`. */
+/** Prints the tables of docs/accuracy.md: `node dist/bench/accuracy.js [totals] [grids] [recall] [queries] [tails]`. */
 
 import { type Errors, GridErrors, mean, measureGrid, measureRecall, measureTotals } from '../oracle/accuracy.ts'
 import { SHAPES } from '../oracle/columns.ts'
 import { dataset, Oracle, TABLES } from '../oracle/duckdb.ts'
 import { distributeRows, LocalNetwork } from '../oracle/network.ts'
-import { queriesOn, Scorecard } from '../oracle/queries.ts'
+import { holds, queriesOn, Scorecard } from '../oracle/queries.ts'
+import type { Aggregated } from '../src/query/answers.ts'
 import { seededRandom } from '../src/sketch/random.ts'
 import { percent, printHeader, printRow } from './accuracy-table.ts'
 
@@ -99,7 +100,40 @@ async function queries(): Promise<void> {
   oracle.close()
 }
 
+async function tails(): Promise<void> {
+  const [groups, fractions] = [50, [0.99, 0.999, 0.9999]]
+  printHeader('Rows in a group', 'Quantile', 'Mean error', 'Worst error', 'Intervals that hold')
+  for (const size of [2000, 20_000, 60_000]) {
+    const errors = fractions.map((): number[] => [])
+    const held = fractions.map((): number[] => [])
+    for (let seed = 0; seed < 3; seed++) {
+      const random = seededRandom(seed, 'tails')
+      const values = Float64Array.from({ length: groups * size }, () => (1 - random()) ** (-1 / 1.16))
+      const rows = Array.from(values, (v, i) => ({ id: i + seed * values.length, g: Math.floor(i / size), v }))
+      const sql = `SELECT g, ${fractions.map((fraction) => `QUANTILE_CONT(v, ${fraction})`)} FROM r GROUP BY g`
+      const answer = await new LocalNetwork(distributeRows(rows, 3, { key: ['id'] })).ask({ kind: 'query', sql })
+      for (const [g, [, ...estimates]] of answer.rows.entries()) {
+        const sorted = values.slice(g * size, (g + 1) * size).sort()
+        for (const [i, estimate] of (estimates as Aggregated[]).entries()) {
+          const place = (size - 1) * fractions[i]
+          const truth = sorted[Math.floor(place)] * (1 - (place % 1)) + sorted[Math.ceil(place)] * (place % 1)
+          errors[i].push(Math.abs(Number(estimate.value) / truth - 1))
+          held[i].push(Number(holds(estimate, truth)))
+        }
+      }
+    }
+    for (const [i, fraction] of fractions.entries())
+      printRow(
+        size,
+        `p${(100 * fraction).toPrecision(4).replace(/\.?0+$/, '')}`,
+        percent(mean(errors[i])),
+        percent(Math.max(...errors[i])),
+        percent(mean(held[i]), 0),
+      )
+  }
+}
+
 const chosen = process.argv.slice(2)
-for (const [name, run] of Object.entries({ totals, grids, recall, queries })) {
+for (const [name, run] of Object.entries({ totals, grids, recall, queries, tails })) {
   if (chosen.length === 0 || chosen.includes(name)) await run()
 }

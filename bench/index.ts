@@ -2,6 +2,7 @@
  * `npm run bench [NAME...]` prints a Markdown table. docs/benchmarks.md has the method and the last results.
  *
  *   loading.ts, sketching.ts      Loads and sketches, beside DuckDB
+ *   holding.ts                    What a live query costs one holder, beside DuckDB
  *   asking.ts                     Queries, and how soon changes show, on five real processes
  *   faults.ts                     The traffic of idle processes, and what a frozen one costs
  *   simulating.ts, staleness.ts   The simulator's speed, and the overlay's traffic and staleness in it
@@ -18,6 +19,7 @@ import { formatNumber } from '../src/cli/output/format.ts'
 import { asking } from './asking.ts'
 import { frozen, idle } from './faults.ts'
 import { growth } from './growth.ts'
+import { holding } from './holding.ts'
 import { loading } from './loading.ts'
 import type { Measurement } from './measure.ts'
 import { simulating, simulatingMany } from './simulating.ts'
@@ -27,6 +29,7 @@ import { soak } from './soak.ts'
 const DEFAULT_BENCHMARKS = {
   loading,
   sketching,
+  holding,
   asking,
   idle,
   frozen,

@@ -109,7 +109,7 @@ export class LocalNetwork {
   async ask<R extends Question>(request: R, evaluate?: Evaluate): Promise<Answers[R['kind']]> {
     const prepared = await prepare(request)
     if (evaluate === undefined) return this.drive(prepared)
-    const task = prepared(this.relations)
+    const task = prepared(this.relations, Date.now())
     let step = task.next()
     while (!step.done) {
       const { value } = step
@@ -122,7 +122,7 @@ export class LocalNetwork {
   }
 
   drive<A>(prepared: PreparedQuestion<A>): A {
-    const task = prepared(this.relations)
+    const task = prepared(this.relations, Date.now())
     let step = task.next()
     while (!step.done) {
       const { value } = step

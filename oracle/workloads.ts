@@ -7,7 +7,7 @@ import type { Oracle } from './duckdb.ts'
 import type { Scorecard } from './queries.ts'
 
 /** A number in [0, 1) for each row `i`, and an integer below `n` whose frequencies fall off as 1 / rank. */
-const uniform = (salt: number): string => `(hash(i * 31 + ${salt}, ${salt}) >> 11) / 9007199254740992`
+const uniform = (salt: number): string => `((hash(i * 31 + ${salt}, ${salt}) >> 11) / 9007199254740992)`
 const skewed = (salt: number, n: number): string => `(floor(pow(${n + 1}, ${uniform(salt)})) - 1)::BIGINT`
 const below = (salt: number, n: number): string => `floor(${n} * ${uniform(salt)})::BIGINT`
 

@@ -55,7 +55,7 @@ async function bindQuery(spec: QuerySpec, query: number, datasets: readonly Data
       text.replace(new RegExp(`(^|\\bfrom\\s+)${named}\\b`, 'i'), `$1${dataset.definition.name}`),
     )
     const prepared = await prepare(request)
-    prepared([dataset.definition]).next()
+    prepared([dataset.definition], 0).next()
     boundQueries.push({ query, dataset, request, prepared })
   }
   return boundQueries

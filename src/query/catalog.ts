@@ -137,6 +137,11 @@ export class CatalogReader {
     return countRows(this.part(RELATION, 'rows'), this.context)
   }
 
+  /** Whether the holders are too many for the roster to name them. */
+  get isCrowd(): boolean {
+    return this.fetched.synopsis.roster === 'crowd'
+  }
+
   /** Whether the sketches of a live query would give exact counts and sums, however many rows match. */
   get liveIsExact(): boolean {
     const { keyed, canBeExact } = this.context

@@ -220,7 +220,9 @@ export function* runLive(catalog: CatalogReader, query: LiveQuery): QueryTask<Li
   const result = yield* fetchLive(catalog, plan)
   const { groups, eachHolderOnce } = groupsIn(result, plan)
   const base = readContextOf(result.synopsis, catalog.context.keyed, catalog.context)
-  const holdersAreKnown = eachHolderOnce || (plan.output !== 'table' && base.canBeExact)
+  // Where the catalog's holders are too many to name, a short roster shows only that most of them are missing.
+  const mayLackMany = !catalog.context.keyed && catalog.isCrowd && !result.subtotal?.whole
+  const holdersAreKnown = !mayLackMany && (eachHolderOnce || (plan.output !== 'table' && base.canBeExact))
   const context = { ...base, canBeExact: holdersAreKnown && !result.synopsis.parts.has(PARTS.rounded) }
   const slots = new Map(slotsOf(plan).map(({ measure, statistic }, i) => [`${measure} ${statistic}`, 1 + i]))
   const { bitmaps } = catalog.definition

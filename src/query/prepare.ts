@@ -49,7 +49,7 @@ export type { Answer, Answers, Mode, Question } from './answers.ts'
 
 /** Starts a task that answers the question, given the relations' definitions and the time for NOW(). It may be called any number of times. */
 export interface PreparedQuestion<A = Answer> {
-  (relations: readonly RelationDefinition[], nowMs?: number): QueryTask<A>
+  (relations: readonly RelationDefinition[], nowMs: number): QueryTask<A>
   /** The relations that the question names, spelled as in the question. */
   readonly relations: readonly string[]
 }
@@ -67,7 +67,7 @@ function questionAbout(
   names: readonly string[],
   answer: (definitions: RelationDefinition[], nowMs: number) => QueryTask<Answer>,
 ): PreparedQuestion {
-  const start = function* (relations: readonly RelationDefinition[], nowMs = Date.now()): QueryTask<Answer> {
+  const start = function* (relations: readonly RelationDefinition[], nowMs: number): QueryTask<Answer> {
     return yield* answer(
       names.map((name) => relationNamed(relations, name)),
       nowMs,

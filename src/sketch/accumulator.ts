@@ -3,6 +3,8 @@ import { MAX_PLANE, Matrix } from './matrix.ts'
 import { compareWords, EXACT, entryWords, exactLimit, type TallyShape, type WordList } from './packed.ts'
 
 const RECENT_SLOTS = 4096
+/** An item that draws fewer points than this is cheaper to add again than to look up. */
+const HEAVY_POINTS = 16
 const entry = new Int32Array(4)
 const seen = new Int32Array(2048)
 
@@ -65,8 +67,21 @@ export class Accumulator implements TallyShape {
       entry[2] = highWord(weight)
       entry[3] = lowWord(weight)
       this.insert(entry, 0)
-    } else if (weight * this.matrix.maxPoint < 4 || !this.sawRecently(high, low, weight)) {
+    } else if (weight * this.matrix.maxPoint < HEAVY_POINTS || !this.sawRecently(high, low, weight)) {
       this.matrix.addWeighted(high, low, weight)
+    }
+  }
+
+  /** Adds weighted items that are laid out like an exact tally, but may be in any order and may repeat. */
+  addAllWeighted(words: Int32Array): void {
+    if (words.length > 4 * exactLimit(this.bitmaps)) this.saturateFor([words])
+    let at = 1
+    for (; this.exact && at < words.length; at += 4) this.insert(words, at)
+    const { matrix } = this
+    for (; at < words.length; at += 4) {
+      const weight = floatOf(words[at + 2], words[at + 3])
+      if (weight * matrix.maxPoint < HEAVY_POINTS || !this.sawRecently(words[at], words[at + 1], weight))
+        matrix.addWeighted(words[at], words[at + 1], weight)
     }
   }
 

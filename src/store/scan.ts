@@ -36,7 +36,7 @@ export interface Select {
 /** Runs a SELECT, and yields its rows in batches. A batch's memory is reused for the next one. */
 export async function* batchesOf(connection: DuckDBConnection, select: Select): AsyncGenerator<Batch> {
   const { sql, values, types, ids, batchRows } = select
-  await connection.run(`SET streaming_buffer_size = '${READ_AHEAD}'`)
+  if (batchRows >= BATCH_ROWS) await connection.run(`SET streaming_buffer_size = '${READ_AHEAD}'`)
   const result = await connection.stream(sql, values?.length ? values : undefined, types)
   const capacity = Math.max(CHUNK_ROWS, Math.min(BATCH_ROWS, batchRows, Math.floor(MAX_BATCH_VALUES / ids.length)))
   const buffers = ids.map((_, i) => {

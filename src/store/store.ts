@@ -47,6 +47,11 @@ import {
 /** At most this many loads and drops may be queued. */
 export const MAX_WAITING_CHANGES = 64
 
+/** A store that has not changed for this long is unlikely to change during the next query. */
+const QUIET_MS = 5000
+
+type Scan<T> = (connection: DuckDBConnection, record: FragmentRecord, signal: AbortSignal) => Promise<T>
+
 export type StoreLoadOptions = Pick<LoadContext, 'established' | 'nowMs' | 'signal' | 'progress'>
 
 /** A node's fragments. Changes run one at a time. Scans run concurrently with changes, each on a snapshot. */
@@ -59,6 +64,7 @@ export class Store {
   private readonly runningScans = new Set<Promise<unknown>>()
   private lastChange: Promise<unknown> = Promise.resolve()
   private waiting = 0
+  private changedMs = Number.NEGATIVE_INFINITY
 
   private constructor(database: Database, scratchDir: string, node: NodeId) {
     this.database = database
@@ -136,17 +142,24 @@ export class Store {
     }
   }
 
-  evaluate(name: string, plan: Uint8Array, signal: AbortSignal, nodeName = ''): Promise<PartialAnswer> {
-    return this.snapshot(name, signal, (connection, record, joined) => {
+  async evaluate(name: string, bytes: Uint8Array, signal: AbortSignal, nodeName = ''): Promise<PartialAnswer> {
+    const plan = decodePlan(bytes)
+    const evaluate: Scan<PartialAnswer> = (connection, record, joined) => {
       const known = this.get(name)
       const synopsis = known?.version === record.version ? known.synopsis : undefined
-      return evaluatePlan(
-        connection,
-        decodePlan(plan),
-        { ...record, synopsis, node: this.node, name: nodeName },
-        joined,
+      return evaluatePlan(connection, plan, { ...record, synopsis, node: this.node, name: nodeName }, joined)
+    }
+    // Opening a snapshot takes as long as a small query. A quiet store does without, unless a change comes in between.
+    const { lastChange } = this
+    const isQuiet = this.waiting === 0 && performance.now() - this.changedMs > QUIET_MS
+    if (isQuiet) {
+      const attempt = this.scan(signal, (connection, joined) =>
+        evaluate(connection, this.get(name) ?? this.throwNotFound(name), joined),
       )
-    })
+      await Promise.allSettled([attempt])
+      if (this.lastChange === lastChange) return attempt
+    }
+    return this.snapshot(name, signal, evaluate)
   }
 
   export(name: string, request: ExportRequest, signal?: AbortSignal): Promise<{ rows: number; warnings: string[] }> {
@@ -165,15 +178,18 @@ export class Store {
     this.database.close()
   }
 
-  private snapshot<T>(
-    name: string,
-    signal: AbortSignal | undefined,
-    work: (connection: DuckDBConnection, record: FragmentRecord, signal: AbortSignal) => Promise<T>,
-  ): Promise<T> {
-    const running = this.use(async (connection, joined) => {
+  private snapshot<T>(name: string, signal: AbortSignal | undefined, work: Scan<T>): Promise<T> {
+    return this.scan(signal, async (connection, joined) => {
       await connection.run('BEGIN')
       return work(connection, (await readRecord(connection, name)) ?? this.throwNotFound(name), joined)
-    }, signal).finally(() => this.runningScans.delete(running))
+    })
+  }
+
+  private scan<T>(
+    signal: AbortSignal | undefined,
+    work: (connection: DuckDBConnection, signal: AbortSignal) => Promise<T>,
+  ): Promise<T> {
+    const running = this.use(work, signal).finally(() => this.runningScans.delete(running))
     this.runningScans.add(running)
     return running
   }
@@ -188,6 +204,7 @@ export class Store {
         `${MAX_WAITING_CHANGES} loads are waiting at this node. Try again when some have ended.`,
       )
     this.waiting++
+    this.changedMs = performance.now()
     const outcome = this.lastChange.then(() => this.use(work, signal))
     // A commit can report failure after it has taken effect, so after any failure the fragments are read from disk
     // again.

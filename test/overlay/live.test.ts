@@ -19,8 +19,9 @@ function loadedNetwork(nodes, holders = nodes) {
   return world
 }
 
-test('among 10,000 nodes a live query reaches every holder in under 10 s, and no node hears from more than 40', async () => {
+test('among 10,000 nodes a live query is exact in under 10 s, and no node hears from more than 40', async () => {
   const world = loadedNetwork(10_000)
+  world.run(15_000)
   const answered = new Set()
   const heard = new Map()
   const asked = new Set()
@@ -30,11 +31,15 @@ test('among 10,000 nodes a live query reaches every holder in under 10 s, and no
     if (asked.has(`${from.id} ${to.id}`)) answered.add(from)
     heard.set(to, (heard.get(to) ?? new Set()).add(from))
   }
-  const result = await answer(world, world.machines[17], LIVE)
+  const result = await answer(world, world.machines[17], {
+    ...LIVE,
+    sql: 'SELECT COUNT(*), SUM(v), AVG(v), MIN(v), MAX(v) FROM r WHERE w > 0',
+  })
   expect(result.complete).toBe(true)
   expect(result.cost.ms).toBeLessThan(10_000)
   expect(answered.size).toBe(9999)
-  expect(Math.abs(result.rows[0][0].value / 10_000 - 1)).toBeLessThan(0.03)
+  expect(result.rows[0].map(({ value, exact }) => exact && value)).toEqual([20_000, 30_000, 1.5, 1, 2])
+  expect(result.nodes).toBe(10_000)
   expect(Math.max(...Array.from(heard.values(), (peers) => peers.size))).toBeLessThanOrEqual(40)
 })
 

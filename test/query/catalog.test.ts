@@ -87,7 +87,7 @@ describe('what is called exact', () => {
 
   it('takes only the newer of two versions, and marks as inexact the statistics that mix both', async () => {
     const [figures] = (await query(new LocalNetwork(versions([])), ALL)).rows
-    expect(figures).toMatchObject([...[2, 6, 3, 4, 3].map(exactly), { exact: false }])
+    expect(figures).toMatchObject([2, 6, 3, 4, 3, 2].map(exactly))
     expect(await exactness(versions(['id']))).toEqual([false, false, false, true, false, false])
   })
 

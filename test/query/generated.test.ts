@@ -48,7 +48,7 @@ describe('generated queries on real tables, against DuckDB', () => {
   })
 
   it.each([[[]], [['id']]])('from the catalog alone with the key %j, is right or refuses', async (key) => {
-    const card = await score(1, { key }, 400, 'catalog')
+    const card = await score(1, { key }, 500, 'catalog')
     expect(card.wrong).toEqual([])
     expect(card.withIntervals).toBeGreaterThan(20)
     expect(card.coverage).toBeGreaterThanOrEqual(0.92)

@@ -101,7 +101,7 @@ describe('refusals', () => {
   it.each([
     ['SELECT * FROM t', 'unsupported', /never moves rows/],
     ['SELECT n FROM t', 'unsupported', /GROUP BY/],
-    ['SELECT STDDEV(n) FROM t', 'unsupported', /function STDDEV/],
+    ['SELECT KURTOSIS(n) FROM t', 'unsupported', /function KURTOSIS/],
     ['SELECT SUM(DISTINCT n) FROM t', 'unsupported', /SUM\(DISTINCT/],
     ['SELECT COUNT(*) OVER () FROM t', 'unsupported', /window/],
     ['SELECT COUNT(*) FROM t WHERE n IN (SELECT 1)', 'unsupported', /subqueries/],
@@ -111,9 +111,9 @@ describe('refusals', () => {
     ['SELECT COUNT(*) FROM t a JOIN t b ON a.n = b.n', 'unsupported', /explain/],
     ['SELECT COUNT(*) FROM t GROUP BY ROLLUP (n)', 'unsupported', /ROLLUP/],
     ['SELECT COUNT(*) FROM t TABLESAMPLE SYSTEM (5)', 'unsupported', /TABLESAMPLE/],
-    ["SELECT COUNT(*) FROM t WHERE s ~ 'a'", 'unsupported', /operator ~/],
+    ["SELECT COUNT(*) FROM t WHERE s @@ 'a'", 'unsupported', /operator @@/],
     ['SELECT COUNT(*) FROM t WHERE s LIKE s', 'unsupported', /not a constant/],
-    ['SELECT MAX("When") - MIN("When") FROM t', 'unsupported', /EPOCH/],
+    ['SELECT MAX("When") / MIN("When") FROM t', 'unsupported', /EPOCH/],
     ['DELETE FROM t', 'unsupported', /DELETE/],
     ['SELECT COUNT(*) FROM tt', 'not-found', /Did you mean "t"/],
     ['SELECT COUNT(viod) FROM t', 'not-found', /Did you mean "void"/],
@@ -140,7 +140,7 @@ describe('refusals', () => {
     ['many null tests', `b${' ISNULL'.repeat(2300)}`],
     ['nested calls', `${'abs('.repeat(990)}n${')'.repeat(990)} > 0`],
     ['operands that double', `${'NULLIF('.repeat(40)}n${', 1)'.repeat(40)} > 0`],
-    ['many terms', Array.from({ length: 400 }, (_, i) => `n = ${i} AND b`).join(' OR ')],
+    ['many terms', Array.from({ length: 600 }, (_, i) => `n = ${i} AND b`).join(' OR ')],
   ])('bounds %s, and goes on working', async (_, condition) => {
     await expect(ask(`SELECT COUNT(*) FROM t WHERE ${condition}`)).rejects.toMatchObject({ code: 'limit' })
     await agrees(`SELECT COUNT(*) FROM t WHERE id < ${condition.length % 200}`)

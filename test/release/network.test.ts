@@ -72,6 +72,28 @@ describe.skipIf(!hasRelease).each([
     for (const relation of funnels) await expectTotals(relation, 2000)
   })
 
+  test('a holder of the release answers a list of few groups, and is named as absent from what it cannot compute', async () => {
+    const old = nodes.filter(({ version }) => version === 'release').map(({ peerId }) => `node-${peerId.slice(-6)}`)
+    for (const node of nodes.filter(({ version }) => version === 'today')) {
+      for (const relation of funnels) {
+        const list = await query(
+          node,
+          `SELECT v, COUNT(*) FROM ${relation} GROUP BY ALL ORDER BY 2 DESC LIMIT 1`,
+          'live',
+        )
+        expect(list).toMatchObject({ nodes: 4, complete: true, rows: [[0, { value: 20, exact: true }]] })
+        for (const beyond of ['STDDEV(v)', 'MAX(GREATEST(v, 3))']) {
+          await eventually(async () => {
+            const answer = await query(node, `SELECT COUNT(*), ${beyond} FROM ${relation}`)
+            expect(answer).toMatchObject({ nodes: 2, complete: false, absent: { nodes: 2 } })
+            expect([valuesOf(answer)[0], answer.absent.names.toSorted()]).toEqual([2 * ROWS_PER_NODE, old.toSorted()])
+            expect(answer.warnings[0]).toMatch(/older release/)
+          })
+        }
+      }
+    }
+  })
+
   test('groups, histograms, descriptions and joins agree', async () => {
     const [a, b] = funnels
     await everywhere(async (node) => {

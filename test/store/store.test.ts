@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { beforeAll, expect, test } from 'vitest'
 import { MAX_FRAGMENTS } from '../../src/overlay/overlay.ts'
 import { seededRandom } from '../../src/sketch/random.ts'
+import { batchesOf } from '../../src/store/scan.ts'
 import { MAX_WAITING_CHANGES } from '../../src/store/store.ts'
 import { SynopsisBuilder } from '../../src/synopsis/building/builder.ts'
 import { batchOf } from '../../src/synopsis/rows/rows.ts'
@@ -142,4 +143,22 @@ test('columns, waiting changes and relations past their limits are refused', asy
   const path = fileOf('one.json', '[{"x": 1}]')
   for (let i = node.store.fragments().length; i < MAX_FRAGMENTS; i++) await load(node, `r${i}`, path)
   await expect(load(node, 'more', path)).rejects.toThrow(/at most 256 relations/)
+})
+
+test('an abort that falls between two statements still ends the work', async () => {
+  const controller = new AbortController()
+  const endless = node.store.database.use(async (connection) => {
+    await connection.run('SELECT 1')
+    controller.abort()
+    await connection.run('SELECT count(*) FROM range(1000000000000000) WHERE random() < 0.5')
+  }, controller.signal)
+  await expect(endless).rejects.toThrow(/interrupt/i)
+})
+
+test('a result that DuckDB ends with an error is not taken for the whole', async () => {
+  const sql = "SELECT CASE WHEN i < 5000000 THEN i ELSE error('late') END FROM range(6000000) r(i)"
+  const reading = node.store.database.use(async (connection) => {
+    for await (const _ of batchesOf(connection, { sql, ids: ['i'], batchRows: 2048 }));
+  })
+  await expect(reading).rejects.toThrow(/ended a result early/)
 })

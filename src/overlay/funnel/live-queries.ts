@@ -41,15 +41,18 @@ export class LiveQueries {
     const nowMs = node.context.ports.now()
     const known = this.running.get(key) ?? this.finished.get(key)
     const claim = this.claims.get(key)
+    const reply: OnResult =
+      claim && claim.claimant !== claimant
+        ? (result) => done(result === 'busy' ? result : { ...result, subtotal: EMPTY_SUBTOTAL })
+        : done
     if (fullPlan && !alone && (known ? !claim : claim || nowMs < this.unsureUntilMs)) {
       // The subtotal may have been given away, so a second one must not be made.
-      if (isNoPlan(plan)) done({ ...EMPTY_RESULT, complete: false })
-      else this.collect(node, from, { ...collect, fullPlan: undefined }, done)
+      if (isNoPlan(plan)) reply({ ...EMPTY_RESULT, complete: reply !== done })
+      else this.collect(node, from, { ...collect, fullPlan: undefined }, reply)
       return
     }
     if (known) {
-      const taken: OnResult = (result) => done(result === 'busy' ? result : { ...result, subtotal: EMPTY_SUBTOTAL })
-      known.wait(budgetMs, claim && claim.claimant !== claimant ? taken : done)
+      known.wait(budgetMs, reply)
       return
     }
     const ofPeer = [...this.running.values()].filter(({ opener }) => opener === from.id).length

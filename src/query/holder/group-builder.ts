@@ -1,4 +1,4 @@
-import { exactLimit } from '../../sketch/packed.ts'
+import { exactLimit, MAX_BITMAPS } from '../../sketch/packed.ts'
 import { ColumnBuilder } from '../../synopsis/building/column-builder.ts'
 import { RowHashes } from '../../synopsis/building/row-hashes.ts'
 import { Total } from '../../synopsis/building/totals.ts'
@@ -24,6 +24,8 @@ export interface SortedRows {
 /** This many groups count their distinct values exactly as long as a grid would have a cell for each value. */
 const GROUPS_WITH_EXACT_DISTINCT = 1024
 const BITMAPS_FOR_EXACT_DISTINCT = 16 * MAX_CELLS
+/** The candidates for a top list are close to each other, so this many are counted as finely as a tally can. */
+const MAX_SHORT_LIST = 200
 const groupKeys = new RowHashes()
 
 function slice(vector: Vector, start: number, end: number): Vector {
@@ -117,7 +119,8 @@ export class GroupBuilder {
     const { bitmaps = definition.bitmaps, largest = 0 } = plan
     // Whoever chose fewer bitmaps than the default wants small answers more than exact ones.
     const finer = number < GROUPS_WITH_EXACT_DISTINCT && exactLimit(bitmaps) >= MAX_CELLS / 4
-    const distinctBitmaps = finer ? Math.max(bitmaps, BITMAPS_FOR_EXACT_DISTINCT) : bitmaps
+    const isShortList = plan.candidates !== undefined && plan.candidates.length <= MAX_SHORT_LIST
+    const distinctBitmaps = !finer ? bitmaps : isShortList ? MAX_BITMAPS : Math.max(bitmaps, BITMAPS_FOR_EXACT_DISTINCT)
     this.rows = new Total(node, definition.bitmaps)
     this.measures = plan.measures.map(
       ({ statistics }) =>

@@ -4,14 +4,15 @@
  */
 import type { Estimate } from '../../sketch/estimate.ts'
 import { MAX_BITMAPS } from '../../sketch/packed.ts'
-import { exceedsSafeInteger, type NumericEstimate } from '../../statistics/arithmetic.ts'
+import { exactNumber, exceedsSafeInteger, type NumericEstimate, plus } from '../../statistics/arithmetic.ts'
 import { placeOf } from '../../statistics/quantiles.ts'
 import type { Scalar } from '../../synopsis/rows/scalar.ts'
 import { Largest, MAX_LARGEST } from '../../synopsis/subtotal/extremes.ts'
+import { addFigures } from '../../synopsis/subtotal/figures.ts'
 import type { CatalogReader } from '../catalog.ts'
-import { improved, type LiveResult, runLive } from '../live.ts'
-import { call, type Expression, literal } from '../plan/expression.ts'
-import { MAX_CANDIDATE_BYTES } from '../plan/plan-codec.ts'
+import { improved, keyHash, type LiveGroup, type LiveResult, runLive } from '../live.ts'
+import { call, type Expression, fingerprint, literal } from '../plan/expression.ts'
+import { MAX_CANDIDATE_BYTES, MAX_GROUP_KEYS } from '../plan/plan-codec.ts'
 import type { Aggregate } from '../sql/aggregates.ts'
 import type { QueryTask } from '../task.ts'
 import type { Aggregation } from './aggregates.ts'
@@ -21,10 +22,11 @@ type Quantile = Aggregate & { kind: 'quantile' }
 const TAIL_SHARE = 0.01
 /** A quantile is refined if its interval reaches further than this share of its value. */
 const TOLERANCE = 0.005
-/** The rows that are fetched, and the bitmaps that count, in all groups together. Each takes about 8 MB. */
+/** The rows that are fetched, and the bitmaps that count, in all groups together. Each takes about 10 MB. */
 const MAX_ROWS = 500_000
-const MAX_TOTAL_BITMAPS = 2 ** 23
+const MAX_TOTAL_BITMAPS = 2 ** 24
 const MAX_GROUPS = 2048
+const MAX_SHARES = 16
 
 const tailShare = ({ fraction }: Quantile): number => Math.min(fraction, 1 - fraction)
 
@@ -69,31 +71,38 @@ export function* refineTails(
     }),
   )
   const signOf = ({ fraction }: Quantile): number => (fraction > 0.5 ? 1 : -1)
-  const signed = new Map<Quantile, Expression>()
-  for (const { aggregate } of rough) {
-    const { value } = aggregate
-    signed.set(aggregate, signOf(aggregate) > 0 ? value : call('-', [literal(0), call('number', [value])]))
-  }
+  const signedOf = (aggregate: Quantile): Expression =>
+    signOf(aggregate) > 0 ? aggregate.value : call('-', [literal(0), call('number', [aggregate.value])])
+  const signed = new Map(rough.map(({ aggregate }) => [aggregate, signedOf(aggregate)]))
   const keys = [...new Set(rough.map(({ group }) => group.key))]
-  const tails = keys.length * signed.size
+  const tails = keys.length * new Set(Array.from(signed.values(), fingerprint)).size
   if (tails === 0 || tails > MAX_GROUPS || JSON.stringify(keys).length > MAX_CANDIDATE_BYTES / 4) return
+  const largest = Math.min(Math.max(...rough.map(({ needed }) => needed)), Math.floor(MAX_ROWS / tails))
+  const bitmaps = 2 ** Math.floor(Math.log2(MAX_TOTAL_BITMAPS / tails))
+  // Where there is room for more bitmaps than a tally can have, a group's keys are dealt out among several tallies.
+  const hash = groups.length < MAX_GROUP_KEYS ? keyHash(catalog, 0) : undefined
+  const shares = Math.floor(Math.min(MAX_SHARES, bitmaps / MAX_BITMAPS, MAX_ROWS / tails / largest))
   const finer = yield* improved(
     first,
     runLive(catalog, {
       filter,
-      groups,
+      groups: hash && shares > 1 ? [...groups, call('%', [hash, literal(shares)])] : groups,
       measures: Array.from(signed.values(), (value) => [value, ['present', 'largest']]),
       candidates: groups.length > 0 ? keys : undefined,
-      bitmaps: Math.min(MAX_BITMAPS, 2 ** Math.floor(Math.log2(MAX_TOTAL_BITMAPS / tails))),
-      largest: Math.min(Math.max(...rough.map(({ needed }) => needed)), Math.floor(MAX_ROWS / tails)),
+      bitmaps: Math.min(MAX_BITMAPS, bitmaps),
+      largest,
     }),
   )
-  const byName = new Map(finer?.groups.map((group) => [group.name, group]))
+  const sharesOf = new Map<string, LiveGroup[]>()
+  for (const share of finer?.groups ?? []) {
+    const name = JSON.stringify(share.key.slice(0, groups.length))
+    sharesOf.set(name, [...(sharesOf.get(name) ?? []), share])
+  }
   for (const { group, row, column, aggregate } of rough) {
-    const [again, value] = [byName.get(group.name), signed.get(aggregate) as Expression]
-    const largest = again?.figure(value, 'largest')
-    const estimate =
-      again && largest instanceof Largest && quantileIn(largest, signOf(aggregate), again.of(value).count, aggregate)
+    const [all, value] = [sharesOf.get(group.name) ?? [], signed.get(aggregate) as Expression]
+    const tail = all.map((share) => share.figure(value, 'largest')).reduce(addFigures, undefined)
+    const count = all.map((share) => share.of(value).count).reduce(plus, exactNumber(0))
+    const estimate = tail instanceof Largest && quantileIn(tail, signOf(aggregate), count, aggregate)
     // A key that has two values is one row of the count, and two of the tail.
     if (estimate) estimates[row][column] = { ...estimate, exact: estimate.exact && !catalog.context.keyed }
   }

@@ -3,7 +3,7 @@ import type { DuckDBConnection } from '@duckdb/node-api'
 import { runInSlices, type Steps } from '../../steps.ts'
 import type { HeldFragment } from './compiler.ts'
 
-/** What the statements of one live query share. The connection is in a transaction, so all see the same rows. */
+/** What the statements of one live query share. The store sees to it that all read the same rows. */
 export interface ScanContext {
   readonly connection: DuckDBConnection
   readonly fragment: HeldFragment

@@ -1,4 +1,5 @@
 import { Accumulator } from '../../sketch/accumulator.ts'
+import { HIGH, LOW } from '../../sketch/float.ts'
 import { Tally } from '../../sketch/tally.ts'
 import type { NodeId } from '../by-node.ts'
 import type { RowHashes } from './row-hashes.ts'
@@ -13,11 +14,18 @@ export function nodeTally(node: NodeId, bitmaps: number, total: number): Tally |
   return Tally.build({ bitmaps, weighted: true }, (tally) => tally.addWeighted(node.high, node.low, weight))
 }
 
+/** Weighted items are added this many at a time. Their total weight shows which planes need no points drawn. */
+const MAX_PENDING_ITEMS = 8192
+const NOTHING_PENDING = new Int32Array(0)
+
 /** Builds a count or a sum. Without a key every row counts, and with a key each distinct key counts once. */
 export class Total {
   private readonly node: NodeId
   private readonly bitmaps: number
   private items: Accumulator | undefined = undefined
+  /** Weighted items that have yet to be added, laid out like an exact tally. */
+  private pending = NOTHING_PENDING
+  private pendingEnd = 1
   private sum = 0
   /** The rounding error that `sum` has accumulated (Neumaier, 1974). */
   private compensation = 0
@@ -45,10 +53,16 @@ export class Total {
   addWeighted(keys: RowHashes | undefined, values: Float64Array, sign: 1 | -1): void {
     if (keys) {
       const { words } = keys
+      const bits = new Int32Array(values.buffer, values.byteOffset, 2 * values.length)
       for (let row = 0; row < values.length; row++) {
         if (!(sign * values[row] > 0)) continue
-        this.items ??= new Accumulator({ bitmaps: this.bitmaps, weighted: true })
-        this.items.addWeighted(words[2 * row], words[2 * row + 1], sign * values[row])
+        if (this.pendingEnd + 4 > this.pending.length) this.makeRoom()
+        const { pending, pendingEnd: at } = this
+        pending[at] = words[2 * row]
+        pending[at + 1] = words[2 * row + 1]
+        pending[at + 2] = bits[2 * row + HIGH] & 0x7fffffff
+        pending[at + 3] = bits[2 * row + LOW]
+        this.pendingEnd += 4
       }
       return
     }
@@ -66,6 +80,7 @@ export class Total {
 
   /** The tally of the keys, or without a key the plain total. */
   result(): Tally | number | undefined {
+    this.flush()
     const total = this.sum + this.compensation
     return this.items
       ? Tally.of(this.items)
@@ -79,5 +94,22 @@ export class Total {
   finish(): Tally | undefined {
     const result = this.result()
     return typeof result === 'number' ? nodeTally(this.node, this.bitmaps, result) : result
+  }
+
+  private makeRoom(): void {
+    if (this.pending.length > 4 * MAX_PENDING_ITEMS) {
+      this.flush()
+      return
+    }
+    const larger = new Int32Array(1 + Math.max(8, 4 * (this.pending.length - 1)))
+    larger.set(this.pending)
+    this.pending = larger
+  }
+
+  private flush(): void {
+    if (this.pendingEnd === 1) return
+    this.items ??= new Accumulator({ bitmaps: this.bitmaps, weighted: true })
+    this.items.addAllWeighted(this.pending.subarray(0, this.pendingEnd))
+    this.pendingEnd = 1
   }
 }

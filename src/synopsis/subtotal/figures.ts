@@ -10,7 +10,7 @@ import { mergeParts, PART_TAGS, type Part, readPart, tagOf, writePart } from '..
 import { ArgExtreme, Largest } from './extremes.ts'
 import { finite, Moments } from './moments.ts'
 
-/** One statistic of one group. A number is a total over rows that have no key. Undefined stands for no rows. */
+/** One statistic of one group. A number is a total over rows that have no key, and a grid of counts has one fragment. Undefined stands for no rows. */
 export type Figure = number | Part | Composite | undefined
 type Composite = Moments | ArgExtreme | Largest
 
@@ -37,8 +37,8 @@ export function addFigures(a: Figure, b: Figure): Figure {
   if (isComposite(a) || isComposite(b)) return a.constructor === b.constructor ? (a as Moments).plus(b as Moments) : a
   if (a instanceof Extent && b instanceof Extent) return new Extent([widen({ ...a.spans[0], ...a.span }, b.span)])
   if (!(a instanceof CountGrid && b instanceof CountGrid && sameAxis(a.axis, b.axis))) return mergeParts([a, b])
-  const sum = [...a.fragments, ...b.fragments].reduce((x, y) => ({ ...x, ...addCounts(x, y, a.axis) }))
-  return new CountGrid(a.axis, a.relationBitmaps, [sum])
+  const sum = addCounts(a.fragments[0], b.fragments[0], a.axis)
+  return new CountGrid(a.axis, a.relationBitmaps, [{ ...a.fragments[0], ...sum }])
 }
 
 export function cellsOf(figure: Figure): number {
