@@ -5,7 +5,7 @@
 import { type IncomingMessage, request } from 'node:http'
 import { type ErrorCode, PeerstatError } from '../errors.ts'
 import type { Folder } from '../node/folder.ts'
-import type { LoadProgress } from '../store/load.ts'
+import type { LoadProgress } from '../store/load-request.ts'
 
 /** A node that is silent for this long after a request's own timeout is assumed to be frozen. */
 const TIMEOUT_GRACE_MS = 30_000

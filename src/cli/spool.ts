@@ -15,7 +15,9 @@ export class Spool {
   async inputOf(path: string): Promise<InputFile> {
     const found = path === '-' ? undefined : await stat(path).catch(() => undefined)
     if (path !== '-' && !found?.isFIFO() && !found?.isSocket()) {
-      return { path: await realpath(path).catch(() => resolve(path)), label: path }
+      // A link keeps its own path, whose folders may be partitions. Only this process can follow one such as /dev/stdin.
+      const isOwn = /^\/(?:dev|proc)\//.test(resolve(path))
+      return { path: isOwn ? await realpath(path).catch(() => path) : resolve(path), label: path }
     }
     const label = path === '-' ? 'standard input' : path
     try {

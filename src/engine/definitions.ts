@@ -12,7 +12,7 @@ import type { Synopsis } from '../synopsis/synopsis.ts'
 /** The parts that `settleDefinition` needs. */
 export function claimTopics(variants: readonly RelationDefinition[]): string[] {
   const ids = new Set(variants.flatMap(({ columns }) => columns.map(({ name }) => idOf(name))))
-  const ofColumns = [...ids].flatMap((id) => [topic(id, 'claim'), topic(id, 'nulls')])
+  const ofColumns = [...ids].flatMap((id) => [topic(id, 'claim'), topic(id, 'nulls'), topic(id, 'trait')])
   return [topic(RELATION, 'claim'), topic(RELATION, 'nodes'), ...ofColumns]
 }
 

@@ -21,6 +21,7 @@ import { type PreparedQuestion, prepare } from '../query/prepare.ts'
 import type { Provenance } from '../query/task.ts'
 import type { Estimate } from '../sketch/estimate.ts'
 import { type ColumnDefinition, idOf, type RelationDefinition } from '../synopsis/definition/definition.ts'
+import { type Traits, traitsIn } from '../synopsis/definition/traits.ts'
 import { absentOf, shortfallOf, warningOf } from './absence.ts'
 import { type Cost, Executor, type OnFinished } from './executor.ts'
 import { forgetNode, listNodes, type NodeList } from './nodes.ts'
@@ -101,13 +102,18 @@ export class Engine {
     )
   }
 
-  /** The definition that prevails in the network, if any other node holds the relation. */
-  async establishedDefinition(relation: string, signal?: AbortSignal): Promise<RelationDefinition | undefined> {
+  /** The definition that prevails in the network, and the traits of the other holders, if there are any. */
+  async establishedDefinition(
+    relation: string,
+    signal?: AbortSignal,
+  ): Promise<(RelationDefinition & { traits: Traits }) | undefined> {
     const { value } = await this.wait<ResolvedRelation | undefined>(
       (done) => this.resolve(relation, DEFINITION_TIMEOUT_MS, done),
       signal,
     )
-    return value?.shared ? value.definition : undefined
+    return value?.shared
+      ? { ...value.definition, traits: traitsIn(value.fetch.synopsis, this.overlay.ports.self) }
+      : undefined
   }
 
   /** The relations that some node holds now. The directory may still list others, which have lost their last holder. */

@@ -4,15 +4,19 @@ import { open, stat, symlink } from 'node:fs/promises'
 import { join, resolve, sep } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import { createGunzip } from 'node:zlib'
+import { Decompress } from 'fzstd'
 import { messageOf } from '../errors.ts'
 import { fileError, type Ingestion } from './ingestion.ts'
 
 const HEAD_BYTES = 4096
-const MAX_GZIP_LAYERS = 3
+const MAX_COMPRESSION_LAYERS = 3
+/** A zstd file may start with a skippable frame, as pzstd writes it. */
+const ZSTD_SIGNATURES = ['\x28\xb5\x2f\xfd', '\x50\x2a\x4d\x18']
 
 const UNSUPPORTED_FORMATS: [signature: string, what: string][] = [
   ['\xd0\xcf\x11\xe0', 'an xls workbook or one with a password'],
-  ['\x28\xb5\x2f\xfd', 'compressed with zstd'],
+  ['\x04\x22\x4d\x18', 'compressed with lz4'],
+  ['Obj\x01', 'an Avro file'],
   ['\xfd7zXZ', 'compressed with xz'],
   ['BZh91AY', 'compressed with bzip2'],
   ['7z\xbc\xaf', 'a 7-Zip archive'],
@@ -49,10 +53,14 @@ export async function headOf(path: string): Promise<Buffer> {
 export async function unpack(ingestion: Ingestion, given: string): Promise<UnpackedFile> {
   let path = await regularFile(ingestion, given)
   let head = (await headOf(path)).toString('latin1')
-  for (let layer = 0; layer < MAX_GZIP_LAYERS && head.startsWith('\x1f\x8b'); layer++) {
-    path = await gunzip(ingestion, path)
+  for (let layer = 0; layer < MAX_COMPRESSION_LAYERS; layer++) {
+    if (head.startsWith('\x1f\x8b')) path = await gunzip(ingestion, path)
+    else if (ZSTD_SIGNATURES.some((signature) => head.startsWith(signature))) path = await unzstd(ingestion, path)
+    else break
     head = (await headOf(path)).toString('latin1')
   }
+  if (head.startsWith('ustar', 257) && head.includes('\0'))
+    throw fileError(ingestion, 'it is a tar archive; unpack it, and load the folder', 'unsupported')
   const unsupported = UNSUPPORTED_FORMATS.find(([signature]) => head.startsWith(signature))
   if (unsupported !== undefined)
     throw fileError(ingestion, `it is ${unsupported[1]}; ${SUPPORTED_FORMATS_HINT}`, 'unsupported')
@@ -90,5 +98,30 @@ async function gunzip(ingestion: Ingestion, path: string): Promise<string> {
     if (!(error as NodeJS.ErrnoException).code?.startsWith('Z_')) throw error
     throw fileError(ingestion, `its gzip data is damaged or cut short (${messageOf(error)}); copy or download it again`)
   }
+  return plain
+}
+
+async function unzstd(ingestion: Ingestion, path: string): Promise<string> {
+  const plain = scratchPath(ingestion)
+  async function* decompress(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+    const blocks: Uint8Array[] = []
+    const decoder = new Decompress((block) => blocks.push(block.slice()))
+    const push = (chunk: Uint8Array, last: boolean): Uint8Array[] => {
+      try {
+        decoder.push(chunk, last)
+      } catch (error) {
+        throw fileError(
+          ingestion,
+          `its zstd data is damaged or cut short (${messageOf(error)}); copy or download it again`,
+        )
+      }
+      return blocks.splice(0)
+    }
+    for await (const chunk of chunks) yield* push(chunk, false)
+    yield* push(new Uint8Array(0), true)
+  }
+  // Four bytes can stand for 128 KiB, so small chunks bound what one of them unpacks to.
+  const compressed = createReadStream(path, { highWaterMark: 4096 })
+  await pipeline(compressed, decompress, createWriteStream(plain), { signal: ingestion.context.signal })
   return plain
 }

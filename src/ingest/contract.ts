@@ -1,5 +1,10 @@
+import type { ColumnTraits, Trait } from '../synopsis/definition/traits.ts'
+
 /** How a column is stored: BIGINT (HUGEINT past 64 bits), DOUBLE, BOOLEAN, DATE, TIMESTAMP in UTC, VARCHAR. */
 export type StoredType = 'integer' | 'decimal' | 'boolean' | 'date' | 'timestamp' | 'text'
+/** A `duration` is stored as a decimal number of seconds. */
+export const DECLARED_TYPES = ['integer', 'decimal', 'boolean', 'date', 'timestamp', 'text', 'duration'] as const
+export type DeclaredType = (typeof DECLARED_TYPES)[number]
 
 export interface InputFile {
   path: string
@@ -30,18 +35,25 @@ export interface ReadOptions {
   /** `--null`, further spellings of NULL. */
   nulls?: string[]
   /** `--type COL=TYPE`, by column name in any letter case. */
-  types?: Record<string, StoredType>
+  types?: Record<string, DeclaredType>
+}
+
+export interface KnownColumn {
+  type: StoredType | 'unknown'
+  traits: readonly Trait[]
 }
 
 export interface ReadContext {
   /** An existing private folder for temporary files. The caller empties the folder. */
   scratchDir: string
-  /** The lower-case names of the relation's known text columns. Digits in these columns stay text. */
-  textColumns?: ReadonlySet<string>
+  /** The relation's columns so far, by lower-case name. The file follows their conventions, and their text stays text. */
+  known?: ReadonlyMap<string, KnownColumn>
   signal?: AbortSignal
 }
 
-export interface ReadColumn {
+export interface ReadColumn extends ColumnTraits {
+  /** True if the column is text because its values are codes, which would lose their form as numbers. */
+  codes?: boolean
   name: string
   type: StoredType
   /** The number of rows in which the column is not NULL. If there are none, `type` means nothing. */

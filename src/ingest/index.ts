@@ -2,6 +2,7 @@
  * Ingestion reads a file, as people save it, into a typed DuckDB table, or says which flag would resolve an ambiguity.
  *
  *   contract.ts, ingestion.ts    The options and report that callers see, and the state that every step is given
+ *   inputs.ts, partitions.ts     Folders and globs as files, and the folders of a path as columns
  *   container.ts, encoding.ts    Decompression, detection of the format, and conversion to UTF-8
  *   text.ts, csv/, json/, xlsx/  One reader for each format. Each produces a `RowSource` (rows.ts).
  *   parquet/                     The reader for Parquet, whose columns already have types
@@ -24,6 +25,8 @@ import type { InputFile, ReadContext, ReadOptions, ReadReport } from './contract
 import type { Ingestion } from './ingestion.ts'
 import { checkOptions } from './options.ts'
 import { readParquet } from './parquet/index.ts'
+import { addPartitions, partitionsOf } from './partitions.ts'
+import { report } from './report.ts'
 import { TargetTable } from './target.ts'
 import { readText } from './text.ts'
 
@@ -43,13 +46,20 @@ export async function readInto(
     options,
     context,
     target: new TargetTable(connection, table, context.signal),
+    partitions: [...partitionsOf(file.path).keys()],
   }
   let content: UnpackedFile | undefined
   try {
     await checkOptions(ingestion)
     content = await unpack(ingestion, file.path)
-    if (content.kind === 'xlsx') return await (await import('./xlsx/index.ts')).readXlsx(ingestion, content.path)
-    return await (content.kind === 'parquet' ? readParquet : readText)(ingestion, content.path)
+    const read =
+      content.kind === 'xlsx'
+        ? (await import('./xlsx/index.ts')).readXlsx
+        : content.kind === 'parquet'
+          ? readParquet
+          : readText
+    const { columns, warnings } = await read(ingestion, content.path)
+    return await report(ingestion, await addPartitions(ingestion, file.path, columns, warnings), warnings)
   } catch (error) {
     await ingestion.target.drop()
     context.signal?.throwIfAborted()

@@ -8,6 +8,8 @@ export interface Ingestion {
   options: ReadOptions
   context: ReadContext
   target: TargetTable
+  /** The names of the columns that the file's path adds. */
+  partitions: readonly string[]
 }
 
 export function fileError(

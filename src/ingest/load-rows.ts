@@ -4,7 +4,7 @@ import { pipeline } from 'node:stream/promises'
 import { scratchPath } from './container.ts'
 import { fileError, type Ingestion } from './ingestion.ts'
 import { TotalsChecker } from './layout/totals.ts'
-import { cleanNames } from './names.ts'
+import { cleanNames, nestedColumns } from './names.ts'
 import { MAX_ROW_CHARS, type Row, type RowSource } from './rows.ts'
 import { inUtc, pathLiteral } from './sql.ts'
 import { converter } from './values/convert.ts'
@@ -15,9 +15,9 @@ import { Warnings } from './warnings.ts'
 /** This is DuckDB's default limit on the length of a line. */
 const MIN_LINE_BYTES = 2_000_000
 
-export function profileRows(ingestion: Ingestion, rows: Row[], profiles: ColumnProfile[]): void {
+export function profileRows(ingestion: Ingestion, rows: Row[], profiles: ColumnProfile[], typed = false): void {
   for (const { line, cells } of rows) {
-    while (profiles.length < cells.length) profiles.push(new ColumnProfile(ingestion.options))
+    while (profiles.length < cells.length) profiles.push(new ColumnProfile(ingestion.options, typed))
     for (let i = 0; i < cells.length; i++) profiles[i]?.add(cells[i] ?? '', line)
   }
 }
@@ -28,17 +28,21 @@ export function profileRows(ingestion: Ingestion, rows: Row[], profiles: ColumnP
  */
 export async function loadRows(ingestion: Ingestion, source: RowSource, warnings: Warnings): Promise<ColumnPlan[]> {
   const profiles: ColumnProfile[] = []
-  for await (const rows of source.batches(new Warnings())) profileRows(ingestion, rows, profiles)
+  for await (const rows of source.batches(new Warnings())) profileRows(ingestion, rows, profiles, source.typed)
   if (source.summary?.labelled === false) profileRows(ingestion, source.summary.rows, profiles)
 
   // Trailing separators and a sheet's margins leave columns with neither a name nor a value.
-  const keptColumns = [...Array(Math.max(source.names.length, profiles.length)).keys()].filter(
+  const used = [...Array(Math.max(source.names.length, profiles.length)).keys()].filter(
     (i) => source.names[i] || profiles[i]?.first.size,
   )
+  const [own, nested] = [false, true].map((wanted) => used.filter((i) => (source.nested?.has(i) ?? false) === wanted))
+  const [ownNames, nestedNames] = [own, nested].map((some) => some.map((i) => source.names[i] ?? ''))
+  const keptColumns = [...own, ...nestedColumns(ingestion, ownNames, nestedNames, warnings).map((i) => nested[i])]
   if (keptColumns.length === 0) throw fileError(ingestion, 'it has no columns; check the export that made it')
   const rawNames = keptColumns.map((i) => source.names[i] ?? '')
   const columns = cleanNames(ingestion, rawNames, warnings).map((name, i) => ({
     name,
+    nested: i >= own.length,
     profile: profiles[keptColumns[i] ?? i] ?? new ColumnProfile(ingestion.options),
   }))
   const plans = planColumns(ingestion, columns, source.suspectDecimalComma ?? false, warnings)
@@ -72,7 +76,8 @@ async function* convertedCsv(
     let text = '0'
     for (const { plan, at, convert } of columns) {
       const value = convert(cells[at] ?? '', line)
-      text += plan.type === 'text' ? `,"${value.includes('"') ? value.replaceAll('"', '""') : value}"` : `,${value}`
+      if (value === undefined || plan.type !== 'text') text += `,${value ?? ''}`
+      else text += `,"${value.includes('"') ? value.replaceAll('"', '""') : value}"`
     }
     if (text.length > 2 * MAX_ROW_CHARS)
       throw fileError(ingestion, `line ${line} is too long; shorten its values`, 'limit')
@@ -97,7 +102,7 @@ async function createFrom(ingestion: Ingestion, plain: string, plans: ColumnPlan
   await ingestion.target.create(
     expressions,
     `read_csv(${pathLiteral(plain)}, auto_detect = false, header = false, hive_partitioning = false, delim = ',',
-      quote = '"', escape = '"', new_line = '\\n', max_line_size = ${lineBytes}, buffer_size = ${lineBytes * 4},
+      quote = '"', escape = '"', allow_quoted_nulls = false, new_line = '\\n', max_line_size = ${lineBytes}, buffer_size = ${lineBytes * 4},
       columns = {lead: 'TINYINT', ${types.join(', ')}})`,
   )
 }

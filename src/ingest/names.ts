@@ -1,9 +1,11 @@
-import type { StoredType } from './contract.ts'
+import type { DeclaredType } from './contract.ts'
 import { fileError, type Ingestion } from './ingestion.ts'
 import { normalizeText } from './rows.ts'
 import { excerpt, type Warnings } from './warnings.ts'
 
 export const MAX_COLUMNS = 256
+/** Nested fields become columns only while a relation has fewer than this, which leaves room for its own columns. */
+const MAX_COLUMNS_WITH_NESTED = 200
 export const MAX_NAME_CHARS = 128
 
 /** A header cell may be wrapped over several lines. */
@@ -47,14 +49,51 @@ export function cleanNames(ingestion: Ingestion, raw: string[], warnings: Warnin
   })
   // An unknown column in --type is only a warning, because one command may load files with different columns.
   for (const name of Object.keys(ingestion.options.types ?? {})) {
-    if (!used.has(foldName(name))) warnings.add(`--type names ${excerpt(name)}, but there is no such column`)
+    if (!used.has(foldName(name)) && !ingestion.partitions.some((one) => foldName(one) === foldName(name)))
+      warnings.add(`--type names ${excerpt(name)}, but there is no such column`)
   }
   return names
 }
 
+/** Returns the type that --type gives a column, if any. */
+export function flaggedType({ options }: Ingestion, name: string): DeclaredType | undefined {
+  return Object.entries(options.types ?? {}).find(([column]) => foldName(column) === foldName(name))?.[1]
+}
+
 /** Returns the type that --type or the existing relation prescribes for a column, if any. */
-export function declaredType(ingestion: Ingestion, name: string): StoredType | undefined {
-  const folded = foldName(name)
-  const flag = Object.entries(ingestion.options.types ?? {}).find(([column]) => foldName(column) === folded)
-  return flag?.[1] ?? (ingestion.context.textColumns?.has(folded) ? 'text' : undefined)
+export function declaredType(ingestion: Ingestion, name: string): DeclaredType | undefined {
+  const { type, traits = [] } = ingestion.context.known?.get(foldName(name)) ?? {}
+  const inherited =
+    type === 'text' || (traits.includes('numbered') && (type === 'date' || type === 'timestamp')) ? type : undefined
+  return flaggedType(ingestion, name) ?? inherited ?? (traits.includes('unit=s') ? 'duration' : undefined)
+}
+
+/** The column's name as a flag would have it, or COLUMN if a shell or a terminal could misread the name. */
+export function nameInFlag(name: string): string {
+  return /^[\p{L}\p{N}_.-]{1,40}$/u.test(name) ? name : 'COLUMN'
+}
+
+/** Chooses which nested fields, such as `req.ms`, become columns beside the file's own. Returns their positions. */
+export function nestedColumns(
+  ingestion: Ingestion,
+  own: readonly string[],
+  nested: readonly string[],
+  warnings: Warnings,
+): number[] {
+  const taken = new Set(own.map(foldName))
+  const all = new Set([...taken, ...(ingestion.context.known?.keys() ?? [])])
+  return [...nested.keys()].filter((i) => {
+    const name = foldName(nested[i])
+    if (taken.has(name)) return false
+    const fits =
+      [...name].length <= MAX_NAME_CHARS &&
+      taken.size < MAX_COLUMNS &&
+      (all.has(name) || all.size < MAX_COLUMNS_WITH_NESTED)
+    if (fits) for (const names of [taken, all]) names.add(name)
+    else
+      warnings.add(
+        'some nested fields get no column, because there are too many or their names are too long; their JSON text has them',
+      )
+    return fits
+  })
 }

@@ -1,9 +1,19 @@
 import type { ReadColumn, ReadReport } from './contract.ts'
 import type { Ingestion } from './ingestion.ts'
 import { literal } from './sql.ts'
+import { scaleOf } from './values/scale.ts'
 import { excerpt, type Warnings } from './warnings.ts'
 
-export type LoadedColumn = Pick<ReadColumn, 'name' | 'type'>
+export interface LoadedColumn extends Pick<ReadColumn, 'name' | 'type' | 'traits' | 'codes'> {
+  /** True if the file has the column as binary floating point, so that its values are no decimals. */
+  float?: boolean
+}
+
+/** What a format's reader has put in the table. */
+export interface LoadedTable {
+  columns: LoadedColumn[]
+  warnings: Warnings
+}
 
 const NULL_LIKE = ['NULL', 'null', '\\N', 'N/A', 'n/a', 'NA', '#N/A']
 const TOTAL_LIKE = ['Total', 'TOTAL', 'total', 'Subtotal', 'Grand Total']
@@ -25,6 +35,18 @@ export async function report(ingestion: Ingestion, loaded: LoadedColumn[], warni
       warnings.add(`column ${excerpt(name)} has the text ${excerpt(text)} in ${count} of ${rows} rows; ${flag}`)
     }
   }
-  const columns = loaded.map(({ name, type }, i) => ({ name, type, values: values[i] ?? 0 }))
+  const columns: ReadColumn[] = []
+  for (const [i, { name, type, traits = [], codes, float }] of loaded.entries()) {
+    const isDecimal = type === 'decimal' && !float && !traits.includes('rounded')
+    const scale = isDecimal ? await scaleOf(target, `c${i}`) : undefined
+    columns.push({
+      name,
+      type,
+      values: values[i] ?? 0,
+      ...(scale !== undefined && { scale }),
+      ...(traits.length > 0 && { traits }),
+      ...(codes && { codes }),
+    })
+  }
   return { rows, columns, warnings: warnings.list() }
 }

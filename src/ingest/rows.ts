@@ -8,8 +8,14 @@ export interface NumberCell {
   numberText: string
 }
 
+/** A string of a typed format that is empty or has spaces around it. As text it stays as it is. */
+export interface PaddedCell {
+  padded: string
+  trimmed: string
+}
+
 /** The empty string is NULL. */
-export type Cell = string | NumberCell
+export type Cell = string | NumberCell | PaddedCell
 
 export interface Row {
   /** The line on which the row starts, counted from 1. */
@@ -27,6 +33,10 @@ export interface SummaryRows {
 export interface RowSource {
   /** The column names as the file spells them. The list is complete once `batches` has run to its end. */
   names: string[]
+  /** The positions of the columns that are nested fields. The set is complete when `names` is. */
+  nested?: ReadonlySet<number>
+  /** True if the format has strings as a type of their own. */
+  typed?: boolean
   /** Possible totals, which `batches` withholds. The field is set once `batches` has run to its end. */
   summary?: SummaryRows
   /** True if the file's format suggests a country that writes 1.500 for fifteen hundred. */
@@ -36,7 +46,23 @@ export interface RowSource {
 }
 
 export function textOf(cell: Cell | undefined): string {
-  return typeof cell === 'object' ? cell.numberText : (cell ?? '')
+  return typeof cell !== 'object' ? (cell ?? '') : 'numberText' in cell ? cell.numberText : cell.trimmed
+}
+
+/** A cell as the file has it. */
+export function spellingOf(cell: Cell): string {
+  return typeof cell === 'object' && 'padded' in cell ? cell.padded : textOf(cell)
+}
+
+export function isNumberCell(cell: Cell): cell is NumberCell {
+  return typeof cell === 'object' && 'numberText' in cell
+}
+
+/** The cell of a string in JSON or Parquet. */
+export function stringCell(text: string): Cell {
+  const trimmed = normalizeText(text)
+  const padded = trimmed === text ? text : text.normalize('NFC')
+  return padded === trimmed && text !== '' ? trimmed : { padded, trimmed }
 }
 
 const MAY_NEED_NORMALIZING = /^[^!-~]|[^ -~]| $/

@@ -38,3 +38,8 @@ export function normalizeTextSql(value: string): string {
   return `CASE WHEN ${isPlainText(value)} THEN ${value} WHEN ${composed} THEN ${value}
     ELSE nullif(nfc_normalize(${trimmed}), '') END`
 }
+
+/** Returns SQL for a string of a typed format, which keeps its spaces and may be empty. */
+export function composedTextSql(value: string): string {
+  return `CASE WHEN strlen(${value}) = length(${value}) THEN ${value} ELSE nfc_normalize(${value}) END`
+}

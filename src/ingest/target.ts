@@ -1,4 +1,4 @@
-import type { DuckDBConnection, DuckDBValue } from '@duckdb/node-api'
+import { type DuckDBConnection, type DuckDBType, type DuckDBValue, ResultReturnType } from '@duckdb/node-api'
 
 const INTERRUPT_EVERY_MS = 20
 
@@ -26,6 +26,11 @@ export class TargetTable {
     }
   }
 
+  async columnsOf(from: string): Promise<{ name: string; type: DuckDBType }[]> {
+    const result = await this.connection.run(`FROM ${from} LIMIT 0`)
+    return result.columnNames().map((name, i) => ({ name, type: result.columnType(i) }))
+  }
+
   /** Runs a query and returns all its values as one list of numbers. */
   async numbers(sql: string): Promise<number[]> {
     return (await this.query(sql)).flat().map(Number)
@@ -33,10 +38,13 @@ export class TargetTable {
 
   /** Streams a query's rows. Any other statement on the connection ends the stream. */
   async *stream(sql: string): AsyncGenerator<DuckDBValue[][]> {
-    for await (const rows of (await this.connection.stream(sql)).yieldRows()) {
+    const result = await this.connection.stream(sql)
+    for await (const rows of result.yieldRows()) {
       this.signal?.throwIfAborted()
       yield rows
     }
+    // A stream that fails just ends.
+    if (result.returnType === ResultReturnType.INVALID) throw new Error('it ends early')
   }
 
   /** Creates the table, with expression i as column `c<i>`. */

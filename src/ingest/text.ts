@@ -1,14 +1,13 @@
 import { SUPPORTED_FORMATS_HINT } from './container.ts'
-import type { ReadReport } from './contract.ts'
 import { loadCsv } from './csv/index.ts'
 import { CHUNK_BYTES, confirmWindows1252, DecodingError, statedEncoding, textChunks, toUtf8 } from './encoding.ts'
 import { fileError, type Ingestion } from './ingestion.ts'
 import { loadJson, looksLikeJson } from './json/index.ts'
-import { type LoadedColumn, report } from './report.ts'
+import type { LoadedColumn, LoadedTable } from './report.ts'
 import { Warnings } from './warnings.ts'
 
 /** Reads CSV, TSV, JSON or JSON Lines in any encoding. */
-export async function readText(ingestion: Ingestion, path: string): Promise<ReadReport> {
+export async function readText(ingestion: Ingestion, path: string): Promise<LoadedTable> {
   const stated = await statedEncoding(ingestion, path)
   if (stated !== undefined && stated !== 'utf-8')
     return readUtf8(ingestion, await toUtf8(ingestion, path, stated), new Warnings())
@@ -23,7 +22,7 @@ export async function readText(ingestion: Ingestion, path: string): Promise<Read
   return readUtf8(ingestion, await toUtf8(ingestion, path, 'windows-1252'), warnings)
 }
 
-async function readUtf8(ingestion: Ingestion, path: string, warnings: Warnings): Promise<ReadReport> {
+async function readUtf8(ingestion: Ingestion, path: string, warnings: Warnings): Promise<LoadedTable> {
   let head = ''
   for await (const chunk of textChunks(ingestion, path)) {
     head += chunk
@@ -37,5 +36,5 @@ async function readUtf8(ingestion: Ingestion, path: string, warnings: Warnings):
   const columns: LoadedColumn[] = isJson
     ? await loadJson(ingestion, path, warnings)
     : await loadCsv(ingestion, path, head, warnings)
-  return report(ingestion, columns, warnings)
+  return { columns: columns, warnings }
 }

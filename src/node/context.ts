@@ -1,7 +1,7 @@
 import type { Engine } from '../engine/engine.ts'
 import type { Driver } from '../libp2p/driver.ts'
 import type { Libp2pStack } from '../network/stack.ts'
-import type { LoadReport, LoadRequest } from '../store/load.ts'
+import type { LoadReport, LoadRequest } from '../store/load-request.ts'
 import type { Store, StoreLoadOptions } from '../store/store.ts'
 import type { Folder } from './folder.ts'
 import type { Settings } from './settings.ts'

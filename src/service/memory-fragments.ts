@@ -3,7 +3,7 @@ import { MAX_FRAGMENTS, tooManyFragments, unknownPlacement } from '../overlay/ov
 import { builderFor, canAppend, PLACEMENTS } from '../overlay/placements.ts'
 import { runPlanInSteps } from '../query/holder/run.ts'
 import { runInSlices } from '../steps.ts'
-import { appendSynopsis } from '../synopsis/building/builder.ts'
+import { appendSynopsis, requireKeyValues } from '../synopsis/building/builder.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
 import { adoptDefinition, type DefinitionOptions } from '../synopsis/definition/adopt.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
@@ -74,7 +74,14 @@ export class MemoryFragments {
       const batches = [...(kept?.batches ?? []), ...fresh]
       const base = kept && canAppend(kept.definition, definition) ? kept.synopsis : undefined
       const builder = builderFor(definition, this.node)
-      await this.feed(base ? fresh : batches, (batch) => builder.add(batch), choices.signal)
+      await this.feed(
+        base ? fresh : batches,
+        (batch) => {
+          requireKeyValues(definition.key, batch)
+          builder.add(batch)
+        },
+        choices.signal,
+      )
       // Nothing is stored, so it is the clock that keeps versions rising across a restart.
       this.version = Math.max(this.version + 1, Date.now())
       const built = builder.finish(this.version)

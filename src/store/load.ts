@@ -1,61 +1,19 @@
-import { createHash, randomBytes } from 'node:crypto'
-import { createReadStream } from 'node:fs'
-import { stat } from 'node:fs/promises'
 import type { DuckDBConnection } from '@duckdb/node-api'
-import { messageOf, PeerstatError } from '../errors.ts'
-import type { InputFile, ReadOptions } from '../ingest/contract.ts'
-import { readInto } from '../ingest/index.ts'
 import { builderFor, canAppend } from '../overlay/placements.ts'
-import { appendSynopsis } from '../synopsis/building/builder.ts'
+import { appendSynopsis, requireKeyValues } from '../synopsis/building/builder.ts'
+import { withTraits } from '../synopsis/building/trait-parts.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
-import { adoptDefinition, type DefinitionOptions } from '../synopsis/definition/adopt.ts'
-import { type ColumnDefinition, idOf, type RelationDefinition } from '../synopsis/definition/definition.ts'
-import { nextVersion, rowCountOf, SEGMENT_PREFIX, type Segment, type StoredFragment, writeFragment } from './record.ts'
+import { adoptDefinition } from '../synopsis/definition/adopt.ts'
+import type { Synopsis } from '../synopsis/synopsis.ts'
+import { traitsOfSegments } from './conventions.ts'
+import type { LoadContext, LoadReport, LoadRequest } from './load-request.ts'
+import { readFiles } from './read-files.ts'
+import { nextVersion, rowCountOf, type Segment, type StoredFragment, writeFragment } from './record.ts'
 import { scanSegment } from './scan.ts'
-
-export interface LoadRequest extends DefinitionOptions {
-  readonly files: readonly InputFile[]
-  readonly read?: ReadOptions
-  /** If true, a file is loaded even if the same content was loaded before. */
-  readonly again?: boolean
-  readonly dryRun?: boolean
-}
-
-export interface LoadReport {
-  relation: string
-  /** The number of rows that this load read. */
-  rows: number
-  /** The number of rows in this node's fragment after the load. */
-  fragmentRows: number
-  key: readonly string[]
-  columns: readonly ColumnDefinition[]
-  warnings: string[]
-  dryRun: boolean
-}
-
-export interface LoadProgress {
-  /** A load first reads its files, then builds the synopsis ('sketching'). */
-  readonly phase: 'reading' | 'sketching'
-  readonly file?: string
-  /** The completed fraction of the phase, from 0 to 1, if known. */
-  readonly done?: number
-}
-
-export interface LoadContext {
-  readonly node: NodeId
-  readonly own: StoredFragment | undefined
-  readonly established: RelationDefinition | undefined
-  /** The current time, or 0 if the node is not running. */
-  readonly nowMs: number
-  readonly scratchDir: string
-  readonly signal?: AbortSignal
-  progress?(progress: LoadProgress): void
-}
 
 const MAX_REMEMBERED_FILES = 4096
 /** Neighbouring segments below this size are merged, so that many small appends do not create many tables. */
 const SMALL_SEGMENT_ROWS = 100_000
-const PROGRESS_MS = 250
 
 /**
  * Reads the files into new segments, builds the synopsis, and commits both in one transaction. A dry run returns no
@@ -70,33 +28,7 @@ export async function loadFiles(
   const { node, own, established, nowMs } = context
   const kept = request.replace ? undefined : own
   const keyed = (request.key ?? (established ?? own?.definition)?.key ?? []).length > 0
-  const files = [...(kept?.files ?? [])]
-  const warnings: string[] = []
-  const added: Segment[] = []
-  const incoming: ColumnDefinition[][] = []
-  for (const file of request.files) await checkFile(file)
-
-  for (const file of request.files) {
-    const known = [established?.columns ?? [], kept?.definition.columns ?? [], ...incoming].flat()
-    const [digest, read] = await awaitBoth(
-      digestOf(file),
-      readSegment(connection, file, known, request.read ?? {}, context),
-    )
-    if (read.segment.rows > 0 && files.includes(digest) && !request.again) {
-      const repeat = `${file.label} has the same content as a file that is already in this node's fragment of ${name}`
-      if (!keyed)
-        throw new PeerstatError(
-          'conflict',
-          `${repeat}. Add --replace to start afresh, or --again to count its rows twice.`,
-        )
-      warnings.push(`${repeat}. With a key, copies change nothing, so it was skipped.`)
-      continue
-    }
-    files.push(digest)
-    added.push(read.segment)
-    incoming.push(read.columns)
-    warnings.push(...read.warnings)
-  }
+  const { added, incoming, files, warnings } = await readFiles(connection, name, request, context, keyed)
 
   const { definition, warnings: definitionWarnings } = adoptDefinition(
     { name, incoming, own: own?.definition, established, nowMs },
@@ -108,9 +40,11 @@ export async function loadFiles(
   const builder = builderFor(definition, node)
   const total = rowCountOf({ segments: scanned })
   let done = 0
+  const isNewKey = definition.key.join() !== kept?.definition.key.join()
   for (const segment of scanned) {
     await scanSegment(connection, segment, (batch) => {
       context.signal?.throwIfAborted()
+      if (isNewKey || added.includes(segment)) requireKeyValues(definition.key, batch)
       builder.add(batch)
       done += batch.length
       context.progress?.({ phase: 'sketching', done: done / total })
@@ -131,7 +65,7 @@ export async function loadFiles(
   if (dryRun) return { report }
   const version = await nextVersion(connection)
   const built = builder.finish(version)
-  const synopsis = base ? appendSynopsis(base, built, node) : built
+  const synopsis = described(base ? appendSynopsis(base, built, node) : built, { definition, segments }, node)
   await connection.run('BEGIN')
   const fragment = {
     definition,
@@ -155,73 +89,20 @@ export async function rebuildSynopsis(
   const builder = builderFor(old.definition, node)
   for (const segment of old.segments) await scanSegment(connection, segment, (batch) => builder.add(batch))
   const version = await nextVersion(connection)
-  const fragment = { ...old, version, synopsis: builder.finish(version) }
+  const fragment = { ...old, version, synopsis: described(builder.finish(version), old, node) }
   await connection.run('BEGIN')
   await writeFragment(connection, fragment)
   await connection.run('COMMIT')
   return fragment
 }
 
-/** Waits for both promises even if one fails, because the connection must be idle before it is closed. */
-async function awaitBoth<A, B>(a: Promise<A>, b: Promise<B>): Promise<[A, B]> {
-  await Promise.allSettled([a, b])
-  return [await a, await b]
-}
-
-export async function checkFile({ path, label }: InputFile): Promise<void> {
-  const found = await stat(path).catch((error: NodeJS.ErrnoException) => {
-    if (error.code === 'ENOENT') throw new PeerstatError('not-found', `There is no file ${label}. Check the path.`)
-    throw unreadable(label, error)
-  })
-  if (!found.isFile())
-    throw new PeerstatError('unreadable', `${label} is not a file. To load a folder, name the files in it.`)
-}
-
-function unreadable(label: string, error: unknown): PeerstatError {
-  return new PeerstatError(
-    'unreadable',
-    `${label} cannot be read (${messageOf(error)}). Check its path and permissions.`,
-  )
-}
-
-async function digestOf({ path, label }: InputFile): Promise<string> {
-  const hash = createHash('sha256')
-  try {
-    for await (const block of createReadStream(path, { highWaterMark: 2 ** 20 })) hash.update(block)
-  } catch (error) {
-    throw unreadable(label, error)
-  }
-  return hash.digest('base64url').slice(0, 22)
-}
-
-export async function readSegment(
-  connection: DuckDBConnection,
-  file: InputFile,
-  known: readonly ColumnDefinition[],
-  options: ReadOptions,
-  { scratchDir, signal, progress }: Pick<LoadContext, 'scratchDir' | 'signal' | 'progress'>,
-): Promise<{ segment: Segment; columns: ColumnDefinition[]; warnings: string[] }> {
-  const table = `${SEGMENT_PREFIX}${randomBytes(8).toString('hex')}`
-  const textColumns = new Set(known.filter(({ type }) => type === 'text').map(({ name }) => idOf(name)))
-  const ticker = setInterval(() => progress?.({ phase: 'reading', file: file.label }), PROGRESS_MS)
-  try {
-    const { rows, columns, warnings } = await readInto(connection, table, file, options, {
-      scratchDir,
-      textColumns,
-      signal,
-    })
-    return {
-      segment: {
-        table,
-        rows,
-        columns: columns.map(({ name, type, values }) => ({ id: idOf(name), type: values > 0 ? type : undefined })),
-      },
-      columns: columns.map(({ name, type, values }) => ({ name, type: values > 0 ? type : 'unknown' })),
-      warnings: warnings.map((warning) => (warning.includes(file.label) ? warning : `${file.label}: ${warning}`)),
-    }
-  } finally {
-    clearInterval(ticker)
-  }
+/** A distributed hash sketch has only bits, and no room for traits. */
+function described(
+  synopsis: Synopsis,
+  { definition, segments }: Pick<StoredFragment, 'definition' | 'segments'>,
+  node: NodeId,
+): Synopsis {
+  return definition.placement === 'dhs' ? synopsis : withTraits(synopsis, definition, node, traitsOfSegments(segments))
 }
 
 async function compact(

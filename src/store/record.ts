@@ -5,6 +5,7 @@ import { blobValue, type DuckDBBlobValue, type DuckDBConnection } from '@duckdb/
 import type { StoredType } from '../ingest/contract.ts'
 import { decodeSynopsis, encodeSynopsis } from '../synopsis/codec/synopsis-codec.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
+import type { ColumnTraits } from '../synopsis/definition/traits.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 
 /** A table of rows that were loaded together. The table's columns are c0, c1, ..., so no user's text is a SQL name. */
@@ -12,7 +13,7 @@ export interface Segment {
   readonly table: string
   readonly rows: number
   /** A column with no `type` holds only NULLs. */
-  readonly columns: readonly { readonly id: string; readonly type?: StoredType }[]
+  readonly columns: readonly ({ readonly id: string; readonly type?: StoredType } & ColumnTraits)[]
 }
 
 export interface FragmentRecord {

@@ -3,7 +3,9 @@
  *
  *   database.ts                    The DuckDB file, whose lock is also the lock on the data folder
  *   record.ts                      The `fragments` table: each fragment's definition, version, segments and synopsis
- *   load.ts, export.ts             Files into a fragment, and a fragment into a file
+ *   load.ts, read-files.ts         Files into a fragment
+ *   conventions.ts                 The decimal mark, date order and units that loads have shown
+ *   export.ts                      A fragment into a file
  *   scan.ts, column-buffer.ts      The rows of a segment or a SELECT, as batches
  *   live/                          A live query's plan as SQL
  *   whole-table.ts,
@@ -31,7 +33,8 @@ import type { PartialAnswer } from '../synopsis/subtotal/subtotal.ts'
 import { Database, explainFullDisk } from './database.ts'
 import { type ExportRequest, exportFragment } from './export.ts'
 import { evaluatePlan } from './live/evaluate.ts'
-import { type LoadContext, type LoadReport, type LoadRequest, loadFiles, rebuildSynopsis } from './load.ts'
+import { loadFiles, rebuildSynopsis } from './load.ts'
+import type { LoadContext, LoadReport, LoadRequest } from './load-request.ts'
 import {
   createTables,
   deleteFragment,

@@ -1,13 +1,15 @@
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
-import { join } from 'node:path'
+import { join, resolve } from 'node:path'
 import type { DuckDBConnection } from '@duckdb/node-api'
+import { PeerstatError } from '../errors.ts'
+import { expandInputs } from '../ingest/inputs.ts'
 import { literal } from '../ingest/sql.ts'
 import { type ColumnDefinition, classOf, idOf } from '../synopsis/definition/definition.ts'
 import type { Batch } from '../synopsis/rows/batch.ts'
 import { Database } from './database.ts'
 import { identifier } from './export.ts'
-import { checkFile, readSegment } from './load.ts'
+import { readSegment } from './read-files.ts'
 import type { Segment } from './record.ts'
 import { scanSegment } from './scan.ts'
 
@@ -32,20 +34,20 @@ export class WholeTable {
   private constructor(connection: DuckDBConnection, read: Awaited<ReturnType<typeof readSegment>>) {
     this.connection = connection
     this.segment = read.segment
-    this.columns = read.columns
+    this.columns = read.columns.map(({ name, type }) => ({ name, type }))
     this.rows = read.segment.rows
     this.warnings = read.warnings
   }
 
   /** Reads a file into a temporary table, which exists only while `work` runs. */
   static async use<T>(path: string, work: (table: WholeTable) => Promise<T>): Promise<T> {
-    const file = { path, label: path }
-    await checkFile(file)
+    const [file, ...others] = (await expandInputs([{ path: resolve(path), label: path }])).files
+    if (others.length > 0) throw new PeerstatError('usage', `${path} has several files. Name one of them.`)
     const scratchDir = await mkdtemp(join(tmpdir(), 'peerstat-table-'))
     const database = await Database.open(join(scratchDir, 'table.duckdb'), join(scratchDir, 'spill'))
     try {
       return await database.use(async (connection) =>
-        work(new WholeTable(connection, await readSegment(connection, file, [], {}, { scratchDir }))),
+        work(new WholeTable(connection, await readSegment(connection, file, new Map(), {}, { scratchDir }))),
       )
     } finally {
       database.close()

@@ -51,9 +51,9 @@ export function save(content: string | Uint8Array, name = `file${files++}`): str
 
 /** Reads into table `t`. */
 export async function load(path: string, settings: Settings = {}): Promise<ReadReport> {
-  const { signal, textColumns, ...options } = settings
+  const { signal, known, ...options } = settings
   await connection.run('DROP TABLE IF EXISTS t')
-  return readInto(connection, 't', { path, label: 'sales' }, options, { scratchDir: folder, signal, textColumns })
+  return readInto(connection, 't', { path, label: 'sales' }, options, { scratchDir: folder, signal, known })
 }
 
 export async function readPath(path: string, settings?: Settings): Promise<Result> {

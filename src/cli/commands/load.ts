@@ -1,8 +1,8 @@
 import { type Command, Option } from 'commander'
 import { PeerstatError } from '../../errors.ts'
-import type { InputFile, ReadOptions, StoredType } from '../../ingest/contract.ts'
+import { DECLARED_TYPES, type DeclaredType, type InputFile, type ReadOptions } from '../../ingest/contract.ts'
 import { checkBitmaps, MAX_BITMAPS, MIN_BITMAPS } from '../../sketch/packed.ts'
-import type { LoadProgress, LoadReport, LoadRequest } from '../../store/load.ts'
+import type { LoadProgress, LoadReport, LoadRequest } from '../../store/load-request.ts'
 import { type Domain, relationName } from '../../synopsis/definition/definition.ts'
 import { byColumn, domainOf, globalFlagsOf, repeated, wholeNumber } from '../arguments.ts'
 import { call } from '../client.ts'
@@ -17,10 +17,8 @@ interface LoadFlags
     Pick<LoadRequest, 'key' | 'replace' | 'bitmaps' | 'placement' | 'again' | 'dryRun'> {
   domain?: Record<string, Domain>
   null?: string[]
-  type?: Record<string, StoredType>
+  type?: Record<string, DeclaredType>
 }
-
-const TYPES: readonly StoredType[] = ['integer', 'decimal', 'boolean', 'date', 'timestamp', 'text']
 
 export function loadCommand(program: Command): void {
   program
@@ -30,7 +28,7 @@ export function loadCommand(program: Command): void {
       "Appends CSV, TSV, JSON, JSON Lines, Parquet or xlsx files to this node's fragment, all or nothing. The node need not be running.",
     )
     .argument('<relation>')
-    .argument('<file...>', '- is standard input')
+    .argument('<file...>', 'files, folders or quoted globs; - is standard input')
     .option(
       '--key <columns>',
       'columns that name a row, so that copies of it count once',
@@ -73,8 +71,11 @@ export function loadCommand(program: Command): void {
     .option('--null <text>', 'a further spelling of NULL; may repeat', repeated)
     .option(
       '--type <col=type>',
-      `one of ${TYPES.join(', ')}; may repeat`,
-      byColumn((text) => TYPES.find((type) => type === text), `COL=TYPE, with one of ${TYPES.join(', ')}`),
+      `one of ${DECLARED_TYPES.join(', ')}; may repeat`,
+      byColumn(
+        (text) => DECLARED_TYPES.find((type) => type === text),
+        `COL=TYPE, with one of ${DECLARED_TYPES.join(', ')}`,
+      ),
     )
     .addHelpText(
       'after',

@@ -1,5 +1,6 @@
 import { stat } from 'node:fs/promises'
 import { messageOf, PeerstatError } from '../../errors.ts'
+import { choicesIn } from '../../synopsis/definition/traits.ts'
 import { CHUNK_BYTES } from '../encoding.ts'
 import type { Ingestion } from '../ingestion.ts'
 import type { Table } from '../layout/table.ts'
@@ -121,7 +122,10 @@ function tryPlan(plan: (warnings: Warnings) => ColumnPlan[]): ColumnPlan[] | und
   try {
     const plans = plan(warnings)
     const citesUnknownLine = warnings.list().some((warning) => warning.includes('on line NaN'))
-    return citesUnknownLine || plans.some(({ mark }) => mark === ',') ? undefined : plans
+    // Only the values themselves can show whether 1.10 has a twin in 1.1.
+    const needsAllValues = ({ mark, traits }: ColumnPlan): boolean =>
+      mark === ',' || (traits.includes('padded') && choicesIn(traits, 'places=').length > 1)
+    return citesUnknownLine || plans.some(needsAllValues) ? undefined : plans
   } catch (error) {
     if (error instanceof PeerstatError) return undefined
     throw error

@@ -70,10 +70,12 @@ export async function loadJson(ingestion: Ingestion, path: string, warnings: War
   const location = await findRecords(ingestion, path, warnings)
   const source: RowSource = {
     names: [],
+    typed: true,
     async *batches(into) {
       const records = new RecordCollector(ingestion, location, into)
       for await (const _ of parse(ingestion, path, records)) yield records.take()
       source.names = records.names
+      source.nested = records.fields
     },
   }
   return loadRows(ingestion, source, warnings)

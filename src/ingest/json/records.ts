@@ -1,6 +1,6 @@
 import { fileError, type Ingestion } from '../ingestion.ts'
-import { checkWidth, foldName } from '../names.ts'
-import { type Cell, MAX_ROW_CHARS, normalizeText, type Row } from '../rows.ts'
+import { checkWidth, foldName, MAX_COLUMNS } from '../names.ts'
+import { type Cell, MAX_ROW_CHARS, type Row, stringCell } from '../rows.ts'
 import { excerpt, type Warnings } from '../warnings.ts'
 import type { Bracket, JsonListener, ScalarKind } from './parser.ts'
 
@@ -13,18 +13,22 @@ export interface RecordLocation {
 interface NestedValue {
   bracket: Bracket
   key: string
+  /** The keys from the record to this value, joined by dots. A value inside a list has none. */
+  path: string | undefined
   parts: string[]
 }
 
 function cellOf(kind: ScalarKind, text: string): Cell {
   if (kind === 'number') return { numberText: text }
-  if (kind === 'string') return normalizeText(text)
+  if (kind === 'string') return stringCell(text)
   return text === 'null' ? '' : text
 }
 
 /** Turns JSON records into rows. A key becomes a column when it is first seen. */
 export class RecordCollector implements JsonListener {
   readonly names: string[] = []
+  /** The positions of the columns that only nested fields have filled. */
+  readonly fields = new Set<number>()
   private readonly ingestion: Ingestion
   private readonly location: RecordLocation
   private readonly warnings: Warnings
@@ -52,7 +56,7 @@ export class RecordCollector implements JsonListener {
   open(bracket: Bracket, depth: number, key: string, line: number): void {
     if (depth === 1 && this.location.member !== undefined) this.inRecords = key === this.location.member
     if (!this.inRecords) return
-    if (depth > this.location.depth) this.nested.push({ bracket, key, parts: [] })
+    if (depth > this.location.depth) this.nested.push({ bracket, key, path: this.pathOf(key), parts: [] })
     else if (depth === this.location.depth && bracket === '{') this.startRow(line)
     else if (depth === this.location.depth || (depth === this.location.depth - 1 && bracket === '{'))
       throw this.noRecord(line)
@@ -65,9 +69,12 @@ export class RecordCollector implements JsonListener {
     if (value === undefined) return
     // Members are sorted, because the order of an object's keys must not make two equal values distinct.
     const text = value.bracket === '{' ? `{${value.parts.sort().join(',')}}` : `[${value.parts.join(',')}]`
-    if (this.nested.length > 0) this.addPart(value.key, text, 2)
-    else {
-      this.warnings.add(`column ${excerpt(value.key)} has nested values, read as JSON text`)
+    if (this.nested.length > 0) {
+      this.addPart(value.key, text, 2)
+      if (value.bracket === '[') this.setField(value.path, text.normalize('NFC'))
+    } else {
+      const fields = value.bracket === '{' ? ', and their fields as columns of their own' : ''
+      this.warnings.add(`column ${excerpt(value.key)} has nested values, read as JSON text${fields}`)
       this.set(value.key, text.normalize('NFC'))
     }
   }
@@ -75,14 +82,39 @@ export class RecordCollector implements JsonListener {
   scalar(kind: ScalarKind, text: string, depth: number, key: string, line: number): void {
     if (!this.inRecords || (depth === 1 && this.location.member !== undefined)) return
     if (depth < this.location.depth) throw this.noRecord(line)
-    if (this.nested.length > 0) this.addPart(key, kind === 'string' ? JSON.stringify(text) : text, text.length)
-    else if (depth > this.location.depth) this.set(key, cellOf(kind, text))
+    if (this.nested.length > 0) {
+      this.addPart(key, kind === 'string' ? JSON.stringify(text) : text, text.length)
+      this.setField(this.pathOf(key), cellOf(kind, text))
+    } else if (depth > this.location.depth) this.set(key, cellOf(kind, text))
     else {
       // A scalar in place of a record is a row of one column, as in [1, 2, 3].
       this.startRow(line)
       if (cellOf(kind, text) !== '') this.set('value', cellOf(kind, text))
       this.rows.push(this.row)
     }
+  }
+
+  private pathOf(key: string): string | undefined {
+    const parent = this.nested.at(-1)
+    if (parent === undefined) return key
+    return parent.bracket === '{' && parent.path !== undefined ? `${parent.path}.${key}` : undefined
+  }
+
+  /** A nested field gives way to a key of the record itself that has the same name. */
+  private setField(path: string | undefined, cell: Cell): void {
+    if (path === undefined) return
+    let column = this.columnOfKey.get(path) ?? (this.fields.size < MAX_COLUMNS ? this.findColumn(path) : undefined)
+    if (column === undefined) return
+    if (column < 0) {
+      column = this.names.push(path) - 1
+      this.fields.add(column)
+    }
+    this.columnOfKey.set(path, column)
+    if (this.keys[column] === undefined) this.row.cells[column] = cell
+  }
+
+  private findColumn(key: string): number {
+    return this.names.findIndex((name) => foldName(name) === foldName(key))
   }
 
   private noRecord(line: number): Error {
@@ -112,7 +144,7 @@ export class RecordCollector implements JsonListener {
   private set(key: string, cell: Cell): void {
     let column = this.columnOfKey.get(key)
     if (column === undefined) {
-      column = this.names.findIndex((name) => foldName(name) === foldName(key))
+      column = this.findColumn(key)
       this.columnOfKey.set(key, column)
     }
     const filledBy = this.keys[column]
@@ -120,9 +152,10 @@ export class RecordCollector implements JsonListener {
       this.warnings.add(`key ${excerpt(key)} is given twice, and the last value is read`, this.row.line)
     else if (column < 0 || filledBy !== undefined) {
       column = this.names.push(key) - 1
-      checkWidth(this.ingestion, this.names.length)
+      checkWidth(this.ingestion, this.names.length - this.fields.size)
       this.columnOfKey.set(key, column)
     }
+    this.fields.delete(column)
     this.keys[column] = key
     this.row.cells[column] = cell
   }

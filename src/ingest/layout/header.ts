@@ -87,8 +87,29 @@ function isBetterHeader(head: RowShape, above: RowShape[], below: RowShape[]): b
   })
 }
 
+/** Text that is a value by its form: a mail, web, IP or street address, a path, or a hexadecimal id. */
+const VALUE_FORMS = [
+  /^[^\s@]+@[^\s@]+\.\w+$/,
+  /^(?:[a-z]+:\/)?\/\S*$/i,
+  /^\d{1,3}(?:\.\d{1,3}){3}\b|^[\da-f]*(?::[\da-f]*){2,7}(?:\/\d+)?$/i,
+  /^(?:[a-z\d-]+\.)+(?:com|org|net|edu|gov|io|example|local)$/i,
+  /^\d+\w? \p{L}+ \p{L}/u,
+  /^(?=.*\d)(?:0x)?[\da-f-]{16,}$/i,
+]
+
+/** Whether some cell of a row has a form that most cells below it have too. */
+function sharesForm(head: RowShape, below: RowShape[]): boolean {
+  const formOf = ({ row }: RowShape, column: number): number =>
+    VALUE_FORMS.findIndex((form) => form.test(textOf(row.cells[column]).slice(0, 200)))
+  return head.kinds.some((kind, column) => {
+    const form = kind === 'word' ? formOf(head, column) : -1
+    return form >= 0 && 2 * below.filter((shape) => formOf(shape, column) === form).length >= below.length
+  })
+}
+
 function looksLikeData(head: RowShape, below: RowShape[]): boolean {
   if (below.length === 0) return head.kinds.every(isTyped)
+  if (!namesTypedColumns(head, below) && sharesForm(head, below)) return true
   const kinds = kindsBelow(head, below)
   const typed = kinds.flatMap((kind, column) => (isTyped(kind) && head.kinds[column] !== undefined ? [column] : []))
   if (typed.length === 0 || typed.some((column) => head.kinds[column] !== kinds[column])) return false

@@ -1,13 +1,13 @@
 import { messageOf } from '../../errors.ts'
-import type { ReadReport } from '../contract.ts'
 import type { Ingestion } from '../ingestion.ts'
 import { loadRows } from '../load-rows.ts'
 import { cleanNames, declaredType } from '../names.ts'
-import { type LoadedColumn, report } from '../report.ts'
-import type { Cell, RowSource } from '../rows.ts'
+import type { LoadedColumn, LoadedTable } from '../report.ts'
+import { type Cell, type RowSource, stringCell } from '../rows.ts'
 import { pathLiteral } from '../sql.ts'
 import { guarded, parseGuardFailure, withCasts } from '../values/guards.ts'
 import { excerpt, Warnings } from '../warnings.ts'
+import { columnsOf } from './columns.ts'
 import { planStrings, type StringPlan } from './strings.ts'
 import { type ParquetColumn, storedAs } from './types.ts'
 
@@ -15,16 +15,14 @@ import { type ParquetColumn, storedAs } from './types.ts'
  * Reads a Parquet file. Columns keep their types, unless a flag overrides one or strings hold numbers, dates or
  * booleans.
  */
-export async function readParquet(ingestion: Ingestion, path: string): Promise<ReadReport> {
+export async function readParquet(ingestion: Ingestion, path: string): Promise<LoadedTable> {
   const warnings = new Warnings('row')
   const file = `read_parquet(${pathLiteral(path)}, hive_partitioning = false)`
-  const described = await ingestion.target.query(`DESCRIBE FROM ${file}`)
-  const rawNames = described.map(([name]) => String(name))
-  const columns: ParquetColumn[] = cleanNames(ingestion, rawNames, warnings).map((name, i) => ({
+  const { source, names, types, nested } = await columnsOf(ingestion, file, warnings)
+  const columns: ParquetColumn[] = cleanNames(ingestion, names, warnings).map((name, i) => ({
     name,
-    ...storedAs(String(described[i]?.[1]), `v${i}`, ingestion.options.timeZone),
+    ...storedAs(types[i], `v${i}`, ingestion.options.timeZone),
   }))
-  const source = `${file} AS file(${columns.map((_, i) => `v${i}`).join(', ')})`
   for (const { name, warning } of columns)
     if (warning !== undefined) warnings.add(`column ${excerpt(name)} has ${warning}`)
 
@@ -32,9 +30,20 @@ export async function readParquet(ingestion: Ingestion, path: string): Promise<R
   const retyped = columns.some(({ name, type }) => (declaredType(ingestion, name) ?? type) !== type)
   const direct =
     retyped || ingestion.options.nulls?.length ? undefined : await loadDirectly(ingestion, source, columns, strings)
-  const loaded = direct ?? (await loadRowByRow(ingestion, source, columns, strings, warnings))
+  const loaded = direct ?? (await loadRowByRow(ingestion, source, columns, strings, nested, warnings))
   await warnAboutNotFinite(ingestion, source, columns, warnings)
-  return report(ingestion, loaded, warnings)
+  for (const [i, { name, type, float, rounded }] of columns.entries()) {
+    const { traits = [] } = loaded[i]
+    loaded[i] = { ...loaded[i], float }
+    if (!rounded || loaded[i].type !== type || traits.includes('rounded')) continue
+    if ((await ingestion.target.query(`SELECT 1 FROM ${source} WHERE ${rounded} LIMIT 1`)).length === 0) continue
+    const kept = type === 'decimal' ? 'about 16 digits' : 'microseconds'
+    warnings.add(
+      `column ${excerpt(name)} keeps ${kept}, so some values are rounded, and figures that depend on them are not exact`,
+    )
+    loaded[i] = { ...loaded[i], traits: [...traits, 'rounded'] }
+  }
+  return { columns: loaded, warnings }
 }
 
 /**
@@ -69,23 +78,26 @@ async function loadRowByRow(
   source: string,
   columns: ParquetColumn[],
   strings: StringPlan[],
+  nested: ReadonlySet<number>,
   warnings: Warnings,
 ): Promise<LoadedColumn[]> {
   const cellOf = ({ name, type }: ParquetColumn): ((text: string) => Cell) => {
     if (type === 'integer' || type === 'decimal') return (text) => ({ numberText: text.replace(/\.0$/, '') })
     // The Z keeps the time zone, which is already applied, from being applied again.
-    return type === 'timestamp' && declaredType(ingestion, name) !== 'text' ? (text) => `${text}Z` : (text) => text
+    return type === 'timestamp' && declaredType(ingestion, name) !== 'text' ? (text) => `${text}Z` : stringCell
   }
   const cells = columns.map(cellOf)
   const texts = columns.map(({ value }) => `(${value})::VARCHAR`)
   const rows: RowSource = {
     names: columns.map(({ name }) => name),
+    typed: true,
+    nested,
     async *batches() {
       let line = 0
       for await (const batch of ingestion.target.stream(`SELECT ${texts.join(', ')} FROM ${source}`)) {
         yield batch.map((row) => ({
           line: ++line,
-          cells: cells.map((cell, i) => (row[i] ? cell(String(row[i])) : '')),
+          cells: cells.map((cell, i) => (row[i] === null ? '' : cell(String(row[i])))),
         }))
       }
     },

@@ -1,7 +1,7 @@
 import { PeerstatError } from '../../errors.ts'
 import type { Ingestion } from '../ingestion.ts'
 import { declaredType } from '../names.ts'
-import { normalizeText } from '../rows.ts'
+import { stringCell } from '../rows.ts'
 import { type ColumnPlan, planColumns } from '../values/plan.ts'
 import { ColumnProfile } from '../values/profile.ts'
 import { Warnings } from '../warnings.ts'
@@ -25,12 +25,12 @@ export async function planStrings(
 ): Promise<StringPlan[]> {
   const plans: StringPlan[] = []
   for (const [i, { name, strings }] of columns.entries()) {
-    const profile = new ColumnProfile(ingestion.options)
+    const profile = new ColumnProfile(ingestion.options, true)
     if (strings && declaredType(ingestion, name) === undefined) {
       const sample = await ingestion.target.query(
         `SELECT v${i} FROM ${source} WHERE v${i} <> '' LIMIT ${SAMPLE_VALUES}`,
       )
-      for (const [value] of sample) profile.add(normalizeText(String(value)), 0)
+      for (const [value] of sample) profile.add(stringCell(String(value)), 0)
     }
     plans.push(profile.first.size === 0 || profile.first.has('word') ? undefined : planFrom(ingestion, name, profile))
   }
@@ -41,8 +41,10 @@ function planFrom(ingestion: Ingestion, name: string, profile: ColumnProfile): S
   const warnings = new Warnings()
   try {
     const [plan] = planColumns(ingestion, [{ name, profile }], false, warnings)
-    if (plan?.type === 'text') return undefined
-    return warnings.list().length === 0 && plan?.mark === '.' ? plan : 'unsure'
+    if (plan.codes) return 'unsure'
+    if (plan.type === 'text') return undefined
+    // No guard can tell whether a decimal has a second spelling.
+    return warnings.list().length === 0 && plan.type !== 'decimal' ? plan : 'unsure'
   } catch (error) {
     if (error instanceof PeerstatError) return 'unsure'
     throw error

@@ -1,22 +1,23 @@
 import { fileError, type Ingestion } from '../ingestion.ts'
-import { type Cell, textOf } from '../rows.ts'
+import { type Cell, isNumberCell, spellingOf, textOf } from '../rows.ts'
 import { excerpt, type Warnings } from '../warnings.ts'
-import { fromSerial, parseDate, timestampOf } from './date.ts'
+import { numberAsDate, parseDate, timestampOf } from './date.ts'
+import { parseDuration } from './duration.ts'
 import { meansMissing } from './missing.ts'
 import { isWhole, PLAIN_INTEGER, parseNumber } from './number.ts'
 import type { ColumnPlan } from './plan.ts'
 import { BOOLEAN } from './profile.ts'
 
-/** Converts a cell to text that DuckDB reads as the column's type. The empty string is NULL. */
-export type Converter = (cell: Cell, line: number) => string
+/** Converts a cell to text that DuckDB reads as the column's type. Undefined is NULL. */
+export type Converter = (cell: Cell, line: number) => string | undefined
 
 export function nullWarning(plan: ColumnPlan, text: string): string {
   return `${excerpt(text)} in column ${excerpt(plan.name)} is read as NULL`
 }
 
 export function plainNumber(cell: Cell, plan: ColumnPlan): string | undefined {
-  if (typeof cell === 'object') return cell.numberText
-  return PLAIN_INTEGER.test(cell) ? cell : parseNumber(cell)?.[plan.mark]
+  const text = textOf(cell)
+  return isNumberCell(cell) || PLAIN_INTEGER.test(text) ? text : parseNumber(text)?.[plan.mark]
 }
 
 function plainDate(text: string, plan: ColumnPlan): string | undefined {
@@ -26,21 +27,10 @@ function plainDate(text: string, plan: ColumnPlan): string | undefined {
   return plan.type === 'date' ? day : timestampOf(day, date)
 }
 
-/**
- * Reads YYYYMMDD, Unix seconds or milliseconds, or a spreadsheet's serial day. Only --type puts numbers in a date
- * column.
- */
-function numberAsDate(text: string): string | undefined {
-  if (/^\d{8}$/.test(text)) return `${text.slice(0, 4)}-${text.slice(4, 6)}-${text.slice(6)}`
-  if (/^\d{10}(?:\d{3})?$/.test(text)) return new Date(Number(text.padEnd(13, '0'))).toISOString()
-  // A number of under five digits is more likely a year than a serial day before 1927.
-  return /^\d{5}([.,]\d+)?$/.test(text) ? fromSerial(Number(text.replace(',', '.'))) : undefined
-}
-
 function reader(ingestion: Ingestion, plan: ColumnPlan): (cell: Cell, line: number) => string | undefined {
   switch (plan.type) {
     case 'text':
-      return textOf
+      return spellingOf
     case 'boolean':
       return (cell) =>
         BOOLEAN.test(textOf(cell)) || /^(?:[01tfyn]|yes|no)$/i.test(textOf(cell)) ? textOf(cell) : undefined
@@ -49,7 +39,8 @@ function reader(ingestion: Ingestion, plan: ColumnPlan): (cell: Cell, line: numb
       return (cell) => plainDate(textOf(cell), plan)
     case 'decimal':
       return (cell) => {
-        const plain = plainNumber(cell, plan)
+        const plain =
+          plainNumber(cell, plan) ?? (plan.traits.includes('unit=s') ? parseDuration(textOf(cell)) : undefined)
         return Number.isFinite(Number(plain)) ? plain : undefined
       }
     case 'integer':
@@ -74,8 +65,8 @@ export function converter(ingestion: Ingestion, plan: ColumnPlan, warnings: Warn
   const messages = new Map<string, string>()
   let mismatchMessage: string | undefined
   return (cell, line) => {
-    if (cell === '') return ''
     const text = textOf(cell)
+    if (cell === '' || (text === '' && plan.type !== 'text')) return undefined
     const declaredNull = nulls.includes(text)
     const value = declaredNull ? undefined : read(cell, line)
     if (value !== undefined) return value
@@ -86,6 +77,6 @@ export function converter(ingestion: Ingestion, plan: ColumnPlan, warnings: Warn
       message = mismatchMessage
     }
     warnings.add(message, line)
-    return ''
+    return undefined
   }
 }

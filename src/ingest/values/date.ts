@@ -7,6 +7,8 @@ export interface ParsedDate extends Record<DateOrder, string | undefined> {
   time?: string
   offsetMinutes?: number
   shortYear?: boolean
+  /** True if the time had digits past the microsecond. */
+  rounded?: boolean
 }
 
 const MONTHS = 'january february march april may june july august september october november december'.split(' ')
@@ -23,11 +25,23 @@ const YEAR_FIRST = /^(\d{4})([-/.])(\d\d?)\2(\d\d?)(?!\d)/
 const YEAR_LAST = /^(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)/
 const WEEKDAY = /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? /i
 const NAME_SECOND =
-  /^(?<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?(?<month>[a-z]{3,9})[.,]?[-/ ]?(?<year>\d{4}|\d\d)(?![\d:])/i
+  /^(?<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?(?<month>[a-z]{3,9})[.,]?[-/ ]?(?<year>\d{4}(?!\d)|\d\d(?![\d:]))/i
 const NAME_FIRST = /^(?<month>[a-z]{3,9})\.?[-/ ](?<day>\d\d?)(?:st|nd|rd|th)?,?[-/ ](?<year>\d{4}|\d\d)(?![\d:])/i
 const TIME =
   /^(?:T|,? +|:)(\d\d?):([0-5]\d)(?::([0-5]\d)(?:[.,](\d+))?)?(?:\s?([ap])\.?m\.?)? ?([a-z]{1,4})?(?:([-+])([01]?\d):?([0-5]\d)?)?(?: \(.*\)| UTC)?$/i
 const MAX_DATE_CHARS = 80
+
+/** Spellings that programs use, and the same time in a spelling that the patterns above read. */
+const RESPELLINGS: [RegExp, string][] = [
+  // Access logs put the time in brackets.
+  [/^\[(.*\d:\d\d.*)\]$/, '$1'],
+  // Go adds the zone's name to its offset, and may add the monotonic clock.
+  [/^(\d{4}-.* [-+]\d{4}) (?:[A-Z]{1,5}|[-+]\d{2,4})(?: m=[-+][\d.]+)?$/, '$1'],
+  // ISO 8601's basic format
+  [/^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)/, '$1-$2-$3T$4:$5:$6'],
+  // C's ctime, `date`, and Apache's error log put the year last.
+  [/^[A-Z][a-z]{2} ([A-Z][a-z]{2}) +(\d\d?) (\d\d:[\d:.]+(?: [A-Z]{1,4}| [-+]\d{4})?) (\d{4})$/, '$2 $1 $4 $3'],
+]
 
 function isoDay(year: string, month: string, day: string): string | undefined {
   // Two-digit years follow the POSIX rule: they are 1969 to 2068.
@@ -77,6 +91,7 @@ function withTime(date: ParsedDate, text: string): ParsedDate | undefined {
   if (Number(hours) > (half === undefined ? 23 : 12) && !endOfDay) return undefined
   const hour = half === undefined ? Number(hours) : (Number(hours) % 12) + (half.toLowerCase() === 'p' ? 12 : 0)
   date.time = `${hour < 10 ? '0' : ''}${hour}:${minutes}:${seconds}${fraction ? `.${fraction.slice(0, 6)}` : ''}`
+  if (/[1-9]/.test(fraction?.slice(6) ?? '')) date.rounded = true
   if (sign !== undefined) {
     if (zone !== undefined && ZONE_HOURS.get(zone.toLowerCase()) !== 0) return undefined
     date.offsetMinutes = (sign === '-' ? -1 : 1) * (Number(offsetHours) * 60 + Number(offsetMinutes))
@@ -94,7 +109,11 @@ export function parseDate(text: string, order?: DateOrder): ParsedDate | undefin
     const day = text.slice(0, 10)
     return { dmy: day, mdy: day, ymd: day, time: text.slice(11) || undefined }
   }
-  const parsed = text.length < 6 || text.length > MAX_DATE_CHARS ? undefined : parseDay(text, order)
+  if (text.length < 6 || text.length > MAX_DATE_CHARS) return undefined
+  const parsed = parseDay(
+    text.length < 15 ? text : RESPELLINGS.reduce((plain, [from, to]) => plain.replace(from, to), text),
+    order,
+  )
   if (parsed === undefined) return undefined
   const [date, rest] = parsed
   if ((order === undefined ? (date.dmy ?? date.mdy ?? date.ymd) : date[order]) === undefined) return undefined
@@ -116,4 +135,24 @@ export function fromSerial(serial: number): string | undefined {
   const daysTo1970 = serial < 60 ? 25_568 : 25_569
   const iso = new Date(Math.round((serial - daysTo1970) * 86_400_000)).toISOString()
   return Number.isInteger(serial) ? iso.slice(0, 10) : iso.slice(0, -1)
+}
+
+/**
+ * Reads YYYYMMDD with or without HHMMSS, a Unix time in any unit, or a spreadsheet's serial day, as an ISO time. The
+ * digits tell the unit, for the years 1973 to 5138.
+ */
+export function numberAsDate(given: string): string | undefined {
+  const text = /^\d(\.\d+)?e\+?\d\d?$/i.test(given) ? String(Number(given)) : given
+  const compact = /^(\d{4})(\d\d)(\d\d)$|^((?:19|20)\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)$/
+    .exec(text)
+    ?.slice(1)
+    .filter(Boolean)
+  if (compact) return `${compact.slice(0, 3).join('-')} ${compact.slice(3).join(':')}`.trim()
+  const [, whole, fraction = ''] = /^(\d{9,20})(?:[.,](\d+))?$/.exec(text) ?? []
+  if (whole !== undefined) {
+    const seconds = whole.slice(0, 9 + (whole.length % 3))
+    return `${new Date(1000 * Number(seconds)).toISOString().slice(0, 19)}.${whole.slice(seconds.length)}${fraction || 0}Z`
+  }
+  // A number of under five digits is more likely a year than a serial day before 1927.
+  return /^\d{5}([.,]\d+)?$/.test(text) ? fromSerial(Number(text.replace(',', '.'))) : undefined
 }

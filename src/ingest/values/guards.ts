@@ -1,3 +1,4 @@
+import { choicesIn } from '../../synopsis/definition/traits.ts'
 import { inUtc, isPlainText, literal, normalizeTextSql } from '../sql.ts'
 import type { ColumnPlan } from './plan.ts'
 
@@ -6,6 +7,25 @@ const GUARD_FAILURE = /unplanned value in column (\d+):(.*)$/s
 const DAY = String.raw`[1-9]\d{3}(-\d\d-|/\d\d/)\d\d`
 const SECONDS = String.raw`:\d\d(\.\d{1,6})?`
 const CLOCK = String.raw`[ T]\d\d:\d\d`
+const SCIENTIFIC = String.raw`-?\d(\.\d+[eE][-+]?|[eE][-+])\d+`
+
+function keepsDigits({ traits }: ColumnPlan, v: string, t: string): string {
+  if (traits.includes('rounded')) return 'true'
+  return `(strlen(${v}) <= 16 OR ${t}::VARCHAR = ${v} OR format('{:.17g}', ${t}) = ${v} OR regexp_full_match(${v}, '-?\\d{1,9}\\.\\d{1,6}0*'))`
+}
+
+/** Tests for a decimal that changes nothing in its column's profile: no code, no lost digit, and no new spelling. */
+function plainDecimal(plan: ColumnPlan, v: string, t: string): string {
+  const { traits, couldBeVersions } = plan
+  const places = choicesIn(traits, 'places=').join('|') || '0'
+  const fractions = places
+    .split('|')
+    .filter((count) => count !== '0')
+    .map((count) => (traits.includes('padded') ? `\\d{${count}}` : `\\d{${Number(count) - 1}}[1-9]`))
+  if (couldBeVersions)
+    return `regexp_full_match(${v}, '(0|[1-9]\\d{0,3})(\\.(${['0{1,3}', ...fractions].join('|')}))?')`
+  return `abs(${t}) < 9e15 AND regexp_full_match(${v}, '-?(0|[1-9]\\d*)?(\\.\\d*)?') AND ${keepsDigits(plan, v, t)}`
+}
 
 /**
  * Returns the CASE branches, commonest first, that read text `v`, given DuckDB's cast of that text, `t`. DuckDB's casts
@@ -24,8 +44,11 @@ function caseBranches(
       return [[`${t}::VARCHAR = ${v}`, t]]
     case 'decimal':
       return [
-        [`abs(${t}) < 9e15 AND NOT contains(${v}, '_') AND NOT prefix(${v}, '+')`, t],
-        [`isfinite(${t}) AND ${spelled('-?[0-9.]+[eE][-+]?[0-9]+')}`, t],
+        [`${t} IS NOT NULL AND ${plainDecimal(plan, v, t)}`, t],
+        [
+          `isfinite(${t}) AND ${t} <> 0 AND ${spelled(SCIENTIFIC)} AND ${keepsDigits(plan, v, t)} AND ${!plan.couldBeVersions}`,
+          t,
+        ],
       ]
     case 'boolean':
       return [[`lower(${v}) IN ('true', 'false')`, t]]

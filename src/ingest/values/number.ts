@@ -67,3 +67,13 @@ export function integerWidth(plain: string): 'BIGINT' | 'HUGEINT' | undefined {
   if (BigInt.asIntN(64, value) === value) return 'BIGINT'
   return BigInt.asIntN(128, value) === value ? 'HUGEINT' : undefined
 }
+
+/** Whether a number has digits that no double has. A double printed with up to 17 digits loses nothing. */
+export function losesDigits(plain: string): boolean {
+  if (plain.length <= 15 && !/e/i.test(plain)) return false
+  const digits = plain.replace(/e.*|\D/gi, '').replace(/^0+|0+$/g, '')
+  const value = Math.abs(Number(plain))
+  if (digits.length <= 15 || digits.length > 100) return digits.length > 100 || (value === 0 && digits !== '')
+  const printed = [value.toExponential(), value.toExponential(digits.length - 1)]
+  return !printed.some((text) => text.replace(/e.*|\D/g, '') === digits)
+}

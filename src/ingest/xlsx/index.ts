@@ -1,8 +1,7 @@
-import type { ReadReport } from '../contract.ts'
 import { fileError, type Ingestion } from '../ingestion.ts'
 import { findTable } from '../layout/table.ts'
 import { loadRows } from '../load-rows.ts'
-import { report } from '../report.ts'
+import type { LoadedTable } from '../report.ts'
 import { excerpt, Warnings } from '../warnings.ts'
 import { Archive } from './archive.ts'
 import { sheetRows, UncalculatedFormulaError } from './sheet.ts'
@@ -57,14 +56,14 @@ async function chooseSheet(
 }
 
 /** Reads one sheet of a workbook. */
-export async function readXlsx(ingestion: Ingestion, path: string): Promise<ReadReport> {
+export async function readXlsx(ingestion: Ingestion, path: string): Promise<LoadedTable> {
   const archive = await Archive.open(path, ingestion.context.signal)
   try {
     const workbook = await readWorkbook(ingestion, archive)
     const warnings = new Warnings('row')
     const sheet = await chooseSheet(ingestion, archive, workbook, warnings)
     const table = await findTable(ingestion, () => sheetRows(archive, workbook, sheet), false)
-    return await report(ingestion, await loadRows(ingestion, table, warnings), warnings)
+    return { columns: await loadRows(ingestion, table, warnings), warnings }
   } catch (error) {
     if (!(error instanceof UncalculatedFormulaError)) throw error
     throw fileError(ingestion, `a formula in ${error.message} has no saved result; open and save it in a spreadsheet`)

@@ -1,7 +1,7 @@
 import type { z } from 'zod'
 import { DEFAULT_TIMEOUT_MS } from '../../engine/engine.ts'
 import type { Mode } from '../../query/answers.ts'
-import type { LoadProgress } from '../../store/load.ts'
+import type { LoadProgress } from '../../store/load-request.ts'
 import { relationName } from '../../synopsis/definition/definition.ts'
 import type { NodeContext } from '../context.ts'
 import { statusOf } from '../status.ts'

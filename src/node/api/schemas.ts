@@ -1,10 +1,10 @@
 /** The JSON of version 1 of the API. Bodies are checked against it, and the OpenAPI description is made from it. */
 import { isAbsolute } from 'node:path'
 import { z } from 'zod'
+import { DECLARED_TYPES } from '../../ingest/contract.ts'
+import { MAX_FILES_IN_LOAD } from '../../ingest/inputs.ts'
 import { ESTIMATORS, HISTOGRAM_SUBJECTS, HISTOGRAM_TYPES, MODES } from '../../query/answers.ts'
 import { COLUMN_TYPES } from '../../synopsis/definition/definition.ts'
-
-export const MAX_FILES_IN_LOAD = 4096
 
 const path = z
   .string()
@@ -60,7 +60,7 @@ export const loadBody = z.strictObject({
       sheet: z.string(),
       totals: z.enum(['keep', 'skip']),
       nulls: z.array(z.string()),
-      types: z.record(z.string(), z.enum(COLUMN_TYPES).exclude(['unknown'])),
+      types: z.record(z.string(), z.enum(DECLARED_TYPES)),
     })
     .partial()
     .optional(),

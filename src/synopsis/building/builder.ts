@@ -15,6 +15,25 @@ import { nodeTally, Total } from './totals.ts'
 
 const keyHashes = new RowHashes()
 
+function missingKey(key: readonly string[]): PeerstatError {
+  return new PeerstatError(
+    'conflict',
+    `Some rows have no value in the key (${key.join(', ')}), so they would count as one row. Fill it in, or choose another key.`,
+  )
+}
+
+/**
+ * Refuses new rows that have a NULL in any column of the key. The first release took those with a value in some column,
+ * and the rows that it stored still count.
+ */
+export function requireKeyValues(key: readonly string[], { columns, length }: Batch): void {
+  for (const id of key) {
+    const vector = columns.get(id)
+    if (length > 0 && (vector === undefined || keyHashes.presenceOf(vector, length).presentCount < length))
+      throw missingKey(key)
+  }
+}
+
 /** Hashes the key of each row, or returns undefined if the relation has no key. The next call overwrites the result. */
 export function hashKeys(key: readonly string[], batch: Batch): RowHashes | undefined {
   if (key.length === 0) return undefined
@@ -23,10 +42,7 @@ export function hashKeys(key: readonly string[], batch: Batch): RowHashes | unde
     batch.length,
   )
   if (keyHashes.presentCount === batch.length) return keyHashes
-  throw new PeerstatError(
-    'conflict',
-    `Some rows have no value in the key (${key.join(', ')}), so they would count as one row. Fill it in, or choose another key.`,
-  )
+  throw missingKey(key)
 }
 
 /** Builds the catalog synopsis of one node's fragment. The order and batching of the rows do not affect the result. */

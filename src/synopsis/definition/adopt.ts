@@ -27,10 +27,15 @@ export interface DefinitionOptions {
   readonly replace?: boolean
 }
 
+export interface IncomingColumn extends ColumnDefinition {
+  /** True if the column is text because its values are codes, which would lose their form as numbers. */
+  readonly codes?: boolean
+}
+
 export interface KnownDefinitions {
   readonly name: string
   /** The columns of each file or batch that is being loaded. */
-  readonly incoming: readonly (readonly ColumnDefinition[])[]
+  readonly incoming: readonly (readonly IncomingColumn[])[]
   readonly own: RelationDefinition | undefined
   /** The network's definition, if other nodes hold the relation. */
   readonly established: RelationDefinition | undefined
@@ -95,7 +100,10 @@ export function adoptDefinition(
     ...draft,
     sinceMs: own && sameMeaning(own, draft) ? own.sinceMs || definitions.nowMs : definitions.nowMs,
   }
-  return { definition, warnings: [...warnings, ...(established ? conflictsOf(definition, established) : [])] }
+  return {
+    definition,
+    warnings: [...warnings, ...(established ? conflictsOf(definition, established, definitions.incoming.flat()) : [])],
+  }
 }
 
 /** Whether a synopsis built under `next` can be appended to a synopsis built under `old`. */
@@ -115,7 +123,11 @@ export function sameMeaning(old: RelationDefinition, next: Omit<RelationDefiniti
 }
 
 /** Returns a warning, with its remedy, for each conflict that leaves this node's rows out of answers. */
-export function conflictsOf(own: RelationDefinition, established: RelationDefinition): string[] {
+export function conflictsOf(
+  own: RelationDefinition,
+  established: RelationDefinition,
+  incoming: readonly IncomingColumn[] = [],
+): string[] {
   const { name } = own
   const leftOut = `This node's rows stay stored, but are left out of answers. Load them again with --replace`
   if (own.placement !== established.placement)
@@ -129,17 +141,27 @@ export function conflictsOf(own: RelationDefinition, established: RelationDefini
     if (theirs === undefined || theirs.type === 'unknown' || column.type === 'unknown') return []
     const where = `In the network, column ${quote(column.name)} of ${name}`
     if (widerType(theirs.type, column.type) === undefined) {
-      const effect = own.key.includes(idOf(column.name))
-        ? leftOut
-        : leftOut.replace('of answers', 'of answers about it')
+      const effect = `The rows of one side stay stored, but are left out of answers${own.key.includes(idOf(column.name)) ? '' : ' about it'}.`
+      const hasCodes = incoming.some((one) => one.codes && idOf(one.name) === idOf(column.name))
       return [
-        `${where} is ${theirs.type}, and on this node ${column.type}. ${effect} --type ${column.name}=${theirs.type}.`,
+        `${where} is ${theirs.type}, and on this node ${column.type}. ${effect} ${remedyFor(column, theirs, hasCodes)}`,
       ]
     }
     return sameDomain(theirs.domain, column.domain)
       ? []
       : [`${where} has ${domainText(theirs.domain)}. ${leftOut.replace('of answers', 'of its histograms')}.`]
   })
+}
+
+/** Text loses nothing. Any other type turns what does not fit into NULL, and takes the form of a code. */
+function remedyFor({ name, type }: ColumnDefinition, theirs: ColumnDefinition, hasCodes: boolean): string {
+  const flags = (wanted: string): string => `--replace --type ${name}=${wanted}`
+  if (theirs.type === 'text')
+    return `To keep it ${type}, load the other nodes' rows again with ${flags(type === 'integer' ? 'decimal' : type)}. To make it text, load these again with ${flags('text')}.`
+  const asText = `To lose nothing, load the rows of ${type === 'text' ? 'the other nodes' : 'all nodes'} again with ${flags('text')}.`
+  return hasCodes
+    ? asText
+    : `To read what is no ${theirs.type} as NULL, load these rows again with ${flags(theirs.type)}. ${asText}`
 }
 
 function uniteColumns(lists: readonly (readonly ColumnDefinition[])[], warnings: string[]): ColumnDefinition[] {
