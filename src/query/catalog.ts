@@ -12,7 +12,7 @@ import {
   toEstimate,
 } from '../statistics/arithmetic.ts'
 import { ColumnStatistics, countRows, type ReadContext, readTallyPart } from '../statistics/column.ts'
-import { compareNodes, type NodeId } from '../synopsis/by-node.ts'
+import { compareNodes, MAX_NAMED_NODES, type NodeId } from '../synopsis/by-node.ts'
 import { type Meanings, resolveMeanings } from '../synopsis/definition/conflicts.ts'
 import {
   type ColumnType,
@@ -21,7 +21,9 @@ import {
   idOf,
   type RelationDefinition,
 } from '../synopsis/definition/definition.ts'
+import { type Traits, traitsIn } from '../synopsis/definition/traits.ts'
 import { Claim } from '../synopsis/parts/claim.ts'
+import { Extent } from '../synopsis/parts/extent.ts'
 import { domainTag, keyTag, type Meaning, partName, RELATION, type Statistic, topic } from '../synopsis/parts/names.ts'
 import { type Part, samePart } from '../synopsis/parts/part.ts'
 import type { SynopsisResult } from '../synopsis/request.ts'
@@ -30,6 +32,7 @@ import type { TypeClass } from '../synopsis/rows/batch.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import type { Question } from './answers.ts'
 import { DAY_MS } from './plan/calendar.ts'
+import type { Digits } from './sql/decimals.ts'
 import type { Provenance, QueryTask } from './task.ts'
 
 export type EstimatorOption = Pick<Question, 'estimator'>
@@ -63,6 +66,7 @@ export function readContextOf(
     keyed,
     canBeExact: !truncated && (keyed || roster !== 'crowd'),
     mixedVersions: hasMixedVersions(roster),
+    holders: roster === 'crowd' ? MAX_NAMED_NODES : roster.length,
     estimator,
   }
 }
@@ -90,6 +94,8 @@ export class CatalogReader {
   /** The `keyTag` of the winning key. Holders with another key are left out. */
   readonly key: string
   readonly context: ReadContext
+  /** The traits that were fetched. */
+  readonly traits: Traits
   private readonly fetched: SynopsisResult
   /** Warnings that say why holders are missing from the parts that have been used so far. */
   private readonly omissions = new Set<string>()
@@ -100,6 +106,7 @@ export class CatalogReader {
     const meanings = resolveMeanings(synopsis)
     this.fetched = fetched
     this.meanings = meanings
+    this.traits = traitsIn(synopsis)
     const claimed = synopsis.parts.has(partName(RELATION, 'claim', { key: meanings.key.winner }))
     this.key = claimed ? meanings.key.winner : keyTag(given)
     const columns = given.columns.map((column) => {
@@ -156,9 +163,26 @@ export class CatalogReader {
     return roster.some((node) => !accounted.some((other) => compareNodes(node, other) === 0))
   }
 
-  column(id: string): ColumnStatistics {
+  column(id: string, canBeExact = true): ColumnStatistics {
+    const context = canBeExact ? this.context : { ...this.context, canBeExact }
     const type = findColumn(this.definition, id)?.type ?? 'unknown'
-    return new ColumnStatistics((statistic) => this.part(id, statistic), classOf(type), this.context, UNITS[type])
+    return new ColumnStatistics((statistic) => this.part(id, statistic), classOf(type), context, UNITS[type])
+  }
+
+  /**
+   * The digits of a column of numbers, from its scale and extent. It is `mixed` if it is fixed-point on some nodes and
+   * not known to be on others. Without its extent, the size is unknown and the scale is the greatest that a node states.
+   */
+  digits(id: string): Digits & { readonly mixed?: boolean } {
+    const [extent, scales] = [this.part(id, 'extent'), this.part(id, 'scale')]
+    const span = extent instanceof Extent ? extent.span : undefined
+    const size = span ? Math.max(-Number(span.min), Number(span.max)) : Number.POSITIVE_INFINITY
+    if (!(scales instanceof Extent))
+      return { size, scale: span?.unit === 1 && findColumn(this.definition, id)?.type === 'integer' ? 0 : undefined }
+    const isFixed = (node: Extent['spans'][number]): boolean =>
+      node.unit === 1 || (!scales.collapsed && scales.spans.some((other) => compareNodes(node, other) === 0))
+    const everywhere = !(extent instanceof Extent) || extent.spans.every(isFixed)
+    return everywhere ? { size, scale: Number(scales.span.max) } : { size, mixed: true }
   }
 
   /** Counts a column's distinct values, exactly if its grid was fetched and has a cell for each. */
@@ -184,6 +208,8 @@ export class CatalogReader {
   nulls(id: string): NumericEstimate {
     const { context, rows } = this
     const { count: present, nulls: stated } = this.column(id)
+    // The values of a node that has another type for the column are left out, but are no NULLs.
+    if (this.meanings.columns.get(id)?.class.losers) return exactIf(false, stated)
     const rest = Math.max(rows.value - present.value, 0)
     if (rows.low === rows.high && present.low === present.high) {
       const value = Math.max(rest, stated.value)

@@ -13,6 +13,7 @@ import { countsOfValues } from './select/mode.ts'
 import { aggregatedOf, plainOf } from './select/result.ts'
 import { columnValue } from './sql/bind-query.ts'
 import type { QueryTask } from './task.ts'
+import { doubtsAbout, doubtsAboutKey } from './values.ts'
 
 const MOST_COMMON = 10
 /** A larger relation is scanned for its most common values only in `live` mode, since that takes seconds. */
@@ -37,14 +38,20 @@ function mostCommon(distribution: Distribution, typeClass: TypeClass | undefined
   }))
 }
 
+function doubtsAboutColumn(column: ColumnDefinition, catalog: CatalogReader): string[] {
+  return [...doubtsAbout(catalog, columnValue(column)), ...doubtsAboutKey(catalog)]
+}
+
 function describeColumn({ name, type, domain }: ColumnDefinition, catalog: CatalogReader): ColumnDescription {
   const id = idOf(name)
-  const column = catalog.column(id)
+  const sure = doubtsAboutColumn({ name, type }, catalog).length === 0
+  const column = catalog.column(id, sure)
+  const { scale } = catalog.digits(id)
   const { distribution, span, count } = column
   const nulls = catalog.nulls(id)
   const hasMean = column.class === 'number' || column.class === 'boolean' || (column.class === 'time' && distribution)
   const hasMedian = distribution && (column.class === 'number' || column.class === 'time')
-  const distinct = catalog.distinct(id)
+  const distinct = exactIf(sure, catalog.distinct(id))
   return {
     name,
     type,
@@ -54,7 +61,12 @@ function describeColumn({ name, type, domain }: ColumnDefinition, catalog: Catal
     distinct,
     min: span ? aggregatedOf(column.extreme('min'), column.class) : null,
     max: span ? aggregatedOf(column.extreme('max'), column.class) : null,
-    mean: hasMean ? aggregatedOf(column.average(), column.class === 'time' ? 'time' : 'number') : null,
+    mean: hasMean
+      ? aggregatedOf(
+          scale ? column.decimalAverage(scale) : column.average(),
+          column.class === 'time' ? 'time' : 'number',
+        )
+      : null,
     median: hasMedian ? aggregatedOf(column.quantile(0.5, true), column.class) : null,
     mostCommon: distribution ? mostCommon(distribution, column.class) : [],
     selfJoinSize: distribution ? selfJoinSize(distribution, distinct, column.class === 'text') : null,
@@ -80,6 +92,7 @@ export function* answerDescribe(request: DescribeRequest, given: RelationDefinit
   const { name, key, bitmaps, placement, columns } = catalog.definition
   const described = columns.map((column) => describeColumn(column, catalog))
   const { provenance } = catalog
+  provenance.warnings.push(...new Set(columns.flatMap((column) => doubtsAboutColumn(column, catalog))))
   const asksHolders = request.mode === 'live' || (request.mode !== 'catalog' && catalog.rows.value <= MAX_ROWS_UNASKED)
   if (request.mode === 'live' && !allowsLive(given)) throw refuseLive(given)
   for (const [i, column] of described.entries()) {
@@ -104,7 +117,7 @@ export function* answerDescribe(request: DescribeRequest, given: RelationDefinit
     key: key.map((id) => findColumn(given, id)?.name ?? id),
     bitmaps,
     placement,
-    rows: catalog.rows,
+    rows: exactIf(doubtsAboutKey(catalog).length === 0, catalog.rows),
     columns: described,
   }
 }

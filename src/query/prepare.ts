@@ -5,6 +5,7 @@
  *   sql/                    Parses SQL, and binds it to a relation's columns as typed expressions
  *   plan/                   Those expressions, their evaluation on batches, and the encoded plan of a live query
  *   catalog.ts              Reads the statistics that holders have already published
+ *   values.ts               Exact decimals, and doubts about columns that were rounded or read in different ways
  *   live.ts, live-groups.ts A live query on the asker's side
  *   holder/                 A live query on each holder's side
  *   select/, histogram/,

@@ -7,6 +7,7 @@
  *   histograms.ts                  The five types of histogram
  *   frequencies.ts                 Frequent values and self-join sizes
  *   joins.ts, join-order.ts        The size of a join of two columns, and the best order for several joins
+ *   decimal-sum.ts                 The exact sum of fixed-point values
  *   arithmetic.ts                  Sums and products of estimates
  *
  * The query layer gives `ColumnStatistics` the parts of one column, from the catalog or from one group of a live query.
@@ -16,6 +17,7 @@
  * An interval covers both the error of the sketches and the error of interpolating within a cell. An estimate is marked
  * exact only if it has neither error, and the synopsis gives no other reason for doubt (see `ReadContext`).
  */
+
 import { type Estimate, exactly } from '../sketch/estimate.ts'
 import type { Estimator, Reading } from '../sketch/estimators.ts'
 import { Tally } from '../sketch/tally.ts'
@@ -33,6 +35,7 @@ import {
   toEstimate,
   ZERO_READING,
 } from './arithmetic.ts'
+import { decimalSum, type FixedPoint, unitsOfSum } from './decimal-sum.ts'
 import { Distribution } from './distribution.ts'
 import { layersOf, reconcile } from './pieces.ts'
 import { gridMean, quantile } from './quantiles.ts'
@@ -44,6 +47,8 @@ export interface ReadContext {
   readonly canBeExact: boolean
   /** True if parts that do not list their entries by node may hold two versions of one fragment. */
   readonly mixedVersions: boolean
+  /** The number of holders whose sums may have been added. */
+  readonly holders?: number
   readonly estimator?: Estimator
 }
 
@@ -113,6 +118,20 @@ export class ColumnStatistics {
     return exactIf(canBeExact && !wide, toEstimate(reading))
   }
 
+  /** The sum of values that have this many decimal places. */
+  decimalSum(scale: number): Estimate {
+    const { sum } = this
+    return sum.exact && sum.value !== null ? decimalSum(...this.fixedTotals(scale)) : sum
+  }
+
+  /** The mean of values that have this many decimal places. */
+  decimalAverage(scale: number): Estimate {
+    const [mean, { count }] = [this.average(), this]
+    const isKnown = mean.exact && count.exact && count.value > 0 && this.sum.exact
+    const units = isKnown ? unitsOfSum(...this.fixedTotals(scale)) : undefined
+    return units === undefined ? mean : exactly(units / (count.value * 10 ** scale))
+  }
+
   /** `pivot` was subtracted from each value before summing. The extent and the grid describe the original values. */
   average(pivot = 0): Estimate {
     const count = readTallyPart(this.part('present'), this.context)
@@ -171,6 +190,14 @@ export class ColumnStatistics {
     const agree = reconcile(layers.flat(), readTallyPart(this.part('present'), context))
     const canBeExact = context.canBeExact && agree && (grid instanceof CountGrid || !context.mixedVersions)
     return new Distribution(layers, { unit, canBeExact })
+  }
+
+  private fixedTotals(scale: number): [positive: number, negative: number, FixedPoint] {
+    const { context } = this
+    const [positive, negative] = [this.part('positive'), this.part('negative')].map(
+      (part) => readTallyPart(part, context).value,
+    )
+    return [positive, negative, { scale, additions: (context.keyed ? this.count.value : (context.holders ?? 1)) - 1 }]
   }
 
   private signedSum(): { reading: Reading; canBeExact: boolean; wide: boolean } {

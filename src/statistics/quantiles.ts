@@ -35,7 +35,9 @@ function rankMargin(distribution: Distribution, value: number, fraction: number)
 
 /** The rank of a quantile among this many rows, counted from 0. */
 export function placeOf(rows: number, fraction: number, continuous: boolean): number {
-  return continuous ? Math.max(rows - 1, 0) * fraction : Math.max(rows - Math.floor(rows - rows * fraction), 1) - 1
+  // The fraction is a decimal, so 100 × 0.55 is 55, and not the double above it.
+  const times = (count: number): number => Number((count * fraction).toPrecision(15))
+  return continuous ? times(Math.max(rows - 1, 0)) : Math.max(Math.ceil(times(rows)), 1) - 1
 }
 
 /** SQL's QUANTILE_CONT, which interpolates between two rows, or QUANTILE_DISC. The distribution must not be empty. */

@@ -25,8 +25,9 @@ describe('vega-datasets', () => {
     expect(rows).toBe(records.length)
     const numeric = [...columns.entries()].filter(([, { type }]) => type === 'integer' || type === 'decimal')
     const [[, ...sums] = []] = await sql(`SELECT 0, ${numeric.map(([i]) => `sum(c${i})::DOUBLE`)} FROM t`)
+    const field = (record, name) => record[name] ?? name.split('.').reduce((inner, key) => inner?.[key], record)
     const expected = numeric.map(([, column]) =>
-      records.reduce((sum, record) => sum + Number(String(record[column.name] ?? 0).replaceAll(',', '')), 0),
+      records.reduce((sum, record) => sum + Number(String(field(record, column.name) ?? 0).replaceAll(',', '')), 0),
     )
     expect(sums).toEqual(expected.map((sum) => expect.closeTo(sum, 3)))
   })

@@ -40,7 +40,6 @@ async function agrees(text: string, settings: Settings = {}): Promise<boolean> {
 test.each([
   ['n', '1.5'],
   ['n', ''],
-  ['price', '1e30'],
   ['name', '" Cafe\u0301\t"'],
   ['name', '"two\n\nlines ""quoted"""'],
   ['day', '2024-03-25 10:00'],
@@ -55,6 +54,7 @@ test.each([
 })
 
 test.each([
+  ['price', '1e30'],
   ['n', '007'],
   ['n', '0x10'],
   ['n', 'n/a'],

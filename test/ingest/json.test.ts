@@ -8,7 +8,7 @@ test.each([
   ['lines', '{"a":1,"b":"x"}\r\n\n  \n{"b":"y","a":2.5}'],
   ['a wrapped list', '{"meta":{"pages":[1]},"data":[{"a":1,"b":"x"},{"a":2.5,"b":"y"}],"next":null}'],
   ['comments and trailing commas', '// export\n[{"a":1,"b":"x",},\n{"a":25e-1,"b":"\\u0079"},]'],
-  ['numbers as text', '[{"a":"1","b":" x "},{"a":2.5,"b":"y"}]'],
+  ['numbers as text', '[{"a":"1","b":"x"},{"a":2.5,"b":"y"}]'],
   ['keys in another case', '[{"a":1,"b":"x"},{"A":2.5,"B ":"y"}]'],
 ])('%s', async (_, text) => {
   expect((await read(text)).data).toEqual({ a: [1, 2.5], b: ['x', 'y'] })
@@ -44,7 +44,9 @@ test('nested values are JSON text, whatever their spacing and key order', async 
     '{"a":{"y":[1, 9007199254740993],"x":"é"}}\n{"a":{"x":"\\u00e9","y":[1,9007199254740993]}}',
   )
   expect(data.a).toEqual(Array(2).fill('{"x":"é","y":[1,9007199254740993]}'))
-  expect(warnings).toEqual(['column "a" has nested values, read as JSON text'])
+  expect(warnings).toEqual([
+    'column "a" has nested values, read as JSON text, and their fields as columns of their own',
+  ])
 })
 
 test('bare values are one column, and one flat object is one row', async () => {

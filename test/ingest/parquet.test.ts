@@ -22,8 +22,8 @@ test.each([
   ["TIMESTAMP_NS '2024-03-25 10:00:00.5'", '2024-03-25 10:00:00.5', 'TIMESTAMP'],
   ["TIME '10:30:00'", '10:30:00', 'VARCHAR'],
   ["'007'", '007', 'VARCHAR'],
-  ["' Cafe\u0301 '", 'Café', 'VARCHAR'],
-  ["''", null, 'VARCHAR'],
+  ["' Cafe\u0301 '", ' Café ', 'VARCHAR'],
+  ["''", '', 'VARCHAR'],
   ['[1, 2]', '[1,2]', 'VARCHAR'],
   ["{a: 'x'}", '{"a":"x"}', 'VARCHAR'],
   ["encode('é')", 'é', 'VARCHAR'],
@@ -42,7 +42,12 @@ test('NaN and infinities are NULL, with their rows', async () => {
 test('flags mean what they mean for CSV', async () => {
   const { data } = await readQuery(
     "SELECT 10115 AS zip, '1,5' AS price, -999.0::DOUBLE AS depth, '12' AS code, TIMESTAMP '2024-07-15 12:00' AS seen",
-    { known: new Map([['zip', { type: 'text', traits: [] }]]), types: { price: 'decimal' }, nulls: ['-999'], timeZone: 'Europe/Berlin' },
+    {
+      known: new Map([['zip', { type: 'text', traits: [] }]]),
+      types: { price: 'decimal' },
+      nulls: ['-999'],
+      timeZone: 'Europe/Berlin',
+    },
   )
   expect(data).toEqual({ zip: ['10115'], price: [1.5], depth: [null], code: [12], seen: ['2024-07-15 10:00:00'] })
 })

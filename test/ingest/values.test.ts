@@ -217,7 +217,9 @@ describe('text and flags', () => {
   })
 
   test("digits in the relation's text columns stay text", async () => {
-    expect((await read('Zip\n10115\n', { known: new Map([['zip', { type: 'text', traits: [] }]]) })).data.Zip).toEqual(['10115'])
+    expect((await read('Zip\n10115\n', { known: new Map([['zip', { type: 'text', traits: [] }]]) })).data.Zip).toEqual([
+      '10115',
+    ])
   })
 
   test('warnings are bounded', async () => {

@@ -7,10 +7,7 @@ import { seededRandom } from '../../src/sketch/random.ts'
 import { ENGINES, storedHolders } from '../support/stored-holders.ts'
 
 const oracle = await Oracle.open()
-const movies = await oracle.table(
-  'movies',
-  `SELECT * REPLACE (trim(title) AS title), 1e9 + score AS far FROM (${TABLES.movies})`,
-)
+const movies = await oracle.table('movies', `SELECT *, 1e9 + score AS far FROM (${TABLES.movies})`)
 const plain = await storedHolders(oracle, 'movies', movies, 3)
 const keyed = await storedHolders(oracle, 'movies', movies, 3, { key: ['id'], copies: 2 })
 afterAll(async () => {

@@ -33,7 +33,7 @@ const list = (values) =>
 const oracle = await Oracle.open()
 const rows = await oracle.table(
   't',
-  `SELECT nullif(trim(${list(TEXTS)}[1 + i % 17]), '') AS s, ${list([0, 1, -1, 2, 3, -4, 7, 100, -250, 65536])}[1 + i % 11]::BIGINT AS n,
+  `SELECT ${list(TEXTS)}[1 + i % 17] AS s, ${list([0, 1, -1, 2, 3, -4, 7, 100, -250, 65536])}[1 + i % 11]::BIGINT AS n,
     ${list([0, 0.5, -0.5, 1.5, 2.5, -3.25, 1234.5678, 1e-7, 3, 1e15, -1e9, 0.1])}[1 + i % 13]::DOUBLE AS x,
     CASE WHEN i % 19 > 0 THEN TIMESTAMP '2019-12-28 00:00:00' + to_milliseconds(i * i * 7654321 % 63072000000) END AS ts,
     DATE '1969-11-30' + (i * 397 % 21000)::INT AS d, [true, false, NULL][1 + i % 3] AS b FROM range(240) r(i)`,

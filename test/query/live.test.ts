@@ -106,7 +106,7 @@ describe('accuracy', () => {
     }
   })
 
-  it('compares and groups integers past 2^53 exactly, but not after arithmetic', async () => {
+  it('compares and groups integers past 2^53 exactly, but not after a division', async () => {
     const network = new LocalNetwork(
       distributeRows(
         [0n, 1n, 1n].map((more) => ({ x: 2n ** 53n + more })),
@@ -120,7 +120,8 @@ describe('accuracy', () => {
       ['9007199254740992', exactly(1)],
       ['9007199254740993', exactly(2)],
     ])
-    expect(await ask('SELECT COUNT(*) FROM r WHERE x % 2 = 1')).toMatchObject([[{ exact: false }]])
+    expect(await ask('SELECT COUNT(*) FROM r WHERE x % 2 = 1')).toEqual([[exactly(2)]])
+    expect(await ask('SELECT COUNT(*) FROM r WHERE floor(x / 2) * 2 < x')).toMatchObject([[{ exact: false }]])
   })
 
   it('warns when HAVING depends on an estimate', async () => {

@@ -7,7 +7,7 @@ import { batchesOf } from '../../src/store/scan.ts'
 import { MAX_WAITING_CHANGES } from '../../src/store/store.ts'
 import { SynopsisBuilder } from '../../src/synopsis/building/builder.ts'
 import { batchOf } from '../../src/synopsis/rows/rows.ts'
-import { sameSynopsis } from '../../src/synopsis/synopsis.ts'
+import { sameSynopsis, synopsisOf } from '../../src/synopsis/synopsis.ts'
 import { load, nodeIn, query } from '../support/nodes.ts'
 import { csvOf, fileOf, scratch, valuesOf } from '../support/processes.ts'
 
@@ -52,7 +52,8 @@ test.each([[[]], [['id']]])(
       'text',
     ])
     const expected = new SynopsisBuilder(definition, node.driver.ports.self).add(batchOf(rows).batch).finish(version)
-    expect(sameSynopsis(synopsis, expected)).toBe(true)
+    const ofValues = [...synopsis.parts].filter(([part]) => !/\0(scale|trait)\0/.test(part))
+    expect(sameSynopsis(synopsisOf(synopsis.roster, ofValues), expected)).toBe(true)
     expect(
       await ask(`SELECT COUNT(DISTINCT wide), COUNT(DISTINCT huge), COUNT(DISTINCT few) FROM ${name}`, 'live'),
     ).toEqual([100, 7, 50])

@@ -1,4 +1,5 @@
 /** The statistics of one input of a join, after the input's own filter has been applied. */
+
 import { exactIf, exactNumber, type NumericEstimate, roundCount, scaled, times } from '../../statistics/arithmetic.ts'
 import type { ColumnStatistics } from '../../statistics/column.ts'
 import { RELATION, type Statistic } from '../../synopsis/parts/names.ts'
@@ -9,6 +10,7 @@ import { call, columnsOf, conjunction, conjuncts, type Expression } from '../pla
 import { groupsFromCatalog } from '../select/from-catalog.ts'
 import type { JoinInput } from '../sql/bind-join.ts'
 import type { Provenance, QueryTask } from '../task.ts'
+import { prepareFilter, statisticsForValues, withWarnings } from '../values.ts'
 
 export interface Scan {
   readonly input: JoinInput
@@ -114,11 +116,32 @@ export function readInput(
     (id): WantedStatistics => [...statisticsForNulls(id), [id, JOIN_STATISTICS]],
   )
   const joined = Array.from(columnsOf(values).keys(), (id) => [id, JOIN_STATISTICS] as const)
-  return readCatalog(definition, [[RELATION, ['rows']], ...filtered, ...joined], request)
+  return readCatalog(
+    definition,
+    [[RELATION, ['rows']], ...filtered, ...joined, ...statisticsForValues(definition, [filter])],
+    request,
+  )
 }
 
 /** `values` are the expressions that the input is joined on, and `catalog` is the result of `readInput`. */
 export function* scan(
+  input: JoinInput,
+  values: readonly Expression[],
+  catalog: CatalogReader,
+  request: ExplainRequest,
+): QueryTask<Scan> {
+  const filter = prepareFilter(catalog, input.filter)
+  const best = yield* bestScan({ ...input, filter: filter.value }, values, catalog, request)
+  return {
+    ...best,
+    rows: exactIf(filter.doubts.length === 0, best.rows),
+    get provenance() {
+      return withWarnings(best.provenance, [filter])
+    },
+  }
+}
+
+function* bestScan(
   input: JoinInput,
   values: readonly Expression[],
   catalog: CatalogReader,

@@ -2,8 +2,9 @@
  * Answers a request for a histogram. The edges always come from a grid. The counts come from the same grid, or from a
  * live query.
  */
+
 import { PeerstatError } from '../../errors.ts'
-import { roundCount } from '../../statistics/arithmetic.ts'
+import { exactIf, roundCount } from '../../statistics/arithmetic.ts'
 import { classOf, idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'
 import type { HistogramAnswer, HistogramRequest } from '../answers.ts'
 import { readCatalog, statisticsForNulls, type WantedStatistics } from '../catalog.ts'
@@ -15,6 +16,7 @@ import { bindConditions } from '../sql/bind-expression.ts'
 import { scopeOfRelation } from '../sql/bind-query.ts'
 import { type Syntax, unsupported } from '../sql/syntax.ts'
 import type { QueryTask } from '../task.ts'
+import { doubtsAbout, prepareFilter, statisticsForValues, withWarnings } from '../values.ts'
 import type { Bounds, HistogramResult } from './buckets.ts'
 import { histogramFromCatalog } from './from-catalog.ts'
 import { histogramFromLive } from './from-live.ts'
@@ -64,14 +66,17 @@ export function* answerHistogram(
 
   const tried = refusalReason === undefined && mode !== 'live'
   const meanings: WantedStatistics = Array.from(columnsOf([column, filter]).keys(), (id) => [id, []])
+  const ofGrid: WantedStatistics = [...statisticsForNulls(column.id), [column.id, ['grid', 'extent']]]
   const catalog = yield* readCatalog(
     definition,
-    tried ? [...statisticsForNulls(column.id), [column.id, ['grid', 'extent']]] : meanings,
+    [...(tried ? ofGrid : meanings), ...statisticsForValues(definition, [column, filter])],
     given,
   )
   if (catalog.definition !== definition && !typesResolved)
     return yield* answerHistogram(given, where, catalog.definition, true)
-  const spec = { request: { ...given, type, of }, column, filter, range, catalog }
+  const prepared = prepareFilter(catalog, filter)
+  const doubts = [...prepared.doubts, ...doubtsAbout(catalog, column, typeClass !== 'time' || of !== 'rows')]
+  const spec = { request: { ...given, type, of }, column, filter: prepared.value, range, catalog }
   const attempt = tried ? histogramFromCatalog(spec) : undefined
   if (typeof attempt === 'string' && catalogOnly) throw refuseCatalog(definition, attempt)
   const rough = typeof attempt === 'string' ? undefined : attempt
@@ -79,6 +84,19 @@ export function* answerHistogram(
     rough && (rough.adequate || catalogOnly)
       ? rough
       : yield* liveOrFallback<HistogramResult>(histogramFromLive(spec), rough)
-  const rounded = buckets.map(({ from, to, count }) => ({ from, to, count: roundCount(count) }))
-  return { ...provenance, relation: definition.name, column: name, columnType, type, of, buckets: rounded, nulls }
+  const rounded = buckets.map(({ from, to, count }) => ({
+    from,
+    to,
+    count: exactIf(doubts.length === 0, roundCount(count)),
+  }))
+  return {
+    ...withWarnings(provenance, [{ ...prepared, doubts }]),
+    relation: definition.name,
+    column: name,
+    columnType,
+    type,
+    of,
+    buckets: rounded,
+    nulls: exactIf(prepared.doubts.length === 0, nulls),
+  }
 }

@@ -18,6 +18,7 @@ import {
 } from './number-operators.ts'
 import { isRowFunction, mapRows } from './row-functions.ts'
 import { changeCase, chooseTexts, lengths, like, textsIn } from './text-operators.ts'
+import { absolute, calculateIntegers, type IntegerOperator, isIntegerOperator, isIntegral } from './wide-integers.ts'
 
 const tuples = new RowHashes()
 
@@ -37,10 +38,6 @@ function repeat({ class: typeClass, value, residual }: Literal, rows: number): V
 
 function isNull(vector: Vector, row: number): boolean {
   return vector.class === 'text' ? vector.starts[row] < 0 : Number.isNaN(vector.values[row])
-}
-
-function keepsIntegers(op: string): op is '+' | '-' | '*' {
-  return op === '+' || op === '-' || op === '*'
 }
 
 function hashValue(high: number, low: number): number {
@@ -93,9 +90,26 @@ export class Evaluator {
   }
 
   private numbers(expression: Expression, batch: Batch): Float64Array {
-    const { values, residuals } = this.evaluate(expression, batch) as NumberVector
+    return this.nearest(this.evaluate(expression, batch), batch)
+  }
+
+  private nearest(vector: Vector, batch: Batch): Float64Array {
+    const { values, residuals } = vector as NumberVector
     if (residuals?.subarray(0, batch.length).some(Boolean)) this.rounded = true
     return values
+  }
+
+  /** Integers are calculated exactly. Otherwise `mayRound` says that a result past 2^53 has lost digits. */
+  private arithmetic(
+    op: IntegerOperator,
+    args: readonly Expression[],
+    batch: Batch,
+  ): NumberVector & { mayRound?: boolean } {
+    const [a, b] = args.map((arg) => this.evaluate(arg, batch) as NumberVector)
+    const exact = isIntegral(args[0], a) && isIntegral(args[1], b) && calculateIntegers(op, a, b, batch.length)
+    if (exact) return exact
+    const values = calculate(op, this.nearest(a, batch), this.nearest(b, batch), batch.length)
+    return { class: 'number', values, mayRound: op !== '%' }
   }
 
   private apply({ op, class: typeClass, args, constants }: Call, batch: Batch): Vector | Float64Array {
@@ -104,6 +118,12 @@ export class Evaluator {
     const numbers = (i: number): Float64Array => this.numbers(args[i], batch)
     const text = (): TextVector => vector(0) as TextVector
     if (isComparison(op)) return this.comparison(op, args, batch)
+    if (isIntegerOperator(op)) {
+      const { mayRound, ...result } = this.arithmetic(op, args, batch)
+      if (mayRound) this.noteWide(result.values, result.values)
+      return result
+    }
+    if (op === 'abs') return absolute(vector(0) as NumberVector)
     if (isNumberFunction(op)) return transform(numbers(0), rows, NUMBER_FUNCTIONS[op])
     if (isRowFunction(op)) {
       const operands = args.map((_, i) => vector(i))
@@ -170,11 +190,8 @@ export class Evaluator {
         }
         return out
       }
-      default: {
-        const result = calculate(op, numbers(0), numbers(1), rows)
-        if (keepsIntegers(op)) this.noteWide(result, result)
-        return result
-      }
+      default:
+        return calculate(op, numbers(0), numbers(1), rows)
     }
   }
 
@@ -183,12 +200,10 @@ export class Evaluator {
    * rows where the two sides then tie.
    */
   private comparison(op: Comparison, args: readonly Expression[], batch: Batch): Float64Array {
-    const [a, b] = args.map((arg): Vector => {
-      if (!('args' in arg && keepsIntegers(arg.op))) return this.evaluate(arg, batch)
-      const [left, right] = arg.args.map((operand) => this.numbers(operand, batch))
-      return { class: 'number', values: calculate(arg.op, left, right, batch.length) }
-    })
-    if (args.some((arg) => keepsIntegers(arg.op))) this.noteWide((a as NumberVector).values, (b as NumberVector).values)
+    const [a, b] = args.map((arg): Vector & { mayRound?: boolean } =>
+      'args' in arg && isIntegerOperator(arg.op) ? this.arithmetic(arg.op, arg.args, batch) : this.evaluate(arg, batch),
+    )
+    if (a.mayRound || b.mayRound) this.noteWide((a as NumberVector).values, (b as NumberVector).values)
     return compare(op, a, b, batch.length)
   }
 

@@ -8,10 +8,11 @@ import { isTimeZone } from './time-zones.ts'
 export type Constant = number | string
 
 /**
- * What SQL tells apart within a type class. An interval is a number of seconds, and a wall-clock time has no zone. Only
- * the binder uses the type, to choose operators, so a plan does not carry it.
+ * What SQL tells apart within a type class. A decimal is fixed-point if its columns are, and a double never is. An
+ * interval is a number of seconds, and a wall-clock time has no zone. Only the asker uses the type, to choose
+ * operators, so a plan does not carry it.
  */
-export type ValueType = 'integer' | 'decimal' | 'interval' | 'date' | 'instant' | 'wall-clock'
+export type ValueType = 'integer' | 'decimal' | 'double' | 'interval' | 'date' | 'instant' | 'wall-clock'
 
 interface Typed {
   readonly class: TypeClass
@@ -280,5 +281,5 @@ export function uses(expressions: readonly (Expression | undefined)[], ...operat
 
 /** A string that is equal for two values exactly when their expressions have the same structure. */
 export function fingerprint(value: object): string {
-  return JSON.stringify(value, (field, inner) => (field === 'type' ? undefined : inner))
+  return JSON.stringify(value, (field, inner) => (field === 'type' && inner !== 'double' ? undefined : inner))
 }

@@ -65,7 +65,6 @@ function roundToEven(value: number): number {
 }
 
 export const NUMBER_FUNCTIONS = {
-  abs: Math.abs,
   floor: Math.floor,
   ceil: Math.ceil,
   sqrt: Math.sqrt,

@@ -40,9 +40,9 @@ export function readAggregate(aggregate: Aggregate, column: ColumnStatistics): E
     case 'distinct':
       return column.distinct
     case 'sum':
-      return column.sum
+      return aggregate.scale ? column.decimalSum(aggregate.scale) : column.sum
     case 'avg':
-      return column.average()
+      return aggregate.scale ? column.decimalAverage(aggregate.scale) : column.average()
     case 'min':
     case 'max':
       return column.extreme(aggregate.kind)

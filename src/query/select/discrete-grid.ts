@@ -5,6 +5,7 @@ import { exactIf, exactNumber, exceedsSafeInteger, plus, roundCount, toEstimate 
 import type { Distribution } from '../../statistics/distribution.ts'
 import type { Piece } from '../../statistics/pieces.ts'
 import { gridMean, quantile } from '../../statistics/quantiles.ts'
+import { MAX_DECIMAL_UNITS } from '../../synopsis/definition/traits.ts'
 import { type Scalar, scalarAt, vectorOf } from '../../synopsis/rows/scalar.ts'
 import { compareText } from '../../synopsis/rows/text.ts'
 import type { CatalogReader } from '../catalog.ts'
@@ -19,6 +20,15 @@ function ofPoints(aggregate: Aggregate, some: Distribution): Estimate<Constant> 
   const { pieces, traits } = some
   if (pieces.length === 0 || isNull(aggregate.value)) return ofNoValues(aggregate, traits.canBeExact)
   const canBeExact = traits.canBeExact && !exceedsSafeInteger(some.weightedSum(({ from }) => Math.abs(from)).value)
+  const unit = 10 ** (aggregate.scale ?? 0)
+  const isFixed = unit > 1 && pieces.every(({ from }) => Math.round(from * unit) / unit === from)
+  if (isFixed && (aggregate.kind === 'sum' || aggregate.kind === 'avg')) {
+    const units = some.weightedSum(({ from }) => Math.round(from * unit))
+    const size = some.weightedSum(({ from }) => Math.abs(from) * unit).value
+    if (size < MAX_DECIMAL_UNITS && canBeExact && units.standardError === 0)
+      return exactNumber(units.value / (aggregate.kind === 'sum' ? unit : unit * some.total))
+    if (aggregate.kind === 'sum') return exactIf(false, toEstimate(some.weightedSum(({ from }) => from)))
+  }
   switch (aggregate.kind) {
     case 'distinct':
       return exactIf(traits.canBeExact, exactNumber(pieces.length))

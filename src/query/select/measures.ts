@@ -55,7 +55,11 @@ function* findPivots(
 }
 
 /** The mean of estimated sums comes from the grid, or in groups from the distances to a pivot. */
-function measureMean(value: Expression, pivot: number, spread: readonly Statistic[]): Measurement {
+function measureMean(
+  { value, scale }: Aggregate & { value: Expression },
+  pivot: number,
+  spread: readonly Statistic[],
+): Measurement {
   const number = value.class === 'number' ? value : call('number', [value])
   const distance = pivot === 0 ? number : call('-', [number, literal(pivot)])
   return {
@@ -66,7 +70,8 @@ function measureMean(value: Expression, pivot: number, spread: readonly Statisti
         if (spread.includes(statistic)) return group.of(value).part(statistic)
         return statistic === 'extent' || statistic === 'grid' ? undefined : sums.part(statistic)
       }
-      return new ColumnStatistics(part, value.class, sums.context).average(pivot)
+      const column = new ColumnStatistics(part, value.class, sums.context)
+      return scale && pivot === 0 ? column.decimalAverage(scale) : column.average(pivot)
     },
   }
 }
@@ -125,7 +130,7 @@ export function* measurementsOf(
   const pivots = means.length > 0 ? yield* findPivots(means, filter, catalog) : []
   return aggregates.map((aggregate) =>
     aggregate.kind === 'avg'
-      ? measureMean(aggregate.value, pivots[means.indexOf(aggregate.value)] ?? 0, spread)
+      ? measureMean(aggregate, pivots[means.indexOf(aggregate.value)] ?? 0, spread)
       : measure(aggregate, catalog),
   )
 }

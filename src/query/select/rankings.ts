@@ -83,7 +83,13 @@ function byHaving(query: Query, keyed: boolean): QueryRanking[] {
     const ranking = byAggregate(query, value, DESCENDING, keyed)
     if (ranking === undefined || least.op !== 'literal' || typeof least.value !== 'number' || least.residual !== 0)
       return []
-    return [{ ...ranking, threshold: { value: least.value, strict: !condition.op.endsWith('=') } }]
+    const strict = !condition.op.endsWith('=')
+    const { kind, scale } = query.aggregates[ranking.aggregate ?? 0]
+    if (kind !== 'sum' || !scale) return [{ ...ranking, threshold: { value: least.value, strict } }]
+    // Scores are summed as floats, so the threshold goes halfway between two values that a fixed-point sum can have.
+    const units = Number((least.value * 10 ** scale).toPrecision(15))
+    const between = strict ? Math.floor(units) + 0.5 : Math.ceil(units) - 0.5
+    return [{ ...ranking, threshold: { value: between / 10 ** scale, strict } }]
   })
 }
 

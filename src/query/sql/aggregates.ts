@@ -15,7 +15,11 @@ export type Aggregate =
     | { readonly kind: 'arg-min' | 'arg-max'; readonly value: Expression; readonly other: Expression }
     /** In a regression, `value` depends on `other`. A variance has no `other`. */
     | { readonly kind: 'moments'; readonly value: Expression; readonly name: MomentFunction; readonly label: string }
-  ) & { readonly other?: Expression }
+  ) & {
+    readonly other?: Expression
+    /** The decimal places of the result, or of the sum behind a mean, if it is fixed-point. */
+    readonly scale?: number
+  }
 
 /** The name of the node that holds a row. COUNT(DISTINCT _node) counts nodes by their ids, whatever their names. */
 export const NODE_COLUMN = '_node'

@@ -15,7 +15,7 @@ import {
 import { type Comparison, isComparison } from '../plan/number-operators.ts'
 import { NODE_COLUMN } from './aggregates.ts'
 import { bindConditions } from './bind-expression.ts'
-import { columnValue, isNodeColumn, scopeOfRows } from './bind-query.ts'
+import { columnValue, hasNested, isNodeColumn, scopeOfRows } from './bind-query.ts'
 import { apply, type Name, type Statement, type Syntax, unsupported } from './syntax.ts'
 
 export interface JoinInput {
@@ -133,6 +133,13 @@ export function bindJoin(statement: Statement, definitions: readonly RelationDef
     )
   }
   const lookUp = (name: Name): Expression => {
+    const { relation } = name
+    if (
+      relation &&
+      !aliases.includes(idOf(relation)) &&
+      definitions.some((definition) => hasNested(definition, relation))
+    )
+      return lookUp({ kind: 'name', name: `${relation}.${name.name}` })
     const input = name.relation === undefined && sources.length === 1 ? 0 : inputFor(name)
     if (isNodeColumn(definitions[input], name.name)) return { op: 'column', class: 'text', id: input + NODE_NAME_ID }
     const column = columnNamed(definitions[input], name.name)

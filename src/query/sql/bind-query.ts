@@ -50,9 +50,15 @@ export function isNodeColumn(definition: RelationDefinition, name: string): bool
   return idOf(name) === NODE_COLUMN && !findNamed(definition.columns, name)
 }
 
+/** Whether some columns are fields of this one, as `req.ms` is of `req`. */
+export function hasNested({ columns }: RelationDefinition, name: string): boolean {
+  return columns.some((column) => idOf(column.name).startsWith(`${idOf(name)}.`))
+}
+
 export function scopeOfRelation(definition: RelationDefinition, alias = definition.name): Scope {
   return scopeOfRows(({ relation, name }) => {
     if (relation !== undefined && idOf(relation) !== idOf(alias)) {
+      if (hasNested(definition, relation)) return columnValue(columnNamed(definition, `${relation}.${name}`))
       throw new PeerstatError('not-found', `FROM names no ${JSON.stringify(relation)}. Did you mean "${alias}"?`)
     }
     if (isNodeColumn(definition, name)) return call('node-name', [])
@@ -120,9 +126,13 @@ export function bindQuery(statement: Statement, definition: RelationDefinition):
     return output ? bind(output, ofGroups) : ofGroups(syntax)
   }
 
+  const nameOf = (syntax: Name): string => {
+    const column = bind(syntax, rows)
+    return findNamed(definition.columns, column.op === 'column' ? column.id : syntax.name)?.name ?? NODE_COLUMN
+  }
   const outputs = statement.outputs.map(({ value, alias, text }) => ({
     value: bind(value, ofGroups),
-    name: alias ?? (value.kind === 'name' ? (findNamed(definition.columns, value.name)?.name ?? NODE_COLUMN) : text),
+    name: alias ?? (value.kind === 'name' ? nameOf(value) : text),
   }))
   const having = bindConditions(statement.having ? [statement.having] : [], withAliases, 'HAVING')
   const order = statement.order.flatMap((key) => {

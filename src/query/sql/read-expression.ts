@@ -14,7 +14,7 @@ export function numberLiteral(text: string): Literal | undefined {
   const value = Number(digits)
   if (digits === '' || !Number.isFinite(value)) return undefined
   if (/^-?\d+$/.test(digits)) return literal(value + 0, 'number', Number(BigInt(digits) - BigInt(value)))
-  return { ...literal(value + 0), type: 'decimal' }
+  return { ...literal(value + 0), type: /e/i.test(digits) ? 'double' : 'decimal' }
 }
 
 function readConstant({ isnull, ival, fval, boolval, sval }: A_Const): Literal {
@@ -176,9 +176,8 @@ function readNode(node: Node, read: Reader, wordAt: WordAt): Syntax {
   if ('ColumnRef' in node) {
     const { fields = [] } = node.ColumnRef
     if (fields.some((field) => 'A_Star' in field)) return { kind: 'star' }
-    if (fields.length > 2) throw refuse('schemaname')
-    const [name, relation] = wordsOf(fields).reverse()
-    return { kind: 'name', name, relation }
+    const [first, ...rest] = wordsOf(fields)
+    return rest.length > 0 ? { kind: 'name', relation: first, name: rest.join('.') } : { kind: 'name', name: first }
   }
   const [[kind, fields]] = Object.entries(node)
   throw refuse(kind, wordAt((fields as { location?: number }).location))

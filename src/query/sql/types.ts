@@ -1,4 +1,5 @@
 /** The types of expressions as SQL sees them, and the conversions that SQL makes unasked. */
+
 import { PeerstatError } from '../../errors.ts'
 import type { TypeClass } from '../../synopsis/rows/batch.ts'
 import { scalarAt } from '../../synopsis/rows/scalar.ts'
@@ -14,6 +15,7 @@ import {
   type ValueType,
 } from '../plan/expression.ts'
 import { growsTooMuch, MAX_TEXT_GROWTH } from '../plan/growth.ts'
+import { withDecimals } from './decimals.ts'
 import { numberLiteral } from './read-expression.ts'
 
 export const CLASS_NAMES: Record<TypeClass, string> = {
@@ -99,8 +101,12 @@ export function fold(op: Operator, args: readonly Expression[], constants: reado
   }
   if (args.some((arg) => arg.op !== 'literal')) return made
   const evaluator = new Evaluator()
-  const value = scalarAt(evaluator.evaluate(made, { length: 1, columns: new Map() }), 0)
-  // A term that loses digits is not folded, so that the holders evaluate it and report the loss.
-  if (evaluator.rounded || (typeof value === 'object' && value !== null)) return made
-  return typed(literal(value, made.class), typeOf(made))
+  const term = withDecimals(made, () => undefined)
+  const value = scalarAt(evaluator.evaluate(term.value, { length: 1, columns: new Map() }), 0)
+  // A term that loses digits is not folded, so that the loss is reported with the answer.
+  if (evaluator.rounded || term.lossy) return made
+  const type = typeOf(made)
+  const folded =
+    typeof value === 'object' && value !== null ? literal(value[0], made.class, value[1]) : literal(value, made.class)
+  return typed(folded, type === 'decimal' && term.digits?.scale === undefined ? 'double' : type)
 }

@@ -57,7 +57,12 @@ export const NUMBER_SQL: Partial<Record<Operator, Translation>> = {
     if (value === undefined || Math.abs(value) > 300) return undefined
     if (isInteger(x) && value >= 0) return x
     if (isInteger(x) && x.size > Number.MAX_SAFE_INTEGER / 2) return undefined
-    return doubleTerm(`round(${double(x)}, ${bound.integer(Math.trunc(value))}::INTEGER)`, 2 * x.size + 1)
+    const places = Math.trunc(value)
+    const size = x.size + 10 ** -places
+    if (places < 0 || places > 22 || x.size > 1e280)
+      return doubleTerm(`round(${double(x)}, ${bound.integer(places)}::INTEGER)`, size)
+    // DuckDB's own rounding to some places computes the power of ten for each row.
+    return doubleTerm(`(round(${double(x)} * 1e${places}) / 1e${places})`, size)
   },
   abs: ([x]) => ({ sql: `abs(${x.sql})`, type: x.type, size: x.size }),
   floor: rounding((x) => `floor(${x})`),

@@ -32,8 +32,8 @@ function toNumber(value: Expression, label: string, parse: 'text-to-number' | 't
 function toInteger(value: Expression, label: string): Expression {
   const number = toNumber(value, label, 'text-to-integer')
   if (typeOf(number) === 'integer') return number
-  // DuckDB reads a constant as a DECIMAL, whose halves round away from zero.
-  return typed(number.op === 'literal' ? fold('round', [number, literal(0)]) : fold('round-even', [number]), 'integer')
+  // The halves of a fixed-point number round away from zero instead (sql/decimals.ts).
+  return typed(fold('round-even', [number]), 'integer')
 }
 
 function toTime(value: Expression, label: string): Expression {
@@ -65,7 +65,7 @@ function plain(cast: (value: Expression, label: string) => Expression): Binder {
 const CASTS: [RegExp, Binder][] = [
   [/^(text|varchar|string)$/, (operands) => toText(operands.at(0), operands.label)],
   [/^(int[248]?|u?(tiny|small|big|huge)int|u?integer|long)$/, plain(toInteger)],
-  [/^(float[48]|double)$/, plain((value, label) => typed(toNumber(value, label, 'text-to-number'), 'decimal'))],
+  [/^(float[48]|double)$/, plain((value, label) => typed(toNumber(value, label, 'text-to-number'), 'double'))],
   [/^numeric$/, toDecimal],
   [/^(bool|boolean)$/, plain(toBoolean)],
   [/^date$/, plain((value, label) => typed(fold('truncate', [toTime(value, label)], ['day']), 'date'))],
