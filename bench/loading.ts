@@ -1,25 +1,32 @@
+import { execFile } from 'node:child_process'
 import { rm } from 'node:fs/promises'
 import { join } from 'node:path'
+import { promisify } from 'node:util'
 import { Folder } from '../src/node/folder.ts'
 import { Node } from '../src/node/node.ts'
-import { ordersCsv, someFlights, withDuckDb } from './files.ts'
+import { ordersCsv, someFlights } from './files.ts'
 import {
   againstBaseline,
+  BIN,
   FLIGHTS,
   LOOPBACK,
   type Measurement,
   medians,
   ms,
+  type NodeProcess,
   scratch,
   startProcess,
   timed,
 } from './measure.ts'
 
 const TURNS = 5
+const run = promisify(execFile)
+const BASELINE = `const [, path, sql] = process.argv
+require('@duckdb/node-api').DuckDBInstance.create(path).then(async (instance) => (await instance.connect()).runAndReadAll(sql))`
 
 /**
- * peerstat and DuckDB both start from an open, empty database, and are timed until their statistics are ready and the
- * rows are on disk.
+ * Each side is one command, timed from its start to its exit, when the statistics are ready and the rows are on disk.
+ * `peerstat load` talks to a running, empty node.
  */
 export async function* loading(): AsyncGenerator<Measurement> {
   const tables = [
@@ -39,31 +46,32 @@ export async function* loading(): AsyncGenerator<Measurement> {
   for (const { name, path, key, more } of tables) {
     const duckDb = async (): Promise<number> => {
       const dir = scratch()
-      const tookMs = await withDuckDb(join(dir, 'baseline.duckdb'), (connection) =>
-        timed(() => connection.runAndReadAll(`CREATE TABLE t AS FROM '${path}'; SUMMARIZE t`)),
-      )
+      const args = ['-e', BASELINE, join(dir, 'baseline.duckdb'), `CREATE TABLE t AS FROM '${path}'; SUMMARIZE t`]
+      const tookMs = await timed(() => run(process.execPath, args, { cwd: import.meta.dirname }))
       await rm(dir, { recursive: true })
       return tookMs
     }
-    const sides = [[], key].map((chosen) => {
-      let node: Node
+    const sides = [[], ['--key', key.join()]].map((flags) => {
+      let node: NodeProcess
+      const command = (...args: string[]): Promise<number> =>
+        timed(() => run(process.execPath, [BIN, 'load', 't', ...args, '--dir', node.dir]))
       const load = async (): Promise<number> => {
-        node = await Node.start(new Folder(scratch()), { invites: [], listen: [LOOPBACK] }, console.error)
-        return timed(() => node.load('t', { files: [{ path, label: name }], key: chosen }))
+        node = await startProcess(scratch())
+        return command(path, ...flags)
       }
       const append = async (): Promise<number> => {
-        const tookMs = await timed(() => node.load('t', { files: [{ path: more, label: name }] }))
-        await node.stop()
-        await rm(node.folder.path, { recursive: true })
+        const tookMs = await command(more)
+        await node.end('SIGTERM')
+        await rm(node.dir, { recursive: true })
         return tookMs
       }
       return [load, append]
     })
     const [baseline, plain, plainAppend, keyed, keyedAppend] = await medians(TURNS, duckDb, ...sides.flat())
-    yield againstBaseline(`Load ${name}`, plain, baseline, 1.5)
-    yield againstBaseline('The same with a key', keyed, baseline, 3)
-    yield againstBaseline('Append 1,000 rows to it', plainAppend, plain, 0.05)
-    yield againstBaseline('The same with a key', keyedAppend, keyed, 0.05)
+    yield againstBaseline(`Load ${name}`, plain, baseline, 1.2)
+    yield againstBaseline('The same with a key', keyed, baseline, 1.8)
+    yield againstBaseline('Append 1,000 rows to it', plainAppend, plain, 0.2)
+    yield againstBaseline('The same with a key', keyedAppend, keyed, 0.2)
   }
 
   const [empty, full] = [scratch(), scratch()]

@@ -162,7 +162,7 @@ class TextBuffer implements ColumnBuffer {
   view(rows: number): Vector {
     return {
       class: 'text',
-      bytes: this.bytes,
+      bytes: this.bytes.subarray(0, this.textBytes),
       starts: this.starts.subarray(0, rows),
       ends: this.ends.subarray(0, rows),
     }

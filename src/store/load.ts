@@ -1,15 +1,15 @@
 import type { DuckDBConnection } from '@duckdb/node-api'
-import { builderFor, canAppend } from '../overlay/placements.ts'
+import { canAppend } from '../overlay/placements.ts'
 import { appendSynopsis, requireKeyValues } from '../synopsis/building/builder.ts'
 import { withTraits } from '../synopsis/building/trait-parts.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
 import { adoptDefinition } from '../synopsis/definition/adopt.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
+import { buildSynopsis } from './build.ts'
 import { traitsOfSegments } from './conventions.ts'
 import type { LoadContext, LoadReport, LoadRequest } from './load-request.ts'
 import { readFiles } from './read-files.ts'
 import { nextVersion, rowCountOf, type Segment, type StoredFragment, writeFragment } from './record.ts'
-import { scanSegment } from './scan.ts'
 
 const MAX_REMEMBERED_FILES = 4096
 /** Neighbouring segments below this size are merged, so that many small appends do not create many tables. */
@@ -37,22 +37,25 @@ export async function loadFiles(
   const base = kept && canAppend(kept.definition, definition) ? kept.synopsis : undefined
   const segments = [...(kept?.segments ?? []), ...added]
   const scanned = base ? added : segments
-  const builder = builderFor(definition, node)
   const total = rowCountOf({ segments: scanned })
   let done = 0
   const isNewKey = definition.key.join() !== kept?.definition.key.join()
-  for (const segment of scanned) {
-    await scanSegment(connection, segment, (batch) => {
+  const dryRun = request.dryRun ?? false
+  const version = dryRun ? 1 : await nextVersion(connection)
+  const built = await buildSynopsis(connection, {
+    definition,
+    node,
+    version,
+    segments: scanned,
+    inspect(batch, segment) {
       context.signal?.throwIfAborted()
       if (isNewKey || added.includes(segment)) requireKeyValues(definition.key, batch)
-      builder.add(batch)
       done += batch.length
       context.progress?.({ phase: 'sketching', done: done / total })
-    })
-  }
+    },
+  })
 
   const { key, columns } = definition
-  const dryRun = request.dryRun ?? false
   const report = {
     relation: name,
     rows: rowCountOf({ segments: added }),
@@ -63,8 +66,6 @@ export async function loadFiles(
     dryRun,
   }
   if (dryRun) return { report }
-  const version = await nextVersion(connection)
-  const built = builder.finish(version)
   const synopsis = described(base ? appendSynopsis(base, built, node) : built, { definition, segments }, node)
   await connection.run('BEGIN')
   const fragment = {
@@ -86,10 +87,12 @@ export async function rebuildSynopsis(
   old: StoredFragment,
   node: NodeId,
 ): Promise<StoredFragment> {
-  const builder = builderFor(old.definition, node)
-  for (const segment of old.segments) await scanSegment(connection, segment, (batch) => builder.add(batch))
   const version = await nextVersion(connection)
-  const fragment = { ...old, version, synopsis: described(builder.finish(version), old, node) }
+  const fragment = {
+    ...old,
+    version,
+    synopsis: described(await buildSynopsis(connection, { ...old, node, version }), old, node),
+  }
   await connection.run('BEGIN')
   await writeFragment(connection, fragment)
   await connection.run('COMMIT')

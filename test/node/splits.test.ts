@@ -4,7 +4,7 @@ import { PeerstatError } from '../../src/errors.ts'
 import { pick, seededRandom, shuffle } from '../../src/sketch/random.ts'
 import { folderOf, isExact, plainRows, relation } from '../support/spread.ts'
 
-const SEEDS = Number(process.env.SPLIT_SEEDS ?? 4)
+const SEEDS = Number(process.env.SPLIT_SEEDS ?? 6)
 
 /** In each column, some values settle how it is read and others do not. `cause` is what a message must name. */
 const KINDS = {
@@ -44,7 +44,7 @@ async function outcomeOf(loads) {
   }
 }
 
-test.each(Object.keys(KINDS))('%s', async (kind) => {
+test.concurrent.each(Object.keys(KINDS))('%s', async (kind) => {
   const { values, cause } = KINDS[kind]
   for (let seed = 0; seed < SEEDS; seed++) {
     const random = seededRandom(seed, kind)
@@ -60,6 +60,8 @@ test.each(Object.keys(KINDS))('%s', async (kind) => {
     const apart = await outcomeOf(parts.map((file) => ({ node: pick([0, 1, 2], random), files: [file] })))
     for (const { rows: answered, sure, messages } of [inOneLoad, apart]) {
       if (cause && messages.some((message) => cause.test(message) && !/going by|as .* must be/.test(message))) continue
+      // Apart, each part may keep the digits that the whole file's one column has no room for.
+      if (!whole.sure && sure && answered.length === values.length) continue
       expect([answered, sure], `${about} ${messages}`).toEqual([whole.rows, whole.sure])
     }
   }

@@ -1,11 +1,12 @@
 import { Tally } from '../../sketch/tally.ts'
 import type { NodeId } from '../by-node.ts'
 import { classOf, findColumn, type RelationDefinition } from '../definition/definition.ts'
-import type { ColumnTraits } from '../definition/traits.ts'
+import { type ColumnTraits, MAX_DECIMAL_UNITS } from '../definition/traits.ts'
 import { Extent } from '../parts/extent.ts'
 import { keyTag, parseName, partName } from '../parts/names.ts'
 import type { Part } from '../parts/part.ts'
 import { type Synopsis, synopsisOf } from '../synopsis.ts'
+import { nodeTally } from './totals.ts'
 
 /** Puts the scale and the traits of a fragment's columns, by id, in its synopsis, in place of any that it has. */
 export function withTraits(
@@ -18,11 +19,24 @@ export function withTraits(
     ([name]) => !['scale', 'trait'].includes(parseName(name).statistic),
   )
   const self = Tally.build({ bitmaps: 32, weighted: false }, (tally) => tally.count(high, low))
+  // Each append adds to a fragment's sums. Rounding them to the scale keeps the errors of those additions from growing.
+  const settled = (name: string, part: Part): Part => {
+    const { subject, statistic, meaning } = parseName(name)
+    const isSum = meaning.key === '' && (statistic === 'positive' || statistic === 'negative')
+    const unit = 10 ** (columns.get(subject)?.scale ?? 0)
+    if (!(isSum && unit > 1 && part instanceof Tally)) return part
+    const units = Math.round(part.read().value * unit)
+    return (units < MAX_DECIMAL_UNITS && nodeTally({ high, low }, part.bitmaps, units / unit)) || part
+  }
   for (const [id, { scale, traits = [] }] of columns) {
     const meaning = { key: keyTag(definition), class: classOf(findColumn(definition, id)?.type ?? 'unknown') }
     if (scale !== undefined)
       parts.push([partName(id, 'scale', meaning), new Extent([{ high, low, min: scale, max: scale, unit: 1 }])])
     for (const trait of traits) parts.push([partName(id, 'trait', { ...meaning, domain: trait }), self])
   }
-  return synopsisOf(synopsis.roster, parts, synopsis.truncated)
+  return synopsisOf(
+    synopsis.roster,
+    parts.map(([name, part]) => [name, settled(name, part)]),
+    synopsis.truncated,
+  )
 }
