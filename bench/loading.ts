@@ -77,7 +77,7 @@ export async function* loading(): AsyncGenerator<Measurement> {
   const [empty, full] = [scratch(), scratch()]
   const node = await Node.start(new Folder(full), { invites: [], listen: [LOOPBACK] }, console.error)
   for (const [i, { name, path, key }] of tables.entries())
-    await node.load(`t${i}`, { files: [{ path, label: name }], key })
+    await node.fragments.load(`t${i}`, { files: [{ path, label: name }], key })
   await node.stop()
   const restart = (dir: string) => async (): Promise<number> => {
     const startedMs = performance.now()

@@ -2,9 +2,10 @@
  * The command line parses arguments, calls a node's HTTP API, and prints the answer.
  *
  *   commands/                One file for each command, which `main` registers
- *   arguments.ts             Parsers for flags, and the flags that commands share
+ *   arguments.ts,
+ *   load-flags.ts            Parsers for flags, and the flags that commands share
  *   client.ts                The HTTP client for the node that runs on a data folder
- *   offline.ts               Lets load, drop and export open the store themselves when no node is running
+ *   offline.ts               Lets the commands that change rows open the store themselves when no node is running
  *   output/                  Tables, bars, CSV and terminal escaping
  *   prompt.ts, demo/         The SQL prompt, and the demo's in-process nodes
  *   spool.ts, interrupt.ts   Copies of piped input, and Ctrl-C
@@ -16,18 +17,22 @@
  * Answers go to standard output, and everything else to standard error. Text from a file or a peer passes through
  * `safe` before it reaches a terminal. The exit status is 0, 1 for a failure, or 2 for wrong usage.
  */
+
 import { Command, CommanderError } from 'commander'
 import { PeerstatError } from '../errors.ts'
 import { VERSION } from '../version.ts'
+import { deleteCommand } from './commands/delete.ts'
 import { demoCommand } from './commands/demo.ts'
 import { describeCommand } from './commands/describe.ts'
 import { dropCommand } from './commands/drop.ts'
 import { explainCommand } from './commands/explain.ts'
 import { exportCommand } from './commands/export.ts'
+import { followCommand, unfollowCommand } from './commands/follow.ts'
 import { forgetCommand } from './commands/forget.ts'
 import { histogramCommand } from './commands/histogram.ts'
 import { inviteCommand } from './commands/invite.ts'
 import { loadCommand } from './commands/load.ts'
+import { metricCommand } from './commands/metric.ts'
 import { nodesCommand } from './commands/nodes.ts'
 import { queryCommand } from './commands/query.ts'
 import { startCommand } from './commands/start.ts'
@@ -63,8 +68,8 @@ export async function main(experiments: readonly AddCommand[]): Promise<number> 
   const groups: [string, readonly AddCommand[]][] = [
     ['Try it:', [demoCommand, ...experiments]],
     ['Run a node:', [startCommand, statusCommand, inviteCommand, nodesCommand, forgetCommand, stopCommand]],
-    ['Give it rows:', [loadCommand, dropCommand, exportCommand]],
-    ['Ask the network:', [describeCommand, queryCommand, histogramCommand, explainCommand, uiCommand]],
+    ['Give it rows:', [loadCommand, followCommand, unfollowCommand, deleteCommand, dropCommand, exportCommand]],
+    ['Ask the network:', [describeCommand, queryCommand, histogramCommand, explainCommand, metricCommand, uiCommand]],
   ]
   for (const [heading, commands] of groups) for (const add of commands) add(program.commandsGroup(heading))
 

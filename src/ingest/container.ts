@@ -3,15 +3,11 @@ import { createReadStream, createWriteStream } from 'node:fs'
 import { open, stat, symlink } from 'node:fs/promises'
 import { join, resolve, sep } from 'node:path'
 import { pipeline } from 'node:stream/promises'
-import { createGunzip } from 'node:zlib'
-import { Decompress } from 'fzstd'
-import { messageOf } from '../errors.ts'
+import { decompressed, isCompressed } from './compression.ts'
 import { fileError, type Ingestion } from './ingestion.ts'
 
 const HEAD_BYTES = 4096
 const MAX_COMPRESSION_LAYERS = 3
-/** A zstd file may start with a skippable frame, as pzstd writes it. */
-const ZSTD_SIGNATURES = ['\x28\xb5\x2f\xfd', '\x50\x2a\x4d\x18']
 
 const UNSUPPORTED_FORMATS: [signature: string, what: string][] = [
   ['\xd0\xcf\x11\xe0', 'an xls workbook or one with a password'],
@@ -52,11 +48,15 @@ export async function headOf(path: string): Promise<Buffer> {
 /** Decompresses a file if needed, and detects its format from its first bytes. */
 export async function unpack(ingestion: Ingestion, given: string): Promise<UnpackedFile> {
   let path = await regularFile(ingestion, given)
+  if (ingestion.context.lenient) return { path, kind: 'text' }
   let head = (await headOf(path)).toString('latin1')
   for (let layer = 0; layer < MAX_COMPRESSION_LAYERS; layer++) {
-    if (head.startsWith('\x1f\x8b')) path = await gunzip(ingestion, path)
-    else if (ZSTD_SIGNATURES.some((signature) => head.startsWith(signature))) path = await unzstd(ingestion, path)
-    else break
+    if (!isCompressed(head)) break
+    const plain = scratchPath(ingestion)
+    await pipeline(decompressed({ path, label: ingestion.label }), createWriteStream(plain), {
+      signal: ingestion.context.signal,
+    })
+    path = plain
     head = (await headOf(path)).toString('latin1')
   }
   if (head.startsWith('ustar', 257) && head.includes('\0'))
@@ -87,41 +87,4 @@ async function regularFile(ingestion: Ingestion, path: string): Promise<string> 
   // DuckDB splits a pattern at backslashes on every system, and has no way to escape one.
   await symlink(resolve(path), copy)
   return copy
-}
-
-async function gunzip(ingestion: Ingestion, path: string): Promise<string> {
-  const plain = scratchPath(ingestion)
-  try {
-    const inflate = createGunzip({ chunkSize: 1 << 20 })
-    await pipeline(createReadStream(path), inflate, createWriteStream(plain), { signal: ingestion.context.signal })
-  } catch (error) {
-    if (!(error as NodeJS.ErrnoException).code?.startsWith('Z_')) throw error
-    throw fileError(ingestion, `its gzip data is damaged or cut short (${messageOf(error)}); copy or download it again`)
-  }
-  return plain
-}
-
-async function unzstd(ingestion: Ingestion, path: string): Promise<string> {
-  const plain = scratchPath(ingestion)
-  async function* decompress(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
-    const blocks: Uint8Array[] = []
-    const decoder = new Decompress((block) => blocks.push(block.slice()))
-    const push = (chunk: Uint8Array, last: boolean): Uint8Array[] => {
-      try {
-        decoder.push(chunk, last)
-      } catch (error) {
-        throw fileError(
-          ingestion,
-          `its zstd data is damaged or cut short (${messageOf(error)}); copy or download it again`,
-        )
-      }
-      return blocks.splice(0)
-    }
-    for await (const chunk of chunks) yield* push(chunk, false)
-    yield* push(new Uint8Array(0), true)
-  }
-  // Four bytes can stand for 128 KiB, so small chunks bound what one of them unpacks to.
-  const compressed = createReadStream(path, { highWaterMark: 4096 })
-  await pipeline(compressed, decompress, createWriteStream(plain), { signal: ingestion.context.signal })
-  return plain
 }

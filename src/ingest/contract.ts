@@ -6,8 +6,12 @@ export type StoredType = 'integer' | 'decimal' | 'boolean' | 'date' | 'timestamp
 export const DECLARED_TYPES = ['integer', 'decimal', 'boolean', 'date', 'timestamp', 'text', 'duration'] as const
 export type DeclaredType = (typeof DECLARED_TYPES)[number]
 
+export const FORMATS = ['csv', 'tsv', 'json', 'jsonl', 'parquet', 'xlsx', 'combined', 'logfmt'] as const
+
 export interface InputFile {
   path: string
+  /** A copy of the file, or of a part of it, to read in its place. */
+  copy?: string
   /** The file's name in messages. Standard input is copied to a path that means nothing to the user. */
   label: string
 }
@@ -15,7 +19,9 @@ export interface InputFile {
 /** The options that resolve an ambiguous file. Each is a flag of `peerstat load`. */
 export interface ReadOptions {
   /** `--format`; by default the content decides. */
-  format?: 'csv' | 'tsv' | 'json' | 'jsonl' | 'parquet' | 'xlsx'
+  format?: (typeof FORMATS)[number]
+  /** `--pattern`, a regular expression whose named groups are the columns of a line. */
+  pattern?: string
   /** `--encoding`, a WHATWG label such as `windows-1252`. */
   encoding?: string
   /** `--delimiter` */
@@ -48,6 +54,15 @@ export interface ReadContext {
   scratchDir: string
   /** The relation's columns so far, by lower-case name. The file follows their conventions, and their text stays text. */
   known?: ReadonlyMap<string, KnownColumn>
+  /**
+   * Set for the lines of a followed file, where nobody is there to mend one. A line that cannot be read is skipped, and a
+   * value that does not fit its column's known type is NULL. The report counts both.
+   */
+  lenient?: boolean
+  /** Set if no line may be skipped, not even an unfinished last one. */
+  whole?: boolean
+  /** The number of rows at the start of the file to leave out, because an earlier load has them. */
+  rowsToSkip?: number
   signal?: AbortSignal
 }
 
@@ -64,6 +79,12 @@ export interface ReadReport {
   rows: number
   /** Column i is `c<i>` in the table, so no name from a file is ever SQL. */
   columns: ReadColumn[]
+  /** The lines that could not be read, and what is wrong with the first. */
+  skipped?: { lines: number; example: string }
+  /** The values that became NULL because they do not fit their column. */
+  misfits?: number
+  /** True if the last line was left out because it is not finished. */
+  unfinished?: boolean
   /** The warnings say what was skipped, assumed or read as NULL, and where. Their number and length are bounded. */
   warnings: string[]
 }

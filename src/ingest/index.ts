@@ -5,6 +5,7 @@
  *   inputs.ts, partitions.ts     Folders and globs as files, and the folders of a path as columns
  *   container.ts, encoding.ts    Decompression, detection of the format, and conversion to UTF-8
  *   text.ts, csv/, json/, xlsx/  One reader for each format. Each produces a `RowSource` (rows.ts).
+ *   logs/                        Access logs, logfmt and patterns, and any lines that may be damaged
  *   parquet/                     The reader for Parquet, whose columns already have types
  *   layout/                      Finds the header, the data and the totals among the rows of a CSV file or a sheet
  *   values/                      Parses numbers and dates, profiles each column, and plans its type
@@ -51,15 +52,17 @@ export async function readInto(
   let content: UnpackedFile | undefined
   try {
     await checkOptions(ingestion)
-    content = await unpack(ingestion, file.path)
+    content = await unpack(ingestion, file.copy ?? file.path)
     const read =
       content.kind === 'xlsx'
         ? (await import('./xlsx/index.ts')).readXlsx
         : content.kind === 'parquet'
           ? readParquet
           : readText
-    const { columns, warnings } = await read(ingestion, content.path)
-    return await report(ingestion, await addPartitions(ingestion, file.path, columns, warnings), warnings)
+    const { columns, warnings, ...notes } = await read(ingestion, content.path)
+    if (context.rowsToSkip) await ingestion.target.skip(context.rowsToSkip)
+    const all = await addPartitions(ingestion, file.path, columns, warnings)
+    return { ...(await report(ingestion, all, warnings)), ...notes }
   } catch (error) {
     await ingestion.target.drop()
     context.signal?.throwIfAborted()

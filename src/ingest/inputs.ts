@@ -16,6 +16,8 @@ const NOT_DATA =
 export interface Inputs {
   readonly files: InputFile[]
   readonly warnings: string[]
+  /** If this is set, it gets the errors of a folder's entries, and the other entries are still found. */
+  readonly errors?: PeerstatError[]
 }
 
 export function unreadable(label: string, error: unknown): PeerstatError {
@@ -26,10 +28,17 @@ export function unreadable(label: string, error: unknown): PeerstatError {
 }
 
 async function filesIn(folder: InputFile, inputs: Inputs, skipped: string[]): Promise<void> {
-  const names = await readdir(folder.path).catch((error) => Promise.reject(unreadable(folder.label, error)))
+  const failed =
+    (label: string) =>
+    (error: NodeJS.ErrnoException): undefined => {
+      if (inputs.errors === undefined) throw unreadable(label, error)
+      if (error.code !== 'ENOENT') inputs.errors.push(unreadable(label, error))
+    }
+  const names = (await readdir(folder.path).catch(failed(folder.label))) ?? []
   for (const name of names.filter((one) => !BESIDE_DATA.test(one)).sort()) {
     const file = { path: join(folder.path, name), label: join(folder.label, name) }
-    const found = await stat(file.path).catch((error) => Promise.reject(unreadable(file.label, error)))
+    const found = await stat(file.path).catch(failed(file.label))
+    if (found === undefined) continue
     // A link that leads back up ends at the system's limit on links, long before the limit on files.
     if (found.isDirectory()) await filesIn(file, inputs, skipped)
     else if (!found.isFile() || found.size === 0 || NOT_DATA.test(name)) skipped.push(file.label)
@@ -53,8 +62,8 @@ async function matchesOf({ path, label }: InputFile): Promise<InputFile[]> {
 }
 
 /** A path that exists is never a pattern. A folder stands for the files in it, at any depth. */
-export async function expandInputs(given: readonly InputFile[]): Promise<Inputs> {
-  const inputs: Inputs = { files: [], warnings: [] }
+export async function expandInputs(given: readonly InputFile[], errors?: PeerstatError[]): Promise<Inputs> {
+  const inputs: Inputs = { files: [], warnings: [], errors }
   const skipped: string[] = []
   for (const input of given) {
     const exists = await stat(input.path).catch((error: NodeJS.ErrnoException) => {
@@ -64,7 +73,10 @@ export async function expandInputs(given: readonly InputFile[]): Promise<Inputs>
     if (matches.length === 0) throw new PeerstatError('not-found', `There is no file ${input.label}. Check the path.`)
     const before = inputs.files.length
     for (const match of matches) {
-      const found = await stat(match.path)
+      const found = await stat(match.path).catch((error) =>
+        errors ? undefined : Promise.reject(unreadable(match.label, error)),
+      )
+      if (found === undefined) continue
       if (found.isDirectory()) await filesIn(match, inputs, skipped)
       else if (!found.isFile()) throw new PeerstatError('unreadable', `${match.label} is not a file or a folder.`)
       else if (!exists && (found.size === 0 || BESIDE_DATA.test(match.path.slice(dirname(match.path).length + 1))))

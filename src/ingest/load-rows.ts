@@ -4,21 +4,27 @@ import { pipeline } from 'node:stream/promises'
 import { scratchPath } from './container.ts'
 import { fileError, type Ingestion } from './ingestion.ts'
 import { TotalsChecker } from './layout/totals.ts'
-import { cleanNames, nestedColumns } from './names.ts'
+import { cleanNames, fittingColumns, nestedColumns } from './names.ts'
 import { MAX_ROW_CHARS, type Row, type RowSource } from './rows.ts'
 import { inUtc, pathLiteral } from './sql.ts'
-import { converter } from './values/convert.ts'
-import { type ColumnPlan, planColumns } from './values/plan.ts'
+import { type Converter, converter } from './values/convert.ts'
+import { type ColumnPlan, fixedPlan, planColumns } from './values/plan.ts'
 import { ColumnProfile } from './values/profile.ts'
 import { Warnings } from './warnings.ts'
 
 /** This is DuckDB's default limit on the length of a line. */
 const MIN_LINE_BYTES = 2_000_000
 
-export function profileRows(ingestion: Ingestion, rows: Row[], profiles: ColumnProfile[], typed = false): void {
+export function profileRows(
+  ingestion: Ingestion,
+  rows: Row[],
+  profiles: ColumnProfile[],
+  typed = false,
+  from = 0,
+): void {
   for (const { line, cells } of rows) {
     while (profiles.length < cells.length) profiles.push(new ColumnProfile(ingestion.options, typed))
-    for (let i = 0; i < cells.length; i++) profiles[i]?.add(cells[i] ?? '', line)
+    for (let i = from; i < cells.length; i++) profiles[i]?.add(cells[i] ?? '', line)
   }
 }
 
@@ -28,7 +34,9 @@ export function profileRows(ingestion: Ingestion, rows: Row[], profiles: ColumnP
  */
 export async function loadRows(ingestion: Ingestion, source: RowSource, warnings: Warnings): Promise<ColumnPlan[]> {
   const profiles: ColumnProfile[] = []
-  for await (const rows of source.batches(new Warnings())) profileRows(ingestion, rows, profiles, source.typed)
+  const fixed = source.fixed ?? []
+  for await (const rows of source.batches(new Warnings()))
+    profileRows(ingestion, rows, profiles, source.typed, fixed.length)
   if (source.summary?.labelled === false) profileRows(ingestion, source.summary.rows, profiles)
 
   // Trailing separators and a sheet's margins leave columns with neither a name nor a value.
@@ -37,15 +45,20 @@ export async function loadRows(ingestion: Ingestion, source: RowSource, warnings
   )
   const [own, nested] = [false, true].map((wanted) => used.filter((i) => (source.nested?.has(i) ?? false) === wanted))
   const [ownNames, nestedNames] = [own, nested].map((some) => some.map((i) => source.names[i] ?? ''))
-  const keptColumns = [...own, ...nestedColumns(ingestion, ownNames, nestedNames, warnings).map((i) => nested[i])]
-  if (keptColumns.length === 0) throw fileError(ingestion, 'it has no columns; check the export that made it')
+  const fitting = ingestion.context.lenient ? fittingColumns(ingestion, ownNames, warnings).map((i) => own[i]) : own
+  const keptColumns = [...fitting, ...nestedColumns(ingestion, ownNames, nestedNames, warnings).map((i) => nested[i])]
+  if (keptColumns.length === 0 && !ingestion.context.lenient)
+    throw fileError(ingestion, 'it has no columns; check the export that made it')
   const rawNames = keptColumns.map((i) => source.names[i] ?? '')
   const columns = cleanNames(ingestion, rawNames, warnings).map((name, i) => ({
     name,
-    nested: i >= own.length,
+    nested: i >= fitting.length,
     profile: profiles[keptColumns[i] ?? i] ?? new ColumnProfile(ingestion.options),
   }))
-  const plans = planColumns(ingestion, columns, source.suspectDecimalComma ?? false, warnings)
+  const plans = [
+    ...fixed.map((type, i) => fixedPlan(ingestion, columns[i].name, type)),
+    ...planColumns(ingestion, columns.slice(fixed.length), source.suspectDecimalComma ?? false, warnings),
+  ]
 
   const plain = scratchPath(ingestion)
   try {
@@ -58,6 +71,8 @@ export async function loadRows(ingestion: Ingestion, source: RowSource, warnings
   return plans
 }
 
+const asGiven: Converter = (cell) => (cell as string) || undefined
+
 async function* convertedCsv(
   ingestion: Ingestion,
   source: RowSource,
@@ -69,7 +84,8 @@ async function* convertedCsv(
   const columns = plans.map((plan, i) => ({
     plan,
     at: keptColumns[i] ?? i,
-    convert: converter(ingestion, plan, warnings),
+    convert:
+      plan.type === source.fixed?.[i] && !ingestion.options.nulls ? asGiven : converter(ingestion, plan, warnings),
   }))
   const toCsvLine = ({ line, cells }: Row): string => {
     // The leading dummy field keeps a row of NULLs from being a blank line.
@@ -100,9 +116,9 @@ async function createFrom(ingestion: Ingestion, plain: string, plans: ColumnPlan
     isLocal(plan) ? `if(suffix(v${i}, 'Z'), v${i}::TIMESTAMP, ${inUtc(`v${i}::TIMESTAMP`, timeZone)})` : `v${i}`,
   )
   await ingestion.target.create(
-    expressions,
+    expressions.length > 0 ? expressions : ['NULL::BIGINT'],
     `read_csv(${pathLiteral(plain)}, auto_detect = false, header = false, hive_partitioning = false, delim = ',',
       quote = '"', escape = '"', allow_quoted_nulls = false, new_line = '\\n', max_line_size = ${lineBytes}, buffer_size = ${lineBytes * 4},
-      columns = {lead: 'TINYINT', ${types.join(', ')}})`,
+      columns = {${["lead: 'TINYINT'", ...types].join(', ')}})`,
   )
 }

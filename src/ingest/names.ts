@@ -49,7 +49,11 @@ export function cleanNames(ingestion: Ingestion, raw: string[], warnings: Warnin
   })
   // An unknown column in --type is only a warning, because one command may load files with different columns.
   for (const name of Object.keys(ingestion.options.types ?? {})) {
-    if (!used.has(foldName(name)) && !ingestion.partitions.some((one) => foldName(one) === foldName(name)))
+    if (
+      !ingestion.context.lenient &&
+      !used.has(foldName(name)) &&
+      !ingestion.partitions.some((one) => foldName(one) === foldName(name))
+    )
       warnings.add(`--type names ${excerpt(name)}, but there is no such column`)
   }
   return names
@@ -81,7 +85,7 @@ export function nestedColumns(
   warnings: Warnings,
 ): number[] {
   const taken = new Set(own.map(foldName))
-  const all = new Set([...taken, ...(ingestion.context.known?.keys() ?? [])])
+  const all = new Set([...taken, ...ingestion.partitions.map(foldName), ...(ingestion.context.known?.keys() ?? [])])
   return [...nested.keys()].filter((i) => {
     const name = foldName(nested[i])
     if (taken.has(name)) return false
@@ -94,6 +98,18 @@ export function nestedColumns(
       warnings.add(
         'some nested fields get no column, because there are too many or their names are too long; their JSON text has them',
       )
+    return fits
+  })
+}
+
+/** The positions of the columns that a followed file may add. The fields of the others are left out. */
+export function fittingColumns(ingestion: Ingestion, names: readonly string[], warnings: Warnings): number[] {
+  const all = new Set([...(ingestion.context.known?.keys() ?? []), ...ingestion.partitions.map(foldName)])
+  return [...names.keys()].filter((i) => {
+    const name = foldName(names[i])
+    const fits = [...name].length <= MAX_NAME_CHARS - 4 && (all.has(name) || all.size < MAX_COLUMNS)
+    if (fits) all.add(all.has(name) && names.findIndex((other) => foldName(other) === name) < i ? `\0${i}` : name)
+    else warnings.add('some fields get no column, because there are too many or their names are too long')
     return fits
   })
 }

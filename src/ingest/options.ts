@@ -1,9 +1,13 @@
 import { fileError, type Ingestion } from './ingestion.ts'
+import { patternReader } from './logs/pattern.ts'
 import { excerpt } from './warnings.ts'
 
 /** Rejects an option that cannot be right for any file, before the file is opened. */
-export async function checkOptions(ingestion: Ingestion): Promise<void> {
-  const { delimiter, encoding, headerLine, timeZone } = ingestion.options
+export async function checkOptions(ingestion: Pick<Ingestion, 'label' | 'options' | 'target'>): Promise<void> {
+  const { delimiter, encoding, format, headerLine, pattern, timeZone } = ingestion.options
+  if (pattern !== undefined && format !== undefined)
+    throw fileError(ingestion, 'give --format or --pattern, not both', 'usage')
+  if (pattern !== undefined) patternReader(pattern)
   if (delimiter !== undefined && !/^([^"\r\n\0]|\\t|tab)$/.test(delimiter)) {
     throw fileError(
       ingestion,

@@ -10,7 +10,7 @@ export interface LoadedColumn extends Pick<ReadColumn, 'name' | 'type' | 'traits
 }
 
 /** What a format's reader has put in the table. */
-export interface LoadedTable {
+export interface LoadedTable extends Pick<ReadReport, 'skipped' | 'unfinished'> {
   columns: LoadedColumn[]
   warnings: Warnings
 }
@@ -23,7 +23,7 @@ export async function report(ingestion: Ingestion, loaded: LoadedColumn[], warni
   const { target } = ingestion
   const [rows = 0, ...values] = await target.numbers(`SELECT count(*), count(COLUMNS(*)) FROM ${target.table}`)
   for (const [i, { name, type }] of loaded.entries()) {
-    if (type !== 'text') continue
+    if (type !== 'text' || ingestion.context.lenient) continue
     const suspects = i === 0 && ingestion.options.totals === undefined ? [...NULL_LIKE, ...TOTAL_LIKE] : NULL_LIKE
     const found = await target.query(
       `SELECT c${i}, count(*) FROM ${target.table} WHERE c${i} IN (${suspects.map(literal).join(', ')})
@@ -48,5 +48,5 @@ export async function report(ingestion: Ingestion, loaded: LoadedColumn[], warni
       ...(codes && { codes }),
     })
   }
-  return { rows, columns, warnings: warnings.list() }
+  return { rows, columns, warnings: warnings.list(), ...(warnings.misfits > 0 && { misfits: warnings.misfits }) }
 }

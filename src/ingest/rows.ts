@@ -1,3 +1,4 @@
+import type { StoredType } from './contract.ts'
 import type { Warnings } from './warnings.ts'
 
 /** This limit bounds the memory that an unclosed quote can make the reader use. */
@@ -35,6 +36,8 @@ export interface RowSource {
   names: string[]
   /** The positions of the columns that are nested fields. The set is complete when `names` is. */
   nested?: ReadonlySet<number>
+  /** The types of the first columns, if the format fixes them and spells their cells as DuckDB reads them. */
+  fixed?: readonly StoredType[]
   /** True if the format has strings as a type of their own. */
   typed?: boolean
   /** Possible totals, which `batches` withholds. The field is set once `batches` has run to its end. */

@@ -54,6 +54,11 @@ export class TargetTable {
     this.created = true
   }
 
+  /** Removes the first rows. The others are copied, so that the removed ones take no room. */
+  async skip(rows: number): Promise<void> {
+    await this.query(`CREATE OR REPLACE TABLE ${this.table} AS FROM ${this.table} OFFSET ${rows}`)
+  }
+
   /** Drops the table only if `create` made it, so a table that existed before is never lost. */
   async drop(): Promise<void> {
     if (this.created) await this.connection.run(`DROP TABLE ${this.table}`)

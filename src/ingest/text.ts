@@ -1,14 +1,18 @@
-import { SUPPORTED_FORMATS_HINT } from './container.ts'
+import { headOf, SUPPORTED_FORMATS_HINT } from './container.ts'
 import { loadCsv } from './csv/index.ts'
 import { CHUNK_BYTES, confirmWindows1252, DecodingError, statedEncoding, textChunks, toUtf8 } from './encoding.ts'
 import { fileError, type Ingestion } from './ingestion.ts'
 import { loadJson, looksLikeJson } from './json/index.ts'
+import { lineFormatOf, loadLines } from './logs/index.ts'
 import type { LoadedColumn, LoadedTable } from './report.ts'
 import { Warnings } from './warnings.ts'
 
-/** Reads CSV, TSV, JSON or JSON Lines in any encoding. */
+/** Reads CSV, TSV, JSON, JSON Lines or a log in any encoding. */
 export async function readText(ingestion: Ingestion, path: string): Promise<LoadedTable> {
-  const stated = await statedEncoding(ingestion, path)
+  const stated = ingestion.context.lenient ? ingestion.options.encoding : await statedEncoding(ingestion, path)
+  const asLines = { ...ingestion, options: { ...ingestion.options, encoding: stated } }
+  const format = await lineFormatOf(asLines, path, (await headOf(path))[0] === 0 && stated === undefined)
+  if (format) return loadLines(asLines, path, format)
   if (stated !== undefined && stated !== 'utf-8')
     return readUtf8(ingestion, await toUtf8(ingestion, path, stated), new Warnings())
   try {
@@ -36,5 +40,5 @@ async function readUtf8(ingestion: Ingestion, path: string, warnings: Warnings):
   const columns: LoadedColumn[] = isJson
     ? await loadJson(ingestion, path, warnings)
     : await loadCsv(ingestion, path, head, warnings)
-  return { columns: columns, warnings }
+  return { columns, warnings }
 }

@@ -17,6 +17,8 @@ interface Occurrences {
 
 /** Collects warnings. A message that is added for many lines becomes one warning, which names the first few lines. */
 export class Warnings {
+  /** The number of values that were read as NULL because they do not fit their column. */
+  misfits = 0
   private readonly entries = new Map<string, Occurrences>()
   private readonly unit: 'line' | 'row'
 

@@ -1,9 +1,10 @@
 import type { Engine } from '../engine/engine.ts'
 import type { Driver } from '../libp2p/driver.ts'
 import type { Libp2pStack } from '../network/stack.ts'
-import type { LoadReport, LoadRequest } from '../store/load-request.ts'
-import type { Store, StoreLoadOptions } from '../store/store.ts'
+import type { Store } from '../store/store.ts'
 import type { Folder } from './folder.ts'
+import type { Fragments } from './fragments.ts'
+import type { NamedQueries } from './named-queries.ts'
 import type { Settings } from './settings.ts'
 
 export type Log = (message: string) => void
@@ -21,15 +22,13 @@ export interface NodeContext {
   /** The API's URL. */
   readonly api: string
   readonly token: string
+  /** Opens only the routes that ask. */
+  readonly readToken: string
+  readonly fragments: Fragments
+  readonly namedQueries: NamedQueries
   /** The multiaddrs at which peers dial this node directly. */
   readonly addresses: string[]
   readonly invite: string
-  load(
-    relation: string,
-    request: LoadRequest,
-    options?: Pick<StoreLoadOptions, 'signal' | 'progress'>,
-  ): Promise<LoadReport>
-  drop(relation: string): Promise<{ relation: string; rows: number }>
   /** A message for each fragment of this node whose definition has lost to the network's. */
   conflicts(): Promise<string[]>
   stop(): Promise<void>

@@ -6,10 +6,13 @@
  *   network.json       the network's key, and the node's addresses, settings and known peers
  *   members.json       the member list, so that a node that restarts alone knows who is absent
  *   api.token          what a client of the API must present
+ *   read.token         the same for a client that may only ask
+ *   metrics.json       the queries that the node repeats for /metrics
  *   api.json           where the API listens, while the node runs
  *   history            the last lines typed at the prompt
  *   fragments.duckdb   the rows and their synopses
  *   fragments.scratch  what a load needs while it runs
+ *   incoming.scratch   followed lines and posted rows, while they are loaded
  */
 import { mkdir, open, readFile, rename, rm, stat } from 'node:fs/promises'
 import { homedir } from 'node:os'
@@ -19,7 +22,15 @@ import { messageOf, PeerstatError } from '../errors.ts'
 export const FOLDER_FORMAT = 1
 
 type FileName =
-  'peerstat.json' | 'identity.key' | 'network.json' | 'members.json' | 'api.token' | 'api.json' | 'history'
+  | 'peerstat.json'
+  | 'identity.key'
+  | 'network.json'
+  | 'members.json'
+  | 'api.token'
+  | 'read.token'
+  | 'metrics.json'
+  | 'api.json'
+  | 'history'
 
 export class Folder {
   readonly path: string

@@ -3,6 +3,8 @@
  *
  *   folder.ts, settings.ts, open-store.ts   The data folder: the identity, the remembered flags and peers, the store
  *   members-file.ts                         The member list in the folder
+ *   fragments.ts                            Loads, deletes, followed files and expiry, and publishing what they change
+ *   named-queries.ts                        The queries that the node repeats for /metrics
  *   listen.ts                               Taking ports, with errors that name the fix
  *   api/, status.ts, context.ts             The HTTP API, and what it may use of the node
  *
@@ -26,17 +28,17 @@ import { join } from '../network/join.ts'
 import { type Libp2pStack, startStack } from '../network/stack.ts'
 import { MAX_NODE_NAME_LENGTH } from '../overlay/members/record.ts'
 import { ignore } from '../overlay/placement.ts'
-import type { LoadReport, LoadRequest } from '../store/load-request.ts'
-import type { Store, StoreLoadOptions } from '../store/store.ts'
+import type { Store } from '../store/store.ts'
 import { conflictsOf } from '../synopsis/definition/adopt.ts'
-import { relationName } from '../synopsis/definition/definition.ts'
 import { rowsOf } from '../synopsis/size.ts'
 import { VERSION } from '../version.ts'
 import { apiListener } from './api/app.ts'
 import type { Log, NodeContext } from './context.ts'
 import type { Folder } from './folder.ts'
+import { Fragments } from './fragments.ts'
 import { listenOn, reserve } from './listen.ts'
 import { readMembers, writeMembers } from './members-file.ts'
+import { NamedQueries } from './named-queries.ts'
 import { openStore } from './open-store.ts'
 import { applyFlags, type Flags, MAX_REMEMBERED_PEERS, readSettings, remember, type Settings } from './settings.ts'
 
@@ -61,6 +63,9 @@ export class Node implements NodeContext {
   engine!: Engine
   api = ''
   token = ''
+  readToken = ''
+  fragments!: Fragments
+  namedQueries!: NamedQueries
   private readonly server: Server = createServer()
   private readonly ending = Promise.withResolvers<void>()
   private saving: Promise<void> = Promise.resolve()
@@ -105,28 +110,6 @@ export class Node implements NodeContext {
     })
   }
 
-  async load(
-    given: string,
-    request: LoadRequest,
-    options: Pick<StoreLoadOptions, 'signal' | 'progress'> = {},
-  ): Promise<LoadReport> {
-    const name = relationName(given)
-    const established = await this.engine.establishedDefinition(name, options.signal)
-    const before = this.store.get(name)
-    try {
-      return await this.store.load(name, request, { ...options, established, nowMs: Date.now() })
-    } finally {
-      if (this.store.get(name) !== before) await this.publish(name)
-    }
-  }
-
-  async drop(given: string): Promise<{ relation: string; rows: number }> {
-    const relation = relationName(given)
-    const rows = await this.store.drop(relation)
-    await this.publish(relation)
-    return { relation, rows }
-  }
-
   /** A message for each fragment of this node whose definition has lost to the network's. */
   async conflicts(): Promise<string[]> {
     const variants = this.driver.overlay.directory.variants()
@@ -160,10 +143,8 @@ export class Node implements NodeContext {
       settings.lastPorts[i] = port
     }
     this.api = `http://127.0.0.1:${settings.lastApiPort}`
-    this.token = String(
-      await folder.readOrCreate('api.token', () => Buffer.from(randomBytes(32).toString('base64url'))),
-    ).trim()
-    if (this.token === '') throw folder.damaged('api.token')
+    this.token = await this.tokenIn('api.token')
+    this.readToken = await this.tokenIn('read.token')
     const { stored: members, peaks } = await readMembers(folder, settings.networkKey)
     this.stack = await startStack({
       identity,
@@ -189,19 +170,29 @@ export class Node implements NodeContext {
     })
     for (const [relation, peak] of peaks) this.driver.overlay.peaks.learn(relation, peak)
     this.engine = new Engine(this.driver.overlay, this.driver.calls)
+    this.fragments = new Fragments(this)
+    this.namedQueries = await NamedQueries.open(folder, this.engine)
     const serve = apiListener(this)
     this.server.on('request', (request, response) =>
       this.ready ? serve(request, response) : response.writeHead(503).end(),
     )
 
     await this.joinNetwork(flags.invites.length > 0 && stored?.networkKey !== settings.networkKey)
-    await store.markOffered(Date.now()).catch((error) => this.log(messageOf(error)))
-    await Promise.all(store.fragments().map(({ definition }) => this.publish(definition.name)))
+    await this.fragments.start()
+    this.namedQueries.start()
     this.ready = true
     await this.saveSettings()
     await folder.writeJson('api.json', { url: this.api, pid: process.pid, inode: await folder.inode() })
     this.saveRegularly()
     this.driver.ports.after(1000, () => this.logConflicts())
+  }
+
+  private async tokenIn(name: 'api.token' | 'read.token'): Promise<string> {
+    const token = String(
+      await this.folder.readOrCreate(name, () => Buffer.from(randomBytes(32).toString('base64url'))),
+    ).trim()
+    if (token === '') throw this.folder.damaged(name)
+    return token
   }
 
   private async joinNetwork(firstTime: boolean): Promise<void> {
@@ -219,10 +210,6 @@ export class Node implements NodeContext {
     if (this.driver.ports.members.size > 0) return
     this.log('No peer that this node knew has answered yet. It serves its own rows, and keeps calling them.')
     joining.catch((error) => this.ready && this.log(messageOf(error)))
-  }
-
-  private publish(relation: string): Promise<void> {
-    return this.driver.publish(relation, this.store.get(relation)).catch(ignore)
   }
 
   private logConflicts(): void {
@@ -269,8 +256,11 @@ export class Node implements NodeContext {
     const wasReady = this.ready
     this.ready = false
     if (wasReady) await this.saveSettings().catch((error) => this.log(messageOf(error)))
+    this.namedQueries?.stop()
+    const background = this.fragments?.stop()
     await this.stack?.libp2p.stop()
     await this.store.close()
+    await background
     this.server.close()
     this.server.closeIdleConnections()
     setTimeout(() => this.server.closeAllConnections(), 200).unref()

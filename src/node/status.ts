@@ -2,6 +2,7 @@ import { twinWarning } from '../engine/nodes.ts'
 import type { Reached } from '../network/reachability.ts'
 import { circuitsCarried } from '../network/relay.ts'
 import type { Role } from '../overlay/placement.ts'
+import type { SourceStatus } from '../store/follow/follower.ts'
 import { rowCountOf } from '../store/record.ts'
 import type { ColumnDefinition } from '../synopsis/definition/definition.ts'
 import { VERSION } from '../version.ts'
@@ -36,7 +37,11 @@ export interface Status {
     key: readonly string[]
     placement: string
     columns: readonly ColumnDefinition[]
+    /** How long rows are kept, if not for ever. */
+    keepMs?: number
   }[]
+  /** The relations whose files are followed. */
+  sources: SourceStatus[]
   /** This node's place in the hosting of each relation that it holds or relays. */
   roles: Role[]
   /** What keeps this node's rows out of answers, with the fix. */
@@ -51,6 +56,7 @@ export async function statusOf(node: NodeContext): Promise<Status> {
   const { reached, relayIds } = node.stack.presence.reachability
   const { members } = overlay
   const others = members.dormant ? [] : members.list.after(ports.self)
+  const sources = node.fragments.sources()
   const twin = twinWarning(overlay)
   return {
     peerId: ports.self.id,
@@ -81,14 +87,21 @@ export async function statusOf(node: NodeContext): Promise<Status> {
         .map((record) => members.list.nameOf(record))
         .sort(),
     },
-    fragments: node.store.fragments().map(({ definition: { name, key, placement, columns }, segments }) => ({
+    fragments: node.store.fragments().map(({ definition: { name, key, placement, columns }, segments, retention }) => ({
       relation: name,
       rows: rowCountOf({ segments }),
       key,
       placement,
       columns,
+      keepMs: retention?.keepMs,
     })),
+    sources,
     roles: overlay.roles(),
-    warnings: [...(twin ? [twin] : []), ...(reached === 'blocked' ? [BLOCKED] : []), ...(await node.conflicts())],
+    warnings: [
+      ...(twin ? [twin] : []),
+      ...(reached === 'blocked' ? [BLOCKED] : []),
+      ...sources.flatMap(({ errors }) => errors),
+      ...(await node.conflicts()),
+    ],
   }
 }

@@ -10,6 +10,7 @@
  *   holder/                 A live query on each holder's side
  *   select/, histogram/,
  *   explain/, describe.ts   The four kinds of question
+ *   condition.ts            The conditions of a delete and of expiry
  *   listings.ts             SHOW TABLES and DESCRIBE, as SQL
  *   names.ts                Looks up relations and columns, and suggests a name for a misspelling
  *

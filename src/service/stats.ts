@@ -1,14 +1,16 @@
 /** What an application calls, whether the libp2p node is its own (service.ts) or the library's (join-network.ts). */
+
 import { TypedEventEmitter, type TypedEventTarget } from '@libp2p/interface'
 import { type AskOptions, Engine, type RelationSummary, type WithCost } from '../engine/engine.ts'
 import type { NodeList } from '../engine/nodes.ts'
-import { PeerstatError } from '../errors.ts'
+import { messageOf, PeerstatError } from '../errors.ts'
 import type { Driver, DriverInit } from '../libp2p/driver.ts'
 import { checkNodeName } from '../overlay/members/record.ts'
 import { checkRefresh } from '../overlay/placement.ts'
 import type { Answers, HistogramRequest, Mode } from '../query/answers.ts'
 import type { DefinitionOptions } from '../synopsis/definition/adopt.ts'
 import { type ColumnDefinition, relationName } from '../synopsis/definition/definition.ts'
+import { expiryPeriodMs, type RetentionOptions } from '../synopsis/definition/retention.ts'
 import type { Row } from '../synopsis/rows/rows.ts'
 import { VERSION } from '../version.ts'
 import { MemoryFragments } from './memory-fragments.ts'
@@ -24,7 +26,7 @@ export interface PeerStatInit {
   ephemeral?: boolean
 }
 
-export interface LoadOptions extends DefinitionOptions {
+export interface LoadOptions extends DefinitionOptions, RetentionOptions {
   signal?: AbortSignal
 }
 
@@ -44,7 +46,7 @@ export interface QueryOptions extends AskOptions {
 export type HistogramOptions = QueryOptions & Pick<HistogramRequest, 'type' | 'buckets' | 'range' | 'where' | 'of'>
 
 export interface PeerStatEvents {
-  /** This node's fragment of the relation was loaded or dropped, and its hosts have been told. */
+  /** This node's fragment of the relation has changed, and its hosts have been told. */
   'fragment:change': CustomEvent<{ relation: string; rows: number }>
   /** The id of a peer that runs peerstat and has been heard from. */
   'peer:found': CustomEvent<string>
@@ -59,6 +61,12 @@ export interface PeerStat extends TypedEventTarget<PeerStatEvents> {
   /** Appends rows to this node's fragment, all or none. They live in memory until the node stops. */
   load(relation: string, rows: Iterable<Row> | AsyncIterable<Row>, options?: LoadOptions): Promise<LoadResult>
   drop(relation: string, options?: { signal?: AbortSignal }): Promise<void>
+  /** Removes the rows of this node's fragment for which a condition in SQL holds. `rows` are those that are left. */
+  delete(
+    relation: string,
+    where: string,
+    options?: { signal?: AbortSignal },
+  ): Promise<{ relation: string; deleted: number; rows: number }>
   relations(options?: AskOptions): Promise<RelationSummary[]>
   describe(relation: string, options?: QueryOptions): Promise<WithCost<Answers['describe']>>
   query(sql: string, options?: QueryOptions): Promise<WithCost<Answers['query']>>
@@ -75,6 +83,8 @@ interface Running {
   readonly driver: Driver
   readonly engine: Engine
   readonly fragments: MemoryFragments
+  /** The next check for expired rows, by relation. */
+  readonly expiries: Map<string, { cancel(): void }>
 }
 
 /** Lets the network have a turn. A browser has no `setImmediate`. */
@@ -109,6 +119,7 @@ export class Stats extends TypedEventEmitter<PeerStatEvents> implements PeerStat
     this.#run = driver && {
       driver,
       fragments: new MemoryFragments(driver.ports.self, nextTurn),
+      expiries: new Map(),
       engine: new Engine(driver.overlay, driver.calls),
     }
   }
@@ -118,6 +129,7 @@ export class Stats extends TypedEventEmitter<PeerStatEvents> implements PeerStat
     const relation = relationName(given)
     const established = await engine.establishedDefinition(relation, options.signal)
     const { fragment, added, warnings } = await fragments.load(relation, rows, established, options)
+    if (options.keepMs !== undefined || !this.#running().expiries.has(relation)) this.#expireLater(relation)
     await this.#publish(relation)
     return { relation, rows: added, columns: fragment.definition.columns, warnings }
   }
@@ -127,6 +139,20 @@ export class Stats extends TypedEventEmitter<PeerStatEvents> implements PeerStat
     const relation = relationName(given)
     await this.#running().fragments.drop(relation)
     await this.#publish(relation)
+  }
+
+  async delete(
+    given: string,
+    where: string,
+    options: { signal?: AbortSignal } = {},
+  ): Promise<{ relation: string; deleted: number; rows: number }> {
+    options.signal?.throwIfAborted()
+    const { driver, fragments } = this.#running()
+    const relation = relationName(given)
+    const deleted = await fragments.delete(relation, where, driver.overlay.members.name)
+    const rows = fragments.get(relation)?.rows ?? 0
+    if (deleted > 0) await this.#publish(relation)
+    return { relation, deleted, rows }
   }
 
   async relations(options?: AskOptions): Promise<RelationSummary[]> {
@@ -159,6 +185,26 @@ export class Stats extends TypedEventEmitter<PeerStatEvents> implements PeerStat
 
   async forget(node: string, options: { signal?: AbortSignal } = {}): Promise<{ name: string; peerId: string }> {
     return this.#running().engine.forget(String(node), options.signal)
+  }
+
+  #expireLater(relation: string): void {
+    const run = this.#running()
+    const retention = run.fragments.get(relation)?.retention
+    run.expiries.get(relation)?.cancel()
+    run.expiries.delete(relation)
+    if (retention === undefined) return
+    const expire = async (): Promise<void> => {
+      const deleted = await run.fragments.expire(relation)
+      if (this.#run !== run) return
+      this.#expireLater(relation)
+      if (deleted > 0) await this.#publish(relation)
+    }
+    const warn = (error: unknown): unknown =>
+      this.#run === run && this.safeDispatchEvent('warning', { detail: messageOf(error) })
+    run.expiries.set(
+      relation,
+      run.driver.ports.after(expiryPeriodMs(retention), () => void expire().catch(warn)),
+    )
   }
 
   async #publish(relation: string): Promise<void> {

@@ -1,14 +1,17 @@
 /** Builds the synopsis of stored segments. Worker threads take a share of the batches when the rows are many. */
+
 import { availableParallelism } from 'node:os'
 import { extname } from 'node:path'
 import { Worker } from 'node:worker_threads'
 import type { DuckDBConnection } from '@duckdb/node-api'
 import { builderFor } from '../overlay/placements.ts'
 import { appendSynopsis } from '../synopsis/building/builder.ts'
+import { withTraits } from '../synopsis/building/trait-parts.ts'
 import { decodeSynopsis } from '../synopsis/codec/synopsis-codec.ts'
 import type { Batch, Vector } from '../synopsis/rows/batch.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import type { BuildWorkerData } from './build-worker.ts'
+import { traitsOfSegments } from './conventions.ts'
 import { rowCountOf, type Segment } from './record.ts'
 import { scanSegment } from './scan.ts'
 
@@ -94,4 +97,9 @@ export async function buildSynopsis(connection: DuckDBConnection, build: Build):
   } finally {
     for (const worker of workers) worker.stop()
   }
+}
+
+/** Adds the scale and traits of the columns. A distributed hash sketch has only bits, and no room for them. */
+export function described(synopsis: Synopsis, { definition, segments, node }: Omit<Build, 'version'>): Synopsis {
+  return definition.placement === 'dhs' ? synopsis : withTraits(synopsis, definition, node, traitsOfSegments(segments))
 }

@@ -57,7 +57,7 @@ export function knownColumns(
  * Compares the traits of a relation before a load and with it, and returns warnings. A load that shows an earlier
  * assumption to be wrong is refused, unless its flag says that the user has seen to it.
  */
-export function checkConventions(before: Traits, after: Traits, read: ReadOptions): string[] {
+export function checkConventions(before: Traits, after: Traits, read: ReadOptions, mayRefuse: boolean): string[] {
   const warnings: string[] = []
   const contradiction = contradictionIn(after)
   if (contradiction) {
@@ -66,7 +66,7 @@ export function checkConventions(before: Traits, after: Traits, read: ReadOption
     const cause = `Some values of "${id}" could be read in two ways, and were read with the ${name} "${assumed}". Other rows show the ${name} "${shown}".`
     const fix = `Load the earlier files again with --replace and ${flag} ${shown}, or with ${flag} ${assumed} if they were read right.`
     const isStated = (kind === 'mark' ? read.decimal : read.dateOrder) !== undefined
-    if (!isStated && !contradictionIn(before))
+    if (mayRefuse && !isStated && !contradictionIn(before))
       throw new PeerstatError('conflict', `${cause} ${fix} To load these rows first, give them ${flag} ${shown}.`)
     warnings.push(`${cause} ${fix}`)
   }

@@ -2,15 +2,22 @@ import type { InputFile, ReadOptions } from '../ingest/contract.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
 import type { DefinitionOptions } from '../synopsis/definition/adopt.ts'
 import type { ColumnDefinition } from '../synopsis/definition/definition.ts'
+import type { RetentionOptions } from '../synopsis/definition/retention.ts'
 import type { Established } from './conventions.ts'
+import type { Feed } from './feeds.ts'
+import type { Position } from './positions.ts'
 import type { StoredFragment } from './record.ts'
 
-export interface LoadRequest extends DefinitionOptions {
+export interface LoadRequest extends DefinitionOptions, RetentionOptions {
   readonly files: readonly InputFile[]
   readonly read?: ReadOptions
   /** If true, a file is loaded even if the same content was loaded before. */
   readonly again?: boolean
   readonly dryRun?: boolean
+  /** Set if the file is the body of a request. With the `idempotencyKey` of an earlier request, nothing is loaded. */
+  readonly posted?: { readonly idempotencyKey?: string }
+  /** Set if the file is the next lines of a followed one. They are loaded only if its position is still `from`. */
+  readonly followed?: { readonly from: Position | undefined; readonly to: Position }
 }
 
 export interface LoadReport {
@@ -23,6 +30,8 @@ export interface LoadReport {
   columns: readonly ColumnDefinition[]
   warnings: string[]
   dryRun: boolean
+  /** Present if the request's idempotency key was known, so that nothing was loaded. */
+  repeated?: true
 }
 
 export interface LoadProgress {
@@ -36,6 +45,7 @@ export interface LoadProgress {
 export interface LoadContext {
   readonly node: NodeId
   readonly own: StoredFragment | undefined
+  readonly feed: Feed
   readonly established: Established | undefined
   /** The current time, or 0 if the node is not running. */
   readonly nowMs: number

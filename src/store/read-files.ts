@@ -1,33 +1,57 @@
 /** The first half of a load: from the paths that a user names to new segments. */
-import { createHash, randomBytes } from 'node:crypto'
+
+import { createHash } from 'node:crypto'
 import { createReadStream } from 'node:fs'
 import type { DuckDBConnection } from '@duckdb/node-api'
 import { PeerstatError } from '../errors.ts'
-import type { InputFile, KnownColumn, ReadOptions } from '../ingest/contract.ts'
+import { counted } from '../format-number.ts'
+import type { InputFile, KnownColumn, ReadContext, ReadOptions, ReadReport } from '../ingest/contract.ts'
 import { readInto } from '../ingest/index.ts'
 import { expandInputs, unreadable } from '../ingest/inputs.ts'
 import { partitionsOf } from '../ingest/partitions.ts'
 import type { IncomingColumn } from '../synopsis/definition/adopt.ts'
-import { idOf } from '../synopsis/definition/definition.ts'
+import { findColumn, idOf } from '../synopsis/definition/definition.ts'
 import { checkConventions, knownColumns, uniteTraits } from './conventions.ts'
+import { earlierPart, positionAfter, whileStill } from './growth.ts'
 import type { LoadContext, LoadRequest } from './load-request.ts'
-import { SEGMENT_PREFIX, type Segment } from './record.ts'
+import type { Position } from './positions.ts'
+import { newSegmentName, type Segment } from './record.ts'
+import { measured } from './segments.ts'
 
 const PROGRESS_MS = 250
 /** A load of many files reports the warnings of each, up to this many in all. */
 const MAX_WARNINGS = 200
 
-interface ReadFile {
+interface ReadFile extends Pick<ReadReport, 'skipped' | 'misfits' | 'unfinished' | 'warnings'> {
   readonly segment: Segment
   readonly columns: IncomingColumn[]
+}
+
+interface Input {
+  /** The file as it was read, which may be a copy. */
+  readonly file: InputFile
+  /** The part of it that an earlier load has read. */
+  readonly earlier?: Position
+  readonly position?: Position
+  read?: ReadFile
+}
+
+export interface ReadFiles {
+  readonly added: Segment[]
+  readonly incoming: IncomingColumn[][]
+  /** The digests of the fragment's files, with these. */
+  readonly files: string[]
+  readonly positions: Position[]
+  readonly unreadLines: number
+  readonly unreadValues: number
   readonly warnings: string[]
 }
 
 /** Two files are the same if their bytes are, and the partitions in their paths. */
-async function digestOf({ path, label }: InputFile): Promise<string> {
+async function digestOf({ path, copy, label }: InputFile): Promise<string> {
   const hash = createHash('sha256')
   try {
-    for await (const block of createReadStream(path, { highWaterMark: 2 ** 20 })) hash.update(block)
+    for await (const block of createReadStream(copy ?? path, { highWaterMark: 2 ** 20 })) hash.update(block)
   } catch (error) {
     throw unreadable(label, error)
   }
@@ -44,22 +68,25 @@ async function awaitBoth<A, B>(a: Promise<A>, b: Promise<B>): Promise<[A, B]> {
 export async function readSegment(
   connection: DuckDBConnection,
   file: InputFile,
-  known: ReadonlyMap<string, KnownColumn>,
   options: ReadOptions,
-  { scratchDir, signal, progress }: Pick<LoadContext, 'scratchDir' | 'signal' | 'progress'>,
+  { progress, ...context }: ReadContext & Pick<LoadContext, 'progress'>,
 ): Promise<ReadFile> {
-  const table = `${SEGMENT_PREFIX}${randomBytes(8).toString('hex')}`
+  const table = newSegmentName()
   const ticker = setInterval(() => progress?.({ phase: 'reading', file: file.label }), PROGRESS_MS)
   try {
-    const { rows, columns, warnings } = await readInto(connection, table, file, options, { scratchDir, known, signal })
+    const { rows, columns, warnings, ...notes } = await readInto(connection, table, file, options, context)
+    const segment = {
+      table,
+      rows,
+      loadedMs: Date.now(),
+      columns: columns.map(({ name, type, values, scale, traits }) =>
+        values > 0 ? { id: idOf(name), type, scale, traits } : { id: idOf(name) },
+      ),
+    }
+    const hasTimes = segment.columns.some(({ type }) => type === 'date' || type === 'timestamp')
     return {
-      segment: {
-        table,
-        rows,
-        columns: columns.map(({ name, type, values, scale, traits }) =>
-          values > 0 ? { id: idOf(name), type, scale, traits } : { id: idOf(name) },
-        ),
-      },
+      ...notes,
+      segment: hasTimes ? await measured(connection, segment) : segment,
       columns: columns.map(({ name, type, values, codes }) => ({
         name,
         type: values > 0 ? type : 'unknown',
@@ -82,47 +109,76 @@ export async function readFiles(
   request: LoadRequest,
   context: LoadContext,
   keyed: boolean,
-): Promise<{ added: Segment[]; incoming: IncomingColumn[][]; files: string[]; warnings: string[] }> {
-  const { established } = context
+): Promise<ReadFiles> {
+  const { established, scratchDir, signal, progress } = context
+  const { followed, posted, read: options = {} } = request
   const kept = request.replace ? undefined : context.own
-  const options = request.read ?? {}
-  const inputs = await expandInputs(request.files)
+  const isPart = followed !== undefined || posted !== undefined
+  const { files, warnings } = isPart
+    ? { files: request.files, warnings: [] as string[] }
+    : await expandInputs(request.files)
   const digests = [...(kept?.files ?? [])]
-  const reads = new Map<InputFile, ReadFile | undefined>()
-  const done = (): ReadFile[] => [...reads.values()].filter((one) => one !== undefined)
+  const inputs: Input[] = []
+  const done = (): ReadFile[] => inputs.flatMap(({ read }) => read ?? [])
   const traitsWith = (some: readonly ReadFile[]): ReturnType<typeof uniteTraits> =>
     uniteTraits(established, [...(kept?.segments ?? []), ...some.map(({ segment }) => segment)])
+  // The lines of a followed file must fit the node's own rows, even where those disagree with the network.
+  const theirs = (established?.columns ?? []).filter(
+    ({ name: column }) =>
+      !followed || (findColumn({ columns: kept?.definition.columns ?? [] }, column)?.type ?? 'unknown') === 'unknown',
+  )
   const knownWith = (some: readonly ReadFile[]): Map<string, KnownColumn> =>
-    knownColumns(
-      [established?.columns ?? [], kept?.definition.columns ?? [], ...some.map(({ columns }) => columns)],
-      traitsWith(some),
-    )
+    knownColumns([theirs, kept?.definition.columns ?? [], ...some.map(({ columns }) => columns)], traitsWith(some))
+  const readWith = (known: Map<string, KnownColumn>, { file, earlier }: Input): Promise<ReadFile> =>
+    readSegment(connection, file, options, {
+      scratchDir,
+      signal,
+      progress,
+      known,
+      lenient: !!followed,
+      whole: !!posted,
+      rowsToSkip: earlier?.rows,
+    })
 
   const before = knownWith([])
-  for (const file of inputs.files) {
-    const postponed = (error: unknown): undefined => {
-      if (
-        inputs.files.length === 1 ||
-        !(error instanceof PeerstatError && /--decimal|--date-order/.test(error.message))
-      )
-        throw error
+  const postponed = (error: unknown): undefined => {
+    if (files.length === 1 || !(error instanceof PeerstatError && /--decimal|--date-order/.test(error.message)))
+      throw error
+  }
+  for (const given of files) {
+    if (isPart) {
+      inputs.push({ file: given, read: await readWith(before, { file: given }) })
+      continue
     }
-    const [digest, read] = await awaitBoth(
-      digestOf(file),
-      readSegment(connection, file, before, options, context).catch(postponed),
+    // Two files of one load may continue the same position, such as a log and its copy. The second goes on from the first.
+    const positions = (request.replace || request.again ? [] : context.feed.positions).map(
+      (old) => inputs.findLast(({ position }) => position?.id === old.id)?.position ?? old,
     )
-    if (read?.segment.rows !== 0 && digests.includes(digest) && !request.again) {
-      const repeat = `${file.label} has the same content as a file that is already in this node's fragment of ${name}`
-      if (!keyed)
+    const [digest, input] = await whileStill(given, scratchDir, async (file): Promise<[string, Input]> => {
+      const part = await earlierPart(file, positions, scratchDir)
+      const [whole, read] = await awaitBoth(digestOf(file), readWith(before, part).catch(postponed))
+      const position =
+        read && (await positionAfter(part.file, part.earlier, read.segment.rows, read.unfinished ?? false))
+      return [whole, { ...part, read, position }]
+    })
+    const { read, earlier } = input
+    if ((read?.segment.rows !== 0 || earlier?.rows) && digests.includes(digest) && !request.again) {
+      const repeat = `${given.label} has the same content as a file that is already in this node's fragment of ${name}`
+      // In a folder that gains files or lines, the files that have not changed are to be expected.
+      if (!keyed && !(earlier && files.length > 1))
         throw new PeerstatError(
           'conflict',
           `${repeat}. Add --replace to start afresh, or --again to count its rows twice.`,
         )
-      inputs.warnings.push(`${repeat}. With a key, copies change nothing, so it was skipped.`)
+      warnings.push(`${repeat}. ${keyed ? 'With a key, copies change nothing, so it' : 'It'} was skipped.`)
       continue
     }
+    if (earlier?.rows)
+      warnings.push(
+        `${given.label} has only grown since its first ${counted(earlier.rows, 'row')} were loaded, so only the new rows are. --again loads them all.`,
+      )
     digests.push(digest)
-    reads.set(file, read)
+    inputs.push(input)
   }
 
   const together = knownColumns(
@@ -140,23 +196,37 @@ export async function readFiles(
       ({ id, type, traits }) =>
         type &&
         ((type !== 'text' && together.get(id)?.type === 'text') ||
-          (reads.size > 1 && traits?.some((trait) => trait.includes('?')))),
+          (inputs.length > 1 && traits?.some((trait) => trait.includes('?')))),
     )
-  for (const [file, read] of reads)
-    if (read === undefined || isOutdated(read))
-      reads.set(file, await readSegment(connection, file, known, options, context))
+  for (const [i, input] of inputs.entries()) {
+    if (input.read && !isOutdated(input.read)) continue
+    inputs[i] = await whileStill(input.file, scratchDir, async (file) => {
+      const read = await readWith(known, { ...input, file })
+      return {
+        ...input,
+        read,
+        position: await positionAfter(file, input.earlier, read.segment.rows, read.unfinished ?? false),
+      }
+    })
+  }
 
-  const ofFiles = done().flatMap(({ warnings }) => warnings)
+  const ofFiles = done().flatMap((read) => [
+    ...(followed && read.skipped ? [`${files[0].label}: ${read.skipped.example}`] : []),
+    ...read.warnings,
+  ])
   const more = ofFiles.length > MAX_WARNINGS ? [`${ofFiles.length - MAX_WARNINGS} more warnings are not shown.`] : []
   return {
     added: done().map(({ segment }) => segment),
     incoming: done().map(({ columns }) => columns),
     files: digests,
+    positions: inputs.flatMap(({ position }) => position ?? []),
+    unreadLines: done().reduce((sum, { skipped }) => sum + (skipped?.lines ?? 0), 0),
+    unreadValues: done().reduce((sum, { misfits = 0 }) => sum + misfits, 0),
     warnings: [
-      ...inputs.warnings,
+      ...warnings,
       ...ofFiles.slice(0, MAX_WARNINGS),
       ...more,
-      ...checkConventions(traitsWith([]), traitsWith(done()), options),
+      ...checkConventions(traitsWith([]), traitsWith(done()), options, !followed),
     ],
   }
 }

@@ -1,10 +1,12 @@
 /**
  * The `fragments` table has one row for each fragment. A load is atomic because it changes that row in one transaction.
  */
+import { randomBytes } from 'node:crypto'
 import { blobValue, type DuckDBBlobValue, type DuckDBConnection } from '@duckdb/node-api'
 import type { StoredType } from '../ingest/contract.ts'
 import { decodeSynopsis, encodeSynopsis } from '../synopsis/codec/synopsis-codec.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
+import type { Retention } from '../synopsis/definition/retention.ts'
 import type { ColumnTraits } from '../synopsis/definition/traits.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 
@@ -13,7 +15,16 @@ export interface Segment {
   readonly table: string
   readonly rows: number
   /** A column with no `type` holds only NULLs. */
-  readonly columns: readonly ({ readonly id: string; readonly type?: StoredType } & ColumnTraits)[]
+  readonly columns: readonly SegmentColumn[]
+  /** When rows were last added. The first release does not record it. */
+  readonly loadedMs?: number
+}
+
+export interface SegmentColumn extends ColumnTraits {
+  readonly id: string
+  readonly type?: StoredType
+  /** No time of the column lies outside this range, in ms. */
+  readonly range?: readonly [low: number, high: number]
 }
 
 export interface FragmentRecord {
@@ -23,13 +34,18 @@ export interface FragmentRecord {
   readonly segments: readonly Segment[]
   /** The digests of the most recently loaded files, with which a repeated load is detected. */
   readonly files: readonly string[]
+  readonly retention?: Retention
 }
 
 export interface StoredFragment extends FragmentRecord {
   readonly synopsis: Synopsis
 }
 
-export const SEGMENT_PREFIX = 'segment_'
+const SEGMENT_PREFIX = 'segment_'
+
+export function newSegmentName(): string {
+  return `${SEGMENT_PREFIX}${randomBytes(8).toString('hex')}`
+}
 
 export function rowCountOf({ segments }: Pick<FragmentRecord, 'segments'>): number {
   return segments.reduce((sum, { rows }) => sum + rows, 0)
@@ -38,6 +54,8 @@ export function rowCountOf({ segments }: Pick<FragmentRecord, 'segments'>): numb
 export async function createTables(connection: DuckDBConnection): Promise<void> {
   await connection.run(`
     CREATE TABLE IF NOT EXISTS fragments (name VARCHAR NOT NULL, record VARCHAR NOT NULL, synopsis BLOB NOT NULL);
+    CREATE TABLE IF NOT EXISTS feeds (name VARCHAR NOT NULL, feed VARCHAR NOT NULL);
+    CREATE TABLE IF NOT EXISTS slices (segment VARCHAR NOT NULL, basis VARCHAR NOT NULL, synopsis BLOB NOT NULL);
     CREATE TABLE IF NOT EXISTS last_version AS SELECT 0::DOUBLE AS version`)
 }
 
@@ -89,5 +107,10 @@ export async function dropUnusedSegments(connection: DuckDBConnection): Promise<
   const tables = await connection.runAndReadAll(
     `SELECT table_name FROM duckdb_tables() WHERE NOT temporary AND starts_with(table_name, '${SEGMENT_PREFIX}')`,
   )
-  for (const [table] of tables.getRows()) if (!named.has(String(table))) await connection.run(`DROP TABLE "${table}"`)
+  const unused = tables
+    .getRows()
+    .flat()
+    .filter((table) => !named.has(String(table)))
+  const drops = unused.map((table) => `DROP TABLE "${table}"; DELETE FROM slices WHERE segment = '${table}'`)
+  if (unused.length > 0) await connection.run(`BEGIN; ${drops.join('; ')}; COMMIT`)
 }

@@ -47,7 +47,7 @@ export class WholeTable {
     const database = await Database.open(join(scratchDir, 'table.duckdb'), join(scratchDir, 'spill'))
     try {
       return await database.use(async (connection) =>
-        work(new WholeTable(connection, await readSegment(connection, file, new Map(), {}, { scratchDir }))),
+        work(new WholeTable(connection, await readSegment(connection, file, {}, { scratchDir }))),
       )
     } finally {
       database.close()

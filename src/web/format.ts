@@ -8,6 +8,7 @@ import type { NodeSummary } from '../engine/nodes.ts'
 import { counted, formatNumber } from '../format-number.ts'
 import type { Absent, Aggregated, HistogramAnswer, Plain } from '../query/answers.ts'
 import type { Provenance } from '../query/task.ts'
+import type { SourceStatus } from '../store/follow/follower.ts'
 import type { ColumnType } from '../synopsis/definition/definition.ts'
 
 export { counted, formatNumber }
@@ -133,4 +134,14 @@ export function formatReached(reached: string, relays: readonly string[]): strin
 
 export function formatNodeState({ state, relayed, ephemeral }: NodeSummary): string {
   return [state, relayed ? 'relayed' : '', ephemeral ? 'ephemeral' : ''].filter(Boolean).join(', ')
+}
+
+export function formatSourceState({ errors, files, lagBytes, lagMs }: SourceStatus): string {
+  const lag = `${counted(lagBytes, 'byte')} behind, for ${formatDuration(Math.round(lagMs))}`
+  if (errors.length > 0) return lagBytes > 0 ? `paused, ${lag}` : 'paused'
+  return files === 0 ? 'waiting for a file' : lagBytes > 0 ? lag : 'up to date'
+}
+
+export function formatUnread({ unreadLines, unreadValues }: SourceStatus): string {
+  return `${formatNumber(unreadLines)}${unreadValues > 0 ? `, and ${counted(unreadValues, 'value')}` : ''}`
 }

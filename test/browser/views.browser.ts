@@ -67,7 +67,7 @@ test('type, buckets, range and scale redraw the histogram in place', async () =>
   await expect.poll(() => bars.count()).toBe(20)
   expect(await widths()).toBeLessThanOrEqual(2)
   expect(await card.locator('[aria-label=rule] line[marker-end]').count()).toBeGreaterThan(0)
-  const chart = await card.locator('histogram-chart').elementHandle()
+  const chart = await card.locator('plot-chart').elementHandle()
 
   await page.getByRole('spinbutton', { name: 'Buckets' }).fill('8')
   await page.keyboard.press('Enter')
@@ -97,7 +97,7 @@ test('a wide relation asks only for the histograms on its page', async () => {
   const asked = new Set<string>()
   page.on('request', (request) => request.method() === 'POST' && asked.add(request.postDataJSON().column))
   await page.getByRole('link', { name: 'wide' }).click()
-  await expect.poll(() => page.locator('histogram-chart svg').count()).toBe(8)
+  await expect.poll(() => page.locator('plot-chart svg').count()).toBe(8)
   expect(asked.size).toBe(8)
   await page.getByRole('button', { name: 'Next columns' }).click()
   await page.getByRole('img', { name: 'histogram of c15' }).waitFor()
@@ -135,7 +135,7 @@ test.each([
   const page = await openDashboard(node, { colorScheme, viewport: { width: 360, height: 640 } })
   const views = {
     relations: '.summary',
-    'relations/markup': 'histogram-chart svg',
+    'relations/markup': 'plot-chart svg',
     'relations/wide': '.pager',
     sql: '.examples li',
     network: '.funnel',

@@ -30,7 +30,7 @@ describe.each([
     expect(nodes[1].store.get(placement).definition.placement).toBe(placement)
     await expectCount(3000)
     await load(nodes[0], placement, rowsOf(0, 200), { replace: true })
-    await nodes[1].drop(placement)
+    await nodes[1].fragments.drop(placement)
     await expectCount(200)
     await expect(query(nodes[2], `SELECT COUNT(*) FROM ${placement}`, { mode: 'live' })).rejects.toThrow(/funnel/)
     expect(nodes.flatMap(({ logged }) => logged).join()).not.toMatch(/Internal error|Cut off/)

@@ -117,7 +117,7 @@ test('a load that contradicts the network is refused, and one that says nothing 
 
 test('a relation goes with its last holder, and its name is free for another definition', async () => {
   await load(nodes[0], 'brief', [{ id: 1, old: 1 }], { key: ['id'] })
-  await nodes[0].drop('brief')
+  await nodes[0].fragments.drop('brief')
   await eventually(() =>
     expect(query(nodes[3], 'SELECT COUNT(*) FROM brief')).rejects.toThrow(/No node holds the relation "brief"/),
   )

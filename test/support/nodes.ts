@@ -25,7 +25,7 @@ export async function nodesOf(count, flags = {}) {
 /** `rows` are objects, or the path of a file. */
 export function load(node, relation, rows, choices = {}) {
   const path = typeof rows === 'string' ? rows : csvOf(rows)
-  return node.load(relation, { files: [{ path, label: 'rows.csv' }], ...choices })
+  return node.fragments.load(relation, { files: [{ path, label: 'rows.csv' }], ...choices })
 }
 
 export function query(node, sql, { mode = undefined, ...options } = {}) {

@@ -1,5 +1,6 @@
 import type { Command } from 'commander'
-import { globalFlagsOf, wholeNumber } from '../arguments.ts'
+import { PeerstatError } from '../../errors.ts'
+import { duration, globalFlagsOf, wholeNumber } from '../arguments.ts'
 
 /** All nodes run in this process, and each takes about 10 MiB and a third of a second to start. */
 const MAX_NODES = 50
@@ -14,9 +15,23 @@ export function demoCommand(program: Command): void {
     .argument('[file]', 'with none, it generates rows')
     .option('--nodes <n>', 'how many', wholeNumber(1, MAX_NODES), 5)
     .option('--column <name>', 'the column to ask about (default: the first with numbers)')
+    .option('--logs', 'have the nodes follow made-up access logs instead, and watch the figures move')
+    .option('--for <duration>', 'how long the logs are written (default: 20s, or with --ui until Ctrl-C)', duration)
     .option('--ui', 'then open the dashboard, and keep running until Ctrl-C')
     .action(
-      async (file: string | undefined, flags: { nodes: number; column?: string; ui?: boolean }, command: Command) => {
+      async (
+        file: string | undefined,
+        flags: { nodes: number; column?: string; ui?: boolean; logs?: boolean; for?: number },
+        command: Command,
+      ) => {
+        if (flags.logs ? (file ?? flags.column) : flags.for)
+          throw new PeerstatError(
+            'usage',
+            '--logs makes up its own rows, so it takes no file and no --column. --for needs --logs.',
+          )
+        const seconds = Math.ceil((flags.for ?? (flags.ui ? Number.POSITIVE_INFINITY : 20_000)) / 1000)
+        if (flags.logs)
+          return (await import('../demo/logs.ts')).demoLogs({ ...flags, seconds, json: globalFlagsOf(command).json })
         const { demo } = await import('../demo/demo.ts')
         await demo({ ...flags, file, json: globalFlagsOf(command).json })
       },

@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import type { Status } from '../../node/status.ts'
-import { formatReached } from '../../web/format.ts'
+import { formatReached, formatSourceState, formatUnread } from '../../web/format.ts'
 import { globalFlagsOf } from '../arguments.ts'
 import { call } from '../client.ts'
 import { formatDuration, formatNumber } from '../output/format.ts'
@@ -40,6 +40,7 @@ export function statusCommand(program: Command): void {
         return [
           name,
           fragment ? formatNumber(fragment.rows) : 'none',
+          fragment?.keepMs ? formatDuration(fragment.keepMs) : '',
           fragment?.placement ?? role?.placement ?? '',
           String(role?.parents.length ?? ''),
           String(role?.children.length ?? ''),
@@ -48,6 +49,7 @@ export function statusCommand(program: Command): void {
       const columns = [
         { title: 'relation' },
         { title: 'rows here', align: 'right' },
+        { title: 'kept for' },
         { title: 'placement' },
         { title: 'parents', align: 'right' },
         { title: 'children', align: 'right' },
@@ -57,6 +59,17 @@ export function statusCommand(program: Command): void {
           ? table(columns, rows)
           : ['It holds nothing yet. Add rows with "peerstat load RELATION FILE".']),
       )
-      warn(status.warnings)
+      const sources = status.sources ?? []
+      if (sources.length > 0) {
+        const titles = ['following', 'paths', 'state', 'unread lines'].map((title) => ({ title }))
+        const cells = sources.map((source) => [
+          source.relation,
+          safe(source.paths.join(', ')),
+          formatSourceState(source),
+          formatUnread(source),
+        ])
+        print('', ...table(titles, cells))
+      }
+      warn([...sources.flatMap(({ warnings }) => warnings), ...status.warnings])
     })
 }

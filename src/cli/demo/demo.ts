@@ -1,18 +1,14 @@
-import { rmSync } from 'node:fs'
-import { mkdtemp, writeFile } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
+import { writeFile } from 'node:fs/promises'
 import { basename, join } from 'node:path'
-import { decodeInvite } from '../../network/invite.ts'
-import { Folder } from '../../node/folder.ts'
-import { Node } from '../../node/node.ts'
+import type { Node } from '../../node/node.ts'
 import { seededRandom } from '../../sketch/random.ts'
 import { WholeTable } from '../../store/whole-table.ts'
 import { idOf, isRelationName } from '../../synopsis/definition/definition.ts'
 import { dashboardUrl, openBrowser } from '../commands/ui.ts'
-import { onInterrupt } from '../interrupt.ts'
 import { counted } from '../output/format.ts'
 import { note, print, printJson, warn } from '../output/terminal.ts'
 import { chooseColumn, compare, printComparison } from './compare.ts'
+import { withNodes } from './nodes.ts'
 
 export interface DemoOptions {
   readonly file?: string
@@ -24,13 +20,9 @@ export interface DemoOptions {
 
 const GENERATED_ROWS = 100_000
 
-export async function demo(options: DemoOptions): Promise<void> {
-  const dir = await mkdtemp(join(tmpdir(), 'peerstat-demo-'))
-  const nodes: Node[] = []
-  const stopAll = (): Promise<unknown> => Promise.all(nodes.map((node) => node.stop()))
-  process.once('exit', () => rmSync(dir, { recursive: true, force: true }))
-  const off = onInterrupt(() => stopAll().finally(() => process.exit()))
-  try {
+export function demo(options: DemoOptions): Promise<void> {
+  return withNodes(async (dir, start) => {
+    let nodes: Node[] = []
     if (options.file === undefined)
       note(`No file was given, so the demo generates ${counted(GENERATED_ROWS, 'row')} of made-up orders.`)
     const file = options.file ?? (await generate(join(dir, 'orders.csv')))
@@ -42,16 +34,11 @@ export async function demo(options: DemoOptions): Promise<void> {
       note(
         `Starting ${counted(options.nodes, 'libp2p node')} on 127.0.0.1, and dealing ${counted(table.rows, 'row')} among them.`,
       )
-      for (let i = 0; i < options.nodes; i++) {
-        const invites = nodes.slice(0, 1).map(({ invite }) => decodeInvite(invite))
-        nodes.push(
-          await Node.start(new Folder(join(dir, `node-${i + 1}`)), { invites, listen: ['/ip4/127.0.0.1/tcp/0'] }, note),
-        )
-      }
+      nodes = await start(options.nodes)
       for (const [i, node] of nodes.entries()) {
         const path = join(dir, `part-${i + 1}.parquet`)
         await table.writePartition(i, nodes.length, path)
-        await node.load(relation, { files: [{ path, label: basename(path) }] })
+        await node.fragments.load(relation, { files: [{ path, label: basename(path) }] })
       }
       return compare(nodes, table, relation, column)
     })
@@ -75,10 +62,7 @@ export async function demo(options: DemoOptions): Promise<void> {
       )
     openBrowser(url)
     await nodes[0].stopped
-  } finally {
-    off()
-    await stopAll()
-  }
+  })
 }
 
 async function generate(path: string): Promise<string> {

@@ -28,9 +28,10 @@ export class JsonParser {
   private expected: 'value' | 'key' | 'colon' | 'comma' = 'value'
   private key = ''
   private rest = ''
-  private line = 1
+  private line: number
 
-  constructor(listener: JsonListener) {
+  constructor(listener: JsonListener, firstLine = 1) {
+    this.line = firstLine
     this.listener = listener
   }
 

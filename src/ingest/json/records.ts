@@ -53,6 +53,15 @@ export class RecordCollector implements JsonListener {
     return this.rows.splice(0)
   }
 
+  /** Drops what a broken record has left: its rows, and the columns after the first `count`. */
+  forget(count: number): void {
+    this.rows = []
+    this.nested.length = 0
+    this.names.length = count
+    for (const [key, column] of this.columnOfKey) if (column >= count || column < 0) this.columnOfKey.delete(key)
+    for (const column of this.fields) if (column >= count) this.fields.delete(column)
+  }
+
   open(bracket: Bracket, depth: number, key: string, line: number): void {
     if (depth === 1 && this.location.member !== undefined) this.inRecords = key === this.location.member
     if (!this.inRecords) return
@@ -151,8 +160,9 @@ export class RecordCollector implements JsonListener {
     if (filledBy === key)
       this.warnings.add(`key ${excerpt(key)} is given twice, and the last value is read`, this.row.line)
     else if (column < 0 || filledBy !== undefined) {
+      if (this.ingestion.context.lenient && this.names.length > MAX_COLUMNS) return void this.columnOfKey.delete(key)
       column = this.names.push(key) - 1
-      checkWidth(this.ingestion, this.names.length - this.fields.size)
+      if (!this.ingestion.context.lenient) checkWidth(this.ingestion, this.names.length - this.fields.size)
       this.columnOfKey.set(key, column)
     }
     this.fields.delete(column)

@@ -4,7 +4,7 @@ import { excerpt, type Warnings } from '../warnings.ts'
 import { numberAsDate, parseDate, timestampOf } from './date.ts'
 import { parseDuration } from './duration.ts'
 import { meansMissing } from './missing.ts'
-import { isWhole, PLAIN_INTEGER, parseNumber } from './number.ts'
+import { integerWidth, isWhole, PLAIN_INTEGER, parseNumber } from './number.ts'
 import type { ColumnPlan } from './plan.ts'
 import { BOOLEAN } from './profile.ts'
 
@@ -17,12 +17,19 @@ export function nullWarning(plan: ColumnPlan, text: string): string {
 
 export function plainNumber(cell: Cell, plan: ColumnPlan): string | undefined {
   const text = textOf(cell)
-  return isNumberCell(cell) || PLAIN_INTEGER.test(text) ? text : parseNumber(text)?.[plan.mark]
+  if (isNumberCell(cell) || PLAIN_INTEGER.test(text)) return text
+  const number = parseNumber(text)
+  return plan.unsettled ? onlyReading([number?.['.'], number?.[',']]) : number?.[plan.mark]
+}
+
+function onlyReading(readings: readonly (string | undefined)[]): string | undefined {
+  const [only, other] = new Set(readings.filter((reading) => reading !== undefined))
+  return other === undefined ? only : undefined
 }
 
 function plainDate(text: string, plan: ColumnPlan): string | undefined {
   const date = parseDate(text, plan.order) ?? parseDate(numberAsDate(text) ?? '')
-  const day = date?.[plan.order]
+  const day = plan.unsettled ? onlyReading([date?.dmy, date?.mdy, date?.ymd]) : date?.[plan.order]
   if (date === undefined || day === undefined) return undefined
   return plan.type === 'date' ? day : timestampOf(day, date)
 }
@@ -46,9 +53,10 @@ function reader(ingestion: Ingestion, plan: ColumnPlan): (cell: Cell, line: numb
     case 'integer':
       return (cell, line) => {
         const plain = plainNumber(cell, plan)
-        if (plain === undefined || isWhole(plain)) return plain
+        if (plain === undefined || isWhole(plain)) return plain && integerWidth(plain) && plain
         if (/\.0+$/.test(plain)) return plain.slice(0, plain.indexOf('.'))
         if (Number.isSafeInteger(Number(plain))) return String(Number(plain))
+        if (ingestion.context.lenient) return undefined
         const value = `${excerpt(textOf(cell))} on line ${line}`
         throw fileError(
           ingestion,
@@ -75,6 +83,7 @@ export function converter(ingestion: Ingestion, plan: ColumnPlan, warnings: Warn
     if (message === undefined) {
       mismatchMessage ??= `values that are no ${plan.type}, such as ${excerpt(text)}, in column ${excerpt(plan.name)} are read as NULL`
       message = mismatchMessage
+      warnings.misfits++
     }
     warnings.add(message, line)
     return undefined

@@ -21,6 +21,8 @@ export interface ColumnPlan {
   codes?: boolean
   /** True if every value so far could be a version number, so that a new spelling of one would make the column text. */
   couldBeVersions?: boolean
+  /** True if the mark or the order is not known, so that a value that could be read in two ways is NULL. */
+  unsettled?: boolean
 }
 
 export const SQL_TYPES: Record<StoredType, string> = {
@@ -103,10 +105,18 @@ function inferKind(ingestion: Ingestion, { name, profile }: ProfiledColumn, warn
   return commonest
 }
 
+/** The type that the relation's earlier rows give a column of a followed file. */
+function settledType({ context }: Ingestion, name: string): StoredType | undefined {
+  const type = context.lenient ? context.known?.get(foldName(name))?.type : undefined
+  return type === 'unknown' ? undefined : type
+}
+
 function kindOfColumn(ingestion: Ingestion, column: ProfiledColumn, warnings: Warnings): ValueKind {
   const { name, profile } = column
   const { counts, first } = profile
   const declared = declaredType(ingestion, name)
+  const settled = settledType(ingestion, name)
+  if (ingestion.context.lenient && (declared ?? settled)) return KIND_OF_TYPE[declared ?? settled ?? 'text']
   if (declared === undefined) return inferKind(ingestion, column, warnings)
   const subject = `column ${excerpt(name)}`
   const [only, other] = kindsIn(profile)
@@ -165,7 +175,7 @@ function planNumbers(
   const isDuration = declared === 'duration' || (declared === 'decimal' && first.has('duration'))
   const type =
     isDuration || declared === 'decimal' || (!declared && first.has(`fraction ${mark}`)) ? 'decimal' : 'integer'
-  if (type === 'integer' && first.has('past 128 bits'))
+  if (type === 'integer' && first.has('past 128 bits') && !ingestion.context.lenient)
     throw fileError(
       ingestion,
       `${subject} has ${cite(first.get('past 128 bits'))}, past 128 bits; give --type ${nameInFlag(name)}=text`,
@@ -231,12 +241,24 @@ export function planColumns(
       if (kinds[i] === 'date')
         return planDates(ingestion, column, dateOrder(ingestion, column, siblings, warnings), warnings)
     } catch (error) {
-      if (!(nested && error instanceof PeerstatError)) throw error
-      warnings.add(`${error.message.slice(ingestion.label.length + 2)}; until then it is text`)
+      const { lenient, known } = ingestion.context
+      // The first rows of a followed file wait for the flag. Later ones must not stop the rest.
+      if (!((nested || (lenient && known?.size)) && error instanceof PeerstatError)) throw error
+      const cause = error.message.slice(ingestion.label.length + 2)
+      const isTyped = lenient && (declaredType(ingestion, name) ?? settledType(ingestion, name))
+      warnings.add(`${cause}; until then ${isTyped ? 'such values are NULL' : 'it is text'}`)
+      if (isTyped) return { ...planOf(name, WIDEST_TYPE[kinds[i]], profile), unsettled: true }
     }
     const plan = planOf(name, kinds[i] === 'boolean' ? 'boolean' : 'text', profile)
     return plan.type === 'text' && codeFeatureOf(profile) ? { ...plan, codes: true } : plan
   })
+}
+
+/** The plan of a column whose type the format gives, unless a flag or the relation gives another. */
+export function fixedPlan(ingestion: Ingestion, name: string, given: StoredType): ColumnPlan {
+  const declared = declaredType(ingestion, name) ?? given
+  const type = declared === 'duration' ? 'decimal' : declared
+  return { name, type, sqlType: SQL_TYPES[type], mark: '.', order: 'dmy', traits: [] }
 }
 
 function planOf(name: string, type: StoredType, profile: ColumnProfile): ColumnPlan {

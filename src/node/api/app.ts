@@ -32,16 +32,15 @@ const STATUSES: Record<ErrorCode, ContentfulStatusCode> = {
 export function apiListener(node: NodeContext): RequestListener {
   const metrics = new Metrics(node)
   const app = new Hono<{ Bindings: HttpBindings }>()
-  const guard = tokenOnly(node.token)
   app.use(sameOriginOnly)
   app.route('/', pages())
   app.get('/health', (context) => context.json({ status: 'ok' }))
   app.get('/v1/openapi.json', (context) => context.json(openApi(node.api)))
-  app.get('/metrics', guard, async (context) =>
-    context.text(await metrics.registry.metrics(), 200, { 'Content-Type': metrics.registry.contentType }),
+  app.get('/metrics', tokenOnly(node, true), async (context) =>
+    context.text(await metrics.text(), 200, { 'Content-Type': metrics.registry.contentType }),
   )
   for (const route of ROUTES) {
-    app.on(route.method, route.path.replace('{relation}', ':relation'), guard, (context) =>
+    app.on(route.method, route.path.replace(/\{(\w+)\}/, ':$1'), tokenOnly(node, route.onlyAsks ?? false), (context) =>
       serve(node, metrics, route, context),
     )
   }
@@ -82,7 +81,8 @@ async function serve(node: NodeContext, metrics: Metrics, route: Route, context:
       node,
       body,
       relation: context.req.param('relation') ?? '',
-      parameter: (name) => context.req.query(name),
+      parameter: (name) => context.req.param(name) ?? context.req.query(name),
+      incoming,
       signal,
       progress,
     })

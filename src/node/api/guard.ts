@@ -21,11 +21,22 @@ export const sameOriginOnly: MiddlewareHandler = async (context, next) => {
   return next()
 }
 
-export function tokenOnly(token: string): MiddlewareHandler {
-  const expected = Buffer.from(`Bearer ${token}`)
+function presents(context: Context, token: string): boolean {
+  const [given, expected] = [context.req.header('authorization') ?? '', `Bearer ${token}`].map((text) =>
+    Buffer.from(text),
+  )
+  return given.length === expected.length && timingSafeEqual(given, expected)
+}
+
+/** The read token opens a route only if that `onlyAsks`. */
+export function tokenOnly(
+  { token, readToken }: { token: string; readToken: string },
+  onlyAsks: boolean,
+): MiddlewareHandler {
   return async (context, next) => {
-    const given = Buffer.from(context.req.header('authorization') ?? '')
-    if (given.length === expected.length && timingSafeEqual(given, expected)) return next()
+    if (presents(context, token) || (onlyAsks && presents(context, readToken))) return next()
+    if (presents(context, readToken))
+      return refuse(context, 403, 'read.token can only ask. This route needs api.token.')
     context.header('WWW-Authenticate', 'Bearer')
     return refuse(
       context,

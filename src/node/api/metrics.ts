@@ -1,8 +1,10 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client'
 import { circuitsCarried } from '../../network/relay.ts'
 import { type Holding, holdingOf } from '../../overlay/members/record.ts'
+import type { SourceStatus } from '../../store/follow/follower.ts'
 import { rowCountOf } from '../../store/record.ts'
 import type { NodeContext } from '../context.ts'
+import { querySeries } from './query-series.ts'
 
 type Sample = [labels: Record<string, string>, value: number]
 
@@ -17,7 +19,10 @@ export class Metrics {
     registers: [this.registry],
   })
 
+  private readonly node: NodeContext
+
   constructor(node: NodeContext) {
+    this.node = node
     const { ports, overlay } = node.driver
     const { traffic } = ports.exchanges
     const byKind = (direction: 'sent' | 'received'): Sample[] =>
@@ -69,6 +74,26 @@ export class Metrics {
     this.sample(Gauge, 'peerstat_fragment_rows', 'Rows that this node stores.', ['relation'], () =>
       node.store.fragments().map((fragment) => [{ relation: fragment.definition.name }, rowCountOf(fragment)]),
     )
+    const ofSources = (
+      Type: typeof Gauge | typeof Counter,
+      name: string,
+      help: string,
+      read: (source: SourceStatus) => number,
+    ): void =>
+      this.sample(Type, `peerstat_follow_${name}`, help, ['relation'], () =>
+        node.fragments.sources().map((source) => [{ relation: source.relation }, read(source)]),
+      )
+    ofSources(Gauge, 'lag_bytes', 'What the followed files have that is not loaded yet.', ({ lagBytes }) => lagBytes)
+    ofSources(Gauge, 'lag_seconds', 'How long some of that has waited.', ({ lagMs }) => lagMs / 1000)
+    ofSources(Gauge, 'files', 'Files that are followed.', ({ files }) => files)
+    ofSources(Gauge, 'errors', 'Reasons why some followed file is not being read.', ({ errors }) => errors.length)
+    ofSources(Counter, 'unread_lines_total', 'Followed lines that could not be read.', ({ unreadLines }) => unreadLines)
+    ofSources(
+      Counter,
+      'unread_values_total',
+      'Followed values that did not fit their column, and are NULL.',
+      ({ unreadValues }) => unreadValues,
+    )
     this.sample(Gauge, 'peerstat_parents', 'Hosts that hold the synopsis of this node.', ['relation'], () =>
       ofRoles('parents'),
     )
@@ -94,6 +119,10 @@ export class Metrics {
     this.sample(Counter, 'process_cpu_seconds_total', 'Processor time used.', [], () => [
       [{}, (process.cpuUsage().user + process.cpuUsage().system) / 1e6],
     ])
+  }
+
+  async text(): Promise<string> {
+    return (await this.registry.metrics()) + querySeries(this.node.namedQueries.states(), Date.now())
   }
 
   private sample(

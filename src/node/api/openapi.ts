@@ -8,7 +8,7 @@ function jsonOf(schema: z.ZodType): object {
   return { 'application/json': { schema: described } }
 }
 
-function operationOf({ path, summary, parameters = {}, body, answer, streams }: Route): object {
+function operationOf({ path, summary, parameters = {}, body, accepts, answer, streams, onlyAsks }: Route): object {
   const lines = {
     'application/x-ndjson': {
       schema: { type: 'string', description: 'Lines of {"progress"}, then one of {"result"} or {"error"}.' },
@@ -16,10 +16,14 @@ function operationOf({ path, summary, parameters = {}, body, answer, streams }: 
   }
   return {
     summary,
+    description: onlyAsks && 'The read token opens this route too.',
     parameters: [
-      ...(path.includes('{relation}')
-        ? [{ name: 'relation', in: 'path', required: true, schema: { type: 'string' } }]
-        : []),
+      ...Array.from(path.matchAll(/\{(\w+)\}/g), ([, name]) => ({
+        name,
+        in: 'path',
+        required: true,
+        schema: { type: 'string' },
+      })),
       ...Object.entries(parameters).map(([name, description]) => ({
         name,
         in: 'query',
@@ -27,7 +31,12 @@ function operationOf({ path, summary, parameters = {}, body, answer, streams }: 
         schema: { type: 'string' },
       })),
     ],
-    requestBody: body && { required: true, content: jsonOf(body) },
+    requestBody: (body ?? accepts) && {
+      required: true,
+      content: body
+        ? jsonOf(body)
+        : Object.fromEntries(accepts?.map((type) => [type, { schema: { type: 'string' } }]) ?? []),
+    },
     responses: {
       200: { description: 'Done', content: { ...jsonOf(answer), ...(streams && lines) } },
       default: { description: 'The message names the cause and the fix', content: jsonOf(answers.error) },

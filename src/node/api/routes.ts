@@ -1,3 +1,4 @@
+import type { IncomingMessage } from 'node:http'
 import type { z } from 'zod'
 import { DEFAULT_TIMEOUT_MS } from '../../engine/engine.ts'
 import type { Mode } from '../../query/answers.ts'
@@ -5,14 +6,27 @@ import type { LoadProgress } from '../../store/load-request.ts'
 import { relationName } from '../../synopsis/definition/definition.ts'
 import type { NodeContext } from '../context.ts'
 import { statusOf } from '../status.ts'
-import { answers, exportBody, forgetBody, histogramBody, loadBody, sqlBody } from './schemas.ts'
+import { postRows, ROW_MEDIA_TYPES } from './post-rows.ts'
+import {
+  answers,
+  deleteBody,
+  exportBody,
+  followBody,
+  forgetBody,
+  histogramBody,
+  loadBody,
+  metricBody,
+  sqlBody,
+} from './schemas.ts'
 
 export interface Call<Body> {
   readonly node: NodeContext
   readonly body: Body
   /** The `{relation}` of the path. */
   readonly relation: string
-  /** A parameter of the URL's query. */
+  /** The request, for a route that reads its headers or body itself. */
+  readonly incoming: IncomingMessage
+  /** A parameter of the URL's path or query. */
   parameter(name: string): string | undefined
   /** A signal that aborts when the client goes away. Making one has a cost, so only long calls ask for it. */
   signal(): AbortSignal
@@ -20,10 +34,14 @@ export interface Call<Body> {
 }
 
 export interface Route<Body = unknown> {
-  readonly method: 'get' | 'post' | 'delete'
+  readonly method: 'get' | 'post' | 'put' | 'delete'
   readonly path: string
   readonly summary: string
+  /** True if the read token opens the route. It must not change the node, touch a file or give away a key. */
+  readonly onlyAsks?: boolean
   readonly body?: z.ZodType<Body>
+  /** The media types of a body that is not JSON. */
+  readonly accepts?: readonly string[]
   /** The optional parameters of the URL's query, with what each means. */
   readonly parameters?: Readonly<Record<string, string>>
   readonly answer: z.ZodType
@@ -34,11 +52,12 @@ export interface Route<Body = unknown> {
 
 const route = <Body>(definition: Route<Body>): Route => definition
 
-/** Every route under /v1. All need the token. */
+/** Every route under /v1. All need a token. */
 export const ROUTES: readonly Route[] = [
   route({
     method: 'get',
     path: '/v1/status',
+    onlyAsks: true,
     summary: 'This node: its peers, fragments and place in each funnel',
     answer: answers.status,
     handle: ({ node }) => statusOf(node),
@@ -63,6 +82,7 @@ export const ROUTES: readonly Route[] = [
   route({
     method: 'get',
     path: '/v1/relations',
+    onlyAsks: true,
     summary: 'The relations that the network holds',
     answer: answers.relations,
     handle: ({ node }) => node.engine.relations(),
@@ -70,6 +90,7 @@ export const ROUTES: readonly Route[] = [
   route({
     method: 'get',
     path: '/v1/nodes',
+    onlyAsks: true,
     summary: 'The members, and the size of the network',
     answer: answers.nodes,
     handle: ({ node }) => node.engine.nodes(),
@@ -85,6 +106,7 @@ export const ROUTES: readonly Route[] = [
   route({
     method: 'get',
     path: '/v1/relations/{relation}',
+    onlyAsks: true,
     summary: "A relation's columns and their statistics",
     parameters: {
       mode: '`live` asks the holders for the most common values of text, however large the relation. `catalog` never does.',
@@ -100,6 +122,7 @@ export const ROUTES: readonly Route[] = [
   route({
     method: 'post',
     path: '/v1/query',
+    onlyAsks: true,
     summary: 'Aggregates, in SQL',
     body: sqlBody,
     answer: answers.query,
@@ -108,6 +131,7 @@ export const ROUTES: readonly Route[] = [
   route({
     method: 'post',
     path: '/v1/histogram',
+    onlyAsks: true,
     summary: 'A histogram of one column',
     body: histogramBody,
     answer: answers.histogram,
@@ -116,6 +140,7 @@ export const ROUTES: readonly Route[] = [
   route({
     method: 'post',
     path: '/v1/explain',
+    onlyAsks: true,
     summary: 'Row estimates and a join order',
     body: sqlBody,
     answer: answers.explain,
@@ -130,7 +155,7 @@ export const ROUTES: readonly Route[] = [
     streams: true,
     handle({ node, relation, body, signal, progress }) {
       const files = body.files.map(({ path, label = path }) => ({ path, label }))
-      return node.load(relation, { ...body, files }, { signal: signal(), progress })
+      return node.fragments.load(relation, { ...body, files }, { signal: signal(), progress })
     },
   }),
   route({
@@ -138,7 +163,7 @@ export const ROUTES: readonly Route[] = [
     path: '/v1/fragments/{relation}',
     summary: "Removes this node's fragment",
     answer: answers.drop,
-    handle: ({ node, relation }) => node.drop(relation),
+    handle: ({ node, relation }) => node.fragments.drop(relation),
   }),
   route({
     method: 'post',
@@ -150,5 +175,65 @@ export const ROUTES: readonly Route[] = [
       const name = relationName(relation)
       return { relation: name, path: body.path, ...(await node.store.export(name, body, signal())) }
     },
+  }),
+  route({
+    method: 'post',
+    path: '/v1/fragments/{relation}/rows',
+    summary:
+      'Appends the rows in the body, all or nothing. With an Idempotency-Key header that was seen before, it appends nothing.',
+    accepts: Object.keys(ROW_MEDIA_TYPES),
+    parameters: {
+      key: 'The columns that name a row, with commas between them.',
+      keepMs: 'Rows leave once they are this old.',
+      time: 'The column by which they age.',
+    },
+    answer: answers.load,
+    handle: postRows,
+  }),
+  route({
+    method: 'post',
+    path: '/v1/fragments/{relation}/delete',
+    summary: "Removes the rows of this node's fragment for which a condition holds",
+    body: deleteBody,
+    answer: answers.delete,
+    handle: ({ node, relation, body }) => node.fragments.delete(relation, body.where),
+  }),
+  route({
+    method: 'post',
+    path: '/v1/fragments/{relation}/follow',
+    summary: 'Loads what these files, folders or globs hold and gain, from now on',
+    body: followBody,
+    answer: answers.follow,
+    handle: ({ node, relation, body }) => node.fragments.follow(relation, body),
+  }),
+  route({
+    method: 'delete',
+    path: '/v1/fragments/{relation}/follow',
+    summary: 'Stops following. The rows stay.',
+    answer: answers.follow,
+    handle: ({ node, relation }) => node.fragments.unfollow(relation),
+  }),
+  route({
+    method: 'get',
+    path: '/v1/metrics',
+    onlyAsks: true,
+    summary: 'The queries that the node repeats for /metrics',
+    answer: answers.metrics,
+    handle: ({ node }) => ({ metrics: node.namedQueries.list() }),
+  }),
+  route({
+    method: 'put',
+    path: '/v1/metrics/{name}',
+    summary: 'Adds such a query, or replaces it',
+    body: metricBody,
+    answer: answers.metric,
+    handle: ({ node, body, parameter }) => node.namedQueries.add(parameter('name') ?? '', body.sql, body.everyMs),
+  }),
+  route({
+    method: 'delete',
+    path: '/v1/metrics/{name}',
+    summary: 'Removes such a query',
+    answer: answers.metric,
+    handle: ({ node, parameter }) => node.namedQueries.remove(parameter('name') ?? ''),
   }),
 ]

@@ -1,7 +1,7 @@
 /** The JSON of version 1 of the API. Bodies are checked against it, and the OpenAPI description is made from it. */
 import { isAbsolute } from 'node:path'
 import { z } from 'zod'
-import { DECLARED_TYPES } from '../../ingest/contract.ts'
+import { DECLARED_TYPES, FORMATS } from '../../ingest/contract.ts'
 import { MAX_FILES_IN_LOAD } from '../../ingest/inputs.ts'
 import { ESTIMATORS, HISTOGRAM_SUBJECTS, HISTOGRAM_TYPES, MODES } from '../../query/answers.ts'
 import { COLUMN_TYPES } from '../../synopsis/definition/definition.ts'
@@ -47,10 +47,13 @@ export const loadBody = z.strictObject({
   placement: z.string().optional(),
   replace: z.boolean().optional(),
   again: z.boolean().optional(),
+  keepMs: z.number().min(0).optional().describe('Rows leave once they are this old. 0 keeps them for ever again.'),
+  time: z.string().optional().describe('The column by which rows age. Default: the only time column.'),
   dryRun: z.boolean().optional(),
   read: z
     .strictObject({
-      format: z.enum(['csv', 'tsv', 'json', 'jsonl', 'parquet', 'xlsx']),
+      format: z.enum(FORMATS),
+      pattern: z.string().max(4096),
       encoding: z.string(),
       delimiter: z.string(),
       decimal: z.enum(['.', ',']),
@@ -64,6 +67,17 @@ export const loadBody = z.strictObject({
     })
     .partial()
     .optional(),
+})
+
+export const followBody = loadBody
+  .omit({ files: true, again: true, dryRun: true })
+  .extend({ paths: z.array(path).min(1) })
+
+export const deleteBody = z.strictObject({ where: z.string().describe('A condition, as after WHERE.') })
+
+export const metricBody = z.strictObject({
+  sql: z.string(),
+  everyMs: z.number().optional().describe('Default: 15000.'),
 })
 
 export const exportBody = z.strictObject({
@@ -95,7 +109,20 @@ const origin = {
   cost: z.object({ requests: z.number(), bytes: z.number(), ms: z.number() }),
 }
 
+const metric = z.object({
+  name: z.string(),
+  sql: z.string(),
+  everyMs: z.number(),
+  complete: z.boolean(),
+  ageMs: z.number().nullable().describe('Null before the first answer.'),
+  warnings: strings,
+})
+
 export const answers = {
+  metric,
+  metrics: z.object({ metrics: z.array(metric) }),
+  delete: z.object({ relation: z.string(), deleted: z.number(), rows: z.number().describe('The rows that are left.') }),
+  follow: z.object({ relation: z.string(), paths: strings, warnings: strings }),
   error: z.object({ error: z.object({ code: z.string(), message: z.string() }) }),
   health: z.object({ status: z.literal('ok') }),
   invite: z.object({ invite: z.string() }),
@@ -121,7 +148,28 @@ export const answers = {
       .object({ online: z.number(), absentHolders: strings })
       .describe('The other members, as this node lists them.'),
     fragments: z.array(
-      z.object({ relation: z.string(), rows: z.number(), key: strings, placement: z.string(), columns }),
+      z.object({
+        relation: z.string(),
+        rows: z.number(),
+        key: strings,
+        placement: z.string(),
+        columns,
+        keepMs: z.number().optional(),
+      }),
+    ),
+    sources: z.array(
+      z.object({
+        relation: z.string(),
+        paths: strings,
+        waitingFor: strings.describe('The paths that have no file yet.'),
+        files: z.number(),
+        lagBytes: z.number(),
+        lagMs: z.number(),
+        unreadLines: z.number(),
+        unreadValues: z.number().describe('The values that did not fit their column, and are NULL.'),
+        errors: strings.describe('What keeps some file from being read now.'),
+        warnings: strings,
+      }),
     ),
     roles: z.array(
       z.object({
@@ -222,6 +270,10 @@ export const answers = {
     columns,
     warnings: strings,
     dryRun: z.boolean(),
+    repeated: z
+      .literal(true)
+      .optional()
+      .describe('Present if the Idempotency-Key was known, so that nothing was loaded.'),
   }),
   drop: z.object({ relation: z.string(), rows: z.number() }),
   export: z.object({ relation: z.string(), path: z.string(), rows: z.number(), warnings: strings }),

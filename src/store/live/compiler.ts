@@ -45,12 +45,16 @@ export class Compiler {
 
   /** A subquery with all rows, and the columns of the terms that have been compiled. */
   get rowsSql(): string {
+    return this.rowsSqlWith()
+  }
+
+  rowsSqlWith(...others: string[]): string {
     const selects = this.fragment.segments.map(({ table, columns }) => {
       const outputs = Array.from(this.columns, ([id, { sql, type }]) => {
         const at = columns.findIndex((column) => column.type && column.id === id)
         return `${at < 0 ? 'NULL' : `c${at}`}::${type} AS ${sql}`
       })
-      return `SELECT ${outputs.join(', ') || 'NULL'} FROM "${table}"`
+      return `SELECT ${[...others, ...outputs].join(', ') || 'NULL'} FROM "${table}"`
     })
     return `(${selects.join(' UNION ALL ')})`
   }

@@ -9,8 +9,10 @@ import {
   type HistogramType,
   type Mode,
 } from '../../../query/answers.ts'
-import { formatBucket, formatEdge, isTime } from '../../format.ts'
+import { counted, formatBucket, formatEdge, isTime } from '../../format.ts'
 import { barsOf } from '../../histogram-bars.ts'
+import { histogramPlot } from '../../histogram-plot.ts'
+import { CHART_HEIGHT_PX, type Drawing } from '../chart.ts'
 import '../chart.ts'
 import type { Page } from '../page.ts'
 import { type Content, estimateView, origin, requestNotice, warnings } from './common.ts'
@@ -106,7 +108,7 @@ export class HistogramPanel {
         ? html`<div class="blank">${requestNotice(state)}</div>`
         : answer.buckets.length === 0
           ? html`<p class="blank">No row has a value here.</p>`
-          : html`<histogram-chart .drawing=${{ answer, log }}></histogram-chart>`
+          : html`<plot-chart .drawing=${drawingOf(answer, log)}></plot-chart>`
     return html`<div class="histogram" aria-busy=${state.pending}>
       ${chart}
       <div class="caption">
@@ -129,5 +131,14 @@ export class HistogramPanel {
     return html`<label class="field"><span>${label}</span>
       <input placeholder=${endOf(column, end)} value=${this.typed[end]} autocomplete="off" @change=${change}>
     </label>`
+  }
+}
+
+function drawingOf(answer: HistogramAnswer, log: boolean): Drawing {
+  const colors = { barColor: 'var(--bar)', singleColor: 'var(--single)', intervalColor: 'var(--text)' }
+  return {
+    data: [log, answer.type, answer.columnType, answer.buckets],
+    label: `${answer.type} histogram of ${answer.column}, ${counted(answer.buckets.length, 'bucket')}`,
+    plot: (width) => histogramPlot(answer, { width, height: CHART_HEIGHT_PX, ...colors, log, interactive: true }),
   }
 }

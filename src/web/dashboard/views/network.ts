@@ -6,6 +6,7 @@ import type { PollState } from '../poller.ts'
 import { type Content, labelledValues, requestNotice, warnings } from './common.ts'
 import { funnels, shortId } from './funnel.ts'
 import { membersView } from './members.ts'
+import { sourcesView } from './sources.ts'
 import { table } from './table.ts'
 
 const NO_PEERS = html`<div class="prose">
@@ -37,7 +38,7 @@ function peerTable(peers: Status['peers']): TemplateResult {
 }
 
 function details(page: Page, status: Status): TemplateResult {
-  return html`${warnings(status.warnings)} ${membersView(page)}
+  return html`${warnings(status.warnings)} ${membersView(page)} ${sourcesView(status)}
     <div class="pair">
       <section class="card">
         <h2>This node</h2>

@@ -1,6 +1,8 @@
 import { html, nothing, type TemplateResult } from 'lit-html'
 import type { Aggregated, ExplainAnswer, Plain, QueryAnswer } from '../../../query/answers.ts'
 import { formatNumber, formatPlain, isEstimate } from '../../format.ts'
+import { chartsOf, type ResultChart, resultPlot } from '../../result-plot.ts'
+import { CHART_HEIGHT_PX, type Drawing } from '../chart.ts'
 import { type Content, estimateView, LEGEND, labelledValues } from './common.ts'
 import { pageOf, pager } from './controls.ts'
 import { type Column, table } from './table.ts'
@@ -15,6 +17,15 @@ function cellOf(cell: Cell): Content {
   return html`<bdi class=${cell === null ? 'muted' : ''}>${formatPlain(cell, 15)}</bdi>`
 }
 
+function chartView(chart: ResultChart): TemplateResult {
+  const drawing: Drawing = {
+    data: chart,
+    label: `${chart.column}, as ${chart.kind === 'line' ? 'a line over time' : 'bars'}`,
+    plot: (width) => resultPlot(chart, width, CHART_HEIGHT_PX),
+  }
+  return html`<plot-chart class="result" .drawing=${drawing}></plot-chart>`
+}
+
 export function resultTable(answer: QueryAnswer, first: number, goToPage: (first: number) => void): TemplateResult {
   const pages = pageOf(answer.rows, first, ROWS_ON_PAGE)
   const columns = answer.columns.map(
@@ -24,7 +35,7 @@ export function resultTable(answer: QueryAnswer, first: number, goToPage: (first
       cell: (row) => cellOf(row[i]),
     }),
   )
-  return html`${table('Rows of the answer', columns, pages.items)} ${pager('rows', pages, goToPage)}
+  return html`${chartsOf(answer).map(chartView)} ${table('Rows of the answer', columns, pages.items)} ${pager('rows', pages, goToPage)}
     ${answer.rows.length === 0 ? html`<p class="legend">The answer has no rows.</p>` : LEGEND}`
 }
 

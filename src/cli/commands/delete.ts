@@ -1,0 +1,37 @@
+import type { Command } from 'commander'
+import type { DeleteReport } from '../../store/store.ts'
+import { relationName } from '../../synopsis/definition/definition.ts'
+import { globalFlagsOf } from '../arguments.ts'
+import { call } from '../client.ts'
+import { viaNodeOrStore } from '../offline.ts'
+import { counted, formatNumber } from '../output/format.ts'
+import { print, printJson } from '../output/terminal.ts'
+
+export function deleteCommand(program: Command): void {
+  program
+    .command('delete')
+    .description("remove some rows from this node's fragment; other nodes keep theirs")
+    .argument('<relation>')
+    .requiredOption('--where <sql>', 'a condition, such as "client = \'10.0.0.7\'"')
+    .action(async (given: string, { where }: { where: string }, command: Command) => {
+      const { folder, json } = globalFlagsOf(command)
+      const relation = relationName(given)
+      const report = await viaNodeOrStore<DeleteReport>(
+        folder,
+        () =>
+          call(
+            folder,
+            'POST',
+            `/v1/fragments/${encodeURIComponent(relation)}/delete`,
+            { where },
+            { timeoutMs: Number.POSITIVE_INFINITY },
+          ),
+        (store) => store.delete(relation, where),
+      )
+      if (json) printJson(report)
+      else
+        print(
+          `Deleted ${counted(report.deleted, 'row')} of ${relation}, which leaves ${formatNumber(report.rows)} on this node.`,
+        )
+    })
+}

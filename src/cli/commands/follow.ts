@@ -1,0 +1,63 @@
+import { resolve } from 'node:path'
+import type { Command } from 'commander'
+import { PeerstatError } from '../../errors.ts'
+import type { FollowReport } from '../../store/follow/settings.ts'
+import { relationName } from '../../synopsis/definition/definition.ts'
+import { globalFlagsOf } from '../arguments.ts'
+import { call } from '../client.ts'
+import { type LoadFlags, loadOptionsOf, withLoadFlags } from '../load-flags.ts'
+import { viaNodeOrStore } from '../offline.ts'
+import { print, printJson, safe, warn } from '../output/terminal.ts'
+
+const routeOf = (relation: string): string => `/v1/fragments/${encodeURIComponent(relation)}/follow`
+const WAIT = { timeoutMs: Number.POSITIVE_INFINITY }
+
+export function followCommand(program: Command): void {
+  const command = program
+    .command('follow')
+    .summary('keep loading what log files gain')
+    .description(
+      'From now on, and after every restart, the node loads what these files hold and gain. Each line counts once, also through rotation.',
+    )
+    .argument('<relation>')
+    .argument('<path...>', 'files, folders or quoted globs, which need not exist yet')
+  withLoadFlags(command)
+    .addHelpText('after', '\nExample:\n  peerstat follow access /var/log/nginx/access.log --keep 7d')
+    .action(async (given: string, paths: string[], flags: LoadFlags) => {
+      const { folder, json } = globalFlagsOf(command)
+      const relation = relationName(given)
+      if (paths.includes('-'))
+        throw new PeerstatError('usage', 'Standard input cannot be followed. Write it to a file, and follow that.')
+      const request = { ...loadOptionsOf(flags), paths: paths.map((path) => resolve(path)) }
+      let next = '"peerstat status" shows how far it has read.'
+      const report = await viaNodeOrStore<FollowReport>(
+        folder,
+        () => call(folder, 'POST', routeOf(relation), request, WAIT),
+        async (store) => {
+          next = 'The node is not running. It begins after "peerstat start".'
+          return (await import('../../store/follow/settings.ts')).follow(store, relation, request)
+        },
+      )
+      if (json) return printJson(report)
+      print(`Following into ${relation}:`, ...report.paths.map((path) => `  ${safe(path)}`), next)
+      warn(report.warnings)
+    })
+}
+
+export function unfollowCommand(program: Command): void {
+  program
+    .command('unfollow')
+    .description("stop following a relation's files; its rows stay")
+    .argument('<relation>')
+    .action(async (given: string, _flags: object, command: Command) => {
+      const { folder, json } = globalFlagsOf(command)
+      const relation = relationName(given)
+      const report = await viaNodeOrStore<FollowReport>(
+        folder,
+        () => call(folder, 'DELETE', routeOf(relation), undefined, WAIT),
+        async (store) => (await import('../../store/follow/settings.ts')).unfollow(store, relation),
+      )
+      if (json) printJson(report)
+      else print(`No longer following into ${relation}:`, ...report.paths.map((path) => `  ${safe(path)}`))
+    })
+}

@@ -1,0 +1,88 @@
+/** The flags that `load` and `follow` share. */
+import { type Command, Option } from 'commander'
+import { DECLARED_TYPES, type DeclaredType, FORMATS, type ReadOptions } from '../ingest/contract.ts'
+import { checkBitmaps, MAX_BITMAPS, MIN_BITMAPS } from '../sketch/packed.ts'
+import type { LoadRequest } from '../store/load-request.ts'
+import type { Domain } from '../synopsis/definition/definition.ts'
+import { byColumn, domainOf, duration, repeated, wholeNumber } from './arguments.ts'
+
+export interface LoadFlags
+  extends Omit<ReadOptions, 'nulls' | 'types'>,
+    Pick<LoadRequest, 'key' | 'replace' | 'bitmaps' | 'placement' | 'time'> {
+  domain?: Record<string, Domain>
+  keep?: number
+  null?: string[]
+  type?: Record<string, DeclaredType>
+}
+
+export function withLoadFlags(command: Command): Command {
+  return command
+    .option(
+      '--key <columns>',
+      'columns that name a row, so that copies of it count once',
+      (text, earlier: string[] = []) => [...earlier, ...text.split(',').map((name) => name.trim())],
+    )
+    .option('--replace', 'replace the fragment instead of appending to it')
+    .option(
+      '--domain <col=lo:hi:buckets>',
+      'give a column equal buckets with exact edges; may repeat',
+      byColumn(domainOf, 'COL=LO:HI:BUCKETS, such as delay=-60:180:48'),
+    )
+    .option(
+      '--bitmaps <m>',
+      'precision, a power of two: the error is 0.65 / √m (default: 4096)',
+      wholeNumber(MIN_BITMAPS, MAX_BITMAPS),
+    )
+    .addOption(
+      new Option('--placement <name>', "where synopses live; the others are the paper's").choices([
+        'funnel',
+        'dhs',
+        'rendezvous',
+        'rendezvous-simple',
+        'rendezvous-proactive',
+      ]),
+    )
+    .option('--keep <duration>', 'rows older than this leave, such as 7d; "forever" ends that', (text) =>
+      text === 'forever' ? 0 : duration(text),
+    )
+    .option('--time <column>', 'the column by which rows age (default: the only time column)')
+    .optionsGroup('To settle an ambiguous file:')
+    .addOption(new Option('--format <format>').choices(FORMATS))
+    .option('--pattern <regex>', 'read lines by its named groups, as in (?<level>\\w+) (?<message>.*)')
+    .option('--encoding <name>', 'such as windows-1252')
+    .option('--delimiter <character>', 'such as ; or \\t', (text) => (text === '\\t' || text === 'tab' ? '\t' : text))
+    .addOption(new Option('--decimal <mark>').choices(['.', ',']))
+    .addOption(new Option('--date-order <order>').choices(['dmy', 'mdy', 'ymd']))
+    .option('--time-zone <zone>', 'of times that name none, such as Europe/Paris (default: UTC)')
+    .option('--header-line <n>', 'the line that names the columns; 0 if none does', wholeNumber(0, 1_000_000))
+    .option('--sheet <name>', 'of a workbook, or the list of records in a JSON object')
+    .addOption(
+      new Option('--totals <what>', 'what to do with a last row that looks like totals').choices(['keep', 'skip']),
+    )
+    .option('--null <text>', 'a further spelling of NULL; may repeat', repeated)
+    .option(
+      '--type <col=type>',
+      `one of ${DECLARED_TYPES.join(', ')}; may repeat`,
+      byColumn(
+        (text) => DECLARED_TYPES.find((type) => type === text),
+        `COL=TYPE, with one of ${DECLARED_TYPES.join(', ')}`,
+      ),
+    )
+}
+
+export function loadOptionsOf(flags: LoadFlags): Omit<LoadRequest, 'files'> {
+  const {
+    key,
+    replace,
+    bitmaps,
+    placement,
+    time,
+    keep: keepMs,
+    domain: domains,
+    null: nulls,
+    type: types,
+    ...read
+  } = flags
+  if (bitmaps !== undefined) checkBitmaps(bitmaps)
+  return { key, replace, bitmaps, placement, domains, keepMs, time, read: { ...read, nulls, types } }
+}

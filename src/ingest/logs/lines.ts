@@ -1,0 +1,33 @@
+import { createReadStream } from 'node:fs'
+import { CHUNK_BYTES } from '../encoding.ts'
+import { MAX_ROW_CHARS } from '../rows.ts'
+
+/** The text that stands for a line that is too long to keep. No format reads it. */
+export const TOO_LONG = '\0'
+
+export interface Lines {
+  readonly lines: string[]
+  /** True if the last of these lines ends the file, and has no line end. */
+  readonly unfinished: boolean
+}
+
+/**
+ * Yields a file's lines in batches. NUL bytes are dropped, since a file that was truncated under its writer begins with
+ * them. A byte that the encoding lacks becomes U+FFFD, since anyone can put one into a log.
+ */
+export async function* linesOf(path: string, encoding = 'utf-8', signal?: AbortSignal): AsyncGenerator<Lines> {
+  const decoder = new TextDecoder(encoding)
+  let rest = ''
+  let skipping = false
+  for await (const bytes of createReadStream(path, { highWaterMark: 4 * CHUNK_BYTES, signal })) {
+    const text = decoder.decode(bytes, { stream: true })
+    const joined = rest + (text.includes('\0') ? text.replace(/\0+/g, '') : text)
+    const lines = joined.split(joined.includes('\r') ? /\r?\n/ : '\n')
+    rest = lines.pop() ?? ''
+    if (skipping && lines.length > 0) [lines[0], skipping] = [TOO_LONG, false]
+    if (rest.length > MAX_ROW_CHARS) [rest, skipping] = ['', true]
+    yield { lines, unfinished: false }
+  }
+  rest = skipping ? TOO_LONG : rest + decoder.decode()
+  if (rest.trim() !== '') yield { lines: [rest], unfinished: true }
+}

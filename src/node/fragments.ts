@@ -1,0 +1,198 @@
+/** Changes a running node's fragments, on request and by itself, and publishes each change. */
+import { randomUUID } from 'node:crypto'
+import { mkdir, rm } from 'node:fs/promises'
+import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Engine } from '../engine/engine.ts'
+import { messageOf } from '../errors.ts'
+import type { Driver } from '../libp2p/driver.ts'
+import { ignore } from '../overlay/placement.ts'
+import type { Established } from '../store/conventions.ts'
+import { Follower, type SourceStatus } from '../store/follow/follower.ts'
+import { type FollowReport, type FollowRequest, follow, unfollow } from '../store/follow/settings.ts'
+import type { LoadReport, LoadRequest } from '../store/load-request.ts'
+import type { StoredFragment } from '../store/record.ts'
+import type { DeleteReport, Store, StoreLoadOptions } from '../store/store.ts'
+import { relationName } from '../synopsis/definition/definition.ts'
+import { expiryPeriodMs } from '../synopsis/definition/retention.ts'
+import type { Folder } from './folder.ts'
+
+/** Followed files are polled, since file systems on a network or in a container do not all report changes. */
+const POLL_MS = 1000
+/** Rows that keep arriving use the network's definition for this long before it is fetched again. */
+const DEFINITION_MS = 10_000
+
+interface Parts {
+  readonly folder: Folder
+  readonly store: Store
+  readonly driver: Driver
+  readonly engine: Engine
+  log(message: string): void
+}
+
+export class Fragments {
+  private readonly parts: Parts
+  private readonly scratchDir: string
+  private readonly stopping = new AbortController()
+  private readonly followers = new Map<string, Follower>()
+  private readonly definitions = new Map<string, { atMs: number; established: Established | undefined }>()
+  private readonly published = new Map<string, StoredFragment['synopsis']>()
+  private readonly expiredMs = new Map<string, number>()
+  private loops: Promise<unknown> = Promise.resolve()
+  private wake = new AbortController()
+
+  constructor(parts: Parts) {
+    this.parts = parts
+    this.scratchDir = join(parts.folder.path, 'incoming.scratch')
+  }
+
+  /** Publishes every stored fragment, less the rows that expired while the node was stopped, and begins to follow. */
+  async start(): Promise<void> {
+    const { store, log } = this.parts
+    await rm(this.scratchDir, { recursive: true, force: true })
+    await mkdir(this.scratchDir, { mode: 0o700 }).catch(ignore)
+    await store.markOffered(Date.now()).catch((error) => log(messageOf(error)))
+    await this.expire().catch((error) => log(messageOf(error)))
+    await Promise.all(store.fragments().map(({ definition }) => this.publish(definition.name)))
+    this.loops = Promise.all([
+      this.repeat(
+        () => this.pollFollowed(),
+        () => this.wake.signal,
+      ),
+      this.repeat(
+        () => this.expire(),
+        () => this.stopping.signal,
+      ),
+    ])
+  }
+
+  /** Resolves when the work in the background has ended, which closing the store hastens. */
+  async stop(): Promise<void> {
+    this.stopping.abort()
+    this.wake.abort()
+    await this.loops
+    for (const follower of this.followers.values()) await follower.close()
+  }
+
+  sources(): SourceStatus[] {
+    return this.parts.store.followed().map((relation) => this.followerOf(relation).status())
+  }
+
+  /** A path for a temporary file, which the caller removes. */
+  async scratchPath(): Promise<string> {
+    await mkdir(this.scratchDir, { recursive: true, mode: 0o700 })
+    return join(this.scratchDir, randomUUID())
+  }
+
+  async load(
+    given: string,
+    request: LoadRequest,
+    options: Pick<StoreLoadOptions, 'signal' | 'progress'> = {},
+  ): Promise<LoadReport> {
+    const { store } = this.parts
+    const name = relationName(given)
+    const established = await this.established(
+      name,
+      request.followed !== undefined || request.posted !== undefined,
+      options.signal,
+    )
+    try {
+      const report = await store.load(name, request, { ...options, established, nowMs: Date.now() })
+      if (request.replace) this.followers.get(name)?.reset()
+      return report
+    } finally {
+      // A followed file does not wait for a host that may have died.
+      if (request.followed) void this.publish(name)
+      else await this.publish(name)
+    }
+  }
+
+  async drop(given: string): Promise<{ relation: string; rows: number }> {
+    const relation = relationName(given)
+    return { relation, rows: await this.changing(relation, this.parts.store.drop(relation)) }
+  }
+
+  delete(given: string, where: string): Promise<DeleteReport> {
+    const relation = relationName(given)
+    return this.changing(relation, this.parts.store.delete(relation, where, this.parts.driver.overlay.members.name))
+  }
+
+  async follow(given: string, request: FollowRequest): Promise<FollowReport> {
+    const relation = relationName(given)
+    const report = await this.changing(relation, follow(this.parts.store, relation, request))
+    this.followers.get(relation)?.reset()
+    this.wake.abort()
+    return report
+  }
+
+  unfollow(given: string): Promise<FollowReport> {
+    return unfollow(this.parts.store, relationName(given))
+  }
+
+  private changing<T>(relation: string, change: Promise<T>): Promise<T> {
+    return change.finally(() => this.publish(relation))
+  }
+
+  private async publish(relation: string): Promise<void> {
+    const fragment = this.parts.store.get(relation)
+    if (this.published.get(relation) === fragment?.synopsis) return
+    if (fragment) this.published.set(relation, fragment.synopsis)
+    else for (const known of [this.published, this.definitions, this.expiredMs]) known.delete(relation)
+    await this.parts.driver.publish(relation, fragment).catch(ignore)
+  }
+
+  private async established(name: string, mayBeOld: boolean, signal?: AbortSignal): Promise<Established | undefined> {
+    const known = this.definitions.get(name)
+    if (mayBeOld && known && Date.now() - known.atMs < DEFINITION_MS) return known.established
+    const established = await this.parts.engine.establishedDefinition(name, signal)
+    if (this.parts.store.get(name)) this.definitions.set(name, { atMs: Date.now(), established })
+    return established
+  }
+
+  private followerOf(relation: string): Follower {
+    const { store, log } = this.parts
+    const { signal } = this.stopping
+    const load = (name: string, request: LoadRequest): Promise<LoadReport> => this.load(name, request, { signal })
+    const follower =
+      this.followers.get(relation) ?? new Follower(relation, { store, scratchDir: this.scratchDir, signal, log, load })
+    this.followers.set(relation, follower)
+    return follower
+  }
+
+  private async pollFollowed(): Promise<void> {
+    this.wake = new AbortController()
+    const followed = this.parts.store.followed()
+    for (const [relation, follower] of this.followers) {
+      if (!followed.includes(relation) && this.followers.delete(relation)) await follower.close()
+    }
+    if (followed.length > 0) await mkdir(this.scratchDir, { recursive: true, mode: 0o700 })
+    for (const relation of followed) await this.followerOf(relation).poll()
+  }
+
+  private async expire(): Promise<void> {
+    const { store } = this.parts
+    for (const {
+      definition: { name },
+      retention,
+    } of store.fragments()) {
+      if (!retention || Date.now() - (this.expiredMs.get(name) ?? 0) < expiryPeriodMs(retention) - POLL_MS / 2) continue
+      this.expiredMs.set(name, Date.now())
+      await store.expire(name)
+      void this.publish(name)
+    }
+  }
+
+  /** Runs `work` every `POLL_MS`, or sooner if the signal aborts. The same failure is logged once. */
+  private async repeat(work: () => Promise<void>, signalOf: () => AbortSignal): Promise<void> {
+    let failure: string | undefined
+    while (!this.stopping.signal.aborted) {
+      const startedMs = performance.now()
+      const next = await work().then(() => undefined, messageOf)
+      if (next !== undefined && next !== failure && !this.stopping.signal.aborted) this.parts.log(next)
+      failure = next
+      await sleep(Math.max(POLL_MS - (performance.now() - startedMs), POLL_MS / 4), undefined, {
+        signal: signalOf(),
+      }).catch(ignore)
+    }
+  }
+}
