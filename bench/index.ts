@@ -2,6 +2,7 @@
  * `npm run bench [NAME...]` prints a Markdown table. docs/benchmarks.md has the method and the last results.
  *
  *   loading.ts, sketching.ts      Loads and sketches, beside DuckDB
+ *   logs.ts                       Loading and following logs, and keeping their last minutes
  *   holding.ts                    What a live query costs one holder, beside DuckDB
  *   asking.ts                     Queries, and how soon changes show, on five real processes
  *   faults.ts                     The traffic of idle processes, and what a frozen one costs
@@ -14,6 +15,7 @@
  * arrives. Benchmarks run one after another, so that they do not compete for cores. The exit status is 1 if any
  * measurement misses its target. Scratch folders and node processes are removed at exit.
  */
+
 import { availableParallelism, cpus } from 'node:os'
 import { formatNumber } from '../src/cli/output/format.ts'
 import { asking } from './asking.ts'
@@ -21,6 +23,7 @@ import { frozen, idle } from './faults.ts'
 import { growth } from './growth.ts'
 import { holding } from './holding.ts'
 import { loading } from './loading.ts'
+import { keeping, logs } from './logs.ts'
 import type { Measurement } from './measure.ts'
 import { simulating, simulatingMany } from './simulating.ts'
 import { sketching } from './sketching.ts'
@@ -28,6 +31,7 @@ import { soak } from './soak.ts'
 
 const DEFAULT_BENCHMARKS = {
   loading,
+  logs,
   sketching,
   holding,
   asking,
@@ -37,7 +41,7 @@ const DEFAULT_BENCHMARKS = {
   'many-nodes': simulatingMany,
   growth,
 }
-const ALL: Record<string, () => AsyncGenerator<Measurement>> = { ...DEFAULT_BENCHMARKS, soak }
+const ALL: Record<string, () => AsyncGenerator<Measurement>> = { ...DEFAULT_BENCHMARKS, soak, keeping }
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(DEFAULT_BENCHMARKS)
 const unknown = names.find((name) => !(name in ALL))

@@ -48,7 +48,7 @@ export async function startNode(inviter?: Node, folder = new Folder(join(root, `
 export async function load(node: Node, relation: string, rows: object[], key?: string[]) {
   const path = join(root, `rows-${made++}.json`)
   await writeFile(path, JSON.stringify(rows))
-  await node.load(relation, { files: [{ path, label: relation }], key })
+  await node.fragments.load(relation, { files: [{ path, label: relation }], key })
 }
 
 /** The test fails if the page asks anything of another origin, throws, or breaks its content security policy. */

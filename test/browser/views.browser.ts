@@ -1,6 +1,7 @@
 import type { Locator, Page } from 'playwright-core'
 import { beforeAll, expect, test } from 'vitest'
 import type { Node } from '../../src/node/node.ts'
+import { fileOf } from '../support/processes.ts'
 import { load, openDashboard, startNode } from './harness.ts'
 
 const NAME = '<img src=x onerror=alert(1)>'
@@ -146,4 +147,23 @@ test.each([
     expect(await page.evaluate(() => document.documentElement.scrollWidth), view).toBeLessThanOrEqual(360)
   }
   expect(await page.evaluate(() => getComputedStyle(document.body).backgroundColor)).toBe(background)
+})
+
+test('a result is plotted as lines or bars by its shape, and followed files are listed', async () => {
+  const log = fileOf(
+    'app.log',
+    [0, 1, 2, 3].map((i) => `t=2024-05-0${1 + (i >> 1)}T10:00:00Z level=<b>${i % 2}\n`).join(''),
+  )
+  await node.fragments.follow('events', { paths: [log] })
+  const page = await openDashboard(node)
+  await page.getByRole('link', { name: 'Network' }).click()
+  await page.getByRole('region', { name: 'Followed files' }).getByText('up to date').waitFor()
+  await page.getByRole('link', { name: 'SQL' }).click()
+  await run(page, 'SELECT t, level, COUNT(*) FROM events GROUP BY ALL')
+  await expect.poll(() => page.locator('plot-chart [aria-label=line] path').count()).toBe(2)
+  await run(page, 'SELECT level, COUNT(*) FROM events GROUP BY ALL')
+  await expect.poll(() => page.locator('plot-chart [aria-label=bar] rect').count()).toBe(2)
+  expect(await page.locator('main b').count()).toBe(0)
+  await run(page, 'SELECT COUNT(*) FROM events')
+  await expect.poll(() => page.locator('plot-chart').count()).toBe(0)
 })

@@ -27,7 +27,7 @@ function http(method, path, { body = undefined, headers = { authorization: `Bear
   })
 }
 
-const pathOf = (route, relation = 'r') => route.path.replace('{relation}', relation)
+const pathOf = (route, relation = 'r') => route.path.replace(/\{\w+\}/, relation)
 
 test('every route but the health check and the description refuses a missing or wrong token', async () => {
   for (const route of [...ROUTES, { method: 'get', path: '/metrics' }]) {
@@ -57,13 +57,17 @@ test('each answer has exactly the fields that the OpenAPI description gives', as
     '/v1/histogram': { relation: 'r', column: 'x' },
     '/v1/explain': { sql: 'SELECT * FROM r a JOIN r b ON a.x = b.x' },
     '/v1/fragments/{relation}': { files: [{ path: csvOf([{ y: 1 }]) }] },
+    '/v1/fragments/{relation}/rows': '{"x":3}',
+    '/v1/fragments/{relation}/delete': { where: 'x = 3' },
+    '/v1/fragments/{relation}/follow': { paths: [join(scratch(), 'log')] },
+    '/v1/metrics/{name}': { sql: 'SELECT COUNT(*) FROM r' },
     '/v1/fragments/{relation}/export': { path: join(scratch(), 'r.csv'), format: 'csv' },
   }
   const { paths } = (await http('GET', '/v1/openapi.json', { headers: {} })).json()
   for (const route of ROUTES.filter(({ path }) => !['/v1/stop', '/v1/nodes/forget'].includes(path))) {
     const relation = route.path.endsWith('fragments/{relation}') ? 'other' : 'r'
     const answer = (
-      await http(route.method, pathOf(route, relation), { body: route.body && bodies[route.path] })
+      await http(route.method, pathOf(route, relation), { body: (route.body ?? route.accepts) && bodies[route.path] })
     ).json()
     expect(route.answer.parse(answer), route.path).toEqual(answer)
     expect(paths[route.path][route.method].responses[200].content['application/json'].schema.required).toEqual(

@@ -1,9 +1,9 @@
 /** Needs root, to mount a small file system and fill it. */
 import { execFileSync, spawnSync } from 'node:child_process'
-import { rmSync } from 'node:fs'
+import { appendFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
-import { csvOf, fileOf, LOOPBACK, scratch, startNode, valuesOf } from '../support/processes.ts'
+import { csvOf, eventually, fileOf, LOOPBACK, scratch, startNode, valuesOf } from '../support/processes.ts'
 
 test('on a full disk a load fails whole, the node keeps answering, and it loads again once there is room', async () => {
   const disk = scratch()
@@ -31,5 +31,28 @@ test('on a full disk a load fails whole, the node keeps answering, and it loads 
   await node.kill()
   node = await startNode(node.dir)
   await expectSum(300_005)
+  await node.kill()
+})
+
+test('a full disk pauses following, and loses no line', async () => {
+  const disk = scratch()
+  execFileSync('mount', ['-t', 'tmpfs', '-o', 'size=64m', 'tmpfs', disk])
+  onTestFinished(() => execFileSync('umount', ['--lazy', disk]))
+  const log = fileOf('app.log', 'n=1 a=b\n')
+  const node = await startNode(join(disk, 'node'), ['--listen', LOOPBACK])
+  const has = (count) =>
+    eventually(async () => expect(valuesOf(await node.run('query', 'SELECT SUM(n) FROM r', '--live'))).toEqual([count]))
+  await node.run('follow', 'r', log)
+  await has(1)
+  spawnSync('dd', ['if=/dev/zero', `of=${join(disk, 'filler')}`, 'bs=4k'])
+  appendFileSync(log, 'n=1 a=c\n'.repeat(50_000))
+  await eventually(async () =>
+    expect((await node.run('status')).sources).toMatchObject([
+      { lagBytes: 400_000, errors: [expect.stringMatching(/full/)] },
+    ]),
+  )
+  await has(1)
+  rmSync(join(disk, 'filler'))
+  await has(50_001)
   await node.kill()
 })

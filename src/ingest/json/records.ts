@@ -39,6 +39,8 @@ export class RecordCollector implements JsonListener {
   /** The key that filled each cell of `row`. */
   private keys: string[] = []
   private nestedChars = 0
+  /** Saves building the same warning for every record. */
+  private lastNested = ''
   private inRecords: boolean
 
   constructor(ingestion: Ingestion, location: RecordLocation, warnings: Warnings) {
@@ -83,7 +85,9 @@ export class RecordCollector implements JsonListener {
       if (value.bracket === '[') this.setField(value.path, text.normalize('NFC'))
     } else {
       const fields = value.bracket === '{' ? ', and their fields as columns of their own' : ''
-      this.warnings.add(`column ${excerpt(value.key)} has nested values, read as JSON text${fields}`)
+      if (this.lastNested !== value.key + fields)
+        this.warnings.add(`column ${excerpt(value.key)} has nested values, read as JSON text${fields}`)
+      this.lastNested = value.key + fields
       this.set(value.key, text.normalize('NFC'))
     }
   }

@@ -50,6 +50,8 @@ export function logFormatOf(
   if (format === 'json') return undefined
   const [access, logfmt] = [accessReader(), logfmtReader()]
   if (share((line) => access.read(line, 0)) >= 1 / 4) return 'combined'
+  const isTable = !logfmt.read(lines[0], 0) && [...',;\t|'].some((mark) => share((line) => line.includes(mark)) === 1)
+  if (isTable) return undefined
   const fieldsIn = (line: string): number => logfmt.read(line, 0)?.filter(() => true).length ?? 0
   return share((line) => fieldsIn(line) > 1) >= 1 / 2 || share((line) => !/[,;]/.test(line) && fieldsIn(line)) === 1
     ? 'logfmt'
@@ -96,7 +98,8 @@ export async function lineFormatOf(
   const format = logFormatOf(head, options)
   if (context.lenient) return format ?? 'csv'
   if (format !== 'jsonl') return format
-  if (context.whole || !head.some(isJsonRecord)) return undefined
+  if (context.whole) return options.format ? undefined : format
+  if (!head.some(isJsonRecord)) return undefined
   const isDamaged =
     startsWithNul ||
     !isJsonRecord(head.find((line) => !/^\s*(?:$|\/\/)/.test(line)) ?? '') ||

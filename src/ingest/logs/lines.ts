@@ -19,7 +19,7 @@ export async function* linesOf(path: string, encoding = 'utf-8', signal?: AbortS
   const decoder = new TextDecoder(encoding)
   let rest = ''
   let skipping = false
-  for await (const bytes of createReadStream(path, { highWaterMark: 4 * CHUNK_BYTES, signal })) {
+  for await (const bytes of createReadStream(path, { highWaterMark: CHUNK_BYTES, signal })) {
     const text = decoder.decode(bytes, { stream: true })
     const joined = rest + (text.includes('\0') ? text.replace(/\0+/g, '') : text)
     const lines = joined.split(joined.includes('\r') ? /\r?\n/ : '\n')

@@ -29,6 +29,9 @@ const NAME_SECOND =
 const NAME_FIRST = /^(?<month>[a-z]{3,9})\.?[-/ ](?<day>\d\d?)(?:st|nd|rd|th)?,?[-/ ](?<year>\d{4}|\d\d)(?![\d:])/i
 const TIME =
   /^(?:T|,? +|:)(\d\d?):([0-5]\d)(?::([0-5]\d)(?:[.,](\d+))?)?(?:\s?([ap])\.?m\.?)? ?([a-z]{1,4})?(?:([-+])([01]?\d):?([0-5]\d)?)?(?: \(.*\)| UTC)?$/i
+/** What programs write most, on days that need no check. */
+const IN_UTC =
+  /^[1-9]\d{3}-(?!02-(?:29|30))(?:0[1-9]|1[0-2])-(?:0[1-9]|[12]\d|30)T(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d{1,6})?Z$/
 const MAX_DATE_CHARS = 80
 
 /** Spellings that programs use, and the same time in a spelling that the patterns above read. */
@@ -108,6 +111,10 @@ export function parseDate(text: string, order?: DateOrder): ParsedDate | undefin
   if (PLAIN.test(text)) {
     const day = text.slice(0, 10)
     return { dmy: day, mdy: day, ymd: day, time: text.slice(11) || undefined }
+  }
+  if (IN_UTC.test(text)) {
+    const day = text.slice(0, 10)
+    return { dmy: day, mdy: day, ymd: day, time: text.slice(11, -1), offsetMinutes: 0 }
   }
   if (text.length < 6 || text.length > MAX_DATE_CHARS) return undefined
   const parsed = parseDay(

@@ -39,7 +39,7 @@ function inAscii(text: string): string {
 /** Parses a number as people write it: 1,234.5, 1.234,5, 1 234, (12), 12-, $12, 12%. */
 export function parseNumber(text: string): ParsedNumber | undefined {
   if (PLAIN_INTEGER.test(text)) return { '.': text, ',': text, unit: '' }
-  if (/^-?\d+\.(?:\d\d?|\d{4,})$/.test(text)) return { '.': text, ',': undefined, unit: '' }
+  if (/^-?(?:0\.\d+|\d+\.(?:\d\d?|\d{4,}))$/.test(text)) return { '.': text, ',': undefined, unit: '' }
   if (text.length > MAX_NUMBER_CHARS || /^[a-z]/i.test(text)) return undefined
 
   const ascii = /[^ -~]/.test(text) ? inAscii(text) : text

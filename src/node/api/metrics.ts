@@ -74,6 +74,9 @@ export class Metrics {
     this.sample(Gauge, 'peerstat_fragment_rows', 'Rows that this node stores.', ['relation'], () =>
       node.store.fragments().map((fragment) => [{ relation: fragment.definition.name }, rowCountOf(fragment)]),
     )
+    this.sample(Gauge, 'peerstat_fragment_segments', 'Tables that those rows are stored in.', ['relation'], () =>
+      node.store.fragments().map(({ definition, segments }) => [{ relation: definition.name }, segments.length]),
+    )
     const ofSources = (
       Type: typeof Gauge | typeof Counter,
       name: string,

@@ -8,7 +8,7 @@ export function examplesOf(relations: readonly Pick<RelationSummary, 'name' | 'r
   const [largest] = relations.toSorted((a, b) => (b.rows.value ?? 0) - (a.rows.value ?? 0))
   if (largest === undefined) return []
   const from = `FROM ${identifier(largest.name)}`
-  const [number, text] = [['integer', 'decimal'], ['text']].map((types) => {
+  const [number, text, time] = [['integer', 'decimal'], ['text'], ['timestamp']].map((types) => {
     const column = largest.columns.find(({ type }) => types.includes(type))
     return column && identifier(column.name)
   })
@@ -16,6 +16,7 @@ export function examplesOf(relations: readonly Pick<RelationSummary, 'name' | 'r
   return [
     `SELECT COUNT(*)${average}${number ? `, MEDIAN(${number})` : ''} ${from}`,
     text && `SELECT ${text}, COUNT(*)${average} ${from} GROUP BY 1 ORDER BY 2 DESC LIMIT 10`,
+    time && `SELECT date_trunc('minute', ${time}) AS minute, COUNT(*) ${from} GROUP BY 1 ORDER BY 1 DESC LIMIT 60`,
     number && `EXPLAIN SELECT * ${from} WHERE ${number} > 0`,
   ].filter((sql) => sql !== undefined)
 }

@@ -1,0 +1,127 @@
+/** Real nginx, logrotate and Prometheus on loopback, around three nodes. */
+import { execFileSync, spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
+import { createServer } from 'node:net'
+import { join } from 'node:path'
+import { gunzipSync } from 'node:zlib'
+import { expect, onTestFinished, test } from 'vitest'
+import { end, eventually, scratch, startNode, startNodes } from '../support/processes.ts'
+
+async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1')
+  await once(server, 'listening')
+  const { port } = server.address()
+  await new Promise((resolve) => server.close(resolve))
+  return port
+}
+
+function background(command, ...args) {
+  const child = spawn(command, args, { stdio: 'ignore' })
+  onTestFinished(() => end(child, 'SIGTERM'))
+  return child
+}
+
+async function webServer(rotation) {
+  const [dir, port] = [scratch(), await freePort()]
+  const log = join(dir, 'access.log')
+  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi']
+    .map((kind) => `${kind}_temp_path ${dir}/tmp;`)
+    .join(' ')
+  writeFileSync(
+    join(dir, 'nginx.conf'),
+    `daemon off; user root; pid ${dir}/nginx.pid; events {}
+     http { ${temporary} access_log ${log}; server { listen 127.0.0.1:${port}; location /ok { return 200; } location / { return 503; } } }`,
+  )
+  const nginx = background('nginx', '-e', 'stderr', '-c', join(dir, 'nginx.conf'))
+  const reopen = `postrotate\nkill -USR1 ${nginx.pid}\nendscript`
+  writeFileSync(join(dir, 'rotate.conf'), `${log} {\nrotate 20\n${rotation.replace('reopen', reopen)}\n}\n`, {
+    mode: 0o644,
+  })
+  await eventually(() => statSync(log))
+  const rotated = () => readdirSync(dir).filter((name) => name.startsWith('access.log'))
+  return {
+    log,
+    get: async (path) => (await fetch(`http://127.0.0.1:${port}${path}`)).status,
+    rotate: () => execFileSync('logrotate', ['--force', '--state', join(dir, 'state'), join(dir, 'rotate.conf')]),
+    lines: () =>
+      rotated().flatMap((name) =>
+        String((name.endsWith('.gz') ? gunzipSync : String)(readFileSync(join(dir, name))))
+          .split('\n')
+          .slice(0, -1),
+      ),
+  }
+}
+
+test('Prometheus holds the count of the lines that nginx wrote, through rotations and kills', async () => {
+  const servers = await Promise.all(
+    ['create\ncompress\ndelaycompress\nreopen', 'copytruncate\ncompress', 'create\nreopen'].map(webServer),
+  )
+  const nodes = await startNodes(3, ['--refresh', '1s'])
+  for (const [i, node] of nodes.entries()) await node.run('follow', 'access', servers[i].log, '--keep', '1h')
+  await nodes[0].run(
+    'metric',
+    'add',
+    'web',
+    'SELECT status, COUNT(*) AS requests FROM access GROUP BY status',
+    '--every',
+    '1s',
+  )
+  await nodes[0].run('metric', 'add', 'paths', 'SELECT COUNT(DISTINCT path), MAX(time) FROM access', '--every', '1s')
+
+  const [dir, port] = [scratch(), await freePort()]
+  const target = {
+    job_name: 'peerstat',
+    scrape_interval: '1s',
+    authorization: { credentials_file: join(nodes[0].dir, 'read.token') },
+    static_configs: [{ targets: [new URL(nodes[0].api).host] }],
+  }
+  writeFileSync(join(dir, 'prometheus.yml'), JSON.stringify({ scrape_configs: [target] }))
+  background(
+    'prometheus',
+    `--config.file=${dir}/prometheus.yml`,
+    `--storage.tsdb.path=${dir}/data`,
+    `--web.listen-address=127.0.0.1:${port}`,
+  )
+  const holds = (expression, value) =>
+    eventually(async () => {
+      const { data } = await (
+        await fetch(`http://127.0.0.1:${port}/api/v1/query?query=${encodeURIComponent(expression)}`)
+      ).json()
+      expect(
+        data.result.map((series) => Number(series.value[1])),
+        expression,
+      ).toEqual([value])
+    })
+
+  let sent = 0
+  const traffic = () =>
+    Promise.all(
+      servers.map(async ({ get }) => {
+        for (let i = 0; i < 150; i++) await get(`/${sent % 10 === 0 ? 'down' : 'ok'}/${sent++}`)
+      }),
+    )
+  for (let round = 0; round < 6; round++) {
+    await traffic()
+    await eventually(() => expect(servers.flatMap(({ lines }) => lines()).length).toBe(sent))
+    await nodes[round % 3].kill()
+    // What is written between the copy and the truncation is lost by logrotate itself, so that server is quiet then.
+    servers[1].rotate()
+    const busy = traffic()
+    for (const i of [0, 2]) servers[i].rotate()
+    await busy
+    if (round === 4) await holds('peerstat_metric_absent_nodes{metric="web"}', 1)
+    nodes[round % 3] = await startNode(nodes[round % 3].dir)
+  }
+
+  const lines = servers.flatMap((server) => server.lines())
+  expect(lines.length).toBe(sent)
+  await holds('sum(web_requests)', sent)
+  await holds('web_requests{status="503"}', lines.filter((line) => line.includes('" 503 ')).length)
+  await holds('peerstat_metric_complete{metric="web"} - peerstat_metric_absent_nodes{metric="web"}', 1)
+  await holds('peerstat_follow_unread_lines_total', 0)
+  const headers = { authorization: `Bearer ${readFileSync(join(nodes[0].dir, 'read.token'))}` }
+  const input = await (await fetch(`${nodes[0].api}/metrics`, { headers })).text()
+  expect(input).toMatch(/paths_count_distinct_path_high/)
+  execFileSync('promtool', ['check', 'metrics'], { input })
+})
