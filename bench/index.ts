@@ -9,7 +9,7 @@
  *   simulating.ts, staleness.ts   The simulator's speed, and the overlay's traffic and staleness in it
  *   growth.ts, soak.ts            Time and memory as the data grows, and under a long run of faults
  *   measure.ts, files.ts          Timing, node processes and input files, which the benchmarks share
- *   accuracy*.ts, joins.ts        Separate programs, which print the tables of docs/accuracy.md
+ *   accuracy*.ts, *joins.ts       Separate programs, which print the tables of docs/accuracy.md
  *
  * Each benchmark is an async generator of `Measurement`s, and this file prints each measurement as a row when it
  * arrives. Benchmarks run one after another, so that they do not compete for cores. The exit status is 1 if any

@@ -26,7 +26,11 @@ export class Oracle {
     await this.connection.run(
       `CREATE OR REPLACE TABLE ${name} AS SELECT (row_number() OVER ())::INT AS id, * FROM (${select})`,
     )
-    return (await this.connection.runAndReadAll(`FROM ${name}`)).getRowObjectsJS() as Row[]
+    return this.records(`FROM ${name}`)
+  }
+
+  async records(sql: string): Promise<Row[]> {
+    return (await this.connection.runAndReadAll(sql)).getRowObjectsJS() as Row[]
   }
 
   /** Runs a query, and returns its rows in the form that peerstat's answers have. */

@@ -153,10 +153,10 @@ export class LocalNetwork {
     let subtotal = shares.length > 0 ? shares.reduce(addSubtotals, EMPTY_SUBTOTAL) : undefined
     let bytes = 0
     if (this.wire) {
-      const encoded = [encodeSynopsis(synopsis), ...(subtotal ? [encodeSubtotal(subtotal)] : [])]
+      const encoded = [encodeSynopsis(synopsis), ...(subtotal ? [encodeSubtotal(subtotal, synopsis)] : [])]
       bytes = encoded.reduce((sum, { length }) => sum + length, 0)
       synopsis = decodeSynopsis(encoded[0])
-      subtotal &&= decodeSubtotal(encoded[1])
+      subtotal &&= decodeSubtotal(encoded[1], synopsis)
     }
     this.log.push({ request, bytes })
     return { synopsis, subtotal, complete: true, ageMs: 0, hops: 0, bytes }

@@ -2,7 +2,8 @@
 
 import { PeerstatError } from '../errors.ts'
 import type { Overlay } from '../overlay/overlay.ts'
-import type { Absent } from '../query/answers.ts'
+import type { Absent, ExplainAnswer } from '../query/answers.ts'
+import { withoutBound } from '../query/explain/explain.ts'
 import type { PreparedQuestion } from '../query/prepare.ts'
 import type { Provenance, QueryTask, TaskStep } from '../query/task.ts'
 import { countOf, type Estimate } from '../sketch/estimate.ts'
@@ -105,6 +106,10 @@ function withSize({ members, peaks }: Overlay, step: TaskStep): TaskStep {
   return { ...step, topics: [...new Set([...step.topics, ...SIZE_TOPICS])].sort() }
 }
 
+function hasBound(answer: Provenance): answer is ExplainAnswer {
+  return 'bound' in answer && answer.bound !== null
+}
+
 function withAbsent<Answer extends Provenance>(
   overlay: Overlay,
   answer: Answer,
@@ -122,7 +127,9 @@ function withAbsent<Answer extends Provenance>(
     ...shortfalls.map((shortfall) => warningOf(members, shortfall, relations.length > 1)),
     members.twin?.yields ? twinWarning(overlay) : undefined,
   ].filter((warning) => warning !== undefined)
-  return { ...answer, absent: absentOf(members, shortfalls), warnings: [...warnings, ...answer.warnings] }
+  const absent = absentOf(members, shortfalls)
+  const bounded = absent.nodes > 0 && hasBound(answer) ? withoutBound(answer, 'a holder is absent') : answer
+  return { ...answer, ...bounded, absent, warnings: [...warnings, ...bounded.warnings] }
 }
 
 /** The sentence on a relation's absent holders, when nothing of the relation could be fetched. */

@@ -19,6 +19,7 @@ import type { Folder } from './folder.ts'
 
 /** Followed files are polled, since file systems on a network or in a container do not all report changes. */
 const POLL_MS = 1000
+const MAX_PAUSE_MS = 1500
 /** Rows that keep arriving use the network's definition for this long before it is fetched again. */
 const DEFINITION_MS = 10_000
 
@@ -190,7 +191,9 @@ export class Fragments {
       const next = await work().then(() => undefined, messageOf)
       if (next !== undefined && next !== failure && !this.stopping.signal.aborted) this.parts.log(next)
       failure = next
-      await sleep(Math.max(POLL_MS - (performance.now() - startedMs), POLL_MS / 4), undefined, {
+      const tookMs = performance.now() - startedMs
+      // Each load has a fixed cost, so a busy node takes larger batches.
+      await sleep(Math.max(POLL_MS - tookMs, Math.min(8 * tookMs, MAX_PAUSE_MS)), undefined, {
         signal: signalOf(),
       }).catch(ignore)
     }

@@ -42,14 +42,14 @@ export function receivedSynopsis(bytes: Uint8Array): EncodedSynopsis {
 export interface EncodedSubtotal {
   readonly bytes: Uint8Array
   /** Decodes the subtotal. Throws a `malformed` error if the bytes are bad. */
-  open(): Subtotal
+  open(beside?: Synopsis): Subtotal
 }
 
-export function encodeSubtotalLazily(subtotal: Subtotal): EncodedSubtotal {
+export function encodeSubtotalLazily(subtotal: Subtotal, beside?: Synopsis): EncodedSubtotal {
   let encoded: Uint8Array | undefined
   return {
     get bytes() {
-      encoded ??= encodeSubtotal(subtotal)
+      encoded ??= encodeSubtotal(subtotal, beside)
       return encoded
     },
     open: () => subtotal,
@@ -57,5 +57,5 @@ export function encodeSubtotalLazily(subtotal: Subtotal): EncodedSubtotal {
 }
 
 export function receivedSubtotal(bytes: Uint8Array): EncodedSubtotal {
-  return { bytes, open: () => decodeSubtotal(bytes) }
+  return { bytes, open: (beside) => decodeSubtotal(bytes, beside) }
 }

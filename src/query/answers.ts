@@ -19,7 +19,8 @@ export const ESTIMATORS = ['likelihood', 'pcsa', 'superloglog'] as const satisfi
 export const DEFAULT_BUCKETS = 20
 export const MAX_BUCKETS = 1024
 export const MAX_SQL_LENGTH = 16_384
-export const MAX_JOINED_RELATIONS = 6
+export const MAX_JOINED_RELATIONS = 12
+export const MAX_PARTITIONS = 1024
 
 interface QuestionOptions {
   /** How bit matrices are read. Default: `likelihood`. */
@@ -56,6 +57,10 @@ export interface DescribeRequest extends QuestionOptions {
 export interface ExplainRequest extends QuestionOptions {
   readonly kind: 'explain'
   readonly sql: string
+  /** Asks for a number that the true count cannot exceed. */
+  readonly bound?: boolean
+  /** Asks for this many ranges of the join's key, with about equal shares of the result. */
+  readonly partitions?: number
   readonly mode?: Mode
 }
 
@@ -132,6 +137,8 @@ export interface JoinStep {
   nodes: Estimate
   /** How the step was estimated, in words. */
   method: string
+  /** Present if a bound was asked for. */
+  bound?: number | null
 }
 
 export interface ExplainAnswer extends Provenance {
@@ -140,6 +147,12 @@ export interface ExplainAnswer extends Provenance {
   steps: JoinStep[]
   /** The assumptions behind the estimate, which its interval does not cover. Each assumption is also a warning. */
   assumptions: string[]
+  /** The values of the join's keys that have the largest shares of the result, if any stand out. */
+  heavyValues: { key: string; value: Plain; share: number }[]
+  /** The true count does not exceed this. It is null, with a warning, if that cannot be guaranteed. */
+  bound?: number | null
+  /** Each range is [from, to), and the last also includes `to`. A time is milliseconds since 1970. */
+  partitions?: { from: number | string; to: number | string; rows: Estimate }[]
 }
 
 export interface Answers {

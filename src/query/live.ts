@@ -23,7 +23,7 @@ import type { Provenance, QueryTask } from './task.ts'
 /** The statistics to compute for an expression in each group. `other` is as in a plan's measure. */
 export type LiveMeasure = readonly [value: Expression, statistics: readonly LiveStatistic[], other?: Expression]
 
-export interface LiveQuery extends Pick<Plan, 'candidates' | 'bitmaps' | 'largest'> {
+export interface LiveQuery extends Pick<Plan, 'candidates' | 'besides' | 'bitmaps' | 'largest'> {
   readonly filter?: Expression
   readonly groups?: readonly Expression[]
   /** An expression may be listed more than once. */
@@ -154,7 +154,7 @@ export function* improved<T extends { readonly provenance: Provenance }>(
 
 /** The plan of a query, and the position of each expression among the plan's measures. */
 export function planOf(catalog: CatalogReader, query: LiveQuery): { plan: Plan; positions: Map<Expression, number> } {
-  const { filter, groups = [], candidates, bitmaps, largest } = query
+  const { filter, groups = [], candidates, besides, bitmaps, largest } = query
   const measures = new Map<string, { value: Expression; other?: Expression; statistics: Set<LiveStatistic> }>()
   const positions = new Map<Expression, number>()
   for (const [value, statistics, other] of query.measures) {
@@ -175,6 +175,7 @@ export function planOf(catalog: CatalogReader, query: LiveQuery): { plan: Plan; 
     measures: [...measures.values()],
     output,
     candidates,
+    besides,
     bitmaps,
     largest,
   } as const

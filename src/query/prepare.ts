@@ -23,6 +23,7 @@
  * network, never SQL or rows. A holder checks the types and the size of every plan. SQL means what it means in DuckDB,
  * and unsupported SQL is refused rather than ignored.
  */
+
 import { PeerstatError } from '../errors.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import {
@@ -33,6 +34,7 @@ import {
   HISTOGRAM_TYPES,
   MAX_BUCKETS,
   MAX_JOINED_RELATIONS,
+  MAX_PARTITIONS,
   MODES,
   type Question,
 } from './answers.ts'
@@ -42,8 +44,10 @@ import { answerHistogram } from './histogram/histogram.ts'
 import { listColumns, listRelations, parseListing } from './listings.ts'
 import { relationNamed, suggest } from './names.ts'
 import { answerQuery } from './select/select.ts'
+import { sourcesOf } from './sql/bind-join.ts'
 import { statementWithNow, withNow } from './sql/now.ts'
 import { parseCondition, parseStatement } from './sql/parse.ts'
+import { refuse } from './sql/parse-tree.ts'
 import { unsupported } from './sql/syntax.ts'
 import type { QueryTask } from './task.ts'
 
@@ -101,8 +105,14 @@ export async function prepare(request: Question): Promise<PreparedQuestion> {
   if (listing?.relation) return questionAbout([listing.relation], ([definition]) => listColumns(definition))
   if (listing) return Object.assign(listRelations, { relations: [] })
   const statement = await parseStatement(request.sql)
-  const names = statement.sources.map(({ relation }) => relation)
+  const names = sourcesOf(statement).map(({ relation }) => relation)
   if (request.kind === 'explain') {
+    const { partitions = 1 } = request
+    if (!Number.isInteger(partitions) || partitions < 1 || partitions > MAX_PARTITIONS)
+      throw new PeerstatError(
+        'usage',
+        `${partitions} partitions will not do. Give a whole number from 1 to ${MAX_PARTITIONS}.`,
+      )
     if (names.length > MAX_JOINED_RELATIONS) {
       throw new PeerstatError('limit', `A join has at most ${MAX_JOINED_RELATIONS} relations. Explain it in parts.`)
     }
@@ -110,6 +120,7 @@ export async function prepare(request: Question): Promise<PreparedQuestion> {
       answerExplain(request, statementWithNow(statement, nowMs), definitions),
     )
   }
+  if (statement.subqueries.length > 0) throw refuse('SubLink')
   if (names.length > 1) throw unsupported('joins in a query', '`peerstat explain` estimates their size.')
   return questionAbout(names, ([definition], nowMs) =>
     answerQuery(request, statementWithNow(statement, nowMs), definition),

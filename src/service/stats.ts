@@ -7,7 +7,7 @@ import { messageOf, PeerstatError } from '../errors.ts'
 import type { Driver, DriverInit } from '../libp2p/driver.ts'
 import { checkNodeName } from '../overlay/members/record.ts'
 import { checkRefresh } from '../overlay/placement.ts'
-import type { Answers, HistogramRequest, Mode } from '../query/answers.ts'
+import type { Answers, ExplainRequest, HistogramRequest, Mode } from '../query/answers.ts'
 import type { DefinitionOptions } from '../synopsis/definition/adopt.ts'
 import { type ColumnDefinition, relationName } from '../synopsis/definition/definition.ts'
 import { expiryPeriodMs, type RetentionOptions } from '../synopsis/definition/retention.ts'
@@ -45,6 +45,8 @@ export interface QueryOptions extends AskOptions {
 
 export type HistogramOptions = QueryOptions & Pick<HistogramRequest, 'type' | 'buckets' | 'range' | 'where' | 'of'>
 
+export type ExplainOptions = QueryOptions & Pick<ExplainRequest, 'bound' | 'partitions'>
+
 export interface PeerStatEvents {
   /** This node's fragment of the relation has changed, and its hosts have been told. */
   'fragment:change': CustomEvent<{ relation: string; rows: number }>
@@ -71,7 +73,7 @@ export interface PeerStat extends TypedEventTarget<PeerStatEvents> {
   describe(relation: string, options?: QueryOptions): Promise<WithCost<Answers['describe']>>
   query(sql: string, options?: QueryOptions): Promise<WithCost<Answers['query']>>
   histogram(relation: string, column: string, options?: HistogramOptions): Promise<WithCost<Answers['histogram']>>
-  explain(sql: string, options?: QueryOptions): Promise<WithCost<Answers['explain']>>
+  explain(sql: string, options?: ExplainOptions): Promise<WithCost<Answers['explain']>>
   /** The members, and the size of the network. */
   nodes(options?: { signal?: AbortSignal }): Promise<NodeList>
   /** Removes a member that is gone for good, by name or peer id, so that no node reports it absent any more. */
@@ -175,8 +177,8 @@ export class Stats extends TypedEventEmitter<PeerStatEvents> implements PeerStat
     return this.#running().engine.ask({ ...options, kind: 'histogram', relation, column }, options)
   }
 
-  async explain(sql: string, options: QueryOptions = {}): Promise<WithCost<Answers['explain']>> {
-    return this.#running().engine.ask({ kind: 'explain', sql, mode: options.mode }, options)
+  async explain(sql: string, options: ExplainOptions = {}): Promise<WithCost<Answers['explain']>> {
+    return this.#running().engine.ask({ ...options, kind: 'explain', sql }, options)
   }
 
   async nodes(options: { signal?: AbortSignal } = {}): Promise<NodeList> {

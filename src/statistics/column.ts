@@ -7,6 +7,8 @@
  *   histograms.ts                  The five types of histogram
  *   frequencies.ts                 Frequent values and self-join sizes
  *   joins.ts, join-order.ts        The size of a join of two columns, and the best order for several joins
+ *   join-tree.ts, join-sample.ts   The shape of a join of many relations, and the size of any part of it
+ *   join-bound.ts, partitions.ts   An upper bound on that size, and ranges that share it evenly
  *   decimal-sum.ts                 The exact sum of fixed-point values
  *   arithmetic.ts                  Sums and products of estimates
  *

@@ -90,16 +90,15 @@ describe('plans', () => {
       [60, 4],
       [60, 1],
     ])
-    expect(answer.rows.exact).toBe(false)
-    expect(answer.warnings).toEqual(['The join conditions are taken to be independent of one another.'])
+    expect([answer.rows.exact, answer.warnings]).toEqual([true, []])
   })
 
-  it('orders six relations, and counts an implied equality once', async () => {
-    const aliases = [...'abcdef']
+  it('orders twelve relations, and counts an implied equality once', async () => {
+    const aliases = [...'abcdefghijkl']
     const pairs = aliases.flatMap((a, i) => aliases.slice(i + 1).map((b) => `${a}.id = ${b}.id`))
     const from = `${aliases.map((alias) => `items ${alias}`)} WHERE ${pairs.join(' AND ')}`
     expect(await explain(network, from)).toMatchObject({ rows: { value: 100 }, order: expect.arrayContaining(aliases) })
-    await expect(explain(network, `shops, ${from}`)).rejects.toThrow(/at most 6/)
+    await expect(explain(network, `shops, ${from}`)).rejects.toThrow(/at most 12/)
   })
 
   it.each([

@@ -104,7 +104,7 @@ describe('refusals', () => {
     ['SELECT KURTOSIS(n) FROM t', 'unsupported', /function KURTOSIS/],
     ['SELECT SUM(DISTINCT n) FROM t', 'unsupported', /SUM\(DISTINCT/],
     ['SELECT COUNT(*) OVER () FROM t', 'unsupported', /window/],
-    ['SELECT COUNT(*) FROM t WHERE n IN (SELECT 1)', 'unsupported', /subqueries/],
+    ['SELECT COUNT(*) FROM t WHERE n IN (SELECT n FROM t)', 'unsupported', /subqueries/],
     ['SELECT COUNT(*) FROM (SELECT 1) q', 'unsupported', /subqueries/],
     ['WITH q AS (SELECT 1) SELECT COUNT(*) FROM t', 'unsupported', /WITH/],
     ['SELECT COUNT(*) FROM t UNION SELECT 1', 'unsupported', /UNION/],

@@ -1,12 +1,16 @@
 import type { Command } from 'commander'
 import type { WithCost } from '../../engine/engine.ts'
 import type { Folder } from '../../node/folder.ts'
-import type { ExplainAnswer } from '../../query/answers.ts'
-import { globalFlagsOf, type QuestionFlags, questionOptionsOf, withQuestionFlags } from '../arguments.ts'
+import { type ExplainAnswer, type ExplainRequest, MAX_PARTITIONS } from '../../query/answers.ts'
+import { formatPlain } from '../../web/format.ts'
+import { formatBound, formatHeavyValue, planLines } from '../../web/plan-tree.ts'
+import { globalFlagsOf, type QuestionFlags, questionOptionsOf, wholeNumber, withQuestionFlags } from '../arguments.ts'
 import { call } from '../client.ts'
 import { formatEstimate, formatOrigin } from '../output/format.ts'
 import { table } from '../output/table.ts'
 import { bold, dim, print, printJson, safe, warn } from '../output/terminal.ts'
+
+type ExplainFlags = QuestionFlags & Pick<ExplainRequest, 'bound' | 'partitions'>
 
 export function explainCommand(program: Command): void {
   withQuestionFlags(
@@ -15,32 +19,55 @@ export function explainCommand(program: Command): void {
       .description('estimate the rows of a filter or a join, and propose a join order')
       .argument('<sql>'),
   )
+    .option('--bound', 'also give a number that the true count cannot exceed')
+    .option(
+      '--partitions <n>',
+      "also give ranges of the join's key that share the result evenly",
+      wholeNumber(1, MAX_PARTITIONS),
+    )
     .addHelpText(
       'after',
       '\nExample:\n  peerstat explain "SELECT * FROM flights f JOIN airports a ON f.origin = a.iata WHERE a.state = \'CA\'"',
     )
-    .action((sql: string, flags: QuestionFlags, command: Command) => {
+    .action((sql: string, flags: ExplainFlags, command: Command) => {
       const { folder, json } = globalFlagsOf(command)
       return explain(folder, sql, flags, json)
     })
 }
 
-export async function explain(folder: Folder, sql: string, flags: QuestionFlags, json: boolean): Promise<void> {
+export async function explain(folder: Folder, sql: string, flags: ExplainFlags, json: boolean): Promise<void> {
   const options = questionOptionsOf(flags)
-  const answer = await call<WithCost<ExplainAnswer>>(folder, 'POST', '/v1/explain', { sql, ...options }, options)
+  const answer = await call<WithCost<ExplainAnswer>>(
+    folder,
+    'POST',
+    '/v1/explain',
+    { sql, ...options, bound: flags.bound, partitions: flags.partitions },
+    options,
+  )
   if (json) return printJson(answer)
-  const numberColumns = ['its rows', 'rows so far', 'nodes'].map((title) => ({ title, align: 'right' }) as const)
-  const steps = answer.steps.map(({ relation, input, rows, nodes, method }, i) => [
-    String(i + 1),
-    safe(relation),
-    ...[input, rows, nodes].map(formatEstimate),
+  const right = (title: string): { title: string; align: 'right' } => ({ title, align: 'right' })
+  const hasBound = answer.bound !== undefined
+  const lines = planLines(answer.steps).map(({ prefix, label, rows, bound, nodes, method }) => [
+    prefix + safe(label),
+    formatEstimate(rows),
+    ...(hasBound ? [formatBound(bound)] : []),
+    nodes ? formatEstimate(nodes) : '',
     safe(method),
   ])
   print(
-    `${bold('Rows:')} ${formatEstimate(answer.rows)}`,
+    `${bold('Rows:')} ${formatEstimate(answer.rows)}${typeof answer.bound === 'number' ? `, and at most ${formatBound(answer.bound)}` : ''}`,
     '',
-    ...table([{ title: 'step' }, { title: 'relation' }, ...numberColumns, { title: 'method' }], steps),
-    dim(formatOrigin(answer)),
+    ...table(
+      [{ title: 'plan' }, ...['rows', ...(hasBound ? ['at most'] : []), 'nodes'].map(right), { title: 'method' }],
+      lines,
+    ),
   )
+  if (answer.heavyValues?.length > 0) print('', ...answer.heavyValues.map((heavy) => safe(formatHeavyValue(heavy))))
+  const ranges = answer.partitions?.map(({ from, to, rows }) => [
+    ...[from, to].map((edge) => safe(formatPlain(edge, 15))),
+    formatEstimate(rows),
+  ])
+  if (ranges) print('', ...table(['from', 'to', 'rows'].map(right), ranges))
+  print(dim(formatOrigin(answer)))
   warn(answer.warnings)
 }

@@ -10,6 +10,7 @@ import { postRows, ROW_MEDIA_TYPES } from './post-rows.ts'
 import {
   answers,
   deleteBody,
+  explainBody,
   exportBody,
   followBody,
   forgetBody,
@@ -142,7 +143,7 @@ export const ROUTES: readonly Route[] = [
     path: '/v1/explain',
     onlyAsks: true,
     summary: 'Row estimates and a join order',
-    body: sqlBody,
+    body: explainBody,
     answer: answers.explain,
     handle: ({ node, body }) => node.engine.ask({ ...body, kind: 'explain' }, body),
   }),

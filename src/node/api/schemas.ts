@@ -20,6 +20,14 @@ const edge = z.union([z.number(), z.string()])
 
 export const sqlBody = z.strictObject({ sql: z.string(), ...asking })
 
+export const explainBody = sqlBody.extend({
+  bound: z.boolean().optional().describe('Asks for a number that the true count cannot exceed.'),
+  partitions: z
+    .number()
+    .optional()
+    .describe("Asks for this many ranges of the join's key, with about equal shares of the result."),
+})
+
 export const forgetBody = z.strictObject({ node: z.string().max(256).describe("A member's name or peer id.") })
 
 export const histogramBody = z.strictObject({
@@ -109,6 +117,11 @@ const origin = {
   cost: z.object({ requests: z.number(), bytes: z.number(), ms: z.number() }),
 }
 
+const bound = z
+  .number()
+  .nullable()
+  .optional()
+  .describe('Present if asked for. Null, with a warning, if none can be guaranteed.')
 const metric = z.object({
   name: z.string(),
   sql: z.string(),
@@ -258,9 +271,12 @@ export const answers = {
     rows: estimate,
     order: strings,
     steps: z.array(
-      z.object({ relation: z.string(), input: estimate, rows: estimate, nodes: estimate, method: z.string() }),
+      z.object({ relation: z.string(), input: estimate, rows: estimate, nodes: estimate, method: z.string(), bound }),
     ),
     assumptions: strings,
+    heavyValues: z.array(z.object({ key: z.string(), value: plain, share: z.number() })),
+    bound,
+    partitions: z.array(z.object({ from: edge, to: edge, rows: estimate })).optional(),
   }),
   load: z.object({
     relation: z.string(),

@@ -22,7 +22,7 @@ export function replyOf(result: SynopsisResult | 'busy', peak?: Peak): Reply {
   if (result === 'busy') return BUSY
   const { synopsis, complete, ageMs, hops } = result
   const peers = result.gone?.filter(isPeer).slice(0, MAX_PEERS_IN_MESSAGE)
-  const subtotal = result.subtotal && encodeSubtotalLazily(result.subtotal)
+  const subtotal = result.subtotal && encodeSubtotalLazily(result.subtotal, synopsis)
   return {
     kind: 'result',
     parcel: encodeLazily(synopsis),
@@ -49,9 +49,10 @@ export function resultOf(
   if (reply?.kind !== 'result' || reply.parcel === undefined) return undefined
   try {
     const { complete, ageMs, hops, peers: gone } = reply
+    const synopsis = reply.parcel.open()
     return {
-      synopsis: reply.parcel.open(),
-      subtotal: reply.subtotal?.open(),
+      synopsis,
+      subtotal: reply.subtotal?.open(synopsis),
       complete,
       ageMs,
       hops: hops + 1,

@@ -1,99 +1,90 @@
-/** Estimates the rows of a filter or a join, and proposes an order for the join. */
-import { exactIf, exactNumber, type NumericEstimate, plus, roundCount, times } from '../../statistics/arithmetic.ts'
-import { bestOrder, joinSize } from '../../statistics/join-order.ts'
-import { equalPairs, equalPairsByCell, lessPairs } from '../../statistics/joins.ts'
-import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
-import type { ExplainAnswer, ExplainRequest } from '../answers.ts'
-import type { CatalogReader } from '../catalog.ts'
-import { jointProvenance, liveOrFallback, refuseCatalog } from '../live.ts'
-import type { Expression } from '../plan/expression.ts'
-import { bindJoin, type JoinPredicate } from '../sql/bind-join.ts'
-import type { Statement } from '../sql/syntax.ts'
-import type { Provenance, QueryTask } from '../task.ts'
-import { refineDistribution } from './refine.ts'
-import { type JoinSide, sampleEqualPairs } from './sample.ts'
-import { readInput, type Scan, scan } from './scan.ts'
-
-/** The error allowed in the size of an inequality join, as a share of the Cartesian product. */
-const MAX_INEQUALITY_ERROR = 0.005
-
-interface PredicateEstimate {
-  readonly pairs: NumericEstimate
-  readonly method: string
-  readonly assumptions: readonly string[]
-  readonly provenance: Provenance
-}
-
 /**
- * Counts the pairs that satisfy a comparison, among the rows that the sides' statistics cover. For `<>` it counts the
- * equal pairs, which the caller subtracts from all pairs.
+ * Estimates the rows of a filter or a join, and proposes an order for the join.
+ *
+ *   sampled.ts                    Equi-joins of any shape, by live queries
+ *   survey.ts, tree-sample.ts     Those queries: sizes and frequent values, and then a sample along the join's tree
+ *   bound.ts, skew.ts             An upper bound; the values and ranges that make up the result
+ *   pairwise.ts                   Everything else, a condition at a time
+ *   scan.ts, sample.ts, refine.ts One input of such a condition, and the live queries for an equality and an inequality
+ *   model.ts                      What either way finds
  */
-function* comparePairs(op: JoinPredicate['op'], sides: readonly JoinSide[]): QueryTask<PredicateEstimate> {
-  const columns = sides.map(({ scan, value }) => scan.of(value))
-  const [a, b] = columns.map(({ distribution }) => distribution)
-  const provenance = jointProvenance(sides.map(({ scan }) => scan.provenance))
-  const found = (pairs: NumericEstimate, method: string, ...assumptions: string[]): PredicateEstimate => ({
-    pairs,
-    method,
-    assumptions,
-    provenance,
-  })
-  if (columns.some(({ count }) => count.value === 0)) {
-    return found(
-      exactIf(
-        columns.every(({ count }) => count.exact),
-        exactNumber(0),
-      ),
-      'no values on one side',
-    )
-  }
-  if (a === undefined || b === undefined) {
-    throw refuseCatalog(sides[a ? 1 : 0].scan.input.definition, 'it has no grid of a joined column')
-  }
-  const sameRelation = sides[0].scan.input.definition.name === sides[1].scan.input.definition.name
-  const live = sides.every(({ scan }) => scan.live)
-  if (op === '<' || op === '<=') {
-    const rough = found(lessPairs(a, b, op === '<=', sameRelation), 'inequality join of two grids')
-    // The margin is widened to three standard errors, so that the bound holds nearly always and not 19 times in 20.
-    if (!live || 1.5 * (rough.pairs.high - rough.pairs.value) <= MAX_INEQUALITY_ERROR * a.total * b.total) return rough
-    const refined = function* (): QueryTask<PredicateEstimate> {
-      const reads = [provenance]
-      const pairs = lessPairs(
-        yield* refineDistribution(sides[0], a, reads),
-        yield* refineDistribution(sides[1], b, reads),
-        op === '<=',
-        sameRelation,
-      )
-      return { ...rough, pairs, provenance: jointProvenance(reads) }
-    }
-    return yield* liveOrFallback(refined(), rough)
-  }
-  if (a.discrete && b.discrete) return found(equalPairs(a, b, sameRelation), 'equi-join, value by value')
-  const rough = found(
-    equalPairsByCell(a, columns[0].distinct.value, b, columns[1].distinct.value),
-    'equi-join, cell by cell',
-    `Values of ${sides.map(({ scan }) => scan.input.alias).join(' and ')} that share a cell are taken to be equally frequent, and to match.`,
-  )
-  if (!live) return rough
-  const sampled = function* (): QueryTask<PredicateEstimate> {
-    return {
-      ...(yield* sampleEqualPairs(sides, sameRelation)),
-      method: 'equi-join, from a sample of values',
-      assumptions: [],
-    }
-  }
-  return yield* liveOrFallback(sampled(), rough)
+import { PeerstatError } from '../../errors.ts'
+import { roundCount } from '../../statistics/arithmetic.ts'
+import { bestOrder } from '../../statistics/join-order.ts'
+import { setOf } from '../../statistics/join-tree.ts'
+import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
+import { MAX_CELLS } from '../../synopsis/grid/cells.ts'
+import type { ExplainAnswer, ExplainRequest } from '../answers.ts'
+import { type CatalogReader, readCatalog, type WantedStatistics } from '../catalog.ts'
+import { allowsLive, refuseCatalog } from '../live.ts'
+import { columnsOf } from '../plan/expression.ts'
+import { bindJoin, type Join } from '../sql/bind-join.ts'
+import type { Statement } from '../sql/syntax.ts'
+import type { QueryTask } from '../task.ts'
+import { statisticsForValues } from '../values.ts'
+import type { JoinModel } from './model.ts'
+import { pairwiseModel } from './pairwise.ts'
+import { sampledModel } from './sampled.ts'
+import { checkPartitionable } from './skew.ts'
+import { variablesOf } from './survey.ts'
+
+function readTypes(join: Join, input: number, request: ExplainRequest): QueryTask<CatalogReader> {
+  const { definition, filter } = join.inputs[input]
+  const values = join.predicates
+    .flatMap(({ left, right }) => [left, right])
+    .flatMap((one) => (one.input === input ? [one.value] : []))
+  const joined = columnsOf(join.inputs.length === 2 ? values : [])
+  const wanted: WantedStatistics = Array.from(columnsOf([filter, ...values]).keys(), (id) => [
+    id,
+    joined.has(id) ? ['distinct'] : [],
+  ])
+  return readCatalog(definition, [...wanted, ...statisticsForValues(definition, [filter, ...values])], request)
 }
 
-function* estimatePredicate({ op, left, right }: JoinPredicate, scans: readonly Scan[]): QueryTask<PredicateEstimate> {
-  const sides = [left, right].map(({ input, value }) => ({ scan: scans[input], value }))
-  const compared = yield* comparePairs(op, sides)
-  let { pairs } = compared
-  if (op === '<>') {
-    const [a, b] = sides.map(({ scan, value }) => scan.of(value).count)
-    pairs = plus(times(a, b), { ...pairs, value: -pairs.value, low: -pairs.high, high: -pairs.low })
+/** Whether two inputs are joined on columns with so few values that their grids have a cell for each. */
+function isSmallPair({ inputs, predicates }: Join, catalogs: readonly CatalogReader[]): boolean {
+  const operands = predicates.flatMap(({ left, right }) => [left, right])
+  return (
+    inputs.length === 2 &&
+    predicates.length === 1 &&
+    operands.every(
+      ({ input, value }) => value.op === 'column' && catalogs[input].column(value.id).distinct.high <= MAX_CELLS,
+    )
+  )
+}
+
+function* modelOf(join: Join, catalogs: readonly CatalogReader[], request: ExplainRequest): QueryTask<JoinModel> {
+  const needed = request.partitions ? '--partitions' : join.inputs.some(({ test }) => test) ? 'a subquery' : undefined
+  const offline = join.inputs.find(({ definition }) => request.mode === 'catalog' || !allowsLive(definition))
+  if (offline && needed)
+    throw refuseCatalog(offline.definition, `it does not know the single values that ${needed} needs`)
+  const isSimple = variablesOf(join).length === 0 || isSmallPair(join, catalogs)
+  if (offline || (isSimple && !needed && !request.bound)) return yield* pairwiseModel(join, request)
+  if (needed) return yield* sampledModel(join, catalogs, request)
+  let sampled: JoinModel | undefined
+  try {
+    sampled = isSimple ? undefined : yield* sampledModel(join, catalogs, request)
+    if (sampled?.provenance.complete) return sampled
+  } catch (error) {
+    if (!(error instanceof PeerstatError)) throw error
   }
-  return { ...compared, pairs: roundCount(sides.reduce((all, { scan }) => times(all, scan.share), pairs)) }
+  // The holders that are missing from the sample may be of the first release, which can answer the older plans.
+  const pairwise = yield* pairwiseModel(join, request)
+  if (sampled) return pairwise.provenance.complete ? pairwise : sampled
+  if (!isSimple || pairwise.size(2 ** join.inputs.length - 1, true).exact) return pairwise
+  const { bound, provenance, size } = yield* sampledModel(join, catalogs, request)
+  return {
+    ...pairwise,
+    bound: provenance.complete
+      ? (bound ?? ((set) => (size(set, true).exact ? size(set, true).value : Number.NaN)))
+      : undefined,
+  }
+}
+
+/** Takes the bounds out of an answer, and says why. */
+export function withoutBound(answer: ExplainAnswer, reason: string): ExplainAnswer {
+  const steps = answer.steps.map((step) => ({ ...step, bound: null }))
+  return { ...answer, steps, bound: null, warnings: [...answer.warnings, `There is no bound, because ${reason}.`] }
 }
 
 export function* answerExplain(
@@ -102,51 +93,68 @@ export function* answerExplain(
   definitions: readonly RelationDefinition[],
   typesResolved = false,
 ): QueryTask<ExplainAnswer> {
-  const { inputs, predicates } = bindJoin(statement, definitions)
-  const operands = predicates.flatMap(({ left, right }) => [left, right])
-  const valuesOf = (i: number): Expression[] => operands.filter(({ input }) => input === i).map(({ value }) => value)
+  const join = bindJoin(statement, definitions)
+  const { inputs, predicates } = join
+  if (request.partitions) checkPartitionable(join)
   const catalogs: CatalogReader[] = []
-  for (const [i, input] of inputs.entries()) catalogs.push(yield* readInput(input, valuesOf(i), request))
-  if (!typesResolved && catalogs.some(({ definition }, i) => definition !== definitions[i])) {
+  for (const input of inputs.keys()) catalogs.push(yield* readTypes(join, input, request))
+  if (!typesResolved && catalogs.some(({ definition }, i) => definition !== definitions[i]))
     return yield* answerExplain(
       request,
       statement,
       catalogs.map(({ definition }) => definition),
       true,
     )
-  }
-  const scans: Scan[] = []
-  for (const [i, input] of inputs.entries()) scans.push(yield* scan(input, valuesOf(i), catalogs[i], request))
-  const edges: (PredicateEstimate & { ends: [number, number] })[] = []
-  for (const predicate of predicates)
-    edges.push({ ...(yield* estimatePredicate(predicate, scans)), ends: [predicate.left.input, predicate.right.input] })
 
-  const graph = { inputs: scans.map(({ rows }) => rows), edges }
-  const order = bestOrder(graph)
+  const model = yield* modelOf(join, catalogs, request)
+  const { provenance, assumptions, heavyValues, partitions } = model
+  const tied = [
+    ...(model.impliesEqualities ? variablesOf(join) : []),
+    ...predicates.map(({ left, right }) => [left, right]),
+  ].map((some) => setOf(some.map(({ input }) => input)))
+  const order = bestOrder({
+    neighbours: inputs.map((_, input) => tied.reduce((all, set) => (set & (1 << input) ? all | set : all), 0)),
+    after: inputs.map(({ test }) => (test ? 1 << test.outer : 0)),
+    size: (set) => model.size(set, false).value,
+  })
   const steps = order.map((input, position) => {
-    const members = order.slice(0, position + 1)
-    const added = edges.filter(({ ends }) => ends.includes(input) && ends.every((end) => members.includes(end)))
-    const { rows, nodes, provenance } = scans[input]
-    const first = provenance.source === 'live' ? 'counted live' : 'counted from the catalog'
-    const method =
-      [...new Set(added.map((edge) => edge.method))].join('; ') || (position === 0 ? first : 'Cartesian product')
-    return { relation: inputs[input].alias, input: rows, rows: roundCount(joinSize(graph, members)), nodes, method }
+    const set = setOf(order.slice(0, position + 1))
+    const rows = roundCount(model.size(set, true))
+    const found = rows.exact ? rows.value : typeof model.bound === 'function' ? model.bound(set) : Number.NaN
+    const bound = Number.isFinite(found) ? found : null
+    const within = (value: number): number =>
+      Math.min(value, (provenance.complete && bound) || (bound === 0 ? 0 : value))
+    return {
+      relation: inputs[input].alias,
+      input: model.inputs[input].rows,
+      rows: { ...rows, value: within(rows.value), low: within(rows.low), high: within(rows.high) },
+      nodes: model.inputs[input].nodes,
+      method: model.method(set, input) || 'Cartesian product',
+      ...(request.bound && { bound }),
+    }
   })
 
-  const ends = edges.flatMap((edge) => edge.ends)
-  const assumptions = [...scans, ...edges].flatMap((part) => part.assumptions)
-  if (new Set(ends).size < ends.length)
-    assumptions.push('The join conditions are taken to be independent of one another.')
-  const provenance = jointProvenance([...scans, ...edges].map((part) => part.provenance))
   const { groups, distinct, having, limit, offset } = statement
   const narrows = groups.length > 0 || distinct || having || limit !== undefined || offset > 0
   const note = narrows ? ['The estimate is of the rows of FROM and WHERE, before they are grouped or limited.'] : []
-  return {
+  const { rows, bound } = steps[steps.length - 1]
+  const answer = {
     ...provenance,
     warnings: [...provenance.warnings, ...assumptions, ...note],
-    rows: steps[steps.length - 1].rows,
+    rows,
     order: steps.map(({ relation }) => relation),
     steps,
     assumptions,
+    heavyValues,
+    ...(request.bound && { bound }),
+    ...(partitions && { partitions }),
   }
+  if (request.bound && !provenance.complete) return withoutBound(answer, 'the rows of some holder are missing')
+  if (bound !== null) return answer
+  return withoutBound(
+    answer,
+    typeof model.bound === 'string'
+      ? model.bound
+      : 'the counts are estimates, and not every holder could be asked for exact ones',
+  )
 }

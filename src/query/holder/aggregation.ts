@@ -1,7 +1,7 @@
 import type { Steps } from '../../steps.ts'
 import { hashKeys } from '../../synopsis/building/builder.ts'
 import { RowHashes } from '../../synopsis/building/row-hashes.ts'
-import { type Batch, gather, type Vector } from '../../synopsis/rows/batch.ts'
+import { type Batch, gather, type NumberVector, type Vector } from '../../synopsis/rows/batch.ts'
 import { scalarAt, vectorOf } from '../../synopsis/rows/scalar.ts'
 import type { Figure } from '../../synopsis/subtotal/figures.ts'
 import { Evaluator } from '../plan/evaluate.ts'
@@ -64,8 +64,10 @@ export class Aggregation {
     const { plan, evaluator, candidates, ranker } = this
     let batch = plan.filter ? selectRows(all, this.kept, evaluator.matching(plan.filter, all)) : all
     const evaluate = (value: Expression): Vector => evaluator.evaluate(value, batch)
-    if (candidates)
-      batch = selectRows(batch, this.kept, candidates.matching(this.candidateKeys.map(evaluate), batch.length))
+    if (candidates) {
+      const also = plan.besides && (evaluate(plan.besides) as NumberVector).values
+      batch = selectRows(batch, this.kept, candidates.matching(this.candidateKeys.map(evaluate), batch.length, also))
+    }
     yield
     if (batch.length === 0) return
     const keys = plan.groups.map(evaluate)

@@ -40,13 +40,13 @@ export class GroupIndex {
     return groups
   }
 
-  /** The rows whose groups have been added. */
-  matching(keys: readonly Vector[], rows: number): Int32Array {
+  /** The rows whose groups have been added, and those for which `also` is 1. */
+  matching(keys: readonly Vector[], rows: number, also?: Float64Array): Int32Array {
     const { words } = tuples.ofTuples(keys, rows)
     const found = new Int32Array(rows)
     let count = 0
     for (let row = 0; row < rows; row++)
-      if (this.slots[this.find(words[2 * row], words[2 * row + 1])] > 0) found[count++] = row
+      if (also?.[row] === 1 || this.slots[this.find(words[2 * row], words[2 * row + 1])] > 0) found[count++] = row
     return found.subarray(0, count)
   }
 

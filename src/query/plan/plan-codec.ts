@@ -92,7 +92,7 @@ class PlanReader extends ByteReader {
 }
 
 export function encodePlan(plan: Plan): Uint8Array {
-  const { filter, groups, measures, output = 'synopsis', ranking, candidates } = plan
+  const { filter, groups, measures, output = 'synopsis', ranking, candidates, besides } = plan
   if (groups.length > MAX_GROUP_KEYS) throw tooLarge(`${MAX_GROUP_KEYS} GROUP BY keys`)
   if (measures.length > MAX_MEASURES) throw tooLarge(`${MAX_MEASURES} aggregated expressions`)
   const out = new PlanWriter()
@@ -114,6 +114,8 @@ export function encodePlan(plan: Plan): Uint8Array {
   out.uint(candidates ? 1 + candidates.length : 0)
   if (candidates) out.uint(candidates[0]?.length ?? 1)
   for (const key of candidates ?? []) out.text(JSON.stringify(key))
+  if (candidates) out.uint(besides ? 1 : 0)
+  if (candidates && besides) out.term(besides)
   if (out.length > MAX_FULL_PLAN_BYTES) throw tooLarge(`${MAX_FULL_PLAN_BYTES} bytes as a plan with its groups' keys`)
   return out.finish()
 }
@@ -148,9 +150,14 @@ function readOtherFields(input: PlanReader, plan: Plan): Plan {
   const count = input.uint(1 + MAX_TABLE_GROUPS)
   const keys = count > 0 ? input.uint(plan.groups.length) : 1
   const candidates = count > 0 ? Array.from({ length: count - 1 }, () => readScalars(input, keys)) : undefined
-  const fits = measures.every(isWellTyped) && keys > 0 && (!ranking || plan.groups.length > 0)
+  const besides = candidates && input.uint(1) === 1 ? input.expression() : undefined
+  const fits =
+    measures.every(isWellTyped) &&
+    (besides?.class ?? 'boolean') === 'boolean' &&
+    keys > 0 &&
+    (!ranking || plan.groups.length > 0)
   if (!fits || (bitmaps && !isBitmapCount(bitmaps))) throw malformed('a plan asks for something impossible')
-  return { ...plan, measures, output, ranking, candidates, bitmaps, largest }
+  return { ...plan, measures, output, ranking, candidates, besides, bitmaps, largest }
 }
 
 function isWellTyped({ value, other, statistics }: Measure): boolean {

@@ -49,6 +49,8 @@ export interface Plan {
   readonly ranking?: Ranking
   /** Keeps only the groups whose keys begin with one of these lists, which are all of one length. */
   readonly candidates?: readonly (readonly Scalar[])[]
+  /** With `candidates`, also keeps the rows for which this holds. */
+  readonly besides?: Expression
   /** The precision of the tallies, if not the relation's. */
   readonly bitmaps?: number
   /** How many rows the statistic `largest` keeps. */
@@ -85,9 +87,11 @@ export const PARTS = {
   measure: (group: string, index: number, statistic: LiveStatistic): string => `${group}\0${index}${statistic}\0`,
 }
 
-export function expressionsOf({ filter, groups, measures, ranking }: Omit<Plan, 'key'>): Expression[] {
+export function expressionsOf({ filter, besides, groups, measures, ranking }: Omit<Plan, 'key'>): Expression[] {
   const values = [...measures, ...(ranking?.scores ?? [])].map(({ value }) => value)
-  return [filter, ...groups, ...values, ...measures.map(({ other }) => other)].filter((one) => one !== undefined)
+  return [filter, besides, ...groups, ...values, ...measures.map(({ other }) => other)].filter(
+    (one) => one !== undefined,
+  )
 }
 
 /** A group's figures are the count of its rows, and then these. */

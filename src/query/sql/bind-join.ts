@@ -1,4 +1,5 @@
 /** Binds a statement about several relations: each relation's own filter, and the join predicates between them. */
+
 import { PeerstatError } from '../../errors.ts'
 import { idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'
 import { columnNamed, findNamed, noSuchColumn, suggest } from '../names.ts'
@@ -14,14 +15,17 @@ import {
 } from '../plan/expression.ts'
 import { type Comparison, isComparison } from '../plan/number-operators.ts'
 import { NODE_COLUMN } from './aggregates.ts'
-import { bindConditions } from './bind-expression.ts'
+import { bind, bindConditions } from './bind-expression.ts'
 import { columnValue, hasNested, isNodeColumn, scopeOfRows } from './bind-query.ts'
-import { apply, type Name, type Statement, type Syntax, unsupported } from './syntax.ts'
+import { apply, type Name, type Source, type Statement, type Subquery, type Syntax, unsupported } from './syntax.ts'
+import { unify } from './types.ts'
 
 export interface JoinInput {
   readonly alias: string
   readonly definition: RelationDefinition
   readonly filter: Expression | undefined
+  /** Set if the input is a subquery, which keeps or drops the rows of the input `outer`. */
+  readonly test?: { readonly kind: 'exists' | 'not-exists' | 'not-in'; readonly outer: number }
 }
 
 /** One side of a join condition: a value of one input's rows. */
@@ -43,10 +47,10 @@ export interface Join {
 
 /**
  * The inputs that an expression reads. Until conditions have been assigned to inputs, each column id is prefixed with
- * one digit, the index of its input.
+ * one digit in base 36, the index of its input.
  */
 function inputsOf(expression: Expression): number[] {
-  return [...new Set(Array.from(columnsOf([expression]).keys(), (id) => Number(id[0])))]
+  return [...new Set(Array.from(columnsOf([expression]).keys(), (id) => Number.parseInt(id[0], 36)))]
 }
 
 /** Until then, `_node` is a column too, with an id that no real column can have. */
@@ -104,9 +108,60 @@ function simplify(predicates: readonly JoinPredicate[]): JoinPredicate[] {
   return [...equalities, ...predicates.filter(({ op }) => op !== '=')]
 }
 
-/** `definitions` has the definition of each of the statement's sources, in order. */
-export function bindJoin(statement: Statement, definitions: readonly RelationDefinition[]): Join {
+/** A statement's own sources, and then those of its subqueries. */
+export function sourcesOf({ sources, subqueries }: Statement): Source[] {
+  return [...sources, ...subqueries.map(({ statement }) => statement.sources[0])]
+}
+
+/** Binds the subquery that is input `input`. Its names mean its own relation first, and then those of `outer`. */
+function bindSubquery(
+  { negated, tested = [], statement }: Subquery,
+  input: number,
+  definition: RelationDefinition,
+  outer: (name: Name) => Expression,
+): Omit<JoinInput, 'alias'> & { predicate: JoinPredicate } {
+  const { alias } = statement.sources[0]
+  const lookUp = (name: Name): Expression => {
+    const isQualified = name.relation !== undefined && idOf(name.relation) === idOf(alias)
+    const column = isQualified
+      ? columnNamed(definition, name.name)
+      : findNamed(definition.columns, name.relation ? `${name.relation}.${name.name}` : name.name)
+    return column ? columnValue(column, input.toString(36) + idOf(column.name)) : outer(name)
+  }
+  if (tested.length > 0 && tested.length !== statement.outputs.length)
+    throw new PeerstatError(
+      'usage',
+      `IN compares ${tested.length} values with a subquery that selects ${statement.outputs.length}.`,
+    )
+  const compared = tested.map((value, i) =>
+    call('=', unify([bind(value, scopeOfRows(outer)), bind(statement.outputs[i].value, scopeOfRows(lookUp))], 'IN')),
+  )
+  const conditions = [
+    ...compared,
+    ...conjuncts(bindConditions(statement.conditions, scopeOfRows(lookUp), 'A condition')),
+  ]
+  const isOwn = (condition: Expression): boolean => inputsOf(condition).every((other) => other === input)
+  const links = conditions.filter((condition) => !isOwn(condition))
+  const [predicate, other] = links.every((link) => link.op === '=' && inputsOf(link).includes(input))
+    ? simplify(links.map(predicateOf))
+    : []
+  if (predicate === undefined || other !== undefined)
+    throw unsupported('this subquery', 'Tie it to one relation of the outer query, by equalities alone.')
+  if (negated && tested.length > 0 && links.length > 1)
+    throw unsupported('NOT IN with several values or an outer column', 'Write NOT EXISTS.')
+  const kind = negated ? (tested.length > 0 ? 'not-in' : 'not-exists') : 'exists'
+  return {
+    definition,
+    filter: conjunction(conditions.filter(isOwn).map(unnumbered)),
+    test: { kind, outer: predicate.left.input },
+    predicate,
+  }
+}
+
+/** `all` has the definition of each of `sourcesOf(statement)`, in order. */
+export function bindJoin(statement: Statement, all: readonly RelationDefinition[]): Join {
   const { sources } = statement
+  const definitions = all.slice(0, sources.length)
   const aliases = sources.map(({ alias }) => idOf(alias))
   const twice = aliases.find((alias, i) => aliases.indexOf(alias) < i)
   if (twice)
@@ -141,9 +196,10 @@ export function bindJoin(statement: Statement, definitions: readonly RelationDef
     )
       return lookUp({ kind: 'name', name: `${relation}.${name.name}` })
     const input = name.relation === undefined && sources.length === 1 ? 0 : inputFor(name)
-    if (isNodeColumn(definitions[input], name.name)) return { op: 'column', class: 'text', id: input + NODE_NAME_ID }
+    if (isNodeColumn(definitions[input], name.name))
+      return { op: 'column', class: 'text', id: input.toString(36) + NODE_NAME_ID }
     const column = columnNamed(definitions[input], name.name)
-    return columnValue(column, input + idOf(column.name))
+    return columnValue(column, input.toString(36) + idOf(column.name))
   }
   const checkNames = (syntax: Syntax): void => {
     if (syntax.kind === 'name' && syntax.name !== NODE_COLUMN) lookUp(syntax)
@@ -161,12 +217,20 @@ export function bindJoin(statement: Statement, definitions: readonly RelationDef
   const conditions = conjuncts(bindConditions([...statement.conditions, ...shared], scopeOfRows(lookUp), 'A condition'))
   const own = (input: number): Expression[] =>
     conditions.filter((condition) => inputsOf(condition).length <= 1 && (inputsOf(condition)[0] ?? 0) === input)
-  return {
-    inputs: sources.map(({ alias }, i) => ({
-      alias,
-      definition: definitions[i],
-      filter: conjunction(own(i).map(unnumbered)),
-    })),
-    predicates: simplify(conditions.filter((condition) => inputsOf(condition).length > 1).map(predicateOf)),
+  const inputs: JoinInput[] = sources.map(({ alias }, i) => ({
+    alias,
+    definition: definitions[i],
+    filter: conjunction(own(i).map(unnumbered)),
+  }))
+  const predicates = simplify(conditions.filter((condition) => inputsOf(condition).length > 1).map(predicateOf))
+  for (const subquery of statement.subqueries) {
+    const { predicate, ...input } = bindSubquery(subquery, inputs.length, all[inputs.length], lookUp)
+    const { alias } = subquery.statement.sources[0]
+    inputs.push({
+      ...input,
+      alias: inputs.some((other) => idOf(other.alias) === idOf(alias)) ? `${alias}_${inputs.length + 1}` : alias,
+    })
+    predicates.push(predicate)
   }
+  return { inputs, predicates }
 }

@@ -22,6 +22,11 @@ export function statementWithNow(statement: Statement, nowMs: number): Statement
     ...statement,
     outputs: outputs.map((output) => ({ ...output, value: fix(output.value) })),
     conditions: conditions.map(fix),
+    subqueries: statement.subqueries.map((one) => ({
+      ...one,
+      tested: one.tested?.map(fix),
+      statement: statementWithNow(one.statement, nowMs),
+    })),
     groups: groups.map(fix),
     having: having && fix(having),
     order: order.map((key) => ({ ...key, value: fix(key.value) })),

@@ -38,7 +38,8 @@ const SQL_NAMES: Record<string, string> = {
 
 /** The nearest thing that works, for some of them. */
 const INSTEAD: Record<string, string> = {
-  SubLink: 'Ask the inner query first, and write its result into this one.',
+  SubLink:
+    'Ask the inner query first, and write its result into this one. `peerstat explain` estimates the rows of EXISTS and IN (SELECT …), if WHERE joins them by AND.',
   RangeSubselect: 'Name the relation in FROM, and move the inner conditions to WHERE.',
   GroupingSet: 'Ask one query for each GROUP BY.',
   A_ArrayExpr: 'Use IN (1, 2, 3) for a list of values.',

@@ -1,11 +1,13 @@
 /** Parses the text of a statement into Syntax, with PostgreSQL's own parser. */
+
 import type { Node, ParseResult, SelectStmt } from 'libpg-query'
 import { messageOf, PeerstatError } from '../../errors.ts'
 import { MAX_SQL_LENGTH } from '../answers.ts'
+import { holdsAggregate } from './aggregates.ts'
 import { toPostgres } from './dialect.ts'
 import { allowOnly, refuse, wordsIn, wordsOf } from './parse-tree.ts'
 import { readExpression } from './read-expression.ts'
-import { type Source, type Statement, type Syntax, tooDeep, unsupported } from './syntax.ts'
+import { type Source, type Statement, type Subquery, type Syntax, tooDeep, unsupported } from './syntax.ts'
 
 const MAX_KEPT_STATEMENTS = 128
 const statements = new Map<string, Statement>()
@@ -79,6 +81,37 @@ function readOutputs(
   })
 }
 
+function conjunctsOf(node: Node): Node[] {
+  return 'BoolExpr' in node && node.BoolExpr.boolop === 'AND_EXPR'
+    ? (node.BoolExpr.args ?? []).flatMap(conjunctsOf)
+    : [node]
+}
+
+function readSubquery(sql: string, condition: Node, read: Reader): Subquery | undefined {
+  const inner =
+    'BoolExpr' in condition && condition.BoolExpr.boolop === 'NOT_EXPR' ? condition.BoolExpr.args?.[0] : undefined
+  const [node, negated] = [inner ?? condition, inner !== undefined]
+  if (!('SubLink' in node)) return undefined
+  const { subLinkType, testexpr, operName, subselect } = node.SubLink
+  const isIn = subLinkType === 'ANY_SUBLINK' && (operName === undefined || wordsOf(operName).join() === '=')
+  if (!(isIn || subLinkType === 'EXISTS_SUBLINK') || !(subselect && 'SelectStmt' in subselect)) return undefined
+  const statement = readSelect(sql, subselect.SelectStmt)
+  const { sources, subqueries, groups, having, limit, offset, outputs } = statement
+  const isPlain =
+    sources.length === 1 &&
+    subqueries.length + groups.length + offset === 0 &&
+    !having &&
+    !outputs.some(({ value }) => holdsAggregate(value))
+  if (!isPlain || (limit !== undefined && (isIn || limit === 0)))
+    throw unsupported('a subquery with joins, aggregates, LIMIT or subqueries', 'Give it one relation and a WHERE.')
+  const tested = isIn ? read(testexpr) : undefined
+  return {
+    negated,
+    statement,
+    tested: tested && (tested.kind === 'apply' && tested.name === 'row' ? tested.args : [tested]),
+  }
+}
+
 function readSelect(sql: string, select: SelectStmt): Statement {
   if (select.op !== 'SETOP_NONE') throw unsupported(String(select.op).replace('SETOP_', ''))
   if (select.limitOption === 'LIMIT_OPTION_WITH_TIES') throw unsupported('WITH TIES')
@@ -100,13 +133,20 @@ function readSelect(sql: string, select: SelectStmt): Statement {
   const sources: Source[] = []
   const conditions: Syntax[] = []
   for (const node of fromClause) readSources(node, read, sources, conditions)
-  if (whereClause) conditions.push(read(whereClause))
+  const parts = (whereClause ? conjunctsOf(whereClause) : []).map((node) => ({
+    node,
+    subquery: readSubquery(sql, node, read),
+  }))
+  const subqueries = parts.flatMap(({ subquery }) => subquery ?? [])
+  if (subqueries.length > 0) conditions.push(...parts.flatMap(({ node, subquery }) => (subquery ? [] : read(node))))
+  else if (whereClause) conditions.push(read(whereClause))
   const order = (sortClause ?? []).flatMap((node) => ('SortBy' in node ? [node.SortBy] : []))
   for (const key of order) allowOnly(key, 'node', 'sortby_dir', 'sortby_nulls')
   return {
     distinct: distinctClause !== undefined,
     outputs: readOutputs(sql, read, targetList ?? [], fromClause[0]),
     sources,
+    subqueries,
     conditions,
     groups: (groupClause ?? []).map((node) => read(node)),
     having: havingClause && read(havingClause),
@@ -161,7 +201,10 @@ export async function parseStatement(sql: string): Promise<Statement> {
 
 /** Parses a condition that stands alone, such as a histogram's `where`. */
 export async function parseCondition(text: string): Promise<Syntax> {
-  const { conditions, groups, having, order, limit, offset } = await parseStatement(`SELECT FROM r WHERE ${text}`)
+  const { conditions, groups, having, order, limit, offset, subqueries } = await parseStatement(
+    `SELECT FROM r WHERE ${text}`,
+  )
+  if (subqueries.length > 0) throw refuse('SubLink')
   if (groups.length + order.length + offset === 0 && having === undefined && limit === undefined) return conditions[0]
   throw new PeerstatError('usage', 'The filter must be one condition, such as "delay > 0", with no other clause.')
 }

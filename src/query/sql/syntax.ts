@@ -36,7 +36,15 @@ export interface Source {
   readonly using: readonly string[]
 }
 
+/** `EXISTS (…)`, or with `tested` values `IN (…)`, as one of the conditions that WHERE joins by AND. */
+export interface Subquery {
+  readonly negated: boolean
+  readonly tested?: readonly Syntax[]
+  readonly statement: Statement
+}
+
 export interface Statement {
+  readonly subqueries: readonly Subquery[]
   readonly distinct: boolean
   readonly outputs: readonly { readonly value: Syntax; readonly alias?: string; readonly text: string }[]
   readonly sources: readonly Source[]

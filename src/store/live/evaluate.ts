@@ -36,7 +36,11 @@ export async function evaluatePlan(
   if (!fitsPlan(plan, fragment.definition)) return partialAnswerOf(plan, fragment, 'mismatched')
   const compiler = new Compiler(fragment)
   const scan = { connection, fragment, signal }
-  if (fragment.segments.length > 0 && expressionsOf(plan).every((expression) => compiler.tryCompile(expression))) {
+  if (
+    fragment.segments.length > 0 &&
+    !plan.besides &&
+    expressionsOf(plan).every((expression) => compiler.tryCompile(expression))
+  ) {
     if (plan.ranking) return partialAnswerOf(plan, fragment, await rank(scan, compiler, plan, plan.ranking))
     if (plan.key === '') return partialAnswerOf(plan, fragment, await aggregate(scan, compiler, plan))
   }

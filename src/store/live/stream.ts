@@ -36,12 +36,13 @@ export async function stream(scan: ScanContext, plan: Plan): Promise<{ outcome: 
   const draws = uses(expressionsOf(plan), 'draw')
   const conditions = conjuncts(plan.filter)
   const pushed = conditions.filter((condition) => !draws && hasSql(condition))
-  const candidates = !draws && plan.groups.every(hasSql) ? plan.candidates : undefined
+  const candidates = !draws && !plan.besides && plan.groups.every(hasSql) ? plan.candidates : undefined
   const aggregation = new Aggregation(
     {
       ...plan,
       filter: conjunction(conditions.filter((condition) => !pushed.includes(condition)).map(remainder)),
       candidates: candidates ? undefined : plan.candidates,
+      besides: plan.besides && remainder(plan.besides),
       groups: plan.groups.map(remainder),
       measures: plan.measures.map((one) => ({
         ...one,

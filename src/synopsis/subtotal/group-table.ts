@@ -1,4 +1,5 @@
 import { type ByteReader, type ByteWriter, malformed } from '../../sketch/bytes.ts'
+import { readCounts, splitCounts, writeCounts } from './count-table.ts'
 import { addFigures, cellsOf, type Figure, readFigure, wireBytesOfFigure, withCells, writeFigure } from './figures.ts'
 import { MAX_SCALARS_BYTES, wireBytesOf } from './scalars.ts'
 
@@ -52,8 +53,12 @@ export class GroupTable {
 
   static read(input: ByteReader): GroupTable {
     if (input.uint(1) === 1) return GroupTable.OVERFLOW
-    const groups = new Map<string, Figure[]>()
-    for (let left = input.uint(MAX_TABLE_GROUPS), room = MAX_TABLE_FIGURES; left > 0; left--) {
+    const groups = readCounts(input, MAX_TABLE_GROUPS)
+    for (
+      let left = input.uint(MAX_TABLE_GROUPS - groups.size), room = MAX_TABLE_FIGURES - groups.size;
+      left > 0;
+      left--
+    ) {
       const name = input.text(MAX_SCALARS_BYTES)
       if (groups.has(name)) throw malformed('a group is listed twice')
       const figures = new Array<Figure>(input.uint(room))
@@ -75,8 +80,10 @@ export class GroupTable {
   write(out: ByteWriter): void {
     out.uint(this.groups ? 0 : 1)
     if (this.groups === undefined) return
-    out.uint(this.groups.size)
-    for (const [name, figures] of this.groups) {
+    const [counted, others] = splitCounts(this.groups)
+    writeCounts(out, counted)
+    out.uint(others.length)
+    for (const [name, figures] of others) {
       out.text(name)
       out.uint(figures.length)
       for (const figure of figures) writeFigure(out, figure)

@@ -55,10 +55,11 @@ export function isExact({ holders: { roster }, count, whole }: Subtotal): boolea
   return roster === 'crowd' ? whole : roster.length === count
 }
 
-export function encodeSubtotal({ holders, count, whole, content }: Subtotal): Uint8Array {
+/** `beside` is the synopsis in the same message. It names nearly the same holders, which then need not be written again. */
+export function encodeSubtotal({ holders, count, whole, content }: Subtotal, beside?: Synopsis): Uint8Array {
   const out = new ByteWriter()
   out.byte(SUBTOTAL_VERSION)
-  out.bytes(encodeSynopsis(holders))
+  out.bytes(encodeSynopsis(holders, beside))
   out.uint(count)
   out.uint(Number(whole))
   out.uint(content === undefined ? 0 : content instanceof GroupTable ? 1 : 2)
@@ -67,10 +68,10 @@ export function encodeSubtotal({ holders, count, whole, content }: Subtotal): Ui
 }
 
 /** Throws a `malformed` error for any bytes that `encodeSubtotal` could not have written within the bounds. */
-export function decodeSubtotal(bytes: Uint8Array): Subtotal {
+export function decodeSubtotal(bytes: Uint8Array, beside?: Synopsis): Subtotal {
   const input = new ByteReader(bytes, 4 * MAX_SYNOPSIS_MEMORY_BYTES)
   if (input.byte() !== SUBTOTAL_VERSION) throw malformed('the subtotal encoding has another version')
-  const holders = decodeSynopsis(input.bytes(MAX_TABLE_BYTES))
+  const holders = decodeSynopsis(input.bytes(MAX_TABLE_BYTES), beside)
   const count = input.uint(2 ** 32)
   const whole = input.uint(1) === 1
   const content = [undefined, GroupTable, TopList][input.uint(2)]?.read(input)

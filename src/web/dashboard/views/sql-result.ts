@@ -1,6 +1,7 @@
 import { html, nothing, type TemplateResult } from 'lit-html'
 import type { Aggregated, ExplainAnswer, Plain, QueryAnswer } from '../../../query/answers.ts'
-import { formatNumber, formatPlain, isEstimate } from '../../format.ts'
+import { formatPlain, isEstimate } from '../../format.ts'
+import { formatBound, formatHeavyValue, type PlanLine, planLines } from '../../plan-tree.ts'
 import { chartsOf, type ResultChart, resultPlot } from '../../result-plot.ts'
 import { CHART_HEIGHT_PX, type Drawing } from '../chart.ts'
 import { type Content, estimateView, LEGEND, labelledValues } from './common.ts'
@@ -41,18 +42,22 @@ export function resultTable(answer: QueryAnswer, first: number, goToPage: (first
 
 export function explanation(answer: ExplainAnswer): TemplateResult {
   const order = answer.order.length > 1 ? answer.order.join(' → ') : undefined
-  return html`${labelledValues('tiles', { 'Rows of the result': estimateView(answer.rows), 'Join order': order })}
+  const bound: Column<PlanLine> = { title: 'At most', variant: 'number', cell: (line) => formatBound(line.bound) }
+  return html`${labelledValues('tiles', { 'Rows of the result': estimateView(answer.rows), 'At most': formatBound(answer.bound) || undefined, 'Join order': order })}
     ${table(
       'Steps',
       [
-        { title: 'Step', cell: (_, index) => formatNumber(index + 1) },
-        { title: 'Relation', cell: ({ relation }) => relation },
-        { title: 'Its rows', variant: 'number', cell: ({ input }) => estimateView(input) },
-        { title: 'Rows so far', variant: 'number', cell: ({ rows }) => estimateView(rows) },
-        { title: 'Nodes', variant: 'number', cell: ({ nodes }) => estimateView(nodes) },
+        {
+          title: 'Plan',
+          cell: ({ prefix, label }) =>
+            html`<span class="branches" aria-hidden="true">${prefix}</span><bdi>${label}</bdi>`,
+        },
+        { title: 'Rows', variant: 'number', cell: ({ rows }) => estimateView(rows) },
+        ...(answer.bound === undefined ? [] : [bound]),
+        { title: 'Nodes', variant: 'number', cell: ({ nodes }) => (nodes ? estimateView(nodes) : nothing) },
         { title: 'Method', variant: 'words', cell: ({ method }) => method },
       ],
-      answer.steps,
+      planLines(answer.steps),
     )}
-    ${LEGEND}`
+    ${answer.heavyValues.map((heavy) => html`<p class="legend"><bdi>${formatHeavyValue(heavy)}</bdi></p>`)} ${LEGEND}`
 }

@@ -13,7 +13,7 @@ const EXPLAIN = /^\s*explain\s+/i
 
 interface SubmittedQuery {
   readonly path: '/v1/query' | '/v1/explain'
-  readonly body: { readonly sql: string; readonly mode: Mode }
+  readonly body: { readonly sql: string; readonly mode: Mode; readonly bound?: true }
   readonly attempt: number
 }
 
@@ -23,6 +23,7 @@ export class SqlView {
   private text = ''
   private mode: Mode = 'auto'
   private repeats = false
+  private bounds = false
   private submitted: SubmittedQuery | undefined
   private firstRow = 0
 
@@ -44,6 +45,9 @@ export class SqlView {
       this.repeats = checked
       this.page.update()
     }
+    const setBounds = (checked: boolean): void => {
+      this.bounds = checked
+    }
     const setMode = (mode: Mode): void => {
       this.mode = mode
     }
@@ -62,6 +66,7 @@ export class SqlView {
           <button type="button" class="primary" @click=${() => this.ask()}>Run</button>
           <button type="button" @click=${() => this.ask(true)}>Explain</button>
           ${select('Source', MODES, this.mode, setMode)} ${checkbox('Keep up to date', this.repeats, setRepeats)}
+          ${checkbox('Explain with a bound', this.bounds, setBounds)}
           <span id="shortcut" class="muted last">Ctrl-Enter or ⌘-Enter runs it</span>
         </div>
       </div>
@@ -71,7 +76,11 @@ export class SqlView {
   }
 
   private ask(explain: boolean = EXPLAIN.test(this.text)): void {
-    const body = { sql: this.text.replace(EXPLAIN, ''), mode: this.mode }
+    const body = {
+      sql: this.text.replace(EXPLAIN, ''),
+      mode: this.mode,
+      ...(explain && this.bounds && { bound: true as const }),
+    }
     this.submitted = { path: explain ? '/v1/explain' : '/v1/query', body, attempt: (this.submitted?.attempt ?? 0) + 1 }
     this.firstRow = 0
     this.page.update()
