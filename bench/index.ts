@@ -9,6 +9,7 @@
  *   simulating.ts, staleness.ts   The simulator's speed, and the overlay's traffic and staleness in it
  *   growth.ts, soak.ts            Time and memory as the data grows, and under a long run of faults
  *   measure.ts, files.ts          Timing, node processes and input files, which the benchmarks share
+ *   across-columns.ts,
  *   accuracy*.ts, *joins.ts       Separate programs, which print the tables of docs/accuracy.md
  *
  * Each benchmark is an async generator of `Measurement`s, and this file prints each measurement as a row when it

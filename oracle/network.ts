@@ -7,7 +7,7 @@ import { type PreparedQuestion, prepare } from '../src/query/prepare.ts'
 import { hashed, hashNumber } from '../src/sketch/hash.ts'
 import { SynopsisBuilder } from '../src/synopsis/building/builder.ts'
 import type { NodeId } from '../src/synopsis/by-node.ts'
-import { decodeSynopsis, encodeSynopsis } from '../src/synopsis/codec/synopsis-codec.ts'
+import { decodeWhole, encodeWhole } from '../src/synopsis/codec/sample-codec.ts'
 import {
   type ColumnDefinition,
   type Domain,
@@ -42,6 +42,7 @@ export interface Layout {
   domains?: Record<string, Domain>
   placement?: string
   version?: number
+  sample?: number
 }
 
 /** Builds the fragment that the node with this number has after loading these batches. */
@@ -56,7 +57,11 @@ export function localFragment(
   const definition = { name, key, bitmaps, placement, sinceMs: 0, columns: declared }
   hashNumber(number + 0.5)
   const node = { high: hashed[0], low: hashed[1] }
-  const builder = new SynopsisBuilder(definition, node)
+  const builder = new SynopsisBuilder(
+    definition,
+    node,
+    layout.sample ? { size: layout.sample, seed: String(version) } : undefined,
+  )
   for (const batch of batches) builder.add(batch)
   return { definition, node, version, synopsis: builder.finish(version), batches }
 }
@@ -153,9 +158,9 @@ export class LocalNetwork {
     let subtotal = shares.length > 0 ? shares.reduce(addSubtotals, EMPTY_SUBTOTAL) : undefined
     let bytes = 0
     if (this.wire) {
-      const encoded = [encodeSynopsis(synopsis), ...(subtotal ? [encodeSubtotal(subtotal, synopsis)] : [])]
+      const encoded = [encodeWhole(synopsis), ...(subtotal ? [encodeSubtotal(subtotal, synopsis)] : [])]
       bytes = encoded.reduce((sum, { length }) => sum + length, 0)
-      synopsis = decodeSynopsis(encoded[0])
+      synopsis = decodeWhole(encoded[0])
       subtotal &&= decodeSubtotal(encoded[1], synopsis)
     }
     this.log.push({ request, bytes })

@@ -26,12 +26,14 @@ export class Dataset {
   /** The version rises whenever the rows of any shard change. */
   version = 1
   private readonly copies: number
+  /** The size of the standing sample, if the holders share one. */
+  private readonly sample: number | undefined
 
   constructor(
     declaredName: string,
     definition: RelationDefinition,
     shards: Batch[],
-    copies: number,
+    { copies, sample }: Pick<RelationSpec, 'copies' | 'sample'>,
     generator: RowGenerator | undefined,
   ) {
     this.declaredName = declaredName
@@ -39,6 +41,7 @@ export class Dataset {
     this.shards = shards
     this.held = new Uint8Array(shards.length)
     this.copies = Math.min(copies, shards.length)
+    this.sample = sample
     this.generator = generator
   }
 
@@ -57,7 +60,11 @@ export class Dataset {
     const { definition, version } = this
     const batches = this.shardsOf(machine).map((shard) => this.shards[shard])
     if (batches.every(({ length }) => length === 0)) return undefined
-    const builder = builderFor(definition, machine)
+    const builder = builderFor(
+      definition,
+      machine,
+      this.sample ? { size: this.sample, seed: String(version) } : undefined,
+    )
     for (const batch of batches) builder.add(batch)
     return { definition, version, synopsis: builder.finish(version), batches: () => batches }
   }
@@ -87,7 +94,7 @@ async function datasetOf(
   spec: RelationSpec,
   machines: number,
 ): Promise<Dataset> {
-  const { file, key, bitmaps, grids, copies } = spec
+  const { file, key, bitmaps, grids } = spec
   const rows = spec.rows ?? (spec.rowsPerNode ?? 0) * machines
   if (rows * spec.count > MAX_ROWS)
     throw new Error(`a relation has at most ${MAX_ROWS} rows, counting all of its instances`)
@@ -113,7 +120,7 @@ async function datasetOf(
     declaredName,
     key === true ? { ...definition, key: [GENERATED_KEY] } : definition,
     shards,
-    copies,
+    spec,
     read ? undefined : generator,
   )
 }

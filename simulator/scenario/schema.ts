@@ -6,6 +6,7 @@ import { DEFAULT_REFRESH_MS, LEASE_REFRESHES, MAX_BUDGET_MS, MAX_LEASE_MS } from
 import { ESTIMATORS, HISTOGRAM_TYPES, MAX_BUCKETS, MODES } from '../../src/query/answers.ts'
 import { DEFAULT_BITMAPS, isBitmapCount } from '../../src/sketch/packed.ts'
 import { isRelationName } from '../../src/synopsis/definition/definition.ts'
+import { MAX_SAMPLE_ROWS } from '../../src/synopsis/parts/sample.ts'
 import {
   amount,
   bandwidth,
@@ -52,6 +53,7 @@ const relation = z
     file: z.string().optional(),
     key: z.union([z.boolean(), z.array(z.string())], 'expected true, false or a list of columns').default(false),
     copies: z.int().min(1).default(1),
+    sample: z.int().min(1).max(MAX_SAMPLE_ROWS).optional(),
     bitmaps: z.int().refine(isBitmapCount, 'expected a power of two from 32 to 65536').default(DEFAULT_BITMAPS),
     count: z.int().min(1).max(256).default(1),
     columns: z.record(z.string(), column).default({}),

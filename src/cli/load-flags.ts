@@ -1,14 +1,16 @@
 /** The flags that `load` and `follow` share. */
+
 import { type Command, Option } from 'commander'
 import { DECLARED_TYPES, type DeclaredType, FORMATS, type ReadOptions } from '../ingest/contract.ts'
 import { checkBitmaps, MAX_BITMAPS, MIN_BITMAPS } from '../sketch/packed.ts'
 import type { LoadRequest } from '../store/load-request.ts'
 import type { Domain } from '../synopsis/definition/definition.ts'
+import { MAX_SAMPLE_ROWS } from '../synopsis/parts/sample.ts'
 import { byColumn, domainOf, duration, repeated, wholeNumber } from './arguments.ts'
 
 export interface LoadFlags
   extends Omit<ReadOptions, 'nulls' | 'types'>,
-    Pick<LoadRequest, 'key' | 'replace' | 'bitmaps' | 'placement' | 'time'> {
+    Pick<LoadRequest, 'key' | 'replace' | 'bitmaps' | 'placement' | 'time' | 'sample'> {
   domain?: Record<string, Domain>
   keep?: number
   null?: string[]
@@ -46,6 +48,11 @@ export function withLoadFlags(command: Command): Command {
       text === 'forever' ? 0 : duration(text),
     )
     .option('--time <column>', 'the column by which rows age (default: the only time column)')
+    .option(
+      '--sample <rows>',
+      "let this node's rows enter a standing sample that other members see; 0 ends that",
+      wholeNumber(0, MAX_SAMPLE_ROWS),
+    )
     .optionsGroup('To settle an ambiguous file:')
     .addOption(new Option('--format <format>').choices(FORMATS))
     .option('--pattern <regex>', 'read lines by its named groups, as in (?<level>\\w+) (?<message>.*)')
@@ -77,6 +84,7 @@ export function loadOptionsOf(flags: LoadFlags): Omit<LoadRequest, 'files'> {
     bitmaps,
     placement,
     time,
+    sample,
     keep: keepMs,
     domain: domains,
     null: nulls,
@@ -84,5 +92,5 @@ export function loadOptionsOf(flags: LoadFlags): Omit<LoadRequest, 'files'> {
     ...read
   } = flags
   if (bitmaps !== undefined) checkBitmaps(bitmaps)
-  return { key, replace, bitmaps, placement, domains, keepMs, time, read: { ...read, nulls, types } }
+  return { key, replace, bitmaps, placement, domains, keepMs, time, sample, read: { ...read, nulls, types } }
 }

@@ -35,6 +35,7 @@ import { loadCommand } from './commands/load.ts'
 import { metricCommand } from './commands/metric.ts'
 import { nodesCommand } from './commands/nodes.ts'
 import { queryCommand } from './commands/query.ts'
+import { snapshotCommand } from './commands/snapshot.ts'
 import { startCommand } from './commands/start.ts'
 import { statusCommand } from './commands/status.ts'
 import { stopCommand } from './commands/stop.ts'
@@ -69,7 +70,10 @@ export async function main(experiments: readonly AddCommand[]): Promise<number> 
     ['Try it:', [demoCommand, ...experiments]],
     ['Run a node:', [startCommand, statusCommand, inviteCommand, nodesCommand, forgetCommand, stopCommand]],
     ['Give it rows:', [loadCommand, followCommand, unfollowCommand, deleteCommand, dropCommand, exportCommand]],
-    ['Ask the network:', [describeCommand, queryCommand, histogramCommand, explainCommand, metricCommand, uiCommand]],
+    [
+      'Ask the network:',
+      [describeCommand, queryCommand, histogramCommand, explainCommand, snapshotCommand, metricCommand, uiCommand],
+    ],
   ]
   for (const [heading, commands] of groups) for (const add of commands) add(program.commandsGroup(heading))
 

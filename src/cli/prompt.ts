@@ -6,6 +6,7 @@ import { call } from './client.ts'
 import { describe } from './commands/describe.ts'
 import { explain } from './commands/explain.ts'
 import { note } from './output/terminal.ts'
+import { statementsIn } from './statements.ts'
 
 const HISTORY_LINES = 500
 const HELP =
@@ -21,8 +22,7 @@ export async function prompt(folder: Folder, json: boolean, query: (sql: string)
   if (!process.stdin.isTTY) {
     let script = ''
     for await (const chunk of process.stdin.setEncoding('utf8')) script += chunk
-    const statements = script.match(/(?:'[^']*'|"[^"]*"|--.*|[^;])+/g) ?? []
-    for (const statement of statements) if (statement.replace(/--.*/g, '').trim() !== '') await run(statement.trim())
+    for (const statement of statementsIn(script)) await run(statement)
     return
   }
 

@@ -12,14 +12,25 @@
  * the overlay's ports, so it runs unchanged in virtual time. Every callback is called exactly once, unless the node
  * stops first. The promises then reject.
  */
+
 import { PeerstatError } from '../errors.ts'
 import type { Overlay } from '../overlay/overlay.ts'
 import { MAX_BUDGET_MS } from '../overlay/placement.ts'
 import { PendingCalls } from '../pending-calls.ts'
 import type { Absent, Answers, Question } from '../query/answers.ts'
+import {
+  DEFAULT_SNAPSHOT_BYTES,
+  SNAPSHOT_TIMEOUT_MS,
+  type SnapshotAnswer,
+  type SnapshotRequest,
+} from '../query/answers.ts'
 import { type PreparedQuestion, prepare } from '../query/prepare.ts'
+import { chooseSnapshot } from '../query/snapshot/choose.ts'
+import type { Gathered } from '../query/snapshot/gather.ts'
+import { prepareSnapshot } from '../query/snapshot/prepare.ts'
 import type { Provenance } from '../query/task.ts'
 import type { Estimate } from '../sketch/estimate.ts'
+import { runInSlices } from '../steps.ts'
 import { type ColumnDefinition, idOf, type RelationDefinition } from '../synopsis/definition/definition.ts'
 import { type Traits, traitsIn } from '../synopsis/definition/traits.ts'
 import { absentOf, shortfallOf, warningOf } from './absence.ts'
@@ -75,6 +86,25 @@ export class Engine {
     )
     if (!value.complete || value.absent.nodes > 0) this.shortAnswers++
     return { ...value, cost }
+  }
+
+  /** `pause` lets the network have a turn while the synopses are chosen. */
+  async snapshot(
+    request: SnapshotRequest & AskOptions,
+    pause: () => Promise<unknown>,
+  ): Promise<WithCost<SnapshotAnswer>> {
+    const { signal, budget = DEFAULT_SNAPSHOT_BYTES } = request
+    const timeoutMs = checkTimeout(request.timeoutMs ?? SNAPSHOT_TIMEOUT_MS)
+    const prepared = await prepareSnapshot(request)
+    // A relation that has only just been loaded elsewhere belongs among all relations.
+    if (prepared.relations.length === 0) await this.relations({ signal })
+    const { value, cost } = await this.wait<Gathered & { absent: Absent }>(
+      (done) => this.answer(prepared, timeoutMs, done),
+      signal,
+    )
+    const { relations: _relations, takenMs: _takenMs, ...origin } = value
+    const gathered = { ...value, complete: value.complete && value.absent.nodes === 0 }
+    return { ...origin, ...(await runInSlices(chooseSnapshot(gathered, budget), pause, signal)), cost }
   }
 
   /** Answers a parsed question. An unknown name may only be news that has not arrived, so it is tried a second time. */

@@ -1,3 +1,4 @@
+import { encodeSamples, withSamples } from '../synopsis/codec/sample-codec.ts'
 import { decodeSynopsis, encodeSynopsis } from '../synopsis/codec/synopsis-codec.ts'
 import { decodeSubtotal, encodeSubtotal, type Subtotal } from '../synopsis/subtotal/subtotal.ts'
 import { EMPTY_SYNOPSIS, type Synopsis } from '../synopsis/synopsis.ts'
@@ -5,6 +6,7 @@ import { EMPTY_SYNOPSIS, type Synopsis } from '../synopsis/synopsis.ts'
 /** A synopsis in a message, whole or as a change to one that the receiver holds. */
 export interface EncodedSynopsis {
   readonly bytes: Uint8Array
+  readonly samples?: Uint8Array
   /** Decodes the synopsis. Throws a `malformed` error if the bytes are bad. */
   open(base?: Synopsis): Synopsis
 }
@@ -14,6 +16,7 @@ class LazilyEncodedSynopsis implements EncodedSynopsis {
   private readonly synopsis: Synopsis
   private readonly base: Synopsis
   private encoded: Uint8Array | undefined = undefined
+  private encodedSamples: Uint8Array | undefined = undefined
 
   constructor(synopsis: Synopsis, base: Synopsis) {
     this.synopsis = synopsis
@@ -25,6 +28,11 @@ class LazilyEncodedSynopsis implements EncodedSynopsis {
     return this.encoded
   }
 
+  get samples(): Uint8Array | undefined {
+    this.encodedSamples ??= encodeSamples(this.synopsis, this.base)
+    return this.encodedSamples
+  }
+
   open(): Synopsis {
     return this.synopsis
   }
@@ -34,8 +42,8 @@ export function encodeLazily(synopsis: Synopsis, base: Synopsis = EMPTY_SYNOPSIS
   return new LazilyEncodedSynopsis(synopsis, base)
 }
 
-export function receivedSynopsis(bytes: Uint8Array): EncodedSynopsis {
-  return { bytes, open: (base) => decodeSynopsis(bytes, base) }
+export function receivedSynopsis(bytes: Uint8Array, samples?: Uint8Array): EncodedSynopsis {
+  return { bytes, samples, open: (base) => withSamples(decodeSynopsis(bytes, base), samples, base) }
 }
 
 /** A subtotal in a message. */

@@ -1,4 +1,5 @@
 import { SynopsisBuilder } from '../synopsis/building/builder.ts'
+import type { Sampling } from '../synopsis/building/sample-builder.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
 import { sameMeaning } from '../synopsis/definition/adopt.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
@@ -36,8 +37,10 @@ export interface ContributionBuilder {
   finish(version: number): Synopsis
 }
 
-export function builderFor(definition: RelationDefinition, node: NodeId): ContributionBuilder {
-  return definition.placement === 'dhs' ? new DhsBuilder(definition, node) : new SynopsisBuilder(definition, node)
+export function builderFor(definition: RelationDefinition, node: NodeId, sampling?: Sampling): ContributionBuilder {
+  return definition.placement === 'dhs'
+    ? new DhsBuilder(definition, node)
+    : new SynopsisBuilder(definition, node, sampling)
 }
 
 /** Whether the contribution of added rows can be joined to that of the earlier ones, without reading those again. */

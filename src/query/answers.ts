@@ -7,7 +7,14 @@ import type { Provenance } from './task.ts'
 export const MODES = ['auto', 'catalog', 'live'] as const
 export type Mode = (typeof MODES)[number]
 
-export const HISTOGRAM_TYPES = ['equi-width', 'average-shifted', 'equi-depth', 'maxdiff', 'compressed'] as const
+export const HISTOGRAM_TYPES = [
+  'equi-width',
+  'average-shifted',
+  'equi-depth',
+  'maxdiff',
+  'compressed',
+  'wavelet',
+] as const
 export type HistogramType = (typeof HISTOGRAM_TYPES)[number]
 
 export const HISTOGRAM_SUBJECTS = ['rows', 'distinct', 'nodes'] as const
@@ -18,6 +25,9 @@ export const ESTIMATORS = ['likelihood', 'pcsa', 'superloglog'] as const satisfi
 /** An equi-width histogram of a column with a declared domain takes the domain's buckets instead of this default. */
 export const DEFAULT_BUCKETS = 20
 export const MAX_BUCKETS = 1024
+/** A histogram of two columns has about the square of this many cells. */
+export const DEFAULT_BUCKETS_BY = 16
+export const MAX_BUCKETS_BY = 64
 export const MAX_SQL_LENGTH = 16_384
 export const MAX_JOINED_RELATIONS = 12
 export const MAX_PARTITIONS = 1024
@@ -37,6 +47,8 @@ export interface HistogramRequest extends QuestionOptions {
   readonly kind: 'histogram'
   readonly relation: string
   readonly column: string
+  /** A second column. `buckets` is then for each of the two, and `range` for the first. */
+  readonly by?: string
   readonly type?: HistogramType
   readonly buckets?: number
   /** The range includes both ends. A time is an ISO string or milliseconds since 1970. */
@@ -87,6 +99,13 @@ export interface QueryAnswer extends Provenance {
   unproved?: true
 }
 
+/** A cell covers [from, to) of each column, and also `to` where that is the end of all cells. */
+export interface HistogramCell {
+  x: { from: number; to: number }
+  y: { from: number; to: number }
+  count: Estimate
+}
+
 export interface HistogramAnswer extends Provenance {
   relation: string
   column: string
@@ -96,8 +115,12 @@ export interface HistogramAnswer extends Provenance {
   of: HistogramSubject
   /** Each bucket covers [from, to), and the last also includes `to`. The bucket of a single value has from = to. */
   buckets: { from: number; to: number; count: Estimate }[]
-  /** Rows where the column is NULL. */
+  /** Rows where the column is NULL, or either of two. */
   nulls: Estimate
+  /** The second column, if there is one. `buckets` is then empty. */
+  by?: string
+  byType?: ColumnType
+  cells?: HistogramCell[]
 }
 
 /** A statistic is null if the column's type or the relation's placement does not provide it. */
@@ -163,3 +186,35 @@ export interface Answers {
 }
 
 export type Answer = Answers[keyof Answers]
+
+export const DEFAULT_SNAPSHOT_BYTES = 64_000
+/** A snapshot takes a live query for each pair of columns. */
+export const SNAPSHOT_TIMEOUT_MS = 300_000
+
+export interface SnapshotRequest {
+  /** Default: the relations of the workload, or else all. */
+  readonly relations?: readonly string[]
+  /** The most bytes that the file may have. Default: 64,000. */
+  readonly budget?: number
+  /** SELECT statements like those that it will have to estimate. */
+  readonly workload?: readonly string[]
+}
+
+export interface SnapshotChoice {
+  relation: string
+  columns: string[]
+  /** A type of histogram, `common values` or `pair`. */
+  kind: string
+  /** Its buckets, values or cells. */
+  size: number
+  bytes: number
+  /** The geometric mean of its q-error on trial conditions. */
+  error: number
+}
+
+export interface SnapshotAnswer extends Provenance {
+  bytes: Uint8Array
+  choices: SnapshotChoice[]
+  /** The geometric mean of the q-errors of all columns and pairs, weighted by their use. */
+  expectedError: number
+}

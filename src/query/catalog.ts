@@ -26,6 +26,7 @@ import { Claim } from '../synopsis/parts/claim.ts'
 import { Extent } from '../synopsis/parts/extent.ts'
 import { domainTag, keyTag, type Meaning, partName, RELATION, type Statistic, topic } from '../synopsis/parts/names.ts'
 import { type Part, samePart } from '../synopsis/parts/part.ts'
+import { Sample } from '../synopsis/parts/sample.ts'
 import type { SynopsisResult } from '../synopsis/request.ts'
 import { hasMixedVersions } from '../synopsis/roster.ts'
 import type { TypeClass } from '../synopsis/rows/batch.ts'
@@ -142,6 +143,11 @@ export class CatalogReader {
 
   get rows(): NumericEstimate {
     return countRows(this.part(RELATION, 'rows'), this.context)
+  }
+
+  get sample(): Sample | undefined {
+    const part = this.part(RELATION, 'sample')
+    return part instanceof Sample ? part : undefined
   }
 
   /** Whether the holders are too many for the roster to name them. */

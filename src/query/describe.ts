@@ -74,14 +74,15 @@ function describeColumn({ name, type, domain }: ColumnDefinition, catalog: Catal
 }
 
 /** Has the holders count a text column's most common values. Returns none if some holder does not answer. */
-function* mostCommonFromLive(
+export function* mostCommonFromLive(
   column: ColumnDefinition,
   catalog: CatalogReader,
+  most = MOST_COMMON,
 ): QueryTask<ColumnDescription['mostCommon']> {
-  const query = countsOfValues({ filter: undefined, groups: [] }, columnValue(column), MOST_COMMON)
+  const query = countsOfValues({ filter: undefined, groups: [] }, columnValue(column), most)
   const counted = yield* improved(catalog, groupsFromLive(query, catalog))
   if (counted === undefined) return []
-  const best = new GroupBatch(query, counted.groups).ordered().rows.slice(0, MOST_COMMON)
+  const best = new GroupBatch(query, counted.groups).ordered().rows.slice(0, most)
   return best
     .map((row) => counted.groups[row])
     .map(({ key, estimates }) => ({ value: plainOf(key[0], 'text'), count: estimates[0] as Estimate }))

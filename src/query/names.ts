@@ -46,12 +46,16 @@ export function findNamed<T extends { readonly name: string }>(items: readonly T
   return longer.length === 1 ? longer[0] : undefined
 }
 
-export function relationNamed(relations: readonly RelationDefinition[], name: string): RelationDefinition {
+export function relationNamed(
+  relations: readonly RelationDefinition[],
+  name: string,
+  where = 'The network',
+): RelationDefinition {
   const relation = findNamed(relations, name)
   if (relation) return relation
   const known = relations.map((other) => other.name)
   const hint = known.length > 0 ? suggest(name, known, 'relations') : 'Nothing is loaded yet: run `peerstat load`.'
-  throw new PeerstatError('not-found', `The network has no relation ${JSON.stringify(name)}. ${hint}`)
+  throw new PeerstatError('not-found', `${where} has no relation ${JSON.stringify(name)}. ${hint}`)
 }
 
 export function noSuchColumn(relations: readonly RelationDefinition[], name: string): PeerstatError {

@@ -10,6 +10,7 @@
  *   holder/                 A live query on each holder's side
  *   select/, histogram/,
  *   explain/, describe.ts   The four kinds of question
+ *   snapshot/               A small file of statistics, and estimates from it
  *   condition.ts            The conditions of a delete and of expiry
  *   listings.ts             SHOW TABLES and DESCRIBE, as SQL
  *   names.ts                Looks up relations and columns, and suggests a name for a misspelling
@@ -20,7 +21,8 @@
  * partial answers.
  *
  * A task does no I/O: it yields requests, and the engine resumes it with the results. Only plans and aggregates cross the
- * network, never SQL or rows. A holder checks the types and the size of every plan. SQL means what it means in DuckDB,
+ * network, never SQL, and no rows but those of a standing sample.
+ * A holder checks the types and the size of every plan. SQL means what it means in DuckDB,
  * and unsupported SQL is refused rather than ignored.
  */
 
@@ -33,6 +35,7 @@ import {
   HISTOGRAM_SUBJECTS,
   HISTOGRAM_TYPES,
   MAX_BUCKETS,
+  MAX_BUCKETS_BY,
   MAX_JOINED_RELATIONS,
   MAX_PARTITIONS,
   MODES,
@@ -48,7 +51,7 @@ import { sourcesOf } from './sql/bind-join.ts'
 import { statementWithNow, withNow } from './sql/now.ts'
 import { parseCondition, parseStatement } from './sql/parse.ts'
 import { refuse } from './sql/parse-tree.ts'
-import { unsupported } from './sql/syntax.ts'
+import { type Statement, unsupported } from './sql/syntax.ts'
 import type { QueryTask } from './task.ts'
 
 export type { Answer, Answers, Mode, Question } from './answers.ts'
@@ -66,6 +69,11 @@ function checkChoice(value: string | undefined, choices: readonly string[], kind
     'usage',
     `There is no ${kind} ${JSON.stringify(value)}. ${suggest(String(value), choices, 'choices')}`,
   )
+}
+
+export function checkJoinSize(statement: Statement): void {
+  if (sourcesOf(statement).length > MAX_JOINED_RELATIONS)
+    throw new PeerstatError('limit', `A join has at most ${MAX_JOINED_RELATIONS} relations. Explain it in parts.`)
 }
 
 /** An unknown relation is reported by the task's first step, not by the call that starts the task. */
@@ -93,8 +101,9 @@ export async function prepare(request: Question): Promise<PreparedQuestion> {
     const { buckets = 1 } = request
     checkChoice(request.type, HISTOGRAM_TYPES, 'histogram type')
     checkChoice(request.of, HISTOGRAM_SUBJECTS, 'histogram of')
-    if (!Number.isInteger(buckets) || buckets < 1 || buckets > MAX_BUCKETS) {
-      throw new PeerstatError('usage', `${buckets} buckets will not do. Give a whole number from 1 to ${MAX_BUCKETS}.`)
+    const most = request.by === undefined ? MAX_BUCKETS : MAX_BUCKETS_BY
+    if (!Number.isInteger(buckets) || buckets < 1 || buckets > most) {
+      throw new PeerstatError('usage', `${buckets} buckets will not do. Give a whole number from 1 to ${most}.`)
     }
     const where = request.where === undefined ? undefined : await parseCondition(request.where)
     return questionAbout([request.relation], ([definition], nowMs) =>
@@ -113,9 +122,7 @@ export async function prepare(request: Question): Promise<PreparedQuestion> {
         'usage',
         `${partitions} partitions will not do. Give a whole number from 1 to ${MAX_PARTITIONS}.`,
       )
-    if (names.length > MAX_JOINED_RELATIONS) {
-      throw new PeerstatError('limit', `A join has at most ${MAX_JOINED_RELATIONS} relations. Explain it in parts.`)
-    }
+    checkJoinSize(statement)
     return questionAbout(names, (definitions, nowMs) =>
       answerExplain(request, statementWithNow(statement, nowMs), definitions),
     )

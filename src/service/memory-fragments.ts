@@ -1,13 +1,14 @@
 import { PeerstatError } from '../errors.ts'
 import { counted } from '../format-number.ts'
 import { MAX_FRAGMENTS, tooManyFragments, unknownPlacement } from '../overlay/overlay.ts'
-import { builderFor, canAppend, PLACEMENTS } from '../overlay/placements.ts'
+import { builderFor, type ContributionBuilder, canAppend, PLACEMENTS } from '../overlay/placements.ts'
 import { isExpired, prepareCondition } from '../query/condition.ts'
 import { runPlanInSteps } from '../query/holder/run.ts'
 import { Evaluator } from '../query/plan/evaluate.ts'
 import { call, type Expression, literal } from '../query/plan/expression.ts'
 import { runInSlices } from '../steps.ts'
 import { appendSynopsis, requireKeyValues } from '../synopsis/building/builder.ts'
+import { adoptSample, type SampleOptions } from '../synopsis/building/sample-builder.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
 import { adoptDefinition, type DefinitionOptions } from '../synopsis/definition/adopt.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
@@ -27,6 +28,7 @@ export interface MemoryFragment {
   readonly batches: readonly Batch[]
   readonly rows: number
   readonly retention?: Retention
+  readonly sample?: number
 }
 
 const rowsIn = (batches: readonly Batch[]): number => batches.reduce((sum, { length }) => sum + length, 0)
@@ -59,7 +61,7 @@ export class MemoryFragments {
     name: string,
     rows: Iterable<Row> | AsyncIterable<Row>,
     established: RelationDefinition | undefined,
-    choices: DefinitionOptions & RetentionOptions & { signal?: AbortSignal },
+    choices: DefinitionOptions & RetentionOptions & SampleOptions & { signal?: AbortSignal },
   ): Promise<{ fragment: MemoryFragment; added: number; warnings: string[] }> {
     if (choices.placement !== undefined && !PLACEMENTS.has(choices.placement)) throw unknownPlacement(choices.placement)
     const converted: ReturnType<typeof batchOf>[] = []
@@ -91,8 +93,9 @@ export class MemoryFragments {
       const expired = rowsIn(given) - rowsIn(fresh)
       if (expired > 0) warnings.push(`Left out as older than keepMs: ${counted(expired, 'row')}.`)
       const batches = [...(kept?.batches ?? []), ...fresh]
-      const base = kept && canAppend(kept.definition, definition) ? kept.synopsis : undefined
-      const builder = builderFor(definition, this.node)
+      const sample = adoptSample(definition, own?.sample, choices)
+      const base = kept && kept.sample === sample && canAppend(kept.definition, definition) ? kept.synopsis : undefined
+      const builder = this.builderOf({ definition, sample })
       await this.feed(
         base ? fresh : batches,
         (batch) => {
@@ -113,6 +116,7 @@ export class MemoryFragments {
         batches,
         rows: (kept?.rows ?? 0) + added,
         retention,
+        sample,
       }
       this.byName.set(name, fragment)
       return { fragment, added, warnings }
@@ -155,6 +159,14 @@ export class MemoryFragments {
     return runInSlices(runPlanInSteps(plan, holder, fragment.batches), this.pause, signal)
   }
 
+  private builderOf({ definition, sample }: Pick<MemoryFragment, 'definition' | 'sample'>): ContributionBuilder {
+    return builderFor(
+      definition,
+      this.node,
+      sample ? { size: sample, seed: `${this.version} ${Date.now()}` } : undefined,
+    )
+  }
+
   private held(name: string): MemoryFragment {
     const fragment = this.get(name)
     if (fragment) return fragment
@@ -193,7 +205,7 @@ export class MemoryFragments {
     const batches = await this.without(old.batches, conditionOf, nodeName)
     const rows = rowsIn(batches)
     if (rows === old.rows) return 0
-    const builder = builderFor(old.definition, this.node)
+    const builder = this.builderOf(old)
     await this.feed(batches, (batch) => builder.add(batch), undefined)
     this.version = Math.max(this.version + 1, Date.now())
     this.byName.set(name, { ...old, batches, rows, version: this.version, synopsis: builder.finish(this.version) })

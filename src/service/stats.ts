@@ -7,7 +7,15 @@ import { messageOf, PeerstatError } from '../errors.ts'
 import type { Driver, DriverInit } from '../libp2p/driver.ts'
 import { checkNodeName } from '../overlay/members/record.ts'
 import { checkRefresh } from '../overlay/placement.ts'
-import type { Answers, ExplainRequest, HistogramRequest, Mode } from '../query/answers.ts'
+import type {
+  Answers,
+  ExplainRequest,
+  HistogramRequest,
+  Mode,
+  SnapshotAnswer,
+  SnapshotRequest,
+} from '../query/answers.ts'
+import type { SampleOptions } from '../synopsis/building/sample-builder.ts'
 import type { DefinitionOptions } from '../synopsis/definition/adopt.ts'
 import { type ColumnDefinition, relationName } from '../synopsis/definition/definition.ts'
 import { expiryPeriodMs, type RetentionOptions } from '../synopsis/definition/retention.ts'
@@ -26,7 +34,7 @@ export interface PeerStatInit {
   ephemeral?: boolean
 }
 
-export interface LoadOptions extends DefinitionOptions, RetentionOptions {
+export interface LoadOptions extends DefinitionOptions, RetentionOptions, SampleOptions {
   signal?: AbortSignal
 }
 
@@ -43,9 +51,12 @@ export interface QueryOptions extends AskOptions {
   mode?: Mode
 }
 
-export type HistogramOptions = QueryOptions & Pick<HistogramRequest, 'type' | 'buckets' | 'range' | 'where' | 'of'>
+export type HistogramOptions = QueryOptions &
+  Pick<HistogramRequest, 'by' | 'type' | 'buckets' | 'range' | 'where' | 'of'>
 
 export type ExplainOptions = QueryOptions & Pick<ExplainRequest, 'bound' | 'partitions'>
+
+export type SnapshotOptions = AskOptions & SnapshotRequest
 
 export interface PeerStatEvents {
   /** This node's fragment of the relation has changed, and its hosts have been told. */
@@ -74,6 +85,8 @@ export interface PeerStat extends TypedEventTarget<PeerStatEvents> {
   query(sql: string, options?: QueryOptions): Promise<WithCost<Answers['query']>>
   histogram(relation: string, column: string, options?: HistogramOptions): Promise<WithCost<Answers['histogram']>>
   explain(sql: string, options?: ExplainOptions): Promise<WithCost<Answers['explain']>>
+  /** The best statistics that fit a budget. `openSnapshot` estimates from their `bytes`, with no network. */
+  snapshot(options?: SnapshotOptions): Promise<WithCost<SnapshotAnswer>>
   /** The members, and the size of the network. */
   nodes(options?: { signal?: AbortSignal }): Promise<NodeList>
   /** Removes a member that is gone for good, by name or peer id, so that no node reports it absent any more. */
@@ -179,6 +192,10 @@ export class Stats extends TypedEventEmitter<PeerStatEvents> implements PeerStat
 
   async explain(sql: string, options: ExplainOptions = {}): Promise<WithCost<Answers['explain']>> {
     return this.#running().engine.ask({ ...options, kind: 'explain', sql }, options)
+  }
+
+  async snapshot(options: SnapshotOptions = {}): Promise<WithCost<SnapshotAnswer>> {
+    return this.#running().engine.snapshot(options, nextTurn)
   }
 
   async nodes(options: { signal?: AbortSignal } = {}): Promise<NodeList> {

@@ -4,11 +4,13 @@
  *   column.ts                      The aggregates of one column: counts, sum, mean, extremes and quantiles
  *   pieces.ts, distribution.ts     A grid's cells as ranges of values with counts, called pieces
  *   range-count.ts, quantiles.ts   The rows in a range of values, and the value at a rank
- *   histograms.ts                  The five types of histogram
+ *   histograms.ts                  The types of histogram
  *   frequencies.ts                 Frequent values and self-join sizes
  *   joins.ts, join-order.ts        The size of a join of two columns, and the best order for several joins
  *   join-tree.ts, join-sample.ts   The shape of a join of many relations, and the size of any part of it
  *   join-bound.ts, partitions.ts   An upper bound on that size, and ranges that share it evenly
+ *   sampling.ts                    Aggregates from a sample of rows
+ *   wavelets.ts                    Buckets and cells from Haar coefficients
  *   decimal-sum.ts                 The exact sum of fixed-point values
  *   arithmetic.ts                  Sums and products of estimates
  *

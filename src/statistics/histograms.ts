@@ -1,4 +1,4 @@
-/** The five histograms of Ntarmos et al., all read off one distribution. */
+/** The five histograms of Ntarmos et al., and one from wavelets, all read off one distribution. */
 
 import { domainEdge } from '../synopsis/grid/cells.ts'
 import { nextUp, sumOf } from './arithmetic.ts'
@@ -6,6 +6,7 @@ import type { Distribution } from './distribution.ts'
 import { frequentValues } from './frequencies.ts'
 import { valueAt } from './quantiles.ts'
 import { countRanges, type Range, type RangeCount } from './range-count.ts'
+import { waveletStarts } from './wavelets.ts'
 
 export interface Bucket {
   readonly from: number
@@ -24,6 +25,7 @@ export interface BucketLayout {
 
 /** The number of shifted histograms that an average-shifted histogram averages. */
 const SHIFTS = 4
+const WAVELET_BINS = 4096
 
 export function rangeOf({ from, to, closed }: Omit<Bucket, 'count'>): Range {
   return [from, closed ? nextUp(to) : to]
@@ -38,7 +40,7 @@ function bucketsAt(distribution: Distribution, starts: readonly number[], end: n
   })
 }
 
-function equalStarts(layout: BucketLayout): number[] {
+export function equalStarts(layout: BucketLayout): number[] {
   const { low, high, buckets } = layout
   const fits = Number.isFinite((high - low) * buckets)
   return Array.from({ length: buckets }, (_, i) =>
@@ -135,10 +137,36 @@ function compressed(distribution: Distribution, layout: BucketLayout): Bucket[] 
   return [...own, ...closedLast].sort((a, b) => a.from - b.from || a.to - b.to)
 }
 
+/**
+ * The starts of a power of two of equal bins, at most `most`, that cover a range. Where values have a unit, so has the
+ * width, since bins that hold different numbers of possible values would look like detail. The last bins may lie past the range.
+ */
+export function dyadicStarts(low: number, high: number, unit: number, most: number): number[] {
+  const steps = unit > 0 ? Math.floor((high - low) / unit) + 1 : Number.POSITIVE_INFINITY
+  if (!Number.isSafeInteger(steps)) return equalStarts({ low, high, buckets: most })
+  const length = Math.min(most, 2 ** Math.ceil(Math.log2(steps)))
+  return Array.from({ length }, (_, i) => low + i * Math.ceil(steps / length) * unit)
+}
+
+function wavelet(distribution: Distribution, { low, high, buckets }: BucketLayout): Bucket[] {
+  const starts = dyadicStarts(low, high, distribution.traits.unit, WAVELET_BINS)
+  const below = [...starts, nextUp(high)].map((start) => distribution.below(Math.min(start, nextUp(high))))
+  const chosen = waveletStarts(
+    starts.map((_, i) => below[i + 1] - below[i]),
+    buckets,
+  )
+  return bucketsAt(
+    distribution,
+    chosen.map((bin) => starts[bin]).filter((start) => start <= high),
+    high,
+  )
+}
+
 export const HISTOGRAMS = {
   'equi-width': equiWidth,
   'average-shifted': averageShifted,
   'equi-depth': equiDepth,
   maxdiff: maxDiff,
   compressed,
+  wavelet,
 }

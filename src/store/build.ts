@@ -1,5 +1,6 @@
 /** Builds the synopsis of stored segments. Worker threads take a share of the batches when the rows are many. */
 
+import { randomUUID } from 'node:crypto'
 import { availableParallelism } from 'node:os'
 import { extname } from 'node:path'
 import { Worker } from 'node:worker_threads'
@@ -7,7 +8,7 @@ import type { DuckDBConnection } from '@duckdb/node-api'
 import { builderFor } from '../overlay/placements.ts'
 import { appendSynopsis } from '../synopsis/building/builder.ts'
 import { withTraits } from '../synopsis/building/trait-parts.ts'
-import { decodeSynopsis } from '../synopsis/codec/synopsis-codec.ts'
+import { decodeWhole } from '../synopsis/codec/sample-codec.ts'
 import type { Batch, Vector } from '../synopsis/rows/batch.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import type { BuildWorkerData } from './build-worker.ts'
@@ -63,7 +64,7 @@ class BuildWorker {
 
   async finish(version: number): Promise<Synopsis> {
     this.thread.postMessage(version)
-    return decodeSynopsis(await this.encoded)
+    return decodeWhole(await this.encoded)
   }
 
   stop(): void {
@@ -71,7 +72,9 @@ class BuildWorker {
   }
 }
 
-export interface Build extends BuildWorkerData {
+export interface Build extends Omit<BuildWorkerData, 'sampling'> {
+  /** The size of the fragment's sample, if it has one. */
+  readonly sample?: number
   readonly segments: readonly Segment[]
   readonly version: number
   /** Sees each batch before it is added, and may throw. */
@@ -81,10 +84,12 @@ export interface Build extends BuildWorkerData {
 export async function buildSynopsis(connection: DuckDBConnection, build: Build): Promise<Synopsis> {
   const { definition, segments, version } = build
   const node = { high: build.node.high, low: build.node.low }
-  const builder = builderFor(definition, node)
+  const sampling = (): BuildWorkerData['sampling'] =>
+    build.sample ? { size: build.sample, seed: randomUUID() } : undefined
+  const builder = builderFor(definition, node, sampling())
   const useful = Math.floor((rowCountOf({ segments }) * definition.columns.length) / VALUES_PER_WORKER)
   const length = definition.placement === 'dhs' ? 0 : Math.min(useful, availableParallelism() - 1, MAX_WORKERS)
-  const workers = Array.from({ length }, () => new BuildWorker({ definition, node }))
+  const workers = Array.from({ length }, () => new BuildWorker({ definition, node, sampling: sampling() }))
   try {
     for (const segment of segments) {
       await scanSegment(connection, segment, (batch) => {

@@ -7,7 +7,7 @@ import type { LoadRequest } from './load-request.ts'
 import type { Position } from './positions.ts'
 
 export interface Follow
-  extends Pick<LoadRequest, 'key' | 'domains' | 'bitmaps' | 'placement' | 'read' | 'keepMs' | 'time'> {
+  extends Pick<LoadRequest, 'key' | 'domains' | 'bitmaps' | 'placement' | 'read' | 'keepMs' | 'time' | 'sample'> {
   readonly paths: readonly string[]
   /** The last marks of the files that had already been rotated away from those paths. They are not loaded. */
   readonly earlier: readonly string[]

@@ -1,4 +1,5 @@
 import type { InputFile, ReadOptions } from '../ingest/contract.ts'
+import type { SampleOptions } from '../synopsis/building/sample-builder.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
 import type { DefinitionOptions } from '../synopsis/definition/adopt.ts'
 import type { ColumnDefinition } from '../synopsis/definition/definition.ts'
@@ -8,7 +9,7 @@ import type { Feed } from './feeds.ts'
 import type { Position } from './positions.ts'
 import type { StoredFragment } from './record.ts'
 
-export interface LoadRequest extends DefinitionOptions, RetentionOptions {
+export interface LoadRequest extends DefinitionOptions, RetentionOptions, SampleOptions {
   readonly files: readonly InputFile[]
   readonly read?: ReadOptions
   /** If true, a file is loaded even if the same content was loaded before. */

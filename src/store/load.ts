@@ -6,6 +6,7 @@ import { canAppend } from '../overlay/placements.ts'
 import { call } from '../query/plan/expression.ts'
 import { columnValue } from '../query/sql/bind-query.ts'
 import { appendSynopsis, requireKeyValues } from '../synopsis/building/builder.ts'
+import { adoptSample } from '../synopsis/building/sample-builder.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
 import { adoptDefinition } from '../synopsis/definition/adopt.ts'
 import { idOf, type RelationDefinition } from '../synopsis/definition/definition.ts'
@@ -34,12 +35,14 @@ function requestDigestOf({ posted }: LoadRequest): string | undefined {
 
 function nextFeed(given: Feed, request: LoadRequest, read: ReadFiles, keyless: number): Feed {
   const { followed, replace } = request
-  // A retention that a load gives holds for the followed rows too.
-  const keeps = request.keepMs !== undefined && !followed
-  const old =
-    keeps && given.follow
-      ? { ...given, follow: { ...given.follow, keepMs: request.keepMs, time: request.time } }
-      : given
+  // The retention and the sample that a load chooses hold for the followed rows too.
+  const { keepMs, time, sample } = request
+  const follow = given.follow && {
+    ...given.follow,
+    ...(keepMs !== undefined && { keepMs, time }),
+    ...(sample !== undefined && { sample }),
+  }
+  const old = followed ? given : { ...given, follow }
   const digest = requestDigestOf(request)
   if (digest) return { ...old, requests: [...(old.requests ?? []), digest].slice(-MAX_REQUEST_KEYS) }
   if (followed === undefined) return { ...old, positions: withPositions(replace ? [] : old.positions, read.positions) }
@@ -127,7 +130,8 @@ export async function loadFiles(
   const expired = readRows - keyless - rowCountOf({ segments: added })
   if (expired > 0) warnings.push(`Left out as older than --keep: ${counted(expired, 'row')}.`)
 
-  const base = kept && canAppend(kept.definition, definition) ? kept.synopsis : undefined
+  const sample = adoptSample(definition, own?.sample, request)
+  const base = kept && kept.sample === sample && canAppend(kept.definition, definition) ? kept.synopsis : undefined
   const segments = [...(kept?.segments ?? []), ...added]
   const scanned = base ? added : segments
   const total = rowCountOf({ segments: scanned })
@@ -138,6 +142,7 @@ export async function loadFiles(
     definition,
     node,
     version,
+    sample,
     segments: scanned,
     inspect(batch, segment) {
       context.signal?.throwIfAborted()
@@ -161,6 +166,7 @@ export async function loadFiles(
     segments: await compact(connection, segments, kept?.segments.length ?? 0),
     files: read.files.slice(-MAX_REMEMBERED_FILES),
     retention,
+    sample,
     synopsis,
   }
   await writeFragment(connection, fragment)

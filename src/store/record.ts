@@ -4,7 +4,7 @@
 import { randomBytes } from 'node:crypto'
 import { blobValue, type DuckDBBlobValue, type DuckDBConnection } from '@duckdb/node-api'
 import type { StoredType } from '../ingest/contract.ts'
-import { decodeSynopsis, encodeSynopsis } from '../synopsis/codec/synopsis-codec.ts'
+import { decodeWhole, encodeWhole } from '../synopsis/codec/sample-codec.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { Retention } from '../synopsis/definition/retention.ts'
 import type { ColumnTraits } from '../synopsis/definition/traits.ts'
@@ -35,6 +35,8 @@ export interface FragmentRecord {
   /** The digests of the most recently loaded files, with which a repeated load is detected. */
   readonly files: readonly string[]
   readonly retention?: Retention
+  /** The size of the standing sample that its rows may enter. */
+  readonly sample?: number
 }
 
 export interface StoredFragment extends FragmentRecord {
@@ -63,7 +65,7 @@ export async function readFragments(connection: DuckDBConnection): Promise<Store
   const rows = (await connection.runAndReadAll('SELECT record, synopsis FROM fragments ORDER BY name')).getRows()
   return rows.map(([record, synopsis]) => ({
     ...JSON.parse(String(record)),
-    synopsis: decodeSynopsis((synopsis as DuckDBBlobValue).bytes),
+    synopsis: decodeWhole((synopsis as DuckDBBlobValue).bytes),
   }))
 }
 
@@ -91,7 +93,7 @@ export async function writeFragment(
   await connection.run('INSERT INTO fragments VALUES ($1, $2, $3)', [
     name,
     JSON.stringify(record),
-    blobValue(encodeSynopsis(synopsis)),
+    blobValue(encodeWhole(synopsis)),
   ])
   await connection.run('UPDATE last_version SET version = greatest(version, $1::DOUBLE)', [String(record.version)])
 }

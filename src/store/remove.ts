@@ -9,7 +9,7 @@ import { isExpired } from '../query/condition.ts'
 import type { Expression } from '../query/plan/expression.ts'
 import { appendSynopsis } from '../synopsis/building/builder.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
-import { decodeSynopsis, encodeSynopsis } from '../synopsis/codec/synopsis-codec.ts'
+import { decodeWhole, encodeWhole } from '../synopsis/codec/sample-codec.ts'
 import type { Retention } from '../synopsis/definition/retention.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import { type Build, buildSynopsis, described } from './build.ts'
@@ -97,21 +97,26 @@ export async function unexpired(
 /** A segment only gains rows, so its stored synopsis holds while its count of rows does. */
 async function synopsisOfSlice(connection: DuckDBConnection, build: Build, segment: Segment): Promise<Synopsis> {
   const { definition, node } = build
-  const basis = { rows: segment.rows, node: [node.high, node.low], definition }
+  const basis = { rows: segment.rows, node: [node.high, node.low], definition, sample: build.sample }
   const [row] = (
     await connection.runAndReadAll('SELECT basis, synopsis FROM slices WHERE segment = $1', [segment.table])
   ).getRows()
   const stored: typeof basis | undefined = row && JSON.parse(String(row[0]))
   const isAlike =
     stored && stored.definition.columns.length === definition.columns.length && canAppend(stored.definition, definition)
-  if (isAlike && stored.rows === basis.rows && String(stored.node) === String(basis.node))
-    return decodeSynopsis((row[1] as DuckDBBlobValue).bytes)
+  if (
+    isAlike &&
+    stored.rows === basis.rows &&
+    stored.sample === basis.sample &&
+    String(stored.node) === String(basis.node)
+  )
+    return decodeWhole((row[1] as DuckDBBlobValue).bytes)
   const synopsis = await buildSynopsis(connection, { ...build, segments: [segment] })
   await connection.run('DELETE FROM slices WHERE segment = $1', [segment.table])
   await connection.run('INSERT INTO slices VALUES ($1, $2, $3)', [
     segment.table,
     JSON.stringify(basis),
-    blobValue(encodeSynopsis(synopsis)),
+    blobValue(encodeWhole(synopsis)),
   ])
   return synopsis
 }
@@ -132,7 +137,7 @@ export async function commitRemainder(
     remainder.filter(({ rows }) => rows > 0),
     2,
   )
-  const build = { definition, node, version, segments }
+  const build = { definition, node, version, segments, sample: old.sample }
   const slices = canAppend(definition, definition) ? segments : []
   let synopsis = await buildSynopsis(connection, { ...build, segments: segments.slice(slices.length) })
   for (const slice of slices) {

@@ -1,10 +1,11 @@
 /**
- * A synopsis holds the statistics of a relation's fragments in a form that merges. Nodes exchange synopses, never rows.
+ * A synopsis holds the statistics of a relation's fragments in a form that merges. Nodes exchange synopses, and no
+ * rows but those that a holder lets into a sample.
  *
  *   definition/             A relation's columns and key, and which definition wins when holders conflict
  *   rows/                   Rows as batches of column vectors
  *   building/               From batches to the synopsis of one fragment
- *   parts/                  The named statistics of a synopsis. Each is a tally, a grid, an extent or a claim.
+ *   parts/                  The named statistics of a synopsis. Each is a tally, a grid, an extent, a claim or a sample.
  *   grid/                   The grid, a histogram whose cells coarsen as needed, so that nodes need not agree on edges
  *   roster.ts, by-node.ts   Which nodes' fragments a synopsis covers, and in which versions
  *   codec/                  A synopsis as bytes, whole or as a change to an earlier synopsis
@@ -18,9 +19,11 @@
  * two paths counts once. Parts that were built under different keys, type classes or domains have different names, and
  * never merge. Bytes come from other nodes, so every decoder checks its input and bounds its memory.
  */
+
 import type { Change } from './grid/grid-update.ts'
 import { topicOf } from './parts/names.ts'
 import { mergeParts, type Part, partMemoryBytes, partWithout, samePart, updatePart } from './parts/part.ts'
+import { Sample } from './parts/sample.ts'
 import { hasMixedVersions, mergeRosters, type Roster, sameRoster } from './roster.ts'
 
 /**
@@ -128,11 +131,26 @@ function mergeNamed(name: string, parts: readonly Part[], earlier: EarlierMerge 
   return samePart(part, old) ? old : part
 }
 
-/** Keeps only the parts that have these topics, or all parts if there is no list. */
+/** Keeps only the parts that have these topics, or all parts but the sample if there is no list. */
 export function selectTopics(synopsis: Synopsis, topics: readonly string[] | undefined): Synopsis {
-  if (topics === undefined) return synopsis
+  if (topics === undefined) return withoutSamples(synopsis)
   const wanted = new Set(topics)
   return { ...synopsis, parts: new Map([...synopsis.parts].filter(([name]) => wanted.has(topicOf(name)))) }
+}
+
+export function samplesIn({ parts }: Synopsis): [name: string, Sample][] {
+  const samples: [string, Sample][] = []
+  // The parts of the whole relation sort first.
+  for (const [name, part] of parts) {
+    if (!name.startsWith('\0')) break
+    if (part instanceof Sample) samples.push([name, part])
+  }
+  return samples
+}
+
+export function withoutSamples(synopsis: Synopsis): Synopsis {
+  if (samplesIn(synopsis).length === 0) return synopsis
+  return { ...synopsis, parts: new Map([...synopsis.parts].filter(([, part]) => !(part instanceof Sample))) }
 }
 
 export function sameSynopsis(a: Synopsis, b: Synopsis): boolean {

@@ -1,8 +1,10 @@
 /** The dashboard, `histogram --svg` and the simulator's report all draw histograms with this file. */
+
 import * as Plot from '@observablehq/plot'
 import type { HistogramAnswer } from '../query/answers.ts'
 import type { ColumnType } from '../synopsis/definition/definition.ts'
 import { formatBucket, formatEstimate, formatNumber, formatShort, isTime } from './format.ts'
+import { tilesOf } from './heat-map.ts'
 import { type Bar, barsOf } from './histogram-bars.ts'
 
 export interface HistogramStyle {
@@ -67,7 +69,45 @@ function heightAxis(bars: readonly Bar[], log: boolean): { floor: number; axis: 
   return { floor: 10 ** first, axis: { type: 'log', domain: [10 ** first, Math.max(top, 10 ** last)], ticks } }
 }
 
+function heatMapPlot(answer: HistogramAnswer, { width, height, barColor }: HistogramStyle): Plot.PlotOptions {
+  const tiles = tilesOf(answer)
+  const axis = (type: ColumnType, name: string, ends: number[], px: number): Plot.ScaleOptions => ({
+    ...valueAxis(type, Math.min(...ends), Math.max(...ends), px),
+    label: clipped(name),
+    labelArrow: 'none',
+  })
+  const [xs, ys] =
+    tiles.length > 0
+      ? [tiles.flatMap(({ x1, x2 }) => [x1, x2]), tiles.flatMap(({ y1, y2 }) => [y1, y2])]
+      : [
+          [0, 1],
+          [0, 1],
+        ]
+  return {
+    width,
+    height,
+    ...MARGINS,
+    marginBottom: 44,
+    x: { ...axis(answer.columnType, answer.column, xs, width), labelAnchor: 'center' },
+    y: axis(answer.byType ?? 'decimal', answer.by ?? '', ys, height),
+    opacity: { type: 'identity' },
+    marks: [
+      Plot.rect(tiles, {
+        x1: 'x1',
+        x2: 'x2',
+        y1: 'y1',
+        y2: 'y2',
+        fill: barColor,
+        fillOpacity: 'shade',
+        title: 'title',
+      }),
+      Plot.frame({ strokeOpacity: 0.3 }),
+    ],
+  }
+}
+
 export function histogramPlot(answer: HistogramAnswer, style: HistogramStyle): Plot.PlotOptions {
+  if (answer.cells) return heatMapPlot(answer, style)
   const { bars, label } = barsOf(answer)
   const { floor, axis } = heightAxis(bars, style.log ?? false)
   const [from, to] =

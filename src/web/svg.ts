@@ -23,9 +23,9 @@ const STYLE = { width: 800, height: 440, barColor: '#6f9bd8', singleColor: '#d98
 export function histogramSvg(answer: HistogramAnswer): string {
   const { relation, type, nodes, complete, buckets } = answer
   const absent = absentFrom(answer) > 0 ? ` (${absentFrom(answer)} absent)` : ''
-  const options = histogramPlot(answer, STYLE)
-  const exact = buckets.every(({ count }) => count.exact)
-  const title = `${relation}: ${type} histogram over ${counted(nodes, 'node')}${complete ? '' : ' (incomplete)'}${absent}, ${exact ? 'exact' : 'with 95% intervals'}`
+  const options = histogramPlot(answer, answer.cells ? { ...STYLE, barColor: '#17407a' } : STYLE)
+  const exact = (answer.cells ?? buckets).every(({ count }) => count.exact)
+  const title = `${relation}: ${type} histogram over ${counted(nodes, 'node')}${complete ? '' : ' (incomplete)'}${absent}, ${exact ? 'exact' : answer.cells ? 'estimated' : 'with 95% intervals'}`
   const legend = barsOf(answer).bars.some(({ singleValue }) => singleValue) ? ['■ single values'] : []
   return svgOf({
     ...options,

@@ -56,6 +56,7 @@ test('each answer has exactly the fields that the OpenAPI description gives', as
     '/v1/query': { sql: 'SELECT t, SUM(x) FROM r GROUP BY t' },
     '/v1/histogram': { relation: 'r', column: 'x' },
     '/v1/explain': { sql: 'SELECT * FROM r a JOIN r b ON a.x = b.x' },
+    '/v1/snapshot': {},
     '/v1/fragments/{relation}': { files: [{ path: csvOf([{ y: 1 }]) }] },
     '/v1/fragments/{relation}/rows': '{"x":3}',
     '/v1/fragments/{relation}/delete': { where: 'x = 3' },

@@ -99,6 +99,7 @@ test('the read token opens only the routes that ask', async () => {
     'post /v1/query',
     'post /v1/histogram',
     'post /v1/explain',
+    'post /v1/snapshot',
     'get /v1/metrics',
   ])
 })

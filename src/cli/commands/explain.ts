@@ -1,5 +1,6 @@
 import type { Command } from 'commander'
 import type { WithCost } from '../../engine/engine.ts'
+import { PeerstatError } from '../../errors.ts'
 import type { Folder } from '../../node/folder.ts'
 import { type ExplainAnswer, type ExplainRequest, MAX_PARTITIONS } from '../../query/answers.ts'
 import { formatPlain } from '../../web/format.ts'
@@ -9,8 +10,9 @@ import { call } from '../client.ts'
 import { formatEstimate, formatOrigin } from '../output/format.ts'
 import { table } from '../output/table.ts'
 import { bold, dim, print, printJson, safe, warn } from '../output/terminal.ts'
+import { readGiven } from './snapshot.ts'
 
-type ExplainFlags = QuestionFlags & Pick<ExplainRequest, 'bound' | 'partitions'>
+type ExplainFlags = QuestionFlags & Pick<ExplainRequest, 'bound' | 'partitions'> & { snapshot?: string }
 
 export function explainCommand(program: Command): void {
   withQuestionFlags(
@@ -25,6 +27,7 @@ export function explainCommand(program: Command): void {
       "also give ranges of the join's key that share the result evenly",
       wholeNumber(1, MAX_PARTITIONS),
     )
+    .option('--snapshot <file>', 'estimate from this file alone, with no node')
     .addHelpText(
       'after',
       '\nExample:\n  peerstat explain "SELECT * FROM flights f JOIN airports a ON f.origin = a.iata WHERE a.state = \'CA\'"',
@@ -35,15 +38,38 @@ export function explainCommand(program: Command): void {
     })
 }
 
+async function fromSnapshot(
+  path: string,
+  sql: string,
+  { bound, partitions, live }: ExplainFlags,
+): Promise<WithCost<ExplainAnswer>> {
+  if (partitions || live)
+    throw new PeerstatError('usage', '--partitions and --live ask the holders. Leave out --snapshot.')
+  const [{ openSnapshot }, { withoutBound }] = await Promise.all([
+    import('../../query/snapshot/estimate.ts'),
+    import('../../query/explain/explain.ts'),
+  ])
+  const startedMs = performance.now()
+  const answer = await openSnapshot(await readGiven(path)).explain(sql)
+  const cost = { requests: 0, bytes: 0, ms: Math.round(performance.now() - startedMs) }
+  return {
+    ...(bound ? withoutBound(answer, 'a snapshot has only estimates') : answer),
+    absent: { nodes: 0, rows: 0, names: [] },
+    cost,
+  }
+}
+
 export async function explain(folder: Folder, sql: string, flags: ExplainFlags, json: boolean): Promise<void> {
   const options = questionOptionsOf(flags)
-  const answer = await call<WithCost<ExplainAnswer>>(
-    folder,
-    'POST',
-    '/v1/explain',
-    { sql, ...options, bound: flags.bound, partitions: flags.partitions },
-    options,
-  )
+  const answer = flags.snapshot
+    ? await fromSnapshot(flags.snapshot, sql, flags)
+    : await call<WithCost<ExplainAnswer>>(
+        folder,
+        'POST',
+        '/v1/explain',
+        { sql, ...options, bound: flags.bound, partitions: flags.partitions },
+        options,
+      )
   if (json) return printJson(answer)
   const right = (title: string): { title: string; align: 'right' } => ({ title, align: 'right' })
   const hasBound = answer.bound !== undefined

@@ -4,6 +4,7 @@ import type { WithCost } from '../../engine/engine.ts'
 import { messageOf, PeerstatError } from '../../errors.ts'
 import {
   DEFAULT_BUCKETS,
+  DEFAULT_BUCKETS_BY,
   HISTOGRAM_SUBJECTS,
   HISTOGRAM_TYPES,
   type HistogramAnswer,
@@ -22,9 +23,12 @@ import { call } from '../client.ts'
 import { bars } from '../output/bars.ts'
 import { csvLines } from '../output/csv.ts'
 import { formatEdge, formatEstimate, formatOrigin } from '../output/format.ts'
+import { heatMap } from '../output/heat-map.ts'
 import { dim, note, print, printJson, warn } from '../output/terminal.ts'
 
-interface HistogramFlags extends QuestionFlags, Pick<HistogramRequest, 'type' | 'buckets' | 'range' | 'where' | 'of'> {
+interface HistogramFlags
+  extends QuestionFlags,
+    Pick<HistogramRequest, 'by' | 'type' | 'buckets' | 'range' | 'where' | 'of'> {
   svg?: string
   csv?: boolean
 }
@@ -35,6 +39,10 @@ export function histogramCommand(program: Command): void {
     .description('draw a histogram of a column of numbers or times')
     .argument('<relation>')
     .argument('<column>')
+    .option(
+      '--by <column>',
+      `a second column, which makes a heat map of --buckets (default: ${DEFAULT_BUCKETS_BY}) by as many cells`,
+    )
     .addOption(new Option('--type <type>', '(default: equi-width)').choices(HISTOGRAM_TYPES))
     .option(
       '--buckets <n>',
@@ -54,33 +62,46 @@ export function histogramCommand(program: Command): void {
     .action(async (relation: string, column: string, flags: HistogramFlags) => {
       const { folder, json } = globalFlagsOf(command)
       if (json && flags.csv) throw new PeerstatError('usage', 'Give --json or --csv, not both.')
-      const { type, buckets, where, of } = flags
+      const { by, type, buckets, where, of } = flags
       const options = questionOptionsOf(flags)
       const answer = await call<WithCost<HistogramAnswer>>(
         folder,
         'POST',
         '/v1/histogram',
-        { relation, column, type, buckets, range: flags.range, where, of, ...options },
+        { relation, column, by, type, buckets, range: flags.range, where, of, ...options },
         options,
       )
       if (flags.svg) await save(answer, flags.svg)
       if (json) return printJson(answer)
-      const timed = answer.columnType === 'date' || answer.columnType === 'timestamp'
-      const edge = (value: number): number | string => (timed ? formatEdge(value, answer.columnType) : value)
-      if (flags.csv)
-        print(
-          ...csvLines(
-            ['from', 'to', 'count'],
-            answer.buckets.map(({ from, to, count }) => [edge(from), edge(to), count]),
-          ),
-        )
+      if (flags.csv) print(...csvOf(answer))
       else
         print(
-          ...(answer.buckets.length > 0 ? bars(answer) : ['No row has a value there.']),
+          ...(answer.cells?.length
+            ? heatMap(answer)
+            : answer.buckets.length > 0
+              ? bars(answer)
+              : ['No row has a value there.']),
           dim(`${answer.nulls.value ? `NULL in ${formatEstimate(answer.nulls)} rows. ` : ''}${formatOrigin(answer)}`),
         )
       warn(answer.warnings)
     })
+}
+
+function csvOf({ buckets, cells, columnType, byType = 'decimal' }: HistogramAnswer): string[] {
+  const edges = (
+    { from, to }: { from: number; to: number },
+    type: HistogramAnswer['columnType'],
+  ): (number | string)[] =>
+    [from, to].map((edge) => (type === 'date' || type === 'timestamp' ? formatEdge(edge, type) : edge))
+  if (cells)
+    return csvLines(
+      ['x_from', 'x_to', 'y_from', 'y_to', 'count'],
+      cells.map(({ x, y, count }) => [...edges(x, columnType), ...edges(y, byType), count]),
+    )
+  return csvLines(
+    ['from', 'to', 'count'],
+    buckets.map((bucket) => [...edges(bucket, columnType), bucket.count]),
+  )
 }
 
 async function save(answer: HistogramAnswer, path: string): Promise<void> {

@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http'
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { z } from 'zod'
 import { DEFAULT_TIMEOUT_MS } from '../../engine/engine.ts'
 import type { Mode } from '../../query/answers.ts'
@@ -17,6 +18,7 @@ import {
   histogramBody,
   loadBody,
   metricBody,
+  snapshotBody,
   sqlBody,
 } from './schemas.ts'
 
@@ -146,6 +148,18 @@ export const ROUTES: readonly Route[] = [
     body: explainBody,
     answer: answers.explain,
     handle: ({ node, body }) => node.engine.ask({ ...body, kind: 'explain' }, body),
+  }),
+  route({
+    method: 'post',
+    path: '/v1/snapshot',
+    onlyAsks: true,
+    summary: 'The best statistics that fit a budget, as the bytes of a snapshot',
+    body: snapshotBody,
+    answer: answers.snapshot,
+    async handle({ node, body, signal }) {
+      const answer = await node.engine.snapshot({ ...body, signal: signal() }, nextTurn)
+      return { ...answer, bytes: Buffer.from(answer.bytes).toString('base64') }
+    },
   }),
   route({
     method: 'post',

@@ -1,10 +1,12 @@
 /** The JSON of version 1 of the API. Bodies are checked against it, and the OpenAPI description is made from it. */
+
 import { isAbsolute } from 'node:path'
 import { z } from 'zod'
 import { DECLARED_TYPES, FORMATS } from '../../ingest/contract.ts'
 import { MAX_FILES_IN_LOAD } from '../../ingest/inputs.ts'
 import { ESTIMATORS, HISTOGRAM_SUBJECTS, HISTOGRAM_TYPES, MODES } from '../../query/answers.ts'
 import { COLUMN_TYPES } from '../../synopsis/definition/definition.ts'
+import { MAX_SAMPLE_ROWS } from '../../synopsis/parts/sample.ts'
 
 const path = z
   .string()
@@ -28,11 +30,19 @@ export const explainBody = sqlBody.extend({
     .describe("Asks for this many ranges of the join's key, with about equal shares of the result."),
 })
 
+export const snapshotBody = z.strictObject({
+  relations: z.array(z.string()).optional().describe('Default: those of the workload, or else all.'),
+  budget: z.number().optional().describe('In bytes. Default: 64000.'),
+  workload: z.array(z.string()).optional().describe('SELECT statements.'),
+  timeoutMs: z.number().optional().describe('Default: 300000.'),
+})
+
 export const forgetBody = z.strictObject({ node: z.string().max(256).describe("A member's name or peer id.") })
 
 export const histogramBody = z.strictObject({
   relation: z.string(),
   column: z.string(),
+  by: z.string().optional().describe('A second column. `buckets` is then for each of the two.'),
   type: z.enum(HISTOGRAM_TYPES).optional(),
   buckets: z.number().optional(),
   range: z
@@ -55,6 +65,12 @@ export const loadBody = z.strictObject({
   placement: z.string().optional(),
   replace: z.boolean().optional(),
   again: z.boolean().optional(),
+  sample: z
+    .int()
+    .min(0)
+    .max(MAX_SAMPLE_ROWS)
+    .optional()
+    .describe("Lets this node's rows enter a standing sample of this many rows, which other members see. 0 ends that."),
   keepMs: z.number().min(0).optional().describe('Rows leave once they are this old. 0 keeps them for ever again.'),
   time: z.string().optional().describe('The column by which rows age. Default: the only time column.'),
   dryRun: z.boolean().optional(),
@@ -122,6 +138,7 @@ const bound = z
   .nullable()
   .optional()
   .describe('Present if asked for. Null, with a warning, if none can be guaranteed.')
+const span = z.object({ from: z.number(), to: z.number() })
 const metric = z.object({
   name: z.string(),
   sql: z.string(),
@@ -132,6 +149,21 @@ const metric = z.object({
 })
 
 export const answers = {
+  snapshot: z.object({
+    ...origin,
+    bytes: z.base64(),
+    choices: z.array(
+      z.object({
+        relation: z.string(),
+        columns: strings,
+        kind: z.string(),
+        size: z.number(),
+        bytes: z.number(),
+        error: z.number(),
+      }),
+    ),
+    expectedError: z.number().describe('The geometric mean of the q-errors on trial conditions.'),
+  }),
   metric,
   metrics: z.object({ metrics: z.array(metric) }),
   delete: z.object({ relation: z.string(), deleted: z.number(), rows: z.number().describe('The rows that are left.') }),
@@ -265,6 +297,9 @@ export const answers = {
     of: z.enum(HISTOGRAM_SUBJECTS),
     buckets: z.array(z.object({ from: z.number(), to: z.number(), count: estimate })),
     nulls: estimate,
+    by: z.string().optional(),
+    byType: z.enum(COLUMN_TYPES).optional(),
+    cells: z.array(z.object({ x: span, y: span, count: estimate })).optional(),
   }),
   explain: z.object({
     ...origin,

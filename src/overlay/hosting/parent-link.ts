@@ -79,7 +79,8 @@ export class ParentLink {
     const hasty = this.owner.linkReplied !== undefined && offer.parcel === undefined && this.failures === 0
     const timeoutMs = hasty
       ? FIRST_RENEWAL_TIMEOUT_MS
-      : REQUEST_TIMEOUT_MS + (offer.parcel?.bytes.length ?? 0) / MIN_BYTES_PER_MS
+      : REQUEST_TIMEOUT_MS +
+        ((offer.parcel?.bytes.length ?? 0) + (offer.parcel?.samples?.length ?? 0)) / MIN_BYTES_PER_MS
     this.owner.context.ports.request(this.peer, offer, timeoutMs, this.onReply)
   }
 

@@ -67,6 +67,7 @@ export function encodeMessage(message: Message, peers: PeerCodec): Uint8Array {
   }
   const converted = {
     parcel: rich.parcel?.bytes,
+    samples: rich.parcel?.samples,
     subtotal: rich.subtotal?.bytes,
     peers: rich.peers?.map(peers.toWire),
     listings: rich.listings?.map(({ definition, round, ttlMs }) => ({ ...definition, round, ttlMs })),
@@ -110,7 +111,7 @@ function decodeMessage(bytes: Uint8Array, peers: PeerCodec): { kind: string; rel
   if (!Number.isFinite(raw.query)) throw malformed('a query has an impossible id')
   if (raw.peak && !isRecordNumber(raw.peak.rows)) throw malformed('a peak is impossible')
   const rich = {
-    parcel: raw.parcel && receivedSynopsis(raw.parcel),
+    parcel: raw.parcel && receivedSynopsis(raw.parcel, raw.samples),
     subtotal: raw.subtotal && receivedSubtotal(raw.subtotal),
     peers: named,
     listings: raw.listings.map(listingOf),

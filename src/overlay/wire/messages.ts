@@ -1389,6 +1389,7 @@ export interface Message {
   tree: number
   alone: boolean
   subtotal?: Uint8Array<ArrayBuffer>
+  samples?: Uint8Array<ArrayBuffer>
 }
 
 export namespace Message {
@@ -1634,6 +1635,11 @@ export namespace Message {
           w.bytes(obj.subtotal)
         }
 
+        if (obj.samples != null) {
+          w.uint32(282)
+          w.bytes(obj.samples)
+        }
+
         if (opts.lengthDelimited !== false) {
           w.ldelim()
         }
@@ -1835,6 +1841,10 @@ export namespace Message {
             }
             case 34: {
               obj.subtotal = reader.bytes()
+              break
+            }
+            case 35: {
+              obj.samples = reader.bytes()
               break
             }
             default: {
@@ -2145,6 +2155,13 @@ export namespace Message {
             case 34: {
               yield {
                 field: `${prefix}.subtotal`,
+                value: reader.bytes()
+              }
+              break
+            }
+            case 35: {
+              yield {
+                field: `${prefix}.samples`,
                 value: reader.bytes()
               }
               break
@@ -2492,6 +2509,11 @@ export namespace Message {
     value: Uint8Array<ArrayBuffer>
   }
 
+  export interface MessageSamplesFieldEvent {
+    field: '$.samples'
+    value: Uint8Array<ArrayBuffer>
+  }
+
   export function encode (obj: Partial<Message>): Uint8Array<ArrayBuffer> {
     return encodeMessage(obj, Message.codec())
   }
@@ -2500,7 +2522,7 @@ export namespace Message {
     return decodeMessage(buf, Message.codec(), opts)
   }
 
-  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Message>): Generator<MessageKindFieldEvent | MessageRelationFieldEvent | MessageRevisionFieldEvent | MessageBaseFieldEvent | MessageParcelFieldEvent | MessageLeaseMsFieldEvent | MessagePeersIdFieldEvent | MessagePeersAddressesFieldEvent | MessageTopicsFieldEvent | MessagePlanFieldEvent | MessageQueryFieldEvent | MessageBudgetMsFieldEvent | MessageHopsFieldEvent | MessageCompleteFieldEvent | MessageAgeMsFieldEvent | MessageDigestFieldEvent | MessageListingsNameFieldEvent | MessageListingsKeyFieldEvent | MessageListingsColumnsNameFieldEvent | MessageListingsColumnsTypeFieldEvent | MessageListingsColumnsDomainLowFieldEvent | MessageListingsColumnsDomainHighFieldEvent | MessageListingsColumnsDomainBucketsFieldEvent | MessageListingsBitmapsFieldEvent | MessageListingsPlacementFieldEvent | MessageListingsRoundFieldEvent | MessageListingsTtlMsFieldEvent | MessagePlacementFieldEvent | MessagePayloadFieldEvent | MessageReplicaFieldEvent | MessageAimFieldEvent | MessageSampledFieldEvent | MessageTicketFieldEvent | MessagePollFieldEvent | MessageTicketsFieldEvent | MessageMemberDigestFieldEvent | MessageMemberListFieldEvent | MessageStampsFieldEvent | MessageMembersPeerIdFieldEvent | MessageMembersPeerAddressesFieldEvent | MessageMembersNameFieldEvent | MessageMembersVersionFieldEvent | MessageMembersEphemeralFieldEvent | MessageMembersRelayedFieldEvent | MessageMembersDeclinesLiveQueriesFieldEvent | MessageMembersHoldingsRelationFieldEvent | MessageMembersHoldingsRowsFieldEvent | MessageMembersRevisionFieldEvent | MessageMembersStateFieldEvent | MessageMembersSeenMsFieldEvent | MessageMembersJoinedMsFieldEvent | MessageMembersInstanceFieldEvent | MessageMembersRivalFieldEvent | MessagePeakNodesFieldEvent | MessagePeakRowsFieldEvent | MessagePeakTtlMsFieldEvent | MessageFullPlanFieldEvent | MessageTreeFieldEvent | MessageAloneFieldEvent | MessageSubtotalFieldEvent> {
+  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Message>): Generator<MessageKindFieldEvent | MessageRelationFieldEvent | MessageRevisionFieldEvent | MessageBaseFieldEvent | MessageParcelFieldEvent | MessageLeaseMsFieldEvent | MessagePeersIdFieldEvent | MessagePeersAddressesFieldEvent | MessageTopicsFieldEvent | MessagePlanFieldEvent | MessageQueryFieldEvent | MessageBudgetMsFieldEvent | MessageHopsFieldEvent | MessageCompleteFieldEvent | MessageAgeMsFieldEvent | MessageDigestFieldEvent | MessageListingsNameFieldEvent | MessageListingsKeyFieldEvent | MessageListingsColumnsNameFieldEvent | MessageListingsColumnsTypeFieldEvent | MessageListingsColumnsDomainLowFieldEvent | MessageListingsColumnsDomainHighFieldEvent | MessageListingsColumnsDomainBucketsFieldEvent | MessageListingsBitmapsFieldEvent | MessageListingsPlacementFieldEvent | MessageListingsRoundFieldEvent | MessageListingsTtlMsFieldEvent | MessagePlacementFieldEvent | MessagePayloadFieldEvent | MessageReplicaFieldEvent | MessageAimFieldEvent | MessageSampledFieldEvent | MessageTicketFieldEvent | MessagePollFieldEvent | MessageTicketsFieldEvent | MessageMemberDigestFieldEvent | MessageMemberListFieldEvent | MessageStampsFieldEvent | MessageMembersPeerIdFieldEvent | MessageMembersPeerAddressesFieldEvent | MessageMembersNameFieldEvent | MessageMembersVersionFieldEvent | MessageMembersEphemeralFieldEvent | MessageMembersRelayedFieldEvent | MessageMembersDeclinesLiveQueriesFieldEvent | MessageMembersHoldingsRelationFieldEvent | MessageMembersHoldingsRowsFieldEvent | MessageMembersRevisionFieldEvent | MessageMembersStateFieldEvent | MessageMembersSeenMsFieldEvent | MessageMembersJoinedMsFieldEvent | MessageMembersInstanceFieldEvent | MessageMembersRivalFieldEvent | MessagePeakNodesFieldEvent | MessagePeakRowsFieldEvent | MessagePeakTtlMsFieldEvent | MessageFullPlanFieldEvent | MessageTreeFieldEvent | MessageAloneFieldEvent | MessageSubtotalFieldEvent | MessageSamplesFieldEvent> {
     return streamMessage(buf, Message.codec(), opts)
   }
 }

@@ -94,10 +94,9 @@ export function* answerExplain(
   typesResolved = false,
 ): QueryTask<ExplainAnswer> {
   const join = bindJoin(statement, definitions)
-  const { inputs, predicates } = join
   if (request.partitions) checkPartitionable(join)
   const catalogs: CatalogReader[] = []
-  for (const input of inputs.keys()) catalogs.push(yield* readTypes(join, input, request))
+  for (const input of join.inputs.keys()) catalogs.push(yield* readTypes(join, input, request))
   if (!typesResolved && catalogs.some(({ definition }, i) => definition !== definitions[i]))
     return yield* answerExplain(
       request,
@@ -106,7 +105,12 @@ export function* answerExplain(
       true,
     )
 
-  const model = yield* modelOf(join, catalogs, request)
+  return explanationOf(join, statement, request.bound ?? false, yield* modelOf(join, catalogs, request))
+}
+
+/** Orders the join, and puts the answer together. */
+export function explanationOf(join: Join, statement: Statement, withBound: boolean, model: JoinModel): ExplainAnswer {
+  const { inputs, predicates } = join
   const { provenance, assumptions, heavyValues, partitions } = model
   const tied = [
     ...(model.impliesEqualities ? variablesOf(join) : []),
@@ -130,7 +134,7 @@ export function* answerExplain(
       rows: { ...rows, value: within(rows.value), low: within(rows.low), high: within(rows.high) },
       nodes: model.inputs[input].nodes,
       method: model.method(set, input) || 'Cartesian product',
-      ...(request.bound && { bound }),
+      ...(withBound && { bound }),
     }
   })
 
@@ -146,10 +150,10 @@ export function* answerExplain(
     steps,
     assumptions,
     heavyValues,
-    ...(request.bound && { bound }),
+    ...(withBound && { bound }),
     ...(partitions && { partitions }),
   }
-  if (request.bound && !provenance.complete) return withoutBound(answer, 'the rows of some holder are missing')
+  if (withBound && !provenance.complete) return withoutBound(answer, 'the rows of some holder are missing')
   if (bound !== null) return answer
   return withoutBound(
     answer,

@@ -14,9 +14,8 @@ import { heavyValuesOf, partitionsOf } from './skew.ts'
 import { survey as surveyOf } from './survey.ts'
 import { sampleTree, type TreeSample, treeOf } from './tree-sample.ts'
 
-const SAMPLED_VALUES = 2400
-/** The sample is drawn again this much larger, if its interval is wider than this share of the estimate. */
-const LARGER_SAMPLE = 8
+/** A sample is drawn again in the next size, while its interval is wider than `MAX_WIDTH` of the estimate. */
+const SAMPLE_SIZES = [2400, 16_000, 60_000]
 const MAX_WIDTH = 0.5
 const TESTS = { exists: 'EXISTS', 'not-exists': 'NOT EXISTS', 'not-in': 'NOT IN' }
 
@@ -35,10 +34,12 @@ export function* sampledModel(
     return { ...(yield* sampleTree(survey, tree, size, own)), provenance: jointProvenance(own) }
   }
   // Each range has only a part of the sample.
-  let drawn = yield* draw(request.partitions ? LARGER_SAMPLE * SAMPLED_VALUES : SAMPLED_VALUES)
-  const first = drawn.sample.size(all, true)
-  if (!request.partitions && first.high - first.low > MAX_WIDTH * first.value)
-    drawn = (yield* improved(drawn, draw(LARGER_SAMPLE * SAMPLED_VALUES))) ?? drawn
+  const [smallest, ...larger] = SAMPLE_SIZES.slice(request.partitions ? 1 : 0)
+  let drawn = yield* draw(smallest)
+  for (const size of larger) {
+    const { low, high, value } = drawn.sample.size(all, true)
+    if (high - low > MAX_WIDTH * value) drawn = (yield* improved(drawn, draw(size))) ?? drawn
+  }
   const { sample, values } = drawn
 
   const predicates = join.predicates.filter(({ op }) => op !== '=')

@@ -8,6 +8,7 @@ import { type CatalogReader, readCatalog, statisticsForNulls, type WantedStatist
 import { allowsLive, liveOrFallback, refuseCatalog, runLive } from '../live.ts'
 import { call, columnsOf, conjunction, conjuncts, type Expression } from '../plan/expression.ts'
 import { groupsFromCatalog } from '../select/from-catalog.ts'
+import { groupsFromSample } from '../select/from-sample.ts'
 import type { JoinInput } from '../sql/bind-join.ts'
 import type { Provenance, QueryTask } from '../task.ts'
 import { prepareFilter, statisticsForValues, withWarnings } from '../values.ts'
@@ -44,6 +45,10 @@ function byColumn(filter: Expression | undefined): Expression[] | undefined {
   return [...found.values()].flatMap((conditions) => conjunction(conditions) ?? [])
 }
 
+function independentOfJoin({ alias }: JoinInput): string {
+  return `The filter on ${alias} is taken to be independent of the values that it is joined on.`
+}
+
 function scanFromCatalog(
   input: JoinInput,
   values: readonly Expression[],
@@ -66,9 +71,7 @@ function scanFromCatalog(
   )
   const assumptions = [
     ...(filters.length > 1 ? [`The filters on different columns of ${input.alias} are taken to be independent.`] : []),
-    ...(filters.length > 0 && values.length > 0
-      ? [`The filter on ${input.alias} is taken to be independent of the values that it is joined on.`]
-      : []),
+    ...(filters.length > 0 && values.length > 0 ? [independentOfJoin(input)] : []),
   ]
   const of = (value: Expression): ColumnStatistics => catalog.column(value.op === 'column' ? value.id : '')
   if (live && values.some((value) => value.op === 'column' && catalog.gridIsPartial(value.id)))
@@ -86,6 +89,29 @@ function scanFromCatalog(
     get provenance() {
       return catalog.provenance
     },
+  }
+}
+
+/** The sample gives the share of the rows that pass the filter, and the grids the rest. */
+function* scanFromSample(
+  input: JoinInput,
+  values: readonly Expression[],
+  catalog: CatalogReader,
+): QueryTask<Scan | undefined> {
+  const whole = scanFromCatalog({ ...input, filter: undefined }, values, catalog, false)
+  const found =
+    typeof whole === 'string'
+      ? undefined
+      : yield* groupsFromSample({ filter: input.filter, groups: [], aggregates: [{ kind: 'rows' }] }, catalog)
+  if (typeof whole === 'string' || found === undefined) return undefined
+  const rows = found.groups[0].estimates[0] as NumericEstimate
+  const share = exactIf(false, scaled(rows, 1 / Math.max(catalog.rows.value, 1)))
+  return {
+    ...whole,
+    rows,
+    share,
+    assumptions: values.length > 0 ? [independentOfJoin(input)] : [],
+    provenance: found.provenance,
   }
 }
 
@@ -150,6 +176,9 @@ function* bestScan(
   if (mode === 'live') return yield* scanFromLive(input, values, catalog)
   const live = mode !== 'catalog' && allowsLive(input.definition)
   const rough = scanFromCatalog(input, values, catalog, live)
+  const isDoubtful = typeof rough === 'string' || rough.assumptions.length > 0
+  const sampled = !live && isDoubtful && input.filter ? yield* scanFromSample(input, values, catalog) : undefined
+  if (sampled) return sampled
   if (typeof rough === 'string') {
     if (!live) throw refuseCatalog(input.definition, rough)
     return yield* scanFromLive(input, values, catalog)

@@ -1,11 +1,11 @@
 /**
- * Answers a request for a histogram. The edges always come from a grid. The counts come from the same grid, or from a
- * live query.
+ * Answers a request for a histogram. The edges always come from a grid. The counts come from the same grid, from a live
+ * query, or from the standing sample.
  */
 
 import { PeerstatError } from '../../errors.ts'
 import { exactIf, roundCount } from '../../statistics/arithmetic.ts'
-import { classOf, idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'
+import { type ColumnDefinition, classOf, idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'
 import type { HistogramAnswer, HistogramRequest } from '../answers.ts'
 import { readCatalog, statisticsForNulls, type WantedStatistics } from '../catalog.ts'
 import { allowsLive, liveOrFallback, refuseCatalog, refuseLive } from '../live.ts'
@@ -17,9 +17,11 @@ import { scopeOfRelation } from '../sql/bind-query.ts'
 import { type Syntax, unsupported } from '../sql/syntax.ts'
 import type { QueryTask } from '../task.ts'
 import { doubtsAbout, prepareFilter, statisticsForValues, withWarnings } from '../values.ts'
-import type { Bounds, HistogramResult } from './buckets.ts'
+import type { Bounds, HistogramResult, HistogramSpec } from './buckets.ts'
+import { cellsOf, checkCellType } from './cells.ts'
 import { histogramFromCatalog } from './from-catalog.ts'
 import { histogramFromLive } from './from-live.ts'
+import { histogramFromSample } from './from-sample.ts'
 
 function readRange({ range }: HistogramRequest, isTime: boolean): Bounds | undefined {
   if (range === undefined) return undefined
@@ -35,6 +37,31 @@ function readRange({ range }: HistogramRequest, isTime: boolean): Bounds | undef
   return { low, high }
 }
 
+function axisOf(definition: RelationDefinition, given: string): ColumnDefinition & { value: Column } {
+  const column = columnNamed(definition, given)
+  const typeClass = classOf(column.type) ?? 'number'
+  if (typeClass !== 'text') return { ...column, value: { op: 'column', class: typeClass, id: idOf(column.name) } }
+  throw unsupported(
+    `a histogram of "${column.name}", which is text`,
+    `Ask: SELECT "${column.name}", COUNT(*) FROM ${definition.name} GROUP BY 1`,
+  )
+}
+
+/** `refusal` says why the catalog's grid will not do, if that is known before it has been read. */
+function* bucketsOf(
+  spec: HistogramSpec,
+  refusal: string | undefined,
+  catalogOnly: boolean,
+): QueryTask<HistogramResult> {
+  if (refusal && catalogOnly) return yield* histogramFromSample(spec, refusal)
+  const attempt = refusal || spec.request.mode === 'live' ? undefined : histogramFromCatalog(spec)
+  if (typeof attempt === 'string' && catalogOnly) throw refuseCatalog(spec.catalog.definition, attempt)
+  const rough = typeof attempt === 'string' ? undefined : attempt
+  return rough && (rough.adequate || catalogOnly)
+    ? rough
+    : yield* liveOrFallback<HistogramResult>(histogramFromLive(spec), rough)
+}
+
 export function* answerHistogram(
   given: HistogramRequest,
   where: Syntax | undefined,
@@ -42,53 +69,42 @@ export function* answerHistogram(
   typesResolved = false,
 ): QueryTask<HistogramAnswer> {
   const { type = 'equi-width', of = 'rows', mode = 'auto' } = given
-  const { name, type: columnType } = columnNamed(definition, given.column)
-  const typeClass = classOf(columnType) ?? 'number'
-  if (typeClass === 'text') {
-    throw unsupported(
-      `a histogram of "${name}", which is text`,
-      `Ask: SELECT "${name}", COUNT(*) FROM ${definition.name} GROUP BY 1`,
-    )
-  }
+  const { name, type: columnType, value: column } = axisOf(definition, given.column)
+  const by = given.by === undefined ? undefined : axisOf(definition, given.by)
+  if (by) checkCellType(type, of)
   if (type === 'average-shifted' && of !== 'rows')
     throw unsupported(`an average-shifted histogram of ${of}`, 'Use equi-width.')
   if (mode === 'live' && !allowsLive(definition)) throw refuseLive(definition)
-  const column: Column = { op: 'column', class: typeClass, id: idOf(name) }
   const filter = bindConditions(where ? [where] : [], scopeOfRelation(definition), 'The filter')
-  const range = readRange(given, typeClass === 'time')
+  const range = readRange(given, column.class === 'time')
   const catalogOnly = mode === 'catalog' || !allowsLive(definition)
-  const refusalReason = filter
+  const refusal = filter
     ? 'its grids are of all rows'
     : of === 'nodes'
       ? 'it does not know which nodes hold which values'
       : undefined
-  if (refusalReason && catalogOnly) throw refuseCatalog(definition, refusalReason)
 
-  const tried = refusalReason === undefined && mode !== 'live'
-  const meanings: WantedStatistics = Array.from(columnsOf([column, filter]).keys(), (id) => [id, []])
-  const ofGrid: WantedStatistics = [...statisticsForNulls(column.id), [column.id, ['grid', 'extent']]]
-  const catalog = yield* readCatalog(
-    definition,
-    [...(tried ? ofGrid : meanings), ...statisticsForValues(definition, [column, filter])],
-    given,
-  )
+  const axes = by ? [column, by.value] : [column]
+  const needsGrids = catalogOnly || (by ? !filter && !range : !refusal && mode !== 'live')
+  const wanted: WantedStatistics = [
+    ...Array.from(columnsOf([...axes, filter]).keys(), (id) => [id, []] as const),
+    ...axes.flatMap(
+      ({ id }): WantedStatistics => (needsGrids ? [...statisticsForNulls(id), [id, ['grid', 'extent']]] : []),
+    ),
+    ...statisticsForValues(definition, [...axes, filter]),
+  ]
+  const catalog = yield* readCatalog(definition, wanted, given)
   if (catalog.definition !== definition && !typesResolved)
     return yield* answerHistogram(given, where, catalog.definition, true)
   const prepared = prepareFilter(catalog, filter)
-  const doubts = [...prepared.doubts, ...doubtsAbout(catalog, column, typeClass !== 'time' || of !== 'rows')]
+  const doubts = [
+    ...prepared.doubts,
+    ...axes.flatMap((axis) => doubtsAbout(catalog, axis, axis.class !== 'time' || of !== 'rows')),
+  ]
   const spec = { request: { ...given, type, of }, column, filter: prepared.value, range, catalog }
-  const attempt = tried ? histogramFromCatalog(spec) : undefined
-  if (typeof attempt === 'string' && catalogOnly) throw refuseCatalog(definition, attempt)
-  const rough = typeof attempt === 'string' ? undefined : attempt
-  const { buckets, nulls, provenance } =
-    rough && (rough.adequate || catalogOnly)
-      ? rough
-      : yield* liveOrFallback<HistogramResult>(histogramFromLive(spec), rough)
-  const rounded = buckets.map(({ from, to, count }) => ({
-    from,
-    to,
-    count: exactIf(doubts.length === 0, roundCount(count)),
-  }))
+  const { buckets, nulls, provenance, cells } = by
+    ? yield* cellsOf(spec, by.value, !catalogOnly)
+    : { ...(yield* bucketsOf(spec, refusal, catalogOnly)), cells: [] }
   return {
     ...withWarnings(provenance, [{ ...prepared, doubts }]),
     relation: definition.name,
@@ -96,7 +112,16 @@ export function* answerHistogram(
     columnType,
     type,
     of,
-    buckets: rounded,
+    buckets: buckets.map(({ from, to, count }) => ({
+      from,
+      to,
+      count: exactIf(doubts.length === 0, roundCount(count)),
+    })),
     nulls: exactIf(prepared.doubts.length === 0, nulls),
+    ...(by && {
+      by: by.name,
+      byType: by.type,
+      cells: cells.map((cell) => ({ ...cell, count: exactIf(doubts.length === 0, cell.count) })),
+    }),
   }
 }

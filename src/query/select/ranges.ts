@@ -40,7 +40,7 @@ function matchingValues(filter: Expression, column: Column, values: readonly Sca
   return new Evaluator().matching(filter, { length: values.length, columns })
 }
 
-function placeOf(constant: Constant): number {
+export function placeOf(constant: Constant): number {
   if (typeof constant === 'number') return constant
   hashText(constant)
   return textKey(hashed[0], hashed[1])

@@ -1,4 +1,5 @@
 /** Answers a SELECT from the catalog if that is about as accurate as asking the holders, and otherwise live. */
+
 import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
 import type { QueryAnswer, QueryRequest } from '../answers.ts'
 import { readCatalog, type WantedStatistics } from '../catalog.ts'
@@ -9,6 +10,7 @@ import type { Statement } from '../sql/syntax.ts'
 import type { QueryTask } from '../task.ts'
 import { catalogStatisticsFor, gridsForDistinct, groupsFromCatalog } from './from-catalog.ts'
 import { groupsFromLive } from './from-live.ts'
+import { groupsFromSample } from './from-sample.ts'
 import { prepareQuery, statisticsForQuery, valuesOfRows } from './prepared-query.ts'
 
 export function* answerQuery(
@@ -22,7 +24,6 @@ export function* answerQuery(
   if (mode === 'live' && !allowsLive(definition)) throw refuseLive(definition)
   const catalogOnly = mode === 'catalog' || !allowsLive(definition)
   const wanted = mode === 'live' ? 'a live query was asked for' : catalogStatisticsFor(bound)
-  if (typeof wanted === 'string' && catalogOnly) throw refuseCatalog(definition, wanted)
 
   // The distinct values of a key can show that the groups are too many for a synopsis.
   const keys = columnsOf(bound.filter ? [] : bound.groups.filter(({ op }) => op === 'column'))
@@ -40,8 +41,9 @@ export function* answerQuery(
   const { query, answerFrom } = prepareQuery(bound, catalog)
   const attempt = typeof wanted === 'string' ? wanted : groupsFromCatalog(query, catalog)
   if (typeof attempt === 'string') {
-    if (catalogOnly) throw refuseCatalog(definition, attempt)
-    return answerFrom(yield* groupsFromLive(query, catalog))
+    const found = catalogOnly ? yield* groupsFromSample(query, catalog) : yield* groupsFromLive(query, catalog)
+    if (found === undefined) throw refuseCatalog(definition, attempt)
+    return answerFrom(found)
   }
   const rough = { groups: attempt.groups, provenance: catalog.provenance }
   return answerFrom(

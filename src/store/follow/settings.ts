@@ -45,6 +45,9 @@ export async function follow(
   if (request.bitmaps !== undefined) checkBitmaps(request.bitmaps)
   if (request.time !== undefined && (request.keepMs ?? old?.keepMs ?? store.get(relation)?.retention) === undefined)
     throw new PeerstatError('usage', '--time needs --keep. Add it, as in --keep 7d.')
+  // A load of no files applies the choice to the rows that are there.
+  if (store.get(relation) && !replace && request.sample !== undefined)
+    await store.load(relation, { files: [], sample: request.sample }, { established: undefined, nowMs: Date.now() })
   if (store.get(relation)) await (replace ? store.drop(relation) : store.expire(relation, request))
 
   const added = request.paths.filter((path) => !old?.paths.includes(path))

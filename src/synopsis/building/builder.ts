@@ -7,10 +7,12 @@ import { CountGrid } from '../grid/grid.ts'
 import { Claim } from '../parts/claim.ts'
 import { domainTag, keyTag, parseName, partName, RELATION } from '../parts/names.ts'
 import { mergeParts, type Part, samePart } from '../parts/part.ts'
+import { Sample } from '../parts/sample.ts'
 import type { Batch } from '../rows/batch.ts'
 import { type Synopsis, synopsisOf } from '../synopsis.ts'
 import { ColumnBuilder } from './column-builder.ts'
 import { RowHashes } from './row-hashes.ts'
+import { SampleBuilder, type Sampling } from './sample-builder.ts'
 import { nodeTally, Total } from './totals.ts'
 
 const keyHashes = new RowHashes()
@@ -51,12 +53,14 @@ export class SynopsisBuilder {
   private readonly node: NodeId
   private readonly rows: Total
   private readonly columns: { id: string; domain: string; builder: ColumnBuilder }[]
+  private readonly sample: SampleBuilder | undefined
 
-  constructor(definition: RelationDefinition, node: NodeId) {
+  constructor(definition: RelationDefinition, node: NodeId, sampling?: Sampling) {
     const { bitmaps } = definition
     this.definition = definition
     this.node = node
     this.rows = new Total(node, bitmaps)
+    this.sample = sampling && new SampleBuilder(sampling, node, this.self())
     this.columns = definition.columns.map(({ name, domain }) => ({
       id: idOf(name),
       domain: domainTag(domain),
@@ -67,6 +71,7 @@ export class SynopsisBuilder {
   add(batch: Batch): this {
     const keys = hashKeys(this.definition.key, batch)
     this.rows.count(keys, batch.length, batch.length)
+    this.sample?.add(batch, keys)
     for (const { id, builder } of this.columns) builder.add(batch.columns.get(id), batch.length, keys)
     return this
   }
@@ -76,15 +81,13 @@ export class SynopsisBuilder {
     const { high, low } = this.node
     const key = keyTag(this.definition)
     const claim = Claim.of(this.node, this.definition.sinceMs)
-    const nodes = Tally.build({ bitmaps: Math.max(this.definition.bitmaps, 4096), weighted: false }, (tally) =>
-      tally.count(high, low),
-    )
     const parts: [string, Part][] = [
       [partName(RELATION, 'claim', { key }), claim],
-      [partName(RELATION, 'nodes', { key }), nodes],
+      [partName(RELATION, 'nodes', { key }), this.self()],
     ]
     const rows = this.rows.finish()
     if (rows) parts.push([partName(RELATION, 'rows', { key }), rows])
+    if (this.sample) parts.push([partName(RELATION, 'sample', { key }), this.sample.finish(rows)])
     for (const { id, domain, builder } of this.columns) {
       if (builder.class) parts.push([partName(id, 'claim', { key, class: builder.class, domain }), claim])
       for (const [statistic, part] of builder.finish()) {
@@ -97,6 +100,13 @@ export class SynopsisBuilder {
       }
     }
     return synopsisOf([{ high, low, oldest: version, newest: version }], parts)
+  }
+
+  private self(): Tally {
+    const { high, low } = this.node
+    return Tally.build({ bitmaps: Math.max(this.definition.bitmaps, 4096), weighted: false }, (tally) =>
+      tally.count(high, low),
+    )
   }
 }
 
@@ -116,6 +126,10 @@ export function appendSynopsis(fragment: Synopsis, added: Synopsis, node: NodeId
     } else {
       parts.set(name, old ? mergeParts([old, part]) : part)
     }
+  }
+  for (const [name, part] of parts) {
+    const population = part instanceof Sample && parts.get(partName(RELATION, 'rows', parseName(name).meaning))
+    if (population instanceof Tally) parts.set(name, new Sample({ ...(part as Sample), population }))
   }
   return synopsisOf(added.roster, parts, fragment.truncated || added.truncated)
 }

@@ -11,7 +11,14 @@ import { SKETCH_VERSION } from '../../sketch/packed.ts'
 import { Tally } from '../../sketch/tally.ts'
 import { PART_TAGS, type Part, readPart, samePart, tagOf, writePart } from '../parts/part.ts'
 import { readRoster, writeRoster } from '../roster.ts'
-import { EMPTY_SYNOPSIS, MAX_PARTS, MAX_SYNOPSIS_MEMORY_BYTES, type Synopsis, synopsisOf } from '../synopsis.ts'
+import {
+  EMPTY_SYNOPSIS,
+  MAX_PARTS,
+  MAX_SYNOPSIS_MEMORY_BYTES,
+  type Synopsis,
+  synopsisOf,
+  withoutSamples,
+} from '../synopsis.ts'
 
 const KEPT = 0
 const DROPPED = 1
@@ -27,7 +34,9 @@ const RECENT_TALLIES = 16
 
 const out = new ByteWriter()
 
-export function encodeSynopsis(synopsis: Synopsis, base: Synopsis = EMPTY_SYNOPSIS): Uint8Array {
+/** Samples are left out. */
+export function encodeSynopsis(whole: Synopsis, wholeBase: Synopsis = EMPTY_SYNOPSIS): Uint8Array {
+  const [synopsis, base] = [withoutSamples(whole), withoutSamples(wholeBase)]
   out.clear()
   out.byte(SKETCH_VERSION)
   out.uint(synopsis.truncated ? 1 : 0)
@@ -79,7 +88,7 @@ export function decodeSynopsis(bytes: Uint8Array, base: Synopsis = EMPTY_SYNOPSI
     return part
   }
 
-  const actions = Array.from(base.parts, (entry) => [input.bits(2), ...entry] as const)
+  const actions = Array.from(withoutSamples(base).parts, (entry) => [input.bits(2), ...entry] as const)
   input.align()
   const parts = new Map<string, Part>()
   for (const [action, name, old] of actions) {

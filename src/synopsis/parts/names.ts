@@ -21,6 +21,7 @@ export type Statistic =
   | 'negative' // minus the sum of the values below zero
   | 'extent'
   | 'grid'
+  | 'sample' // some rows of the holders that opted in
   | 'scale' // the decimal places of a fixed-point column, on each node
   | 'trait' // the nodes whose column has the trait that stands in place of the domain (definition/traits.ts)
 

@@ -8,9 +8,10 @@ import { TallyGrid } from '../grid/tally-grid.ts'
 import type { IsStale } from '../roster.ts'
 import { Claim } from './claim.ts'
 import { Extent } from './extent.ts'
+import { Sample } from './sample.ts'
 
 /** One statistic of a synopsis. Parts never change, and merging them is commutative, associative and idempotent. */
-export type Part = Tally | Grid | Extent | Claim
+export type Part = Tally | Grid | Extent | Claim | Sample
 
 interface PartType<P extends Part> {
   is(part: Part | undefined): part is P
@@ -68,10 +69,16 @@ function typeOfClass<P extends Part & SelfContained<P>>(
   }
 }
 
-/** A type's position is its tag on the wire. */
-const TYPES: readonly PartType<Part>[] = [tally, grid, typeOfClass<Extent>(Extent), typeOfClass<Claim>(Claim)]
+/** A type's position is its tag on the wire. A sample has no tag, since it travels apart (codec/sample-codec.ts). */
+const TYPES: readonly PartType<Part>[] = [
+  tally,
+  grid,
+  typeOfClass<Extent>(Extent),
+  typeOfClass<Claim>(Claim),
+  typeOfClass<Sample>(Sample),
+]
 
-export const PART_TAGS = TYPES.length
+export const PART_TAGS = TYPES.length - 1
 
 export function tagOf(part: Part): number {
   return TYPES.findIndex((type) => type.is(part))

@@ -5,6 +5,7 @@ import {
   DEFAULT_BUCKETS,
   type DescribeAnswer,
   type HistogramAnswer,
+  type HistogramCell,
   type HistogramRequest,
   type HistogramType,
   type Mode,
@@ -13,10 +14,12 @@ import { counted, formatBucket, formatEdge, isTime } from '../../format.ts'
 import { barsOf } from '../../histogram-bars.ts'
 import { histogramPlot } from '../../histogram-plot.ts'
 import { CHART_HEIGHT_PX, type Drawing } from '../chart.ts'
+import { select } from './controls.ts'
+import { hasHistogram } from './profile.ts'
 import '../chart.ts'
 import type { Page } from '../page.ts'
 import { type Content, estimateView, origin, requestNotice, warnings } from './common.ts'
-import { table } from './table.ts'
+import { type Column, table } from './table.ts'
 
 /** A live histogram makes every holder scan its rows, so it is kept this long unless its column's profile changes. */
 const MAX_LIVE_AGE_MS = 300_000
@@ -26,6 +29,8 @@ const MAX_LIVE_AGE_MS = 300_000
  * profile.
  */
 const MAX_AGE_MS = 10_000
+
+const ALONE = '(nothing)'
 
 export interface HistogramSettings {
   readonly type: HistogramType
@@ -61,6 +66,21 @@ function legend(answer: HistogramAnswer): Content {
 }
 
 function bucketTable(answer: HistogramAnswer): TemplateResult {
+  const { cells, column, columnType, by = '', byType = 'decimal' } = answer
+  const span = ({ from, to }: HistogramCell['x'], type: typeof byType): string =>
+    `${formatEdge(from, type)} to ${formatEdge(to, type)}`
+  if (cells) {
+    const columns: Column<HistogramCell>[] = [
+      { title: column, cell: ({ x }) => span(x, columnType) },
+      { title: by, cell: ({ y }) => span(y, byType) },
+      { title: 'Rows', variant: 'number', cell: ({ count }) => estimateView(count) },
+    ]
+    return table(
+      `Cells of ${column} by ${by}`,
+      columns,
+      cells.filter(({ count }) => count.value),
+    )
+  }
   return table(
     `Buckets of ${answer.column}`,
     [
@@ -76,6 +96,7 @@ export class HistogramPanel {
   private readonly page: Page
   private readonly typed = { low: '', high: '' }
   private showsTable = false
+  private by = ALONE
 
   constructor(page: Page) {
     this.page = page
@@ -92,7 +113,7 @@ export class HistogramPanel {
         column: column.name,
         ...settings,
         range,
-        ...(usesDefaults && bucketForEach(column)),
+        ...(this.by === ALONE ? usesDefaults && bucketForEach(column) : { by: this.by }),
       },
       dependencyKey: JSON.stringify([relation.nodes, relation.rows, column]),
       maxAgeMs: ({ source, complete, nodes }) =>
@@ -103,18 +124,24 @@ export class HistogramPanel {
       this.showsTable = !this.showsTable
       this.page.update()
     }
+    const others = relation.columns.filter((other) => other !== column && hasHistogram(other)).map(({ name }) => name)
+    const setBy = (name: string): void => {
+      this.by = name
+      this.page.update()
+    }
     const chart =
       answer === undefined
         ? html`<div class="blank">${requestNotice(state)}</div>`
-        : answer.buckets.length === 0
+        : (answer.cells ?? answer.buckets).length === 0
           ? html`<p class="blank">No row has a value here.</p>`
           : html`<plot-chart .drawing=${drawingOf(answer, log)}></plot-chart>`
     return html`<div class="histogram" aria-busy=${state.pending}>
       ${chart}
       <div class="caption">
-        ${answer ? html`${origin(answer)} ${legend(answer)}` : nothing}
+        ${answer ? html`${origin(answer)} ${answer.cells ? html`<span>a stronger colour is denser</span>` : legend(answer)}` : nothing}
         <span class="range ${isTime(column.type) ? 'times' : ''}">
           ${this.end(column, 'low', 'From')} ${this.end(column, 'high', 'to')}
+          ${others.length > 0 ? select('By', [ALONE, ...others], this.by, setBy) : nothing}
           <button type="button" aria-expanded=${this.showsTable} @click=${toggle}>Table</button>
         </span>
       </div>
@@ -137,8 +164,10 @@ export class HistogramPanel {
 function drawingOf(answer: HistogramAnswer, log: boolean): Drawing {
   const colors = { barColor: 'var(--bar)', singleColor: 'var(--single)', intervalColor: 'var(--text)' }
   return {
-    data: [log, answer.type, answer.columnType, answer.buckets],
-    label: `${answer.type} histogram of ${answer.column}, ${counted(answer.buckets.length, 'bucket')}`,
+    data: [log, answer.type, answer.columnType, answer.buckets, answer.cells],
+    label: answer.cells
+      ? `heat map of ${answer.column} by ${answer.by}`
+      : `${answer.type} histogram of ${answer.column}, ${counted(answer.buckets.length, 'bucket')}`,
     plot: (width) => histogramPlot(answer, { width, height: CHART_HEIGHT_PX, ...colors, log, interactive: true }),
   }
 }
