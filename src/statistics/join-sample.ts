@@ -271,7 +271,9 @@ export function intervalOf(value: number, variances: Float64Array, leastChance: 
   const variance = sum(variances)
   const largest = variances.reduce((most, one) => Math.max(most, one), 0)
   const room = Math.max(2 * Math.sqrt(largest), 3 * (1 / leastChance - 1))
-  const margin = Z95 * Math.sqrt(variance)
+  // A variance that rests on a few terms is itself uncertain. This is Student's t to first order (Satterthwaite, 1946).
+  const freedom = variance > 0 ? variance ** 2 / variances.reduce((total, one) => total + one * one, 0) : 1
+  const margin = (Z95 + 2.4 / freedom) * Math.sqrt(variance)
   // A count cannot be negative, so a wide interval is symmetric in ratio and not in difference.
   const low = value > 0 ? value * Math.exp(-margin / value) : 0
   return { value, low, high: value + Math.hypot(margin, room) + room / 2, exact: variance === 0 && leastChance === 1 }
