@@ -93,6 +93,15 @@ test('type, buckets, range and scale redraw the histogram in place', async () =>
   await card.locator('[aria-label=tip]', { hasText: '[500, ' }).waitFor()
 })
 
+test('a second column turns a histogram into a heat map', async () => {
+  const page = await openDashboard(node)
+  await page.getByRole('link', { name: 'orders' }).click()
+  const card = page.getByRole('region', { name: 'amount', exact: true })
+  await card.getByLabel('By', { exact: true }).selectOption('id')
+  await card.getByRole('img', { name: /heat map of amount by id/ }).waitFor()
+  await expect.poll(() => card.locator('[aria-label=rect] rect').count()).toBeGreaterThan(200)
+})
+
 test('a wide relation asks only for the histograms on its page', async () => {
   const page = await openDashboard(node)
   const asked = new Set<string>()

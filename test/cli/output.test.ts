@@ -51,6 +51,16 @@ test('with no file the demo generates rows and says so', async () => {
   expect(stdout).toMatch(/COUNT\(\*\) +100,000 +100,000 +none/)
 })
 
+test('the demo of logs ends with a count of all the lines that it wrote', async () => {
+  const { status, stdout } = await peerstat(['demo', '--logs', '--nodes', '2', '--for', '2s', '--json'])
+  const reports = stdout
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line))
+  expect([status, reports.at(-1).rows[0][0].value]).toEqual([0, reports.at(-1).written])
+  expect(reports.at(-1).written).toBeGreaterThan(reports[0].written)
+})
+
 test('a table in a pipe has no colour, and a value cannot control the terminal', async () => {
   const outputs = await Promise.all([
     run('query', 'SELECT text, SUM("<b>x</b>") AS total FROM r GROUP BY 1 ORDER BY 2'),

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { Oracle, TABLES } from '../../oracle/duckdb.ts'
 import { randomFilter } from '../../oracle/filters.ts'
@@ -161,6 +162,12 @@ describe('a snapshot', () => {
     expect(spent(choices)).toBeGreaterThan(spent((await take(fresh, 600)).choices))
     expect(JSON.stringify(fresh.log.map(({ request }) => request.topics))).not.toContain('sample')
     await expect(take(fresh, 20)).rejects.toThrow(/Raise --budget/)
+  })
+
+  test('of format 1 opens', async () => {
+    const old = openSnapshot(readFileSync(new URL('../fixtures/snapshot-1/r.snapshot', import.meta.url)))
+    const rowsOf = async (where) => (await old.explain(`SELECT * FROM r WHERE ${where}`)).rows.value
+    expect([await rowsOf('x < 50'), await rowsOf("x < 20 AND word = 'low'")]).toEqual([500, 200])
   })
 
   test('is refused if it is damaged, cut short, newer, or something else', () => {

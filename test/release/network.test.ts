@@ -117,6 +117,23 @@ describe.skipIf(!hasRelease).each([
     })
   })
 
+  test('a sample does not disturb the release, and does not pass for one of its rows', async () => {
+    await loadEverywhere(
+      'sampled',
+      nodes.findIndex(({ version }) => version === 'today'),
+      { sample: 1000 },
+    )
+    await expectTotals('sampled', 2000)
+    for (const node of nodes.filter(({ version }) => version === 'today')) {
+      // The catalog has no sample at all if the release is its top.
+      const outcome = await query(node, 'SELECT COUNT(*) FROM sampled WHERE v < 50 AND id >= 0', 'catalog').then(
+        ({ complete, rows }) => `complete: ${complete}, exact: ${rows[0][0].exact}`,
+        ({ message }) => message,
+      )
+      expect(outcome).toMatch(/complete: false, exact: false|catalog cannot answer/)
+    }
+  })
+
   test('a keyed row that both versions hold counts once', async () => {
     await loadEverywhere('keyed', 0, { key: ['id'] })
     await expectTotals('keyed', 2000, { tolerance: 0.04 })
