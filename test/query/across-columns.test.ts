@@ -27,7 +27,7 @@ beforeAll(async () => {
 afterAll(() => oracle.close())
 
 describe('the standing sample', () => {
-  test('answers filters on several columns with intervals that hold, and asks no holder', async () => {
+  test('answers filters on several columns with intervals that hold, in one read of the catalog', async () => {
     const random = seededRandom(1, 'filters')
     const held = []
     for (let seed = 1; seed <= 10; seed++) {
@@ -38,7 +38,7 @@ describe('the standing sample', () => {
         for (const [at, truth] of truths.entries())
           if (truth !== null && rows[0][at].value !== null) held.push(holds(rows[0][at], Number(truth)))
       }
-      expect(seeded.log.filter(({ request }) => request.source === 'live')).toEqual([])
+      expect(seeded.log.map(({ request }) => request.source)).toEqual(Array(20).fill('catalog'))
     }
     expect(held.length).toBeGreaterThan(600)
     expect(held.filter(Boolean).length / held.length).toBeGreaterThan(0.92)

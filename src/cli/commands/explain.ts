@@ -7,7 +7,7 @@ import { formatPlain } from '../../web/format.ts'
 import { formatBound, formatHeavyValue, planLines } from '../../web/plan-tree.ts'
 import { globalFlagsOf, type QuestionFlags, questionOptionsOf, wholeNumber, withQuestionFlags } from '../arguments.ts'
 import { call } from '../client.ts'
-import { formatEstimate, formatOrigin } from '../output/format.ts'
+import { formatDuration, formatEstimate, formatOrigin } from '../output/format.ts'
 import { table } from '../output/table.ts'
 import { bold, dim, print, printJson, safe, warn } from '../output/terminal.ts'
 import { readGiven } from './snapshot.ts'
@@ -94,6 +94,12 @@ export async function explain(folder: Folder, sql: string, flags: ExplainFlags, 
     formatEstimate(rows),
   ])
   if (ranges) print('', ...table(['from', 'to', 'rows'].map(right), ranges))
-  print(dim(formatOrigin(answer)))
+  print(
+    dim(
+      flags.snapshot
+        ? `From ${safe(flags.snapshot)}, which is ${formatDuration(answer.ageMs)} old.`
+        : formatOrigin(answer),
+    ),
+  )
   warn(answer.warnings)
 }

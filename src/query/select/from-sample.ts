@@ -4,6 +4,7 @@ import { type Estimate, exactly } from '../../sketch/estimate.ts'
 import { exactIf, exceedsSafeInteger, type NumericEstimate } from '../../statistics/arithmetic.ts'
 import { countRows } from '../../statistics/column.ts'
 import { SampleEstimator } from '../../statistics/sampling.ts'
+import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
 import { RELATION } from '../../synopsis/parts/names.ts'
 import { RANKS, type Sample } from '../../synopsis/parts/sample.ts'
 import type { Batch } from '../../synopsis/rows/batch.ts'
@@ -109,26 +110,42 @@ function estimateOf(
   }
 }
 
-/** Returns undefined if the relation has no sample, or if a sample cannot give one of the aggregates. */
-export function* groupsFromSample(
-  { filter, groups, aggregates }: Aggregation,
-  known: CatalogReader,
-): QueryTask<SampledGroups | undefined> {
-  const expressions = [filter, ...groups, ...aggregates.map(({ value }) => value)]
-  const { definition } = known
+const expressionsOf = ({ filter, groups, aggregates }: Aggregation): (Expression | undefined)[] => [
+  filter,
+  ...groups,
+  ...aggregates.map(({ value }) => value),
+]
+
+/** What to read in order to answer from the sample, or undefined if a sample cannot give the answer. */
+export function statisticsForSample(
+  query: Aggregation,
+  { placement }: RelationDefinition,
+): WantedStatistics | undefined {
+  const { aggregates } = query
+  const expressions = expressionsOf(query)
   if (
-    definition.placement === 'dhs' ||
+    placement === 'dhs' ||
     uses(expressions, 'node', 'node-name') ||
     aggregates.some(({ kind }) => !KINDS.includes(kind))
   )
     return undefined
-  const columns = columnsOf(expressions)
   const measured = columnsOf(aggregates.map(({ value }) => value))
-  const wanted: WantedStatistics = [
+  return [
     [RELATION, ['rows', 'sample']],
-    ...Array.from(columns.keys(), (id) => [id, measured.has(id) ? (['extent'] as const) : []] as const),
+    ...Array.from(columnsOf(expressions).keys(), (id) => [id, measured.has(id) ? (['extent'] as const) : []] as const),
   ]
-  const catalog = yield* readCatalog(definition, wanted, known.context)
+}
+
+/**
+ * Returns undefined if the relation has no sample, or if a sample cannot give one of the aggregates. If `known` has the
+ * sample, it must have all of `statisticsForSample`.
+ */
+export function* groupsFromSample(query: Aggregation, known: CatalogReader): QueryTask<SampledGroups | undefined> {
+  const { filter, groups, aggregates } = query
+  const wanted = statisticsForSample(query, known.definition)
+  if (wanted === undefined) return undefined
+  const columns = columnsOf(expressionsOf(query))
+  const catalog = known.sample ? known : yield* readCatalog(known.definition, wanted, known.context)
   const { sample, context } = catalog
   if (sample === undefined) return undefined
   const isWhole = sample.limit === RANKS

@@ -10,7 +10,7 @@ import type { Statement } from '../sql/syntax.ts'
 import type { QueryTask } from '../task.ts'
 import { catalogStatisticsFor, gridsForDistinct, groupsFromCatalog } from './from-catalog.ts'
 import { groupsFromLive } from './from-live.ts'
-import { groupsFromSample } from './from-sample.ts'
+import { groupsFromSample, statisticsForSample } from './from-sample.ts'
 import { prepareQuery, statisticsForQuery, valuesOfRows } from './prepared-query.ts'
 
 export function* answerQuery(
@@ -31,7 +31,11 @@ export function* answerQuery(
     id,
     keys.has(id) ? ['distinct'] : [],
   ])
-  const statistics = [...(typeof wanted === 'string' ? meanings : wanted), ...statisticsForQuery(bound, definition)]
+  const sampled = (catalogOnly && statisticsForSample(bound, definition)) || []
+  const statistics = [
+    ...(typeof wanted === 'string' ? [...meanings, ...sampled] : wanted),
+    ...statisticsForQuery(bound, definition),
+  ]
   let catalog = yield* readCatalog(definition, statistics, request)
   const grids = typeof wanted === 'string' ? [] : gridsForDistinct(bound, catalog)
   if (grids.length > 0) catalog = yield* readCatalog(definition, [...statistics, ...grids], request)
