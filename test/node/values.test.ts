@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process'
 import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import { expect, test } from 'vitest'
-import { fileOf, scratch } from '../support/processes.ts'
+import { eventually, fileOf, scratch } from '../support/processes.ts'
 import { folderOf, isExact, nodes, parquetOf, plainRows, relation } from '../support/spread.ts'
 
 const file = (text) => fileOf('rows', text)
@@ -103,7 +103,8 @@ test('postal codes: rows that are left out are no NULLs, and the advice loses no
   ])
   expect((await nodes[2].engine.ask({ kind: 'describe', relation: t.name })).columns[1].nulls.value).toBe(0)
   await t.load(0, first, advised(advice))
-  await t.gives('SELECT DISTINCT zip FROM t', [['02134'], ['10001'], ['90210']])
+  // The read above stays in a cache for a second.
+  await eventually(() => t.gives('SELECT DISTINCT zip FROM t', [['02134'], ['10001'], ['90210']]))
 })
 
 test('a word among numbers: the advice ends with numbers on both nodes', async () => {

@@ -77,7 +77,7 @@ test('appends match columns by name, and many small ones make few tables', async
   for (let i = 1; i <= 20; i++) await load(node, 'grown', [{ a: i, b: 'x' }])
   const { warnings } = await load(node, 'grown', [{ C: 5, A: 0.5 }])
   expect(warnings).toEqual([expect.stringMatching(/Only some of the rows have "b", "C"/)])
-  expect(node.store.get('grown').segments.map(({ rows }) => rows)).toEqual([20, 1])
+  expect(node.store.get('grown').segments.map(({ rows }) => rows)).toEqual([21])
   for (const mode of ['catalog', 'live'])
     expect(await ask('SELECT COUNT(*), SUM(a), COUNT(b), SUM(c) FROM grown', mode)).toEqual([21, 210.5, 20, 5])
 })
@@ -86,7 +86,9 @@ test('a load of several files is all or nothing', async () => {
   await load(node, 'whole', [{ id: 1, x: 1 }], { key: ['id'] })
   const before = node.store.get('whole')
   const loadBoth = (second) =>
-    node.load('whole', { files: [csvOf([{ id: 2, x: 2 }]), second].map((path) => ({ path, label: 'rows.csv' })) })
+    node.fragments.load('whole', {
+      files: [csvOf([{ id: 2, x: 2 }]), second].map((path) => ({ path, label: 'rows.csv' })),
+    })
   await expect(loadBoth(csvOf([{ id: 3, x: 'three' }]))).rejects.toThrow(
     /"x" is integer in earlier rows and text in later ones/,
   )
@@ -99,7 +101,7 @@ test('a load of several files is all or nothing', async () => {
     ),
   ).rejects.toThrow(/no value in the key/)
   await expect(
-    node.load(
+    node.fragments.load(
       'whole',
       { files: [{ path: csvOf([{ id: 5, x: 5 }]), label: '' }] },
       { signal: AbortSignal.abort(new Error('enough')) },
