@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os'
 import { isDeepStrictEqual } from 'node:util'
-import { combine, spreadOf, sum, summarise } from './results/measures.ts'
+import { combine, marginOf, spreadOf, sum, summarise } from './results/measures.ts'
 import type { Point, Result, Run, Summary, Verdict } from './results/types.ts'
 import { type Plugins, runOnce } from './run.ts'
 import { type Overrides, parseScenario, type Scenario, type ScenarioSource, scenarioError } from './scenario/source.ts'
@@ -117,13 +117,15 @@ export async function sweep(
     onRunEnd(job, await runOnce(parseScenario(source, overrides), options, reportProgress))
   }
 
-  const swept = points.map(
-    ({ parameters }, i): Point => ({
-      parameters,
-      seeds,
-      ...combine(summaries.slice(i * seeds.length, (i + 1) * seeds.length)),
-    }),
-  )
+  const swept = points.map(({ parameters }, i): Point => {
+    const runs = summaries.slice(i * seeds.length, (i + 1) * seeds.length)
+    const point = { parameters, seeds, ...combine(runs) }
+    if (runs.length === 1) return point
+    return {
+      ...point,
+      errorMargins: point.queries.map((_, at) => marginOf(runs.map(({ queries }) => queries[at].meanError))),
+    }
+  })
   const expectations = swept.flatMap((point, i) => verdictsOf(points[i].scenario, point))
   const wallMs = Math.round(performance.now() - startedMs)
   return {

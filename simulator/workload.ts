@@ -9,7 +9,7 @@ import type { Dataset } from './data/dataset.ts'
 import { Oracle, type Snapshot, snapshotOf } from './data/oracle.ts'
 import type { World } from './model/world.ts'
 import { summarise } from './results/measures.ts'
-import { comparable, type Score, scoreHistogram, scoreQuery } from './results/scoring.ts'
+import { comparable, isExact, type Score, scoreHistogram, scoreQuery } from './results/scoring.ts'
 import type { QueryRecord, QuerySummary, Run } from './results/types.ts'
 import type { QuerySpec } from './scenario/schema.ts'
 import { type Scenario, scenarioError } from './scenario/source.ts'
@@ -123,6 +123,7 @@ export class QueryWorkload {
         query,
         timeMs,
         ...score,
+        exact: isExact(answer),
         complete: answer.complete,
         absent: answer.absent.nodes,
         reach,

@@ -51,7 +51,16 @@ async function backgroundOf(scenario: Scenario, model: ChurnModel | undefined): 
     const text = await readText(resolve(source.dir, churn.trace)).catch((error) =>
       Promise.reject(scenarioError(source, ['churn', 'trace'], error.message)),
     )
-    return parseTrace(churn.trace, text, churn.from)
+    const trace = parseTrace(churn.trace, text, churn.from)
+    // A trace of faults does not name the machines that never failed.
+    const steady = Array.from(
+      { length: Math.max((nodes ?? 0) - trace.nodes, 0) },
+      (_, i): ChurnEvent => ({ timeMs: 0, node: trace.nodes + i, event: 'join' }),
+    )
+    return {
+      nodes: trace.nodes + steady.length,
+      events: [...trace.events, ...steady].sort((a, b) => a.timeMs - b.timeMs),
+    }
   }
   if (nodes === undefined)
     throw scenarioError(source, ['nodes'], 'it is missing; expected the number of nodes, or a churn trace')

@@ -24,9 +24,34 @@ interface NamedEvent extends Omit<ChurnEvent, 'node'> {
   readonly name: string
 }
 
+/** The time of the join of a node that was online before its trace began. */
+const ALWAYS_MS = -Number.MAX_SAFE_INTEGER
+
 const toMs = (seconds: number): number => Math.round(1000 * seconds)
 
-/** Parses an AVT or CSV trace, as the extension of `label` says. The file's time `fromMs` becomes time 0. */
+/** Times from here on are Unix times (1973 and later), and those from a thousand times this on are not in seconds. */
+const UNIX_MS = 1e11
+
+/** The file's time that becomes time 0. With Unix times, a `fromMs` that is none itself counts from the first event. */
+function originOf(label: string, events: readonly NamedEvent[], fromMs: number): number {
+  const times = events.map(({ timeMs }) => timeMs).filter((timeMs) => timeMs !== ALWAYS_MS)
+  if (times.length === 0) return fromMs
+  const [firstMs, lastMs] = [times.reduce((a, b) => Math.min(a, b)), times.reduce((a, b) => Math.max(a, b))]
+  if (firstMs >= 1000 * UNIX_MS)
+    throw new PeerstatError(
+      'unreadable',
+      `${label} begins at ${firstMs / 1000}, which is no time in seconds. Give its times in seconds.`,
+    )
+  const startMs = firstMs >= UNIX_MS && fromMs < UNIX_MS ? firstMs : 0
+  if (fromMs > 0 && startMs + fromMs > lastMs)
+    throw new PeerstatError(
+      'usage',
+      `churn.from is ${fromMs / 1000} s, but the last event of ${label} is at ${(lastMs - startMs) / 1000} s. Give an earlier time.`,
+    )
+  return startMs + fromMs
+}
+
+/** Parses an AVT or CSV trace, as the extension of `label` says, to be replayed from its time `fromMs`. */
 export function parseTrace(label: string, text: string, fromMs: number): Trace {
   const names = new Set<string>()
   const named = extname(label).toLowerCase() === '.avt' ? parseAvt(label, text, names) : parseCsv(label, text, names)
@@ -36,8 +61,9 @@ export function parseTrace(label: string, text: string, fromMs: number): Trace {
     ? [...names].sort((a, b) => Number(a) - Number(b))
     : [...names]
   const numbers = new Map(ordered.map((name, node) => [name, node]))
+  const originMs = originOf(label, named, fromMs)
   const events = named.map(({ timeMs, name, event }) => ({
-    timeMs: timeMs - fromMs,
+    timeMs: timeMs - originMs,
     node: numbers.get(name) ?? 0,
     event,
   }))
@@ -92,7 +118,7 @@ function parseCsv(label: string, text: string, names: Set<string>): NamedEvent[]
     .filter(({ name }) => seen.size < seen.add(name).size)
   const present = firstEvents
     .filter(({ event }) => event !== 'join')
-    .map(({ name }): NamedEvent => ({ timeMs: -Number.MAX_SAFE_INTEGER, name, event: 'join' }))
+    .map(({ name }): NamedEvent => ({ timeMs: ALWAYS_MS, name, event: 'join' }))
   return [...present, ...events]
 }
 

@@ -70,8 +70,8 @@ function timeAxis(run: Run): { at(timeMs: number): number; x: Plot.ScaleOptions 
 export function answerFigures(run: Run, of: string): Figure[] {
   const { at, x } = timeAxis(run)
   const estimate = legendEntryOf('estimate, with its 95% interval', 0)
-  return run.queries.flatMap((query, i): Figure[] => {
-    const caption = `${queryLabel(query)}${of}`
+  return run.queries.flatMap((_, i): Figure[] => {
+    const caption = `${queryLabel(run.queries, i)}${of}`
     const histogram = run.histograms.find((candidate) => candidate.query === i)
     if (histogram) {
       const { answer, exact } = histogram
@@ -242,12 +242,12 @@ export function sweepFigures({ sweep, queries }: Result): Figure[] {
     return lines(caption, series, { x, y: { label, type } }, { dots: true })
   }
   return [
-    ...queries.map((query, i) =>
-      figure(`Error of ${queryLabel(query)}.`, 'mean error (%)', (point) => 100 * point.queries[i].meanError),
+    ...queries.map((_, i) =>
+      figure(`Error of ${queryLabel(queries, i)}.`, 'mean error (%)', (point) => 100 * point.queries[i].meanError),
     ),
     ...queries
       .slice(0, 1)
-      .map((query) => figure(`Hops of ${queryLabel(query)}.`, 'mean hops', (point) => point.queries[0].meanHops)),
+      .map(() => figure(`Hops of ${queryLabel(queries, 0)}.`, 'mean hops', (point) => point.queries[0].meanHops)),
     figure(
       'Requests that a node received during insertion, on average.',
       'requests',

@@ -108,3 +108,13 @@ export function combine(runs: readonly Summary[]): Summary {
   }))
   return combineField('', summaries) as Summary
 }
+
+/** The 97.5th percentiles of Student's t, from one degree of freedom on. Past these, an expansion is within 1%. */
+const STUDENT_T = [12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306]
+
+/** The half-width of the 95% confidence interval of the mean of at least two values. */
+export function marginOf(values: readonly number[]): number {
+  const [center, freedom] = [mean(values), values.length - 1]
+  const variance = sum(values.map((value) => (value - center) ** 2)) / freedom
+  return (STUDENT_T[freedom - 1] ?? 1.96 + 2.6 / freedom) * Math.sqrt(variance / values.length)
+}

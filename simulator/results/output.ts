@@ -24,6 +24,7 @@ const QUERY_RECORD_FIELDS = [
   'latencyMs',
   'failure',
   'absent',
+  'exact',
 ] as const
 
 function csvOf(rows: readonly Row[]): string {

@@ -62,3 +62,8 @@ export function scoreHistogram({ buckets }: HistogramAnswer, exact: readonly num
     ...average(buckets.map(({ count }, i) => scoreOf(count, exact[i]))),
   }
 }
+
+export function isExact(answer: QueryAnswer | HistogramAnswer): boolean {
+  const figures = 'buckets' in answer ? answer.buckets.map(({ count }) => count) : answer.rows.flat()
+  return figures.every((figure) => typeof figure !== 'object' || figure === null || figure.exact)
+}

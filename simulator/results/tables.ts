@@ -10,8 +10,12 @@ export interface Table {
 
 export const percent = (share: number): string => `${formatNumber(100 * share, 3)}%`
 
-export function queryLabel({ sql, histogram, estimator }: QuerySummary): string {
-  return `${sql ?? histogram}${estimator ? ` (${estimator})` : ''}`
+/** Queries that would have one label are told apart by their positions, which count from 0 as in the JSON. */
+export function queryLabel(queries: readonly QuerySummary[], at: number): string {
+  const labels = queries.map(
+    ({ sql, histogram, estimator }) => `${sql ?? histogram}${estimator ? ` (${estimator})` : ''}`,
+  )
+  return labels.filter((label) => label === labels[at]).length > 1 ? `${labels[at]} (query ${at})` : labels[at]
 }
 
 export function parameterText(value: unknown): string {
@@ -48,12 +52,13 @@ export function tablesOf(result: Result): Table[] {
   const queries = result.queries.map((query, i) => {
     const measured = (show: (summary: QuerySummary) => string) => (point: Point) =>
       point.queries[i].answered > 0 ? show(point.queries[i]) : ''
-    return tableOf(queryLabel(query), result, {
+    return tableOf(queryLabel(result.queries, i), result, {
       asked: ({ queries: all }) => formatNumber(all[i].asked),
       failed: ({ queries: all }) => formatNumber(all[i].failed),
       incomplete: ({ queries: all }) => formatNumber(all[i].incomplete),
       'with absent': ({ queries: all }) => formatNumber(all[i].withAbsent),
       'mean error': measured(({ meanError }) => percent(meanError)),
+      ...(result.sweep[0].errorMargins && { '±': ({ errorMargins = [] }: Point) => percent(errorMargins[i]) }),
       worst: measured(({ worstError }) => percent(worstError)),
       'in interval': measured(({ withinInterval }) => percent(withinInterval)),
       ...(query.meanRecall !== undefined && {
@@ -117,5 +122,8 @@ export function runsText({ sweep, virtualMs, wallMs, fingerprint }: Result): str
     runs === 1
       ? `Seed ${sweep[0].seeds[0]}`
       : `${runs} runs (${sweep[0].seeds.length} seed${sweep[0].seeds.length === 1 ? '' : 's'} for each row)`
-  return `${what}: ${formatDuration(virtualMs)} of virtual time in ${formatDuration(wallMs)}. Fingerprint ${fingerprint}.`
+  const certainty = sweep[0].errorMargins
+    ? '± is the 95% confidence interval over seeds.'
+    : "One seed's answers share their sketch errors, so they are nearly one sample. Set seeds for a confidence interval."
+  return `${what}: ${formatDuration(virtualMs)} of virtual time in ${formatDuration(wallMs)}. Fingerprint ${fingerprint}. ${certainty}`
 }

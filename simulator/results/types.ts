@@ -20,6 +20,8 @@ export interface QueryRecord {
   readonly withinInterval?: number
   /** Of a histogram's k buckets of one value, the share that hold one of the k most frequent values. */
   readonly recall?: number
+  /** Whether every figure of the answer called itself exact. */
+  readonly exact?: boolean
   readonly complete?: boolean
   /** The holders that the answer said were absent. */
   readonly absent?: number
@@ -125,6 +127,8 @@ export interface Run extends Summary {
 export interface Point extends Summary {
   parameters: Record<string, unknown>
   seeds: number[]
+  /** For each query, the half-width of the 95% confidence interval of its `meanError`. One seed gives none. */
+  errorMargins?: number[]
 }
 
 export interface Verdict {

@@ -4,7 +4,7 @@ import { createServer } from 'node:net'
 import { join } from 'node:path'
 import { beforeAll, expect, test } from 'vitest'
 import { decodeInvite, encodeInvite } from '../../src/network/invite.ts'
-import { csvOf, LOOPBACK, peerstat, scratch, startNode } from '../support/processes.ts'
+import { csvOf, fileOf, LOOPBACK, peerstat, scratch, startNode } from '../support/processes.ts'
 
 let node
 let rows
@@ -27,7 +27,7 @@ test.each([
   [['describe', 'planes'], 1, /"planes"/],
   [['drop', 'planes'], 1, /no fragment of "planes". It holds: flights/],
   [['load', 'flights', 'absent.csv'], 1, /no file absent.csv/],
-  [['load', 'flights', '.'], 1, /is not a file/],
+  [['load', 'flights', '/dev/null'], 1, /is not a file/],
   [['load', '2020 flights', 'a.csv'], 2, /cannot name a relation/],
   [['load', 'flights', 'a.csv', '--bitmaps', '1000'], 2, /power of two/],
   [['load', 'flights', 'a.csv', '--domain', 'delay=9:1:5'], 2, /COL=LO:HI:BUCKETS/],
@@ -39,12 +39,15 @@ test.each([
 ])('%j ends with %i and one message', expectOneMessage)
 
 test('loading the same rows twice is caught, and nothing changes', async () => {
-  await expectOneMessage(
-    ['load', 'flights', csvOf([{ delay: 2, origin: 'LAX' }]), rows],
-    1,
-    /same content.*--replace.*--again/,
-  )
+  const [other, copy] = [csvOf([{ delay: 2, origin: 'LAX' }]), fileOf('copy.csv', readFileSync(rows))]
+  for (const files of [[rows], [other, copy]])
+    await expectOneMessage(['load', 'flights', ...files], 1, /same content.*--replace.*--again/)
   expect(await node.run('load', 'flights', rows, '--again')).toMatchObject({ rows: 1, fragmentRows: 2 })
+  expect(await node.run('load', 'flights', other, rows)).toMatchObject({
+    rows: 1,
+    fragmentRows: 3,
+    warnings: [expect.stringMatching(/same content.*It was skipped/)],
+  })
 })
 
 test('a port that is in use is refused', async () => {

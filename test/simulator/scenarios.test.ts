@@ -164,6 +164,57 @@ test("a researcher's own placement and churn model plug in", async () => {
   expect(queries[0]).toMatchObject({ asked: 2, meanHops: 0, worstError: 0.25, meanError: 0.125 })
 })
 
+describe('a trace', () => {
+  const traceOf = (start) =>
+    fileOf('t.csv', `time,node,event\n${start},a,join\n${start},b,join\n${start + 70},b,crash\n`)
+  const replayed = async (churn, nodes) => {
+    const out = scratch()
+    const { queries } = await run({ ...small, nodes, duration: '2m', churn }, { out })
+    expect(queries[0].failed).toBe(0)
+    return readFileSync(join(out, 'trace.csv'), 'utf8').trim().split('\n').slice(1)
+  }
+
+  test('in Unix times begins at its first event', async () => {
+    expect(await replayed({ trace: traceOf(1.7e9) })).toEqual(['0,0,join', '0,1,join', '70,1,crash'])
+    expect(await replayed({ trace: traceOf(1.7e9), from: '1m' })).toEqual(['0,0,join', '0,1,join', '10,1,crash'])
+    await expect(replayed({ trace: traceOf(1.7e12) })).rejects.toThrow(/Give its times in seconds/)
+  })
+
+  test('is not replayed from past its end', async () => {
+    await expect(replayed({ trace: traceOf(0), from: '2m' })).rejects.toThrow(
+      /is 120 s, but the last event of .* is at 70 s/,
+    )
+  })
+
+  test('is filled up to `nodes` with machines that never fail', async () => {
+    expect(await replayed({ trace: traceOf(0) }, 3)).toEqual(['0,0,join', '0,1,join', '0,2,join', '70,1,crash'])
+  })
+})
+
+test('results tell two askings of one query apart, say which answers are exact, and have margins over seeds', async () => {
+  const keyed = { ...small, nodes: 10, duration: '20s', relations: { r: { ...small.relations.r, key: true } } }
+  const path = yamlOf({
+    ...keyed,
+    queries: [COUNT, { ...COUNT, mode: 'live' }, { ...COUNT, sql: 'SELECT MAX(v) FROM r' }],
+  })
+  const out = scratch()
+  const { stdout } = await peerstat(['simulate', path, '--out', out])
+  for (const text of ['FROM r (query 0)', 'FROM r (query 1)', 'nearly one sample']) expect(stdout).toContain(text)
+  const [header, ...lines] = readFileSync(join(out, 'queries.csv'), 'utf8')
+    .trim()
+    .split('\n')
+    .map((line) => line.split(','))
+  const flags = lines.map((cells) => ['query', 'exact'].map((name) => cells[header.indexOf(name)]).join())
+  expect(new Set(flags)).toEqual(new Set(['0,false', '1,false', '2,true']))
+
+  const [a, b] = await Promise.all([1, 2].map(async (seed) => (await run({ ...keyed, seed })).queries[0].meanError))
+  expect(a).not.toBe(b)
+  expect((await run({ ...keyed, seed: 1, seeds: 2 })).sweep[0].errorMargins[0]).toBeCloseTo(
+    (12.706 * Math.abs(a - b)) / 2,
+    9,
+  )
+})
+
 describe('an error in a scenario or a trace is reported with its line', () => {
   const HEAD = 'nodes: 5\nduration: 1m\nrelations:\n  r: { rows: 10, columns: { v: { domain: [0, 5] } } }\n'
   test.each([

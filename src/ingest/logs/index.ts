@@ -16,7 +16,7 @@ import { excerpt, Warnings } from '../warnings.ts'
 import { accessReader } from './access.ts'
 import { type CsvLayout, csvLayoutOf, csvReader, recordsOf } from './csv-lines.ts'
 import type { LineReader } from './format.ts'
-import { isJsonRecord, jsonLinesReader } from './json-lines.ts'
+import { isJsonRecord, jsonFaultOf, jsonLinesReader } from './json-lines.ts'
 import { linesOf, TOO_LONG } from './lines.ts'
 import { logfmtReader } from './logfmt.ts'
 import { patternReader } from './pattern.ts'
@@ -141,8 +141,10 @@ export async function loadLines(ingestion: Ingestion, path: string, format: Line
     const skip = (line: string): void => {
       const why = `${excerpt(line === TOO_LONG ? '…' : line)} is not ${FORMAT_NAMES[format]}`
       // A log may begin in the middle of a line, or with a banner. Later damage to JSON is for the user to look at.
-      if (context.whole || (format === 'jsonl' && records > 0 && !context.lenient))
-        throw fileError(ingestion, `line ${number}: ${why}; mend it, or remove it`)
+      if (context.whole || (format === 'jsonl' && records > 0 && !context.lenient)) {
+        const fault = format === 'jsonl' && line !== TOO_LONG ? jsonFaultOf(ingestion, line, number) : undefined
+        throw fileError(ingestion, `${fault ?? `line ${number}: ${why}`}; mend it, or remove it`)
+      }
       if (skipped.lines++ === 0) skipped.example = why
       if (!context.lenient) into.add(`skipped, as ${skipped.example}`, number)
     }
@@ -156,7 +158,8 @@ export async function loadLines(ingestion: Ingestion, path: string, format: Line
         if (format === 'jsonl' && line.startsWith('//')) continue
         const cells = line === TOO_LONG ? undefined : reader.read(line, number)
         if (cells) records += Math.sign(rows.push({ line: number, cells }))
-        else if (!batch.unfinished || context.whole) skip(line)
+        else if (!batch.unfinished || context.whole || (format === 'jsonl' && jsonFaultOf(ingestion, line, number)))
+          skip(line)
         else unfinished = true
       }
       if (chars <= MAX_KEPT_CHARS) batches.push(rows)

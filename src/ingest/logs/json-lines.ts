@@ -2,7 +2,7 @@ import { PeerstatError } from '../../errors.ts'
 import type { Ingestion } from '../ingestion.ts'
 import { JsonError, JsonParser } from '../json/parser.ts'
 import { RecordCollector } from '../json/records.ts'
-import type { Warnings } from '../warnings.ts'
+import { Warnings } from '../warnings.ts'
 import type { LineReader } from './format.ts'
 
 /** Reads one JSON object from each line, so that a broken line does not affect the next. */
@@ -26,6 +26,17 @@ export function jsonLinesReader(ingestion: Ingestion, warnings: Warnings): LineR
       records.forget(known)
       return undefined
     },
+  }
+}
+
+/** Why no further text could make JSON of this line, or undefined if some could. */
+export function jsonFaultOf(ingestion: Ingestion, line: string, number: number): string | undefined {
+  try {
+    new JsonParser(new RecordCollector(ingestion, { depth: 0 }, new Warnings()), number).parse(line)
+    return undefined
+  } catch (error) {
+    if (error instanceof JsonError) return error.message
+    throw error
   }
 }
 
