@@ -135,7 +135,7 @@ test('the keyboard alone reaches a histogram, its table, a query and a plan', as
   await expect.poll(() => page.getByRole('cell').innerText()).toMatch(/^~[\d,]+ ± \d+$/)
   await tabTo(page, page.getByRole('button', { name: 'Explain', exact: true }))
   await page.keyboard.press('Enter')
-  await page.getByRole('columnheader', { name: 'Rows so far' }).waitFor()
+  await page.getByRole('columnheader', { name: 'Plan' }).waitFor()
 })
 
 test.each([
