@@ -17,9 +17,11 @@ import { PeerstatError } from '../errors.ts'
 import type { Overlay } from '../overlay/overlay.ts'
 import { MAX_BUDGET_MS } from '../overlay/placement.ts'
 import { PendingCalls } from '../pending-calls.ts'
-import type { Absent, Answers, Question } from '../query/answers.ts'
 import {
+  type Absent,
+  type Answers,
   DEFAULT_SNAPSHOT_BYTES,
+  type Question,
   SNAPSHOT_TIMEOUT_MS,
   type SnapshotAnswer,
   type SnapshotRequest,

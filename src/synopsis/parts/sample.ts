@@ -3,6 +3,7 @@ import { Tally } from '../../sketch/tally.ts'
 import { readTally, writeTally } from '../../sketch/tally-codec.ts'
 import { compareNodes, type NodeId } from '../by-node.ts'
 import type { IsStale } from '../roster.ts'
+import { compareText } from '../rows/text.ts'
 
 export const MAX_SAMPLE_ROWS = 65_536
 /** A sample of wide rows has fewer rows than were asked for. */
@@ -27,8 +28,6 @@ interface Fields {
   readonly holders: Tally
   readonly population: Tally | undefined
 }
-
-const compareText = (a: string, b: string): number => (a < b ? -1 : Number(a > b))
 
 function compareRows(a: SampledRow, b: SampledRow): number {
   return a.rank - b.rank || compareNodes(a, b) || compareText(a.values, b.values) || compareText(a.columns, b.columns)
