@@ -42,10 +42,14 @@ export function firstIndex(length: number, holds: (index: number) => boolean): n
   return low
 }
 
+export function sum(values: Iterable<number>): number {
+  return sumOf(values, (value) => value)
+}
+
 export function sumOf<T>(items: Iterable<T>, term: (item: T) => number): number {
-  let sum = 0
-  for (const item of items) sum += term(item)
-  return sum
+  let total = 0
+  for (const item of items) total += term(item)
+  return total
 }
 
 export function exactNumber(value: number): NumericEstimate {

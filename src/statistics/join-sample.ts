@@ -7,7 +7,7 @@
  * divided by the value's chance of being sampled (Horvitz and Thompson, 1952).
  */
 import { Z95 } from '../sketch/estimate.ts'
-import { exactIf, exactNumber, type NumericEstimate, scaled, times } from './arithmetic.ts'
+import { exactIf, exactNumber, type NumericEstimate, scaled, sum, times } from './arithmetic.ts'
 import { has, type JoinTree, type Role, setOf } from './join-tree.ts'
 
 /** The rows of an input that have one combination of values. A value is a position in its variable's list. */
@@ -63,7 +63,6 @@ interface Root {
 }
 
 const keepsMatches = (role: Role): boolean => role === 'inner' || role === 'exists'
-const sum = (values: Float64Array): number => values.reduce((total, value) => total + value, 0)
 
 export class JoinSample {
   private readonly tree: JoinTree

@@ -1,11 +1,13 @@
 /** Spends a budget of bytes where each byte removes the most error. */
+
 import { PeerstatError } from '../../errors.ts'
 import { formatNumber } from '../../format-number.ts'
+import { sum } from '../../statistics/arithmetic.ts'
 import type { Steps } from '../../steps.ts'
 import type { SnapshotAnswer } from '../answers.ts'
 import { encodeSnapshot, sizeOf, writeAxis } from './codec.ts'
 import type { Gathered } from './gather.ts'
-import { type ColumnSynopsis, type PairTree, type SnapshotContent, sum } from './model.ts'
+import type { ColumnSynopsis, PairTree, SnapshotContent } from './model.ts'
 import { columnOptions, type GatheredColumn, type Option, pairOptions } from './options.ts'
 
 interface Item<Synopsis = unknown> {

@@ -1,5 +1,5 @@
 /** Estimates filters and joins from a snapshot alone. */
-import { type NumericEstimate, nextUp } from '../../statistics/arithmetic.ts'
+import { type NumericEstimate, nextUp, sum } from '../../statistics/arithmetic.ts'
 import { independentSize } from '../../statistics/join-order.ts'
 import { has } from '../../statistics/join-tree.ts'
 import { idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'
@@ -24,7 +24,6 @@ import {
   runningTotals,
   type SnapshotColumn,
   type SnapshotRelation,
-  sum,
   usualRows,
 } from './model.ts'
 

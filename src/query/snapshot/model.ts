@@ -9,7 +9,7 @@
  *
  * This file has the synopses, and the rows that they give for ranges of values.
  */
-import { firstIndex, nextUp } from '../../statistics/arithmetic.ts'
+import { firstIndex, nextUp, sum } from '../../statistics/arithmetic.ts'
 import type { Range } from '../../statistics/range-count.ts'
 import type { ColumnType } from '../../synopsis/definition/definition.ts'
 import type { Selection } from '../select/ranges.ts'
@@ -69,8 +69,6 @@ export interface Rows {
   low: number
   high: number
 }
-
-export const sum = (values: readonly number[]): number => values.reduce((total, value) => total + value, 0)
 
 /** The rows of a value that is not among the points, if it has any. */
 export function usualRows({ distinct, synopsis }: SnapshotColumn): number {

@@ -3,22 +3,14 @@
  * probes: the workload's own conditions, and generated ones so that it is not fitted to those alone.
  */
 import { pick, type Random, seededRandom } from '../../sketch/random.ts'
-import { nextUp } from '../../statistics/arithmetic.ts'
+import { nextUp, sum } from '../../statistics/arithmetic.ts'
 import type { Distribution } from '../../statistics/distribution.ts'
 import { equalStarts, HISTOGRAMS } from '../../statistics/histograms.ts'
 import { valueAt } from '../../statistics/quantiles.ts'
 import { countRanges } from '../../statistics/range-count.ts'
 import { placeOf, type Selection } from '../select/ranges.ts'
 import { sizeOf, writeSynopsis, writeTree } from './codec.ts'
-import {
-  type ColumnSynopsis,
-  type PairTree,
-  pairRows,
-  rowsOf,
-  runningTotals,
-  type SnapshotColumn,
-  sum,
-} from './model.ts'
+import { type ColumnSynopsis, type PairTree, pairRows, rowsOf, runningTotals, type SnapshotColumn } from './model.ts'
 
 export interface GatheredColumn extends Omit<SnapshotColumn, 'synopsis'> {
   readonly distribution: Distribution | undefined
