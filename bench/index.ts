@@ -6,6 +6,7 @@
  *   holding.ts                    What a live query costs one holder, beside DuckDB
  *   asking.ts                     Queries, and how soon changes show, on five real processes
  *   faults.ts                     The traffic of idle processes, and what a frozen one costs
+ *   overhead.ts                   The bytes that sockets carry beyond the messages
  *   simulating.ts, staleness.ts   The simulator's speed, and the overlay's traffic and staleness in it
  *   growth.ts, soak.ts            Time and memory as the data grows, and under a long run of faults
  *   measure.ts, files.ts          Timing, node processes and input files, which the benchmarks share
@@ -26,6 +27,7 @@ import { holding } from './holding.ts'
 import { loading } from './loading.ts'
 import { keeping, logs } from './logs.ts'
 import type { Measurement } from './measure.ts'
+import { overhead } from './overhead.ts'
 import { simulating, simulatingMany } from './simulating.ts'
 import { sketching } from './sketching.ts'
 import { soak } from './soak.ts'
@@ -38,6 +40,7 @@ const DEFAULT_BENCHMARKS = {
   asking,
   idle,
   frozen,
+  overhead,
   simulating,
   'many-nodes': simulatingMany,
   growth,

@@ -38,7 +38,7 @@ export async function runOnce(scenario: Scenario, plugins: Plugins, progress: (d
     )
   }
   const trace = await timelineOf(scenario, plugins.churn)
-  const world = new World({ seed, network: await networkOf(scenario), refreshMs, placements })
+  const world = new World({ seed, network: await networkOf(scenario), refreshMs, placements, shape: scenario.funnel })
   for (let i = 0; i < trace.nodes; i++) world.addMachine()
   const datasets = await datasetsOf(scenario, trace.nodes)
   const workload = new QueryWorkload(scenario, world)

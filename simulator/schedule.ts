@@ -8,7 +8,7 @@ import type { Machine } from './model/machine.ts'
 import type { World } from './model/world.ts'
 import type { EventSpec } from './scenario/schema.ts'
 import { type Scenario, scenarioError } from './scenario/source.ts'
-import { countOf } from './scenario/values.ts'
+import { type Amount, countOf } from './scenario/values.ts'
 
 /**
  * One node creates each relation at time 0. The other nodes load their rows between these times, when gossip has
@@ -23,22 +23,37 @@ function store(world: World, machine: Machine, dataset: Dataset): void {
   dataset.held[machine.index] = 1
 }
 
+/**
+ * Random numbers in rising order. Nodes that act in the order in which they lie in memory run much faster. Their ids
+ * are random, so the order favours no part of the DHT.
+ */
+function risingShares(count: number, random: Random): Float64Array {
+  return Float64Array.from({ length: count }, random).sort()
+}
+
 export function scheduleStart(
   world: World,
-  { seed, warmup }: Scenario,
+  { seed, warmup, network }: Scenario,
   trace: Trace,
   datasets: readonly Dataset[],
 ): void {
   const random = seededRandom(seed, 'loading')
   const { machines, clock } = world
+  const behindNat = Math.floor(network.nat * machines.length)
+  if (behindNat > 0)
+    for (const machine of shuffle([...machines], seededRandom(seed, 'nat')).slice(0, behindNat))
+      machine.behindNat = true
+  const phases = risingShares(machines.length, random)
   for (const { node, event } of trace.events.slice(0, trace.nodes))
-    if (event === 'join') world.startNode(machines[node])
+    if (event === 'join') world.startFounder(machines[node], phases[node])
   for (const dataset of datasets) {
     const creator = world.online.all.find((machine) => dataset.shards[machine.index].length > 0)
+    const shares = risingShares(machines.length, random)
     for (const machine of machines) {
-      const delayMs =
-        machine === creator || !machine.node ? 0 : LOADING_MS.from + (LOADING_MS.until - LOADING_MS.from) * random()
-      clock.after(Math.min(delayMs, warmup), () => store(world, machine, dataset))
+      const loadMs = LOADING_MS.from + (LOADING_MS.until - LOADING_MS.from) * shares[machine.index]
+      clock.after(machine === creator || !machine.node ? 0 : Math.min(loadMs, warmup), () =>
+        store(world, machine, dataset),
+      )
     }
   }
   // Each churn event schedules the next, so that a long trace does not fill the clock's heap.
@@ -74,14 +89,27 @@ export function scheduleEvents(world: World, scenario: Scenario, datasets: reado
       if (spec.partition) partition(world, spec.partition, random)
       if (spec.heal !== undefined) partition(world, [], random)
       if (spec.loss !== undefined) world.links.model.loss = spec.loss
+      if (spec.freeze) freeze(world, someOnline(world, spec.freeze.nodes, random), spec.freeze.for, spec.over, random)
       if (change === undefined) return
-      for (const machine of shuffle([...world.online.all], random).slice(0, countOf(change.nodes, world.online.size))) {
+      for (const machine of someOnline(world, change.nodes, random)) {
         for (const dataset of changed)
           world.clock.after(spec.over * random(), () => changeRows(world, machine, dataset, spec))
       }
     }
     for (const atMs of timesOf(spec, scenario.duration)) world.clock.at(scenario.warmup + atMs, { run })
   })
+}
+
+function someOnline({ online }: World, amount: Amount, random: Random): Machine[] {
+  return shuffle([...online.all], random).slice(0, countOf(amount, online.size))
+}
+
+function freeze({ clock }: World, machines: readonly Machine[], forMs: number, overMs: number, random: Random): void {
+  for (const { node } of machines) {
+    const delayMs = overMs * random()
+    clock.after(delayMs, () => node?.freeze())
+    clock.after(delayMs + forMs, () => node?.running && node.wake())
+  }
 }
 
 /** Puts each share of the machines on a side of its own, and the rest on side 0. No shares means no partition. */

@@ -41,7 +41,15 @@ function valueAt(object: unknown, dotted: string): unknown {
 /** Checks the metrics that the expectations name, so that a typing error is reported before the runs and not after. */
 function checkMetrics({ expect, queries, source }: Scenario): void {
   const spread = spreadOf([])
-  const load = { ...spread, maxChildren: 0, insertion: spread, reads: spread, bytesPerNodeSecond: 0, maxBytes: 0 }
+  const load = {
+    ...spread,
+    maxChildren: 0,
+    insertion: spread,
+    reads: spread,
+    bytesPerNodeSecond: 0,
+    socketBytesPerNodeSecond: 0,
+    maxBytes: 0,
+  }
   const shape = { queries: queries.map(() => summarise({}, [], [])), load }
   expect.forEach(({ metric }, i) => {
     if (typeof valueAt(shape, metric) === 'number') return

@@ -61,7 +61,7 @@ async function bindQuery(spec: QuerySpec, query: number, datasets: readonly Data
   return boundQueries
 }
 
-/** Asks a scenario's queries, each at a random online node, and scores the answers. */
+/** Asks a scenario's queries, each at a random node that has joined and is not frozen, and scores the answers. */
 export class QueryWorkload {
   readonly queryRecords: QueryRecord[] = []
   readonly histograms = new Map<number, Run['histograms'][number]>()
@@ -154,7 +154,7 @@ export class QueryWorkload {
   /** A query is not counted if its node goes offline before the answer, since nobody is left to miss that answer. */
   private ask(bound: BoundQuery, timeMs: number, timeoutMs: number): void {
     const { online } = this.world
-    const node = online.size > 0 ? pick(online.all, this.random).node : undefined
+    const node = online.find(this.random, ({ node }) => node?.ready === true && !node.frozen)?.node
     const fail = (failure: string): unknown => this.queryRecords.push({ query: bound.query, timeMs, failure })
     if (node === undefined) {
       fail('No node is online.')

@@ -1,114 +1,121 @@
 /**
- * Routing tables that behave like js-libp2p's: 64 buckets of 20 peers, chosen by the first six bits of the id. Old
- * peers are favoured, and dead peers stay until something removes them. A bucket is filled when it is first used, with
- * a sample of the peers that its node would have met by then. That sample is drawn from the whole network, but the
- * protocol sees only the table.
+ * Routing tables that behave like js-libp2p's: 64 buckets of 20 peers, chosen by the first six bits of the id.
+ *
+ * A founder, which is a node that runs from the start, begins with a sample of the other founders. Every other peer in
+ * any table is one that the node has exchanged a message with. Dead peers stay until something removes them.
  */
 import { distance, type Position } from '../../src/overlay/position.ts'
-import type { Random } from '../../src/sketch/random.ts'
+import { mix } from '../../src/sketch/hash.ts'
 import type { Machine } from './machine.ts'
 
 export const BUCKET_SIZE = 20
 const BUCKETS = 64
-/** A refresh meets about this many peers for each length of shared prefix, spread over the buckets of that length. */
+/** A founder has met about this many peers for each length of shared prefix, spread over the buckets of that length. */
 const PEERS_PER_PREFIX_LENGTH = 60
-/** How often js-libp2p refreshes its table. */
-const REFRESH_MS = 300_000
+const NONE: readonly never[] = []
 
-function bucketOf(position: Position): number {
+export function bucketOf(position: Position): number {
   return position.high >>> 26
 }
 
-/** The machines of each bucket's range that are or were online, in the order in which they last joined. */
-export class MachinesByBucket {
-  readonly members: Machine[][] = Array.from({ length: BUCKETS }, () => [])
+/** The founders in each bucket's range, oldest first. */
+export class Founders {
+  private readonly byBucket: Machine[][] = Array.from({ length: BUCKETS }, () => [])
 
-  joined(machine: Machine): void {
-    const members = this.members[bucketOf(machine)]
-    if (Number.isFinite(machine.leftMs)) members.splice(members.indexOf(machine), 1)
-    members.push(machine)
+  add(machine: Machine): void {
+    this.byBucket[bucketOf(machine)].push(machine)
+  }
+
+  /**
+   * The founders that another has in one bucket at the start. The sample follows from the owner's id, so it takes no
+   * memory. Kademlia favours old peers, and cubing puts half of the sample among the oldest eighth.
+   */
+  knownTo(owner: Machine, bucket: number): Machine[] {
+    const all = this.byBucket[bucket]
+    const bucketsOfLevel = 1 << Math.max(0, 31 - Math.clz32(bucket ^ bucketOf(owner)))
+    const wanted = Math.min(all.length, BUCKET_SIZE, Math.ceil(PEERS_PER_PREFIX_LENGTH / bucketsOfLevel))
+    const known: Machine[] = []
+    const seed = mix(owner.high ^ mix(owner.low + bucket))
+    for (let i = 0, at = -1; i < wanted; i++) {
+      const share = (i + (mix(seed + i) >>> 0) / 2 ** 32) / wanted
+      at = Math.min(Math.max(at + 1, Math.floor(all.length * share * share * share)), all.length - wanted + i)
+      if (all[at] !== owner) known.push(all[at])
+    }
+    return known
   }
 }
 
+const distances: number[] = []
+
 export class RoutingTable {
   private readonly owner: Machine
-  private readonly machinesByBucket: MachinesByBucket
-  private readonly random: Random
-  private readonly buckets: (Machine[] | undefined)[] = new Array(BUCKETS)
-  private readonly joinedMs: number
-  private refreshedMs: number
-  /** A 64-bit set in two words: bit b is set if bucket b has been drawn since the last refresh. */
-  private drawnLow = 0
-  private drawnHigh = 0
+  /** Undefined if the owner joined later, and so began with an empty table. */
+  private readonly founders: Founders | undefined
+  /** The peers that were added since the start, in order of bucket. */
+  private added: readonly Machine[] = NONE
+  /** The peers of the start that were removed since. */
+  private removed: readonly Machine[] = NONE
 
-  constructor(owner: Machine, machinesByBucket: MachinesByBucket, random: Random, nowMs: number) {
+  constructor(owner: Machine, founders: Founders | undefined) {
     this.owner = owner
-    this.machinesByBucket = machinesByBucket
-    this.random = random
-    this.joinedMs = nowMs
-    this.refreshedMs = nowMs
+    this.founders = founders
   }
 
-  nearest(position: Position, count: number, nowMs: number): Machine[] {
-    if (nowMs - this.refreshedMs > REFRESH_MS) {
-      this.refreshedMs = nowMs
-      this.drawnLow = 0
-      this.drawnHigh = 0
-    }
+  /** The peers of one bucket, oldest first. */
+  bucket(index: number): Machine[] {
+    const { added, removed } = this
+    let peers = this.founders?.knownTo(this.owner, index) ?? []
+    if (removed.length > 0) peers = peers.filter((peer) => !removed.includes(peer))
+    for (let at = this.firstAdded(index); at < added.length && bucketOf(added[at]) === index; at++)
+      peers.push(added[at])
+    return peers
+  }
+
+  has(machine: Machine): boolean {
+    return this.bucket(bucketOf(machine)).includes(machine)
+  }
+
+  nearest(position: Position, count: number): Machine[] {
     const found: Machine[] = []
     for (let bucketDistance = 0; bucketDistance < BUCKETS && found.length < count; bucketDistance++) {
       for (const machine of this.bucket(bucketOf(position) ^ bucketDistance)) {
         const machineDistance = distance(machine, position)
         let at = found.length
-        for (; at > 0 && distance(found[at - 1], position) > machineDistance; at--)
-          if (at < count) found[at] = found[at - 1]
-        if (at < count) found[at] = machine
+        for (; at > 0 && distances[at - 1] > machineDistance; at--) {
+          if (at === count) continue
+          found[at] = found[at - 1]
+          distances[at] = distances[at - 1]
+        }
+        if (at === count) continue
+        found[at] = machine
+        distances[at] = machineDistance
       }
     }
     return found
   }
 
-  /** Adds a peer that was heard from, if its bucket has room. Returns whether the peer was added. */
-  addPeer(machine: Machine): boolean {
+  /** Adds a peer, unless the table has it already or its bucket is full. */
+  add(machine: Machine): 'added' | 'known' | 'full' {
     const bucket = this.bucket(bucketOf(machine))
-    if (machine === this.owner || bucket.includes(machine)) return false
-    // A full bucket pings its oldest peers, and makes room only if one of them is dead.
-    const dead = bucket.length < BUCKET_SIZE ? -1 : bucket.findIndex(({ node }) => node === undefined)
-    if (dead >= 0) bucket.splice(dead, 1)
-    return bucket.length < BUCKET_SIZE && bucket.push(machine) > 0
+    if (machine === this.owner || bucket.includes(machine)) return 'known'
+    if (bucket.length >= BUCKET_SIZE) return 'full'
+    this.added = this.added.toSpliced(this.firstAdded(bucketOf(machine) + 1), 0, machine)
+    return 'added'
   }
 
   remove(machine: Machine): void {
-    this.buckets[bucketOf(machine)] = this.bucket(bucketOf(machine)).filter((other) => other !== machine)
+    if (this.added.includes(machine)) this.added = this.added.filter((other) => other !== machine)
+    else if (this.has(machine)) this.removed = this.removed.concat(machine)
   }
 
-  private bucket(index: number): Machine[] {
-    const known = this.buckets[index]
-    if (known && (index < 32 ? this.drawnLow : this.drawnHigh) & (1 << index)) return known
-    if (index < 32) this.drawnLow |= 1 << index
-    else this.drawnHigh |= 1 << index
-    const bucket = known ?? []
-    this.buckets[index] = bucket
-    this.draw(bucket, index, known ? this.refreshedMs : this.joinedMs)
-    return bucket
-  }
-
-  /**
-   * Fills a bucket from the peers on the owner's side of any partition that were online at some time since `sinceMs`.
-   */
-  private draw(bucket: Machine[], index: number, sinceMs: number): void {
-    const members = this.machinesByBucket.members[index]
-    const bucketsOfLevel = 2 ** Math.max(0, 31 - Math.clz32(index ^ bucketOf(this.owner)))
-    const wanted = Math.min(BUCKET_SIZE, Math.ceil(PEERS_PER_PREFIX_LENGTH / bucketsOfLevel))
-    const add = (machine: Machine): void => {
-      const eligible =
-        machine !== this.owner && machine.side === this.owner.side && (machine.node || machine.leftMs > sinceMs)
-      if (eligible && bucket.length < wanted && !bucket.includes(machine)) bucket.push(machine)
+  /** The position in `added` of the first peer whose bucket is at least `index`. */
+  private firstAdded(index: number): number {
+    let low = 0
+    for (let high = this.added.length; low < high; ) {
+      const middle = (low + high) >> 1
+      if (bucketOf(this.added[middle]) < index) low = middle + 1
+      else high = middle
     }
-    // Cubing the random number puts half of the draws among the oldest eighth of the members.
-    for (let tries = 0; members.length > wanted && bucket.length < wanted && tries < 3 * wanted; tries++) {
-      add(members[Math.floor(members.length * this.random() ** 3)])
-    }
-    for (let at = 0; at < members.length && bucket.length < wanted; at++) add(members[at])
+    return low
   }
 }

@@ -8,6 +8,8 @@ import type { RelationDefinition } from '../../src/synopsis/definition/definitio
 import type { Batch } from '../../src/synopsis/rows/batch.ts'
 import type { Synopsis } from '../../src/synopsis/synopsis.ts'
 
+import type { RoutingTable } from './kademlia.ts'
+
 const NONE: readonly never[] = []
 
 export interface Fragment {
@@ -23,8 +25,13 @@ export interface MachineNode {
   readonly self: Machine
   readonly overlay: Overlay
   readonly engine: Engine
+  readonly table: RoutingTable
+  /** When the node joined. A founder's is minus infinity. */
+  readonly joinedMs: number
   /** False once the node has crashed or left. A stopped node never runs again: a join starts a new node. */
   running: boolean
+  /** False while the node is joining. A real node takes no questions until then. */
+  ready: boolean
   /** A frozen node is a suspended process: messages and timers wait until it wakes. */
   readonly frozen: boolean
   freeze(): void
@@ -37,6 +44,10 @@ export interface MachineNode {
   nearest(position: Position, count: number): Machine[]
   /** Tells the node of a peer that it now has a connection to, as libp2p's identify protocol does. */
   addPeer(machine: Machine): void
+  /** Whether a connection is open to a peer of the routing table. It ends when either node stops. */
+  isConnectedTo(peer: Machine): boolean
+  /** The peer through which other machines behind a NAT reach this node, or nothing if that peer has just gone. */
+  relay(): Machine | undefined
 }
 
 /** A machine holds what outlives a crash of its node: identity, position in the DHT, fragments and counters. */
@@ -50,9 +61,11 @@ export class Machine implements Peer {
   leftMs = Number.NEGATIVE_INFINITY
   /** The machine's side of a network partition. Only machines on the same side reach each other. */
   side = 0
-  fragments: readonly Fragment[] = []
+  /** Whether the machine can dial others but cannot be dialled. */
+  behindNat = false
+  fragments: readonly Fragment[] = NONE
   /** The peers that a real node would have saved in its data folder, and contacts when it restarts. */
-  remembered: readonly Machine[] = []
+  remembered: readonly Machine[] = NONE
   storedMembers: StoredMembers | undefined = undefined
   storedPeaks: readonly [relation: string, peak: Peak][] = NONE
   declinesLiveQueries = false
@@ -61,7 +74,7 @@ export class Machine implements Peer {
   hits = 0
   /** The number of hits that served a read, as opposed to storing something. */
   readHits = 0
-  /** The overlay bytes that the machine has sent and received. */
+  /** The overlay bytes that the machine has sent and received, with those that it relayed. */
   bytes = 0
   sendingUntilMs = 0
   receivingUntilMs = 0

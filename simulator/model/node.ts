@@ -5,16 +5,17 @@ import { Overlay, type OverlayOptions } from '../../src/overlay/overlay.ts'
 import type { Link, OnReply, Ports, Timer } from '../../src/overlay/ports.ts'
 import type { Anchor, Peer, Position } from '../../src/overlay/position.ts'
 import { runPlan } from '../../src/query/holder/run.ts'
-import type { Random } from '../../src/sketch/random.ts'
+import { pick, type Random } from '../../src/sketch/random.ts'
 import type { Batch } from '../../src/synopsis/rows/batch.ts'
 import { rowsOf } from '../../src/synopsis/size.ts'
 import type { PartialAnswer } from '../../src/synopsis/subtotal/subtotal.ts'
 import type { Clock, Event } from './clock.ts'
 import type { Gossip } from './gossip.ts'
-import { type MachinesByBucket, RoutingTable } from './kademlia.ts'
+import { BUCKET_SIZE, bucketOf, type Founders, RoutingTable } from './kademlia.ts'
 import type { Links } from './links.ts'
-import { lookUp } from './lookup.ts'
+import { lookUp, ping } from './lookup.ts'
 import type { Machine, MachineNode } from './machine.ts'
+import { OVERHEAD_BYTES } from './overhead.ts'
 import type { Transport } from './transport.ts'
 
 /** Roughly how long a holder takes to scan one row for a live query. */
@@ -28,7 +29,6 @@ export interface NodeEnvironment {
   readonly links: Links
   readonly transport: Transport
   readonly gossip: Gossip
-  readonly machinesByBucket: MachinesByBucket
   readonly overlayOptions: OverlayOptions
   readonly protocolRandom: Random
   readonly tableRandom: Random
@@ -67,7 +67,10 @@ class NodeTimer implements Event, Timer {
 export class SimulatedNode implements Ports, MachineNode {
   readonly self: Machine
   readonly overlay: Overlay
+  readonly table: RoutingTable
+  readonly joinedMs: number
   running = true
+  ready: boolean
   frozen = false
   /** How long the node has been frozen in all. Its own clock stands still meanwhile, as a real node's does. */
   frozenMs = 0
@@ -75,13 +78,17 @@ export class SimulatedNode implements Ports, MachineNode {
   /** What came due while the node was frozen. */
   private backlog: (() => void)[] | undefined = undefined
   private readonly environment: NodeEnvironment
-  private readonly table: RoutingTable
+  private pinging = false
+  private chosenRelay: Machine | undefined = undefined
   private lazyEngine: Engine | undefined = undefined
 
-  constructor(environment: NodeEnvironment, self: Machine) {
+  /** Without `founders`, the node begins with an empty routing table. */
+  constructor(environment: NodeEnvironment, self: Machine, founders?: Founders) {
     this.environment = environment
     this.self = self
-    this.table = new RoutingTable(self, environment.machinesByBucket, environment.tableRandom, environment.clock.nowMs)
+    this.table = new RoutingTable(self, founders)
+    this.ready = founders !== undefined
+    this.joinedMs = founders ? Number.NEGATIVE_INFINITY : environment.clock.nowMs
     this.overlay = new Overlay(this, {
       ...environment.overlayOptions,
       member: {
@@ -145,18 +152,18 @@ export class SimulatedNode implements Ports, MachineNode {
     this.environment.transport.send(this, peer as Machine, request, timeoutMs, onReply)
   }
 
-  /** Connections are not modelled. A large message that is arriving from any peer may be from this one. */
+  /** Dialling takes no time here. A large message that is arriving from any peer may be from this one. */
   linkTo(): Link {
     const receiving = this.self.receivingUntilMs > this.environment.clock.nowMs
     return { connected: true, silentMs: Number.POSITIVE_INFINITY, receiving }
   }
 
   broadcast(message: Announce): void {
-    this.environment.gossip.publish(this.self, message)
+    this.environment.gossip.publish(this, message)
   }
 
   nearest(position: Position, count: number): Machine[] {
-    return this.table.nearest(position, count, this.environment.clock.nowMs)
+    return this.table.nearest(position, count)
   }
 
   lookup(target: Anchor, done: (peers: Peer[]) => void): void {
@@ -201,6 +208,38 @@ export class SimulatedNode implements Ports, MachineNode {
   }
 
   addPeer(machine: Machine): void {
-    if (this.table.addPeer(machine)) this.overlay.peerFound(machine)
+    const outcome = this.table.add(machine)
+    if (outcome === 'full') this.tryToReplace(machine)
+    if (outcome !== 'added') return
+    this.environment.links.socketBytes += OVERHEAD_BYTES.connection / 2
+    this.overlay.peerFound(machine)
+  }
+
+  isConnectedTo(peer: Machine): boolean {
+    if (peer.node === undefined || peer.side !== this.self.side) return false
+    return peer.node.joinedMs <= this.joinedMs || peer.node.table.has(this.self)
+  }
+
+  /** The message that finds the relay gone is lost, and the next one takes another relay. */
+  relay(): Machine | undefined {
+    const { chosenRelay } = this
+    if (chosenRelay && this.isConnectedTo(chosenRelay)) return chosenRelay
+    const known = this.nearest(this.self, 3 * BUCKET_SIZE)
+    const open = known.filter((peer) => !peer.behindNat && this.isConnectedTo(peer))
+    this.chosenRelay = pick(open, this.environment.tableRandom)
+    return chosenRelay ? undefined : this.chosenRelay
+  }
+
+  /** A full bucket pings one of its peers, and takes the newcomer only if that peer does not answer. */
+  private tryToReplace(newcomer: Machine): void {
+    if (this.pinging) return
+    const old = pick(this.table.bucket(bucketOf(newcomer)), this.environment.tableRandom)
+    this.pinging = true
+    ping(this.environment, this, old, (answered) => {
+      this.pinging = false
+      if (answered) return
+      this.table.remove(old)
+      this.addPeer(newcomer)
+    })
   }
 }

@@ -1,9 +1,10 @@
-import { type Message, OK, type Reply, type Request } from '../../src/overlay/messages.ts'
+import { isSmall, type Message, OK, type Reply, type Request } from '../../src/overlay/messages.ts'
 import type { OnReply } from '../../src/overlay/ports.ts'
 import { decodeReply, decodeRequest, encodeMessage, type PeerCodec } from '../../src/overlay/wire/codec.ts'
 import type { Clock, Event } from './clock.ts'
 import type { Links } from './links.ts'
 import type { Machine, MachineNode } from './machine.ts'
+import { OVERHEAD_BYTES } from './overhead.ts'
 
 /** A peer on the wire has the size of a real peer: an Ed25519 peer id and one TCP address. */
 const ID_BYTES = 38
@@ -82,6 +83,8 @@ class Exchange implements Event {
   private readonly from: MachineNode
   private readonly to: Machine
   private readonly deadlineMs: number
+  /** The transport's bytes in each direction. */
+  private readonly overheadBytes: number
   /** False for a lease renewal, which uses an open connection between nodes that already know each other. */
   private readonly opensConnection: boolean
   private request: Request | undefined
@@ -102,6 +105,7 @@ class Exchange implements Event {
     this.from = from
     this.to = to
     this.opensConnection = request.kind !== 'offer' || request.parcel !== undefined
+    this.overheadBytes = (isSmall(request) ? OVERHEAD_BYTES.channelExchange : OVERHEAD_BYTES.streamExchange) >> 1
     this.request = request
     this.deadlineMs = deadlineMs
     this.onReply = onReply
@@ -156,7 +160,7 @@ class Exchange implements Event {
     this.bytes = this.transport.bytesOf(message)
     from.bytes += this.bytes
     this.transport.observer?.(from, to, message, this.bytes)
-    return this.transport.links.transmit('overlay', from, to, this.bytes)
+    return this.transport.links.transmit('overlay', from, to, this.bytes, this.overheadBytes)
   }
 
   /** Schedules the timeout. Most requests are answered at once, so this is called only when a reply may be late. */

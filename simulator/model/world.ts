@@ -6,22 +6,26 @@
  *   node.ts                  The overlay's ports, for a machine that is online
  *   transport.ts             Requests, replies and timeouts
  *   kademlia.ts, lookup.ts   Routing tables and iterative lookups, modelled on js-libp2p's
+ *   join.ts                  How a node that starts finds the network
  *   gossip.ts                Gossipsub, modelled as a flood
- *   links.ts                 Latency, loss, bandwidth and partitions, and the traffic counters
+ *   links.ts                 Latency, loss, bandwidth, partitions and relays, and the traffic counters
+ *   overhead.ts              What real sockets carry beyond the messages
  *
  * A `World` owns these parts, and starts and stops nodes. When an overlay calls a port, its node passes the message to
  * the transport, a lookup or gossip. Those ask the links when the message arrives, and put its delivery on the clock.
  *
  * Every message passes through `Links.transmit`, so the counters and the fingerprint miss nothing. A stopped node gets
  * no timers and no replies. Nothing here reads the real time or unseeded randomness.
+ * After the start, a node knows only the peers that it has stored, been invited by, or heard of in a message.
  */
 import type { OverlayOptions } from '../../src/overlay/overlay.ts'
-import { countdown } from '../../src/overlay/placement.ts'
-import { nearestOf, type Position } from '../../src/overlay/position.ts'
+import { ignore } from '../../src/overlay/placement.ts'
+import type { Position } from '../../src/overlay/position.ts'
 import { type Random, seededRandom } from '../../src/sketch/random.ts'
 import { Clock } from './clock.ts'
 import { Gossip } from './gossip.ts'
-import { MachinesByBucket } from './kademlia.ts'
+import { joinNetwork, peersToRemember } from './join.ts'
+import { Founders } from './kademlia.ts'
 import { Links, type NetworkModel } from './links.ts'
 import { lookUp } from './lookup.ts'
 import { type Fragment, Machine } from './machine.ts'
@@ -36,9 +40,8 @@ export interface WorldOptions extends OverlayOptions {
   readonly useCodec?: boolean
 }
 
-const REMEMBERED_PEERS = 20
-/** A real node waits at most this long for the lookup of its own id before it publishes. */
-const JOIN_WAIT_MS = 1500
+/** How often js-libp2p refreshes its routing table. */
+const TABLE_REFRESH_MS = 300_000
 
 /** A simulated network. Each model has its own random stream, so changing one model leaves the others' draws alone. */
 export class World implements NodeEnvironment {
@@ -46,7 +49,6 @@ export class World implements NodeEnvironment {
   readonly wallClock = { now: (): number => this.clock.nowMs }
   readonly machines: Machine[] = []
   readonly online = new OnlineMachines()
-  readonly machinesByBucket = new MachinesByBucket()
   readonly links: Links
   readonly transport: Transport
   readonly gossip: Gossip
@@ -54,7 +56,9 @@ export class World implements NodeEnvironment {
   readonly protocolRandom: Random
   readonly tableRandom: Random
   readonly protocolErrors = new Set<string>()
+  private readonly founders = new Founders()
   private readonly idRandom: Random
+  private lastStarted: Machine | undefined = undefined
 
   constructor({ seed, network, useCodec = false, ...overlayOptions }: WorldOptions) {
     const model = { latencyMs: () => 50, loss: 0, bytesPerMs: Number.POSITIVE_INFINITY, ...network }
@@ -66,6 +70,7 @@ export class World implements NodeEnvironment {
     this.protocolRandom = seededRandom(seed, 'protocol')
     this.tableRandom = seededRandom(seed, 'tables')
     this.idRandom = seededRandom(seed, 'ids')
+    this.clock.after(TABLE_REFRESH_MS, () => this.refreshTables(0))
   }
 
   /** Adds a machine, which is offline until its node starts. */
@@ -75,50 +80,28 @@ export class World implements NodeEnvironment {
     return machine
   }
 
-  /** Starts a node without the join protocol, as if it had long been in the network. The node publishes nothing yet. */
-  startNode(machine: Machine): SimulatedNode {
-    const node = new SimulatedNode(this, machine)
-    machine.node = node
-    this.online.add(machine)
-    this.machinesByBucket.joined(machine)
-    node.overlay.start()
-    return node
+  /**
+   * Starts a founder: a node that has long been in the network, and knows some of the other founders. All founders must
+   * start before the clock runs. `phase` is the share of a refresh before the node's first one.
+   */
+  startFounder(machine: Machine, phase?: number): void {
+    this.founders.add(machine)
+    this.start(new SimulatedNode(this, machine, this.founders), phase)
   }
 
-  /**
-   * Starts a node as a real node starts: it contacts the first machine and the peers that it remembers, looks up its
-   * own id, fetches the relation directory, and publishes its fragments.
-   */
+  /** Starts a node as a real node starts. A machine that knows no peer gets an invite from one that is online. */
   join(machine: Machine): void {
     if (machine.node) return
-    const node = this.startNode(machine)
-    const publish = countdown(1, () => {
-      for (const { definition, synopsis } of machine.fragments) node.overlay.publish(definition, synopsis)
-    })
-    const ready = countdown(2, publish)
-    const [contact] = node.nearest(machine, 1)
-    if (contact) node.overlay.greet(contact, ready)
-    else ready()
-    for (const peer of new Set([...machine.remembered, this.machines[0]])) {
-      if (peer !== machine && peer !== contact)
-        node.overlay.greet(peer, (answered) => answered || node.overlay.lostPeers.add(peer))
-    }
-    lookUp(this, node, machine, (answered, named) => {
-      const uncontacted = nearestOf(named, machine, REMEMBERED_PEERS + 1).filter(
-        (peer) => peer !== machine && !answered.includes(peer),
-      )
-      const greeted = countdown(uncontacted.length, ready)
-      for (const peer of uncontacted) node.overlay.greet(peer, greeted)
-    })
-    node.after(JOIN_WAIT_MS, publish)
+    if (machine.remembered.length === 0) machine.remembered = this.inviterOf(machine)
+    const node = new SimulatedNode(this, machine)
+    this.start(node)
+    joinNetwork(this, node)
   }
 
   /** Stops a node without notice. Its peers find out only through timeouts and expired leases. */
   crash(machine: Machine): void {
     if (machine.node === undefined) return
-    machine.remembered = [
-      ...new Set([...machine.node.nearest(machine, REMEMBERED_PEERS), ...machine.remembered]),
-    ].slice(0, REMEMBERED_PEERS)
+    machine.remembered = peersToRemember(machine.node)
     machine.storedMembers = machine.node.overlay.members.snapshot()
     machine.storedPeaks = machine.node.overlay.peaks.all()
     machine.node.running = false
@@ -129,7 +112,7 @@ export class World implements NodeEnvironment {
 
   /** Stops a node cleanly: it tells its neighbours first. */
   leave(machine: Machine): void {
-    if (!machine.node?.frozen) machine.node?.overlay.stop(() => {})
+    if (!machine.node?.frozen) machine.node?.overlay.stop(ignore)
     this.crash(machine)
   }
 
@@ -138,7 +121,7 @@ export class World implements NodeEnvironment {
    */
   store(machine: Machine, fragment: Fragment): void {
     const { definition, synopsis } = fragment
-    machine.fragments = [...machine.fragments.filter((other) => other.definition.name !== definition.name), fragment]
+    machine.fragments = machine.fragments.filter((other) => other.definition.name !== definition.name).concat(fragment)
     machine.node?.whenAwake(() => machine.node?.overlay.publish(definition, synopsis))
   }
 
@@ -149,5 +132,28 @@ export class World implements NodeEnvironment {
 
   run(durationMs: number): void {
     this.clock.runUntil(this.clock.nowMs + durationMs)
+  }
+
+  private start(node: SimulatedNode, phase?: number): void {
+    node.self.node = node
+    this.online.add(node.self)
+    this.lastStarted = node.self
+    node.overlay.start(phase)
+  }
+
+  /** An operator takes an invite from a node that the newcomer can dial. If none runs, an old invite has to do. */
+  private inviterOf(machine: Machine): Machine[] {
+    const dialable = ({ node, behindNat, side }: Machine): boolean =>
+      node?.ready === true && !behindNat && side === machine.side
+    const inviter = this.online.find(this.tableRandom, dialable) ?? this.lastStarted
+    return inviter ? [inviter] : []
+  }
+
+  /** The online nodes take turns to look up a random id, so that each does once in a period. */
+  private refreshTables(turn: number): void {
+    const { all } = this.online
+    const node = all[turn % all.length]?.node
+    if (node) lookUp(this, node, { high: (this.tableRandom() * 2 ** 32) | 0, low: 0 }, ignore)
+    this.clock.after(TABLE_REFRESH_MS / Math.max(1, all.length), () => this.refreshTables(turn + 1))
   }
 }

@@ -1,9 +1,13 @@
 import type { Protocol } from '../model/links.ts'
+import { OVERHEAD_BYTES } from '../model/overhead.ts'
 import type { World } from '../model/world.ts'
-import { max, spreadOf, sum } from './measures.ts'
+import { max, mean, spreadOf, sum } from './measures.ts'
 import type { Load, Run, Sample } from './types.ts'
 
 const SAMPLES = 240
+const SAMPLED_NODES = 200
+/** A real node keeps no more connections than this. */
+const MAX_CONNECTIONS = 400
 /** Counting children visits every node, so it is done only once in this many samples. */
 const SAMPLES_PER_CHILD_COUNT = 12
 
@@ -15,6 +19,8 @@ export class LoadMonitor {
   private insertion: number[] | undefined = undefined
   private bytesAtStart: number[] = []
   private sentAtStart = 0
+  private socketBytesAtStart = 0
+  private connectionsAtStart = 0
   private nodeSeconds = 0
   private maxChildren = 0
 
@@ -26,6 +32,8 @@ export class LoadMonitor {
     const start = (): void => {
       this.bytesAtStart = machines.map(({ bytes }) => bytes)
       this.sentAtStart = links.bytes.overlay
+      this.socketBytesAtStart = links.socketBytes
+      this.connectionsAtStart = this.meanConnections()
       this.countChildren()
       this.sampleEvery(Math.max(1000, Math.ceil(durationMs / SAMPLES / 1000) * 1000), warmupMs + durationMs)
     }
@@ -49,8 +57,13 @@ export class LoadMonitor {
       spreadOf(present.map((index) => counts[index])),
     )
     const bytesPerNodeSecond = this.nodeSeconds > 0 ? (links.bytes.overlay - this.sentAtStart) / this.nodeSeconds : 0
+    // Each end of a connection sends half of what keeps it open.
+    const keepAlive = (((this.connectionsAtStart + this.meanConnections()) / 2) * OVERHEAD_BYTES.connectionSecond) / 2
+    const socketBytesPerNodeSecond =
+      this.nodeSeconds > 0 ? (links.socketBytes - this.socketBytesAtStart) / this.nodeSeconds + keepAlive : 0
+    const traffic = { bytesPerNodeSecond, socketBytesPerNodeSecond, maxBytes: max(hits.bytes) }
     return {
-      load: { maxChildren: this.maxChildren, ...all, insertion, reads, bytesPerNodeSecond, maxBytes: max(hits.bytes) },
+      load: { maxChildren: this.maxChildren, ...all, insertion, reads, ...traffic },
       hits,
     }
   }
@@ -73,6 +86,18 @@ export class LoadMonitor {
       this.sampleEvery(everyMs, endMs)
     }
     clock.at(Math.min(endMs, clock.nowMs + everyMs), { run: take })
+  }
+
+  /** The open connections of a node, from an even sample of the online nodes. */
+  private meanConnections(): number {
+    const { all } = this.world.online
+    const step = Math.ceil(all.length / SAMPLED_NODES)
+    const counts = all.flatMap(({ node }, i) =>
+      node && i % step === 0
+        ? [node.nearest(node.self, MAX_CONNECTIONS).filter((peer) => node.isConnectedTo(peer)).length]
+        : [],
+    )
+    return mean(counts)
   }
 
   private countChildren(): void {

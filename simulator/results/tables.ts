@@ -91,6 +91,7 @@ export function tablesOf(result: Result): Table[] {
       ...spread(({ load }) => load),
       'most children': ({ load }) => String(load.maxChildren),
       'sent by a node': ({ load }) => `${formatBytes(load.bytesPerNodeSecond)}/s`,
+      'on its sockets': ({ load }) => `${formatBytes(load.socketBytesPerNodeSecond)}/s`,
       'moved by the busiest': ({ load }) => formatBytes(load.maxBytes),
     }),
     ...(result.expectations.length > 0 ? [expectationTable(result.expectations)] : []),

@@ -86,6 +86,8 @@ export interface Load extends Spread {
   reads: Spread
   /** Overlay bytes sent after the warm-up, for each online node and second. */
   bytesPerNodeSecond: number
+  /** The same for all that a node's sockets carry: the DHT, gossip, relayed traffic and the transport's overhead too. */
+  socketBytesPerNodeSecond: number
   /** Overlay bytes that the busiest node sent and received after the warm-up. */
   maxBytes: number
 }

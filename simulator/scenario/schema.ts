@@ -2,6 +2,7 @@
 
 import { z } from 'zod'
 import { DEFAULT_TIMEOUT_MS } from '../../src/engine/engine.ts'
+import { DEFAULT_SHAPE } from '../../src/overlay/funnel/context.ts'
 import { DEFAULT_REFRESH_MS, LEASE_REFRESHES, MAX_BUDGET_MS, MAX_LEASE_MS } from '../../src/overlay/placement.ts'
 import { ESTIMATORS, HISTOGRAM_TYPES, MAX_BUCKETS, MODES } from '../../src/query/answers.ts'
 import { DEFAULT_BITMAPS, isBitmapCount } from '../../src/sketch/packed.ts'
@@ -23,6 +24,8 @@ import {
 
 export const MAX_NODES = 1_000_000
 export const MAX_ROWS = 100_000_000
+const MAX_PARENTS = 4
+const MAX_CHILDREN = 1024
 const MAX_DOMAIN_VALUES = 10_000_000
 
 /** Checks that an object has exactly one of these keys. */
@@ -90,6 +93,7 @@ const event = z
     crash: amount.optional(),
     leave: amount.optional(),
     join: amount.optional(),
+    freeze: z.strictObject({ nodes: amount, for: positiveDuration }).optional(),
     partition: z.preprocess((value) => (Array.isArray(value) ? value : [value]), z.array(share).min(1)).optional(),
     heal: z.union([z.literal(true), z.null()], 'expected true').optional(),
     loss: share.optional(),
@@ -97,7 +101,7 @@ const event = z
     replace: z.strictObject({ ...change, share: share.default(1) }).optional(),
     drop: z.strictObject(change).optional(),
   })
-  .refine(...exactlyOne('crash', 'leave', 'join', 'partition', 'heal', 'loss', 'append', 'replace', 'drop'))
+  .refine(...exactlyOne('crash', 'leave', 'join', 'freeze', 'partition', 'heal', 'loss', 'append', 'replace', 'drop'))
 
 const query = z
   .strictObject({
@@ -147,10 +151,18 @@ export const scenarioSchema = z.strictObject({
     .refine((ms) => ms >= 100 && ms <= MAX_LEASE_MS / LEASE_REFRESHES, 'expected 100ms to 20m')
     .default(DEFAULT_REFRESH_MS),
   placement: z.string().default('funnel'),
+  funnel: z
+    .strictObject({
+      parents: z.int().min(1).max(MAX_PARENTS).default(DEFAULT_SHAPE.parents),
+      children: z.int().max(MAX_CHILDREN).default(DEFAULT_SHAPE.children),
+    })
+    .refine(({ parents, children }) => children >= 4 * parents, 'expected at least four children for each parent')
+    .prefault({}),
   network: z
     .strictObject({
       latency: shorthand('fixed', oneOf({ ...DISTRIBUTIONS, matrix: z.string() })).default({ fixed: 50 }),
       loss: share.default(0),
+      nat: share.refine((nat) => nat < 1, 'expected under 100%, since some node must relay').default(0),
       bandwidth: bandwidth.default(Number.POSITIVE_INFINITY),
     })
     .prefault({}),

@@ -2,7 +2,7 @@ import type { Connection, Stream } from '@libp2p/interface'
 import { Queue } from '@libp2p/utils'
 import { raceSignal } from 'race-signal'
 import { PeerstatError } from '../errors.ts'
-import { BUSY, type Reply, type Request, type Respond } from '../overlay/messages.ts'
+import { BUSY, isSmall, type Reply, type Request, type Respond } from '../overlay/messages.ts'
 import type { Ports, Timer } from '../overlay/ports.ts'
 import { decodeReply, decodeRequest, encodeMessage, type PeerCodec } from '../overlay/wire/codec.ts'
 import { malformed } from '../sketch/bytes.ts'
@@ -20,8 +20,6 @@ export const STALL_MS = 10_000
 const MIN_BYTES_PER_MS = 20
 /** A request past a limit counts as this many, so a peer that keeps at it soon exceeds its rate limit. */
 const REFUSAL_COST = 20
-
-const SLOW_KINDS = new Set(['read', 'collect', 'peek', 'probe', 'insert', 'custom'])
 
 export interface Traffic {
   /** Requests, counted by their kind. */
@@ -44,11 +42,6 @@ export interface ExchangeOwner extends Pick<Ports, 'after' | 'now'> {
 const asError = (error: unknown): Error => (error instanceof Error ? error : new Error(String(error)))
 const isMalformed = (error: unknown): error is PeerstatError =>
   error instanceof PeerstatError && error.code === 'malformed'
-
-/** Whether a request is answered at once and carries no synopsis, and so cannot hold up others on a channel. */
-function isSmall(request: Request): boolean {
-  return !SLOW_KINDS.has(request.kind) && !(request.kind === 'offer' && request.parcel)
-}
 
 /** Requests and their replies over libp2p: the small ones on a channel, and each of the others on a stream of its own. */
 export class Exchanges {

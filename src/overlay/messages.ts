@@ -226,3 +226,10 @@ export type Respond = (reply: Reply) => void
 export const OK: Reply = { kind: 'ok' }
 export const RESEND: Reply = { kind: 'resend' }
 export const BUSY: Reply = { kind: 'busy' }
+
+const SLOW_KINDS = new Set(['read', 'collect', 'peek', 'probe', 'insert', 'custom'])
+
+/** Whether a request is answered at once and carries no synopsis, and so cannot hold up others on a shared stream. */
+export function isSmall(request: Request): boolean {
+  return request.kind === 'offer' ? request.parcel === undefined : !SLOW_KINDS.has(request.kind)
+}

@@ -25,7 +25,7 @@ import type { SynopsisRequest } from '../synopsis/request.ts'
 import { rowsOf } from '../synopsis/size.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import { RelationDirectory } from './directory.ts'
-import type { FunnelContext } from './funnel/context.ts'
+import { DEFAULT_SHAPE, type FunnelContext, type FunnelShape } from './funnel/context.ts'
 import { Liveness, type LivenessOwner } from './liveness/liveness.ts'
 import { LostPeers } from './lost-peers.ts'
 import { answerDigest, answerRecords, digestField, levelLists } from './members/list-exchange.ts'
@@ -58,6 +58,7 @@ export interface OverlayOptions {
   readonly refreshMs?: number
   /** The placements by name. Default: the built-in ones. */
   readonly placements?: ReadonlyMap<string, BuiltInFactory>
+  readonly shape?: FunnelShape
   readonly member?: MembershipOptions
 }
 
@@ -65,6 +66,7 @@ export interface OverlayOptions {
 export class Overlay implements FunnelContext, MembershipContext, LivenessOwner {
   readonly ports: Ports
   readonly refreshMs: number
+  readonly shape: FunnelShape
   readonly directory: RelationDirectory
   readonly lostPeers: LostPeers
   readonly liveness: Liveness
@@ -79,9 +81,13 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
   private timer: Timer | undefined = undefined
   private readonly onTick = (): void => this.tick()
 
-  constructor(ports: Ports, { refreshMs = DEFAULT_REFRESH_MS, placements = PLACEMENTS, member }: OverlayOptions = {}) {
+  constructor(
+    ports: Ports,
+    { refreshMs = DEFAULT_REFRESH_MS, placements = PLACEMENTS, shape = DEFAULT_SHAPE, member }: OverlayOptions = {},
+  ) {
     this.ports = ports
     this.refreshMs = refreshMs
+    this.shape = shape
     this.factories = placements
     this.directory = new RelationDirectory(ports)
     this.lostPeers = new LostPeers(ports, (peer) => this.greet(peer, ignore))
@@ -90,9 +96,9 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
     this.peaks = new Peaks(ports)
   }
 
-  /** Starts the refreshes, at a phase of this node's own. */
-  start(): void {
-    this.timer = this.ports.after(this.refreshMs * this.ports.random(), this.onTick)
+  /** Starts the refreshes, the first after a share of a refresh that is this node's own. */
+  start(phase = this.ports.random()): void {
+    this.timer = this.ports.after(this.refreshMs * phase, this.onTick)
   }
 
   /** Says goodbye to its neighbours, so that nobody waits for a lease to end. */

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { pick, seededRandom } from '../../src/sketch/random.ts'
 import { encodeSynopsis } from '../../src/synopsis/codec/synopsis-codec.ts'
-import { byDistance, centralMerge, mostChildren, networkOf, read, storeRows } from '../support/network.ts'
+import { byDistance, centralMerge, groupsOf, mostChildren, networkOf, read, storeRows } from '../support/network.ts'
 
 const bytesOf = (synopsis) => Buffer.from(encodeSynopsis(synopsis))
 
@@ -78,16 +78,38 @@ test.each([5, 60])('among %i nodes, a replace, a drop and a clean stop each show
   }
 })
 
-test('a newcomer that is nearest of all answers for everyone from its first moment', () => {
+test('a newcomer that is nearest of all answers for everyone as soon as it knows one peer', () => {
   const world = loadedNetwork(50)
   const [top] = byDistance(world)
   const { anchor } = top.node.overlay.placement('funnel').nodes.get('r')
   const newcomer = world.addMachine({ high: anchor.high, low: anchor.low ^ 1 })
   world.join(newcomer)
+  world.clock.runUntil(world.clock.nowMs + 1000, () => newcomer.node.nearest(anchor, 1).length > 0)
   for (let i = 0; i < 20; i++) {
     expectCentralMerge(world, [newcomer, world.machines[i]])
     world.run(100)
   }
+})
+
+test('nodes that know only of offline peers stay apart, until one of those peers returns', () => {
+  const world = loadedNetwork(1)
+  const [first] = world.machines
+  const [between, last] = [world.addMachine(), world.addMachine()]
+  for (const [stops, joins] of [
+    [undefined, between],
+    [first, last],
+    [between, first],
+  ]) {
+    if (stops) world.crash(stops)
+    storeRows(world, joins, [{ x: joins.index }])
+    world.join(joins)
+    world.run(30_000)
+  }
+  world.run(600_000)
+  for (const machine of [first, last]) expectCentralMerge(world, [machine], [machine])
+  world.join(between)
+  world.run(30_000)
+  expectCentralMerge(world)
 })
 
 test('reads at one moment share one request, and later reads are served from the cache', () => {
@@ -138,7 +160,7 @@ const SEEDS = Array.from(
 )
 
 test.each(SEEDS)(
-  'once random faults stop, every node reads the central merge of the live fragments (seed %i)',
+  'once random faults stop, nodes that know of each other read the central merge of their fragments (seed %i)',
   (seed) => {
     const random = seededRandom(seed, 'faults')
     const key = seed % 2 ? ['id'] : []
@@ -172,8 +194,10 @@ test.each(SEEDS)(
     for (const machine of world.machines) machine.side = 0
     world.links.model.loss = 0
     world.join(world.machines[0])
+    const groups = groupsOf(world)
     world.run(120_000)
-    expectCentralMerge(world)
+    for (const group of groupsOf(world)) expectCentralMerge(world, group, group)
+    expect(groupsOf(world).length).toBeLessThanOrEqual(groups.length)
     expect([...world.protocolErrors]).toEqual([])
   },
 )

@@ -8,7 +8,7 @@ import { mergeSynopses } from '../../src/synopsis/synopsis.ts'
 /** Makes a simulated network of running nodes that hold no fragments yet. */
 export function networkOf(nodes, options = {}) {
   const world = new World({ seed: 1, ...options })
-  for (let i = 0; i < nodes; i++) world.startNode(world.addMachine())
+  for (let i = 0; i < nodes; i++) world.startFounder(world.addMachine())
   return world
 }
 
@@ -75,4 +75,17 @@ export function mostChildren(world) {
   return Math.max(
     ...world.online.all.flatMap(({ node }) => node.overlay.roles().map(({ children }) => children.length)),
   )
+}
+
+/** The online machines, in groups that have heard of each other. No protocol could join two such groups. */
+export function groupsOf(world) {
+  const groups = new Map(world.online.all.map((machine) => [machine, [machine]]))
+  for (const machine of world.online.all) {
+    for (const peer of [...machine.remembered, ...machine.node.nearest(machine, world.machines.length)]) {
+      if (!groups.has(peer) || groups.get(peer) === groups.get(machine)) continue
+      const joined = [...groups.get(machine), ...groups.get(peer)]
+      for (const member of joined) groups.set(member, joined)
+    }
+  }
+  return [...new Set(groups.values())]
 }

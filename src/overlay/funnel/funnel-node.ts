@@ -1,6 +1,6 @@
 import { nodesOf, rowsOf } from '../../synopsis/size.ts'
 import type { Synopsis } from '../../synopsis/synopsis.ts'
-import { type Children, MAX_CHILDREN, type MemoryBudget } from '../hosting/children.ts'
+import type { Children, MemoryBudget } from '../hosting/children.ts'
 import { Host, NO_ROOM } from '../hosting/host.ts'
 import { type LinkOwner, ParentLink, type SynopsisRevision } from '../hosting/parent-link.ts'
 import type { CheckIn, Offer, Reply } from '../messages.ts'
@@ -10,8 +10,6 @@ import type { FunnelContext } from './context.ts'
 import { HoldDown } from './hold-down.ts'
 import { ParentFinder } from './parent-finder.ts'
 
-/** Each node has two parents. With one, a crash near the anchor hides nearly everything for some seconds. */
-const PARENTS = 2
 /** A child is polled when its renewal is this much overdue. */
 const LATE_MS = 500
 /** How long `publish` waits for the parents. */
@@ -120,7 +118,7 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
   tick(): void {
     this.parentFinder.tick()
     this.expireLeases()
-    if (this.parentFinder.searching && this.links.length === PARENTS && this.links.every((link) => link.upToDate))
+    if (this.parentFinder.searching && !this.lacksParents && this.links.every((link) => link.upToDate))
       this.parentFinder.endSearch()
     for (const link of this.links) link.send()
     this.findParents()
@@ -158,11 +156,11 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
    * instead.
    */
   protected refusal(peer: Peer, children: Children): Reply | undefined {
-    const { ports } = this.context
+    const { ports, shape } = this.context
     if (distance(peer, this.anchor) <= distance(ports.self, this.anchor)) return NO_ROOM
-    if (children.size < MAX_CHILDREN) return undefined
+    if (children.size < shape.children) return undefined
     const peers = children.nearerThan(peer, ports)
-    if (peers.length >= PARENTS) return { kind: 'refer', peers }
+    if (peers.length >= shape.parents) return { kind: 'refer', peers }
     const farthest = children.farthest()
     const dismiss = { kind: 'dismiss', relation: this.relation, peers: children.nearerThan(farthest, ports) } as const
     ports.request(farthest, dismiss, REQUEST_TIMEOUT_MS, ignore)
@@ -175,6 +173,10 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
     this.changes++
     this.holdDown ??= new HoldDown(this.context)
     this.holdDown.changed(before, after, this.outgoing?.synopsis, () => this.flush())
+  }
+
+  private get lacksParents(): boolean {
+    return this.links.length < this.context.shape.parents
   }
 
   /** How long the children of a dead node take to notice: until their next renewal, and until that has failed. */
@@ -216,18 +218,18 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
   }
 
   private findParents(): void {
-    if (this.links.length === PARENTS || !this.active) return
-    while (this.links.length < PARENTS) {
+    if (!this.lacksParents || !this.active) return
+    while (this.lacksParents) {
       const peer = this.parentFinder.candidate(this.parents)
       if (peer === undefined) break
       if (this.links.length === 0) this.outgoing = this.merged()
       const link = new ParentLink(this, peer)
-      this.links = [...this.links, link]
+      this.links = this.links.concat(link)
       link.send()
       if (this.parentFinder.lostLately) this.checkNewParent(link)
     }
     const nowMs = this.context.ports.now()
     this.topSinceMs = this.links.length > 0 ? Number.POSITIVE_INFINITY : Math.min(this.topSinceMs, nowMs)
-    if (this.links.length < PARENTS) this.parentFinder.search(() => this.findParents())
+    if (this.lacksParents) this.parentFinder.search(() => this.findParents())
   }
 }

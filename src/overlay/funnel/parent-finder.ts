@@ -4,10 +4,7 @@ import { LEASE_REFRESHES, MAX_LEASE_MS, REQUEST_TIMEOUT_MS } from '../placement.
 import { type Anchor, atDistance, distance, nearestOf, type Peer } from '../position.ts'
 import type { FunnelContext } from './context.ts'
 
-/**
- * A node with no more than this many nearer peers takes the nearest of them as parents. It is half of a host's room.
- */
-const FEW_NEARER_PEERS = 16
+const MAX_CHECKED_CANDIDATES = 16
 const MAX_NEAR_ANCHOR = 8
 const MAX_AVOIDED = 32
 const MAX_LOST_PARENTS = 4
@@ -72,11 +69,12 @@ export class ParentFinder {
   }
 
   /**
-   * A nearer peer that is not among `taken`. It aims at a sixteenth to a quarter of this node's distance, not at the
-   * nearest peer, which gives each host about 15 children and the funnel a depth of log8 of the nodes.
+   * A nearer peer that is not among `taken`. It aims at a share of this node's distance, not at the nearest peer, so
+   * that hosts are about half full. In the default shape that share is a sixteenth to a quarter, which gives each host
+   * about 15 children and the funnel a depth of log8 of the nodes.
    */
   candidate(taken: readonly Peer[]): Peer | undefined {
-    const { ports, members, liveness } = this.context
+    const { ports, members, liveness, shape } = this.context
     const nowMs = ports.now()
     const open = (peer: Peer): boolean =>
       this.isNearer(peer) &&
@@ -87,13 +85,17 @@ export class ParentFinder {
     const referred = this.referrals.find(open)
     if (referred) return referred
 
-    const nearest = ports.nearest(this.anchor, FEW_NEARER_PEERS + 1)
+    // With so few nearer peers that all of them fit in half of a host's room, the nearest is the parent.
+    const few = shape.children >> 1
+    const nearest = ports.nearest(this.anchor, few + 1)
     const listed = members.nearest(this.anchor, MAX_NEAR_ANCHOR)
     const known = [...nearest, ...listed, ...this.nearAnchor.map(({ peer }) => peer)].filter(open)
-    if (nearest.length <= FEW_NEARER_PEERS || !this.isNearer(nearest[FEW_NEARER_PEERS]))
-      return nearestOf(known, this.anchor, 1)[0]
+    if (nearest.length <= few || !this.isNearer(nearest[few])) return nearestOf(known, this.anchor, 1)[0]
     for (let attempt = 0; attempt < 4; attempt++) {
-      const aim = atDistance(this.anchor, (this.ownDistance * (1 + 3 * ports.random())) / 16)
+      const aim = atDistance(
+        this.anchor,
+        (this.ownDistance * (1 + 3 * ports.random()) * shape.parents) / shape.children,
+      )
       const around = ports.nearest(aim, 3 + attempt).filter(open)
       if (around.length > 0) return pick(around, () => ports.random())
     }
@@ -128,7 +130,7 @@ export class ParentFinder {
     const doubted: Peer[] = []
     for (
       let peer = this.candidate(doubted);
-      peer && doubted.push(peer) <= FEW_NEARER_PEERS;
+      peer && doubted.push(peer) <= MAX_CHECKED_CANDIDATES;
       peer = this.candidate(doubted)
     ) {
       this.context.doubt(peer)

@@ -3,10 +3,6 @@ import { memoryBytes, type Synopsis } from '../../synopsis/synopsis.ts'
 import type { Ports } from '../ports.ts'
 import { type Anchor, distance, type Peer } from '../position.ts'
 
-/**
- * The children of one host in a funnel. This bounds the load on the busiest host, whatever the routing tables favour.
- */
-export const MAX_CHILDREN = 32
 const REFERRALS = 4
 
 export interface Child {
