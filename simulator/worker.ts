@@ -1,10 +1,13 @@
 import { parentPort } from 'node:worker_threads'
 import { PeerstatError } from '../src/errors.ts'
+import { poolSmallArrays } from '../src/sketch/arrays.ts'
 import { runOnce } from './run.ts'
 import { parseScenario } from './scenario/source.ts'
 import type { Job, WorkerMessage } from './worker-pool.ts'
 
 const PROGRESS_MS = 100
+
+poolSmallArrays()
 
 const report = (message: WorkerMessage): void => parentPort?.postMessage(message)
 

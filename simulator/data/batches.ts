@@ -44,14 +44,15 @@ function concatVectors(vectors: readonly Vector[], rows: number): Vector {
 /** Copies the rows of several batches into one batch. The batches must have the same columns. */
 export function concatBatches(batches: readonly Batch[]): Batch {
   const length = batches.reduce((sum, batch) => sum + batch.length, 0)
-  const ids = [...(batches[0]?.columns.keys() ?? [])]
+  const all = batches.map(({ columns }) => columns)
+  const ids = [...(all[0]?.keys() ?? [])]
   return {
     length,
     columns: new Map(
       ids.map((id) => [
         id,
         concatVectors(
-          batches.flatMap(({ columns }) => columns.get(id) ?? []),
+          all.flatMap((columns) => columns.get(id) ?? []),
           length,
         ),
       ]),
@@ -68,5 +69,27 @@ export function everyNth(batch: Batch, first: number, step: number): Batch {
   return {
     length: rows.length,
     columns: new Map(Array.from(batch.columns, ([id, vector]) => [id, gather(vector, rows)])),
+  }
+}
+
+/** Some consecutive rows of a batch of numbers. A million of these take far less memory than a million batches. */
+export class RowRange implements Batch {
+  readonly length: number
+  private readonly whole: Batch
+  private readonly start: number
+
+  constructor(whole: Batch, start: number, length: number) {
+    this.whole = whole
+    this.start = start
+    this.length = length
+  }
+
+  get columns(): ReadonlyMap<string, Vector> {
+    const columns = new Map<string, Vector>()
+    for (const [id, vector] of this.whole.columns) {
+      if (vector.class === 'text') throw new Error('A range of rows holds no text.')
+      columns.set(id, { class: vector.class, values: vector.values.subarray(this.start, this.start + this.length) })
+    }
+    return columns
   }
 }

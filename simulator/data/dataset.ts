@@ -4,11 +4,13 @@ import { builderFor } from '../../src/overlay/placements.ts'
 import { seededRandom } from '../../src/sketch/random.ts'
 import { adoptDefinition } from '../../src/synopsis/definition/adopt.ts'
 import type { ColumnDefinition, RelationDefinition } from '../../src/synopsis/definition/definition.ts'
+import type { Part } from '../../src/synopsis/parts/part.ts'
 import type { Batch } from '../../src/synopsis/rows/batch.ts'
+import type { Synopsis } from '../../src/synopsis/synopsis.ts'
 import type { Fragment, Machine } from '../model/machine.ts'
 import { MAX_ROWS, type RelationSpec } from '../scenario/schema.ts'
 import { type Scenario, scenarioError } from '../scenario/source.ts'
-import { concatBatches, everyNth } from './batches.ts'
+import { concatBatches, everyNth, RowRange } from './batches.ts'
 import { GENERATED_KEY, RowGenerator } from './generator.ts'
 
 /**
@@ -26,6 +28,8 @@ export class Dataset {
   /** The version rises whenever the rows of any shard change. */
   version = 1
   private readonly copies: number
+  /** One string for each name of a part, which all fragments share. */
+  private readonly partNames = new Map<string, string>()
   /** The size of the standing sample, if the holders share one. */
   private readonly sample: number | undefined
 
@@ -66,7 +70,7 @@ export class Dataset {
       this.sample ? { size: this.sample, seed: String(version) } : undefined,
     )
     for (const batch of batches) builder.add(batch)
-    return { definition, version, synopsis: builder.finish(version), batches: () => batches }
+    return { definition, version, synopsis: this.withSharedNames(builder.finish(version)), batches }
   }
 
   /** Removes a shard's oldest rows and adds new rows. `removed` and `added` are shares of the shard's size. */
@@ -75,6 +79,15 @@ export class Dataset {
     const fresh = this.generator?.rows(Math.round(added * old.length))
     this.shards[shard] = concatBatches([everyNth(old, Math.round(removed * old.length), 1), ...(fresh ? [fresh] : [])])
     this.version++
+  }
+
+  private withSharedNames(synopsis: Synopsis): Synopsis {
+    const parts = new Map<string, Part>()
+    for (const [name, part] of synopsis.parts) {
+      if (!this.partNames.has(name)) this.partNames.set(name, name)
+      parts.set(this.partNames.get(name) ?? name, part)
+    }
+    return { roster: synopsis.roster, parts, truncated: synopsis.truncated }
   }
 }
 
@@ -113,8 +126,15 @@ async function datasetOf(
     bitmaps,
     placement: scenario.placement,
   })
+  const whole = read?.whole ?? generator.rows(rows)
   const shards = Array.from({ length: machines }, (_, i) =>
-    read ? everyNth(read.whole, i, machines) : generator.rows(Math.ceil((rows - i) / machines) + 0),
+    read
+      ? everyNth(whole, i, machines)
+      : new RowRange(
+          whole,
+          i * Math.floor(rows / machines) + Math.min(i, rows % machines),
+          Math.ceil((rows - i) / machines) + 0,
+        ),
   )
   return new Dataset(
     declaredName,

@@ -17,7 +17,7 @@ export interface Fragment {
   readonly version: number
   readonly synopsis: Synopsis
   /** The fragment's rows, which a live query scans. */
-  batches(): Iterable<Batch>
+  readonly batches: readonly Batch[]
 }
 
 /** What the rest of the simulator needs of the node that runs on a machine. `SimulatedNode` implements it. */

@@ -200,7 +200,7 @@ export class SimulatedNode implements Ports, MachineNode {
     }
     let partial: PartialAnswer | undefined
     try {
-      partial = runPlan(plan, holder, batches(fragment.batches()))
+      partial = runPlan(plan, holder, batches(fragment.batches))
     } catch (error) {
       this.environment.protocolErrors.add(`Node ${this.self.id} got a bad plan: ${messageOf(error)}`)
     }

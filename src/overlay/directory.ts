@@ -72,7 +72,7 @@ export class RelationDirectory {
   /** Lists this node's own definition. Returns the listing if it was news. */
   hold(definition: RelationDefinition): Listing | undefined {
     this.release(definition.name)
-    this.held.push(definition)
+    this.held = this.held.concat(definition)
     if (this.entries.has(contentOf(definition))) return undefined
     return this.renew(this.add(definition, undefined))
   }

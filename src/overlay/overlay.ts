@@ -74,8 +74,8 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
   readonly peaks: Peaks
   private readonly factories: ReadonlyMap<string, BuiltInFactory>
   /** The placements in use, and their names. Arrays beat a map here: there are few, and every message looks one up. */
-  private readonly placements: Placement[] = []
-  private readonly names: string[] = []
+  private placements: readonly Placement[] = []
+  private names: readonly string[] = []
   /** This node's fragments. */
   private published: readonly { definition: RelationDefinition; synopsis: Synopsis }[] = []
   private timer: Timer | undefined = undefined
@@ -118,7 +118,7 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
     const before = this.published.find((other) => other.definition.name === definition.name)?.definition
     if (before && before.placement !== definition.placement)
       this.placement(before.placement).withdraw(before.name, ignore)
-    this.published = [...others, { definition, synopsis }]
+    this.published = others.concat({ definition, synopsis })
     const listing = this.directory.hold(definition)
     // A node that has just joined has no gossip mesh yet. Whoever misses a name asks the nodes at its anchor.
     const told = listing ? this.ports.nearest(anchorOf(definition.name), 3) : []
@@ -271,8 +271,8 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
       const factory = this.factories.get(name)
       if (factory === undefined) throw unknownPlacement(name, this.factories)
       placement = factory(this)
-      this.placements.push(placement)
-      this.names.push(name)
+      this.placements = this.placements.concat(placement)
+      this.names = this.names.concat(name)
     }
     return placement
   }

@@ -1,4 +1,5 @@
 import { PeerstatError } from '../errors.ts'
+import { newWords } from './arrays.ts'
 
 /**
  * A tally's state, packed into 32-bit words so that a grid can keep a thousand of them in one array.
@@ -115,7 +116,9 @@ export class WordList {
 
   /** Returns a copy of the words, and empties the list. */
   take(): Int32Array {
-    const words = this.words.slice(0, this.length)
+    const words = newWords(this.length)
+    if (this.length > 64) words.set(this.words.subarray(0, this.length))
+    else for (let at = 0; at < words.length; at++) words[at] = this.words[at]
     this.length = 0
     return words
   }

@@ -6,6 +6,7 @@
  *   packed.ts, tally.ts              A finished tally as an array of words, and the immutable class around the words
  *   estimators.ts, estimate.ts       From words to a value with a standard error, and from that to a 95% interval
  *   tally-codec.ts, plane-codec.ts   A tally as bytes, whole or as a change to an earlier tally
+ *   arrays.ts                        Where the words are allocated
  *   bytes.ts, float.ts, random.ts    Varints, float64 bit patterns and seeded randomness, which other folders share
  *   index.ts                         The public `Sketch` class
  *

@@ -23,7 +23,7 @@ function fragmentOf(node, rows, { key = ['id'], bitmaps = 256, domain = undefine
   const definition = { name: 'r', key, bitmaps, placement: 'dhs', sinceMs: 0, columns: declared }
   const builder = builderFor(definition, node)
   builder.add(batch)
-  return { definition, version: 1, synopsis: builder.finish(1), batches: () => [batch] }
+  return { definition, version: 1, synopsis: builder.finish(1), batches: [batch] }
 }
 
 /** A `bare` relation has a key and no statistics of columns, which keeps large networks fast. */

@@ -47,7 +47,7 @@ async function runForReal({ nodes, warmup, duration, refresh, queries }, dataset
   for (let i = 0; i < nodes; i++) {
     const evaluate = async (_relation, plan) => {
       const holder = { definition: dataset.definition, node: stacks[i].driver.ports.self, version: 1 }
-      return runPlan(plan, holder, fragments[i].batches())
+      return runPlan(plan, holder, fragments[i].batches)
     }
     stacks.push(
       await startStack({

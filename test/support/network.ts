@@ -26,7 +26,7 @@ export function storeRows(
   )
   const definition = { name, key, bitmaps, placement, sinceMs: Math.floor(world.clock.nowMs), columns: declared }
   const synopsis = new SynopsisBuilder(definition, machine).add(batch).finish(++version)
-  world.store(machine, { definition, version, synopsis, batches: () => [batch] })
+  world.store(machine, { definition, version, synopsis, batches: [batch] })
 }
 
 /** Starts a task that calls back once, and runs virtual time until the task has called back. */

@@ -1,6 +1,6 @@
 import { nodesOf, rowsOf } from '../../synopsis/size.ts'
 import type { Synopsis } from '../../synopsis/synopsis.ts'
-import type { Children, MemoryBudget } from '../hosting/children.ts'
+import type { Child, Children, MemoryBudget } from '../hosting/children.ts'
 import { Host, NO_ROOM } from '../hosting/host.ts'
 import { type LinkOwner, ParentLink, type SynopsisRevision } from '../hosting/parent-link.ts'
 import type { CheckIn, Offer, Reply } from '../messages.ts'
@@ -74,12 +74,9 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
     this.flush()
   }
 
-  override takeOffer(from: Peer, offer: Offer): Reply {
-    const reply = super.takeOffer(from, offer)
-    const child = reply.kind === 'ok' ? this.children?.get(from) : undefined
-    if (child === undefined) return reply
-    const { ports, peaks } = this.context
-    child.dueMs = Math.min(child.expiresMs, ports.now() + offer.leaseMs / LEASE_REFRESHES + LATE_MS)
+  protected override accept(child: Child, offer: Offer): Reply {
+    const reply = super.accept(child, offer, offer.leaseMs / LEASE_REFRESHES + LATE_MS)
+    const { peaks } = this.context
     const peak = peaks.get(this.relation)
     if (peak === undefined || peak === child.peak) return reply
     child.peak = peak

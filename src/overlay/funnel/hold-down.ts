@@ -1,9 +1,11 @@
 import { nodesOf } from '../../synopsis/size.ts'
 import type { Synopsis } from '../../synopsis/synopsis.ts'
-import type { PlacementContext } from '../placement.ts'
 import type { Timer } from '../ports.ts'
+import type { FunnelContext } from './context.ts'
 
 const SHORTEST_MS = 250
+/** In a large network every update is merged and passed on at several levels, so the second wait is already long. */
+const GROWTH_IN_LARGE_NETWORK = 8
 /** A host that loses this share of its holders, and at least this many, takes it for a mass failure. */
 const FAILURE_SHARE = 0.03
 const FAILURE_HOLDERS = 3
@@ -12,12 +14,12 @@ const FAILURE_REFRESHES = 2
 const AFTER_FAILURE_MS = 500
 
 /**
- * The wait before a host passes a change on, so that a burst of changes makes one update. It doubles while changes keep
+ * The wait before a host passes a change on, so that a burst of changes makes one update. It grows while changes keep
  * coming. It stays short in a small network, where updates are cheap, and after a mass failure, when the answers are
  * far off until every level of the funnel has passed the news on.
  */
 export class HoldDown {
-  private readonly context: PlacementContext
+  private readonly context: FunnelContext
   private timer: Timer | undefined = undefined
   private dueMs = 0
   private lengthMs = SHORTEST_MS
@@ -26,7 +28,7 @@ export class HoldDown {
   private lostHolders = 0
   private hurryUntilMs = 0
 
-  constructor(context: PlacementContext) {
+  constructor(context: FunnelContext) {
     this.context = context
   }
 
@@ -37,7 +39,7 @@ export class HoldDown {
     sent: Synopsis | undefined,
     flush: () => void,
   ): void {
-    const { ports, refreshMs } = this.context
+    const { ports, refreshMs, members } = this.context
     const nowMs = ports.now()
     if (before && sent) {
       this.lostHolders += holdersOf(before) - (after ? holdersOf(after) : 0)
@@ -49,9 +51,13 @@ export class HoldDown {
     this.timer?.cancel()
     const roster = sent?.roster ?? []
     const crowd = roster === 'crowd'
-    const longestMs = crowd ? refreshMs / 2 : Math.min(refreshMs / 4, SHORTEST_MS * Math.max(1, roster.length / 16))
+    const large = members.dormant
+    const shareOfRefresh = crowd ? refreshMs / 2 : refreshMs / 4
+    const longestMs =
+      crowd || large ? shareOfRefresh : Math.min(shareOfRefresh, SHORTEST_MS * Math.max(1, roster.length / 16))
     const busy = nowMs - this.endedMs < (crowd ? 2 * refreshMs : 2 * this.lengthMs)
-    this.lengthMs = Math.min(limitMs, longestMs, busy ? 2 * this.lengthMs : SHORTEST_MS)
+    const grownMs = (large ? GROWTH_IN_LARGE_NETWORK : 2) * this.lengthMs
+    this.lengthMs = Math.min(limitMs, longestMs, busy ? grownMs : SHORTEST_MS)
     this.dueMs = nowMs + this.lengthMs
     this.timer = ports.after(this.lengthMs, flush)
   }

@@ -9,9 +9,8 @@ export interface Child {
   readonly peer: Peer
   synopsis: Synopsis
   revision: number
-  expiresMs: number
-  /** When the child's next renewal is overdue, in a placement that checks on late children. */
-  dueMs: number
+  /** The child's position in the lists of `Children`. */
+  slot: number
   /** The last peak that the child was sent. */
   peak: object | undefined
   memoryBytes: number
@@ -27,6 +26,12 @@ export class Children {
   private readonly anchor: Anchor
   private readonly budget: MemoryBudget
   private readonly byId = new Map<string, Child>()
+  private readonly list: Child[] = []
+  /**
+   * Two times for each slot: when the lease ends, and when the next renewal is overdue. A host scans them about once a
+   * second, so they lie together and not in the children.
+   */
+  private readonly times: number[] = []
 
   constructor(anchor: Anchor, budget: MemoryBudget) {
     this.anchor = anchor
@@ -42,43 +47,60 @@ export class Children {
   }
 
   all(): Child[] {
-    return [...this.byId.values()]
+    return [...this.list]
   }
 
-  /** Keeps a child's synopsis, unless that would take more memory than is left. */
-  put(peer: Peer, synopsis: Synopsis, revision: number, expiresMs: number): boolean {
-    const child = {
-      peer,
-      synopsis,
-      revision,
-      expiresMs,
-      dueMs: expiresMs,
-      peak: this.get(peer)?.peak,
-      memoryBytes: memoryBytes(synopsis),
-    }
-    const extra = child.memoryBytes - (this.get(peer)?.memoryBytes ?? 0)
-    if (extra > this.budget.freeBytes) return false
+  /** Keeps a child's synopsis, unless that would take more memory than is left. The caller then `renew`s it. */
+  put(peer: Peer, synopsis: Synopsis, revision: number): Child | undefined {
+    const old = this.get(peer)
+    const slot = old?.slot ?? this.list.length
+    const child = { peer, synopsis, revision, slot, peak: old?.peak, memoryBytes: memoryBytes(synopsis) }
+    const extra = child.memoryBytes - (old?.memoryBytes ?? 0)
+    if (extra > this.budget.freeBytes) return undefined
     this.budget.freeBytes -= extra
     this.byId.set(peer.id, child)
-    return true
+    this.list[slot] = child
+    return child
+  }
+
+  renew({ slot }: Child, expiresMs: number, dueMs: number): void {
+    this.times[2 * slot] = expiresMs
+    this.times[2 * slot + 1] = Math.min(dueMs, expiresMs)
   }
 
   remove(peer: Peer): Child | undefined {
     const child = this.get(peer)
-    this.budget.freeBytes += child?.memoryBytes ?? 0
+    if (child === undefined) return undefined
+    const { list, times } = this
+    this.budget.freeBytes += child.memoryBytes
     this.byId.delete(peer.id)
+    const last = list[list.length - 1]
+    times.copyWithin(2 * child.slot, 2 * last.slot)
+    last.slot = child.slot
+    list[child.slot] = last
+    times.length = 2 * --list.length
     return child
   }
 
-  /** The children whose leases have run out, those whose renewals are overdue, and when the next one's is. */
-  leases(nowMs: number): { ended: Peer[]; late: Child[]; nextMs: number } {
+  /**
+   * The children whose leases have run out, those whose renewals have become overdue since the last call, and when the
+   * next of either happens.
+   */
+  leases(nowMs: number): { ended: Peer[]; late: Peer[]; nextMs: number } {
+    const { list, times } = this
     const ended: Peer[] = []
-    const late: Child[] = []
+    const late: Peer[] = []
     let nextMs = Number.POSITIVE_INFINITY
-    for (const child of this.byId.values()) {
-      if (child.expiresMs <= nowMs) ended.push(child.peer)
-      else if (child.dueMs <= nowMs) late.push(child)
-      if (child.expiresMs > nowMs) nextMs = Math.min(nextMs, child.dueMs > nowMs ? child.dueMs : child.expiresMs)
+    for (let at = 0; at < times.length; at += 2) {
+      if (times[at] <= nowMs) {
+        ended.push(list[at / 2].peer)
+        continue
+      }
+      if (times[at + 1] <= nowMs) {
+        late.push(list[at / 2].peer)
+        times[at + 1] = times[at]
+      }
+      nextMs = Math.min(nextMs, times[at + 1])
     }
     return { ended, late, nextMs }
   }

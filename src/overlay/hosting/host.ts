@@ -3,7 +3,7 @@ import { type Offer, OK, RESEND, type Reply, type Withdraw } from '../messages.t
 import { MAX_LEASE_MS, type PlacementContext, type Role } from '../placement.ts'
 import type { Timer } from '../ports.ts'
 import { type Anchor, anchorOf, type Peer } from '../position.ts'
-import { Children, type MemoryBudget } from './children.ts'
+import { type Child, Children, type MemoryBudget } from './children.ts'
 import { IncrementalMerge } from './incremental-merge.ts'
 import type { SynopsisRevision } from './parent-link.ts'
 
@@ -59,25 +59,22 @@ export abstract class Host<Context extends PlacementContext = PlacementContext> 
 
   takeOffer(from: Peer, offer: Offer): Reply {
     const child = this.children?.get(from)
-    const expiresMs = this.context.ports.now() + Math.min(offer.leaseMs, MAX_LEASE_MS)
-    if (child?.revision === offer.revision) {
-      child.expiresMs = expiresMs
-      child.dueMs = expiresMs
-      return OK
-    }
+    if (child?.revision === offer.revision) return this.accept(child, offer)
     if (offer.parcel === undefined || (offer.base !== 0 && offer.base !== child?.revision)) return RESEND
     this.children ??= new Children(this.anchor, this.budget)
     const refusal = child ? undefined : this.refusal(from, this.children)
     if (refusal) return refusal
 
     const synopsis = offer.parcel.open(offer.base === 0 ? undefined : child?.synopsis)
-    if (!this.children.put(from, synopsis, offer.revision, expiresMs)) {
+    const kept = this.children.put(from, synopsis, offer.revision)
+    if (kept === undefined) {
       this.dropChild(from)
       return NO_ROOM
     }
+    const reply = this.accept(kept, offer)
     this.merge.recordChange(child?.synopsis, synopsis)
     this.changed(child?.synopsis, synopsis)
-    return OK
+    return reply
   }
 
   takeWithdrawal(from: Peer, { revision, base }: Withdraw): void {
@@ -90,6 +87,13 @@ export abstract class Host<Context extends PlacementContext = PlacementContext> 
     if (child === undefined) return
     this.merge.recordChange(child.synopsis, undefined)
     this.changed(child.synopsis, undefined)
+  }
+
+  /** Renews a child's lease, and gives the reply. The child is checked on if its next offer takes over `patienceMs`. */
+  protected accept(child: Child, { leaseMs }: Offer, patienceMs = leaseMs): Reply {
+    const nowMs = this.context.ports.now()
+    this.children?.renew(child, nowMs + Math.min(leaseMs, MAX_LEASE_MS), nowMs + patienceMs)
+    return OK
   }
 
   protected setOwn(synopsis: Synopsis | undefined): void {
@@ -105,10 +109,7 @@ export abstract class Host<Context extends PlacementContext = PlacementContext> 
     const { ended, late, nextMs } = children.leases(ports.now())
     const inMs = nextMs - ports.now()
     for (const peer of ended) this.dropChild(peer)
-    for (const child of late) {
-      child.dueMs = child.expiresMs
-      this.context.doubt(child.peer)
-    }
+    for (const peer of late) this.context.doubt(peer)
     this.expiry?.cancel()
     this.expiry = inMs < refreshMs ? ports.after(Math.max(inMs, refreshMs / 10), () => this.expireLeases()) : undefined
     if (children.size === 0) this.children = undefined

@@ -181,7 +181,7 @@ export class Membership {
   /** Lists this node's fragment of a relation, or with no rows removes it. Calls `done` when others have heard. */
   hold(relation: string, rows: number | undefined, done: () => void): void {
     const others = this.holdings.filter((holding) => holding.relation !== relation)
-    this.holdings = rows === undefined ? others : [...others, { relation, rows }]
+    this.holdings = rows === undefined ? others : others.concat({ relation, rows })
     const listed = this.dormant ? rows : holdingOf(this.own, relation)?.rows
     if (
       listed === rows ||

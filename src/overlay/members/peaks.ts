@@ -31,7 +31,8 @@ export class Peaks {
 
   /** The same object is returned for as long as the peak is the same. */
   get(relation: string): TimedPeak | undefined {
-    return this.byRelation?.get(relation)?.find(({ untilMs }) => untilMs > this.clock.now())
+    for (const peak of this.byRelation?.get(relation) ?? []) if (peak.untilMs > this.clock.now()) return peak
+    return undefined
   }
 
   /** A relation's peak, for a message. */
@@ -57,7 +58,7 @@ export class Peaks {
     this.byRelation.delete(relation)
     this.byRelation.set(
       relation,
-      [...kept, { nodes, rows, untilMs }].sort((a, b) => b.nodes - a.nodes),
+      kept.concat({ nodes, rows, untilMs }).sort((a, b) => b.nodes - a.nodes),
     )
     if (this.byRelation.size > MAX_RELATIONS) this.byRelation.delete(this.byRelation.keys().next().value as string)
   }

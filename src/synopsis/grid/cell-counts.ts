@@ -1,3 +1,4 @@
+import { newFloats } from '../../sketch/arrays.ts'
 import { floatOf, HIGH, highWord, LOW, lowWord } from '../../sketch/float.ts'
 import type { TextVector } from '../rows/batch.ts'
 import { clippedTextAt } from '../rows/text.ts'
@@ -94,7 +95,7 @@ export function countCells(
     }
   }
 
-  const sorted = new Float64Array(cells)
+  const sorted = newFloats(cells)
   for (let cell = 0; cell < cells; cell++) sorted[cell] = floatOf(cellHigh[cell], cellLow[cell])
   sorted.sort()
   const counts = new Float64Array(cells)

@@ -5,6 +5,7 @@
  *   text          1 + its hash as a fraction, likewise cleared
  *   domain        the bucket's index: -1 below the domain, `buckets` above it. The shift stays 0.
  */
+import { newFloats } from '../../sketch/arrays.ts'
 import { floatOf, highWord, lowWord } from '../../sketch/float.ts'
 import { type Domain, MAX_DOMAIN_BUCKETS } from '../definition/definition.ts'
 
@@ -74,12 +75,14 @@ export function fitKeys(
   shift: number,
   axis: Axis,
 ): { keys: Float64Array; shift: number } {
-  let keys: Float64Array = new Float64Array(0)
+  let keys: Float64Array = NONE
   for (const list of lists) {
     keys = unite(keys, list, shift)
     while (keys.length > maxCells(axis)) keys = unite(NONE, keys, ++shift)
   }
-  return { keys: keys.slice(), shift }
+  const copy = newFloats(keys.length)
+  copy.set(keys)
+  return { keys: copy, shift }
 }
 
 const NONE = new Float64Array(0)

@@ -1,4 +1,5 @@
 import { Accumulator } from '../../sketch/accumulator.ts'
+import { newWords } from '../../sketch/arrays.ts'
 import { type Estimator, type Reading, read } from '../../sketch/estimators.ts'
 import { compareWords, EXACT, sameWords, type TallyShape, WordList } from '../../sketch/packed.ts'
 import type { CellCounts } from './cell-counts.ts'
@@ -48,7 +49,7 @@ export class TallyGrid implements Cells, GridKind, TallyShape {
     this.keys = cells.keys
     this.labels = cells.labels
     this.bitmaps = cellBitmaps(kind.relationBitmaps, cells.keys.length, cells.shift)
-    this.offsets = new Int32Array(cells.keys.length + 1)
+    this.offsets = newWords(cells.keys.length + 1)
     packed.length = 0
     for (let i = 0; i < cells.keys.length; i++) {
       fill(i, packed, this)
