@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest'
+import { anchorOf, atDistance } from '../../src/overlay/position.ts'
 import { REPLICAS } from '../../src/overlay/rendezvous/rendezvous.ts'
 import { pick, seededRandom } from '../../src/sketch/random.ts'
 import { encodeSynopsis } from '../../src/synopsis/codec/synopsis-codec.ts'
@@ -91,6 +92,19 @@ test('after the host crashes, answers are marked incomplete until the holders ha
   expect(read(world, byDistance(world).at(-1), 'rendezvous').complete).toBe(false)
   world.run(45_000)
   expect(expectCentralMerge(world, 'rendezvous').every(({ complete }) => complete)).toBe(true)
+})
+
+test.each([10, 24])('a reader reaches the host past %i dead peers that only its own table still has', (dead) => {
+  const world = networkOf(0)
+  // Each machine has a bucket to itself. The dead are nearest the anchor, then comes the host, and the reader is last.
+  const machines = Array.from({ length: dead + 2 }, (_, i) => world.addMachine(atDistance(anchorOf('r'), i * 2 ** 58)))
+  const [host, reader] = machines.slice(dead)
+  for (const machine of [host, reader]) world.startNode(machine)
+  storeRows(world, host, [{ id: 1 }], { placement: 'rendezvous' })
+  world.run(3000)
+  for (const machine of machines.slice(0, dead)) reader.node.addPeer(machine)
+  expect(reader.node.nearest(anchorOf('r'), dead + 1)).toEqual(machines.slice(0, dead + 1))
+  expect(expectCentralMerge(world, 'rendezvous', [reader])[0].complete).toBe(true)
 })
 
 test('holders and readers meet at one host although no table has all near nodes', () => {

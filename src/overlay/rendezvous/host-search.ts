@@ -1,5 +1,5 @@
 import type { Ports } from '../ports.ts'
-import { nearestOf, type Peer, type Position } from '../position.ts'
+import { distance, nearestOf, type Peer, type Position } from '../position.ts'
 import { MAX_PEERS_IN_MESSAGE } from '../wire/codec.ts'
 
 /** A route takes about three steps. The rest of this limit allows for dead peers. */
@@ -36,12 +36,28 @@ export class HostSearch {
     return this.known[0] ?? this.ports.self
   }
 
+  /** The peers that `next` would return if each failed in turn, as far as they are nearer than this node. */
+  upcoming(): Peer[] {
+    const { ports, target } = this
+    return this.candidatesWith(ports.nearest(target, this.failed.length + MAX_KNOWN)).filter(
+      (peer) => distance(peer, target) < distance(ports.self, target),
+    )
+  }
+
   addCandidates(peers: readonly Peer[]): void {
-    const candidates = [...this.known, ...peers].filter((peer) => !this.failed.some(({ id }) => id === peer.id))
-    this.known = nearestOf(candidates, this.target, MAX_KNOWN)
+    this.known = this.candidatesWith(peers)
   }
 
   fail(peer: Peer): void {
-    this.failed = [...this.failed, peer]
+    if (!this.hasFailed(peer)) this.failed = [...this.failed, peer]
+  }
+
+  hasFailed(peer: Peer): boolean {
+    return this.failed.some(({ id }) => id === peer.id)
+  }
+
+  private candidatesWith(peers: readonly Peer[]): Peer[] {
+    const candidates = [...this.known, ...peers].filter((peer) => !this.hasFailed(peer))
+    return nearestOf(candidates, this.target, MAX_KNOWN)
   }
 }

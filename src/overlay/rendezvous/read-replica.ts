@@ -2,11 +2,20 @@ import type { SynopsisResult } from '../../synopsis/request.ts'
 import { EMPTY_RESULT, resultOf } from '../hosting/results.ts'
 import type { Read, Reply } from '../messages.ts'
 import { type PlacementContext, REQUEST_TIMEOUT_MS } from '../placement.ts'
+import type { Peer } from '../position.ts'
 import { HostSearch } from './host-search.ts'
 import type { RendezvousHost } from './rendezvous-host.ts'
 import { anchorOfReplica, type Replica } from './replica.ts'
 
-/** Reads one replica by following referrals to its host. `done` is called once, within the read's budget. */
+/** When a peer has not answered for this long, the reader polls the peers that it would ask next. */
+const SLOW_MS = 1000
+
+/**
+ * Reads one replica by following referrals to its host. `done` is called once, within the read's budget.
+ *
+ * The read goes to one peer at a time, nearest first. A routing table keeps dead peers until they are tried, and a
+ * budget has room for only a few timeouts in a row, so the peers behind a slow one are polled side by side.
+ */
 export function readReplica(
   context: PlacementContext,
   read: Read & Replica,
@@ -18,6 +27,9 @@ export function readReplica(
   const deadlineMs = ports.now() + read.budgetMs
   const cost = { hops: 0, bytes: 0 }
   let finished = false
+  /** The peer whose reply the read waits for. */
+  let asked: Peer | undefined
+  let polling = false
 
   const finish = (result: SynopsisResult = { ...EMPTY_RESULT, complete: false }): void => {
     finished = true
@@ -26,14 +38,28 @@ export function readReplica(
   }
   const deadline = ports.after(read.budgetMs, () => finish())
 
+  /** Passes over the upcoming peers that answer no poll within `waitMs`. */
+  const pollUpcoming = (waitMs: number): void => {
+    if (finished || polling) return
+    polling = true
+    const silent = new Set(search.upcoming())
+    for (const peer of silent) context.doubt(peer, () => silent.delete(peer))
+    ports.after(waitMs, () => {
+      polling = false
+      for (const peer of silent) search.fail(peer)
+      if (!finished && asked && search.hasFailed(asked)) step()
+    })
+  }
+
   const step = (): void => {
     const peer = search.next()
+    asked = peer
     if (peer === undefined) {
       finish()
       return
     }
     const answered = (reply: Reply | undefined, bytes = 0): void => {
-      if (finished) return
+      if (finished || asked !== peer) return
       cost.bytes += bytes
       const result = resultOf(ports, peer, reply, bytes)
       if (reply?.kind === 'refer') search.addCandidates([peer, ...reply.peers])
@@ -51,7 +77,11 @@ export function readReplica(
       return
     }
     cost.hops++
-    ports.request(peer, request, budgetMs, answered)
+    const slow = ports.after(SLOW_MS, () => pollUpcoming(Math.max(budgetMs, REQUEST_TIMEOUT_MS)))
+    ports.request(peer, request, budgetMs, (reply, bytes) => {
+      slow.cancel()
+      answered(reply, bytes)
+    })
   }
   step()
 }
