@@ -10,6 +10,8 @@
  *   run.ts                     One run: one scenario with one seed
  *   sweep.ts, worker-pool.ts   Every combination of swept values and seeds, in worker threads
  *   results/                   Scores, load, tables, plots and output files
+ *   placement-api.ts           What this entry point exports for writing a placement, with totals.ts
+ *   push-sum/                  A baseline placement that is written against those exports alone
  *   command.ts                 `peerstat simulate`
  *
  * `simulate` hands the scenario's text to `sweep`, which makes one job for each point and seed. `runOnce` draws the
@@ -24,22 +26,9 @@ import type { Result } from './results/types.ts'
 import { findSource } from './scenario/source.ts'
 import { type SweepOptions, sweep } from './sweep.ts'
 
-export { PeerstatError } from '../src/errors.ts'
-export { type EncodedSynopsis as Parcel, encodeLazily as parcelOf } from '../src/overlay/encoded-synopsis.ts'
-export type { Custom, Reply, Request, Respond } from '../src/overlay/messages.ts'
-export type {
-  OnSynopsis as OnFetched,
-  Placement,
-  PlacementContext,
-  PlacementFactory,
-} from '../src/overlay/placement.ts'
-export type { Ports } from '../src/overlay/ports.ts'
-export { anchorOf, distance, type Peer } from '../src/overlay/position.ts'
-export type { RelationDefinition } from '../src/synopsis/definition/definition.ts'
-export type { SynopsisRequest as Need, SynopsisResult as Fetched } from '../src/synopsis/request.ts'
-export { mergeSynopses, type Synopsis, selectTopics } from '../src/synopsis/synopsis.ts'
 export type { ChurnModel } from './churn/timeline.ts'
 export type { ChurnEvent } from './churn/trace.ts'
+export * from './placement-api.ts'
 export type { Result }
 
 export interface SimulateOptions extends SweepOptions {
