@@ -57,6 +57,11 @@ module.exports = {
       { pathNot: within(['src/libp2p', 'src/network', 'src/service']) },
       { path: 'node_modules/(@libp2p|libp2p|@multiformats)/' },
     ),
+    rule(
+      'push-sum-uses-only-the-public-interface',
+      { path: within(['simulator/push-sum']) },
+      { pathNot: [within(['simulator/push-sum']), '^simulator/placement-api[.]ts$', '^src/sketch/index[.]ts$'] },
+    ),
     rule('every-import-is-declared', {}, { dependencyTypes: ['npm-no-pkg', 'npm-unknown', 'unknown'] }),
   ],
   options: {

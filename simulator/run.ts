@@ -6,6 +6,7 @@ import { type ChurnModel, timelineOf } from './churn/timeline.ts'
 import { traceCsv } from './churn/trace.ts'
 import { datasetsOf } from './data/dataset.ts'
 import { World } from './model/world.ts'
+import { pushSum } from './push-sum/push-sum.ts'
 import { LoadMonitor } from './results/load-monitor.ts'
 import { fingerprintOf } from './results/measures.ts'
 import type { Run } from './results/types.ts'
@@ -29,7 +30,7 @@ const SLICE_EVENTS = 50_000
 export async function runOnce(scenario: Scenario, plugins: Plugins, progress: (done: number) => void): Promise<Run> {
   const startedMs = performance.now()
   const { seed, warmup, duration, refresh: refreshMs } = scenario
-  const placements = new Map([...PLACEMENTS, ...Object.entries(plugins.placements ?? {})])
+  const placements = new Map([...PLACEMENTS, ...Object.entries({ 'push-sum': pushSum, ...plugins.placements })])
   if (!placements.has(scenario.placement)) {
     throw scenarioError(
       scenario.source,
