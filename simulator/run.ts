@@ -24,7 +24,7 @@ export interface Plugins {
 }
 
 /** Between slices of this many events, answers are scored and progress is reported. */
-const SLICE_EVENTS = 50_000
+const SLICE_EVENTS = 10_000
 
 /** Runs one scenario with one seed. `progress` is called with the share of virtual time that has passed. */
 export async function runOnce(scenario: Scenario, plugins: Plugins, progress: (done: number) => void): Promise<Run> {

@@ -1,19 +1,20 @@
 import { parentPort } from 'node:worker_threads'
 import { PeerstatError } from '../src/errors.ts'
-import { poolSmallArrays } from '../src/sketch/arrays.ts'
+import { manageMemory } from './memory.ts'
 import { runOnce } from './run.ts'
 import { parseScenario } from './scenario/source.ts'
 import type { Job, WorkerMessage } from './worker-pool.ts'
 
 const PROGRESS_MS = 100
 
-poolSmallArrays()
+const collectIfDue = manageMemory()
 
 const report = (message: WorkerMessage): void => parentPort?.postMessage(message)
 
 parentPort?.on('message', async ({ source, overrides }: Job) => {
   let reportedMs = 0
   const progress = (done: number): void => {
+    collectIfDue()
     if (performance.now() - reportedMs < PROGRESS_MS) return
     reportedMs = performance.now()
     report({ done })

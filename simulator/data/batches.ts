@@ -84,6 +84,17 @@ export class RowRange implements Batch {
     this.length = length
   }
 
+  /** The batch of which these are all the ranges, in order, if there is one. */
+  static wholeOf(batches: readonly Batch[]): Batch | undefined {
+    const whole = batches[0] instanceof RowRange ? batches[0].whole : undefined
+    let end = 0
+    for (const batch of batches) {
+      if (!(batch instanceof RowRange) || batch.whole !== whole || batch.start !== end) return undefined
+      end += batch.length
+    }
+    return end === whole?.length ? whole : undefined
+  }
+
   get columns(): ReadonlyMap<string, Vector> {
     const columns = new Map<string, Vector>()
     for (const [id, vector] of this.whole.columns) {

@@ -4,14 +4,16 @@ import { builderFor } from '../../src/overlay/placements.ts'
 import { seededRandom } from '../../src/sketch/random.ts'
 import { adoptDefinition } from '../../src/synopsis/definition/adopt.ts'
 import type { ColumnDefinition, RelationDefinition } from '../../src/synopsis/definition/definition.ts'
-import type { Part } from '../../src/synopsis/parts/part.ts'
 import type { Batch } from '../../src/synopsis/rows/batch.ts'
-import type { Synopsis } from '../../src/synopsis/synopsis.ts'
 import type { Fragment, Machine } from '../model/machine.ts'
 import { MAX_ROWS, type RelationSpec } from '../scenario/schema.ts'
 import { type Scenario, scenarioError } from '../scenario/source.ts'
 import { concatBatches, everyNth, RowRange } from './batches.ts'
 import { GENERATED_KEY, RowGenerator } from './generator.ts'
+import { SynopsisPacker } from './packed-synopsis.ts'
+
+/** With fewer shards, memory is no concern. */
+const MIN_PACKED_SHARDS = 2000
 
 /**
  * The rows of one relation, in as many shards as there are machines. Machine i holds shard i, and with `copies`, the
@@ -28,8 +30,7 @@ export class Dataset {
   /** The version rises whenever the rows of any shard change. */
   version = 1
   private readonly copies: number
-  /** One string for each name of a part, which all fragments share. */
-  private readonly partNames = new Map<string, string>()
+  private readonly packer = new SynopsisPacker()
   /** The size of the standing sample, if the holders share one. */
   private readonly sample: number | undefined
 
@@ -50,8 +51,8 @@ export class Dataset {
   }
 
   shardsOf(machine: Machine): number[] {
-    const shards: number[] = []
-    for (let copy = 0; copy < this.copies; copy++) shards.push((machine.index + copy) % this.shards.length)
+    const shards: number[] = new Array(this.copies)
+    for (let copy = 0; copy < this.copies; copy++) shards[copy] = (machine.index + copy) % this.shards.length
     return shards
   }
 
@@ -70,7 +71,10 @@ export class Dataset {
       this.sample ? { size: this.sample, seed: String(version) } : undefined,
     )
     for (const batch of batches) builder.add(batch)
-    return { definition, version, synopsis: this.withSharedNames(builder.finish(version)), batches }
+    const synopsis = builder.finish(version)
+    // Later versions come one by one, and each would keep a whole buffer alive.
+    const packs = version === 1 && this.shards.length >= MIN_PACKED_SHARDS
+    return { definition, version, synopsis: packs ? this.packer.pack(synopsis) : synopsis, batches }
   }
 
   /** Removes a shard's oldest rows and adds new rows. `removed` and `added` are shares of the shard's size. */
@@ -79,15 +83,6 @@ export class Dataset {
     const fresh = this.generator?.rows(Math.round(added * old.length))
     this.shards[shard] = concatBatches([everyNth(old, Math.round(removed * old.length), 1), ...(fresh ? [fresh] : [])])
     this.version++
-  }
-
-  private withSharedNames(synopsis: Synopsis): Synopsis {
-    const parts = new Map<string, Part>()
-    for (const [name, part] of synopsis.parts) {
-      if (!this.partNames.has(name)) this.partNames.set(name, name)
-      parts.set(this.partNames.get(name) ?? name, part)
-    }
-    return { roster: synopsis.roster, parts, truncated: synopsis.truncated }
   }
 }
 

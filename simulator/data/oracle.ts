@@ -2,7 +2,7 @@ import type { HistogramRequest } from '../../src/query/answers.ts'
 import type { ExactDatabase, ExactValue } from '../../src/store/exact-database.ts'
 import { findColumn } from '../../src/synopsis/definition/definition.ts'
 import type { Machine } from '../model/machine.ts'
-import { concatBatches } from './batches.ts'
+import { concatBatches, RowRange } from './batches.ts'
 import type { Dataset } from './dataset.ts'
 
 /** The rows that were online at one moment. */
@@ -109,7 +109,7 @@ export class Oracle {
     if (last?.state === state) return last.answer as T
     this.reference ??= await openReference()
     if (this.stored.get(dataset) !== version) {
-      const whole = concatBatches(batches)
+      const whole = RowRange.wholeOf(batches) ?? concatBatches(batches)
       const numbers = new Float64Array(whole.length)
       for (let shard = 0, at = 0; shard < batches.length; at += batches[shard++].length)
         numbers.fill(shard, at, at + batches[shard].length)

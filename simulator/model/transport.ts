@@ -1,4 +1,4 @@
-import { isSmall, type Message, OK, type Reply, type Request } from '../../src/overlay/messages.ts'
+import { isSmall, type Message, type Offer, OK, type Reply, type Request } from '../../src/overlay/messages.ts'
 import type { OnReply } from '../../src/overlay/ports.ts'
 import { decodeReply, decodeRequest, encodeMessage, type PeerCodec } from '../../src/overlay/wire/codec.ts'
 import type { Clock, Event } from './clock.ts'
@@ -28,8 +28,8 @@ export class Transport {
    */
   private readonly useCodec: boolean
   private readonly peers: PeerCodec
-  /** Caches the sizes of lease renewals, which depend only on the lengths of the relation's name and the revision. */
-  private readonly renewalBytes = new Map<number, number>()
+  /** The sizes of offers less their synopses, which depend only on the lengths of the fields. */
+  private readonly offerBytes = new Map<number, number>()
 
   constructor(clock: Clock, links: Links, machines: readonly Machine[], useCodec: boolean) {
     this.clock = clock
@@ -62,15 +62,24 @@ export class Transport {
   /** The size of a message on the wire, including the frame's length prefix. */
   bytesOf(message: Message): number {
     if (message === OK) return 1
-    const key =
-      message.kind === 'offer' && !message.parcel ? 8 * message.relation.length + varintBytes(message.revision) : 0
-    let bytes = this.renewalBytes.get(key)
+    const length =
+      message.kind === 'offer' && !message.placement ? this.lengthOfOffer(message) : this.encode(message).length
+    return length + varintBytes(length)
+  }
+
+  /** Nearly all messages are the funnel's offers, and encoding each would take a tenth of a run. */
+  private lengthOfOffer(offer: Offer): number {
+    const { relation, revision, base, parcel } = offer
+    const samples = parcel?.samples
+    if (samples) return this.encode(offer).length
+    const key = ((relation.length * 8 + varintBytes(revision)) * 8 + (base && varintBytes(base))) * 2 + (parcel ? 1 : 0)
+    const synopsisBytes = parcel ? parcel.bytes.length + varintBytes(parcel.bytes.length) : 0
+    let bytes = this.offerBytes.get(key)
     if (bytes === undefined) {
-      const { length } = this.encode(message)
-      bytes = length + varintBytes(length)
-      if (key > 0) this.renewalBytes.set(key, bytes)
+      bytes = this.encode(offer).length - synopsisBytes
+      this.offerBytes.set(key, bytes)
     }
-    return bytes
+    return bytes + synopsisBytes
   }
 }
 

@@ -101,7 +101,9 @@ export class LoadMonitor {
   }
 
   private countChildren(): void {
-    for (const { node } of this.world.online.all) {
+    for (const { node, hits } of this.world.online.all) {
+      // Each child has sent at least one request.
+      if (hits <= this.maxChildren) continue
       for (const { children } of node?.overlay.roles() ?? [])
         this.maxChildren = Math.max(this.maxChildren, children.length)
     }

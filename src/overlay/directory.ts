@@ -4,6 +4,7 @@ import { type Hello, type Listing, OK, type Reply } from './messages.ts'
 import { ignore, REQUEST_TIMEOUT_MS } from './placement.ts'
 import type { Ports } from './ports.ts'
 import type { Peer } from './position.ts'
+import { SmallMap } from './small-map.ts'
 import { MAX_LISTINGS } from './wire/codec.ts'
 
 /**
@@ -48,7 +49,7 @@ function contentOf(definition: RelationDefinition): string {
 export class RelationDirectory {
   private readonly ports: Ports
   /** The entries, keyed by `contentOf` their definition. */
-  private readonly entries = new Map<string, Entry>()
+  private readonly entries = new SmallMap<Entry>()
   private held: RelationDefinition[] = []
   private bytes = 0
   /** No entry needs renewing or removing before this time. */
@@ -63,7 +64,8 @@ export class RelationDirectory {
   /** Every known definition, by relation, in an order that all nodes share. */
   variants(): Map<string, RelationDefinition[]> {
     const byName = new Map<string, RelationDefinition[]>()
-    for (const [, { definition }] of [...this.entries].sort(([a], [b]) => (a < b ? -1 : 1))) {
+    const definitions = this.entries.values().map(({ definition }) => definition)
+    for (const definition of definitions.sort((a, b) => (contentOf(a) < contentOf(b) ? -1 : 1))) {
       if (!byName.get(definition.name)?.push(definition)) byName.set(definition.name, [definition])
     }
     return byName
@@ -73,7 +75,7 @@ export class RelationDirectory {
   hold(definition: RelationDefinition): Listing | undefined {
     this.release(definition.name)
     this.held = this.held.concat(definition)
-    if (this.entries.has(contentOf(definition))) return undefined
+    if (this.entries.get(contentOf(definition))) return undefined
     return this.renew(this.add(definition, undefined))
   }
 

@@ -6,13 +6,14 @@ const MAX_LOST = 32
 /** With fewer peers than one full bucket, the lost ones may be most of the network, so all are tried at once. */
 const FEW_PEERS = 20
 const MAX_BACKOFF_MS = 20_000
+const NONE: readonly never[] = []
 
 /** The peers that this node lost. The node keeps trying them, or the two sides of a partition would part for good. */
 export class LostPeers {
   private readonly ports: Ports
   private readonly greet: (peer: Peer) => void
   /** The lost peers, least recently tried first. */
-  private lost: Peer[] = []
+  private lost: readonly Peer[] = NONE
   private backoffMs = 0
   private nextTryMs = 0
 
@@ -44,8 +45,8 @@ export class LostPeers {
     this.backoffMs = Math.min(MAX_BACKOFF_MS, 2 * refreshMs, 2 * this.backoffMs + 1000)
     this.nextTryMs = now + 0.9 * this.backoffMs
     const few = this.ports.nearest(this.ports.self, FEW_PEERS).length < FEW_PEERS
-    const tried = this.lost.splice(0, few ? MAX_LOST : 1)
-    this.lost.push(...tried)
+    const tried = this.lost.slice(0, few ? MAX_LOST : 1)
+    this.lost = [...this.lost.slice(tried.length), ...tried]
     for (const peer of tried) this.greet(peer)
   }
 }

@@ -73,9 +73,11 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
   readonly members: Membership
   readonly peaks: Peaks
   private readonly factories: ReadonlyMap<string, BuiltInFactory>
-  /** The placements in use, and their names. Arrays beat a map here: there are few, and every message looks one up. */
+  /** The placements in use, and their names. There are few, so arrays take less memory than a map. */
   private placements: readonly Placement[] = []
   private names: readonly string[] = []
+  /** The default placement, once it is in use. Most requests are renewals of its leases. */
+  private funnel: Placement | undefined = undefined
   /** This node's fragments. */
   private published: readonly { definition: RelationDefinition; synopsis: Synopsis }[] = []
   private timer: Timer | undefined = undefined
@@ -142,7 +144,9 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
   /** Calls `respond` once, or throws a `malformed` error. */
   receive(from: Peer, request: Request, respond: Respond): void {
     this.liveness.heard(from)
-    if (request.kind === 'hello' && request.poll) {
+    if (request.kind === 'offer' && !request.placement && this.funnel) {
+      this.funnel.receive(from, request, respond)
+    } else if (request.kind === 'hello' && request.poll) {
       respond(this.liveness.answerPoll(from, request))
     } else if (request.kind === 'hello') {
       this.peerFound(from)
@@ -273,6 +277,7 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
       placement = factory(this)
       this.placements = this.placements.concat(placement)
       this.names = this.names.concat(name)
+      if (name === DEFAULT_PLACEMENT) this.funnel = placement
     }
     return placement
   }

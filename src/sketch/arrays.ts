@@ -1,41 +1,25 @@
 /** Allocates the typed arrays that tallies, grids and encodings keep. */
 
-/** V8 keeps arrays up to this size on its heap, which is quick. */
-const MAX_HEAP_BYTES = 64
-const MAX_POOLED_BYTES = 1024
-const POOL_BYTES = 64 * 1024
+/** A shared buffer takes four times as long to make, and arrays up to this size add up to little. */
+const MAX_PLAIN_BYTES = 512
 
-let pooling = false
-let pool = new ArrayBuffer(0)
-let used = 0
+let shared = false
 
-/**
- * Lets small arrays share buffers from now on, in this thread. A buffer of its own costs an array about 200 bytes and a
- * call to the system's allocator, which matters with a million simulated nodes. A real node does not pool, because one
- * small array would keep a whole buffer alive, and a peer could then exceed the limits on memory.
- */
-export function poolSmallArrays(): void {
-  pooling = true
+/** Makes this thread allocate SharedArrayBuffers from now on. simulator/memory.ts says why. A real node never does. */
+export function useSharedBuffers(): void {
+  shared = true
 }
 
-/** The offset of `bytes` unused bytes in the pool, or -1 if the array is to have its own buffer. */
-function reserve(bytes: number): number {
-  if (!pooling || bytes <= MAX_HEAP_BYTES || bytes > MAX_POOLED_BYTES) return -1
-  if (used + bytes > pool.byteLength) {
-    pool = new ArrayBuffer(POOL_BYTES)
-    used = 0
-  }
-  const offset = used
-  used += (bytes + 7) & ~7
-  return offset
+export function newBytes(length: number): Uint8Array {
+  return shared && length > MAX_PLAIN_BYTES ? new Uint8Array(new SharedArrayBuffer(length)) : new Uint8Array(length)
 }
 
 export function newWords(length: number): Int32Array {
-  const offset = reserve(4 * length)
-  return offset < 0 ? new Int32Array(length) : new Int32Array(pool, offset, length)
+  const bytes = 4 * length
+  return shared && bytes > MAX_PLAIN_BYTES ? new Int32Array(new SharedArrayBuffer(bytes)) : new Int32Array(length)
 }
 
 export function newFloats(length: number): Float64Array {
-  const offset = reserve(8 * length)
-  return offset < 0 ? new Float64Array(length) : new Float64Array(pool, offset, length)
+  const bytes = 8 * length
+  return shared && bytes > MAX_PLAIN_BYTES ? new Float64Array(new SharedArrayBuffer(bytes)) : new Float64Array(length)
 }

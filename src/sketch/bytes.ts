@@ -1,4 +1,5 @@
 import { PeerstatError } from '../errors.ts'
+import { newBytes } from './arrays.ts'
 import { floatOf, highWord, lowWord } from './float.ts'
 
 const encoder = new TextEncoder()
@@ -84,7 +85,9 @@ export class ByteWriter {
   }
 
   finish(): Uint8Array {
-    return this.buffer.slice(0, this.length)
+    const bytes = newBytes(this.length)
+    bytes.set(this.buffer.subarray(0, this.length))
+    return bytes
   }
 
   private grow(extra: number): void {

@@ -34,6 +34,8 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
   private unsettledUntilMs: number
   /** Made at the first change of a child, since most nodes never have one. */
   private holdDown: HoldDown | undefined = undefined
+  /** The relation's peak as of the last refresh or reply, which each child is sent once. */
+  private peak: object | undefined = undefined
   private onPublished: (() => void) | undefined = undefined
 
   constructor(context: FunnelContext, relation: string, budget: MemoryBudget) {
@@ -76,11 +78,10 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
 
   protected override accept(child: Child, offer: Offer): Reply {
     const reply = super.accept(child, offer, offer.leaseMs / LEASE_REFRESHES + LATE_MS)
-    const { peaks } = this.context
-    const peak = peaks.get(this.relation)
+    const { peak } = this
     if (peak === undefined || peak === child.peak) return reply
     child.peak = peak
-    return { kind: 'ok', peak: peaks.toSend(this.relation) }
+    return { kind: 'ok', peak: this.context.peaks.toSend(this.relation) }
   }
 
   override dropChild(peer: Peer): void {
@@ -123,11 +124,14 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
       const { synopsis } = this.merged()
       this.context.peaks.note(this.relation, { nodes: nodesOf(synopsis), rows: rowsOf(synopsis) })
     }
+    if (this.children) this.peak = this.context.peaks.get(this.relation)
   }
 
   linkReplied({ peer }: ParentLink, reply: Reply | undefined): void {
     if (reply === undefined) this.context.doubt(peer)
-    else if (reply.kind === 'ok' && reply.peak) this.context.peaks.learn(this.relation, reply.peak)
+    if (reply?.kind !== 'ok' || !reply.peak) return
+    this.context.peaks.learn(this.relation, reply.peak)
+    this.peak = this.context.peaks.get(this.relation)
   }
 
   linkUpToDate(): void {

@@ -26,6 +26,7 @@ import { lacksOwn, type OnResult, replyOf, withOwn } from '../hosting/results.ts
 import { BUSY, OK, type Read, type Request, type Respond } from '../messages.ts'
 import { MAX_BUDGET_MS, type OnSynopsis, type Placement, type Role } from '../placement.ts'
 import type { Peer } from '../position.ts'
+import { SmallMap } from '../small-map.ts'
 import { CatalogReads } from './catalog-reads.ts'
 import type { FunnelContext } from './context.ts'
 import { collectMissing } from './direct-collect.ts'
@@ -45,7 +46,7 @@ export class Funnel implements Placement, MemoryBudget {
   freeBytes = MAX_HOSTED_BYTES
   private readonly context: FunnelContext
   /** This node's part in the funnel of each relation, by the relation's name. */
-  private readonly nodes = new Map<string, FunnelNode>()
+  private readonly nodes = new SmallMap<FunnelNode>()
   /** For each relation that a peer brought to this node, that peer's id. It bounds how many one peer may bring. */
   private openers: Map<string, string> | undefined = undefined
   private reads: CatalogReads | undefined = undefined
@@ -147,14 +148,13 @@ export class Funnel implements Placement, MemoryBudget {
   }
 
   neighbours(): Peer[] {
-    return [...this.nodes.values()].flatMap((node) => [
-      ...node.parents,
-      ...(node.children?.all().map(({ peer }) => peer) ?? []),
-    ])
+    return this.nodes
+      .values()
+      .flatMap((node) => [...node.parents, ...(node.children?.all().map(({ peer }) => peer) ?? [])])
   }
 
   roles(): Role[] {
-    const active = [...this.nodes.values()].filter((node) => node.active)
+    const active = this.nodes.values().filter((node) => node.active)
     return active.map((node) => node.role('funnel', node.parents))
   }
 

@@ -47,9 +47,6 @@ export class ParentLink {
   private sent: SynopsisRevision | undefined = undefined
   private inFlight = false
   private closed = false
-  /** The renewal is kept, since an idle link sends the same message at every refresh. */
-  private renewal: Offer | undefined = undefined
-  private readonly onReply = (reply: Reply | undefined): void => this.answered(reply)
 
   constructor(owner: LinkOwner, peer: Peer) {
     this.owner = owner
@@ -81,7 +78,7 @@ export class ParentLink {
       ? FIRST_RENEWAL_TIMEOUT_MS
       : REQUEST_TIMEOUT_MS +
         ((offer.parcel?.bytes.length ?? 0) + (offer.parcel?.samples?.length ?? 0)) / MIN_BYTES_PER_MS
-    this.owner.context.ports.request(this.peer, offer, timeoutMs, this.onReply)
+    this.owner.context.ports.request(this.peer, offer, timeoutMs, (reply) => this.answered(reply))
   }
 
   /** Takes the synopsis back from the host. An offer still on its way is taken back again when it has arrived. */
@@ -106,21 +103,18 @@ export class ParentLink {
 
   private offerOf(latest: SynopsisRevision): Offer {
     const { acknowledged } = this
-    if (acknowledged === latest && this.renewal) return this.renewal
     const base = acknowledged === latest ? 0 : (acknowledged?.revision ?? 0)
     if (acknowledged !== latest && latest.parcel?.base !== base)
       latest.parcel = { base, parcel: encodeLazily(latest.synopsis, acknowledged?.synopsis) }
     const offer: Offer = {
       kind: 'offer',
-      ...this.owner.address,
       relation: this.owner.relation,
       revision: latest.revision,
       base,
       parcel: acknowledged === latest ? undefined : latest.parcel?.parcel,
       leaseMs: LEASE_REFRESHES * this.owner.context.refreshMs,
     }
-    this.renewal = acknowledged === latest ? offer : undefined
-    return offer
+    return this.owner.address ? { ...offer, ...this.owner.address } : offer
   }
 
   private answered(reply: Reply | undefined): void {

@@ -1,4 +1,5 @@
 import type { Size } from '../../synopsis/size.ts'
+import { SmallMap } from '../small-map.ts'
 
 /** A peak is remembered for this long after the relation last had that size. */
 export const PEAK_MS = 3_600_000
@@ -23,7 +24,7 @@ export interface TimedPeak extends Size {
 export class Peaks {
   private readonly clock: { now(): number }
   /** For each relation, falling sizes with rising ends: the peak, and those that follow it as each runs out. */
-  private byRelation: Map<string, readonly TimedPeak[]> | undefined = undefined
+  private readonly byRelation = new SmallMap<readonly TimedPeak[]>()
 
   constructor(clock: { now(): number }) {
     this.clock = clock
@@ -31,7 +32,7 @@ export class Peaks {
 
   /** The same object is returned for as long as the peak is the same. */
   get(relation: string): TimedPeak | undefined {
-    for (const peak of this.byRelation?.get(relation) ?? []) if (peak.untilMs > this.clock.now()) return peak
+    for (const peak of this.byRelation.get(relation) ?? []) if (peak.untilMs > this.clock.now()) return peak
     return undefined
   }
 
@@ -42,7 +43,7 @@ export class Peaks {
   }
 
   all(): [relation: string, peak: Peak][] {
-    return [...(this.byRelation?.keys() ?? [])].flatMap((relation): [string, Peak][] => {
+    return this.byRelation.keys().flatMap((relation): [string, Peak][] => {
       const peak = this.toSend(relation)
       return peak ? [[relation, peak]] : []
     })
@@ -51,7 +52,6 @@ export class Peaks {
   learn(relation: string, { nodes, rows, ttlMs }: Peak): void {
     const nowMs = this.clock.now()
     const untilMs = nowMs + Math.min(ttlMs, PEAK_MS)
-    this.byRelation ??= new Map()
     const known = this.byRelation.get(relation)?.filter((peak) => peak.untilMs > nowMs) ?? []
     if (nodes === 0 || known.some((peak) => peak.nodes >= nodes && peak.untilMs + RENEWAL_MS > untilMs)) return
     const kept = known.filter((peak) => peak.nodes > nodes || peak.untilMs > untilMs + RENEWAL_MS)
@@ -60,7 +60,7 @@ export class Peaks {
       relation,
       kept.concat({ nodes, rows, untilMs }).sort((a, b) => b.nodes - a.nodes),
     )
-    if (this.byRelation.size > MAX_RELATIONS) this.byRelation.delete(this.byRelation.keys().next().value as string)
+    if (this.byRelation.size > MAX_RELATIONS) this.byRelation.delete(this.byRelation.keys()[0])
   }
 
   /** Notes the size that a relation has now. If its rows were not read, they are scaled from the last peak's. */

@@ -158,7 +158,7 @@ export function readGrid(input: ByteReader, base: Grid | undefined): Grid {
   )
   const changed = Array.from(cells.keys, () => old.grid === undefined || input.bits(1) === 1)
   input.align()
-  return new TallyGrid({ axis, weighted, relationBitmaps }, cells, (i, out, shape) => {
+  return TallyGrid.filled({ axis, weighted, relationBitmaps }, cells, (i, out, shape) => {
     const before = old.positions[i] < 0 ? undefined : old.grid?.packedCell(old.positions[i])
     if (changed[i]) readPacked(input, shape, out, before)
     else if (before) out.append(before, 0, before.length)

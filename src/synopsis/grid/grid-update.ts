@@ -96,7 +96,7 @@ export function updateGrid(
   let old = 0
   // The source grids are seldom in the CPU's cache, and scanning cold memory in order is faster than searching it.
   const cursors = grids.map(() => 0)
-  return new TallyGrid(merged, cells, (i, out, shape) => {
+  return TallyGrid.filled(merged, cells, (i, out, shape) => {
     if (touched[i] === 0) {
       while (merged.keys[old] < keys[i]) old++
       out.append(merged.words, merged.offsets[old], merged.offsets[old + 1])

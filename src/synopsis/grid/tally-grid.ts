@@ -40,8 +40,7 @@ export class TallyGrid implements Cells, GridKind, TallyShape {
   readonly offsets: Int32Array
   readonly words: Int32Array
 
-  /** `fill` appends the packed tally of cell i to `out`. It is called for each cell in turn. */
-  constructor(kind: GridKind, cells: Cells, fill: (i: number, out: WordList, shape: TallyShape) => void) {
+  constructor(kind: GridKind, cells: Cells, offsets: Int32Array, words: Int32Array) {
     this.axis = kind.axis
     this.weighted = kind.weighted
     this.relationBitmaps = kind.relationBitmaps
@@ -49,18 +48,28 @@ export class TallyGrid implements Cells, GridKind, TallyShape {
     this.keys = cells.keys
     this.labels = cells.labels
     this.bitmaps = cellBitmaps(kind.relationBitmaps, cells.keys.length, cells.shift)
-    this.offsets = newWords(cells.keys.length + 1)
+    this.offsets = offsets
+    this.words = words
+  }
+
+  /** `fill` appends the packed tally of cell i to `out`. It is called for each cell in turn. */
+  static filled(kind: GridKind, cells: Cells, fill: (i: number, out: WordList, shape: TallyShape) => void): TallyGrid {
+    const shape = {
+      bitmaps: cellBitmaps(kind.relationBitmaps, cells.keys.length, cells.shift),
+      weighted: kind.weighted,
+    }
+    const offsets = newWords(cells.keys.length + 1)
     packed.length = 0
     for (let i = 0; i < cells.keys.length; i++) {
-      fill(i, packed, this)
-      this.offsets[i + 1] = packed.length
+      fill(i, packed, shape)
+      offsets[i + 1] = packed.length
     }
-    this.words = packed.take()
+    return new TallyGrid(kind, cells, offsets, packed.take())
   }
 
   /** Builds a grid by calling `add` for each cell i, with an empty accumulator for that cell's items. */
   static build(kind: GridKind, cells: Cells, add: (i: number, accumulator: Accumulator) => void): TallyGrid {
-    return new TallyGrid(kind, cells, (i, out, shape) => {
+    return TallyGrid.filled(kind, cells, (i, out, shape) => {
       accumulator.reset(shape.bitmaps, shape.weighted)
       add(i, accumulator)
       accumulator.pack(out)
@@ -96,7 +105,7 @@ export class TallyGrid implements Cells, GridKind, TallyShape {
     const { axis, weighted } = grids[0]
     const kind = { axis, weighted, relationBitmaps: Math.min(...grids.map((grid) => grid.relationBitmaps)) }
     const { keys, shift, firsts, next, owners, starts } = alignCells(grids, axis)
-    return new TallyGrid(kind, { shift, keys, labels: uniteLabels(keys, shift, grids) }, (i, out, shape) => {
+    return TallyGrid.filled(kind, { shift, keys, labels: uniteLabels(keys, shift, grids) }, (i, out, shape) => {
       const sources: CellRef[] = []
       for (let link = firsts[i]; link >= 0; link = next[link])
         sources.push({ grid: grids[owners[link]], cell: link - starts[owners[link]] })

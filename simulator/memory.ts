@@ -1,0 +1,29 @@
+/**
+ * Keeps the time and memory of a large run in proportion to its nodes.
+ *
+ * V8 marks its whole heap whenever ArrayBuffers have grown by 64 MiB. Hosts replace their synopses all the time, so
+ * that work would grow with the square of the nodes. V8 does not count SharedArrayBuffers, so a worker thread keeps its
+ * synopses in those, and collects garbage itself whenever its memory has grown by a share.
+ */
+import { setFlagsFromString } from 'node:v8'
+import { runInNewContext } from 'node:vm'
+import { useSharedBuffers } from '../src/sketch/arrays.ts'
+
+const GARBAGE_SHARE = 0.1
+const MIN_GARBAGE_BYTES = 192 * 2 ** 20
+
+/** Takes over this thread's memory. The thread must then call the returned function often. */
+export function manageMemory(): () => void {
+  useSharedBuffers()
+  setFlagsFromString('--expose-gc')
+  const collect: () => void = runInNewContext('gc')
+  let leastBytes = Number.POSITIVE_INFINITY
+  return () => {
+    const { heapUsed, arrayBuffers } = process.memoryUsage()
+    const bytes = heapUsed + arrayBuffers
+    leastBytes = Math.min(leastBytes, bytes)
+    if (bytes - leastBytes < Math.max(MIN_GARBAGE_BYTES, GARBAGE_SHARE * leastBytes)) return
+    collect()
+    leastBytes = Number.POSITIVE_INFINITY
+  }
+}
