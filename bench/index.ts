@@ -28,7 +28,7 @@ import { loading } from './loading.ts'
 import { keeping, logs } from './logs.ts'
 import type { Measurement } from './measure.ts'
 import { overhead } from './overhead.ts'
-import { simulating, simulatingMany } from './simulating.ts'
+import { simulating, simulatingMany, simulatingMillion } from './simulating.ts'
 import { sketching } from './sketching.ts'
 import { soak } from './soak.ts'
 
@@ -45,7 +45,12 @@ const DEFAULT_BENCHMARKS = {
   'many-nodes': simulatingMany,
   growth,
 }
-const ALL: Record<string, () => AsyncGenerator<Measurement>> = { ...DEFAULT_BENCHMARKS, soak, keeping }
+const ALL: Record<string, () => AsyncGenerator<Measurement>> = {
+  ...DEFAULT_BENCHMARKS,
+  soak,
+  keeping,
+  million: simulatingMillion,
+}
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(DEFAULT_BENCHMARKS)
 const unknown = names.find((name) => !(name in ALL))

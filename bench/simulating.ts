@@ -4,23 +4,27 @@ import { join } from 'node:path'
 import { promisify } from 'node:util'
 import type { Result } from '../simulator/index.ts'
 import { formatBytes, formatNumber } from '../src/cli/output/format.ts'
+import { releaseBin } from '../test/support/release.ts'
 import { againstBaseline, BIN, type Measurement, median, ms, scratch } from './measure.ts'
 import { measureStaleness } from './staleness.ts'
 
 const COLUMNS = { v: { zipf: 1, domain: [0, 1000] } }
 
+type Measured = Result & { peakBytes: number }
+
 /** Runs a scenario in a new process, so that the peak memory is that of the scenario alone. */
-export async function simulateInSubprocess(
-  scenario: string | object,
-  ...flags: string[]
-): Promise<Result & { peakBytes: number }> {
+export async function simulateInSubprocess(scenario: string | object, ...flags: string[]): Promise<Measured> {
+  return simulateWith(BIN, scenario, flags)
+}
+
+async function simulateWith(bin: string, scenario: string | object, flags: readonly string[]): Promise<Measured> {
   const path = typeof scenario === 'string' ? scenario : join(scratch(), 'scenario.yaml')
   if (typeof scenario !== 'string') writeFileSync(path, JSON.stringify(scenario))
   const peak = 'data:text/javascript,process.on("exit", () => console.error("peak", process.resourceUsage().maxRSS))'
   const { stdout, stderr } = await promisify(execFile)(process.execPath, [
     '--import',
     peak,
-    BIN,
+    bin,
     'simulate',
     path,
     '--json',
@@ -116,16 +120,42 @@ export async function* simulating(): AsyncGenerator<Measurement> {
   yield* await busiest()
 }
 
+const gibibytes = (bytes: number): string => `${formatNumber(bytes / 2 ** 30, 3)} GiB`
+
 export async function* simulatingMany(): AsyncGenerator<Measurement> {
-  yield await upkeep(100_000)
-  for (const nodes of [10_000, 100_000]) {
-    const { wallMs, peakBytes } = await simulateInSubprocess('100k-nodes', '--nodes', String(nodes))
-    const target =
-      nodes === 100_000 ? { target: '< 10 min, 8 GiB', met: wallMs < 600_000 && peakBytes < 8 * 2 ** 30 } : {}
-    yield {
-      work: `Five virtual minutes of ${formatNumber(nodes)} nodes under churn`,
-      measured: `${ms(wallMs)}, ${formatNumber(peakBytes / 2 ** 30, 3)} GiB`,
-      ...target,
-    }
+  const run = (bin: string, nodes: number): Promise<Measured> =>
+    simulateWith(bin, '100k-nodes', ['--nodes', String(nodes)])
+  const [small, smallBefore] = [await run(BIN, 10_000), await run(releaseBin(), 10_000)]
+  yield {
+    work: 'Five virtual minutes of 10,000 nodes under churn, beside the first release',
+    measured: `${ms(small.wallMs)}, ${gibibytes(small.peakBytes)}`,
+    baseline: `${ms(smallBefore.wallMs)}, ${gibibytes(smallBefore.peakBytes)}`,
+  }
+  const [large, largeBefore] = [await run(BIN, 100_000), await run(releaseBin(), 100_000)]
+  yield againstBaseline('The same of 100,000 nodes', large.wallMs, largeBefore.wallMs, 1 / 3)
+  yield {
+    work: 'Its peak memory',
+    measured: gibibytes(large.peakBytes),
+    baseline: gibibytes(largeBefore.peakBytes),
+    target: '≤ 1.5 GiB',
+    met: large.peakBytes <= 1.5 * 2 ** 30,
+  }
+  const growth = large.wallMs / small.wallMs
+  yield {
+    work: 'The time for ten times the nodes',
+    measured: `${formatNumber(growth, 3)} ×`,
+    baseline: `${formatNumber(largeBefore.wallMs / smallBefore.wallMs, 3)} ×`,
+    target: '≤ 13 ×',
+    met: growth <= 13,
+  }
+}
+
+export async function* simulatingMillion(): AsyncGenerator<Measurement> {
+  const { wallMs, peakBytes } = await simulateInSubprocess('100k-nodes', '--nodes', '1000000')
+  yield {
+    work: 'Five virtual minutes of a million nodes under churn',
+    measured: `${ms(wallMs)}, ${gibibytes(peakBytes)}`,
+    target: '≤ 16 GiB',
+    met: peakBytes <= 16 * 2 ** 30,
   }
 }

@@ -31,7 +31,7 @@ export function simulateCommand(program: Command): void {
     .option('--nodes <n>', "in place of the scenario's", wholeNumber(1, 1_000_000))
     .option(
       '--placement <name>',
-      "funnel, dhs, rendezvous, rendezvous-simple or rendezvous-proactive, in place of the scenario's",
+      "funnel, dhs, rendezvous, rendezvous-simple, rendezvous-proactive or push-sum, in place of the scenario's",
     )
     .option('--set <path=value>', 'any other value, as in relations.r.bitmaps=512; may repeat', repeated)
     .option('--threads <n>', 'runs at once (default: one for each core)', wholeNumber(1, 256))

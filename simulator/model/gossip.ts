@@ -10,7 +10,7 @@ import type { Transport } from './transport.ts'
 /** Gossipsub's mesh degree. */
 const MESH_DEGREE = 6
 /** The neighbours are chosen among this many peers of the routing table. */
-const CANDIDATES = 4 * MESH_DEGREE
+const CANDIDATES = 2 * MESH_DEGREE
 /** For this long, gossipsub ignores repeats of a message that it has seen. */
 const SEEN_MS = 120_000
 /** At these times after a message is published, the nodes that missed it hear of it from a neighbour. */

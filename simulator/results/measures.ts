@@ -63,6 +63,7 @@ export function summarise(
     withinInterval: mean(all('withinInterval')),
     meanRecall: recalls.length > 0 ? mean(recalls) : undefined,
     meanReach: mean(all('reach')),
+    leastReach: answered.length === 0 ? 0 : all('reach').reduce((least, reach) => Math.min(least, reach)),
     meanHops: mean(all('hops')),
     maxHops: max(all('hops')),
     meanBytes: mean(all('bytes')),

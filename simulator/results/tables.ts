@@ -60,6 +60,7 @@ export function tablesOf(result: Result): Table[] {
       'mean error': measured(({ meanError }) => percent(meanError)),
       ...(result.sweep[0].errorMargins && { '±': ({ errorMargins = [] }: Point) => percent(errorMargins[i]) }),
       worst: measured(({ worstError }) => percent(worstError)),
+      'least reach': measured(({ leastReach }) => percent(leastReach)),
       'in interval': measured(({ withinInterval }) => percent(withinInterval)),
       ...(query.meanRecall !== undefined && {
         recall: measured(({ meanRecall }) => (meanRecall === undefined ? '' : percent(meanRecall))),

@@ -61,6 +61,8 @@ export interface QuerySummary {
   /** Present only for Compressed and MaxDiff histograms that gave some value a bucket of its own. */
   meanRecall?: number
   meanReach: number
+  /** The smallest `reach` of any answer, which shows how much a failure hid. */
+  leastReach: number
   meanHops: number
   maxHops: number
   meanBytes: number

@@ -5,6 +5,7 @@ import { compareWords, EXACT, entryWords, exactLimit, type TallyShape, type Word
 const RECENT_SLOTS = 4096
 /** An item that draws fewer points than this is cheaper to add again than to look up. */
 const HEAVY_POINTS = 16
+const NO_ENTRIES = new Int32Array(0)
 const entry = new Int32Array(4)
 const seen = new Int32Array(2048)
 
@@ -18,8 +19,10 @@ export class Accumulator implements TallyShape {
   weighted = false
   /** While `exact` is true, `entries` holds every item in ascending order. Afterwards the items are in `matrix`. */
   private exact = true
-  private entries = new Int32Array(0)
+  private entries = NO_ENTRIES
   private entriesEnd = 0
+  /** Takes turns with `entries` when lists are merged. */
+  private spare = NO_ENTRIES
   private stride = 2
   private readonly matrix = new Matrix()
   /** Caches recent heavy items, so that a million copies of one row do not each draw the same thousands of points. */
@@ -96,6 +99,11 @@ export class Accumulator implements TallyShape {
       if (this.weighted) this.matrix.dropFullPlanes()
       return
     }
+    const length = end - start - 1
+    if (this.exact && length > 16 && this.entriesEnd + length <= exactLimit(this.bitmaps) * this.stride) {
+      this.mergeEntries(words, start + 1, end)
+      return
+    }
     for (let at = start + 1; at < end; at += this.stride) {
       if (this.exact) this.insert(words, at)
       else this.addToMatrix(words, at)
@@ -161,6 +169,28 @@ export class Accumulator implements TallyShape {
     else for (let i = end - 1; i >= at; i--) entries[i + stride] = entries[i]
     for (let i = 0; i < stride; i++) entries[at + i] = source[from + i]
     this.entriesEnd += stride
+  }
+
+  /** Adds entries that are in ascending order, and for which the list has room. */
+  private mergeEntries(source: Int32Array, from: number, to: number): void {
+    const { stride, entries, entriesEnd: end } = this
+    if (this.spare.length < end + to - from) this.spare = new Int32Array(2 * (end + to - from))
+    const out = this.spare
+    let length = 0
+    for (let at = 0; at < end || from < to; length += stride) {
+      const order =
+        at === end
+          ? 1
+          : from === to
+            ? -1
+            : entries[at] - source[from] || compareWords(entries, at, source, from, stride)
+      if (order <= 0) for (let i = 0; i < stride; i++) out[length + i] = entries[at++]
+      else for (let i = 0; i < stride; i++) out[length + i] = source[from + i]
+      if (order >= 0) from += stride
+    }
+    this.spare = entries
+    this.entries = out
+    this.entriesEnd = length
   }
 
   private becomeMatrix(floor: number): void {

@@ -21,7 +21,7 @@
 import { PeerstatError } from '../errors.ts'
 import { Accumulator } from './accumulator.ts'
 import { type Estimator, type Reading, read } from './estimators.ts'
-import { EXACT, entryWords, sameWords, type TallyShape, WordList } from './packed.ts'
+import { compareWords, EXACT, entryWords, sameWords, type TallyShape, WordList } from './packed.ts'
 
 const scratch = new Accumulator({ bitmaps: 32, weighted: false })
 const packed = new WordList()
@@ -96,6 +96,33 @@ export class Tally implements TallyShape {
 
   equals(other: Tally): boolean {
     return this.bitmaps === other.bitmaps && this.weighted === other.weighted && sameWords(this.words, other.words)
+  }
+
+  /**
+   * A tally of what this one has beyond an earlier one, if it is quick to see that it has all of the earlier one. The
+   * result may repeat items of the earlier one.
+   */
+  growthSince(earlier: Tally): Tally | undefined {
+    const { words } = this
+    const old = earlier.words
+    if (this.bitmaps !== earlier.bitmaps || this.weighted !== earlier.weighted || this.exact !== earlier.exact)
+      return undefined
+    if (!this.exact) {
+      const skipped = ((words[0] >> 1) - (old[0] >> 1)) * (this.bitmaps >> 5)
+      if (skipped < 0 || old.length - skipped > words.length) return undefined
+      for (let at = 1 + skipped; at < old.length; at++) if (old[at] & ~words[at - skipped]) return undefined
+      return this
+    }
+    if (old.length > words.length) return undefined
+    const stride = entryWords(this.weighted)
+    let matched = 1
+    packed.push(EXACT)
+    for (let at = 1; at < words.length; at += stride) {
+      if (matched < old.length && compareWords(words, at, old, matched, stride) === 0) matched += stride
+      else packed.append(words, at, at + stride)
+    }
+    const added = new Tally(this, packed.take())
+    return matched === old.length ? added : undefined
   }
 
   /** Whether an exact tally has this item. A matrix lists none. */

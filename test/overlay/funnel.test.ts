@@ -95,16 +95,14 @@ test('nodes that know only of offline peers stay apart, until one of those peers
   const world = loadedNetwork(1)
   const [first] = world.machines
   const [between, last] = [world.addMachine(), world.addMachine()]
-  for (const [stops, joins] of [
-    [undefined, between],
-    [first, last],
-    [between, first],
-  ]) {
-    if (stops) world.crash(stops)
-    storeRows(world, joins, [{ x: joins.index }])
-    world.join(joins)
+  const start = (machine) => {
+    storeRows(world, machine, [{ x: machine.index }])
+    world.join(machine)
     world.run(30_000)
   }
+  start(between)
+  for (const machine of [first, between]) world.crash(machine)
+  for (const machine of [last, first]) start(machine)
   world.run(600_000)
   for (const machine of [first, last]) expectCentralMerge(world, [machine], [machine])
   world.join(between)

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto'
+import { subscribe } from 'node:diagnostics_channel'
 import { readFileSync } from 'node:fs'
 import { join as joinPath } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -18,8 +19,8 @@ import { eventually, fileOf, LOOPBACK, scratch } from '../support/processes.ts'
 
 const SCENARIO = `
 nodes: 24
-warmup: 10s
-duration: 20s
+warmup: 6s
+duration: 10s
 refresh: 2s
 network: { latency: 2ms }
 relations:
@@ -30,6 +31,9 @@ queries:
 `
 
 const stacks = []
+const sockets = []
+subscribe('net.client.socket', ({ socket }) => sockets.push(socket))
+const socketBytes = () => sockets.reduce((sum, socket) => sum + socket.bytesRead + socket.bytesWritten, 0)
 afterAll(() => Promise.all(stacks.map(({ libp2p }) => libp2p.stop())))
 
 function requestsSent() {
@@ -84,14 +88,19 @@ async function runForReal({ nodes, warmup, duration, refresh, queries }, dataset
       ),
     ),
   )
-  await Promise.all([...loads, sleep(warmup + duration)])
+  const [bytesAtStart] = await Promise.all([sleep(warmup).then(socketBytes), ...loads, sleep(warmup + duration)])
+  const byteRate = (socketBytes() - bytesAtStart) / nodes / (duration / 1000)
   const requests = Object.fromEntries(
     Object.entries(requestsSent()).map(([kind, count]) => [kind, count - (before[kind] ?? 0)]),
   )
-  return { requests, values: (await Promise.all(answers)).map((all) => all.map(({ rows }) => rows[0][0].value)) }
+  return {
+    requests,
+    byteRate,
+    values: (await Promise.all(answers)).map((all) => all.map(({ rows }) => rows[0][0].value)),
+  }
 }
 
-test('24 real nodes and the simulator give the same answers, with request counts within 25%', async () => {
+test('24 real nodes and the simulator give the same answers, with request counts and socket bytes within 25%', async () => {
   const path = fileOf('small.yaml', SCENARIO)
   const out = scratch()
   const simulated = await simulate(path, { threads: 0, out })
@@ -101,7 +110,8 @@ test('24 real nodes and the simulator give the same answers, with request counts
   const { queries } = JSON.parse(readFileSync(joinPath(out, 'series.json'), 'utf8'))
   expect(real.values).toEqual([0, 1].map((i) => queries.filter(({ query }) => query === i).map(({ value }) => value)))
   const total = (requests) => Object.values(requests).reduce((sum, count) => sum + count)
-  const counts = `real ${JSON.stringify(real.requests)}, simulated ${JSON.stringify(simulated.requests)}`
+  const counts = `real ${JSON.stringify(real.requests)}, simulated ${JSON.stringify(simulated.requests)}; ${real.byteRate} and ${simulated.load.socketBytesPerNodeSecond} B/s`
   if (process.env.SHOW_COUNTS) console.log(counts)
   expect(Math.abs(total(real.requests) / total(simulated.requests) - 1), counts).toBeLessThan(0.25)
+  expect(Math.abs(real.byteRate / simulated.load.socketBytesPerNodeSecond - 1), counts).toBeLessThan(0.25)
 })

@@ -3,14 +3,13 @@ import { execFileSync, spawnSync } from 'node:child_process'
 import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { join } from 'node:path'
-import { fileURLToPath } from 'node:url'
+import { PACKAGE_DIR } from '../../src/package-dir.ts'
 
 const COMMIT = '2d5803714b8f6156c2899a2fa8e0480e30441c28'
-const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 const CACHE = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'peerstat', 'releases')
 
 /** False in a shallow clone or a source archive. Tests that need the release skip themselves then. */
-export const hasRelease = spawnSync('git', ['cat-file', '-e', `${COMMIT}^{commit}`], { cwd: ROOT }).status === 0
+export const hasRelease = spawnSync('git', ['cat-file', '-e', `${COMMIT}^{commit}`], { cwd: PACKAGE_DIR }).status === 0
 
 /** The folder of the release's built package. The first call on a machine builds it. */
 export function releaseRoot() {
@@ -25,13 +24,13 @@ export function releaseBin() {
 }
 
 /** The build gets its final name only when it is whole, so an interrupted build is never taken for a finished one. */
-function build(root) {
+function build(root: string) {
   console.log(`Building release ${COMMIT.slice(0, 7)} in ${root}`)
   mkdirSync(CACHE, { recursive: true })
   const partial = mkdtempSync(join(CACHE, 'partial-'))
   const options = { cwd: partial, stdio: 'inherit', shell: process.platform === 'win32' }
   try {
-    execFileSync('git', ['archive', '--output', join(partial, 'source.tar'), COMMIT], { cwd: ROOT })
+    execFileSync('git', ['archive', '--output', join(partial, 'source.tar'), COMMIT], { cwd: PACKAGE_DIR })
     execFileSync('tar', ['-xf', 'source.tar'], options)
     execFileSync(
       'npm',

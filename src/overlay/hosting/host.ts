@@ -20,6 +20,7 @@ export abstract class Host<Context extends PlacementContext = PlacementContext> 
   private readonly budget: MemoryBudget
   private readonly merge: IncrementalMerge
   private expiry: Timer | undefined = undefined
+  private onExpiry: (() => void) | undefined = undefined
 
   constructor(context: Context, relation: string, budget: MemoryBudget) {
     this.context = context
@@ -111,7 +112,8 @@ export abstract class Host<Context extends PlacementContext = PlacementContext> 
     for (const peer of ended) this.dropChild(peer)
     for (const peer of late) this.context.doubt(peer)
     this.expiry?.cancel()
-    this.expiry = inMs < refreshMs ? ports.after(Math.max(inMs, refreshMs / 10), () => this.expireLeases()) : undefined
+    this.onExpiry ??= this.expireLeases.bind(this)
+    this.expiry = inMs < refreshMs ? ports.after(Math.max(inMs, refreshMs / 10), this.onExpiry) : undefined
     if (children.size === 0) this.children = undefined
   }
 }

@@ -1,8 +1,8 @@
 import { type Change, EMPTY_SYNOPSIS, mergeSynopses, type Synopsis, sameSynopsis } from '../../synopsis/synopsis.ts'
 import type { SynopsisRevision } from './parent-link.ts'
 
-/** Beyond this many pending changes, a full merge is as cheap as applying them, and lets the replaced synopses go. */
-const MAX_PENDING_CHANGES = 16
+/** Beyond this many pending changes, which is more than a funnel's host has sources, the replaced synopses are let go. */
+const MAX_PENDING_CHANGES = 40
 
 /**
  * The merge of some changing synopses. It is made only when asked for, and only the parts that changed are made anew.

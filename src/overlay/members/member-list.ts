@@ -19,6 +19,8 @@ export class MemberList {
   digest = 0
   private readonly byId = new Map<string, MemberRecord>()
   private gone = 0
+  /** The members in the order of their positions. Sorted when first needed after a change. */
+  private ring: readonly MemberRecord[] | undefined = undefined
 
   /** Whether there are more members than the list can name. */
   get overflows(): boolean {
@@ -50,10 +52,10 @@ export class MemberList {
 
   /** The other members in the order of their positions, beginning after this peer. */
   after(peer: Peer): MemberRecord[] {
-    const wraps = (record: MemberRecord): number => Number(compareNodes(record.peer, peer) < 0)
-    return this.members()
-      .filter((record) => record.peer.id !== peer.id)
-      .sort((a, b) => wraps(a) - wraps(b) || compareNodes(a.peer, b.peer))
+    this.ring ??= this.members().sort((a, b) => compareNodes(a.peer, b.peer))
+    const others = this.ring.filter((record) => record.peer.id !== peer.id)
+    const first = others.findIndex((record) => compareNodes(record.peer, peer) >= 0)
+    return first <= 0 ? others : others.slice(first).concat(others.slice(0, first))
   }
 
   /** A member's name, with a piece of its id if another member has the same name. */
@@ -69,6 +71,7 @@ export class MemberList {
     if ((old && !supersedes(record, old)) || (!old && hasExpired(record, nowMs))) return false
     if (old) this.remove(old)
     this.byId.set(record.peer.id, record)
+    this.ring = undefined
     this.digest = (this.digest ^ record.stamp) >>> 0
     this.gone += Number(isGone(record))
     if (this.gone > MAX_GONE) this.remove(last(this.records().filter(isGone), byRecency))
@@ -82,6 +85,7 @@ export class MemberList {
 
   private remove(record: MemberRecord): void {
     this.byId.delete(record.peer.id)
+    this.ring = undefined
     this.digest = (this.digest ^ record.stamp) >>> 0
     this.gone -= Number(isGone(record))
   }

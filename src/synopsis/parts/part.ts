@@ -97,9 +97,23 @@ export function mergeParts(parts: readonly Part[]): Part {
   return fitting.length === 1 ? first : type.merge(fitting)
 }
 
+/** If the sources of a merged tally have only gained items, those items are all that need be added. */
+function grownTally(parts: readonly Part[], merged: Tally, changes: readonly Change<Part>[]): Tally | undefined {
+  const fits = (part: Part | undefined): part is Tally => part instanceof Tally && part.weighted === merged.weighted
+  if (merged.exact || !parts.every(fits)) return undefined
+  const tallies = [merged]
+  for (const { before, after } of changes) {
+    const added = fits(after) && (before === undefined ? after : fits(before) && after.growthSince(before))
+    if (!added) return undefined
+    tallies.push(added)
+  }
+  return Tally.merge(tallies)
+}
+
 /** Gives the same result as `mergeParts(parts)`, but reuses the earlier merge where that saves work. */
 export function updatePart(parts: readonly Part[], merged: Part, changes: readonly Change<Part>[]): Part {
   if (changes.length === 0) return merged
+  if (merged instanceof Tally) return grownTally(parts, merged, changes) ?? mergeParts(parts)
   const fits = (part: Part | undefined): part is Grid => isGrid(part) && isGrid(merged) && grid.canMerge(merged, part)
   const grids = parts.filter(fits)
   const allFit =
