@@ -99,7 +99,7 @@ test.each([10, 24])('a reader reaches the host past %i dead peers that only its 
   // Each machine has a bucket to itself. The dead are nearest the anchor, then comes the host, and the reader is last.
   const machines = Array.from({ length: dead + 2 }, (_, i) => world.addMachine(atDistance(anchorOf('r'), i * 2 ** 58)))
   const [host, reader] = machines.slice(dead)
-  for (const machine of [host, reader]) world.startNode(machine)
+  for (const machine of [host, reader]) world.startFounder(machine)
   storeRows(world, host, [{ id: 1 }], { placement: 'rendezvous' })
   world.run(3000)
   for (const machine of machines.slice(0, dead)) reader.node.addPeer(machine)

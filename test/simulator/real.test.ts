@@ -19,8 +19,8 @@ import { eventually, fileOf, LOOPBACK, scratch } from '../support/processes.ts'
 
 const SCENARIO = `
 nodes: 24
-warmup: 6s
-duration: 10s
+warmup: 14s
+duration: 20s
 refresh: 2s
 network: { latency: 2ms }
 relations:
