@@ -1,3 +1,4 @@
+import type { NodeId } from '../synopsis/by-node.ts'
 import { resolveMeanings } from '../synopsis/definition/conflicts.ts'
 import {
   type ColumnDefinition,
@@ -6,6 +7,7 @@ import {
   type RelationDefinition,
   widerType,
 } from '../synopsis/definition/definition.ts'
+import { Claim } from '../synopsis/parts/claim.ts'
 import { domainTag, keyTag, parseName, RELATION, topic } from '../synopsis/parts/names.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 
@@ -51,4 +53,11 @@ export function resolveDefinition(variants: readonly RelationDefinition[], synop
     return [domain ? { ...column, domain } : { name: column.name, type: column.type }]
   }
   return uniteDefinitions(winners.map((variant) => ({ ...variant, columns: variant.columns.flatMap(borneOut) })))
+}
+
+/** The synopsis without the claims that only this node makes. */
+export function withoutClaimsOf(node: NodeId, synopsis: Synopsis): Synopsis {
+  const isNode = (high: number, low: number): boolean => high === node.high && low === node.low
+  const parts = [...synopsis.parts].filter(([, part]) => !(part instanceof Claim && part.holders.without(isNode).empty))
+  return { ...synopsis, parts: new Map(parts) }
 }

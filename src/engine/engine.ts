@@ -33,9 +33,11 @@ import { prepareSnapshot } from '../query/snapshot/prepare.ts'
 import type { Provenance } from '../query/task.ts'
 import type { Estimate } from '../sketch/estimate.ts'
 import { runInSlices } from '../steps.ts'
-import { type ColumnDefinition, idOf, type RelationDefinition } from '../synopsis/definition/definition.ts'
+import type { EstablishedDefinition } from '../synopsis/definition/adopt.ts'
+import { type ColumnDefinition, idOf } from '../synopsis/definition/definition.ts'
 import { type Traits, traitsIn } from '../synopsis/definition/traits.ts'
 import { absentOf, shortfallOf, warningOf } from './absence.ts'
+import { resolveDefinition, withoutClaimsOf } from './definitions.ts'
 import { type Cost, Executor, type OnFinished } from './executor.ts'
 import { forgetNode, listNodes, type NodeList } from './nodes.ts'
 import { allAbsent, answerQuestion, type ResolvedRelation, resolveRelation } from './tasks.ts'
@@ -134,18 +136,20 @@ export class Engine {
     )
   }
 
-  /** The definition that prevails in the network, and the traits of the other holders, if there are any. */
+  /** The definition that prevails in the network, and what the other holders have, if there are any. */
   async establishedDefinition(
     relation: string,
     signal?: AbortSignal,
-  ): Promise<(RelationDefinition & { traits: Traits }) | undefined> {
+  ): Promise<(EstablishedDefinition & { traits: Traits }) | undefined> {
     const { value } = await this.wait<ResolvedRelation | undefined>(
       (done) => this.resolve(relation, DEFINITION_TIMEOUT_MS, done),
       signal,
     )
-    return value?.shared
-      ? { ...value.definition, traits: traitsIn(value.fetch.synopsis, this.overlay.ports.self) }
-      : undefined
+    if (!value?.shared) return undefined
+    const { definition, variants, fetch } = value
+    const { self } = this.overlay.ports
+    const ofOthers = resolveDefinition(variants, withoutClaimsOf(self, fetch.synopsis))
+    return { ...definition, ofOthers, traits: traitsIn(fetch.synopsis, self) }
   }
 
   /** The relations that some node holds now. The directory may still list others, which have lost their last holder. */

@@ -21,6 +21,8 @@ import { twinWarning } from './nodes.ts'
 /** A relation that some node holds, under the definition that prevails among its holders. */
 export interface ResolvedRelation {
   readonly definition: RelationDefinition
+  /** The holders' definitions, from which it was resolved. */
+  readonly variants: readonly RelationDefinition[]
   readonly nodes: number
   readonly rows: Estimate
   /** Whether any node but this one holds the relation. */
@@ -50,7 +52,14 @@ export function* resolveRelation(overlay: Overlay, relation: string): QueryTask<
       (roster.length === 0 && nodes > 1) ||
       roster.some((node) => compareNodes(node, overlay.ports.self) !== 0)
     if (best === undefined || nodes > best.nodes)
-      best = { definition, nodes, rows: total(synopsis, definition, 'rows'), shared, fetch: { step, synopsis } }
+      best = {
+        definition,
+        variants: placed,
+        nodes,
+        rows: total(synopsis, definition, 'rows'),
+        shared,
+        fetch: { step, synopsis },
+      }
   }
   return best
 }

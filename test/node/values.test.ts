@@ -102,7 +102,7 @@ test('postal codes: rows that are left out are no NULLs, and the advice loses no
     false,
   ])
   expect((await nodes[2].engine.ask({ kind: 'describe', relation: t.name })).columns[1].nulls.value).toBe(0)
-  await t.load(0, first, advised(advice))
+  expect((await t.load(0, first, advised(advice))).warnings).toEqual([])
   // The read above stays in a cache for a second.
   await eventually(() => t.gives('SELECT DISTINCT zip FROM t', [['02134'], ['10001'], ['90210']]))
 })
@@ -112,7 +112,10 @@ test('a word among numbers: the advice ends with numbers on both nodes', async (
   const t = await holding(files[0])
   const advice = (await t.load(1, files[1])).warnings.join()
   expect(advice).toMatch(/on every node/)
-  for (const node of [1, 0]) await t.load(node, files[node], advised(advice))
+  const conflictsAfter = async (node) =>
+    (await t.load(node, files[node], advised(advice))).warnings.filter((warning) => /In the network/.test(warning))
+  expect(await conflictsAfter(1)).toEqual([expect.stringMatching(/is text, and on this node decimal/)])
+  expect(await conflictsAfter(0)).toEqual([])
   await t.gives('SELECT MAX(ms), COUNT(*) FROM t', [[1000, 4]])
 })
 

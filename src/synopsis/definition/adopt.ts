@@ -32,13 +32,18 @@ export interface IncomingColumn extends ColumnDefinition {
   readonly codes?: boolean
 }
 
+export interface EstablishedDefinition extends RelationDefinition {
+  /** The definition that would prevail without the choices that only this node has made. */
+  readonly ofOthers?: RelationDefinition
+}
+
 export interface KnownDefinitions {
   readonly name: string
   /** The columns of each file or batch that is being loaded. */
   readonly incoming: readonly (readonly IncomingColumn[])[]
   readonly own: RelationDefinition | undefined
   /** The network's definition, if other nodes hold the relation. */
-  readonly established: RelationDefinition | undefined
+  readonly established: EstablishedDefinition | undefined
   /** The current time, or 0 while the node is not running. */
   readonly nowMs: number
 }
@@ -100,10 +105,13 @@ export function adoptDefinition(
     ...draft,
     sinceMs: own && sameMeaning(own, draft) ? own.sinceMs || definitions.nowMs : definitions.nowMs,
   }
-  return {
-    definition,
-    warnings: [...warnings, ...(established ? conflictsOf(definition, established, definitions.incoming.flat()) : [])],
-  }
+  const conflictsWith = (theirs: RelationDefinition | undefined): string[] =>
+    theirs ? conflictsOf(definition, theirs, definitions.incoming.flat()) : []
+  const conflicts = conflictsWith(established)
+  // The rows that are being replaced may be what decided the network's definition, and no conflict with them remains.
+  const remaining =
+    options.replace && conflicts.length > 0 ? conflictsWith(established?.ofOthers ?? established) : conflicts
+  return { definition, warnings: [...warnings, ...remaining] }
 }
 
 /** Whether a synopsis built under `next` can be appended to a synopsis built under `old`. */
