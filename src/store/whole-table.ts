@@ -5,6 +5,7 @@ import type { DuckDBConnection } from '@duckdb/node-api'
 import { PeerstatError } from '../errors.ts'
 import { expandInputs } from '../ingest/inputs.ts'
 import { literal } from '../ingest/sql.ts'
+import type { Plain } from '../query/answers.ts'
 import { type ColumnDefinition, classOf, idOf } from '../synopsis/definition/definition.ts'
 import type { Batch } from '../synopsis/rows/batch.ts'
 import { Database } from './database.ts'
@@ -94,6 +95,40 @@ export class WholeTable {
     return tests.length === 0
       ? []
       : (await this.select(tests.map((test) => `count_if(${test})`))).map((count) => count ?? 0)
+  }
+
+  /** Counts the rows below `low`, and those above `high`. */
+  async countOutside(column: string, low: number, high: number): Promise<number[]> {
+    const value = this.valueOf(column)
+    const counts = await this.select([
+      `count_if(${value} < '${low}'::DOUBLE)`,
+      `count_if(${value} > '${high}'::DOUBLE)`,
+    ])
+    return counts.map((count) => count ?? 0)
+  }
+
+  /**
+   * The most frequent values, NULL among them, in the order and the form in which a query's answer gives them. Any of
+   * the values that tie for the last place is right, so the `listed` ones are preferred there.
+   */
+  async mostFrequent(
+    column: string,
+    limit: number,
+    listed: readonly Plain[],
+  ): Promise<{ value: Plain; count: number }[]> {
+    const i = this.indexOf(column)
+    const isTime = classOf(this.columns[i].type) === 'time'
+    const isListed = listed.map((_, at) => `c${i} IS NOT DISTINCT FROM cast_to_type($${at + 1}::VARCHAR, c${i})`)
+    const reader = await this.connection.runAndReadAll(
+      `SELECT ${isTime ? this.valueOf(column) : `c${i}`}, count(*) FROM "${this.segment.table}" GROUP BY c${i}
+       ORDER BY 2 DESC, (${['false', ...isListed].join(' OR ')}) DESC, c${i} NULLS LAST LIMIT ${limit}`,
+      listed.map((value) => (value === null ? null : String(value))),
+    )
+    const plainOf = (value: unknown): Plain => {
+      if (typeof value === 'bigint') return Number.isSafeInteger(Number(value)) ? Number(value) : String(value)
+      return isTime && value !== null ? new Date(Math.round(Number(value))).toISOString() : (value as Plain)
+    }
+    return reader.getRowsJS().map(([value, count]) => ({ value: plainOf(value), count: Number(count) }))
   }
 
   private indexOf(column: string): number {

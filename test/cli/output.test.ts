@@ -4,6 +4,9 @@ import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { beforeAll, expect, test } from 'vitest'
 import { rangeOf } from '../../src/cli/arguments.ts'
+import { bulkOf } from '../../src/cli/demo/bulk.ts'
+import { topLines } from '../../src/cli/demo/compare.ts'
+import { WholeTable } from '../../src/store/whole-table.ts'
 import {
   csvOf,
   end,
@@ -43,12 +46,75 @@ test('the demo puts the answers of real nodes beside the exact ones', async () =
     expect(Math.abs(estimate.value - exact)).toBeLessThanOrEqual((estimate.exact ? 1e-12 : 0.03) * Math.abs(exact))
   expect(demo.histograms.map(({ type }) => type)).toEqual(['equi-width', 'average-shifted', 'equi-depth'])
   expect(demo.histograms[0].buckets.map(({ count }) => count.value)).toEqual(demo.histograms[0].exact)
+
+  const flights = JSON.parse(readFileSync('node_modules/vega-datasets/data/flights-20k.json', 'utf8'))
+  const countOf = (holds) => flights.filter(holds).length
+  const { low, high, below, above } = demo.bulk
+  const outside = [countOf(({ delay }) => delay < low), countOf(({ delay }) => delay > high)]
+  expect([below, above]).toMatchObject(outside.map((exact) => ({ exact, estimate: { value: exact } })))
+  for (const { exact } of demo.histograms.slice(0, 2)) {
+    expect(exact.reduce((sum, count) => sum + count, outside[0] + outside[1])).toBe(20_000)
+    expect(Math.max(...exact)).toBeLessThan(0.4 * 20_000)
+  }
+  expect(outside[0] + outside[1]).toBeLessThan(0.1 * 20_000)
+
+  const top = [...new Set(flights.map(({ origin }) => origin))]
+    .map((value) => ({ value, count: countOf(({ origin }) => origin === value) }))
+    .sort((a, b) => b.count - a.count)
+    .slice(0, 5)
+  expect(demo.top.exact).toEqual(top)
+  expect(demo.top.rows.map(([value, count]) => ({ value, count: count.value }))).toEqual(top)
 })
 
 test('with no file the demo generates rows and says so', async () => {
   const { status, stdout, stderr } = await peerstat(['demo', '--nodes', '2'])
   expect([status, stderr]).toEqual([0, expect.stringContaining('generates 100,000 rows')])
   expect(stdout).toMatch(/COUNT\(\*\) +100,000 +100,000 +none/)
+  expect(stdout).toMatch(/\nnorth +([\d,]+) +\1 +none\n/)
+  expect(stdout).toMatch(/Rows outside this range: .* above \d+ \(exact: \d+\)/)
+})
+
+test.each([
+  ['a long tail', 'integer', [-8, 12, -15, 37, -30, 137, -86, 1444], { low: -40, high: 50, buckets: 9 }],
+  ['no tail', 'decimal', [0.25, 0.75, 0.1, 0.9, 0.01, 0.99, 0, 1], { low: 0, high: 1, buckets: 10 }],
+  ['a few whole numbers', 'integer', [2, 4, 1, 5, 1, 5, 1, 5], { low: 1, high: 6, buckets: 5 }],
+  ['mostly zeros', 'integer', [0, 0, 0, 4, 0, 90, 0, 5000], { low: 0, high: 11, buckets: 11 }],
+  ['three days', 'date', [0, 2, 0, 2, 0, 2, 0, 2].map((day) => day * 864e5), { low: 0, high: 3 * 864e5, buckets: 3 }],
+  ['one value', 'integer', Array(8).fill(7), undefined],
+  ['ids past 2^53', 'integer', [0, 1, 0, 1, 0, 1, 0, 1].map((i) => 2 ** 62 + 1024 * i), undefined],
+  ['all of float64', 'decimal', [-1, 1, -1, 1, -1, 1, -1, 1].map((sign) => sign * 1e308), undefined],
+])("the range of the demo's histograms: %s", (_, type, quantiles, bulk) => {
+  expect(bulkOf(quantiles, type)).toEqual(bulk)
+})
+
+test('the true top list takes a listed value only where it ties for a place', () =>
+  WholeTable.use(fileOf('ties.csv', `x\n${[...'aaabbccd'].join('\n')}\n`), async (table) => {
+    expect(await table.mostFrequent('x', 2, ['d', 'c'])).toEqual([
+      { value: 'a', count: 3 },
+      { value: 'c', count: 2 },
+    ])
+  }))
+
+test("the demo's top list shows where the network is wrong", () => {
+  const counted = (value) => ({ value, low: value, high: value, exact: true })
+  const rows = [
+    ['a', counted(11)],
+    ['c', counted(7)],
+  ]
+  const exact = [
+    { value: 'a', count: 10 },
+    { value: 'b', count: 8 },
+    { value: 'c', count: 7 },
+  ]
+  expect(
+    topLines({ column: 'x', rows, exact })
+      .slice(2)
+      .map((line) => line.trim().split(/ {2,}/)),
+  ).toEqual([
+    ['a', '11', '10', '10%'],
+    ['c', '7', 'b: 8', 'another value'],
+    ['c: 7', 'missing'],
+  ])
 })
 
 test('the demo of logs ends with a count of all the lines that it wrote', async () => {

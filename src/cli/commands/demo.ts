@@ -14,7 +14,10 @@ export function demoCommand(program: Command): void {
     )
     .argument('[file]', 'with none, it generates rows')
     .option('--nodes <n>', 'how many', wholeNumber(1, MAX_NODES), 5)
-    .option('--column <name>', 'the column to ask about (default: the first with numbers)')
+    .option(
+      '--column <name>',
+      'the column to ask about (default: the first with numbers, and for the top list one whose values repeat)',
+    )
     .option('--logs', 'have the nodes follow made-up access logs instead, and watch the figures move')
     .option('--for <duration>', 'how long the logs are written (default: 20s, or with --ui until Ctrl-C)', duration)
     .option('--ui', 'then open the dashboard, and keep running until Ctrl-C')

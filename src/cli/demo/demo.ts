@@ -7,7 +7,7 @@ import { idOf, isRelationName } from '../../synopsis/definition/definition.ts'
 import { dashboardUrl, openBrowser } from '../commands/ui.ts'
 import { counted } from '../output/format.ts'
 import { note, print, printJson, warn } from '../output/terminal.ts'
-import { chooseColumn, compare, printComparison } from './compare.ts'
+import { chooseColumn, chooseGrouped, compare, printComparison } from './compare.ts'
 import { withNodes } from './nodes.ts'
 
 export interface DemoOptions {
@@ -40,7 +40,8 @@ export function demo(options: DemoOptions): Promise<void> {
         await table.writePartition(i, nodes.length, path)
         await node.fragments.load(relation, { files: [{ path, label: basename(path) }] })
       }
-      return compare(nodes, table, relation, column)
+      const grouped = options.column === undefined ? await chooseGrouped(table, column) : column
+      return compare(nodes, table, relation, column, grouped)
     })
 
     const url = options.ui ? dashboardUrl(nodes[0].api, nodes[0].token) : undefined
