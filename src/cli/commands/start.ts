@@ -47,7 +47,7 @@ export function startCommand(program: Command): void {
     )
     .option(
       '--refresh <duration>',
-      "how often leases are renewed; a dead node's rows go after three (default: 10s)",
+      'how often leases are renewed; a node that misses one is checked on (default: 10s)',
       duration,
     )
     .option('--live', 'answer live queries (the default)')
