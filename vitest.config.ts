@@ -9,20 +9,36 @@ const APART = {
   root: 'test/root/*.test.ts',
 }
 
+/** Each of these starts dozens of nodes, whose timeouts would fire if they starved each other. */
+const CROWDED = 'test/root/{addresses,long-life,nat}.test.ts'
+
+function projectOf(name: string, groupOrder: number, include: string, exclude: string[]) {
+  return {
+    plugins: [builtModules],
+    test: {
+      name,
+      include: [include],
+      exclude,
+      sequence: { groupOrder },
+      server: { deps: { external: [/\/dist\//] } },
+      // Many tests spend their time waiting for other processes.
+      maxWorkers: include === CROWDED ? 1 : '100%',
+      // These only catch hangs. Speed is measured in bench/.
+      testTimeout: 300_000,
+      hookTimeout: 300_000,
+      expect: { poll: { timeout: 30_000, interval: 100 } },
+    },
+  }
+}
+
+function projectsOf(mode: string) {
+  if (mode === 'root') return [projectOf(mode, 0, APART.root, [CROWDED]), projectOf('crowded', 1, CROWDED, [])]
+  return [projectOf(mode, 0, APART[mode] ?? 'test/**/*.test.ts', mode in APART ? [] : Object.values(APART))]
+}
+
 export default defineConfig(({ mode }) => ({
-  plugins: [builtModules],
   test: {
-    include: [APART[mode] ?? 'test/**/*.test.ts'],
-    exclude: mode in APART ? [] : Object.values(APART),
     globalSetup: ['test/support/built.ts', ...(mode === 'release' ? ['test/support/release.ts'] : [])],
-    server: { deps: { external: [/\/dist\//] } },
-    // Many tests spend their time waiting for other processes.
-    maxWorkers: '100%',
-    // Each file of these starts dozens of nodes, whose timeouts would fire if they starved each other.
-    fileParallelism: mode !== 'root',
-    // These only catch hangs. Speed is measured in bench/.
-    testTimeout: 300_000,
-    hookTimeout: 300_000,
-    expect: { poll: { timeout: 30_000, interval: 100 } },
+    projects: projectsOf(mode),
   },
 }))

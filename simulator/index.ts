@@ -9,6 +9,7 @@
  *   schedule.ts, workload.ts   Put the scenario's events and queries on the clock
  *   run.ts                     One run: one scenario with one seed
  *   sweep.ts, worker-pool.ts   Every combination of swept values and seeds, in worker threads
+ *   memory.ts                  Garbage collection in a worker thread
  *   results/                   Scores, load, tables, plots and output files
  *   placement-api.ts           What this entry point exports for writing a placement, with totals.ts
  *   push-sum/                  A baseline placement that is written against those exports alone

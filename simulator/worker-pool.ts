@@ -12,7 +12,7 @@ export interface Job {
 
 export type WorkerMessage = { done: number } | { run: Run } | { error: { code: ErrorCode; message: string } }
 
-/** A run of 100,000 nodes needs more than Node's default heap. These limits are ceilings, and reserve no memory. */
+/** A large run needs more than Node's default heap. These limits are ceilings, and reserve no memory. */
 const LIMITS = { maxOldGenerationSizeMb: 16_384, maxYoungGenerationSizeMb: 96 }
 
 /** Runs jobs in worker threads, and calls `onRunEnd` with each run as it ends. */

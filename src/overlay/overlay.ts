@@ -8,6 +8,7 @@
  *   hosting/                       Leases and incremental merges, which the funnel and rendezvous share
  *   members/                       Who is in the network, and what each member holds
  *   liveness/                      Telling a busy peer from one that is gone
+ *   small-map.ts                   A map that is small while it has one entry
  *   lost-peers.ts                  Calling back the peers that stopped answering
  *
  * A holder calls `publish` with its fragment's synopsis, and the relation's placement keeps it available until

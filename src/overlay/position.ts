@@ -22,7 +22,7 @@ export function positionOfKey(key: Uint8Array): Position {
 }
 
 const MAX_CACHED_ANCHORS = 1024
-/** All nodes of a process share this cache, since a simulation has 100,000 nodes and few relations. */
+/** All nodes of a process share this cache, since a simulation has many nodes and few relations. */
 const anchors = new Map<string, Anchor>()
 
 export function anchorOf(relation: string): Anchor {

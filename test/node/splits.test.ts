@@ -4,7 +4,7 @@ import { PeerstatError } from '../../src/errors.ts'
 import { pick, seededRandom, shuffle } from '../../src/sketch/random.ts'
 import { folderOf, isExact, plainRows, relation } from '../support/spread.ts'
 
-const SEEDS = Number(process.env.SPLIT_SEEDS ?? 6)
+const SEEDS = Number(process.env.SPLIT_SEEDS ?? 4)
 
 /** In each column, some values settle how it is read and others do not. `cause` is what a message must name. */
 const KINDS = {

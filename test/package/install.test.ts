@@ -68,7 +68,10 @@ describe.each(Object.keys(SOURCES))('installed from %s', (source) => {
     for (const asset of assets) expect((await fetch(asset)).status, String(asset)).toBe(200)
   })
 
-  test('a shipped scenario runs and writes its report', () => {
+  // Both sources install the same files, so the tests that only use them run once.
+  const testOnce = test.runIf(source === 'npm pack')
+
+  testOnce('a shipped scenario runs and writes its report', () => {
     expect(
       JSON.parse(run(dir, bin, 'simulate', 'mass-failure', '--seed', '1', '--nodes', '200', '--out', 'out', '--json'))
         .passed,
@@ -94,20 +97,21 @@ describe.each(Object.keys(SOURCES))('installed from %s', (source) => {
     expect(run(dir, process.execPath, 'typed.js')).toBe('function usage 2 61000\n')
   })
 
-  test('the main entry point bundles for a page with no shims', () => {
+  testOnce('the main entry point bundles for a page with no shims', () => {
     writeFileSync(join(dir, 'page.js'), "export * from 'peerstat'")
     run(dir, resolve('node_modules/.bin/esbuild'), 'page.js', '--bundle', '--format=esm', '--outfile=bundle.js')
     expect(readFileSync(join(dir, 'bundle.js'), 'utf8')).toContain('joinNetwork')
   })
 
-  test("the docs' programs run", () => {
-    const outputs = [...examplesOf('docs/library.md'), ...examplesOf('docs/simulator.md')].map((code) =>
-      run(dir, process.execPath, '--input-type=module', '-e', code),
-    )
+  testOnce("the docs' programs run", () => {
+    const outputs = ['library', 'simulator', 'placements']
+      .flatMap((page) => examplesOf(`docs/${page}.md`))
+      .map((code) => run(dir, process.execPath, '--input-type=module', '-e', code))
     expect(outputs).toEqual([
       '16.75\n',
       expect.stringMatching(/value: (99|100)\d{3}\./),
       expect.stringMatching(/^0(\.00\d+)?\n$/),
+      expect.stringMatching(/^guess 0\.\d+\npush-sum [\d.e-]+\nfunnel 0[\d.]*\n$/),
     ])
   })
 })

@@ -20,7 +20,7 @@ async function ask180(nodes, relations) {
   return sums.slice(0, 180)
 }
 
-test('one open node and two behind separate routers give 180 right answers, with each node in turn nearest the anchor', async () => {
+test.concurrent('one open node and two behind separate routers give 180 right answers, with each node in turn nearest the anchor', async () => {
   const internet = new Internet()
   const open = await internet.server().start(OPEN)
   const nodes = [open]
@@ -56,6 +56,37 @@ test('one open node and two behind separate routers give 180 right answers, with
   expectQuietLogs(nodes)
 })
 
+test.concurrent('a node says so when the only member that it can dial does not relay', async () => {
+  const internet = new Internet()
+  const open = await internet.server().start([...OPEN, '--no-relay'])
+  const node = await internet.home()[0].start(['--join', open.invite])
+  expect(await node.run('status')).toMatchObject({
+    reached: 'blocked',
+    relays: [],
+    warnings: [expect.stringContaining('--relay')],
+  })
+  await loadPowersOfTwo([open, node])
+  await eventually(async () => allAre(await sumsAt([open, node]), 3))
+})
+
+test.concurrent.skipIf(!hasRelease)('a node of the first release works beside nodes behind NAT', async () => {
+  const internet = new Internet()
+  const open = await internet.server().start(OPEN)
+  const nodes = [open, await internet.home()[0].start(['--join', open.invite])]
+  // That release withholds a public address, so it gets a private one that the others have a route to.
+  const old = internet.server()
+  old.ip('addr add 10.9.0.1/32 dev eth0')
+  const [home] = internet.home()
+  for (const machine of [open.machine, nodes[1].machine.router, home.router]) machine.ip('route add 10.9.0.1 dev eth0')
+  nodes.push(await old.start([...OPEN, '--join', open.invite], { bin: releaseBin() }))
+  nodes.push(await home.start(['--join', open.invite]))
+  const relations = namesNearest(nodes, 'r')
+  await loadPowersOfTwo(nodes, relations)
+  await eventually(async () => allAre(await sumsAt(nodes, relations), 15), 90_000)
+  allAre(await sumsAt(nodes, relations), 15)
+  expectQuietLogs(nodes)
+})
+
 test('of 12 nodes with 10 behind NAT, the rest give 180 right answers a lease after an open one loses power', async () => {
   const internet = new Internet()
   const founder = await internet.server().start(OPEN)
@@ -80,34 +111,3 @@ test('of 12 nodes with 10 behind NAT, the rest give 180 right answers a lease af
   expect((await nodes[1].run('status')).relays).toEqual([nodes[11].peerId])
   expectQuietLogs(nodes)
 }, 600_000)
-
-test('a node says so when the only member that it can dial does not relay', async () => {
-  const internet = new Internet()
-  const open = await internet.server().start([...OPEN, '--no-relay'])
-  const node = await internet.home()[0].start(['--join', open.invite])
-  expect(await node.run('status')).toMatchObject({
-    reached: 'blocked',
-    relays: [],
-    warnings: [expect.stringContaining('--relay')],
-  })
-  await loadPowersOfTwo([open, node])
-  await eventually(async () => allAre(await sumsAt([open, node]), 3))
-})
-
-test.skipIf(!hasRelease)('a node of the first release works beside nodes behind NAT', async () => {
-  const internet = new Internet()
-  const open = await internet.server().start(OPEN)
-  const nodes = [open, await internet.home()[0].start(['--join', open.invite])]
-  // That release withholds a public address, so it gets a private one that the others have a route to.
-  const old = internet.server()
-  old.ip('addr add 10.9.0.1/32 dev eth0')
-  const [home] = internet.home()
-  for (const machine of [open.machine, nodes[1].machine.router, home.router]) machine.ip('route add 10.9.0.1 dev eth0')
-  nodes.push(await old.start([...OPEN, '--join', open.invite], { bin: releaseBin() }))
-  nodes.push(await home.start(['--join', open.invite]))
-  const relations = namesNearest(nodes, 'r')
-  await loadPowersOfTwo(nodes, relations)
-  await eventually(async () => allAre(await sumsAt(nodes, relations), 15), 90_000)
-  allAre(await sumsAt(nodes, relations), 15)
-  expectQuietLogs(nodes)
-})

@@ -28,7 +28,7 @@ function build(root: string) {
   console.log(`Building release ${COMMIT.slice(0, 7)} in ${root}`)
   mkdirSync(CACHE, { recursive: true })
   const partial = mkdtempSync(join(CACHE, 'partial-'))
-  const options = { cwd: partial, stdio: 'inherit', shell: process.platform === 'win32' }
+  const options = { cwd: partial, stdio: 'inherit', shell: process.platform === 'win32' } as const
   try {
     execFileSync('git', ['archive', '--output', join(partial, 'source.tar'), COMMIT], { cwd: PACKAGE_DIR })
     execFileSync('tar', ['-xf', 'source.tar'], options)
