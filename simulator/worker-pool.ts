@@ -35,7 +35,7 @@ export async function runInWorkers(
       worker.on('error', (error: NodeJS.ErrnoException) =>
         reject(
           error.code === 'ERR_WORKER_OUT_OF_MEMORY'
-            ? new PeerstatError('limit', 'The run needs more than 16 GiB. Give it fewer nodes or rows.')
+            ? new PeerstatError('limit', 'The run needs a heap of more than 16 GiB. Give it fewer nodes or rows.')
             : error,
         ),
       )
