@@ -1,4 +1,4 @@
-import { countdown, ignore } from '../../src/overlay/placement.ts'
+import { countdown } from '../../src/overlay/placement.ts'
 import { nearestOf } from '../../src/overlay/position.ts'
 import { BUCKET_SIZE } from './kademlia.ts'
 import { lookUp } from './lookup.ts'
@@ -16,28 +16,49 @@ export function peersToRemember({ self, table }: MachineNode): Machine[] {
 }
 
 /**
- * Joins as src/network/join.ts does. The node calls the peers that it remembers and the members that it has stored, and
- * keeps calling those that do not answer. Through the first that does, it looks up its own id and greets its
- * neighbours. Then it publishes its fragments.
+ * Joins as a restarted node does (src/network/join.ts). The node calls the peers that it remembers and the members that
+ * it has stored, and keeps calling those that do not answer. It is ready soon, whether or not one has.
  */
-export function joinNetwork(environment: NodeEnvironment, node: MachineNode): void {
+export function rejoin(environment: NodeEnvironment, node: MachineNode): void {
   const { self, overlay } = node
-  const publish = countdown(1, () => {
-    node.ready = true
-    for (const { definition, synopsis } of self.fragments) overlay.publish(definition, synopsis, ignore)
-  })
-  const findNeighbours = countdown(1, () =>
-    lookUp(environment, node, self, (_answered, named) => {
-      const strangers = nearestOf(named, self, BUCKET_SIZE + 1).filter((peer) => peer !== self && !node.table.has(peer))
-      const greeted = countdown(strangers.length, publish)
-      for (const peer of strangers) overlay.greet(peer, greeted)
-    }),
-  )
+  const answered = countdown(1, finishJoining(environment, node))
   const listed = self.storedMembers?.records.flatMap(({ peer, state }) =>
     state === 'forgotten' ? [] : [peer as Machine],
   )
   const contacts = [...new Set([...self.remembered, ...(listed ?? [])])].filter((peer) => peer !== self)
   for (const peer of contacts.slice(0, REMEMBERED_PEERS))
-    overlay.greet(peer, (answered) => (answered ? findNeighbours() : overlay.lostPeers.add(peer)))
+    overlay.greet(peer, (alive) => (alive ? answered() : overlay.lostPeers.add(peer)))
+}
+
+/** A new node does not start until its inviter has answered. If that fails, `retry` stands for the operator's next try. */
+export function joinByInvite(
+  environment: NodeEnvironment,
+  node: MachineNode,
+  inviter: Machine,
+  retry: () => void,
+): void {
+  node.overlay.greet(inviter, (alive) => {
+    if (!alive) return retry()
+    node.self.remembered = [inviter]
+    finishJoining(environment, node)()
+  })
+}
+
+/**
+ * Makes the node ready and publishes its fragments, after a short wait at the latest. The returned function is for when
+ * a contact has answered: it looks up the node's own id and greets the neighbours, which ends the wait.
+ */
+function finishJoining(environment: NodeEnvironment, node: MachineNode): () => void {
+  const { self, overlay } = node
+  const publish = countdown(1, () => {
+    node.ready = true
+    for (const { definition, synopsis } of self.fragments) overlay.publish(definition, synopsis)
+  })
   node.after(JOIN_WAIT_MS, publish)
+  return () =>
+    lookUp(environment, node, self, (_answered, named) => {
+      const strangers = nearestOf(named, self, BUCKET_SIZE + 1).filter((peer) => peer !== self && !node.table.has(peer))
+      const greeted = countdown(strangers.length, publish)
+      for (const peer of strangers) overlay.greet(peer, greeted)
+    })
 }

@@ -24,7 +24,7 @@ import type { Position } from '../../src/overlay/position.ts'
 import { type Random, seededRandom } from '../../src/sketch/random.ts'
 import { Clock } from './clock.ts'
 import { Gossip } from './gossip.ts'
-import { joinNetwork, peersToRemember } from './join.ts'
+import { joinByInvite, peersToRemember, rejoin } from './join.ts'
 import { Founders } from './kademlia.ts'
 import { Links, type NetworkModel } from './links.ts'
 import { lookUp } from './lookup.ts'
@@ -92,10 +92,11 @@ export class World implements NodeEnvironment {
   /** Starts a node as a real node starts. A machine that knows no peer gets an invite from one that is online. */
   join(machine: Machine): void {
     if (machine.node) return
-    if (machine.remembered.length === 0) machine.remembered = this.inviterOf(machine)
+    const earlier = this.lastStarted
     const node = new SimulatedNode(this, machine)
     this.start(node)
-    joinNetwork(this, node)
+    if (machine.remembered.length > 0) rejoin(this, node)
+    else this.invite(node, earlier)
   }
 
   /** Stops a node without notice. Its peers find out only through timeouts and expired leases. */
@@ -141,12 +142,17 @@ export class World implements NodeEnvironment {
     node.overlay.start(phase)
   }
 
-  /** An operator takes an invite from a node that the newcomer can dial. If none runs, an old invite has to do. */
-  private inviterOf(machine: Machine): Machine[] {
-    const dialable = ({ node, behindNat, side }: Machine): boolean =>
-      node?.ready === true && !behindNat && side === machine.side
-    const inviter = this.online.find(this.tableRandom, dialable) ?? this.lastStarted
-    return inviter ? [inviter] : []
+  /** An operator takes an invite from a node that the newcomer can dial. If none runs, it calls an `earlier` one. */
+  private invite(node: SimulatedNode, earlier: Machine | undefined): void {
+    const dialable = (other: Machine): boolean =>
+      other.node?.ready === true && !other.behindNat && other.side === node.self.side
+    const inviter = this.online.find(this.tableRandom, dialable)
+    if (inviter) {
+      joinByInvite(this, node, inviter, () => this.invite(node, earlier))
+    } else {
+      node.self.remembered = earlier ? [earlier] : []
+      rejoin(this, node)
+    }
   }
 
   /** The online nodes take turns to look up a random id, so that each does once in a period. */

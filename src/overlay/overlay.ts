@@ -288,6 +288,7 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
     this.timer = ports.after(this.refreshMs, this.onTick)
     this.directory.tick(this.refreshMs)
     this.lostPeers.tick(this.refreshMs)
+    if (this.lostPeers.isCutOff(this.refreshMs)) this.peaks.prolong(this.refreshMs)
     this.members.tick()
     for (const placement of this.placements) placement.tick()
     if (ports.random() * SYNC_REFRESHES >= 1) return

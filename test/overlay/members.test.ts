@@ -98,6 +98,18 @@ test.each([400, 2000])('among %i holders, those that are gone are estimated', as
   expect(warnings[0]).toContain('That is an estimate')
 })
 
+test('a node of a large network that returns to find nobody still misses the others after three hours', async () => {
+  const world = loadedNetwork(1600)
+  world.run(40_000)
+  const [machine] = world.machines
+  for (const other of world.machines) world.crash(other)
+  world.join(machine)
+  world.run(3 * 3_600_000)
+  const { nodes, absent } = await answer(world, machine, COUNT)
+  expect([nodes, machine.node.overlay.members.list.members().length]).toEqual([1, 1])
+  expect(absent.nodes / 1599).toBeCloseTo(1, 1)
+})
+
 test('a holder whose scan takes half a minute is waited for', async () => {
   const world = loadedNetwork(20)
   const { node } = world.machines[7]

@@ -123,6 +123,19 @@ test('a node that returns knows no peer until one has answered, and keeps the de
   expect(known(returning)).not.toContain(dead)
 })
 
+test('a newcomer whose inviter dies at once takes no questions until another has invited it', () => {
+  const world = networkOf(2)
+  const newcomer = world.addMachine()
+  let inviter
+  world.transport.observer = (_from, to) => (inviter ??= to)
+  world.join(newcomer)
+  world.crash(inviter)
+  world.run(2000)
+  expect(newcomer.node.ready).toBe(false)
+  world.run(3000)
+  expect([newcomer.node.ready, newcomer.node.nearest(newcomer, 5).length]).toEqual([true, 1])
+})
+
 test('nodes behind NATs give the same answers, later and for more bytes', async () => {
   const [open, relayed] = await sweepOf({ sweep: { 'network.nat': [0, '80%'] } })
   expect([relayed.queries[0].worstError, relayed.queries[0].incomplete]).toEqual([0, 0])

@@ -63,6 +63,17 @@ export class Peaks {
     if (this.byRelation.size > MAX_RELATIONS) this.byRelation.delete(this.byRelation.keys()[0])
   }
 
+  /** Stops the peaks from ageing. Without them, a node that is cut off would take its own rows for all there are. */
+  prolong(byMs: number): void {
+    for (const relation of this.byRelation.keys()) {
+      const peaks = this.byRelation.get(relation) ?? []
+      this.byRelation.set(
+        relation,
+        peaks.map((peak) => ({ ...peak, untilMs: peak.untilMs + byMs })),
+      )
+    }
+  }
+
   /** Notes the size that a relation has now. If its rows were not read, they are scaled from the last peak's. */
   note(relation: string, { nodes, rows }: Size): void {
     const last = this.get(relation)
