@@ -1,4 +1,5 @@
 /** The DHT's own requests: pings and iterative lookups. */
+import { ignore } from '../../src/overlay/placement.ts'
 import { distance, type Position } from '../../src/overlay/position.ts'
 import type { Clock } from './clock.ts'
 import { BUCKET_SIZE } from './kademlia.ts'
@@ -80,12 +81,19 @@ export function lookUp(
     return peers
   }
 
+  // A real node that has few peers greets each new one that it has dialled.
+  const meet = (machine: Machine): void => {
+    if (!node.table.has(machine) && node.nearest(machine, BUCKET_SIZE).length < BUCKET_SIZE)
+      node.overlay.greet(machine, ignore)
+    node.addPeer(machine)
+  }
+
   const ask = (machine: Machine): void => {
     asked.add(machine)
     inFlight++
     query(network, node, machine, findNode, (peers) => {
       inFlight--
-      if (peers) node.addPeer(machine)
+      if (peers) meet(machine)
       else shortlist = shortlist.filter((other) => other !== machine)
       named.push(...(peers ?? []))
       advance(peers?.filter((other) => distance(other, target) < distance(machine, target)) ?? [])

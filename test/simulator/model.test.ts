@@ -136,6 +136,19 @@ test('a newcomer whose inviter dies at once takes no questions until another has
   expect([newcomer.node.ready, newcomer.node.nearest(newcomer, 5).length]).toEqual([true, 1])
 })
 
+test('few of those who join a large network gossip a member record to all of it', () => {
+  const world = networkOf(2000)
+  let gossiped = 0
+  world.gossip.publish = (_author, { members = [] }) => (gossiped += members.length)
+  for (let i = 0; i < 300; i++) {
+    world.join(world.addMachine())
+    world.run(20)
+  }
+  world.run(12_000)
+  expect(world.online.all.filter(({ node }) => !node.overlay.members.dormant)).toEqual([])
+  expect(gossiped).toBeLessThan(12)
+})
+
 test('nodes behind NATs give the same answers, later and for more bytes', async () => {
   const [open, relayed] = await sweepOf({ sweep: { 'network.nat': [0, '80%'] } })
   expect([relayed.queries[0].worstError, relayed.queries[0].incomplete]).toEqual([0, 0])

@@ -32,9 +32,8 @@ export function estimateSize(ports: Ports, known: number): Estimate {
 
 /** Whether a node's member list is dormant, because the network is too large for it. */
 export class Dormancy {
-  /** Whether the node's own routing table shows a large network. Only such a node tells others to be dormant. */
-  seesLargeNetwork = false
   private readonly context: PlacementContext
+  private large = false
   private untilMs = Number.NEGATIVE_INFINITY
   private sizedMs = Number.NEGATIVE_INFINITY
 
@@ -43,17 +42,27 @@ export class Dormancy {
   }
 
   get holds(): boolean {
-    const { ports, refreshMs } = this.context
-    const nowMs = ports.now()
-    if (nowMs >= this.untilMs && nowMs - this.sizedMs >= refreshMs) {
-      this.sizedMs = nowMs
-      this.seesLargeNetwork = isSurelyLarge(ports)
-      if (this.seesLargeNetwork) this.begin()
-    }
+    const nowMs = this.context.ports.now()
+    if (nowMs >= this.untilMs) this.measureIfDue()
     return nowMs < this.untilMs
+  }
+
+  /** Whether the node's own routing table shows a large network. Only such a node tells others to be dormant. */
+  get seesLargeNetwork(): boolean {
+    // A node that was told to be dormant as it joined had an empty table then.
+    if (!this.large) this.measureIfDue()
+    return this.large
   }
 
   begin(): void {
     this.untilMs = this.context.ports.now() + DORMANT_MS
+  }
+
+  private measureIfDue(): void {
+    const { ports, refreshMs } = this.context
+    if (ports.now() - this.sizedMs < refreshMs) return
+    this.sizedMs = ports.now()
+    this.large = isSurelyLarge(ports)
+    if (this.large) this.begin()
   }
 }
