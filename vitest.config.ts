@@ -38,7 +38,7 @@ function projectsOf(mode: string) {
 
 export default defineConfig(({ mode }) => ({
   test: {
-    globalSetup: ['test/support/built.ts', ...(mode === 'release' ? ['test/support/release.ts'] : [])],
+    globalSetup: ['test/support/built.ts', ...(mode === 'release' ? ['oracle/release.ts'] : [])],
     projects: projectsOf(mode),
   },
 }))

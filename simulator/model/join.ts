@@ -11,8 +11,9 @@ const REMEMBERED_PEERS = 32
 const JOIN_WAIT_MS = 1500
 
 /** The peers that a node would find in its data folder after a restart: its nearest, then those from before. */
-export function peersToRemember({ self, table }: MachineNode): Machine[] {
-  return [...new Set([...table.nearest(self, REMEMBERED_PEERS), ...self.remembered])].slice(0, REMEMBERED_PEERS)
+export function peersToRemember(node: MachineNode): Machine[] {
+  const { self } = node
+  return [...new Set([...node.nearest(self, REMEMBERED_PEERS), ...self.remembered])].slice(0, REMEMBERED_PEERS)
 }
 
 /**

@@ -8,8 +8,6 @@ import type { RelationDefinition } from '../../src/synopsis/definition/definitio
 import type { Batch } from '../../src/synopsis/rows/batch.ts'
 import type { Synopsis } from '../../src/synopsis/synopsis.ts'
 
-import type { RoutingTable } from './kademlia.ts'
-
 const NONE: readonly never[] = []
 
 export interface Fragment {
@@ -25,7 +23,7 @@ export interface MachineNode {
   readonly self: Machine
   readonly overlay: Overlay
   readonly engine: Engine
-  readonly table: RoutingTable
+  readonly table: { has(machine: Machine): boolean }
   /** When the node joined. A founder's is minus infinity. */
   readonly joinedMs: number
   /** False once the node has crashed or left. A stopped node never runs again: a join starts a new node. */

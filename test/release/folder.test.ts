@@ -2,8 +2,8 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { beforeAll, describe, expect, test } from 'vitest'
+import { hasRelease, releaseBin } from '../../oracle/release.ts'
 import { csvOf, eventually, LOOPBACK, scratch, startNode, valuesOf } from '../support/processes.ts'
-import { hasRelease, releaseBin } from '../support/release.ts'
 
 const range = (first, count) => Array.from({ length: count }, (_, i) => first + i)
 const typedRows = (first, count) =>

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
+import { hasRelease, releaseRoot } from '../../oracle/release.ts'
 import { interfaceOf } from '../compatibility/interface.ts'
-import { hasRelease, releaseRoot } from '../support/release.ts'
 
 /** With `--update` this test writes the list. It reads only the release, so it cannot hide a loss in today's code. */
 test.skipIf(!hasRelease)('the checked-in interface is that of the release', async () => {

@@ -1,8 +1,8 @@
 /** Nodes of the release and of today's code in one network. */
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { hasRelease, releaseBin } from '../../oracle/release.ts'
 import { call, namesNearest } from '../support/api.ts'
 import { BIN, csvOf, eventually, LOOPBACK, scratch, startNode, valuesOf } from '../support/processes.ts'
-import { hasRelease, releaseBin } from '../support/release.ts'
 
 const ROWS_PER_NODE = 500
 const rowsOf = (first, count) => Array.from({ length: count }, (_, i) => ({ id: first + i, v: (first + i) % 100 }))

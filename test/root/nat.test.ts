@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, test } from 'vitest'
+import { hasRelease, releaseBin } from '../../oracle/release.ts'
 import { namesNearest } from '../support/api.ts'
 import { eventually } from '../support/processes.ts'
-import { hasRelease, releaseBin } from '../support/release.ts'
 import { Internet, loadPowersOfTwo, OPEN, sumsAt } from './internet.ts'
 
 const LEASE_MS = 30_000
