@@ -51,8 +51,8 @@ export class Dataset {
   }
 
   shardsOf(machine: Machine): number[] {
-    const shards: number[] = new Array(this.copies)
-    for (let copy = 0; copy < this.copies; copy++) shards[copy] = (machine.index + copy) % this.shards.length
+    const shards: number[] = []
+    for (let copy = 0; copy < this.copies; copy++) shards.push((machine.index + copy) % this.shards.length)
     return shards
   }
 

@@ -67,7 +67,7 @@ export class Transport {
     return length + varintBytes(length)
   }
 
-  /** Nearly all messages are the funnel's offers, and encoding each would take a tenth of a run. */
+  /** Nearly all messages are the funnel's offers, so their sizes are worked out without encoding each. */
   private lengthOfOffer(offer: Offer): number {
     const { relation, revision, base, parcel } = offer
     const samples = parcel?.samples

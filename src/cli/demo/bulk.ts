@@ -1,14 +1,9 @@
 /** Chooses the range of the demo's equal-width histograms, so that a long tail does not squeeze the rows into one bar. */
+import type { BucketLayout } from '../../statistics/histograms.ts'
 import { type ColumnType, classOf } from '../../synopsis/definition/definition.ts'
 
 /** The quantiles that `bulkOf` needs: the quartiles, then pairs further out, and last the minimum and the maximum. */
 export const FRACTIONS = [0.25, 0.75, 0.1, 0.9, 0.01, 0.99, 0, 1]
-
-export interface Bulk {
-  readonly low: number
-  readonly high: number
-  readonly buckets: number
-}
 
 /** Rounding the ends outward can add two more. */
 const MAX_BUCKETS = 14
@@ -20,7 +15,7 @@ const TIME_UNITS_MS = [DAY_MS, 3_600_000, 60_000, 1000, 1]
  * If one value fills the middle half of the rows, the next pair of quantiles that differ stands in for the quartiles.
  * Returns undefined if the column has one value, or if float64 cannot tell the buckets' edges apart.
  */
-export function bulkOf(quantiles: readonly number[], type: ColumnType): Bulk | undefined {
+export function bulkOf(quantiles: readonly number[], type: ColumnType): BucketLayout | undefined {
   const [min, max] = quantiles.slice(-2)
   const pair = quantiles.findIndex((value, i) => i % 2 === 0 && quantiles[i + 1] > value)
   if (pair < 0) return undefined

@@ -4,6 +4,7 @@ import { PeerstatError } from '../../errors.ts'
 import type { Node } from '../../node/node.ts'
 import type { Aggregated, HistogramAnswer, Plain, QueryAnswer } from '../../query/answers.ts'
 import { suggest } from '../../query/names.ts'
+import type { BucketLayout } from '../../statistics/histograms.ts'
 import { identifier } from '../../store/export.ts'
 import type { WholeTable } from '../../store/whole-table.ts'
 import { type ColumnDefinition, classOf, findColumn } from '../../synopsis/definition/definition.ts'
@@ -19,7 +20,7 @@ import {
 } from '../output/format.ts'
 import { table } from '../output/table.ts'
 import { bold, dim, print, safe, warn } from '../output/terminal.ts'
-import { type Bulk, bulkOf, FRACTIONS } from './bulk.ts'
+import { bulkOf, FRACTIONS } from './bulk.ts'
 
 interface ComparedCount {
   estimate: Aggregated
@@ -27,7 +28,7 @@ interface ComparedCount {
 }
 
 /** A range, and the rows on each side of it. */
-type ComparedBulk = Bulk & { below: ComparedCount; above: ComparedCount }
+type ComparedBulk = BucketLayout & { below: ComparedCount; above: ComparedCount }
 
 export interface Comparison {
   relation: string

@@ -70,8 +70,8 @@ export class ParentFinder {
 
   /**
    * A nearer peer that is not among `taken`. It aims at a share of this node's distance, not at the nearest peer, so
-   * that hosts are about half full. In the default shape that share is a sixteenth to a quarter, which gives each host
-   * about 15 children and the funnel a depth of log8 of the nodes.
+   * that hosts near the anchor are about half full. In the default shape that share is a sixteenth to a quarter, which
+   * gives the funnel a depth of log8 of the nodes.
    */
   candidate(taken: readonly Peer[]): Peer | undefined {
     const { ports, members, liveness, shape } = this.context
