@@ -1,6 +1,6 @@
 import type { HistogramRequest } from '../../src/query/answers.ts'
 import type { ExactDatabase, ExactValue } from '../../src/store/exact-database.ts'
-import { findColumn } from '../../src/synopsis/definition/definition.ts'
+import { findColumn, idOf } from '../../src/synopsis/definition/definition.ts'
 import type { Machine } from '../model/machine.ts'
 import { concatBatches, RowRange } from './batches.ts'
 import type { Dataset } from './dataset.ts'
@@ -38,8 +38,8 @@ async function openReference(): Promise<ExactDatabase> {
 }
 
 /**
- * Computes exact answers. A plain count can mostly be taken from the shards' lengths, so most long runs never load
- * DuckDB, which answers everything else.
+ * Computes exact answers. A plain count can mostly be taken from the shards' lengths, and a plain histogram of generated
+ * rows from the shards' values. So most long runs never copy their rows into DuckDB, which answers everything else.
  */
 export class Oracle {
   private reference: ExactDatabase | undefined = undefined
@@ -60,7 +60,7 @@ export class Oracle {
     snapshot: Snapshot,
     request: HistogramRequest,
     buckets: readonly { from: number; to: number }[],
-  ): Promise<number[]> {
+  ): Promise<number[]> | number[] {
     const { definition } = snapshot.dataset
     const points = new Map(buckets.flatMap(({ from, to }, i) => (from === to ? [[from, i]] : [])))
     const ranges = buckets.flatMap(({ from, to }, i) => (from < to ? [{ from, to, i }] : []))
@@ -77,6 +77,13 @@ export class Oracle {
         range && value >= range.from && (value < range.to || (value === range.to && low === ranges.length - 1))
       const bucket = (points.size > 0 ? points.get(value) : undefined) ?? (inside ? range.i : -1)
       if (bucket >= 0) counts[bucket]++
+    }
+    if (snapshot.dataset.generator && request.where === undefined && request.of !== 'distinct') {
+      for (const shard of snapshot.shards) {
+        const vector = snapshot.batches[shard].columns.get(idOf(request.column))
+        if (vector && vector.class !== 'text') vector.values.forEach(count)
+      }
+      return counts
     }
     return this.cached(
       snapshot,

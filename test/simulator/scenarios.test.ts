@@ -76,6 +76,23 @@ test('without churn, exact answers agree with DuckDB', async () => {
   ).toEqual(new Array(6).fill([1, 0, 0, 1]))
 })
 
+test.each([false, true])('a histogram has the same truth with and without DuckDB (key: %s)', async (key) => {
+  const columns = { V: { zipf: 1, domain: [0, 100], nulls: '10%' } }
+  // A condition sends the exact count to DuckDB.
+  const queries = [undefined, 'v >= 0'].map((where) => ({
+    at: '30s',
+    histogram: { relation: 'r', column: 'v', buckets: 5, where },
+  }))
+  const out = scratch()
+  const relations = { r: { rows: 240, copies: 2, key, columns } }
+  await run({ nodes: 12, duration: '30s', relations, events: [{ at: '1s', crash: 5 }], queries }, { out })
+  const lines = readFileSync(join(out, 'histograms.csv'), 'utf8').trim().split(/\r?\n/)
+  const [header, ...buckets] = lines.map((line) => line.split(','))
+  const truths = buckets.map((bucket) => Number(bucket[header.indexOf('truth')]))
+  expect(truths.slice(0, 5)).toEqual(truths.slice(5))
+  expect(Math.max(...truths)).toBeGreaterThan(20)
+})
+
 test('errors are measured against the current rows of the nodes that are online', async () => {
   const events = [
     { at: '10s', crash: '50%' },
