@@ -11,7 +11,7 @@ import {
   roundCount,
   toEstimate,
 } from '../statistics/arithmetic.ts'
-import { ColumnStatistics, countRows, type ReadContext, readTallyPart } from '../statistics/column.ts'
+import { ColumnStatistics, countHolders, countRows, type ReadContext, readTallyPart } from '../statistics/column.ts'
 import { compareNodes, MAX_NAMED_NODES, type NodeId } from '../synopsis/by-node.ts'
 import { type Meanings, resolveMeanings } from '../synopsis/definition/conflicts.ts'
 import {
@@ -138,7 +138,7 @@ export class CatalogReader {
   }
 
   get nodes(): NumericEstimate {
-    return countRows(this.part(RELATION, 'nodes'), { ...this.context, mixedVersions: false })
+    return countHolders(this.part(RELATION, 'nodes'), this.context)
   }
 
   get rows(): NumericEstimate {

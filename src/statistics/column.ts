@@ -70,6 +70,14 @@ export function countRows(part: Part | undefined, context: ReadContext): Numeric
   )
 }
 
+/**
+ * Counts the nodes in a tally of holders. A question's estimator does not apply, because the paper's two need many more
+ * items than bitmaps.
+ */
+export function countHolders(part: Part | undefined, context: ReadContext): NumericEstimate {
+  return countRows(part, { ...context, mixedVersions: false, estimator: 'likelihood' })
+}
+
 /** Estimates the aggregates of one column, or of one expression in one group, from its parts. */
 export class ColumnStatistics {
   readonly class: TypeClass | undefined

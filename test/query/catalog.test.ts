@@ -237,3 +237,9 @@ describe('describe', () => {
     expect(nulls.high).toBeGreaterThan(12_500)
   })
 })
+
+it.each(['likelihood', 'pcsa', 'superloglog'])('counts a crowd of holders well under %s', async (estimator) => {
+  const crowd = new LocalNetwork(distributeRows(sales.slice(0, 400), 400))
+  const { nodes } = await query(crowd, 'SELECT COUNT(*) FROM r', { estimator, mode: 'catalog' })
+  expect(Math.abs(nodes / 400 - 1)).toBeLessThan(0.05)
+})

@@ -2,7 +2,7 @@
 import { counted, formatNumber } from '../../format-number.ts'
 import { type Estimate, exactly } from '../../sketch/estimate.ts'
 import { exactIf, exceedsSafeInteger, type NumericEstimate } from '../../statistics/arithmetic.ts'
-import { countRows } from '../../statistics/column.ts'
+import { countHolders, countRows } from '../../statistics/column.ts'
 import { SampleEstimator } from '../../statistics/sampling.ts'
 import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
 import { RELATION } from '../../synopsis/parts/names.ts'
@@ -177,7 +177,7 @@ export function* groupsFromSample(query: Aggregation, known: CatalogReader): Que
     return { values, seen: [sorted[0] ?? null, sorted.at(-1) ?? null] as const, extent: extentOf(value), isWhole }
   })
 
-  const nodes = countRows(sample.holders, { ...context, mixedVersions: false }).value
+  const nodes = countHolders(sample.holders, context).value
   const others = Math.max(catalog.nodes.value - nodes, 0)
   const otherRows = others > 0 ? Math.max(catalog.rows.high - population.low, 0) : 0
   // Copies of a keyed row may differ in their values, and the sample has only one of them.
