@@ -28,7 +28,7 @@ async function totals(): Promise<void> {
         percent(errors.rootMeanSquare),
         percent(errors.bias),
         percent(errors.coverage, 1),
-        errors.padding.toFixed(2),
+        errors.rootMeanSquare === 0 ? 'exact' : errors.padding.toFixed(2),
       )
     }
   }
