@@ -22,14 +22,16 @@ async function totals(): Promise<void> {
     [100_000, 1000],
   ]) {
     for (const [name, errors] of Object.entries(await measureTotals(rows, seeds))) {
-      printRow(
-        name,
-        rows,
-        percent(errors.rootMeanSquare),
-        percent(errors.bias),
-        percent(errors.coverage, 1),
-        errors.rootMeanSquare === 0 ? 'exact' : errors.padding.toFixed(2),
-      )
+      const figures =
+        errors.count === 0
+          ? ['exact']
+          : [
+              percent(errors.rootMeanSquare),
+              percent(errors.bias),
+              percent(errors.coverage, 1),
+              errors.padding.toFixed(2),
+            ]
+      printRow(name, rows, ...figures)
     }
   }
 }
