@@ -5,7 +5,7 @@ import { promisify } from 'node:util'
 import { releaseBin } from '../oracle/release.ts'
 import type { Result } from '../simulator/index.ts'
 import { formatBytes, formatNumber } from '../src/cli/output/format.ts'
-import { againstBaseline, BIN, type Measurement, ms, scratch } from './measure.ts'
+import { againstBaseline, BIN, type Measurement, median, ms, scratch } from './measure.ts'
 import { measureStaleness } from './staleness.ts'
 
 const COLUMNS = { v: { zipf: 1, domain: [0, 1000] } }
@@ -83,14 +83,31 @@ async function busiest(): Promise<Measurement[]> {
   ]
 }
 
+/** How many times faster than real time half an hour of 10,000 nodes runs. */
+async function speedWith(...flags: string[]): Promise<number> {
+  const { virtualMs, wallMs } = await simulateInSubprocess(
+    '100k-nodes',
+    '--nodes',
+    '10000',
+    '--set',
+    'duration=29m',
+    ...flags,
+  )
+  return virtualMs / wallMs
+}
+
 export async function* simulating(): AsyncGenerator<Measurement> {
-  for (const [start, work] of [
-    ['online', 'The simulator: half an hour of 10,000 nodes under churn'],
-    ['steady', 'The same once the churn is steady, when about 2,100 of them are online'],
-  ]) {
-    const flags = ['--nodes', '10000', '--set', 'duration=29m', '--set', `churn.start=${start}`]
-    const { virtualMs, wallMs } = await simulateInSubprocess('100k-nodes', ...flags)
-    yield { work, measured: `${formatNumber(virtualMs / wallMs, 3)} × real time` }
+  const speeds: number[] = []
+  for (const seed of ['1', '2', '3']) speeds.push(await speedWith('--seed', seed))
+  yield {
+    work: 'The simulator: half an hour of 10,000 nodes under churn',
+    measured: `${formatNumber(median(speeds), 3)} × real time`,
+    target: '≥ 50 ×',
+    met: median(speeds) >= 50,
+  }
+  yield {
+    work: 'The same once the churn is steady, when about 2,100 of them are online',
+    measured: `${formatNumber(await speedWith('--set', 'churn.start=steady'), 3)} × real time`,
   }
   yield await upkeep(1000)
   yield* await busiest()
