@@ -1,4 +1,5 @@
 /** The asker's side of a live query: encodes the plan, sends it, and reads the merged partial answers. */
+
 import { PeerstatError } from '../errors.ts'
 import type { NumericEstimate } from '../statistics/arithmetic.ts'
 import { ColumnStatistics, countRows, type ReadContext } from '../statistics/column.ts'
@@ -14,6 +15,7 @@ import { TopList } from '../synopsis/subtotal/top-list.ts'
 import { type CatalogReader, leftOut, readContextOf } from './catalog.ts'
 import { groupsIn } from './live-groups.ts'
 import { columnNamed } from './names.ts'
+import { planNs, typicalRows } from './plan/cost.ts'
 import { call, type Expression, fingerprint, HASH_RANGE, literal } from './plan/expression.ts'
 import { type LiveStatistic, PARTS, type Plan, type Ranking, slotsOf, TABLE_STATISTICS } from './plan/plan.ts'
 import { encodePlan } from './plan/plan-codec.ts'
@@ -190,6 +192,7 @@ function* fetchLive({ definition }: CatalogReader, plan: Plan): QueryTask<Synops
     relation: definition.name,
     plan: hasSynopsis ? encodePlan({ ...plan, output: 'synopsis' }) : NO_PLAN,
     fullPlan: plan.output === 'synopsis' ? undefined : encodePlan(plan),
+    rowNs: planNs(plan, typicalRows(1)),
   }
 }
 

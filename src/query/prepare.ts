@@ -7,6 +7,7 @@
  *   catalog.ts              Reads the statistics that holders have already published
  *   values.ts               Exact decimals, and doubts about columns that were rounded or read in different ways
  *   live.ts, live-groups.ts A live query on the asker's side
+ *   lanes.ts                The queues of live queries, by their cost
  *   holder/                 A live query on each holder's side
  *   select/, histogram/,
  *   explain/, describe.ts   The four kinds of question

@@ -4,8 +4,11 @@ import { MAX_FRAGMENTS, tooManyFragments, unknownPlacement } from '../overlay/ov
 import { builderFor, type ContributionBuilder, canAppend, PLACEMENTS } from '../overlay/placements.ts'
 import { isExpired, prepareCondition } from '../query/condition.ts'
 import { runPlanInSteps } from '../query/holder/run.ts'
+import { Lanes, laneOf } from '../query/lanes.ts'
+import { planNs, typicalRows } from '../query/plan/cost.ts'
 import { Evaluator } from '../query/plan/evaluate.ts'
 import { call, type Expression, literal } from '../query/plan/expression.ts'
+import { decodePlan } from '../query/plan/plan-codec.ts'
 import { runInSlices } from '../steps.ts'
 import { appendSynopsis, requireKeyValues } from '../synopsis/building/builder.ts'
 import { adoptSample, type SampleOptions } from '../synopsis/building/sample-builder.ts'
@@ -45,6 +48,8 @@ export class MemoryFragments {
   private readonly pause: () => Promise<void>
   private readonly byName = new Map<string, MemoryFragment>()
   private lastChange: Promise<unknown> = Promise.resolve()
+  /** Scans share the one thread, so running more at once would only make each later. */
+  private readonly lanes = new Lanes({ light: 2, medium: 1, heavy: 1 }, () => performance.now())
   private version = 0
   private readonly loadedMs = new WeakMap<Batch, number>()
 
@@ -156,7 +161,10 @@ export class MemoryFragments {
     const fragment = this.get(name)
     if (fragment === undefined) return undefined
     const holder = { ...fragment, node: this.node, name: nodeName }
-    return runInSlices(runPlanInSteps(plan, holder, fragment.batches), this.pause, signal)
+    const costNs = planNs(decodePlan(plan), typicalRows(fragment.rows))
+    return this.lanes.run(laneOf(costNs), costNs, signal, () =>
+      runInSlices(runPlanInSteps(plan, holder, fragment.batches), this.pause, signal),
+    )
   }
 
   private builderOf({ definition, sample }: Pick<MemoryFragment, 'definition' | 'sample'>): ContributionBuilder {

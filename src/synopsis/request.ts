@@ -23,6 +23,8 @@ export interface LiveRequest {
   readonly plan: Uint8Array
   /** A plan that also asks for a subtotal. A holder runs it in place of `plan`, unless it is of the first release. */
   readonly fullPlan?: Uint8Array
+  /** About how long a holder takes for each row. It chooses the queue in which the request waits at the asker. */
+  readonly rowNs?: number
 }
 
 /** Bytes that the first release passes on as a plan, and declines to run. */

@@ -6,6 +6,7 @@ import { RELATION, type Statistic } from '../../synopsis/parts/names.ts'
 import type { ExplainRequest } from '../answers.ts'
 import { type CatalogReader, readCatalog, statisticsForNulls, type WantedStatistics } from '../catalog.ts'
 import { allowsLive, liveOrFallback, refuseCatalog, runLive } from '../live.ts'
+import { isTooCostly } from '../plan/cost.ts'
 import { call, columnsOf, conjunction, conjuncts, type Expression } from '../plan/expression.ts'
 import { groupsFromCatalog } from '../select/from-catalog.ts'
 import { groupsFromSample } from '../select/from-sample.ts'
@@ -49,6 +50,15 @@ function independentOfJoin({ alias }: JoinInput): string {
   return `The filter on ${alias} is taken to be independent of the values that it is joined on.`
 }
 
+function countFromCatalog(filter: Expression, catalog: CatalogReader): ReturnType<typeof groupsFromCatalog> {
+  try {
+    return groupsFromCatalog({ filter, groups: [], aggregates: [{ kind: 'rows' }] }, catalog)
+  } catch (error) {
+    if (isTooCostly(error)) return 'a text function could take too long at the node that asks'
+    throw error
+  }
+}
+
 function scanFromCatalog(
   input: JoinInput,
   values: readonly Expression[],
@@ -61,7 +71,7 @@ function scanFromCatalog(
     return 'it has statistics of single columns, not of expressions or tuples'
   const counts: NumericEstimate[] = []
   for (const filter of filters) {
-    const found = groupsFromCatalog({ filter, groups: [], aggregates: [{ kind: 'rows' }] }, catalog)
+    const found = countFromCatalog(filter, catalog)
     if (typeof found === 'string') return found
     counts.push(found.groups[0].estimates[0] as NumericEstimate)
   }

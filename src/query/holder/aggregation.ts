@@ -1,9 +1,11 @@
+import { PeerstatError } from '../../errors.ts'
 import type { Steps } from '../../steps.ts'
 import { hashKeys } from '../../synopsis/building/builder.ts'
 import { RowHashes } from '../../synopsis/building/row-hashes.ts'
-import { type Batch, gather, type NumberVector, type Vector } from '../../synopsis/rows/batch.ts'
+import { type Batch, gather, type NumberVector, sliceOfBatch, type Vector } from '../../synopsis/rows/batch.ts'
 import { scalarAt, vectorOf } from '../../synopsis/rows/scalar.ts'
 import type { Figure } from '../../synopsis/subtotal/figures.ts'
+import { costOf, rowsOfBatches } from '../plan/cost.ts'
 import { Evaluator } from '../plan/evaluate.ts'
 import { columnsOf, type Expression } from '../plan/expression.ts'
 import { expressionsOf, groupLimit, type Plan } from '../plan/plan.ts'
@@ -14,6 +16,12 @@ import { Ranker } from './ranker.ts'
 
 /** In a batch with a column of this id, each row stands for as many rows as that column says. Only grids heed it. */
 export const WEIGHT = '\0weight'
+
+/** The most that the expressions may cost on the rows of one step, and on a single row, which cannot be divided. */
+const MAX_PIECE_NS = 20e6
+const MAX_PIECE_BYTES = 16 * 2 ** 20
+const MAX_ROW_NS = 400e6
+const MAX_ROW_BYTES = 64 * 2 ** 20
 
 function selectRows(batch: Batch, ids: readonly string[], rows: Int32Array): Batch {
   const columns = new Map<string, Vector>()
@@ -26,6 +34,8 @@ export class Aggregation {
   private readonly plan: Plan
   private readonly holder: Holder
   private readonly evaluator: Evaluator
+  /** The expressions that take work. */
+  private readonly calls: readonly Expression[]
   /** The columns that are still needed once the filter has run. */
   private readonly kept: readonly string[]
   private readonly candidates: GroupIndex | undefined = undefined
@@ -40,6 +50,7 @@ export class Aggregation {
     this.plan = plan
     this.holder = holder
     this.evaluator = new Evaluator(holder.node, holder.name)
+    this.calls = expressionsOf(plan).filter((expression) => 'args' in expression)
     this.kept = [...columnsOf(expressionsOf({ ...plan, filter: undefined })).keys(), ...holder.definition.key, WEIGHT]
     this.ranker = ranking && new Ranker(ranking)
     this.index = new GroupIndex(groupLimit(plan))
@@ -59,8 +70,25 @@ export class Aggregation {
     return this.evaluator.rounded
   }
 
-  *add(all: Batch): Steps {
+  /** Adds a batch, in as many pieces as it takes for no step to hold up the thread or to need much memory. */
+  *add(batch: Batch): Steps {
     if (this.tooManyGroups) return
+    const { ns, textBytes } = costOf(this.calls, rowsOfBatches([batch]))
+    if (batch.length > 1 && (ns > MAX_PIECE_NS || textBytes > MAX_PIECE_BYTES)) {
+      const half = batch.length >> 1
+      yield* this.add(sliceOfBatch(batch, 0, half))
+      yield* this.add(sliceOfBatch(batch, half, batch.length))
+      return
+    }
+    if (ns > MAX_ROW_NS || textBytes > MAX_ROW_BYTES)
+      throw new PeerstatError(
+        'limit',
+        'A text is too long for the functions that the query applies to it. Simplify them, or shorten their input with LEFT.',
+      )
+    yield* this.addPiece(batch)
+  }
+
+  private *addPiece(all: Batch): Steps {
     const { plan, evaluator, candidates, ranker } = this
     let batch = plan.filter ? selectRows(all, this.kept, evaluator.matching(plan.filter, all)) : all
     const evaluate = (value: Expression): Vector => evaluator.evaluate(value, batch)

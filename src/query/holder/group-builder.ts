@@ -3,7 +3,7 @@ import { ColumnBuilder } from '../../synopsis/building/column-builder.ts'
 import { RowHashes } from '../../synopsis/building/row-hashes.ts'
 import { Total } from '../../synopsis/building/totals.ts'
 import { MAX_CELLS } from '../../synopsis/grid/cells.ts'
-import type { NumberVector, Vector } from '../../synopsis/rows/batch.ts'
+import { type NumberVector, sliceOf, type Vector } from '../../synopsis/rows/batch.ts'
 import { scalarAt } from '../../synopsis/rows/scalar.ts'
 import { ArgExtreme, Largest, type RankedRow } from '../../synopsis/subtotal/extremes.ts'
 import { addFigures, type Figure } from '../../synopsis/subtotal/figures.ts'
@@ -27,14 +27,6 @@ const BITMAPS_FOR_EXACT_DISTINCT = 16 * MAX_CELLS
 /** The candidates for a top list are close to each other, so this many are counted as finely as a tally can. */
 const MAX_SHORT_LIST = 200
 const groupKeys = new RowHashes()
-
-function slice(vector: Vector, start: number, end: number): Vector {
-  if (vector.class === 'text') {
-    return { ...vector, starts: vector.starts.subarray(start, end), ends: vector.ends.subarray(start, end) }
-  }
-  const residuals = vector.residuals?.subarray(start, end)
-  return { class: vector.class, values: vector.values.subarray(start, end), residuals }
-}
 
 const numbersOf = (vector: Vector): Float64Array => (vector as NumberVector).values
 const isNull = (vector: Vector, row: number): boolean =>
@@ -139,8 +131,8 @@ export class GroupBuilder {
     const weights = sorted.weights && numbersOf(sorted.weights).subarray(start, end)
     this.rows.count(keys, rows, rows)
     sorted.measures.forEach(({ value, other }, i) => {
-      const own = slice(value, start, end)
-      this.measures[i].add(own, other ? slice(other, start, end) : own, rows, keys, weights)
+      const own = sliceOf(value, start, end)
+      this.measures[i].add(own, other ? sliceOf(other, start, end) : own, rows, keys, weights)
     })
   }
 

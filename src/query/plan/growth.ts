@@ -4,9 +4,10 @@ import { groupsIn } from './patterns.ts'
 
 export const MAX_TEXT_GROWTH = 128
 /** A constant or a number counts as an input of this many characters, or as several. */
-const INPUT_LENGTH = 64
+export const INPUT_LENGTH = 64
 
-function growthOf(term: Expression, operands: readonly number[]): number {
+/** How many inputs long the value of a term can be, given how many its operands are. */
+export function growthOf(term: Expression, operands: readonly number[]): number {
   if (term.op === 'column' || term.class !== 'text') return 1
   if (term.op === 'literal') return String(term.value).length / INPUT_LENGTH
   const most = Math.max(1, ...operands)

@@ -1,4 +1,4 @@
-/** Regular expressions in RE2's syntax, which is DuckDB's. RE2 never backtracks, so no pattern can stall a holder. */
+/** Regular expressions in RE2's syntax, which is DuckDB's. RE2 never backtracks, so cost.ts can bound their time. */
 import { RE2JS } from 're2js'
 import { messageOf } from '../../errors.ts'
 
@@ -12,6 +12,18 @@ function compile(pattern: string): RE2JS {
   const compiled = kept.get(pattern) ?? RE2JS.compile(pattern)
   kept.set(pattern, compiled)
   return compiled
+}
+
+export function instructionsOf(pattern: string): number {
+  return compile(pattern).programSize()
+}
+
+/**
+ * Whether the search for one match may read far past its end, so that finding all matches reads the text many times. A
+ * repetition at the very end of the pattern reads only what becomes part of the match.
+ */
+export function mayRescan(pattern: string): boolean {
+  return /[*+]|,\}/.test(pattern.replace(/\\.|\[[^\]\\]+\]/gs, 'x').replace(/(?:[*+]|,\})$/, ''))
 }
 
 /** Why a pattern cannot be used, if it cannot. `group` is the highest group that is referred to. */

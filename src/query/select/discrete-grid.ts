@@ -9,6 +9,7 @@ import { MAX_DECIMAL_UNITS } from '../../synopsis/definition/traits.ts'
 import { type Scalar, scalarAt, vectorOf } from '../../synopsis/rows/scalar.ts'
 import { compareText } from '../../synopsis/rows/text.ts'
 import type { CatalogReader } from '../catalog.ts'
+import { checkAskerCost } from '../plan/cost.ts'
 import { Evaluator } from '../plan/evaluate.ts'
 import type { Column, Constant } from '../plan/expression.ts'
 import type { Aggregate } from '../sql/aggregates.ts'
@@ -61,6 +62,7 @@ export function groupsFromDiscreteGrid(
   const nulls = catalog.nulls(column.id)
   const values: Scalar[] = [...all.points.map(({ label, from }) => label ?? from), ...(nulls.high > 0 ? [null] : [])]
   const batch = { length: values.length, columns: new Map([[column.id, vectorOf(values, column.class)]]) }
+  checkAskerCost([query.filter, ...query.groups], batch)
   const evaluator = new Evaluator()
   const keys = query.groups.map((key) => evaluator.evaluate(key, batch))
   const found = new Map<string, { key: Scalar[]; points: Piece[]; hasNulls: boolean }>()

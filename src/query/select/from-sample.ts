@@ -1,4 +1,5 @@
 /** Computes the groups of a query from the relation's standing sample, which takes any filter and any groups. */
+
 import { counted, formatNumber } from '../../format-number.ts'
 import { type Estimate, exactly } from '../../sketch/estimate.ts'
 import { exactIf, exceedsSafeInteger, type NumericEstimate } from '../../statistics/arithmetic.ts'
@@ -10,6 +11,7 @@ import { RANKS, type Sample } from '../../synopsis/parts/sample.ts'
 import type { Batch } from '../../synopsis/rows/batch.ts'
 import { compareScalars, isScalar, nearestNumber, type Scalar, scalarAt, vectorOf } from '../../synopsis/rows/scalar.ts'
 import { type CatalogReader, readCatalog, type WantedStatistics } from '../catalog.ts'
+import { checkAskerCost } from '../plan/cost.ts'
 import { Evaluator } from '../plan/evaluate.ts'
 import { type Column, columnsOf, type Expression, uses } from '../plan/expression.ts'
 import type { Aggregate } from '../sql/aggregates.ts'
@@ -18,6 +20,9 @@ import type { Aggregation } from './aggregates.ts'
 import type { GroupsResult } from './result.ts'
 
 const KINDS: readonly Aggregate['kind'][] = ['rows', 'count', 'distinct', 'sum', 'avg', 'min', 'max', 'quantile']
+
+/** A sample's size is the holders' own choice, and no live query can stand in for it, so it may cost the asker more. */
+const MAX_SAMPLE_NS = 2e9
 
 export interface SampledGroups extends GroupsResult {
   /** The count of a group that the sample lacks. */
@@ -160,6 +165,7 @@ export function* groupsFromSample(query: Aggregation, known: CatalogReader): Que
   const population = countRows(sample.population, context)
   const estimator = new SampleEstimator(sample.rows.length, population, isWhole)
   const batch = batchOf(sample, columns.values())
+  checkAskerCost([filter, ...groups, ...aggregates.map(({ value }) => value)], batch, MAX_SAMPLE_NS)
   const evaluator = new Evaluator()
   const valuesOf = (value: Expression | undefined): Scalar[] => {
     const vector = value && evaluator.evaluate(value, batch)

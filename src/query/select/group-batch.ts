@@ -8,6 +8,7 @@ import {
   scalarAt,
   vectorOf,
 } from '../../synopsis/rows/scalar.ts'
+import { checkAskerCost } from '../plan/cost.ts'
 import { Evaluator } from '../plan/evaluate.ts'
 import { columnsOf, type Expression } from '../plan/expression.ts'
 import { resultType } from '../sql/aggregates.ts'
@@ -40,6 +41,7 @@ export class GroupBatch {
     })
     for (const i of query.aggregates.keys()) columns.set(aggregateSlot(i), this.vectorAt(i, 'value'))
     this.batch = { length: groups.length, columns }
+    checkAskerCost([query.having, ...[...query.outputs, ...query.order].map(({ value }) => value)], this.batch)
   }
 
   /** The aggregates that an expression depends on. */

@@ -4,8 +4,9 @@ import type { RelationDefinition } from '../../synopsis/definition/definition.ts
 import type { QueryAnswer, QueryRequest } from '../answers.ts'
 import { readCatalog, type WantedStatistics } from '../catalog.ts'
 import { allowsLive, liveOrFallback, refuseCatalog, refuseLive } from '../live.ts'
+import { isTooCostly } from '../plan/cost.ts'
 import { columnsOf } from '../plan/expression.ts'
-import { bindQuery } from '../sql/bind-query.ts'
+import { bindQuery, type Query } from '../sql/bind-query.ts'
 import type { Statement } from '../sql/syntax.ts'
 import type { QueryTask } from '../task.ts'
 import { catalogStatisticsFor, gridsForDistinct, groupsFromCatalog } from './from-catalog.ts'
@@ -17,10 +18,24 @@ export function* answerQuery(
   request: QueryRequest,
   statement: Statement,
   definition: RelationDefinition,
+): QueryTask<QueryAnswer> {
+  try {
+    return yield* answerBound(request, (known) => bindQuery(statement, known), definition)
+  } catch (error) {
+    if (!isTooCostly(error) || request.mode === 'catalog' || !allowsLive(definition)) throw error
+    // A holder can stop costly work at its deadline, which the asker cannot.
+    return yield* answerBound({ ...request, mode: 'live' }, (known) => bindQuery(statement, known, true), definition)
+  }
+}
+
+function* answerBound(
+  request: QueryRequest,
+  bindTo: (definition: RelationDefinition) => Query,
+  definition: RelationDefinition,
   typesResolved = false,
 ): QueryTask<QueryAnswer> {
   const { mode = 'auto' } = request
-  const bound = bindQuery(statement, definition)
+  const bound = bindTo(definition)
   if (mode === 'live' && !allowsLive(definition)) throw refuseLive(definition)
   const catalogOnly = mode === 'catalog' || !allowsLive(definition)
   const wanted = mode === 'live' ? 'a live query was asked for' : catalogStatisticsFor(bound)
@@ -40,7 +55,7 @@ export function* answerQuery(
   const grids = typeof wanted === 'string' ? [] : gridsForDistinct(bound, catalog)
   if (grids.length > 0) catalog = yield* readCatalog(definition, [...statistics, ...grids], request)
   if (catalog.definition !== definition && !typesResolved)
-    return yield* answerQuery(request, statement, catalog.definition, true)
+    return yield* answerBound(request, bindTo, catalog.definition, true)
 
   const { query, answerFrom } = prepareQuery(bound, catalog)
   const attempt = typeof wanted === 'string' ? wanted : groupsFromCatalog(query, catalog)

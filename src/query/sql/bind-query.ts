@@ -77,7 +77,11 @@ function atPosition(statement: Statement, syntax: Syntax, clause: string): Synta
   )
 }
 
-export function bindQuery(statement: Statement, definition: RelationDefinition): Query {
+/**
+ * With `deriveAtHolders`, each function of the group's keys becomes a further key, so that the holders compute it. That
+ * leaves the groups as they are only if the statement also binds without it.
+ */
+export function bindQuery(statement: Statement, definition: RelationDefinition, deriveAtHolders = false): Query {
   const rows = scopeOfRelation(definition, statement.sources[0].alias)
   const isColumn = (syntax: Syntax): boolean =>
     syntax.kind === 'name' && (!!findNamed(definition.columns, syntax.name) || isNodeColumn(definition, syntax.name))
@@ -112,6 +116,10 @@ export function bindQuery(statement: Statement, definition: RelationDefinition):
       return undefined
     const value = bind(syntax, rows)
     if (value.op === 'literal') return value
+    if (deriveAtHolders && !fingerprints.includes(fingerprint(value))) {
+      groups.push(value)
+      fingerprints.push(fingerprint(value))
+    }
     const index = fingerprints.indexOf(fingerprint(value))
     if (index >= 0) return { op: 'column', class: value.class, type: typeOf(value), id: keySlot(index) }
     if (syntax.kind !== 'name') return undefined

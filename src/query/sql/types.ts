@@ -4,6 +4,7 @@ import { PeerstatError } from '../../errors.ts'
 import type { TypeClass } from '../../synopsis/rows/batch.ts'
 import { scalarAt } from '../../synopsis/rows/scalar.ts'
 import { parseTime } from '../plan/calendar.ts'
+import { costOf, typicalRows } from '../plan/cost.ts'
 import { Evaluator } from '../plan/evaluate.ts'
 import {
   type Constant,
@@ -90,6 +91,9 @@ export function isNull(value: Expression | undefined): boolean {
   return value?.op === 'literal' && value.value === null
 }
 
+/** Constants are folded on the thread that serves the network, and a statement may have many. */
+const MAX_FOLD_NS = 10e6
+
 /** Makes a call, or its value if all operands are constants. */
 export function fold(op: Operator, args: readonly Expression[], constants: readonly Constant[] = []): Expression {
   const made = call(op, args, constants)
@@ -100,6 +104,8 @@ export function fold(op: Operator, args: readonly Expression[], constants: reado
     )
   }
   if (args.some((arg) => arg.op !== 'literal')) return made
+  if (costOf([made], typicalRows(1)).ns > MAX_FOLD_NS)
+    throw new PeerstatError('limit', 'A function of constants could take too long. Write its value in its place.')
   const evaluator = new Evaluator()
   const term = withDecimals(made, () => undefined)
   const value = scalarAt(evaluator.evaluate(term.value, { length: 1, columns: new Map() }), 0)

@@ -68,3 +68,19 @@ export function gather(vector: Vector, rows: Int32Array): Vector {
   }
   return { class: vector.class, values: take(vector.values), residuals: vector.residuals && take(vector.residuals) }
 }
+
+/** The rows from `start` up to `end`, in the same memory. */
+export function sliceOf(vector: Vector, start: number, end: number): Vector {
+  if (vector.class === 'text') {
+    return { ...vector, starts: vector.starts.subarray(start, end), ends: vector.ends.subarray(start, end) }
+  }
+  const residuals = vector.residuals?.subarray(start, end)
+  return { class: vector.class, values: vector.values.subarray(start, end), residuals }
+}
+
+export function sliceOfBatch({ columns }: Batch, start: number, end: number): Batch {
+  return {
+    length: end - start,
+    columns: new Map(Array.from(columns, ([id, vector]) => [id, sliceOf(vector, start, end)])),
+  }
+}

@@ -1,0 +1,181 @@
+/**
+ * The most that expressions can cost on some rows, known before they run. Neither DuckDB nor the evaluator can stop in
+ * the middle of a batch, so this decides how many rows may go into one, where a plan runs, and what it waits for.
+ *
+ * Times are nanoseconds of one core in DuckDB, on the worst input of the given size. They are good to a small factor.
+ */
+import { PeerstatError } from '../../errors.ts'
+import type { Batch } from '../../synopsis/rows/batch.ts'
+import type { Call, Expression, Operator } from './expression.ts'
+import { growthOf, INPUT_LENGTH } from './growth.ts'
+import { instructionsOf, mayRescan } from './patterns.ts'
+import { expressionsOf, type Plan } from './plan.ts'
+
+/** The size of a column of texts, in bytes. */
+export interface TextSize {
+  readonly bytes: number
+  readonly longest: number
+}
+
+/** What is known of the rows. */
+export interface Rows {
+  readonly count: number
+  sizeOf(column: string): TextSize
+  /** How often an operator's operand is computed, if that may be more than once. */
+  usesOf?(call: Call, operand: Expression): number
+}
+
+export interface Cost {
+  readonly ns: number
+  /** The texts that are made on the way, all together. */
+  readonly textBytes: number
+}
+
+const ROW_NS = 3
+const BYTE_NS = 4
+/** A regular expression may be in all of its states at once, at every byte. */
+const INSTRUCTION_NS = 20
+/** These call a calendar, a parser or a formatter for each row. */
+const SLOW_ROW_NS = 300
+const SLOW_OPERATORS: ReadonlySet<Operator> = new Set<Operator>([
+  'text-to-number',
+  'text-to-integer',
+  'text-to-time',
+  'decimal-to-text',
+  'format-time',
+  'to-wall-clock',
+  'from-wall-clock',
+])
+/** What one row costs to be grouped, to enter a plain total, and to enter a sketch. */
+const GROUP_NS = 30
+const TOTAL_NS = 3
+const SKETCH_NS = 150
+const NO_TEXT: TextSize = { bytes: 0, longest: 0 }
+
+/** What an operator spends on each byte of its first operand. */
+function nsPerByte({ op, constants }: Call, [text, other]: readonly TextSize[]): number {
+  const pattern = String(constants[0])
+  switch (op) {
+    case 'like':
+      // A plain prefix, suffix or infix is searched for as it is. Any other pattern becomes a regular expression.
+      return /^%?[^%_]*%?$/.test(pattern) ? BYTE_NS + pattern.length / 8 : INSTRUCTION_NS * pattern.length
+    case 'regexp-matches':
+    case 'regexp-extract':
+      return INSTRUCTION_NS * instructionsOf(pattern)
+    case 'regexp-replace':
+      return INSTRUCTION_NS * instructionsOf(pattern) * (constants[2] && mayRescan(pattern) ? 1 + text.longest / 8 : 1)
+    case 'replace':
+    case 'split-part':
+      return BYTE_NS + pattern.length / 8
+    case 'position':
+      return BYTE_NS + other.longest / 8
+    default:
+      return BYTE_NS
+  }
+}
+
+function termCost(term: Expression, rows: Rows): Cost & { readonly size: TextSize } {
+  if (term.op === 'column' || term.op === 'literal') {
+    if (term.class !== 'text') return { ns: 0, textBytes: 0, size: NO_TEXT }
+    const longest = term.op === 'literal' ? String(term.value).length : 0
+    const size = term.op === 'column' ? rows.sizeOf(term.id) : { bytes: longest * rows.count, longest }
+    return { ns: 0, textBytes: 0, size }
+  }
+  const operands = term.args.map((arg) => termCost(arg, rows))
+  const sizes = operands.map(({ size }) => size)
+  const grown = (field: keyof TextSize, unit: number): number =>
+    unit *
+    growthOf(
+      term,
+      sizes.map((size) => size[field] / unit),
+    )
+  const size =
+    term.class === 'text'
+      ? { bytes: grown('bytes', INPUT_LENGTH * Math.max(1, rows.count)), longest: grown('longest', INPUT_LENGTH) }
+      : NO_TEXT
+  let ns = rows.count * (SLOW_OPERATORS.has(term.op) ? SLOW_ROW_NS : ROW_NS) + size.bytes
+  let textBytes = size.bytes
+  for (const [i, operand] of operands.entries()) {
+    const uses = 'args' in term.args[i] ? (rows.usesOf?.(term, term.args[i]) ?? 1) : 1
+    ns += uses * operand.ns + operand.size.bytes * (i === 0 ? nsPerByte(term, sizes) : BYTE_NS)
+    textBytes += uses * operand.textBytes
+  }
+  return { ns, textBytes, size }
+}
+
+export function costOf(expressions: readonly (Expression | undefined)[], rows: Rows): Cost {
+  const costs = expressions.flatMap((expression) => (expression ? termCost(expression, rows) : []))
+  return {
+    ns: costs.reduce((sum, { ns, size }) => sum + ns + size.bytes, 0),
+    textBytes: costs.reduce((sum, { textBytes }) => sum + textBytes, 0),
+  }
+}
+
+/** The size of an expression's own values, which is 0 unless they are texts. */
+export function sizeOfValues(expression: Expression, rows: Rows): TextSize {
+  return termCost(expression, rows).size
+}
+
+/** How many sketches each group of a plan has. With a key, every count and sum is one. */
+export function sketchesOf({ key, measures }: Plan): number {
+  const statistics = measures.flatMap((measure) => [...measure.statistics])
+  return key === ''
+    ? statistics.filter((statistic) => ['distinct', 'grid', 'largest'].includes(statistic)).length
+    : 1 + statistics.length
+}
+
+/** The time that a whole plan may take, with its grouping and aggregating. */
+export function planNs(plan: Plan, rows: Rows): number {
+  const rowNs = GROUP_NS * plan.groups.length + TOTAL_NS * (1 + plan.measures.length) + SKETCH_NS * sketchesOf(plan)
+  return costOf(expressionsOf(plan), rows).ns + rows.count * rowNs
+}
+
+/** Rows of which only the number is known, with texts of a common length. */
+export function typicalRows(count: number): Rows {
+  return { count, sizeOf: () => ({ bytes: count * INPUT_LENGTH, longest: INPUT_LENGTH }) }
+}
+
+export function rowsOfBatches(batches: readonly Batch[]): Rows {
+  const sizes = new Map<string, TextSize>()
+  const measure = (column: string): TextSize => {
+    let [bytes, longest] = [0, 0]
+    for (const { columns, length } of batches) {
+      const vector = columns.get(column)
+      for (let row = 0; vector?.class === 'text' && row < length; row++) {
+        const size = vector.ends[row] - vector.starts[row]
+        bytes += size
+        if (size > longest) longest = size
+      }
+    }
+    sizes.set(column, { bytes, longest })
+    return { bytes, longest }
+  }
+  return {
+    count: batches.reduce((sum, { length }) => sum + length, 0),
+    sizeOf: (column) => sizes.get(column) ?? measure(column),
+  }
+}
+
+/** An asker evaluates a batch with no pause, on the thread that serves the network, so it takes none that costs more. */
+const MAX_ASKER_NS = 250e6
+
+/** Throws an error for which `isTooCostly` holds, if the asker must not evaluate these expressions on this batch. */
+export function checkAskerCost(
+  expressions: readonly (Expression | undefined)[],
+  batch: Batch,
+  maxNs = MAX_ASKER_NS,
+): void {
+  const rows = rowsOfBatches([batch])
+  const calls = expressions.filter((expression) => expression && 'args' in expression)
+  // The work that does not depend on the lengths of texts is bounded by the limits on groups and on terms.
+  if (costOf(calls, rows).ns - costOf(calls, { ...rows, sizeOf: () => NO_TEXT }).ns <= maxNs) return
+  throw new PeerstatError(
+    'limit',
+    'A text function could take too long at the node that asks. Have the holders compute it: ask with --live, and put it in GROUP BY or inside an aggregate.',
+    { cause: 'too-costly' },
+  )
+}
+
+export function isTooCostly(error: unknown): boolean {
+  return error instanceof PeerstatError && error.cause === 'too-costly'
+}
