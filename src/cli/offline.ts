@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Folder } from '../node/folder.ts'
 import type { Store } from '../store/store.ts'
 import { isNotRunning } from './client.ts'
+import { warn } from './output/terminal.ts'
 
 /** A starting node or another command may lock the folder briefly, so a locked folder is retried for this long. */
 const LOCK_TIMEOUT_MS = 20_000
@@ -25,6 +26,13 @@ export async function viaNodeOrStore<T>(
     const opened = await openStore(folder).catch((error) =>
       isLocked(error) && Date.now() < deadlineMs ? undefined : Promise.reject(error),
     )
-    if (opened) return work(opened.store).finally(() => opened.store.close())
+    if (opened) return work(opened.store).finally(() => finish(opened.store))
   }
+}
+
+/** No node is there to wipe removed rows later, or to show the store's warnings. */
+async function finish(store: Store): Promise<void> {
+  await store.wiper.wipeIfDue()
+  warn(store.warnings())
+  await store.close()
 }

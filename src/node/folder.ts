@@ -11,7 +11,9 @@
  *   api.json           where the API listens, while the node runs
  *   history            the last lines typed at the prompt
  *   fragments.duckdb   the rows and their synopses
+ *   fragments.json     how far that database has come, by which a loss of its last changes is noticed
  *   fragments.scratch  what a load needs while it runs
+ *   work.scratch       what queries and the wiping of removed rows need while they run
  *   incoming.scratch   followed lines and posted rows, while they are loaded
  */
 import { mkdir, open, readFile, rename, rm, stat } from 'node:fs/promises'
@@ -122,9 +124,11 @@ export class Folder {
   }
 
   private fail(action: string, error: unknown): never {
+    const { code = '' } = error as NodeJS.ErrnoException
+    const readOnly = action === 'written' && ['EROFS', 'EACCES'].includes(code) ? 'is read-only, and ' : ''
     throw new PeerstatError(
       'unavailable',
-      `The folder ${this.path} cannot be ${action} (${messageOf(error)}). Check its permissions and free space, or use another --dir.`,
+      `The folder ${this.path} ${readOnly}cannot be ${action} (${messageOf(error)}). Check its permissions and free space, or use another --dir.`,
     )
   }
 }

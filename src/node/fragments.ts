@@ -52,6 +52,8 @@ export class Fragments {
     const { store, log } = this.parts
     await rm(this.scratchDir, { recursive: true, force: true })
     await mkdir(this.scratchDir, { mode: 0o700 }).catch(ignore)
+    for (const warning of store.warnings()) log(warning)
+    if (store.warnings().length > 0) await store.markWarningsShown().catch(ignore)
     await store.markOffered(Date.now()).catch((error) => log(messageOf(error)))
     await this.expire().catch((error) => log(messageOf(error)))
     await Promise.all(store.fragments().map(({ definition }) => this.publish(definition.name)))
@@ -62,6 +64,10 @@ export class Fragments {
       ),
       this.repeat(
         () => this.expire(),
+        () => this.stopping.signal,
+      ),
+      this.repeat(
+        () => this.maintainStore(),
         () => this.stopping.signal,
       ),
     ])
@@ -181,6 +187,14 @@ export class Fragments {
       await store.expire(name)
       void this.publish(name)
     }
+  }
+
+  private async maintainStore(): Promise<void> {
+    const { store } = this.parts
+    await store.repair()
+    await store.wiper.wipeIfRested()
+    const trouble = store.health.closed ?? store.health.damage ?? store.wiper.warning
+    if (trouble) throw new Error(trouble)
   }
 
   /** Runs `work` every `POLL_MS`, or sooner if the signal aborts. The same failure is logged once. */

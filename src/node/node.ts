@@ -15,7 +15,7 @@
  */
 
 import { randomBytes } from 'node:crypto'
-import { createServer, type Server } from 'node:http'
+import { createServer, type RequestListener, type Server } from 'node:http'
 import { hostname } from 'node:os'
 import { fromString } from 'uint8arrays'
 import { Engine } from '../engine/engine.ts'
@@ -66,7 +66,11 @@ export class Node implements NodeContext {
   readToken = ''
   fragments!: Fragments
   namedQueries!: NamedQueries
-  private readonly server: Server = createServer()
+  private serve: RequestListener | undefined = undefined
+  /** The port is taken before the node can serve, and a request that comes so early must be refused, not left waiting. */
+  private readonly server: Server = createServer((request, response) =>
+    this.ready && this.serve ? this.serve(request, response) : response.writeHead(503).end(),
+  )
   private readonly ending = Promise.withResolvers<void>()
   private saving: Promise<void> = Promise.resolve()
   private saveDue = false
@@ -172,10 +176,7 @@ export class Node implements NodeContext {
     this.engine = new Engine(this.driver.overlay, this.driver.calls)
     this.fragments = new Fragments(this)
     this.namedQueries = await NamedQueries.open(folder, this.engine)
-    const serve = apiListener(this)
-    this.server.on('request', (request, response) =>
-      this.ready ? serve(request, response) : response.writeHead(503).end(),
-    )
+    this.serve = apiListener(this)
 
     await this.joinNetwork(flags.invites.length > 0 && stored?.networkKey !== settings.networkKey)
     await this.fragments.start()

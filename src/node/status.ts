@@ -58,6 +58,7 @@ export async function statusOf(node: NodeContext): Promise<Status> {
   const others = members.dormant ? [] : members.list.after(ports.self)
   const sources = node.fragments.sources()
   const twin = twinWarning(overlay)
+  const fault = await node.store.health.findFault()
   return {
     peerId: ports.self.id,
     name: overlay.members.name,
@@ -99,6 +100,8 @@ export async function statusOf(node: NodeContext): Promise<Status> {
     roles: overlay.roles(),
     warnings: [
       ...(twin ? [twin] : []),
+      ...(fault ? [fault] : []),
+      ...node.store.warnings(),
       ...(reached === 'blocked' ? [BLOCKED] : []),
       ...sources.flatMap(({ errors }) => errors),
       ...(await node.conflicts()),

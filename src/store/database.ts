@@ -1,10 +1,21 @@
-import { chmod, realpath } from 'node:fs/promises'
+import { chmod, realpath, rename, stat } from 'node:fs/promises'
+import { availableParallelism } from 'node:os'
 import { basename, dirname, join } from 'node:path'
 import { type DuckDBConnection, DuckDBInstance } from '@duckdb/node-api'
 import { messageOf, PeerstatError } from '../errors.ts'
+import { explainWriteFailure, isWriteFailure } from './failures.ts'
 
-/** This limit on DuckDB, plus the reader's and the builder's buffers, keeps a load of any size under 1.5 GiB. */
-const MEMORY_LIMIT = '640MB'
+export interface DuckDbLimits {
+  /** The limit on the buffer manager, which holds the cache and the hash tables. */
+  readonly bufferBytes: number
+  readonly threads: number
+}
+
+/**
+ * These limits, plus the reader's and the builder's buffers, keep a load of any size under 1.5 GiB. DuckDB needs
+ * 125 MB for each thread, so a machine with more cores must not get more threads.
+ */
+const LIMITS: DuckDbLimits = { bufferBytes: 640e6, threads: Math.min(availableParallelism(), 4) }
 
 /** DuckDB forgets an interrupt when the next statement starts, so the interrupt is repeated until the work ends. */
 const INTERRUPT_EVERY_MS = 5
@@ -21,21 +32,15 @@ function locked(path: string): PeerstatError {
   return new PeerstatError('conflict', message, { cause: 'locked' })
 }
 
-/** Gives a full disk one clear message. DuckDB and Node each report a full disk in several ways. */
-export function explainFullDisk(error: unknown, path: string): unknown {
-  if (!/No space left|ENOSPC|Disk quota|EDQUOT|File too large|EFBIG|disk is full/i.test(messageOf(error))) return error
-  return new PeerstatError(
-    'unavailable',
-    `The disk that holds ${dirname(path)} is full, so nothing was changed. Free some space, then try again.`,
-    { cause: error },
-  )
-}
-
 /** One DuckDB file. The lock on this file also serves as the lock on the data folder. */
 export class Database {
   readonly path: string
   private readonly spillDir: string
   private instance: DuckDBInstance
+  /** An instance must not be closed while DuckDB makes a connection to it on another thread. */
+  private readonly connecting = new Set<Promise<unknown>>()
+  /** Set while the file is closed in order to be opened again. */
+  private reopening: Promise<void> | undefined = undefined
 
   private constructor(path: string, spillDir: string, instance: DuckDBInstance) {
     this.path = path
@@ -48,7 +53,7 @@ export class Database {
     if (openPaths.has(path)) throw locked(path)
     openPaths.add(path)
     try {
-      return new Database(path, spillDir, await createInstance(path, spillDir))
+      return new Database(path, spillDir, await openFile(path, spillDir))
     } catch (error) {
       openPaths.delete(path)
       throw error
@@ -58,7 +63,10 @@ export class Database {
   /** Runs `work` on its own connection. A transaction that `work` leaves open is rolled back. */
   async use<T>(work: (connection: DuckDBConnection) => Promise<T>, signal?: AbortSignal): Promise<T> {
     signal?.throwIfAborted()
-    const connection = await this.instance.connect()
+    while (this.reopening) await this.reopening
+    const connecting = this.instance.connect()
+    this.connecting.add(connecting)
+    const connection = await connecting.finally(() => this.connecting.delete(connecting))
     let repeating: NodeJS.Timeout | undefined
     const interrupt = (): void => {
       connection.interrupt()
@@ -82,9 +90,31 @@ export class Database {
     try {
       await this.use((connection) => connection.run('SELECT 1'))
     } catch {
-      this.instance.closeSync()
-      this.instance = await createInstance(this.path, this.spillDir)
+      await this.reopen()
     }
+  }
+
+  /**
+   * Puts another file with the same tables in the place of this one. Scans that are under way go on in the old file, and
+   * no change may be.
+   */
+  async replaceWith(otherPath: string): Promise<void> {
+    // The old instance must never touch the write-ahead log again, since that name will be the new file's.
+    await this.use((connection) => connection.run('CHECKPOINT'))
+    if ((await stat(`${this.path}.wal`).catch(() => undefined))?.size) throw new Error('A checkpoint was put off.')
+    await this.use((connection) => connection.run('PRAGMA disable_checkpoint_on_shutdown'))
+    await rename(otherPath, this.path)
+    await this.reopen()
+  }
+
+  private async reopen(): Promise<void> {
+    this.reopening = Promise.allSettled(this.connecting).then(async () => {
+      this.instance.closeSync()
+      this.instance = await openFile(this.path, this.spillDir)
+    })
+    await this.reopening.finally(() => {
+      this.reopening = undefined
+    })
   }
 
   close(): void {
@@ -92,28 +122,36 @@ export class Database {
   }
 }
 
-async function createInstance(path: string, spillDir: string): Promise<DuckDBInstance> {
-  let instance: DuckDBInstance
-  try {
-    instance = await DuckDBInstance.create(path, {
-      autoinstall_known_extensions: 'false',
-      autoload_known_extensions: 'false',
-      memory_limit: MEMORY_LIMIT,
-      temp_directory: spillDir,
-    })
-  } catch (error) {
-    if (/Could not set lock|being used by another process/.test(messageOf(error))) throw locked(path)
-    const cause = explainFullDisk(error, path)
-    throw cause === error
-      ? new PeerstatError(
-          'unreadable',
-          `${path} does not open: ${messageOf(error)}. Restore it from a backup, or move it away and load the files again.`,
-        )
-      : cause
-  }
-  await chmod(path, 0o600)
+export async function createInstance(path: string, spillDir: string, limits: DuckDbLimits): Promise<DuckDBInstance> {
+  const instance = await DuckDBInstance.create(path, {
+    autoinstall_known_extensions: 'false',
+    autoload_known_extensions: 'false',
+    memory_limit: `${limits.bufferBytes}B`,
+    threads: String(limits.threads),
+    temp_directory: spillDir,
+  })
   const connection = await instance.connect()
   await connection.run("SET GLOBAL TimeZone = 'UTC'; SET GLOBAL Calendar = 'gregorian'")
   connection.closeSync()
   return instance
+}
+
+/** Two instances may run at once for a while, and each removes its own spill folder when it closes. */
+let instances = 0
+
+async function openFile(path: string, spillDir: string): Promise<DuckDBInstance> {
+  try {
+    const instance = await createInstance(path, `${spillDir}-${instances++}`, LIMITS)
+    // An earlier release left the write-ahead log readable by others. A file of another owner keeps its mode.
+    for (const file of [path, `${path}.wal`]) await chmod(file, 0o600).catch(() => {})
+    return instance
+  } catch (error) {
+    if (/Could not set lock|being used by another process/.test(messageOf(error))) throw locked(path)
+    const cause = explainWriteFailure(error, dirname(path))
+    if (isWriteFailure(cause)) throw cause
+    throw new PeerstatError(
+      'unreadable',
+      `${path} does not open: ${messageOf(error)}. Restore it from a backup, or move it away and load the files again.`,
+    )
+  }
 }

@@ -1,10 +1,11 @@
 import { randomBytes } from 'node:crypto'
-import { access, rename, rm } from 'node:fs/promises'
+import { access, chmod, rename, rm } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import type { DuckDBConnection } from '@duckdb/node-api'
 import { messageOf, PeerstatError } from '../errors.ts'
 import { literal } from '../ingest/sql.ts'
 import { idOf, SQL_TYPES } from '../synopsis/definition/definition.ts'
+import { userFileMode } from './file-modes.ts'
 import type { FragmentRecord } from './record.ts'
 
 export interface ExportRequest {
@@ -68,6 +69,9 @@ export async function exportFragment(
       `COPY (SELECT ${outputs.join(', ')} FROM ${rows}) TO ${literal(tempPath)} (FORMAT ${format === 'csv' ? 'csv, HEADER' : 'parquet'})`,
     )
     signal.throwIfAborted()
+    const mode = userFileMode()
+    // Some file systems have no modes.
+    if (mode !== undefined) await chmod(tempPath, mode).catch(() => {})
     await rename(tempPath, path)
   } catch (error) {
     await rm(tempPath, { force: true })

@@ -16,7 +16,7 @@ import { earlierPart, positionAfter, whileStill } from './growth.ts'
 import type { LoadContext, LoadRequest } from './load-request.ts'
 import type { Position } from './positions.ts'
 import { newSegmentName, type Segment } from './record.ts'
-import { measured } from './segments.ts'
+import { measureSegment, needsMeasuring } from './segments.ts'
 
 const PROGRESS_MS = 250
 /** A load of many files reports the warnings of each, up to this many in all. */
@@ -83,10 +83,9 @@ export async function readSegment(
         values > 0 ? { id: idOf(name), type, scale, traits } : { id: idOf(name) },
       ),
     }
-    const hasTimes = segment.columns.some(({ type }) => type === 'date' || type === 'timestamp')
     return {
       ...notes,
-      segment: hasTimes ? await measured(connection, segment) : segment,
+      segment: needsMeasuring(segment) ? await measureSegment(connection, segment) : segment,
       columns: columns.map(({ name, type, values, codes }) => ({
         name,
         type: values > 0 ? type : 'unknown',

@@ -25,6 +25,17 @@ export interface SegmentColumn extends ColumnTraits {
   readonly type?: StoredType
   /** No time of the column lies outside this range, in ms. */
   readonly range?: readonly [low: number, high: number]
+  /** The size of a column of texts, which bounds what a query can cost. Releases before 0.3.0 do not record it. */
+  readonly size?: StoredTextSize
+}
+
+export const SHORT_TEXT_BYTES = 256
+
+export interface StoredTextSize {
+  readonly bytes: number
+  readonly longest: number
+  /** The bytes that lie past the first SHORT_TEXT_BYTES of their texts. It shows whether long texts are rare. */
+  readonly beyond: number
 }
 
 export interface FragmentRecord {
@@ -74,10 +85,17 @@ export async function readRecord(connection: DuckDBConnection, name: string): Pr
   return row && JSON.parse(String(row[0]))
 }
 
+export async function readLastVersion(connection: DuckDBConnection): Promise<number> {
+  return Number((await connection.runAndReadAll('SELECT version FROM last_version')).getRows()[0][0])
+}
+
+export async function writeLastVersion(connection: DuckDBConnection, version: number): Promise<void> {
+  await connection.run('UPDATE last_version SET version = greatest(version, $1::DOUBLE)', [String(version)])
+}
+
 /** Versions follow the clock, so that they keep rising even when the folder is restored from a backup. */
 export async function nextVersion(connection: DuckDBConnection): Promise<number> {
-  const [[last]] = (await connection.runAndReadAll('SELECT version FROM last_version')).getRows()
-  return Math.max(Number(last) + 1, Date.now())
+  return Math.max((await readLastVersion(connection)) + 1, Date.now())
 }
 
 export async function deleteFragment(connection: DuckDBConnection, name: string): Promise<void> {
@@ -95,7 +113,15 @@ export async function writeFragment(
     JSON.stringify(record),
     blobValue(encodeWhole(synopsis)),
   ])
-  await connection.run('UPDATE last_version SET version = greatest(version, $1::DOUBLE)', [String(record.version)])
+  await writeLastVersion(connection, record.version)
+}
+
+/** The names of the tables in the database's own file. */
+export async function listTables(connection: DuckDBConnection): Promise<string[]> {
+  const tables = await connection.runAndReadAll(
+    'SELECT table_name FROM duckdb_tables() WHERE database_name = current_database()',
+  )
+  return tables.getRows().map(([name]) => String(name))
 }
 
 /**
@@ -106,13 +132,7 @@ export async function dropUnusedSegments(connection: DuckDBConnection): Promise<
   const named = new Set(
     records.flatMap(([record]) => (JSON.parse(String(record)) as FragmentRecord).segments.map(({ table }) => table)),
   )
-  const tables = await connection.runAndReadAll(
-    `SELECT table_name FROM duckdb_tables() WHERE NOT temporary AND starts_with(table_name, '${SEGMENT_PREFIX}')`,
-  )
-  const unused = tables
-    .getRows()
-    .flat()
-    .filter((table) => !named.has(String(table)))
+  const unused = (await listTables(connection)).filter((table) => table.startsWith(SEGMENT_PREFIX) && !named.has(table))
   const drops = unused.map((table) => `DROP TABLE "${table}"; DELETE FROM slices WHERE segment = '${table}'`)
   if (unused.length > 0) await connection.run(`BEGIN; ${drops.join('; ')}; COMMIT`)
 }

@@ -15,7 +15,7 @@ import type { Synopsis } from '../synopsis/synopsis.ts'
 import { type Build, buildSynopsis, described } from './build.ts'
 import { Compiler, type HeldFragment } from './live/compiler.ts'
 import { newSegmentName, nextVersion, rowCountOf, type Segment, type StoredFragment, writeFragment } from './record.ts'
-import { compact, measured, numbersOf, segmentRowLimit } from './segments.ts'
+import { compact, measureSegment, numbersOf, segmentRowLimit } from './segments.ts'
 
 /** A segment on the edge of the retention that is far too large is cut into this many ranges of time. */
 const SLICES = 16
@@ -45,7 +45,7 @@ export async function without(
   if (rows === segment.rows || rows === 0) return { ...segment, rows }
   const table = newSegmentName()
   await run(`CREATE TABLE "${table}" AS SELECT COLUMNS('^c[0-9]+$') ${from}`)
-  return measured(connection, { ...segment, table })
+  return measureSegment(connection, { ...segment, table })
 }
 
 async function sliced(connection: DuckDBConnection, segment: Segment, at: number): Promise<Segment[]> {
@@ -62,7 +62,7 @@ async function sliced(connection: DuckDBConnection, segment: Segment, at: number
     const tests = [i > 0 ? `${time} >= ${edges[i - 1]}` : 'true', i < edges.length ? `${time} < ${edges[i]}` : 'true']
     const table = newSegmentName()
     await connection.run(`CREATE TABLE "${table}" AS FROM "${segment.table}" WHERE ${tests.join(' AND ')}`)
-    slices.push(await measured(connection, { ...segment, table }))
+    slices.push(await measureSegment(connection, { ...segment, table }))
   }
   return slices
 }
@@ -81,7 +81,7 @@ export async function unexpired(
   for (const given of segments) {
     const at = given.columns.findIndex((column) => column.id === retention.column && column.type)
     const dated = { ...given, loadedMs: given.loadedMs || nowMs }
-    const segment = at < 0 || given.columns[at].range ? dated : await measured(connection, dated)
+    const segment = at < 0 || given.columns[at].range ? dated : await measureSegment(connection, dated)
     const isOld = dated.loadedMs < cutoffMs
     if (!isOld && (segment.columns[at]?.range?.[0] ?? cutoffMs) >= cutoffMs) {
       left.push(segment)

@@ -33,6 +33,14 @@ export interface Select {
   readonly batchRows: number
 }
 
+/** A stream does not say why it failed, so its statement is run once more in a way that does. */
+async function throwCause(connection: DuckDBConnection, { sql, values, types }: Select): Promise<never> {
+  // The failure has aborted the transaction, if there was one.
+  await connection.run('ROLLBACK').catch(() => {})
+  await connection.run(`EXPLAIN ANALYZE ${sql}`, values?.length ? values : undefined, types)
+  throw new Error('DuckDB ended a result early.')
+}
+
 /** Runs a SELECT, and yields its rows in batches. A batch's memory is reused for the next one. */
 export async function* batchesOf(connection: DuckDBConnection, select: Select): AsyncGenerator<Batch> {
   const { sql, values, types, ids, batchRows } = select
@@ -60,7 +68,7 @@ export async function* batchesOf(connection: DuckDBConnection, select: Select): 
     chunk.reset()
   }
   // A stream that fails or is interrupted just ends, and part of a result must never be taken for the whole.
-  if (result.returnType === duckdb.ResultType.INVALID) throw new Error('DuckDB ended a result early.')
+  if (result.returnType === duckdb.ResultType.INVALID) await throwCause(connection, select)
   if (length > 0) yield batch()
 }
 

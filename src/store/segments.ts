@@ -1,8 +1,15 @@
-/** Keeps a fragment's segments few, and knows the times that each one spans. */
+/** Keeps a fragment's segments few, and knows the times that each one spans and the size of its texts. */
 import type { DuckDBConnection } from '@duckdb/node-api'
 import { classOf, widerType } from '../synopsis/definition/definition.ts'
 import { traitsOfSegments } from './conventions.ts'
-import { newSegmentName, rowCountOf, type Segment, type SegmentColumn } from './record.ts'
+import {
+  newSegmentName,
+  rowCountOf,
+  type Segment,
+  type SegmentColumn,
+  SHORT_TEXT_BYTES,
+  type StoredTextSize,
+} from './record.ts'
 
 const MIN_SEGMENT_ROWS = 100_000
 /** A segment takes rows until it has this share of the fragment, so the segments grow with the logarithm of the rows. */
@@ -18,22 +25,44 @@ export async function numbersOf(connection: DuckDBConnection, sql: string): Prom
   return (await connection.runAndReadAll(sql)).getRows()[0].map((value) => Number(value ?? Number.NaN))
 }
 
-/** Counts a table's rows, and finds the range of each time column. A column that has lost all its values loses its type. */
-export async function measured(connection: DuckDBConnection, segment: Omit<Segment, 'rows'>): Promise<Segment> {
-  const figures = segment.columns.map(({ type }, i) =>
-    type && classOf(type) === 'time'
-      ? `count(c${i}), epoch_ms(min(c${i})) - 1, epoch_ms(max(c${i})) + 1`
-      : `count(c${i}), NULL, NULL`,
-  )
+/** Three figures of a column: the range of its times, or the size of its texts. */
+function figuresOf({ type }: SegmentColumn, name: string): string {
+  const length = `strlen(${name})`
+  if (type === 'text') return `sum(${length}), max(${length}), sum(greatest(${length} - ${SHORT_TEXT_BYTES}, 0))`
+  if (type && classOf(type) === 'time') return `epoch_ms(min(${name})) - 1, epoch_ms(max(${name})) + 1, NULL`
+  return 'NULL, NULL, NULL'
+}
+
+export function needsMeasuring({ columns }: Segment): boolean {
+  return columns.some(({ type, size, range }) => (type === 'text' ? !size : type && classOf(type) === 'time' && !range))
+}
+
+/** Counts a table's rows, and finds the range of its times and the size of its texts. An empty column loses its type. */
+export async function measureSegment(connection: DuckDBConnection, segment: Omit<Segment, 'rows'>): Promise<Segment> {
+  const figures = segment.columns.map((column, i) => `count(c${i}), ${figuresOf(column, `c${i}`)}`)
   const [rows, ...found] = await numbersOf(
     connection,
     `SELECT ${['count(*)', ...figures].join(', ')} FROM "${segment.table}"`,
   )
   const columns = segment.columns.map((column, i): SegmentColumn => {
-    const [values, low, high] = found.slice(3 * i, 3 * i + 3)
-    return values === 0 ? { id: column.id } : Number.isNaN(low) ? column : { ...column, range: [low, high] }
+    const [values, first, second, third] = found.slice(4 * i, 4 * i + 4)
+    if (values === 0) return { id: column.id }
+    if (column.type === 'text') return { ...column, size: { bytes: first, longest: second, beyond: third } }
+    return Number.isNaN(first) ? column : { ...column, range: [first, second] }
   })
   return { ...segment, rows, columns }
+}
+
+/** The size of the texts of these columns together. It is undefined if one of them has not been measured. */
+export function addTextSizes(columns: readonly SegmentColumn[]): StoredTextSize | undefined {
+  const sum = { bytes: 0, longest: 0, beyond: 0 }
+  for (const { size } of columns) {
+    if (size === undefined) return undefined
+    sum.bytes += size.bytes
+    sum.beyond += size.beyond
+    sum.longest = Math.max(sum.longest, size.longest)
+  }
+  return sum
 }
 
 interface Placed extends SegmentColumn {
@@ -64,7 +93,7 @@ async function merged(connection: DuckDBConnection, last: Segment, next: Segment
     }
     if (a?.type && b.type && !widerType(a.type, b.type)) return undefined
     const range = a?.range && b.range && ([Math.min(a.range[0], b.range[0]), Math.max(a.range[1], b.range[1])] as const)
-    columns.push(a ? { id, type: a.type, ...traits.get(id), range } : { id })
+    columns.push(a ? { id, type: a.type, ...traits.get(id), range, size: addTextSizes(typed) } : { id })
   }
   const [first, second] = sides.map((side, at) => {
     const values = columns.map(

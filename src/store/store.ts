@@ -2,6 +2,9 @@
  * The store keeps a node's fragments, with their rows and synopses, in one DuckDB file.
  *
  *   database.ts                    The DuckDB file, whose lock is also the lock on the data folder
+ *   scheduler.ts                   Changes one at a time, and scans beside them
+ *   failures.ts, health.ts         What an error means, and whether the store works
+ *   acknowledged.ts                Noticing that confirmed changes have been lost
  *   record.ts                      The `fragments` table: each fragment's definition, version, segments and synopsis
  *   load.ts, read-files.ts         Files into a fragment
  *   conventions.ts                 The decimal mark, date order and units that loads have shown
@@ -10,6 +13,7 @@
  *   follow/                        Loading what followed files gain
  *   build.ts, build-worker.ts      The synopsis of some segments
  *   segments.ts, remove.ts         Merging segments; expiry and deletes
+ *   wiper.ts                       Taking removed rows off the disk
  *   export.ts                      A fragment into a file
  *   scan.ts, column-buffer.ts      The rows of a segment or a SELECT, as batches
  *   live/                          A live query's plan as SQL
@@ -26,25 +30,28 @@
  */
 
 import { mkdir, rm } from 'node:fs/promises'
-import { join } from 'node:path'
+import { dirname, join } from 'node:path'
 import type { DuckDBConnection } from '@duckdb/node-api'
-import { PeerstatError } from '../errors.ts'
+import { messageOf, PeerstatError } from '../errors.ts'
 import type { ReadOptions } from '../ingest/contract.ts'
 import { checkOptions } from '../ingest/options.ts'
 import { TargetTable } from '../ingest/target.ts'
 import { MAX_FRAGMENTS, tooManyFragments, unknownPlacement } from '../overlay/overlay.ts'
 import { PLACEMENTS } from '../overlay/placements.ts'
 import { prepareCondition } from '../query/condition.ts'
-import { decodePlan } from '../query/plan/plan-codec.ts'
 import { withOfferTime } from '../synopsis/building/builder.ts'
 import { compareNodes, type NodeId } from '../synopsis/by-node.ts'
 import { adoptRetention, type RetentionOptions } from '../synopsis/definition/retention.ts'
 import { nodesOf } from '../synopsis/size.ts'
 import type { PartialAnswer } from '../synopsis/subtotal/subtotal.ts'
-import { Database, explainFullDisk } from './database.ts'
+import { Acknowledged, type StoreState } from './acknowledged.ts'
+import { Database } from './database.ts'
 import { type ExportRequest, exportFragment } from './export.ts'
+import { explainWriteFailure } from './failures.ts'
 import { type Feed, NO_FEED, readFeeds, writeFeed } from './feeds.ts'
-import { evaluatePlan } from './live/evaluate.ts'
+import { StoreHealth } from './health.ts'
+import type { HeldFragment } from './live/compiler.ts'
+import { type FragmentScan, QueryRunner } from './live/runner.ts'
 import { loadFiles, rebuildSynopsis } from './load.ts'
 import type { LoadContext, LoadReport, LoadRequest } from './load-request.ts'
 import {
@@ -52,24 +59,24 @@ import {
   deleteFragment,
   dropUnusedSegments,
   type FragmentRecord,
+  nextVersion,
   readFragments,
+  readLastVersion,
   readRecord,
   rowCountOf,
   type Segment,
   type StoredFragment,
   writeFragment,
+  writeLastVersion,
 } from './record.ts'
 import { commitRemainder, unexpired, without } from './remove.ts'
+import { Scheduler, type Work } from './scheduler.ts'
+import { measureSegment, needsMeasuring } from './segments.ts'
+import { expiryWipeDelayMs, Wiper } from './wiper.ts'
 
-/** At most this many loads and drops may be queued. */
-export const MAX_WAITING_CHANGES = 64
-
-/** A store that has not changed for this long is unlikely to change during the next query. */
-const QUIET_MS = 5000
-/** Rows that have expired leave the disk within this time. */
-const CHECKPOINT_MS = 60_000
-
-type Scan<T> = (connection: DuckDBConnection, record: FragmentRecord, signal: AbortSignal) => Promise<T>
+/** A command that removes rows waits until they have left the disk, if the database is no larger than this. */
+const MAX_WIPE_AT_ONCE_BYTES = 256e6
+const WORK_DIR = 'work.scratch'
 
 export interface DeleteReport {
   relation: string
@@ -82,39 +89,71 @@ export type StoreLoadOptions = Pick<LoadContext, 'established' | 'nowMs' | 'sign
 
 /** A node's fragments. Changes run one at a time. Scans run concurrently with changes, each on a snapshot. */
 export class Store {
+  readonly health: StoreHealth
+  readonly wiper: Wiper
   private readonly database: Database
+  /** What a change needs while it runs. It is emptied after each. */
   private readonly scratchDir: string
+  /** What queries, DuckDB's spills and a wipe need. It is emptied only while none can run. */
+  private readonly workDir: string
   private readonly node: NodeId
+  private readonly scheduler: Scheduler
+  private readonly runner: QueryRunner
+  private readonly acknowledged: Acknowledged
   private readonly byName = new Map<string, StoredFragment>()
   private feedsByName = new Map<string, Feed>()
-  private readonly closing = new AbortController()
-  private readonly runningScans = new Set<Promise<unknown>>()
-  private lastChange: Promise<unknown> = Promise.resolve()
-  private waiting = 0
-  private checkpointMs = 0
-  private changedMs = Number.NEGATIVE_INFINITY
+  /** The version of the last drop, or of the last change before the fragments were read from disk. */
+  private baseVersion = 0
 
-  private constructor(database: Database, scratchDir: string, node: NodeId) {
+  private constructor(database: Database, dir: string, node: NodeId) {
     this.database = database
-    this.scratchDir = scratchDir
+    this.scratchDir = join(dir, 'fragments.scratch')
+    this.workDir = join(dir, WORK_DIR)
     this.node = node
+    this.scheduler = new Scheduler(database, { recover: (error) => this.recover(error), cleanUp: () => this.cleanUp() })
+    this.runner = new QueryRunner(this.workDir)
+    this.health = new StoreHealth(this.workDir)
+    this.acknowledged = new Acknowledged(join(dir, 'fragments.json'))
+    this.wiper = new Wiper({
+      database,
+      scheduler: this.scheduler,
+      scratchDir: this.workDir,
+      segments: () => this.fragments().flatMap(({ segments }) => segments),
+      onWiped: () => {
+        this.health.damage = undefined
+      },
+    })
   }
 
   /** `identify` runs after the folder is locked, so that two processes cannot give the folder two identities. */
   static async open(dir: string, identify: () => Promise<NodeId>): Promise<Store> {
-    const scratchDir = join(dir, 'fragments.scratch')
-    const database = await Database.open(join(dir, 'fragments.duckdb'), join(scratchDir, 'spill'))
+    const database = await Database.open(join(dir, 'fragments.duckdb'), join(dir, WORK_DIR, 'spill'))
     try {
-      const store = new Store(database, scratchDir, await identify())
+      const store = new Store(database, dir, await identify())
+      await rm(store.workDir, { recursive: true, force: true })
+      await mkdir(store.workDir, { mode: 0o700 })
       await database.use(createTables)
       await store.reload()
+      await store.acknowledged.compare(store.state)
+      await database.use((connection) => store.wiper.readDue(connection))
       await store.cleanUp()
       await store.takeOverFragments()
+      await store.measureOldSegments()
       return store
     } catch (error) {
       database.close()
-      throw explainFullDisk(error, database.path)
+      throw explainWriteFailure(error, dir)
     }
+  }
+
+  /** What the owner should know of the stored rows. */
+  warnings(): string[] {
+    return [this.acknowledged.loss, this.wiper.warning].filter((warning) => warning !== undefined)
+  }
+
+  /** A running node has shown the warnings, so its next start need not. */
+  markWarningsShown(): Promise<void> {
+    return this.scheduler.change(() => this.acknowledged.markReported(this.state))
   }
 
   fragments(): StoredFragment[] {
@@ -147,15 +186,16 @@ export class Store {
 
   /** Rejects options with which no file can be read. */
   checkReadOptions(label: string, options: ReadOptions): Promise<void> {
-    return this.scan(undefined, (connection) =>
+    return this.scheduler.scan((connection) =>
       checkOptions({ label, options, target: new TargetTable(connection, '') }),
     )
   }
 
   async load(name: string, request: LoadRequest, options: StoreLoadOptions): Promise<LoadReport> {
     if (request.placement !== undefined && !PLACEMENTS.has(request.placement)) throw unknownPlacement(request.placement)
-    return this.change(async (connection, signal) => {
+    const loaded = await this.change(async (connection, signal) => {
       const own = this.get(name)
+      if (own && request.replace && !request.dryRun) await this.wiper.schedule(connection, 0)
       if (own === undefined && this.byName.size >= MAX_FRAGMENTS) throw tooManyFragments()
       const { report, fragment, feed } = await loadFiles(connection, name, request, {
         ...options,
@@ -166,23 +206,32 @@ export class Store {
         scratchDir: this.scratchDir,
       })
       if (fragment) this.byName.set(name, fragment)
+      if (fragment) this.health.noteWrite()
       if (feed) this.feedsByName.set(name, feed)
       return report
     }, options.signal)
+    if (request.replace) await this.wiper.wipeIfDue(MAX_WIPE_AT_ONCE_BYTES)
+    return loaded
   }
 
   /** Removes a fragment, stops following its files, and returns the number of rows that it had. */
-  drop(name: string): Promise<number> {
-    return this.change(async (connection) => {
+  async drop(name: string): Promise<number> {
+    const dropped = await this.change(async (connection) => {
       const rows = rowCountOf(this.get(name) ?? this.throwNotFound(name))
+      const version = await nextVersion(connection)
+      await this.wiper.schedule(connection, 0)
       await connection.run('BEGIN')
+      await writeLastVersion(connection, version)
       await deleteFragment(connection, name)
       await writeFeed(connection, name, undefined)
       await connection.run('COMMIT')
       this.byName.delete(name)
       this.feedsByName.delete(name)
+      this.baseVersion = version
       return rows
     })
+    await this.wiper.wipeIfDue(MAX_WIPE_AT_ONCE_BYTES)
+    return dropped
   }
 
   /** Removes the rows for which a condition in SQL is true. */
@@ -193,23 +242,22 @@ export class Store {
       const left: Segment[] = []
       for (const segment of fragment.segments)
         left.push(await without(connection, { ...fragment, node: this.node, name: nodeName }, segment, condition))
-      return { segments: left }
+      return { segments: left, wipeDelayMs: 0 }
     })
-    if (deleted > 0) await this.checkpoint()
+    if (deleted > 0) await this.wiper.wipeIfDue(MAX_WIPE_AT_ONCE_BYTES)
     return { relation: name, deleted, rows }
   }
 
   /** Sets how long a fragment's rows are kept, if `options` say so, and removes those that are too old. */
   async expire(name: string, options: RetentionOptions = {}): Promise<void> {
-    const { deleted, rows } = await this.remove(name, async (connection, fragment) => {
+    await this.remove(name, async (connection, fragment) => {
       const retention = adoptRetention(fragment.definition.columns, fragment.retention, options)
       const segments =
         retention &&
         (await unexpired(connection, { ...fragment, node: this.node }, fragment.segments, retention, Date.now()))
-      return { segments: segments ?? fragment.segments, retention }
+      const wipeDelayMs = expiryWipeDelayMs(retention?.keepMs ?? 0)
+      return { segments: segments ?? fragment.segments, retention, wipeDelayMs }
     })
-    // While rows keep coming, DuckDB checkpoints by itself.
-    if (deleted > 0 && (rows === 0 || Date.now() - this.checkpointMs > CHECKPOINT_MS)) await this.checkpoint()
   }
 
   /** Sets `sinceMs` on the fragments that were loaded while the node was not running. */
@@ -224,40 +272,56 @@ export class Store {
     }
   }
 
-  async evaluate(name: string, bytes: Uint8Array, signal: AbortSignal, nodeName = ''): Promise<PartialAnswer> {
-    const plan = decodePlan(bytes)
-    const evaluate: Scan<PartialAnswer> = (connection, record, joined) => {
+  async evaluate(name: string, plan: Uint8Array, signal: AbortSignal, nodeName = ''): Promise<PartialAnswer> {
+    const hold = (record: FragmentRecord = this.get(name) ?? this.throwNotFound(name)): HeldFragment => {
       const known = this.get(name)
       const synopsis = known?.version === record.version ? known.synopsis : undefined
-      return evaluatePlan(connection, plan, { ...record, synopsis, node: this.node, name: nodeName }, joined)
+      return { ...record, synopsis, node: this.node, name: nodeName }
     }
-    // Opening a snapshot takes as long as a small query. A quiet store does without, unless a change comes in between.
-    const { lastChange } = this
-    const isQuiet = this.waiting === 0 && performance.now() - this.changedMs > QUIET_MS
-    if (isQuiet) {
-      const attempt = this.scan(signal, (connection, joined) =>
-        evaluate(connection, this.get(name) ?? this.throwNotFound(name), joined),
-      )
-      await Promise.allSettled([attempt])
-      if (this.lastChange === lastChange) return attempt
+    // Opening a snapshot takes as long as a small query, so that does without one if it can.
+    const read = async <T>(work: FragmentScan<T>, brief: boolean): Promise<T> =>
+      (brief && (await this.scheduler.scanIfQuiet((connection, joined) => work(connection, hold(), joined), signal))) ||
+      this.snapshot(name, signal, (connection, record, joined) => work(connection, hold(record), joined))
+    try {
+      return await this.runner.evaluate(plan, { fragment: hold(), read }, signal)
+    } catch (error) {
+      this.health.noteFailure(error)
+      if (!(error instanceof PeerstatError || signal.aborted)) await this.reopenIfInvalid()
+      throw error
     }
-    return this.snapshot(name, signal, evaluate)
   }
 
-  export(name: string, request: ExportRequest, signal?: AbortSignal): Promise<{ rows: number; warnings: string[] }> {
-    return this.snapshot(name, signal, async (connection, record, joined) => ({
-      rows: rowCountOf(record),
-      warnings: await exportFragment(connection, record, request, joined),
-    }))
+  export(
+    name: string,
+    request: ExportRequest,
+    signal = new AbortController().signal,
+  ): Promise<{ rows: number; warnings: string[] }> {
+    return this.runner.runHeavy(signal, () =>
+      this.snapshot(name, signal, async (connection, record, joined) => ({
+        rows: rowCountOf(record),
+        warnings: await exportFragment(connection, record, request, joined),
+      })),
+    )
+  }
+
+  /** Tries to get a database back that has been unusable since a failure. */
+  async repair(): Promise<void> {
+    if (this.health.closed) await this.reopenIfInvalid()
   }
 
   /** Interrupts every running load and scan. A load that has not committed leaves no trace. */
   async close(): Promise<void> {
-    this.closing.abort(
-      new PeerstatError('unavailable', 'The node stopped, so nothing was changed. Run the command again.'),
-    )
-    await Promise.allSettled([this.lastChange, ...this.runningScans])
+    await this.scheduler.close()
+    await rm(this.workDir, { recursive: true, force: true }).catch(() => {})
     this.database.close()
+  }
+
+  private get state(): StoreState {
+    const fragments = this.fragments()
+    return {
+      version: Math.max(this.baseVersion, ...fragments.map(({ version }) => version)),
+      rows: fragments.map((fragment) => [fragment.definition.name, rowCountOf(fragment)]),
+    }
   }
 
   private remove(
@@ -265,12 +329,14 @@ export class Store {
     remainder: (
       connection: DuckDBConnection,
       fragment: StoredFragment,
-    ) => Promise<Pick<FragmentRecord, 'segments' | 'retention'>>,
+    ) => Promise<Pick<FragmentRecord, 'segments' | 'retention'> & { wipeDelayMs: number }>,
   ): Promise<{ deleted: number; rows: number }> {
     return this.change(async (connection) => {
       const old = this.get(name) ?? this.throwNotFound(name)
-      const next = { ...old, ...(await remainder(connection, old)) }
+      const { wipeDelayMs, ...left } = await remainder(connection, old)
+      const next = { ...old, ...left }
       const deleted = rowCountOf(old) - rowCountOf(next)
+      if (deleted > 0) await this.wiper.schedule(connection, wipeDelayMs)
       if (deleted > 0) this.byName.set(name, await commitRemainder(connection, next, next.segments, this.node))
       else if (JSON.stringify([old.segments, old.retention]) !== JSON.stringify([next.segments, next.retention]))
         await this.rewrite(connection, next)
@@ -285,75 +351,46 @@ export class Store {
     this.byName.set(fragment.definition.name, fragment)
   }
 
-  /** Frees the blocks of dropped segments, and empties the write-ahead log. If it fails, a later one does that. */
-  private async checkpoint(): Promise<void> {
-    this.checkpointMs = Date.now()
-    await this.change((connection) => connection.run('CHECKPOINT')).catch(() => {})
-  }
-
-  private snapshot<T>(name: string, signal: AbortSignal | undefined, work: Scan<T>): Promise<T> {
-    return this.scan(signal, async (connection, joined) => {
+  private snapshot<T>(
+    name: string,
+    signal: AbortSignal,
+    work: (connection: DuckDBConnection, record: FragmentRecord, signal: AbortSignal) => Promise<T>,
+  ): Promise<T> {
+    return this.scheduler.scan(async (connection, joined) => {
       await connection.run('BEGIN')
       return work(connection, (await readRecord(connection, name)) ?? this.throwNotFound(name), joined)
-    })
+    }, signal)
   }
 
-  private scan<T>(
-    signal: AbortSignal | undefined,
-    work: (connection: DuckDBConnection, signal: AbortSignal) => Promise<T>,
-  ): Promise<T> {
-    const running = this.use(work, signal).finally(() => this.runningScans.delete(running))
-    this.runningScans.add(running)
-    return running
+  private change<T>(work: Work<T>, signal?: AbortSignal): Promise<T> {
+    return this.scheduler.change(async (connection, joined) => {
+      const result = await work(connection, joined)
+      await this.acknowledged.write(this.state)
+      return result
+    }, signal)
   }
 
-  private change<T>(
-    work: (connection: DuckDBConnection, signal: AbortSignal) => Promise<T>,
-    signal?: AbortSignal,
-  ): Promise<T> {
-    if (this.waiting >= MAX_WAITING_CHANGES)
-      throw new PeerstatError(
-        'limit',
-        `${MAX_WAITING_CHANGES} loads are waiting at this node. Try again when some have ended.`,
-      )
-    this.waiting++
-    this.changedMs = performance.now()
-    const outcome = this.lastChange.then(() => this.use(work, signal))
-    // A commit can report failure after it has taken effect, so after any failure the fragments are read from disk
-    // again.
-    const settled = outcome.catch(() => this.database.recover().then(() => this.reload())).catch(() => {})
-    this.lastChange = settled
-      .then(() => this.cleanUp())
-      .catch(() => {})
-      .finally(() => this.waiting--)
-    return settled.then(() => outcome).catch((error) => Promise.reject(explainFullDisk(error, this.database.path)))
+  /** A change that fails sets off `recover`, and this one fails only if DuckDB rejects every statement. */
+  private async reopenIfInvalid(): Promise<void> {
+    await this.scheduler.change((connection) => connection.run('SELECT 1')).catch(() => {})
   }
 
-  /**
-   * Runs `work` until the caller aborts or the store closes. `AbortSignal.any` is avoided because on Node 20 it leaks
-   * memory for every signal that is joined to a long-lived signal.
-   */
-  private async use<T>(
-    work: (connection: DuckDBConnection, signal: AbortSignal) => Promise<T>,
-    caller: AbortSignal | undefined,
-  ): Promise<T> {
-    const joined = new AbortController()
-    const sources = [this.closing.signal, ...(caller ? [caller] : [])]
-    const abort = (): void => joined.abort(sources.find(({ aborted }) => aborted)?.reason)
-    for (const source of sources) source.addEventListener('abort', abort)
-    if (sources.some(({ aborted }) => aborted)) abort()
+  /** A commit can report failure after it has taken effect, so after any failure the fragments are read from disk again. */
+  private async recover(failure: unknown): Promise<void> {
+    this.health.noteFailure(failure)
     try {
-      return await this.database.use((connection) => work(connection, joined.signal), joined.signal)
+      await this.database.recover()
+      await this.reload()
+      this.health.closed = undefined
     } catch (error) {
-      throw joined.signal.aborted ? joined.signal.reason : error
-    } finally {
-      for (const source of sources) source.removeEventListener('abort', abort)
+      this.health.closed = messageOf(explainWriteFailure(error, dirname(this.workDir)))
     }
   }
 
   private async reload(): Promise<void> {
     const fragments = await this.database.use(readFragments)
     this.feedsByName = await this.database.use(readFeeds)
+    this.baseVersion = await this.database.use(readLastVersion)
     const before = new Map(this.byName)
     this.byName.clear()
     for (const fragment of fragments) {
@@ -372,6 +409,17 @@ export class Store {
         old.definition.name,
         await this.database.use((connection) => rebuildSynopsis(connection, old, this.node)),
       )
+    }
+  }
+
+  /** Measures what an earlier release has stored. If that fails, its queries are only taken to cost more than they do. */
+  private async measureOldSegments(): Promise<void> {
+    for (const old of this.fragments().filter(({ segments }) => segments.some(needsMeasuring))) {
+      await this.change(async (connection) => {
+        const segments: Segment[] = []
+        for (const one of old.segments) segments.push(needsMeasuring(one) ? await measureSegment(connection, one) : one)
+        await this.rewrite(connection, { ...old, segments })
+      }).catch(() => {})
     }
   }
 

@@ -4,7 +4,7 @@ import { beforeAll, expect, test } from 'vitest'
 import { MAX_FRAGMENTS } from '../../src/overlay/overlay.ts'
 import { seededRandom } from '../../src/sketch/random.ts'
 import { batchesOf } from '../../src/store/scan.ts'
-import { MAX_WAITING_CHANGES } from '../../src/store/store.ts'
+import { MAX_WAITING_CHANGES } from '../../src/store/scheduler.ts'
 import { SynopsisBuilder } from '../../src/synopsis/building/builder.ts'
 import { batchOf } from '../../src/synopsis/rows/rows.ts'
 import { sameSynopsis, synopsisOf } from '../../src/synopsis/synopsis.ts'
@@ -163,5 +163,5 @@ test('a result that DuckDB ends with an error is not taken for the whole', async
   const reading = node.store.database.use(async (connection) => {
     for await (const _ of batchesOf(connection, { sql, ids: ['i'], batchRows: 2048 }));
   })
-  await expect(reading).rejects.toThrow(/ended a result early/)
+  await expect(reading).rejects.toThrow(/Invalid Input Error: late/)
 })

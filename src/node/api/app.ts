@@ -34,7 +34,10 @@ export function apiListener(node: NodeContext): RequestListener {
   const app = new Hono<{ Bindings: HttpBindings }>()
   app.use(sameOriginOnly)
   app.route('/', pages())
-  app.get('/health', (context) => context.json({ status: 'ok' }))
+  // The route needs no token, so the cause, which names a path, is left to the log and to /v1/status.
+  app.get('/health', async (context) =>
+    (await node.store.health.findFault()) ? context.json({ status: 'failing' }, 503) : context.json({ status: 'ok' }),
+  )
   app.get('/v1/openapi.json', (context) => context.json(openApi(node.api)))
   app.get('/metrics', tokenOnly(node, true), async (context) =>
     context.text(await metrics.text(), 200, { 'Content-Type': metrics.registry.contentType }),

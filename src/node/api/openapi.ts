@@ -50,7 +50,10 @@ export function openApi(url: string): object {
       get: {
         summary: 'Whether the node serves',
         security: [],
-        responses: { 200: { description: 'It does', content: jsonOf(answers.health) } },
+        responses: {
+          200: { description: 'It does', content: jsonOf(answers.health) },
+          503: { description: 'It is starting or stopping, or its store does not work' },
+        },
       },
     },
     '/metrics': {

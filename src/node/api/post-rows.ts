@@ -2,7 +2,7 @@ import { open, rm } from 'node:fs/promises'
 import type { IncomingMessage } from 'node:http'
 import { PeerstatError } from '../../errors.ts'
 import type { ReadOptions } from '../../ingest/contract.ts'
-import { explainFullDisk } from '../../store/database.ts'
+import { explainWriteFailure } from '../../store/failures.ts'
 import type { LoadReport } from '../../store/load-request.ts'
 import type { NodeContext } from '../context.ts'
 
@@ -74,7 +74,7 @@ export async function postRows({ node, relation, incoming, parameter }: RowsCall
       posted: { idempotencyKey },
     })
   } catch (error) {
-    throw explainFullDisk(error, copy)
+    throw explainWriteFailure(error, node.folder.path)
   } finally {
     await rm(copy, { force: true })
   }

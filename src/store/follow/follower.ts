@@ -9,10 +9,10 @@
  * files that have not changed.
  */
 import { type FileHandle, open, rm, writeFile } from 'node:fs/promises'
-import { join } from 'node:path'
+import { dirname, join } from 'node:path'
 import { messageOf, PeerstatError } from '../../errors.ts'
 import { unreadable } from '../../ingest/inputs.ts'
-import { explainFullDisk } from '../database.ts'
+import { explainWriteFailure } from '../failures.ts'
 import type { Follow } from '../feeds.ts'
 import { headOfArchive, isArchive, unpacked } from '../growth.ts'
 import type { LoadReport, LoadRequest } from '../load-request.ts'
@@ -188,7 +188,7 @@ export class Follower {
       else if (!isSettled) progress.dueMs = progress.changedMs + SETTLE_MS
     } catch (thrown) {
       const { code, syscall } = thrown as NodeJS.ErrnoException
-      const explained = explainFullDisk(thrown, this.context.scratchDir)
+      const explained = explainWriteFailure(thrown, dirname(this.context.scratchDir))
       const error = messageOf(explained === thrown && syscall ? unreadable(path, thrown) : explained)
       progress.dueMs = Date.now() + RETRY_MS
       // A file that has just been rotated away is found again under its new name.

@@ -1,6 +1,7 @@
 import type { StoredType } from '../../ingest/contract.ts'
 import type { Holder } from '../../query/holder/partial-answer.ts'
 import { MAX_TIME_MS } from '../../query/plan/calendar.ts'
+import { costOf, type Rows } from '../../query/plan/cost.ts'
 import { Evaluator } from '../../query/plan/evaluate.ts'
 import { type Column, type Constant, type Expression, literal } from '../../query/plan/expression.ts'
 import { Extent } from '../../synopsis/parts/extent.ts'
@@ -11,6 +12,7 @@ import type { Synopsis } from '../../synopsis/synopsis.ts'
 import type { Segment } from '../record.ts'
 import { constantTerm, LOGIC_SQL } from './logic-sql.ts'
 import { NUMBER_SQL } from './number-sql.ts'
+import { costliestChunk } from './stored-rows.ts'
 import { integerType, Parameters, type SqlType, type Term } from './terms.ts'
 import { TEXT_SQL } from './text-sql.ts'
 import { TIME_SQL } from './time-sql.ts'
@@ -24,6 +26,8 @@ export interface HeldFragment extends Holder {
 const TRANSLATIONS = { ...LOGIC_SQL, ...NUMBER_SQL, ...TIME_SQL, ...TEXT_SQL }
 /** Some operators write an operand twice, so nesting doubles the SQL. The evaluator takes over past this length. */
 const MAX_TERM_LENGTH = 16_384
+/** The evaluator also takes over if the texts that one chunk makes may be larger, since it can divide a chunk. */
+const MAX_CHUNK_TEXT_BYTES = 64 * 2 ** 20
 const STORED_AS: Record<Exclude<StoredType, 'integer'>, SqlType> = {
   decimal: 'DOUBLE',
   boolean: 'BOOLEAN',
@@ -36,11 +40,13 @@ const STORED_AS: Record<Exclude<StoredType, 'integer'>, SqlType> = {
 export class Compiler {
   readonly parameters = new Parameters()
   private readonly fragment: HeldFragment
+  private readonly chunk: Rows
   private readonly terms = new Map<Expression, Term | undefined>()
   private readonly columns = new Map<string, Term>()
 
   constructor(fragment: HeldFragment) {
     this.fragment = fragment
+    this.chunk = costliestChunk(fragment.segments)
   }
 
   /** A subquery with all rows, and the columns of the terms that have been compiled. */
@@ -91,6 +97,8 @@ export class Compiler {
       })
       return constantTerm(literal(scalarAt(vector, 0) as Constant, expression.class), this.parameters)
     }
+    if (expression.class === 'text' && costOf([expression], this.chunk).textBytes > MAX_CHUNK_TEXT_BYTES)
+      return undefined
     const terms = args.flatMap((arg) => this.tryCompile(arg) ?? [])
     return terms.length === args.length ? TRANSLATIONS[op]?.(terms, constants, this.parameters) : undefined
   }

@@ -1,6 +1,9 @@
 /**
  * Runs a live query's plan in DuckDB, which works on its own threads.
  *
+ *   runner.ts                    Queues a plan, and runs it in this process or in another
+ *   demand.ts, stored-rows.ts    What a plan can cost, which decides both
+ *   isolate.ts, query-process.ts That other process, which can be killed
  *   terms.ts, compiler.ts        Typed pieces of SQL, and an expression as such a piece
  *   logic-sql.ts, number-sql.ts,
  *   time-sql.ts, text-sql.ts     The SQL of each operator

@@ -1,0 +1,108 @@
+/** Decides, before a plan runs, which queue it waits in and whether it is safe in the node's own process. */
+import { type Lane, laneOf } from '../../query/lanes.ts'
+import { costOf, planNs, type Rows, sizeOfValues, sketchesOf } from '../../query/plan/cost.ts'
+import type { Call, Expression } from '../../query/plan/expression.ts'
+import { expressionsOf, groupLimit, type Plan, slotsOf } from '../../query/plan/plan.ts'
+import { Tally } from '../../sketch/tally.ts'
+import { Extent } from '../../synopsis/parts/extent.ts'
+import { Compiler, type HeldFragment } from './compiler.ts'
+import { segmentsFor } from './prune.ts'
+import { costliestChunk, costliestRows } from './stored-rows.ts'
+
+export interface Demand {
+  readonly ns: number
+  readonly lane: Lane
+  /** True if DuckDB could not be stopped soon enough, or if memory that its limit does not cover could grow large. */
+  readonly needsProcess: boolean
+}
+
+const MAX_CHUNK_NS = 500e6
+const MAX_CHUNK_TEXT_BYTES = 24e6
+/** DuckDB cannot be interrupted while it plans a statement, which takes longer the longer the statement is. */
+const MAX_SQL_LENGTH = 65_536
+const MAX_KEPT_BYTES = 128e6
+
+/** The memory of a group and of a figure as JavaScript objects, and of a sketch: for each row, and at most. */
+const GROUP_BYTES = 200
+const FIGURE_BYTES = 60
+const SKETCH_ROW_BYTES = 24
+const MAX_SKETCH_BYTES = 65_536
+
+const DAY_MS = 86_400_000
+const SHORTEST_PERIOD_MS: Readonly<Record<string, number>> = { second: 1000, minute: 60_000, hour: 3_600_000 }
+
+/** An upper bound on the distinct values of an expression, from the fragment's own synopsis. */
+function boundDistinctValues(value: Expression, compiler: Compiler): number {
+  if (value.op === 'literal') return 1
+  if (value.class === 'boolean') return 3
+  if (value.op === 'column') {
+    const tally = compiler.partOf(value, 'distinct')
+    return tally instanceof Tally ? tally.read().value + 1 : Number.POSITIVE_INFINITY
+  }
+  if (value.op === 'draw') return Number.POSITIVE_INFINITY
+  const ofOperands = value.args.reduce((product, arg) => product * boundDistinctValues(arg, compiler), 1)
+  return Math.min(ofOperands, boundBuckets(value, compiler))
+}
+
+function boundBuckets({ op, args: [operand], constants }: Call, compiler: Compiler): number {
+  if (op === 'bucket') return constants.length + 2
+  if ((op !== 'truncate' && op !== 'time-bucket') || operand.op !== 'column') return Number.POSITIVE_INFINITY
+  const extent = compiler.partOf(operand, 'extent')
+  const widthMs = (op === 'truncate' ? SHORTEST_PERIOD_MS[constants[0]] : Number(constants[1])) || DAY_MS
+  return extent instanceof Extent
+    ? (Number(extent.span.max) - Number(extent.span.min)) / widthMs + 3
+    : Number.POSITIVE_INFINITY
+}
+
+/**
+ * The memory that a plan keeps outside DuckDB's buffer manager: its groups and sketches in JavaScript, and the texts that
+ * DuckDB keeps as each group's least or greatest.
+ */
+function boundKeptBytes(plan: Plan, rows: Rows, compiler: Compiler, ranksInMemory: boolean): number {
+  const { ranking, measures } = plan
+  const groups = Math.min(
+    rows.count,
+    plan.groups.reduce((product, key) => product * boundDistinctValues(key, compiler), 1),
+  )
+  const textBytes = (values: readonly (Expression | undefined)[], count: number): number =>
+    values
+      .flatMap((value) => (value ? sizeOfValues(value, rows) : []))
+      .reduce((sum, { bytes, longest }) => sum + Math.min(bytes, count * longest), 0)
+  const extremes = [
+    ...measures
+      .filter(({ statistics }) => (['extent', 'arg-min', 'arg-max'] as const).some((one) => statistics.has(one)))
+      .flatMap(({ value, other }) => [value, other]),
+    ...(ranking?.scores ?? []).filter(({ kind }) => kind === 'min' || kind === 'max').map(({ value }) => value),
+  ]
+  const listed = Math.min(groups, ranking ? (ranksInMemory ? groups : ranking.limit) : groupLimit(plan))
+  const pairs = ranksInMemory ? (ranking?.scores.filter(({ kind }) => kind === 'distinct').length ?? 0) : 0
+  const sketchBytes = Math.min(rows.count * SKETCH_ROW_BYTES, listed * MAX_SKETCH_BYTES)
+  return (
+    2 * (textBytes(extremes, groups) + textBytes(plan.groups, listed)) +
+    listed * (GROUP_BYTES + FIGURE_BYTES * slotsOf(plan).length) +
+    (ranking ? pairs * rows.count * FIGURE_BYTES : sketchesOf(plan) * sketchBytes)
+  )
+}
+
+export function demandOf(plan: Plan, held: HeldFragment): Demand {
+  const segments = segmentsFor(plan, held.segments)
+  const compiler = new Compiler({ ...held, segments })
+  // The SQL of some operators names an operand several times, and DuckDB may then compute it as often.
+  const usesOf = (call: Call, operand: Expression): number => {
+    const [outer, inner] = [call, operand].map((expression) => compiler.tryCompile(expression)?.sql)
+    return outer && inner ? Math.max(1, outer.split(inner).length - 1) : 1
+  }
+  const rows = { ...costliestRows(segments, Number.POSITIVE_INFINITY), usesOf }
+  const expressions = expressionsOf(plan)
+  const terms = expressions.map((expression) => compiler.tryCompile(expression))
+  const chunk = costOf(expressions, { ...costliestChunk(segments), usesOf })
+  const needsMemory =
+    chunk.textBytes > MAX_CHUNK_TEXT_BYTES ||
+    boundKeptBytes(plan, rows, compiler, !!plan.besides || terms.includes(undefined)) > MAX_KEPT_BYTES
+  const needsProcess =
+    needsMemory ||
+    chunk.ns > MAX_CHUNK_NS ||
+    terms.reduce((length, term) => length + (term?.sql.length ?? 0), 0) > MAX_SQL_LENGTH
+  const ns = planNs(plan, rows)
+  return { ns, needsProcess, lane: needsMemory ? 'heavy' : laneOf(needsProcess ? Math.max(ns, MAX_CHUNK_NS) : ns) }
+}
