@@ -6,6 +6,7 @@ export { type ErrorCode, PeerstatError } from './errors.ts'
 export type { PeerStatComponents } from './libp2p/components.ts'
 export type {
   Absent,
+  Behind,
   DescribeAnswer,
   ExplainAnswer,
   HistogramAnswer,

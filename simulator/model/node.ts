@@ -2,7 +2,7 @@ import { Engine } from '../../src/engine/engine.ts'
 import { messageOf } from '../../src/errors.ts'
 import type { Announce, Request } from '../../src/overlay/messages.ts'
 import { Overlay, type OverlayOptions } from '../../src/overlay/overlay.ts'
-import type { Link, OnReply, Ports, Timer } from '../../src/overlay/ports.ts'
+import type { Link, OnEvaluated, OnReply, Ports, Timer } from '../../src/overlay/ports.ts'
 import type { Anchor, Peer, Position } from '../../src/overlay/position.ts'
 import { runPlan } from '../../src/query/holder/run.ts'
 import { pick, type Random } from '../../src/sketch/random.ts'
@@ -179,17 +179,9 @@ export class SimulatedNode implements Ports, MachineNode {
     this.environment.protocolErrors.add(`Node ${this.self.id} blamed node ${peer.id}: ${reason}.`)
   }
 
-  evaluate(
-    relation: string,
-    plan: Uint8Array,
-    _timeoutMs: number,
-    done: (partial: PartialAnswer | undefined) => void,
-  ): void {
+  evaluate(relation: string, plan: Uint8Array, _timeoutMs: number, done: OnEvaluated): Timer {
     const fragment = this.self.fragments.find(({ definition }) => definition.name === relation)
-    if (fragment === undefined || this.self.declinesLiveQueries) {
-      this.after(0, () => done(undefined))
-      return
-    }
+    if (fragment === undefined || this.self.declinesLiveQueries) return this.after(0, () => done(undefined))
     const holder = { ...fragment, node: this.self, name: this.overlay.members.name }
     let rows = 0
     function* batches(all: Iterable<Batch>): Iterable<Batch> {
@@ -204,7 +196,7 @@ export class SimulatedNode implements Ports, MachineNode {
     } catch (error) {
       this.environment.protocolErrors.add(`Node ${this.self.id} got a bad plan: ${messageOf(error)}`)
     }
-    this.after(rows * SCAN_MS_PER_ROW, () => done(partial))
+    return this.after(rows * SCAN_MS_PER_ROW, () => done(partial))
   }
 
   addPeer(machine: Machine): void {

@@ -1,4 +1,5 @@
 /** Finds whose rows an answer lacks, by comparing what was fetched with the member list or with a recent peak. */
+
 import { counted, formatNumber } from '../format-number.ts'
 import type { Membership } from '../overlay/members/membership.ts'
 import { holdingOf, isProxy, type MemberRecord } from '../overlay/members/record.ts'
@@ -7,11 +8,13 @@ import type { Absent } from '../query/answers.ts'
 import { holdersIn, holdersLeftOut } from '../query/left-out.ts'
 import type { TaskStep } from '../query/task.ts'
 import { DEFAULT_BITMAPS } from '../sketch/packed.ts'
+import type { Tally } from '../sketch/tally.ts'
 import { compareNodes } from '../synopsis/by-node.ts'
+import type { HolderFailure } from '../synopsis/request.ts'
 import { nodesOf, rowsOf } from '../synopsis/size.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 
-const MAX_NAMES = 20
+export const MAX_NAMES = 20
 /** A warning tells the story of this many absent holders, those with the most rows. */
 const DESCRIBED_HOLDERS = 3
 /** A live query tallies its holders at the default precision, which may differ by this share from a finer catalog's. */
@@ -21,6 +24,9 @@ const TALLY_SLACK = 0.03
 export interface Fetch {
   readonly step: TaskStep
   readonly synopsis: Synopsis
+  /** The nodes that had marked the synopsis as behind. */
+  readonly behind?: Tally
+  readonly failures?: readonly HolderFailure[]
 }
 
 type Reason = 'missing' | 'declined' | 'outdated' | 'conflict'

@@ -7,6 +7,7 @@
  *   3. The `Executor` (executor.ts) hands each request of that task to the relation's placement in the overlay, and
  *      resumes the task with the synopsis that comes back.
  *   4. The holders in those synopses are compared with the member list (absence.ts), which `nodes` shows (nodes.ts).
+ *      The answer also says who is behind, who failed and why, and who lacks one of its columns (lacks.ts).
  *
  * The engine is the only code that knows both the query layer and the overlay. It does no I/O and reads time only from
  * the overlay's ports, so it runs unchanged in virtual time. Every callback is called exactly once, unless the node
@@ -20,6 +21,8 @@ import { PendingCalls } from '../pending-calls.ts'
 import {
   type Absent,
   type Answers,
+  type Behind,
+  type Coverage,
   DEFAULT_SNAPSHOT_BYTES,
   type Question,
   SNAPSHOT_TIMEOUT_MS,
@@ -39,6 +42,7 @@ import { type Traits, traitsIn } from '../synopsis/definition/traits.ts'
 import { absentOf, shortfallOf, warningOf } from './absence.ts'
 import { resolveDefinition, withoutClaimsOf } from './definitions.ts'
 import { type Cost, Executor, type OnFinished } from './executor.ts'
+import { findBehind, warnOfBehind } from './lacks.ts'
 import { forgetNode, listNodes, type NodeList } from './nodes.ts'
 import { allAbsent, answerQuestion, type ResolvedRelation, resolveRelation } from './tasks.ts'
 
@@ -48,8 +52,8 @@ export interface AskOptions {
   signal?: AbortSignal
 }
 
-/** An answer with what the engine adds: who is not in it, and what it cost. */
-export type WithCost<Answer> = Answer & { absent: Absent; cost: Cost }
+/** An answer with what the engine adds: what it lacks, and what it cost. */
+export type WithCost<Answer> = Answer & Coverage & { cost: Cost }
 
 export interface RelationSummary {
   name: string
@@ -57,6 +61,7 @@ export interface RelationSummary {
   /** The nodes that hold a fragment of the relation. */
   nodes: number
   absent: Absent
+  behind: Behind
   key: readonly string[]
   placement: string
   columns: readonly ColumnDefinition[]
@@ -70,7 +75,7 @@ const RELATIONS_AT_ONCE = 64
 
 export class Engine {
   readonly executor: Executor
-  /** The answers given so far that were incomplete or had a holder absent. */
+  /** The answers given so far that did not cover all data. */
   shortAnswers = 0
   private readonly overlay: Overlay
   private readonly calls: PendingCalls
@@ -84,12 +89,12 @@ export class Engine {
   async ask<Q extends Question>(question: Q, options: AskOptions = {}): Promise<WithCost<Answers[Q['kind']]>> {
     const timeoutMs = checkTimeout(options.timeoutMs)
     const prepared = await prepare(question)
-    const { value, cost } = await this.wait<Answers[Q['kind']] & { absent: Absent }>(
-      (done) => this.answer(prepared, timeoutMs, done),
+    const { value, cost } = await this.wait<Answers[Q['kind']] & Coverage>(
+      (done) => this.answer(prepared, timeoutMs, done, options.signal),
       options.signal,
     )
-    if (!value.complete || value.absent.nodes > 0) this.shortAnswers++
-    return { ...value, cost }
+    if (!value.coversAllData) this.shortAnswers++
+    return Object.assign(value, { cost })
   }
 
   /** `pause` lets the network have a turn while the synopses are chosen. */
@@ -102,12 +107,12 @@ export class Engine {
     const prepared = await prepareSnapshot(request)
     // A relation that has only just been loaded elsewhere belongs among all relations.
     if (prepared.relations.length === 0) await this.relations({ signal })
-    const { value, cost } = await this.wait<Gathered & { absent: Absent }>(
-      (done) => this.answer(prepared, timeoutMs, done),
+    const { value, cost } = await this.wait<Gathered & Coverage>(
+      (done) => this.answer(prepared, timeoutMs, done, signal),
       signal,
     )
     const { relations: _relations, takenMs: _takenMs, ...origin } = value
-    const gathered = { ...value, complete: value.complete && value.absent.nodes === 0 }
+    const gathered = { ...value, complete: value.coversAllData }
     return { ...origin, ...(await runInSlices(chooseSnapshot(gathered, budget), pause, signal)), cost }
   }
 
@@ -115,10 +120,11 @@ export class Engine {
   answer<Answer extends Provenance>(
     prepared: PreparedQuestion<Answer>,
     timeoutMs: number,
-    done: OnFinished<Answer & { absent: Absent }>,
+    done: OnFinished<Answer & Coverage>,
+    signal?: AbortSignal,
   ): void {
     const { executor, overlay } = this
-    const execution = executor.begin(timeoutMs)
+    const execution = executor.begin(timeoutMs, signal)
     const attempt = (then: typeof done): void => executor.run(answerQuestion(overlay, prepared), execution, then)
     attempt((outcome) => {
       if ('error' in outcome && outcome.error instanceof PeerstatError && outcome.error.code === 'not-found')
@@ -171,8 +177,9 @@ export class Engine {
         const { name, key, placement, columns } = value.definition
         const shortfall = shortfallOf(overlay, [value.fetch], false)
         const absent = absentOf(overlay.members, [shortfall])
-        summaries.push({ name, rows: value.rows, nodes: value.nodes, absent, key, placement, columns })
-        warnings.push(warningOf(overlay.members, shortfall, true))
+        const behind = findBehind(overlay, [value.fetch])
+        summaries.push({ name, rows: value.rows, nodes: value.nodes, absent, behind, key, placement, columns })
+        warnings.push(warningOf(overlay.members, shortfall, true), warnOfBehind(behind, name))
       }
     }
     for (const relation of overlay.members.relations())

@@ -1,10 +1,13 @@
 import { PeerstatError } from '../errors.ts'
+import { NO_RESULT } from '../overlay/hosting/results.ts'
+import { holdingOf } from '../overlay/members/record.ts'
 import type { Overlay } from '../overlay/overlay.ts'
 import { countdown, type OnSynopsis } from '../overlay/placement.ts'
 import { DEFAULT_PLACEMENT } from '../overlay/placements.ts'
 import { anchorOf } from '../overlay/position.ts'
+import { Lanes, laneOf } from '../query/lanes.ts'
 import type { QueryTask, TaskStep } from '../query/task.ts'
-import type { SynopsisResult } from '../synopsis/request.ts'
+import type { LiveRequest, SynopsisResult } from '../synopsis/request.ts'
 
 export interface Cost {
   /** Requests made on the way to the data, by any node. A live query's requests to the holders are not among them. */
@@ -25,10 +28,17 @@ export interface Execution {
   deadlineMs: number
   requests: number
   bytes: number
+  readonly signal?: AbortSignal
 }
 
 /** Live queries that one node runs at once for its own users. Further ones wait, and their time starts when they do. */
-const MAX_LIVE_AT_ONCE = 8
+const LIVE_AT_ONCE = { light: 8, medium: 8, heavy: 8 }
+/**
+ * Only the holders know how long their texts are, so a light query may prove heavy. After this long it leaves its place
+ * to the next, as long as few have done so.
+ */
+const MAX_LIGHT_MS = 250
+const MAX_OVERDUE = 24
 export const MAX_QUEUED_QUERIES = 1024
 /** A step gets at least this long, so that an answer can still be made of what a slow earlier step found. */
 const MIN_STEP_MS = 500
@@ -40,16 +50,16 @@ const MAX_SYNCED_ANCHORS = 6
 /** Runs query tasks against a node's overlay, within their deadlines and the node's limit on live queries. */
 export class Executor {
   private readonly overlay: Overlay
-  private readonly queue: (() => void)[] = []
-  private liveRunning = 0
+  private lanes: Lanes | undefined = undefined
+  private overdue = 0
 
   constructor(overlay: Overlay) {
     this.overlay = overlay
   }
 
-  begin(timeoutMs: number): Execution {
+  begin(timeoutMs: number, signal?: AbortSignal): Execution {
     const startMs = this.overlay.ports.now()
-    return { startMs, timeoutMs, deadlineMs: startMs + timeoutMs, requests: 0, bytes: 0 }
+    return { startMs, timeoutMs, deadlineMs: startMs + timeoutMs, requests: 0, bytes: 0, signal }
   }
 
   /** Runs a task to its end, and calls `done` once. */
@@ -57,6 +67,7 @@ export class Executor {
     const resume = (input?: SynopsisResult | PeerstatError): void => {
       let next: IteratorResult<TaskStep, Value>
       try {
+        execution.signal?.throwIfAborted()
         next = input instanceof PeerstatError ? task.throw(input) : input ? task.next(input) : task.next()
       } catch (error) {
         done({ error })
@@ -93,31 +104,63 @@ export class Executor {
       const nowMs = overlay.ports.now()
       execution.deadlineMs += nowMs - queuedMs
       const leftMs = Math.max(Math.floor(execution.deadlineMs - nowMs), Math.min(execution.timeoutMs, MIN_STEP_MS))
-      overlay.placement(placement).fetch(request, definition, leftMs, (result) => {
+      const onResult: OnSynopsis = (result) => {
         release()
         if (!(result instanceof PeerstatError)) {
           execution.requests += result.hops
           execution.bytes += result.bytes
         }
         done(result)
-      })
+      }
+      overlay.placement(placement).fetch(request, definition, leftMs, onResult, execution.signal)
     }
     if (!overlay.hasPlacement(placement)) done(lacksPlacement(request.relation))
     else if (request.source === 'catalog') start(() => {})
-    else if (this.queue.length < MAX_QUEUED_QUERIES) this.enqueueLive(start)
-    else done(queueIsFull())
+    else if ((this.lanes?.waiting ?? 0) >= MAX_QUEUED_QUERIES) done(queueIsFull())
+    else this.enqueueLive(request, start, execution.signal, () => done(NO_RESULT))
   }
 
-  private enqueueLive(start: (release: () => void) => void): void {
-    const begin = (): void => {
-      this.liveRunning++
-      start(() => {
-        this.liveRunning--
-        this.queue.shift()?.()
-      })
+  private enqueueLive(
+    { relation, rowNs = 0 }: LiveRequest,
+    start: (release: () => void) => void,
+    signal: AbortSignal | undefined,
+    onAbort: () => void,
+  ): void {
+    const { ports } = this.overlay
+    const costNs = rowNs * this.largestFragment(relation)
+    const lane = laneOf(costNs)
+    this.lanes ??= new Lanes(LIVE_AT_ONCE, () => ports.now())
+    this.lanes.enter(
+      lane,
+      costNs,
+      (leave) => start(lane === 'light' ? this.leaveIfOverdue(leave) : leave),
+      signal,
+      onAbort,
+    )
+  }
+
+  /** Returns what to call in place of `leave` when the query has ended. */
+  private leaveIfOverdue(leave: () => void): () => void {
+    let left = false
+    const timer = this.overlay.ports.after(MAX_LIGHT_MS, () => {
+      if (this.overdue === MAX_OVERDUE) return
+      left = true
+      this.overdue++
+      leave()
+    })
+    return () => {
+      timer.cancel()
+      if (left) this.overdue--
+      else leave()
     }
-    if (this.liveRunning < MAX_LIVE_AT_ONCE) begin()
-    else this.queue.push(begin)
+  }
+
+  /** The rows of the holder that has the most, or in a large network those of an average one. */
+  private largestFragment(relation: string): number {
+    const { members, peaks } = this.overlay
+    const peak = peaks.get(relation)
+    const listed = members.holdersOf(relation).map((holder) => holdingOf(holder, relation)?.rows ?? 0)
+    return Math.max(peak ? peak.rows / Math.max(1, peak.nodes) : 0, ...listed)
   }
 }
 

@@ -2,20 +2,30 @@
 
 import { PeerstatError } from '../errors.ts'
 import type { Overlay } from '../overlay/overlay.ts'
-import type { Absent, ExplainAnswer } from '../query/answers.ts'
+import type { Coverage, ExplainAnswer, FailedHolder } from '../query/answers.ts'
 import { withoutBound } from '../query/explain/explain.ts'
 import type { PreparedQuestion } from '../query/prepare.ts'
 import type { Provenance, QueryTask, TaskStep } from '../query/task.ts'
 import { countOf, type Estimate } from '../sketch/estimate.ts'
 import { Tally } from '../sketch/tally.ts'
+import { BEHIND_TOPIC, splitBehind } from '../synopsis/behind.ts'
 import { compareNodes } from '../synopsis/by-node.ts'
 import { idOf, type RelationDefinition } from '../synopsis/definition/definition.ts'
 import { keyTag, partName, RELATION, topic } from '../synopsis/parts/names.ts'
 import type { SynopsisResult } from '../synopsis/request.ts'
 import { SIZE_TOPICS } from '../synopsis/size.ts'
-import { EMPTY_SYNOPSIS, type Synopsis } from '../synopsis/synopsis.ts'
+import { EMPTY_SYNOPSIS, type Synopsis, selectTopics } from '../synopsis/synopsis.ts'
 import { absentOf, type Fetch, noteSize, shortfallOf, warningOf } from './absence.ts'
 import { claimTopics, resolveDefinition, uniteDefinitions } from './definitions.ts'
+import {
+  findBehind,
+  findFailures,
+  findUnevenColumns,
+  presenceTopics,
+  warnOfBehind,
+  warnOfFailures,
+  warnOfLackedColumn,
+} from './lacks.ts'
 import { twinWarning } from './nodes.ts'
 
 /** A relation that some node holds, under the definition that prevails among its holders. */
@@ -40,9 +50,9 @@ export function* resolveRelation(overlay: Overlay, relation: string): QueryTask<
   for (const placement of new Set(variants.map((variant) => variant.placement))) {
     if (!overlay.hasPlacement(placement)) continue
     const placed = variants.filter((variant) => variant.placement === placement)
-    const topics = [...claimTopics(placed), topic(RELATION, 'rows')]
+    const topics = [...claimTopics(placed), topic(RELATION, 'rows'), BEHIND_TOPIC]
     const step: TaskStep = { source: 'catalog', relation, topics, definition: uniteDefinitions(placed) }
-    const { synopsis } = yield step
+    const { synopsis, behind } = splitBehind((yield step).synopsis)
     if (synopsis.parts.size === 0) continue
     const definition = resolveDefinition(placed, synopsis)
     const nodes = total(synopsis, definition, 'nodes').value ?? 0
@@ -58,7 +68,7 @@ export function* resolveRelation(overlay: Overlay, relation: string): QueryTask<
         nodes,
         rows: total(synopsis, definition, 'rows'),
         shared,
-        fetch: { step, synopsis },
+        fetch: { step, synopsis, behind },
       }
   }
   return best
@@ -66,12 +76,12 @@ export function* resolveRelation(overlay: Overlay, relation: string): QueryTask<
 
 /**
  * Resolves the relations that a question names, then runs the question and sends each fetch to the right placement. The
- * answer says who is absent from it.
+ * answer says what it lacks.
  */
 export function* answerQuestion<Answer extends Provenance>(
   overlay: Overlay,
   prepared: PreparedQuestion<Answer>,
-): QueryTask<Answer & { absent: Absent }> {
+): QueryTask<Answer & Coverage> {
   const named = prepared.relations.map(idOf)
   const definitions: RelationDefinition[] = []
   for (const [name, variants] of overlay.directory.variants()) {
@@ -84,46 +94,57 @@ export function* answerQuestion<Answer extends Provenance>(
   )
   if (unlisted) throw nobodyAnswers(overlay, unlisted, true)
   const fetches: Fetch[] = []
+  const columnWarnings = new Set<string | undefined>()
   const task = prepared(definitions, overlay.members.wallMs())
   let next = task.next()
   while (!next.done) {
     const { relation } = next.value
     const step = withSize(overlay, { ...next.value, definition: definitions.find(({ name }) => name === relation) })
+    const uneven = prepared.namesColumns && !step.optional ? findUnevenColumns(overlay, step) : []
     let result: SynopsisResult
     try {
-      result = yield step
+      result = yield withTopics(step, [BEHIND_TOPIC, ...uneven.flatMap(presenceTopics)])
     } catch (error) {
       next = task.throw(error)
       continue
     }
-    const { synopsis, complete } = result
+    const { synopsis, behind } = splitBehind(result.synopsis)
+    const fetch = { step, synopsis, behind, failures: result.failures }
     if (synopsis.parts.size === 0 && synopsis.roster.length === 0) {
-      next = task.throw(nobodyAnswers(overlay, relation, complete, step))
+      next = task.throw(nobodyAnswers(overlay, relation, result.complete, step, findFailures(overlay, [fetch])))
       continue
     }
-    if (!step.optional) fetches.push({ step, synopsis })
-    noteSize(overlay, { step, synopsis })
-    next = task.next(result)
+    if (!step.optional) fetches.push(fetch)
+    noteSize(overlay, fetch)
+    for (const id of uneven) columnWarnings.add(warnOfLackedColumn(overlay, fetch, id))
+    const asked = uneven.length > 0 && step.source === 'catalog' ? selectTopics(synopsis, step.topics) : synopsis
+    next = task.next({ ...result, synopsis: asked })
   }
-  return withAbsent(overlay, next.value, fetches)
+  return withCoverage(overlay, next.value, fetches, [...columnWarnings])
+}
+
+/** Has a read of some parts of the catalog fetch these topics too. */
+function withTopics(step: TaskStep, topics: readonly string[]): TaskStep {
+  if (step.source === 'live' || step.topics === undefined) return step
+  return { ...step, topics: [...new Set([...step.topics, ...topics])].sort() }
 }
 
 /** In a large network a read of the catalog also fetches the relation's rows, unless a peak has brought them. */
 function withSize({ members, peaks }: Overlay, step: TaskStep): TaskStep {
-  if (step.source === 'live' || step.topics === undefined || step.definition?.placement === 'dhs') return step
-  if (!members.crowded || peaks.get(step.relation)) return step
-  return { ...step, topics: [...new Set([...step.topics, ...SIZE_TOPICS])].sort() }
+  const isKnown = !members.crowded || peaks.get(step.relation) || step.definition?.placement === 'dhs'
+  return isKnown ? step : withTopics(step, SIZE_TOPICS)
 }
 
 function hasBound(answer: Provenance): answer is ExplainAnswer {
   return 'bound' in answer && answer.bound !== null
 }
 
-function withAbsent<Answer extends Provenance>(
+function withCoverage<Answer extends Provenance>(
   overlay: Overlay,
   answer: Answer,
   fetches: readonly Fetch[],
-): Answer & { absent: Absent } {
+  columnWarnings: readonly (string | undefined)[],
+): Answer & Coverage {
   const relations = [...new Set(fetches.map(({ step }) => step.relation))]
   const shortfalls = relations.map((relation) => {
     const all = fetches.filter(({ step }) => step.relation === relation)
@@ -132,13 +153,27 @@ function withAbsent<Answer extends Provenance>(
     return shortfallOf(overlay, decisive.length > 0 ? decisive : all, !answer.complete)
   })
   const { members } = overlay
+  const behind = findBehind(overlay, fetches)
+  const failures = findFailures(overlay, fetches)
   const warnings = [
     ...shortfalls.map((shortfall) => warningOf(members, shortfall, relations.length > 1)),
+    ...warnOfFailures(failures),
+    warnOfBehind(behind),
+    ...columnWarnings,
     members.twin?.yields ? twinWarning(overlay) : undefined,
   ].filter((warning) => warning !== undefined)
   const absent = absentOf(members, shortfalls)
   const bounded = absent.nodes > 0 && hasBound(answer) ? withoutBound(answer, 'a holder is absent') : answer
-  return { ...answer, ...bounded, absent, warnings: [...warnings, ...bounded.warnings] }
+  const isProved = !('unproved' in answer && answer.unproved)
+  return {
+    ...answer,
+    ...bounded,
+    absent,
+    behind,
+    coversAllData: answer.complete && isProved && absent.nodes + behind.nodes === 0 && !members.twin?.yields,
+    ...(failures.length > 0 && { failures }),
+    warnings: [...warnings, ...bounded.warnings],
+  }
 }
 
 /** The sentence on a relation's absent holders, when nothing of the relation could be fetched. */
@@ -156,9 +191,22 @@ function total(synopsis: Synopsis, definition: RelationDefinition, statistic: st
   return synopsis.roster === 'crowd' && definition.key.length === 0 ? { ...estimate, exact: false } : estimate
 }
 
-function nobodyAnswers(overlay: Overlay, relation: string, complete: boolean, step?: TaskStep): PeerstatError {
+function nobodyAnswers(
+  overlay: Overlay,
+  relation: string,
+  complete: boolean,
+  step?: TaskStep,
+  failures: readonly FailedHolder[] = [],
+): PeerstatError {
   const absent = allAbsent(overlay, relation, step)
   const who = absent ? ` ${absent}` : ''
+  if (failures.some(({ code }) => code !== 'timeout')) {
+    const shared = (['limit', 'unsupported'] as const).find((one) => failures.every(({ code }) => code === one))
+    const causes = failures.every(({ code }) => code === 'declined')
+      ? ['Ask with --catalog.']
+      : warnOfFailures(failures)
+    return new PeerstatError(shared ?? 'unavailable', `No node answered for "${relation}".${who} ${causes.join(' ')}`)
+  }
   if (complete) {
     return new PeerstatError(
       'not-found',

@@ -3,6 +3,7 @@
  *
  *   driver.ts                  Feeds the overlay with libp2p's events: streams, gossip, identified and closed connections
  *   ports.ts                   Implements what the overlay asks for: requests, timers, lookups, the routing table
+ *   evaluations.ts             Live queries on this node's own rows: their deadlines and their failures
  *   exchanges.ts, frames.ts    One request and its reply on one stream
  *   channel.ts                 One stream to each peer that stays open, for the small requests
  *   peers.ts, peer-limits.ts   The known members and their addresses; the rate limits and bans on them

@@ -1,16 +1,15 @@
 import type { Connection, PeerId } from '@libp2p/interface'
-import { Queue } from '@libp2p/utils'
 import { messageOf, PeerstatError } from '../errors.ts'
 import type { Announce, Reply, Request, Respond } from '../overlay/messages.ts'
 import { ignore, REQUEST_TIMEOUT_MS } from '../overlay/placement.ts'
-import type { Link, OnReply, Ports, Timer } from '../overlay/ports.ts'
+import type { Link, OnEvaluated, OnReply, Ports, Timer } from '../overlay/ports.ts'
 import type { Anchor, Peer, Position } from '../overlay/position.ts'
 import { encodeMessage } from '../overlay/wire/codec.ts'
-import type { PartialAnswer } from '../synopsis/subtotal/subtotal.ts'
 import { AwakeClock } from './clock.ts'
 import type { PeerStatComponents } from './components.ts'
 import { Connections } from './connections.ts'
 import { Dialer } from './dialer.ts'
+import { Evaluations, type EvaluationsInit } from './evaluations.ts'
 import { type ExchangeOwner, Exchanges } from './exchanges.ts'
 import { publish } from './gossip.ts'
 import { PeerLimits } from './peer-limits.ts'
@@ -19,15 +18,10 @@ import { routingTableOf } from './routing-table.ts'
 
 /** A lookup outlasts the delay of one frozen peer. The peers that have answered by then are its result. */
 const LOOKUP_TIMEOUT_MS = 8000
-/** Scans share the one thread, so running more at once would only make each later. */
-const SCANS_AT_ONCE = 2
 
-export interface PortsInit {
-  /** Runs a plan on this node's fragment. Nothing means that the node declines. */
-  evaluate(relation: string, plan: Uint8Array, signal: AbortSignal): Promise<PartialAnswer | undefined>
+export interface PortsInit extends EvaluationsInit {
   /** The process runs again after a long pause. */
   onWake(): void
-  warn(message: string): void
   receive(from: Member, request: Request, respond: Respond): void
   onPeer(change: 'found' | 'lost', peer: Member): void
 }
@@ -43,7 +37,7 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
   readonly receive: PortsInit['receive']
   private readonly components: PeerStatComponents
   private readonly init: PortsInit
-  private readonly scans = new Queue<PartialAnswer | undefined>({ concurrency: SCANS_AT_ONCE })
+  private readonly evaluations: Evaluations
   private readonly clock = new AwakeClock()
   /** One for each operation that is under way. */
   private readonly pending = new Set<AbortController>()
@@ -55,6 +49,7 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
     this.components = components
     this.init = init
     this.receive = init.receive
+    this.evaluations = new Evaluations(this, init)
     this.self = memberOf(components.peerId)
     this.connections = new Connections(components.connectionManager, () => this.now())
     this.dialer = new Dialer(components, this.connections, this.clock)
@@ -65,6 +60,7 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
     this.stopped = true
     this.dialer.stop()
     this.clock.stop()
+    this.evaluations.stop()
     for (const controller of this.pending) controller.abort()
   }
 
@@ -172,15 +168,8 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
       connection.abort(new Error(reason))
   }
 
-  evaluate(
-    relation: string,
-    plan: Uint8Array,
-    timeoutMs: number,
-    done: (partial: PartialAnswer | undefined) => void,
-  ): void {
-    const scan = (signal: AbortSignal): Promise<PartialAnswer | undefined> =>
-      this.scans.add(() => this.init.evaluate(relation, plan, signal), { signal })
-    this.withTimeout<PartialAnswer | undefined>(timeoutMs, scan, done)
+  evaluate(relation: string, plan: Uint8Array, timeoutMs: number, done: OnEvaluated): Timer {
+    return this.evaluations.start(relation, plan, timeoutMs, (...outcome) => this.call(() => done(...outcome)))
   }
 
   admit(peer: Member, requests = 1): boolean {

@@ -4,6 +4,7 @@ import { mkdir, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Engine } from '../engine/engine.ts'
+import { twinWarning } from '../engine/nodes.ts'
 import { messageOf } from '../errors.ts'
 import type { Driver } from '../libp2p/driver.ts'
 import { ignore } from '../overlay/placement.ts'
@@ -11,11 +12,11 @@ import type { Established } from '../store/conventions.ts'
 import { Follower, type SourceStatus } from '../store/follow/follower.ts'
 import { type FollowReport, type FollowRequest, follow, unfollow } from '../store/follow/settings.ts'
 import type { LoadReport, LoadRequest } from '../store/load-request.ts'
-import type { StoredFragment } from '../store/record.ts'
 import type { DeleteReport, Store, StoreLoadOptions } from '../store/store.ts'
 import { relationName } from '../synopsis/definition/definition.ts'
 import { expiryPeriodMs } from '../synopsis/definition/retention.ts'
 import type { Folder } from './folder.ts'
+import { Publisher } from './publisher.ts'
 
 /** Followed files are polled, since file systems on a network or in a container do not all report changes. */
 const POLL_MS = 1000
@@ -37,13 +38,14 @@ export class Fragments {
   private readonly stopping = new AbortController()
   private readonly followers = new Map<string, Follower>()
   private readonly definitions = new Map<string, { atMs: number; established: Established | undefined }>()
-  private readonly published = new Map<string, StoredFragment['synopsis']>()
+  private readonly publisher: Publisher
   private readonly expiredMs = new Map<string, number>()
   private loops: Promise<unknown> = Promise.resolve()
   private wake = new AbortController()
 
   constructor(parts: Parts) {
     this.parts = parts
+    this.publisher = new Publisher(parts.store, parts.driver)
     this.scratchDir = join(parts.folder.path, 'incoming.scratch')
   }
 
@@ -56,11 +58,18 @@ export class Fragments {
     if (store.warnings().length > 0) await store.markWarningsShown().catch(ignore)
     await store.markOffered(Date.now()).catch((error) => log(messageOf(error)))
     await this.expire().catch((error) => log(messageOf(error)))
+    // The files may have grown ever since the last rows were loaded, and only the first poll will tell.
+    for (const relation of store.followed()) this.followerOf(relation, store.get(relation)?.version)
     await Promise.all(store.fragments().map(({ definition }) => this.publish(definition.name)))
+    const firstPoll = Promise.withResolvers<void>()
     this.loops = Promise.all([
       this.repeat(
-        () => this.pollFollowed(),
+        () => this.pollFollowed().finally(firstPoll.resolve),
         () => this.wake.signal,
+      ),
+      this.repeat(
+        async () => this.publishLag(),
+        () => this.stopping.signal,
       ),
       this.repeat(
         () => this.expire(),
@@ -71,6 +80,7 @@ export class Fragments {
         () => this.stopping.signal,
       ),
     ])
+    await Promise.race([firstPoll.promise, sleep(POLL_MS, undefined, { ref: false })])
   }
 
   /** Resolves when the work in the background has ended, which closing the store hastens. */
@@ -106,7 +116,7 @@ export class Fragments {
     try {
       const report = await store.load(name, request, { ...options, established, nowMs: Date.now() })
       if (request.replace) this.followers.get(name)?.reset()
-      return report
+      return request.followed ? report : this.withTwinWarning(report)
     } finally {
       // A followed file does not wait for a host that may have died.
       if (request.followed) void this.publish(name)
@@ -129,7 +139,7 @@ export class Fragments {
     const report = await this.changing(relation, follow(this.parts.store, relation, request))
     this.followers.get(relation)?.reset()
     this.wake.abort()
-    return report
+    return this.withTwinWarning(report)
   }
 
   unfollow(given: string): Promise<FollowReport> {
@@ -140,12 +150,26 @@ export class Fragments {
     return change.finally(() => this.publish(relation))
   }
 
-  private async publish(relation: string): Promise<void> {
-    const fragment = this.parts.store.get(relation)
-    if (this.published.get(relation) === fragment?.synopsis) return
-    if (fragment) this.published.set(relation, fragment.synopsis)
-    else for (const known of [this.published, this.definitions, this.expiredMs]) known.delete(relation)
-    await this.parts.driver.publish(relation, fragment).catch(ignore)
+  /** Whoever adds rows to a node that has left the network must hear that nobody else will count them. */
+  private withTwinWarning<Report extends { warnings?: string[] }>(report: Report): Report {
+    const { overlay } = this.parts.driver
+    if (!overlay.members.twin?.yields) return report
+    const warning = `No other node will count these rows. ${twinWarning(overlay)}`
+    return { ...report, warnings: [warning, ...(report.warnings ?? [])] }
+  }
+
+  private publish(relation: string): Promise<void> {
+    const { store } = this.parts
+    if (!store.get(relation)) for (const known of [this.definitions, this.expiredMs]) known.delete(relation)
+    const behind = store.feed(relation).follow !== undefined && this.followerOf(relation).isBehind
+    return this.publisher.publish(relation, behind)
+  }
+
+  /** It has a loop of its own, since a follower that is behind may be in the middle of a long poll. */
+  private publishLag(): void {
+    if (this.stopping.signal.aborted) return
+    for (const relation of new Set([...this.parts.store.followed(), ...this.publisher.marked]))
+      void this.publish(relation)
   }
 
   private async established(name: string, mayBeOld: boolean, signal?: AbortSignal): Promise<Established | undefined> {
@@ -156,12 +180,13 @@ export class Fragments {
     return established
   }
 
-  private followerOf(relation: string): Follower {
+  private followerOf(relation: string, caughtUpMs?: number): Follower {
     const { store, log } = this.parts
     const { signal } = this.stopping
     const load = (name: string, request: LoadRequest): Promise<LoadReport> => this.load(name, request, { signal })
     const follower =
-      this.followers.get(relation) ?? new Follower(relation, { store, scratchDir: this.scratchDir, signal, log, load })
+      this.followers.get(relation) ??
+      new Follower(relation, { store, scratchDir: this.scratchDir, signal, log, load }, caughtUpMs)
     this.followers.set(relation, follower)
     return follower
   }
@@ -174,6 +199,7 @@ export class Fragments {
     }
     if (followed.length > 0) await mkdir(this.scratchDir, { recursive: true, mode: 0o700 })
     for (const relation of followed) await this.followerOf(relation).poll()
+    this.publishLag()
   }
 
   private async expire(): Promise<void> {

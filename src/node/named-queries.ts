@@ -37,7 +37,7 @@ export interface NamedQuerySummary extends NamedQuery {
 }
 
 export function isComplete({ answer, error }: NamedQueryState): boolean {
-  return error === undefined && answer !== undefined && answer.complete && !answer.unproved
+  return error === undefined && answer !== undefined && answer.complete && !answer.unproved && answer.behind.nodes === 0
 }
 
 function summaryOf(state: NamedQueryState): NamedQuerySummary {
@@ -51,7 +51,13 @@ function bounded(answer: WithCost<QueryAnswer>): WithCost<QueryAnswer> {
   const rows = Math.floor(MAX_FIGURES / Math.max(figures, 1))
   if (answer.rows.length <= rows) return answer
   const warning = `Only the first ${rows} of ${answer.rows.length} rows are shown. Add ORDER BY and LIMIT, or group more coarsely.`
-  return { ...answer, rows: answer.rows.slice(0, rows), complete: false, warnings: [...answer.warnings, warning] }
+  return {
+    ...answer,
+    rows: answer.rows.slice(0, rows),
+    complete: false,
+    coversAllData: false,
+    warnings: [...answer.warnings, warning],
+  }
 }
 
 export class NamedQueries {

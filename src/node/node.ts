@@ -3,7 +3,8 @@
  *
  *   folder.ts, settings.ts, open-store.ts   The data folder: the identity, the remembered flags and peers, the store
  *   members-file.ts                         The member list in the folder
- *   fragments.ts                            Loads, deletes, followed files and expiry, and publishing what they change
+ *   fragments.ts                            Loads, deletes, followed files and expiry
+ *   publisher.ts                            Publishing what those change, and that the node is behind
  *   named-queries.ts                        The queries that the node repeats for /metrics
  *   listen.ts                               Taking ports, with errors that name the fix
  *   api/, status.ts, context.ts             The HTTP API, and what it may use of the node

@@ -1,6 +1,7 @@
 /** What nodes say to each other. Each request gets one reply. wire/messages.proto gives the bytes. */
 
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
+import type { HolderFailure } from '../synopsis/request.ts'
 import type { EncodedSubtotal, EncodedSynopsis } from './encoded-synopsis.ts'
 import type { Peak } from './members/peaks.ts'
 import type { MemberRecord } from './members/record.ts'
@@ -22,6 +23,8 @@ export interface Hello {
   /** A poll compares nothing. It asks whether the peer is working on these requests, and the reply is `working`. */
   readonly poll?: boolean
   readonly tickets?: readonly number[]
+  /** The requests whose replies nobody wants any more. The peer stops its work on them, and replies at once. */
+  readonly abandoned?: readonly number[]
 }
 
 /** What the reply to a hello with a `memberDigest` adds. A node of the first release adds nothing. */
@@ -199,10 +202,12 @@ export interface ResultReply {
   /** The holders that a live query took to be gone, because they were silent. */
   readonly peers?: readonly Peer[]
   readonly peak?: Peak
+  /** The holders that refused a live query or failed at it. */
+  readonly failures?: readonly HolderFailure[]
 }
 
 export interface FoundReply
-  extends Omit<ResultReply, 'kind' | 'parcel' | 'subtotal' | 'peers' | 'peak'>,
+  extends Omit<ResultReply, 'kind' | 'parcel' | 'subtotal' | 'peers' | 'peak' | 'failures'>,
     Pick<ProbeRequest, 'payload' | 'sampled'> {
   readonly kind: 'found'
 }

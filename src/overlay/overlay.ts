@@ -142,6 +142,14 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
     else heard()
   }
 
+  /** Offers a synopsis of no rows, by which a node that holds nothing of a relation tells its readers something. */
+  publishNotice(definition: RelationDefinition, notice: Synopsis | undefined): void {
+    if (!this.hasPlacement(definition.placement)) return
+    const placement = this.placement(definition.placement)
+    if (notice) placement.publish(definition, notice, ignore)
+    else placement.withdraw(definition.name, ignore)
+  }
+
   /** Calls `respond` once, or throws a `malformed` error. */
   receive(from: Peer, request: Request, respond: Respond): void {
     this.liveness.heard(from)

@@ -54,8 +54,14 @@ export interface Placement {
    */
   publish(definition: RelationDefinition, synopsis: Synopsis, done: () => void): void
   withdraw(relation: string, done: () => void): void
-  /** Fetches a synopsis from the network. Calls `done` once, within the timeout. */
-  fetch(request: SynopsisRequest, definition: RelationDefinition | undefined, timeoutMs: number, done: OnSynopsis): void
+  /** Fetches a synopsis from the network. Calls `done` once, within the timeout, and may do so early if `signal` aborts. */
+  fetch(
+    request: SynopsisRequest,
+    definition: RelationDefinition | undefined,
+    timeoutMs: number,
+    done: OnSynopsis,
+    signal?: AbortSignal,
+  ): void
   /** Handles a peer's request. Calls `respond` once, or throws a `malformed` error instead. */
   receive(from: Peer, request: Request, respond: Respond): void
   /** Called once every refresh. */

@@ -1,5 +1,6 @@
 /** All that the protocol knows of the world. libp2p implements these ports, and so does the simulator. */
 
+import type { Failure } from '../synopsis/request.ts'
 import type { PartialAnswer } from '../synopsis/subtotal/subtotal.ts'
 import type { Announce, Reply, Request } from './messages.ts'
 import type { Anchor, Peer, Position } from './position.ts'
@@ -10,6 +11,9 @@ export interface Timer {
 
 /** Gets the reply and its size on the wire, or nothing if the peer could not be reached in time. */
 export type OnReply = (reply: Reply | undefined, bytes: number) => void
+
+/** Gets a holder's partial answer, or else why it has none, if that is known. */
+export type OnEvaluated = (partial: PartialAnswer | undefined, failure?: Failure) => void
 
 /** What the transport knows of the way to a peer. */
 export interface Link {
@@ -46,11 +50,6 @@ export interface Ports {
   /** Reports a peer that went past a limit. One that keeps doing so is cut off. */
   blame(peer: Peer, reason: string): void
 
-  /** Runs a live query's plan on this node's fragment. No answer means that the node declines. */
-  evaluate(
-    relation: string,
-    plan: Uint8Array,
-    timeoutMs: number,
-    done: (partial: PartialAnswer | undefined) => void,
-  ): void
+  /** Runs a live query's plan on this node's fragment. Cancelling stops the work, and `done` is then not called. */
+  evaluate(relation: string, plan: Uint8Array, timeoutMs: number, done: OnEvaluated): Timer
 }

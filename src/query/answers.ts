@@ -1,7 +1,9 @@
 /** The questions, and the JSON of their answers. The CLI imports this file, so it must stay free of heavy imports. */
+
 import type { Estimate } from '../sketch/estimate.ts'
 import type { Estimator } from '../sketch/estimators.ts'
 import type { ColumnType, Domain } from '../synopsis/definition/definition.ts'
+import type { FailureCode } from '../synopsis/request.ts'
 import type { Provenance } from './task.ts'
 
 export const MODES = ['auto', 'catalog', 'live'] as const
@@ -85,6 +87,31 @@ export interface Absent {
   rows: number
   /** The names of the 20 that hold the most. */
   names: string[]
+}
+
+/** The holders whose followed files are stalled, or over 30 s behind. The answer has only their older rows. */
+export interface Behind {
+  nodes: number
+  /** At most 20 are named, and none in a network too large for a member list. */
+  names: string[]
+}
+
+/** A holder that refused a live query or failed at it. */
+export interface FailedHolder {
+  /** Its name. */
+  node: string
+  code: FailureCode
+  message: string
+}
+
+/** What an answer lacks. */
+export interface Coverage {
+  absent: Absent
+  behind: Behind
+  /** True if the answer is complete and proved, and no holder is absent or behind. */
+  coversAllData: boolean
+  /** Present if holders said why they gave nothing. */
+  failures?: FailedHolder[]
 }
 
 /** A value in an answer. A time is an ISO string. An integer past 2^53 is a string too, so that it keeps its digits. */

@@ -62,6 +62,8 @@ export interface PreparedQuestion<A = Answer> {
   (relations: readonly RelationDefinition[], nowMs: number): QueryTask<A>
   /** The relations that the question names, spelled as in the question. */
   readonly relations: readonly string[]
+  /** True if the question reads only columns that it names. A holder that lacks one of them is then worth a warning. */
+  readonly namesColumns?: boolean
 }
 
 function checkChoice(value: string | undefined, choices: readonly string[], kind: string): void {
@@ -81,6 +83,7 @@ export function checkJoinSize(statement: Statement): void {
 function questionAbout(
   names: readonly string[],
   answer: (definitions: RelationDefinition[], nowMs: number) => QueryTask<Answer>,
+  namesColumns = true,
 ): PreparedQuestion {
   const start = function* (relations: readonly RelationDefinition[], nowMs: number): QueryTask<Answer> {
     return yield* answer(
@@ -88,7 +91,7 @@ function questionAbout(
       nowMs,
     )
   }
-  return Object.assign(start, { relations: names })
+  return Object.assign(start, { relations: names, namesColumns })
 }
 
 /** Parses a question, and makes the checks that need no definitions. It is asynchronous only to load the SQL parser. */
@@ -97,7 +100,7 @@ export async function prepare(request: Question): Promise<PreparedQuestion> {
   checkChoice(request.estimator, ESTIMATORS, 'estimator')
   checkChoice(request.mode, MODES, 'mode')
   if (request.kind === 'describe')
-    return questionAbout([request.relation], ([definition]) => answerDescribe(request, definition))
+    return questionAbout([request.relation], ([definition]) => answerDescribe(request, definition), false)
   if (request.kind === 'histogram') {
     const { buckets = 1 } = request
     checkChoice(request.type, HISTOGRAM_TYPES, 'histogram type')
@@ -112,7 +115,7 @@ export async function prepare(request: Question): Promise<PreparedQuestion> {
     )
   }
   const listing = request.kind === 'query' ? parseListing(request.sql) : undefined
-  if (listing?.relation) return questionAbout([listing.relation], ([definition]) => listColumns(definition))
+  if (listing?.relation) return questionAbout([listing.relation], ([definition]) => listColumns(definition), false)
   if (listing) return Object.assign(listRelations, { relations: [] })
   const statement = await parseStatement(request.sql)
   const names = sourcesOf(statement).map(({ relation }) => relation)

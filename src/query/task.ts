@@ -15,7 +15,7 @@ export type TaskStep = SynopsisRequest & {
  */
 export type QueryTask<Value> = Generator<TaskStep, Value, SynopsisResult>
 
-/** Where an answer came from. The engine adds the answer's `absent` and `cost`. */
+/** Where an answer came from. The engine adds the answer's `Coverage` and `cost`. */
 export interface Provenance {
   source: 'catalog' | 'live'
   /** Nodes whose fragments are in the answer. */

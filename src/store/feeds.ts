@@ -21,6 +21,8 @@ export interface Feed {
   readonly follow?: Follow
   /** Digests of the most recent idempotency keys. */
   readonly requests?: readonly string[]
+  /** The digests of the bodies of the last so many of those requests. Release 0.2.0 did not record them. */
+  readonly bodies?: readonly string[]
   /** What following has had to leave out, in all. */
   readonly unreadLines?: number
   readonly unreadValues?: number

@@ -16,7 +16,7 @@ export interface LoadRequest extends DefinitionOptions, RetentionOptions, Sample
   readonly again?: boolean
   readonly dryRun?: boolean
   /** Set if the file is the body of a request. With the `idempotencyKey` of an earlier request, nothing is loaded. */
-  readonly posted?: { readonly idempotencyKey?: string }
+  readonly posted?: { readonly idempotencyKey?: string; readonly bodyDigest: string }
   /** Set if the file is the next lines of a followed one. They are loaded only if its position is still `from`. */
   readonly followed?: { readonly from: Position | undefined; readonly to: Position }
 }

@@ -33,6 +33,18 @@ function requestDigestOf({ posted }: LoadRequest): string | undefined {
   return posted?.idempotencyKey && createHash('sha256').update(posted.idempotencyKey).digest('base64url').slice(0, 16)
 }
 
+/** Throws a conflict if the request has the key of an earlier one, and other rows. */
+function isRepeat(request: LoadRequest, { requests = [], bodies = [] }: Feed): boolean {
+  const at = requests.indexOf(requestDigestOf(request) ?? '')
+  if (at < 0) return false
+  const earlierBody = bodies.at(at - requests.length)
+  if (earlierBody === undefined || earlierBody === request.posted?.bodyDigest) return true
+  throw new PeerstatError(
+    'conflict',
+    'This Idempotency-Key came before with another body, so nothing was loaded. Give each batch a key of its own.',
+  )
+}
+
 function nextFeed(given: Feed, request: LoadRequest, read: ReadFiles, keyless: number): Feed {
   const { followed, replace } = request
   // The retention and the sample that a load chooses hold for the followed rows too.
@@ -44,7 +56,14 @@ function nextFeed(given: Feed, request: LoadRequest, read: ReadFiles, keyless: n
   }
   const old = followed ? given : { ...given, follow }
   const digest = requestDigestOf(request)
-  if (digest) return { ...old, requests: [...(old.requests ?? []), digest].slice(-MAX_REQUEST_KEYS) }
+  if (digest) {
+    const requests = [...(old.requests ?? []), digest].slice(-MAX_REQUEST_KEYS)
+    return {
+      ...old,
+      requests,
+      bodies: [...(old.bodies ?? []), request.posted?.bodyDigest ?? ''].slice(-requests.length),
+    }
+  }
   if (followed === undefined) return { ...old, positions: withPositions(replace ? [] : old.positions, read.positions) }
   return {
     ...old,
@@ -93,8 +112,7 @@ export async function loadFiles(
 ): Promise<Loaded> {
   const { node, own, established, nowMs } = context
   const { followed, dryRun = false } = request
-  if (context.feed.requests?.includes(requestDigestOf(request) ?? ''))
-    return { report: { ...reportOf(name, own), repeated: true } }
+  if (isRepeat(request, context.feed)) return { report: { ...reportOf(name, own), repeated: true } }
   if (
     followed &&
     !(

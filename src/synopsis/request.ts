@@ -34,6 +34,23 @@ export function isNoPlan(plan: Uint8Array | undefined): boolean {
   return plan?.length === 1 && plan[0] === NO_PLAN[0]
 }
 
+export const FAILURE_CODES = ['declined', 'timeout', 'busy', 'limit', 'unsupported', 'failed'] as const
+export type FailureCode = (typeof FAILURE_CODES)[number]
+/** A result names at most this many holders that failed, each with a message of at most this length. */
+export const MAX_FAILURES = 8
+export const MAX_FAILURE_LENGTH = 300
+
+/** Why a holder gave nothing to a live query. */
+export interface Failure {
+  readonly code: FailureCode
+  /** The cause and the fix, in whole sentences. It goes to other nodes, so it holds no stored value. */
+  readonly message: string
+}
+
+export interface HolderFailure extends Failure {
+  readonly holder: NodeId & { readonly id: string }
+}
+
 /** A fetched synopsis and what it cost, as seen by the asker or by a node on the way. */
 export interface SynopsisResult {
   readonly synopsis: Synopsis
@@ -49,6 +66,7 @@ export interface SynopsisResult {
   readonly bytes: number
   /** Nodes that are not taken to be present, though the catalog may still list them. */
   readonly gone?: readonly NodeId[]
+  readonly failures?: readonly HolderFailure[]
   /** What the placement wants the user to know. */
   readonly warnings?: readonly string[]
 }

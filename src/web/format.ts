@@ -6,7 +6,7 @@
 import type { WithCost } from '../engine/engine.ts'
 import type { NodeSummary } from '../engine/nodes.ts'
 import { counted, formatNumber } from '../format-number.ts'
-import type { Absent, Aggregated, HistogramAnswer, Plain } from '../query/answers.ts'
+import type { Aggregated, Coverage, HistogramAnswer, Plain } from '../query/answers.ts'
 import type { Provenance } from '../query/task.ts'
 import type { SourceStatus } from '../store/follow/follower.ts'
 import type { ColumnType } from '../synopsis/definition/definition.ts'
@@ -103,19 +103,26 @@ export function formatCost({ cost }: WithCost<Provenance>): string {
   return `${counted(cost.requests, 'request')}, ${formatBytes(cost.bytes)}, ${formatDuration(cost.ms)}`
 }
 
-/** The holders that an answer lacks. A node of the first release, which a newer command may ask, does not say. */
-export function absentFrom(answer: Provenance & { absent?: Absent }): number {
+/** A newer command may ask a node of an earlier release, whose answers have only some of these fields. */
+type AnyAnswer = Provenance & Partial<Coverage> & { unproved?: true }
+
+export function absentFrom(answer: AnyAnswer): number {
   return answer.absent?.nodes ?? 0
 }
 
-export function isShort(answer: Provenance & { absent?: Absent }): boolean {
-  return !answer.complete || absentFrom(answer) > 0
+export function behindIn(answer: AnyAnswer): number {
+  return answer.behind?.nodes ?? 0
+}
+
+export function coversAllData(answer: AnyAnswer): boolean {
+  return answer.coversAllData ?? (answer.complete && absentFrom(answer) === 0 && !answer.unproved)
 }
 
 export function formatOrigin(origin: WithCost<Provenance>): string {
   const missing = origin.complete ? '' : ' INCOMPLETE: some holders are missing.'
   const absent = absentFrom(origin) > 0 ? ` ABSENT: ${counted(absentFrom(origin), 'holder')}.` : ''
-  return `${formatSource(origin)} (${formatCost(origin)}).${missing}${absent}`
+  const behind = behindIn(origin) > 0 ? ` BEHIND: ${counted(behindIn(origin), 'holder')}.` : ''
+  return `${formatSource(origin)} (${formatCost(origin)}).${missing}${absent}${behind}`
 }
 
 export function formatLastSeen({ state, lastSeen }: NodeSummary, nowMs: number): string {

@@ -1,7 +1,7 @@
 import * as Plot from '@observablehq/plot'
 import { parseHTML } from 'linkedom'
 import type { HistogramAnswer } from '../query/answers.ts'
-import { absentFrom, counted } from './format.ts'
+import { absentFrom, behindIn, counted } from './format.ts'
 import { barsOf } from './histogram-bars.ts'
 import { histogramPlot } from './histogram-plot.ts'
 
@@ -23,9 +23,10 @@ const STYLE = { width: 800, height: 440, barColor: '#6f9bd8', singleColor: '#d98
 export function histogramSvg(answer: HistogramAnswer): string {
   const { relation, type, nodes, complete, buckets } = answer
   const absent = absentFrom(answer) > 0 ? ` (${absentFrom(answer)} absent)` : ''
+  const behind = behindIn(answer) > 0 ? ` (${behindIn(answer)} behind)` : ''
   const options = histogramPlot(answer, answer.cells ? { ...STYLE, barColor: '#17407a' } : STYLE)
   const exact = (answer.cells ?? buckets).every(({ count }) => count.exact)
-  const title = `${relation}: ${type} histogram over ${counted(nodes, 'node')}${complete ? '' : ' (incomplete)'}${absent}, ${exact ? 'exact' : answer.cells ? 'estimated' : 'with 95% intervals'}`
+  const title = `${relation}: ${type} histogram over ${counted(nodes, 'node')}${complete ? '' : ' (incomplete)'}${absent}${behind}, ${exact ? 'exact' : answer.cells ? 'estimated' : 'with 95% intervals'}`
   const legend = barsOf(answer).bars.some(({ singleValue }) => singleValue) ? ['■ single values'] : []
   return svgOf({
     ...options,

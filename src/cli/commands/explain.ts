@@ -55,6 +55,8 @@ async function fromSnapshot(
   return {
     ...(bound ? withoutBound(answer, 'a snapshot has only estimates') : answer),
     absent: { nodes: 0, rows: 0, names: [] },
+    behind: { nodes: 0, names: [] },
+    coversAllData: answer.complete,
     cost,
   }
 }

@@ -3,7 +3,7 @@ import { type Command, Option } from 'commander'
 import type { WithCost } from '../../engine/engine.ts'
 import { messageOf, PeerstatError } from '../../errors.ts'
 import type { QueryAnswer } from '../../query/answers.ts'
-import { isShort } from '../../web/format.ts'
+import { coversAllData } from '../../web/format.ts'
 import {
   duration,
   durationOf,
@@ -40,7 +40,7 @@ export function queryCommand(program: Command): void {
     .option('--csv', 'print CSV')
     .option(
       '--strict',
-      'exit with status 1, after printing, if the answer is not complete or not proved, or a holder is absent',
+      'exit with status 1, after printing, if the answer is not complete or not proved, or a holder is absent or behind',
     )
     .addOption(new Option('--watch [interval]', 'ask again and again (default: every 2s)'))
     .addHelpText(
@@ -60,7 +60,7 @@ export function queryCommand(program: Command): void {
           { sql: text, ...options },
           options,
         )
-        if (flags.strict && (isShort(answer) || answer.unproved)) process.exitCode = 1
+        if (flags.strict && !coversAllData(answer)) process.exitCode = 1
         return answer
       }
       // In `query --watch SQL`, Commander takes the SQL as the flag's interval.

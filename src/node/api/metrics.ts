@@ -55,13 +55,9 @@ export class Metrics {
         .relations()
         .map((relation) => [{ relation }, absentFrom(relation).reduce((sum, { rows }) => sum + rows, 0)]),
     )
-    this.sample(
-      Counter,
-      'peerstat_short_answers_total',
-      'Answers that were incomplete or had a holder absent.',
-      [],
-      () => [[{}, node.engine.shortAnswers]],
-    )
+    this.sample(Counter, 'peerstat_short_answers_total', 'Answers that did not cover all data.', [], () => [
+      [{}, node.engine.shortAnswers],
+    ])
     this.sample(Gauge, 'peerstat_connections', 'Open libp2p connections.', [], () => [
       [{}, node.stack.libp2p.getConnections().length],
     ])
@@ -87,6 +83,7 @@ export class Metrics {
         node.fragments.sources().map((source) => [{ relation: source.relation }, read(source)]),
       )
     ofSources(Gauge, 'lag_bytes', 'What the followed files have that is not loaded yet.', ({ lagBytes }) => lagBytes)
+    ofSources(Gauge, 'behind', 'Whether answers name this node as behind.', ({ behind }) => Number(behind))
     ofSources(Gauge, 'lag_seconds', 'How long some of that has waited.', ({ lagMs }) => lagMs / 1000)
     ofSources(Gauge, 'files', 'Files that are followed.', ({ files }) => files)
     ofSources(Gauge, 'errors', 'Reasons why some followed file is not being read.', ({ errors }) => errors.length)

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto'
 import { open, rm } from 'node:fs/promises'
 import type { IncomingMessage } from 'node:http'
 import { PeerstatError } from '../../errors.ts'
@@ -24,14 +25,16 @@ interface RowsCall {
   parameter(name: string): string | undefined
 }
 
-/** Returns whether the body begins with a JSON object. */
-async function saveBody(incoming: IncomingMessage, path: string): Promise<boolean> {
+/** `isRecords` says that the body begins with a JSON object. */
+async function saveBody(incoming: IncomingMessage, path: string): Promise<{ isRecords: boolean; bodyDigest: string }> {
+  const hash = createHash('sha256')
   const file = await open(path, 'w', 0o600)
   let [bytes, start] = [0, '']
   try {
     // A body that is too large is read to its end, so that the client gets the answer.
     for await (const chunk of incoming) {
       bytes += chunk.length
+      hash.update(chunk)
       start ||= String(chunk).trimStart().slice(0, 1)
       if (bytes <= MAX_ROWS_BYTES) await file.writeFile(chunk)
     }
@@ -45,7 +48,7 @@ async function saveBody(incoming: IncomingMessage, path: string): Promise<boolea
   if (bytes > MAX_ROWS_BYTES)
     throw new PeerstatError('limit', `A body of rows is at most ${MAX_ROWS_BYTES / 2 ** 20} MiB. Send it in parts.`)
   if (start === '') throw new PeerstatError('usage', 'The body is empty. Send JSON Lines, or CSV with a header.')
-  return start === '{'
+  return { isRecords: start === '{', bodyDigest: hash.digest('base64url').slice(0, 8) }
 }
 
 /** A body that has arrived whole is loaded even if its client goes away, since the client can ask again with its key. */
@@ -56,7 +59,7 @@ export async function postRows({ node, relation, incoming, parameter }: RowsCall
   const mediaType = (incoming.headers['content-type'] ?? '').split(';')[0].trim().toLowerCase()
   const copy = await node.fragments.scratchPath()
   try {
-    const isRecords = await saveBody(incoming, copy)
+    const { isRecords, bodyDigest } = await saveBody(incoming, copy)
     const keep = parameter('keepMs')
     return await node.fragments.load(relation, {
       files: [{ path: 'body', copy, label: 'the body' }],
@@ -71,7 +74,7 @@ export async function postRows({ node, relation, incoming, parameter }: RowsCall
       key: parameter('key')?.split(','),
       keepMs: keep === undefined ? undefined : Number(keep),
       time: parameter('time'),
-      posted: { idempotencyKey },
+      posted: { idempotencyKey, bodyDigest },
     })
   } catch (error) {
     throw explainWriteFailure(error, node.folder.path)

@@ -97,13 +97,21 @@ export function querySeries(states: readonly NamedQueryState[], nowMs: number): 
   lines.push(
     ...gauge(
       'complete',
-      'Whether the last asking succeeded, and gave a complete answer that is shown in full.',
+      'Whether the last asking succeeded, and gave a complete answer, with no holder behind, that is shown in full.',
       (_, i) => Number(complete[i]),
     ),
     ...gauge(
       'absent_nodes',
       'Holders whose rows are missing from the figures.',
       ({ answer }) => answer?.absent.nodes ?? 0,
+    ),
+    ...gauge(
+      'behind_nodes',
+      'Holders whose newest followed lines are missing from the figures.',
+      ({ answer }) => answer?.behind.nodes ?? 0,
+    ),
+    ...gauge('covers_all_data', 'Whether the answer is complete, and no holder is absent either.', ({ answer }, i) =>
+      Number(complete[i] && answer?.coversAllData),
     ),
     ...gauge(
       'age_seconds',

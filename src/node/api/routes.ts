@@ -31,7 +31,7 @@ export interface Call<Body> {
   readonly incoming: IncomingMessage
   /** A parameter of the URL's path or query. */
   parameter(name: string): string | undefined
-  /** A signal that aborts when the client goes away. Making one has a cost, so only long calls ask for it. */
+  /** A signal that aborts when the client goes away. Making one has a cost, so only calls that may be long ask for it. */
   signal(): AbortSignal
   progress(progress: LoadProgress): void
 }
@@ -116,10 +116,10 @@ export const ROUTES: readonly Route[] = [
       timeoutMs: 'The time for those live queries. Default: 10000.',
     },
     answer: answers.describe,
-    handle: ({ node, relation, parameter }) =>
+    handle: ({ node, relation, parameter, signal }) =>
       node.engine.ask(
         { kind: 'describe', relation, mode: parameter('mode') as Mode | undefined },
-        { timeoutMs: Number(parameter('timeoutMs') ?? DEFAULT_TIMEOUT_MS) },
+        { timeoutMs: Number(parameter('timeoutMs') ?? DEFAULT_TIMEOUT_MS), signal: signal() },
       ),
   }),
   route({
@@ -129,7 +129,7 @@ export const ROUTES: readonly Route[] = [
     summary: 'Aggregates, in SQL',
     body: sqlBody,
     answer: answers.query,
-    handle: ({ node, body }) => node.engine.ask({ ...body, kind: 'query' }, body),
+    handle: ({ node, body, signal }) => node.engine.ask({ ...body, kind: 'query' }, { ...body, signal: signal() }),
   }),
   route({
     method: 'post',
@@ -138,7 +138,7 @@ export const ROUTES: readonly Route[] = [
     summary: 'A histogram of one column',
     body: histogramBody,
     answer: answers.histogram,
-    handle: ({ node, body }) => node.engine.ask({ ...body, kind: 'histogram' }, body),
+    handle: ({ node, body, signal }) => node.engine.ask({ ...body, kind: 'histogram' }, { ...body, signal: signal() }),
   }),
   route({
     method: 'post',
@@ -147,7 +147,7 @@ export const ROUTES: readonly Route[] = [
     summary: 'Row estimates and a join order',
     body: explainBody,
     answer: answers.explain,
-    handle: ({ node, body }) => node.engine.ask({ ...body, kind: 'explain' }, body),
+    handle: ({ node, body, signal }) => node.engine.ask({ ...body, kind: 'explain' }, { ...body, signal: signal() }),
   }),
   route({
     method: 'post',
@@ -195,7 +195,7 @@ export const ROUTES: readonly Route[] = [
     method: 'post',
     path: '/v1/fragments/{relation}/rows',
     summary:
-      'Appends the rows in the body, all or nothing. With an Idempotency-Key header that was seen before, it appends nothing.',
+      'Appends the rows in the body, all or nothing. With an Idempotency-Key header that was seen before, it appends nothing, and another body is a conflict.',
     accepts: Object.keys(ROW_MEDIA_TYPES),
     parameters: {
       key: 'The columns that name a row, with commas between them.',

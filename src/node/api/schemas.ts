@@ -7,6 +7,7 @@ import { MAX_FILES_IN_LOAD } from '../../ingest/inputs.ts'
 import { ESTIMATORS, HISTOGRAM_SUBJECTS, HISTOGRAM_TYPES, MODES } from '../../query/answers.ts'
 import { COLUMN_TYPES } from '../../synopsis/definition/definition.ts'
 import { MAX_SAMPLE_ROWS } from '../../synopsis/parts/sample.ts'
+import { FAILURE_CODES } from '../../synopsis/request.ts'
 
 const path = z
   .string()
@@ -123,11 +124,20 @@ const absent = z
   .describe(
     'The holders whose rows should be in the answer and are not. At most 20 are named. Past 256 holders it is an estimate.',
   )
+const behind = z
+  .object({ nodes: z.number(), names: strings })
+  .describe('The holders whose followed files are stalled, or over 30 s behind. At most 20 are named.')
 const origin = {
   source: z.enum(['catalog', 'live']),
   nodes: z.number().describe('Nodes whose fragments are in the answer.'),
   complete: z.boolean().describe('False when a holder that is taken to be present has not answered.'),
   absent,
+  behind,
+  coversAllData: z.boolean().describe('True if the answer is complete and proved, and no holder is absent or behind.'),
+  failures: z
+    .array(z.object({ node: z.string(), code: z.enum(FAILURE_CODES), message: z.string() }))
+    .optional()
+    .describe('Present if holders said why they gave nothing.'),
   ageMs: z.number(),
   warnings: strings,
   cost: z.object({ requests: z.number(), bytes: z.number(), ms: z.number() }),
@@ -210,6 +220,7 @@ export const answers = {
         files: z.number(),
         lagBytes: z.number(),
         lagMs: z.number(),
+        behind: z.boolean().describe('Whether answers name this node as behind.'),
         unreadLines: z.number(),
         unreadValues: z.number().describe('The values that did not fit their column, and are NULL.'),
         errors: strings.describe('What keeps some file from being read now.'),
@@ -235,6 +246,7 @@ export const answers = {
         rows: estimate,
         nodes: z.number(),
         absent,
+        behind,
         key: strings,
         placement: z.string(),
         columns,

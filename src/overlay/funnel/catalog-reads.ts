@@ -74,11 +74,12 @@ export class CatalogReads {
     const started = { waiters: [done], changes: node.changes, deadlineMs: nowMs + read.budgetMs }
     if (key !== undefined) this.sharedReads.set(key, started)
     this.inFlight++
-    const local = (_budgetMs: number, answer: OnResult): void =>
+    const local = (_budgetMs: number, answer: OnResult): undefined => {
       answer({
         ...EMPTY_RESULT,
         synopsis: selectTopics(node.merged().synopsis, read.topics.length > 0 ? read.topics : undefined),
       })
+    }
     new UpwardRead(node, read, local, (result) => {
       this.inFlight--
       if (key !== undefined && this.sharedReads.get(key) === started) this.sharedReads.delete(key)

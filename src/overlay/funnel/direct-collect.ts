@@ -1,12 +1,23 @@
 import { compareNodes, MAX_NAMED_NODES, type NodeId } from '../../synopsis/by-node.ts'
 import type { SynopsisResult } from '../../synopsis/request.ts'
 import { addSubtotals, EMPTY_SUBTOTAL, isExact, type Subtotal } from '../../synopsis/subtotal/subtotal.ts'
-import { budgetForNextHop, resultOf } from '../hosting/results.ts'
+import {
+  type Abandon,
+  BUSY_FAILURE,
+  budgetForNextHop,
+  failedResult,
+  NO_RESULT,
+  resultOf,
+  withOwn,
+} from '../hosting/results.ts'
 import { isProxy } from '../members/record.ts'
 import type { Collect } from '../messages.ts'
 import { countdown } from '../placement.ts'
 import type { Peer } from '../position.ts'
 import type { FunnelNode } from './funnel-node.ts'
+
+/** A node that must scan its own rows after the others have answered gets at least this long for it. */
+const MIN_OWN_SCAN_MS = 1000
 
 const includes = (nodes: readonly NodeId[], node: NodeId): boolean => nodes.some((one) => compareNodes(one, node) === 0)
 
@@ -16,43 +27,55 @@ const includes = (nodes: readonly NodeId[], node: NodeId): boolean => nodes.some
  * enough to be named, the asker asks those directly. `collect` has the time that is left.
  */
 export function collectMissing(
-  { context, own, relation }: FunnelNode,
+  { context, ownRows: own, relation }: FunnelNode,
   collect: Collect & { readonly fullPlan: Uint8Array },
   found: SynopsisResult,
   done: (result: SynopsisResult) => void,
-): void {
+): Abandon | undefined {
   const { ports, members, liveness } = context
   const [heardOf, given] = [found.synopsis.roster, found.subtotal ?? EMPTY_SUBTOTAL]
   if (heardOf === 'crowd' || given.holders.roster === 'crowd') {
     const complete = found.complete && found.subtotal !== undefined && given.whole
     done({ ...found, synopsis: given.holders, subtotal: { ...given, whole: complete }, complete })
-    return
+    return undefined
   }
   let subtotal: Subtotal = isExact(given) ? given : EMPTY_SUBTOTAL
   let { bytes } = found
   const gone = [...(found.gone ?? [])]
+  const failures = [...(found.failures ?? [])]
+  // A holder that was only busy may have room now. One that failed would fail again.
+  const failed = failures.filter(({ code }) => code !== 'busy').map(({ holder }) => holder)
   const has = (node: NodeId): boolean => subtotal.holders.roster !== 'crowd' && includes(subtotal.holders.roster, node)
   const present = members.holdersOf(relation).filter((holder) => members.isOnline(holder))
   const others = present
     .filter((holder) => !isProxy(holder) && !holder.declinesLiveQueries)
     .map(({ peer }) => peer)
     .filter((peer) => peer.id !== ports.self.id && !has(peer) && !includes(gone, peer))
-  const missing =
-    collect.budgetMs > 0 ? [...(own && !has(ports.self) ? [ports.self] : []), ...others].slice(0, MAX_NAMED_NODES) : []
+  const missing = [...(own && !has(ports.self) ? [ports.self] : []), ...others]
+    .filter((peer) => collect.budgetMs > 0 && !includes(failed, peer))
+    .slice(0, MAX_NAMED_NODES)
 
   const answered = countdown(missing.length, () => {
     const hasListed = members.knowsEveryone && present.every(({ peer }) => has(peer) || includes(gone, peer))
     const complete = heardOf.every(has) && (found.complete || hasListed)
-    done({ ...found, synopsis: subtotal.holders, subtotal: { ...subtotal, whole: complete }, complete, gone, bytes })
+    const sum = { ...subtotal, whole: complete }
+    done({ ...found, synopsis: subtotal.holders, subtotal: sum, complete, gone, failures, bytes })
   })
-  const add = (peer: Peer, share: Subtotal | undefined): void => {
-    if (share && !has(peer)) subtotal = addSubtotals(subtotal, share)
+  /** How to stop the work of each holder that has yet to answer. */
+  const waiting = new Map<Peer, () => void>()
+  const add = (peer: Peer, result: Pick<SynopsisResult, 'subtotal' | 'failures'> | undefined): void => {
+    if (result?.subtotal && !has(peer)) subtotal = addSubtotals(subtotal, result.subtotal)
+    failures.unshift(...(result?.failures ?? []))
+    waiting.delete(peer)
     answered()
   }
   const request = { ...collect, alone: true, budgetMs: budgetForNextHop(collect.budgetMs) }
   for (const peer of missing) {
     if (peer === ports.self) {
-      ports.evaluate(relation, collect.fullPlan, collect.budgetMs, (partial) => add(peer, partial?.subtotal))
+      const scan = ports.evaluate(relation, collect.fullPlan, collect.budgetMs, (partial, failure) =>
+        add(peer, partial ?? failedResult(peer, failure)),
+      )
+      waiting.set(peer, () => scan.cancel())
       continue
     }
     const asked = liveness.ask(peer, request, collect.budgetMs, {
@@ -60,12 +83,42 @@ export function collectMissing(
         if (asked.state !== 'silent') return
         if (!asked.acknowledged) gone.push(peer)
         asked.cancel()
-        answered()
+        add(peer, undefined)
       },
       onReply: (reply, size) => {
         bytes += size
-        add(peer, resultOf(ports, peer, reply, size)?.subtotal)
+        add(peer, reply?.kind === 'busy' ? failedResult(peer, BUSY_FAILURE) : resultOf(ports, peer, reply, size))
       },
     })
+    waiting.set(peer, () => asked.abandon())
+  }
+  return () => {
+    if (waiting.size === 0) return
+    for (const stop of waiting.values()) stop()
+    waiting.clear()
+    done(NO_RESULT)
+  }
+}
+
+/** Adds the asker's own rows to a merged answer that lacks them, unless it has already failed at them. */
+export function collectOwn(
+  { context: { ports }, relation }: FunnelNode,
+  plan: Uint8Array,
+  budgetMs: number,
+  found: SynopsisResult,
+  done: (result: SynopsisResult) => void,
+): Abandon | undefined {
+  const { failures = [] } = found
+  if (failures.some(({ holder, code }) => holder.id === ports.self.id && code !== 'busy')) {
+    done(found)
+    return undefined
+  }
+  const scan = ports.evaluate(relation, plan, Math.max(MIN_OWN_SCAN_MS, budgetMs), (partial, failure) => {
+    const own = failure ? [{ ...failure, holder: ports.self }] : []
+    done(partial ? withOwn(found, partial) : { ...found, failures: [...own, ...failures] })
+  })
+  return () => {
+    scan.cancel()
+    done(NO_RESULT)
   }
 }

@@ -45,6 +45,11 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
     this.unsettledUntilMs = context.ports.now() + context.refreshMs + REATTACH_MS
   }
 
+  /** This node's own synopsis, unless that only says that the node is behind with rows which it does not have yet. */
+  get ownRows(): Synopsis | undefined {
+    return this.own?.roster.length === 0 ? undefined : this.own
+  }
+
   get parents(): Peer[] {
     return this.links.map(({ peer }) => peer)
   }

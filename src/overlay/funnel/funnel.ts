@@ -22,23 +22,21 @@ import { isNoPlan, type SynopsisRequest, type SynopsisResult } from '../../synop
 import { type Synopsis, selectTopics } from '../../synopsis/synopsis.ts'
 import type { MemoryBudget } from '../hosting/children.ts'
 import { NO_ROOM } from '../hosting/host.ts'
-import { lacksOwn, type OnResult, replyOf, withOwn } from '../hosting/results.ts'
+import { type Abandon, lacksOwn, type OnResult, replyOf, withOwn } from '../hosting/results.ts'
 import { BUSY, OK, type Read, type Request, type Respond } from '../messages.ts'
-import { MAX_BUDGET_MS, type OnSynopsis, type Placement, type Role } from '../placement.ts'
+import { ignore, MAX_BUDGET_MS, type OnSynopsis, type Placement, type Role } from '../placement.ts'
 import type { Peer } from '../position.ts'
 import { SmallMap } from '../small-map.ts'
 import { CatalogReads } from './catalog-reads.ts'
 import type { FunnelContext } from './context.ts'
-import { collectMissing } from './direct-collect.ts'
+import { collectMissing, collectOwn } from './direct-collect.ts'
 import { FunnelNode } from './funnel-node.ts'
 import { LiveQueries, MAX_LIVE_QUERIES } from './live-queries.ts'
-import { UpwardRead } from './upward-read.ts'
+import { type LocalAnswer, UpwardRead } from './upward-read.ts'
 
 /** Relations that a node hosts or is asked about at one time, and those that one peer may have brought to it. */
 export const MAX_HOSTED_RELATIONS = 2048
 export const MAX_HOSTED_RELATIONS_OF_PEER = 512
-/** A node that must scan its own rows after the others have answered gets at least this long for it. */
-const MIN_OWN_SCAN_MS = 1000
 /** The memory that the synopses of all children may take together. */
 export const MAX_HOSTED_BYTES = 512 * 2 ** 20
 
@@ -70,6 +68,7 @@ export class Funnel implements Placement, MemoryBudget {
     _definition: RelationDefinition | undefined,
     timeoutMs: number,
     done: OnSynopsis,
+    signal?: AbortSignal,
   ): void {
     const { ports } = this.context
     const asked =
@@ -84,25 +83,28 @@ export class Funnel implements Placement, MemoryBudget {
     const read: Read = { kind: 'read', relation: request.relation, budgetMs: timeoutMs, peers: [], hops: 0, ...asked }
     const node = this.nodeOf(request.relation)
     const deadlineMs = ports.now() + timeoutMs
-    this.read(node, ports.self, read, (found) => {
-      if (found === 'busy') {
-        done(new PeerstatError('limit', 'The network is running as many queries as it allows. Ask again in a moment.'))
-        return
-      }
-      const { own } = node
-      const reported = request.source === 'live' ? this.context.members.reportedAbsent() : []
-      const result: SynopsisResult = { ...found, gone: [...(found.gone ?? []), ...reported] }
-      if (read.fullPlan && isNoPlan(read.plan)) {
-        const { relation, plan, fullPlan, query } = read
+    const reading = new AbortableSteps(signal, done)
+    reading.begin(() =>
+      this.read(node, ports.self, read, (found) => {
+        if (found === 'busy') {
+          const message = 'The network is running as many queries as it allows. Ask again in a moment.'
+          reading.end(new PeerstatError('limit', message))
+          return
+        }
+        const { own } = node
+        const reported = request.source === 'live' ? this.context.members.reportedAbsent() : []
+        const result: SynopsisResult = { ...found, gone: [...(found.gone ?? []), ...reported] }
         const budgetMs = Math.floor(deadlineMs - ports.now())
-        collectMissing(node, { kind: 'collect', relation, plan, fullPlan, query, budgetMs }, result, done)
-      } else if (own === undefined || !lacksOwn(result, own)) done(result)
-      else if (request.source === 'catalog') done(withOwn(result, selectTopics(own, request.topics)))
-      else
-        ports.evaluate(request.relation, request.plan, Math.max(MIN_OWN_SCAN_MS, deadlineMs - ports.now()), (partial) =>
-          done(partial ? withOwn(result, partial) : result),
-        )
-    })
+        if (signal?.aborted) reading.end(result)
+        else if (read.fullPlan && isNoPlan(read.plan)) {
+          const { relation, plan, fullPlan, query } = read
+          const collect = { kind: 'collect', relation, plan, fullPlan, query, budgetMs } as const
+          reading.begin(() => collectMissing(node, collect, result, reading.end))
+        } else if (own === undefined || !lacksOwn(result, own)) reading.end(result)
+        else if (request.source === 'catalog') reading.end(withOwn(result, selectTopics(own, request.topics)))
+        else reading.begin(() => collectOwn(node, request.plan, budgetMs, result, reading.end))
+      }),
+    )
   }
 
   receive(from: Peer, request: Request, respond: Respond): void {
@@ -115,13 +117,14 @@ export class Funnel implements Placement, MemoryBudget {
     }
     if (request.kind === 'offer') respond(node.takeOffer(from, request))
     else if (request.kind === 'checkIn') respond(node.takeCheckIn(from, request))
-    else if (request.kind === 'read')
-      this.read(node, from, bounded(request), (result) =>
-        respond(replyOf(result, this.context.peaks.toSend(node.relation))),
-      )
-    else if (request.kind === 'collect')
-      this.liveQueries().collect(node, from, bounded(request), (result) => respond(replyOf(result)))
-    else {
+    else if (request.kind === 'read' || request.kind === 'collect') {
+      const { peaks, liveness } = this.context
+      const abandon =
+        request.kind === 'read'
+          ? this.read(node, from, bounded(request), (result) => respond(replyOf(result, peaks.toSend(node.relation))))
+          : this.liveQueries().collect(node, from, bounded(request), (result) => respond(replyOf(result)))
+      if (abandon) liveness.onAbandoned(from, request.ticket, abandon)
+    } else {
       if (request.kind === 'withdraw') node.takeWithdrawal(from, request)
       if (request.kind === 'dismiss') node.dismissedBy(from, request.peers)
       respond(OK)
@@ -158,26 +161,29 @@ export class Funnel implements Placement, MemoryBudget {
     return active.map((node) => node.role('funnel', node.parents))
   }
 
-  private read(node: FunnelNode, from: Peer, read: Read, done: OnResult): void {
+  /** A read of the catalog is cheap and may be shared, so only a live one can be abandoned. */
+  private read(node: FunnelNode, from: Peer, read: Read, done: OnResult): Abandon | undefined {
     if (read.plan === undefined) {
       this.reads ??= new CatalogReads(this.context.ports)
       this.reads.read(node, read, done)
-      return
+      return undefined
     }
     if (this.liveReadsInFlight >= MAX_LIVE_QUERIES) {
       done('busy')
-      return
+      return undefined
     }
     const { relation, plan, fullPlan, query } = read
     const { self } = this.context.ports
     const collect = { kind: 'collect', relation, plan, fullPlan, query, tree: fullPlan && self.low >>> 0 } as const
-    const local = (budgetMs: number, answer: OnResult): void =>
+    const local: LocalAnswer = (budgetMs, answer) =>
       this.liveQueries().collect(node, from, { ...collect, budgetMs }, answer, self.id)
     this.liveReadsInFlight++
-    new UpwardRead(node, read, local, (result) => {
+    const upward = new UpwardRead(node, read, local, (result) => {
       this.liveReadsInFlight--
       done(result)
-    }).start()
+    })
+    upward.start()
+    return () => upward.abandon()
   }
 
   private liveQueries(): LiveQueries {
@@ -200,6 +206,32 @@ export class Funnel implements Placement, MemoryBudget {
     if (opened >= MAX_HOSTED_RELATIONS_OF_PEER || this.nodes.size >= MAX_HOSTED_RELATIONS) return undefined
     this.openers.set(relation, peer.id)
     return this.nodeOf(relation)
+  }
+}
+
+/** The steps of one fetch, which follow each other. When the signal aborts, all that have begun are abandoned. */
+class AbortableSteps {
+  private readonly signal: AbortSignal | undefined
+  private readonly done: OnSynopsis
+  private readonly begun: Abandon[] = []
+
+  constructor(signal: AbortSignal | undefined, done: OnSynopsis) {
+    this.signal = signal
+    this.done = done
+    signal?.addEventListener('abort', this.abandon)
+  }
+
+  begin(step: () => Abandon | undefined): void {
+    this.begun.push(step() ?? ignore)
+  }
+
+  readonly end: OnSynopsis = (result) => {
+    this.signal?.removeEventListener('abort', this.abandon)
+    this.done(result)
+  }
+
+  private readonly abandon = (): void => {
+    for (const abandon of this.begun) abandon()
   }
 }
 

@@ -1,9 +1,19 @@
 import type { NodeId } from '../../synopsis/by-node.ts'
 import type { SynopsisResult } from '../../synopsis/request.ts'
-import { addSubtotals, EMPTY_SUBTOTAL, type PartialAnswer, type Subtotal } from '../../synopsis/subtotal/subtotal.ts'
-import { EMPTY_SYNOPSIS, type Synopsis } from '../../synopsis/synopsis.ts'
+import { addSubtotals, EMPTY_SUBTOTAL, type Subtotal } from '../../synopsis/subtotal/subtotal.ts'
+import { memoryBytes, type Synopsis } from '../../synopsis/synopsis.ts'
 import type { Child } from '../hosting/children.ts'
-import { budgetForNextHop, EMPTY_RESULT, mergeResults, type OnResult, resultOf } from '../hosting/results.ts'
+import {
+  type Abandon,
+  BUSY_FAILURE,
+  budgetForNextHop,
+  EMPTY_RESULT,
+  failedResult,
+  mergeResults,
+  NO_RESULT,
+  type OnResult,
+  resultOf,
+} from '../hosting/results.ts'
 import type { WatchedRequest } from '../liveness/watched-request.ts'
 import type { Collect } from '../messages.ts'
 import type { Timer } from '../ports.ts'
@@ -11,7 +21,6 @@ import type { FunnelNode } from './funnel-node.ts'
 
 /** Requests that may wait for one query: those of two parents, or at the top one for each route by which it came. */
 const MAX_WAITERS = 64
-const EMPTY_ANSWER: PartialAnswer = EMPTY_SYNOPSIS
 
 /**
  * One live query at one node: its own partial answer and those of its children. It ends when every holder below has
@@ -22,6 +31,8 @@ const EMPTY_ANSWER: PartialAnswer = EMPTY_SYNOPSIS
  *
  * The subtotals of the node and its children are added up, and go to the parent that asked first. The other parent gets
  * an empty one. A subtotal that is lost was awaited by some node, which then marks its own as not whole.
+ *
+ * When the last waiter abandons the query, so does this node: it stops its own scan, and tells its children.
  */
 export class LiveCollector {
   readonly opener: string
@@ -33,20 +44,21 @@ export class LiveCollector {
   /** The holders below this node that have not been heard of, while they are few enough to be named. */
   private missing: Set<string> | undefined = undefined
   private readonly asked = new Map<Child, WatchedRequest>()
-  private scanning = false
+  /** The work on this node's own rows, while it runs. */
+  private scan: Timer | undefined = undefined
   /** False once a source has given less than all its holders. Another source may still have had them. */
   private whole = true
   private finished = false
-  private readonly onFinished: () => void
+  private readonly onEnded: (how: 'finished' | 'abandoned') => void
 
-  constructor(node: FunnelNode, opener: string, onFinished: () => void) {
+  constructor(node: FunnelNode, opener: string, onEnded: LiveCollector['onEnded']) {
     this.node = node
     this.opener = opener
-    this.onFinished = onFinished
+    this.onEnded = onEnded
   }
 
   start(collect: Collect): void {
-    const { own, context } = this.node
+    const { ownRows: own, context } = this.node
     const { ports, liveness } = context
     const { relation, plan = new Uint8Array(0), fullPlan, alone, budgetMs } = collect
     const children = alone ? [] : (this.node.children?.all() ?? [])
@@ -61,35 +73,57 @@ export class LiveCollector {
           // A child that has been lost stays among those asked, and counts as silent.
           if (reply !== undefined || asked.state !== 'silent') {
             this.asked.delete(child)
-            this.take(resultOf(ports, child.peer, reply, bytes))
+            this.take(
+              reply?.kind === 'busy'
+                ? failedResult(child.peer, BUSY_FAILURE)
+                : resultOf(ports, child.peer, reply, bytes),
+            )
           }
           this.finishIfDone()
         },
       })
       this.asked.set(child, asked)
     }
-    this.scanning = own !== undefined
-    if (own) {
-      ports.evaluate(relation, fullPlan ?? plan, budgetMs, (partial) => {
-        if (this.finished) return
-        this.scanning = false
-        const { subtotal, ...synopsis } = partial ?? EMPTY_ANSWER
-        this.take(partial && { ...EMPTY_RESULT, synopsis, subtotal })
+    this.scan =
+      own &&
+      ports.evaluate(relation, fullPlan ?? plan, budgetMs, (partial, failure) => {
+        this.scan = undefined
+        if (partial) {
+          const { subtotal, ...synopsis } = partial
+          this.take({ ...EMPTY_RESULT, synopsis, subtotal })
+        } else this.take(failedResult(ports.self, failure))
         this.finishIfDone()
       })
-    }
     this.finishIfDone()
   }
 
   /** Waits for the partial answer. At its own deadline, a waiter gets whatever has been collected. */
-  wait(budgetMs: number, done: OnResult): void {
-    if (this.finished) done(this.result())
-    else if (this.waiters.size === MAX_WAITERS) done('busy')
-    else
-      this.waiters.set(
-        done,
-        this.node.context.ports.after(budgetMs, () => this.waiters.delete(done) && done(this.result())),
-      )
+  wait(budgetMs: number, done: OnResult): Abandon | undefined {
+    if (this.finished || this.waiters.size === MAX_WAITERS) {
+      done(this.finished ? this.result() : 'busy')
+      return undefined
+    }
+    const deadline = this.node.context.ports.after(budgetMs, () => this.waiters.delete(done) && done(this.result()))
+    this.waiters.set(done, deadline)
+    return () => {
+      if (!this.waiters.delete(done)) return
+      deadline.cancel()
+      if (this.waiters.size === 0) this.abandon()
+      done(NO_RESULT)
+    }
+  }
+
+  /** About how much memory the result takes. */
+  get memoryBytes(): number {
+    const contentBytes = this.subtotal?.content?.memoryBytes ?? 0
+    return this.results.reduce((sum, { synopsis }) => sum + memoryBytes(synopsis), contentBytes)
+  }
+
+  private abandon(): void {
+    this.finished = true
+    this.scan?.cancel()
+    for (const request of this.asked.values()) request.abandon()
+    this.onEnded('abandoned')
   }
 
   private take(result: SynopsisResult | undefined): void {
@@ -106,7 +140,7 @@ export class LiveCollector {
 
   private finishIfDone(): void {
     if (this.finished) return
-    const waiting = this.scanning || [...this.asked.values()].some(({ state }) => state !== 'silent')
+    const waiting = this.scan !== undefined || [...this.asked.values()].some(({ state }) => state !== 'silent')
     // A child that has yet to answer may have been given the subtotal of a holder that has been heard of.
     if (waiting && (this.subtotal || this.missing?.size !== 0)) return
     for (const [child, request] of this.asked) {
@@ -114,9 +148,10 @@ export class LiveCollector {
       request.cancel()
     }
     this.asked.clear()
+    this.scan?.cancel()
     this.whole ||= this.missesOnlyTheGone()
     this.finished = true
-    this.onFinished()
+    this.onEnded('finished')
     for (const [done, deadline] of this.waiters) {
       deadline.cancel()
       done(this.result())

@@ -1,6 +1,6 @@
 import { isNoPlan } from '../../synopsis/request.ts'
 import { EMPTY_SUBTOTAL } from '../../synopsis/subtotal/subtotal.ts'
-import { EMPTY_RESULT, type OnResult } from '../hosting/results.ts'
+import { type Abandon, EMPTY_RESULT, type OnResult } from '../hosting/results.ts'
 import type { Collect } from '../messages.ts'
 import type { Peer } from '../position.ts'
 import type { FunnelNode } from './funnel-node.ts'
@@ -11,6 +11,8 @@ export const MAX_LIVE_QUERIES = 128
 export const MAX_LIVE_QUERIES_OF_PEER = 64
 /** Finished queries are kept for a second parent that asks late. */
 const MAX_FINISHED = 16
+/** Past this much memory in all, only the newest is kept. */
+const MAX_FINISHED_BYTES = 64 * 2 ** 20
 const MAX_CLAIMS = 16_384
 /** A claim outlasts the node's own deadline by more than all hosts above it have kept back of theirs. */
 const CLAIM_MARGIN_MS = 15_000
@@ -21,7 +23,7 @@ const CLAIM_MARGIN_MS = 15_000
  */
 export class LiveQueries {
   private readonly running = new Map<string, LiveCollector>()
-  private readonly finished = new Map<string, LiveCollector>()
+  private readonly finished = new Map<string, { readonly collector: LiveCollector; readonly bytes: number }>()
   /** For each query with subtotals, the node that gets this one's, and until when a parent may still ask. */
   private readonly claims = new Map<string, { readonly claimant: string; readonly untilMs: number }>()
   /** Until this time, a query may come again whose claim has been dropped for lack of room. */
@@ -35,11 +37,11 @@ export class LiveQueries {
   }
 
   /** The subtotal goes to the first `claimant` that asks, and again to the same one if it asks again. */
-  collect(node: FunnelNode, from: Peer, collect: Collect, done: OnResult, claimant = from.id): void {
+  collect(node: FunnelNode, from: Peer, collect: Collect, done: OnResult, claimant = from.id): Abandon | undefined {
     const { query, relation, plan, fullPlan, tree, alone, budgetMs } = collect
     const key = `${query} ${relation}${fullPlan ? ` ${alone ? 'alone' : tree}` : ''}`
     const nowMs = node.context.ports.now()
-    const known = this.running.get(key) ?? this.finished.get(key)
+    const known = this.running.get(key) ?? this.finished.get(key)?.collector
     const claim = this.claims.get(key)
     const reply: OnResult =
       claim && claim.claimant !== claimant
@@ -47,28 +49,34 @@ export class LiveQueries {
         : done
     if (fullPlan && !alone && (known ? !claim : claim || nowMs < this.unsureUntilMs)) {
       // The subtotal may have been given away, so a second one must not be made.
-      if (isNoPlan(plan)) reply({ ...EMPTY_RESULT, complete: reply !== done })
-      else this.collect(node, from, { ...collect, fullPlan: undefined }, reply)
-      return
+      if (!isNoPlan(plan)) return this.collect(node, from, { ...collect, fullPlan: undefined }, reply)
+      reply({ ...EMPTY_RESULT, complete: reply !== done })
+      return undefined
     }
-    if (known) {
-      known.wait(budgetMs, reply)
-      return
-    }
+    if (known) return known.wait(budgetMs, reply)
     const ofPeer = [...this.running.values()].filter(({ opener }) => opener === from.id).length
     if (ofPeer >= MAX_LIVE_QUERIES_OF_PEER || this.running.size >= MAX_LIVE_QUERIES) {
       done('busy')
-      return
+      return undefined
     }
     if (fullPlan && !alone) this.claim(key, claimant, nowMs + budgetMs + CLAIM_MARGIN_MS, nowMs)
-    const collector = new LiveCollector(node, from.id, () => {
+    const collector = new LiveCollector(node, from.id, (how) => {
       this.running.delete(key)
-      this.finished.set(key, collector)
-      for (const oldest of this.finished.keys()) if (this.finished.size > MAX_FINISHED) this.finished.delete(oldest)
+      if (how === 'finished') this.keep(key, collector)
     })
     this.running.set(key, collector)
     collector.start(collect)
-    collector.wait(budgetMs, done)
+    return collector.wait(budgetMs, done)
+  }
+
+  private keep(key: string, collector: LiveCollector): void {
+    this.finished.set(key, { collector, bytes: collector.memoryBytes })
+    let total = [...this.finished.values()].reduce((sum, { bytes }) => sum + bytes, 0)
+    for (const [oldest, { bytes }] of this.finished) {
+      if (oldest === key || (this.finished.size <= MAX_FINISHED && total <= MAX_FINISHED_BYTES)) return
+      this.finished.delete(oldest)
+      total -= bytes
+    }
   }
 
   private claim(key: string, claimant: string, untilMs: number, nowMs: number): void {

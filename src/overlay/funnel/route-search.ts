@@ -62,6 +62,13 @@ export class RouteSearch {
     for (const request of this.open) request.cancel()
   }
 
+  /** Also has the peers that were asked stop their work. */
+  abandon(): void {
+    this.ended = true
+    for (const request of this.open) request.abandon()
+    this.open.clear()
+  }
+
   private nextPeer(): Peer | undefined {
     while (this.tried.length < MAX_CHECKS) {
       const peer = this.owner.nextPeer(this.tried)

@@ -1,5 +1,5 @@
 import type { SynopsisResult } from '../../synopsis/request.ts'
-import { budgetForNextHop, mergeResults, type OnResult, resultOf } from '../hosting/results.ts'
+import { type Abandon, budgetForNextHop, mergeResults, NO_RESULT, type OnResult, resultOf } from '../hosting/results.ts'
 import type { Observer, WatchedRequest } from '../liveness/watched-request.ts'
 import type { Read, Reply } from '../messages.ts'
 import type { Timer } from '../ports.ts'
@@ -13,6 +13,9 @@ import { RouteSearch } from './route-search.ts'
  */
 const MAX_PASSES_BACK = 2
 
+/** Answers a read at the top. It returns nothing if it has answered at once. */
+export type LocalAnswer = (budgetMs: number, done: OnResult) => Abandon | undefined
+
 /**
  * One read on its way toward the anchor, at one node. It goes to a nearer peer if one answers. If there is none, this
  * node is the top, and `local` is the answer. A top that is new may not have been found by everyone yet, so it also
@@ -21,7 +24,8 @@ const MAX_PASSES_BACK = 2
 export class UpwardRead {
   private readonly node: FunnelNode
   private readonly read: Read
-  private readonly local: (budgetMs: number, done: OnResult) => void
+  private readonly local: LocalAnswer
+  private abandonLocal: Abandon | undefined = undefined
   private readonly done: OnResult
   private readonly deadlineMs: number
   private readonly deadline: Timer
@@ -35,7 +39,7 @@ export class UpwardRead {
   private refused = false
   private finished = false
 
-  constructor(node: FunnelNode, read: Read, local: (budgetMs: number, done: OnResult) => void, done: OnResult) {
+  constructor(node: FunnelNode, read: Read, local: LocalAnswer, done: OnResult) {
     const { ports, liveness } = node.context
     this.node = node
     this.read = read
@@ -59,6 +63,13 @@ export class UpwardRead {
     this.upward.advance()
   }
 
+  abandon(): void {
+    this.upward.abandon()
+    this.back?.abandon()
+    this.finish(NO_RESULT)
+    this.abandonLocal?.()
+  }
+
   /** The next peer to ask: the nearer parent first, and a parent that has missed a refresh last. */
   private nextNearer(tried: readonly Peer[]): Peer | undefined {
     const { links, anchor, parentFinder } = this.node
@@ -76,7 +87,7 @@ export class UpwardRead {
     const passesBack = !established && (!nearerFailed || !active) && this.read.hops < MAX_PASSES_BACK
     this.whole = !nearerFailed
     this.pending = passesBack ? 2 : 1
-    this.local(budgetForNextHop(this.deadlineMs - context.ports.now()), (result) => {
+    this.abandonLocal = this.local(budgetForNextHop(this.deadlineMs - context.ports.now()), (result) => {
       if (result === 'busy') this.refused = true
       else this.results.push(result)
       this.partEnded()

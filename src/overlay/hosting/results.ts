@@ -1,5 +1,5 @@
 import { compareNodes, type NodeId } from '../../synopsis/by-node.ts'
-import type { SynopsisResult } from '../../synopsis/request.ts'
+import { type Failure, MAX_FAILURES, type SynopsisResult } from '../../synopsis/request.ts'
 import { EMPTY_SYNOPSIS, mergeSynopses, type Synopsis } from '../../synopsis/synopsis.ts'
 import { encodeLazily, encodeSubtotalLazily } from '../encoded-synopsis.ts'
 import type { Peak } from '../members/peaks.ts'
@@ -13,6 +13,12 @@ export type OnResult = (result: SynopsisResult | 'busy') => void
 
 export const EMPTY_RESULT: SynopsisResult = { synopsis: EMPTY_SYNOPSIS, complete: true, ageMs: 0, hops: 0, bytes: 0 }
 
+/** The result of work that was abandoned. */
+export const NO_RESULT: SynopsisResult = { ...EMPTY_RESULT, complete: false }
+
+/** Ends the work on a read or a live query. Its `OnResult` is called at once, unless it has been. */
+export type Abandon = () => void
+
 /** The budget to pass on: what is kept back pays for the round trip and the merge. It leaves room for 20 hops or so. */
 export function budgetForNextHop(budgetMs: number): number {
   return Math.max(0, Math.floor(budgetMs - Math.min(600, Math.max(20, budgetMs / 12))))
@@ -20,7 +26,7 @@ export function budgetForNextHop(budgetMs: number): number {
 
 export function replyOf(result: SynopsisResult | 'busy', peak?: Peak): Reply {
   if (result === 'busy') return BUSY
-  const { synopsis, complete, ageMs, hops } = result
+  const { synopsis, complete, ageMs, hops, failures } = result
   const peers = result.gone?.filter(isPeer).slice(0, MAX_PEERS_IN_MESSAGE)
   const subtotal = result.subtotal && encodeSubtotalLazily(result.subtotal, synopsis)
   return {
@@ -32,6 +38,7 @@ export function replyOf(result: SynopsisResult | 'busy', peak?: Peak): Reply {
     hops,
     peers,
     peak,
+    failures,
   }
 }
 
@@ -48,7 +55,7 @@ export function resultOf(
 ): SynopsisResult | undefined {
   if (reply?.kind !== 'result' || reply.parcel === undefined) return undefined
   try {
-    const { complete, ageMs, hops, peers: gone } = reply
+    const { complete, ageMs, hops, peers: gone, failures } = reply
     const synopsis = reply.parcel.open()
     return {
       synopsis,
@@ -58,6 +65,7 @@ export function resultOf(
       hops: hops + 1,
       bytes,
       gone,
+      failures,
     }
   } catch {
     ports.blame(from, 'it sent a malformed synopsis')
@@ -68,16 +76,30 @@ export function resultOf(
 /** The results may overlap, so their subtotals are never added. The largest is kept, and may lack what another has. */
 export function mergeResults(results: readonly SynopsisResult[], complete: boolean): SynopsisResult {
   const gone = results.flatMap((result) => result.gone ?? [])
+  const failures = results.flatMap((result) => result.failures ?? [])
   const [largest] = results.flatMap(({ subtotal }) => subtotal ?? []).sort((a, b) => b.count - a.count)
   return {
     subtotal: largest && { ...largest, whole: largest.whole && results.length === 1 },
     gone: gone.filter((node, i) => gone.findIndex((other) => compareNodes(node, other) === 0) === i),
+    failures: failures
+      .filter(({ holder }, i) => failures.findIndex((other) => other.holder.id === holder.id) === i)
+      .slice(0, MAX_FAILURES),
     synopsis: mergeSynopses(results.map(({ synopsis }) => synopsis)),
     complete,
     ageMs: Math.max(0, ...results.map(({ ageMs }) => ageMs)),
     hops: results.reduce((sum, { hops }) => sum + hops, 0),
     bytes: results.reduce((sum, { bytes }) => sum + bytes, 0),
   }
+}
+
+/** The result of a holder that gave nothing, with its reason if it has one. */
+export function failedResult(holder: Peer, failure: Failure | undefined): SynopsisResult {
+  return { ...NO_RESULT, failures: failure && [{ ...failure, holder }] }
+}
+
+export const BUSY_FAILURE: Failure = {
+  code: 'busy',
+  message: 'It is running as many queries as it allows. Ask again in a moment.',
 }
 
 /** Whether a roster shows that a result lacks the current version of a node's own fragment. */

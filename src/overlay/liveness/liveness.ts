@@ -5,6 +5,8 @@
  * the peer is still working on, so a request or a reply that was lost is sent again. A peer that leaves one poll
  * unanswered is `slow`, and a read takes a second route. After about a second it is `silent`, and no query waits for
  * it. After four it is lost, which costs more to undo: its synopses are dropped, and its children find other parents.
+ *
+ * A poll also names the requests that have been abandoned, so the news needs no message of its own and survives a loss.
  */
 import type { Collect, Hello, Read, Reply, Respond } from '../messages.ts'
 import type { Ports } from '../ports.ts'
@@ -31,8 +33,8 @@ export class Liveness implements WatchOwner {
   private readonly owner: LivenessOwner
   private watches: Map<string, PeerWatch> | undefined = undefined
   private roundTrips: Map<string, number> | undefined = undefined
-  /** The requests that this node is working on, as the sender's id and the ticket. */
-  private serving: Set<string> | undefined = undefined
+  /** The requests that this node is working on, by the sender's id and the ticket, with how to stop each. */
+  private serving: Map<string, (() => void) | undefined> | undefined = undefined
   private lastTicket = 0
 
   constructor(owner: LivenessOwner) {
@@ -68,13 +70,14 @@ export class Liveness implements WatchOwner {
 
   peerLost(peer: Peer): void {
     this.watches?.get(peer.id)?.giveUp()
+    for (const [key, stop] of [...(this.serving ?? [])]) if (key.startsWith(`${peer.id} `)) stop?.()
   }
 
   /** Notes that this node works on a request, until the returned function has been called with the reply. */
   serve(from: Peer, ticket: number, respond: Respond): Respond {
     const key = `${from.id} ${ticket}`
-    this.serving ??= new Set()
-    this.serving.add(key)
+    this.serving ??= new Map()
+    this.serving.set(key, undefined)
     return (reply) => {
       this.serving?.delete(key)
       if (this.serving?.size === 0) this.serving = undefined
@@ -82,12 +85,19 @@ export class Liveness implements WatchOwner {
     }
   }
 
-  answerPoll(from: Peer, { tickets = [] }: Hello): Reply {
+  /** Calls `stop` if the sender abandons a request that is being served, or is lost. */
+  onAbandoned(from: Peer, ticket: number | undefined, stop: () => void): void {
+    const key = `${from.id} ${ticket}`
+    if (this.serving?.has(key)) this.serving.set(key, stop)
+  }
+
+  answerPoll(from: Peer, { tickets = [], abandoned = [] }: Hello): Reply {
+    for (const ticket of abandoned) this.serving?.get(`${from.id} ${ticket}`)?.()
     return { kind: 'working', tickets: tickets.filter((ticket) => this.serving?.has(`${from.id} ${ticket}`)) }
   }
 
-  pollOf(tickets: readonly number[]): Hello {
-    return Object.assign(this.owner.hello(), { poll: true, tickets })
+  pollOf(tickets: readonly number[], abandoned: readonly number[]): Hello {
+    return Object.assign(this.owner.hello(), { poll: true, tickets, abandoned })
   }
 
   nextTicket(): number {

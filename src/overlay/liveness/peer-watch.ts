@@ -21,7 +21,7 @@ const REORDERING_MS = 20
 
 /** What the watches of one node share. */
 export interface WatchOwner {
-  pollOf(tickets: readonly number[]): Hello
+  pollOf(tickets: readonly number[], abandoned: readonly number[]): Hello
   nextTicket(): number
   roundTripMs(peer: Peer): number
   sampleRoundTrip(peer: Peer, sampleMs: number): void
@@ -87,6 +87,11 @@ export class PeerWatch implements Watch {
   requestFailed(request: WatchedRequest): void {
     request.acknowledged = false
     this.pollUnlessPolling()
+  }
+
+  /** Requests that are abandoned together share one poll. */
+  pollSoon(): void {
+    this.schedule(0)
   }
 
   /** The peer has sent something, so it runs, though this node may still be unable to reach it. */
@@ -172,8 +177,9 @@ export class PeerWatch implements Watch {
     this.schedule(this.state === 'silent' ? 3 * pollGapMs : Math.max(1, Math.min(pollGapMs, untilSilentMs)))
     const asked = [...this.requests].slice(0, MAX_TICKETS)
     const tickets = asked.map(({ ticket }) => ticket)
+    const abandoned = asked.flatMap((request) => request.abandoned ?? []).slice(0, MAX_TICKETS)
     const dialling = this.dialling
-    ports.request(this.peer, this.owner.pollOf(tickets), silentAfterMs, (reply) => {
+    ports.request(this.peer, this.owner.pollOf(tickets, abandoned), silentAfterMs, (reply) => {
       if (this.ended) return
       if (reply === undefined || reply.kind === 'busy') {
         if (ports.now() - sentMs < silentAfterMs - 1) this.refused()
@@ -197,6 +203,6 @@ export class PeerWatch implements Watch {
 
   private resend(request: WatchedRequest, ticket: number): void {
     const arriving = this.ports.linkTo?.(this.peer).receiving
-    if (this.requests.has(request) && request.ticket === ticket && !arriving) request.send()
+    if (this.requests.has(request) && request.ticket === ticket && !arriving) request.missed()
   }
 }

@@ -15,6 +15,7 @@ export interface Watch {
   nextTicket(): number
   answered(): void
   requestFailed(request: WatchedRequest): void
+  pollSoon(): void
   endIfIdle(): void
 }
 
@@ -25,18 +26,23 @@ export interface Observer {
   onChange(): void
 }
 
+const NO_OBSERVER: Observer = { onReply: () => {}, onChange: () => {} }
+
 /** A request whose peer is polled until the reply comes. */
 export class WatchedRequest {
   /** Whether the peer has said that it is working on the request. */
   acknowledged = false
   /** The number by which the peer knows the copy that was sent last. */
   ticket = 0
-  readonly observer: Observer
+  /** The tickets of all copies, once the request has been abandoned. Each poll names them until the reply comes. */
+  abandoned: readonly number[] | undefined = undefined
+  observer: Observer
   private readonly watch: Watch
   private readonly request: Read | Collect
   private readonly startedMs: number
   private readonly timeoutMs: number
-  private sends = 0
+  private readonly tickets: number[] = []
+  private unknownPolls = 0
 
   constructor(watch: Watch, request: Read | Collect, timeoutMs: number, observer: Observer) {
     this.watch = watch
@@ -55,14 +61,29 @@ export class WatchedRequest {
     if (this.watch.requests.delete(this)) this.watch.endIfIdle()
   }
 
+  /** Has the peer stop its work. The observer is not called again. */
+  abandon(): void {
+    if (!this.watch.requests.has(this)) return
+    this.abandoned = this.tickets
+    this.observer = NO_OBSERVER
+    this.watch.pollSoon()
+  }
+
+  /** A poll has shown that the peer is not working on the request, which was lost or is still on its way. */
+  missed(): void {
+    if (!this.abandoned) this.send()
+    else if (++this.unknownPolls === MAX_SENDS) this.cancel()
+  }
+
   /** Sends a copy of the request, if there is still time and not too many were sent. */
   send(): void {
+    const sends = this.tickets.length
     const { ports, peer } = this.watch
     const spentMs = Math.floor(ports.now() - this.startedMs)
-    if (this.sends > 0 && (this.sends === MAX_SENDS || spentMs >= this.request.budgetMs)) return
-    this.sends++
+    if (sends > 0 && (sends === MAX_SENDS || spentMs >= this.request.budgetMs)) return
     const ticket = this.watch.nextTicket()
     this.ticket = ticket
+    this.tickets.push(ticket)
     const copy = { ...this.request, ticket, budgetMs: this.request.budgetMs - spentMs }
     ports.request(peer, copy, this.timeoutMs - spentMs, (reply, bytes) => {
       if (!this.watch.requests.has(this)) return

@@ -9,7 +9,14 @@ import {
   MAX_COLUMNS,
   MAX_NAME_LENGTH,
 } from '../../synopsis/definition/definition.ts'
-import { MAX_FULL_PLAN_BYTES, MAX_PLAN_BYTES } from '../../synopsis/request.ts'
+import {
+  FAILURE_CODES,
+  type HolderFailure,
+  MAX_FAILURE_LENGTH,
+  MAX_FAILURES,
+  MAX_FULL_PLAN_BYTES,
+  MAX_PLAN_BYTES,
+} from '../../synopsis/request.ts'
 import { type EncodedSubtotal, type EncodedSynopsis, receivedSubtotal, receivedSynopsis } from '../encoded-synopsis.ts'
 import { MAX_RECORDS } from '../members/member-list.ts'
 import { MAX_NODE_NAME_LENGTH, MEMBER_STATES, type MemberRecord, recordOf } from '../members/record.ts'
@@ -48,6 +55,9 @@ const LIMITS = {
   listings: MAX_LISTINGS,
   listings$: { key: MAX_COLUMNS, columns: MAX_COLUMNS },
   tickets: MAX_TICKETS,
+  abandoned: MAX_TICKETS,
+  failures: MAX_FAILURES,
+  failures$: { holder: { addresses: MAX_ADDRESSES } },
   stamps: MAX_RECORDS,
   members: MAX_RECORDS,
   members$: { holdings: MAX_FRAGMENTS, peer: { addresses: MAX_ADDRESSES } },
@@ -64,6 +74,7 @@ export function encodeMessage(message: Message, peers: PeerCodec): Uint8Array {
     peers?: readonly Peer[]
     listings?: readonly Listing[]
     members?: readonly MemberRecord[]
+    failures?: readonly HolderFailure[]
   }
   const converted = {
     parcel: rich.parcel?.bytes,
@@ -72,6 +83,7 @@ export function encodeMessage(message: Message, peers: PeerCodec): Uint8Array {
     peers: rich.peers?.map(peers.toWire),
     listings: rich.listings?.map(({ definition, round, ttlMs }) => ({ ...definition, round, ttlMs })),
     members: rich.members?.map((record) => memberToWire(record, peers)),
+    failures: rich.failures?.map((failure) => ({ ...failure, holder: peers.toWire(failure.holder) })),
     memberList: MEMBER_LIST_CODES.indexOf(rich.memberList),
   }
   // In V8, a spread of objects with so many shapes takes longer than the encoding.
@@ -98,10 +110,12 @@ function decodeMessage(bytes: Uint8Array, peers: PeerCodec): { kind: string; rel
   let raw: wire.Message
   let named: Peer[]
   let members: MemberRecord[]
+  let failures: HolderFailure[]
   try {
     raw = wire.Message.decode(bytes, { limits: LIMITS })
     named = raw.peers.map(peers.fromWire)
     members = raw.members.map((member) => memberFromWire(member, peers))
+    failures = raw.failures.map((failure) => failureFromWire(failure, peers))
   } catch (error) {
     throw malformed(`a message does not parse (${messageOf(error).slice(0, 100)})`)
   }
@@ -116,6 +130,7 @@ function decodeMessage(bytes: Uint8Array, peers: PeerCodec): { kind: string; rel
     peers: named,
     listings: raw.listings.map(listingOf),
     members,
+    failures,
     memberList: MEMBER_LIST_CODES[raw.memberList],
   }
   return Object.assign(raw, rich)
@@ -139,6 +154,12 @@ function memberFromWire(member: wire.Member, peers: PeerCodec): MemberRecord {
     holdings.every(({ relation, rows }) => isRelationName(relation) && isRecordNumber(rows))
   if (peer === undefined || state === undefined || !possible) throw malformed('a member record is impossible')
   return recordOf({ ...member, peer: peers.fromWire(peer), state })
+}
+
+/** A code that a later release has added counts as `failed`. */
+function failureFromWire({ holder, code, message }: wire.Failure, peers: PeerCodec): HolderFailure {
+  if (holder === undefined || message.length > MAX_FAILURE_LENGTH) throw malformed('a failure is impossible')
+  return { holder: peers.fromWire(holder), code: FAILURE_CODES.find((known) => known === code) ?? 'failed', message }
 }
 
 function listingOf({ name, key, columns, bitmaps, placement, round, ttlMs }: wire.Listing): Listing {

@@ -1355,6 +1355,148 @@ export namespace Peak {
   }
 }
 
+export interface Failure {
+  holder?: Peer
+  code: string
+  message: string
+}
+
+export namespace Failure {
+  let _codec: Codec<Failure>
+
+  export const codec = (): Codec<Failure> => {
+    if (_codec == null) {
+      _codec = message<Failure>((obj, w, opts = {}) => {
+        if (opts.lengthDelimited !== false) {
+          w.fork()
+        }
+
+        if (obj.holder != null) {
+          w.uint32(10)
+          Peer.codec().encode(obj.holder, w)
+        }
+
+        if ((obj.code != null && obj.code !== '')) {
+          w.uint32(18)
+          w.string(obj.code)
+        }
+
+        if ((obj.message != null && obj.message !== '')) {
+          w.uint32(26)
+          w.string(obj.message)
+        }
+
+        if (opts.lengthDelimited !== false) {
+          w.ldelim()
+        }
+      }, (reader, length, opts = {}) => {
+        const obj: any = {
+          code: '',
+          message: ''
+        }
+
+        const end = length == null ? reader.len : reader.pos + length
+
+        while (reader.pos < end) {
+          const tag = reader.uint32()
+
+          switch (tag >>> 3) {
+            case 1: {
+              obj.holder = Peer.codec().decode(reader, reader.uint32(), {
+                limits: opts.limits?.holder
+              })
+              break
+            }
+            case 2: {
+              obj.code = reader.string()
+              break
+            }
+            case 3: {
+              obj.message = reader.string()
+              break
+            }
+            default: {
+              reader.skipType(tag & 7)
+              break
+            }
+          }
+        }
+
+        return obj
+      }, function * (reader, length, prefix, opts = {}) {
+        const end = length == null ? reader.len : reader.pos + length
+
+        while (reader.pos < end) {
+          const tag = reader.uint32()
+
+          switch (tag >>> 3) {
+            case 1: {
+              yield * Peer.codec().stream(reader, reader.uint32(), `${prefix}.holder`, {
+                limits: opts.limits?.holder
+              })
+
+              break
+            }
+            case 2: {
+              yield {
+                field: `${prefix}.code`,
+                value: reader.string()
+              }
+              break
+            }
+            case 3: {
+              yield {
+                field: `${prefix}.message`,
+                value: reader.string()
+              }
+              break
+            }
+            default: {
+              reader.skipType(tag & 7)
+              break
+            }
+          }
+        }
+      })
+    }
+
+    return _codec
+  }
+
+  export interface FailureHolderIdFieldEvent {
+    field: '$.holder.id'
+    value: Uint8Array<ArrayBuffer>
+  }
+
+  export interface FailureHolderAddressesFieldEvent {
+    field: '$.holder.addresses[]'
+    index: number
+    value: Uint8Array<ArrayBuffer>
+  }
+
+  export interface FailureCodeFieldEvent {
+    field: '$.code'
+    value: string
+  }
+
+  export interface FailureMessageFieldEvent {
+    field: '$.message'
+    value: string
+  }
+
+  export function encode (obj: Partial<Failure>): Uint8Array<ArrayBuffer> {
+    return encodeMessage(obj, Failure.codec())
+  }
+
+  export function decode (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Failure>): Failure {
+    return decodeMessage(buf, Failure.codec(), opts)
+  }
+
+  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Failure>): Generator<FailureHolderIdFieldEvent | FailureHolderAddressesFieldEvent | FailureCodeFieldEvent | FailureMessageFieldEvent> {
+    return streamMessage(buf, Failure.codec(), opts)
+  }
+}
+
 export interface Message {
   kind: Message.Kind
   relation: string
@@ -1390,6 +1532,9 @@ export interface Message {
   alone: boolean
   subtotal?: Uint8Array<ArrayBuffer>
   samples?: Uint8Array<ArrayBuffer>
+  abandoned: number[]
+  failures: Failure[]
+  delayMs: number
 }
 
 export namespace Message {
@@ -1640,6 +1785,25 @@ export namespace Message {
           w.bytes(obj.samples)
         }
 
+        if (obj.abandoned != null && obj.abandoned.length > 0) {
+          for (const value of obj.abandoned) {
+            w.uint32(288)
+            w.uint32(value)
+          }
+        }
+
+        if (obj.failures != null && obj.failures.length > 0) {
+          for (const value of obj.failures) {
+            w.uint32(298)
+            Failure.codec().encode(value, w)
+          }
+        }
+
+        if ((obj.delayMs != null && obj.delayMs !== 0)) {
+          w.uint32(304)
+          w.uint32(obj.delayMs)
+        }
+
         if (opts.lengthDelimited !== false) {
           w.ldelim()
         }
@@ -1670,7 +1834,10 @@ export namespace Message {
           stamps: [],
           members: [],
           tree: 0,
-          alone: false
+          alone: false,
+          abandoned: [],
+          failures: [],
+          delayMs: 0
         }
 
         const end = length == null ? reader.len : reader.pos + length
@@ -1847,6 +2014,28 @@ export namespace Message {
               obj.samples = reader.bytes()
               break
             }
+            case 36: {
+              if (opts.limits?.abandoned != null && obj.abandoned.length === opts.limits.abandoned) {
+                throw new MaxLengthError('Decode error - repeated field "abandoned" had too many elements')
+              }
+
+              obj.abandoned.push(reader.uint32())
+              break
+            }
+            case 37: {
+              if (opts.limits?.failures != null && obj.failures.length === opts.limits.failures) {
+                throw new MaxLengthError('Decode error - repeated field "failures" had too many elements')
+              }
+
+              obj.failures.push(Failure.codec().decode(reader, reader.uint32(), {
+                limits: opts.limits?.failures$
+              }))
+              break
+            }
+            case 38: {
+              obj.delayMs = reader.uint32()
+              break
+            }
             default: {
               reader.skipType(tag & 7)
               break
@@ -1862,7 +2051,9 @@ export namespace Message {
           listings: 0,
           tickets: 0,
           stamps: 0,
-          members: 0
+          members: 0,
+          abandoned: 0,
+          failures: 0
         }
 
         const end = length == null ? reader.len : reader.pos + length
@@ -2163,6 +2354,46 @@ export namespace Message {
               yield {
                 field: `${prefix}.samples`,
                 value: reader.bytes()
+              }
+              break
+            }
+            case 36: {
+              if (opts.limits?.abandoned != null && obj.abandoned === opts.limits.abandoned) {
+                throw new MaxLengthError('Streaming decode error - repeated field "abandoned" had too many elements')
+              }
+
+              yield {
+                field: `${prefix}.abandoned[]`,
+                index: obj.abandoned,
+                value: reader.uint32()
+              }
+
+              obj.abandoned++
+
+              break
+            }
+            case 37: {
+              if (opts.limits?.failures != null && obj.failures === opts.limits.failures) {
+                throw new MaxLengthError('Streaming decode error - repeated field "failures" had too many elements')
+              }
+
+              for (const evt of Failure.codec().stream(reader, reader.uint32(), `${prefix}.failures[]`, {
+                limits: opts.limits?.failures$
+              })) {
+                yield {
+                  ...evt,
+                  index: obj.failures
+                }
+              }
+
+              obj.failures++
+
+              break
+            }
+            case 38: {
+              yield {
+                field: `${prefix}.delayMs`,
+                value: reader.uint32()
               }
               break
             }
@@ -2514,6 +2745,41 @@ export namespace Message {
     value: Uint8Array<ArrayBuffer>
   }
 
+  export interface MessageAbandonedFieldEvent {
+    field: '$.abandoned[]'
+    index: number
+    value: number
+  }
+
+  export interface MessageFailuresHolderIdFieldEvent {
+    field: '$.failures[].holder.id'
+    value: Uint8Array<ArrayBuffer>
+    index: number
+  }
+
+  export interface MessageFailuresHolderAddressesFieldEvent {
+    field: '$.failures[].holder.addresses[]'
+    index: number
+    value: Uint8Array<ArrayBuffer>
+  }
+
+  export interface MessageFailuresCodeFieldEvent {
+    field: '$.failures[].code'
+    value: string
+    index: number
+  }
+
+  export interface MessageFailuresMessageFieldEvent {
+    field: '$.failures[].message'
+    value: string
+    index: number
+  }
+
+  export interface MessageDelayMsFieldEvent {
+    field: '$.delayMs'
+    value: number
+  }
+
   export function encode (obj: Partial<Message>): Uint8Array<ArrayBuffer> {
     return encodeMessage(obj, Message.codec())
   }
@@ -2522,7 +2788,7 @@ export namespace Message {
     return decodeMessage(buf, Message.codec(), opts)
   }
 
-  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Message>): Generator<MessageKindFieldEvent | MessageRelationFieldEvent | MessageRevisionFieldEvent | MessageBaseFieldEvent | MessageParcelFieldEvent | MessageLeaseMsFieldEvent | MessagePeersIdFieldEvent | MessagePeersAddressesFieldEvent | MessageTopicsFieldEvent | MessagePlanFieldEvent | MessageQueryFieldEvent | MessageBudgetMsFieldEvent | MessageHopsFieldEvent | MessageCompleteFieldEvent | MessageAgeMsFieldEvent | MessageDigestFieldEvent | MessageListingsNameFieldEvent | MessageListingsKeyFieldEvent | MessageListingsColumnsNameFieldEvent | MessageListingsColumnsTypeFieldEvent | MessageListingsColumnsDomainLowFieldEvent | MessageListingsColumnsDomainHighFieldEvent | MessageListingsColumnsDomainBucketsFieldEvent | MessageListingsBitmapsFieldEvent | MessageListingsPlacementFieldEvent | MessageListingsRoundFieldEvent | MessageListingsTtlMsFieldEvent | MessagePlacementFieldEvent | MessagePayloadFieldEvent | MessageReplicaFieldEvent | MessageAimFieldEvent | MessageSampledFieldEvent | MessageTicketFieldEvent | MessagePollFieldEvent | MessageTicketsFieldEvent | MessageMemberDigestFieldEvent | MessageMemberListFieldEvent | MessageStampsFieldEvent | MessageMembersPeerIdFieldEvent | MessageMembersPeerAddressesFieldEvent | MessageMembersNameFieldEvent | MessageMembersVersionFieldEvent | MessageMembersEphemeralFieldEvent | MessageMembersRelayedFieldEvent | MessageMembersDeclinesLiveQueriesFieldEvent | MessageMembersHoldingsRelationFieldEvent | MessageMembersHoldingsRowsFieldEvent | MessageMembersRevisionFieldEvent | MessageMembersStateFieldEvent | MessageMembersSeenMsFieldEvent | MessageMembersJoinedMsFieldEvent | MessageMembersInstanceFieldEvent | MessageMembersRivalFieldEvent | MessagePeakNodesFieldEvent | MessagePeakRowsFieldEvent | MessagePeakTtlMsFieldEvent | MessageFullPlanFieldEvent | MessageTreeFieldEvent | MessageAloneFieldEvent | MessageSubtotalFieldEvent | MessageSamplesFieldEvent> {
+  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Message>): Generator<MessageKindFieldEvent | MessageRelationFieldEvent | MessageRevisionFieldEvent | MessageBaseFieldEvent | MessageParcelFieldEvent | MessageLeaseMsFieldEvent | MessagePeersIdFieldEvent | MessagePeersAddressesFieldEvent | MessageTopicsFieldEvent | MessagePlanFieldEvent | MessageQueryFieldEvent | MessageBudgetMsFieldEvent | MessageHopsFieldEvent | MessageCompleteFieldEvent | MessageAgeMsFieldEvent | MessageDigestFieldEvent | MessageListingsNameFieldEvent | MessageListingsKeyFieldEvent | MessageListingsColumnsNameFieldEvent | MessageListingsColumnsTypeFieldEvent | MessageListingsColumnsDomainLowFieldEvent | MessageListingsColumnsDomainHighFieldEvent | MessageListingsColumnsDomainBucketsFieldEvent | MessageListingsBitmapsFieldEvent | MessageListingsPlacementFieldEvent | MessageListingsRoundFieldEvent | MessageListingsTtlMsFieldEvent | MessagePlacementFieldEvent | MessagePayloadFieldEvent | MessageReplicaFieldEvent | MessageAimFieldEvent | MessageSampledFieldEvent | MessageTicketFieldEvent | MessagePollFieldEvent | MessageTicketsFieldEvent | MessageMemberDigestFieldEvent | MessageMemberListFieldEvent | MessageStampsFieldEvent | MessageMembersPeerIdFieldEvent | MessageMembersPeerAddressesFieldEvent | MessageMembersNameFieldEvent | MessageMembersVersionFieldEvent | MessageMembersEphemeralFieldEvent | MessageMembersRelayedFieldEvent | MessageMembersDeclinesLiveQueriesFieldEvent | MessageMembersHoldingsRelationFieldEvent | MessageMembersHoldingsRowsFieldEvent | MessageMembersRevisionFieldEvent | MessageMembersStateFieldEvent | MessageMembersSeenMsFieldEvent | MessageMembersJoinedMsFieldEvent | MessageMembersInstanceFieldEvent | MessageMembersRivalFieldEvent | MessagePeakNodesFieldEvent | MessagePeakRowsFieldEvent | MessagePeakTtlMsFieldEvent | MessageFullPlanFieldEvent | MessageTreeFieldEvent | MessageAloneFieldEvent | MessageSubtotalFieldEvent | MessageSamplesFieldEvent | MessageAbandonedFieldEvent | MessageFailuresHolderIdFieldEvent | MessageFailuresHolderAddressesFieldEvent | MessageFailuresCodeFieldEvent | MessageFailuresMessageFieldEvent | MessageDelayMsFieldEvent> {
     return streamMessage(buf, Message.codec(), opts)
   }
 }

@@ -28,6 +28,8 @@ const RETRY_MS = 3000
 const MAX_OPEN_FILES = 64
 const KEEP_OPEN_MS = 60_000
 const MAX_MESSAGES = 20
+/** A follower is behind once a line that was written this long ago may not have been loaded. */
+const BEHIND_MS = 30_000
 
 export interface SourceStatus {
   relation: string
@@ -38,6 +40,8 @@ export interface SourceStatus {
   /** What the files have that has not been loaded, and for how long some of that has waited. */
   lagBytes: number
   lagMs: number
+  /** Whether answers name this node as behind. */
+  behind: boolean
   /** The lines that could not be read, and the values that became NULL, since the relation was first followed. */
   unreadLines: number
   unreadValues: number
@@ -65,6 +69,8 @@ interface Progress {
   dueMs: number
   lagBytes: number
   behindSinceMs?: number
+  /** True while the whole file waits until it has stopped changing. A last line without its end does not count. */
+  isDeferred?: boolean
   error?: string
 }
 
@@ -76,10 +82,21 @@ export class Follower {
   private missing: string[] = []
   private errors: string[] = []
   private readonly warnings = new Map<string, string>()
+  /** All that the files had at this time has been loaded. */
+  private caughtUpMs: number
 
-  constructor(relation: string, context: FollowerContext) {
+  constructor(relation: string, context: FollowerContext, caughtUpMs = Date.now()) {
+    this.caughtUpMs = caughtUpMs
     this.relation = relation
     this.context = context
+  }
+
+  get isBehind(): boolean {
+    return this.isStalled || Date.now() - this.caughtUpMs > BEHIND_MS
+  }
+
+  private get isStalled(): boolean {
+    return this.errors.length > 0 || [...this.files.values()].some(({ error }) => error !== undefined)
   }
 
   status(): SourceStatus {
@@ -93,6 +110,7 @@ export class Follower {
       files: files.filter(({ file }) => !file.rotated).length,
       lagBytes: files.reduce((sum, { lagBytes }) => sum + lagBytes, 0),
       lagMs: files.reduce((most, { behindSinceMs = nowMs }) => Math.max(most, nowMs - behindSinceMs), 0),
+      behind: this.isBehind,
       unreadLines,
       unreadValues,
       errors: [...new Set([...this.errors, ...files.flatMap(({ error }) => error ?? [])])].slice(0, MAX_MESSAGES),
@@ -113,6 +131,7 @@ export class Follower {
   async poll(): Promise<void> {
     const { follow, positions } = this.context.store.feed(this.relation)
     if (follow === undefined) return
+    const startedMs = Date.now()
     const found = await findFiles(
       follow.paths,
       positions.flatMap(({ path, inode }) => (inode ? [path] : [])),
@@ -125,6 +144,7 @@ export class Follower {
       if (this.context.signal.aborted) return
       await this.attempt(progress, follow, files)
     }
+    if (!this.isStalled && ![...this.files.values()].some(({ isDeferred }) => isDeferred)) this.caughtUpMs = startedMs
     const opened = [...this.files.values()].filter(({ handle }) => handle).sort((a, b) => b.changedMs - a.changedMs)
     for (const progress of opened.slice(MAX_OPEN_FILES)) await this.release(progress)
   }
@@ -182,6 +202,7 @@ export class Follower {
     const isSettled = Date.now() - progress.changedMs >= SETTLE_MS
     try {
       progress.dueMs = Number.POSITIVE_INFINITY
+      progress.isDeferred = false
       progress.lagBytes = await this.read(progress, follow, others, isSettled)
       progress.error = undefined
       if (progress.lagBytes === 0) progress.behindSinceMs = undefined
@@ -233,7 +254,8 @@ export class Follower {
       copy = await unpacked(input, scratchDir, signal)
     } catch (error) {
       // An archive that is still being written seems cut short.
-      if (error instanceof PeerstatError && !isSettled) return file.size
+      progress.isDeferred = error instanceof PeerstatError && !isSettled
+      if (progress.isDeferred) return file.size
       throw error
     }
     // The inode of a deleted log is often given to the next archive.
@@ -259,6 +281,7 @@ export class Follower {
     const reading =
       from?.offset === content.length ? undefined : await readingOf(file.path, content, head, options.read ?? {})
     if (reading === 'document') {
+      progress.isDeferred = !isSettled
       if (!isSettled) return content.length
       await this.load({ ...options, files: [input] }).catch((error) => {
         if (!/has the same content/.test(messageOf(error))) throw error

@@ -11,7 +11,7 @@ import { nearestNumber, scalarAt } from '../../synopsis/rows/scalar.ts'
 import { clippedTextAt } from '../../synopsis/rows/text.ts'
 import { ArgExtreme } from '../../synopsis/subtotal/extremes.ts'
 import type { Figure } from '../../synopsis/subtotal/figures.ts'
-import type { Groups } from '../../synopsis/subtotal/group-table.ts'
+import { type Groups, MAX_TABLE_BYTES } from '../../synopsis/subtotal/group-table.ts'
 import { Moments } from '../../synopsis/subtotal/moments.ts'
 import { rowCountOf } from '../record.ts'
 import { batchesOf } from '../scan.ts'
@@ -111,6 +111,7 @@ async function totalsOf(scan: ScanContext, compiler: Compiler, plan: Plan): Prom
   const grouping = keys.length > 0 ? `GROUP BY ${keys.join(', ')} LIMIT ${limit + 1}` : ''
   const statement = compiler.parameters.statement(`SELECT ${ids.join(', ')} FROM (${selection.sql}) ${grouping}`)
   const groups = new Map<string, Figure[]>()
+  let keyBytes = 0
   for await (const { length, columns } of batchesOf(scan.connection, {
     ...statement,
     ids,
@@ -121,7 +122,10 @@ async function totalsOf(scan: ScanContext, compiler: Compiler, plan: Plan): Prom
     const [keyVectors, ...inputs] = [keys, ...recipes.map(([sql]) => sql)].map(vectorsOf)
     for (let row = 0; row < length; row++) {
       const figures = recipes.map(([, read], i) => read(inputs[i], row))
-      if (figures[0]) groups.set(JSON.stringify(keyVectors.map((key) => scalarAt(key, row))), figures)
+      const name = JSON.stringify(keyVectors.map((key) => scalarAt(key, row)))
+      if (figures[0]) groups.set(name, figures)
+      keyBytes += name.length
+      if (keyBytes > MAX_TABLE_BYTES) return undefined
     }
   }
   return groups

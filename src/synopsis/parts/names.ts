@@ -13,6 +13,7 @@ export const RELATION = ''
 export type Statistic =
   | 'claim' // the nodes that hold the subject with this meaning
   | 'nodes' // a tally of the relation's holders
+  | 'behind' // a tally of the nodes that are behind with the files that they follow (behind.ts)
   | 'rows' // the relation's rows
   | 'nulls' // rows where the column is NULL, on the nodes that have the column
   | 'present' // rows where the column is not NULL

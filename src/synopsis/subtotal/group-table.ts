@@ -11,6 +11,8 @@ export const MAX_TABLE_BYTES = 28 * 2 ** 20
 /** If the grids of all groups have more cells than this, each is coarsened to its share. */
 const MAX_TABLE_CELLS = 2_000_000
 const MIN_GRID_CELLS = 16
+const GROUP_MEMORY_BYTES = 200
+const MEMORY_PER_WIRE_BYTE = 4
 
 /** The figures of each group, by the JSON of the group's key. */
 export type Groups = ReadonlyMap<string, readonly Figure[]>
@@ -29,6 +31,17 @@ export function withinCellLimit(groups: Groups): Groups {
   return new Map(Array.from(groups, ([name, figures]) => [name, figures.map((figure) => withCells(figure, share))]))
 }
 
+/** The bytes of some groups on the wire, and the number of their figures. */
+function measure(groups: Groups): { bytes: number; count: number } {
+  let [bytes, count] = [0, 0]
+  for (const [name, figures] of groups) {
+    bytes += 2 + wireBytesOf(name)
+    count += figures.length
+    for (const figure of figures) bytes += wireBytesOfFigure(figure)
+  }
+  return { bytes, count }
+}
+
 /** All groups of some holders, or none if they are too many. A table never changes. */
 export class GroupTable {
   static readonly OVERFLOW = new GroupTable(undefined)
@@ -42,12 +55,7 @@ export class GroupTable {
   static of(given: Groups): GroupTable {
     if (given.size > MAX_TABLE_GROUPS) return GroupTable.OVERFLOW
     const groups = withinCellLimit(given)
-    let [bytes, count] = [0, 0]
-    for (const [name, figures] of groups) {
-      bytes += 2 + wireBytesOf(name)
-      count += figures.length
-      for (const figure of figures) bytes += wireBytesOfFigure(figure)
-    }
+    const { bytes, count } = measure(groups)
     return bytes > MAX_TABLE_BYTES || count > MAX_TABLE_FIGURES ? GroupTable.OVERFLOW : new GroupTable(groups)
   }
 
@@ -67,6 +75,11 @@ export class GroupTable {
       groups.set(name, figures)
     }
     return new GroupTable(groups)
+  }
+
+  /** An estimate, from the size on the wire. */
+  get memoryBytes(): number {
+    return this.groups ? GROUP_MEMORY_BYTES * this.groups.size + MEMORY_PER_WIRE_BYTE * measure(this.groups).bytes : 0
   }
 
   plus(other: GroupTable): GroupTable {

@@ -14,6 +14,7 @@ import { MAX_SCALARS_BYTES, readScalars, wireBytesOf } from './scalars.ts'
 export const COMBINATIONS = ['sum', 'best', 'worst'] as const
 /** The GROUP BY keys, after as many expressions of them. */
 export const MAX_SCORES = 32
+const ENTRY_MEMORY_BYTES = 150
 
 export interface ListOrder {
   readonly combine: (typeof COMBINATIONS)[number]
@@ -60,6 +61,8 @@ export class TopList {
   readonly entries: readonly Entry[]
   /** The bound on the groups that are not listed, or undefined if there are none. */
   readonly rest: Score | undefined
+  /** An estimate, from the size on the wire. */
+  readonly memoryBytes: number
 
   /** Keeps as many of the entries as the limits allow. */
   constructor(order: ListOrder, entries: readonly Entry[], rest: Score | undefined) {
@@ -72,6 +75,7 @@ export class TopList {
     })
     this.entries = cut < 0 ? sorted : sorted.slice(0, cut)
     this.rest = this.better(rest, sorted[cut]?.[1])
+    this.memoryBytes = ENTRY_MEMORY_BYTES * this.entries.length + 2 * bytes
   }
 
   static read(input: ByteReader): TopList {

@@ -34,6 +34,7 @@ export function origin(answer: WithCost<Provenance>, withCost = false): Template
     ${formatSource(answer)}${withCost ? ` (${formatCost(answer)})` : ''}
     ${answer.complete ? nothing : html`<span class="badge caution">incomplete: some holders are missing</span>`}
     ${answer.absent.nodes > 0 ? html`<span class="badge caution">${counted(answer.absent.nodes, 'holder')} absent</span>` : nothing}
+    ${answer.behind.nodes > 0 ? html`<span class="badge caution">${counted(answer.behind.nodes, 'holder')} behind</span>` : nothing}
   </span>`
 }
 

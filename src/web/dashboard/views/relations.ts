@@ -14,7 +14,10 @@ const EMPTY = html`<div class="card prose">
   <pre>peerstat load RELATION FILE</pre>
 </div>`
 
-function summary({ name, rows, nodes, absent, columns }: RelationSummary, status: Status | undefined): TemplateResult {
+function summary(
+  { name, rows, nodes, absent, behind, columns }: RelationSummary,
+  status: Status | undefined,
+): TemplateResult {
   const here = status?.fragments.find(({ relation }) => relation === name)
   const more = columns.length - COLUMNS_NAMED
   return html`<section class="card summary">
@@ -29,6 +32,7 @@ function summary({ name, rows, nodes, absent, columns }: RelationSummary, status
       Rows: estimateView(rows),
       Nodes: formatNumber(nodes),
       Absent: absent.nodes > 0 ? formatNumber(absent.nodes) : undefined,
+      Behind: behind.nodes > 0 ? formatNumber(behind.nodes) : undefined,
       'Rows here': formatNumber(here?.rows ?? 0),
     })}
   </section>`

@@ -2,7 +2,7 @@ import { html, nothing, type TemplateResult } from 'lit-html'
 import { live } from 'lit-html/directives/live.js'
 import type { WithCost } from '../../../engine/engine.ts'
 import { type ExplainAnswer, MODES, type Mode, type QueryAnswer } from '../../../query/answers.ts'
-import { isShort } from '../../format.ts'
+import { coversAllData } from '../../format.ts'
 import { examplesOf } from '../examples.ts'
 import { type Page, watchRelations } from '../page.ts'
 import { type Content, origin, requestNotice, warnings } from './common.ts'
@@ -99,7 +99,7 @@ export class SqlView {
     if (answer === undefined) return requestNotice(state.pending ? { pending: true } : state)
     return html`<section class="card answer" aria-label="Answer" aria-busy=${state.pending}>
       <p class="caption" role="status" aria-live=${this.repeats ? 'off' : 'polite'}>
-        ${origin(answer, true)} ${isShort(answer) ? nothing : html`<span class="badge">complete</span>`}
+        ${origin(answer, true)} ${coversAllData(answer) ? html`<span class="badge">complete</span>` : nothing}
       </p>
       ${requestNotice(state)} ${warnings(answer.warnings)}
       ${'steps' in answer ? explanation(answer) : resultTable(answer, this.firstRow, goToPage)}

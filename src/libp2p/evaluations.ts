@@ -1,0 +1,86 @@
+import { messageOf, PeerstatError } from '../errors.ts'
+import type { OnEvaluated, Ports, Timer } from '../overlay/ports.ts'
+import { type Failure, isNoPlan, MAX_FAILURE_LENGTH } from '../synopsis/request.ts'
+import type { PartialAnswer } from '../synopsis/subtotal/subtotal.ts'
+
+/** Failures of one kind are logged once in this time, so that a client that asks in a loop cannot fill the log. */
+const LOG_EVERY_MS = 60_000
+const MAX_LOGGED_KINDS = 64
+
+const DECLINED: Failure = { code: 'declined', message: 'It declines live queries.' }
+const TIMED_OUT: Failure = {
+  code: 'timeout',
+  message: 'It had not finished when the time ran out. Allow more with --timeout, or ask a cheaper question.',
+}
+
+export interface EvaluationsInit {
+  /** Runs a plan on this node's fragment. Nothing means that the node declines. */
+  evaluate(relation: string, plan: Uint8Array, signal: AbortSignal): Promise<PartialAnswer | undefined>
+  warn(message: string): void
+}
+
+/** An error that nobody has explained may quote a stored value, so its text stays at this node. */
+function failureOf(error: unknown): Failure {
+  if (!(error instanceof PeerstatError))
+    return { code: 'failed', message: "It met an internal error, which is in that node's log." }
+  if (error.code === 'malformed')
+    return { code: 'unsupported', message: 'It cannot read the plan of this query. Upgrade peerstat there.' }
+  const code = error.code === 'limit' || error.code === 'unsupported' ? error.code : 'failed'
+  return { code, message: error.message.slice(0, MAX_FAILURE_LENGTH) }
+}
+
+/** The live queries that run on this node's own rows. Each ends at its deadline, and each failure is named and logged. */
+export class Evaluations {
+  private readonly ports: Pick<Ports, 'after' | 'now'>
+  private readonly init: EvaluationsInit
+  private readonly running = new Set<Timer>()
+  /** When each kind of failure was last logged, the oldest first. */
+  private readonly loggedMs = new Map<string, number>()
+
+  constructor(ports: Pick<Ports, 'after' | 'now'>, init: EvaluationsInit) {
+    this.ports = ports
+    this.init = init
+  }
+
+  /** `done` must not throw. */
+  start(relation: string, plan: Uint8Array, timeoutMs: number, done: OnEvaluated): Timer {
+    // A host of the first release has dropped the real plan, so the asker will bring it.
+    if (isNoPlan(plan)) return this.ports.after(0, () => done(undefined))
+    const controller = new AbortController()
+    const evaluation = {
+      cancel: (): void => {
+        deadline.cancel()
+        if (this.running.delete(evaluation)) controller.abort()
+      },
+    }
+    const finish = (partial: PartialAnswer | undefined, failure?: Failure, detail?: string): void => {
+      if (!this.running.delete(evaluation)) return
+      deadline.cancel()
+      if (failure) this.log(relation, failure, detail)
+      done(partial, failure)
+    }
+    const deadline = this.ports.after(timeoutMs, () => {
+      controller.abort()
+      finish(undefined, TIMED_OUT, `It had not finished after ${Math.round(timeoutMs)} ms.`)
+    })
+    this.running.add(evaluation)
+    this.init.evaluate(relation, plan, controller.signal).then(
+      (partial) => finish(partial, partial ? undefined : DECLINED, 'This node declines live queries.'),
+      (error) => finish(undefined, failureOf(error), messageOf(error)),
+    )
+    return evaluation
+  }
+
+  stop(): void {
+    for (const evaluation of this.running) evaluation.cancel()
+  }
+
+  private log(relation: string, { code, message }: Failure, detail = message): void {
+    const nowMs = this.ports.now()
+    const kind = `${relation} ${message}`
+    for (const [old, atMs] of this.loggedMs) if (nowMs - atMs > LOG_EVERY_MS) this.loggedMs.delete(old)
+    if (this.loggedMs.has(kind) || this.loggedMs.size === MAX_LOGGED_KINDS) return
+    this.loggedMs.set(kind, nowMs)
+    this.init.warn(`A live query of ${relation} got no answer here (${code}). ${detail}`)
+  }
+}
