@@ -25,11 +25,12 @@ const CACHED = 'SELECT COUNT(*), AVG(delay), COUNT(DISTINCT date) FROM flights'
 const RARE = 'delay > 900 AND distance > 1500'
 const GROUPED = 'SELECT origin, COUNT(*), AVG(delay) FROM flights WHERE distance > 500 AND delay > 0 GROUP BY origin'
 
-export function http(node: NodeProcess, path: string, body?: object): Promise<string> {
+export function http(node: NodeProcess, path: string, body?: object, signal?: AbortSignal): Promise<string> {
   if (!tokens.has(node.dir)) tokens.set(node.dir, readFileSync(join(node.dir, 'api.token'), 'utf8'))
   return new Promise((resolve, reject) => {
     const options = {
       agent,
+      signal,
       method: body ? 'POST' : 'GET',
       headers: { authorization: `Bearer ${tokens.get(node.dir)}` },
     }

@@ -6,6 +6,7 @@
  *   holding.ts                    What a live query costs one holder, beside DuckDB
  *   asking.ts                     Queries, and how soon changes show, on five real processes
  *   faults.ts                     The traffic of idle processes, and what a frozen one costs
+ *   overload.ts                   The worst queries, and a machine that is short of cores
  *   overhead.ts                   The bytes that sockets carry beyond the messages
  *   simulating.ts, staleness.ts   The simulator's speed, and the overlay's traffic and staleness in it
  *   growth.ts, soak.ts            Time and memory as the data grows, and under a long run of faults
@@ -28,6 +29,7 @@ import { loading } from './loading.ts'
 import { keeping, logs } from './logs.ts'
 import type { Measurement } from './measure.ts'
 import { overhead } from './overhead.ts'
+import { overload, starved } from './overload.ts'
 import { simulating, simulatingMany, simulatingMillion } from './simulating.ts'
 import { sketching } from './sketching.ts'
 import { soak } from './soak.ts'
@@ -40,6 +42,8 @@ const DEFAULT_BENCHMARKS = {
   asking,
   idle,
   frozen,
+  overload,
+  starved,
   overhead,
   simulating,
   'many-nodes': simulatingMany,

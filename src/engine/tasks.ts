@@ -2,6 +2,7 @@
 
 import { PeerstatError } from '../errors.ts'
 import type { Overlay } from '../overlay/overlay.ts'
+import { DEFAULT_PLACEMENT, PLACEMENTS } from '../overlay/placements.ts'
 import type { Coverage, ExplainAnswer, FailedHolder } from '../query/answers.ts'
 import { withoutBound } from '../query/explain/explain.ts'
 import type { PreparedQuestion } from '../query/prepare.ts'
@@ -50,9 +51,9 @@ export function* resolveRelation(overlay: Overlay, relation: string): QueryTask<
   for (const placement of new Set(variants.map((variant) => variant.placement))) {
     if (!overlay.hasPlacement(placement)) continue
     const placed = variants.filter((variant) => variant.placement === placement)
-    const topics = [...claimTopics(placed), topic(RELATION, 'rows'), BEHIND_TOPIC]
+    const topics = [...claimTopics(placed), topic(RELATION, 'rows')]
     const step: TaskStep = { source: 'catalog', relation, topics, definition: uniteDefinitions(placed) }
-    const { synopsis, behind } = splitBehind((yield step).synopsis)
+    const { synopsis, behind } = splitBehind((yield withCoverageTopics(step, [])).synopsis)
     if (synopsis.parts.size === 0) continue
     const definition = resolveDefinition(placed, synopsis)
     const nodes = total(synopsis, definition, 'nodes').value ?? 0
@@ -103,7 +104,7 @@ export function* answerQuestion<Answer extends Provenance>(
     const uneven = prepared.namesColumns && !step.optional ? findUnevenColumns(overlay, step) : []
     let result: SynopsisResult
     try {
-      result = yield withTopics(step, [BEHIND_TOPIC, ...uneven.flatMap(presenceTopics)])
+      result = yield withCoverageTopics(step, uneven)
     } catch (error) {
       next = task.throw(error)
       continue
@@ -121,6 +122,12 @@ export function* answerQuestion<Answer extends Provenance>(
     next = task.next({ ...result, synopsis: asked })
   }
   return withCoverage(overlay, next.value, fetches, [...columnWarnings])
+}
+
+/** A placement of the simulator's user may know only the topics that its question needs, and has no followers. */
+function withCoverageTopics(step: TaskStep, unevenColumns: readonly string[]): TaskStep {
+  if (!PLACEMENTS.has(step.definition?.placement ?? DEFAULT_PLACEMENT)) return step
+  return withTopics(step, [BEHIND_TOPIC, ...unevenColumns.flatMap(presenceTopics)])
 }
 
 /** Has a read of some parts of the catalog fetch these topics too. */

@@ -10,7 +10,7 @@ import type { PeerStatComponents } from './components.ts'
 import type { Connections } from './connections.ts'
 import type { Member } from './peers.ts'
 
-/** A peer with another key sends noise, and the handshake then waits for the rest of it until this timeout. */
+/** The time for a connection and its handshake, which is several round trips across the world, through a relay. */
 export const DIAL_TIMEOUT_MS = 6000
 const DIALS_AT_ONCE = 128
 const MAX_QUEUED_DIALS = 1024

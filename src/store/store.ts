@@ -29,7 +29,7 @@
  * time, each scan sees a snapshot, and versions only rise.
  */
 
-import { mkdir, rm } from 'node:fs/promises'
+import { mkdir, readdir, rm } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import type { DuckDBConnection } from '@duckdb/node-api'
 import { messageOf, PeerstatError } from '../errors.ts'
@@ -424,8 +424,9 @@ export class Store {
   }
 
   private async cleanUp(): Promise<void> {
-    await rm(this.scratchDir, { recursive: true, force: true })
-    await mkdir(this.scratchDir, { mode: 0o700 })
+    await mkdir(this.scratchDir, { recursive: true, mode: 0o700 })
+    for (const name of await readdir(this.scratchDir))
+      await rm(join(this.scratchDir, name), { recursive: true, force: true })
     await this.database.use(dropUnusedSegments)
   }
 

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { beforeAll, describe, expect, test } from 'vitest'
-import { hasRelease, releaseBin } from '../../oracle/release.ts'
+import { hasRelease, RELEASES, releaseBin } from '../../oracle/release.ts'
 import { csvOf, eventually, LOOPBACK, scratch, startNode, valuesOf } from '../support/processes.ts'
 
 const range = (first, count) => Array.from({ length: count }, (_, i) => first + i)
@@ -47,13 +47,13 @@ async function exported(node, relation) {
   return readFileSync(path, 'utf8').split('\n').sort()
 }
 
-describe.skipIf(!hasRelease)('a folder that the release wrote', () => {
+describe.skipIf(!hasRelease).each(RELEASES)('a folder that release %s wrote', (release) => {
   const firstFile = () => csvOf(typedRows(0, 100))
   let released
   let node
 
   beforeAll(async () => {
-    const old = await startNode(scratch(), ['--listen', LOOPBACK, '--refresh', '2s'], { bin: releaseBin() })
+    const old = await startNode(scratch(), ['--listen', LOOPBACK, '--refresh', '2s'], { bin: releaseBin(release) })
     await old.run('load', 'typed', firstFile())
     await old.run('load', 'typed', csvOf(typedRows(100, 50).map((row) => ({ ...row, extra: 'late' }))))
     await old.run(

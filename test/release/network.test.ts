@@ -2,15 +2,17 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { hasRelease, releaseBin } from '../../oracle/release.ts'
 import { call, namesNearest } from '../support/api.ts'
-import { BIN, csvOf, eventually, LOOPBACK, scratch, startNode, valuesOf } from '../support/processes.ts'
+import { BIN, csvOf, eventually, fileOf, LOOPBACK, scratch, startNode, valuesOf } from '../support/processes.ts'
 
 const ROWS_PER_NODE = 500
 const rowsOf = (first, count) => Array.from({ length: count }, (_, i) => ({ id: first + i, v: (first + i) % 100 }))
 
 describe.skipIf(!hasRelease).each([
-  ['release', 'today'],
-  ['today', 'release'],
-])('founded by %s and joined by %s', (founder, joiner) => {
+  ['release', 'today', '0.1.0'],
+  ['today', 'release', '0.1.0'],
+  ['release', 'today', '0.2.0'],
+] as const)('founded by %s and joined by %s, where the release is %s', (founder, joiner, release) => {
+  const testFirstRelease = test.runIf(release === '0.1.0')
   const nodes = []
   let funnels
 
@@ -45,7 +47,7 @@ describe.skipIf(!hasRelease).each([
     // Each node joins by the invite of the one before, which is of the other version.
     for (const version of [founder, joiner, founder, joiner]) {
       const join = nodes.length > 0 ? ['--join', nodes.at(-1).invite] : []
-      const bin = version === 'release' ? releaseBin() : BIN
+      const bin = version === 'release' ? releaseBin(release) : BIN
       nodes.push({
         version,
         ...(await startNode(scratch(), ['--listen', LOOPBACK, '--refresh', '2s', ...join], { bin })),
@@ -72,27 +74,30 @@ describe.skipIf(!hasRelease).each([
     for (const relation of funnels) await expectTotals(relation, 2000)
   })
 
-  test('a holder of the release answers a list of few groups, and is named as absent from what it cannot compute', async () => {
-    const old = nodes.filter(({ version }) => version === 'release').map(({ peerId }) => `node-${peerId.slice(-6)}`)
-    for (const node of nodes.filter(({ version }) => version === 'today')) {
-      for (const relation of funnels) {
-        const list = await query(
-          node,
-          `SELECT v, COUNT(*) FROM ${relation} GROUP BY ALL ORDER BY 2 DESC LIMIT 1`,
-          'live',
-        )
-        expect(list).toMatchObject({ nodes: 4, complete: true, rows: [[0, { value: 20, exact: true }]] })
-        for (const beyond of ['STDDEV(v)', 'MAX(GREATEST(v, 3))']) {
-          await eventually(async () => {
-            const answer = await query(node, `SELECT COUNT(*), ${beyond} FROM ${relation}`)
-            expect(answer).toMatchObject({ nodes: 2, complete: false, absent: { nodes: 2 } })
-            expect([valuesOf(answer)[0], answer.absent.names.toSorted()]).toEqual([2 * ROWS_PER_NODE, old.toSorted()])
-            expect(answer.warnings[0]).toMatch(/older release/)
-          })
+  testFirstRelease(
+    'a holder of the release answers a list of few groups, and is named as absent from what it cannot compute',
+    async () => {
+      const old = nodes.filter(({ version }) => version === 'release').map(({ peerId }) => `node-${peerId.slice(-6)}`)
+      for (const node of nodes.filter(({ version }) => version === 'today')) {
+        for (const relation of funnels) {
+          const list = await query(
+            node,
+            `SELECT v, COUNT(*) FROM ${relation} GROUP BY ALL ORDER BY 2 DESC LIMIT 1`,
+            'live',
+          )
+          expect(list).toMatchObject({ nodes: 4, complete: true, rows: [[0, { value: 20, exact: true }]] })
+          for (const beyond of ['STDDEV(v)', 'MAX(GREATEST(v, 3))']) {
+            await eventually(async () => {
+              const answer = await query(node, `SELECT COUNT(*), ${beyond} FROM ${relation}`)
+              expect(answer).toMatchObject({ nodes: 2, complete: false, absent: { nodes: 2 } })
+              expect([valuesOf(answer)[0], answer.absent.names.toSorted()]).toEqual([2 * ROWS_PER_NODE, old.toSorted()])
+              expect(answer.warnings[0]).toMatch(/older release/)
+            })
+          }
         }
       }
-    }
-  })
+    },
+  )
 
   test('groups, histograms, descriptions and joins agree', async () => {
     const [a, b] = funnels
@@ -117,7 +122,7 @@ describe.skipIf(!hasRelease).each([
     })
   })
 
-  test('a sample does not disturb the release, and does not pass for one of its rows', async () => {
+  testFirstRelease('a sample does not disturb the release, and does not pass for one of its rows', async () => {
     await loadEverywhere(
       'sampled',
       nodes.findIndex(({ version }) => version === 'today'),
@@ -177,14 +182,40 @@ describe.skipIf(!hasRelease).each([
     }
   })
 
-  test('holders of the release are named as absent from a query by _node, which they do not know', async () => {
-    const asker = nodes.find(({ version }) => version === 'today')
-    await eventually(async () => {
-      const { rows, absent } = await query(asker, `SELECT _node, COUNT(*) FROM ${funnels[3]} GROUP BY 1`)
-      expect(rows.length + absent.nodes).toBe(4)
-      expect(absent.nodes).toBeGreaterThanOrEqual(2)
-    })
+  test('that a holder is behind, and an abandoned query, pass through the release and do not disturb it', async () => {
+    const [holder, asker] = nodes.filter(({ version }) => version === 'today')
+    const { name } = await call(holder, 'GET', '/v1/status')
+    const relations = namesNearest(nodes, 'stalled')
+    const damaged = fileOf('rows.csv.gz', Buffer.of(0x1f, 0x8b, 8, 0, 1, 2, 3, 4, 5, 6, 7, 8))
+    for (const [i, relation] of relations.entries()) {
+      // The holder has rows of half of the relations.
+      for (const node of nodes) if (node !== holder || i % 2 === 0) await load(node, relation, rowsOf(0, 100))
+      await call(holder, 'POST', `/v1/fragments/${relation}/follow`, { paths: [damaged] })
+    }
+    for (const [i, relation] of relations.entries()) {
+      const sql = `SELECT COUNT(*) FROM ${relation} WHERE id > v`
+      await eventually(async () =>
+        expect((await query(asker, sql, 'live')).behind).toEqual({ nodes: 1, names: [name] }),
+      )
+      await call(asker, 'POST', '/v1/query', { sql, mode: 'live' }, AbortSignal.timeout(5)).catch(() => {})
+      await expectTotals(relation, i % 2 === 0 ? 400 : 300)
+      await everywhere(async (node) =>
+        expect((await call(node, 'GET', `/v1/relations/${relation}`)).complete).toBe(true),
+      )
+    }
   })
+
+  testFirstRelease(
+    'holders of the release are named as absent from a query by _node, which they do not know',
+    async () => {
+      const asker = nodes.find(({ version }) => version === 'today')
+      await eventually(async () => {
+        const { rows, absent } = await query(asker, `SELECT _node, COUNT(*) FROM ${funnels[3]} GROUP BY 1`)
+        expect(rows.length + absent.nodes).toBe(4)
+        expect(absent.nodes).toBeGreaterThanOrEqual(2)
+      })
+    },
+  )
 
   test('a killed holder of the release is named as absent', async () => {
     const [victim] = nodes.splice(

@@ -118,10 +118,35 @@ test('Prometheus holds the count of the lines that nginx wrote, through rotation
   expect(lines.length).toBe(sent)
   await holds('sum(web_requests)', sent)
   await holds('web_requests{status="503"}', lines.filter((line) => line.includes('" 503 ')).length)
-  await holds('peerstat_metric_complete{metric="web"} - peerstat_metric_absent_nodes{metric="web"}', 1)
+  await holds('peerstat_metric_covers_all_data{metric="web"}', 1)
   await holds('peerstat_follow_unread_lines_total', 0)
   const headers = { authorization: `Bearer ${readFileSync(join(nodes[0].dir, 'read.token'))}` }
   const input = await (await fetch(`${nodes[0].api}/metrics`, { headers })).text()
   expect(input).toMatch(/paths_count_distinct_path_high/)
   execFileSync('promtool', ['check', 'metrics'], { input })
+})
+
+test("one of the manual's alerts fires when the scraped node dies, and none while all is well", () => {
+  const dir = scratch()
+  const [, rules] = /```yaml\n# web.yml\n(.*?)```/s.exec(readFileSync('docs/logs.md', 'utf8'))
+  writeFileSync(join(dir, 'web.yml'), rules)
+  const until = (value) => `${value}x10 stale`
+  const firing = (eval_time, alerts) => ({
+    expr: 'count by (alertname) (ALERTS{alertstate="firing"})',
+    eval_time,
+    exp_samples: alerts.map((name) => ({ labels: `{alertname="${name}"}`, value: 1 })),
+  })
+  const seriesWith = (covers) =>
+    Object.entries({
+      web_errors: 0,
+      web_requests: 100,
+      'peerstat_metric_covers_all_data{metric="web"}': covers,
+      'peerstat_metric_age_seconds{metric="web"}': 3,
+    }).map(([series, value]) => ({ series, values: until(value) }))
+  const tests = [
+    { interval: '1m', input_series: seriesWith(1), promql_expr_test: [firing('9m', []), firing('15m', ['NoFigures'])] },
+    { interval: '1m', input_series: seriesWith(0), promql_expr_test: [firing('9m', ['FiguresInDoubt'])] },
+  ]
+  writeFileSync(join(dir, 'test.yml'), JSON.stringify({ rule_files: ['web.yml'], tests }))
+  expect(execFileSync('promtool', ['test', 'rules', join(dir, 'test.yml')], { encoding: 'utf8' })).toMatch(/SUCCESS/)
 })

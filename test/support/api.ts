@@ -5,9 +5,14 @@ import { join } from 'node:path'
 import { peerIdFromString } from '@libp2p/peer-id'
 
 /** Calls a node's API, which is far quicker than a command's process. A failure throws. */
-export async function call(node, method, path, body = undefined) {
+export async function call(node, method, path, body = undefined, signal = undefined) {
   const authorization = `Bearer ${readFileSync(join(node.dir, 'api.token'), 'utf8').trim()}`
-  const response = await fetch(node.api + path, { method, headers: { authorization }, body: JSON.stringify(body) })
+  const response = await fetch(node.api + path, {
+    method,
+    headers: { authorization },
+    body: JSON.stringify(body),
+    signal,
+  })
   const answer = await response.json()
   if (!response.ok) throw new Error(`${method} ${path} gave ${response.status}: ${answer.error.message}`)
   return answer

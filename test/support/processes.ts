@@ -34,6 +34,17 @@ export function csvOf(rows, name = 'rows.csv') {
   return fileOf(name, `${[Object.keys(rows[0]), ...rows.map(Object.values)].map((row) => row.join(',')).join('\n')}\n`)
 }
 
+/** A Parquet file with the rows of a SELECT. */
+export async function parquetOf(select) {
+  const path = join(scratch(), 'rows.parquet')
+  const instance = await (await import('@duckdb/node-api')).DuckDBInstance.create()
+  const connection = await instance.connect()
+  await connection.run(`COPY (${select}) TO '${path}'`)
+  connection.closeSync()
+  instance.closeSync()
+  return path
+}
+
 /** Runs the executable to its end. `prefix` is a command to run it under, and `bin` names another executable. */
 export function peerstat(args, { input = '', env = {}, prefix = [], bin = BIN } = {}) {
   const [command, ...rest] = [...prefix, process.execPath, bin, ...args]

@@ -6,6 +6,13 @@ import { messageOf } from '../../errors.ts'
 const MAX_INSTRUCTIONS = 5000
 const MAX_KEPT_PATTERNS = 16
 const kept = new Map<string, RE2JS>()
+/** Every estimate of a plan's cost asks for these, and a plan may have more patterns than are kept. */
+const instructionCounts = new Map<string, number>()
+const MAX_KEPT_COUNTS = 1024
+/** To ignore case, the compiler visits every character of every range. This many take it some milliseconds. */
+const MAX_FOLDED_CHARACTERS = 131_072
+const TOKEN = /\\[pPx]\{[^}]*\}|\\.|\[\^?\]?(?:\[:\^?\w+:\]|\\.|[^\]])*\]|\{\d+(?:,\d*)?\}|./gsu
+const RANGE = /(?:\\x\{([0-9a-fA-F]+)\}|(.))-(?:\\x\{([0-9a-fA-F]+)\}|(.))/gsu
 
 function compile(pattern: string): RE2JS {
   if (kept.size === MAX_KEPT_PATTERNS) kept.clear()
@@ -15,7 +22,34 @@ function compile(pattern: string): RE2JS {
 }
 
 export function instructionsOf(pattern: string): number {
-  return compile(pattern).programSize()
+  if (instructionCounts.size === MAX_KEPT_COUNTS) instructionCounts.clear()
+  const count = instructionCounts.get(pattern) ?? compile(pattern).programSize()
+  instructionCounts.set(pattern, count)
+  return count
+}
+
+/** About how many characters a pattern has once its counted repetitions are written out. */
+function countExpanded(pattern: string): number {
+  const groups = [0]
+  let last = 0
+  for (const [token] of pattern.matchAll(TOKEN)) {
+    if (token === '(') groups.push(0)
+    const times = token.length > 1 && token[0] === '{' ? Math.max(...token.slice(1, -1).split(',').map(Number)) : 0
+    last = times > 0 ? last * (times - 1) : token === ')' && groups.length > 1 ? (groups.pop() ?? 0) : 1
+    groups[groups.length - 1] += last
+  }
+  return groups.reduce((sum, count) => sum + count)
+}
+
+function countFolded(pattern: string): number {
+  if (!/\(\?[a-zA-Z]*i/.test(pattern)) return 0
+  const codeOf = (hex: string | undefined, character: string): number =>
+    hex ? Number.parseInt(hex, 16) : (character.codePointAt(0) ?? 0)
+  return Array.from(pattern.matchAll(RANGE)).reduce(
+    (sum, [, lowHex, low, highHex, high]) =>
+      sum + Math.max(0, Math.min(codeOf(highHex, high), MAX_FOLDED_CHARACTERS) - codeOf(lowHex, low)),
+    0,
+  )
 }
 
 /**
@@ -28,6 +62,9 @@ export function mayRescan(pattern: string): boolean {
 
 /** Why a pattern cannot be used, if it cannot. `group` is the highest group that is referred to. */
 export function patternFault(pattern: string, group = 0): string | undefined {
+  // These two would hold up the thread for a second while they compile.
+  if (countExpanded(pattern) > 8 * MAX_INSTRUCTIONS) return 'it repeats too much'
+  if (countFolded(pattern) > MAX_FOLDED_CHARACTERS) return 'it ignores the case of too many characters'
   try {
     const compiled = compile(pattern)
     if (compiled.programSize() > MAX_INSTRUCTIONS) return 'it repeats too much'

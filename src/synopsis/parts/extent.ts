@@ -20,7 +20,10 @@ function compare(a: number | string, b: number | string): number {
   return typeof b === 'string' ? -1 : a - b
 }
 
+/** Only a faulty peer mixes texts with numbers. The numbers are kept then, since a span of both has no encoding. */
 export function widen<T extends Span>(a: T, b: Span): T {
+  if (typeof a.min !== typeof b.min)
+    return typeof a.min === 'number' ? a : { ...a, min: b.min, max: b.max, unit: b.unit }
   const min = compare(a.min, b.min) <= 0 ? a.min : b.min
   const max = compare(a.max, b.max) >= 0 ? a.max : b.max
   return min === a.min && max === a.max && a.unit <= b.unit ? a : { ...a, min, max, unit: Math.min(a.unit, b.unit) }

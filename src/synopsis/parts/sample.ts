@@ -30,7 +30,8 @@ interface Fields {
 }
 
 function compareRows(a: SampledRow, b: SampledRow): number {
-  return a.rank - b.rank || compareNodes(a, b) || compareText(a.values, b.values) || compareText(a.columns, b.columns)
+  const compare = (x: string, y: string): number => (x === y ? 0 : compareText(x, y))
+  return a.rank - b.rank || compareNodes(a, b) || compare(a.values, b.values) || compare(a.columns, b.columns)
 }
 
 /**
@@ -59,7 +60,11 @@ export class Sample implements Fields {
     this.rows = cut < 0 ? unique : unique.slice(0, cut)
     this.holders = holders
     this.population = population
-    this.memoryBytes = 2 * Math.min(chars, MAX_SAMPLE_CHARS) + 80 * this.rows.length
+    const layoutChars = [...new Set(this.rows.map(({ columns }) => columns))].reduce(
+      (sum, { length }) => sum + length,
+      0,
+    )
+    this.memoryBytes = 2 * (Math.min(chars, MAX_SAMPLE_CHARS) + layoutChars) + 80 * this.rows.length
   }
 
   static merge(samples: readonly Sample[]): Sample {
@@ -85,8 +90,11 @@ export class Sample implements Fields {
     input.align()
     const origins = Array.from({ length: input.uint(size) }, () => ({ high: input.word(), low: input.word() }))
     const layouts = Array.from({ length: input.uint(size) }, () => input.text(2 ** 18))
-    for (let left = input.uint(size), rank = 0; left > 0; left--) {
-      rank += input.uint(RANKS)
+    for (let i = 0, count = input.uint(size), rank = 0; i < count; i++) {
+      const gap = input.uint(RANKS)
+      // Rows of one rank would be sorted by their texts, which can take seconds.
+      if (gap === 0 && i > 0) throw malformed('two sampled rows have one rank')
+      rank += gap
       const [node, columns] = [origins[input.uint(size)], layouts[input.uint(size)]]
       if (node === undefined || columns === undefined) throw malformed('a sampled row has no origin')
       rows.push({ ...node, rank, columns, values: input.text(3 * MAX_SAMPLE_CHARS) })
