@@ -10,6 +10,7 @@ import { preSharedKey } from '@libp2p/pnet'
 import type { ConnectionProtector, MultiaddrConnection } from '@libp2p/interface'
 import { fromString, toString as toText } from 'uint8arrays'
 import { coalesceWrites } from './coalesce-writes.ts'
+import { abortOnWrongKey } from './key-check.ts'
 
 restoreWebAssembly()
 
@@ -24,7 +25,12 @@ export function protectorFor(
       const socket = stream as MultiaddrConnection
       socket.addEventListener('close', () => closeWebSocketOf(socket), { once: true })
       coalesceWrites(socket)
-      const guarded = await pnet.protect(socket, options)
+      const guarded = await pnet.protect(socket, options).catch((error) => {
+        // In a page, libp2p would leave the socket of a failed dial open.
+        socket.abort(error)
+        throw error
+      })
+      abortOnWrongKey(guarded)
       // A listener that was added any earlier would take the bytes that arrive before pnet listens.
       socket.addEventListener('message', () => onBytes(socket))
       return guarded
@@ -33,7 +39,7 @@ export function protectorFor(
 }
 
 /**
- * libp2p aborts a WebSocket with the code 1006, which no WebSocket may send, so the socket would stay open for good.
+ * In a page, libp2p aborts a WebSocket with the code 1006, which no WebSocket may send, so it would stay open for good.
  */
 function closeWebSocketOf(socket: object): void {
   if ('websocket' in socket) (socket.websocket as WebSocket).close()

@@ -1,8 +1,10 @@
 /**
- * The libp2p node of a private network, as the daemon and `joinNetwork` run it. All of it also runs in a browser.
+ * The libp2p node of a private network, as the daemon and `joinNetwork` run it. It also runs in a browser.
  *
  *   invite.ts, join.ts, join-failure.ts   Getting in: the key and a member's addresses, the first call, why it failed
- *   protector.ts, transports.ts           The pre-shared key, over TCP and WebSockets
+ *   protector.ts, key-check.ts            The pre-shared key, and closing a connection that lacks it
+ *   transports.ts, websocket-*.ts         TCP and WebSockets on Node. A page has transports.browser.ts instead.
+ *   strangers.ts                          The bounds on those sockets until their handshake ends
  *   coalesce-writes.ts                    Fewer and larger writes to a TCP socket
  *   presence.ts                           Staying within reach. It drives the next two lines.
  *   own-addresses.ts, reachability.ts     This node's addresses; who can dial them (dial-back.ts), and its relays
@@ -57,6 +59,8 @@ export interface Libp2pStack {
  * machine or behind one NAT.
  */
 const INBOUND_CONNECTIONS = 256
+/** This is above the bound in strangers.ts, so that idle sockets make way for a member before libp2p refuses it. */
+const PENDING_CONNECTIONS = 512
 /**
  * The bytes that a stream may have in flight. yamux would let that grow to 16 MiB, but resets a paused stream that
  * holds over 4 MiB, as a relay's does when the far side is the slower one. It also bounds the memory of a circuit.
@@ -88,7 +92,7 @@ export async function startStack(init: StackInit): Promise<Libp2pStack> {
     connectionManager: {
       maxConnections: MAX_CONNECTIONS,
       inboundConnectionThreshold: INBOUND_CONNECTIONS,
-      maxIncomingPendingConnections: INBOUND_CONNECTIONS,
+      maxIncomingPendingConnections: PENDING_CONNECTIONS,
       // The overlay calls lost peers back itself, with a backoff that has no end.
       reconnectRetries: 0,
     },
