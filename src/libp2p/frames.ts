@@ -2,6 +2,7 @@
 import type { Stream } from '@libp2p/interface'
 import * as lp from 'it-length-prefixed'
 import { pipe } from 'it-pipe'
+import type { Uint8ArrayList } from 'uint8arraylist'
 import { PeerstatError } from '../errors.ts'
 import { MAX_FRAME_BYTES, WIRE_VERSION } from '../overlay/wire/codec.ts'
 import { malformed } from '../sketch/bytes.ts'
@@ -30,6 +31,22 @@ export function sendFrame(stream: Stream, message: Uint8Array): number {
   return frame.byteLength
 }
 
+/**
+ * Reads a frame's length, or throws a RangeError if more of it is to come. The library's own decoder takes the padding
+ * of a varint for the start of the message.
+ */
+function lengthDecoder(buffer: Uint8ArrayList): number {
+  for (let at = 0, length = 0; at < MAX_LENGTH_BYTES; at++) {
+    const byte = buffer.get(at)
+    if (byte === 0 && at > 0) throw malformed("a frame's length is padded")
+    length |= (byte & 127) << (7 * at)
+    lengthDecoder.bytes = at + 1
+    if (byte < 128) return length
+  }
+  throw malformed('a frame is too long')
+}
+lengthDecoder.bytes = 0
+
 /** Reads frames within the bounds on memory. */
 export class FrameReader {
   private readonly pendingByPeer = new Map<string, number>()
@@ -53,8 +70,7 @@ export class FrameReader {
       const message = await pipe(
         stream,
         (source) => boundedChunks(source, received, onChunk),
-        (source) =>
-          lp.decode(source, { maxDataLength: MAX_FRAME_BYTES, maxLengthLength: MAX_LENGTH_BYTES, onLength: reserve }),
+        (source) => lp.decode(source, { maxDataLength: MAX_FRAME_BYTES, lengthDecoder, onLength: reserve }),
         (frames) => first(frames),
       )
       if (message === undefined) throw endedEarly()
@@ -92,13 +108,20 @@ export class FrameReader {
 /** Reads the frames of a stream that carries many, none longer than `maxBytes`. */
 export async function* framesOf(stream: Stream, maxBytes: number): AsyncGenerator<Uint8Array> {
   const received = { chunks: 0, bytes: 0 }
+  // The decoder does not notice a stream that ends between a length and its message.
+  let inFrame = false
+  const onLength = (): void => {
+    inFrame = true
+  }
   try {
-    const options = { maxDataLength: maxBytes, maxLengthLength: MAX_LENGTH_BYTES }
+    const options = { maxDataLength: maxBytes, lengthDecoder, onLength }
     for await (const frame of lp.decode(boundedChunks(stream, received), options)) {
       received.chunks = 0
       received.bytes = 0
+      inFrame = false
       yield frame.subarray()
     }
+    if (inFrame) throw endedEarly()
   } catch (error) {
     throw explain(error)
   }
@@ -135,5 +158,5 @@ function endedEarly(): PeerstatError {
 function explain(error: unknown): unknown {
   const name = error instanceof Error ? error.name : ''
   if (name === 'UnexpectedEOFError') return endedEarly()
-  return /^Invalid(Data|Message)Length/.test(name) ? malformed('a frame is too long') : error
+  return name === 'InvalidDataLengthError' ? malformed('a frame is too long') : error
 }

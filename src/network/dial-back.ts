@@ -10,6 +10,7 @@ import { memberOf } from '../libp2p/peers.ts'
 import type { Libp2pPorts } from '../libp2p/ports.ts'
 import { WIRE_VERSION } from '../overlay/wire/codec.ts'
 import { Peer } from '../overlay/wire/messages.ts'
+import { malformed } from '../sketch/bytes.ts'
 
 export const DIAL_BACK_PROTOCOL = `/peerstat/dial-back/${WIRE_VERSION}`
 /** A join waits for the verdict, and a NAT drops the dial without a word, so this is shorter than other dials. */
@@ -17,6 +18,26 @@ const DIAL_BACK_MS = 2500
 const EXCHANGE_MS = DIAL_BACK_MS + 3000
 /** A dial-back counts as this many requests against the asker's rate limit. */
 const DIAL_BACK_COST = 500
+/** Turning a peer id into text takes time in the square of its length, so a long address is skipped unread. */
+const MAX_ADDRESS_BYTES = 512
+/** A request of the most addresses, each of the greatest length, takes about half of this. */
+const MAX_MESSAGE_BYTES = 2 * MAX_KNOWN_ADDRESSES * MAX_ADDRESS_BYTES
+
+function checkLength(messageBytes: number): void {
+  if (messageBytes > MAX_MESSAGE_BYTES) throw malformed('a dial-back message is too long')
+}
+
+/** The addresses of a request that are worth a dial. Throws a `malformed` error if the request is damaged. */
+function decodeAddresses(request: Uint8Array): Multiaddr[] {
+  try {
+    return Peer.decode(request, { limits: { addresses: MAX_KNOWN_ADDRESSES } })
+      .addresses.filter(({ length }) => length <= MAX_ADDRESS_BYTES)
+      .map((bytes) => multiaddr(bytes))
+      .filter((address) => !isCircuit(address) && !isLoopback(address))
+  } catch {
+    throw malformed('a dial-back request does not parse')
+  }
+}
 
 export class DialBack {
   private readonly ports: Libp2pPorts
@@ -31,7 +52,7 @@ export class DialBack {
     const stream = await connection.newStream(DIAL_BACK_PROTOCOL, { signal: AbortSignal.timeout(EXCHANGE_MS) })
     return this.within(stream, async () => {
       sendFrame(stream, Peer.encode({ addresses: addresses.map(({ bytes }) => Uint8Array.from(bytes)) }))
-      const { message } = await this.frames.read(stream, String(connection.remotePeer))
+      const { message } = await this.frames.read(stream, String(connection.remotePeer), checkLength)
       return message[0] === 1
     })
   }
@@ -39,11 +60,9 @@ export class DialBack {
   serve(stream: Stream, { remotePeer }: Connection): Promise<void> {
     const asker = memberOf(remotePeer)
     return this.within(stream, async () => {
-      const { message } = await this.frames.read(stream, asker.id)
+      const { message } = await this.frames.read(stream, asker.id, checkLength)
       if (!this.ports.admit(asker, DIAL_BACK_COST)) return
-      const addresses = Peer.decode(message, { limits: { addresses: MAX_KNOWN_ADDRESSES } })
-        .addresses.map((bytes) => multiaddr(bytes))
-        .filter((address) => !isCircuit(address) && !isLoopback(address))
+      const addresses = decodeAddresses(message)
       const probe = await this.ports.dialer.dial(asker, addresses, DIAL_BACK_MS).catch(() => undefined)
       await probe?.close()
       sendFrame(stream, Uint8Array.of(probe ? 1 : 0))

@@ -45,7 +45,8 @@ function openSection(text: string): ByteReader {
 function readAddresses(input: ByteReader): string[] {
   const addresses = Array.from({ length: input.uint(MAX_KNOWN_ADDRESSES) }, () => input.text(512))
   input.end()
-  for (const address of addresses) multiaddr(address)
+  // Some parts of an address are checked only when it is turned into bytes and back, as it is when it is passed on.
+  for (const address of addresses) multiaddr(multiaddr(address).bytes)
   return addresses
 }
 
