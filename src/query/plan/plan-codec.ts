@@ -8,7 +8,7 @@ import { MAX_LARGEST } from '../../synopsis/subtotal/extremes.ts'
 import { MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
 import { readScalars } from '../../synopsis/subtotal/scalars.ts'
 import { readListOrder, writeListOrder } from '../../synopsis/subtotal/top-list.ts'
-import { type Constant, type Expression, literal, OPERATORS, tryCall } from './expression.ts'
+import { type Constant, type Expression, literal, OPERATORS, type Operator, tryCall } from './expression.ts'
 import { growsTooMuch } from './growth.ts'
 import { type Measure, OUTPUTS, type Plan, type Ranking, SCORE_KINDS, STATISTICS, TABLE_STATISTICS } from './plan.ts'
 
@@ -17,6 +17,8 @@ export const MAX_PLAN_DEPTH = 64
 export const MAX_PLAN_TERMS = 2048
 export const MAX_GROUP_KEYS = 16
 const MAX_MEASURES = 256
+/** Reading a plan compiles its regular expressions, so they may not fill the room that is meant for candidates. */
+const MAX_PATTERN_CHARS = 4 * MAX_PLAN_BYTES
 /** The bytes that a plan has for its candidates. The expressions of a ranking may repeat those of the keys twice. */
 export const MAX_CANDIDATE_BYTES = MAX_FULL_PLAN_BYTES - 4 * MAX_PLAN_BYTES
 
@@ -31,8 +33,13 @@ function tooLarge(what: string): PeerstatError {
   return new PeerstatError('limit', `A live query takes at most ${what}. Simplify this one, or split it in two.`)
 }
 
+function patternCharsOf(op: Operator, [pattern]: readonly Constant[]): number {
+  return op.startsWith('regexp-') ? String(pattern).length : 0
+}
+
 class PlanWriter extends ByteWriter {
   private terms = 0
+  private patternChars = 0
 
   term(term: Expression, depth = 1): void {
     if (depth > MAX_PLAN_DEPTH) throw tooLarge(`${MAX_PLAN_DEPTH} levels of nesting`)
@@ -44,6 +51,8 @@ class PlanWriter extends ByteWriter {
       else if (term.value !== null) this.constants([term.value, term.residual])
       return
     }
+    this.patternChars += patternCharsOf(term.op, term.constants)
+    if (this.patternChars > MAX_PATTERN_CHARS) throw tooLarge(`${MAX_PATTERN_CHARS} characters of regular expressions`)
     this.uint(FIRST_OPERATOR + OPERATORS.indexOf(term.op))
     this.uint(term.args.length)
     for (const arg of term.args) this.term(arg, depth + 1)
@@ -61,6 +70,7 @@ class PlanWriter extends ByteWriter {
 
 class PlanReader extends ByteReader {
   private terms = 0
+  private patternChars = 0
 
   expression(): Expression {
     const expression = this.term(1)
@@ -74,14 +84,18 @@ class PlanReader extends ByteReader {
     if (code < FIRST_OPERATOR) {
       const typeClass = CLASSES[this.uint(CLASSES.length - 1)]
       if (code === COLUMN) return { op: 'column', class: typeClass, id: this.text(MAX_PLAN_BYTES) }
-      return code === NULL
-        ? literal(null, typeClass)
-        : literal(this.constant(typeClass === 'text'), typeClass, this.number())
+      if (code === NULL) return literal(null, typeClass)
+      const [value, residual] = [this.constant(typeClass === 'text'), this.number()]
+      if (residual !== 0 && ![value, residual].every(Number.isInteger)) throw malformed('a wide integer is not whole')
+      return literal(value, typeClass, residual)
     }
     const args = Array.from({ length: this.uint(MAX_PLAN_TERMS) }, () => this.term(depth + 1))
     const header = this.uint(2 * MAX_PLAN_BYTES)
     const constants = Array.from({ length: header >> 1 }, () => this.constant(header % 2 === 1))
-    const made = tryCall(OPERATORS[code - FIRST_OPERATOR], args, constants)
+    const op = OPERATORS[code - FIRST_OPERATOR]
+    this.patternChars += patternCharsOf(op, constants)
+    if (this.patternChars > MAX_PATTERN_CHARS) throw malformed('a plan has too many regular expressions')
+    const made = tryCall(op, args, constants)
     if (made === undefined) throw malformed('an operator has the wrong operands')
     return made
   }
