@@ -79,7 +79,8 @@ function fragmentCodec(axis: Axis): EntryCodec<FragmentCounts> {
     same: (a, b) => sameNumbers(a.counts, b.counts) && sameCells(a, b),
     write(out, fragment) {
       writeCells(out, fragment)
-      for (const count of fragment.counts) out.uint(count - 1)
+      // A faulty peer's count can take a sum past what the next node would read.
+      for (const count of fragment.counts) out.uint(Math.min(count - 1, Number.MAX_SAFE_INTEGER))
     },
     read(input, high, low) {
       const cells = readCells(input, axis)

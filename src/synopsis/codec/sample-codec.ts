@@ -60,5 +60,7 @@ export function encodeWhole(synopsis: Synopsis): Uint8Array {
 export function decodeWhole(bytes: Uint8Array): Synopsis {
   if (bytes[0] !== WITH_SAMPLES) return decodeSynopsis(bytes)
   const input = new ByteReader(bytes.subarray(1))
-  return withSamples(decodeSynopsis(input.bytes(bytes.length)), input.bytes(bytes.length))
+  const [main, samples] = [input.bytes(bytes.length), input.bytes(bytes.length)]
+  input.end()
+  return withSamples(decodeSynopsis(main), samples)
 }

@@ -65,7 +65,7 @@ export function encodeSynopsis(whole: Synopsis, wholeBase: Synopsis = EMPTY_SYNO
   for (const [name, part] of added) {
     let shared = 0
     while (shared < name.length && name[shared] === previous[shared]) shared++
-    if (/[\ud800-\udbff]/.test(name.charAt(shared - 1))) shared--
+    if (splitsCharacter(name, shared)) shared--
     out.uint(shared)
     out.text(name.slice(shared))
     write(part)
@@ -97,13 +97,25 @@ export function decodeSynopsis(bytes: Uint8Array, base: Synopsis = EMPTY_SYNOPSI
   }
 
   for (let left = input.uint(MAX_PARTS), name = ''; left > 0; left--) {
-    name = name.slice(0, input.uint(name.length)) + input.text(MAX_PART_NAME_BYTES)
+    const shared = input.uint(name.length)
+    if (splitsCharacter(name, shared)) throw malformed('a part has an impossible name')
+    name = name.slice(0, shared) + input.text(MAX_PART_NAME_BYTES)
     input.reserve(256 + 2 * name.length)
-    if (name.length > MAX_PART_NAME_BYTES || parts.has(name)) throw malformed('a part has an impossible name')
+    if (isTooLong(name) || parts.has(name)) throw malformed('a part has an impossible name')
     parts.set(name, read())
   }
   input.end()
   return synopsisOf(roster, parts, truncated)
+}
+
+/** Whether a cut after this many code units leaves half of a surrogate pair, which UTF-8 cannot hold. */
+function splitsCharacter(name: string, length: number): boolean {
+  return /[\ud800-\udbff]/.test(name.charAt(length - 1))
+}
+
+/** A name that arrived in pieces may have to be passed on whole. A code unit takes at most three bytes. */
+function isTooLong(name: string): boolean {
+  return 3 * name.length > MAX_PART_NAME_BYTES && new TextEncoder().encode(name).length > MAX_PART_NAME_BYTES
 }
 
 /** Moves a tally to the front of the recent tallies. The encoder and the decoder must keep the same list. */

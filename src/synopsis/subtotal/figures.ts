@@ -5,6 +5,7 @@ import type { NodeId } from '../by-node.ts'
 import { addCounts, coarsenCounts } from '../grid/cell-counts.ts'
 import { CountGrid, sameAxis } from '../grid/grid.ts'
 import { TallyGrid } from '../grid/tally-grid.ts'
+import { Claim } from '../parts/claim.ts'
 import { Extent, widen } from '../parts/extent.ts'
 import { mergeParts, PART_TAGS, type Part, readPart, tagOf, writePart } from '../parts/part.ts'
 import { ArgExtreme, Largest } from './extremes.ts'
@@ -35,7 +36,11 @@ export function addFigures(a: Figure, b: Figure): Figure {
   if (typeof a === 'number' || typeof b === 'number')
     return typeof a === 'number' && typeof b === 'number' ? finite(a + b) : a
   if (isComposite(a) || isComposite(b)) return a.constructor === b.constructor ? (a as Moments).plus(b as Moments) : a
-  if (a instanceof Extent && b instanceof Extent) return new Extent([widen({ ...a.spans[0], ...a.span }, b.span)])
+  if (a instanceof Extent && b instanceof Extent) {
+    const span = widen({ ...a.spans[0], ...a.span }, b.span)
+    // A span from a number to a text has no encoding.
+    return typeof span.min === typeof span.max ? new Extent([span]) : a
+  }
   if (!(a instanceof CountGrid && b instanceof CountGrid && sameAxis(a.axis, b.axis))) return mergeParts([a, b])
   const sum = addCounts(a.fragments[0], b.fragments[0], a.axis)
   return new CountGrid(a.axis, a.relationBitmaps, [{ ...a.fragments[0], ...sum }])
@@ -80,5 +85,9 @@ export function readFigure(input: ByteReader): Figure {
   const tag = input.uint(FIRST_PART + PART_TAGS - 1)
   if (tag < FIRST_COMPOSITE) return tag === 0 ? undefined : Math.abs(input.number())
   input.reserve(128)
-  return tag < FIRST_PART ? COMPOSITES[tag - FIRST_COMPOSITE].read(input) : readPart(input, tag - FIRST_PART, undefined)
+  if (tag < FIRST_PART) return COMPOSITES[tag - FIRST_COMPOSITE].read(input)
+  const part = readPart(input, tag - FIRST_PART, undefined)
+  // A tally reserves only its words, but the typed array around them is an object of its own.
+  if (part instanceof Tally || part instanceof Claim) input.reserve(128)
+  return part
 }

@@ -68,7 +68,8 @@ export class Moments {
   }
 
   write(out: ByteWriter): void {
-    out.uint(this.count - 1)
+    // A faulty peer's count can take a sum past what the next node would read.
+    out.uint(Math.min(this.count - 1, Number.MAX_SAFE_INTEGER))
     for (const field of [this.meanY, this.meanX, this.yy, this.xx, this.xy]) out.number(field)
   }
 }

@@ -33,6 +33,8 @@ export interface PartialAnswer extends Synopsis {
 export const EMPTY_SUBTOTAL: Subtotal = { holders: EMPTY_SYNOPSIS, count: 0, whole: true, content: undefined }
 
 const SUBTOTAL_VERSION = 1
+/** Only a faulty peer gets near this count. A sum stops at it, so that the next node can still read the sum. */
+const MAX_COUNT = 2 ** 32
 
 export function addSubtotals(a: Subtotal, b: Subtotal): Subtotal {
   const [first, second] = [a.content, b.content]
@@ -44,7 +46,7 @@ export function addSubtotals(a: Subtotal, b: Subtotal): Subtotal {
   else if (first && second) return { ...a, whole: false }
   return {
     holders: mergeSynopses([a.holders, b.holders]),
-    count: a.count + b.count,
+    count: Math.min(a.count + b.count, MAX_COUNT),
     whole: a.whole && b.whole,
     content,
   }
@@ -72,7 +74,7 @@ export function decodeSubtotal(bytes: Uint8Array, beside?: Synopsis): Subtotal {
   const input = new ByteReader(bytes, 4 * MAX_SYNOPSIS_MEMORY_BYTES)
   if (input.byte() !== SUBTOTAL_VERSION) throw malformed('the subtotal encoding has another version')
   const holders = decodeSynopsis(input.bytes(MAX_TABLE_BYTES), beside)
-  const count = input.uint(2 ** 32)
+  const count = input.uint(MAX_COUNT)
   const whole = input.uint(1) === 1
   const content = [undefined, GroupTable, TopList][input.uint(2)]?.read(input)
   input.end()
