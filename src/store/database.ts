@@ -1,4 +1,5 @@
-import { chmod, realpath, rename, stat } from 'node:fs/promises'
+import { existsSync } from 'node:fs'
+import { chmod, open, realpath, rename, rm } from 'node:fs/promises'
 import { availableParallelism } from 'node:os'
 import { basename, dirname, join } from 'node:path'
 import { type DuckDBConnection, DuckDBInstance } from '@duckdb/node-api'
@@ -99,12 +100,9 @@ export class Database {
    * no change may be.
    */
   async replaceWith(otherPath: string): Promise<void> {
-    // The old instance must never touch the write-ahead log again, since that name will be the new file's.
-    await this.use((connection) => connection.run('CHECKPOINT'))
-    if ((await stat(`${this.path}.wal`).catch(() => undefined))?.size) throw new Error('A checkpoint was put off.')
-    await this.use((connection) => connection.run('PRAGMA disable_checkpoint_on_shutdown'))
-    await rename(otherPath, this.path)
-    await this.reopen()
+    await rename(otherPath, nextPathOf(this.path))
+    // The other file now counts. If this fails, the old instance must take no more changes, and the next open tries again.
+    await finishReplacing(this.instance, this.path).finally(() => this.reopen())
   }
 
   private async reopen(): Promise<void> {
@@ -136,12 +134,41 @@ export async function createInstance(path: string, spillDir: string, limits: Duc
   return instance
 }
 
+/** A whole file that is about to replace the database has this name, so a crash in between loses nothing. */
+function nextPathOf(path: string): string {
+  return `${path}.next`
+}
+
+/** `old` holds the lock on the file. Its write-ahead log goes first, since it must never be replayed on the new file. */
+async function finishReplacing(old: DuckDBInstance, path: string): Promise<void> {
+  const connection = await old.connect()
+  await connection.run('PRAGMA disable_checkpoint_on_shutdown').finally(() => connection.closeSync())
+  // Windows can neither remove nor replace a file that is open.
+  if (process.platform === 'win32') old.closeSync()
+  await syncFolder(dirname(path))
+  await rm(`${path}.wal`, { force: true })
+  await rename(nextPathOf(path), path)
+  await syncFolder(dirname(path))
+}
+
+/** Some systems cannot sync a folder, and have no need to. */
+async function syncFolder(dir: string): Promise<void> {
+  const handle = await open(dir).catch(() => undefined)
+  await handle?.sync().catch(() => {})
+  await handle?.close()
+}
+
 /** Two instances may run at once for a while, and each removes its own spill folder when it closes. */
 let instances = 0
 
 async function openFile(path: string, spillDir: string): Promise<DuckDBInstance> {
   try {
-    const instance = await createInstance(path, `${spillDir}-${instances++}`, LIMITS)
+    const create = (): Promise<DuckDBInstance> => createInstance(path, `${spillDir}-${instances++}`, LIMITS)
+    let instance = await create()
+    if (existsSync(nextPathOf(path))) {
+      await finishReplacing(instance, path).finally(() => instance.closeSync())
+      instance = await create()
+    }
     // An earlier release left the write-ahead log readable by others. A file of another owner keeps its mode.
     for (const file of [path, `${path}.wal`]) await chmod(file, 0o600).catch(() => {})
     return instance

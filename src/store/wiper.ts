@@ -108,7 +108,10 @@ export class Wiper {
   }
 
   private async beginCopy(connection: DuckDBConnection, maxBytes: number): Promise<boolean> {
-    await connection.run('CHECKPOINT')
+    // A checkpoint frees the blocks of dropped tables. DuckDB refuses one while an older scan runs, and they then count.
+    await connection
+      .run('CHECKPOINT')
+      .catch((error) => (/other write transactions/.test(messageOf(error)) ? undefined : Promise.reject(error)))
     const [bytes] = await numbersOf(
       connection,
       'SELECT used_blocks * block_size FROM pragma_database_size() WHERE database_name = current_database()',

@@ -118,7 +118,7 @@ describe.concurrent('coverage', () => {
     const asker = await startHolder('asker', 0)
     const [open, closed] = await Promise.all([
       startHolder('open', 0, asker),
-      startHolder('closed', 0, asker, '--no-live-queries'),
+      startHolder('closed', 0, asker, '--no-live'),
     ])
     for (const node of [open, closed]) await load(node, 'r', [{ path: '/a', v: 1 }])
     await eventually(async () =>

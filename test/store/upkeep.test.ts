@@ -2,6 +2,7 @@
 import {
   chmodSync,
   closeSync,
+  copyFileSync,
   mkdirSync,
   openSync,
   readdirSync,
@@ -110,6 +111,16 @@ describe.concurrent('a data folder', () => {
     const again = await startNode(node.dir)
     expect(valuesOf(await count(again, 'live'))).toEqual([200_000 + added])
     expect(valuesOf(await ask(again, 'SELECT COUNT(*) FROM small'))).toEqual([6])
+  })
+
+  test('whose node died in the middle of a wipe opens with the new file, and without the old log', async () => {
+    const [node, other] = [await startHolder('a', 5), scratch()]
+    await node.kill()
+    copyFileSync(join(node.dir, 'identity.key'), join(other, 'identity.key'))
+    await json(['load', 'r', csvOf([{ v: 1 }, { v: 2 }]), '--dir', other])
+    copyFileSync(join(other, 'fragments.duckdb'), join(node.dir, 'fragments.duckdb.next'))
+    expect(await json(['load', 'r', csvOf([{ v: 3 }]), '--dir', node.dir])).toMatchObject({ fragmentRows: 3 })
+    expect(readdirSync(node.dir)).not.toContain('fragments.duckdb.next')
   })
 
   test('whose write-ahead log was cut says what it has lost, once', async () => {
