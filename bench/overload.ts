@@ -16,7 +16,7 @@ const list = (count: number, item: (i: number) => string, separator = ', '): str
 const grown = (text: string, by: string): string => `REPLACE(${text}, 'a', '${by.repeat(127)}')`
 
 /** `paths` has 2,000 texts of 4 kB, `texts` six million distinct ones of 32 bytes, and `keyed` two million keys. */
-const WORST = [
+export const WORST = [
   "SELECT MAX(LENGTH(REGEXP_EXTRACT(path, '(.*a.{900}.{900}.{900})', 1))) FROM paths",
   `SELECT MAX(${grown('path', 'x')}), MIN(${grown('path', 'y')}) FROM paths`,
   "SELECT SUM(LENGTH(REGEXP_REPLACE(path, 'a.*c|a', 'b', 'g'))) FROM paths",
@@ -51,7 +51,11 @@ function readProc(pid: number | string, file: string): string {
 
 /** The node's process, and those that it has started for queries. */
 function familyOf({ child: { pid = 0 } }: NodeProcess): string[] {
-  return [String(pid), ...readProc(pid, `task/${pid}/children`).split(' ').filter(Boolean)]
+  // Until a new process has begun its own program, it shares the node's memory.
+  const started = readProc(pid, `task/${pid}/children`)
+    .split(' ')
+    .filter((one) => one && readProc(one, 'cmdline').includes('query-process'))
+  return [String(pid), ...started]
 }
 
 function residentBytes(node: NodeProcess): number {

@@ -4,6 +4,7 @@ import { PeerstatError } from '../src/errors.ts'
 import type { Answers, Question } from '../src/query/answers.ts'
 import { runPlan } from '../src/query/holder/run.ts'
 import { type PreparedQuestion, prepare } from '../src/query/prepare.ts'
+import type { QueryTask, TaskStep } from '../src/query/task.ts'
 import { hashed, hashNumber } from '../src/sketch/hash.ts'
 import { SynopsisBuilder } from '../src/synopsis/building/builder.ts'
 import type { NodeId } from '../src/synopsis/by-node.ts'
@@ -114,7 +115,7 @@ export class LocalNetwork {
   async ask<R extends Question>(request: R, evaluate?: Evaluate): Promise<Answers[R['kind']]> {
     const prepared = await prepare(request)
     if (evaluate === undefined) return this.drive(prepared)
-    const task = prepared(this.relations, Date.now())
+    const task = withoutPauses(prepared(this.relations, Date.now()))
     let step = task.next()
     while (!step.done) {
       const { value } = step
@@ -127,7 +128,7 @@ export class LocalNetwork {
   }
 
   drive<A>(prepared: PreparedQuestion<A>): A {
-    const task = prepared(this.relations, Date.now())
+    const task = withoutPauses(prepared(this.relations, Date.now()))
     let step = task.next()
     while (!step.done) {
       const { value } = step
@@ -176,4 +177,19 @@ function planOf(request: SynopsisRequest): Uint8Array {
 
 export function askLocally<A>(prepared: PreparedQuestion<A>, fragments: readonly Fragment[]): A {
   return new LocalNetwork(fragments).drive(prepared)
+}
+
+/** The task with only its requests. */
+function* withoutPauses<Value>(task: QueryTask<Value>): Generator<TaskStep, Value, SynopsisResult> {
+  for (let next = task.next(); ; ) {
+    if (next.done) return next.value
+    let result: SynopsisResult | undefined
+    try {
+      result = next.value && (yield next.value)
+    } catch (error) {
+      next = task.throw(error)
+      continue
+    }
+    next = result ? task.next(result) : task.next()
+  }
 }

@@ -1,8 +1,16 @@
 /** Long work on the thread that also serves the network. It yields wherever it may be paused. */
-export type Steps<Result = void> = Generator<void, Result, void>
+export type Steps<Result = void> = Generator<undefined, Result, unknown>
 
 /** The work runs for about this long between two turns of the event loop. */
-const SLICE_MS = 8
+export const SLICE_MS = 8
+const ITEMS_IN_STEP = 16
+
+/** `Array.from`, for items that are many or costly. */
+export function* mapInSteps<Item, Result>(items: Iterable<Item>, convert: (item: Item) => Result): Steps<Result[]> {
+  const results: Result[] = []
+  for (const item of items) if (results.push(convert(item)) % ITEMS_IN_STEP === 0) yield
+  return results
+}
 
 /** Runs the work, and awaits `pause` after each slice of time. */
 export async function runInSlices<Result>(

@@ -7,6 +7,7 @@ import { DEFAULT_PLACEMENT } from '../overlay/placements.ts'
 import { anchorOf } from '../overlay/position.ts'
 import { Lanes, laneOf } from '../query/lanes.ts'
 import type { QueryTask, TaskStep } from '../query/task.ts'
+import { SLICE_MS } from '../steps.ts'
 import type { LiveRequest, SynopsisResult } from '../synopsis/request.ts'
 
 export interface Cost {
@@ -65,18 +66,22 @@ export class Executor {
   /** Runs a task to its end, and calls `done` once. */
   run<Value>(task: QueryTask<Value>, execution: Execution, done: OnFinished<Value>): void {
     const resume = (input?: SynopsisResult | PeerstatError): void => {
-      let next: IteratorResult<TaskStep, Value>
+      const { ports } = this.overlay
+      const resumedMs = ports.now()
+      let next: IteratorResult<TaskStep | undefined, Value>
       try {
         execution.signal?.throwIfAborted()
         next = input instanceof PeerstatError ? task.throw(input) : input ? task.next(input) : task.next()
+        while (!next.done && !next.value && ports.now() - resumedMs < SLICE_MS) next = task.next()
       } catch (error) {
         done({ error })
         return
       }
       if (next.done) {
         const { requests, bytes, startMs } = execution
-        done({ value: next.value, cost: { requests, bytes, ms: Math.round(this.overlay.ports.now() - startMs) } })
-      } else this.fetch(next.value, execution, resume)
+        done({ value: next.value, cost: { requests, bytes, ms: Math.round(ports.now() - startMs) } })
+      } else if (next.value) this.fetch(next.value, execution, resume)
+      else ports.after(0, resume)
     }
     resume()
   }

@@ -99,6 +99,11 @@ export function* answerQuestion<Answer extends Provenance>(
   const task = prepared(definitions, overlay.members.wallMs())
   let next = task.next()
   while (!next.done) {
+    if (next.value === undefined) {
+      yield
+      next = task.next()
+      continue
+    }
     const { relation } = next.value
     const step = withSize(overlay, { ...next.value, definition: definitions.find(({ name }) => name === relation) })
     const uneven = prepared.namesColumns && !step.optional ? findUnevenColumns(overlay, step) : []

@@ -3,6 +3,7 @@
 import { PeerstatError } from '../errors.ts'
 import type { NumericEstimate } from '../statistics/arithmetic.ts'
 import { ColumnStatistics, countRows, type ReadContext } from '../statistics/column.ts'
+import { mapInSteps } from '../steps.ts'
 import { MAX_NAMED_NODES } from '../synopsis/by-node.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { Statistic } from '../synopsis/parts/names.ts'
@@ -140,8 +141,8 @@ export function* improved<T extends { readonly provenance: Provenance }>(
   try {
     let next = task.next()
     while (!next.done) {
-      const result = yield { ...next.value, optional: true }
-      if (earlier.complete && !result.complete) return undefined
+      const result = yield next.value && { ...next.value, optional: true }
+      if (next.value && earlier.complete && !result.complete) return undefined
       next = task.next(result)
     }
     const { nodes, complete } = next.value.provenance
@@ -232,18 +233,17 @@ export function* runLive(catalog: CatalogReader, query: LiveQuery): QueryTask<Li
   const { bitmaps } = catalog.definition
   const named: Iterable<readonly [string, readonly Figure[]]> =
     plan.groups.length === 0 ? [['[]', groups.get('[]') ?? []]] : groups
+  const parsed = yield* mapInSteps(named, ([name, figures]): LiveGroup | undefined => {
+    const key = parseScalars(name, plan.groups.length)
+    const figure: LiveGroup['figure'] = (value, statistic) =>
+      figures[slots.get(`${positions.get(value)} ${statistic}`) ?? -1]
+    const of = (value: Expression): ColumnStatistics =>
+      new ColumnStatistics((statistic) => partOf(figure(value, statistic), ANY_NODE, bitmaps), value.class, context)
+    return key && { name, key, rows: countRows(partOf(figures[0], ANY_NODE, bitmaps), context), context, of, figure }
+  })
   return {
     context,
-    groups: [...named].flatMap(([name, figures]) => {
-      const key = parseScalars(name, plan.groups.length)
-      const figure: LiveGroup['figure'] = (value, statistic) =>
-        figures[slots.get(`${positions.get(value)} ${statistic}`) ?? -1]
-      const of = (value: Expression): ColumnStatistics =>
-        new ColumnStatistics((statistic) => partOf(figure(value, statistic), ANY_NODE, bitmaps), value.class, context)
-      return key
-        ? [{ name, key, rows: countRows(partOf(figures[0], ANY_NODE, bitmaps), context), context, of, figure }]
-        : []
-    }),
+    groups: parsed.filter((group) => group !== undefined),
     provenance: provenanceOf(catalog, result, eachHolderOnce),
   }
 }

@@ -11,9 +11,9 @@ export type TaskStep = SynopsisRequest & {
 /**
  * Work that needs synopses from the network. A task yields each request and is resumed with the result, so the same
  * code runs on a real node and in virtual time. A request that cannot be met is thrown into the task as a
- * PeerstatError.
+ * PeerstatError. In long work it yields nothing now and then, so that the node can serve others in between.
  */
-export type QueryTask<Value> = Generator<TaskStep, Value, SynopsisResult>
+export type QueryTask<Value> = Generator<TaskStep | undefined, Value, SynopsisResult>
 
 /** Where an answer came from. The engine adds the answer's `Coverage` and `cost`. */
 export interface Provenance {

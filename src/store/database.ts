@@ -126,6 +126,9 @@ export async function createInstance(path: string, spillDir: string, limits: Duc
     autoload_known_extensions: 'false',
     memory_limit: `${limits.bufferBytes}B`,
     threads: String(limits.threads),
+    // Without these, memory that a query has freed stays with the process.
+    allocator_background_threads: 'true',
+    allocator_bulk_deallocation_flush_threshold: '64MB',
     temp_directory: spillDir,
   })
   const connection = await instance.connect()

@@ -11,7 +11,10 @@ export const CHUNK_ROWS = 2048
 const MAX_BATCH_VALUES = 2 ** 19
 const MAX_BATCH_TEXT_BYTES = 16 * 2 ** 20
 /** DuckDB's threads unpack the next batch while the current batch is consumed. DuckDB's default buffer is too small. */
-const READ_AHEAD = '8MB'
+const READ_AHEAD_BYTES = 8e6
+const DEFAULT_READ_AHEAD_BYTES = 1e6
+/** DuckDB counts only the 16 bytes that refer to a text, so the buffer is made smaller to hold no more text than this. */
+const READ_AHEAD_TEXT_BYTES = 32e6
 
 const STORED_TYPES = new Map<DuckDBTypeId, StoredType>([
   [DuckDBTypeId.BIGINT, 'integer'],
@@ -31,6 +34,8 @@ export interface Select {
   readonly ids: readonly string[]
   /** The most rows that a batch should have. */
   readonly batchRows: number
+  /** About how much text a chunk of the result keeps in memory. */
+  readonly chunkTextBytes?: number
 }
 
 /** A stream does not say why it failed, so its statement is run once more in a way that does. */
@@ -43,8 +48,13 @@ async function throwCause(connection: DuckDBConnection, { sql, values, types }: 
 
 /** Runs a SELECT, and yields its rows in batches. A batch's memory is reused for the next one. */
 export async function* batchesOf(connection: DuckDBConnection, select: Select): AsyncGenerator<Batch> {
-  const { sql, values, types, ids, batchRows } = select
-  if (batchRows >= BATCH_ROWS) await connection.run(`SET streaming_buffer_size = '${READ_AHEAD}'`)
+  const { sql, values, types, ids, batchRows, chunkTextBytes = 0 } = select
+  const readAheadBytes = Math.min(
+    batchRows >= BATCH_ROWS ? READ_AHEAD_BYTES : DEFAULT_READ_AHEAD_BYTES,
+    Math.ceil(READ_AHEAD_TEXT_BYTES / chunkTextBytes) * CHUNK_ROWS * 16 * Math.max(1, ids.length),
+  )
+  if (readAheadBytes !== DEFAULT_READ_AHEAD_BYTES)
+    await connection.run(`SET streaming_buffer_size = '${readAheadBytes}B'`)
   const result = await connection.stream(sql, values?.length ? values : undefined, types)
   const capacity = Math.max(CHUNK_ROWS, Math.min(BATCH_ROWS, batchRows, Math.floor(MAX_BATCH_VALUES / ids.length)))
   const buffers = ids.map((_, i) => {
@@ -82,7 +92,9 @@ export function segmentBatches(
     type && (wanted?.includes(id) ?? true) ? [{ id, sql: `c${i}` }] : [],
   )
   const sql = `SELECT ${columns.map((column) => column.sql).join(', ') || 'NULL'} FROM "${segment.table}"`
-  return batchesOf(connection, { sql, ids: columns.map(({ id }) => id), batchRows: segment.rows })
+  const textBytes = segment.columns.reduce((sum, { size }) => sum + (size?.bytes ?? 0), 0)
+  const chunkTextBytes = (textBytes * CHUNK_ROWS) / Math.max(segment.rows, CHUNK_ROWS)
+  return batchesOf(connection, { sql, ids: columns.map(({ id }) => id), batchRows: segment.rows, chunkTextBytes })
 }
 
 /** Passes all of a segment to `consume`. */

@@ -21,11 +21,20 @@ const load = (node, relation, rows, choices = {}) =>
   call(node, 'POST', `/v1/fragments/${relation}`, { files: [{ path: csvOf(rows) }], ...choices })
 const ask = (node, sql) => call(node, 'POST', '/v1/query', { sql, mode: 'live' })
 const healthOf = async (node) => (await fetch(`${node.api}/health`)).status
-const filesIn = (dir) =>
+/** A running node renames and removes its drafts at any moment. */
+const ifPresent = (read) => {
+  try {
+    return read()
+  } catch (error) {
+    if (error.code !== 'ENOENT') throw error
+  }
+}
+const filesWhere = (dir, holds) =>
   readdirSync(dir, { recursive: true })
     .map((name) => join(dir, name))
-    .filter((path) => statSync(path).isFile())
-const filesWith = (dir, text) => filesIn(dir).filter((path) => readFileSync(path).includes(text))
+    .filter((path) => ifPresent(() => statSync(path).isFile() && holds(path)))
+const filesWith = (dir, text) => filesWhere(dir, (path) => readFileSync(path).includes(text))
+const sharedFiles = (dir) => filesWhere(dir, (path) => statSync(path).mode & 0o077)
 /** DuckDB compresses short texts, but stores one of this length as it is. */
 const secret = (name) => `${name}-secret-${Array.from({ length: 2500 }, (_, i) => i).join('')}`
 
@@ -35,8 +44,8 @@ describe.concurrent('a data folder', () => {
     mkdirSync(dir, { mode: 0o755 })
     const node = await startNode(dir, ['--listen', LOOPBACK], { prefix: ['sh', '-c', 'umask 022; exec "$@"', '-'] })
     await loadRows(node, 3)
-    expect(filesIn(dir)).toContain(join(dir, 'fragments.duckdb.wal'))
-    expect(filesIn(dir).filter((path) => statSync(path).mode & 0o077)).toEqual([])
+    expect(readdirSync(dir)).toContain('fragments.duckdb.wal')
+    expect(sharedFiles(dir)).toEqual([])
     const path = join(scratch(), 'out.csv')
     await call(node, 'POST', '/v1/fragments/r/export', { path, format: 'csv' })
     expect(statSync(path).mode & 0o777).toBe(0o644)
@@ -44,7 +53,7 @@ describe.concurrent('a data folder', () => {
     await node.kill()
     chmodSync(join(dir, 'fragments.duckdb.wal'), 0o644)
     await startNode(dir)
-    expect(filesIn(dir).filter((file) => statSync(file).mode & 0o077)).toEqual([])
+    expect(sharedFiles(dir)).toEqual([])
   })
 
   test('keeps nothing of rows that were deleted, replaced, dropped or have expired', async () => {

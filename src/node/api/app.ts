@@ -11,6 +11,7 @@ import { Metrics } from './metrics.ts'
 import { openApi } from './openapi.ts'
 import { pages } from './pages.ts'
 import { ROUTES, type Route } from './routes.ts'
+import { hasManyRows, sendRows } from './send-rows.ts'
 
 export const MAX_BODY_BYTES = 2 ** 20
 const PROGRESS_EVERY_MS = 200
@@ -90,8 +91,9 @@ async function serve(node: NodeContext, metrics: Metrics, route: Route, context:
       progress,
     })
     timed({ outcome: 'ok' })
-    if (!streaming) return context.json(result)
-    outgoing.end(line({ result }))
+    if (streaming) outgoing.end(line({ result }))
+    else if (hasManyRows(result)) await sendRows(outgoing, result)
+    else return context.json(result)
   } catch (thrown) {
     const known = thrown instanceof PeerstatError
     const error = known

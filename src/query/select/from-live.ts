@@ -1,6 +1,8 @@
 /** Computes the groups of a query by live queries to the relation's holders. */
+
 import { PeerstatError } from '../../errors.ts'
 import { formatNumber } from '../../format-number.ts'
+import { mapInSteps } from '../../steps.ts'
 import { MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
 import type { CatalogReader } from '../catalog.ts'
 import { type LiveQuery, planOf, provenanceOfRounds, runLive } from '../live.ts'
@@ -51,7 +53,7 @@ function* countGroups(
     measures: measurements.flatMap(({ measures }) => measures),
     ...form,
   })
-  const estimates = result.groups.map((group) => measurements.map(({ read }) => read(group)))
+  const estimates = yield* mapInSteps(result.groups, (group) => measurements.map(({ read }) => read(group)))
   yield* refineTails(query, catalog, result, estimates)
   const rounds = [result.provenance]
   let unproved: true | undefined

@@ -1,5 +1,7 @@
 /** Applies what is known of the columns' values (values.ts) to each part of a SELECT. */
+
 import { exactIf } from '../../statistics/arithmetic.ts'
+import { mapInSteps, type Steps } from '../../steps.ts'
 import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
 import { nearestNumber, type Scalar } from '../../synopsis/rows/scalar.ts'
 import type { QueryAnswer } from '../answers.ts'
@@ -21,7 +23,7 @@ import { type GroupsResult, resultOf } from './result.ts'
 export interface PreparedQuery {
   /** The query to count the groups with. */
   readonly query: Query
-  answerFrom(result: GroupsResult): QueryAnswer
+  answerFrom(result: GroupsResult): Steps<QueryAnswer>
 }
 
 const COUNTS: readonly Aggregate['kind'][] = ['rows', 'count', 'distinct']
@@ -74,7 +76,7 @@ export function prepareQuery(given: Query, catalog: CatalogReader): PreparedQuer
   }
   const rowsAreSure = [filter, ...keys].every(({ doubts }) => doubts.length === 0)
 
-  function answerFrom(result: GroupsResult): QueryAnswer {
+  function* answerFrom(result: GroupsResult): Steps<QueryAnswer> {
     const slots = new Map<string, Digits>()
     for (const [i, { digits }] of keys.entries())
       slots.set(keySlot(i), { scale: digits?.scale, size: sizeOf(result.groups.map(({ key }) => key[i])) })
@@ -95,13 +97,13 @@ export function prepareQuery(given: Query, catalog: CatalogReader): PreparedQuer
       having: query.having && ofGroups(query.having),
       order: query.order.map((key) => ({ ...key, value: ofGroups(key.value) })),
     }
-    const groups = result.groups.map(({ key, estimates }) => ({
+    const groups = yield* mapInSteps(result.groups, ({ key, estimates }) => ({
       key,
       estimates: estimates.map((estimate, i) =>
         exactIf(rowsAreSure && !lossy && aggregates[i].doubts.length === 0, estimate),
       ),
     }))
-    const answer = withWarnings(resultOf(outer, { ...result, groups }), [filter, ...keys, ...aggregates])
+    const answer = withWarnings(yield* resultOf(outer, { ...result, groups }), [filter, ...keys, ...aggregates])
     return lossy ? { ...answer, warnings: [...new Set([...answer.warnings, TOO_MANY_DIGITS])] } : answer
   }
 

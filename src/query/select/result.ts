@@ -1,6 +1,8 @@
 /** From groups and their aggregates to the rows of an answer: expressions over them, HAVING, ORDER BY and LIMIT. */
+
 import type { Estimate } from '../../sketch/estimate.ts'
 import { exceedsSafeInteger } from '../../statistics/arithmetic.ts'
+import { mapInSteps, type Steps } from '../../steps.ts'
 import type { TypeClass } from '../../synopsis/rows/batch.ts'
 import type { Scalar } from '../../synopsis/rows/scalar.ts'
 import type { Aggregated, Plain, QueryAnswer } from '../answers.ts'
@@ -13,6 +15,9 @@ export interface GroupsResult extends Pick<QueryAnswer, 'unproved'> {
   readonly groups: readonly Group[]
   readonly provenance: Provenance
 }
+
+/** With more groups than this, one column is work enough for a step. */
+const MANY_GROUPS = 1000
 
 export function plainOf(value: Scalar, typeClass: TypeClass | undefined): Plain {
   if (value === null || typeof value === 'string') return value
@@ -33,22 +38,25 @@ function withAllDigits(key: Scalar): Scalar {
   return typeof key === 'number' && exceedsSafeInteger(key) && Math.abs(key) <= 2 ** 64 ? [key, 0] : key
 }
 
-export function resultOf(query: Query, { groups, provenance, unproved }: GroupsResult): QueryAnswer {
+export function* resultOf(query: Query, { groups, provenance, unproved }: GroupsResult): Steps<QueryAnswer> {
   const batch = new GroupBatch(query, groups)
   const { rows: ordered, unsure } = batch.ordered()
   const warnings = [...provenance.warnings]
   if (unsure > 0) warnings.push(`HAVING was decided on estimates, and could go either way for ${unsure} of the groups.`)
   const kept = ordered.slice(query.offset, query.offset + (query.limit ?? ordered.length))
 
-  const columns = query.outputs.map(({ value }): (Aggregated | Plain)[] => {
+  const columns: ((row: number) => Aggregated | Plain)[] = []
+  for (const { value } of query.outputs) {
+    if (groups.length > MANY_GROUPS) yield
     if (batch.inputsOf(value).length === 0) {
       const keys = batch.values(value)
-      return kept.map((row) => plainOf(withAllDigits(keys[row]), value.class))
+      columns.push((row) => plainOf(withAllDigits(keys[row]), value.class))
+    } else {
+      const estimates = batch.estimates(value)
+      columns.push((row) => aggregatedOf(estimates[row], value.class))
     }
-    const estimates = batch.estimates(value)
-    return kept.map((row) => aggregatedOf(estimates[row], value.class))
-  })
-  const rows = kept.map((_, row) => columns.map((column) => column[row]))
+  }
+  const rows = yield* mapInSteps(kept, (row) => columns.map((cellOf) => cellOf(row)))
   return {
     ...provenance,
     warnings,

@@ -62,10 +62,10 @@ function* answerBound(
   if (typeof attempt === 'string') {
     const found = catalogOnly ? yield* groupsFromSample(query, catalog) : yield* groupsFromLive(query, catalog)
     if (found === undefined) throw refuseCatalog(definition, attempt)
-    return answerFrom(found)
+    return yield* answerFrom(found)
   }
   const rough = { groups: attempt.groups, provenance: catalog.provenance }
-  return answerFrom(
+  return yield* answerFrom(
     attempt.adequate || catalogOnly ? rough : yield* liveOrFallback(groupsFromLive(query, catalog), rough),
   )
 }

@@ -2,10 +2,12 @@
  * Quantiles far out in a tail, such as p99.9. There a grid's cells are wide and its counts rough. A second live query
  * fetches the rows of the tail themselves, and counts the group finely, so that only the rank is left to estimate.
  */
+
 import type { Estimate } from '../../sketch/estimate.ts'
 import { MAX_BITMAPS } from '../../sketch/packed.ts'
 import { exactNumber, exceedsSafeInteger, type NumericEstimate, plus } from '../../statistics/arithmetic.ts'
 import { placeOf } from '../../statistics/quantiles.ts'
+import { mapInSteps } from '../../steps.ts'
 import type { Scalar } from '../../synopsis/rows/scalar.ts'
 import { Largest, MAX_LARGEST } from '../../synopsis/subtotal/extremes.ts'
 import { addFigures } from '../../synopsis/subtotal/figures.ts'
@@ -63,13 +65,15 @@ export function* refineTails(
   first: LiveResult,
   estimates: readonly Estimate<Scalar>[][],
 ): QueryTask<void> {
-  const rough = first.groups.flatMap((group, row) =>
+  if (!aggregates.some(({ kind }) => kind === 'quantile')) return
+  const byGroup = yield* mapInSteps(first.groups.entries(), ([row, group]) =>
     aggregates.flatMap((aggregate, column) => {
       if (!isRoughTail(aggregate, estimates[row][column])) return []
       const needed = Math.ceil(1.05 * tailShare(aggregate) * group.of(aggregate.value).count.high) + 3
       return needed <= MAX_LARGEST ? [{ group, row, column, aggregate, needed }] : []
     }),
   )
+  const rough = byGroup.flat()
   const signOf = ({ fraction }: Quantile): number => (fraction > 0.5 ? 1 : -1)
   const signedOf = (aggregate: Quantile): Expression =>
     signOf(aggregate) > 0 ? aggregate.value : call('-', [literal(0), call('number', [aggregate.value])])

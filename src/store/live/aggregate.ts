@@ -116,6 +116,7 @@ async function totalsOf(scan: ScanContext, compiler: Compiler, plan: Plan): Prom
     ...statement,
     ids,
     batchRows: GROUP_BATCH_ROWS,
+    chunkTextBytes: selection.chunkTextBytes,
   })) {
     if (groups.size + length > limit) return undefined
     const vectorsOf = (names: readonly string[]): Vector[] => names.map((name) => columns.get(name) as Vector)
@@ -165,6 +166,7 @@ async function sketchesOf(
     ...statement,
     ids: counted ? [...names, WEIGHT] : names,
     batchRows: counted ? SKETCH_BATCH_ROWS : Number.POSITIVE_INFINITY,
+    chunkTextBytes: selection.chunkTextBytes,
   }
   for await (const batch of batchesOf(scan.connection, select)) await runSteps(scan, aggregation.add(batch))
   const outcome = await runSteps(scan, aggregation.finish())

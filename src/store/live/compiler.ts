@@ -3,7 +3,7 @@ import type { Holder } from '../../query/holder/partial-answer.ts'
 import { MAX_TIME_MS } from '../../query/plan/calendar.ts'
 import { costOf, type Rows } from '../../query/plan/cost.ts'
 import { Evaluator } from '../../query/plan/evaluate.ts'
-import { type Column, type Constant, type Expression, literal } from '../../query/plan/expression.ts'
+import { type Column, type Constant, columnsOf, type Expression, literal } from '../../query/plan/expression.ts'
 import { Extent } from '../../synopsis/parts/extent.ts'
 import { keyTag, partName, type Statistic } from '../../synopsis/parts/names.ts'
 import type { Part } from '../../synopsis/parts/part.ts'
@@ -79,6 +79,12 @@ export class Compiler {
     const term = this.tryCompile(expression)
     if (term === undefined) throw new TypeError(`${expression.op} has no SQL`)
     return term
+  }
+
+  /** The text that a chunk with these expressions keeps in memory, with all that was made on the way. */
+  chunkTextBytes(expressions: readonly Expression[]): number {
+    const columns = [...columnsOf(expressions).keys()]
+    return columns.reduce((sum, id) => sum + this.chunk.sizeOf(id).bytes, costOf(expressions, this.chunk).textBytes)
   }
 
   partOf({ id, class: typeClass }: Column, statistic: Statistic): Part | undefined {

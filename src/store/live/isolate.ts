@@ -30,7 +30,7 @@ export interface ProcessLimits extends DuckDbLimits {
 }
 
 export const SMALL_PROCESS: ProcessLimits = { bytes: 200e6, bufferBytes: 64e6, threads: 1 }
-export const LARGE_PROCESS: ProcessLimits = { bytes: 500e6, bufferBytes: 200e6, threads: 1 }
+export const LARGE_PROCESS: ProcessLimits = { bytes: 560e6, bufferBytes: 200e6, threads: 1 }
 
 export interface QueryJob {
   readonly plan: Uint8Array
@@ -49,6 +49,7 @@ export type QueryOutcome =
 /** DuckDB holds a whole row group while it writes or reads one, so a row group has about this much text. */
 const ROW_GROUP_BYTES = 4e6
 const MAX_ROW_GROUP_CHUNKS = 32
+const HEAP_SHARE = 0.6
 
 /** Copies some columns of a segment, and returns the statement that makes a view of the copy. */
 async function copySegment(
@@ -77,7 +78,11 @@ async function copySegment(
 function runProcess(job: QueryJob, signal: AbortSignal): Promise<QueryOutcome | undefined> {
   signal.throwIfAborted()
   const child = fork(new URL(`./query-process${extname(import.meta.url)}`, import.meta.url), {
-    execArgv: ['--max-semi-space-size=4'],
+    // V8 collects its garbage in time only if it knows how little room it has.
+    execArgv: [
+      '--max-semi-space-size=4',
+      `--max-old-space-size=${Math.round((HEAP_SHARE * job.limits.bytes) / 2 ** 20)}`,
+    ],
     serialization: 'advanced',
     stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
   })
@@ -91,7 +96,8 @@ function runProcess(job: QueryJob, signal: AbortSignal): Promise<QueryOutcome | 
     })
     child.on('error', reject)
     child.once('exit', (code, by) => {
-      if (outcome || by === 'SIGKILL') resolve(outcome)
+      // V8 aborts when its heap is full.
+      if (outcome || by === 'SIGKILL' || by === 'SIGABRT') resolve(outcome)
       else reject(new Error(`The process of a query ended with ${by ?? `status ${code}`}.`))
     })
     // A process that has gone cannot be sent anything, and its exit says why.

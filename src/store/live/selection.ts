@@ -38,6 +38,7 @@ export class Selection {
   private readonly compiler: Compiler
   private readonly plan: Pick<Plan, 'filter' | 'groups' | 'candidates'>
   private readonly outputs = new Map<string, Term>()
+  private readonly expressions: Expression[] = []
 
   constructor(compiler: Compiler, plan: Pick<Plan, 'filter' | 'groups' | 'candidates'>) {
     this.compiler = compiler
@@ -47,6 +48,10 @@ export class Selection {
   /** The names of the outputs, in order. */
   get names(): string[] {
     return Array.from(this.outputs.values(), ({ sql }) => sql)
+  }
+
+  get chunkTextBytes(): number {
+    return this.compiler.chunkTextBytes(this.expressions)
   }
 
   get sql(): string {
@@ -66,6 +71,7 @@ export class Selection {
   add(expression: Expression): Term {
     const { sql, type, size } = this.compiler.compile(expression)
     const output = this.outputs.get(sql) ?? { sql: `v${this.outputs.size}`, type, size }
+    if (!this.outputs.has(sql)) this.expressions.push(expression)
     this.outputs.set(sql, output)
     return output
   }

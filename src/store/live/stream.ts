@@ -64,6 +64,7 @@ export async function stream(scan: ScanContext, plan: Plan): Promise<{ outcome: 
       ...compiler.parameters.statement(selection.sql),
       ids: selection.names,
       batchRows: segments[i].rows,
+      chunkTextBytes: selection.chunkTextBytes,
     }
     for await (const { length, columns } of batchesOf(connection, select)) {
       const batch: Batch = { length, columns: new Map(names.map(([id, name]) => [id, columns.get(name) as Vector])) }
