@@ -9,8 +9,8 @@ const APART = {
   root: 'test/root/*.test.ts',
 }
 
-/** Each of these starts dozens of nodes, whose timeouts would fire if they starved each other. */
-const CROWDED = 'test/root/{addresses,long-life,nat}.test.ts'
+/** Each of these starts dozens of processes, whose timeouts would fire if they starved each other. */
+const CROWDED = 'test/root/{addresses,long-life,machines,nat}.test.ts'
 
 function projectOf(name: string, groupOrder: number, include: string, exclude: string[]) {
   return {

@@ -142,8 +142,12 @@ export async function* overload(): AsyncGenerator<Measurement> {
   await loadQuery(holder, 'paths', `SELECT ${letters} AS path FROM range(2000) a, range(4096) b GROUP BY a.range`)
   await loadQuery(holder, 'texts', "SELECT range AS id, 'a' || md5(range::VARCHAR)[2:] AS t FROM range(6000000)")
   await loadQuery(holder, 'keyed', 'SELECT range AS id FROM range(2000000)', '--key', 'id')
-  const askAll = (timeoutMs: number, signal?: AbortSignal): Promise<string[]> =>
-    Promise.all(WORST.map((sql, i) => ask(nodes[i % 2], sql, timeoutMs, signal).then(() => 'answered', messageOf)))
+  const askAll = (timeoutMs: number, leaveMs = 600_000): Promise<string[]> =>
+    Promise.all(
+      WORST.map((sql, i) =>
+        ask(nodes[i % 2], sql, timeoutMs, AbortSignal.timeout(leaveMs)).then(() => 'answered', messageOf),
+      ),
+    )
 
   const outcomes: string[] = []
   const inTurn = async (): Promise<void> => {
@@ -152,7 +156,6 @@ export async function* overload(): AsyncGenerator<Measurement> {
   yield* besides('The 16 worst queries in turn, 20 s each', nodes, inTurn())
   const ended = (pattern: RegExp): number => outcomes.filter((outcome) => pattern.test(outcome)).length
   const known = [/^answered$/, /in time/, /"code":"limit"/].map(ended)
-  if (process.env.VERBOSE) console.error(outcomes)
   yield {
     work: 'Of those: answered, out of time, refused for a limit',
     measured: known.join(', '),
@@ -163,11 +166,11 @@ export async function* overload(): AsyncGenerator<Measurement> {
 
   const idleMs: number[] = []
   const abandonAll = async (): Promise<void> => {
-    for (let round = 0; round < 5; round++) await askAll(600_000, AbortSignal.timeout(2000))
+    for (let round = 0; round < 5; round++) await askAll(600_000, 2000)
   }
   yield* besides('All 16 abandoned after 2 s, five times', nodes, abandonAll())
   for (let round = 0; round < 5; round++) {
-    await askAll(600_000, AbortSignal.timeout(2000))
+    await askAll(600_000, 2000)
     idleMs.push(await timeUntil(() => isIdle(holder)))
   }
   yield { work: 'From their clients leaving until the holder is idle, slowest of 5', measured: ms(Math.max(...idleMs)) }

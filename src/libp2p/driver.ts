@@ -9,6 +9,7 @@
  *   peers.ts, peer-limits.ts   The known members and their addresses; the rate limits and bans on them
  *   dialer.ts, address-race.ts Making a connection, at whichever of a peer's addresses answers first
  *   connections.ts             Which of the open connections to use
+ *   patience.ts                Waiting longer for a peer whose machine is overloaded
  *   clock.ts                   The time that the overlay sees
  *
  * A request goes from the overlay through `Libp2pPorts.request` and `Exchanges` to a stream. At the other node,
@@ -50,7 +51,7 @@ const PRUNE_MS = 60_000
 /** A node that yields to a twin stays this long, so that the twin hears of it. */
 const YIELD_DELAY_MS = 300
 
-export interface DriverInit extends Pick<PortsInit, 'warn'>, Partial<Pick<PortsInit, 'onPeer'>> {
+export interface DriverInit extends Pick<PortsInit, 'warn' | 'loadPerCore'>, Partial<Pick<PortsInit, 'onPeer'>> {
   readonly refreshMs?: number
   /** What the node says of itself, and the member list of its last run. */
   readonly member?: Omit<MembershipOptions, 'clock' | 'onNewInstance' | 'onTwin'>
@@ -79,6 +80,7 @@ export class Driver {
     this.components = components
     this.ports = new Libp2pPorts(components, {
       warn: init.warn,
+      loadPerCore: init.loadPerCore,
       evaluate: (relation, plan, signal) => init.evaluate(relation, plan, signal, this.overlay.members.name),
       onWake: () => this.running && !this.ports.isolated && this.overlay.woke(),
       receive: (from, request, respond) =>

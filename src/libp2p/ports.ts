@@ -12,6 +12,7 @@ import { Dialer } from './dialer.ts'
 import { Evaluations, type EvaluationsInit } from './evaluations.ts'
 import { type ExchangeOwner, Exchanges } from './exchanges.ts'
 import { publish } from './gossip.ts'
+import { Patience } from './patience.ts'
 import { PeerLimits } from './peer-limits.ts'
 import { type Member, Members, memberOf } from './peers.ts'
 import { routingTableOf } from './routing-table.ts'
@@ -20,6 +21,8 @@ import { routingTableOf } from './routing-table.ts'
 const LOOKUP_TIMEOUT_MS = 8000
 
 export interface PortsInit extends EvaluationsInit {
+  /** The runnable processes for each core of this machine, where that is known. */
+  loadPerCore?(): number
   /** The process runs again after a long pause. */
   onWake(): void
   receive(from: Member, request: Request, respond: Respond): void
@@ -38,6 +41,7 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
   private readonly components: PeerStatComponents
   private readonly init: PortsInit
   private readonly evaluations: Evaluations
+  private readonly patience: Patience
   private readonly clock = new AwakeClock()
   /** One for each operation that is under way. */
   private readonly pending = new Set<AbortController>()
@@ -49,6 +53,7 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
     this.components = components
     this.init = init
     this.receive = init.receive
+    this.patience = new Patience(init.loadPerCore ?? (() => 0), () => this.now())
     this.evaluations = new Evaluations(this, init)
     this.self = memberOf(components.peerId)
     this.connections = new Connections(components.connectionManager, () => this.now())
@@ -72,6 +77,14 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
     return this.clock.lagMs
   }
 
+  slowdown(): number {
+    return this.patience.slowdown
+  }
+
+  patienceWith(peer: Peer): number {
+    return this.patience.factorFor(peer)
+  }
+
   random(): number {
     return Math.random()
   }
@@ -83,7 +96,8 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
   request(peer: Peer, request: Request, timeoutMs: number, onReply: OnReply): void {
     const exchange = (signal: AbortSignal): ReturnType<Exchanges['request']> =>
       this.exchanges.request(peer as Member, request, signal)
-    this.withTimeout(timeoutMs, exchange, (answer) => {
+    this.withTimeout(this.patience.timeoutFor(peer, request, timeoutMs), exchange, (answer) => {
+      if (answer) this.patience.note(peer, answer.reply)
       if (answer && answer.reply.kind !== 'busy') this.addMember(peer as Member)
       onReply(answer?.reply, answer?.bytes ?? 0)
     })

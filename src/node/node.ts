@@ -6,6 +6,7 @@
  *   fragments.ts                            Loads, deletes, followed files and expiry
  *   publisher.ts                            Publishing what those change, and that the node is behind
  *   named-queries.ts                        The queries that the node repeats for /metrics
+ *   machine-load.ts                         How short of cores the machine is
  *   listen.ts                               Taking ports, with errors that name the fix
  *   api/, status.ts, context.ts             The HTTP API, and what it may use of the node
  *
@@ -38,6 +39,7 @@ import type { Log, NodeContext } from './context.ts'
 import type { Folder } from './folder.ts'
 import { Fragments } from './fragments.ts'
 import { listenOn, reserve } from './listen.ts'
+import { watchMachineLoad } from './machine-load.ts'
 import { readMembers, writeMembers } from './members-file.ts'
 import { NamedQueries } from './named-queries.ts'
 import { openStore } from './open-store.ts'
@@ -171,6 +173,7 @@ export class Node implements NodeContext {
       },
       evaluate: async (...query) => (settings.liveQueries ? store.evaluate(...query) : undefined),
       warn: this.log,
+      loadPerCore: watchMachineLoad(),
       onPeer: () => this.savePeersSoon(),
     })
     for (const [relation, peak] of peaks) this.driver.overlay.peaks.learn(relation, peak)

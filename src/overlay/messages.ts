@@ -219,7 +219,8 @@ export type Reply =
   | { readonly kind: 'busy' }
   | { readonly kind: 'refer'; readonly peers: readonly Peer[] }
   | ({ readonly kind: 'listings'; readonly listings: readonly Listing[] } & MemberListSummary)
-  | { readonly kind: 'working'; readonly tickets: readonly number[] }
+  /** `slowdown` is the sender's `Ports.slowdown`, if that is over 1. */
+  | { readonly kind: 'working'; readonly tickets: readonly number[]; readonly slowdown?: number }
   | Members
   | ResultReply
   | FoundReply

@@ -32,6 +32,10 @@ export interface Ports {
   now(): number
   /** How late this node's timers have run lately, because it is overloaded. */
   lagMs?(): number
+  /** How many times longer than usual this node may take over one step, because its machine is short of cores. */
+  slowdown?(): number
+  /** The factor by which the time is stretched that a peer gets to answer, for its slowdown and this node's. */
+  patienceWith?(peer: Peer): number
   after(delayMs: number, action: () => void): Timer
   random(): number
 

@@ -2,6 +2,7 @@ import { expect, test } from 'vitest'
 import { MAX_QUEUED_QUERIES } from '../../src/engine/executor.ts'
 import { MAX_LIVE_QUERIES_OF_PEER } from '../../src/overlay/funnel/live-queries.ts'
 import { prepare } from '../../src/query/prepare.ts'
+import { markBehind } from '../../src/synopsis/behind.ts'
 import { answer, byDistance, networkOf, storeRows } from '../support/network.ts'
 
 const LIVE = { kind: 'query', sql: 'SELECT COUNT(*) FROM r WHERE v = 1 AND w > 0', mode: 'live' }
@@ -100,4 +101,65 @@ test("a peer's live queries past its share are refused, and so are a user's past
   for (let i = 0; i < MAX_QUEUED_QUERIES + 9; i++)
     top.node.engine.answer(prepared, 1000, ({ error }) => errors.push(error?.message))
   expect(errors).toEqual([expect.stringMatching(/1024 live queries are waiting/)])
+})
+
+test.each([
+  ['a synopsis', LIVE.sql, 0],
+  ['a subtotal', 'SELECT STDDEV(v) FROM r', 0],
+  ['a subtotal, with 5% of the messages lost', 'SELECT STDDEV(v) FROM r', 0.05],
+])('an abandoned query for %s stops at each of 300 holders', async (_, sql, loss) => {
+  const world = loadedNetwork(300)
+  world.run(30_000)
+  const working = new Set()
+  for (const { node } of world.machines) {
+    node.evaluate = () => {
+      const scan = { cancel: () => working.delete(scan) }
+      working.add(scan)
+      return scan
+    }
+  }
+  const [client, outcomes] = [new AbortController(), []]
+  const prepared = await prepare({ ...LIVE, sql })
+  world.machines[5].node.engine.answer(prepared, 600_000, (outcome) => outcomes.push(outcome), client.signal)
+  world.run(10_000)
+  expect(working.size).toBe(300)
+  world.links.model.loss = loss
+  client.abort(new Error('left'))
+  world.run(10_000)
+  expect(working.size).toBe(0)
+  expect(outcomes).toEqual([{ error: client.signal.reason }])
+})
+
+test('the reasons of holders that fail reach the asker, up to a bound', async () => {
+  const world = loadedNetwork(300)
+  for (const { node } of byDistance(world).slice(-20))
+    node.evaluate = (_relation, _plan, _timeoutMs, done) =>
+      node.after(1, () => done(undefined, { code: 'limit', message: 'No room.' }))
+  const result = await answer(world, world.machines[5], LIVE)
+  expect(result).toMatchObject({
+    coversAllData: false,
+    failures: Array(8).fill({ code: 'limit', message: 'No room.' }),
+  })
+  expect(result.warnings).toContainEqual(expect.stringMatching(/^At .* and 3 others: No room\.$/))
+})
+
+// A probe of the paper's placement sees every node only while they are few.
+test.each([
+  [300, 'funnel'],
+  [300, 'rendezvous'],
+  [5, 'dhs'],
+])('holders that are behind are counted among %i, under %s', async (nodes, placement) => {
+  const world = networkOf(nodes)
+  for (const machine of world.machines) storeRows(world, machine, [{ v: 1 }], { placement })
+  const publish = (marked) => {
+    for (const machine of world.machines.slice(0, 3)) {
+      const [{ definition, synopsis }] = machine.fragments
+      machine.node.overlay.publish(definition, marked ? markBehind(synopsis, machine) : synopsis)
+    }
+    world.run(60_000)
+    return answer(world, world.machines[4], 'SELECT COUNT(*) FROM r')
+  }
+  const marked = await publish(true)
+  expect([marked.behind.nodes, marked.coversAllData]).toEqual([3, false])
+  expect((await publish(false)).behind).toEqual({ nodes: 0, names: [] })
 })

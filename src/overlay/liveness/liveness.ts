@@ -93,7 +93,9 @@ export class Liveness implements WatchOwner {
 
   answerPoll(from: Peer, { tickets = [], abandoned = [] }: Hello): Reply {
     for (const ticket of abandoned) this.serving?.get(`${from.id} ${ticket}`)?.()
-    return { kind: 'working', tickets: tickets.filter((ticket) => this.serving?.has(`${from.id} ${ticket}`)) }
+    const served = tickets.filter((ticket) => this.serving?.has(`${from.id} ${ticket}`))
+    const slowdown = this.owner.ports.slowdown?.() ?? 1
+    return { kind: 'working', tickets: served, ...(slowdown > 1 && { slowdown }) }
   }
 
   pollOf(tickets: readonly number[], abandoned: readonly number[]): Hello {

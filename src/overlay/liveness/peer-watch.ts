@@ -66,7 +66,11 @@ export class PeerWatch implements Watch {
   private get silentAfterMs(): number {
     const working = [...this.requests].some(({ acknowledged }) => acknowledged)
     const graceMs = (working ? WORKING_GRACE_MS : 0) + (this.dialling ? DIAL_GRACE_MS : 0)
-    return SILENT_MS + this.owner.roundTripMs(this.peer) + graceMs
+    return this.patience * (SILENT_MS + graceMs) + this.owner.roundTripMs(this.peer)
+  }
+
+  private get patience(): number {
+    return this.ports.patienceWith?.(this.peer) ?? 1
   }
 
   nextTicket(): number {
@@ -147,7 +151,8 @@ export class PeerWatch implements Watch {
     if (link?.connected) this.heard(nowMs - link.silentMs)
     for (const request of [...this.requests]) request.endIfLate()
     const quietMs = nowMs - this.heardMs
-    const lostAfterMs = LOST_MS + 2 * this.owner.roundTripMs(this.peer) + (this.dialling ? 2 * DIAL_GRACE_MS : 0)
+    const lostAfterMs =
+      this.patience * (LOST_MS + (this.dialling ? 2 * DIAL_GRACE_MS : 0)) + 2 * this.owner.roundTripMs(this.peer)
     if (quietMs >= lostAfterMs || nowMs - this.answeredMs >= UNANSWERED_MS) {
       this.owner.lose(this.peer)
       return

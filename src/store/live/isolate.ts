@@ -30,7 +30,7 @@ export interface ProcessLimits extends DuckDbLimits {
 }
 
 export const SMALL_PROCESS: ProcessLimits = { bytes: 200e6, bufferBytes: 64e6, threads: 1 }
-export const LARGE_PROCESS: ProcessLimits = { bytes: 560e6, bufferBytes: 200e6, threads: 1 }
+export const LARGE_PROCESS: ProcessLimits = { bytes: 500e6, bufferBytes: 200e6, threads: 1 }
 
 export interface QueryJob {
   readonly plan: Uint8Array

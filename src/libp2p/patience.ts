@@ -1,0 +1,51 @@
+import type { Reply, Request } from '../overlay/messages.ts'
+import type { Peer } from '../overlay/position.ts'
+
+/** No machine's load, and no peer's claim, stretches a wait by more than this. */
+const MAX_SLOWDOWN = 12
+/** What a peer has said of its slowdown holds for this long. */
+const REMEMBER_MS = 60_000
+const MAX_REMEMBERED_PEERS = 512
+
+/**
+ * On a machine with ten runnable processes for each core, a step of half a second takes five, and the node would be
+ * taken for frozen. Each node therefore says how slow it is, and those who wait for it wait that much longer.
+ */
+export class Patience {
+  private readonly loadPerCore: () => number
+  private readonly now: () => number
+  /** The peers that have said they are slow, the oldest first. */
+  private readonly slowPeers = new Map<string, { readonly slowdown: number; readonly untilMs: number }>()
+
+  constructor(loadPerCore: () => number, now: () => number) {
+    this.loadPerCore = loadPerCore
+    this.now = now
+  }
+
+  /** The usual waits allow for a load of two, so a frozen node on a machine in ordinary use is noticed as soon as ever. */
+  get slowdown(): number {
+    return Math.min(Math.max(1, Math.round(1.25 * (this.loadPerCore() - 2))), MAX_SLOWDOWN)
+  }
+
+  note({ id }: Peer, reply: Reply): void {
+    if (reply.kind !== 'working') return
+    this.slowPeers.delete(id)
+    if (!reply.slowdown) return
+    this.slowPeers.set(id, { slowdown: Math.min(reply.slowdown, MAX_SLOWDOWN), untilMs: this.now() + REMEMBER_MS })
+    for (const oldest of this.slowPeers.keys())
+      if (this.slowPeers.size > MAX_REMEMBERED_PEERS) this.slowPeers.delete(oldest)
+  }
+
+  /** This node's own slowdown counts too, since the peer may share its machine and have had no chance to say so. */
+  factorFor({ id }: Peer): number {
+    const said = this.slowPeers.get(id)
+    return Math.max(this.slowdown, said && said.untilMs > this.now() ? said.slowdown : 1)
+  }
+
+  /** Stretches the timeouts whose end counts against the peer. A poll's has been stretched by its sender. */
+  timeoutFor(peer: Peer, request: Request, timeoutMs: number): number {
+    const countsAgainst =
+      request.kind === 'offer' || request.kind === 'checkIn' || (request.kind === 'hello' && !request.poll)
+    return countsAgainst ? timeoutMs * this.factorFor(peer) : timeoutMs
+  }
+}
