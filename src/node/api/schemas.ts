@@ -179,7 +179,7 @@ export const answers = {
   delete: z.object({ relation: z.string(), deleted: z.number(), rows: z.number().describe('The rows that are left.') }),
   follow: z.object({ relation: z.string(), paths: strings, warnings: strings }),
   error: z.object({ error: z.object({ code: z.string(), message: z.string() }) }),
-  health: z.object({ status: z.enum(['ok', 'failing']) }),
+  health: z.object({ status: z.literal('ok') }),
   invite: z.object({ invite: z.string() }),
   stop: z.object({ stopping: z.literal(true) }),
   status: z.object({
