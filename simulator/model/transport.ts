@@ -72,7 +72,8 @@ export class Transport {
     const { relation, revision, base, parcel } = offer
     const samples = parcel?.samples
     if (samples) return this.encode(offer).length
-    const key = ((relation.length * 8 + varintBytes(revision)) * 8 + (base && varintBytes(base))) * 2 + (parcel ? 1 : 0)
+    const key =
+      ((relation.length * 8 + varintBytes(revision)) * 8 + (base && varintBytes(base))) * 4 + (parcel?.bytes[0] ?? 0)
     const synopsisBytes = parcel ? parcel.bytes.length + varintBytes(parcel.bytes.length) : 0
     let bytes = this.offerBytes.get(key)
     if (bytes === undefined) {

@@ -114,6 +114,8 @@ export interface Read extends Addressed {
   readonly budgetMs: number
   /** Peers that must not be asked, because they failed or passed the read back. */
   readonly peers: readonly Peer[]
+  /** Whether the reply may list nested items. Releases before 0.3.0 drop this field. */
+  readonly takesNested?: boolean
   /** How many nodes have passed the read back, away from the anchor. */
   readonly hops: number
   /** The number by which the sender's polls name this request. */

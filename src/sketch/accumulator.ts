@@ -75,6 +75,21 @@ export class Accumulator implements TallyShape {
     }
   }
 
+  /** Adds a total that may change. Of several weights of one hash, only the largest counts. */
+  addNested(high: number, low: number, weight: number): void {
+    entry[0] = high
+    entry[1] = low
+    entry[2] = highWord(-weight)
+    entry[3] = lowWord(weight)
+    if (this.exact) this.insert(entry, 0)
+    else this.addToMatrix(entry, 0)
+  }
+
+  /** Has the items that are listed, and all later ones, go into a matrix, however few they are. */
+  stopListing(): void {
+    if (this.exact) this.becomeMatrix(this.weighted ? -MAX_PLANE : 0)
+  }
+
   /** Adds weighted items that are laid out like an exact tally, but may be in any order and may repeat. */
   addAllWeighted(words: Int32Array): void {
     if (words.length > 4 * exactLimit(this.bitmaps)) this.saturateFor([words])
@@ -125,7 +140,7 @@ export class Accumulator implements TallyShape {
         if (seen[slot >> 5] & (1 << slot)) continue
         seen[slot >> 5] |= 1 << slot
         items++
-        weight += floatOf(words[at + 2], words[at + 3])
+        weight += weightAt(words, at)
       }
     }
     if (this.exact && items <= exactLimit(this.bitmaps)) return
@@ -153,10 +168,14 @@ export class Accumulator implements TallyShape {
     for (; at < end && entries[at] === high; at += stride) {
       const order = compareWords(entries, at, source, from, stride)
       if (order === 0) return
+      if (stride === 4 && isSameNestedItem(entries, at, source, from)) {
+        this.raiseNested(at, source, from)
+        return
+      }
       if (order > 0) break
     }
     if (end === exactLimit(this.bitmaps) * stride) {
-      this.becomeMatrix(this.weighted ? -MAX_PLANE : 0)
+      this.stopListing()
       this.addToMatrix(source, from)
       return
     }
@@ -169,6 +188,17 @@ export class Accumulator implements TallyShape {
     else for (let i = end - 1; i >= at; i--) entries[i + stride] = entries[i]
     for (let i = 0; i < stride; i++) entries[at + i] = source[from + i]
     this.entriesEnd += stride
+  }
+
+  /** Makes one nested entry of the source's entry and of all entries from `at` on that have its hash. */
+  private raiseNested(at: number, source: Int32Array, from: number): void {
+    const { entries } = this
+    keepLarger(entries, at, source, from)
+    while (at + 4 < this.entriesEnd && isSameNestedItem(entries, at, entries, at + 4)) {
+      keepLarger(entries, at, entries, at + 4)
+      entries.copyWithin(at + 4, at + 8, this.entriesEnd)
+      this.entriesEnd -= 4
+    }
   }
 
   /** Adds entries that are in ascending order, and for which the list has room. */
@@ -187,6 +217,10 @@ export class Accumulator implements TallyShape {
       if (order <= 0) for (let i = 0; i < stride; i++) out[length + i] = entries[at++]
       else for (let i = 0; i < stride; i++) out[length + i] = source[from + i]
       if (order >= 0) from += stride
+      if (stride === 4 && length > 0 && isSameNestedItem(out, length - 4, out, length)) {
+        keepLarger(out, length - 4, out, length)
+        length -= 4
+      }
     }
     this.spare = entries
     this.entries = out
@@ -202,8 +236,9 @@ export class Accumulator implements TallyShape {
   }
 
   private addToMatrix(words: Int32Array, at: number): void {
-    if (this.weighted) this.matrix.addWeighted(words[at], words[at + 1], floatOf(words[at + 2], words[at + 3]))
-    else this.matrix.count(words[at], words[at + 1])
+    if (!this.weighted) this.matrix.count(words[at], words[at + 1])
+    else if (words[at + 2] < 0) this.matrix.addNested(words[at], words[at + 1], weightAt(words, at))
+    else this.matrix.addWeighted(words[at], words[at + 1], weightAt(words, at))
   }
 
   private sawRecently(high: number, low: number, weight: number): boolean {
@@ -219,12 +254,27 @@ export class Accumulator implements TallyShape {
   }
 }
 
+export function weightAt(words: Int32Array, at: number): number {
+  return floatOf(words[at + 2] & 0x7fffffff, words[at + 3])
+}
+
+/** An item that has passed through an earlier release may come back without its mark, so one marked entry is enough. */
+export function isSameNestedItem(a: Int32Array, at: number, b: Int32Array, from: number): boolean {
+  return a[at + 1] === b[from + 1] && a[at] === b[from] && (a[at + 2] | b[from + 2]) < 0
+}
+
+function keepLarger(target: Int32Array, at: number, source: Int32Array, from: number): void {
+  const weight = Math.max(weightAt(target, at), weightAt(source, from))
+  target[at + 2] = highWord(-weight)
+  target[at + 3] = lowWord(weight)
+}
+
 /** The compensated sum of the weighted entries in `words[start..end)`, at most the largest float64. */
 export function totalWeight(words: Int32Array, start: number, end: number): number {
   let sum = 0
   let compensation = 0
   for (let at = start; at < end; at += 4) {
-    const weight = floatOf(words[at + 2], words[at + 3])
+    const weight = weightAt(words, at)
     const next = sum + weight
     compensation += sum >= weight ? sum - next + weight : weight - next + sum
     sum = next

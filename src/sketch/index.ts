@@ -5,7 +5,7 @@ import { ByteReader, ByteWriter, malformed } from './bytes.ts'
 import { type Estimate, estimateOf } from './estimate.ts'
 import type { Estimator } from './estimators.ts'
 import { hashed, hashItem, hashNumbers, type Item } from './hash.ts'
-import { checkBitmaps, DEFAULT_BITMAPS, SKETCH_VERSION } from './packed.ts'
+import { checkBitmaps, DEFAULT_BITMAPS, listsNested, SKETCH_VERSION } from './packed.ts'
 import { Tally } from './tally.ts'
 import { readTally, writeTally } from './tally-codec.ts'
 
@@ -35,6 +35,7 @@ export class Sketch {
     if (input.byte() !== SKETCH_VERSION) throw malformed('the sketch encoding has another version')
     const tally = readTally(input)
     input.end()
+    if (tally.weighted && listsNested(tally.words, 0, tally.words.length)) throw malformed('a weight is not positive')
     return Sketch.#from(tally)
   }
 

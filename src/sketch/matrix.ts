@@ -13,6 +13,9 @@ const MAX_WEIGHT = 1e270
 export const MAX_PLANE = 1000
 /** Points are drawn at a rate of at most this much at a time, so that e^-rate stays a normal float64. */
 const MAX_RATE = 512
+/** A nested item draws no points in planes where it expects fewer than this. A million items then lack two points. */
+const MIN_NESTED_RATE = 2 ** -20
+const GOLDEN = 0x61c88647
 
 /**
  * A mutable PCSA bit matrix (Flajolet and Martin, 1985). Each bit of plane p is hit at the rate W / (m 2^(p+1)),
@@ -65,6 +68,22 @@ export class Matrix {
     if (uniform <= weight * this.maxPoint) this.drawPoints(high, low, weight, -Math.log1p(-uniform))
   }
 
+  /**
+   * Adds a weighted item whose bits include those that it would set with any smaller weight. Each plane has its own
+   * sequence of points along the axis of weight, which the item's hash alone seeds, and takes those up to `weight`.
+   */
+  addNested(high: number, low: number, weight: number): void {
+    weight = Math.min(Math.max(weight, MIN_WEIGHT), MAX_WEIGHT)
+    if (weight * this.maxPoint > SATURATING_POINTS * this.bitmaps) this.saturate(weight)
+    for (let plane = this.floor, rate = (weight * this.maxPoint) / 2; rate > MIN_NESTED_RATE; plane++, rate /= 2) {
+      const seed = mix((high + Math.imul(plane, GOLDEN)) | 0)
+      const uniform = ((mix(seed ^ low) >>> 0) + 0.5) / 2 ** 32
+      // The first point lies at -ln(1 - u), which is at least u.
+      if (uniform < rate) this.drawNestedPoints(plane, seed, low, rate + Math.log1p(-uniform))
+    }
+    if (this.pointsSinceCheck > this.bitmaps) this.dropFullPlanes()
+  }
+
   /** ORs in a packed matrix that has at least as many bitmaps. Extra bitmaps are folded onto this matrix's own. */
   unite(words: Int32Array, start: number, end: number, bitmaps: number): void {
     const floor = words[start] >> 1
@@ -111,7 +130,7 @@ export class Matrix {
         // e^-rate. Each draw supplies both a uniform number and a bitmap.
         const threshold = Math.exp(-Math.min(rate, MAX_RATE))
         for (let product = 1; ; points++) {
-          counter = (counter + 0x61c88647) | 0
+          counter = (counter + GOLDEN) | 0
           const draw = mix(counter ^ high)
           product *= ((draw >>> 16) + 0.5) / 65_536
           if (product <= threshold) break
@@ -122,6 +141,28 @@ export class Matrix {
     }
     this.pointsSinceCheck += points
     if (this.pointsSinceCheck > this.bitmaps) this.dropFullPlanes()
+  }
+
+  /** `rate` is what is left beyond the plane's first point. A larger one only goes on further in the same sequence. */
+  private drawNestedPoints(plane: number, seed: number, low: number, rate: number): void {
+    if (rate < 0) return
+    let counter = (low + GOLDEN) | 0
+    this.set(plane, mix(counter ^ seed))
+    const { planes } = this
+    const base = (plane - this.floor) * this.width
+    const mask = this.bitmaps - 1
+    let points = 1
+    for (; rate > 0; rate -= MAX_RATE) {
+      const threshold = Math.exp(-Math.min(rate, MAX_RATE))
+      for (let product = 1; ; points++) {
+        counter = (counter + GOLDEN) | 0
+        const draw = mix(counter ^ seed)
+        product *= ((draw >>> 16) + 0.5) / 65_536
+        if (product <= threshold) break
+        planes[base + ((draw & mask) >> 5)] |= 1 << draw
+      }
+    }
+    this.pointsSinceCheck += points
   }
 
   private set(plane: number, bitmap: number): void {

@@ -7,6 +7,9 @@ import { newWords } from './arrays.ts'
  *   exact:   EXACT, then entries in rising order: the item's hash (2 words) and, if weighted, its weight (2 words)
  *   matrix:  2 * floor + 1, then planes floor, floor + 1, ... of `bitmaps` bits each
  *
+ * A weight with its sign bit set is that of a nested item: a total that may change. Such an item has one entry, with the
+ * largest weight that it has been given, and its bits in a matrix include those of every smaller weight.
+ *
  * Planes below the floor are full and planes past the end are empty. The first stored plane is not full and the last
  * is not empty, so equal tallies have equal words.
  */
@@ -49,6 +52,12 @@ export function exactLimit(bitmaps: number): number {
 
 export function entryWords(weighted: boolean): number {
   return weighted ? 4 : 2
+}
+
+/** Whether the weighted tally `words[start..end)` lists a nested item. */
+export function listsNested(words: Int32Array, start: number, end: number): boolean {
+  for (let at = start + 1; words[start] === EXACT && at < end; at += 4) if (words[at + 2] < 0) return true
+  return false
 }
 
 export function popCount(word: number): number {

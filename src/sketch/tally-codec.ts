@@ -165,7 +165,7 @@ function readEntries(
     entry[1] = input.word()
     if (shape.weighted) {
       const weight = input.number()
-      if (weight <= 0) throw malformed('a weight is not positive')
+      if (weight === 0) throw malformed('a weight is zero')
       entry[2] = highWord(weight)
       entry[3] = lowWord(weight)
     }

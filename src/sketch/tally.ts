@@ -19,7 +19,7 @@
  * reuse buffers at module level, and are therefore not reentrant.
  */
 import { PeerstatError } from '../errors.ts'
-import { Accumulator } from './accumulator.ts'
+import { Accumulator, isSameNestedItem, weightAt } from './accumulator.ts'
 import { type Estimator, type Reading, read } from './estimators.ts'
 import { compareWords, EXACT, entryWords, sameWords, type TallyShape, WordList } from './packed.ts'
 
@@ -118,8 +118,13 @@ export class Tally implements TallyShape {
     let matched = 1
     packed.push(EXACT)
     for (let at = 1; at < words.length; at += stride) {
-      if (matched < old.length && compareWords(words, at, old, matched, stride) === 0) matched += stride
-      else packed.append(words, at, at + stride)
+      if (matched < old.length && compareWords(words, at, old, matched, stride) === 0) {
+        matched += stride
+        continue
+      }
+      packed.append(words, at, at + stride)
+      const wasNested = this.weighted && old[matched + 2] < 0 && isSameNestedItem(words, at, old, matched)
+      if (wasNested && words[at + 2] < 0 && weightAt(words, at) > weightAt(old, matched)) matched += stride
     }
     const added = new Tally(this, packed.take())
     return matched === old.length ? added : undefined

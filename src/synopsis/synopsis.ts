@@ -8,6 +8,7 @@
  *   parts/                  The named statistics of a synopsis. Each is a tally, a grid, an extent, a claim or a sample.
  *   grid/                   The grid, a histogram whose cells coarsen as needed, so that nodes need not agree on edges
  *   roster.ts, by-node.ts   Which nodes' fragments a synopsis covers, and in which versions
+ *   nesting.ts              Totals whose versions merge to the larger, and their forms for earlier releases
  *   behind.ts               The mark of a node whose followed files have rows that it has not loaded
  *   codec/                  A synopsis as bytes, whole or as a change to an earlier synopsis
  *   request.ts              How the query layer asks the overlay for a synopsis

@@ -1,3 +1,4 @@
+import { drawNestedItems, nestTotals, unnestTotals } from '../../synopsis/nesting.ts'
 import { nodesOf, rowsOf } from '../../synopsis/size.ts'
 import type { Synopsis } from '../../synopsis/synopsis.ts'
 import type { Child, Children, MemoryBudget } from '../hosting/children.ts'
@@ -36,6 +37,8 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
   private holdDown: HoldDown | undefined = undefined
   /** The relation's peak as of the last refresh or reply, which each child is sent once. */
   private peak: object | undefined = undefined
+  /** The synopsis that was last published, if it is of a fragment without a key. `own` is this, or its nested form. */
+  private ownTotals: Synopsis | undefined = undefined
   private onPublished: (() => void) | undefined = undefined
 
   constructor(context: FunnelContext, relation: string, budget: MemoryBudget) {
@@ -67,8 +70,9 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
   }
 
   /** Replaces this node's own synopsis. The change goes to the parents at once, with no hold-down. */
-  publish(synopsis: Synopsis | undefined, done: () => void): void {
-    this.setOwn(synopsis)
+  publish(synopsis: Synopsis | undefined, done: () => void, hasTotals = false): void {
+    this.ownTotals = hasTotals ? synopsis : undefined
+    this.setOwn(this.ownTotals && this.mayNest ? nestTotals(this.ownTotals) : synopsis)
     this.changes++
     const earlier = this.onPublished
     const finish = countdown(1, () => {
@@ -118,7 +122,13 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
     this.dismissedBy(lost, [])
   }
 
+  forOlderHost(synopsis: Synopsis): Synopsis {
+    return this.context.members.crowded ? drawNestedItems(synopsis) : unnestTotals(synopsis)
+  }
+
   tick(): void {
+    const { ownTotals } = this
+    if (ownTotals && this.mayNest === (this.own === ownTotals)) this.publish(ownTotals, ignore, true)
     this.parentFinder.tick()
     this.expireLeases()
     if (this.parentFinder.searching && !this.lacksParents && this.links.every((link) => link.upToDate))
@@ -179,6 +189,11 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
     this.changes++
     this.holdDown ??= new HoldDown(this.context)
     this.holdDown.changed(before, after, this.outgoing?.synopsis, () => this.flush())
+  }
+
+  /** An older host can be given nested items only as bits, and a small network would lose its exact answers by that. */
+  private get mayNest(): boolean {
+    return !this.context.members.listsOlderRelease
   }
 
   private get lacksParents(): boolean {

@@ -18,6 +18,7 @@
 
 import { PeerstatError } from '../../errors.ts'
 import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
+import { unnestTotals } from '../../synopsis/nesting.ts'
 import { isNoPlan, type SynopsisRequest, type SynopsisResult } from '../../synopsis/request.ts'
 import { type Synopsis, selectTopics } from '../../synopsis/synopsis.ts'
 import type { MemoryBudget } from '../hosting/children.ts'
@@ -56,7 +57,7 @@ export class Funnel implements Placement, MemoryBudget {
   }
 
   publish(definition: RelationDefinition, synopsis: Synopsis, done: () => void): void {
-    this.nodeOf(definition.name).publish(synopsis, done)
+    this.nodeOf(definition.name).publish(synopsis, done, definition.key.length === 0)
   }
 
   withdraw(relation: string, done: () => void): void {
@@ -121,7 +122,9 @@ export class Funnel implements Placement, MemoryBudget {
       const { peaks, liveness } = this.context
       const abandon =
         request.kind === 'read'
-          ? this.read(node, from, bounded(request), (result) => respond(replyOf(result, peaks.toSend(node.relation))))
+          ? this.read(node, from, bounded(request), (result) =>
+              respond(replyOf(resultFor(request, result), peaks.toSend(node.relation))),
+            )
           : this.liveQueries().collect(node, from, bounded(request), (result) => respond(replyOf(result)))
       if (abandon) liveness.onAbandoned(from, request.ticket, abandon)
     } else {
@@ -233,6 +236,10 @@ class AbortableSteps {
   private readonly abandon = (): void => {
     for (const abandon of this.begun) abandon()
   }
+}
+
+function resultFor({ takesNested }: Read, result: SynopsisResult | 'busy'): SynopsisResult | 'busy' {
+  return takesNested || result === 'busy' ? result : { ...result, synopsis: unnestTotals(result.synopsis) }
 }
 
 function bounded<R extends { readonly budgetMs: number }>(request: R): R {

@@ -126,7 +126,8 @@ export class UpwardRead {
   private send(peer: Peer, peers: readonly Peer[], hops: number, observer: Observer): WatchedRequest {
     const { ports, liveness } = this.node.context
     const leftMs = this.deadlineMs - ports.now()
-    return liveness.ask(peer, { ...this.read, peers, hops, budgetMs: budgetForNextHop(leftMs) }, leftMs, observer)
+    const read = { ...this.read, peers, hops, budgetMs: budgetForNextHop(leftMs), takesNested: !this.read.plan }
+    return liveness.ask(peer, read, leftMs, observer)
   }
 
   private take(peer: Peer, reply: Reply | undefined, bytes: number): SynopsisResult | undefined {

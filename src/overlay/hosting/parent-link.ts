@@ -29,6 +29,8 @@ export interface LinkOwner {
   readonly address?: Pick<Offer, 'placement' | 'replica' | 'peers'>
   /** The latest revision that is due to go out. */
   readonly outgoing: SynopsisRevision | undefined
+  /** The form of a synopsis that a host of an earlier release can take. */
+  forOlderHost?(synopsis: Synopsis): Synopsis
   /** Called when a host has acknowledged the outgoing revision. */
   linkUpToDate(): void
   /** Called with each `ok`, and with nothing when an offer has failed and is sent again. */
@@ -45,6 +47,8 @@ export class ParentLink {
   private readonly owner: LinkOwner
   private acknowledged: SynopsisRevision | undefined = undefined
   private sent: SynopsisRevision | undefined = undefined
+  /** Set once the host has proved to be of an earlier release: the synopses that it has been sent, and has. */
+  private older: { sent?: Synopsis; acknowledged?: Synopsis } | undefined = undefined
   private inFlight = false
   private closed = false
 
@@ -104,17 +108,26 @@ export class ParentLink {
   private offerOf(latest: SynopsisRevision): Offer {
     const { acknowledged } = this
     const base = acknowledged === latest ? 0 : (acknowledged?.revision ?? 0)
-    if (acknowledged !== latest && latest.parcel?.base !== base)
-      latest.parcel = { base, parcel: encodeLazily(latest.synopsis, acknowledged?.synopsis) }
     const offer: Offer = {
       kind: 'offer',
       relation: this.owner.relation,
       revision: latest.revision,
       base,
-      parcel: acknowledged === latest ? undefined : latest.parcel?.parcel,
+      parcel: acknowledged === latest ? undefined : this.parcelOf(latest, base),
       leaseMs: LEASE_REFRESHES * this.owner.context.refreshMs,
     }
     return this.owner.address ? { ...offer, ...this.owner.address } : offer
+  }
+
+  private parcelOf(latest: SynopsisRevision, base: number): EncodedSynopsis {
+    const { older, acknowledged } = this
+    if (older) {
+      older.sent = this.owner.forOlderHost?.(latest.synopsis) ?? latest.synopsis
+      return encodeLazily(older.sent, older.acknowledged)
+    }
+    if (latest.parcel?.base !== base)
+      latest.parcel = { base, parcel: encodeLazily(latest.synopsis, acknowledged?.synopsis) }
+    return latest.parcel.parcel
   }
 
   private answered(reply: Reply | undefined): void {
@@ -127,13 +140,20 @@ export class ParentLink {
       this.owner.linkReplied?.(this, reply)
       if (this.acknowledged === this.sent && this.upToDate) return
       this.acknowledged = this.sent
+      if (this.older) this.older.acknowledged = this.older.sent
       if (this.upToDate) this.owner.linkUpToDate()
       else this.send()
     } else if (reply?.kind === 'refer') {
       this.close()
       this.owner.linkFailed(this, reply.peers)
     } else if (reply?.kind === 'resend' && this.acknowledged !== undefined) {
+      // The host may have restarted with another release.
       this.acknowledged = undefined
+      this.older = undefined
+      this.send()
+    } else if (reply?.kind === 'resend' && this.older === undefined) {
+      // Only a host that cannot see a nested synopsis asks again for a whole one.
+      this.older = {}
       this.send()
     } else if (++this.failures < (this.acknowledged ? ATTEMPTS : ATTEMPTS - 1)) {
       this.send()

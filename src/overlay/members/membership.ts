@@ -98,6 +98,11 @@ export class Membership {
     return !this.list.members().some((record) => isProxy(record) && record.state === 'online')
   }
 
+  /** Whether the list names every member, and one of them runs a release before 0.3.0. */
+  get listsOlderRelease(): boolean {
+    return !this.crowded && this.list.members().some((record) => isProxy(record) || record.version.startsWith('0.2.'))
+  }
+
   get list(): MemberList {
     return this.active.list
   }

@@ -1,6 +1,7 @@
 import { messageOf } from '../../errors.ts'
 import { malformed } from '../../sketch/bytes.ts'
 import { isBitmapCount } from '../../sketch/packed.ts'
+import { NESTED_VERSION } from '../../synopsis/codec/synopsis-codec.ts'
 import {
   COLUMN_TYPES,
   type ColumnDefinition,
@@ -76,8 +77,11 @@ export function encodeMessage(message: Message, peers: PeerCodec): Uint8Array {
     members?: readonly MemberRecord[]
     failures?: readonly HolderFailure[]
   }
+  const parcel = rich.parcel?.bytes
+  const isNested = parcel?.[0] === NESTED_VERSION
   const converted = {
-    parcel: rich.parcel?.bytes,
+    parcel: isNested ? undefined : parcel,
+    nestedParcel: isNested ? parcel : undefined,
     samples: rich.parcel?.samples,
     subtotal: rich.subtotal?.bytes,
     peers: rich.peers?.map(peers.toWire),
@@ -124,8 +128,9 @@ function decodeMessage(bytes: Uint8Array, peers: PeerCodec): { kind: string; rel
   if (raw.sampled > 32) throw malformed('a DHS has no such region')
   if (!Number.isFinite(raw.query)) throw malformed('a query has an impossible id')
   if (raw.peak && !isRecordNumber(raw.peak.rows)) throw malformed('a peak is impossible')
+  const parcel = raw.parcel ?? raw.nestedParcel
   const rich = {
-    parcel: raw.parcel && receivedSynopsis(raw.parcel, raw.samples),
+    parcel: parcel && receivedSynopsis(parcel, raw.samples),
     subtotal: raw.subtotal && receivedSubtotal(raw.subtotal),
     peers: named,
     listings: raw.listings.map(listingOf),

@@ -1535,6 +1535,8 @@ export interface Message {
   abandoned: number[]
   failures: Failure[]
   slowdown: number
+  nestedParcel?: Uint8Array<ArrayBuffer>
+  takesNested: boolean
 }
 
 export namespace Message {
@@ -1804,6 +1806,16 @@ export namespace Message {
           w.uint32(obj.slowdown)
         }
 
+        if (obj.nestedParcel != null) {
+          w.uint32(314)
+          w.bytes(obj.nestedParcel)
+        }
+
+        if ((obj.takesNested != null && obj.takesNested !== false)) {
+          w.uint32(320)
+          w.bool(obj.takesNested)
+        }
+
         if (opts.lengthDelimited !== false) {
           w.ldelim()
         }
@@ -1837,7 +1849,8 @@ export namespace Message {
           alone: false,
           abandoned: [],
           failures: [],
-          slowdown: 0
+          slowdown: 0,
+          takesNested: false
         }
 
         const end = length == null ? reader.len : reader.pos + length
@@ -2034,6 +2047,14 @@ export namespace Message {
             }
             case 38: {
               obj.slowdown = reader.uint32()
+              break
+            }
+            case 39: {
+              obj.nestedParcel = reader.bytes()
+              break
+            }
+            case 40: {
+              obj.takesNested = reader.bool()
               break
             }
             default: {
@@ -2394,6 +2415,20 @@ export namespace Message {
               yield {
                 field: `${prefix}.slowdown`,
                 value: reader.uint32()
+              }
+              break
+            }
+            case 39: {
+              yield {
+                field: `${prefix}.nestedParcel`,
+                value: reader.bytes()
+              }
+              break
+            }
+            case 40: {
+              yield {
+                field: `${prefix}.takesNested`,
+                value: reader.bool()
               }
               break
             }
@@ -2780,6 +2815,16 @@ export namespace Message {
     value: number
   }
 
+  export interface MessageNestedParcelFieldEvent {
+    field: '$.nestedParcel'
+    value: Uint8Array<ArrayBuffer>
+  }
+
+  export interface MessageTakesNestedFieldEvent {
+    field: '$.takesNested'
+    value: boolean
+  }
+
   export function encode (obj: Partial<Message>): Uint8Array<ArrayBuffer> {
     return encodeMessage(obj, Message.codec())
   }
@@ -2788,7 +2833,7 @@ export namespace Message {
     return decodeMessage(buf, Message.codec(), opts)
   }
 
-  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Message>): Generator<MessageKindFieldEvent | MessageRelationFieldEvent | MessageRevisionFieldEvent | MessageBaseFieldEvent | MessageParcelFieldEvent | MessageLeaseMsFieldEvent | MessagePeersIdFieldEvent | MessagePeersAddressesFieldEvent | MessageTopicsFieldEvent | MessagePlanFieldEvent | MessageQueryFieldEvent | MessageBudgetMsFieldEvent | MessageHopsFieldEvent | MessageCompleteFieldEvent | MessageAgeMsFieldEvent | MessageDigestFieldEvent | MessageListingsNameFieldEvent | MessageListingsKeyFieldEvent | MessageListingsColumnsNameFieldEvent | MessageListingsColumnsTypeFieldEvent | MessageListingsColumnsDomainLowFieldEvent | MessageListingsColumnsDomainHighFieldEvent | MessageListingsColumnsDomainBucketsFieldEvent | MessageListingsBitmapsFieldEvent | MessageListingsPlacementFieldEvent | MessageListingsRoundFieldEvent | MessageListingsTtlMsFieldEvent | MessagePlacementFieldEvent | MessagePayloadFieldEvent | MessageReplicaFieldEvent | MessageAimFieldEvent | MessageSampledFieldEvent | MessageTicketFieldEvent | MessagePollFieldEvent | MessageTicketsFieldEvent | MessageMemberDigestFieldEvent | MessageMemberListFieldEvent | MessageStampsFieldEvent | MessageMembersPeerIdFieldEvent | MessageMembersPeerAddressesFieldEvent | MessageMembersNameFieldEvent | MessageMembersVersionFieldEvent | MessageMembersEphemeralFieldEvent | MessageMembersRelayedFieldEvent | MessageMembersDeclinesLiveQueriesFieldEvent | MessageMembersHoldingsRelationFieldEvent | MessageMembersHoldingsRowsFieldEvent | MessageMembersRevisionFieldEvent | MessageMembersStateFieldEvent | MessageMembersSeenMsFieldEvent | MessageMembersJoinedMsFieldEvent | MessageMembersInstanceFieldEvent | MessageMembersRivalFieldEvent | MessagePeakNodesFieldEvent | MessagePeakRowsFieldEvent | MessagePeakTtlMsFieldEvent | MessageFullPlanFieldEvent | MessageTreeFieldEvent | MessageAloneFieldEvent | MessageSubtotalFieldEvent | MessageSamplesFieldEvent | MessageAbandonedFieldEvent | MessageFailuresHolderIdFieldEvent | MessageFailuresHolderAddressesFieldEvent | MessageFailuresCodeFieldEvent | MessageFailuresMessageFieldEvent | MessageSlowdownFieldEvent> {
+  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Message>): Generator<MessageKindFieldEvent | MessageRelationFieldEvent | MessageRevisionFieldEvent | MessageBaseFieldEvent | MessageParcelFieldEvent | MessageLeaseMsFieldEvent | MessagePeersIdFieldEvent | MessagePeersAddressesFieldEvent | MessageTopicsFieldEvent | MessagePlanFieldEvent | MessageQueryFieldEvent | MessageBudgetMsFieldEvent | MessageHopsFieldEvent | MessageCompleteFieldEvent | MessageAgeMsFieldEvent | MessageDigestFieldEvent | MessageListingsNameFieldEvent | MessageListingsKeyFieldEvent | MessageListingsColumnsNameFieldEvent | MessageListingsColumnsTypeFieldEvent | MessageListingsColumnsDomainLowFieldEvent | MessageListingsColumnsDomainHighFieldEvent | MessageListingsColumnsDomainBucketsFieldEvent | MessageListingsBitmapsFieldEvent | MessageListingsPlacementFieldEvent | MessageListingsRoundFieldEvent | MessageListingsTtlMsFieldEvent | MessagePlacementFieldEvent | MessagePayloadFieldEvent | MessageReplicaFieldEvent | MessageAimFieldEvent | MessageSampledFieldEvent | MessageTicketFieldEvent | MessagePollFieldEvent | MessageTicketsFieldEvent | MessageMemberDigestFieldEvent | MessageMemberListFieldEvent | MessageStampsFieldEvent | MessageMembersPeerIdFieldEvent | MessageMembersPeerAddressesFieldEvent | MessageMembersNameFieldEvent | MessageMembersVersionFieldEvent | MessageMembersEphemeralFieldEvent | MessageMembersRelayedFieldEvent | MessageMembersDeclinesLiveQueriesFieldEvent | MessageMembersHoldingsRelationFieldEvent | MessageMembersHoldingsRowsFieldEvent | MessageMembersRevisionFieldEvent | MessageMembersStateFieldEvent | MessageMembersSeenMsFieldEvent | MessageMembersJoinedMsFieldEvent | MessageMembersInstanceFieldEvent | MessageMembersRivalFieldEvent | MessagePeakNodesFieldEvent | MessagePeakRowsFieldEvent | MessagePeakTtlMsFieldEvent | MessageFullPlanFieldEvent | MessageTreeFieldEvent | MessageAloneFieldEvent | MessageSubtotalFieldEvent | MessageSamplesFieldEvent | MessageAbandonedFieldEvent | MessageFailuresHolderIdFieldEvent | MessageFailuresHolderAddressesFieldEvent | MessageFailuresCodeFieldEvent | MessageFailuresMessageFieldEvent | MessageSlowdownFieldEvent | MessageNestedParcelFieldEvent | MessageTakesNestedFieldEvent> {
     return streamMessage(buf, Message.codec(), opts)
   }
 }

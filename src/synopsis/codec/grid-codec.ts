@@ -22,6 +22,8 @@ import { MAX_CLIPPED_BYTES } from '../rows/text.ts'
 const INTEGERS = 0 // the first key, then the gaps between keys
 const PATTERNS = 1 // the bits that the shift leaves, each as its distance from the one before
 const NUMBERS = 2
+/** Added to the header of a fragment's cells if its counts are nested. */
+const NESTED = 256
 
 /**
  * The sign and the remaining bits of a key as an integer, which is safe for a shift of 13 or more. Patterns sort in the
@@ -36,10 +38,10 @@ function keyOfPattern(pattern: number, shift: number): number {
   return Math.sign(pattern) * floatOf(Math.floor(bits / 2 ** 32), bits % 2 ** 32)
 }
 
-function writeCells(out: ByteWriter, { shift, keys, labels }: Cells): void {
+function writeCells(out: ByteWriter, { shift, keys, labels }: Cells, nested = false): void {
   const integers = shift === 0 && keys.every((key) => Number.isInteger(key) && Math.abs(key) < 2 ** 50)
   const form = integers ? INTEGERS : shift >= 13 ? PATTERNS : NUMBERS
-  out.uint(4 * shift + form)
+  out.uint(4 * shift + form + (nested ? NESTED : 0))
   out.uint(keys.length)
   for (let i = 0, previous = 0; i < keys.length; i++) {
     const code = form === PATTERNS ? patternOf(keys[i], shift) : keys[i]
@@ -51,8 +53,9 @@ function writeCells(out: ByteWriter, { shift, keys, labels }: Cells): void {
   for (const label of labels ?? []) out.text(label)
 }
 
-function readCells(input: ByteReader, axis: Axis): Cells {
-  const header = input.uint(typeof axis === 'string' ? 4 * MAX_SHIFT + NUMBERS : INTEGERS)
+function readCells(input: ByteReader, axis: Axis, header = input.uint()): Cells {
+  if (header > (typeof axis === 'string' ? 4 * MAX_SHIFT + NUMBERS : INTEGERS))
+    throw malformed('cells have an unknown form')
   const shift = header >> 2
   const form = header & 3
   const keys = new Float64Array(input.uint(maxCells(axis)))
@@ -76,15 +79,17 @@ function readCells(input: ByteReader, axis: Axis): Cells {
 
 function fragmentCodec(axis: Axis): EntryCodec<FragmentCounts> {
   return {
-    same: (a, b) => sameNumbers(a.counts, b.counts) && sameCells(a, b),
+    same: (a, b) => !a.nested === !b.nested && sameNumbers(a.counts, b.counts) && sameCells(a, b),
     write(out, fragment) {
-      writeCells(out, fragment)
+      writeCells(out, fragment, fragment.nested)
       // A faulty peer's count can take a sum past what the next node would read.
       for (const count of fragment.counts) out.uint(Math.min(count - 1, Number.MAX_SAFE_INTEGER))
     },
     read(input, high, low) {
-      const cells = readCells(input, axis)
-      return { high, low, ...cells, counts: cells.keys.map(() => 1 + input.uint()) }
+      const header = input.uint(2 * NESTED - 1)
+      const cells = readCells(input, axis, header % NESTED)
+      const counts = cells.keys.map(() => 1 + input.uint())
+      return { high, low, ...cells, counts, ...(header >= NESTED && { nested: true }) }
     },
   }
 }

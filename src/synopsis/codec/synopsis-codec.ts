@@ -6,9 +6,11 @@
  *   the changed parts
  *   the number of new parts, then each with its name, less what the name shares with the one before
  */
+
 import { ByteReader, ByteWriter, malformed } from '../../sketch/bytes.ts'
 import { SKETCH_VERSION } from '../../sketch/packed.ts'
 import { Tally } from '../../sketch/tally.ts'
+import { hasNestedItems } from '../nesting.ts'
 import { PART_TAGS, type Part, readPart, samePart, tagOf, writePart } from '../parts/part.ts'
 import { readRoster, writeRoster } from '../roster.ts'
 import {
@@ -19,6 +21,9 @@ import {
   synopsisOf,
   withoutSamples,
 } from '../synopsis.ts'
+
+/** The version of a synopsis that lists nested items. Any other is written in version 1, which every release reads. */
+export const NESTED_VERSION = 2
 
 const KEPT = 0
 const DROPPED = 1
@@ -38,7 +43,7 @@ const out = new ByteWriter()
 export function encodeSynopsis(whole: Synopsis, wholeBase: Synopsis = EMPTY_SYNOPSIS): Uint8Array {
   const [synopsis, base] = [withoutSamples(whole), withoutSamples(wholeBase)]
   out.clear()
-  out.byte(SKETCH_VERSION)
+  out.byte(hasNestedItems(whole) ? NESTED_VERSION : SKETCH_VERSION)
   out.uint(synopsis.truncated ? 1 : 0)
   writeRoster(out, synopsis.roster, base.roster)
   const recent: Part[] = []
@@ -77,7 +82,8 @@ export function encodeSynopsis(whole: Synopsis, wholeBase: Synopsis = EMPTY_SYNO
 /** Throws a `malformed` error for any bytes that `encodeSynopsis` could not have written within the bounds. */
 export function decodeSynopsis(bytes: Uint8Array, base: Synopsis = EMPTY_SYNOPSIS): Synopsis {
   const input = new ByteReader(bytes, 2 * MAX_SYNOPSIS_MEMORY_BYTES)
-  if (input.byte() !== SKETCH_VERSION) throw malformed('the sketch encoding has another version')
+  if (![SKETCH_VERSION, NESTED_VERSION].includes(input.byte()))
+    throw malformed('the sketch encoding has another version')
   const truncated = input.uint(1) === 1
   const roster = readRoster(input, base.roster)
   const recent: Part[] = []

@@ -10,7 +10,10 @@ import { alignCells, type GridKind, TallyGrid } from './tally-grid.ts'
 /** The most cells, over all fragments, that a CountGrid holds. Sixteen fragments of up to 1,026 cells always fit. */
 export const MAX_COUNTED_CELLS = 16 * 1026
 
-export type FragmentCounts = CellCounts & NodeId
+export interface FragmentCounts extends CellCounts, NodeId {
+  /** Whether the counts become nested items (nesting.ts). */
+  readonly nested?: boolean
+}
 
 /**
  * The grid of a relation without a key, while the grid is small. It keeps the exact counts of each fragment, at that
@@ -55,7 +58,8 @@ export class CountGrid implements GridKind {
             highWord(fragment.keys[cell]),
             lowWord(fragment.keys[cell]),
           )
-          tally.addWeighted(hashed[0], hashed[1], fragment.counts[cell])
+          if (fragment.nested) tally.addNested(hashed[0], hashed[1], fragment.counts[cell])
+          else tally.addWeighted(hashed[0], hashed[1], fragment.counts[cell])
         }
       },
     )
@@ -85,7 +89,7 @@ export function mergeGrids(grids: readonly Grid[]): Grid {
   if (counted.length === grids.length) {
     const fragments = uniteByNode(
       counted.map((grid) => grid.fragments),
-      (first) => first,
+      (first, second) => (second.nested && !first.nested ? second : first),
     )
     const relationBitmaps = Math.min(...grids.map((grid) => grid.relationBitmaps))
     if (fragments && fitsCountGrid(fragments)) return new CountGrid(grids[0].axis, relationBitmaps, fragments)
