@@ -21,6 +21,8 @@ const MAX_CHUNK_TEXT_BYTES = 24e6
 /** DuckDB cannot be interrupted while it plans a statement, which takes longer the longer the statement is. */
 const MAX_SQL_LENGTH = 65_536
 const MAX_KEPT_BYTES = 128e6
+/** A plan whose hash table may be larger than this is heavy, so that it never runs beside a large process. */
+const MAX_HASH_TABLE_BYTES = 200e6
 
 /** The memory of a group and of a figure as JavaScript objects, and of a sketch: for each row, and at most. */
 const GROUP_BYTES = 200
@@ -54,20 +56,26 @@ function boundBuckets({ op, args: [operand], constants }: Call, compiler: Compil
     : Number.POSITIVE_INFINITY
 }
 
+function boundGroups({ groups }: Plan, rows: Rows, compiler: Compiler): number {
+  return Math.min(
+    rows.count,
+    groups.reduce((product, key) => product * boundDistinctValues(key, compiler), 1),
+  )
+}
+
+/** The most text that `count` values of each of these expressions have together. */
+function boundTextBytes(values: readonly (Expression | undefined)[], count: number, rows: Rows): number {
+  return values
+    .flatMap((value) => (value ? sizeOfValues(value, rows) : []))
+    .reduce((sum, { bytes, longest }) => sum + Math.min(bytes, count * longest), 0)
+}
+
 /**
  * The memory that a plan keeps outside DuckDB's buffer manager: its groups and sketches in JavaScript, and the texts that
  * DuckDB keeps as each group's least or greatest.
  */
-function boundKeptBytes(plan: Plan, rows: Rows, compiler: Compiler, ranksInMemory: boolean): number {
+function boundKeptBytes(plan: Plan, rows: Rows, groups: number, ranksInMemory: boolean): number {
   const { ranking, measures } = plan
-  const groups = Math.min(
-    rows.count,
-    plan.groups.reduce((product, key) => product * boundDistinctValues(key, compiler), 1),
-  )
-  const textBytes = (values: readonly (Expression | undefined)[], count: number): number =>
-    values
-      .flatMap((value) => (value ? sizeOfValues(value, rows) : []))
-      .reduce((sum, { bytes, longest }) => sum + Math.min(bytes, count * longest), 0)
   const extremes = [
     ...measures
       .filter(({ statistics }) => (['extent', 'arg-min', 'arg-max'] as const).some((one) => statistics.has(one)))
@@ -78,7 +86,7 @@ function boundKeptBytes(plan: Plan, rows: Rows, compiler: Compiler, ranksInMemor
   const pairs = ranksInMemory ? (ranking?.scores.filter(({ kind }) => kind === 'distinct').length ?? 0) : 0
   const sketchBytes = Math.min(rows.count * SKETCH_ROW_BYTES, listed * MAX_SKETCH_BYTES)
   return (
-    2 * (textBytes(extremes, groups) + textBytes(plan.groups, listed)) +
+    2 * (boundTextBytes(extremes, groups, rows) + boundTextBytes(plan.groups, listed, rows)) +
     listed * (GROUP_BYTES + FIGURE_BYTES * slotsOf(plan).length) +
     (ranking ? pairs * rows.count * FIGURE_BYTES : sketchesOf(plan) * sketchBytes)
   )
@@ -96,13 +104,16 @@ export function demandOf(plan: Plan, held: HeldFragment): Demand {
   const expressions = expressionsOf(plan)
   const terms = expressions.map((expression) => compiler.tryCompile(expression))
   const chunk = costOf(expressions, { ...costliestChunk(segments), usesOf })
+  const groups = boundGroups(plan, rows, compiler)
+  const hashTableBytes = groups * FIGURE_BYTES + boundTextBytes(plan.groups, groups, rows)
   const needsMemory =
     chunk.textBytes > MAX_CHUNK_TEXT_BYTES ||
-    boundKeptBytes(plan, rows, compiler, !!plan.besides || terms.includes(undefined)) > MAX_KEPT_BYTES
+    boundKeptBytes(plan, rows, groups, !!plan.besides || terms.includes(undefined)) > MAX_KEPT_BYTES
   const needsProcess =
     needsMemory ||
     chunk.ns > MAX_CHUNK_NS ||
     terms.reduce((length, term) => length + (term?.sql.length ?? 0), 0) > MAX_SQL_LENGTH
   const ns = planNs(plan, rows)
-  return { ns, needsProcess, lane: needsMemory ? 'heavy' : laneOf(needsProcess ? Math.max(ns, MAX_CHUNK_NS) : ns) }
+  const isHeavy = needsMemory || hashTableBytes > MAX_HASH_TABLE_BYTES
+  return { ns, needsProcess, lane: isHeavy ? 'heavy' : laneOf(needsProcess ? Math.max(ns, MAX_CHUNK_NS) : ns) }
 }
