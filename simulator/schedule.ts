@@ -43,6 +43,9 @@ export function scheduleStart(
   if (behindNat > 0)
     for (const machine of shuffle([...machines], seededRandom(seed, 'nat')).slice(0, behindNat))
       machine.behindNat = true
+  const unlinked = network.links.length > 0 ? shuffle([...machines], seededRandom(seed, 'links')) : []
+  for (const { nodes, bandwidth } of network.links)
+    for (const machine of unlinked.splice(0, countOf(nodes, machines.length))) machine.bytesPerMs = bandwidth
   const phases = risingShares(machines.length, random)
   for (const { node, event } of trace.events.slice(0, trace.nodes))
     if (event === 'join') world.startFounder(machines[node], phases[node])

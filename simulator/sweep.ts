@@ -47,6 +47,7 @@ function checkMetrics({ expect, queries, source }: Scenario): void {
     insertion: spread,
     reads: spread,
     bytesPerNodeSecond: 0,
+    memberBytesPerNodeSecond: 0,
     socketBytesPerNodeSecond: 0,
     maxBytes: 0,
   }

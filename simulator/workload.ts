@@ -1,5 +1,6 @@
-import type { Cost } from '../src/engine/executor.ts'
+import type { Cost, OnFinished } from '../src/engine/executor.ts'
 import { messageOf, PeerstatError } from '../src/errors.ts'
+import { PLACEMENTS } from '../src/overlay/placements.ts'
 import type { Absent, HistogramAnswer, HistogramRequest, QueryAnswer, QueryRequest } from '../src/query/answers.ts'
 import { relationNamed } from '../src/query/names.ts'
 import { type PreparedQuestion, prepare } from '../src/query/prepare.ts'
@@ -9,10 +10,13 @@ import type { Dataset } from './data/dataset.ts'
 import { Oracle, type Snapshot, snapshotOf } from './data/oracle.ts'
 import type { World } from './model/world.ts'
 import { summarise } from './results/measures.ts'
+import { type FetchedHolders, measureReach, noteHolders } from './results/reach.ts'
 import { comparable, isExact, type Score, scoreHistogram, scoreQuery } from './results/scoring.ts'
 import type { QueryRecord, QuerySummary, Run } from './results/types.ts'
 import type { QuerySpec } from './scenario/schema.ts'
 import { type Scenario, scenarioError } from './scenario/source.ts'
+
+const TOO_LATE = 'The placement gave no answer within the timeout.'
 
 /** A query of the scenario, bound to one instance of the relation that it names. */
 interface BoundQuery {
@@ -26,6 +30,9 @@ interface UnscoredAnswer {
   readonly bound: BoundQuery
   readonly timeMs: number
   readonly snapshot: Snapshot
+  /** The rows that were online the query's `lag` before it was asked. */
+  readonly earlier: Snapshot | undefined
+  readonly fetched: FetchedHolders
   readonly answer: (QueryAnswer | HistogramAnswer) & { absent: Absent }
   readonly cost: Cost
 }
@@ -89,6 +96,7 @@ export class QueryWorkload {
 
   async schedule(datasets: readonly Dataset[]): Promise<void> {
     const { queries, source, warmup, duration } = this.scenario
+    const { clock, online } = this.world
     for (const [query, spec] of queries.entries()) {
       const boundQueries = await bindQuery(spec, query, datasets).catch((error) =>
         Promise.reject(scenarioError(source, ['queries', query], messageOf(error))),
@@ -97,19 +105,31 @@ export class QueryWorkload {
       const askAt = (timeMs: number): void => {
         if (timeMs > Math.min(until, duration)) return
         const run = (): void => {
-          this.ask(pick(boundQueries, this.random), timeMs, spec.timeout)
+          const bound = pick(boundQueries, this.random)
+          this.ask(bound, timeMs, spec.timeout, earlier.shift()?.[boundQueries.indexOf(bound)])
           askAt(timeMs + every)
         }
-        this.world.clock.at(warmup + timeMs, { run })
+        clock.at(warmup + timeMs, { run })
       }
-      askAt(at ?? Math.min(from, spec.from ?? duration))
+      const earlier: Snapshot[][] = []
+      const lookBeforeAt = (timeMs: number): void => {
+        if (spec.lag === 0 || timeMs > Math.min(until, duration)) return
+        const run = (): void => {
+          earlier.push(boundQueries.map(({ dataset }) => snapshotOf(dataset, online.all)))
+          lookBeforeAt(timeMs + every)
+        }
+        clock.at(Math.max(0, warmup + timeMs - spec.lag), { run })
+      }
+      const firstMs = at ?? Math.min(from, spec.from ?? duration)
+      lookBeforeAt(firstMs)
+      askAt(firstMs)
     }
   }
 
   async score(): Promise<void> {
-    for (const { bound, timeMs, snapshot, answer, cost } of this.unscored.splice(0)) {
+    for (const { bound, timeMs, snapshot, earlier, fetched, answer, cost } of this.unscored.splice(0)) {
       const { query } = bound
-      const score = await this.scoreOf(bound, snapshot, answer).catch((error) => {
+      const score = await this.scoreOf(bound, snapshot, earlier, answer).catch((error) => {
         throw scenarioError(
           this.scenario.source,
           ['queries', query],
@@ -118,7 +138,8 @@ export class QueryWorkload {
       })
       // The warning on absent holders comes first. It differs in every answer, and `withAbsent` counts those.
       for (const warning of answer.warnings.slice(answer.absent.nodes > 0 ? 1 : 0)) this.warnings[query].add(warning)
-      const reach = answer.nodes / Math.max(1, snapshot.holders)
+      const { holders, shards, batches } = snapshot
+      const rows = shards.reduce((total, shard) => total + batches[shard].length, 0)
       this.queryRecords.push({
         query,
         timeMs,
@@ -126,7 +147,8 @@ export class QueryWorkload {
         exact: isExact(answer),
         complete: answer.complete,
         absent: answer.absent.nodes,
-        reach,
+        admitted: Math.max(answer.absent.nodes / (holders.length || 1), answer.absent.rows / (rows || 1)),
+        reach: measureReach(answer, fetched, holders),
         hops: cost.requests,
         bytes: cost.bytes,
         latencyMs: cost.ms,
@@ -152,8 +174,8 @@ export class QueryWorkload {
   }
 
   /** A query is not counted if its node goes offline before the answer, since nobody is left to miss that answer. */
-  private ask(bound: BoundQuery, timeMs: number, timeoutMs: number): void {
-    const { online } = this.world
+  private ask(bound: BoundQuery, timeMs: number, timeoutMs: number, earlier: Snapshot | undefined): void {
+    const { online, transport } = this.world
     const node = online.find(this.random, ({ node }) => node?.ready === true && !node.frozen)?.node
     const fail = (failure: string): unknown => this.queryRecords.push({ query: bound.query, timeMs, failure })
     if (node === undefined) {
@@ -163,25 +185,39 @@ export class QueryWorkload {
     const snapshot = snapshotOf(bound.dataset, online.all)
     const running = (): boolean => node.running
     this.pending.add(running)
-    node.engine.answer(bound.prepared, timeoutMs, (outcome) => {
-      this.pending.delete(running)
-      if ('value' in outcome) this.unscored.push({ bound, timeMs, snapshot, answer: outcome.value, cost: outcome.cost })
-      else if (outcome.error instanceof PeerstatError) fail(outcome.error.message)
+    const fetched: FetchedHolders = {}
+    // A built-in placement keeps its own deadline and its own count of requests. No other is trusted to.
+    const cause = PLACEMENTS.has(this.scenario.placement)
+      ? undefined
+      : { asker: node.self, requests: 0, bytes: 0, answered: false }
+    const finish: OnFinished<UnscoredAnswer['answer']> = (outcome) => {
+      if (!this.pending.delete(running)) return
+      if (cause) cause.answered = true
+      if ('value' in outcome) {
+        const cost = cause ? { ...outcome.cost, requests: cause.requests, bytes: cause.bytes } : outcome.cost
+        this.unscored.push({ bound, timeMs, snapshot, earlier, fetched, answer: outcome.value, cost })
+      } else if (outcome.error instanceof PeerstatError) fail(outcome.error.message)
       else throw outcome.error
-    })
+    }
+    if (cause) node.after(timeoutMs + 1, () => finish({ error: new PeerstatError('unavailable', TOO_LATE) }))
+    transport.causes.within(cause, () => node.engine.answer(noteHolders(bound.prepared, fetched), timeoutMs, finish))
   }
 
   private async scoreOf(
     { query, request }: BoundQuery,
     snapshot: Snapshot,
+    earlier: Snapshot | undefined,
     answer: QueryAnswer | HistogramAnswer,
   ): Promise<Score> {
-    if (request.kind === 'query')
-      return scoreQuery(answer as QueryAnswer, await this.oracle.rows(snapshot, request.sql))
+    if (request.kind === 'query') {
+      const before = earlier && (await this.oracle.rows(earlier, request.sql))
+      return scoreQuery(answer as QueryAnswer, await this.oracle.rows(snapshot, request.sql), before)
+    }
     const histogram = answer as HistogramAnswer
+    const before = earlier && (await this.oracle.counts(earlier, request, histogram.buckets))
     const exact = await this.oracle.counts(snapshot, request, histogram.buckets)
     this.histograms.set(query, { query, answer: histogram, exact })
-    return { ...scoreHistogram(histogram, exact), recall: await this.recallOf(request, snapshot, histogram) }
+    return { ...scoreHistogram(histogram, exact, before), recall: await this.recallOf(request, snapshot, histogram) }
   }
 
   private async recallOf(

@@ -1,8 +1,12 @@
 /** Decides when nodes come and go. All churn is drawn before the run starts, so a saved trace replays it exactly. */
+
 import { resolve } from 'node:path'
 import { PeerstatError } from '../../src/errors.ts'
+import { anchorOf, distance } from '../../src/overlay/position.ts'
 import { type Random, seededRandom, shuffle } from '../../src/sketch/random.ts'
+import { instanceNames } from '../data/dataset.ts'
 import { Clock } from '../model/clock.ts'
+import { drawPositions } from '../model/world.ts'
 import { remainderOf, samplerOf } from '../scenario/distributions.ts'
 import { type ChurnSpec, type EventSpec, MAX_NODES } from '../scenario/schema.ts'
 import { readText, type Scenario, scenarioError } from '../scenario/source.ts'
@@ -103,9 +107,15 @@ export async function timelineOf(scenario: Scenario, model?: ChurnModel): Promis
     const amount = spec[event]
     if (amount === undefined) return
     const eligible = shuffle(
-      online.flatMap((up, node) => (up === (event === 'join') ? [] : [node])),
+      online.flatMap((up, node) => (up === (event === 'join') || spec.among?.includes(node) === false ? [] : [node])),
       random,
     )
+    if (spec.nearest !== undefined) {
+      const nextPosition = drawPositions(scenario.seed)
+      const anchor = anchorOf(spec.nearest)
+      const distances = online.map(() => distance(nextPosition(), anchor))
+      eligible.sort((a, b) => distances[a] - distances[b])
+    }
     const count = countOf(amount, event === 'join' ? background.nodes : eligible.length)
     const chosen = [
       ...eligible.filter((node) => keptOffline.has(node)),
@@ -120,7 +130,10 @@ export async function timelineOf(scenario: Scenario, model?: ChurnModel): Promis
       clock.after(Math.round(spec.over * random()), () => apply(node, event))
     }
   }
+  const relations = Object.entries(scenario.relations).flatMap(([name, { count }]) => instanceNames(name, count))
   scenario.events.forEach((spec, i) => {
+    if (spec.nearest !== undefined && !relations.includes(spec.nearest))
+      throw scenarioError(scenario.source, ['events', i], `there is no relation ${JSON.stringify(spec.nearest)}`)
     for (const atMs of timesOf(spec, scenario.duration))
       clock.at(Math.max(1, Math.round(atMs)), { run: () => applyScripted(spec, i) })
   })

@@ -12,7 +12,7 @@ export interface Snapshot {
   readonly batches: Dataset['shards']
   /** The indexes of the online shards. Without a key, a shard is listed once for each online copy. */
   readonly shards: readonly number[]
-  readonly holders: number
+  readonly holders: readonly Machine[]
 }
 
 const PLAIN_COUNT = /^\s*select\s+count\(\*\)\s+from\s+\w+\s*;?\s*$/i
@@ -20,10 +20,10 @@ const PLAIN_COUNT = /^\s*select\s+count\(\*\)\s+from\s+\w+\s*;?\s*$/i
 export function snapshotOf(dataset: Dataset, online: readonly Machine[]): Snapshot {
   const { definition, version } = dataset
   const copies = new Int32Array(dataset.shards.length)
-  let holders = 0
+  const holders: Machine[] = []
   for (const machine of online) {
     if (dataset.held[machine.index] === 0) continue
-    holders++
+    holders.push(machine)
     for (const shard of dataset.shardsOf(machine)) copies[shard] = definition.key.length > 0 ? 1 : copies[shard] + 1
   }
   const shards: number[] = []

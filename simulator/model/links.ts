@@ -1,6 +1,7 @@
 import { mix } from '../../src/sketch/hash.ts'
 import type { Random } from '../../src/sketch/random.ts'
 import type { Clock } from './clock.ts'
+import { LinkQueue } from './link-queue.ts'
 import type { Machine } from './machine.ts'
 import { OVERHEAD_BYTES } from './overhead.ts'
 
@@ -12,17 +13,21 @@ export interface NetworkModel {
    * same rate.
    */
   loss: number
-  /** The bandwidth of each machine, in each direction. */
+  /** The bandwidth, in each direction, of each machine that has none of its own. */
   bytesPerMs: number
 }
 
-export type Protocol = 'overlay' | 'dht' | 'gossip'
+/** `members` is the upkeep of the member list and the directory, which is the same under every placement. */
+export type Protocol = 'overlay' | 'members' | 'dht' | 'gossip'
+
+/** Streams are multiplexed, so a message of one packet waits only for others of its size. */
+const PACKET_BYTES = 1400
 
 /** The links between machines. They decide when each message arrives, and count the traffic. */
 export class Links {
   readonly model: NetworkModel
-  readonly messages: Record<Protocol, number> = { overlay: 0, dht: 0, gossip: 0 }
-  readonly bytes: Record<Protocol, number> = { overlay: 0, dht: 0, gossip: 0 }
+  readonly messages: Record<Protocol, number> = { overlay: 0, members: 0, dht: 0, gossip: 0 }
+  readonly bytes: Record<Protocol, number> = { overlay: 0, members: 0, dht: 0, gossip: 0 }
   /** The bytes of all protocols with the transport's overhead. A relayed message counts on both legs. */
   socketBytes = 0
   private readonly clock: Clock
@@ -69,13 +74,13 @@ export class Links {
     if (from.side !== to.side || (model.loss > 0 && this.random() < model.loss)) return Number.POSITIVE_INFINITY
 
     const latencyMs = model.latencyMs(from.index, to.index, this.random)
-    const transferMs = bytes / model.bytesPerMs
-    if (transferMs === 0) return nowMs + latencyMs
-    // Streams are multiplexed, so a message of one packet does not wait behind a large one.
-    if (bytes <= 1400) return nowMs + latencyMs + transferMs
-    const startMs = Math.max(nowMs, from.sendingUntilMs)
-    from.sendingUntilMs = startMs + transferMs
-    to.receivingUntilMs = Math.max(startMs + latencyMs, to.receivingUntilMs) + transferMs
-    return to.receivingUntilMs
+    const sendMs = bytes / (from.bytesPerMs ?? model.bytesPerMs)
+    const receiveMs = bytes / (to.bytesPerMs ?? model.bytesPerMs)
+    if (sendMs + receiveMs === 0) return nowMs + latencyMs
+    from.sending ??= new LinkQueue()
+    to.receiving ??= new LinkQueue()
+    const isSmall = bytes <= PACKET_BYTES
+    const sentMs = from.sending.add(nowMs, sendMs, isSmall)
+    return Math.max(sentMs + latencyMs, to.receiving.add(sentMs - sendMs + latencyMs, receiveMs, isSmall))
   }
 }

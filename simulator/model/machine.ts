@@ -7,6 +7,7 @@ import type { Peer, Position } from '../../src/overlay/position.ts'
 import type { RelationDefinition } from '../../src/synopsis/definition/definition.ts'
 import type { Batch } from '../../src/synopsis/rows/batch.ts'
 import type { Synopsis } from '../../src/synopsis/synopsis.ts'
+import type { LinkQueue } from './link-queue.ts'
 
 const NONE: readonly never[] = []
 
@@ -74,8 +75,10 @@ export class Machine implements Peer {
   readHits = 0
   /** The overlay bytes that the machine has sent and received, with those that it relayed. */
   bytes = 0
-  sendingUntilMs = 0
-  receivingUntilMs = 0
+  /** The machine's own bandwidth, if that is not the network's. */
+  bytesPerMs: number | undefined = undefined
+  sending: LinkQueue | undefined = undefined
+  receiving: LinkQueue | undefined = undefined
 
   constructor(index: number, high: number, low: number) {
     this.index = index

@@ -139,7 +139,7 @@ export class SimulatedNode implements Ports, MachineNode {
   }
 
   after(delayMs: number, action: () => void): Timer {
-    const timer = new NodeTimer(this, action)
+    const timer = new NodeTimer(this, this.environment.transport.causes.bind(action))
     this.environment.clock.at(this.environment.clock.nowMs + delayMs, timer)
     return timer
   }
@@ -154,7 +154,7 @@ export class SimulatedNode implements Ports, MachineNode {
 
   /** Dialling takes no time here. A large message that is arriving from any peer may be from this one. */
   linkTo(): Link {
-    const receiving = this.self.receivingUntilMs > this.environment.clock.nowMs
+    const receiving = (this.self.receiving?.largeUntilMs ?? 0) > this.environment.clock.nowMs
     return { connected: true, silentMs: Number.POSITIVE_INFINITY, receiving }
   }
 
@@ -167,7 +167,7 @@ export class SimulatedNode implements Ports, MachineNode {
   }
 
   lookup(target: Anchor, done: (peers: Peer[]) => void): void {
-    lookUp(this.environment, this, target, done)
+    lookUp(this.environment, this, target, this.environment.transport.causes.bind(done))
   }
 
   forget(peer: Peer): void {

@@ -1,8 +1,9 @@
 import { isSmall, type Message, type Offer, OK, type Reply, type Request } from '../../src/overlay/messages.ts'
 import type { OnReply } from '../../src/overlay/ports.ts'
 import { decodeReply, decodeRequest, encodeMessage, type PeerCodec } from '../../src/overlay/wire/codec.ts'
+import { type Cause, Causes } from './cause.ts'
 import type { Clock, Event } from './clock.ts'
-import type { Links } from './links.ts'
+import type { Links, Protocol } from './links.ts'
 import type { Machine, MachineNode } from './machine.ts'
 import { OVERHEAD_BYTES } from './overhead.ts'
 
@@ -14,12 +15,18 @@ function varintBytes(value: number): number {
   return Math.max(1, Math.ceil((32 - Math.clz32(value)) / 7))
 }
 
+/** A poll that names no request only checks on a peer, which is the member list's work too. */
+function protocolOf(request: Request): Protocol {
+  return 'relation' in request || (request.kind === 'hello' && request.tickets?.length) ? 'overlay' : 'members'
+}
+
 /** Delivers the overlay's requests and replies. Messages travel as objects, and are encoded to measure their size. */
 export class Transport {
   /** The number of requests sent, by kind. */
   readonly requests: Partial<Record<Request['kind'], number>> = {}
   /** Called with each request and each reply as it is sent. */
   observer: ((from: Machine, to: Machine, message: Message, bytes: number) => void) | undefined = undefined
+  readonly causes = new Causes()
   readonly clock: Clock
   readonly links: Links
   /**
@@ -52,7 +59,9 @@ export class Transport {
   send(from: MachineNode, to: Machine, request: Request, timeoutMs: number, onReply: OnReply): void {
     this.requests[request.kind] = (this.requests[request.kind] ?? 0) + 1
     const delivered = this.useCodec ? decodeRequest(this.encode(request), this.peers) : request
-    new Exchange(this, from, to, delivered, this.clock.nowMs + timeoutMs, onReply).sendRequest(request)
+    new Exchange(this, from, to, delivered, this.clock.nowMs + timeoutMs, this.causes.bind(onReply)).sendRequest(
+      request,
+    )
   }
 
   asReceived(reply: Reply): Reply {
@@ -97,6 +106,9 @@ class Exchange implements Event {
   private readonly overheadBytes: number
   /** False for a lease renewal, which uses an open connection between nodes that already know each other. */
   private readonly opensConnection: boolean
+  private readonly protocol: Protocol
+  /** The question that a custom placement's request serves. */
+  private readonly cause: Cause | undefined
   private request: Request | undefined
   private reply: Reply | undefined = undefined
   private onReply: OnReply | undefined
@@ -116,6 +128,9 @@ class Exchange implements Event {
     this.to = to
     this.opensConnection = request.kind !== 'offer' || request.parcel !== undefined
     this.overheadBytes = (isSmall(request) ? OVERHEAD_BYTES.channelExchange : OVERHEAD_BYTES.streamExchange) >> 1
+    this.protocol = protocolOf(request)
+    this.cause = this.protocol === 'overlay' ? transport.causes.current : undefined
+    if (this.cause) this.cause.requests++
     this.request = request
     this.deadlineMs = deadlineMs
     this.onReply = onReply
@@ -138,7 +153,8 @@ class Exchange implements Event {
     }
     if (request === undefined) {
       if (this.onReply && this.from.running) {
-        this.from.self.bytes += this.bytes
+        this.count(this.from.self)
+        if (this.cause?.asker === this.from.self) this.cause.bytes += this.bytes
         if (this.opensConnection) this.from.addPeer(to)
       }
       this.finish(this.reply, this.bytes)
@@ -148,10 +164,13 @@ class Exchange implements Event {
     const remote = to.node
     if (remote) {
       to.hits++
-      to.bytes += this.bytes
-      if ('budgetMs' in request && request.budgetMs > 0) to.readHits++
+      this.count(to)
+      if (this.cause || ('budgetMs' in request && request.budgetMs > 0)) to.readHits++
       if (this.opensConnection) remote.addPeer(this.from.self)
-      remote.overlay.receive(this.from.self, request, (reply) => this.respond(remote, reply))
+      const respond = (reply: Reply): void => this.respond(remote, reply)
+      if (this.cause)
+        this.transport.causes.within(this.cause, () => remote.overlay.receive(this.from.self, request, respond))
+      else remote.overlay.receive(this.from.self, request, respond)
     }
     if (!this.responded) this.timeOut()
   }
@@ -168,9 +187,13 @@ class Exchange implements Event {
 
   private transmit(from: Machine, to: Machine, message: Message): number {
     this.bytes = this.transport.bytesOf(message)
-    from.bytes += this.bytes
+    this.count(from)
     this.transport.observer?.(from, to, message, this.bytes)
-    return this.transport.links.transmit('overlay', from, to, this.bytes, this.overheadBytes)
+    return this.transport.links.transmit(this.protocol, from, to, this.bytes, this.overheadBytes)
+  }
+
+  private count(machine: Machine): void {
+    if (this.protocol === 'overlay') machine.bytes += this.bytes
   }
 
   /** Schedules the timeout. Most requests are answered at once, so this is called only when a reply may be late. */

@@ -9,6 +9,8 @@
  *   join.ts                  How a node that starts finds the network
  *   gossip.ts                Gossipsub, modelled as a flood
  *   links.ts                 Latency, loss, bandwidth, partitions and relays, and the traffic counters
+ *   link-queue.ts            The messages that wait for one machine's bandwidth
+ *   cause.ts                 Which question a custom placement's request serves
  *   overhead.ts              What real sockets carry beyond the messages
  *
  * A `World` owns these parts, and starts and stops nodes. When an overlay calls a port, its node passes the message to
@@ -43,6 +45,12 @@ export interface WorldOptions extends OverlayOptions {
 /** How often js-libp2p refreshes its routing table. */
 const TABLE_REFRESH_MS = 300_000
 
+/** Gives the positions of a run's machines, in the order of their indexes. */
+export function drawPositions(seed: number): () => Position {
+  const random = seededRandom(seed, 'ids')
+  return () => ({ high: (random() * 2 ** 32) | 0, low: (random() * 2 ** 32) | 0 })
+}
+
 /** A simulated network. Each model has its own random stream, so changing one model leaves the others' draws alone. */
 export class World implements NodeEnvironment {
   readonly clock = new Clock()
@@ -57,7 +65,7 @@ export class World implements NodeEnvironment {
   readonly tableRandom: Random
   readonly protocolErrors = new Set<string>()
   private readonly founders = new Founders()
-  private readonly idRandom: Random
+  private readonly nextPosition: () => Position
   private lastStarted: Machine | undefined = undefined
 
   constructor({ seed, network, useCodec = false, ...overlayOptions }: WorldOptions) {
@@ -69,12 +77,12 @@ export class World implements NodeEnvironment {
     this.overlayOptions = overlayOptions
     this.protocolRandom = seededRandom(seed, 'protocol')
     this.tableRandom = seededRandom(seed, 'tables')
-    this.idRandom = seededRandom(seed, 'ids')
+    this.nextPosition = drawPositions(seed)
     this.clock.after(TABLE_REFRESH_MS, () => this.refreshTables(0))
   }
 
   /** Adds a machine, which is offline until its node starts. */
-  addMachine(at: Position = { high: (this.idRandom() * 2 ** 32) | 0, low: (this.idRandom() * 2 ** 32) | 0 }): Machine {
+  addMachine(at: Position = this.nextPosition()): Machine {
     const machine = new Machine(this.machines.length, at.high, at.low)
     this.machines.push(machine)
     return machine

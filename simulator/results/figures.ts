@@ -1,6 +1,8 @@
 /** The report's plots. Series differ in dash as well as colour, so they survive print and colour blindness. */
+
 import * as Plot from '@observablehq/plot'
 import { svgOf } from '../../src/web/svg.ts'
+import type { Protocol } from '../model/links.ts'
 import { max, sum } from './measures.ts'
 import { parameterName, pointLabel, queryLabel } from './tables.ts'
 import type { Point, Result, Run } from './types.ts'
@@ -26,7 +28,7 @@ const WIDE = { ...HALF, width: 900, height: 280 }
 
 type Line = readonly (readonly [x: number, y: number])[]
 
-const legendEntryOf = (label: string, i: number): LegendEntry => ({
+export const legendEntryOf = (label: string, i: number): LegendEntry => ({
   label,
   color: COLORS[i % COLORS.length],
   dash: DASHES[i % DASHES.length],
@@ -175,13 +177,14 @@ export function networkFigures(runs: ReadonlyMap<string, Run>): Figure[] {
   const { at, x } = timeAxis(first)
   const each = (line: (run: Run) => Line): Map<string, Line> =>
     new Map(Array.from(runs, ([label, run]) => [label, line(run)]))
-  const rates = (protocol: 'overlay' | 'dht' | 'gossip') => (run: Run) =>
+  const rates = (protocol: Protocol) => (run: Run) =>
     run.samples.map(({ timeMs, byteRates }) => [at(timeMs), byteRates[protocol]] as const)
   const traffic =
     runs.size > 1
       ? each(rates('overlay'))
       : new Map([
           ['overlay', rates('overlay')(first)],
+          ['member list', rates('members')(first)],
           ['DHT lookups', rates('dht')(first)],
           ['gossip', rates('gossip')(first)],
         ])

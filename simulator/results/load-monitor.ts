@@ -18,7 +18,7 @@ export class LoadMonitor {
   private readonly warmupMs: number
   private insertion: number[] | undefined = undefined
   private bytesAtStart: number[] = []
-  private sentAtStart = 0
+  private sentAtStart = { overlay: 0, members: 0 }
   private socketBytesAtStart = 0
   private connectionsAtStart = 0
   private nodeSeconds = 0
@@ -31,7 +31,7 @@ export class LoadMonitor {
     clock.at(insertionEndMs, { run: () => (this.insertion = machines.map(({ hits, readHits }) => hits - readHits)) })
     const start = (): void => {
       this.bytesAtStart = machines.map(({ bytes }) => bytes)
-      this.sentAtStart = links.bytes.overlay
+      this.sentAtStart = { ...links.bytes }
       this.socketBytesAtStart = links.socketBytes
       this.connectionsAtStart = this.meanConnections()
       this.countChildren()
@@ -56,12 +56,19 @@ export class LoadMonitor {
     const [all, insertion, reads] = [hits.all, hits.insertion, hits.reads].map((counts) =>
       spreadOf(present.map((index) => counts[index])),
     )
-    const bytesPerNodeSecond = this.nodeSeconds > 0 ? (links.bytes.overlay - this.sentAtStart) / this.nodeSeconds : 0
+    const [bytesPerNodeSecond, memberBytesPerNodeSecond] = (['overlay', 'members'] as const).map((protocol) =>
+      this.nodeSeconds > 0 ? (links.bytes[protocol] - this.sentAtStart[protocol]) / this.nodeSeconds : 0,
+    )
     // Each end of a connection sends half of what keeps it open.
     const keepAlive = (((this.connectionsAtStart + this.meanConnections()) / 2) * OVERHEAD_BYTES.connectionSecond) / 2
     const socketBytesPerNodeSecond =
       this.nodeSeconds > 0 ? (links.socketBytes - this.socketBytesAtStart) / this.nodeSeconds + keepAlive : 0
-    const traffic = { bytesPerNodeSecond, socketBytesPerNodeSecond, maxBytes: max(hits.bytes) }
+    const traffic = {
+      bytesPerNodeSecond,
+      memberBytesPerNodeSecond,
+      socketBytesPerNodeSecond,
+      maxBytes: max(hits.bytes),
+    }
     return {
       load: { maxChildren: this.maxChildren, ...all, insertion, reads, ...traffic },
       hits,
@@ -80,7 +87,7 @@ export class LoadMonitor {
         timeMs: clock.nowMs - this.warmupMs,
         online: online.size,
         requestRate: (sum(Object.values(transport.requests)) - before.requests) / (nodeSeconds || 1),
-        byteRates: { overlay: rate('overlay'), dht: rate('dht'), gossip: rate('gossip') },
+        byteRates: { overlay: rate('overlay'), members: rate('members'), dht: rate('dht'), gossip: rate('gossip') },
       })
       if (this.samples.length % SAMPLES_PER_CHILD_COUNT === 0) this.countChildren()
       this.sampleEvery(everyMs, endMs)

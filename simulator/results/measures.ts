@@ -33,11 +33,13 @@ export function spreadOf(hits: readonly number[]): Spread {
   }
 }
 
-/** An estimate of the holders may itself be this far below their number when none is missing. */
-const HOLDERS_ERROR = 0.03
+/** A sketch of the rows or of the holders may be this far below its interval by chance, with nothing missing. */
+const CHANCE_SHORTFALL = 0.03
 
-function isSilentlyShort({ complete, absent, high = 0, truth = 0, reach = 1 }: QueryRecord): boolean {
-  return complete === true && !absent && high < truth && reach < 1 - HOLDERS_ERROR
+/** The shortfall is that of the figure, or else that of the holders, in case the figure's own interval hides it. */
+function isSilentlyShort({ complete, admitted = 0, high = 0, truth = 0, reach = 1 }: QueryRecord): boolean {
+  const shortfall = Math.max(truth > 0 ? 1 - high / truth : 0, 1 - reach)
+  return complete === true && high < truth && shortfall > admitted + CHANCE_SHORTFALL
 }
 
 export function summarise(

@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { csvLine } from '../../src/cli/output/csv.ts'
 import { messageOf, PeerstatError } from '../../src/errors.ts'
 import type { Overrides, ScenarioSource } from '../scenario/source.ts'
+import { comparisonFiles } from './comparison.ts'
 import { reportOf } from './report.ts'
 import { parameterText } from './tables.ts'
 import type { Result, Run } from './types.ts'
@@ -74,7 +75,7 @@ export class Output {
       })),
     )
     const network = series.flatMap(({ point, seed, samples }) =>
-      samples.map(({ timeMs, online, requestRate, byteRates: { overlay, dht, gossip } }) => ({
+      samples.map(({ timeMs, online, requestRate, byteRates: { overlay, members, dht, gossip } }) => ({
         ...keysOf(point, seed),
         time: timeMs / 1000,
         online,
@@ -82,6 +83,7 @@ export class Output {
         overlayByteRate: overlay,
         dhtByteRate: dht,
         gossipByteRate: gossip,
+        memberByteRate: members,
       })),
     )
     const load = this.firstRuns.flatMap(({ seed, hits }, point) =>
@@ -116,6 +118,7 @@ export class Output {
       'load.csv': csvOf(load),
       ...(histograms.length > 0 && { 'histograms.csv': csvOf(histograms) }),
       'trace.csv': this.firstRuns[0].trace,
+      ...comparisonFiles(result, series),
       'report.html': reportOf(source, set, result, this.firstRuns),
     }
     for (const [name, content] of Object.entries(files))

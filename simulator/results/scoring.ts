@@ -14,10 +14,14 @@ export function comparable(value: Plain): Plain {
   return typeof value === 'string' && ISO_TIME.test(value) ? Date.parse(value) : value
 }
 
-/** Scores one value. If the truth is 0 or not a number, there is no relative error, so the error is either 0 or 1. */
+/**
+ * Scores one value. If the truth is 0 or not a number, there is no relative error, so the error is either 0 or 1. The
+ * interval holds if it has the truth, the `earlier` truth, or any value between them.
+ */
 function scoreOf(
   estimate: Aggregated | undefined,
   exact: ExactValue,
+  earlier: ExactValue = exact,
 ): Score & { error: number; withinInterval: number } {
   const [value, low, high, truth] = [estimate?.value ?? null, estimate?.low ?? null, estimate?.high ?? null, exact].map(
     comparable,
@@ -27,7 +31,9 @@ function scoreOf(
   }
   const slack = ROUNDING * Math.abs(truth)
   const error = Math.abs(value - truth) <= slack ? 0 : truth === 0 ? 1 : Math.abs((value - truth) / truth)
-  return { truth, value, low, high, error, withinInterval: low - slack <= truth && truth <= high + slack ? 1 : 0 }
+  const truths = [truth, comparable(earlier)].filter((one) => typeof one === 'number')
+  const holds = low - slack <= Math.max(...truths) && Math.min(...truths) <= high + slack
+  return { truth, value, low, high, error, withinInterval: Number(holds) }
 }
 
 function average(scores: readonly ReturnType<typeof scoreOf>[]): Score {
@@ -39,27 +45,32 @@ function average(scores: readonly ReturnType<typeof scoreOf>[]): Score {
 }
 
 /** Groups are matched by their keys. A group that only the answer or only the truth has gets an error of 1. */
-export function scoreQuery({ rows }: QueryAnswer, exact: readonly ExactValue[][]): Score {
+export function scoreQuery({ rows }: QueryAnswer, exact: readonly ExactValue[][], earlier = exact): Score {
   const estimated = (rows[0] ?? exact[0] ?? []).map(
     (cell) => rows.length === 0 || (typeof cell === 'object' && cell !== null),
   )
   const keyOf = (row: readonly (Aggregated | Plain)[]): string =>
     JSON.stringify(row.flatMap((cell, i) => (estimated[i] ? [] : [comparable(cell as Plain)])))
   const answered = new Map(rows.map((row) => [keyOf(row), row]))
+  const before = new Map(earlier.map((row) => [keyOf(row), row]))
   const scores = exact.flatMap((truths) => {
     const row = answered.get(keyOf(truths))
     answered.delete(keyOf(truths))
-    return truths.flatMap((truth, i) => (estimated[i] ? [scoreOf(row?.[i] as Aggregated | undefined, truth)] : []))
+    return truths.flatMap((truth, i) =>
+      estimated[i] ? [scoreOf(row?.[i] as Aggregated | undefined, truth, before.get(keyOf(truths))?.[i])] : [],
+    )
   })
   const first = scores.find(({ truth }) => truth !== undefined)
   return { ...first, ...average([...scores, ...Array.from(answered, () => ({ error: 1, withinInterval: 0 }))]) }
 }
 
-export function scoreHistogram({ buckets }: HistogramAnswer, exact: readonly number[]): Score {
+export function scoreHistogram({ buckets }: HistogramAnswer, exact: readonly number[], earlier = exact): Score {
   return {
     truth: sum(exact),
     value: sum(buckets.map(({ count }) => count.value ?? 0)),
-    ...average(buckets.map(({ count }, i) => scoreOf(count, exact[i]))),
+    low: sum(buckets.map(({ count }) => count.low ?? 0)),
+    high: sum(buckets.map(({ count }) => count.high ?? 0)),
+    ...average(buckets.map(({ count }, i) => scoreOf(count, exact[i], earlier[i]))),
   }
 }
 

@@ -25,7 +25,9 @@ export interface QueryRecord {
   readonly complete?: boolean
   /** The holders that the answer said were absent. */
   readonly absent?: number
-  /** The nodes in the answer, as a share of the online holders. */
+  /** What those stand for, as a share of the online holders or of their rows, whichever is larger. */
+  readonly admitted?: number
+  /** The share of the online holders that are in the answer. A holder that has gone does not count. */
   readonly reach?: number
   readonly hops?: number
   readonly bytes?: number
@@ -51,7 +53,7 @@ export interface QuerySummary {
   incomplete: number
   /** The number of answers that said some holders were absent. */
   withAbsent: number
-  /** The number of answers that lacked online holders, lay below the truth with all their interval, and had neither mark. */
+  /** The number of answers that called themselves complete, and fell short of the truth by more than they admitted. */
   silentlyShort: number
   /** The share of the query's executions that got an answer. */
   answered: number
@@ -86,11 +88,13 @@ export interface Load extends Spread {
   insertion: Spread
   /** The requests that served queries. */
   reads: Spread
-  /** Overlay bytes sent after the warm-up, for each online node and second. */
+  /** The placement's bytes sent after the warm-up, for each online node and second. */
   bytesPerNodeSecond: number
+  /** The same for the requests that keep the member list and the directory, whatever the placement. */
+  memberBytesPerNodeSecond: number
   /** The same for all that a node's sockets carry: the DHT, gossip, relayed traffic and the transport's overhead too. */
   socketBytesPerNodeSecond: number
-  /** Overlay bytes that the busiest node sent and received after the warm-up. */
+  /** The placement's bytes that the busiest node sent and received after the warm-up. */
   maxBytes: number
 }
 

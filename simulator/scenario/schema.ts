@@ -52,10 +52,16 @@ const column = z
 const relation = z
   .strictObject({
     rows: z.int().min(0).max(MAX_ROWS).optional(),
-    rowsPerNode: z.int().min(0).optional(),
+    rowsPerNode: shorthand(
+      'mean',
+      z.strictObject({ mean: z.int().min(0), zipf: z.number().min(0).default(0) }),
+    ).optional(),
     file: z.string().optional(),
     key: z.union([z.boolean(), z.array(z.string())], 'expected true, false or a list of columns').default(false),
-    copies: z.int().min(1).default(1),
+    copies: shorthand('most', z.strictObject({ most: z.int().min(1), zipf: z.number().min(0).optional() })).default({
+      most: 1,
+    }),
+    liars: z.strictObject({ nodes: amount, factor: z.number().min(0).max(1000) }).optional(),
     sample: z.int().min(1).max(MAX_SAMPLE_ROWS).optional(),
     bitmaps: z.int().refine(isBitmapCount, 'expected a power of two from 32 to 65536').default(DEFAULT_BITMAPS),
     count: z.int().min(1).max(256).default(1),
@@ -63,6 +69,10 @@ const relation = z
     grids: z.record(z.string(), grid).default({}),
   })
   .refine(...exactlyOne('rows', 'rowsPerNode', 'file'))
+  .refine(({ file, liars }) => file === undefined || liars === undefined, {
+    path: ['liars'],
+    error: 'expected generated rows, since a liar invents more of them',
+  })
   .refine(({ file, key }) => file === undefined || key !== true, {
     path: ['key'],
     error: "expected a list of the file's columns",
@@ -92,6 +102,8 @@ const event = z
     every: positiveDuration.optional(),
     crash: amount.optional(),
     leave: amount.optional(),
+    nearest: z.string().optional(),
+    among: z.array(z.int().min(0)).optional(),
     join: amount.optional(),
     freeze: z.strictObject({ nodes: amount, for: positiveDuration }).optional(),
     partition: z.preprocess((value) => (Array.isArray(value) ? value : [value]), z.array(share).min(1)).optional(),
@@ -102,6 +114,10 @@ const event = z
     drop: z.strictObject(change).optional(),
   })
   .refine(...exactlyOne('crash', 'leave', 'join', 'freeze', 'partition', 'heal', 'loss', 'append', 'replace', 'drop'))
+  .refine(
+    ({ nearest, among, crash, leave }) => crash || leave || (nearest === undefined && among === undefined),
+    'expected nearest and among only beside crash or leave',
+  )
 
 const query = z
   .strictObject({
@@ -124,6 +140,7 @@ const query = z
         of: z.enum(['rows', 'distinct']).optional(),
       })
       .optional(),
+    lag: duration.default(0),
     mode: z.enum(MODES).optional(),
     estimator: z.enum(ESTIMATORS).optional(),
     timeout: positiveDuration.refine((ms) => ms <= MAX_BUDGET_MS, 'expected at most 10m').default(DEFAULT_TIMEOUT_MS),
@@ -164,6 +181,7 @@ export const scenarioSchema = z.strictObject({
       loss: share.default(0),
       nat: share.refine((nat) => nat < 1, 'expected under 100%, since some node must relay').default(0),
       bandwidth: bandwidth.default(Number.POSITIVE_INFINITY),
+      links: z.array(z.strictObject({ nodes: amount, bandwidth })).default([]),
     })
     .prefault({}),
   relations: z.record(
