@@ -203,7 +203,6 @@ export async function* starved(): AsyncGenerator<Measurement> {
     for (const node of nodes) {
       for (const sql of queries) {
         const answer = await ask(node, sql, 600_000).catch(() => undefined)
-        if (process.env.VERBOSE) console.error(sql, answer?.cost.ms, answer?.warnings)
         asked++
         if (!(answer?.coversAllData && answer.nodes === nodes.length)) short++
       }

@@ -1,4 +1,4 @@
-/** Finds whose rows an answer lacks, by comparing what was fetched with the member list or with a recent peak. */
+/** Finds whose rows an answer lacks, by comparing what was fetched with the member list or with a peak. */
 
 import { counted, formatNumber } from '../format-number.ts'
 import type { Membership } from '../overlay/members/membership.ts'
@@ -129,7 +129,10 @@ export function warningOf(members: Membership, shortfall: Shortfall, namesRelati
     stories.push(`${who} (about ${counted(otherRows, 'row')}) ${others === 1 ? 'is' : 'are'} absent`)
   }
   const share = `${formatNumber(answered)} of ${about}${counted(answered + absent, 'holder')}`
-  const caveat = unnamed > 0 ? ' That is an estimate, from the most holders that it has had in the last hour.' : ''
+  const caveat =
+    unnamed > 0
+      ? ' That is an estimate, from the most holders that it has had. If they are gone for good, run "peerstat forget --absent".'
+      : ''
   return `${share}${namesRelation ? ` of ${relation}` : ''} answered; ${stories.join('; ')}.${caveat}`
 }
 

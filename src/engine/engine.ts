@@ -43,7 +43,7 @@ import { absentOf, shortfallOf, warningOf } from './absence.ts'
 import { resolveDefinition, withoutClaimsOf } from './definitions.ts'
 import { type Cost, Executor, type OnFinished } from './executor.ts'
 import { findBehind, warnOfBehind } from './lacks.ts'
-import { forgetNode, listNodes, type NodeList } from './nodes.ts'
+import { forgetAbsent, forgetNode, listNodes, type NodeList } from './nodes.ts'
 import { allAbsent, answerQuestion, type ResolvedRelation, resolveRelation } from './tasks.ts'
 
 export interface AskOptions {
@@ -193,6 +193,10 @@ export class Engine {
 
   forget(node: string, signal?: AbortSignal): Promise<{ name: string; peerId: string }> {
     return this.calls.wait((done, fail) => forgetNode(this.overlay, node, done, fail), signal)
+  }
+
+  forgetAbsent(signal?: AbortSignal): Promise<{ forgotten: string[] }> {
+    return this.calls.wait((done) => forgetAbsent(this.overlay, done), signal)
   }
 
   private wait<Value>(

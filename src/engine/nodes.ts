@@ -121,11 +121,20 @@ export function forgetNode(
   const decide = (alive: boolean): void => {
     if (alive)
       fail(new PeerstatError('conflict', `${name} is online, and would be listed again at once. Stop it first.`))
-    else members.forget(members.list.get(peer) ?? record, () => done({ name, peerId: peer.id }))
+    else members.forget([members.list.get(peer) ?? record], () => done({ name, peerId: peer.id }))
   }
   if (peer.id === ports.self.id) decide(true)
   else if (record.state === 'absent') decide(false)
   else liveness.check(peer, decide)
+}
+
+/** Forgets every listed member that is absent, and the holders that a large network only counts. Gives the names. */
+export function forgetAbsent(overlay: Overlay, done: (result: { forgotten: string[] }) => void): void {
+  const { members } = overlay
+  const absent = members.dormant ? [] : members.list.members().filter(({ state }) => state === 'absent')
+  const forgotten = absent.map((record) => members.list.nameOf(record)).sort()
+  overlay.restartPeaks()
+  members.forget(absent, () => done({ forgotten }))
 }
 
 /** The warning that another process has this node's identity, while that is worth saying. */

@@ -33,7 +33,9 @@ const schema = z.object({
       rival: number,
     }),
   ),
-  peaks: z.array(z.tuple([z.string(), z.object({ nodes: number, rows: number, ttlMs: number })])),
+  peaks: z.array(
+    z.tuple([z.string(), z.object({ nodes: number, rows: number, ttlMs: number, sinceMs: number.optional() })]),
+  ),
 })
 
 function hashOf(networkKey: string): string {

@@ -6,9 +6,6 @@ const MAX_LOST = 32
 /** With fewer peers than one full bucket, the lost ones may be most of the network, so all are tried at once. */
 const FEW_PEERS = 20
 const MAX_BACKOFF_MS = 20_000
-/** A node exchanges a hello about twice in 30 refreshes. One that has had none for this long is cut off. */
-const CUT_OFF_REFRESHES = 60
-const MAX_CUT_OFF_MS = 30 * 60_000
 const NONE: readonly never[] = []
 
 /** The peers that this node lost. The node keeps trying them, or the two sides of a partition would part for good. */
@@ -19,25 +16,15 @@ export class LostPeers {
   private lost: readonly Peer[] = NONE
   private backoffMs = 0
   private nextTryMs = 0
-  /** When any peer was last found alive, or else when the node started. */
-  private foundMs: number
 
   /** `greet` says hello to a peer. If the peer answers, the caller must `remove` it. */
   constructor(ports: Ports, greet: (peer: Peer) => void) {
     this.ports = ports
     this.greet = greet
-    this.foundMs = ports.now()
   }
 
   get count(): number {
     return this.lost.length
-  }
-
-  /** Whether this node misses some peers, and has long heard from none. */
-  isCutOff(refreshMs: number): boolean {
-    return (
-      this.lost.length > 0 && this.ports.now() - this.foundMs > Math.min(CUT_OFF_REFRESHES * refreshMs, MAX_CUT_OFF_MS)
-    )
   }
 
   add(peer: Peer): void {
@@ -49,7 +36,6 @@ export class LostPeers {
   }
 
   remove(peer: Peer): void {
-    this.foundMs = this.ports.now()
     if (this.lost.length > 0) this.lost = this.lost.filter(({ id }) => id !== peer.id)
   }
 

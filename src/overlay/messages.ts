@@ -50,6 +50,8 @@ export interface Announce {
   readonly kind: 'announce'
   readonly listings: readonly Listing[]
   readonly members?: readonly MemberRecord[]
+  /** Says that the peaks from before this time no longer count. */
+  readonly peaksSinceMs?: number
 }
 
 /** The sender is stopping. */

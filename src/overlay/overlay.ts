@@ -96,7 +96,7 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
     this.lostPeers = new LostPeers(ports, (peer) => this.greet(peer, ignore))
     this.liveness = new Liveness(this)
     this.members = new Membership(this, member)
-    this.peaks = new Peaks(ports)
+    this.peaks = new Peaks()
   }
 
   /** Starts the refreshes, the first after a share of a refresh that is this node's own. */
@@ -186,6 +186,13 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
   receiveGossip(author: Peer, announce: Announce): void {
     this.directory.learn(announce.listings, author)
     this.members.learn(announce.members ?? [])
+    this.peaks.restart(announce.peaksSinceMs ?? 0)
+  }
+
+  /** Has every node take the holders that each relation has now for all that it should have. */
+  restartPeaks(): void {
+    this.peaks.restart(Math.max(this.members.wallMs(), this.peaks.sinceMs + 1))
+    this.ports.broadcast({ kind: 'announce', listings: [], peaksSinceMs: this.peaks.sinceMs })
   }
 
   hello(): Hello {
@@ -296,7 +303,6 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
     this.timer = ports.after(this.refreshMs, this.onTick)
     this.directory.tick(this.refreshMs)
     this.lostPeers.tick(this.refreshMs)
-    if (this.lostPeers.isCutOff(this.refreshMs)) this.peaks.prolong(this.refreshMs)
     this.members.tick()
     for (const placement of this.placements) placement.tick()
     if (ports.random() * SYNC_REFRESHES >= 1) return

@@ -91,6 +91,8 @@ export interface PeerStat extends TypedEventTarget<PeerStatEvents> {
   nodes(options?: { signal?: AbortSignal }): Promise<NodeList>
   /** Removes a member that is gone for good, by name or peer id, so that no node reports it absent any more. */
   forget(node: string, options?: { signal?: AbortSignal }): Promise<{ name: string; peerId: string }>
+  /** Forgets all members that are absent, also in a network too large to name them. `forgotten` has the listed ones. */
+  forgetAbsent(options?: { signal?: AbortSignal }): Promise<{ forgotten: string[] }>
 }
 
 /** The state between a start and a stop of the libp2p node. */
@@ -204,6 +206,10 @@ export class Stats extends TypedEventEmitter<PeerStatEvents> implements PeerStat
 
   async forget(node: string, options: { signal?: AbortSignal } = {}): Promise<{ name: string; peerId: string }> {
     return this.#running().engine.forget(String(node), options.signal)
+  }
+
+  async forgetAbsent(options: { signal?: AbortSignal } = {}): Promise<{ forgotten: string[] }> {
+    return this.#running().engine.forgetAbsent(options.signal)
   }
 
   #expireLater(relation: string): void {

@@ -135,3 +135,24 @@ test.each([0, 1, 2, 5])(
     }
   },
 )
+
+test('both sides of a large network that stays cut miss each other, until one is told to accept that', async () => {
+  const world = networkOf(1000, { refreshMs: 120_000 })
+  for (const machine of world.machines) storeRows(world, machine, [{ v: 1 }])
+  world.run(600_000)
+  for (const machine of world.machines.slice(0, 300)) machine.side = 1
+  const [inSmall, inLarge] = [world.machines[7], world.machines[700]]
+  const absentAt = async (machine) => (await answer(world, machine, 'SELECT COUNT(*) FROM r')).absent.nodes
+  world.run(75 * 60_000)
+  expect(await absentAt(inSmall)).toBeGreaterThan(680)
+  expect(await absentAt(inLarge)).toBeGreaterThan(280)
+
+  const accepting = world.machines[900].node.engine.forgetAbsent()
+  world.run(300_000)
+  await accepting
+  expect(await absentAt(inLarge)).toBe(0)
+  expect(await absentAt(inSmall)).toBeGreaterThan(680)
+  for (const machine of world.machines.slice(800)) world.crash(machine)
+  world.run(600_000)
+  expect(await absentAt(inLarge)).toBeGreaterThan(180)
+})

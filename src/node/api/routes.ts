@@ -107,6 +107,13 @@ export const ROUTES: readonly Route[] = [
     handle: ({ node, body }) => node.engine.forget(body.node),
   }),
   route({
+    method: 'post',
+    path: '/v1/nodes/forget-absent',
+    summary: 'Accepts the network as it is now, so that no member that is absent is reported any more',
+    answer: answers.forgetAbsent,
+    handle: ({ node }) => node.engine.forgetAbsent(),
+  }),
+  route({
     method: 'get',
     path: '/v1/relations/{relation}',
     onlyAsks: true,

@@ -269,6 +269,7 @@ export const answers = {
       }),
     ),
   }),
+  forgetAbsent: z.object({ forgotten: strings.describe('The names of those that were listed.') }),
   forget: z.object({ name: z.string(), peerId: z.string() }),
   describe: z.object({
     ...origin,

@@ -1,3 +1,4 @@
+import { MAX_NAMED_NODES } from '../../synopsis/by-node.ts'
 import { drawNestedItems, nestTotals, unnestTotals } from '../../synopsis/nesting.ts'
 import { nodesOf, rowsOf } from '../../synopsis/size.ts'
 import type { Synopsis } from '../../synopsis/synopsis.ts'
@@ -123,7 +124,7 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
   }
 
   forOlderHost(synopsis: Synopsis): Synopsis {
-    return this.context.members.crowded ? drawNestedItems(synopsis) : unnestTotals(synopsis)
+    return this.mayNest ? drawNestedItems(synopsis) : unnestTotals(synopsis)
   }
 
   tick(): void {
@@ -135,7 +136,7 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
       this.parentFinder.endSearch()
     for (const link of this.links) link.send()
     this.findParents()
-    if (this.links.length === 0 && this.active && this.context.members.crowded) {
+    if (this.links.length === 0 && this.active && this.isLarge) {
       const { synopsis } = this.merged()
       this.context.peaks.note(this.relation, { nodes: nodesOf(synopsis), rows: rowsOf(synopsis) })
     }
@@ -193,7 +194,15 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
 
   /** An older host can be given nested items only as bits, and a small network would lose its exact answers by that. */
   private get mayNest(): boolean {
-    return !this.context.members.listsOlderRelease
+    return !this.context.members.listsOlderRelease || this.context.peaks.get(this.relation) !== undefined
+  }
+
+  /** Between some hundred nodes and some thousand, a member list can be neither full nor dormant, so it is not enough. */
+  private get isLarge(): boolean {
+    if (this.context.members.crowded) return true
+    const rosters = this.children?.all().map(({ synopsis }) => synopsis.roster) ?? []
+    const most = rosters.reduce((sum, roster) => sum + (roster === 'crowd' ? MAX_NAMED_NODES : roster.length), 1)
+    return most > MAX_NAMED_NODES && this.merged().synopsis.roster === 'crowd'
   }
 
   private get lacksParents(): boolean {

@@ -202,9 +202,10 @@ export class Membership {
     for (const peer of told) this.ports.request(peer, { kind: 'members', members: [this.own] }, TELL_WAIT_MS, heard)
   }
 
-  /** Removes a member for good. If it ever returns, it is a member again. */
-  forget(record: MemberRecord, done: () => void): void {
-    this.write(recordOf({ ...record, state: 'forgotten', seenMs: this.wallMs() }))
+  /** Removes members for good. One that ever returns is a member again. */
+  forget(records: readonly MemberRecord[], done: () => void): void {
+    const forgotten = records.map((record) => recordOf({ ...record, state: 'forgotten', seenMs: this.wallMs() }))
+    this.gossip(forgotten.filter((record) => this.put(record)))
     const told = this.successors()
     const heard = countdown(told.length, done)
     for (const peer of told) this.context.greet(peer, heard)

@@ -1,83 +1,69 @@
 import type { Size } from '../../synopsis/size.ts'
 import { SmallMap } from '../small-map.ts'
 
-/** A peak is remembered for this long after the relation last had that size. */
-export const PEAK_MS = 3_600_000
-/** A peak that stays the same is renewed, and so sent to every node again, this often. */
-const RENEWAL_MS = PEAK_MS / 4
+/** Release 0.2.0 forgets a peak after the time that comes with it, and takes none that is longer than this. */
+const OLDER_RELEASE_TTL_MS = 3_600_000
+/** A peak whose rows have changed by this share is noted anew, and so sent to every holder again. */
+const ROWS_SLACK = 0.25
 const MAX_RELATIONS = 2048
 
-/** The largest size that a relation has had lately, as a message or the data folder holds it. */
+/** The largest size that a relation has had, as a message or the data folder holds it. */
 export interface Peak extends Size {
   readonly ttlMs: number
-}
-
-export interface TimedPeak extends Size {
-  readonly untilMs: number
+  /** The last time that an operator forgot the absent holders, of those that the peak's author had heard of. */
+  readonly sinceMs?: number
 }
 
 /**
- * The recent peak of each relation's holders. In a network that is too large for the member list, an answer with fewer
+ * The most holders that each relation has had. In a network that is too large for the member list, an answer with fewer
  * holders than that lacks the difference. The top of a funnel notes the size once a refresh, and each new peak flows
  * down to the holders in the replies to their renewals, so it outlives any failure near the top.
+ *
+ * A peak never ages, since no node can tell a network that has shrunk from one that is cut in two. Only `restart`, which
+ * an operator sets off, lets it fall.
  */
 export class Peaks {
-  private readonly clock: { now(): number }
-  /** For each relation, falling sizes with rising ends: the peak, and those that follow it as each runs out. */
-  private readonly byRelation = new SmallMap<readonly TimedPeak[]>()
-
-  constructor(clock: { now(): number }) {
-    this.clock = clock
-  }
+  /** Peaks from before this time of day do not count. */
+  sinceMs = 0
+  private readonly byRelation = new SmallMap<Size>()
 
   /** The same object is returned for as long as the peak is the same. */
-  get(relation: string): TimedPeak | undefined {
-    for (const peak of this.byRelation.get(relation) ?? []) if (peak.untilMs > this.clock.now()) return peak
-    return undefined
+  get(relation: string): Size | undefined {
+    return this.byRelation.get(relation)
   }
 
   /** A relation's peak, for a message. */
   toSend(relation: string): Peak | undefined {
     const peak = this.get(relation)
-    return peak && { nodes: peak.nodes, rows: peak.rows, ttlMs: Math.floor(peak.untilMs - this.clock.now()) }
+    return peak && { nodes: peak.nodes, rows: peak.rows, ttlMs: OLDER_RELEASE_TTL_MS, sinceMs: this.sinceMs }
   }
 
   all(): [relation: string, peak: Peak][] {
-    return this.byRelation.keys().flatMap((relation): [string, Peak][] => {
-      const peak = this.toSend(relation)
-      return peak ? [[relation, peak]] : []
-    })
+    return this.byRelation.keys().map((relation) => [relation, this.toSend(relation) as Peak])
   }
 
-  learn(relation: string, { nodes, rows, ttlMs }: Peak): void {
-    const nowMs = this.clock.now()
-    const untilMs = nowMs + Math.min(ttlMs, PEAK_MS)
-    const known = this.byRelation.get(relation)?.filter((peak) => peak.untilMs > nowMs) ?? []
-    if (nodes === 0 || known.some((peak) => peak.nodes >= nodes && peak.untilMs + RENEWAL_MS > untilMs)) return
-    const kept = known.filter((peak) => peak.nodes > nodes || peak.untilMs > untilMs + RENEWAL_MS)
+  /** Drops every peak, unless that has been done for this time or a later one. */
+  restart(sinceMs: number): void {
+    if (sinceMs <= this.sinceMs) return
+    this.sinceMs = sinceMs
+    for (const relation of this.byRelation.keys()) this.byRelation.delete(relation)
+  }
+
+  learn(relation: string, { nodes, rows, sinceMs = 0 }: Omit<Peak, 'ttlMs'>): void {
+    this.restart(sinceMs)
+    const known = this.get(relation) ?? { nodes: 0, rows: 0 }
+    const isNews =
+      nodes > known.nodes || (nodes === known.nodes && Math.abs(rows - known.rows) > ROWS_SLACK * known.rows)
+    if (nodes === 0 || sinceMs < this.sinceMs || !isNews) return
     this.byRelation.delete(relation)
-    this.byRelation.set(
-      relation,
-      kept.concat({ nodes, rows, untilMs }).sort((a, b) => b.nodes - a.nodes),
-    )
+    this.byRelation.set(relation, { nodes, rows })
     if (this.byRelation.size > MAX_RELATIONS) this.byRelation.delete(this.byRelation.keys()[0])
-  }
-
-  /** Stops the peaks from ageing. Without them, a node that is cut off would take its own rows for all there are. */
-  prolong(byMs: number): void {
-    for (const relation of this.byRelation.keys()) {
-      const peaks = this.byRelation.get(relation) ?? []
-      this.byRelation.set(
-        relation,
-        peaks.map((peak) => ({ ...peak, untilMs: peak.untilMs + byMs })),
-      )
-    }
   }
 
   /** Notes the size that a relation has now. If its rows were not read, they are scaled from the last peak's. */
   note(relation: string, { nodes, rows }: Size): void {
     const last = this.get(relation)
     const scaled = last ? Math.round((last.rows * nodes) / last.nodes) : 0
-    this.learn(relation, { nodes, rows: rows || scaled, ttlMs: PEAK_MS })
+    this.learn(relation, { nodes, rows: rows || scaled, sinceMs: this.sinceMs })
   }
 }

@@ -127,7 +127,8 @@ function decodeMessage(bytes: Uint8Array, peers: PeerCodec): { kind: string; rel
     throw malformed('a plan is too long')
   if (raw.sampled > 32) throw malformed('a DHS has no such region')
   if (!Number.isFinite(raw.query)) throw malformed('a query has an impossible id')
-  if (raw.peak && !isRecordNumber(raw.peak.rows)) throw malformed('a peak is impossible')
+  if (![raw.peak?.rows ?? 0, raw.peak?.sinceMs ?? 0, raw.peaksSinceMs].every(isRecordNumber))
+    throw malformed('a peak is impossible')
   const parcel = raw.parcel ?? raw.nestedParcel
   const rich = {
     parcel: parcel && receivedSynopsis(parcel, raw.samples),

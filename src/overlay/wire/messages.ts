@@ -1224,6 +1224,7 @@ export interface Peak {
   nodes: number
   rows: number
   ttlMs: number
+  sinceMs: number
 }
 
 export namespace Peak {
@@ -1251,6 +1252,11 @@ export namespace Peak {
           w.uint32(obj.ttlMs)
         }
 
+        if ((obj.sinceMs != null && obj.sinceMs !== 0)) {
+          w.uint32(33)
+          w.double(obj.sinceMs)
+        }
+
         if (opts.lengthDelimited !== false) {
           w.ldelim()
         }
@@ -1258,7 +1264,8 @@ export namespace Peak {
         const obj: any = {
           nodes: 0,
           rows: 0,
-          ttlMs: 0
+          ttlMs: 0,
+          sinceMs: 0
         }
 
         const end = length == null ? reader.len : reader.pos + length
@@ -1277,6 +1284,10 @@ export namespace Peak {
             }
             case 3: {
               obj.ttlMs = reader.uint32()
+              break
+            }
+            case 4: {
+              obj.sinceMs = reader.double()
               break
             }
             default: {
@@ -1315,6 +1326,13 @@ export namespace Peak {
               }
               break
             }
+            case 4: {
+              yield {
+                field: `${prefix}.sinceMs`,
+                value: reader.double()
+              }
+              break
+            }
             default: {
               reader.skipType(tag & 7)
               break
@@ -1342,6 +1360,11 @@ export namespace Peak {
     value: number
   }
 
+  export interface PeakSinceMsFieldEvent {
+    field: '$.sinceMs'
+    value: number
+  }
+
   export function encode (obj: Partial<Peak>): Uint8Array<ArrayBuffer> {
     return encodeMessage(obj, Peak.codec())
   }
@@ -1350,7 +1373,7 @@ export namespace Peak {
     return decodeMessage(buf, Peak.codec(), opts)
   }
 
-  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Peak>): Generator<PeakNodesFieldEvent | PeakRowsFieldEvent | PeakTtlMsFieldEvent> {
+  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Peak>): Generator<PeakNodesFieldEvent | PeakRowsFieldEvent | PeakTtlMsFieldEvent | PeakSinceMsFieldEvent> {
     return streamMessage(buf, Peak.codec(), opts)
   }
 }
@@ -1537,6 +1560,7 @@ export interface Message {
   slowdown: number
   nestedParcel?: Uint8Array<ArrayBuffer>
   takesNested: boolean
+  peaksSinceMs: number
 }
 
 export namespace Message {
@@ -1816,6 +1840,11 @@ export namespace Message {
           w.bool(obj.takesNested)
         }
 
+        if ((obj.peaksSinceMs != null && obj.peaksSinceMs !== 0)) {
+          w.uint32(329)
+          w.double(obj.peaksSinceMs)
+        }
+
         if (opts.lengthDelimited !== false) {
           w.ldelim()
         }
@@ -1850,7 +1879,8 @@ export namespace Message {
           abandoned: [],
           failures: [],
           slowdown: 0,
-          takesNested: false
+          takesNested: false,
+          peaksSinceMs: 0
         }
 
         const end = length == null ? reader.len : reader.pos + length
@@ -2055,6 +2085,10 @@ export namespace Message {
             }
             case 40: {
               obj.takesNested = reader.bool()
+              break
+            }
+            case 41: {
+              obj.peaksSinceMs = reader.double()
               break
             }
             default: {
@@ -2432,6 +2466,13 @@ export namespace Message {
               }
               break
             }
+            case 41: {
+              yield {
+                field: `${prefix}.peaksSinceMs`,
+                value: reader.double()
+              }
+              break
+            }
             default: {
               reader.skipType(tag & 7)
               break
@@ -2755,6 +2796,11 @@ export namespace Message {
     value: number
   }
 
+  export interface MessagePeakSinceMsFieldEvent {
+    field: '$.peak.sinceMs'
+    value: number
+  }
+
   export interface MessageFullPlanFieldEvent {
     field: '$.fullPlan'
     value: Uint8Array<ArrayBuffer>
@@ -2825,6 +2871,11 @@ export namespace Message {
     value: boolean
   }
 
+  export interface MessagePeaksSinceMsFieldEvent {
+    field: '$.peaksSinceMs'
+    value: number
+  }
+
   export function encode (obj: Partial<Message>): Uint8Array<ArrayBuffer> {
     return encodeMessage(obj, Message.codec())
   }
@@ -2833,7 +2884,7 @@ export namespace Message {
     return decodeMessage(buf, Message.codec(), opts)
   }
 
-  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Message>): Generator<MessageKindFieldEvent | MessageRelationFieldEvent | MessageRevisionFieldEvent | MessageBaseFieldEvent | MessageParcelFieldEvent | MessageLeaseMsFieldEvent | MessagePeersIdFieldEvent | MessagePeersAddressesFieldEvent | MessageTopicsFieldEvent | MessagePlanFieldEvent | MessageQueryFieldEvent | MessageBudgetMsFieldEvent | MessageHopsFieldEvent | MessageCompleteFieldEvent | MessageAgeMsFieldEvent | MessageDigestFieldEvent | MessageListingsNameFieldEvent | MessageListingsKeyFieldEvent | MessageListingsColumnsNameFieldEvent | MessageListingsColumnsTypeFieldEvent | MessageListingsColumnsDomainLowFieldEvent | MessageListingsColumnsDomainHighFieldEvent | MessageListingsColumnsDomainBucketsFieldEvent | MessageListingsBitmapsFieldEvent | MessageListingsPlacementFieldEvent | MessageListingsRoundFieldEvent | MessageListingsTtlMsFieldEvent | MessagePlacementFieldEvent | MessagePayloadFieldEvent | MessageReplicaFieldEvent | MessageAimFieldEvent | MessageSampledFieldEvent | MessageTicketFieldEvent | MessagePollFieldEvent | MessageTicketsFieldEvent | MessageMemberDigestFieldEvent | MessageMemberListFieldEvent | MessageStampsFieldEvent | MessageMembersPeerIdFieldEvent | MessageMembersPeerAddressesFieldEvent | MessageMembersNameFieldEvent | MessageMembersVersionFieldEvent | MessageMembersEphemeralFieldEvent | MessageMembersRelayedFieldEvent | MessageMembersDeclinesLiveQueriesFieldEvent | MessageMembersHoldingsRelationFieldEvent | MessageMembersHoldingsRowsFieldEvent | MessageMembersRevisionFieldEvent | MessageMembersStateFieldEvent | MessageMembersSeenMsFieldEvent | MessageMembersJoinedMsFieldEvent | MessageMembersInstanceFieldEvent | MessageMembersRivalFieldEvent | MessagePeakNodesFieldEvent | MessagePeakRowsFieldEvent | MessagePeakTtlMsFieldEvent | MessageFullPlanFieldEvent | MessageTreeFieldEvent | MessageAloneFieldEvent | MessageSubtotalFieldEvent | MessageSamplesFieldEvent | MessageAbandonedFieldEvent | MessageFailuresHolderIdFieldEvent | MessageFailuresHolderAddressesFieldEvent | MessageFailuresCodeFieldEvent | MessageFailuresMessageFieldEvent | MessageSlowdownFieldEvent | MessageNestedParcelFieldEvent | MessageTakesNestedFieldEvent> {
+  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Message>): Generator<MessageKindFieldEvent | MessageRelationFieldEvent | MessageRevisionFieldEvent | MessageBaseFieldEvent | MessageParcelFieldEvent | MessageLeaseMsFieldEvent | MessagePeersIdFieldEvent | MessagePeersAddressesFieldEvent | MessageTopicsFieldEvent | MessagePlanFieldEvent | MessageQueryFieldEvent | MessageBudgetMsFieldEvent | MessageHopsFieldEvent | MessageCompleteFieldEvent | MessageAgeMsFieldEvent | MessageDigestFieldEvent | MessageListingsNameFieldEvent | MessageListingsKeyFieldEvent | MessageListingsColumnsNameFieldEvent | MessageListingsColumnsTypeFieldEvent | MessageListingsColumnsDomainLowFieldEvent | MessageListingsColumnsDomainHighFieldEvent | MessageListingsColumnsDomainBucketsFieldEvent | MessageListingsBitmapsFieldEvent | MessageListingsPlacementFieldEvent | MessageListingsRoundFieldEvent | MessageListingsTtlMsFieldEvent | MessagePlacementFieldEvent | MessagePayloadFieldEvent | MessageReplicaFieldEvent | MessageAimFieldEvent | MessageSampledFieldEvent | MessageTicketFieldEvent | MessagePollFieldEvent | MessageTicketsFieldEvent | MessageMemberDigestFieldEvent | MessageMemberListFieldEvent | MessageStampsFieldEvent | MessageMembersPeerIdFieldEvent | MessageMembersPeerAddressesFieldEvent | MessageMembersNameFieldEvent | MessageMembersVersionFieldEvent | MessageMembersEphemeralFieldEvent | MessageMembersRelayedFieldEvent | MessageMembersDeclinesLiveQueriesFieldEvent | MessageMembersHoldingsRelationFieldEvent | MessageMembersHoldingsRowsFieldEvent | MessageMembersRevisionFieldEvent | MessageMembersStateFieldEvent | MessageMembersSeenMsFieldEvent | MessageMembersJoinedMsFieldEvent | MessageMembersInstanceFieldEvent | MessageMembersRivalFieldEvent | MessagePeakNodesFieldEvent | MessagePeakRowsFieldEvent | MessagePeakTtlMsFieldEvent | MessagePeakSinceMsFieldEvent | MessageFullPlanFieldEvent | MessageTreeFieldEvent | MessageAloneFieldEvent | MessageSubtotalFieldEvent | MessageSamplesFieldEvent | MessageAbandonedFieldEvent | MessageFailuresHolderIdFieldEvent | MessageFailuresHolderAddressesFieldEvent | MessageFailuresCodeFieldEvent | MessageFailuresMessageFieldEvent | MessageSlowdownFieldEvent | MessageNestedParcelFieldEvent | MessageTakesNestedFieldEvent | MessagePeaksSinceMsFieldEvent> {
     return streamMessage(buf, Message.codec(), opts)
   }
 }
