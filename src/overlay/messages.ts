@@ -166,6 +166,7 @@ export interface ProbeRequest extends Omit<Peek, 'kind'>, Pick<Insert, 'aim' | '
   readonly kind: 'probe'
   /** The regions below this one had more nodes than were asked. */
   readonly sampled: number
+  readonly ticket?: number
 }
 
 /** A message of a placement that is not built in. It means what that placement says it does. */

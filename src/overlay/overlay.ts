@@ -174,9 +174,9 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
       this.lose(from)
       respond(OK)
     } else if (this.hasPlacement(placementOf(request))) {
-      const ticket = (request.kind === 'read' || request.kind === 'collect') && request.ticket
-      const funnel = placementOf(request) === DEFAULT_PLACEMENT
-      const reply = ticket && funnel ? this.liveness.serve(from, ticket, respond) : respond
+      const ticket = 'ticket' in request && request.ticket
+      const isPolled = request.kind === 'probe' || placementOf(request) === DEFAULT_PLACEMENT
+      const reply = ticket && isPolled ? this.liveness.serve(from, ticket, respond) : respond
       this.placement(placementOf(request)).receive(from, request, reply)
     } else {
       respond(BUSY)

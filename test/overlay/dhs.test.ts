@@ -252,3 +252,14 @@ describe('bounds', () => {
     expect(assemble(bits, 0).synopsis.truncated).toBe(true)
   })
 })
+
+test('with 1% of the messages lost, nearly every probe finds what it would without', async () => {
+  const world = loadedNetwork(300, 300, { bare: true, bitmaps: 64 }, ONCE)
+  world.links.model.loss = 0.01
+  const errors = []
+  for (const machine of world.machines.slice(0, 60)) {
+    world.run(6000)
+    errors.push(Math.abs((await answer(world, machine, COUNT)).rows[0][0].value / 90_000 - 1))
+  }
+  expect(errors.filter((error) => error > 0.25).length).toBeLessThanOrEqual(1)
+})

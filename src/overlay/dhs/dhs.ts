@@ -22,8 +22,9 @@ import { malformed } from '../../sketch/bytes.ts'
 import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
 import type { SynopsisRequest } from '../../synopsis/request.ts'
 import type { Synopsis } from '../../synopsis/synopsis.ts'
+import type { FunnelContext } from '../funnel/context.ts'
 import { BUSY, type FoundReply, type ProbeRequest, type Request, type Respond } from '../messages.ts'
-import { MAX_BUDGET_MS, type OnSynopsis, type Placement, type PlacementContext, type Role } from '../placement.ts'
+import { MAX_BUDGET_MS, type OnSynopsis, type Placement, type Role } from '../placement.ts'
 import type { Timer } from '../ports.ts'
 import { anchorOf, type Peer } from '../position.ts'
 import { noLiveQueries } from '../rendezvous/rendezvous.ts'
@@ -56,7 +57,7 @@ interface Cached {
 }
 
 export class Dhs implements Placement {
-  private readonly context: PlacementContext
+  private readonly context: FunnelContext
   private readonly store = new BitStore()
   private readonly router: Router
   private readonly insertions: Insertions
@@ -65,7 +66,7 @@ export class Dhs implements Placement {
   private readonly cache = new Map<string, Cached>()
   private probesInFlight = 0
 
-  constructor(context: PlacementContext) {
+  constructor(context: FunnelContext) {
     this.context = context
     this.router = new Router(context)
     this.insertions = new Insertions(context, this.router, (relation, bits, leaseMs) =>

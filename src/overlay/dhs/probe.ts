@@ -1,11 +1,13 @@
-import type { Peek, ProbeRequest, Reply } from '../messages.ts'
-import { countdown, type PlacementContext } from '../placement.ts'
+import type { FunnelContext } from '../funnel/context.ts'
+import type { ProbeRequest, Reply } from '../messages.ts'
+import { countdown } from '../placement.ts'
 import type { Timer } from '../ports.ts'
 import type { Peer } from '../position.ts'
 import { MAX_PEERS_IN_MESSAGE } from '../wire/codec.ts'
 import { isFull } from './assemble.ts'
 import type { BitStore } from './bit-store.ts'
 import { Bits } from './bits.ts'
+import { sendPeek, sendProbe } from './delivery.ts'
 import { REGIONS, randomAim, regionOfAim } from './regions.ts'
 import type { Router } from './router.ts'
 
@@ -13,8 +15,6 @@ import type { Router } from './router.ts'
 export const MAX_RETRIES = 5
 /** Each hop keeps back this much of the time budget, for the request and its reply to travel. */
 const HOP_MS = 150
-/** A peer that is silent for this long is checked for liveness, and is skipped if the check takes as long again. */
-const SILENCE_TIMEOUT_MS = 1000
 /** With less time than this left, a region's retries go out together. */
 const PARALLEL_RETRIES_BELOW_MS = 5000
 
@@ -39,7 +39,7 @@ export interface ProbeResult {
  * extra regions cost little: those that are smaller than one node's share of the ids all fall to the same node or two.
  */
 export class Probe {
-  private readonly context: PlacementContext
+  private readonly context: FunnelContext
   private readonly router: Router
   private readonly store: BitStore
   private readonly request: ProbeRequest
@@ -57,7 +57,7 @@ export class Probe {
 
   /** Throws a `malformed` error if the probe's bits are bad. */
   constructor(
-    context: PlacementContext,
+    context: FunnelContext,
     router: Router,
     store: BitStore,
     probe: ProbeRequest,
@@ -114,15 +114,8 @@ export class Probe {
 
   private peek(peer: Peer, done: () => void): void {
     const { placement, relation, topics } = this.request
-    const peek: Peek = {
-      kind: 'peek',
-      placement,
-      relation,
-      topics,
-      budgetMs: Math.min(SILENCE_TIMEOUT_MS, this.leftMs),
-    }
     this.hops++
-    this.context.ports.request(peer, peek, peek.budgetMs, (reply, bytes) => {
+    sendPeek(this.context.ports, peer, { kind: 'peek', placement, relation, topics }, this.leftMs, (reply, bytes) => {
       if (this.finished) return
       const bits = this.bitsOfReply(peer, reply, bytes)
       if (bits) this.bits.unite(bits)
@@ -132,26 +125,12 @@ export class Probe {
     })
   }
 
-  /** A long silence may only mean that the rest of the path is long, so the peer is checked before it is skipped. */
   private forward(peer: Peer): void {
-    const { ports } = this.context
     const { leftMs, aim, sampled, silent: peers } = this
     const budgetMs = Math.ceil(leftMs - Math.min(HOP_MS, leftMs / 16))
-    const giveUp = countdown(1, () => {
-      timer.cancel()
-      if (this.silent.length === MAX_PEERS_IN_MESSAGE) this.finish({ complete: false })
-      this.skipPeer(peer)
-      this.advance()
-    })
-    let timer = ports.after(SILENCE_TIMEOUT_MS, () => {
-      if (this.finished) return
-      timer = ports.after(SILENCE_TIMEOUT_MS, giveUp)
-      this.context.doubt(peer, () => timer.cancel())
-    })
     this.hops++
     const probe = { ...this.request, aim, sampled, peers, budgetMs, payload: this.bits.encode() }
-    ports.request(peer, probe, leftMs, (reply, bytes) => {
-      timer.cancel()
+    sendProbe(this.context, peer, probe, leftMs, (reply, bytes) => {
       if (this.finished) return
       const bits = this.bitsOfReply(peer, reply, bytes)
       if (bits && reply?.kind === 'found') {
@@ -160,7 +139,10 @@ export class Probe {
         return
       }
       if (reply === undefined) this.context.doubt(peer)
-      if (this.leftMs > 1) giveUp()
+      if (this.leftMs <= 1) return
+      if (this.silent.length === MAX_PEERS_IN_MESSAGE) this.finish({ complete: false })
+      this.skipPeer(peer)
+      this.advance()
     })
   }
 
