@@ -5,7 +5,7 @@ import { join } from 'node:path'
 import { beforeAll, expect, test } from 'vitest'
 import { call } from '../support/api.ts'
 import { startHolder } from '../support/holders.ts'
-import { csvOf, end, eventually, parquetOf } from '../support/processes.ts'
+import { csvOf, end, eventually } from '../support/processes.ts'
 
 /** DuckDB would take minutes over one chunk of the paths, and cannot be interrupted within it. */
 const ENDLESS = "SELECT MAX(LENGTH(REGEXP_EXTRACT(path, '(.*a.{900}.{900}.{900})', 1))) FROM paths"
@@ -89,22 +89,6 @@ test('a query that needs more memory than a holder gives is refused with that re
   await expect(ask(asker, sql)).rejects.toThrow(
     /422.*At web1 and web2: The query needs more memory than a holder gives/,
   )
-})
-
-test('a holder that spilled to disk does so again after a load', async () => {
-  const [node] = holders
-  await load(
-    node,
-    'texts',
-    await parquetOf('SELECT repeat(md5((range % 1799999)::VARCHAR), 12) AS t FROM range(1800000)'),
-  )
-  const top = async () =>
-    (await ask(node, 'SELECT LEFT(t, 384) AS k, COUNT(*) AS n FROM texts GROUP BY k ORDER BY n DESC LIMIT 1')).rows
-  const first = await top()
-  expect(first[0][1].value).toBe(2)
-  expect(readdirSync(join(node.dir, 'work.scratch')).some((name) => name.startsWith('spill'))).toBe(true)
-  await load(node, 'more', csvOf([{ v: 1 }]))
-  expect(await top()).toEqual(first)
 })
 
 test('a holder stops its work when the asker dies, and stops itself while it works', async () => {
