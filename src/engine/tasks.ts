@@ -175,14 +175,16 @@ function withCoverage<Answer extends Provenance>(
     members.twin?.yields ? twinWarning(overlay) : undefined,
   ].filter((warning) => warning !== undefined)
   const absent = absentOf(members, shortfalls)
-  const bounded = absent.nodes > 0 && hasBound(answer) ? withoutBound(answer, 'a holder is absent') : answer
+  const lacksRows = absent.nodes + behind.nodes > 0
+  const reason = `a holder is ${absent.nodes > 0 ? 'absent' : 'behind'}`
+  const bounded = lacksRows && hasBound(answer) ? withoutBound(answer, reason) : answer
   const isProved = !('unproved' in answer && answer.unproved)
   return {
     ...answer,
     ...bounded,
     absent,
     behind,
-    coversAllData: answer.complete && isProved && absent.nodes + behind.nodes === 0 && !members.twin?.yields,
+    coversAllData: answer.complete && isProved && !lacksRows && !members.twin?.yields,
     ...(failures.length > 0 && { failures }),
     warnings: [...warnings, ...bounded.warnings],
   }

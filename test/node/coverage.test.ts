@@ -48,7 +48,10 @@ describe.concurrent('coverage', () => {
             )
       }
       const strict = () => peerstat(['query', errors('old'), '--strict', '--dir', asker.dir])
+      const joined = { sql: 'SELECT COUNT(*) FROM old JOIN fresh USING (status)', bound: true }
+      const boundOfJoin = async () => (await call(asker, 'POST', '/v1/explain', joined)).bound
       await expectErrors(0, NONE_BEHIND)
+      expect(await boundOfJoin()).toBeGreaterThanOrEqual(100)
       await call(asker, 'PUT', '/v1/metrics/errors', { sql: errors('old'), everyMs: 200 })
 
       limitFiles(follower, 1000)
@@ -61,6 +64,7 @@ describe.concurrent('coverage', () => {
         behind,
       })
       expect((await call(asker, 'GET', '/v1/relations')).relations).toMatchObject([{ behind }, { behind }])
+      expect(await boundOfJoin()).toBeNull()
       await eventually(async () => {
         const metrics = await (await request(asker, '/metrics')).text()
         for (const series of [

@@ -18,7 +18,7 @@ function loadedNetwork(nodes, { key = [], ...options } = {}) {
 }
 
 function expectCentralMerge(world, readers = world.online.all, holders = world.online.all) {
-  const expected = bytesOf(centralMerge(holders))
+  const expected = bytesOf(centralMerge(holders, 'r', { nested: true }))
   const outcomes = readers.map((reader) => read(world, reader))
   for (const synopsis of new Set(outcomes.map((outcome) => outcome.synopsis)))
     expect(bytesOf(synopsis).equals(expected)).toBe(true)

@@ -112,6 +112,7 @@ describe.each(Object.keys(SOURCES))('installed from %s', (source) => {
       expect.stringMatching(/value: (99|100)\d{3}\./),
       expect.stringMatching(/^0(\.00\d+)?\n$/),
       expect.stringMatching(/^guess 0\.\d+\npush-sum [\d.e-]+\nfunnel 0[\d.]*\n$/),
+      expect.stringMatching(/^0 0(\.0\d+)?\n$/),
     ])
   })
 })

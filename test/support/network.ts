@@ -2,6 +2,7 @@ import { World } from '../../simulator/model/world.ts'
 import { anchorOf, nearestOf } from '../../src/overlay/position.ts'
 import { prepare } from '../../src/query/prepare.ts'
 import { SynopsisBuilder } from '../../src/synopsis/building/builder.ts'
+import { nestTotals } from '../../src/synopsis/nesting.ts'
 import { batchOf } from '../../src/synopsis/rows/rows.ts'
 import { mergeSynopses } from '../../src/synopsis/synopsis.ts'
 
@@ -58,12 +59,19 @@ export async function answer(world, machine, question, timeoutMs = 10_000) {
   return { ...value, cost }
 }
 
-/** Merges these machines' fragments in one place, which gives the synopsis that a read should return. */
-export function centralMerge(machines, relation = 'r') {
+/**
+ * Merges these machines' fragments in one place, which gives the synopsis that a read should return. In a funnel the
+ * totals of a fragment without a key are `nested`.
+ */
+export function centralMerge(machines, relation = 'r', { nested = false } = {}) {
   const fragments = machines.flatMap(({ fragments }) =>
     fragments.filter(({ definition }) => definition.name === relation),
   )
-  return mergeSynopses(fragments.map(({ synopsis }) => synopsis))
+  return mergeSynopses(
+    fragments.map(({ definition, synopsis }) =>
+      nested && definition.key.length === 0 ? nestTotals(synopsis) : synopsis,
+    ),
+  )
 }
 
 /** The online machines, nearest the anchor first. */
