@@ -14,6 +14,13 @@ export interface Series {
 }
 
 const LEGEND_ROW = 15
+/** The piece of a line that the legend shows before its label. */
+const LINE_SAMPLE: Plot.VectorShapeImplementation = {
+  draw(path, length) {
+    path.moveTo(0, 0)
+    path.lineTo(length, 0)
+  },
+}
 const LATEX_ESCAPES: Readonly<Record<string, string>> = {
   '\\': '\\textbackslash{}',
   '~': '\\textasciitilde{}',
@@ -45,25 +52,20 @@ function drawErrors({ sweep }: Result, series: readonly Series[], query: number)
     const errors = errorsOverTime(
       series.flatMap((run) => (run.point === point ? run.queryRecords.filter((one) => one.query === query) : [])),
     )
-    const key = { frameAnchor: 'top-left', dy: LEGEND_ROW * (point - sweep.length) - 22, fill: color } as const
+    const key = { frameAnchor: 'top-left', dy: LEGEND_ROW * (point - sweep.length) - 6 } as const
+    const stroke = { stroke: color, strokeDasharray: dash, strokeWidth: 1.5 }
     return [
       Plot.areaY(errors, { x: 'time', y1: 'y1', y2: 'y2', fill: color, fillOpacity: 0.15 }),
-      Plot.line(errors, {
-        x: 'time',
-        y: 'y',
-        stroke: color,
-        strokeDasharray: dash,
-        strokeWidth: 1.5,
-        marker: errors.length === 1 && 'dot',
-      }),
+      Plot.line(errors, { x: 'time', y: 'y', ...stroke, marker: errors.length === 1 && 'dot' }),
       Plot.dot(
         errors.filter((one) => one.failed),
         { x: 'time', frameAnchor: 'bottom', symbol: 'times', stroke: color },
       ),
-      Plot.text([label], key),
+      Plot.vector([label], { ...key, ...stroke, shape: LINE_SAMPLE, length: 32, anchor: 'start' }),
+      Plot.text([label], { ...key, dx: 40, lineAnchor: 'middle' }),
     ]
   })
-  const marginTop = 30 + LEGEND_ROW * sweep.length
+  const marginTop = 20 + LEGEND_ROW * sweep.length
   return svgOf({
     width: 640,
     height: 280 + marginTop,
@@ -71,7 +73,7 @@ function drawErrors({ sweep }: Result, series: readonly Series[], query: number)
     marginLeft: 56,
     marginBottom: 42,
     x: { label: 'time (seconds)' },
-    y: { label: 'mean error (%)', grid: true, nice: true, zero: true },
+    y: { label: 'mean error (%)', labelAnchor: 'center', grid: true, nice: true, zero: true },
     marks: [...marks, Plot.frame({ anchor: 'bottom' })],
   })
 }
