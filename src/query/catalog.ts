@@ -32,8 +32,8 @@ import { hasMixedVersions } from '../synopsis/roster.ts'
 import type { TypeClass } from '../synopsis/rows/batch.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import type { Question } from './answers.ts'
-import { DAY_MS } from './plan/calendar.ts'
-import type { Digits } from './sql/decimals.ts'
+import { DAY_MS } from './functions/calendar.ts'
+import type { Digits } from './planner/decimals.ts'
 import type { Provenance, QueryTask } from './task.ts'
 
 export type EstimatorOption = Pick<Question, 'estimator'>

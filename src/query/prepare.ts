@@ -43,11 +43,11 @@ import {
   type Question,
 } from './answers.ts'
 import { answerDescribe } from './describe.ts'
+import { answerQuery } from './execute/select.ts'
 import { answerExplain } from './explain/explain.ts'
 import { answerHistogram } from './histogram/histogram.ts'
 import { listColumns, listRelations, parseListing } from './listings.ts'
 import { relationNamed, suggest } from './names.ts'
-import { answerQuery } from './select/select.ts'
 import { sourcesOf } from './sql/bind-join.ts'
 import { statementWithNow, withNow } from './sql/now.ts'
 import { parseCondition, parseStatement } from './sql/parse.ts'

@@ -6,8 +6,8 @@ import { findColumn, type RelationDefinition } from '../synopsis/definition/defi
 import { CONVENTIONS, choicesIn, contradictionIn } from '../synopsis/definition/traits.ts'
 import type { Statistic } from '../synopsis/parts/names.ts'
 import type { CatalogReader, WantedStatistics } from './catalog.ts'
-import { type Call, columnsOf, type Expression, uses } from './plan/expression.ts'
-import { DECIMAL_OPERATORS, type Digits, withDecimals } from './sql/decimals.ts'
+import { type Call, columnsOf, type Expression, uses } from './logical/expression.ts'
+import { DECIMAL_OPERATORS, type Digits, withDecimals } from './planner/decimals.ts'
 
 export const TOO_MANY_DIGITS =
   'Some decimal arithmetic needs more than 15 digits, so the figures that depend on it are rounded and not exact. Cast an operand to DOUBLE if floating point will do.'

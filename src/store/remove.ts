@@ -6,7 +6,7 @@ import { blobValue, type DuckDBBlobValue, type DuckDBConnection } from '@duckdb/
 import { PeerstatError } from '../errors.ts'
 import { canAppend } from '../overlay/placements.ts'
 import { isExpired } from '../query/condition.ts'
-import type { Expression } from '../query/plan/expression.ts'
+import type { Expression } from '../query/logical/expression.ts'
 import { appendSynopsis } from '../synopsis/building/builder.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
 import { decodeWhole, encodeWhole } from '../synopsis/codec/sample-codec.ts'

@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest'
 import { fragmentOfRows } from '../../oracle/network.ts'
 import { runPlan } from '../../src/query/holder/run.ts'
-import { call, literal, OPERATORS, tryCall } from '../../src/query/plan/expression.ts'
+import { call, literal, OPERATORS, tryCall } from '../../src/query/logical/expression.ts'
 import { STATISTICS } from '../../src/query/plan/plan.ts'
 import { decodePlan, encodePlan } from '../../src/query/plan/plan-codec.ts'
 import { decodeSynopsis, encodeSynopsis } from '../../src/synopsis/codec/synopsis-codec.ts'

@@ -1,8 +1,8 @@
 /** Fetches the counts from which statistics/join-bound.ts bounds a join. */
 import { type CellCounts, joinBound } from '../../statistics/join-bound.ts'
 import { MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
-import { runLive } from '../live.ts'
-import { call, type Expression, isPresent, literal, onlyIf } from '../plan/expression.ts'
+import { runLive } from '../execute/live.ts'
+import { call, type Expression, isPresent, literal, onlyIf } from '../logical/expression.ts'
 import type { Provenance, QueryTask } from '../task.ts'
 import { frequentValues, type Occurrence, type Survey } from './survey.ts'
 import { hashesOf, hashOf, MAX_LISTED_HASHES } from './tree-sample.ts'

@@ -4,9 +4,9 @@ import { type Counts, JoinSample, type SampledVariable } from '../../statistics/
 import { type JoinTree, joinTreeOf } from '../../statistics/join-tree.ts'
 import type { NumberVector, TypeClass } from '../../synopsis/rows/batch.ts'
 import { type Scalar, vectorOf } from '../../synopsis/rows/scalar.ts'
-import { runLive } from '../live.ts'
-import { Evaluator } from '../plan/evaluate.ts'
-import { call, conjunction, type Expression, HASH_RANGE, isPresent, literal } from '../plan/expression.ts'
+import { Evaluator } from '../execute/evaluate.ts'
+import { runLive } from '../execute/live.ts'
+import { call, conjunction, type Expression, HASH_RANGE, isPresent, literal } from '../logical/expression.ts'
 import type { Provenance, QueryTask } from '../task.ts'
 import { frequentValues, type Occurrence, type Survey } from './survey.ts'
 

@@ -1,10 +1,10 @@
 /** Counts rows by bins of one column or two, live or from the standing sample. */
 import { exactNumber, type NumericEstimate } from '../../statistics/arithmetic.ts'
 import type { CatalogReader } from '../catalog.ts'
-import { refuseCatalog } from '../live.ts'
-import type { Expression } from '../plan/expression.ts'
-import { groupsFromLive } from '../select/from-live.ts'
-import { groupsFromSample } from '../select/from-sample.ts'
+import { groupsFromLive } from '../execute/from-live.ts'
+import { groupsFromSample } from '../execute/from-sample.ts'
+import { refuseCatalog } from '../execute/live.ts'
+import type { Expression } from '../logical/expression.ts'
 import type { Query } from '../sql/bind-query.ts'
 import type { Provenance, QueryTask } from '../task.ts'
 

@@ -6,8 +6,8 @@ import { type Bucket, type BucketLayout, HISTOGRAMS } from '../../statistics/his
 import { isGrid } from '../../synopsis/parts/part.ts'
 import { DEFAULT_BUCKETS, type HistogramRequest } from '../answers.ts'
 import type { CatalogReader } from '../catalog.ts'
+import type { Column, Expression } from '../logical/expression.ts'
 import { columnNamed } from '../names.ts'
-import type { Column, Expression } from '../plan/expression.ts'
 import type { Provenance } from '../task.ts'
 
 export type Bounds = Pick<BucketLayout, 'low' | 'high'>

@@ -1,7 +1,7 @@
 import { exactIf, exactNumber, exceedsSafeInteger } from '../../statistics/arithmetic.ts'
 import type { Distribution } from '../../statistics/distribution.ts'
-import { DISTRIBUTION_STATISTICS, jointProvenance, runLive, sampleRows } from '../live.ts'
-import { type Column, call, conjunction, type Expression, literal, onlyIf } from '../plan/expression.ts'
+import { DISTRIBUTION_STATISTICS, jointProvenance, runLive, sampleRows } from '../execute/live.ts'
+import { type Column, call, conjunction, type Expression, literal, onlyIf } from '../logical/expression.ts'
 import type { QueryTask } from '../task.ts'
 
 import {

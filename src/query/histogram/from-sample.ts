@@ -1,6 +1,6 @@
 import { nextUp } from '../../statistics/arithmetic.ts'
-import { refuseCatalog } from '../live.ts'
-import { call } from '../plan/expression.ts'
+import { refuseCatalog } from '../execute/live.ts'
+import { call } from '../logical/expression.ts'
 import type { QueryTask } from '../task.ts'
 import { countBins } from './bins.ts'
 import { buildBuckets, type HistogramResult, type HistogramSpec } from './buckets.ts'

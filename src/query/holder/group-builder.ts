@@ -8,9 +8,9 @@ import { scalarAt } from '../../synopsis/rows/scalar.ts'
 import { ArgExtreme, Largest, type RankedRow } from '../../synopsis/subtotal/extremes.ts'
 import { addFigures, type Figure } from '../../synopsis/subtotal/figures.ts'
 import { Moments } from '../../synopsis/subtotal/moments.ts'
-import { HASH_RANGE } from '../plan/expression.ts'
+import { compareTexts } from '../functions/text-vectors.ts'
+import { HASH_RANGE } from '../logical/expression.ts'
 import { type LiveStatistic, type Plan, STATISTICS } from '../plan/plan.ts'
-import { compareTexts } from '../plan/text-operators.ts'
 import type { Holder } from './partial-answer.ts'
 
 /** The values of a batch's measures, with the rows of each group together. */

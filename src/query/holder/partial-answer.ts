@@ -8,7 +8,7 @@ import { type Groups, GroupTable, withinCellLimit } from '../../synopsis/subtota
 import type { PartialAnswer, Subtotal } from '../../synopsis/subtotal/subtotal.ts'
 import { TopList } from '../../synopsis/subtotal/top-list.ts'
 import { type Synopsis, synopsisOf } from '../../synopsis/synopsis.ts'
-import { columnsOf } from '../plan/expression.ts'
+import { columnsOf } from '../logical/expression.ts'
 import { expressionsOf, MAX_GROUP_KEY_BYTES, PARTS, type Plan, slotsOf } from '../plan/plan.ts'
 
 /** The node and the fragment on which a plan runs. */

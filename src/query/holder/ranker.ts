@@ -4,7 +4,7 @@ import type { Vector } from '../../synopsis/rows/batch.ts'
 import { ASCENDING, compareInOrder, nearestNumber, type Scalar, scalarAt } from '../../synopsis/rows/scalar.ts'
 import { finite } from '../../synopsis/subtotal/moments.ts'
 import { compareScores, type Entry, TopList } from '../../synopsis/subtotal/top-list.ts'
-import type { Expression } from '../plan/expression.ts'
+import type { Expression } from '../logical/expression.ts'
 import type { Ranking } from '../plan/plan.ts'
 import { GroupIndex } from './group-index.ts'
 

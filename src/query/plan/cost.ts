@@ -6,9 +6,9 @@
  */
 import { PeerstatError } from '../../errors.ts'
 import type { Batch } from '../../synopsis/rows/batch.ts'
-import type { Call, Expression, Operator } from './expression.ts'
+import { instructionsOf, mayRescan } from '../functions/patterns.ts'
+import type { Call, Expression, Operator } from '../logical/expression.ts'
 import { growthOf, INPUT_LENGTH } from './growth.ts'
-import { instructionsOf, mayRescan } from './patterns.ts'
 import { expressionsOf, type Plan } from './plan.ts'
 
 /** The size of a column of texts, in bytes. */

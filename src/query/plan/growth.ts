@@ -1,6 +1,7 @@
 /** Bounds how much larger than its input an expression can make a text, since nested replacements multiply. */
-import type { Expression } from './expression.ts'
-import { groupsIn } from './patterns.ts'
+
+import { groupsIn } from '../functions/patterns.ts'
+import type { Expression } from '../logical/expression.ts'
 
 export const MAX_TEXT_GROWTH = 128
 /** A constant or a number counts as an input of this many characters, or as several. */

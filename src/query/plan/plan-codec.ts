@@ -8,7 +8,7 @@ import { MAX_LARGEST } from '../../synopsis/subtotal/extremes.ts'
 import { MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
 import { readScalars } from '../../synopsis/subtotal/scalars.ts'
 import { readListOrder, writeListOrder } from '../../synopsis/subtotal/top-list.ts'
-import { type Constant, type Expression, literal, OPERATORS, type Operator, tryCall } from './expression.ts'
+import { type Constant, type Expression, literal, OPERATORS, type Operator, tryCall } from '../logical/expression.ts'
 import { growsTooMuch } from './growth.ts'
 import { type Measure, OUTPUTS, type Plan, type Ranking, SCORE_KINDS, STATISTICS, TABLE_STATISTICS } from './plan.ts'
 

@@ -4,7 +4,7 @@ import type { Scalar } from '../../synopsis/rows/scalar.ts'
 import { MAX_TABLE_FIGURES, MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
 import type { ListOrder } from '../../synopsis/subtotal/top-list.ts'
 import { MAX_PARTS } from '../../synopsis/synopsis.ts'
-import type { Expression } from './expression.ts'
+import type { Expression } from '../logical/expression.ts'
 
 /** The statistics that a synopsis cannot hold. They need a table as the plan's output. */
 export const TABLE_STATISTICS = ['moments', 'arg-min', 'arg-max', 'largest'] as const

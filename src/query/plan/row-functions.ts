@@ -4,12 +4,12 @@
  */
 import type { Vector } from '../../synopsis/rows/batch.ts'
 import { nearestNumber, type Scalar, scalarAt } from '../../synopsis/rows/scalar.ts'
-import { timeBucket } from './calendar.ts'
-import { decimalToText, integerToText, textToInteger, textToNumber, textToTime } from './conversions.ts'
-import type { Constant } from './expression.ts'
-import { regexpExtract, regexpMatches, regexpReplace } from './patterns.ts'
-import { timeFormatter } from './time-format.ts'
-import { fromWallClock, toWallClock } from './time-zones.ts'
+import { timeBucket } from '../functions/calendar.ts'
+import { decimalToText, integerToText, textToInteger, textToNumber, textToTime } from '../functions/conversions.ts'
+import { regexpExtract, regexpMatches, regexpReplace } from '../functions/patterns.ts'
+import { timeFormatter } from '../functions/time-format.ts'
+import { fromWallClock, toWallClock } from '../functions/time-zones.ts'
+import type { Constant } from '../logical/expression.ts'
 
 /** Takes the operator's constants, and returns the function of its operands. The signature has checked their types. */
 type RowFunction = (...constants: never[]) => (...operands: never[]) => Scalar

@@ -6,10 +6,10 @@ import { exactIf } from '../../statistics/arithmetic.ts'
 import type { ColumnStatistics } from '../../statistics/column.ts'
 import type { Statistic } from '../../synopsis/parts/names.ts'
 import type { CatalogReader } from '../catalog.ts'
-import type { Constant } from '../plan/expression.ts'
+import type { Group } from '../execute/table.ts'
+import type { Constant } from '../logical/expression.ts'
 import type { Aggregate } from '../sql/aggregates.ts'
 import type { Query } from '../sql/bind-query.ts'
-import type { Group } from './group-batch.ts'
 
 export type Aggregation = Pick<Query, 'filter' | 'groups' | 'aggregates'>
 

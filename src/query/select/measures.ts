@@ -7,14 +7,14 @@ import type { Statistic } from '../../synopsis/parts/names.ts'
 import type { Scalar } from '../../synopsis/rows/scalar.ts'
 import { ArgExtreme } from '../../synopsis/subtotal/extremes.ts'
 import { Moments } from '../../synopsis/subtotal/moments.ts'
+import { fromGrid, fromMoments } from '../aggregates/moments.ts'
 import { type CatalogReader, readCatalog } from '../catalog.ts'
-import { DISTRIBUTION_STATISTICS, type LiveGroup, type LiveMeasure, runLive } from '../live.ts'
-import { call, columnsOf, type Expression, literal } from '../plan/expression.ts'
+import { DISTRIBUTION_STATISTICS, type LiveGroup, type LiveMeasure, runLive } from '../execute/live.ts'
+import { call, columnsOf, type Expression, literal } from '../logical/expression.ts'
 import type { Aggregate } from '../sql/aggregates.ts'
 import { unsupported } from '../sql/syntax.ts'
 import type { QueryTask } from '../task.ts'
 import { type Aggregation, readAggregate, STATISTICS, statisticsFor } from './aggregates.ts'
-import { fromGrid, fromMoments } from './moments.ts'
 
 export interface Measurement {
   readonly measures: readonly LiveMeasure[]

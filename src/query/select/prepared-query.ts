@@ -6,10 +6,11 @@ import type { RelationDefinition } from '../../synopsis/definition/definition.ts
 import { nearestNumber, type Scalar } from '../../synopsis/rows/scalar.ts'
 import type { QueryAnswer } from '../answers.ts'
 import type { CatalogReader, WantedStatistics } from '../catalog.ts'
-import type { Expression } from '../plan/expression.ts'
+import { type GroupsResult, resultOf } from '../execute/result.ts'
+import type { Expression } from '../logical/expression.ts'
+import { type Digits, withDecimals } from '../planner/decimals.ts'
 import type { Aggregate } from '../sql/aggregates.ts'
 import { aggregateSlot, keySlot, type Query } from '../sql/bind-query.ts'
-import { type Digits, withDecimals } from '../sql/decimals.ts'
 import {
   type Prepared,
   prepareFilter,
@@ -18,7 +19,6 @@ import {
   TOO_MANY_DIGITS,
   withWarnings,
 } from '../values.ts'
-import { type GroupsResult, resultOf } from './result.ts'
 
 export interface PreparedQuery {
   /** The query to count the groups with. */

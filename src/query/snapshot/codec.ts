@@ -4,7 +4,7 @@ import { ByteReader, ByteWriter, malformed } from '../../sketch/bytes.ts'
 import { hashBytes, hashed, viewOf } from '../../sketch/hash.ts'
 import { equalStarts } from '../../statistics/histograms.ts'
 import { COLUMN_TYPES, MAX_COLUMNS, MAX_NAME_LENGTH } from '../../synopsis/definition/definition.ts'
-import { placeOf } from '../select/ranges.ts'
+import { placeOf } from '../execute/ranges.ts'
 import {
   COLUMN_KINDS,
   type ColumnSynopsis,

@@ -6,21 +6,21 @@ import { idOf, MAX_COLUMNS, type RelationDefinition } from '../../synopsis/defin
 import { isClipped } from '../../synopsis/rows/text.ts'
 import { CatalogReader } from '../catalog.ts'
 import { mostCommonFromLive } from '../describe.ts'
+import { allowsLive, jointProvenance } from '../execute/live.ts'
+import { selectionOf } from '../execute/ranges.ts'
 import { countBins } from '../histogram/bins.ts'
-import { allowsLive, jointProvenance } from '../live.ts'
 import {
   call,
   columnsOf,
+  columnValue,
   conjunction,
   conjuncts,
   type Expression,
   isPresent,
   literal,
   onlyIf,
-} from '../plan/expression.ts'
-import { selectionOf } from '../select/ranges.ts'
+} from '../logical/expression.ts'
 import { bindJoin } from '../sql/bind-join.ts'
-import { columnValue } from '../sql/bind-query.ts'
 import type { Statement } from '../sql/syntax.ts'
 import type { Provenance, QueryTask } from '../task.ts'
 import type { SnapshotRelation } from './model.ts'

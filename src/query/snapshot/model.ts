@@ -12,7 +12,7 @@
 import { firstIndex, nextUp, sum } from '../../statistics/arithmetic.ts'
 import type { Range } from '../../statistics/range-count.ts'
 import type { ColumnType } from '../../synopsis/definition/definition.ts'
-import type { Selection } from '../select/ranges.ts'
+import type { Selection } from '../execute/ranges.ts'
 
 export const COLUMN_KINDS = ['equi-width', 'equi-depth', 'maxdiff', 'compressed', 'wavelet', 'common values'] as const
 

@@ -8,7 +8,7 @@ import type { Distribution } from '../../statistics/distribution.ts'
 import { equalStarts, HISTOGRAMS } from '../../statistics/histograms.ts'
 import { valueAt } from '../../statistics/quantiles.ts'
 import { countRanges } from '../../statistics/range-count.ts'
-import { placeOf, type Selection } from '../select/ranges.ts'
+import { placeOf, type Selection } from '../execute/ranges.ts'
 import { sizeOf, writeSynopsis, writeTree } from './codec.ts'
 import { type ColumnSynopsis, type PairTree, pairRows, rowsOf, runningTotals, type SnapshotColumn } from './model.ts'
 

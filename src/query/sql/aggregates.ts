@@ -1,7 +1,7 @@
-import { type Column, call, conjunction, type Expression, isPresent, literal, onlyIf } from '../plan/expression.ts'
+import { type Column, call, conjunction, type Expression, isPresent, literal, onlyIf } from '../logical/expression.ts'
 import { AGGREGATE_NAMES, AGGREGATE_SYNONYMS, type MomentFunction } from './aggregate-names.ts'
 import { bind, type Scope } from './bind-expression.ts'
-import { Operands } from './functions/operands.ts'
+import { Operands } from './operands.ts'
 import { type Application, type Syntax, unsupported } from './syntax.ts'
 import { convert, fold, typeOf } from './types.ts'
 

@@ -2,21 +2,22 @@
 
 import { PeerstatError } from '../../errors.ts'
 import { idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'
-import { columnNamed, findNamed, noSuchColumn, suggest } from '../names.ts'
+import { type Comparison, isComparison } from '../functions/number-vectors.ts'
 import {
   call,
   columnsOf,
+  columnValue,
   conjunction,
   conjuncts,
   type Expression,
   fingerprint,
   isPresent,
   onlyIf,
-} from '../plan/expression.ts'
-import { type Comparison, isComparison } from '../plan/number-operators.ts'
+} from '../logical/expression.ts'
+import { columnNamed, findNamed, noSuchColumn, suggest } from '../names.ts'
 import { NODE_COLUMN } from './aggregates.ts'
 import { bind, bindConditions } from './bind-expression.ts'
-import { columnValue, hasNested, isNodeColumn, scopeOfRows } from './bind-query.ts'
+import { hasNested, isNodeColumn, scopeOfRows } from './bind-query.ts'
 import { apply, type Name, type Source, type Statement, type Subquery, type Syntax, unsupported } from './syntax.ts'
 import { unify } from './types.ts'
 

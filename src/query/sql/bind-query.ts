@@ -1,8 +1,9 @@
 /** Binds a statement about one relation: the groups and aggregates to fetch, and the outputs computed from them. */
+
 import { PeerstatError } from '../../errors.ts'
-import { type ColumnDefinition, classOf, idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'
+import { idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'
+import { call, columnValue, type Expression, fingerprint } from '../logical/expression.ts'
 import { columnNamed, findNamed } from '../names.ts'
-import { call, type Expression, fingerprint, literal } from '../plan/expression.ts'
 import { type Aggregate, bindAggregate, holdsAggregate, isAggregate, NODE_COLUMN, resultType } from './aggregates.ts'
 import { bind, bindConditions, type Scope } from './bind-expression.ts'
 import { isAll, type Name, type Statement, type Syntax, unsupported } from './syntax.ts'
@@ -25,13 +26,6 @@ export interface Query {
 
 export const keySlot = (index: number): string => `key ${index}`
 export const aggregateSlot = (index: number): string => `aggregate ${index}`
-
-/** A column that is NULL on every node has no type, and fits wherever NULL does. */
-export function columnValue({ name, type }: ColumnDefinition, id = idOf(name)): Expression {
-  const typeClass = classOf(type)
-  if (typeClass === undefined) return literal(null)
-  return { op: 'column', class: typeClass, id, type: type === 'integer' || type === 'date' ? type : undefined }
-}
 
 /** A scope for expressions over rows, in which `lookUp` resolves names and an aggregate is an error. */
 export function scopeOfRows(lookUp: (name: Name) => Expression): Scope {

@@ -1,6 +1,6 @@
 /** Fixes NOW() and CURRENT_DATE at the asker, so that every holder and every round of a query uses the same time. */
-import { truncate } from '../plan/calendar.ts'
-import { literal } from '../plan/expression.ts'
+import { truncate } from '../functions/calendar.ts'
+import { literal } from '../logical/expression.ts'
 import { constant, type Statement, type Syntax } from './syntax.ts'
 
 const NOW = ['now', 'current_timestamp', 'get_current_timestamp', 'transaction_timestamp', 'localtimestamp']

@@ -4,8 +4,8 @@
  */
 import type { A_Const, A_Expr, FuncCall, Node, TypeCast } from 'libpg-query'
 import { PeerstatError } from '../../errors.ts'
-import { PERIOD_MONTHS, PERIOD_MS } from '../plan/calendar.ts'
-import { type Literal, literal } from '../plan/expression.ts'
+import { PERIOD_MONTHS, PERIOD_MS } from '../functions/calendar.ts'
+import { type Literal, literal } from '../logical/expression.ts'
 import { allowOnly, labelled, labelOf, nameOf, refuse, type WordAt, wordsOf } from './parse-tree.ts'
 import { apply, constant, MAX_DEPTH, type Syntax, tooDeep, unsupported } from './syntax.ts'
 

@@ -1,6 +1,6 @@
 /** A statement as it was written: names are not yet looked up, and nothing has a type. */
 import { PeerstatError } from '../../errors.ts'
-import type { Literal } from '../plan/expression.ts'
+import type { Literal } from '../logical/expression.ts'
 
 export interface Name {
   readonly kind: 'name'

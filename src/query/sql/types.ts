@@ -3,9 +3,8 @@
 import { PeerstatError } from '../../errors.ts'
 import type { TypeClass } from '../../synopsis/rows/batch.ts'
 import { scalarAt } from '../../synopsis/rows/scalar.ts'
-import { parseTime } from '../plan/calendar.ts'
-import { costOf, typicalRows } from '../plan/cost.ts'
-import { Evaluator } from '../plan/evaluate.ts'
+import { Evaluator } from '../execute/evaluate.ts'
+import { parseTime } from '../functions/calendar.ts'
 import {
   type Constant,
   call,
@@ -14,9 +13,10 @@ import {
   literal,
   type Operator,
   type ValueType,
-} from '../plan/expression.ts'
+} from '../logical/expression.ts'
+import { costOf, typicalRows } from '../plan/cost.ts'
 import { growsTooMuch, MAX_TEXT_GROWTH } from '../plan/growth.ts'
-import { withDecimals } from './decimals.ts'
+import { withDecimals } from '../planner/decimals.ts'
 import { numberLiteral } from './read-expression.ts'
 
 export const CLASS_NAMES: Record<TypeClass, string> = {

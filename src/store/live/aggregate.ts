@@ -1,7 +1,7 @@
 /** Aggregates a relation without a key. One statement gives the totals, and one more feeds each measure's sketches. */
 import { Aggregation, WEIGHT } from '../../query/holder/aggregation.ts'
 import type { Outcome } from '../../query/holder/partial-answer.ts'
-import { type Column, columnsOf, type Expression } from '../../query/plan/expression.ts'
+import { type Column, columnsOf, type Expression } from '../../query/logical/expression.ts'
 import { groupLimit, type LiveStatistic, type Measure, type Plan, slotsOf } from '../../query/plan/plan.ts'
 import { Tally } from '../../sketch/tally.ts'
 import type { NodeId } from '../../synopsis/by-node.ts'

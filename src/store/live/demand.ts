@@ -1,7 +1,7 @@
 /** Decides, before a plan runs, which queue it waits in and whether it is safe in the node's own process. */
 import { type Lane, laneOf } from '../../query/lanes.ts'
+import type { Call, Expression } from '../../query/logical/expression.ts'
 import { costOf, planNs, type Rows, sizeOfValues, sketchesOf } from '../../query/plan/cost.ts'
-import type { Call, Expression } from '../../query/plan/expression.ts'
 import { expressionsOf, groupLimit, type Plan, slotsOf } from '../../query/plan/plan.ts'
 import { Tally } from '../../sketch/tally.ts'
 import { Extent } from '../../synopsis/parts/extent.ts'

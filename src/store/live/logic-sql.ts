@@ -1,6 +1,6 @@
-import type { Literal } from '../../query/plan/expression.ts'
-import { literal, type Operator } from '../../query/plan/expression.ts'
-import { COMPARISON_RESULTS } from '../../query/plan/number-operators.ts'
+import { COMPARISON_RESULTS } from '../../query/functions/number-vectors.ts'
+import type { Literal } from '../../query/logical/expression.ts'
+import { literal, type Operator } from '../../query/logical/expression.ts'
 import type { TypeClass } from '../../synopsis/rows/batch.ts'
 import { numberConstant, numberOf } from './number-sql.ts'
 import {

@@ -1,4 +1,4 @@
-import type { Operator } from '../../query/plan/expression.ts'
+import type { Operator } from '../../query/logical/expression.ts'
 import {
   as,
   doubleTerm,

@@ -1,4 +1,4 @@
-import { conjuncts, type Expression, uses } from '../../query/plan/expression.ts'
+import { conjuncts, type Expression, uses } from '../../query/logical/expression.ts'
 import { expressionsOf, type Plan } from '../../query/plan/plan.ts'
 import type { Segment } from '../record.ts'
 

@@ -1,4 +1,4 @@
-import { conjuncts, type Expression } from '../../query/plan/expression.ts'
+import { conjuncts, type Expression } from '../../query/logical/expression.ts'
 import type { Plan } from '../../query/plan/plan.ts'
 import { integerOf, type Scalar } from '../../synopsis/rows/scalar.ts'
 import type { Compiler } from './compiler.ts'

@@ -1,6 +1,6 @@
 import { Aggregation } from '../../query/holder/aggregation.ts'
 import type { Outcome } from '../../query/holder/partial-answer.ts'
-import { conjunction, conjuncts, type Expression, uses } from '../../query/plan/expression.ts'
+import { conjunction, conjuncts, type Expression, uses } from '../../query/logical/expression.ts'
 import { expressionsOf, type Plan } from '../../query/plan/plan.ts'
 import { classOf, findColumn } from '../../synopsis/definition/definition.ts'
 import type { Batch, Vector } from '../../synopsis/rows/batch.ts'

@@ -1,5 +1,5 @@
 import { BIGINT, DOUBLE, type DuckDBType, type DuckDBValue, HUGEINT, VARCHAR } from '@duckdb/node-api'
-import type { Constant } from '../../query/plan/expression.ts'
+import type { Constant } from '../../query/logical/expression.ts'
 
 export type NumberType = 'BIGINT' | 'HUGEINT' | 'DOUBLE'
 export type SqlType = NumberType | 'TIMESTAMP' | 'BOOLEAN' | 'VARCHAR'

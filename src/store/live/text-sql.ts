@@ -1,5 +1,5 @@
-import { NUMBER_TEXT, TIME_TEXT } from '../../query/plan/conversions.ts'
-import type { Operator } from '../../query/plan/expression.ts'
+import { NUMBER_TEXT, TIME_TEXT } from '../../query/functions/conversions.ts'
+import type { Operator } from '../../query/logical/expression.ts'
 import {
   as,
   booleanTerm,

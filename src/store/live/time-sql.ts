@@ -1,5 +1,5 @@
-import { DAY_MS, type Field, MAX_TIME_MS, PERIODS, truncate } from '../../query/plan/calendar.ts'
-import type { Operator } from '../../query/plan/expression.ts'
+import { DAY_MS, type Field, MAX_TIME_MS, PERIODS, truncate } from '../../query/functions/calendar.ts'
+import type { Operator } from '../../query/logical/expression.ts'
 import { numberOf } from './number-sql.ts'
 import {
   doubleTerm,

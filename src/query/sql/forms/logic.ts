@@ -1,9 +1,9 @@
 /** Comparisons, connectives and choices. */
 import { exceedsSafeInteger } from '../../../statistics/arithmetic.ts'
-import type { Expression, Literal } from '../../plan/expression.ts'
-import { COMPARISON_RESULTS, type Comparison } from '../../plan/number-operators.ts'
+import { COMPARISON_RESULTS, type Comparison } from '../../functions/number-vectors.ts'
+import type { Expression, Literal } from '../../logical/expression.ts'
+import { type Binder, byName, type Operands } from '../operands.ts'
 import { convert, fold, unify } from '../types.ts'
-import { type Binder, byName, type Operands } from './operands.ts'
 
 function bindIn(operands: Operands): Expression {
   const [value, ...items] = unify(operands.all(), 'IN')

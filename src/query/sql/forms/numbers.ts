@@ -1,7 +1,7 @@
-import { type Expression, literal, type Operator } from '../../plan/expression.ts'
+import { type Expression, literal, type Operator } from '../../logical/expression.ts'
+import { type Binder, byName, type Operands } from '../operands.ts'
 import { unsupported } from '../syntax.ts'
 import { convert, fold } from '../types.ts'
-import { type Binder, byName, type Operands } from './operands.ts'
 import { addTimes, shiftTime } from './times.ts'
 
 function onNumbers(op: Operator, args: readonly Expression[], { label }: Operands): Expression {

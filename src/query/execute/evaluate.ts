@@ -3,8 +3,7 @@ import { RowHashes } from '../../synopsis/building/row-hashes.ts'
 import type { NodeId } from '../../synopsis/by-node.ts'
 import { type Batch, type NumberVector, type TextVector, textVector, type Vector } from '../../synopsis/rows/batch.ts'
 import { vectorOf } from '../../synopsis/rows/scalar.ts'
-import { addMonths, EXTRACTORS, type Field, type Period, truncate } from './calendar.ts'
-import { type Call, type Expression, HASH_RANGE, type Literal, literal } from './expression.ts'
+import { addMonths, EXTRACTORS, type Field, type Period, truncate } from '../functions/calendar.ts'
 import {
   applyConnective,
   type Comparison,
@@ -15,10 +14,17 @@ import {
   NUMBER_FUNCTIONS,
   searchConstants,
   transform,
-} from './number-operators.ts'
-import { isRowFunction, mapRows } from './row-functions.ts'
-import { changeCase, chooseTexts, lengths, like, textsIn } from './text-operators.ts'
-import { absolute, calculateIntegers, type IntegerOperator, isIntegerOperator, isIntegral } from './wide-integers.ts'
+} from '../functions/number-vectors.ts'
+import { changeCase, chooseTexts, lengths, like, textsIn } from '../functions/text-vectors.ts'
+import {
+  absolute,
+  calculateIntegers,
+  type IntegerOperator,
+  isIntegerOperator,
+  isIntegral,
+} from '../functions/wide-integers.ts'
+import { type Call, type Expression, HASH_RANGE, type Literal, literal } from '../logical/expression.ts'
+import { isRowFunction, mapRows } from '../plan/row-functions.ts'
 
 const tuples = new RowHashes()
 

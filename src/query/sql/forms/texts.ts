@@ -1,9 +1,9 @@
-import { type Expression, literal, MAX_PADDED_LENGTH } from '../../plan/expression.ts'
-import { groupsIn, patternFault } from '../../plan/patterns.ts'
+import { groupsIn, patternFault } from '../../functions/patterns.ts'
+import { type Expression, literal, MAX_PADDED_LENGTH } from '../../logical/expression.ts'
+import { type Binder, byName, type Operands } from '../operands.ts'
 import { unsupported } from '../syntax.ts'
 import { fold, isNull } from '../types.ts'
 import { toText } from './casts.ts'
-import { type Binder, byName, type Operands } from './operands.ts'
 
 /** What TRIM removes unless told otherwise: Unicode's space separators, and so no tabs or line breaks. */
 const SPACES = ' \u00a0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a\u202f\u205f\u3000'

@@ -12,12 +12,12 @@ import type { Scalar } from '../../synopsis/rows/scalar.ts'
 import { Largest, MAX_LARGEST } from '../../synopsis/subtotal/extremes.ts'
 import { addFigures } from '../../synopsis/subtotal/figures.ts'
 import type { CatalogReader } from '../catalog.ts'
-import { improved, keyHash, type LiveGroup, type LiveResult, runLive } from '../live.ts'
-import { call, type Expression, fingerprint, literal } from '../plan/expression.ts'
+import { improved, keyHash, type LiveGroup, type LiveResult, runLive } from '../execute/live.ts'
+import { call, type Expression, fingerprint, literal } from '../logical/expression.ts'
 import { MAX_CANDIDATE_BYTES, MAX_GROUP_KEYS } from '../plan/plan-codec.ts'
+import type { Aggregation } from '../select/aggregates.ts'
 import type { Aggregate } from '../sql/aggregates.ts'
 import type { QueryTask } from '../task.ts'
-import type { Aggregation } from './aggregates.ts'
 
 type Quantile = Aggregate & { kind: 'quantile' }
 

@@ -1,8 +1,8 @@
-import { FALSE_TEXTS, TRUE_TEXTS } from '../../plan/conversions.ts'
-import { type Expression, literal, onlyIf } from '../../plan/expression.ts'
+import { FALSE_TEXTS, TRUE_TEXTS } from '../../functions/conversions.ts'
+import { type Expression, literal, onlyIf } from '../../logical/expression.ts'
+import type { Binder, Operands } from '../operands.ts'
 import { unsupported } from '../syntax.ts'
 import { CLASS_NAMES, convert, fold, isNull, typed, typeOf } from '../types.ts'
-import type { Binder, Operands } from './operands.ts'
 
 const text = (value: string): Expression => literal(value, 'text')
 

@@ -1,11 +1,11 @@
-import { DAY_MS, FIELDS, PERIOD_MONTHS, PERIOD_MS, PERIODS, parseTime } from '../../plan/calendar.ts'
-import { type Expression, literal, tryCall } from '../../plan/expression.ts'
-import { TIME_SPECIFIERS, unknownSpecifier } from '../../plan/time-format.ts'
-import { isTimeZone } from '../../plan/time-zones.ts'
+import { DAY_MS, FIELDS, PERIOD_MONTHS, PERIOD_MS, PERIODS, parseTime } from '../../functions/calendar.ts'
+import { TIME_SPECIFIERS, unknownSpecifier } from '../../functions/time-format.ts'
+import { isTimeZone } from '../../functions/time-zones.ts'
+import { type Expression, literal, tryCall } from '../../logical/expression.ts'
+import { type Binder, byName, type Operands } from '../operands.ts'
 import { readInterval } from '../read-expression.ts'
 import { unsupported } from '../syntax.ts'
 import { convert, fold, typed, typeOf } from '../types.ts'
-import { type Binder, byName, type Operands } from './operands.ts'
 
 const UNIT_NAMES = new Map(
   Object.entries({ dayofweek: 'dow', weekday: 'dow', dayofyear: 'doy', dayofmonth: 'day', weekofyear: 'week' }),

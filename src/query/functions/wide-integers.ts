@@ -1,7 +1,7 @@
 /** Arithmetic on integers past 2^53, which a vector holds as the nearest double and a residual. */
 import type { NumberVector } from '../../synopsis/rows/batch.ts'
-import type { Expression } from './expression.ts'
-import { calculate } from './number-operators.ts'
+import type { Expression } from '../logical/expression.ts'
+import { calculate } from './number-vectors.ts'
 
 const OPERATIONS = {
   '+': (a: bigint, b: bigint) => a + b,

@@ -9,12 +9,12 @@ import { MAX_DECIMAL_UNITS } from '../../synopsis/definition/traits.ts'
 import { type Scalar, scalarAt, vectorOf } from '../../synopsis/rows/scalar.ts'
 import { compareText } from '../../synopsis/rows/text.ts'
 import type { CatalogReader } from '../catalog.ts'
+import type { Column, Constant } from '../logical/expression.ts'
 import { checkAskerCost } from '../plan/cost.ts'
-import { Evaluator } from '../plan/evaluate.ts'
-import type { Column, Constant } from '../plan/expression.ts'
+import { type Aggregation, type CatalogGroups, isAsAccurateAsLive, ofNoValues } from '../select/aggregates.ts'
 import type { Aggregate } from '../sql/aggregates.ts'
 import { isNull } from '../sql/types.ts'
-import { type Aggregation, type CatalogGroups, isAsAccurateAsLive, ofNoValues } from './aggregates.ts'
+import { Evaluator } from './evaluate.ts'
 
 /** Computes an aggregate over some of the column's values, each of which has a cell to itself. */
 function ofPoints(aggregate: Aggregate, some: Distribution): Estimate<Constant> {

@@ -1,9 +1,11 @@
 /** Typed expressions over the rows of a batch. The asker builds them from SQL, and holders receive them in a plan. */
+import type { ColumnDefinition } from '../../synopsis/definition/definition.ts'
+import { classOf, idOf } from '../../synopsis/definition/definition.ts'
 import type { TypeClass } from '../../synopsis/rows/batch.ts'
-import { FIELDS, MAX_TIME_MS, PERIODS } from './calendar.ts'
-import { groupsIn, patternFault } from './patterns.ts'
-import { unknownSpecifier } from './time-format.ts'
-import { isTimeZone } from './time-zones.ts'
+import { FIELDS, MAX_TIME_MS, PERIODS } from '../functions/calendar.ts'
+import { groupsIn, patternFault } from '../functions/patterns.ts'
+import { unknownSpecifier } from '../functions/time-format.ts'
+import { isTimeZone } from '../functions/time-zones.ts'
 
 export type Constant = number | string
 
@@ -282,4 +284,11 @@ export function uses(expressions: readonly (Expression | undefined)[], ...operat
 /** A string that is equal for two values exactly when their expressions have the same structure. */
 export function fingerprint(value: object): string {
   return JSON.stringify(value, (field, inner) => (field === 'type' && inner !== 'double' ? undefined : inner))
+}
+
+/** A column that is NULL on every node has no type, and fits wherever NULL does. */
+export function columnValue({ name, type }: ColumnDefinition, id = idOf(name)): Expression {
+  const typeClass = classOf(type)
+  if (typeClass === undefined) return literal(null)
+  return { op: 'column', class: typeClass, id, type: type === 'integer' || type === 'date' ? type : undefined }
 }

@@ -1,8 +1,8 @@
-import { PeerstatError } from '../../../errors.ts'
-import type { TypeClass } from '../../../synopsis/rows/batch.ts'
-import { type Constant, type Expression, MAX_PATTERN_LENGTH } from '../../plan/expression.ts'
-import { type Application, type Syntax, unsupported } from '../syntax.ts'
-import { convert } from '../types.ts'
+import { PeerstatError } from '../../errors.ts'
+import type { TypeClass } from '../../synopsis/rows/batch.ts'
+import { type Constant, type Expression, MAX_PATTERN_LENGTH } from '../logical/expression.ts'
+import { type Application, type Syntax, unsupported } from './syntax.ts'
+import { convert } from './types.ts'
 
 /** Builds the expression for one call of a SQL function or operator. */
 export type Binder = (operands: Operands) => Expression

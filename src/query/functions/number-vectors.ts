@@ -2,7 +2,7 @@
 
 import type { NumberVector, Vector } from '../../synopsis/rows/batch.ts'
 import { MAX_TIME_MS } from './calendar.ts'
-import { compareTexts } from './text-operators.ts'
+import { compareTexts } from './text-vectors.ts'
 
 export type Arithmetic = '+' | '-' | '*' | '/' | '%' | 'power' | 'round'
 

@@ -2,7 +2,7 @@
 import type { Direction } from '../../synopsis/rows/scalar.ts'
 import { MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
 import { MAX_SCORES } from '../../synopsis/subtotal/top-list.ts'
-import { call, columnsOf, conjuncts, type Expression, literal } from '../plan/expression.ts'
+import { call, columnsOf, conjuncts, type Expression, literal } from '../logical/expression.ts'
 import type { Ranking } from '../plan/plan.ts'
 import type { Aggregate } from '../sql/aggregates.ts'
 import { aggregateSlot, keySlot, type Query } from '../sql/bind-query.ts'

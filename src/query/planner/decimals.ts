@@ -6,7 +6,7 @@
  * result. This pass adds those roundings. It uses only operators that holders of every release have.
  */
 import { MAX_DECIMAL_UNITS } from '../../synopsis/definition/traits.ts'
-import { type Call, type Column, call, type Expression, type Literal, literal } from '../plan/expression.ts'
+import { type Call, type Column, call, type Expression, type Literal, literal } from '../logical/expression.ts'
 
 /** What is known of a number before it is evaluated. */
 export interface Digits {

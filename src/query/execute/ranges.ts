@@ -4,9 +4,9 @@ import { exceedsSafeInteger, nextUp } from '../../statistics/arithmetic.ts'
 import type { Range } from '../../statistics/range-count.ts'
 import { textKey } from '../../synopsis/grid/cells.ts'
 import { type Scalar, vectorOf } from '../../synopsis/rows/scalar.ts'
-import { Evaluator } from '../plan/evaluate.ts'
-import type { Column, Constant, Expression } from '../plan/expression.ts'
-import { isComparison } from '../plan/number-operators.ts'
+import { isComparison } from '../functions/number-vectors.ts'
+import type { Column, Constant, Expression } from '../logical/expression.ts'
+import { Evaluator } from './evaluate.ts'
 
 export interface Selection {
   /** The ranges ascend, and neither overlap nor touch. */

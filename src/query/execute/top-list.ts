@@ -16,14 +16,14 @@ import { MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
 import { parseScalars, wireBytesOf } from '../../synopsis/subtotal/scalars.ts'
 import { compareScores, type Score } from '../../synopsis/subtotal/top-list.ts'
 import type { CatalogReader } from '../catalog.ts'
-import { improved, provenanceOfRounds, runRanking } from '../live.ts'
 import { MAX_CANDIDATE_BYTES } from '../plan/plan-codec.ts'
+import type { QueryRanking } from '../planner/top-list.ts'
 import { resultType } from '../sql/aggregates.ts'
 import type { Query } from '../sql/bind-query.ts'
 import type { QueryTask } from '../task.ts'
-import { type Group, GroupBatch } from './group-batch.ts'
-import type { QueryRanking } from './rankings.ts'
+import { improved, provenanceOfRounds, runRanking } from './live.ts'
 import { type GroupsResult, plainOf } from './result.ts'
+import { type Group, GroupBatch } from './table.ts'
 
 /** Counts the groups that have these keys, or all groups. */
 export interface Counter {

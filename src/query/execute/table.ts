@@ -8,11 +8,11 @@ import {
   scalarAt,
   vectorOf,
 } from '../../synopsis/rows/scalar.ts'
+import { columnsOf, type Expression } from '../logical/expression.ts'
 import { checkAskerCost } from '../plan/cost.ts'
-import { Evaluator } from '../plan/evaluate.ts'
-import { columnsOf, type Expression } from '../plan/expression.ts'
 import { resultType } from '../sql/aggregates.ts'
 import { aggregateSlot, keySlot, type Query } from '../sql/bind-query.ts'
+import { Evaluator } from './evaluate.ts'
 
 export interface Group {
   readonly key: readonly Scalar[]

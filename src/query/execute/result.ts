@@ -6,10 +6,10 @@ import { mapInSteps, type Steps } from '../../steps.ts'
 import type { TypeClass } from '../../synopsis/rows/batch.ts'
 import type { Scalar } from '../../synopsis/rows/scalar.ts'
 import type { Aggregated, Plain, QueryAnswer } from '../answers.ts'
-import { formatTime } from '../plan/calendar.ts'
+import { formatTime } from '../functions/calendar.ts'
 import type { Query } from '../sql/bind-query.ts'
 import type { Provenance } from '../task.ts'
-import { type Group, GroupBatch } from './group-batch.ts'
+import { type Group, GroupBatch } from './table.ts'
 
 export interface GroupsResult extends Pick<QueryAnswer, 'unproved'> {
   readonly groups: readonly Group[]

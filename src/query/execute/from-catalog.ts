@@ -17,9 +17,9 @@ import { countRanges } from '../../statistics/range-count.ts'
 import { MAX_CELLS } from '../../synopsis/grid/cells.ts'
 import { RELATION } from '../../synopsis/parts/names.ts'
 import { isClipped } from '../../synopsis/rows/text.ts'
+import { isRoughTail } from '../aggregates/tails.ts'
 import { type CatalogReader, statisticsForNulls, type WantedStatistics } from '../catalog.ts'
-import { type Column, type Constant, columnsOf, type Expression, uses } from '../plan/expression.ts'
-import { isNull } from '../sql/types.ts'
+import { type Column, type Constant, columnsOf, type Expression, uses } from '../logical/expression.ts'
 import {
   type Aggregation,
   type CatalogGroups,
@@ -27,10 +27,10 @@ import {
   ofNoValues,
   readAggregate,
   statisticsFor,
-} from './aggregates.ts'
+} from '../select/aggregates.ts'
+import { isNull } from '../sql/types.ts'
 import { groupsFromDiscreteGrid } from './discrete-grid.ts'
 import { selectionOf } from './ranges.ts'
-import { isRoughTail } from './tails.ts'
 
 /** Why the catalog cannot answer. */
 export type RefusalReason = string

@@ -3,16 +3,16 @@
 import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
 import type { QueryAnswer, QueryRequest } from '../answers.ts'
 import { readCatalog, type WantedStatistics } from '../catalog.ts'
-import { allowsLive, liveOrFallback, refuseCatalog, refuseLive } from '../live.ts'
+import { columnsOf } from '../logical/expression.ts'
 import { isTooCostly } from '../plan/cost.ts'
-import { columnsOf } from '../plan/expression.ts'
+import { prepareQuery, statisticsForQuery, valuesOfRows } from '../select/prepared-query.ts'
 import { bindQuery, type Query } from '../sql/bind-query.ts'
 import type { Statement } from '../sql/syntax.ts'
 import type { QueryTask } from '../task.ts'
 import { catalogStatisticsFor, gridsForDistinct, groupsFromCatalog } from './from-catalog.ts'
 import { groupsFromLive } from './from-live.ts'
 import { groupsFromSample, statisticsForSample } from './from-sample.ts'
-import { prepareQuery, statisticsForQuery, valuesOfRows } from './prepared-query.ts'
+import { allowsLive, liveOrFallback, refuseCatalog, refuseLive } from './live.ts'
 
 export function* answerQuery(
   request: QueryRequest,

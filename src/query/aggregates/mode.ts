@@ -1,11 +1,11 @@
 /** MODE, the most frequent value. It is found by a second query, which counts each value of each group. */
 import { type Estimate, exactly } from '../../sketch/estimate.ts'
 import { compareScalars, type Scalar } from '../../synopsis/rows/scalar.ts'
-import { conjunction, type Expression, isPresent } from '../plan/expression.ts'
+import type { GroupsResult } from '../execute/result.ts'
+import type { Group } from '../execute/table.ts'
+import { conjunction, type Expression, isPresent } from '../logical/expression.ts'
+import type { Aggregation } from '../select/aggregates.ts'
 import { aggregateSlot, type Query } from '../sql/bind-query.ts'
-import type { Aggregation } from './aggregates.ts'
-import type { Group } from './group-batch.ts'
-import type { GroupsResult } from './result.ts'
 
 /** Counts the rows of each value, in each group. Without groups only the most frequent values are needed. */
 export function countsOfValues(

@@ -1,15 +1,15 @@
 /** Reads the merged partial answers of a live query as groups with figures. */
-import { PeerstatError } from '../errors.ts'
-import { formatNumber } from '../format-number.ts'
-import { entryWords } from '../sketch/packed.ts'
-import { Tally } from '../sketch/tally.ts'
-import { type Part, samePart } from '../synopsis/parts/part.ts'
-import type { SynopsisResult } from '../synopsis/request.ts'
-import { hasMixedVersions, sameRoster } from '../synopsis/roster.ts'
-import type { Figure } from '../synopsis/subtotal/figures.ts'
-import { type Groups, GroupTable, MAX_TABLE_BYTES } from '../synopsis/subtotal/group-table.ts'
-import { isExact } from '../synopsis/subtotal/subtotal.ts'
-import { groupLimit, PARTS, type Plan, slotsOf } from './plan/plan.ts'
+import { PeerstatError } from '../../errors.ts'
+import { formatNumber } from '../../format-number.ts'
+import { entryWords } from '../../sketch/packed.ts'
+import { Tally } from '../../sketch/tally.ts'
+import { type Part, samePart } from '../../synopsis/parts/part.ts'
+import type { SynopsisResult } from '../../synopsis/request.ts'
+import { hasMixedVersions, sameRoster } from '../../synopsis/roster.ts'
+import type { Figure } from '../../synopsis/subtotal/figures.ts'
+import { type Groups, GroupTable, MAX_TABLE_BYTES } from '../../synopsis/subtotal/group-table.ts'
+import { isExact } from '../../synopsis/subtotal/subtotal.ts'
+import { groupLimit, PARTS, type Plan, slotsOf } from './plan.ts'
 
 export interface FetchedGroups {
   /** A group's figures are in the order of `slotsOf`, after the count of its rows. */
