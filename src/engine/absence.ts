@@ -10,6 +10,7 @@ import type { TaskStep } from '../query/task.ts'
 import { DEFAULT_BITMAPS } from '../sketch/packed.ts'
 import type { Tally } from '../sketch/tally.ts'
 import { compareNodes } from '../synopsis/by-node.ts'
+import { hasWholeSynopses } from '../synopsis/definition/capabilities.ts'
 import type { HolderFailure } from '../synopsis/request.ts'
 import { nodesOf, rowsOf } from '../synopsis/size.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
@@ -43,13 +44,13 @@ export interface Shortfall {
 
 /** Remembers the size of a catalog synopsis, if the member list cannot tell later who has gone from it. */
 export function noteSize({ members, peaks }: Overlay, { step, synopsis }: Fetch): void {
-  if (step.source !== 'catalog' || isDhs(step) || !(synopsis.roster === 'crowd' || members.crowded)) return
+  if (
+    step.source !== 'catalog' ||
+    !hasWholeSynopses(step.definition) ||
+    !(synopsis.roster === 'crowd' || members.crowded)
+  )
+    return
   peaks.note(step.relation, { nodes: nodesOf(synopsis), rows: rowsOf(synopsis) })
-}
-
-/** The bits of a distributed hash sketch have no roster, and two reads of them differ. */
-function isDhs({ definition }: TaskStep): boolean {
-  return definition?.placement === 'dhs'
 }
 
 /** `fetches` are all of one relation. Holders with conflicting definitions count only if `withConflicts`. */
@@ -67,7 +68,7 @@ export function shortfallOf(overlay: Overlay, fetches: readonly Fetch[], withCon
     for (const holder of holders) {
       const { peer, declinesLiveQueries } = holder
       const listed =
-        roster === 'crowd' || (isDhs(step) && synopsis.parts.size > 0)
+        roster === 'crowd' || (!hasWholeSynopses(step.definition) && synopsis.parts.size > 0)
           ? members.isOnline(holder)
           : roster.some((node) => compareNodes(node, peer) === 0)
       if (step.source === 'live' && declinesLiveQueries && members.isOnline(holder)) named.set(holder, 'declined')

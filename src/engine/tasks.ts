@@ -7,13 +7,14 @@ import type { Coverage, ExplainAnswer, FailedHolder } from '../query/answers.ts'
 import { withoutBound } from '../query/explain/explain.ts'
 import type { PreparedQuestion } from '../query/prepare.ts'
 import type { Provenance, QueryTask, TaskStep } from '../query/task.ts'
+import { interceptSteps } from '../query/task.ts'
 import { countOf, type Estimate } from '../sketch/estimate.ts'
 import { Tally } from '../sketch/tally.ts'
 import { BEHIND_TOPIC, splitBehind } from '../synopsis/behind.ts'
 import { compareNodes } from '../synopsis/by-node.ts'
+import { hasWholeSynopses } from '../synopsis/definition/capabilities.ts'
 import { idOf, type RelationDefinition } from '../synopsis/definition/definition.ts'
 import { keyTag, partName, RELATION, topic } from '../synopsis/parts/names.ts'
-import type { SynopsisResult } from '../synopsis/request.ts'
 import { SIZE_TOPICS } from '../synopsis/size.ts'
 import { EMPTY_SYNOPSIS, type Synopsis, selectTopics } from '../synopsis/synopsis.ts'
 import { absentOf, type Fetch, noteSize, shortfallOf, warningOf } from './absence.ts'
@@ -96,37 +97,22 @@ export function* answerQuestion<Answer extends Provenance>(
   if (unlisted) throw nobodyAnswers(overlay, unlisted, true)
   const fetches: Fetch[] = []
   const columnWarnings = new Set<string | undefined>()
-  const task = prepared(definitions, overlay.members.wallMs())
-  let next = task.next()
-  while (!next.done) {
-    if (next.value === undefined) {
-      yield
-      next = task.next()
-      continue
-    }
-    const { relation } = next.value
-    const step = withSize(overlay, { ...next.value, definition: definitions.find(({ name }) => name === relation) })
+  const answer = yield* interceptSteps(prepared(definitions, overlay.members.wallMs()), function* (given) {
+    const { relation } = given
+    const step = withSize(overlay, { ...given, definition: definitions.find(({ name }) => name === relation) })
     const uneven = prepared.namesColumns && !step.optional ? findUnevenColumns(overlay, step) : []
-    let result: SynopsisResult
-    try {
-      result = yield withCoverageTopics(step, uneven)
-    } catch (error) {
-      next = task.throw(error)
-      continue
-    }
+    const result = yield withCoverageTopics(step, uneven)
     const { synopsis, behind } = splitBehind(result.synopsis)
     const fetch = { step, synopsis, behind, failures: result.failures }
-    if (synopsis.parts.size === 0 && synopsis.roster.length === 0) {
-      next = task.throw(nobodyAnswers(overlay, relation, result.complete, step, findFailures(overlay, [fetch])))
-      continue
-    }
+    if (synopsis.parts.size === 0 && synopsis.roster.length === 0)
+      throw nobodyAnswers(overlay, relation, result.complete, step, findFailures(overlay, [fetch]))
     if (!step.optional) fetches.push(fetch)
     noteSize(overlay, fetch)
     for (const id of uneven) columnWarnings.add(warnOfLackedColumn(overlay, fetch, id))
     const asked = uneven.length > 0 && step.source === 'catalog' ? selectTopics(synopsis, step.topics) : synopsis
-    next = task.next({ ...result, synopsis: asked })
-  }
-  return withCoverage(overlay, next.value, fetches, [...columnWarnings])
+    return { ...result, synopsis: asked }
+  })
+  return withCoverage(overlay, answer, fetches, [...columnWarnings])
 }
 
 /** A placement of the simulator's user may know only the topics that its question needs, and has no followers. */
@@ -143,7 +129,7 @@ function withTopics(step: TaskStep, topics: readonly string[]): TaskStep {
 
 /** In a large network a read of the catalog also fetches the relation's rows, unless a peak has brought them. */
 function withSize({ members, peaks }: Overlay, step: TaskStep): TaskStep {
-  const isKnown = !members.crowded || peaks.get(step.relation) || step.definition?.placement === 'dhs'
+  const isKnown = !members.crowded || peaks.get(step.relation) || !hasWholeSynopses(step.definition)
   return isKnown ? step : withTopics(step, SIZE_TOPICS)
 }
 

@@ -116,10 +116,14 @@ export interface Coverage {
 
 /** A value in an answer. A time is an ISO string. An integer past 2^53 is a string too, so that it keeps its digits. */
 export type Plain = string | number | boolean | null
-export type Aggregated = Estimate<string | number | boolean>
+export interface Aggregated extends Estimate<string | number | boolean> {
+  /** All digits of an exact figure that a JSON number cannot hold. */
+  text?: string
+}
 
 export interface QueryAnswer extends Provenance {
   columns: string[]
+  types: ColumnType[]
   /** A group's key is plain; whatever depends on an aggregate is an estimate. */
   rows: (Aggregated | Plain)[][]
   /** Present if a group that is not listed could belong in the rows. A warning says how far it could reach. */

@@ -13,6 +13,7 @@ import {
 } from '../statistics/arithmetic.ts'
 import { ColumnStatistics, countHolders, countRows, type ReadContext, readTallyPart } from '../statistics/column.ts'
 import { compareNodes, MAX_NAMED_NODES, type NodeId } from '../synopsis/by-node.ts'
+import { hasWholeSynopses } from '../synopsis/definition/capabilities.ts'
 import { type Meanings, resolveMeanings } from '../synopsis/definition/conflicts.ts'
 import {
   type ColumnType,
@@ -52,6 +53,8 @@ export const statisticsForNulls = (id: string): WantedStatistics => [
 
 const TYPES: Record<TypeClass, ColumnType> = { number: 'decimal', time: 'timestamp', boolean: 'boolean', text: 'text' }
 const UNITS: Partial<Record<ColumnType, number>> = { integer: 1, boolean: 1, date: DAY_MS }
+
+export const lacksGrid = (id: string): string => `it has no grid of "${id}", which needs a declared domain here`
 
 export function leftOut(nodes: number, { name }: RelationDefinition, difference: string): string {
   return `Left out: the rows of ${nodes === 1 ? '1 node' : `${nodes} nodes`} where ${name} has ${difference}.`
@@ -121,7 +124,7 @@ export class CatalogReader {
     for (const [id, conflicts] of meanings.columns) this.leaveOut(conflicts.class.losers, `another type for "${id}"`)
     const context = readContextOf(synopsis, this.key !== '', options)
     // A probe of a distributed hash sketch (DHS) can miss bits, so not even an absent part is exact.
-    this.context = { ...context, canBeExact: context.canBeExact && given.placement !== 'dhs' }
+    this.context = { ...context, canBeExact: context.canBeExact && hasWholeSynopses(given) }
   }
 
   /** Read this after the statistics, because a conflict over a domain is reported only once that grid has been used. */

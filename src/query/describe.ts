@@ -2,15 +2,16 @@ import type { Estimate } from '../sketch/estimate.ts'
 import { exactIf, exactNumber, exceedsSafeInteger, type NumericEstimate, roundCount } from '../statistics/arithmetic.ts'
 import type { Distribution } from '../statistics/distribution.ts'
 import { frequentValues, mostFrequent, selfJoinSize } from '../statistics/frequencies.ts'
+import { allowsLive } from '../synopsis/definition/capabilities.ts'
 import { type ColumnDefinition, findColumn, idOf, type RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { TypeClass } from '../synopsis/rows/batch.ts'
 import { countsOfValues } from './aggregates/mode.ts'
 import type { ColumnDescription, DescribeAnswer, DescribeRequest } from './answers.ts'
 import { CatalogReader } from './catalog.ts'
 import { groupsFromLive } from './execute/from-live.ts'
-import { allowsLive, improved, refuseLive } from './execute/live.ts'
+import { refuseLive, tryToImprove } from './execute/live.ts'
 import { aggregatedOf, plainOf } from './execute/result.ts'
-import { GroupBatch } from './execute/table.ts'
+import { Table } from './execute/table.ts'
 import { columnValue } from './logical/expression.ts'
 import type { QueryTask } from './task.ts'
 import { doubtsAbout, doubtsAboutKey } from './values.ts'
@@ -59,15 +60,14 @@ function describeColumn({ name, type, domain }: ColumnDefinition, catalog: Catal
     nulls,
     nullFraction: nullFraction(nulls, count),
     distinct,
-    min: span ? aggregatedOf(column.extreme('min'), column.class) : null,
-    max: span ? aggregatedOf(column.extreme('max'), column.class) : null,
+    min: span ? aggregatedOf(column.extreme('min'), column) : null,
+    max: span ? aggregatedOf(column.extreme('max'), column) : null,
     mean: hasMean
-      ? aggregatedOf(
-          scale ? column.decimalAverage(scale) : column.average(),
-          column.class === 'time' ? 'time' : 'number',
-        )
+      ? aggregatedOf(column.average(column.class === 'boolean' ? 0 : scale), {
+          class: column.class === 'time' ? 'time' : 'number',
+        })
       : null,
-    median: hasMedian ? aggregatedOf(column.quantile(0.5, true), column.class) : null,
+    median: hasMedian ? aggregatedOf(column.quantile(0.5, true), column) : null,
     mostCommon: distribution ? mostCommon(distribution, column.class) : [],
     selfJoinSize: distribution ? selfJoinSize(distribution, distinct, column.class === 'text') : null,
   }
@@ -79,13 +79,11 @@ export function* mostCommonFromLive(
   catalog: CatalogReader,
   most = MOST_COMMON,
 ): QueryTask<ColumnDescription['mostCommon']> {
-  const query = countsOfValues({ filter: undefined, groups: [] }, columnValue(column), most)
-  const counted = yield* improved(catalog, groupsFromLive(query, catalog))
+  const query = countsOfValues({ filter: undefined, groups: [] }, columnValue(column), most, catalog.context.keyed)
+  const counted = yield* tryToImprove(catalog, groupsFromLive(query, catalog))
   if (counted === undefined) return []
-  const best = new GroupBatch(query, counted.groups).ordered().rows.slice(0, most)
-  return best
-    .map((row) => counted.groups[row])
-    .map(({ key, estimates }) => ({ value: plainOf(key[0], 'text'), count: estimates[0] as Estimate }))
+  const { groups } = new Table(query, counted.groups).sort(query.best?.order ?? []).limit(most)
+  return groups.map(({ key, cells }) => ({ value: plainOf(key[0], 'text'), count: cells[0] as Estimate }))
 }
 
 export function* answerDescribe(request: DescribeRequest, given: RelationDefinition): QueryTask<DescribeAnswer> {

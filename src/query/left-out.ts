@@ -5,7 +5,7 @@ import { topic } from '../synopsis/parts/names.ts'
 import type { SynopsisRequest } from '../synopsis/request.ts'
 import { nodesOf } from '../synopsis/size.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
-import { PARTS } from './plan/plan.ts'
+import { PARTS } from './plan/synopsis-form.ts'
 
 export function holdersLeftOut(request: SynopsisRequest, synopsis: Synopsis): readonly Tally[] {
   if (request.source === 'live') return [synopsis.parts.get(PARTS.mismatched)].filter((part) => part instanceof Tally)

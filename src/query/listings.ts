@@ -25,6 +25,7 @@ export function* listRelations(relations: readonly RelationDefinition[]): QueryT
     ageMs: 0,
     warnings: [],
     columns: ['name'],
+    types: ['text'],
     rows: [],
   }
   for (const definition of relations.toSorted((a, b) => (a.name < b.name ? -1 : 1))) {
@@ -51,6 +52,7 @@ export function* listColumns(given: RelationDefinition): QueryTask<QueryAnswer> 
   return {
     ...provenance,
     columns: ['column_name', 'column_type', 'null', 'key', 'default', 'extra'],
+    types: new Array(6).fill('text'),
     rows: definition.columns.map(({ name, type }) => [
       name,
       SQL_TYPES[type],

@@ -2,15 +2,17 @@
  * The query layer turns a question into requests for synopses, and the fetched synopses into an answer.
  *
  *   answers.ts, task.ts     The questions and answers as JSON, and the task that leads from one to the other
- *   sql/                    Parses SQL, and binds it to a relation's columns as typed expressions
- *   plan/                   Those expressions, their evaluation on batches, and the encoded plan of a live query
+ *   sql/                    Parses SQL, and binds it to the relations' columns
+ *   logical/                What that gives: a tree of typed operators and expressions
+ *   functions/, aggregates/ Each function and each aggregate
+ *   planner/                The rules that rewrite the tree
+ *   execute/                Runs the tree at the asker, from the catalog or by live queries
+ *   plan/, holder/          The encoded plan of a live query, and how each holder runs it
  *   catalog.ts              Reads the statistics that holders have already published
  *   values.ts               Exact decimals, and doubts about columns that were rounded or read in different ways
- *   live.ts, live-groups.ts A live query on the asker's side
  *   lanes.ts                The queues of live queries, by their cost
- *   holder/                 A live query on each holder's side
- *   select/, histogram/,
- *   explain/, describe.ts   The four kinds of question
+ *   histogram/, explain/,
+ *   describe.ts             The other kinds of question
  *   snapshot/               A small file of statistics, and estimates from it
  *   condition.ts            The conditions of a delete and of expiry
  *   listings.ts             SHOW TABLES and DESCRIBE, as SQL
@@ -48,7 +50,7 @@ import { answerExplain } from './explain/explain.ts'
 import { answerHistogram } from './histogram/histogram.ts'
 import { listColumns, listRelations, parseListing } from './listings.ts'
 import { relationNamed, suggest } from './names.ts'
-import { sourcesOf } from './sql/bind-join.ts'
+import { sourcesOf } from './sql/bind-from.ts'
 import { statementWithNow, withNow } from './sql/now.ts'
 import { parseCondition, parseStatement } from './sql/parse.ts'
 import { refuse } from './sql/parse-tree.ts'

@@ -24,3 +24,21 @@ export interface Provenance {
   ageMs: number
   warnings: string[]
 }
+
+/** Runs a task as part of another, and has `fetch` stand in for each of its requests. What `fetch` throws goes to the task. */
+export function* interceptSteps<Value>(
+  task: QueryTask<Value>,
+  fetch: (step: TaskStep) => QueryTask<SynopsisResult>,
+): QueryTask<Value> {
+  for (let next = task.next(); ; ) {
+    if (next.done) return next.value
+    let result: SynopsisResult
+    try {
+      result = next.value ? yield* fetch(next.value) : yield
+    } catch (error) {
+      next = task.throw(error)
+      continue
+    }
+    next = task.next(result)
+  }
+}

@@ -2,6 +2,7 @@
  * Applies what the catalog knows of the columns' values to a question: fixed-point columns get exact arithmetic, and
  * columns whose values were rounded or read in different ways put figures in doubt.
  */
+import { hasWholeSynopses } from '../synopsis/definition/capabilities.ts'
 import { findColumn, type RelationDefinition } from '../synopsis/definition/definition.ts'
 import { CONVENTIONS, choicesIn, contradictionIn } from '../synopsis/definition/traits.ts'
 import type { Statistic } from '../synopsis/parts/names.ts'
@@ -27,7 +28,7 @@ export function statisticsForValues(
   expressions: readonly (Expression | undefined)[],
   later: readonly (Expression | undefined)[] = [],
 ): WantedStatistics {
-  if (definition.placement === 'dhs') return []
+  if (!hasWholeSynopses(definition)) return []
   const ofNumbers: Statistic[] = uses([...expressions, ...later], ...DECIMAL_OPERATORS)
     ? ['scale', 'extent']
     : ['scale']

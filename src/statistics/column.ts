@@ -11,7 +11,7 @@
  *   join-bound.ts, partitions.ts   An upper bound on that size, and ranges that share it evenly
  *   sampling.ts                    Aggregates from a sample of rows
  *   wavelets.ts                    Buckets and cells from Haar coefficients
- *   decimal-sum.ts                 The exact sum of fixed-point values
+ *   rounding.ts                    What floating-point addition may have lost of a sum
  *   arithmetic.ts                  Sums and products of estimates
  *
  * The query layer gives `ColumnStatistics` the parts of one column, from the catalog or from one group of a live query.
@@ -26,23 +26,26 @@ import { type Estimate, exactly } from '../sketch/estimate.ts'
 import type { Estimator, Reading } from '../sketch/estimators.ts'
 import { Tally } from '../sketch/tally.ts'
 import { CountGrid, type Grid } from '../synopsis/grid/grid.ts'
+import { TallyGrid } from '../synopsis/grid/tally-grid.ts'
 import { Extent, type Span } from '../synopsis/parts/extent.ts'
 import type { Statistic } from '../synopsis/parts/names.ts'
-import { isGrid, type Part } from '../synopsis/parts/part.ts'
+import type { Part } from '../synopsis/parts/part.ts'
 import type { TypeClass } from '../synopsis/rows/batch.ts'
 import { isClipped } from '../synopsis/rows/text.ts'
+import type { Figure } from '../synopsis/subtotal/figures.ts'
 import {
   exactIf,
   exceedsSafeInteger,
   type NumericEstimate,
+  nextUp,
   roundCount,
   toEstimate,
   ZERO_READING,
 } from './arithmetic.ts'
-import { decimalSum, type FixedPoint, unitsOfSum } from './decimal-sum.ts'
 import { Distribution } from './distribution.ts'
 import { layersOf, reconcile } from './pieces.ts'
 import { gridMean, quantile } from './quantiles.ts'
+import { readSum } from './rounding.ts'
 
 /** The facts about a synopsis that decide how its parts are read, and whether an estimate may be called exact. */
 export interface ReadContext {
@@ -58,12 +61,13 @@ export interface ReadContext {
 
 const distributions = new WeakMap<Grid, { inputs: unknown[]; distribution: Distribution }>()
 
-export function readTallyPart(part: Part | undefined, { estimator }: ReadContext): Reading {
+export function readTallyPart(part: Figure, { estimator }: ReadContext): Reading {
+  if (typeof part === 'number') return { value: part, standardError: 0 }
   return part instanceof Tally ? part.read(estimator) : ZERO_READING
 }
 
 /** Reads a tally of rows as a whole-number estimate. */
-export function countRows(part: Part | undefined, context: ReadContext): NumericEstimate {
+export function countRows(part: Figure, context: ReadContext): NumericEstimate {
   return exactIf(
     context.canBeExact && !(context.keyed && context.mixedVersions),
     roundCount(toEstimate(readTallyPart(part, context))),
@@ -82,7 +86,7 @@ export function countHolders(part: Part | undefined, context: ReadContext): Nume
 export class ColumnStatistics {
   readonly class: TypeClass | undefined
   readonly context: ReadContext
-  readonly part: (statistic: Statistic) => Part | undefined
+  readonly part: (statistic: Statistic) => Figure
   /** The unit that the column's type implies. It is used when the synopsis has no extent. */
   private readonly typeUnit: number
 
@@ -120,55 +124,38 @@ export class ColumnStatistics {
     // The whole text is among those that begin with what was kept.
     if (typeof value === 'string' && isClipped(value))
       return { value, low: value.slice(0, -1), high: `${value.slice(0, -1)}\u{10ffff}`, exact: false }
-    const kept = typeof value === 'string' || !exceedsSafeInteger(value ?? 0)
-    return exactIf(this.context.canBeExact && kept, exactly(value))
+    if (typeof value === 'number' && exceedsSafeInteger(value))
+      return { value, low: -nextUp(-value), high: nextUp(value), exact: false }
+    return exactIf(this.context.canBeExact, exactly(value))
   }
 
-  get sum(): Estimate {
+  /** `scale` is the decimal places of the values, if they are fixed-point or integers. */
+  sum(scale?: number): Estimate {
     if (this.part('present') === undefined) return exactIf(this.context.canBeExact, exactly<number>(null))
-    const { reading, canBeExact, wide } = this.signedSum()
-    return exactIf(canBeExact && !wide, toEstimate(reading))
-  }
-
-  /** The sum of values that have this many decimal places. */
-  decimalSum(scale: number): Estimate {
-    const { sum } = this
-    return sum.exact && sum.value !== null ? decimalSum(...this.fixedTotals(scale)) : sum
-  }
-
-  /** The mean of values that have this many decimal places. */
-  decimalAverage(scale: number): Estimate {
-    const [mean, { count }] = [this.average(), this]
-    const isKnown = mean.exact && count.exact && count.value > 0 && this.sum.exact
-    const units = isKnown ? unitsOfSum(...this.fixedTotals(scale)) : undefined
-    return units === undefined ? mean : exactly(units / (count.value * 10 ** scale))
+    return exactIf(this.sumCanBeExact, toEstimate(this.readTotals(scale)))
   }
 
   /** `pivot` was subtracted from each value before summing. The extent and the grid describe the original values. */
-  average(pivot = 0): Estimate {
+  average(scale?: number, pivot = 0): Estimate {
     const count = readTallyPart(this.part('present'), this.context)
     if (count.value === 0) return exactIf(this.context.canBeExact, exactly<number>(null))
-    const { reading: sum, canBeExact, wide } = this.signedSum()
-    const known = sum.standardError === 0 && count.standardError === 0
+    const { value, standardError } = this.readTotals(Number.isInteger(pivot) ? scale : undefined, count.value, pivot)
+    const ofSums = {
+      value,
+      standardError: Math.hypot(standardError, ((value - pivot) * count.standardError) / count.value),
+    }
     const { span } = this
     // The grid of a keyed relation reveals keys that have two values. Without a key, exact sums need no grid.
-    const distribution = known && !wide && !this.context.keyed && this.class !== 'time' ? undefined : this.distribution
-    const candidates: Reading[] = distribution ? [gridMean(distribution)] : []
-    // The catalog has no sums of times, so the mean of a time column may have to come from the grid alone.
-    if (this.class !== 'time' || !distribution || this.part('positive') || this.part('negative')) {
-      const offset = sum.value / count.value
-      const value = known ? (pivot * count.value + sum.value) / count.value : pivot + offset
-      const standardError = Math.hypot(sum.standardError, offset * count.standardError) / count.value
-      // A sum that overflowed says nothing of the mean.
-      const overflowed = Math.abs(sum.value) >= 1e270 && distribution !== undefined
-      if (!overflowed) candidates.unshift({ value, standardError })
-    }
-    // Both candidates depend on the count of values, so combining them would understate the error. The better candidate
-    // is taken alone.
-    const [best] = candidates.sort((a, b) => a.standardError - b.standardError)
+    const distribution =
+      ofSums.standardError === 0 && !this.context.keyed && this.class !== 'time' ? undefined : this.distribution
+    // The catalog has no sums of times, and a sum that overflowed says nothing of the mean.
+    const hasSums =
+      (this.class !== 'time' || this.part('positive') || this.part('negative')) && Math.abs(value * count.value) < 1e270
+    const ofGrid = distribution && gridMean(distribution)
+    // Both readings depend on the count of values, so combining them would understate the error.
+    const best = ofGrid && (!hasSums || ofGrid.standardError < ofSums.standardError) ? ofGrid : ofSums
     const mean = toEstimate(best, Number(span?.min ?? -Number.MAX_VALUE), Number(span?.max ?? Number.MAX_VALUE))
-    // A mean of times is rounded to a millisecond, which hides the digits that a sum past 2^53 lost.
-    return exactIf(canBeExact && (distribution?.traits.canBeExact ?? true) && (!wide || this.class === 'time'), mean)
+    return exactIf(this.sumCanBeExact && (distribution?.traits.canBeExact ?? true), mean)
   }
 
   quantile(fraction: number, continuous: boolean): Estimate {
@@ -182,7 +169,7 @@ export class ColumnStatistics {
    */
   get distribution(): Distribution | undefined {
     const grid = this.part('grid')
-    if (!isGrid(grid)) return undefined
+    if (!(grid instanceof CountGrid || grid instanceof TallyGrid)) return undefined
     const inputs = [this.part('present'), this.part('extent'), this.typeUnit, ...Object.values(this.context)]
     const kept = distributions.get(grid)
     if (kept?.inputs.length === inputs.length && kept.inputs.every((input, i) => input === inputs[i])) {
@@ -204,31 +191,26 @@ export class ColumnStatistics {
     return new Distribution(layers, { unit, canBeExact })
   }
 
-  private fixedTotals(scale: number): [positive: number, negative: number, FixedPoint] {
-    const { context } = this
-    const [positive, negative] = [this.part('positive'), this.part('negative')].map(
-      (part) => readTallyPart(part, context).value,
-    )
-    return [positive, negative, { scale, additions: (context.keyed ? this.count.value : (context.holders ?? 1)) - 1 }]
+  private get sumCanBeExact(): boolean {
+    const { canBeExact, keyed, mixedVersions } = this.context
+    return canBeExact && !(keyed && (mixedVersions || repeatsAKey([this.part('positive'), this.part('negative')])))
   }
 
-  private signedSum(): { reading: Reading; canBeExact: boolean; wide: boolean } {
+  /** Takes the last three arguments of `readSum`. */
+  private readTotals(scale: number | undefined, count?: number, pivot = 0): Reading {
     const { context } = this
-    const parts = [this.part('positive'), this.part('negative')]
-    const [positive, negative] = parts.map((part) => readTallyPart(part, context))
-    return {
-      reading: {
-        value: positive.value - negative.value,
-        standardError: Math.hypot(positive.standardError, negative.standardError),
-      },
-      canBeExact: context.canBeExact && !(context.keyed && (context.mixedVersions || repeatsAKey(parts))),
-      wide: exceedsSafeInteger(positive.value) || exceedsSafeInteger(negative.value),
-    }
+    const [positive, negative] = [this.part('positive'), this.part('negative')].map((part) =>
+      readTallyPart(part, context),
+    )
+    const sketchError = Math.hypot(positive.standardError, negative.standardError) / (count ?? 1)
+    const additions = (context.keyed ? this.count.value : (context.holders ?? 1)) - 1
+    const reading = readSum(positive.value, negative.value, { scale, additions }, count, pivot)
+    return sketchError > 0 ? { value: reading.value, standardError: sketchError } : reading
   }
 }
 
 /** Whether the exact entries of a keyed sum give one key two values. */
-function repeatsAKey(parts: readonly (Part | undefined)[]): boolean {
+function repeatsAKey(parts: readonly Figure[]): boolean {
   const keys: string[] = []
   for (const part of parts) {
     if (!(part instanceof Tally && part.exact && part.weighted)) continue

@@ -1,5 +1,8 @@
 /** Estimates from a uniform sample without replacement. */
+
 import { type Estimate, exactly, Z95 } from '../sketch/estimate.ts'
+import type { Scalar } from '../synopsis/rows/scalar.ts'
+import { nearestNumber } from '../synopsis/rows/scalar.ts'
 import { clamp, exactNumber, type NumericEstimate, sumOf } from './arithmetic.ts'
 import { placeOf } from './quantiles.ts'
 
@@ -9,6 +12,9 @@ const FEW_MATCHES = [
   [0.025, 5.58],
   [0.24, 7.23],
 ]
+
+type Range = readonly [least: Scalar, most: Scalar]
+const endsOf = (range: Range): number[] => range.map((end) => nearestNumber(end ?? 0))
 
 export class SampleEstimator {
   private readonly sampled: number
@@ -55,7 +61,8 @@ export class SampleEstimator {
    * The range holds the values that a row is known to have. A sample that lacks the few largest values looks both small
    * and certain, so each end has room for one more row at that end of the range.
    */
-  sum(values: readonly number[], [least, most]: readonly [number, number]): Estimate {
+  sum(values: readonly number[], range: Range): Estimate {
+    const [least, most] = endsOf(range)
     const { sampled, population, unseen, weight } = this
     const total = sumOf(values, (value) => value)
     if (unseen === 0) return exactly(values.length > 0 ? total : null)
@@ -72,7 +79,8 @@ export class SampleEstimator {
     return { value: values.length > 0 ? weight * total : null, low, high: weight * (total + above), exact: false }
   }
 
-  mean(values: readonly number[], [least, most]: readonly [number, number]): Estimate {
+  mean(values: readonly number[], range: Range): Estimate {
+    const [least, most] = endsOf(range)
     const { length } = values
     const value = length > 0 ? sumOf(values, (one) => one) / length : null
     if (this.unseen === 0) return exactly(value)
@@ -86,12 +94,8 @@ export class SampleEstimator {
   }
 
   /** The interval lies between two of the sorted values, whose ranks follow from the binomial distribution. */
-  quantile(
-    sorted: readonly number[],
-    fraction: number,
-    continuous: boolean,
-    [least, most]: readonly [number, number],
-  ): Estimate {
+  quantile(sorted: readonly number[], fraction: number, continuous: boolean, range: Range): Estimate {
+    const [least, most] = endsOf(range)
     const place = placeOf(sorted.length, fraction, continuous)
     const [lower, upper] = [sorted[Math.floor(place)], sorted[Math.ceil(place)]]
     const value = sorted.length > 0 ? lower + (upper - lower) * (place % 1) : null

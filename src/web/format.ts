@@ -5,7 +5,7 @@
 
 import type { WithCost } from '../engine/engine.ts'
 import type { NodeSummary } from '../engine/nodes.ts'
-import { counted, formatNumber } from '../format-number.ts'
+import { ALL_DIGITS, counted, formatNumber, groupDigits } from '../format-number.ts'
 import type { Aggregated, Coverage, HistogramAnswer, Plain } from '../query/answers.ts'
 import type { Provenance } from '../query/task.ts'
 import type { SourceStatus } from '../store/follow/follower.ts'
@@ -29,9 +29,10 @@ export function isEstimate(value: Aggregated | Plain): value is Aggregated {
   return typeof value === 'object' && value !== null
 }
 
-/** An estimate is marked with ~, and an exact value is not. */
-export function formatValue({ value, exact }: Aggregated, exactDigits = 12): string {
-  return exact ? formatPlain(value, exactDigits) : `~${formatPlain(value)}`
+/** An estimate is marked with ~. An exact value is not, and has all of its digits unless `exactDigits` says otherwise. */
+export function formatValue({ value, exact, text }: Aggregated, exactDigits = ALL_DIGITS): string {
+  if (!exact) return `~${formatPlain(value)}`
+  return text && typeof value === 'number' ? groupDigits(text) : formatPlain(value, exactDigits)
 }
 
 /**

@@ -4,8 +4,8 @@ import { Scorecard } from '../../oracle/queries.ts'
 import { FIELDS, PERIODS } from '../../src/query/functions/calendar.ts'
 import { runPlan } from '../../src/query/holder/run.ts'
 import { literal, OPERATORS, tryCall } from '../../src/query/logical/expression.ts'
-import { PARTS } from '../../src/query/plan/plan.ts'
 import { encodePlan } from '../../src/query/plan/plan-codec.ts'
+import { PARTS } from '../../src/query/plan/synopsis-form.ts'
 import { prepare } from '../../src/query/prepare.ts'
 import { pick, seededRandom } from '../../src/sketch/random.ts'
 import { storedHolders } from '../support/stored-holders.ts'
@@ -251,18 +251,20 @@ describe('random plans', () => {
   const lists = (length) =>
     length === 0 ? [[]] : lists(length - 1).flatMap((head) => CLASSES.map((last) => [...head, last]))
   /** Each operator's possible calls, with NULLs for operands. */
-  const CALLS = OPERATORS.filter((op) => op !== 'draw' && op !== 'node-name').map((op) =>
-    [0, 1, 2, 3].flatMap(lists).flatMap((classes) =>
-      CONSTANTS.flatMap(
-        (constants) =>
-          tryCall(
-            op,
-            classes.map((one) => literal(null, one)),
-            constants,
-          ) ?? [],
+  const CALLS = Object.keys(OPERATORS)
+    .filter((op) => op !== 'draw' && op !== 'node-name')
+    .map((op) =>
+      [0, 1, 2, 3].flatMap(lists).flatMap((classes) =>
+        CONSTANTS.flatMap(
+          (constants) =>
+            tryCall(
+              op,
+              classes.map((one) => literal(null, one)),
+              constants,
+            ) ?? [],
+        ),
       ),
-    ),
-  )
+    )
 
   function expressionOf(random, calls, depth) {
     const operand = ({ class: wanted }) => {

@@ -1,9 +1,10 @@
 /** A damaged plan is refused as malformed, or a holder can run it and send its answer. */
+
 import { expect, test } from 'vitest'
 import { fragmentOfRows } from '../../oracle/network.ts'
+import { STATE_NAMES } from '../../src/query/aggregates/states.ts'
 import { runPlan } from '../../src/query/holder/run.ts'
 import { call, literal, OPERATORS, tryCall } from '../../src/query/logical/expression.ts'
-import { STATISTICS } from '../../src/query/plan/plan.ts'
 import { decodePlan, encodePlan } from '../../src/query/plan/plan-codec.ts'
 import { decodeSynopsis, encodeSynopsis } from '../../src/synopsis/codec/synopsis-codec.ts'
 import { keyTag } from '../../src/synopsis/parts/names.ts'
@@ -43,17 +44,17 @@ function expectAnswer(_plan, bytes) {
 }
 
 test('a damaged call of any operator is refused or can be run', () => {
-  const calls = OPERATORS.map((op) =>
+  const calls = Object.keys(OPERATORS).map((op) =>
     OPERANDS.flatMap((args) => CONSTANTS.map((constants) => tryCall(op, args, constants))).find(Boolean),
   )
-  expect(OPERATORS.filter((_, i) => calls[i] === undefined)).toEqual([])
+  expect(Object.keys(OPERATORS).filter((_, i) => calls[i] === undefined)).toEqual([])
   const statistics = new Set(['distinct', 'extent', 'grid'])
   const samples = calls.flatMap((value) => [planOf({ groups: [value] }), planOf({ measures: [{ value, statistics }] })])
   return fuzz({ samples, decode: decodePlan, use: expectAnswer, rounds: 6000 })
 })
 
 test('a damaged plan for a table or a top list is refused or can be run', () => {
-  const measures = [{ value: v, other: two, statistics: new Set(STATISTICS) }]
+  const measures = [{ value: v, other: two, statistics: new Set(STATE_NAMES) }]
   const directions = [{ descending: true, nullsFirst: false }]
   const ranking = { combine: 'sum', directions, scores: [{ kind: 'sum', value: v }], limit: 2, floor: 1 }
   const samples = [
@@ -81,7 +82,7 @@ test('regular expressions may not fill the room for candidates', () => {
   expect(decodePlan(planWith('regexp-matches', 64)).besides.args).toHaveLength(64)
   expect(() => planWith('regexp-matches', 65)).toThrow(/at most 65536 characters of regular expressions/)
   // The encoder refuses such a plan, so it is made from one with another operator. A term begins with these bytes.
-  const startOf = (op) => Buffer.of(3 + OPERATORS.indexOf(op), 1, 0, 3).toString('latin1')
+  const startOf = (op) => Buffer.of(3 + OPERATORS[op].code, 1, 0, 3).toString('latin1')
   const forged = Buffer.from(planWith('in', 65)).toString('latin1').replaceAll(startOf('in'), startOf('regexp-matches'))
   expect(() => decodePlan(Buffer.from(forged, 'latin1'))).toThrow(/too many regular expressions/)
 })

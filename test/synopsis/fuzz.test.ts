@@ -2,10 +2,11 @@
  * Damaged bytes are refused as malformed, or decode to something that a node can add to its own and pass on. A node
  * that passed on what its parent refuses would be blamed for another's fault.
  */
+
 import { expect, test } from 'vitest'
 import { distributeRows } from '../../oracle/network.ts'
+import { STATE_NAMES } from '../../src/query/aggregates/states.ts'
 import { runPlan } from '../../src/query/holder/run.ts'
-import { STATISTICS } from '../../src/query/plan/plan.ts'
 import { encodePlan } from '../../src/query/plan/plan-codec.ts'
 import { ByteReader } from '../../src/sketch/bytes.ts'
 import { Tally } from '../../src/sketch/tally.ts'
@@ -70,7 +71,7 @@ const TABLE = {
   output: 'table',
   largest: 2,
   measures: [
-    { value: v, other: v, statistics: new Set(STATISTICS) },
+    { value: v, other: v, statistics: new Set(STATE_NAMES) },
     { value: s, other: g, statistics: new Set(['extent', 'grid', 'arg-max']) },
   ],
 }

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { distributeRows } from '../../oracle/network.ts'
+import { STATE_NAMES } from '../../src/query/aggregates/states.ts'
 import { runPlan } from '../../src/query/holder/run.ts'
-import { STATISTICS } from '../../src/query/plan/plan.ts'
 import { decodePlan, encodePlan } from '../../src/query/plan/plan-codec.ts'
 import { pick, seededRandom, shuffle } from '../../src/sketch/random.ts'
 import { keyTag } from '../../src/synopsis/parts/names.ts'
@@ -46,7 +46,7 @@ const TABLE = {
   output: 'table',
   largest: 3,
   measures: [
-    { value: v, other: v, statistics: new Set(STATISTICS) },
+    { value: v, other: v, statistics: new Set(STATE_NAMES) },
     { value: s, other: g, statistics: new Set(['extent', 'grid', 'arg-max']) },
   ],
 }

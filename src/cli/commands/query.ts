@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { type Command, Option } from 'commander'
 import type { WithCost } from '../../engine/engine.ts'
 import { messageOf, PeerstatError } from '../../errors.ts'
+import { ALL_DIGITS } from '../../format-number.ts'
 import type { QueryAnswer } from '../../query/answers.ts'
 import { coversAllData } from '../../web/format.ts'
 import {
@@ -13,13 +14,14 @@ import {
   withQuestionFlags,
 } from '../arguments.ts'
 import { call } from '../client.ts'
-import { csvLines } from '../output/csv.ts'
+import { csvLines, valueIn } from '../output/csv.ts'
 import { formatDuration, formatEstimate, formatOrigin, formatPlain, isEstimate } from '../output/format.ts'
 import { table } from '../output/table.ts'
 import { dim, note, print, printJson, safe, warn } from '../output/terminal.ts'
 
 interface QueryFlags extends QuestionFlags {
   csv?: boolean
+  values?: boolean
   strict?: boolean
   watch?: string | true
 }
@@ -38,6 +40,7 @@ export function queryCommand(program: Command): void {
     .argument('[sql]')
   withQuestionFlags(command)
     .option('--csv', 'print CSV')
+    .option('--values', 'with --csv, print one column for each figure, without its interval')
     .option(
       '--strict',
       'exit with status 1, after printing, if the answer is not complete or not proved, or a holder is absent or behind',
@@ -50,6 +53,7 @@ export function queryCommand(program: Command): void {
     .action(async (given: string | undefined, flags: QueryFlags) => {
       const { folder, json } = globalFlagsOf(command)
       if (json && flags.csv) throw new PeerstatError('usage', 'Give --json or --csv, not both.')
+      if (flags.values && !flags.csv) throw new PeerstatError('usage', '--values shapes CSV. Add --csv.')
       const format = json ? 'json' : flags.csv ? 'csv' : 'table'
       const options = questionOptionsOf(flags)
       const ask = async (text: string): Promise<WithCost<QueryAnswer>> => {
@@ -61,7 +65,7 @@ export function queryCommand(program: Command): void {
           options,
         )
         if (flags.strict && !coversAllData(answer)) process.exitCode = 1
-        return answer
+        return flags.values ? { ...answer, rows: answer.rows.map((row) => row.map(valueIn)) } : answer
       }
       // In `query --watch SQL`, Commander takes the SQL as the flag's interval.
       const intervalIsSql =
@@ -91,7 +95,9 @@ function show(answer: WithCost<QueryAnswer>, format: OutputFormat): void {
 
 function tableOf({ columns, rows }: QueryAnswer): string[] {
   const textual = (i: number): boolean => rows.some((row) => typeof row[i] === 'string')
-  const cells = rows.map((row) => row.map((cell) => (isEstimate(cell) ? formatEstimate(cell) : formatPlain(cell, 15))))
+  const cells = rows.map((row) =>
+    row.map((cell) => (isEstimate(cell) ? formatEstimate(cell) : formatPlain(cell, ALL_DIGITS))),
+  )
   return table(
     columns.map((title, i) => ({ title: safe(title), align: textual(i) ? 'left' : 'right' })),
     cells,

@@ -5,13 +5,18 @@ import { safe } from './terminal.ts'
 /** NULL is an empty field. Text that a spreadsheet would run as a formula gets an apostrophe in front. */
 function field(value: Plain | undefined, onScreen: boolean): string {
   if (typeof value !== 'string') return String(value ?? '')
-  const escaped = /^[=+\-@\t\r]/.test(value) && !/^-\d+$/.test(value) ? `'${value}` : value
+  const escaped = /^[=+\-@\t\r]/.test(value) && !/^-(\d+|[\d.]{17,})$/.test(value) ? `'${value}` : value
   const text = onScreen ? safe(escaped) : escaped
   return text === '' || /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text
 }
 
 export function csvLine(values: readonly (Plain | undefined)[], onScreen: boolean = process.stdout.isTTY): string {
   return values.map((value) => field(value, onScreen)).join(',')
+}
+
+/** A figure's value, with all of its digits. */
+export function valueIn(cell: Aggregated | Plain): Plain {
+  return isEstimate(cell) ? (cell.text ?? cell.value) : cell
 }
 
 /** Returns a header and a line for each row. An estimate takes four fields: value, low, high and exact. */
@@ -21,6 +26,10 @@ export function csvLines(columns: readonly string[], rows: readonly (readonly (A
     estimated[i] ? [name, `${name}_low`, `${name}_high`, `${name}_exact`] : [name],
   )
   const fields = (cell: Aggregated | Plain, i: number): Plain[] =>
-    isEstimate(cell) ? [cell.value, cell.low, cell.high, cell.exact] : estimated[i] ? [cell, cell, cell, true] : [cell]
+    isEstimate(cell)
+      ? [valueIn(cell), cell.text ?? cell.low, cell.text ?? cell.high, cell.exact]
+      : estimated[i]
+        ? [cell, cell, cell, true]
+        : [cell]
   return [csvLine(header), ...rows.map((row) => csvLine(row.flatMap(fields)))]
 }

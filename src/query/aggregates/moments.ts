@@ -1,12 +1,16 @@
 /** Variances, correlations and regressions. Where DuckDB gives NaN, because a variance is zero, these give NULL. */
+
 import { type Estimate, exactly } from '../../sketch/estimate.ts'
 import { exactIf, sumOf, toEstimate } from '../../statistics/arithmetic.ts'
 import type { Distribution } from '../../statistics/distribution.ts'
 import { centreOf, gridMean } from '../../statistics/quantiles.ts'
-import type { Moments } from '../../synopsis/subtotal/moments.ts'
-import type { MomentFunction } from '../sql/aggregate-names.ts'
+import { Moments } from '../../synopsis/subtotal/moments.ts'
+import type { CatalogReader } from '../catalog.ts'
+import { DISTRIBUTION_STATISTICS } from '../execute/live.ts'
+import { unsupported } from '../sql/syntax.ts'
+import type { AggregateBinders, AggregateCall, AggregateFunction, Measurement } from './aggregate.ts'
 
-const FORMULAS: Record<MomentFunction, (moments: Moments) => number> = {
+const FORMULAS: Record<string, (moments: Moments) => number> = {
   var_samp: ({ yy, count }) => yy / (count - 1),
   var_pop: ({ yy, count }) => yy / count,
   stddev_samp: ({ yy, count }) => Math.sqrt(yy / (count - 1)),
@@ -19,7 +23,7 @@ const FORMULAS: Record<MomentFunction, (moments: Moments) => number> = {
   regr_r2: ({ xy, xx, yy }) => (xx > 0 && yy === 0 ? 1 : (xy / xx) * (xy / yy)),
 }
 
-export function fromMoments(name: MomentFunction, moments: Moments | undefined): Estimate {
+function fromMoments(name: string, moments: Moments | undefined): Estimate {
   const value = moments && !moments.overflowed ? FORMULAS[name](moments) : Number.NaN
   return exactIf(!moments?.overflowed, exactly(Number.isFinite(value) ? value + 0 : null))
 }
@@ -28,7 +32,7 @@ export function fromMoments(name: MomentFunction, moments: Moments | undefined):
  * A variance or standard deviation from a grid. Moments would count every copy of a row, so a relation with a key uses
  * this instead. The interval covers the error of each cell's count, and where in its cell each row lies.
  */
-export function fromGrid(name: MomentFunction, distribution: Distribution | undefined): Estimate {
+function fromGrid(name: string, distribution: Distribution | undefined): Estimate {
   const rows = Math.round(distribution?.total ?? 0) - (name.endsWith('samp') ? 1 : 0)
   if (distribution === undefined || rows < 1) return exactly<number>(null)
   const { total, pieces, traits } = distribution
@@ -48,4 +52,47 @@ export function fromGrid(name: MomentFunction, distribution: Distribution | unde
   return Number.isNaN(high)
     ? exactIf(false, exactly<number>(null))
     : { value, low, high, exact: variance.exact && traits.canBeExact }
+}
+
+function measureMoments(
+  { fn: { name }, value, other }: AggregateCall,
+  { context, definition }: CatalogReader,
+): Measurement {
+  if (context.keyed && other) {
+    throw unsupported(
+      `${name.toUpperCase()} on ${definition.name}, which has a key`,
+      'Copies of a row would count twice. VARIANCE and STDDEV work with a key, and so does AVG(x * y) - AVG(x) * AVG(y).',
+    )
+  }
+  if (context.keyed)
+    return {
+      measures: [[value, DISTRIBUTION_STATISTICS]],
+      read: (group) => fromGrid(name, group.of(value).distribution),
+    }
+  return {
+    measures: [[value, ['moments'], other]],
+    read: (group) => {
+      const moments = group.figure(value, 'moments')
+      return exactIf(group.context.canBeExact, fromMoments(name, moments instanceof Moments ? moments : undefined))
+    },
+  }
+}
+
+/** In a covariance or a regression, `value` depends on `other`. */
+function binderOf(name: string): AggregateBinders[string] {
+  const fn: AggregateFunction = {
+    name,
+    result: 'float',
+    measure: (calls, _, catalog) => calls.map((one) => measureMoments(one, catalog)),
+  }
+  return (operands) => {
+    const [value, other] = operands.count(/^(var|stddev)/.test(name) ? 1 : 2).all('number')
+    return { fn, value, other }
+  }
+}
+
+export const MOMENTS: AggregateBinders = {
+  ...Object.fromEntries(Object.keys(FORMULAS).map((name) => [name, binderOf(name)])),
+  variance: binderOf('var_samp'),
+  stddev: binderOf('stddev_samp'),
 }

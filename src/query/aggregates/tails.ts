@@ -8,18 +8,18 @@ import { MAX_BITMAPS } from '../../sketch/packed.ts'
 import { exactNumber, exceedsSafeInteger, type NumericEstimate, plus } from '../../statistics/arithmetic.ts'
 import { placeOf } from '../../statistics/quantiles.ts'
 import { mapInSteps } from '../../steps.ts'
-import type { Scalar } from '../../synopsis/rows/scalar.ts'
 import { Largest, MAX_LARGEST } from '../../synopsis/subtotal/extremes.ts'
 import { addFigures } from '../../synopsis/subtotal/figures.ts'
-import type { CatalogReader } from '../catalog.ts'
-import { improved, keyHash, type LiveGroup, type LiveResult, runLive } from '../execute/live.ts'
+import { keyHash, type LiveGroup, runLive, tryToImprove } from '../execute/live.ts'
 import { call, type Expression, fingerprint, literal } from '../logical/expression.ts'
 import { MAX_CANDIDATE_BYTES, MAX_GROUP_KEYS } from '../plan/plan-codec.ts'
-import type { Aggregation } from '../select/aggregates.ts'
-import type { Aggregate } from '../sql/aggregates.ts'
 import type { QueryTask } from '../task.ts'
+import type { AggregateCall, AggregateFunction, Cell, Round } from './aggregate.ts'
 
-type Quantile = Aggregate & { kind: 'quantile' }
+export interface Quantile extends AggregateFunction {
+  readonly fraction: number
+  readonly continuous: boolean
+}
 
 const TAIL_SHARE = 0.01
 /** A quantile is refined if its interval reaches further than this share of its value. */
@@ -32,9 +32,8 @@ const MAX_SHARES = 16
 
 const tailShare = ({ fraction }: Quantile): number => Math.min(fraction, 1 - fraction)
 
-export function isRoughTail(aggregate: Aggregate, { value, low, high }: Estimate<Scalar>): aggregate is Quantile {
-  if (aggregate.kind !== 'quantile' || tailShare(aggregate) > TAIL_SHARE * (1 + 1e-9) || typeof value !== 'number')
-    return false
+export function isRoughTail(fn: Quantile, { value, low, high }: Cell): boolean {
+  if (tailShare(fn) > TAIL_SHARE * (1 + 1e-9) || typeof value !== 'number') return false
   return Math.max(Number(high) - value, value - Number(low)) > TOLERANCE * Math.abs(value)
 }
 
@@ -58,26 +57,24 @@ function quantileIn(
     : undefined
 }
 
-/** Replaces the rough tail quantiles in `estimates`, which has a row for each of the groups in `first`. */
-export function* refineTails(
-  { filter, groups, aggregates }: Aggregation,
-  catalog: CatalogReader,
-  first: LiveResult,
-  estimates: readonly Estimate<Scalar>[][],
-): QueryTask<void> {
-  if (!aggregates.some(({ kind }) => kind === 'quantile')) return
+const signOf = ({ fraction }: Quantile): number => (fraction > 0.5 ? 1 : -1)
+
+/** Replaces the cells of these columns that are rough quantiles in a tail. */
+export function* refineTails(round: Round, columns: readonly number[]): QueryTask<void> {
+  const { catalog, live: first } = round
+  const { filter, groups, aggregates } = round.query
   const byGroup = yield* mapInSteps(first.groups.entries(), ([row, group]) =>
-    aggregates.flatMap((aggregate, column) => {
-      if (!isRoughTail(aggregate, estimates[row][column])) return []
-      const needed = Math.ceil(1.05 * tailShare(aggregate) * group.of(aggregate.value).count.high) + 3
-      return needed <= MAX_LARGEST ? [{ group, row, column, aggregate, needed }] : []
+    columns.flatMap((column) => {
+      const { fn, value } = aggregates[column] as AggregateCall & { fn: Quantile }
+      if (!isRoughTail(fn, round.groups[row].cells[column])) return []
+      const needed = Math.ceil(1.05 * tailShare(fn) * group.of(value).count.high) + 3
+      return needed <= MAX_LARGEST ? [{ group, row, column, needed }] : []
     }),
   )
   const rough = byGroup.flat()
-  const signOf = ({ fraction }: Quantile): number => (fraction > 0.5 ? 1 : -1)
-  const signedOf = (aggregate: Quantile): Expression =>
-    signOf(aggregate) > 0 ? aggregate.value : call('-', [literal(0), call('number', [aggregate.value])])
-  const signed = new Map(rough.map(({ aggregate }) => [aggregate, signedOf(aggregate)]))
+  const signedOf = ({ fn, value }: AggregateCall): Expression =>
+    signOf(fn as Quantile) > 0 ? value : call('-', [literal(0), call('number', [value])])
+  const signed = new Map(rough.map(({ column }) => [column, signedOf(aggregates[column])]))
   const keys = [...new Set(rough.map(({ group }) => group.key))]
   const tails = keys.length * new Set(Array.from(signed.values(), fingerprint)).size
   if (tails === 0 || tails > MAX_GROUPS || JSON.stringify(keys).length > MAX_CANDIDATE_BYTES / 4) return
@@ -86,7 +83,7 @@ export function* refineTails(
   // Where there is room for more bitmaps than a tally can have, a group's keys are dealt out among several tallies.
   const hash = groups.length < MAX_GROUP_KEYS ? keyHash(catalog, 0) : undefined
   const shares = Math.floor(Math.min(MAX_SHARES, bitmaps / MAX_BITMAPS, MAX_ROWS / tails / largest))
-  const finer = yield* improved(
+  const finer = yield* tryToImprove(
     first,
     runLive(catalog, {
       filter,
@@ -102,12 +99,13 @@ export function* refineTails(
     const name = JSON.stringify(share.key.slice(0, groups.length))
     sharesOf.set(name, [...(sharesOf.get(name) ?? []), share])
   }
-  for (const { group, row, column, aggregate } of rough) {
-    const [all, value] = [sharesOf.get(group.name) ?? [], signed.get(aggregate) as Expression]
+  for (const { group, row, column } of rough) {
+    const fn = aggregates[column].fn as Quantile
+    const [all, value] = [sharesOf.get(group.name) ?? [], signed.get(column) as Expression]
     const tail = all.map((share) => share.figure(value, 'largest')).reduce(addFigures, undefined)
     const count = all.map((share) => share.of(value).count).reduce(plus, exactNumber(0))
-    const estimate = tail instanceof Largest && quantileIn(tail, signOf(aggregate), count, aggregate)
+    const estimate = tail instanceof Largest && quantileIn(tail, signOf(fn), count, fn)
     // A key that has two values is one row of the count, and two of the tail.
-    if (estimate) estimates[row][column] = { ...estimate, exact: estimate.exact && !catalog.context.keyed }
+    if (estimate) round.groups[row].cells[column] = { ...estimate, exact: estimate.exact && !catalog.context.keyed }
   }
 }

@@ -1,55 +1,43 @@
 /** Computes the groups of a query about one column from the catalog, when the grid has a cell for each value. */
 
-import { type Estimate, exactly } from '../../sketch/estimate.ts'
-import { exactIf, exactNumber, exceedsSafeInteger, plus, roundCount, toEstimate } from '../../statistics/arithmetic.ts'
+import { Z95 } from '../../sketch/estimate.ts'
+import { exactLimit } from '../../sketch/packed.ts'
+import { exactIf, plus, roundCount } from '../../statistics/arithmetic.ts'
 import type { Distribution } from '../../statistics/distribution.ts'
 import type { Piece } from '../../statistics/pieces.ts'
-import { gridMean, quantile } from '../../statistics/quantiles.ts'
-import { MAX_DECIMAL_UNITS } from '../../synopsis/definition/traits.ts'
 import { type Scalar, scalarAt, vectorOf } from '../../synopsis/rows/scalar.ts'
-import { compareText } from '../../synopsis/rows/text.ts'
+import type { Aggregation, Cell, Group } from '../aggregates/aggregate.ts'
+import { ofNoValues } from '../aggregates/aggregate.ts'
+import { isRowCount } from '../aggregates/count.ts'
 import type { CatalogReader } from '../catalog.ts'
-import type { Column, Constant } from '../logical/expression.ts'
+import type { Column } from '../logical/expression.ts'
+import { isNull } from '../logical/expression.ts'
 import { checkAskerCost } from '../plan/cost.ts'
-import { type Aggregation, type CatalogGroups, isAsAccurateAsLive, ofNoValues } from '../select/aggregates.ts'
-import type { Aggregate } from '../sql/aggregates.ts'
-import { isNull } from '../sql/types.ts'
 import { Evaluator } from './evaluate.ts'
 
-/** Computes an aggregate over some of the column's values, each of which has a cell to itself. */
-function ofPoints(aggregate: Aggregate, some: Distribution): Estimate<Constant> {
-  const { pieces, traits } = some
-  if (pieces.length === 0 || isNull(aggregate.value)) return ofNoValues(aggregate, traits.canBeExact)
-  const canBeExact = traits.canBeExact && !exceedsSafeInteger(some.weightedSum(({ from }) => Math.abs(from)).value)
-  const unit = 10 ** (aggregate.scale ?? 0)
-  const isFixed = unit > 1 && pieces.every(({ from }) => Math.round(from * unit) / unit === from)
-  if (isFixed && (aggregate.kind === 'sum' || aggregate.kind === 'avg')) {
-    const units = some.weightedSum(({ from }) => Math.round(from * unit))
-    const size = some.weightedSum(({ from }) => Math.abs(from) * unit).value
-    if (size < MAX_DECIMAL_UNITS && canBeExact && units.standardError === 0)
-      return exactNumber(units.value / (aggregate.kind === 'sum' ? unit : unit * some.total))
-    if (aggregate.kind === 'sum') return exactIf(false, toEstimate(some.weightedSum(({ from }) => from)))
-  }
-  switch (aggregate.kind) {
-    case 'distinct':
-      return exactIf(traits.canBeExact, exactNumber(pieces.length))
-    case 'sum':
-      return exactIf(canBeExact, toEstimate(some.weightedSum(({ from }) => from)))
-    case 'avg':
-      return exactIf(traits.canBeExact, toEstimate(gridMean(some), some.min, some.max))
-    case 'quantile':
-      return quantile(some, aggregate.fraction, aggregate.continuous)
-    case 'min':
-    case 'max': {
-      const values =
-        aggregate.value.class === 'text'
-          ? pieces.map(({ label = '' }) => label).sort(compareText)
-          : [some.min, some.max]
-      return exactIf(traits.canBeExact, exactly<Constant>(values[aggregate.kind === 'min' ? 0 : values.length - 1]))
-    }
-    default:
-      return roundCount(some.rows)
-  }
+export interface CatalogGroups {
+  readonly groups: readonly Group[]
+  /** True if a live query would be no more accurate, or only a little more. */
+  readonly adequate: boolean
+}
+
+/**
+ * A catalog interval may be this many times as wide as a live query's. The factor admits cells that have half of the
+ * relation's bitmaps.
+ */
+const TOLERANCE = 1.5
+
+/** Whether an estimate from the catalog is about as accurate as a live query would make it. */
+export function isAsAccurateAsLive(
+  { value, low, high, exact }: Cell,
+  catalog: CatalogReader,
+  isCount: boolean,
+): boolean {
+  if (exact) return true
+  const { bitmaps } = catalog.definition
+  const size = Math.abs(Number(value))
+  if (catalog.liveIsExact || (isCount && size <= exactLimit(bitmaps))) return false
+  return (Number(high) - Number(low)) / 2 <= (TOLERANCE * Z95 * 0.65 * size) / Math.sqrt(bitmaps)
 }
 
 /** The filter and the group keys are evaluated on the column's distinct values, so they may be any expressions. */
@@ -78,15 +66,17 @@ export function groupsFromDiscreteGrid(
   const groups = Array.from(found.values(), ({ key, points, hasNulls }) => {
     const some = all.only(points)
     const rows = roundCount(hasNulls ? plus(some.rows, nulls) : some.rows)
-    const estimates = query.aggregates.map((aggregate) => {
-      const estimate = aggregate.kind === 'rows' ? rows : ofPoints(aggregate, some)
+    const cells = query.aggregates.map((call) => {
+      const ofValues = points.length > 0 && !isNull(call.value) ? call.fn.fromPoints?.(some, call) : undefined
+      const cell = isRowCount(call) ? rows : (ofValues ?? ofNoValues(call, some.traits.canBeExact))
+      // A sum's interval shows its accuracy. Any other figure is about as accurate as the count of its rows.
       adequate &&=
-        aggregate.kind === 'sum'
-          ? isAsAccurateAsLive(estimate, catalog, false)
-          : estimate.exact || isAsAccurateAsLive(rows, catalog, true)
-      return exactIf(!evaluator.rounded, estimate)
+        call.fn.result === 'total'
+          ? isAsAccurateAsLive(cell, catalog, false)
+          : cell.exact || isAsAccurateAsLive(rows, catalog, true)
+      return exactIf(!evaluator.rounded, cell)
     })
-    return { key, estimates }
+    return { key, cells }
   })
   return { groups, adequate }
 }

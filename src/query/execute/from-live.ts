@@ -1,83 +1,115 @@
 /** Computes the groups of a query by live queries to the relation's holders. */
 
-import { PeerstatError } from '../../errors.ts'
-import { formatNumber } from '../../format-number.ts'
 import { mapInSteps } from '../../steps.ts'
-import { MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
-import { countsOfValues, modesIn } from '../aggregates/mode.ts'
-import { refineTails } from '../aggregates/tails.ts'
+import type {
+  AggregateCall,
+  AggregateFunction,
+  Aggregation,
+  Cell,
+  GroupsResult,
+  Measurement,
+  Round,
+} from '../aggregates/aggregate.ts'
 import type { CatalogReader } from '../catalog.ts'
-import type { Expression } from '../logical/expression.ts'
-import { groupLimit } from '../plan/plan.ts'
-import { isTooManyGroups } from '../plan/synopsis-form.ts'
-import { rankingsOf } from '../planner/top-list.ts'
-import { type Measurement, measurementsOf } from '../select/measures.ts'
-import type { Query } from '../sql/bind-query.ts'
+import { groupLimit, isTooManyGroups } from '../plan/plan.ts'
 import type { QueryTask } from '../task.ts'
-import { type LiveQuery, planOf, provenanceOfRounds, runLive } from './live.ts'
-import type { GroupsResult } from './result.ts'
-import { type Counter, topGroups } from './top-list.ts'
+import type { LiveQuery } from './live.ts'
+import { planOf, provenanceOfRounds, runLive, tryToImprove } from './live.ts'
+import type { Counter } from './top-list.ts'
+import { topGroups } from './top-list.ts'
 
 type Form = Pick<LiveQuery, 'table' | 'candidates'>
 
-/** The most frequent values that are compared, to tell whether a mode from estimated counts is certain. */
-const MODE_RIVALS = 10
+const LACKS_WHOLE_VALUES =
+  'Some figures are cut to about 16 digits or 256 bytes, because not every holder gave their whole values. They are not exact, and an order that depends on them may be wrong.'
 
-function* countValues(
-  query: Query,
-  value: Expression,
-  catalog: CatalogReader,
-  { candidates }: Form,
-): QueryTask<GroupsResult> {
-  const counts = countsOfValues(query, value, catalog.context.keyed ? MODE_RIVALS : 1)
-  try {
-    if (candidates === undefined) return yield* groupsFromLive(counts, catalog)
-    return yield* countGroups(counts, catalog, yield* measurementsOf(counts, catalog), { candidates })
-  } catch (error) {
-    if (!isTooManyGroups(error)) throw error
-    const most = `${formatNumber(MAX_TABLE_GROUPS)} different values in all groups together`
-    throw new PeerstatError('limit', `MODE takes at most ${most}. Filter with WHERE, or ask for one group at a time.`)
+/** The positions of the aggregates that have each version of a method. */
+function columnsByMethod<Name extends 'measure' | 'finish'>(aggregates: readonly AggregateCall[], name: Name) {
+  const columns = new Map<AggregateFunction[Name], number[]>()
+  for (const [i, { fn }] of aggregates.entries()) columns.set(fn[name], [...(columns.get(fn[name]) ?? []), i])
+  return columns
+}
+
+function* measurementsOf(query: Aggregation, catalog: CatalogReader): QueryTask<Measurement[]> {
+  const measurements: Measurement[] = []
+  const ofColumn = (call: AggregateCall): Measurement => ({
+    measures: [[call.value, call.fn.column?.statistics ?? []]],
+    read: (group) => call.fn.column?.read(group.of(call.value), call),
+  })
+  for (const [measure, columns] of columnsByMethod(query.aggregates, 'measure')) {
+    const calls = columns.map((column) => query.aggregates[column])
+    const given = measure?.(calls, query, catalog) ?? calls.map(ofColumn)
+    for (const [i, one] of (Array.isArray(given) ? given : yield* given).entries()) measurements[columns[i]] = one
   }
+  return measurements
+}
+
+/** Asks once more for the figures that lack only digits. Returns false if that was needed, and failed. */
+function* fetchWholeValues({ query, catalog, live, groups }: Round, form: Form): QueryTask<boolean> {
+  if (!live.context.canBeExact) return true
+  const lacking = query.aggregates.flatMap((call, column) => {
+    const rough = call.fn.measureWhole
+      ? groups.filter(({ cells }) => !cells[column].exact && cells[column].value !== null)
+      : []
+    const measurement =
+      rough.length > 0 &&
+      call.fn.measureWhole?.(
+        call,
+        rough.map(({ cells }) => cells[column]),
+        catalog,
+      )
+    return measurement ? [{ column, rough, measurement }] : []
+  })
+  if (lacking.length === 0) return true
+  const measures = lacking.flatMap(({ measurement }) => measurement.measures)
+  const whole = yield* tryToImprove(
+    live,
+    runLive(catalog, { filter: query.filter, groups: query.groups, measures, ...form, table: true }),
+  )
+  if (!whole?.context.canBeExact) return false
+  const byName = new Map(whole.groups.map((group) => [group.name, group]))
+  for (const { column, rough, measurement } of lacking) {
+    yield* mapInSteps(rough, ({ key, cells }) => {
+      const group = byName.get(JSON.stringify(key))
+      cells[column] = (group && measurement.read(group)) ?? cells[column]
+    })
+  }
+  return true
 }
 
 function* countGroups(
-  query: Query,
+  query: Aggregation,
   catalog: CatalogReader,
   measurements: readonly Measurement[],
   form: Form,
 ): QueryTask<GroupsResult> {
-  const { filter, groups, aggregates } = query
-  const result = yield* runLive(catalog, {
-    filter,
-    groups,
-    measures: measurements.flatMap(({ measures }) => measures),
-    ...form,
-  })
-  const estimates = yield* mapInSteps(result.groups, (group) => measurements.map(({ read }) => read(group)))
-  yield* refineTails(query, catalog, result, estimates)
-  const rounds = [result.provenance]
+  const measures = measurements.flatMap((measurement) => measurement.measures)
+  const live = yield* runLive(catalog, { filter: query.filter, groups: query.groups, measures, ...form })
+  const groups = yield* mapInSteps(live.groups, (group) => ({
+    key: group.key,
+    cells: measurements.map(({ read }) => read(group) as Cell),
+  }))
+  const reads = [live.provenance]
   let unproved: true | undefined
-  for (const [column, { kind, value }] of aggregates.entries()) {
-    if (kind !== 'mode') continue
-    const counts = yield* countValues(query, value, catalog, form)
-    const modeOf = modesIn(counts)
-    for (const [row, { key }] of result.groups.entries()) estimates[row][column] = modeOf(key)
+  function* count(finer: Aggregation, doubt: string): QueryTask<GroupsResult> {
+    const counts = form.candidates
+      ? yield* countGroups(finer, catalog, yield* measurementsOf(finer, catalog), form)
+      : yield* groupsFromLive(finer, catalog)
     unproved ||= counts.unproved
-    const doubt = 'MODE could not be proved, because the values are too many and about equally frequent.'
-    rounds.push(counts.unproved ? { ...counts.provenance, warnings: [doubt] } : counts.provenance)
+    reads.push(counts.unproved ? { ...counts.provenance, warnings: [doubt] } : counts.provenance)
+    return counts
   }
-  return {
-    groups: result.groups.map(({ key }, row) => ({ key, estimates: estimates[row] })),
-    provenance: provenanceOfRounds(rounds),
-    unproved,
-  }
+  const round = { query, catalog, live, groups, count }
+  if (!(yield* fetchWholeValues(round, form))) reads.push({ ...live.provenance, warnings: [LACKS_WHOLE_VALUES] })
+  for (const [finish, columns] of columnsByMethod(query.aggregates, 'finish')) if (finish) yield* finish(round, columns)
+  return { groups, provenance: provenanceOfRounds(reads), unproved }
 }
 
 /**
  * A synopsis is tried first, since holders of every release can give one. If the groups do not fit it, the holders
  * are asked for their best groups where that can prove the answer, and otherwise for a table of all groups.
  */
-export function* groupsFromLive(query: Query, catalog: CatalogReader): QueryTask<GroupsResult> {
+export function* groupsFromLive(query: Aggregation, catalog: CatalogReader): QueryTask<GroupsResult> {
   const { filter, groups } = query
   const measurements = yield* measurementsOf(query, catalog)
   const { plan } = planOf(catalog, { groups, measures: measurements.flatMap(({ measures }) => measures) })
@@ -95,6 +127,5 @@ export function* groupsFromLive(query: Query, catalog: CatalogReader): QueryTask
     count: (candidates) => countGroups(query, catalog, measurements, { table: true, candidates }),
     room: groupLimit({ ...plan, output: 'table' }),
   }
-  const rankings = rankingsOf(query, catalog.context.keyed)
-  return yield* rankings.length > 0 ? topGroups(query, catalog, counter, rankings) : counter.count()
+  return yield* query.best ? topGroups({ ...query, best: query.best }, catalog, counter) : counter.count()
 }

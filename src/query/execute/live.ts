@@ -5,25 +5,31 @@ import type { NumericEstimate } from '../../statistics/arithmetic.ts'
 import { ColumnStatistics, countRows, type ReadContext } from '../../statistics/column.ts'
 import { mapInSteps } from '../../steps.ts'
 import { MAX_NAMED_NODES } from '../../synopsis/by-node.ts'
+import { allowsLive } from '../../synopsis/definition/capabilities.ts'
 import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
-import type { Statistic } from '../../synopsis/parts/names.ts'
 import { NO_PLAN, type SynopsisResult } from '../../synopsis/request.ts'
 import type { Scalar } from '../../synopsis/rows/scalar.ts'
-import { type Figure, partOf } from '../../synopsis/subtotal/figures.ts'
+import type { Figure } from '../../synopsis/subtotal/figures.ts'
+import { GroupTable } from '../../synopsis/subtotal/group-table.ts'
 import { parseScalars } from '../../synopsis/subtotal/scalars.ts'
 import { isExact } from '../../synopsis/subtotal/subtotal.ts'
 import { TopList } from '../../synopsis/subtotal/top-list.ts'
+import type { ColumnState, StateName } from '../aggregates/states.ts'
+import { STATES } from '../aggregates/states.ts'
 import { type CatalogReader, leftOut, readContextOf } from '../catalog.ts'
-import { call, columnValue, type Expression, fingerprint, HASH_RANGE, literal } from '../logical/expression.ts'
+import { HASH_RANGE } from '../functions/hashes.ts'
+import { call, columnValue, type Expression, fingerprint, literal } from '../logical/expression.ts'
 import { columnNamed } from '../names.ts'
 import { planNs, typicalRows } from '../plan/cost.ts'
-import { type LiveStatistic, PARTS, type Plan, type Ranking, slotsOf, TABLE_STATISTICS } from '../plan/plan.ts'
+import { type Plan, type Ranking, slotsOf, tooManyGroups } from '../plan/plan.ts'
 import { encodePlan } from '../plan/plan-codec.ts'
-import { groupsIn } from '../plan/synopsis-form.ts'
+import type { FetchedGroups } from '../plan/synopsis-form.ts'
+import { groupsOfParts, PARTS } from '../plan/synopsis-form.ts'
 import type { Provenance, QueryTask } from '../task.ts'
+import { interceptSteps } from '../task.ts'
 
 /** The statistics to compute for an expression in each group. `other` is as in a plan's measure. */
-export type LiveMeasure = readonly [value: Expression, statistics: readonly LiveStatistic[], other?: Expression]
+export type LiveMeasure = readonly [value: Expression, statistics: readonly StateName[], other?: Expression]
 
 export interface LiveQuery extends Pick<Plan, 'candidates' | 'besides' | 'bitmaps' | 'largest'> {
   readonly filter?: Expression
@@ -42,7 +48,7 @@ export interface LiveGroup {
   readonly context: ReadContext
   /** The statistics of an expression, which must be the same object as in the query's `measures`. */
   of(value: Expression): ColumnStatistics
-  figure(value: Expression, statistic: LiveStatistic): Figure
+  figure(value: Expression, statistic: StateName): Figure
 }
 
 export interface LiveResult {
@@ -52,10 +58,8 @@ export interface LiveResult {
   readonly provenance: Provenance
 }
 
-const ANY_NODE = { high: 0, low: 0 }
-
 /** The statistics from which a Distribution is read. */
-export const DISTRIBUTION_STATISTICS: readonly Statistic[] = ['present', 'extent', 'grid']
+export const DISTRIBUTION_STATISTICS: readonly ColumnState[] = ['present', 'extent', 'grid']
 
 /**
  * An expression that hashes each row's key, or undefined if the relation has no key. The hashes of different rounds are
@@ -73,10 +77,6 @@ export function keyHash({ definition, context }: CatalogReader, round: number): 
 export function sampleRows(catalog: CatalogReader, share: number, round = 0): Expression {
   const hash = keyHash(catalog, round)
   return call('<', hash ? [hash, literal(share * HASH_RANGE)] : [call('draw', [], [round]), literal(share)])
-}
-
-export function allowsLive({ placement }: RelationDefinition): boolean {
-  return placement === 'funnel'
 }
 
 /** The error for a placement that runs no live queries. `because` says why a live query is needed. */
@@ -133,21 +133,20 @@ export function provenanceOfRounds(rounds: readonly Provenance[]): Provenance {
 }
 
 /** Runs a task that may improve on an answer. Returns undefined if the task fails, or reaches fewer holders. */
-export function* improved<T extends { readonly provenance: Provenance }>(
+export function* tryToImprove<T extends { readonly provenance: Provenance }>(
   { provenance: earlier }: { readonly provenance: Provenance },
   task: QueryTask<T>,
 ): QueryTask<T | undefined> {
   try {
-    let next = task.next()
-    while (!next.done) {
-      const result = yield next.value && { ...next.value, optional: true }
-      if (next.value && earlier.complete && !result.complete) return undefined
-      next = task.next(result)
-    }
-    const { nodes, complete } = next.value.provenance
+    const value = yield* interceptSteps(task, function* (step) {
+      const result = yield { ...step, optional: true }
+      if (earlier.complete && !result.complete) throw new PeerstatError('unavailable', 'A holder did not answer.')
+      return result
+    })
+    const { nodes, complete } = value.provenance
     // A count of very many holders is exact in one answer and estimated in another.
     const asMany = nodes >= earlier.nodes || (complete && nodes > MAX_NAMED_NODES)
-    return asMany && (complete || !earlier.complete) ? next.value : undefined
+    return asMany && (complete || !earlier.complete) ? value : undefined
   } catch (error) {
     if (error instanceof PeerstatError) return undefined
     throw error
@@ -157,7 +156,7 @@ export function* improved<T extends { readonly provenance: Provenance }>(
 /** The plan of a query, and the position of each expression among the plan's measures. */
 export function planOf(catalog: CatalogReader, query: LiveQuery): { plan: Plan; positions: Map<Expression, number> } {
   const { filter, groups = [], candidates, besides, bitmaps, largest } = query
-  const measures = new Map<string, { value: Expression; other?: Expression; statistics: Set<LiveStatistic> }>()
+  const measures = new Map<string, { value: Expression; other?: Expression; statistics: Set<StateName> }>()
   const positions = new Map<Expression, number>()
   for (const [value, statistics, other] of query.measures) {
     const name = fingerprint([value, other])
@@ -165,9 +164,7 @@ export function planOf(catalog: CatalogReader, query: LiveQuery): { plan: Plan; 
     for (const statistic of statistics) measure.statistics.add(statistic)
     positions.set(value, [...measures.set(name, measure).keys()].indexOf(name))
   }
-  const needsTable = [...measures.values()].some(({ statistics }) =>
-    TABLE_STATISTICS.some((one) => statistics.has(one)),
-  )
+  const needsTable = query.measures.some(([, statistics]) => statistics.some((name) => !STATES[name].idempotent))
   const sketchesAreExact = catalog.context.keyed || catalog.liveIsExact
   const output = query.table || needsTable || candidates ? 'table' : sketchesAreExact ? 'synopsis' : 'both'
   const plan = {
@@ -207,7 +204,7 @@ function provenanceOf(catalog: CatalogReader, result: SynopsisResult, eachHolder
     mismatched.value > 0 ? [leftOut(mismatched.value, catalog.definition, 'another key or column type')] : []
   const unanswered = catalog.unanswered(synopsis, nodes.high + mismatched.high, gone)
   const notes = synopsis.parts.has(PARTS.rounded)
-    ? ['Arithmetic on integers past 2^53 lost digits, so no figure is exact.']
+    ? ['Some integers past 2^53 lost digits, in arithmetic or by having over 31, so no figure is exact.']
     : []
   return {
     source: 'live',
@@ -218,18 +215,23 @@ function provenanceOf(catalog: CatalogReader, result: SynopsisResult, eachHolder
   }
 }
 
+function groupsOfTable({ subtotal }: SynopsisResult): FetchedGroups {
+  const groups = subtotal?.content instanceof GroupTable ? subtotal.content.groups : new Map()
+  return { groups, eachHolderOnce: subtotal !== undefined && isExact(subtotal) }
+}
+
 /** Runs a live query. `catalog` supplies the relation's winning key, and the number of holders to expect. */
 export function* runLive(catalog: CatalogReader, query: LiveQuery): QueryTask<LiveResult> {
   const { plan, positions } = planOf(catalog, query)
   const result = yield* fetchLive(catalog, plan)
-  const { groups, eachHolderOnce } = groupsIn(result, plan)
+  const { groups, eachHolderOnce } = plan.output === 'table' ? groupsOfTable(result) : groupsOfParts(result, plan)
+  if (groups === undefined) throw tooManyGroups(plan)
   const base = readContextOf(result.synopsis, catalog.context.keyed, catalog.context)
   // Where the catalog's holders are too many to name, a short roster shows only that most of them are missing.
   const mayLackMany = !catalog.context.keyed && catalog.isCrowd && !result.subtotal?.whole
   const holdersAreKnown = !mayLackMany && (eachHolderOnce || (plan.output !== 'table' && base.canBeExact))
   const context = { ...base, canBeExact: holdersAreKnown && !result.synopsis.parts.has(PARTS.rounded) }
   const slots = new Map(slotsOf(plan).map(({ measure, statistic }, i) => [`${measure} ${statistic}`, 1 + i]))
-  const { bitmaps } = catalog.definition
   const named: Iterable<readonly [string, readonly Figure[]]> =
     plan.groups.length === 0 ? [['[]', groups.get('[]') ?? []]] : groups
   const parsed = yield* mapInSteps(named, ([name, figures]): LiveGroup | undefined => {
@@ -237,8 +239,8 @@ export function* runLive(catalog: CatalogReader, query: LiveQuery): QueryTask<Li
     const figure: LiveGroup['figure'] = (value, statistic) =>
       figures[slots.get(`${positions.get(value)} ${statistic}`) ?? -1]
     const of = (value: Expression): ColumnStatistics =>
-      new ColumnStatistics((statistic) => partOf(figure(value, statistic), ANY_NODE, bitmaps), value.class, context)
-    return key && { name, key, rows: countRows(partOf(figures[0], ANY_NODE, bitmaps), context), context, of, figure }
+      new ColumnStatistics((statistic) => figure(value, statistic as StateName), value.class, context)
+    return key && { name, key, rows: countRows(figures[0], context), context, of, figure }
   })
   return {
     context,

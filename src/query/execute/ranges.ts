@@ -4,8 +4,9 @@ import { exceedsSafeInteger, nextUp } from '../../statistics/arithmetic.ts'
 import type { Range } from '../../statistics/range-count.ts'
 import { textKey } from '../../synopsis/grid/cells.ts'
 import { type Scalar, vectorOf } from '../../synopsis/rows/scalar.ts'
-import { isComparison } from '../functions/number-vectors.ts'
-import type { Column, Constant, Expression } from '../logical/expression.ts'
+import { isComparison } from '../functions/logic.ts'
+import type { Constant } from '../functions/operator.ts'
+import type { Column, Expression } from '../logical/expression.ts'
 import { Evaluator } from './evaluate.ts'
 
 export interface Selection {

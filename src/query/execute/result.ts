@@ -1,67 +1,38 @@
-/** From groups and their aggregates to the rows of an answer: expressions over them, HAVING, ORDER BY and LIMIT. */
+/** Values and figures as an answer's JSON has them. */
 
-import type { Estimate } from '../../sketch/estimate.ts'
 import { exceedsSafeInteger } from '../../statistics/arithmetic.ts'
-import { mapInSteps, type Steps } from '../../steps.ts'
 import type { TypeClass } from '../../synopsis/rows/batch.ts'
 import type { Scalar } from '../../synopsis/rows/scalar.ts'
-import type { Aggregated, Plain, QueryAnswer } from '../answers.ts'
+import { integerOf, nearestNumber } from '../../synopsis/rows/scalar.ts'
+import type { Cell } from '../aggregates/aggregate.ts'
+import type { Aggregated, Plain } from '../answers.ts'
 import { formatTime } from '../functions/calendar.ts'
-import type { Query } from '../sql/bind-query.ts'
-import type { Provenance } from '../task.ts'
-import { type Group, GroupBatch } from './table.ts'
-
-export interface GroupsResult extends Pick<QueryAnswer, 'unproved'> {
-  readonly groups: readonly Group[]
-  readonly provenance: Provenance
-}
-
-/** With more groups than this, one column is work enough for a step. */
-const MANY_GROUPS = 1000
+import type { Expression, Typed } from '../logical/expression.ts'
+import { typeOf } from '../logical/expression.ts'
 
 export function plainOf(value: Scalar, typeClass: TypeClass | undefined): Plain {
   if (value === null || typeof value === 'string') return value
-  if (typeof value === 'object') return String(BigInt(value[0]) + BigInt(value[1]))
+  if (typeof value === 'object') return integerOf(value)?.toString() ?? value[0]
   if (typeClass === 'time') return formatTime(value)
   return typeClass === 'boolean' ? value !== 0 : value
 }
 
-export function aggregatedOf(
-  { value, low, high, exact }: Estimate<Scalar>,
-  typeClass: TypeClass | undefined,
-): Aggregated {
-  return { value: plainOf(value, typeClass), low: plainOf(low, typeClass), high: plainOf(high, typeClass), exact }
-}
-
 /** JSON would print a 64-bit integer key rounded, even one that float64 holds. */
-function withAllDigits(key: Scalar): Scalar {
-  return typeof key === 'number' && exceedsSafeInteger(key) && Math.abs(key) <= 2 ** 64 ? [key, 0] : key
+export function plainKeyOf(key: Scalar, column: Expression): Plain {
+  const isWide =
+    typeof key === 'number' && exceedsSafeInteger(key) && (Math.abs(key) <= 2 ** 64 || typeOf(column) === 'integer')
+  return plainOf(isWide ? [key, 0] : key, column.class)
 }
 
-export function* resultOf(query: Query, { groups, provenance, unproved }: GroupsResult): Steps<QueryAnswer> {
-  const batch = new GroupBatch(query, groups)
-  const { rows: ordered, unsure } = batch.ordered()
-  const warnings = [...provenance.warnings]
-  if (unsure > 0) warnings.push(`HAVING was decided on estimates, and could go either way for ${unsure} of the groups.`)
-  const kept = ordered.slice(query.offset, query.offset + (query.limit ?? ordered.length))
-
-  const columns: ((row: number) => Aggregated | Plain)[] = []
-  for (const { value } of query.outputs) {
-    if (groups.length > MANY_GROUPS) yield
-    if (batch.inputsOf(value).length === 0) {
-      const keys = batch.values(value)
-      columns.push((row) => plainOf(withAllDigits(keys[row]), value.class))
-    } else {
-      const estimates = batch.estimates(value)
-      columns.push((row) => aggregatedOf(estimates[row], value.class))
-    }
-  }
-  const rows = yield* mapInSteps(kept, (row) => columns.map((cellOf) => cellOf(row)))
-  return {
-    ...provenance,
-    warnings,
-    columns: query.outputs.map(({ name }) => name),
-    rows,
-    ...(unproved && { unproved }),
-  }
+/** A number stays one however wide it is, unless it is `asKey`. An exact one then has all of its digits in `text`. */
+export function aggregatedOf(cell: Cell, { class: typeClass, type }: Partial<Typed>, asKey = false): Aggregated {
+  const { exact } = cell
+  const [value, low, high] = [cell.value, cell.low, cell.high].map((end) => {
+    const kept = Array.isArray(end) && !asKey ? end[0] : end
+    // The microseconds of an estimated time would be noise.
+    return plainOf(typeClass === 'time' && cell.low !== cell.high && kept !== null ? Math.round(kept) : kept, typeClass)
+  })
+  const isWide = Array.isArray(cell.value) || (type === 'integer' && exceedsSafeInteger(nearestNumber(cell.value)))
+  const text = exact ? (cell.text ?? (isWide ? integerOf(cell.value)?.toString() : undefined)) : undefined
+  return { value, low, high, exact, ...(text && { text }) }
 }

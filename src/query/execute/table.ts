@@ -1,58 +1,57 @@
-import type { Estimate } from '../../sketch/estimate.ts'
-import type { Batch, Vector } from '../../synopsis/rows/batch.ts'
+import type { Vector } from '../../synopsis/rows/batch.ts'
+import type { Scalar } from '../../synopsis/rows/scalar.ts'
 import {
   ASCENDING,
   compareInOrder,
   compareScalars,
-  type Scalar,
+  nearestNumber,
   scalarAt,
+  scalarOfDecimal,
   vectorOf,
 } from '../../synopsis/rows/scalar.ts'
-import { columnsOf, type Expression } from '../logical/expression.ts'
+import type { Aggregation, Cell, Group, SortKey } from '../aggregates/aggregate.ts'
+import { aggregateSlot, keepsPlaces, keyColumn, keySlot } from '../aggregates/aggregate.ts'
+import type { Expression } from '../logical/expression.ts'
+import { columnsOf, literal, rewrite } from '../logical/expression.ts'
 import { checkAskerCost } from '../plan/cost.ts'
-import { resultType } from '../sql/aggregates.ts'
-import { aggregateSlot, keySlot, type Query } from '../sql/bind-query.ts'
+import type { Digits } from '../planner/decimals.ts'
+import { withDecimals } from '../planner/decimals.ts'
 import { Evaluator } from './evaluate.ts'
 
-export interface Group {
-  readonly key: readonly Scalar[]
-  /** One estimate for each of the query's aggregates, in order. */
-  readonly estimates: readonly Estimate<Scalar>[]
+/** What has been learned while a table and those made from it were evaluated. */
+interface Findings {
+  readonly warnings: string[]
+  /** True if some decimal arithmetic had to be rounded. */
+  lossy: boolean
 }
 
-/** Evaluates expressions over all groups at once. */
-export class GroupBatch {
-  private readonly query: Query
-  private readonly groups: readonly Group[]
-  private readonly batch: Batch
+type End = 'value' | 'low' | 'high'
 
-  constructor(query: Query, groups: readonly Group[]) {
+/** Orders two exact decimals of one scale whose scalars tie. */
+function compareDigits(a: Cell | undefined, b: Cell | undefined): number {
+  return a?.text && b?.text ? Number(BigInt(a.text.replace('.', '')) - BigInt(b.text.replace('.', ''))) : 0
+}
+
+/** The groups of an aggregation as typed columns with intervals, on which the rest of a plan is evaluated. */
+export class Table {
+  readonly groups: readonly Group[]
+  readonly findings: Findings
+  private readonly query: Aggregation
+
+  constructor(query: Aggregation, groups: readonly Group[], findings: Findings = { warnings: [], lossy: false }) {
     this.query = query
     this.groups = groups
-    const columns = new Map<string, Vector>()
-    query.groups.forEach((key, i) => {
-      columns.set(
-        keySlot(i),
-        vectorOf(
-          groups.map((group) => group.key[i]),
-          key.class,
-        ),
-      )
-    })
-    for (const i of query.aggregates.keys()) columns.set(aggregateSlot(i), this.vectorAt(i, 'value'))
-    this.batch = { length: groups.length, columns }
-    checkAskerCost([query.having, ...[...query.outputs, ...query.order].map(({ value }) => value)], this.batch)
+    this.findings = findings
   }
 
-  /** The aggregates that an expression depends on. */
-  inputsOf(expression: Expression): number[] {
+  /** The positions of the aggregates that an expression depends on. */
+  aggregatesIn(expression: Expression): number[] {
     const read = columnsOf([expression])
     return [...this.query.aggregates.keys()].filter((i) => read.has(aggregateSlot(i)))
   }
 
-  values(expression: Expression, batch = this.batch, evaluator = new Evaluator()): Scalar[] {
-    const vector = evaluator.evaluate(expression, batch)
-    return this.groups.map((_, row) => scalarAt(vector, row))
+  values(expression: Expression): Scalar[] {
+    return this.evaluate(expression).values
   }
 
   /**
@@ -60,52 +59,108 @@ export class GroupBatch {
    * in turn. The errors of aggregates of the same rows are correlated in unknown ways, so their effects are added in
    * full.
    */
-  estimates(expression: Expression): Estimate<Scalar>[] {
-    const inputs = this.inputsOf(expression)
-    if (expression.op === 'column' && inputs.length > 0) return this.groups.map(({ estimates }) => estimates[inputs[0]])
-    const evaluator = new Evaluator()
-    const values = this.values(expression, this.batch, evaluator)
-    const moves = inputs.map((i) =>
-      (['low', 'high'] as const).map((end) => {
-        const columns = new Map(this.batch.columns).set(aggregateSlot(i), this.vectorAt(i, end))
-        return this.values(expression, { ...this.batch, columns })
-      }),
-    )
+  cells(expression: Expression): Cell[] {
+    const { groups } = this
+    const inputs = this.aggregatesIn(expression)
+    if (expression.op === 'column' && inputs.length > 0) return groups.map(({ cells }) => cells[inputs[0]])
+    const { values, rounded } = this.evaluate(expression)
+    const moves = inputs
+      .filter((i) => groups.some(({ cells }) => !cells[i].exact))
+      .map((i) => (['low', 'high'] as const).map((end) => this.evaluate(expression, i, end).values))
     return values.map((value, row) => {
-      const exact = !evaluator.rounded && inputs.every((i) => this.groups[row].estimates[i].exact)
+      const exact = !rounded && inputs.every((i) => groups[row].cells[i].exact)
       const ends = moves.map((pair) => pair.map((moved) => moved[row] ?? value))
       if (typeof value !== 'number' || expression.class === 'boolean') {
         const seen = [value, ...ends.flat()].filter((end) => end !== null).sort(compareScalars)
         return { value, low: seen[0] ?? null, high: seen.at(-1) ?? null, exact }
       }
-      const shifts = ends.map((pair) => pair.map((end) => Number(end) - value))
+      const shifts = ends.map((pair) => pair.map((end) => nearestNumber(end) - value))
       const low = shifts.reduce((sum, pair) => sum + Math.min(0, ...pair), value)
       return { value, low, high: shifts.reduce((sum, pair) => sum + Math.max(0, ...pair), value), exact }
     })
   }
 
-  /** The groups that pass HAVING, in the order of ORDER BY, and for how many groups HAVING could go either way. */
-  ordered(): { rows: number[]; unsure: number } {
+  /** Goes by the estimates, and warns if an interval or a lost digit leaves the condition in doubt. */
+  filter(condition: Expression | undefined): Table {
+    if (condition === undefined) return this
+    const truths = this.cells(condition)
+    const unsure = this.evaluate(condition).rounded ? 'some' : truths.filter(({ low, high }) => low !== high).length
+    if (unsure !== 0)
+      this.findings.warnings.push(
+        `HAVING was decided on estimates, and could go either way for ${unsure} of the groups.`,
+      )
+    return this.with(this.groups.filter((_, row) => truths[row].value === 1))
+  }
+
+  /** Rows that the order leaves tied follow their keys. */
+  sort(order: readonly SortKey[]): Table {
     const { query, groups } = this
-    const truths = query.having && this.estimates(query.having)
-    // Rows that ORDER BY leaves tied are sorted by group key, so that every node returns the rows in the same order.
-    const orders = [
-      ...query.order.map((key) => ({ ...key, values: this.values(key.value) })),
-      ...query.groups.map((_, i) => ({ ...ASCENDING, values: groups.map(({ key }) => key[i]) })),
-    ]
-    const rows = [...groups.keys()].filter((row) => !truths || truths[row].value === 1)
-    rows.sort((a, b) => {
-      for (const order of orders) {
-        const difference = compareInOrder(order.values[a], order.values[b], order)
+    const keys = [...order, ...query.groups.map((key, i) => ({ ...ASCENDING, value: keyColumn(key, i) }))].map(
+      (key) => {
+        const [aggregate] = key.value.op === 'column' ? this.aggregatesIn(key.value) : []
+        return { ...key, aggregate, values: this.values(key.value) }
+      },
+    )
+    const rows = [...groups.keys()].sort((a, b) => {
+      for (const key of keys) {
+        const difference =
+          compareInOrder(key.values[a], key.values[b], key) ||
+          (key.aggregate === undefined
+            ? 0
+            : compareDigits(groups[a].cells[key.aggregate], groups[b].cells[key.aggregate]) * (key.descending ? -1 : 1))
         if (difference !== 0) return difference
       }
       return 0
     })
-    return { rows, unsure: truths?.filter(({ low, high }) => low !== high).length ?? 0 }
+    return this.with(rows.map((row) => groups[row]))
   }
 
-  private vectorAt(aggregate: number, end: 'value' | 'low' | 'high'): Vector {
-    const scalars = this.groups.map(({ estimates }) => estimates[aggregate][end])
-    return vectorOf(scalars, resultType(this.query.aggregates[aggregate]).class)
+  limit(limit = this.groups.length, offset = 0): Table {
+    return this.with(this.groups.slice(offset, offset + limit))
+  }
+
+  private with(groups: readonly Group[]): Table {
+    return new Table(this.query, groups, this.findings)
+  }
+
+  /** A column's values, with one end of the intervals of the aggregate `moved`, and its places if it is fixed-point. */
+  private column(id: string, moved = -1, end: End = 'value'): { scalars: Scalar[]; scale: number | undefined } {
+    const { query, groups } = this
+    const key = query.groups.findIndex((_, i) => keySlot(i) === id)
+    if (key >= 0) return { scalars: groups.map((group) => group.key[key]), scale: query.keyScales?.[key] }
+    const at = query.aggregates.findIndex((_, i) => aggregateSlot(i) === id)
+    const { fn, scale } = query.aggregates[at]
+    const places = fn.result === 'count' ? 0 : keepsPlaces(fn) ? scale : undefined
+    return {
+      scalars: groups.map(({ cells }) => cells[at][at === moved ? end : 'value']),
+      scale: groups.every(({ cells }) => cells[at].exact) ? places : undefined,
+    }
+  }
+
+  private evaluate(expression: Expression, moved?: number, end?: End): { values: Scalar[]; rounded: boolean } {
+    if (expression.op === 'column') return { values: this.column(expression.id, moved, end).scalars, rounded: false }
+    const [columns, digits] = [new Map<string, Vector>(), new Map<string, Digits>()]
+    let hasLongDecimals = false
+    for (const { id, class: typeClass } of columnsOf([expression]).values()) {
+      const { scalars, scale } = this.column(id, moved, end)
+      columns.set(id, vectorOf(scalars, typeClass))
+      digits.set(id, {
+        scale,
+        size: scalars.reduce<number>((most, one) => Math.max(most, Math.abs(nearestNumber(one)) || 0), 0),
+      })
+      hasLongDecimals ||= !!scale && scalars.some(Array.isArray)
+    }
+    // Beside a float a constant is rounded to one. Beside a decimal that no float holds, it keeps its digits too.
+    const withDigits = (term: Expression): Expression | undefined => {
+      const scalar = hasLongDecimals && term.op === 'literal' && term.text && scalarOfDecimal(term.text)
+      return Array.isArray(scalar) ? { ...literal(scalar[0], 'number', scalar[1]), type: 'decimal' } : undefined
+    }
+    const { value, lossy } = withDecimals(rewrite(expression, withDigits), ({ id }) => digits.get(id))
+    this.findings.lossy ||= lossy === true
+    const batch = { length: this.groups.length, columns }
+    checkAskerCost([value], batch)
+    const evaluator = new Evaluator()
+    const vector = evaluator.evaluate(value, batch)
+    return { values: this.groups.map((_, row) => scalarAt(vector, row)), rounded: evaluator.rounded }
   }
 }

@@ -10,20 +10,20 @@
  * A threshold in HAVING starts at step 3. If the groups are too alike for any proof, the answer says how good a group
  * that it leaves out could be.
  */
-import type { Estimate } from '../../sketch/estimate.ts'
+
+import { exceedsSafeInteger } from '../../statistics/arithmetic.ts'
 import { nearestNumber, type Scalar } from '../../synopsis/rows/scalar.ts'
 import { MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
+import { finite } from '../../synopsis/subtotal/moments.ts'
 import { parseScalars, wireBytesOf } from '../../synopsis/subtotal/scalars.ts'
 import { compareScores, type Score } from '../../synopsis/subtotal/top-list.ts'
+import type { Aggregation, BestGroups, Cell, Group, GroupRanking, GroupsResult } from '../aggregates/aggregate.ts'
 import type { CatalogReader } from '../catalog.ts'
 import { MAX_CANDIDATE_BYTES } from '../plan/plan-codec.ts'
-import type { QueryRanking } from '../planner/top-list.ts'
-import { resultType } from '../sql/aggregates.ts'
-import type { Query } from '../sql/bind-query.ts'
 import type { QueryTask } from '../task.ts'
-import { improved, provenanceOfRounds, runRanking } from './live.ts'
-import { type GroupsResult, plainOf } from './result.ts'
-import { type Group, GroupBatch } from './table.ts'
+import { provenanceOfRounds, runRanking, tryToImprove } from './live.ts'
+import { plainOf } from './result.ts'
+import { Table } from './table.ts'
 
 /** Counts the groups that have these keys, or all groups. */
 export interface Counter {
@@ -32,8 +32,10 @@ export interface Counter {
   readonly room: number
 }
 
+type RankedQuery = Aggregation & { readonly best: BestGroups }
+
 interface Attempt extends GroupsResult {
-  readonly ranking: QueryRanking
+  readonly ranking: GroupRanking
   /** The groups that pass HAVING, in the query's order and as far as it needs them, with their scores. */
   readonly rows: readonly { readonly group: Group; readonly score: Score }[]
   /** The bound on the groups that were not counted, if there are any. */
@@ -47,7 +49,7 @@ const CANDIDATES_WITHOUT_PROOF = 10_000
 
 /** The score that a group must reach to change the answer, as far as is known. */
 function scoreToReach(
-  { top, threshold, directions }: QueryRanking,
+  { top, threshold, directions }: GroupRanking,
   rows: Attempt['rows'],
 ): { score: Score; strict: boolean } | undefined {
   const last = top && rows[top.rows - 1]
@@ -59,7 +61,7 @@ function scoreToReach(
 function reaches(
   score: Score | undefined,
   goal: ReturnType<typeof scoreToReach>,
-  { directions }: QueryRanking,
+  { directions }: GroupRanking,
 ): boolean {
   return (
     score !== undefined &&
@@ -69,12 +71,19 @@ function reaches(
 
 const isProved = ({ bound, ranking, rows }: Attempt): boolean => !reaches(bound, scoreToReach(ranking, rows), ranking)
 
+/** Holders and hosts add scores as floats, so a sum past 2^53 bounds the true one only with room for its rounding. */
+function withRounding(score: Score, { combine, directions }: GroupRanking): Score {
+  const sum = nearestNumber(score[0])
+  if (combine !== 'sum' || !exceedsSafeInteger(sum)) return score
+  return [finite(sum + Math.abs(sum) * 2 ** -40 * (directions[0].descending ? 1 : -1))]
+}
+
 /** Steps 1 and 2, or with the rows of an earlier attempt, step 3. */
 function* attempt(
-  query: Query,
+  query: RankedQuery,
   catalog: CatalogReader,
   counter: Counter,
-  ranking: QueryRanking,
+  ranking: GroupRanking,
   earlier?: Attempt['rows'],
 ): QueryTask<Attempt> {
   const { combine, directions, scores, values, top } = ranking
@@ -99,7 +108,9 @@ function* attempt(
   const cut = list.entries.findIndex(([name, score], i) => {
     bytes += wireBytesOf(name)
     return (
-      i >= Math.min(most, counter.room - known.length) || bytes > MAX_CANDIDATE_BYTES || !reaches(score, goal, ranking)
+      i >= Math.min(most, counter.room - known.length) ||
+      bytes > MAX_CANDIDATE_BYTES ||
+      !reaches(withRounding(score, ranking), goal, ranking)
     )
   })
   const names = list.entries.slice(0, cut < 0 ? undefined : cut).map(([name]) => name)
@@ -108,46 +119,42 @@ function* attempt(
     .filter((key) => key !== undefined)
   const counted = candidates.length > 0 ? yield* counter.count(candidates) : { groups: [], provenance }
 
-  const batch = new GroupBatch(query, counted.groups)
-  const columns = values.map((value) => batch.values(value))
-  const rows = batch
-    .ordered()
-    .rows.slice(0, top?.rows)
-    .map((row) => ({ group: counted.groups[row], score: columns.map((column) => column[row]) }))
+  const table = new Table(query, counted.groups).filter(query.best.having).sort(query.best.order).limit(top?.rows)
+  const columns = values.map((value) => table.values(value))
+  const rows = table.groups.map((group, row) => ({ group, score: columns.map((column) => column[row]) }))
+  const bound = list.boundAfter(names.length)
   return {
     ...counted,
     provenance: provenanceOfRounds([provenance, counted.provenance]),
     ranking,
     rows,
-    bound: list.boundAfter(names.length),
+    bound: bound && withRounding(bound, ranking),
     full: list.entries.length === MAX_TABLE_GROUPS,
   }
 }
 
 /** Marks the rows whose places another group could take: the true row in such a place scores up to the bound. */
-function withDoubts(query: Query, { ranking, rows, bound = [], groups, provenance }: Attempt): GroupsResult {
+function withDoubts(query: RankedQuery, { ranking, rows, bound = [], groups, provenance }: Attempt): GroupsResult {
   const { aggregate, directions, top, values } = ranking
   const end = directions[0].descending ? 'high' : 'low'
   const doubtful = new Set(
     rows.filter(({ score }) => top && reaches(bound, { score, strict: top.anyTie }, ranking)).map(({ group }) => group),
   )
-  const widened = (estimate: Estimate<Scalar>): Estimate<Scalar> => {
+  const widened = ({ text: _, ...estimate }: Cell): Cell => {
     const beyond = compareScores(bound, [estimate[end]], directions) < 0
     return { ...estimate, [end]: beyond ? bound[0] : estimate[end], exact: false }
   }
-  const output = query.outputs.find(
-    ({ value }) => value.op === 'column' && values[0].op === 'column' && value.id === values[0].id,
-  )
+  const output = values[0].op === 'column' ? query.best.shown?.get(values[0].id) : undefined
   const reach =
     aggregate === undefined
       ? 'could belong in it'
-      : `could have ${output?.name ?? 'a value'} as ${end} as ${plainOf(bound[0], resultType(query.aggregates[aggregate]).class)}`
+      : `could have ${output ?? 'a value'} as ${end} as ${plainOf(bound[0], values[0].class)}`
   // Rows that may be missing, or a doubt that no cell can show, make the answer incomplete.
   const shown = output !== undefined && aggregate !== undefined && rows.length === top?.rows
   return {
     groups: groups.map((group) =>
       doubtful.has(group)
-        ? { ...group, estimates: group.estimates.map((one, i) => (i === aggregate ? widened(one) : one)) }
+        ? { ...group, cells: group.cells.map((one, i) => (i === aggregate ? widened(one) : one)) }
         : group,
     ),
     provenance: {
@@ -162,20 +169,15 @@ function withDoubts(query: Query, { ranking, rows, bound = [], groups, provenanc
   }
 }
 
-/** `rankings` must not be empty. */
-export function* topGroups(
-  query: Query,
-  catalog: CatalogReader,
-  counter: Counter,
-  rankings: readonly QueryRanking[],
-): QueryTask<GroupsResult> {
+export function* topGroups(query: RankedQuery, catalog: CatalogReader, counter: Counter): QueryTask<GroupsResult> {
+  const { rankings } = query.best
   let best = yield* attempt(query, catalog, counter, rankings[0])
   for (const [i, ranking] of rankings.entries()) {
     const retry = (earlier?: Attempt['rows']): QueryTask<Attempt | undefined> =>
-      improved(best, attempt(query, catalog, counter, ranking, earlier))
+      tryToImprove(best, attempt(query, catalog, counter, ranking, earlier))
     if (i > 0 && !isProved(best)) best = (yield* retry()) ?? best
     if (ranking.top && best.ranking === ranking && !isProved(best)) best = (yield* retry(best.rows)) ?? best
   }
   if (isProved(best)) return { groups: best.groups, provenance: best.provenance, unproved: best.unproved }
-  return (best.full ? undefined : yield* improved(best, counter.count())) ?? withDoubts(query, best)
+  return (best.full ? undefined : yield* tryToImprove(best, counter.count())) ?? withDoubts(query, best)
 }

@@ -13,7 +13,7 @@ const ROOM = 0.9 * MAX_TABLE_GROUPS
 
 /** Returns the bound of any set of inputs, or the reason why there is none. */
 export function* fetchBounds(survey: Survey, reads: Provenance[]): QueryTask<((set: number) => number) | string> {
-  const { inputs, variables } = survey
+  const { inputs, variables, salt } = survey
   const needed = inputs.filter(({ role }) => !role.startsWith('not'))
   const rough = needed.find(({ rows }) => !rows.exact)
   if (rough)
@@ -29,13 +29,13 @@ export function* fetchBounds(survey: Survey, reads: Provenance[]): QueryTask<((s
     const listed = frequentValues(occurrences).slice(0, Math.floor(room))
     return {
       listed: new Set(listed.map((value) => JSON.stringify(value))),
-      hashes: [...hashesOf(listed, occurrences[0].value.class)],
+      hashes: [...hashesOf(listed, occurrences[0].value.class, salt)],
       cells: Math.max(Math.min(width - listed.length - 1, MAX_CELLS), 1),
     }
   })
   const cellOf = ({ value, variable }: Occurrence): Expression => {
     const { hashes, cells } = layouts[variable]
-    const hash = hashOf(value)
+    const hash = hashOf(value, salt)
     return onlyIf(
       isPresent(value),
       call('case', [call('in', [hash], hashes), call('-', [literal(-1), hash]), call('%', [hash, literal(cells)])]),

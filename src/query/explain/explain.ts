@@ -5,20 +5,23 @@
  *   survey.ts, tree-sample.ts     Those queries: sizes and frequent values, and then a sample along the join's tree
  *   bound.ts, skew.ts             An upper bound; the values and ranges that make up the result
  *   pairwise.ts                   Everything else, a condition at a time
- *   scan.ts, sample.ts, refine.ts One input of such a condition, and the live queries for an equality and an inequality
+ *   scan.ts, refine.ts            One input of such a condition, and the live query for an inequality
  *   model.ts                      What either way finds
  */
+
 import { PeerstatError } from '../../errors.ts'
 import { roundCount } from '../../statistics/arithmetic.ts'
 import { bestOrder } from '../../statistics/join-order.ts'
 import { setOf } from '../../statistics/join-tree.ts'
+import { allowsLive } from '../../synopsis/definition/capabilities.ts'
 import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
 import { MAX_CELLS } from '../../synopsis/grid/cells.ts'
 import type { ExplainAnswer, ExplainRequest } from '../answers.ts'
 import { type CatalogReader, readCatalog, type WantedStatistics } from '../catalog.ts'
-import { allowsLive, refuseCatalog } from '../execute/live.ts'
+import { refuseCatalog } from '../execute/live.ts'
 import { columnsOf } from '../logical/expression.ts'
-import { bindJoin, type Join } from '../sql/bind-join.ts'
+import type { Join } from '../logical/plan.ts'
+import { planJoin } from '../planner/planner.ts'
 import type { Statement } from '../sql/syntax.ts'
 import type { QueryTask } from '../task.ts'
 import { statisticsForValues } from '../values.ts'
@@ -93,7 +96,7 @@ export function* answerExplain(
   definitions: readonly RelationDefinition[],
   typesResolved = false,
 ): QueryTask<ExplainAnswer> {
-  const join = bindJoin(statement, definitions)
+  const join = planJoin(statement, definitions)
   if (request.partitions) checkPartitionable(join)
   const catalogs: CatalogReader[] = []
   for (const input of join.inputs.keys()) catalogs.push(yield* readTypes(join, input, request))
@@ -144,7 +147,7 @@ export function explanationOf(join: Join, statement: Statement, withBound: boole
   const { rows, bound } = steps[steps.length - 1]
   const answer = {
     ...provenance,
-    warnings: [...provenance.warnings, ...assumptions, ...note],
+    warnings: [...provenance.warnings, ...assumptions, ...note, ...(join.warnings ?? [])],
     rows,
     order: steps.map(({ relation }) => relation),
     steps,

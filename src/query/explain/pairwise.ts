@@ -2,23 +2,27 @@
  * Estimates each condition of a join by itself, and takes the conditions to be independent. This serves inequalities,
  * answers from the catalog, and holders of the first release, which cannot take part in tree-sample.ts.
  */
+
 import { exactIf, exactNumber, type NumericEstimate, plus, roundCount, times } from '../../statistics/arithmetic.ts'
 import { independentSize, type JoinEdge } from '../../statistics/join-order.ts'
-import { has } from '../../statistics/join-tree.ts'
+import { has, setOf } from '../../statistics/join-tree.ts'
 import { equalPairs, equalPairsByCell, lessPairs } from '../../statistics/joins.ts'
 import type { ExplainAnswer, ExplainRequest } from '../answers.ts'
-import { jointProvenance, liveOrFallback, refuseCatalog } from '../execute/live.ts'
+import { jointProvenance, liveOrFallback, refuseCatalog, tryToImprove } from '../execute/live.ts'
 import type { Expression } from '../logical/expression.ts'
-import type { Join, JoinPredicate } from '../sql/bind-join.ts'
+import type { Join, JoinPredicate } from '../logical/plan.ts'
 import type { Provenance, QueryTask } from '../task.ts'
 import type { JoinModel } from './model.ts'
 import { refineDistribution } from './refine.ts'
-import { type JoinSide, sampleEqualPairs } from './sample.ts'
+import type { JoinSide } from './scan.ts'
 import { readInput, type Scan, scan } from './scan.ts'
 import { heavyValuesOf } from './skew.ts'
+import { survey } from './survey.ts'
+import { sampleTree, treeOf } from './tree-sample.ts'
 
 /** The error allowed in the size of an inequality join, as a share of the Cartesian product. */
 const MAX_INEQUALITY_ERROR = 0.005
+const SAMPLED_VALUES = 4096
 
 interface PredicateEstimate {
   readonly pairs: NumericEstimate
@@ -78,14 +82,21 @@ function* comparePairs(op: JoinPredicate['op'], sides: readonly JoinSide[]): Que
     `Values of ${sides.map(({ scan }) => scan.input.alias).join(' and ')} that share a cell are taken to be equally frequent, and to match.`,
   )
   if (!live) return rough
-  const sampled = function* (): QueryTask<PredicateEstimate> {
-    return {
-      ...(yield* sampleEqualPairs(sides, sameRelation)),
-      method: 'equi-join, from a sample of values',
-      assumptions: [],
-    }
-  }
-  return yield* liveOrFallback(sampled(), rough)
+  return (yield* tryToImprove(rough, sampleEqualPairs(sides))) ?? rough
+}
+
+function* sampleEqualPairs(sides: readonly JoinSide[]): QueryTask<PredicateEstimate> {
+  const [left, right] = sides.map(({ value }, input) => ({ input, value }))
+  const inputs = sides.map(({ scan }) => ({ ...scan.input, test: undefined }))
+  const reads: Provenance[] = []
+  const pair = yield* survey(
+    { kind: 'join', inputs, predicates: [{ op: '=', left, right }] },
+    sides.map(({ scan }) => scan.catalog),
+    reads,
+  )
+  const { sample } = yield* sampleTree(pair, treeOf(pair), SAMPLED_VALUES, reads)
+  const pairs = sample.size(setOf([0, 1]), true)
+  return { pairs, method: 'equi-join, from a sample of values', assumptions: [], provenance: jointProvenance(reads) }
 }
 
 function* estimatePredicate({ op, left, right }: JoinPredicate, scans: readonly Scan[]): QueryTask<PredicateEstimate> {

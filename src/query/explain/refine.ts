@@ -5,7 +5,7 @@ import { type Piece, reconcile } from '../../statistics/pieces.ts'
 import { keyHash, runLive } from '../execute/live.ts'
 import { call, conjunction, isPresent, literal } from '../logical/expression.ts'
 import type { Provenance, QueryTask } from '../task.ts'
-import type { JoinSide } from './sample.ts'
+import type { JoinSide } from './scan.ts'
 
 /**
  * Value ranges times key partitions make about 100 tallies, or 250 kB, whose total is ten times as accurate as a single

@@ -3,8 +3,8 @@ import { exactIf, scaled, times } from '../../statistics/arithmetic.ts'
 import { has, setOf } from '../../statistics/join-tree.ts'
 import type { ExplainRequest } from '../answers.ts'
 import type { CatalogReader } from '../catalog.ts'
-import { improved, jointProvenance } from '../execute/live.ts'
-import type { Join } from '../sql/bind-join.ts'
+import { jointProvenance, tryToImprove } from '../execute/live.ts'
+import type { Join } from '../logical/plan.ts'
 import type { Provenance, QueryTask } from '../task.ts'
 import { withWarnings } from '../values.ts'
 import { fetchBounds } from './bound.ts'
@@ -38,7 +38,7 @@ export function* sampledModel(
   let drawn = yield* draw(smallest)
   for (const size of larger) {
     const { low, high, value } = drawn.sample.size(all, true)
-    if (high - low > MAX_WIDTH * value) drawn = (yield* improved(drawn, draw(size))) ?? drawn
+    if (high - low > MAX_WIDTH * value) drawn = (yield* tryToImprove(drawn, draw(size))) ?? drawn
   }
   const { sample, values } = drawn
 

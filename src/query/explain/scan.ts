@@ -2,20 +2,23 @@
 
 import { exactIf, exactNumber, type NumericEstimate, roundCount, scaled, times } from '../../statistics/arithmetic.ts'
 import type { ColumnStatistics } from '../../statistics/column.ts'
-import { RELATION, type Statistic } from '../../synopsis/parts/names.ts'
+import { allowsLive } from '../../synopsis/definition/capabilities.ts'
+import { RELATION } from '../../synopsis/parts/names.ts'
+import { ROW_COUNT } from '../aggregates/count.ts'
+import type { ColumnState } from '../aggregates/states.ts'
 import type { ExplainRequest } from '../answers.ts'
 import { type CatalogReader, readCatalog, statisticsForNulls, type WantedStatistics } from '../catalog.ts'
 import { groupsFromCatalog } from '../execute/from-catalog.ts'
 import { groupsFromSample } from '../execute/from-sample.ts'
-import { allowsLive, liveOrFallback, refuseCatalog, runLive } from '../execute/live.ts'
+import { liveOrFallback, refuseCatalog, runLive } from '../execute/live.ts'
 import { call, columnsOf, conjunction, conjuncts, type Expression } from '../logical/expression.ts'
+import type { TableScan } from '../logical/plan.ts'
 import { isTooCostly } from '../plan/cost.ts'
-import type { JoinInput } from '../sql/bind-join.ts'
 import type { Provenance, QueryTask } from '../task.ts'
 import { prepareFilter, statisticsForValues, withWarnings } from '../values.ts'
 
 export interface Scan {
-  readonly input: JoinInput
+  readonly input: TableScan
   readonly catalog: CatalogReader
   /** Whether live queries may be sent to the input's holders. */
   readonly live: boolean
@@ -31,28 +34,33 @@ export interface Scan {
   readonly provenance: Provenance
 }
 
-const JOIN_STATISTICS: readonly Statistic[] = ['present', 'distinct', 'extent', 'grid']
+export interface JoinSide {
+  readonly scan: Scan
+  readonly value: Expression
+}
+
+const JOIN_STATISTICS: readonly ColumnState[] = ['present', 'distinct', 'extent', 'grid']
 /** The catalog answers if a count's margin is within this share of the count. A planner needs no more accuracy. */
 const MAX_CATALOG_MARGIN = 0.05
 
-/** Splits a filter into one condition for each column. Returns undefined if some condition reads two columns. */
-function byColumn(filter: Expression | undefined): Expression[] | undefined {
-  const found = new Map<string | undefined, Expression[]>()
+/** Splits a filter by column. The conditions on several columns, or on none, are under ''. */
+export function filtersByColumn(filter: Expression | undefined): Map<string, Expression> {
+  const filters = new Map<string, Expression>()
   for (const condition of conjuncts(filter)) {
-    const [id, other] = columnsOf([condition]).keys()
-    if (other !== undefined) return undefined
-    found.set(id, [...(found.get(id) ?? []), condition])
+    const [first = '', second] = columnsOf([condition]).keys()
+    const id = second === undefined ? first : ''
+    filters.set(id, conjunction([filters.get(id), condition]) as Expression)
   }
-  return [...found.values()].flatMap((conditions) => conjunction(conditions) ?? [])
+  return filters
 }
 
-function independentOfJoin({ alias }: JoinInput): string {
+function independentOfJoin({ alias }: TableScan): string {
   return `The filter on ${alias} is taken to be independent of the values that it is joined on.`
 }
 
 function countFromCatalog(filter: Expression, catalog: CatalogReader): ReturnType<typeof groupsFromCatalog> {
   try {
-    return groupsFromCatalog({ filter, groups: [], aggregates: [{ kind: 'rows' }] }, catalog)
+    return groupsFromCatalog({ filter, groups: [], aggregates: [ROW_COUNT] }, catalog)
   } catch (error) {
     if (isTooCostly(error)) return 'a text function could take too long at the node that asks'
     throw error
@@ -60,20 +68,20 @@ function countFromCatalog(filter: Expression, catalog: CatalogReader): ReturnTyp
 }
 
 function scanFromCatalog(
-  input: JoinInput,
+  input: TableScan,
   values: readonly Expression[],
   catalog: CatalogReader,
   live: boolean,
 ): Scan | string {
-  const filters = byColumn(input.filter)
-  if (filters === undefined) return 'a condition is about two columns at once'
+  const filters = [...filtersByColumn(input.filter).values()]
+  if (filters.some((filter) => columnsOf([filter]).size > 1)) return 'a condition is about two columns at once'
   if (values.some(({ op }) => op !== 'column'))
     return 'it has statistics of single columns, not of expressions or tuples'
   const counts: NumericEstimate[] = []
   for (const filter of filters) {
     const found = countFromCatalog(filter, catalog)
     if (typeof found === 'string') return found
-    counts.push(found.groups[0].estimates[0] as NumericEstimate)
+    counts.push(found.groups[0].cells[0] as NumericEstimate)
   }
   const share = counts.reduce(
     (all, count) => times(all, scaled(count, 1 / Math.max(catalog.rows.value, 1))),
@@ -104,7 +112,7 @@ function scanFromCatalog(
 
 /** The sample gives the share of the rows that pass the filter, and the grids the rest. */
 function* scanFromSample(
-  input: JoinInput,
+  input: TableScan,
   values: readonly Expression[],
   catalog: CatalogReader,
 ): QueryTask<Scan | undefined> {
@@ -112,9 +120,9 @@ function* scanFromSample(
   const found =
     typeof whole === 'string'
       ? undefined
-      : yield* groupsFromSample({ filter: input.filter, groups: [], aggregates: [{ kind: 'rows' }] }, catalog)
+      : yield* groupsFromSample({ filter: input.filter, groups: [], aggregates: [ROW_COUNT] }, catalog)
   if (typeof whole === 'string' || found === undefined) return undefined
-  const rows = found.groups[0].estimates[0] as NumericEstimate
+  const rows = found.groups[0].cells[0] as NumericEstimate
   const share = exactIf(false, scaled(rows, 1 / Math.max(catalog.rows.value, 1)))
   return {
     ...whole,
@@ -125,7 +133,7 @@ function* scanFromSample(
   }
 }
 
-function* scanFromLive(input: JoinInput, values: readonly Expression[], catalog: CatalogReader): QueryTask<Scan> {
+function* scanFromLive(input: TableScan, values: readonly Expression[], catalog: CatalogReader): QueryTask<Scan> {
   const node = call('node', [])
   const measures = [...values.map((value) => [value, JOIN_STATISTICS] as const), [node, ['distinct']] as const]
   const { groups, provenance } = yield* runLive(catalog, { filter: input.filter, measures })
@@ -144,7 +152,7 @@ function* scanFromLive(input: JoinInput, values: readonly Expression[], catalog:
 }
 
 export function readInput(
-  { definition, filter }: JoinInput,
+  { definition, filter }: TableScan,
   values: readonly Expression[],
   request: ExplainRequest,
 ): QueryTask<CatalogReader> {
@@ -161,7 +169,7 @@ export function readInput(
 
 /** `values` are the expressions that the input is joined on, and `catalog` is the result of `readInput`. */
 export function* scan(
-  input: JoinInput,
+  input: TableScan,
   values: readonly Expression[],
   catalog: CatalogReader,
   request: ExplainRequest,
@@ -178,7 +186,7 @@ export function* scan(
 }
 
 function* bestScan(
-  input: JoinInput,
+  input: TableScan,
   values: readonly Expression[],
   catalog: CatalogReader,
   { mode }: ExplainRequest,

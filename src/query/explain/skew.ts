@@ -8,7 +8,7 @@ import { compareScalars, nearestNumber, type Scalar } from '../../synopsis/rows/
 import type { ExplainAnswer } from '../answers.ts'
 import { plainOf } from '../execute/result.ts'
 import { uses } from '../logical/expression.ts'
-import type { Join, Operand } from '../sql/bind-join.ts'
+import type { Join, Operand } from '../logical/plan.ts'
 import { type Occurrence, variablesOf } from './survey.ts'
 
 const MAX_HEAVY_VALUES = 5

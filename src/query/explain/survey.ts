@@ -1,4 +1,5 @@
 /** The first live rounds of an equi-join: its variables, the size of each input, and the frequent values. */
+import { hashed, hashText } from '../../sketch/hash.ts'
 import type { NumericEstimate } from '../../statistics/arithmetic.ts'
 import type { ColumnStatistics } from '../../statistics/column.ts'
 import type { Role } from '../../statistics/join-tree.ts'
@@ -8,7 +9,7 @@ import { parseScalars } from '../../synopsis/subtotal/scalars.ts'
 import type { CatalogReader } from '../catalog.ts'
 import { type LiveMeasure, runLive, runRanking } from '../execute/live.ts'
 import { call, conjunction, type Expression, fingerprint, isPresent, literal } from '../logical/expression.ts'
-import type { Join, Operand } from '../sql/bind-join.ts'
+import type { Join, Operand } from '../logical/plan.ts'
 import type { Provenance, QueryTask } from '../task.ts'
 import { type Prepared, prepareFilter, prepareValue } from '../values.ts'
 
@@ -40,6 +41,8 @@ export interface Survey {
   readonly inputs: readonly SurveyedInput[]
   readonly variables: readonly (readonly Occurrence[])[]
   readonly prepared: readonly Prepared<unknown>[]
+  /** Goes into the hashes by which values are sampled, so that different questions do not share their errors. */
+  readonly salt: number
 }
 
 /** The classes of expressions that the equalities make equal. */
@@ -143,9 +146,11 @@ export function* survey(join: Join, catalogs: readonly CatalogReader[], reads: P
   for (const [input, catalog] of catalogs.entries())
     inputs.push(yield* surveyInput(join, input, catalog, reads, prepared))
   const occurrences = inputs.flatMap((input) => input.occurrences)
+  hashText(fingerprint([join.predicates, join.inputs.map(({ definition, filter }) => [definition.name, filter])]))
   return {
     inputs,
     prepared,
+    salt: hashed[0] >>> 8,
     variables: variablesOf(join).map((_, variable) => occurrences.filter((one) => one.variable === variable)),
   }
 }

@@ -6,7 +6,8 @@ import type { NumberVector, TypeClass } from '../../synopsis/rows/batch.ts'
 import { type Scalar, vectorOf } from '../../synopsis/rows/scalar.ts'
 import { Evaluator } from '../execute/evaluate.ts'
 import { runLive } from '../execute/live.ts'
-import { call, conjunction, type Expression, HASH_RANGE, isPresent, literal } from '../logical/expression.ts'
+import { HASH_RANGE } from '../functions/hashes.ts'
+import { call, conjunction, type Expression, isPresent, literal } from '../logical/expression.ts'
 import type { Provenance, QueryTask } from '../task.ts'
 import { frequentValues, type Occurrence, type Survey } from './survey.ts'
 
@@ -15,11 +16,12 @@ const SIDE_SAMPLE = 1 / 6
 /** The hashes of this many frequent values fit in a plan, beside a filter. */
 export const MAX_LISTED_HASHES = 800
 
-export const hashOf = (value: Expression): Expression => call('hash', [value])
+export const hashOf = (value: Expression, salt: number): Expression => call('hash', [value, literal(salt)])
 
-export function hashesOf(values: readonly Scalar[], typeClass: TypeClass): Float64Array {
+export function hashesOf(values: readonly Scalar[], typeClass: TypeClass, salt: number): Float64Array {
   const batch = { length: values.length, columns: new Map([['', vectorOf(values, typeClass)]]) }
-  return (new Evaluator().evaluate(hashOf({ op: 'column', class: typeClass, id: '' }), batch) as NumberVector).values
+  return (new Evaluator().evaluate(hashOf({ op: 'column', class: typeClass, id: '' }, salt), batch) as NumberVector)
+    .values
 }
 
 /** The values of one variable that some input has counted. The frequent ones come first. */
@@ -41,8 +43,8 @@ export class Values {
     return this.positions.get(name) as number
   }
 
-  hashes(): Float64Array {
-    return hashesOf(this.list, this.class).map((hash, at) => (at < this.frequent ? -1 : hash / HASH_RANGE))
+  hashes(salt: number): Float64Array {
+    return hashesOf(this.list, this.class, salt).map((hash, at) => (at < this.frequent ? -1 : hash / HASH_RANGE))
   }
 }
 
@@ -99,6 +101,7 @@ function* fetchCounts(
   const { occurrence, below, rate, wanted, keepsNull, room } = request
   const { input, value, variable, statistics } = occurrence
   const { catalog, filter, rows } = survey.inputs[input]
+  const { salt } = survey
   const groups = [value, ...below.map((next) => next.value)]
   // Where a value leads to too many others, a share of those combinations is kept, and all with a frequent value below.
   const chance = below.length === 0 ? 1 : Math.min(room / expectedTuples(survey, request), 1)
@@ -106,10 +109,14 @@ function* fetchCounts(
     Math.min(values[next.variable].frequent, Math.floor(MAX_LISTED_HASHES / below.length)),
   )
   const isListed = below.map((next, i) =>
-    call('in', [hashOf(next.value)], [...hashesOf(values[next.variable].list.slice(0, listed[i]), next.value.class)]),
+    call(
+      'in',
+      [hashOf(next.value, salt)],
+      [...hashesOf(values[next.variable].list.slice(0, listed[i]), next.value.class, salt)],
+    ),
   )
   const kept = call('or', [
-    call('<', [call('hash', [...groups, literal(input)]), literal(chance * HASH_RANGE)]),
+    call('<', [call('hash', [...groups, literal(input), literal(salt)]), literal(chance * HASH_RANGE)]),
     ...isListed,
   ])
   const result = yield* runLive(catalog, {
@@ -119,7 +126,7 @@ function* fetchCounts(
     table: true,
     ...(rate < 1 && {
       candidates: Array.from(wanted, (at) => [values[variable].list[at]]),
-      besides: rate > 0 ? call('<', [hashOf(value), literal(rate * HASH_RANGE)]) : undefined,
+      besides: rate > 0 ? call('<', [hashOf(value, salt), literal(rate * HASH_RANGE)]) : undefined,
     }),
   })
   reads.push(result.provenance)
@@ -185,14 +192,14 @@ export function* sampleTree(survey: Survey, tree: JoinTree, size: number, reads:
         room: 1.5 * size,
       }
       const fetched = yield* fetchCounts(survey, request, values, reads)
-      const hashes = own.hashes()
+      const hashes = own.hashes(survey.salt)
       for (const { value } of fetched.tuples) if (hashes[value] < fetched.rate) sampled.add(value)
       counts[variable].push(fetched)
     }
   }
   const variables = values.map(
     (own, variable): SampledVariable => ({
-      hashes: own.hashes(),
+      hashes: own.hashes(survey.salt),
       nullAt: own.list.indexOf(null),
       counts: counts[variable],
     }),

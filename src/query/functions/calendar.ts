@@ -96,6 +96,10 @@ export function parseTime(text: string): number | undefined {
 /** A JavaScript Date cannot lie further than this from 1970. */
 export const MAX_TIME_MS = 8.64e15
 
-export function formatTime(ms: number): string {
-  return new Date(Math.round(Math.min(Math.max(ms, -MAX_TIME_MS), MAX_TIME_MS))).toISOString()
+/** An ISO time with three decimal places, or six if it has microseconds. */
+export function formatTime(given: number): string {
+  const ms = Math.min(Math.max(given, -MAX_TIME_MS), MAX_TIME_MS)
+  const micros = Math.round((ms - Math.floor(ms)) * 1000)
+  const text = new Date(Math.floor(ms) + Math.floor(micros / 1000)).toISOString()
+  return micros % 1000 === 0 ? text : text.replace('Z', `${String(micros).padStart(3, '0')}Z`)
 }

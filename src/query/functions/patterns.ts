@@ -1,9 +1,18 @@
-/** Regular expressions in RE2's syntax, which is DuckDB's. RE2 never backtracks, so cost.ts can bound their time. */
+/** LIKE, and regular expressions in RE2's syntax, which is DuckDB's. RE2 never backtracks, so their time has a bound. */
+
 import { RE2JS } from 're2js'
 import { messageOf } from '../../errors.ts'
+import type { TextVector } from '../../synopsis/rows/batch.ts'
+import type { OperatorDefinition } from './operator.ts'
+import { BYTE_NS, byRow, INPUT_LENGTH, texts } from './operator.ts'
+import type { SqlParameters, Term } from './terms.ts'
+import { booleanTerm, textTerm } from './terms.ts'
+import { like } from './text-vectors.ts'
 
 /** A row costs up to its length times the instructions of the pattern. */
 const MAX_INSTRUCTIONS = 5000
+/** A regular expression may be in all of its states at once, at every byte. */
+const INSTRUCTION_NS = 20
 const MAX_KEPT_PATTERNS = 16
 const kept = new Map<string, RE2JS>()
 /** Every estimate of a plan's cost asks for these, and a plan may have more patterns than are kept. */
@@ -21,7 +30,7 @@ function compile(pattern: string): RE2JS {
   return compiled
 }
 
-export function instructionsOf(pattern: string): number {
+function instructionsOf(pattern: string): number {
   if (instructionCounts.size === MAX_KEPT_COUNTS) instructionCounts.clear()
   const count = instructionCounts.get(pattern) ?? compile(pattern).programSize()
   instructionCounts.set(pattern, count)
@@ -56,7 +65,7 @@ function countFolded(pattern: string): number {
  * Whether the search for one match may read far past its end, so that finding all matches reads the text many times. A
  * repetition at the very end of the pattern reads only what becomes part of the match.
  */
-export function mayRescan(pattern: string): boolean {
+function mayRescan(pattern: string): boolean {
   return /[*+]|,\}/.test(pattern.replace(/\\.|\[[^\]\\]+\]/gs, 'x').replace(/(?:[*+]|,\})$/, ''))
 }
 
@@ -80,26 +89,21 @@ export function groupsIn(replacement: string): number[] | undefined {
   return escapes.every((one) => /\d/.test(one)) ? escapes.map(Number) : undefined
 }
 
-export function regexpMatches(pattern: string): (text: string) => number {
-  const compiled = compile(pattern)
-  return (text) => Number(compiled.test(text))
-}
-
-export function regexpExtract(pattern: string, group: number): (text: string) => string {
+function regexpExtract(pattern: string, group: string): (text: string) => string {
   const compiled = compile(pattern)
   return (text) => {
     const matcher = compiled.matcher(text)
-    return matcher.find() ? (matcher.group(group) ?? '') : ''
+    return matcher.find() ? (matcher.group(Number(group)) ?? '') : ''
   }
 }
 
-export function regexpReplace(pattern: string, replacement: string, everywhere: boolean): (text: string) => string {
+function regexpReplace(pattern: string, replacement: string, flag: string): (text: string) => string {
   const compiled = compile(pattern)
   return (text) => {
     const matcher = compiled.matcher(text)
     let replaced = ''
     let end = -1
-    while ((everywhere || end < 0) && matcher.find()) {
+    while ((flag === 'g' || end < 0) && matcher.find()) {
       // RE2 skips an empty match at the end of the match before it.
       if (matcher.end() === end) continue
       replaced += text.slice(Math.max(end, 0), matcher.start())
@@ -109,3 +113,73 @@ export function regexpReplace(pattern: string, replacement: string, everywhere: 
     return replaced + text.slice(Math.max(end, 0))
   }
 }
+
+/** DuckDB's LIKE backtracks at every %, so only simple patterns use it. The others become regular expressions. */
+function likeSql(text: Term, pattern: string, escapeCharacter: string, bound: SqlParameters): Term {
+  const hasEscapes = escapeCharacter !== '' && pattern.includes(escapeCharacter)
+  if (!hasEscapes && !pattern.includes('_') && pattern.split('%').length <= 3)
+    return booleanTerm(`(${text.sql} LIKE ${bound.text(pattern)})`)
+  let expression = '(?s)'
+  let escaped = false
+  for (const character of pattern) {
+    if (escaped || (character !== escapeCharacter && character !== '%' && character !== '_'))
+      expression += `\\x{${character.codePointAt(0)?.toString(16)}}`
+    else if (character !== escapeCharacter) expression += character === '%' ? '.*' : '.'
+    escaped = !escaped && character === escapeCharacter
+  }
+  return booleanTerm(`regexp_full_match(${text.sql}, ${bound.text(expression)})`)
+}
+
+const regexpNs = ([pattern]: readonly string[]): number => INSTRUCTION_NS * instructionsOf(pattern)
+
+export const PATTERNS = {
+  /** The constants are the pattern and its escape character, which may be empty. */
+  like: {
+    code: 11,
+    takes: ['text'],
+    gives: 'boolean',
+    accepts: texts(2),
+    sql: ([text], [pattern, escapeCharacter], bound) => likeSql(text, String(pattern), String(escapeCharacter), bound),
+    evaluate: ({ vector, rows, constants }) => like(vector(0) as TextVector, rows, ...(constants as [string, string])),
+    // A plain prefix, suffix or infix is searched for as it is. Any other pattern becomes a regular expression.
+    byteNs: ([pattern]) =>
+      /^%?[^%_]*%?$/.test(pattern) ? BYTE_NS + pattern.length / 8 : INSTRUCTION_NS * pattern.length,
+  },
+  'regexp-matches': {
+    code: 56,
+    takes: ['text'],
+    gives: 'boolean',
+    accepts: texts(1, (pattern) => !patternFault(pattern)),
+    sql: ([text], [pattern], bound) => booleanTerm(`regexp_matches(${text.sql}, ${bound.text(pattern)})`),
+    evaluate: byRow((pattern: string) => (text: string) => Number(compile(pattern).test(text))),
+    byteNs: regexpNs,
+  },
+  'regexp-extract': {
+    code: 57,
+    takes: ['text'],
+    accepts: texts(2, (pattern, group) => /^\d$/.test(group) && !patternFault(pattern, Number(group))),
+    sql: ([text], [pattern, group], bound) =>
+      textTerm(`regexp_extract(${text.sql}, ${bound.text(pattern)}, ${bound.integer(Number(group))}::INTEGER)`),
+    evaluate: byRow(regexpExtract),
+    byteNs: regexpNs,
+  },
+  /** The flag is 'g' to replace every match, and otherwise empty. */
+  'regexp-replace': {
+    code: 58,
+    takes: ['text'],
+    accepts: texts(
+      3,
+      (pattern, replacement, flag) =>
+        /^g?$/.test(flag) &&
+        !patternFault(pattern, Math.max(0, ...(groupsIn(replacement) ?? [Number.POSITIVE_INFINITY]))),
+    ),
+    sql: ([text], [pattern, replacement, flag], bound) =>
+      textTerm(`regexp_replace(${text.sql}, ${bound.text(pattern)}, ${bound.text(replacement)}${flag ? ", 'g'" : ''})`),
+    evaluate: byRow(regexpReplace),
+    growth: ([, replacement, flag], longest) =>
+      longest * Math.max(1, groupsIn(replacement)?.length ?? 0) * (flag ? 1 + replacement.length : 1) +
+      replacement.length / INPUT_LENGTH,
+    byteNs: ([pattern, , flag], [longestBytes]) =>
+      regexpNs([pattern]) * (flag && mayRescan(pattern) ? 1 + longestBytes / 8 : 1),
+  },
+} satisfies Record<string, OperatorDefinition>

@@ -1,11 +1,12 @@
 /** Counts rows by bins of one column or two, live or from the standing sample. */
+
 import { exactNumber, type NumericEstimate } from '../../statistics/arithmetic.ts'
+import { ROW_COUNT } from '../aggregates/count.ts'
 import type { CatalogReader } from '../catalog.ts'
 import { groupsFromLive } from '../execute/from-live.ts'
 import { groupsFromSample } from '../execute/from-sample.ts'
 import { refuseCatalog } from '../execute/live.ts'
 import type { Expression } from '../logical/expression.ts'
-import type { Query } from '../sql/bind-query.ts'
 import type { Provenance, QueryTask } from '../task.ts'
 
 export interface Binned {
@@ -22,23 +23,14 @@ export function* countBins(
   keys: readonly Expression[],
   refusal?: string,
 ): QueryTask<Binned> {
-  const query: Query = {
-    filter,
-    groups: keys,
-    aggregates: [{ kind: 'rows' }],
-    outputs: [],
-    having: undefined,
-    order: [],
-    limit: undefined,
-    offset: 0,
-  }
+  const query = { filter, groups: keys, aggregates: [ROW_COUNT] }
   const found = refusal
     ? yield* groupsFromSample(query, catalog)
     : { ...(yield* groupsFromLive(query, catalog)), unlisted: undefined }
   if (found === undefined) throw refuseCatalog(catalog.definition, refusal ?? '')
-  const groups = found.groups.map(({ key, estimates }) => ({
+  const groups = found.groups.map(({ key, cells }) => ({
     bins: key as (number | null)[],
-    count: estimates[0] as NumericEstimate,
+    count: cells[0] as NumericEstimate,
   }))
   const exact = groups.length > 0 ? groups.some(({ count }) => count.exact) : catalog.context.canBeExact
   // An empty bin has an interval, so it needs no warning that groups may be missing.

@@ -1,8 +1,10 @@
 /** Chooses a histogram's buckets from a distribution, whether the catalog or a live query supplied the distribution. */
+
 import { exactIf, exceedsSafeInteger, type NumericEstimate } from '../../statistics/arithmetic.ts'
 import type { ReadContext } from '../../statistics/column.ts'
 import { Distribution } from '../../statistics/distribution.ts'
 import { type Bucket, type BucketLayout, HISTOGRAMS } from '../../statistics/histograms.ts'
+import type { Part } from '../../synopsis/parts/part.ts'
 import { isGrid } from '../../synopsis/parts/part.ts'
 import { DEFAULT_BUCKETS, type HistogramRequest } from '../answers.ts'
 import type { CatalogReader } from '../catalog.ts'
@@ -35,7 +37,7 @@ function layoutOf(
   { request, range, column, catalog }: HistogramSpec,
   distribution: Distribution | undefined,
 ): BucketLayout | undefined {
-  const grid = catalog.column(column.id).part('grid')
+  const grid = catalog.column(column.id).part('grid') as Part | undefined
   const declared = isGrid(grid) ? grid.axis : columnNamed(catalog.definition, column.id).domain
   const isEqual = request.type === 'equi-width' || request.type === 'average-shifted'
   const domain = isEqual && range === undefined && typeof declared === 'object' ? declared : undefined

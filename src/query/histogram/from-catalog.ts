@@ -2,6 +2,7 @@ import { exactIf, exceedsSafeInteger, sumOf } from '../../statistics/arithmetic.
 import { Distribution } from '../../statistics/distribution.ts'
 import { rangeOf } from '../../statistics/histograms.ts'
 import { countRanges } from '../../statistics/range-count.ts'
+import { lacksGrid } from '../catalog.ts'
 
 import { buildBuckets, type HistogramResult, type HistogramSpec, singletonValues } from './buckets.ts'
 
@@ -21,8 +22,7 @@ export function histogramFromCatalog(spec: HistogramSpec): (HistogramResult & { 
   const { request, column, catalog } = spec
   const statistics = catalog.column(column.id)
   const { distribution } = statistics
-  if (!distribution && statistics.count.value > 0)
-    return `it has no grid of "${column.id}", which needs a declared domain here`
+  if (!distribution && statistics.count.value > 0) return lacksGrid(column.id)
   const buckets = buildBuckets(spec, distribution, catalog.context)
   const common = { nulls: catalog.nulls(column.id), provenance: catalog.provenance }
   const coversAllHolders = !catalog.gridIsPartial(column.id)

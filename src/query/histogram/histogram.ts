@@ -5,15 +5,16 @@
 
 import { PeerstatError } from '../../errors.ts'
 import { exactIf, roundCount } from '../../statistics/arithmetic.ts'
+import { allowsLive } from '../../synopsis/definition/capabilities.ts'
 import { type ColumnDefinition, classOf, idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'
 import type { HistogramAnswer, HistogramRequest } from '../answers.ts'
 import { readCatalog, statisticsForNulls, type WantedStatistics } from '../catalog.ts'
-import { allowsLive, liveOrFallback, refuseCatalog, refuseLive } from '../execute/live.ts'
+import { liveOrFallback, refuseCatalog, refuseLive } from '../execute/live.ts'
 import { parseTime } from '../functions/calendar.ts'
 import { type Column, columnsOf } from '../logical/expression.ts'
 import { columnNamed } from '../names.ts'
 import { bindConditions } from '../sql/bind-expression.ts'
-import { scopeOfRelation } from '../sql/bind-query.ts'
+import { scopeOfRelation } from '../sql/bind-from.ts'
 import { type Syntax, unsupported } from '../sql/syntax.ts'
 import type { QueryTask } from '../task.ts'
 import { doubtsAbout, prepareFilter, statisticsForValues, withWarnings } from '../values.ts'
@@ -75,7 +76,8 @@ export function* answerHistogram(
   if (type === 'average-shifted' && of !== 'rows')
     throw unsupported(`an average-shifted histogram of ${of}`, 'Use equi-width.')
   if (mode === 'live' && !allowsLive(definition)) throw refuseLive(definition)
-  const filter = bindConditions(where ? [where] : [], scopeOfRelation(definition), 'The filter')
+  const scope = scopeOfRelation(definition)
+  const filter = bindConditions(where ? [where] : [], scope, 'The filter')
   const range = readRange(given, column.class === 'time')
   const catalogOnly = mode === 'catalog' || !allowsLive(definition)
   const refusal = filter
@@ -106,7 +108,7 @@ export function* answerHistogram(
     ? yield* cellsOf(spec, by.value, !catalogOnly)
     : { ...(yield* bucketsOf(spec, refusal, catalogOnly)), cells: [] }
   return {
-    ...withWarnings(provenance, [{ ...prepared, doubts }]),
+    ...withWarnings(provenance, [{ ...prepared, doubts, notes: [...prepared.notes, ...scope.warnings] }]),
     relation: definition.name,
     column: name,
     columnType,

@@ -2,7 +2,14 @@ import { PeerstatError } from '../../errors.ts'
 import type { Steps } from '../../steps.ts'
 import { hashKeys } from '../../synopsis/building/builder.ts'
 import { RowHashes } from '../../synopsis/building/row-hashes.ts'
-import { type Batch, gather, type NumberVector, sliceOfBatch, type Vector } from '../../synopsis/rows/batch.ts'
+import {
+  type Batch,
+  gather,
+  lacksDigits,
+  type NumberVector,
+  sliceOfBatch,
+  type Vector,
+} from '../../synopsis/rows/batch.ts'
 import { scalarAt, vectorOf } from '../../synopsis/rows/scalar.ts'
 import type { Figure } from '../../synopsis/subtotal/figures.ts'
 import { Evaluator } from '../execute/evaluate.ts'
@@ -38,6 +45,7 @@ export class Aggregation {
   private readonly calls: readonly Expression[]
   /** The columns that are still needed once the filter has run. */
   private readonly kept: readonly string[]
+  private readonly read: readonly string[]
   private readonly candidates: GroupIndex | undefined = undefined
   private readonly ranker: Ranker | undefined
   private readonly index: GroupIndex
@@ -52,6 +60,7 @@ export class Aggregation {
     this.evaluator = new Evaluator(holder.node, holder.name)
     this.calls = expressionsOf(plan).filter((expression) => 'args' in expression)
     this.kept = [...columnsOf(expressionsOf({ ...plan, filter: undefined })).keys(), ...holder.definition.key, WEIGHT]
+    this.read = [...columnsOf(expressionsOf(plan)).keys()]
     this.ranker = ranking && new Ranker(ranking)
     this.index = new GroupIndex(groupLimit(plan))
     if (candidates === undefined) return
@@ -90,6 +99,7 @@ export class Aggregation {
 
   private *addPiece(all: Batch): Steps {
     const { plan, evaluator, candidates, ranker } = this
+    evaluator.rounded ||= lacksDigits(all, this.read)
     let batch = plan.filter ? selectRows(all, this.kept, evaluator.matching(plan.filter, all)) : all
     const evaluate = (value: Expression): Vector => evaluator.evaluate(value, batch)
     if (candidates) {

@@ -3,13 +3,13 @@ import type { NodeId } from '../../synopsis/by-node.ts'
 import { classOf, findColumn, type RelationDefinition } from '../../synopsis/definition/definition.ts'
 import { keyTag } from '../../synopsis/parts/names.ts'
 import type { Part } from '../../synopsis/parts/part.ts'
-import { type Figure, partOf } from '../../synopsis/subtotal/figures.ts'
-import { type Groups, GroupTable, withinCellLimit } from '../../synopsis/subtotal/group-table.ts'
+import { type Groups, GroupTable } from '../../synopsis/subtotal/group-table.ts'
 import type { PartialAnswer, Subtotal } from '../../synopsis/subtotal/subtotal.ts'
 import { TopList } from '../../synopsis/subtotal/top-list.ts'
 import { type Synopsis, synopsisOf } from '../../synopsis/synopsis.ts'
 import { columnsOf } from '../logical/expression.ts'
-import { expressionsOf, MAX_GROUP_KEY_BYTES, PARTS, type Plan, slotsOf } from '../plan/plan.ts'
+import { expressionsOf, type Plan } from '../plan/plan.ts'
+import { PARTS, partsOfGroups, totalsOf } from '../plan/synopsis-form.ts'
 
 /** The node and the fragment on which a plan runs. */
 export interface Holder {
@@ -19,12 +19,11 @@ export interface Holder {
   readonly name?: string
 }
 
-/** What a holder's rows came to. */
+/** A holder's groups, its best groups, or the reason why it has neither. */
 export type Outcome = Groups | TopList | 'too-many-groups' | 'mismatched'
 
 /** The holders are tallied in the same shape as in the catalog, so that the two counts can be compared. */
 const HOLDERS = { bitmaps: 4096, weighted: false }
-const encoder = new TextEncoder()
 
 /** Whether a fragment has the plan's key and column types. A column that it lacks is NULL. */
 export function fitsPlan(plan: Plan, definition: RelationDefinition): boolean {
@@ -47,8 +46,9 @@ export function partialAnswerOf(plan: Plan, holder: Holder, outcome: Outcome, ro
 
   let synopsis: Synopsis = holders
   if (output === 'synopsis' || output === 'both') {
-    const overlong = [...(groups?.keys() ?? [])].some((name) => encoder.encode(name).length > MAX_GROUP_KEY_BYTES)
-    const parts = overlong ? [[PARTS.overlong, self] as const] : groups ? partsOf(plan, holder, groups) : []
+    const parts = groups
+      ? (partsOfGroups(plan, groups, holder.node, holder.definition.bitmaps) ?? [[PARTS.overlong, self] as const])
+      : []
     synopsis = synopsisOf(roster, [...about, ...parts], outcome === 'too-many-groups')
   }
   if (output === 'synopsis') return synopsis
@@ -56,25 +56,4 @@ export function partialAnswerOf(plan: Plan, holder: Holder, outcome: Outcome, ro
   if (outcome instanceof TopList) content = outcome
   else if (groups) content = GroupTable.of(output === 'both' ? totalsOf(groups) : groups)
   return { ...synopsis, subtotal: { holders, count: 1, whole: true, content } }
-}
-
-function totalsOf(groups: Groups): Groups {
-  const total = (figure: Figure): Figure => (typeof figure === 'number' ? figure : undefined)
-  return new Map(Array.from(groups, ([name, figures]) => [name, figures.map(total)]))
-}
-
-function partsOf(plan: Plan, { node, definition }: Holder, groups: Groups): [string, Part][] {
-  const slots = slotsOf(plan)
-  const parts: [string, Part][] = []
-  for (const [name, figures] of withinCellLimit(groups)) {
-    figures.forEach((figure, i) => {
-      const part = partOf(figure, node, definition.bitmaps)
-      if (part)
-        parts.push([
-          i === 0 ? PARTS.rows(name) : PARTS.measure(name, slots[i - 1].measure, slots[i - 1].statistic),
-          part,
-        ])
-    })
-  }
-  return parts
 }

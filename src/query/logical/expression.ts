@@ -1,22 +1,23 @@
 /** Typed expressions over the rows of a batch. The asker builds them from SQL, and holders receive them in a plan. */
+
 import type { ColumnDefinition } from '../../synopsis/definition/definition.ts'
 import { classOf, idOf } from '../../synopsis/definition/definition.ts'
 import type { TypeClass } from '../../synopsis/rows/batch.ts'
-import { FIELDS, MAX_TIME_MS, PERIODS } from '../functions/calendar.ts'
-import { groupsIn, patternFault } from '../functions/patterns.ts'
-import { unknownSpecifier } from '../functions/time-format.ts'
-import { isTimeZone } from '../functions/time-zones.ts'
+import type { Scalar } from '../../synopsis/rows/scalar.ts'
+import { CONVERSIONS } from '../functions/conversions.ts'
+import { HASHES } from '../functions/hashes.ts'
+import { LOGIC } from '../functions/logic.ts'
+import { NUMBERS } from '../functions/numbers.ts'
+import type { Constant, OperatorDefinition, ValueType } from '../functions/operator.ts'
+import { PATTERNS } from '../functions/patterns.ts'
+import { TEXTS } from '../functions/texts.ts'
+import { TIMES } from '../functions/times.ts'
 
-export type Constant = number | string
+const DEFINITIONS = { ...LOGIC, ...NUMBERS, ...TEXTS, ...PATTERNS, ...TIMES, ...CONVERSIONS, ...HASHES }
+export type Operator = keyof typeof DEFINITIONS
+export const OPERATORS: Readonly<Record<Operator, OperatorDefinition>> = DEFINITIONS
 
-/**
- * What SQL tells apart within a type class. A decimal is fixed-point if its columns are, and a double never is. An
- * interval is a number of seconds, and a wall-clock time has no zone. Only the asker uses the type, to choose
- * operators, so a plan does not carry it.
- */
-export type ValueType = 'integer' | 'decimal' | 'double' | 'interval' | 'date' | 'instant' | 'wall-clock'
-
-interface Typed {
+export interface Typed {
   readonly class: TypeClass
   readonly type?: ValueType
 }
@@ -24,6 +25,8 @@ interface Typed {
 export interface Column extends Typed {
   readonly op: 'column'
   readonly id: string
+  /** Above a join, the position of the input that has the column. */
+  readonly input?: number
 }
 
 export interface Literal extends Typed {
@@ -31,9 +34,11 @@ export interface Literal extends Typed {
   readonly value: Constant | null
   /** For an integer past 2^53, the difference between the integer and `value`. Otherwise 0. */
   readonly residual: number
+  /** A decimal as it was written, if it has more digits than `value`. */
+  readonly text?: string
 }
 
-export interface Call extends Typed {
+export interface Call extends Typed, Pick<Column, 'input'> {
   readonly op: Operator
   readonly args: readonly Expression[]
   readonly constants: readonly Constant[]
@@ -41,197 +46,22 @@ export interface Call extends Typed {
 
 export type Expression = Column | Literal | Call
 
-/** Gives the type class of an operator's result, or undefined if the operator does not take these operands. */
-type Signature = (args: readonly TypeClass[], constants: readonly Constant[]) => TypeClass | undefined
-
-export const MAX_PATTERN_LENGTH = 1024
-export const MAX_PADDED_LENGTH = 256
-
-function takes(
-  classes: readonly TypeClass[],
-  result: TypeClass,
-  accepts = (constants: readonly Constant[]): boolean => constants.length === 0,
-): Signature {
-  return (args, constants) => (args.join() === classes.join() && accepts(constants) ? result : undefined)
-}
-
-const allOf = (classes: readonly TypeClass[]): TypeClass | undefined =>
-  classes.every((other) => other === classes[0]) ? classes[0] : undefined
-const oneOf = (names: readonly Constant[]) => (constants: readonly Constant[]) =>
-  constants.length === 1 && names.includes(constants[0])
-const numbers = (constants: readonly Constant[]): boolean => constants.every((value) => typeof value === 'number')
-
-/** Accepts this many texts, if they pass the test. */
-const texts =
-  (count: number, test: (...texts: string[]) => boolean = () => true) =>
-  (constants: readonly Constant[]): boolean =>
-    constants.length === count &&
-    constants.every((text) => typeof text === 'string' && text.length <= MAX_PATTERN_LENGTH) &&
-    test(...(constants as string[]))
-
-function isBucketWidth(constants: readonly Constant[]): boolean {
-  const [months, ms] = constants as number[]
-  const whole = constants.every((value) => Number.isInteger(value) && Math.abs(Number(value)) <= MAX_TIME_MS / 10)
-  return constants.length === 3 && whole && Math.min(months, ms) === 0 && months + ms > 0 && months <= 120_000
-}
-
-const comparison: Signature = (args) => (args.length === 2 && allOf(args) ? 'boolean' : undefined)
-const connective: Signature = (args) => (allOf(args) === 'boolean' ? 'boolean' : undefined)
-const binary = takes(['number', 'number'], 'number')
-const unary = takes(['number'], 'number')
-
-/** An operator's position is its code in an encoded plan, so new operators must be added at the end. */
-const SIGNATURES = {
-  '=': comparison,
-  '<>': comparison,
-  '<': comparison,
-  '<=': comparison,
-  '>': comparison,
-  '>=': comparison,
-  and: connective,
-  or: connective,
-  not: takes(['boolean'], 'boolean'),
-  'is-null': (args) => (args.length === 1 ? 'boolean' : undefined),
-  /** Whether the operand is among the constants. */
-  in: (args, list) =>
-    args.length === 1 && list.every((value) => (typeof value === 'string') === (args[0] === 'text'))
-      ? 'boolean'
-      : undefined,
-  /** The constants are the pattern and its escape character, which may be empty. */
-  like: takes(['text'], 'boolean', texts(2)),
-  '+': binary,
-  '-': binary,
-  '*': binary,
-  '/': binary,
-  '%': binary,
-  power: binary,
-  round: binary,
-  abs: unary,
-  floor: unary,
-  ceil: unary,
-  sqrt: unary,
-  ln: unary,
-  /** Converts a boolean to 0 or 1, or a time to milliseconds. */
-  number: (args) => (args.length === 1 && args[0] !== 'text' ? 'number' : undefined),
-  /** Adds an interval to a time. The constants are the months and the milliseconds to add. */
-  shift: takes(['time'], 'time', (by) => by.length === 2 && numbers(by) && Number.isInteger(by[0])),
-  truncate: takes(['time'], 'time', oneOf(PERIODS)),
-  extract: takes(['time'], 'number', oneOf(FIELDS)),
-  lower: takes(['text'], 'text'),
-  upper: takes(['text'], 'text'),
-  length: takes(['text'], 'number'),
-  /** The operands alternate between conditions and results, and end with the result for when no condition holds. */
-  case: (args) => {
-    const isCondition = (i: number): boolean => i % 2 === 0 && i < args.length - 1
-    const fits = args.length % 2 === 1 && args.every((arg, i) => !isCondition(i) || arg === 'boolean')
-    return fits ? allOf(args.filter((_, i) => !isCondition(i))) : undefined
-  },
-  coalesce: allOf,
-  /** How many of the constants are at or below the operand. */
-  bucket: (args, edges) => (args.length === 1 && args[0] !== 'text' && numbers(edges) ? 'number' : undefined),
-  /** An integer below HASH_RANGE that stands for the tuple of operands. It is never NULL. */
-  hash: (args) => (args.length > 0 ? 'number' : undefined),
-  /** An integer below HASH_RANGE that stands for the node that evaluates the plan. */
-  node: takes([], 'number'),
-  /** A pseudo-random number in [0, 1) that is unrelated to the row's values. The constant is the seed. */
-  draw: takes([], 'number', (seeds) => seeds.length === 1 && numbers(seeds)),
-  /** The name of the node that evaluates the plan. */
-  'node-name': takes([], 'text'),
-  greatest: allOf,
-  least: allOf,
-  log10: unary,
-  log2: unary,
-  exp: unary,
-  sign: unary,
-  trunc: unary,
-  'round-even': unary,
-  concat: (args) => (allOf(args) === 'text' ? 'text' : undefined),
-  substring: takes(['text', 'number', 'number'], 'text'),
-  left: takes(['text', 'number'], 'text'),
-  right: takes(['text', 'number'], 'text'),
-  'split-part': takes(
-    ['text', 'number'],
-    'text',
-    texts(1, (separator) => separator !== ''),
-  ),
-  trim: takes(
-    ['text'],
-    'text',
-    texts(2, (_characters, side) => ['left', 'right', 'both'].includes(side)),
-  ),
-  pad: takes(
-    ['text'],
-    'text',
-    texts(
-      3,
-      (length, fill, side) =>
-        /^\d+$/.test(length) && Number(length) <= MAX_PADDED_LENGTH && fill !== '' && ['left', 'right'].includes(side),
-    ),
-  ),
-  replace: takes(
-    ['text'],
-    'text',
-    texts(2, (from, _to) => from !== ''),
-  ),
-  /** Where the second operand first occurs in the first, counted from 1, or 0. */
-  position: takes(['text', 'text'], 'number'),
-  'byte-length': takes(['text'], 'number'),
-  'regexp-matches': takes(
-    ['text'],
-    'boolean',
-    texts(1, (pattern) => !patternFault(pattern)),
-  ),
-  'regexp-extract': takes(
-    ['text'],
-    'text',
-    texts(2, (pattern, group) => /^\d$/.test(group) && !patternFault(pattern, Number(group))),
-  ),
-  /** The flag is 'g' to replace every match, and otherwise empty. */
-  'regexp-replace': takes(
-    ['text'],
-    'text',
-    texts(
-      3,
-      (pattern, replacement, flag) =>
-        /^g?$/.test(flag) &&
-        !patternFault(pattern, Math.max(0, ...(groupsIn(replacement) ?? [Number.POSITIVE_INFINITY]))),
-    ),
-  ),
-  'text-to-number': takes(['text'], 'number'),
-  'text-to-integer': takes(['text'], 'number'),
-  'text-to-time': takes(['text'], 'time'),
-  'integer-to-text': takes(['number'], 'text'),
-  'decimal-to-text': takes(['number'], 'text'),
-  /** Converts milliseconds since 1970 to a time. */
-  time: takes(['number'], 'time'),
-  'format-time': takes(
-    ['time'],
-    'text',
-    texts(1, (format) => format !== '' && !unknownSpecifier(format)),
-  ),
-  /** The constants are the width in months, the width in milliseconds, and the origin. One of the widths is 0. */
-  'time-bucket': takes(['time'], 'time', isBucketWidth),
-  'to-wall-clock': takes(['time'], 'time', texts(1, isTimeZone)),
-  'from-wall-clock': takes(['time'], 'time', texts(1, isTimeZone)),
-} satisfies Record<string, Signature>
-
-export type Operator = keyof typeof SIGNATURES
-export const OPERATORS = Object.keys(SIGNATURES) as Operator[]
-
-/** Hashes stay below this bound, so that each takes at most seven bytes in a plan. */
-export const HASH_RANGE = 2 ** 47
-
+/** Returns undefined if the operator does not take these operands. */
 export function tryCall(
   op: Operator,
   args: readonly Expression[],
   constants: readonly Constant[] = [],
 ): Call | undefined {
-  const signature: Signature = SIGNATURES[op]
-  const result = signature(
-    args.map((arg) => arg.class),
-    constants,
-  )
-  return result && { op, class: result, args, constants }
+  const { takes, gives, accepts } = OPERATORS[op]
+  const classes = args.map((arg) => arg.class)
+  const fits =
+    takes === 'alike'
+      ? new Set(classes).size === 1
+      : typeof takes === 'function'
+        ? takes(classes)
+        : takes.join() === classes.join()
+  if (!fits || !(accepts?.(constants, classes) ?? constants.length === 0)) return undefined
+  return { op, class: gives ?? classes[classes.length - 1], args, constants }
 }
 
 /** Like `tryCall`, for operands that are known to fit. A mismatch is a bug, and throws a TypeError. */
@@ -252,6 +82,11 @@ export function onlyIf(condition: Expression, value: Expression): Expression {
 
 export function isPresent(value: Expression): Expression {
   return call('not', [call('is-null', [value])])
+}
+
+/** The hash of a tuple, or NULL if one of its values is. */
+export function hashIfPresent(values: readonly Expression[]): Expression {
+  return onlyIf(call('and', values.map(isPresent)), call('hash', values))
 }
 
 /** Joins the conditions by AND, or returns undefined if there are none. */
@@ -291,4 +126,27 @@ export function columnValue({ name, type }: ColumnDefinition, id = idOf(name)): 
   const typeClass = classOf(type)
   if (typeClass === undefined) return literal(null)
   return { op: 'column', class: typeClass, id, type: type === 'integer' || type === 'date' ? type : undefined }
+}
+
+export function scalarOfLiteral({ value, residual }: Literal): Scalar {
+  return residual === 0 ? value : [Number(value), residual]
+}
+
+export function isNull(value: Expression | undefined): boolean {
+  return value?.op === 'literal' && value.value === null
+}
+
+/** The type of a number or a time. */
+export function typeOf(value: Expression): ValueType | undefined {
+  if (value.type || value.class === 'text' || value.class === 'boolean') return value.type
+  const usual = value.class === 'time' ? 'instant' : 'decimal'
+  if (value.op === 'column') return usual
+  if (value.op === 'literal') return usual === 'decimal' && Number.isInteger(value.value) ? 'integer' : usual
+  const types = value.args.filter((arg) => arg.class === value.class && !isNull(arg)).map(typeOf)
+  return OPERATORS[value.op].type?.(types, value.constants) ?? usual
+}
+
+/** Replaces each outermost term for which `replace` gives an expression. */
+export function rewrite(term: Expression, replace: (term: Expression) => Expression | undefined): Expression {
+  return replace(term) ?? ('args' in term ? { ...term, args: term.args.map((arg) => rewrite(arg, replace)) } : term)
 }

@@ -4,11 +4,13 @@
  *
  * Times are nanoseconds of one core in DuckDB, on the worst input of the given size. They are good to a small factor.
  */
+
 import { PeerstatError } from '../../errors.ts'
 import type { Batch } from '../../synopsis/rows/batch.ts'
-import { instructionsOf, mayRescan } from '../functions/patterns.ts'
-import type { Call, Expression, Operator } from '../logical/expression.ts'
-import { growthOf, INPUT_LENGTH } from './growth.ts'
+import { STATES } from '../aggregates/states.ts'
+import { BYTE_NS, INPUT_LENGTH } from '../functions/operator.ts'
+import type { Call, Expression } from '../logical/expression.ts'
+import { OPERATORS } from '../logical/expression.ts'
 import { expressionsOf, type Plan } from './plan.ts'
 
 /** The size of a column of texts, in bytes. */
@@ -32,46 +34,33 @@ export interface Cost {
 }
 
 const ROW_NS = 3
-const BYTE_NS = 4
-/** A regular expression may be in all of its states at once, at every byte. */
-const INSTRUCTION_NS = 20
-/** These call a calendar, a parser or a formatter for each row. */
-const SLOW_ROW_NS = 300
-const SLOW_OPERATORS: ReadonlySet<Operator> = new Set<Operator>([
-  'text-to-number',
-  'text-to-integer',
-  'text-to-time',
-  'decimal-to-text',
-  'format-time',
-  'to-wall-clock',
-  'from-wall-clock',
-])
 /** What one row costs to be grouped, to enter a plain total, and to enter a sketch. */
 const GROUP_NS = 30
 const TOTAL_NS = 3
 const SKETCH_NS = 150
 const NO_TEXT: TextSize = { bytes: 0, longest: 0 }
 
-/** What an operator spends on each byte of its first operand. */
-function nsPerByte({ op, constants }: Call, [text, other]: readonly TextSize[]): number {
-  const pattern = String(constants[0])
-  switch (op) {
-    case 'like':
-      // A plain prefix, suffix or infix is searched for as it is. Any other pattern becomes a regular expression.
-      return /^%?[^%_]*%?$/.test(pattern) ? BYTE_NS + pattern.length / 8 : INSTRUCTION_NS * pattern.length
-    case 'regexp-matches':
-    case 'regexp-extract':
-      return INSTRUCTION_NS * instructionsOf(pattern)
-    case 'regexp-replace':
-      return INSTRUCTION_NS * instructionsOf(pattern) * (constants[2] && mayRescan(pattern) ? 1 + text.longest / 8 : 1)
-    case 'replace':
-    case 'split-part':
-      return BYTE_NS + pattern.length / 8
-    case 'position':
-      return BYTE_NS + other.longest / 8
-    default:
-      return BYTE_NS
-  }
+export const MAX_TEXT_GROWTH = 128
+
+/** How many inputs long the value of a term can be, given how many its operands are. */
+function growthOf(term: Expression, operands: readonly number[]): number {
+  if (term.op === 'column' || term.class !== 'text') return 1
+  if (term.op === 'literal') return String(term.value).length / INPUT_LENGTH
+  const longest = Math.max(1, ...operands)
+  return OPERATORS[term.op].growth?.(term.constants as string[], longest, operands) ?? longest
+}
+
+/** The growth of a term's own value, or infinity if that of any part is past the limit. */
+function checkedGrowth(term: Expression): number {
+  const operands = 'args' in term ? term.args.map(checkedGrowth) : []
+  const growth = growthOf(term, operands)
+  const fits = operands.every(Number.isFinite) && (term.op === 'literal' || growth <= MAX_TEXT_GROWTH)
+  return fits ? growth : Number.POSITIVE_INFINITY
+}
+
+/** Nested replacements multiply the length of a text, so their growth has a limit. */
+export function growsTooMuch(term: Expression): boolean {
+  return !Number.isFinite(checkedGrowth(term))
 }
 
 function termCost(term: Expression, rows: Rows): Cost & { readonly size: TextSize } {
@@ -93,11 +82,17 @@ function termCost(term: Expression, rows: Rows): Cost & { readonly size: TextSiz
     term.class === 'text'
       ? { bytes: grown('bytes', INPUT_LENGTH * Math.max(1, rows.count)), longest: grown('longest', INPUT_LENGTH) }
       : NO_TEXT
-  let ns = rows.count * (SLOW_OPERATORS.has(term.op) ? SLOW_ROW_NS : ROW_NS) + size.bytes
+  const { rowNs = ROW_NS, byteNs } = OPERATORS[term.op]
+  const firstByteNs =
+    byteNs?.(
+      term.constants as string[],
+      sizes.map(({ longest }) => longest),
+    ) ?? BYTE_NS
+  let ns = rows.count * rowNs + size.bytes
   let textBytes = size.bytes
   for (const [i, operand] of operands.entries()) {
     const uses = 'args' in term.args[i] ? (rows.usesOf?.(term, term.args[i]) ?? 1) : 1
-    ns += uses * operand.ns + operand.size.bytes * (i === 0 ? nsPerByte(term, sizes) : BYTE_NS)
+    ns += uses * operand.ns + operand.size.bytes * (i === 0 ? firstByteNs : BYTE_NS)
     textBytes += uses * operand.textBytes
   }
   return { ns, textBytes, size }
@@ -119,9 +114,7 @@ export function sizeOfValues(expression: Expression, rows: Rows): TextSize {
 /** How many sketches each group of a plan has. With a key, every count and sum is one. */
 export function sketchesOf({ key, measures }: Plan): number {
   const statistics = measures.flatMap((measure) => [...measure.statistics])
-  return key === ''
-    ? statistics.filter((statistic) => ['distinct', 'grid', 'largest'].includes(statistic)).length
-    : 1 + statistics.length
+  return key === '' ? statistics.filter((name) => !STATES[name].sql).length : 1 + statistics.length
 }
 
 /** The time that a whole plan may take, with its grouping and aggregating. */

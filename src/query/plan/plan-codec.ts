@@ -1,4 +1,5 @@
 /** A plan as bytes. Version 1 is a plan for a synopsis, and version 2 has the other fields of a plan after the same bytes. */
+
 import { PeerstatError } from '../../errors.ts'
 import { ByteReader, ByteWriter, malformed } from '../../sketch/bytes.ts'
 import { isBitmapCount } from '../../sketch/packed.ts'
@@ -8,9 +9,11 @@ import { MAX_LARGEST } from '../../synopsis/subtotal/extremes.ts'
 import { MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
 import { readScalars } from '../../synopsis/subtotal/scalars.ts'
 import { readListOrder, writeListOrder } from '../../synopsis/subtotal/top-list.ts'
-import { type Constant, type Expression, literal, OPERATORS, type Operator, tryCall } from '../logical/expression.ts'
-import { growsTooMuch } from './growth.ts'
-import { type Measure, OUTPUTS, type Plan, type Ranking, SCORE_KINDS, STATISTICS, TABLE_STATISTICS } from './plan.ts'
+import { STATE_NAMES, STATES } from '../aggregates/states.ts'
+import type { Constant } from '../functions/operator.ts'
+import { type Expression, literal, OPERATORS, type Operator, tryCall } from '../logical/expression.ts'
+import { growsTooMuch } from './cost.ts'
+import { type Measure, OUTPUTS, type Plan, type Ranking, SCORE_KINDS } from './plan.ts'
 
 /** Together with MAX_PLAN_BYTES, these limits bound a plan's work for each row and the stack that it needs. */
 export const MAX_PLAN_DEPTH = 64
@@ -23,11 +26,12 @@ const MAX_PATTERN_CHARS = 4 * MAX_PLAN_BYTES
 export const MAX_CANDIDATE_BYTES = MAX_FULL_PLAN_BYTES - 4 * MAX_PLAN_BYTES
 
 const CLASSES: readonly TypeClass[] = ['number', 'time', 'boolean', 'text']
-/** An encoded term starts with one of these codes, or with FIRST_OPERATOR plus its operator's position. */
+/** An encoded term starts with one of these codes, or with FIRST_OPERATOR plus its operator's code. */
 const COLUMN = 0
 const NULL = 1
 const VALUE = 2
 const FIRST_OPERATOR = 3
+const BY_CODE = new Map(Object.entries(OPERATORS).map(([op, { code }]) => [code, op as Operator]))
 
 function tooLarge(what: string): PeerstatError {
   return new PeerstatError('limit', `A live query takes at most ${what}. Simplify this one, or split it in two.`)
@@ -53,7 +57,7 @@ class PlanWriter extends ByteWriter {
     }
     this.patternChars += patternCharsOf(term.op, term.constants)
     if (this.patternChars > MAX_PATTERN_CHARS) throw tooLarge(`${MAX_PATTERN_CHARS} characters of regular expressions`)
-    this.uint(FIRST_OPERATOR + OPERATORS.indexOf(term.op))
+    this.uint(FIRST_OPERATOR + OPERATORS[term.op].code)
     this.uint(term.args.length)
     for (const arg of term.args) this.term(arg, depth + 1)
     this.uint(2 * term.constants.length + (typeof term.constants[0] === 'string' ? 1 : 0))
@@ -80,7 +84,7 @@ class PlanReader extends ByteReader {
 
   private term(depth: number): Expression {
     if (depth > MAX_PLAN_DEPTH || ++this.terms > MAX_PLAN_TERMS) throw malformed('a plan has too many terms')
-    const code = this.uint(FIRST_OPERATOR + OPERATORS.length - 1)
+    const code = this.uint()
     if (code < FIRST_OPERATOR) {
       const typeClass = CLASSES[this.uint(CLASSES.length - 1)]
       if (code === COLUMN) return { op: 'column', class: typeClass, id: this.text(MAX_PLAN_BYTES) }
@@ -89,10 +93,11 @@ class PlanReader extends ByteReader {
       if (residual !== 0 && ![value, residual].every(Number.isInteger)) throw malformed('a wide integer is not whole')
       return literal(value, typeClass, residual)
     }
+    const op = BY_CODE.get(code - FIRST_OPERATOR)
+    if (op === undefined) throw malformed('a plan has an unknown operator')
     const args = Array.from({ length: this.uint(MAX_PLAN_TERMS) }, () => this.term(depth + 1))
     const header = this.uint(2 * MAX_PLAN_BYTES)
     const constants = Array.from({ length: header >> 1 }, () => this.constant(header % 2 === 1))
-    const op = OPERATORS[code - FIRST_OPERATOR]
     this.patternChars += patternCharsOf(op, constants)
     if (this.patternChars > MAX_PATTERN_CHARS) throw malformed('a plan has too many regular expressions')
     const made = tryCall(op, args, constants)
@@ -115,7 +120,7 @@ export function encodePlan(plan: Plan): Uint8Array {
   for (const count of [filter ? 1 : 0, groups.length, measures.length]) out.uint(count)
   for (const term of [...(filter ? [filter] : []), ...groups, ...measures.map(({ value }) => value)]) out.term(term)
   for (const { statistics } of measures)
-    out.uint(STATISTICS.reduce((bits, statistic, i) => bits | (statistics.has(statistic) ? 1 << i : 0), 0))
+    out.uint(STATE_NAMES.reduce((bits, statistic, i) => bits | (statistics.has(statistic) ? 1 << i : 0), 0))
   if (out.length > MAX_PLAN_BYTES) throw tooLarge(`${MAX_PLAN_BYTES} bytes as a plan`)
   if (output === 'synopsis') return out.finish()
 
@@ -146,8 +151,11 @@ export function decodePlan(bytes: Uint8Array): Plan {
     .map((length) => Array.from({ length }, () => input.expression()))
   if (filter && filter.class !== 'boolean') throw malformed('a filter is not a condition')
   const measures = values.map((value) => {
-    const bits = input.uint(2 ** (STATISTICS.length - (version === 1 ? TABLE_STATISTICS.length : 0)) - 1)
-    return { value, statistics: new Set(STATISTICS.filter((_, i) => (bits >> i) & 1)) }
+    const bits = input.uint(2 ** STATE_NAMES.length - 1)
+    const states = STATE_NAMES.filter((_, i) => (bits >> i) & 1)
+    if (version === 1 && states.some((name) => !STATES[name].idempotent))
+      throw malformed('a synopsis cannot hold a state')
+    return { value, statistics: new Set(states) }
   })
   const plan = { key, filter, groups, measures }
   const full = version === 1 ? plan : readOtherFields(input, plan)
@@ -175,9 +183,7 @@ function readOtherFields(input: PlanReader, plan: Plan): Plan {
 }
 
 function isWellTyped({ value, other, statistics }: Measure): boolean {
-  if ((statistics.has('arg-min') || statistics.has('arg-max')) && other === undefined) return false
-  if (statistics.has('moments') && [value, other ?? value].some((one) => one.class !== 'number')) return false
-  return !statistics.has('largest') || value.class !== 'text'
+  return [...statistics].every((name) => STATES[name].accepts?.(value, other) ?? true)
 }
 
 function writeRanking(out: PlanWriter, ranking: Ranking): void {

@@ -1,20 +1,20 @@
 /** What a live query asks of every holder, as typed data of bounded size. */
-import type { Statistic } from '../../synopsis/parts/names.ts'
+
+import { PeerstatError } from '../../errors.ts'
+import { formatNumber } from '../../format-number.ts'
 import type { Scalar } from '../../synopsis/rows/scalar.ts'
-import { MAX_TABLE_FIGURES, MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
+import { MAX_TABLE_BYTES, MAX_TABLE_FIGURES, MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
 import type { ListOrder } from '../../synopsis/subtotal/top-list.ts'
 import { MAX_PARTS } from '../../synopsis/synopsis.ts'
+import type { StateName } from '../aggregates/states.ts'
+import { STATE_NAMES } from '../aggregates/states.ts'
 import type { Expression } from '../logical/expression.ts'
-
-/** The statistics that a synopsis cannot hold. They need a table as the plan's output. */
-export const TABLE_STATISTICS = ['moments', 'arg-min', 'arg-max', 'largest'] as const
-export type LiveStatistic = Statistic | (typeof TABLE_STATISTICS)[number]
 
 export interface Measure {
   readonly value: Expression
   /** The second value of `moments`, or the value that `arg-min` and `arg-max` return. */
   readonly other?: Expression
-  readonly statistics: ReadonlySet<LiveStatistic>
+  readonly statistics: ReadonlySet<StateName>
 }
 
 export const SCORE_KINDS = ['count', 'distinct', 'sum', 'min', 'max'] as const
@@ -57,35 +57,7 @@ export interface Plan {
   readonly largest?: number
 }
 
-/** A statistic's position is its bit in an encoded plan, and gives the order of a group's figures. */
-export const STATISTICS: readonly LiveStatistic[] = [
-  'present',
-  'nulls',
-  'distinct',
-  'positive',
-  'negative',
-  'extent',
-  'grid',
-  ...TABLE_STATISTICS,
-]
-
 const MAX_SYNOPSIS_GROUPS = 10_000
-/** A part's name has room for this much of a group's key, as JSON. */
-export const MAX_GROUP_KEY_BYTES = 2000
-
-/** The names of the parts of a partial answer. Parts about the holders sort first, so truncation never drops them. */
-export const PARTS = {
-  nodes: '\0nodes\0',
-  /** Holders whose key or column types are not the plan's. Their rows are left out. */
-  mismatched: '\0misfits\0',
-  /** Holders whose arithmetic lost digits. */
-  rounded: '\0rounded\0',
-  /** Holders that met a group whose key is too long to name a part. */
-  overlong: '\0overlong\0',
-  /** `group` is the JSON of the group's key. */
-  rows: (group: string): string => `${group}\0rows\0`,
-  measure: (group: string, index: number, statistic: LiveStatistic): string => `${group}\0${index}${statistic}\0`,
-}
 
 export function expressionsOf({ filter, besides, groups, measures, ranking }: Omit<Plan, 'key'>): Expression[] {
   const values = [...measures, ...(ranking?.scores ?? [])].map(({ value }) => value)
@@ -94,10 +66,14 @@ export function expressionsOf({ filter, besides, groups, measures, ranking }: Om
   )
 }
 
+export function statesOf(statistics: Measure['statistics']): StateName[] {
+  return STATE_NAMES.filter((name) => statistics.has(name))
+}
+
 /** A group's figures are the count of its rows, and then these. */
-export function slotsOf({ measures }: Pick<Plan, 'measures'>): { measure: number; statistic: LiveStatistic }[] {
+export function slotsOf({ measures }: Pick<Plan, 'measures'>): { measure: number; statistic: StateName }[] {
   return measures.flatMap(({ statistics }, measure) =>
-    STATISTICS.filter((statistic) => statistics.has(statistic)).map((statistic) => ({ measure, statistic })),
+    statesOf(statistics).map((statistic) => ({ measure, statistic })),
   )
 }
 
@@ -107,4 +83,19 @@ export function groupLimit(plan: Pick<Plan, 'measures' | 'output'>): number {
   return plan.output === 'table'
     ? Math.min(MAX_TABLE_GROUPS, Math.floor(MAX_TABLE_FIGURES / figures))
     : Math.min(MAX_SYNOPSIS_GROUPS, Math.floor((MAX_PARTS - 8) / figures))
+}
+
+export function isTooManyGroups(error: unknown): boolean {
+  return error instanceof PeerstatError && error.cause === 'too-many-groups'
+}
+
+export function tooManyGroups(plan: Plan): PeerstatError {
+  const room = `${formatNumber(groupLimit(plan))} with these aggregates${plan.output === 'table' ? `, in ${MAX_TABLE_BYTES / 2 ** 20} MiB` : ''}`
+  const ranked =
+    ' Any number of groups will do with LIMIT and an ORDER BY of the keys, COUNT, SUM, MIN or MAX, or with HAVING a COUNT or SUM above some number.'
+  return new PeerstatError(
+    'limit',
+    `The query has more groups than fit in an answer: at most ${room}. Filter with WHERE, or group more coarsely.${plan.output === 'table' ? ranked : ''}`,
+    { cause: 'too-many-groups' },
+  )
 }

@@ -1,36 +1,69 @@
-/** Reads the merged partial answers of a live query as groups with figures. */
-import { PeerstatError } from '../../errors.ts'
-import { formatNumber } from '../../format-number.ts'
+/**
+ * A table of groups as the named parts of a synopsis, and back. Parts may be merged any number of times, so this form
+ * takes both parents and outlives a host that fails. It is also the only form that version 0.1.0 can compute or pass on.
+ */
+
 import { entryWords } from '../../sketch/packed.ts'
 import { Tally } from '../../sketch/tally.ts'
-import { type Part, samePart } from '../../synopsis/parts/part.ts'
+import type { NodeId } from '../../synopsis/by-node.ts'
+import type { Part } from '../../synopsis/parts/part.ts'
+import { samePart } from '../../synopsis/parts/part.ts'
 import type { SynopsisResult } from '../../synopsis/request.ts'
 import { hasMixedVersions, sameRoster } from '../../synopsis/roster.ts'
 import type { Figure } from '../../synopsis/subtotal/figures.ts'
-import { type Groups, GroupTable, MAX_TABLE_BYTES } from '../../synopsis/subtotal/group-table.ts'
+import { partOf } from '../../synopsis/subtotal/figures.ts'
+import type { Groups } from '../../synopsis/subtotal/group-table.ts'
+import { GroupTable, withinCellLimit } from '../../synopsis/subtotal/group-table.ts'
 import { isExact } from '../../synopsis/subtotal/subtotal.ts'
-import { groupLimit, PARTS, type Plan, slotsOf } from './plan.ts'
+import type { StateName } from '../aggregates/states.ts'
+import type { Plan } from './plan.ts'
+import { groupLimit, slotsOf } from './plan.ts'
 
-export interface FetchedGroups {
-  /** A group's figures are in the order of `slotsOf`, after the count of its rows. */
-  readonly groups: Groups
-  /** True if the figures are known to have each holder's rows once, however many the holders are. */
-  readonly eachHolderOnce: boolean
+/** A part's name has room for this much of a group's key, as JSON. */
+const MAX_GROUP_KEY_BYTES = 2000
+
+/** The names of the parts of a partial answer. Parts about the holders sort first, so truncation never drops them. */
+export const PARTS = {
+  nodes: '\0nodes\0',
+  /** Holders whose key or column types are not the plan's. Their rows are left out. */
+  mismatched: '\0misfits\0',
+  /** Holders whose arithmetic lost digits. */
+  rounded: '\0rounded\0',
+  /** Holders that met a group whose key is too long to name a part. */
+  overlong: '\0overlong\0',
+  /** `group` is the JSON of the group's key. */
+  rows: (group: string): string => `${group}\0rows\0`,
+  measure: (group: string, index: number, statistic: StateName): string => `${group}\0${index}${statistic}\0`,
 }
 
-export function isTooManyGroups(error: unknown): boolean {
-  return error instanceof PeerstatError && error.cause === 'too-many-groups'
+const encoder = new TextEncoder()
+
+function partNamesOf(plan: Plan): (group: string) => string[] {
+  const slots = slotsOf(plan)
+  return (group) => [
+    PARTS.rows(group),
+    ...slots.map(({ measure, statistic }) => PARTS.measure(group, measure, statistic)),
+  ]
 }
 
-function tooManyGroups(plan: Plan): PeerstatError {
-  const room = `${formatNumber(groupLimit(plan))} with these aggregates${plan.output === 'table' ? `, in ${MAX_TABLE_BYTES / 2 ** 20} MiB` : ''}`
-  const ranked =
-    ' Any number of groups will do with LIMIT and an ORDER BY of the keys, COUNT, SUM, MIN or MAX, or with HAVING a COUNT or SUM above some number.'
-  return new PeerstatError(
-    'limit',
-    `The query has more groups than fit in an answer: at most ${room}. Filter with WHERE, or group more coarsely.${plan.output === 'table' ? ranked : ''}`,
-    { cause: 'too-many-groups' },
-  )
+/** Returns undefined if some group's key is too long to name a part. */
+export function partsOfGroups(plan: Plan, groups: Groups, node: NodeId, bitmaps: number): [string, Part][] | undefined {
+  const namesOf = partNamesOf(plan)
+  const parts: [string, Part][] = []
+  for (const [group, figures] of withinCellLimit(groups)) {
+    if (encoder.encode(group).length > MAX_GROUP_KEY_BYTES) return undefined
+    for (const [i, name] of namesOf(group).entries()) {
+      const part = partOf(figures[i], node, bitmaps)
+      if (part) parts.push([name, part])
+    }
+  }
+  return parts
+}
+
+/** The plain totals of some groups, which travel beside their parts where the holders are too many for a tally. */
+export function totalsOf(groups: Groups): Groups {
+  const total = (figure: Figure): Figure => (typeof figure === 'number' ? figure : undefined)
+  return new Map(Array.from(groups, ([name, figures]) => [name, figures.map(total)]))
 }
 
 /**
@@ -56,26 +89,27 @@ function totalsBeside({ synopsis, subtotal, complete }: SynopsisResult): Groups 
   return same && (complete || roster !== 'crowd') ? subtotal.content.groups : undefined
 }
 
-/** Throws an error for which `isTooManyGroups` holds, if the groups did not fit. */
-export function groupsIn(result: SynopsisResult, plan: Plan): FetchedGroups {
-  const { synopsis, subtotal } = result
-  if (plan.output === 'table') {
-    const groups = subtotal?.content instanceof GroupTable ? subtotal.content.groups : new Map()
-    if (groups === undefined) throw tooManyGroups(plan)
-    return { groups, eachHolderOnce: subtotal !== undefined && isExact(subtotal) }
-  }
-  const { parts } = synopsis
+/** Returns no groups if they did not fit. */
+export function groupsOfParts(result: SynopsisResult, plan: Plan): FetchedGroups {
+  const { parts, truncated } = result.synopsis
   const suffix = PARTS.rows('')
   const names = [...parts.keys()].filter((name) => name.endsWith(suffix)).map((name) => name.slice(0, -suffix.length))
-  if (synopsis.truncated || parts.has(PARTS.overlong) || names.length > groupLimit(plan)) throw tooManyGroups(plan)
-  const slots = slotsOf(plan)
-  const totals = totalsBeside(result)
-  const figuresOf = (name: string): Figure[] =>
-    [PARTS.rows(name), ...slots.map(({ measure, statistic }) => PARTS.measure(name, measure, statistic))].map(
-      (partName, i) => {
-        const part = parts.get(partName)
-        return totals?.get(name)?.[i] ?? (plan.key === '' ? oneItemForEachHolder(part) : part)
-      },
+  const [totals, namesOf] = [totalsBeside(result), partNamesOf(plan)]
+  const figuresOf = (group: string): Figure[] =>
+    namesOf(group).map(
+      (name, i) =>
+        totals?.get(group)?.[i] ?? (plan.key === '' ? oneItemForEachHolder(parts.get(name)) : parts.get(name)),
     )
-  return { groups: new Map(names.map((name) => [name, figuresOf(name)])), eachHolderOnce: totals !== undefined }
+  const fits = !truncated && !parts.has(PARTS.overlong) && names.length <= groupLimit(plan)
+  return {
+    groups: fits ? new Map(names.map((name) => [name, figuresOf(name)])) : undefined,
+    eachHolderOnce: totals !== undefined,
+  }
+}
+
+export interface FetchedGroups {
+  /** A group's figures are in the order of `slotsOf`, after the count of its rows. */
+  readonly groups: Groups | undefined
+  /** True if the figures are known to have each holder's rows once, however many the holders are. */
+  readonly eachHolderOnce: boolean
 }

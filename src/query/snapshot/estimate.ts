@@ -1,4 +1,5 @@
 /** Estimates filters and joins from a snapshot alone. */
+
 import { type NumericEstimate, nextUp, sum } from '../../statistics/arithmetic.ts'
 import { independentSize } from '../../statistics/join-order.ts'
 import { has } from '../../statistics/join-tree.ts'
@@ -8,15 +9,17 @@ import type { ExplainAnswer } from '../answers.ts'
 import { Evaluator } from '../execute/evaluate.ts'
 import { placeOf, type Selection, selectionOf } from '../execute/ranges.ts'
 import { explanationOf } from '../explain/explain.ts'
+import { filtersByColumn } from '../explain/scan.ts'
 import { type Column, columnsOf, type Expression } from '../logical/expression.ts'
+import type { JoinPredicate, TableScan } from '../logical/plan.ts'
 import { relationNamed } from '../names.ts'
+import { planJoin } from '../planner/planner.ts'
 import { checkJoinSize } from '../prepare.ts'
-import { bindJoin, type JoinInput, type JoinPredicate, sourcesOf } from '../sql/bind-join.ts'
+import { sourcesOf } from '../sql/bind-from.ts'
 import { statementWithNow } from '../sql/now.ts'
 import { parseStatement } from '../sql/parse.ts'
 import { unsupported } from '../sql/syntax.ts'
 import { decodeSnapshot } from './codec.ts'
-import { filtersByColumn } from './gather.ts'
 import {
   pairRows,
   type Rows,
@@ -100,7 +103,7 @@ class Estimator {
   }
 
   /** Multiplies the columns' shares, and corrects that by the pairs of a spanning tree (Chow and Liu, 1968). */
-  filter({ alias, filter }: JoinInput, assumptions: string[]): NumericEstimate {
+  filter({ alias, filter }: TableScan, assumptions: string[]): NumericEstimate {
     const { rows: all, columns, pairs } = this.relation
     const binned = new Map<number, number[]>()
     const filters = filtersByColumn(filter)
@@ -189,7 +192,7 @@ export function openSnapshot(bytes: Uint8Array): Snapshot {
     const statement = statementWithNow(await parseStatement(sql), Date.now())
     if (statement.subqueries.length > 0) throw unsupported('subqueries in a snapshot', 'Ask the network.')
     checkJoinSize(statement)
-    const join = bindJoin(
+    const join = planJoin(
       statement,
       sourcesOf(statement).map(({ relation }) => relationNamed(definitions, relation, 'The snapshot')),
     )

@@ -1,26 +1,19 @@
 /** Fetches what a snapshot is chosen from. Only counts are fetched, and never the standing sample. */
+
 import { PeerstatError } from '../../errors.ts'
 import type { Distribution } from '../../statistics/distribution.ts'
 import { valueAt } from '../../statistics/quantiles.ts'
+import { allowsLive } from '../../synopsis/definition/capabilities.ts'
 import { idOf, MAX_COLUMNS, type RelationDefinition } from '../../synopsis/definition/definition.ts'
 import { isClipped } from '../../synopsis/rows/text.ts'
 import { CatalogReader } from '../catalog.ts'
 import { mostCommonFromLive } from '../describe.ts'
-import { allowsLive, jointProvenance } from '../execute/live.ts'
+import { jointProvenance } from '../execute/live.ts'
 import { selectionOf } from '../execute/ranges.ts'
+import { filtersByColumn } from '../explain/scan.ts'
 import { countBins } from '../histogram/bins.ts'
-import {
-  call,
-  columnsOf,
-  columnValue,
-  conjunction,
-  conjuncts,
-  type Expression,
-  isPresent,
-  literal,
-  onlyIf,
-} from '../logical/expression.ts'
-import { bindJoin } from '../sql/bind-join.ts'
+import { call, columnsOf, columnValue, type Expression, isPresent, literal, onlyIf } from '../logical/expression.ts'
+import { planJoin } from '../planner/planner.ts'
 import type { Statement } from '../sql/syntax.ts'
 import type { Provenance, QueryTask } from '../task.ts'
 import type { SnapshotRelation } from './model.ts'
@@ -52,19 +45,8 @@ export interface Use {
   readonly joined: readonly string[]
 }
 
-/** Splits a filter by column. The conditions on several columns, or on none, are under ''. */
-export function filtersByColumn(filter: Expression | undefined): Map<string, Expression> {
-  const filters = new Map<string, Expression>()
-  for (const condition of conjuncts(filter)) {
-    const [first = '', second] = columnsOf([condition]).keys()
-    const id = second === undefined ? first : ''
-    filters.set(id, conjunction([filters.get(id), condition]) as Expression)
-  }
-  return filters
-}
-
 export function usesOf(statement: Statement, definitions: readonly RelationDefinition[]): Use[] {
-  const { inputs, predicates } = bindJoin(statement, definitions)
+  const { inputs, predicates } = planJoin(statement, definitions)
   const operands = predicates.flatMap(({ left, right }) => [left, right])
   return inputs.map(({ definition, filter }, i) => ({
     relation: definition.name,

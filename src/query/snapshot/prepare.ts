@@ -4,7 +4,7 @@ import type { RelationDefinition } from '../../synopsis/definition/definition.ts
 import { DEFAULT_SNAPSHOT_BYTES, type SnapshotRequest } from '../answers.ts'
 import { relationNamed } from '../names.ts'
 import type { PreparedQuestion } from '../prepare.ts'
-import { sourcesOf } from '../sql/bind-join.ts'
+import { sourcesOf } from '../sql/bind-from.ts'
 import { statementWithNow } from '../sql/now.ts'
 import { parseStatement } from '../sql/parse.ts'
 import type { Statement } from '../sql/syntax.ts'

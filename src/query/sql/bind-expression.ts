@@ -1,30 +1,36 @@
 /** Binds Syntax to typed expressions. Conversions follow DuckDB, and constant terms are folded at once. */
+
 import { PeerstatError } from '../../errors.ts'
-import { call, type Expression, literal } from '../logical/expression.ts'
-import { AGGREGATE_NAMES } from './aggregate-names.ts'
+import type { AggregateCall } from '../aggregates/aggregate.ts'
+import { countOfValues, isRowCount } from '../aggregates/count.ts'
+import { AGGREGATES } from '../aggregates/index.ts'
+import type { Operator } from '../logical/expression.ts'
+import { call, type Expression, literal, OPERATORS, onlyIf } from '../logical/expression.ts'
 import { castTo } from './forms/casts.ts'
-import { LOGIC } from './forms/logic.ts'
-import { NUMBERS } from './forms/numbers.ts'
-import { TEXTS } from './forms/texts.ts'
-import { TIMES } from './forms/times.ts'
+import { LOGIC_FORMS } from './forms/logic.ts'
+import { NUMBER_FORMS } from './forms/numbers.ts'
+import { TEXT_FORMS } from './forms/texts.ts'
+import { TIME_FORMS } from './forms/times.ts'
 import { unknownFunction } from './forms/unknown.ts'
-import { Operands } from './operands.ts'
+import { bindOperator, byName, Operands } from './operands.ts'
 import { type Application, type Syntax, unsupported } from './syntax.ts'
 import { convert, typed } from './types.ts'
 
-/**
- * Resolves the terms that depend on their context, such as names. For any other term a scope returns undefined, and
- * `bind` builds the term from its operands.
- */
-export type Scope = (syntax: Syntax) => Expression | undefined
+export interface Scope {
+  /** Resolves a term that depends on its context, such as a name. `bind` builds any other from its operands. */
+  resolve(syntax: Syntax): Expression | undefined
+  /** The warnings for the answer. */
+  readonly warnings: Set<string>
+}
 
-const BINDERS = new Map([...LOGIC, ...NUMBERS, ...TEXTS, ...TIMES])
+const BINDERS = new Map([
+  ...Object.entries(OPERATORS).flatMap(([op, { names }]) =>
+    names ? byName({ [names]: (operands) => bindOperator(op as Operator, operands) }) : [],
+  ),
+  ...[...LOGIC_FORMS, ...NUMBER_FORMS, ...TEXT_FORMS, ...TIME_FORMS],
+])
 
-function bindApplication(syntax: Application, scope: Scope): Expression {
-  const { name, label } = syntax
-  const binder = name.startsWith('cast to ') ? castTo(name.slice('cast to '.length), label) : BINDERS.get(name)
-  if (binder === undefined) throw unknownFunction(syntax, [...AGGREGATE_NAMES, ...BINDERS.keys()])
-  if (syntax.distinct || syntax.filter) throw new PeerstatError('usage', `${label} is not an aggregate.`)
+function operandsOf(syntax: Application, scope: Scope): Operands {
   // A binder may ask for an operand twice. Binding it twice would double the work at each level of nesting.
   const bound = new Map<Syntax, Expression>()
   const once = (operand: Syntax): Expression => {
@@ -32,11 +38,39 @@ function bindApplication(syntax: Application, scope: Scope): Expression {
     bound.set(operand, value)
     return value
   }
-  return binder(new Operands(syntax, once))
+  return new Operands(syntax, once, (warning) => scope.warnings.add(warning))
+}
+
+function bindApplication(syntax: Application, scope: Scope): Expression {
+  const { name, label } = syntax
+  const binder = name.startsWith('cast to ') ? castTo(name.slice('cast to '.length), label) : BINDERS.get(name)
+  if (binder === undefined) throw unknownFunction(syntax, [...AGGREGATES.keys(), ...BINDERS.keys()])
+  if (syntax.distinct || syntax.filter) throw new PeerstatError('usage', `${label} is not an aggregate.`)
+  return binder(operandsOf(syntax, scope))
+}
+
+export function isAggregate(syntax: Syntax): boolean {
+  return syntax.kind === 'apply' && AGGREGATES.has(syntax.name)
+}
+
+export function holdsAggregate(syntax: Syntax): boolean {
+  return syntax.kind === 'apply' && (isAggregate(syntax) || syntax.args.some(holdsAggregate))
+}
+
+/** Binds a call for which `isAggregate` holds. `scope` resolves names against the relation's rows, not against groups. */
+export function bindAggregate(syntax: Application, scope: Scope): AggregateCall {
+  const { distinct, label, filter } = syntax
+  const name = distinct && syntax.name === 'count' ? 'approx_count_distinct' : syntax.name
+  if (distinct && !['approx_count_distinct', 'min', 'max'].includes(name))
+    throw unsupported(`${label}(DISTINCT ...)`, 'Only COUNT takes DISTINCT. GROUP BY lists the distinct values.')
+  const aggregate = AGGREGATES.get(name)?.(operandsOf(syntax, scope)) as AggregateCall
+  if (filter === undefined) return aggregate
+  const value = onlyIf(convert(bind(filter, scope), 'boolean', 'FILTER'), aggregate.value)
+  return isRowCount(aggregate) ? countOfValues(value) : { ...aggregate, value }
 }
 
 export function bind(syntax: Syntax, scope: Scope): Expression {
-  const own = scope(syntax)
+  const own = scope.resolve(syntax)
   if (own) return own
   if (syntax.kind === 'constant') return syntax.literal
   if (syntax.kind === 'apply') return bindApplication(syntax, scope)

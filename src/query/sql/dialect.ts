@@ -5,7 +5,7 @@
 import { ALL } from './syntax.ts'
 
 /** Texts, quoted names and comments, which are matched only so that nothing inside them is. */
-const VERBATIM = String.raw`\be'(?:[^'\\]|\\.)*'|'[^']*'|"[^"]*"|\$(?<tag>\w*)\$.*?\$\k<tag>\$|--[^\n]*|/\*.*?\*/`
+export const VERBATIM = String.raw`\be'(?:[^'\\]|\\.)*'|'[^']*'|"[^"]*"|\$(?<tag>\w*)\$.*?\$\k<tag>\$|--[^\n]*|/\*.*?\*/`
 const SPACE = '[ \\t\\r\\n]'
 const UNIT = '(?:year|quarter|month|week|day|hour|minute|second|millisecond)s?'
 const FORMS = [

@@ -1,8 +1,11 @@
 import { PeerstatError } from '../../errors.ts'
 import type { TypeClass } from '../../synopsis/rows/batch.ts'
-import { type Constant, type Expression, MAX_PATTERN_LENGTH } from '../logical/expression.ts'
+import type { Constant } from '../functions/operator.ts'
+import { MAX_PATTERN_LENGTH } from '../functions/operator.ts'
+import type { Expression, Operator } from '../logical/expression.ts'
+import { OPERATORS } from '../logical/expression.ts'
 import { type Application, type Syntax, unsupported } from './syntax.ts'
-import { convert } from './types.ts'
+import { convert, fold, unify } from './types.ts'
 
 /** Builds the expression for one call of a SQL function or operator. */
 export type Binder = (operands: Operands) => Expression
@@ -11,9 +14,12 @@ export type Binder = (operands: Operands) => Expression
 export class Operands {
   readonly label: string
   readonly syntax: readonly Syntax[]
-  private readonly bind: (syntax: Syntax) => Expression
+  /** Adds a warning to the answer. */
+  readonly warn: (warning: string) => void
+  readonly bind: (syntax: Syntax) => Expression
 
-  constructor({ label, args }: Application, bind: (syntax: Syntax) => Expression) {
+  constructor({ label, args }: Application, bind: (syntax: Syntax) => Expression, warn: Operands['warn']) {
+    this.warn = warn
     this.label = label
     this.syntax = args
     this.bind = bind
@@ -33,6 +39,11 @@ export class Operands {
   at(index: number, typeClass?: TypeClass): Expression {
     const value = this.bind(this.syntax[index])
     return typeClass ? convert(value, typeClass, this.label) : value
+  }
+
+  /** An operand that is a time, or else is converted to a number. */
+  quantity(index: number): Expression {
+    return this.at(index).class === 'time' ? this.at(index) : this.at(index, 'number')
   }
 
   /** One or more operands, all converted to the class if one is given. */
@@ -72,9 +83,18 @@ export class Operands {
   }
 }
 
+/** Binds a call whose operands are the operator's own. */
+export function bindOperator(op: Operator, operands: Operands): Expression {
+  const { takes } = OPERATORS[op]
+  if (typeof takes !== 'object') return fold(op, unify(operands.all(), operands.label))
+  if (takes.every((one) => one === 'number') && operands.all().some((arg) => arg.class === 'time'))
+    throw unsupported(`${operands.label} on times`, 'Add an INTERVAL 1 DAY, or take EPOCH(...) to get seconds.')
+  return fold(op, operands.as(...takes))
+}
+
 /** Makes a table of binders, in which a key may list several names with spaces between them. */
-export function byName(binders: Record<string, Binder>): [string, Binder][] {
+export function byName<T = Binder>(binders: Record<string, NoInfer<T>>): [string, T][] {
   return Object.entries(binders).flatMap(([names, binder]) =>
-    names.split(' ').map((name): [string, Binder] => [name, binder]),
+    names.split(' ').map((name): [string, T] => [name, binder]),
   )
 }

@@ -87,7 +87,8 @@ const OPERATOR_LABELS: Record<string, string> = {
 
 export function labelOf(node: Node, wordAt: WordAt): string | undefined {
   if ('A_Expr' in node) return OPERATOR_LABELS[node.A_Expr.kind ?? ''] ?? wordAt(node.A_Expr.location)
-  if ('TypeCast' in node) return `a cast to ${wordAt(node.TypeCast.typeName?.location)}`
+  if ('TypeCast' in node)
+    return `${wordAt(node.TypeCast.location) === 'TRY_CAST' ? 'TRY_CAST' : 'a cast'} to ${wordAt(node.TypeCast.typeName?.location)}`
   if ('BooleanTest' in node) return node.BooleanTest.booltesttype?.replaceAll('_', ' ')
   if ('CaseExpr' in node) return 'CASE'
   if (!('FuncCall' in node) || node.FuncCall.funcformat !== 'COERCE_SQL_SYNTAX') return undefined

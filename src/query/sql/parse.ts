@@ -3,8 +3,8 @@
 import type { Node, ParseResult, SelectStmt } from 'libpg-query'
 import { messageOf, PeerstatError } from '../../errors.ts'
 import { MAX_SQL_LENGTH } from '../answers.ts'
-import { holdsAggregate } from './aggregates.ts'
-import { toPostgres } from './dialect.ts'
+import { holdsAggregate } from './bind-expression.ts'
+import { toPostgres, VERBATIM } from './dialect.ts'
 import { allowOnly, refuse, wordsIn, wordsOf } from './parse-tree.ts'
 import { readExpression } from './read-expression.ts'
 import { type Source, type Statement, type Subquery, type Syntax, tooDeep, unsupported } from './syntax.ts'
@@ -163,14 +163,30 @@ function readSelect(sql: string, select: SelectStmt): Statement {
 /** A chain of operators makes a tree as deep as it is long, and the parser recurses through it on a small stack. */
 const MAX_OPERATORS = 1000
 
+/** An upper bound on the depth of the parse tree. Expressions with commas between them lie side by side. */
+function boundDepth(sql: string): number {
+  const open = [{ own: 0, inner: 0, deepest: 0 }]
+  const endItem = (list: (typeof open)[number]): number => {
+    Object.assign(list, { own: 0, inner: 0, deepest: Math.max(list.deepest, list.own + list.inner) })
+    return list.deepest
+  }
+  for (const [token] of sql.matchAll(new RegExp(`${VERBATIM}|[-+*/%^(|),]|::`, 'gis'))) {
+    const [list, outer] = [open[open.length - 1], open.at(-2)]
+    if (token === '(') open.push({ own: 0, inner: 0, deepest: 0 })
+    else if (token === ',') endItem(list)
+    else if (token === ')' && outer) outer.inner = Math.max(outer.inner, 1 + endItem(open.pop() ?? list))
+    else if (token.length <= 2) list.own++
+  }
+  return open.reduce((sum, list) => sum + 1 + endItem(list), 0)
+}
+
 function checkSize(sql: string): void {
   if (sql.length > MAX_SQL_LENGTH) {
     throw new PeerstatError('limit', `The SQL is longer than ${MAX_SQL_LENGTH} characters. Shorten it.`)
   }
   if (sql.includes('\0')) throw new PeerstatError('usage', 'The SQL holds a NUL character. Take it out.')
   if (sql.trim() === '') throw new PeerstatError('usage', 'The SQL is empty. Give a SELECT statement.')
-  const outsideTexts = sql.replace(/'[^']*'|,\s*-/g, '')
-  if ((outsideTexts.match(/[-+*/%^(|]|::/g)?.length ?? 0) > MAX_OPERATORS) throw tooDeep()
+  if (boundDepth(sql) > MAX_OPERATORS) throw tooDeep()
 }
 
 export async function parseStatement(sql: string): Promise<Statement> {

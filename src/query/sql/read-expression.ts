@@ -14,14 +14,20 @@ export function numberLiteral(text: string): Literal | undefined {
   const value = Number(digits)
   if (digits === '' || !Number.isFinite(value)) return undefined
   if (/^-?\d+$/.test(digits)) return literal(value + 0, 'number', Number(BigInt(digits) - BigInt(value)))
-  return { ...literal(value + 0), type: /e/i.test(digits) ? 'double' : 'decimal' }
+  if (/e/i.test(digits)) return { ...literal(value + 0), type: 'double' }
+  return {
+    ...literal(value + 0),
+    type: 'decimal',
+    text: /^-?\d*\.\d*$/.test(digits) && digits.length > 16 ? digits : undefined,
+  }
 }
 
 function readConstant({ isnull, ival, fval, boolval, sval }: A_Const): Literal {
   if (isnull) return literal(null)
   if (ival) return literal(ival.ival ?? 0)
   if (boolval) return literal(boolval.boolval ? 1 : 0, 'boolean')
-  if (sval) return literal(sval.sval ?? '', 'text')
+  // Texts are composed as they are loaded.
+  if (sval) return literal(sval.sval?.normalize('NFC') ?? '', 'text')
   if (fval === undefined) throw unsupported('bit strings')
   const number = numberLiteral(fval.fval ?? '')
   if (number === undefined) throw new PeerstatError('usage', `The number ${fval.fval} is out of range.`)

@@ -2,20 +2,11 @@
 
 import { PeerstatError } from '../../errors.ts'
 import type { TypeClass } from '../../synopsis/rows/batch.ts'
-import { scalarAt } from '../../synopsis/rows/scalar.ts'
-import { Evaluator } from '../execute/evaluate.ts'
+import { Evaluator, evaluateConstant } from '../execute/evaluate.ts'
 import { parseTime } from '../functions/calendar.ts'
-import {
-  type Constant,
-  call,
-  type Expression,
-  type Literal,
-  literal,
-  type Operator,
-  type ValueType,
-} from '../logical/expression.ts'
-import { costOf, typicalRows } from '../plan/cost.ts'
-import { growsTooMuch, MAX_TEXT_GROWTH } from '../plan/growth.ts'
+import type { Constant, ValueType } from '../functions/operator.ts'
+import { call, type Expression, type Literal, literal, type Operator, typeOf } from '../logical/expression.ts'
+import { costOf, growsTooMuch, MAX_TEXT_GROWTH, typicalRows } from '../plan/cost.ts'
 import { withDecimals } from '../planner/decimals.ts'
 import { numberLiteral } from './read-expression.ts'
 
@@ -63,32 +54,8 @@ export function unify(values: readonly Expression[], where: string): Expression[
   return values.map((value) => convert(value, reference.class, where))
 }
 
-const GIVE_INTEGERS = ['length', 'byte-length', 'position', 'sign', 'round-even', 'text-to-integer']
-/** Operators whose result has the type that their operands of the same class share. */
-const KEEP_TYPE = ['+', '-', '*', '%', 'abs', 'round', 'trunc', 'case', 'coalesce', 'greatest', 'least', 'time-bucket']
-
-/** The type of a number or a time. */
-export function typeOf(value: Expression): ValueType | undefined {
-  if (value.type || value.class === 'text' || value.class === 'boolean') return value.type
-  const usual = value.class === 'time' ? 'instant' : 'decimal'
-  if (value.op === 'column') return usual
-  if (value.op === 'literal') return usual === 'decimal' && Number.isInteger(value.value) ? 'integer' : usual
-  const { op, args, constants } = value
-  if (GIVE_INTEGERS.includes(op) || (op === 'extract' && constants[0] !== 'epoch') || op === 'number') return 'integer'
-  const types = args.filter((arg) => arg.class === value.class && !isNull(arg)).map(typeOf)
-  if (op === 'shift' || op === 'truncate') return types[0] === 'wall-clock' ? 'wall-clock' : usual
-  if (op === '/') return types[0] === 'interval' && types[1] !== 'interval' ? 'interval' : usual
-  if (!KEEP_TYPE.includes(op)) return usual
-  if (types.includes('interval')) return 'interval'
-  return types.every((type) => type === types[0]) ? types[0] : usual
-}
-
 export function typed(value: Expression, type: ValueType | undefined): Expression {
   return type ? { ...value, type } : value
-}
-
-export function isNull(value: Expression | undefined): boolean {
-  return value?.op === 'literal' && value.value === null
 }
 
 /** Constants are folded on the thread that serves the network, and a statement may have many. */
@@ -108,7 +75,7 @@ export function fold(op: Operator, args: readonly Expression[], constants: reado
     throw new PeerstatError('limit', 'A function of constants could take too long. Write its value in its place.')
   const evaluator = new Evaluator()
   const term = withDecimals(made, () => undefined)
-  const value = scalarAt(evaluator.evaluate(term.value, { length: 1, columns: new Map() }), 0)
+  const value = evaluateConstant(term.value, evaluator)
   // A term that loses digits is not folded, so that the loss is reported with the answer.
   if (evaluator.rounded || term.lossy) return made
   const type = typeOf(made)

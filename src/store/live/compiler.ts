@@ -1,21 +1,19 @@
 import type { StoredType } from '../../ingest/contract.ts'
-import { Evaluator } from '../../query/execute/evaluate.ts'
+import { Evaluator, evaluateConstant } from '../../query/execute/evaluate.ts'
 import { MAX_TIME_MS } from '../../query/functions/calendar.ts'
+import type { Constant } from '../../query/functions/operator.ts'
+import type { SqlType, Term } from '../../query/functions/terms.ts'
+import { constantTerm, integerType } from '../../query/functions/terms.ts'
 import type { Holder } from '../../query/holder/partial-answer.ts'
-import { type Column, type Constant, columnsOf, type Expression, literal } from '../../query/logical/expression.ts'
+import { type Column, columnsOf, type Expression, OPERATORS } from '../../query/logical/expression.ts'
 import { costOf, type Rows } from '../../query/plan/cost.ts'
 import { Extent } from '../../synopsis/parts/extent.ts'
 import { keyTag, partName, type Statistic } from '../../synopsis/parts/names.ts'
 import type { Part } from '../../synopsis/parts/part.ts'
-import { scalarAt } from '../../synopsis/rows/scalar.ts'
 import type { Synopsis } from '../../synopsis/synopsis.ts'
 import type { Segment } from '../record.ts'
-import { constantTerm, LOGIC_SQL } from './logic-sql.ts'
-import { NUMBER_SQL } from './number-sql.ts'
+import { BoundParameters } from './parameters.ts'
 import { costliestChunk } from './stored-rows.ts'
-import { integerType, Parameters, type SqlType, type Term } from './terms.ts'
-import { TEXT_SQL } from './text-sql.ts'
-import { TIME_SQL } from './time-sql.ts'
 
 export interface HeldFragment extends Holder {
   readonly segments: readonly Segment[]
@@ -23,7 +21,6 @@ export interface HeldFragment extends Holder {
   readonly synopsis: Synopsis | undefined
 }
 
-const TRANSLATIONS = { ...LOGIC_SQL, ...NUMBER_SQL, ...TIME_SQL, ...TEXT_SQL }
 /** Some operators write an operand twice, so nesting doubles the SQL. The evaluator takes over past this length. */
 const MAX_TERM_LENGTH = 16_384
 /** The evaluator also takes over if the texts that one chunk makes may be larger, since it can divide a chunk. */
@@ -38,7 +35,7 @@ const STORED_AS: Record<Exclude<StoredType, 'integer'>, SqlType> = {
 
 /** Translates expressions to SQL over the rows of some segments. */
 export class Compiler {
-  readonly parameters = new Parameters()
+  readonly parameters = new BoundParameters()
   private readonly fragment: HeldFragment
   private readonly chunk: Rows
   private readonly terms = new Map<Expression, Term | undefined>()
@@ -93,20 +90,18 @@ export class Compiler {
   }
 
   private translate(expression: Expression): Term | undefined {
-    if (expression.op === 'literal') return constantTerm(expression, this.parameters)
+    if (expression.op === 'literal')
+      return constantTerm(expression.value, expression.class, this.parameters, expression.residual)
     if (expression.op === 'column') return this.column(expression)
     const { op, args, constants } = expression
     if (op === 'node' || op === 'node-name') {
-      const vector = new Evaluator(this.fragment.node, this.fragment.name).evaluate(expression, {
-        length: 1,
-        columns: new Map(),
-      })
-      return constantTerm(literal(scalarAt(vector, 0) as Constant, expression.class), this.parameters)
+      const value = evaluateConstant(expression, new Evaluator(this.fragment.node, this.fragment.name))
+      return constantTerm(value as Constant, expression.class, this.parameters)
     }
     if (expression.class === 'text' && costOf([expression], this.chunk).textBytes > MAX_CHUNK_TEXT_BYTES)
       return undefined
     const terms = args.flatMap((arg) => this.tryCompile(arg) ?? [])
-    return terms.length === args.length ? TRANSLATIONS[op]?.(terms, constants, this.parameters) : undefined
+    return terms.length === args.length ? OPERATORS[op].sql?.(terms, constants, this.parameters) : undefined
   }
 
   private column(column: Column): Term | undefined {
@@ -115,7 +110,7 @@ export class Compiler {
     const stored = new Set(
       this.fragment.segments.flatMap(({ columns }) => columns.find(({ id }) => id === column.id)?.type ?? []),
     )
-    if (stored.size === 0) return constantTerm(literal(null, column.class), this.parameters)
+    if (stored.size === 0) return constantTerm(null, column.class, this.parameters)
     const other = [...stored].find((type) => type !== 'integer')
     const extent = column.class === 'text' ? undefined : this.partOf(column, 'extent')
     const largest = column.class === 'time' ? MAX_TIME_MS : other ? Number.MAX_VALUE : 2 ** 127
@@ -123,7 +118,8 @@ export class Compiler {
     // One DOUBLE column cannot hold both the decimals of one segment and the wide integers of another.
     if (other && stored.has('integer') && size > Number.MAX_SAFE_INTEGER) return undefined
     const type = other ? STORED_AS[other] : integerType(size) === 'BIGINT' ? 'BIGINT' : 'HUGEINT'
-    const term = { sql: `a${this.columns.size}`, type, size }
+    const least = extent instanceof Extent && Number(extent.span.min) >= 0 ? Number(extent.span.min) : undefined
+    const term = { sql: `a${this.columns.size}`, type, size, least }
     this.columns.set(column.id, term)
     return term
   }

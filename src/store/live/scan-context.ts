@@ -1,6 +1,10 @@
 import { setImmediate } from 'node:timers/promises'
 import type { DuckDBConnection } from '@duckdb/node-api'
 import { runInSlices, type Steps } from '../../steps.ts'
+import type { Batch } from '../../synopsis/rows/batch.ts'
+import { lacksDigits } from '../../synopsis/rows/batch.ts'
+import type { Select } from '../scan.ts'
+import { batchesOf } from '../scan.ts'
 import type { HeldFragment } from './compiler.ts'
 
 /** What the statements of one live query share. The store sees to it that all read the same rows. */
@@ -8,10 +12,19 @@ export interface ScanContext {
   readonly connection: DuckDBConnection
   readonly fragment: HeldFragment
   readonly signal: AbortSignal
+  /** Becomes true once some integer has lost digits. */
+  rounded?: boolean
 }
 
 /** A result with a row for each group is read in batches this small, since each row becomes several objects. */
 export const GROUP_BATCH_ROWS = 4096
+
+export async function* readBatches(scan: ScanContext, select: Select): AsyncGenerator<Batch> {
+  for await (const batch of batchesOf(scan.connection, select)) {
+    scan.rounded ||= lacksDigits(batch)
+    yield batch
+  }
+}
 
 export function runSteps<Result>({ signal }: ScanContext, steps: Steps<Result>): Promise<Result> {
   signal.throwIfAborted()

@@ -1,9 +1,10 @@
+import type { Term } from '../../query/functions/terms.ts'
+import { isInteger, numberOf } from '../../query/functions/terms.ts'
 import { conjuncts, type Expression } from '../../query/logical/expression.ts'
 import type { Plan } from '../../query/plan/plan.ts'
 import { integerOf, type Scalar } from '../../synopsis/rows/scalar.ts'
+import type { Select } from '../scan.ts'
 import type { Compiler } from './compiler.ts'
-import { numberOf } from './number-sql.ts'
-import { isInteger, type Term } from './terms.ts'
 
 /** A value as text that casts to the term's type without loss, or undefined if the term never has this value. */
 function textOf(value: Scalar, term: Term): string | null | undefined {
@@ -50,8 +51,15 @@ export class Selection {
     return Array.from(this.outputs.values(), ({ sql }) => sql)
   }
 
-  get chunkTextBytes(): number {
-    return this.compiler.chunkTextBytes(this.expressions)
+  /** A statement that is built on `sql`, ready to be read. */
+  select(statement: string, ids: readonly string[], batchRows: number): Select {
+    const { compiler, expressions } = this
+    return {
+      ...compiler.parameters.statement(statement),
+      ids,
+      batchRows,
+      chunkTextBytes: compiler.chunkTextBytes(expressions),
+    }
   }
 
   get sql(): string {
@@ -69,8 +77,8 @@ export class Selection {
 
   /** Makes an expression an output, and returns the term that names the output. */
   add(expression: Expression): Term {
-    const { sql, type, size } = this.compiler.compile(expression)
-    const output = this.outputs.get(sql) ?? { sql: `v${this.outputs.size}`, type, size }
+    const { sql, type, size, least } = this.compiler.compile(expression)
+    const output = this.outputs.get(sql) ?? { sql: `v${this.outputs.size}`, type, size, least }
     if (!this.outputs.has(sql)) this.expressions.push(expression)
     this.outputs.set(sql, output)
     return output

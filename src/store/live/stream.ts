@@ -4,17 +4,16 @@ import { conjunction, conjuncts, type Expression, uses } from '../../query/logic
 import { expressionsOf, type Plan } from '../../query/plan/plan.ts'
 import { classOf, findColumn } from '../../synopsis/definition/definition.ts'
 import type { Batch, Vector } from '../../synopsis/rows/batch.ts'
-import { batchesOf } from '../scan.ts'
 import { Compiler } from './compiler.ts'
-import { runSteps, type ScanContext } from './scan-context.ts'
+import { readBatches, runSteps, type ScanContext } from './scan-context.ts'
 import { Selection } from './selection.ts'
 
 /**
  * Has DuckDB filter the rows and compute every expression that has SQL, and leaves the rest of the plan to the
  * evaluator. Each segment is read by itself, in the types that it has.
  */
-export async function stream(scan: ScanContext, plan: Plan): Promise<{ outcome: Outcome; rounded: boolean }> {
-  const { connection, fragment } = scan
+export async function stream(scan: ScanContext, plan: Plan): Promise<Outcome> {
+  const { fragment } = scan
   const { definition, segments } = fragment
   const compilers = segments.map((segment) => new Compiler({ ...fragment, segments: [segment] }))
   const hasSql = (expression: Expression): boolean => compilers.every((compiler) => compiler.tryCompile(expression))
@@ -60,17 +59,13 @@ export async function stream(scan: ScanContext, plan: Plan): Promise<{ outcome: 
   for (const [i, compiler] of compilers.entries()) {
     const selection = new Selection(compiler, { filter: conjunction(pushed), groups: plan.groups, candidates })
     const names = Array.from(computed, ([id, expression]) => [id, selection.add(expression).sql])
-    const select = {
-      ...compiler.parameters.statement(selection.sql),
-      ids: selection.names,
-      batchRows: segments[i].rows,
-      chunkTextBytes: selection.chunkTextBytes,
-    }
-    for await (const { length, columns } of batchesOf(connection, select)) {
+    const select = selection.select(selection.sql, selection.names, segments[i].rows)
+    for await (const { length, columns } of readBatches(scan, select)) {
       const batch: Batch = { length, columns: new Map(names.map(([id, name]) => [id, columns.get(name) as Vector])) }
       await runSteps(scan, aggregation.add(batch))
-      if (aggregation.tooManyGroups) return { outcome: 'too-many-groups', rounded: false }
+      if (aggregation.tooManyGroups) return 'too-many-groups'
     }
   }
-  return { outcome: await runSteps(scan, aggregation.finish()), rounded: aggregation.rounded }
+  scan.rounded ||= aggregation.rounded
+  return runSteps(scan, aggregation.finish())
 }

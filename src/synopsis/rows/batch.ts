@@ -32,6 +32,16 @@ export const BATCH_ROWS = 65_536
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true })
 const encoder = new TextEncoder()
 
+export function isNullAt(vector: Vector, row: number): boolean {
+  return vector.class === 'text' ? vector.starts[row] < 0 : Number.isNaN(vector.values[row])
+}
+
+/** Whether some integer in these columns lies past 2^106, where its residual is rounded too. */
+export function lacksDigits({ columns }: Batch, ids = [...columns.keys()] as readonly string[]): boolean {
+  const isRounded = (residual: number): boolean => Math.abs(residual) > Number.MAX_SAFE_INTEGER
+  return ids.some((id) => (columns.get(id) as NumberVector | undefined)?.residuals?.some(isRounded))
+}
+
 export function textAt(vector: TextVector, row: number): string | null {
   return vector.starts[row] < 0 ? null : decoder.decode(vector.bytes.subarray(vector.starts[row], vector.ends[row]))
 }

@@ -23,7 +23,8 @@ function typeOf(value: Value, column: string): ColumnType {
 function vectorOf(values: readonly Value[], type: ColumnType): Vector | undefined {
   const typeClass = classOf(type)
   if (typeClass === undefined) return undefined
-  if (typeClass === 'text') return textVector(values.map((value) => (typeof value === 'string' ? value : null)))
+  if (typeClass === 'text')
+    return textVector(values.map((value) => (typeof value === 'string' ? value.normalize('NFC') : null)))
   const numbers = Float64Array.from(values, (value) => Number(value ?? Number.NaN)).map((x) =>
     Number.isFinite(x) ? x : Number.NaN,
   )

@@ -1,7 +1,10 @@
 import { type TypeClass, textAt, textVector, type Vector } from './batch.ts'
 import { compareText } from './text.ts'
 
-/** One value. A pair stands for an integer past 2^53, as the nearest float64 and the residual. */
+/**
+ * One value. A pair stands for an integer past 2^53, as the nearest float64 and the residual. At the asker it may also
+ * stand for a decimal with more digits than a float64 prints.
+ */
 export type Scalar = number | string | null | readonly [number, number]
 
 export function isScalar(value: unknown): value is Scalar {
@@ -22,15 +25,28 @@ export function scalarOfInteger(integer: bigint): Scalar {
   return residual === 0 ? nearest : [nearest, residual]
 }
 
+/** The scalar of a decimal in plain digits, such as -12.50. */
+export function scalarOfDecimal(text: string): Scalar {
+  const nearest = Number(text)
+  const printed = Math.abs(nearest) > Number.MAX_SAFE_INTEGER ? String(BigInt(nearest)) : String(nearest)
+  if (printed.includes('e')) return nearest
+  const places = Math.max(...[text, printed].map((one) => one.split('.')[1]?.length ?? 0))
+  const [given, kept] = [text, printed].map((one) => {
+    const [whole, fraction = ''] = one.split('.')
+    return BigInt(whole + fraction.padEnd(places, '0'))
+  })
+  return given === kept ? nearest : [nearest, Number(`${given - kept}e-${places}`)]
+}
+
 /** The float64 nearest to a scalar that is not text. NULL is NaN. */
 export function nearestNumber(value: Scalar): number {
   return Number(Array.isArray(value) ? value[0] : (value ?? Number.NaN))
 }
 
-/** The integer that a scalar is, or undefined if it is none. */
+/** The integer that a scalar is, or undefined if it is none, or has more digits than a pair holds. */
 export function integerOf(value: Scalar): bigint | undefined {
-  if (Array.isArray(value)) return BigInt(value[0]) + BigInt(value[1])
-  return Number.isInteger(value) ? BigInt(value as number) : undefined
+  const [nearest, residual] = Array.isArray(value) ? value : [value, 0]
+  return Number.isInteger(nearest) && Number.isSafeInteger(residual) ? BigInt(nearest) + BigInt(residual) : undefined
 }
 
 export function vectorOf(scalars: readonly Scalar[], typeClass: TypeClass): Vector {
@@ -44,6 +60,15 @@ export function vectorOf(scalars: readonly Scalar[], typeClass: TypeClass): Vect
     residuals[row] = value[1]
   })
   return { class: typeClass, values, residuals }
+}
+
+export function repeat(value: Scalar, typeClass: TypeClass, rows: number): Vector {
+  const one = vectorOf([value], typeClass)
+  if (one.class !== 'text') {
+    const residuals = one.residuals && new Float64Array(rows).fill(one.residuals[0])
+    return { class: one.class, values: new Float64Array(rows).fill(one.values[0]), residuals }
+  }
+  return { ...one, starts: new Int32Array(rows).fill(one.starts[0]), ends: new Int32Array(rows).fill(one.ends[0]) }
 }
 
 /** Compares two scalars, neither of which may be NULL. */

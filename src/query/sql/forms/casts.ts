@@ -1,8 +1,10 @@
+import { clamp } from '../../../statistics/arithmetic.ts'
 import { FALSE_TEXTS, TRUE_TEXTS } from '../../functions/conversions.ts'
-import { type Expression, literal, onlyIf } from '../../logical/expression.ts'
+import { type Expression, isNull, literal, onlyIf, typeOf } from '../../logical/expression.ts'
 import type { Binder, Operands } from '../operands.ts'
+import { numberLiteral } from '../read-expression.ts'
 import { unsupported } from '../syntax.ts'
-import { CLASS_NAMES, convert, fold, isNull, typed, typeOf } from '../types.ts'
+import { CLASS_NAMES, convert, fold, typed } from '../types.ts'
 
 const text = (value: string): Expression => literal(value, 'text')
 
@@ -29,10 +31,23 @@ function toNumber(value: Expression, label: string, parse: 'text-to-number' | 't
   return value.class === 'text' && value.op !== 'literal' ? fold(parse, [value]) : convert(value, 'number', label)
 }
 
+/** Where CAST would fail in DuckDB, the value is kept. TRY_CAST makes it NULL, so it needs the range of the type. */
+function inRange(value: Expression, { label }: Operands, above: string, below: string): Expression {
+  if (!label.startsWith('TRY_CAST')) return value
+  const [low, high] = [above, below].map((end) => numberLiteral(end) ?? literal(null))
+  const fits = fold('and', [fold('>', [value, low]), fold('<', [value, high])])
+  return typed(fold('case', [fits, value, literal(null)]), typeOf(value))
+}
+
+function integerOfBits(bits: bigint, signed = true): Binder {
+  const [above, below] = signed ? [-(2n ** (bits - 1n)) - 1n, 2n ** (bits - 1n)] : [-1n, 2n ** bits]
+  return (operands) => inRange(plain(toInteger)(operands), operands, String(above), String(below))
+}
+
 function toInteger(value: Expression, label: string): Expression {
   const number = toNumber(value, label, 'text-to-integer')
   if (typeOf(number) === 'integer') return number
-  // The halves of a fixed-point number round away from zero instead (sql/decimals.ts).
+  // The halves of a fixed-point number round away from zero instead (planner/decimals.ts).
   return typed(fold('round-even', [number]), 'integer')
 }
 
@@ -51,8 +66,14 @@ function toBoolean(value: Expression, label: string): Expression {
 }
 
 function toDecimal(operands: Operands): Expression {
-  const scale = operands.length === 1 ? literal(3) : operands.length === 2 ? literal(0) : operands.at(2, 'number')
-  return typed(fold('round', [toNumber(operands.at(0), operands.label, 'text-to-number'), scale]), 'decimal')
+  const [digits, scale = 0] =
+    operands.length === 1
+      ? [18, 3]
+      : operands.syntax.slice(1).map((_, i) => Number(operands.constant(1 + i, 'number', 'a precision')))
+  const number = toNumber(operands.at(0), operands.label, 'text-to-number')
+  const rounded = typed(fold('round', [number, literal(scale)]), 'decimal')
+  const limit = `1${'0'.repeat(clamp(digits - scale, 0, 38))}`
+  return inRange(rounded, operands, `-${limit}`, limit)
 }
 
 function plain(cast: (value: Expression, label: string) => Expression): Binder {
@@ -64,7 +85,12 @@ function plain(cast: (value: Expression, label: string) => Expression): Binder {
 
 const CASTS: [RegExp, Binder][] = [
   [/^(text|varchar|string)$/, (operands) => toText(operands.at(0), operands.label)],
-  [/^(int[248]?|u?(tiny|small|big|huge)int|u?integer|long)$/, plain(toInteger)],
+  ...['tinyint', 'int2|smallint', 'int4?|integer', 'int8|bigint|long', 'hugeint'].flatMap(
+    (names, i): [RegExp, Binder][] => [
+      [new RegExp(`^(${names})$`), integerOfBits(8n << BigInt(i))],
+      [new RegExp(`^u(${names})$`), integerOfBits(8n << BigInt(i), false)],
+    ],
+  ),
   [/^(float[48]|double)$/, plain((value, label) => typed(toNumber(value, label, 'text-to-number'), 'double'))],
   [/^numeric$/, toDecimal],
   [/^(bool|boolean)$/, plain(toBoolean)],

@@ -1,8 +1,9 @@
-/** Comparisons, connectives and choices. */
+/** Connectives and choices. */
+
 import { exceedsSafeInteger } from '../../../statistics/arithmetic.ts'
-import { COMPARISON_RESULTS, type Comparison } from '../../functions/number-vectors.ts'
+import { isCondition } from '../../functions/logic.ts'
 import type { Expression, Literal } from '../../logical/expression.ts'
-import { type Binder, byName, type Operands } from '../operands.ts'
+import { byName, type Operands } from '../operands.ts'
 import { convert, fold, unify } from '../types.ts'
 
 function bindIn(operands: Operands): Expression {
@@ -16,31 +17,19 @@ function bindIn(operands: Operands): Expression {
 
 function bindCase(operands: Operands): Expression {
   const args = operands.all()
-  const isCondition = (i: number): boolean => i % 2 === 0 && i < args.length - 1
   const results = unify(
-    args.filter((_, i) => !isCondition(i)),
+    args.filter((_, i) => !isCondition(i, args.length)),
     operands.label,
   )
   return fold(
     'case',
-    args.map((arg, i) => (isCondition(i) ? convert(arg, 'boolean', 'WHEN') : results[i >> 1])),
+    args.map((arg, i) => (isCondition(i, args.length) ? convert(arg, 'boolean', 'WHEN') : results[i >> 1])),
   )
 }
 
-const onOneClass =
-  (op: Comparison | 'coalesce' | 'greatest' | 'least'): Binder =>
-  (operands) =>
-    fold(op, unify(operands.all(), operands.label))
-
-export const LOGIC = byName({
-  ...Object.fromEntries(Object.keys(COMPARISON_RESULTS).map((op) => [op, onOneClass(op as Comparison)])),
-  'coalesce ifnull': onOneClass('coalesce'),
-  greatest: onOneClass('greatest'),
-  least: onOneClass('least'),
+export const LOGIC_FORMS = byName({
   and: (operands) => fold('and', operands.all('boolean')),
   or: (operands) => fold('or', operands.all('boolean')),
-  not: (operands) => fold('not', operands.as('boolean')),
-  'is-null': (operands) => fold('is-null', operands.all()),
   in: bindIn,
   case: bindCase,
   if: (operands) => bindCase(operands.count(3)),

@@ -1,8 +1,9 @@
 import { groupsIn, patternFault } from '../../functions/patterns.ts'
-import { type Expression, literal, MAX_PADDED_LENGTH } from '../../logical/expression.ts'
+import { MAX_PADDED_LENGTH } from '../../functions/texts.ts'
+import { type Expression, isNull, literal } from '../../logical/expression.ts'
 import { type Binder, byName, type Operands } from '../operands.ts'
 import { unsupported } from '../syntax.ts'
-import { fold, isNull } from '../types.ts'
+import { fold } from '../types.ts'
 import { toText } from './casts.ts'
 
 /** What TRIM removes unless told otherwise: Unicode's space separators, and so no tabs or line breaks. */
@@ -65,6 +66,13 @@ function matching(whole: boolean): Binder {
       0,
       whole ? ['\\A(?:', ')\\z'] : ['', ''],
     )
+    // Other databases search with ~, and their users write a plain word, or anchor only one end.
+    const given = operands.text(1, 'a pattern')
+    const isSearch = /^[\w/ -]+$/.test(given) || given.startsWith('^') !== given.endsWith('$')
+    if (operands.label.endsWith('~') && isSearch && !/^\.[*+]|\.[*+]$/.test(given))
+      operands.warn(
+        `${operands.label} matches the whole text against '${given}'. Use REGEXP_MATCHES to search within it.`,
+      )
     return fold('regexp-matches', [operands.at(0, 'text')], [pattern])
   }
 }
@@ -86,12 +94,8 @@ function bindReplace(operands: Operands): Expression {
   return fold('regexp-replace', [operands.at(0, 'text')], [pattern, replacement, options.includes('g') ? 'g' : ''])
 }
 
-export const TEXTS = byName({
+export const TEXT_FORMS = byName({
   like: bindLike,
-  'lower lcase': (operands) => fold('lower', operands.as('text')),
-  'upper ucase': (operands) => fold('upper', operands.as('text')),
-  'length len char_length character_length': (operands) => fold('length', operands.as('text')),
-  'strlen octet_length': (operands) => fold('byte-length', operands.as('text')),
   '||': (operands) => fold('concat', asTexts(operands)),
   concat: (operands) =>
     fold(
@@ -108,8 +112,6 @@ export const TEXTS = byName({
     const length = operands.count(2, 3).length === 3 ? operands.at(2, 'number') : literal(TO_THE_END)
     return fold('substring', [operands.at(0, 'text'), operands.at(1, 'number'), length])
   },
-  left: (operands) => fold('left', operands.as('text', 'number')),
-  right: (operands) => fold('right', operands.as('text', 'number')),
   split_part(operands) {
     const separator = operands.count(3).text(1, 'a separator')
     if (separator === '') throw operands.misused('takes a separator that is not empty. Use SUBSTRING for one character')
@@ -124,7 +126,6 @@ export const TEXTS = byName({
     const [from, to] = [operands.count(3).text(1, 'a text to find'), operands.text(2, 'a replacement')]
     return from === '' ? operands.at(0, 'text') : fold('replace', [operands.at(0, 'text')], [from, to])
   },
-  'position strpos instr': (operands) => fold('position', operands.as('text', 'text')),
   contains: occurs('%', '%', (text, part) => fold('>', [fold('position', [text, part]), literal(0)])),
   'starts_with prefix ^@': occurs('', '%', (text, part) => fold('=', [fold('position', [text, part]), literal(1)])),
   'ends_with suffix': occurs('%', '', (text, part) => fold('=', [fold('right', [text, fold('length', [part])]), part])),

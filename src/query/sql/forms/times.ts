@@ -1,11 +1,11 @@
 import { DAY_MS, FIELDS, PERIOD_MONTHS, PERIOD_MS, PERIODS, parseTime } from '../../functions/calendar.ts'
 import { TIME_SPECIFIERS, unknownSpecifier } from '../../functions/time-format.ts'
 import { isTimeZone } from '../../functions/time-zones.ts'
-import { type Expression, literal, tryCall } from '../../logical/expression.ts'
+import { type Expression, literal, tryCall, typeOf } from '../../logical/expression.ts'
 import { type Binder, byName, type Operands } from '../operands.ts'
 import { readInterval } from '../read-expression.ts'
 import { unsupported } from '../syntax.ts'
-import { convert, fold, typed, typeOf } from '../types.ts'
+import { convert, fold, typed } from '../types.ts'
 
 const UNIT_NAMES = new Map(
   Object.entries({ dayofweek: 'dow', weekday: 'dow', dayofyear: 'doy', dayofmonth: 'day', weekofyear: 'week' }),
@@ -14,6 +14,11 @@ const UNIT_NAMES = new Map(
 const [MONTH_ORIGIN_MS, DAY_ORIGIN_MS] = ['2000-01-01', '2000-01-03'].map((date) => Number(parseTime(date)))
 
 const millisecondsOf = (time: Expression): Expression => fold('number', [time])
+
+/** Rounds toward zero, with operators that holders of every release have. */
+function wholePartOf(ms: Expression): Expression {
+  return typed(fold('case', [fold('<', [ms, literal(0)]), fold('ceil', [ms]), fold('floor', [ms])]), 'integer')
+}
 
 /** Binds a time plus or minus an INTERVAL constant. Returns undefined for any other operands. */
 export function shiftTime(op: '+' | '-', operands: Operands): Expression | undefined {
@@ -97,8 +102,8 @@ function bindTimeBucket(operands: Operands): Expression {
 }
 
 /**
- * A stored time is an instant, and becomes the zone's wall-clock time. A wall-clock time becomes the instant that it is
- * in the zone. UTC changes no value, and leaves an instant, so `t AT TIME ZONE 'UTC' AT TIME ZONE z` means the same
+ * A stored time is an instant, and becomes the zone's wall-clock time. A date or a wall-clock time becomes the instant
+ * that it is in the zone. UTC changes no value, and leaves an instant, so `t AT TIME ZONE 'UTC' AT TIME ZONE z` means the same
  * as it does in DuckDB.
  */
 function bindTimeZone(operands: Operands): Expression {
@@ -106,7 +111,7 @@ function bindTimeZone(operands: Operands): Expression {
   const time = operands.at(1, 'time')
   if (!isTimeZone(zone)) throw operands.misused(`knows no zone '${zone}'. Give a name such as 'Europe/Berlin' or 'UTC'`)
   if (/^(etc\/)?(utc|gmt)$/i.test(zone)) return typed(time, 'instant')
-  if (typeOf(time) === 'wall-clock') return typed(fold('from-wall-clock', [time], [zone]), 'instant')
+  if (typeOf(time) !== 'instant') return typed(fold('from-wall-clock', [time], [zone]), 'instant')
   return typed(fold('to-wall-clock', [time], [zone]), 'wall-clock')
 }
 
@@ -123,7 +128,7 @@ const fieldOf =
   (operands) =>
     extract(field, operands.count(1).at(0), operands.label)
 
-export const TIMES = byName({
+export const TIME_FORMS = byName({
   ...Object.fromEntries(FIELDS.map((field) => [field, fieldOf(field)])),
   ...Object.fromEntries(Array.from(UNIT_NAMES, ([name, field]) => [name, fieldOf(field)])),
   'extract date_part datepart': (operands) =>
@@ -137,8 +142,9 @@ export const TIMES = byName({
   timezone: bindTimeZone,
   epoch_ms(operands) {
     const value = operands.count(1).at(0)
-    if (typeOf(value) === 'interval') return typed(fold('*', [value, literal(1000)]), 'decimal')
-    return value.class === 'number' ? fold('time', [value]) : millisecondsOf(convert(value, 'time', operands.label))
+    if (typeOf(value) === 'interval') return wholePartOf(fold('round', [fold('*', [value, literal(1000)]), literal(3)]))
+    if (value.class === 'number') return fold('time', [value])
+    return wholePartOf(millisecondsOf(convert(value, 'time', operands.label)))
   },
   to_timestamp: (operands) => fold('time', [fold('*', [...operands.as('number'), literal(1000)])]),
   strftime: bindStrftime,

@@ -1,0 +1,49 @@
+/** Lets the catalog try a query that relates no two columns, since it describes each column by itself. */
+
+import { RELATION } from '../../synopsis/parts/names.ts'
+import type { Aggregation } from '../aggregates/aggregate.ts'
+import { valuesOfRows } from '../aggregates/aggregate.ts'
+import { isRowCount } from '../aggregates/count.ts'
+import type { WantedStatistics } from '../catalog.ts'
+import { statisticsForNulls } from '../catalog.ts'
+import type { Column, Expression } from '../logical/expression.ts'
+import { columnsOf, isNull, uses } from '../logical/expression.ts'
+import type { Aggregate } from '../logical/plan.ts'
+import { aggregationOf } from '../logical/plan.ts'
+
+export const NO_NODES = 'it does not know which nodes hold which values'
+
+/** The column that an expression merely reads. A boolean cast to a number counts, since the catalog sums booleans. */
+export function plainColumn(value: Expression | undefined): Column | undefined {
+  const inner = value?.op === 'number' && value.args[0].class === 'boolean' ? value.args[0] : value
+  return inner?.op === 'column' ? inner : undefined
+}
+
+export const isWholeRelation = ({ filter, groups }: Aggregation): boolean => filter === undefined && groups.length === 0
+
+/** The statistics to fetch, or the reason why the catalog cannot answer. Only a grid shows if its values are few enough. */
+function statisticsOrRefusal(query: Aggregation): WantedStatistics | string {
+  if (uses(valuesOfRows(query), 'node-name')) return NO_NODES
+  const wanted: WantedStatistics[number][] = []
+  for (const aggregate of query.aggregates) {
+    const { fn, value } = aggregate
+    const column = plainColumn(value)
+    if (fn.column === undefined) return `it has nothing for ${fn.name.toUpperCase()}`
+    if (value.op === 'node' && !isWholeRelation(query)) return NO_NODES
+    if (column) wanted.push([column.id, fn.column.statistics])
+    else if (isRowCount(aggregate)) wanted.push([RELATION, ['rows']])
+    else if (value.op !== 'node' && !isNull(value)) return 'it has statistics of columns, not of expressions'
+  }
+  if (isWholeRelation(query)) return wanted
+  const ids = [...columnsOf(valuesOfRows(query)).keys()]
+  if (ids.length > 1) return `it does not know how "${ids[0]}" and "${ids[1]}" go together`
+  if (ids.length === 0) return [[RELATION, ['rows']]]
+  return [...statisticsForNulls(ids[0]), [ids[0], ['grid', 'extent', 'distinct']]]
+}
+
+export function useCatalog(node: Aggregate): Aggregate {
+  const statistics = statisticsOrRefusal(aggregationOf(node))
+  return typeof statistics === 'string'
+    ? { ...node, refusal: statistics }
+    : { ...node, sources: [...node.sources, { kind: 'catalog', statistics }] }
+}

@@ -1,0 +1,12 @@
+/** Adds a live query, which can answer anything. */
+
+import type { WantedStatistics } from '../catalog.ts'
+import type { Aggregate } from '../logical/plan.ts'
+import { aggregationOf } from '../logical/plan.ts'
+
+export function useHolders(node: Aggregate): Aggregate {
+  // The distinct values of a key can show that the groups are too many for a synopsis.
+  const keys = aggregationOf(node).filter ? [] : node.groups.filter((key) => key.op === 'column')
+  const statistics: WantedStatistics = keys.map(({ id }) => [id, ['distinct']])
+  return { ...node, sources: [...node.sources, { kind: 'live', statistics }] }
+}
