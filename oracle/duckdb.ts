@@ -40,6 +40,13 @@ export class Oracle {
     return (await this.connection.runAndReadAll(sql)).getRowsJS().map((row) => row.map(plain))
   }
 
+  /** Runs a query, and returns its columns' types and its values as text with all of their digits. */
+  async texts(sql: string): Promise<{ types: string[]; rows: (string | null)[][] }> {
+    const result = await this.connection.runAndReadAll(sql)
+    const rows = result.getRows().map((row) => row.map((value) => (value === null ? null : String(value))))
+    return { types: result.columnTypes().map(String), rows }
+  }
+
   close(): void {
     this.connection.closeSync()
     this.instance.closeSync()

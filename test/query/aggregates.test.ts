@@ -101,7 +101,8 @@ it.each(['auto', 'live'])('counts distinct values exactly wherever a grid has a 
 
 it('gives a minimum that is too long to keep an interval that holds it', async () => {
   const s = `${'a'.repeat(300)}b`
-  const [[least]] = (await ask(new LocalNetwork(distributeRows([{ s }], 1)), 'SELECT MIN(s) FROM r')).rows
+  const network = new LocalNetwork(distributeRows([{ s }], 1))
+  const [[least]] = (await network.ask({ kind: 'query', sql: 'SELECT MIN(s) FROM r', mode: 'catalog' })).rows
   expect([least.exact, holds(least, s)]).toEqual([false, true])
 })
 

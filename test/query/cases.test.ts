@@ -34,12 +34,12 @@ describe.each(['catalog', 'live'])('small cases, %s', (mode) => {
   })
 
   it('keeps integers past 2^53 apart, and calls nothing exact that lost their digits', async () => {
-    const [distinct, ...rounded] = await row(
+    const [distinct, sum, greatest, median] = await row(
       networkOf([2n ** 53n, 2n ** 53n + 1n]),
       'COUNT(DISTINCT x), SUM(x), MAX(x), MEDIAN(x)',
     )
     expect(distinct).toEqual(exactly(2))
-    expect(rounded.map(({ exact }) => exact)).toEqual([false, false, false])
+    expect([sum.text, greatest.text, median.exact]).toEqual(['18014398509481985', '9007199254740993', false])
   })
 
   it('takes NaN and the infinities as NULL', async () => {

@@ -110,7 +110,7 @@ describe('what is called exact', () => {
         2,
       ),
     )
-    const { rows } = await query(network, 'SELECT SUM(x), MAX(s), MIN(s) FROM r')
+    const { rows } = await network.ask({ kind: 'query', sql: 'SELECT SUM(x), MAX(s), MIN(s) FROM r', mode: 'catalog' })
     expect(rows[0].map(({ exact }) => exact)).toEqual([false, false, true])
   })
 

@@ -24,6 +24,10 @@ export async function storedHolders(oracle, name, rows, count, { key = [], copie
       await store.load(name, { files: [{ path, label: path }], key }, { nowMs: 1 })
     }
     const { batch } = batchOf(rows.filter(({ id }) => (id + i) % count < copies))
+    // A Date has no microseconds, so such times are given as numbers.
+    for (const column of store.get(name).definition.columns.filter(({ type }) => type === 'timestamp'))
+      if (batch.columns.has(column.name))
+        batch.columns.set(column.name, { ...batch.columns.get(column.name), class: 'time' })
     fragments.push({ ...store.get(name), node, batches: [batch] })
     stores.set(node, store)
   }
@@ -39,8 +43,8 @@ export async function storedHolders(oracle, name, rows, count, { key = [], copie
     network,
     fragments,
     inDuckdb,
-    ask: (sql, engine) =>
-      network.ask({ kind: 'query', sql, mode: 'live' }, engines[engine]).catch((error) => {
+    ask: (sql, engine, mode = 'live') =>
+      network.ask({ kind: 'query', sql, mode }, engines[engine]).catch((error) => {
         throw new Error(`${engine}: ${sql}: ${error.message}`, { cause: error })
       }),
     close: () => Promise.all([...stores.values()].map((store) => store.close())),

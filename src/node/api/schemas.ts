@@ -117,7 +117,9 @@ const plain = z.union([z.string(), z.number(), z.boolean(), z.null()])
 const estimateOf = <T extends z.ZodType>(value: T) =>
   z.object({ value, low: value, high: value, exact: z.boolean() }).describe('A figure and its 95% interval.')
 const estimate = estimateOf(z.number().nullable())
-const aggregate = estimateOf(plain)
+const aggregate = estimateOf(plain).extend({
+  text: z.string().optional().describe('All digits of an exact figure that a JSON number cannot hold.'),
+})
 const columns = z.array(z.object({ name: z.string(), type: z.enum(COLUMN_TYPES), domain: domain.optional() }))
 const absent = z
   .object({ nodes: z.number(), rows: z.number(), names: strings })
@@ -298,6 +300,7 @@ export const answers = {
   query: z.object({
     ...origin,
     columns: strings,
+    types: z.array(z.enum(COLUMN_TYPES)),
     rows: z.array(z.array(z.union([aggregate, plain]))),
     unproved: z.literal(true).optional().describe('Present if a group that is not listed could belong in the rows.'),
   }),

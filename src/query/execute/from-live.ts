@@ -20,6 +20,8 @@ import { topGroups } from './top-list.ts'
 
 type Form = Pick<LiveQuery, 'table' | 'candidates'>
 
+/** A table of this many groups costs less than the further scan of a top list. */
+const FEW_GROUPS = 1000
 const LACKS_WHOLE_VALUES =
   'Some figures are cut to about 16 digits or 256 bytes, because not every holder gave their whole values. They are not exact, and an order that depends on them may be wrong.'
 
@@ -113,12 +115,14 @@ export function* groupsFromLive(query: Aggregation, catalog: CatalogReader): Que
   const { filter, groups } = query
   const measurements = yield* measurementsOf(query, catalog)
   const { plan } = planOf(catalog, { groups, measures: measurements.flatMap(({ measures }) => measures) })
-  const fewest = Math.max(
-    0,
-    ...groups.map((key) => (key.op === 'column' && !filter ? catalog.column(key.id).distinct.low : 0)),
+  const counts = groups.map((key) => (key.op === 'column' ? catalog.column(key.id) : undefined))
+  const fewest = filter ? 0 : Math.max(0, ...counts.map((column) => column?.distinct.low ?? 0))
+  const most = counts.reduce(
+    (all, column) => all * (1 + (column?.part('distinct') ? column.distinct.high : Number.POSITIVE_INFINITY)),
+    1,
   )
   try {
-    if (plan.output !== 'table' && fewest <= groupLimit(plan))
+    if (plan.output === 'table' ? most <= FEW_GROUPS : fewest <= groupLimit(plan))
       return yield* countGroups(query, catalog, measurements, {})
   } catch (error) {
     if (!isTooManyGroups(error)) throw error

@@ -11,8 +11,8 @@ import {
 } from '../../synopsis/rows/scalar.ts'
 import type { Aggregation, Cell, Group, SortKey } from '../aggregates/aggregate.ts'
 import { aggregateSlot, keepsPlaces, keyColumn, keySlot } from '../aggregates/aggregate.ts'
-import type { Expression } from '../logical/expression.ts'
-import { columnsOf, literal, rewrite } from '../logical/expression.ts'
+import type { Call, Expression } from '../logical/expression.ts'
+import { call, columnsOf, literal, rewrite } from '../logical/expression.ts'
 import { checkAskerCost } from '../plan/cost.ts'
 import type { Digits } from '../planner/decimals.ts'
 import { withDecimals } from '../planner/decimals.ts'
@@ -30,6 +30,11 @@ type End = 'value' | 'low' | 'high'
 /** Orders two exact decimals of one scale whose scalars tie. */
 function compareDigits(a: Cell | undefined, b: Cell | undefined): number {
   return a?.text && b?.text ? Number(BigInt(a.text.replace('.', '')) - BigInt(b.text.replace('.', ''))) : 0
+}
+
+function equalitiesIn(term: Expression): Call[] {
+  if (!('args' in term)) return []
+  return term.op === '=' || term.op === '<>' ? [term] : term.args.flatMap(equalitiesIn)
 }
 
 /** The groups of an aggregation as typed columns with intervals, on which the rest of a plan is evaluated. */
@@ -84,7 +89,10 @@ export class Table {
   filter(condition: Expression | undefined): Table {
     if (condition === undefined) return this
     const truths = this.cells(condition)
-    const unsure = this.evaluate(condition).rounded ? 'some' : truths.filter(({ low, high }) => low !== high).length
+    // An equality can be false at both ends of an interval and true within it, which an inequality shows.
+    const probes = [truths, ...equalitiesIn(condition).map(({ args }) => this.cells(call('<', args)))]
+    const isUnsure = (_: Cell, row: number): boolean => probes.some((cells) => cells[row].low !== cells[row].high)
+    const unsure = this.evaluate(condition).rounded ? 'some' : truths.filter(isUnsure).length
     if (unsure !== 0)
       this.findings.warnings.push(
         `HAVING was decided on estimates, and could go either way for ${unsure} of the groups.`,

@@ -10,7 +10,7 @@ import { columnTypeOf } from './plan.ts'
 export function printExpression(term: Expression): string {
   if (term.op === 'literal')
     return term.value === null ? 'NULL' : JSON.stringify(plainOf(scalarOfLiteral(term), term.class))
-  if (term.op === 'column') return term.input === undefined ? term.id : `${term.input}.${term.id}`
+  if (term.op === 'column') return term.id
   const operands = [...term.args.map(printExpression), ...term.constants.map((constant) => JSON.stringify(constant))]
   return /^(\W+|and|or)$/.test(term.op) ? `(${operands.join(` ${term.op} `)})` : `${term.op}(${operands.join(', ')})`
 }

@@ -38,8 +38,12 @@ export function isNullAt(vector: Vector, row: number): boolean {
 
 /** Whether some integer in these columns lies past 2^106, where its residual is rounded too. */
 export function lacksDigits({ columns }: Batch, ids = [...columns.keys()] as readonly string[]): boolean {
-  const isRounded = (residual: number): boolean => Math.abs(residual) > Number.MAX_SAFE_INTEGER
-  return ids.some((id) => (columns.get(id) as NumberVector | undefined)?.residuals?.some(isRounded))
+  return ids.some((id) => {
+    const { values, residuals } = (columns.get(id) ?? {}) as Partial<NumberVector>
+    return residuals?.some(
+      (residual, row) => Math.abs(residual) > Number.MAX_SAFE_INTEGER && !Number.isNaN(values?.[row]),
+    )
+  })
 }
 
 export function textAt(vector: TextVector, row: number): string | null {

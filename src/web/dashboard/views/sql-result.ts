@@ -1,4 +1,5 @@
 import { html, nothing, type TemplateResult } from 'lit-html'
+import { ALL_DIGITS } from '../../../format-number.ts'
 import type { Aggregated, ExplainAnswer, Plain, QueryAnswer } from '../../../query/answers.ts'
 import { formatPlain, isEstimate } from '../../format.ts'
 import { formatBound, formatHeavyValue, type PlanLine, planLines } from '../../plan-tree.ts'
@@ -15,7 +16,7 @@ type Cell = Aggregated | Plain
 function cellOf(cell: Cell): Content {
   if (isEstimate(cell))
     return html`${estimateView(cell)}${cell.exact ? html` <span class="interval">exact</span>` : nothing}`
-  return html`<bdi class=${cell === null ? 'muted' : ''}>${formatPlain(cell, 15)}</bdi>`
+  return html`<bdi class=${cell === null ? 'muted' : ''}>${formatPlain(cell, ALL_DIGITS)}</bdi>`
 }
 
 function chartView(chart: ResultChart): TemplateResult {
