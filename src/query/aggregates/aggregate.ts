@@ -74,7 +74,7 @@ export type AggregateBinders = Record<string, (operands: Operands) => AggregateC
 
 export interface Measurement {
   readonly measures: readonly LiveMeasure[]
-  /** Returns undefined if the group's figures do not settle it. */
+  /** A measurement of whole values returns undefined if the group's figures do not settle the cell. */
   read(group: LiveGroup): Cell | undefined
 }
 

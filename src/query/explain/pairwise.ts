@@ -1,6 +1,6 @@
 /**
  * Estimates each condition of a join by itself, and takes the conditions to be independent. This serves inequalities,
- * answers from the catalog, and holders of the first release, which cannot take part in tree-sample.ts.
+ * answers from the catalog, and holders of version 0.1.0, which cannot take part in tree-sample.ts.
  */
 
 import { exactIf, exactNumber, type NumericEstimate, plus, roundCount, times } from '../../statistics/arithmetic.ts'

@@ -9,6 +9,7 @@ import { isGrid } from '../../synopsis/parts/part.ts'
 import { DEFAULT_BUCKETS, type HistogramRequest } from '../answers.ts'
 import type { CatalogReader } from '../catalog.ts'
 import type { Column, Expression } from '../logical/expression.ts'
+import { call, literal } from '../logical/expression.ts'
 import { columnNamed } from '../names.ts'
 import type { Provenance } from '../task.ts'
 
@@ -65,4 +66,8 @@ export function buildBuckets(
  */
 export function singletonValues({ request }: HistogramSpec, buckets: readonly CountedBucket[]): number[] {
   return request.type === 'compressed' ? buckets.filter(({ from, to }) => from === to).map(({ from }) => from) : []
+}
+
+export function between(value: Column, { low, high }: Bounds): Expression {
+  return call('and', [call('>=', [value, literal(low, value.class)]), call('<=', [value, literal(high, value.class)])])
 }

@@ -1,4 +1,5 @@
 /** A histogram of two columns. The rows are counted in fine bins, which are then joined into cells. */
+
 import { exactIf, exceedsSafeInteger, type NumericEstimate, plus, roundCount } from '../../statistics/arithmetic.ts'
 import type { Distribution } from '../../statistics/distribution.ts'
 import { dyadicStarts, equalStarts, HISTOGRAMS } from '../../statistics/histograms.ts'
@@ -11,6 +12,7 @@ import { unsupported } from '../sql/syntax.ts'
 import type { QueryTask } from '../task.ts'
 import { countBins } from './bins.ts'
 import type { Bounds, HistogramResult, HistogramSpec } from './buckets.ts'
+import { between } from './buckets.ts'
 
 const WAVELET_BINS = 64
 /** Each slab of an equi-depth histogram chooses its own edges among this many of the second column. */
@@ -58,15 +60,7 @@ export function* cellsOf(
 ): QueryTask<HistogramResult & { cells: HistogramCell[] }> {
   const { type, buckets = DEFAULT_BUCKETS_BY } = request
   const columns = [column, by]
-  const inRange =
-    range &&
-    call('coalesce', [
-      call('and', [
-        call('>=', [column, literal(range.low, column.class)]),
-        call('<=', [column, literal(range.high, column.class)]),
-      ]),
-      literal(1, 'boolean'),
-    ])
+  const inRange = range && call('coalesce', [between(column, range), literal(1, 'boolean')])
   const filter = conjunction([given, inRange])
   const measures = columns.map((one) => [one, DISTRIBUTION_STATISTICS] as const)
   const matching =

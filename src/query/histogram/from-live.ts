@@ -1,11 +1,10 @@
 import { exactIf, exactNumber, exceedsSafeInteger } from '../../statistics/arithmetic.ts'
 import type { Distribution } from '../../statistics/distribution.ts'
 import { DISTRIBUTION_STATISTICS, jointProvenance, runLive, sampleRows } from '../execute/live.ts'
-import { type Column, call, conjunction, type Expression, literal, onlyIf } from '../logical/expression.ts'
+import { call, conjunction, type Expression, onlyIf } from '../logical/expression.ts'
 import type { QueryTask } from '../task.ts'
-
 import {
-  type Bounds,
+  between,
   buildBuckets,
   type CountedBucket,
   type HistogramResult,
@@ -15,10 +14,6 @@ import {
 
 /** A sample of about this many rows is sure to fit a grid with a cell for each value. */
 const SAMPLED_ROWS = 850
-
-function between(value: Column, { low, high }: Bounds): Expression {
-  return call('and', [call('>=', [value, literal(low, value.class)]), call('<=', [value, literal(high, value.class)])])
-}
 
 /** Has the holders count their rows into buckets whose edges are already chosen, which needs no interpolation. */
 function* recount(spec: HistogramSpec, buckets: readonly CountedBucket[]): QueryTask<Omit<HistogramResult, 'nulls'>> {

@@ -1,11 +1,11 @@
 /** Aggregates a relation without a key. One statement gives the totals, and one more feeds each measure's sketches. */
+
 import type { Recipe } from '../../query/aggregates/states.ts'
 import { STATES, totalSql } from '../../query/aggregates/states.ts'
 import { Aggregation, WEIGHT } from '../../query/holder/aggregation.ts'
 import type { Outcome } from '../../query/holder/partial-answer.ts'
-import { type Column, columnsOf, type Expression } from '../../query/logical/expression.ts'
+import type { Column, Expression } from '../../query/logical/expression.ts'
 import { groupLimit, type Measure, type Plan, slotsOf } from '../../query/plan/plan.ts'
-import { Tally } from '../../sketch/tally.ts'
 import type { NodeId } from '../../synopsis/by-node.ts'
 import type { Vector } from '../../synopsis/rows/batch.ts'
 import { scalarAt } from '../../synopsis/rows/scalar.ts'
@@ -13,6 +13,7 @@ import type { Figure } from '../../synopsis/subtotal/figures.ts'
 import { type Groups, MAX_TABLE_BYTES } from '../../synopsis/subtotal/group-table.ts'
 import { rowCountOf } from '../record.ts'
 import type { Compiler } from './compiler.ts'
+import { boundDistinctValues } from './demand.ts'
 import { GROUP_BATCH_ROWS, readBatches, runSteps, type ScanContext } from './scan-context.ts'
 import { Selection } from './selection.ts'
 
@@ -59,14 +60,6 @@ async function totalsOf(
   return groups
 }
 
-/** An upper bound on an expression's distinct values, from the fragment's own synopsis. */
-function distinctValuesOf(value: Expression, compiler: Compiler): number {
-  return [...columnsOf([value]).values()].reduce((product, column) => {
-    const tally = compiler.partOf(column, 'distinct')
-    return product * (tally instanceof Tally ? tally.read().value : 1)
-  }, 1)
-}
-
 /** The sketched figures of one measure, after a count of rows that means nothing. */
 async function sketchesOf(
   scan: ScanContext,
@@ -84,7 +77,7 @@ async function sketchesOf(
   )
   const { names, sql } = selection
   const counted =
-    !statistics.has('largest') && MIN_REPEATS * distinctValuesOf(value, compiler) <= rowCountOf(scan.fragment)
+    !statistics.has('largest') && MIN_REPEATS * boundDistinctValues(value, compiler) <= rowCountOf(scan.fragment)
   const select = counted
     ? selection.select(
         `SELECT *, count(*) FROM (${sql}) GROUP BY ${names.join(', ')}`,

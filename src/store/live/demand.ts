@@ -1,4 +1,5 @@
 /** Decides, before a plan runs, which queue it waits in and whether it is safe in the node's own process. */
+import { DAY_MS, PERIOD_MS } from '../../query/functions/calendar.ts'
 import { type Lane, laneOf } from '../../query/lanes.ts'
 import type { Call, Expression } from '../../query/logical/expression.ts'
 import { costOf, planNs, type Rows, sizeOfValues, sketchesOf } from '../../query/plan/cost.ts'
@@ -30,11 +31,8 @@ const FIGURE_BYTES = 60
 const SKETCH_ROW_BYTES = 24
 const MAX_SKETCH_BYTES = 65_536
 
-const DAY_MS = 86_400_000
-const SHORTEST_PERIOD_MS: Readonly<Record<string, number>> = { second: 1000, minute: 60_000, hour: 3_600_000 }
-
 /** An upper bound on the distinct values of an expression, from the fragment's own synopsis. */
-function boundDistinctValues(value: Expression, compiler: Compiler): number {
+export function boundDistinctValues(value: Expression, compiler: Compiler): number {
   if (value.op === 'literal') return 1
   if (value.class === 'boolean') return 3
   if (value.op === 'column') {
@@ -50,7 +48,7 @@ function boundBuckets({ op, args: [operand], constants }: Call, compiler: Compil
   if (op === 'bucket') return constants.length + 2
   if ((op !== 'truncate' && op !== 'time-bucket') || operand.op !== 'column') return Number.POSITIVE_INFINITY
   const extent = compiler.partOf(operand, 'extent')
-  const widthMs = (op === 'truncate' ? SHORTEST_PERIOD_MS[constants[0]] : Number(constants[1])) || DAY_MS
+  const widthMs = (op === 'truncate' ? PERIOD_MS[constants[0] as 'day'] : Number(constants[1])) || DAY_MS
   return extent instanceof Extent
     ? (Number(extent.span.max) - Number(extent.span.min)) / widthMs + 3
     : Number.POSITIVE_INFINITY
