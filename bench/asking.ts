@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs'
 import { Agent, request } from 'node:http'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { hasRelease, releaseBin } from '../oracle/release.ts'
 import type { QueryAnswer } from '../src/query/answers.ts'
 import { someFlights, withDuckDb } from './files.ts'
 import {
@@ -14,6 +15,8 @@ import {
   ms,
   type NodeProcess,
   peerstat,
+  scratch,
+  startExecutable,
   startProcess,
   startProcesses,
   timed,
@@ -24,6 +27,7 @@ const tokens = new Map<string, string>()
 const CACHED = 'SELECT COUNT(*), AVG(delay), COUNT(DISTINCT date) FROM flights'
 const RARE = 'delay > 900 AND distance > 1500'
 const GROUPED = 'SELECT origin, COUNT(*), AVG(delay) FROM flights WHERE distance > 500 AND delay > 0 GROUP BY origin'
+const COUNTS_IN_TURN = 40
 
 export function http(node: NodeProcess, path: string, body?: object, signal?: AbortSignal): Promise<string> {
   if (!tokens.has(node.dir)) tokens.set(node.dir, readFileSync(join(node.dir, 'api.token'), 'utf8'))
@@ -76,8 +80,44 @@ async function timeUntilVisible(
   return { work, measured: ms(tookMs), target: `≤ ${ms(mostMs)}`, met: tookMs <= mostMs }
 }
 
+/** The mean processor time of some filtered counts. Their constants differ, so that nothing can reuse an answer or a plan. */
+function countingCost(run: (sql: string) => Promise<unknown>, usedMs: () => Promise<number>): () => Promise<number> {
+  let asked = 0
+  return async () => {
+    const beforeMs = await usedMs()
+    for (let i = 0; i < COUNTS_IN_TURN; i++)
+      await run(`SELECT COUNT(*) FROM flights WHERE delay > 15 AND distance > ${300 + (asked++ % 400)}`)
+    return ((await usedMs()) - beforeMs) / COUNTS_IN_TURN
+  }
+}
+
+/** Measures all that a filtered count costs one node that holds flights-3m.parquet, from the request to the answer. */
+async function* counting(): AsyncGenerator<Measurement> {
+  const bins = hasRelease ? [BIN, releaseBin('0.2.0')] : [BIN]
+  const nodes = await Promise.all(bins.map((bin) => startExecutable(bin, scratch())))
+  for (const node of nodes) await http(node, '/v1/fragments/flights', { files: [{ path: FLIGHTS }] })
+  const ofNodes = nodes.map((node) =>
+    countingCost(
+      (sql) => http(node, '/v1/query', { sql, mode: 'live' }),
+      async () => 1000 * Number(/^process_cpu_seconds_total (.*)/m.exec(await http(node, '/metrics'))?.[1]),
+    ),
+  )
+  const [duckDb, today, released] = await withDuckDb(join(scratch(), 'baseline.duckdb'), async (connection) => {
+    await connection.run(`CREATE TABLE flights AS FROM '${FLIGHTS}'; CHECKPOINT`)
+    const ofDuckDb = countingCost(
+      (sql) => connection.runAndReadAll(sql),
+      async () => (process.cpuUsage().user + process.cpuUsage().system) / 1000,
+    )
+    return medians(9, ofDuckDb, ...ofNodes)
+  })
+  await Promise.all(nodes.map((node) => node.end('SIGTERM')))
+  yield againstBaseline("A node's processor time for a filtered count through the API, beside DuckDB", today, duckDb, 2)
+  if (hasRelease) yield againstBaseline('The same, beside release 0.2.0', today, released, 1)
+}
+
 /** Measures queries and changes on five processes that hold flights-3m.parquet between them. */
 export async function* asking(): AsyncGenerator<Measurement> {
+  yield* counting()
   const nodes = await startProcesses(5)
   const parts = await Promise.all(nodes.map((_, i) => someFlights(`n % 5 = ${i}`)))
   const load = (i: number, ...flags: string[]): Promise<unknown> =>

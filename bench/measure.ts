@@ -94,8 +94,13 @@ export interface NodeProcess {
 }
 
 /** Runs `peerstat start` in a new process, and waits until the node reports that it is ready. */
-export async function startProcess(dir: string, ...flags: string[]): Promise<NodeProcess> {
-  const child = spawn(process.execPath, [BIN, 'start', '--json', '--dir', dir, '--listen', LOOPBACK, ...flags])
+export function startProcess(dir: string, ...flags: string[]): Promise<NodeProcess> {
+  return startExecutable(BIN, dir, ...flags)
+}
+
+/** Does what `startProcess` does with another executable, such as that of an earlier release. */
+export async function startExecutable(bin: string, dir: string, ...flags: string[]): Promise<NodeProcess> {
+  const child = spawn(process.execPath, [bin, 'start', '--json', '--dir', dir, '--listen', LOOPBACK, ...flags])
   const log: string[] = []
   children.add(child)
   child.stderr.on('data', (text) => log.push(String(text)))
