@@ -10,6 +10,7 @@ const LAYERS = [
   ['src/network', 'src/engine'],
   ['src/store', 'src/libp2p'],
   ['src/ingest'],
+  ['src/holder'],
   ['src/query', 'src/overlay'],
   ['src/statistics'],
   ['src/synopsis'],

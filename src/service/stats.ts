@@ -167,7 +167,7 @@ export class Stats extends TypedEventEmitter<PeerStatEvents> implements PeerStat
     const { driver, fragments } = this.#running()
     const relation = relationName(given)
     const deleted = await fragments.delete(relation, where, driver.overlay.members.name)
-    const rows = fragments.get(relation)?.rows ?? 0
+    const rows = fragments.rowsOf(relation)
     if (deleted > 0) await this.#publish(relation)
     return { relation, deleted, rows }
   }
@@ -234,9 +234,9 @@ export class Stats extends TypedEventEmitter<PeerStatEvents> implements PeerStat
 
   async #publish(relation: string): Promise<void> {
     const { driver, fragments } = this.#running()
-    const fragment = fragments.get(relation)
-    await driver.publish(relation, fragment)
-    this.safeDispatchEvent('fragment:change', { detail: { relation, rows: fragment?.rows ?? 0 } })
+    const rows = fragments.rowsOf(relation)
+    await driver.publish(relation, fragments.get(relation))
+    this.safeDispatchEvent('fragment:change', { detail: { relation, rows } })
   }
 
   #running(): Running {

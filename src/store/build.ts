@@ -5,9 +5,11 @@ import { availableParallelism } from 'node:os'
 import { extname } from 'node:path'
 import { Worker } from 'node:worker_threads'
 import type { DuckDBConnection } from '@duckdb/node-api'
+import type { Build, Rows } from '../holder/fragment.ts'
 import { builderFor } from '../overlay/placements.ts'
 import { appendSynopsis } from '../synopsis/building/builder.ts'
 import { withTraits } from '../synopsis/building/trait-parts.ts'
+import type { NodeId } from '../synopsis/by-node.ts'
 import { decodeWhole } from '../synopsis/codec/sample-codec.ts'
 import type { Batch, Vector } from '../synopsis/rows/batch.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
@@ -72,18 +74,13 @@ class BuildWorker {
   }
 }
 
-export interface Build extends Omit<BuildWorkerData, 'sampling'> {
-  /** The size of the fragment's sample, if it has one. */
-  readonly sample?: number
-  readonly segments: readonly Segment[]
-  readonly version: number
-  /** Sees each batch before it is added, and may throw. */
-  inspect?(batch: Batch, segment: Segment): void
-}
-
-export async function buildSynopsis(connection: DuckDBConnection, build: Build): Promise<Synopsis> {
+export async function buildSynopsis(
+  connection: DuckDBConnection,
+  { high, low }: NodeId,
+  build: Build<Segment>,
+): Promise<Synopsis> {
   const { definition, segments, version } = build
-  const node = { high: build.node.high, low: build.node.low }
+  const node = { high, low }
   const sampling = (): BuildWorkerData['sampling'] =>
     build.sample ? { size: build.sample, seed: randomUUID() } : undefined
   const builder = builderFor(definition, node, sampling())
@@ -105,6 +102,6 @@ export async function buildSynopsis(connection: DuckDBConnection, build: Build):
 }
 
 /** Adds the scale and traits of the columns. A distributed hash sketch has only bits, and no room for them. */
-export function described(synopsis: Synopsis, { definition, segments, node }: Omit<Build, 'version'>): Synopsis {
+export function withColumnTraits({ definition, segments }: Rows<Segment>, synopsis: Synopsis, node: NodeId): Synopsis {
   return definition.placement === 'dhs' ? synopsis : withTraits(synopsis, definition, node, traitsOfSegments(segments))
 }

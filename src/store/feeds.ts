@@ -2,14 +2,13 @@
  * The `feeds` table has what a relation's rows came from: how far each file has been read, the paths that are followed,
  * and the keys of recent requests. A feed changes in the transaction that commits the rows, so each line counts once.
  */
+
 import type { DuckDBConnection } from '@duckdb/node-api'
+import type { LoadChoices } from '../holder/changes.ts'
 import type { ReadOptions } from '../ingest/contract.ts'
-import type { SampleOptions } from '../synopsis/building/sample-builder.ts'
-import type { DefinitionOptions } from '../synopsis/definition/adopt.ts'
-import type { RetentionOptions } from '../synopsis/definition/retention.ts'
 import type { Position } from './positions.ts'
 
-export interface Follow extends Omit<DefinitionOptions, 'replace'>, RetentionOptions, SampleOptions {
+export interface Follow extends Omit<LoadChoices, 'replace'> {
   readonly read?: ReadOptions
   readonly paths: readonly string[]
   /** The last marks of the files that had already been rotated away from those paths. They are not loaded. */

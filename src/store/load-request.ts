@@ -1,15 +1,13 @@
+import type { LoadChoices } from '../holder/changes.ts'
 import type { InputFile, ReadOptions } from '../ingest/contract.ts'
-import type { SampleOptions } from '../synopsis/building/sample-builder.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
-import type { DefinitionOptions } from '../synopsis/definition/adopt.ts'
 import type { ColumnDefinition } from '../synopsis/definition/definition.ts'
-import type { RetentionOptions } from '../synopsis/definition/retention.ts'
 import type { Established } from './conventions.ts'
 import type { Feed } from './feeds.ts'
 import type { Position } from './positions.ts'
 import type { StoredFragment } from './record.ts'
 
-export interface LoadRequest extends DefinitionOptions, RetentionOptions, SampleOptions {
+export interface LoadRequest extends LoadChoices {
   readonly files: readonly InputFile[]
   readonly read?: ReadOptions
   /** If true, a file is loaded even if the same content was loaded before. */

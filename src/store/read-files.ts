@@ -37,7 +37,7 @@ interface Input {
 }
 
 export interface ReadFiles {
-  readonly added: Segment[]
+  readonly segments: Segment[]
   readonly incoming: IncomingColumn[][]
   /** The digests of the fragment's files, with these. */
   readonly files: string[]
@@ -215,7 +215,7 @@ export async function readFiles(
   ])
   const more = ofFiles.length > MAX_WARNINGS ? [`${ofFiles.length - MAX_WARNINGS} more warnings are not shown.`] : []
   return {
-    added: done().map(({ segment }) => segment),
+    segments: done().map(({ segment }) => segment),
     incoming: done().map(({ columns }) => columns),
     files: digests,
     positions: inputs.flatMap(({ position }) => position ?? []),

@@ -1,14 +1,11 @@
-/**
- * The `fragments` table has one row for each fragment. A load is atomic because it changes that row in one transaction.
- */
 import { randomBytes } from 'node:crypto'
 import { blobValue, type DuckDBBlobValue, type DuckDBConnection } from '@duckdb/node-api'
+import type { Fragment } from '../holder/fragment.ts'
 import type { StoredType } from '../ingest/contract.ts'
 import { decodeWhole, encodeWhole } from '../synopsis/codec/sample-codec.ts'
-import type { RelationDefinition } from '../synopsis/definition/definition.ts'
-import type { Retention } from '../synopsis/definition/retention.ts'
 import type { ColumnTraits } from '../synopsis/definition/traits.ts'
-import type { Synopsis } from '../synopsis/synopsis.ts'
+
+export { rowCountOf } from '../holder/fragment.ts'
 
 /** A table of rows that were loaded together. The table's columns are c0, c1, ..., so no user's text is a SQL name. */
 export interface Segment {
@@ -38,21 +35,12 @@ export interface StoredTextSize {
   readonly beyond: number
 }
 
-export interface FragmentRecord {
-  readonly definition: RelationDefinition
-  /** The version only rises, even if the fragment is dropped and loaded again. */
-  readonly version: number
-  readonly segments: readonly Segment[]
+export interface StoredFragment extends Fragment<Segment> {
   /** The digests of the most recently loaded files, with which a repeated load is detected. */
   readonly files: readonly string[]
-  readonly retention?: Retention
-  /** The size of the standing sample that its rows may enter. */
-  readonly sample?: number
 }
 
-export interface StoredFragment extends FragmentRecord {
-  readonly synopsis: Synopsis
-}
+export type FragmentRecord = Omit<StoredFragment, 'synopsis'>
 
 const SEGMENT_PREFIX = 'segment_'
 
@@ -60,8 +48,12 @@ export function newSegmentName(): string {
   return `${SEGMENT_PREFIX}${randomBytes(8).toString('hex')}`
 }
 
-export function rowCountOf({ segments }: Pick<FragmentRecord, 'segments'>): number {
-  return segments.reduce((sum, { rows }) => sum + rows, 0)
+/** If `work` fails, the transaction is rolled back when its connection closes. */
+export async function inTransaction<T>(connection: DuckDBConnection, work: () => Promise<T>): Promise<T> {
+  await connection.run('BEGIN')
+  const result = await work()
+  await connection.run('COMMIT')
+  return result
 }
 
 export async function createTables(connection: DuckDBConnection): Promise<void> {
@@ -91,11 +83,6 @@ export async function readLastVersion(connection: DuckDBConnection): Promise<num
 
 export async function writeLastVersion(connection: DuckDBConnection, version: number): Promise<void> {
   await connection.run('UPDATE last_version SET version = greatest(version, $1::DOUBLE)', [String(version)])
-}
-
-/** Versions follow the clock, so that they keep rising even when the folder is restored from a backup. */
-export async function nextVersion(connection: DuckDBConnection): Promise<number> {
-  return Math.max((await readLastVersion(connection)) + 1, Date.now())
 }
 
 export async function deleteFragment(connection: DuckDBConnection, name: string): Promise<void> {

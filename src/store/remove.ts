@@ -2,8 +2,11 @@
  * Removes rows from a fragment, by age or by a condition. A sketch cannot forget, so the fragment's synopsis is put
  * together again from those of its segments, which the `slices` table keeps. Only the segments that changed are read.
  */
+
 import { blobValue, type DuckDBBlobValue, type DuckDBConnection } from '@duckdb/node-api'
 import { PeerstatError } from '../errors.ts'
+import { versionAfter } from '../holder/changes.ts'
+import type { Build, Rows } from '../holder/fragment.ts'
 import { canAppend } from '../overlay/placements.ts'
 import { isExpired } from '../query/condition.ts'
 import type { Expression } from '../query/logical/expression.ts'
@@ -12,24 +15,31 @@ import type { NodeId } from '../synopsis/by-node.ts'
 import { decodeWhole, encodeWhole } from '../synopsis/codec/sample-codec.ts'
 import type { Retention } from '../synopsis/definition/retention.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
-import { type Build, buildSynopsis, described } from './build.ts'
+import { buildSynopsis, withColumnTraits } from './build.ts'
 import { Compiler, type HeldFragment } from './live/compiler.ts'
-import { newSegmentName, nextVersion, rowCountOf, type Segment, type StoredFragment, writeFragment } from './record.ts'
+import {
+  newSegmentName,
+  readLastVersion,
+  rowCountOf,
+  type Segment,
+  type StoredFragment,
+  writeFragment,
+} from './record.ts'
 import { compact, measureSegment, numbersOf, segmentRowLimit } from './segments.ts'
 
 /** A segment on the edge of the retention that is far too large is cut into this many ranges of time. */
 const SLICES = 16
 
-type Holding = Omit<HeldFragment, 'segments' | 'version'>
+type Holding = Rows<Segment> & Pick<HeldFragment, 'node' | 'name'>
 
 /** The rows of a segment for which a condition is not true, in a new table if that is not all of them. */
-export async function without(
+async function segmentWithout(
   connection: DuckDBConnection,
   holding: Holding,
   segment: Segment,
   condition: Expression,
 ): Promise<Segment> {
-  const compiler = new Compiler({ ...holding, version: 0, segments: [segment] })
+  const compiler = new Compiler({ synopsis: undefined, ...holding, version: 0, segments: [segment] })
   const term = compiler.tryCompile(condition)
   if (term === undefined)
     throw new PeerstatError(
@@ -46,6 +56,16 @@ export async function without(
   const table = newSegmentName()
   await run(`CREATE TABLE "${table}" AS SELECT COLUMNS('^c[0-9]+$') ${from}`)
   return measureSegment(connection, { ...segment, table })
+}
+
+export async function without(
+  connection: DuckDBConnection,
+  holding: Holding,
+  condition: Expression,
+): Promise<Segment[]> {
+  const left: Segment[] = []
+  for (const segment of holding.segments) left.push(await segmentWithout(connection, holding, segment, condition))
+  return left.filter(({ rows }) => rows > 0)
 }
 
 async function sliced(connection: DuckDBConnection, segment: Segment, at: number): Promise<Segment[]> {
@@ -71,14 +91,13 @@ async function sliced(connection: DuckDBConnection, segment: Segment, at: number
 export async function unexpired(
   connection: DuckDBConnection,
   holding: Holding,
-  segments: readonly Segment[],
   retention: Retention,
-  nowMs: number,
 ): Promise<Segment[]> {
+  const nowMs = Date.now()
   const cutoffMs = nowMs - retention.keepMs
-  const limit = segmentRowLimit(rowCountOf({ segments }))
+  const limit = segmentRowLimit(rowCountOf(holding))
   const left: Segment[] = []
-  for (const given of segments) {
+  for (const given of holding.segments) {
     const at = given.columns.findIndex((column) => column.id === retention.column && column.type)
     const dated = { ...given, loadedMs: given.loadedMs || nowMs }
     const segment = at < 0 || given.columns[at].range ? dated : await measureSegment(connection, dated)
@@ -87,7 +106,7 @@ export async function unexpired(
       left.push(segment)
       continue
     }
-    const rest = await without(connection, holding, segment, isExpired(retention, nowMs, dated.loadedMs))
+    const rest = await segmentWithout(connection, holding, segment, isExpired(retention, nowMs, dated.loadedMs))
     const isLarge = rest.rows > 4 * limit && rest.table !== segment.table && rest.columns[at].type
     left.push(...(isLarge ? await sliced(connection, rest, at) : [rest]))
   }
@@ -95,8 +114,13 @@ export async function unexpired(
 }
 
 /** A segment only gains rows, so its stored synopsis holds while its count of rows does. */
-async function synopsisOfSlice(connection: DuckDBConnection, build: Build, segment: Segment): Promise<Synopsis> {
-  const { definition, node } = build
+async function synopsisOfSlice(
+  connection: DuckDBConnection,
+  node: NodeId,
+  build: Build<Segment>,
+  segment: Segment,
+): Promise<Synopsis> {
+  const { definition } = build
   const basis = { rows: segment.rows, node: [node.high, node.low], definition, sample: build.sample }
   const [row] = (
     await connection.runAndReadAll('SELECT basis, synopsis FROM slices WHERE segment = $1', [segment.table])
@@ -111,7 +135,7 @@ async function synopsisOfSlice(connection: DuckDBConnection, build: Build, segme
     String(stored.node) === String(basis.node)
   )
     return decodeWhole((row[1] as DuckDBBlobValue).bytes)
-  const synopsis = await buildSynopsis(connection, { ...build, segments: [segment] })
+  const synopsis = await buildSynopsis(connection, node, { ...build, segments: [segment] })
   await connection.run('DELETE FROM slices WHERE segment = $1', [segment.table])
   await connection.run('INSERT INTO slices VALUES ($1, $2, $3)', [
     segment.table,
@@ -121,30 +145,25 @@ async function synopsisOfSlice(connection: DuckDBConnection, build: Build, segme
   return synopsis
 }
 
-/** Commits a fragment that has only these rows left. */
+/** Commits the next version of a fragment that has lost rows. */
 export async function commitRemainder(
   connection: DuckDBConnection,
   old: StoredFragment,
-  remainder: readonly Segment[],
   node: NodeId,
 ): Promise<StoredFragment> {
   const { definition } = old
-  const version = await nextVersion(connection)
+  const version = versionAfter(await readLastVersion(connection))
   await connection.run('BEGIN')
   // The first segment is left alone, since it is the one that expiry goes on to shrink.
-  const segments = await compact(
-    connection,
-    remainder.filter(({ rows }) => rows > 0),
-    2,
-  )
-  const build = { definition, node, version, segments, sample: old.sample }
+  const segments = await compact(connection, old.segments, 2)
+  const build = { ...old, version, segments }
   const slices = canAppend(definition, definition) ? segments : []
-  let synopsis = await buildSynopsis(connection, { ...build, segments: segments.slice(slices.length) })
+  let synopsis = await buildSynopsis(connection, node, { ...build, segments: segments.slice(slices.length) })
   for (const slice of slices) {
     const { roster } = synopsis
-    synopsis = appendSynopsis(synopsis, { ...(await synopsisOfSlice(connection, build, slice)), roster }, node)
+    synopsis = appendSynopsis(synopsis, { ...(await synopsisOfSlice(connection, node, build, slice)), roster }, node)
   }
-  const fragment = { ...old, version, segments, synopsis: described(synopsis, build) }
+  const fragment = { ...build, synopsis: withColumnTraits(build, synopsis, node) }
   await writeFragment(connection, fragment)
   await connection.run('COMMIT')
   return fragment

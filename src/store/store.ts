@@ -6,7 +6,7 @@
  *   failures.ts, health.ts         What an error means, and whether the store works
  *   acknowledged.ts                Noticing that confirmed changes have been lost
  *   record.ts                      The `fragments` table: each fragment's definition, version, segments and synopsis
- *   load.ts, read-files.ts         Files into a fragment
+ *   load.ts, read-files.ts         Files into a fragment, by the rules of holder/
  *   conventions.ts                 The decimal mark, date order and units that loads have shown
  *   positions.ts, growth.ts        How far a file has been read, and the rest of one that has grown
  *   feeds.ts                       Those positions, and the paths that are followed
@@ -33,11 +33,11 @@ import { mkdir, readdir, rm } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import type { DuckDBConnection } from '@duckdb/node-api'
 import { messageOf, PeerstatError } from '../errors.ts'
+import { checkPlacement, checkRoomFor, rebuild, versionAfter } from '../holder/changes.ts'
+import type { Storage } from '../holder/fragment.ts'
 import type { ReadOptions } from '../ingest/contract.ts'
 import { checkOptions } from '../ingest/options.ts'
 import { TargetTable } from '../ingest/target.ts'
-import { MAX_FRAGMENTS, tooManyFragments, unknownPlacement } from '../overlay/overlay.ts'
-import { PLACEMENTS } from '../overlay/placements.ts'
 import { prepareCondition } from '../query/condition.ts'
 import { withOfferTime } from '../synopsis/building/builder.ts'
 import { compareNodes, type NodeId } from '../synopsis/by-node.ts'
@@ -45,6 +45,7 @@ import { adoptRetention, type RetentionOptions } from '../synopsis/definition/re
 import { nodesOf } from '../synopsis/size.ts'
 import type { PartialAnswer } from '../synopsis/subtotal/subtotal.ts'
 import { Acknowledged, type StoreState } from './acknowledged.ts'
+import { withColumnTraits } from './build.ts'
 import { Database } from './database.ts'
 import { type ExportRequest, exportFragment } from './export.ts'
 import { explainWriteFailure } from './failures.ts'
@@ -52,14 +53,14 @@ import { type Feed, NO_FEED, readFeeds, writeFeed } from './feeds.ts'
 import { StoreHealth } from './health.ts'
 import type { HeldFragment } from './live/compiler.ts'
 import { type FragmentScan, QueryRunner } from './live/runner.ts'
-import { loadFiles, rebuildSynopsis } from './load.ts'
+import { loadFiles, storageOn } from './load.ts'
 import type { LoadContext, LoadReport, LoadRequest } from './load-request.ts'
 import {
   createTables,
   deleteFragment,
   dropUnusedSegments,
   type FragmentRecord,
-  nextVersion,
+  inTransaction,
   readFragments,
   readLastVersion,
   readRecord,
@@ -69,7 +70,7 @@ import {
   writeFragment,
   writeLastVersion,
 } from './record.ts'
-import { commitRemainder, unexpired, without } from './remove.ts'
+import { commitRemainder } from './remove.ts'
 import { Scheduler, type Work } from './scheduler.ts'
 import { measureSegment, needsMeasuring } from './segments.ts'
 import { expiryWipeDelayMs, Wiper } from './wiper.ts'
@@ -177,9 +178,7 @@ export class Store {
   changeFeed(name: string, change: (feed: Feed) => Feed): Promise<void> {
     return this.change(async (connection) => {
       const feed = change(this.feed(name))
-      await connection.run('BEGIN')
-      await writeFeed(connection, name, feed)
-      await connection.run('COMMIT')
+      await inTransaction(connection, () => writeFeed(connection, name, feed))
       this.feedsByName.set(name, feed)
     })
   }
@@ -192,11 +191,11 @@ export class Store {
   }
 
   async load(name: string, request: LoadRequest, options: StoreLoadOptions): Promise<LoadReport> {
-    if (request.placement !== undefined && !PLACEMENTS.has(request.placement)) throw unknownPlacement(request.placement)
+    checkPlacement(request)
     const loaded = await this.change(async (connection, signal) => {
       const own = this.get(name)
       if (own && request.replace && !request.dryRun) await this.wiper.schedule(connection, 0)
-      if (own === undefined && this.byName.size >= MAX_FRAGMENTS) throw tooManyFragments()
+      checkRoomFor(name, this.byName)
       const { report, fragment, feed } = await loadFiles(connection, name, request, {
         ...options,
         signal,
@@ -218,13 +217,13 @@ export class Store {
   async drop(name: string): Promise<number> {
     const dropped = await this.change(async (connection) => {
       const rows = rowCountOf(this.get(name) ?? this.throwNotFound(name))
-      const version = await nextVersion(connection)
+      const version = versionAfter(await readLastVersion(connection))
       await this.wiper.schedule(connection, 0)
-      await connection.run('BEGIN')
-      await writeLastVersion(connection, version)
-      await deleteFragment(connection, name)
-      await writeFeed(connection, name, undefined)
-      await connection.run('COMMIT')
+      await inTransaction(connection, async () => {
+        await writeLastVersion(connection, version)
+        await deleteFragment(connection, name)
+        await writeFeed(connection, name, undefined)
+      })
       this.byName.delete(name)
       this.feedsByName.delete(name)
       this.baseVersion = version
@@ -237,26 +236,20 @@ export class Store {
   /** Removes the rows for which a condition in SQL is true. */
   async delete(name: string, where: string, nodeName?: string): Promise<DeleteReport> {
     const conditionFor = await prepareCondition(where)
-    const { deleted, rows } = await this.remove(name, async (connection, fragment) => {
-      const condition = conditionFor(fragment, Date.now())
-      const left: Segment[] = []
-      for (const segment of fragment.segments)
-        left.push(await without(connection, { ...fragment, node: this.node, name: nodeName }, segment, condition))
-      return { segments: left, wipeDelayMs: 0 }
-    })
+    const { deleted, rows } = await this.remove(name, async (storage, fragment) => ({
+      segments: await storage.without(fragment, conditionFor(fragment, Date.now()), nodeName),
+      wipeDelayMs: 0,
+    }))
     if (deleted > 0) await this.wiper.wipeIfDue(MAX_WIPE_AT_ONCE_BYTES)
     return { relation: name, deleted, rows }
   }
 
   /** Sets how long a fragment's rows are kept, if `options` say so, and removes those that are too old. */
   async expire(name: string, options: RetentionOptions = {}): Promise<void> {
-    await this.remove(name, async (connection, fragment) => {
+    await this.remove(name, async (storage, fragment) => {
       const retention = adoptRetention(fragment.definition.columns, fragment.retention, options)
-      const segments =
-        retention &&
-        (await unexpired(connection, { ...fragment, node: this.node }, fragment.segments, retention, Date.now()))
-      const wipeDelayMs = expiryWipeDelayMs(retention?.keepMs ?? 0)
-      return { segments: segments ?? fragment.segments, retention, wipeDelayMs }
+      const segments = retention ? await storage.unexpired(fragment, retention) : fragment.segments
+      return { segments, retention, wipeDelayMs: expiryWipeDelayMs(retention?.keepMs ?? 0) }
     })
   }
 
@@ -327,17 +320,17 @@ export class Store {
   private remove(
     name: string,
     remainder: (
-      connection: DuckDBConnection,
+      storage: Storage<Segment>,
       fragment: StoredFragment,
     ) => Promise<Pick<FragmentRecord, 'segments' | 'retention'> & { wipeDelayMs: number }>,
   ): Promise<{ deleted: number; rows: number }> {
     return this.change(async (connection) => {
       const old = this.get(name) ?? this.throwNotFound(name)
-      const { wipeDelayMs, ...left } = await remainder(connection, old)
+      const { wipeDelayMs, ...left } = await remainder(storageOn(connection, this.node), old)
       const next = { ...old, ...left }
       const deleted = rowCountOf(old) - rowCountOf(next)
       if (deleted > 0) await this.wiper.schedule(connection, wipeDelayMs)
-      if (deleted > 0) this.byName.set(name, await commitRemainder(connection, next, next.segments, this.node))
+      if (deleted > 0) this.byName.set(name, await commitRemainder(connection, next, this.node))
       else if (JSON.stringify([old.segments, old.retention]) !== JSON.stringify([next.segments, next.retention]))
         await this.rewrite(connection, next)
       return { deleted, rows: rowCountOf(next) }
@@ -345,9 +338,7 @@ export class Store {
   }
 
   private async rewrite(connection: DuckDBConnection, fragment: StoredFragment): Promise<void> {
-    await connection.run('BEGIN')
-    await writeFragment(connection, fragment)
-    await connection.run('COMMIT')
+    await inTransaction(connection, () => writeFragment(connection, fragment))
     this.byName.set(fragment.definition.name, fragment)
   }
 
@@ -405,10 +396,10 @@ export class Store {
       const { roster } = old.synopsis
       const own = roster !== 'crowd' && roster.every((node) => compareNodes(node, this.node) === 0)
       if (own && nodesOf(old.synopsis) <= 1) continue
-      this.byName.set(
-        old.definition.name,
-        await this.database.use((connection) => rebuildSynopsis(connection, old, this.node)),
-      )
+      await this.database.use(async (connection) => {
+        const next = await rebuild(storageOn(connection, this.node), old)
+        await this.rewrite(connection, { ...old, ...next, synopsis: withColumnTraits(next, next.synopsis, this.node) })
+      })
     }
   }
 

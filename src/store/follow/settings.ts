@@ -1,7 +1,7 @@
 /** Starts and stops following. It only changes the feed, so it also works while no node runs. */
+
 import { PeerstatError } from '../../errors.ts'
-import { unknownPlacement } from '../../overlay/overlay.ts'
-import { PLACEMENTS } from '../../overlay/placements.ts'
+import { checkPlacement } from '../../holder/changes.ts'
 import { checkBitmaps } from '../../sketch/packed.ts'
 import type { Follow } from '../feeds.ts'
 import type { Store } from '../store.ts'
@@ -41,7 +41,7 @@ export async function follow(
   const choosesFormat = request.read?.format ?? request.read?.pattern
   const read = { ...old?.read, ...(choosesFormat && { format: undefined, pattern: undefined }), ...given(request.read) }
   await store.checkReadOptions(request.paths[0], read)
-  if (request.placement !== undefined && !PLACEMENTS.has(request.placement)) throw unknownPlacement(request.placement)
+  checkPlacement(request)
   if (request.bitmaps !== undefined) checkBitmaps(request.bitmaps)
   if (request.time !== undefined && (request.keepMs ?? old?.keepMs ?? store.get(relation)?.retention) === undefined)
     throw new PeerstatError('usage', '--time needs --keep. Add it, as in --keep 7d.')
