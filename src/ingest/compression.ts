@@ -1,19 +1,22 @@
+import { randomUUID } from 'node:crypto'
 import { createReadStream } from 'node:fs'
-import { open } from 'node:fs/promises'
+import { writeFile } from 'node:fs/promises'
+import { join } from 'node:path'
 import { pipeline } from 'node:stream'
 import { createGunzip } from 'node:zlib'
 import { Decompress } from 'fzstd'
 import { messageOf } from '../errors.ts'
 import type { InputFile } from './contract.ts'
 import { fileError } from './ingestion.ts'
+import { peek } from './peek.ts'
 
 const GZIP_SIGNATURE = '\x1f\x8b'
 /** A zstd file may start with a skippable frame, as pzstd writes it. */
 const ZSTD_SIGNATURES = ['\x28\xb5\x2f\xfd', '\x50\x2a\x4d\x18']
 
-/** `head` is a file's first bytes, in Latin-1. */
-export function isCompressed(head: string): boolean {
-  return [GZIP_SIGNATURE, ...ZSTD_SIGNATURES].some((signature) => head.startsWith(signature))
+export async function compressionOf({ path, copy }: InputFile): Promise<'gzip' | 'zstd' | undefined> {
+  const head = (await peek(copy ?? path, 4)).toString('latin1')
+  return head.startsWith(GZIP_SIGNATURE) ? 'gzip' : ZSTD_SIGNATURES.includes(head) ? 'zstd' : undefined
 }
 
 async function* unzstd(path: string): AsyncGenerator<Uint8Array> {
@@ -28,20 +31,23 @@ async function* unzstd(path: string): AsyncGenerator<Uint8Array> {
   yield* blocks
 }
 
-/** The content of a file that `isCompressed`. */
-export async function* decompressed({ path, label }: InputFile): AsyncGenerator<Uint8Array> {
-  const file = await open(path)
-  const { buffer } = await file.read(Buffer.alloc(2), 0, 2, 0).finally(() => file.close())
-  const kind = buffer.toString('latin1') === GZIP_SIGNATURE ? 'gzip' : 'zstd'
+/** The content of a compressed file. */
+export async function* decompressed(file: InputFile): AsyncGenerator<Uint8Array> {
+  const path = file.copy ?? file.path
+  const kind = await compressionOf(file)
   try {
     yield* kind === 'zstd'
       ? unzstd(path)
       : pipeline(createReadStream(path), createGunzip({ chunkSize: 1 << 20 }), () => {})
   } catch (error) {
     if ((error as NodeJS.ErrnoException).syscall) throw error
-    throw fileError(
-      { label },
-      `its ${kind} data is damaged or cut short (${messageOf(error)}); copy or download it again`,
-    )
+    throw fileError(file, `its ${kind} data is damaged or cut short (${messageOf(error)}); copy or download it again`)
   }
+}
+
+/** Writes the content of a compressed file into a folder, and returns its path. */
+export async function decompressInto(folder: string, file: InputFile, signal?: AbortSignal): Promise<string> {
+  const plain = join(folder, randomUUID())
+  await writeFile(plain, decompressed(file), { mode: 0o600, signal })
+  return plain
 }

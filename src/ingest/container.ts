@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto'
 import { createReadStream, createWriteStream } from 'node:fs'
-import { open, stat, symlink } from 'node:fs/promises'
+import { stat, symlink } from 'node:fs/promises'
 import { join, resolve, sep } from 'node:path'
 import { pipeline } from 'node:stream/promises'
-import { decompressed, isCompressed } from './compression.ts'
+import { compressionOf, decompressInto } from './compression.ts'
 import { fileError, type Ingestion } from './ingestion.ts'
+import { peek } from './peek.ts'
 
-const HEAD_BYTES = 4096
 const MAX_COMPRESSION_LAYERS = 3
 
 const UNSUPPORTED_FORMATS: [signature: string, what: string][] = [
@@ -35,30 +35,14 @@ export function scratchPath(ingestion: Ingestion): string {
   return join(ingestion.context.scratchDir, randomUUID())
 }
 
-export async function headOf(path: string): Promise<Buffer> {
-  const file = await open(path)
-  try {
-    const { buffer, bytesRead } = await file.read(Buffer.alloc(HEAD_BYTES), 0, HEAD_BYTES, 0)
-    return buffer.subarray(0, bytesRead)
-  } finally {
-    await file.close()
-  }
-}
-
 /** Decompresses a file if needed, and detects its format from its first bytes. */
 export async function unpack(ingestion: Ingestion, given: string): Promise<UnpackedFile> {
   let path = await regularFile(ingestion, given)
   if (ingestion.context.lenient) return { path, kind: 'text' }
-  let head = (await headOf(path)).toString('latin1')
-  for (let layer = 0; layer < MAX_COMPRESSION_LAYERS; layer++) {
-    if (!isCompressed(head)) break
-    const plain = scratchPath(ingestion)
-    await pipeline(decompressed({ path, label: ingestion.label }), createWriteStream(plain), {
-      signal: ingestion.context.signal,
-    })
-    path = plain
-    head = (await headOf(path)).toString('latin1')
-  }
+  const { label, context } = ingestion
+  for (let layer = 0; layer < MAX_COMPRESSION_LAYERS && (await compressionOf({ path, label })); layer++)
+    path = await decompressInto(context.scratchDir, { path, label }, context.signal)
+  const head = (await peek(path)).toString('latin1')
   if (head.startsWith('ustar', 257) && head.includes('\0'))
     throw fileError(ingestion, 'it is a tar archive; unpack it, and load the folder', 'unsupported')
   const unsupported = UNSUPPORTED_FORMATS.find(([signature]) => head.startsWith(signature))

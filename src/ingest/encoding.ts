@@ -1,8 +1,9 @@
 import { isUtf8 } from 'node:buffer'
 import { createReadStream, createWriteStream } from 'node:fs'
 import { pipeline } from 'node:stream/promises'
-import { headOf, SUPPORTED_FORMATS_HINT, scratchPath } from './container.ts'
+import { SUPPORTED_FORMATS_HINT, scratchPath } from './container.ts'
 import { fileError, type Ingestion } from './ingestion.ts'
+import { peek } from './peek.ts'
 
 /** Chunks are small because each is handled in one turn of the event loop. */
 export const CHUNK_BYTES = 64 * 1024
@@ -29,7 +30,7 @@ export async function* textChunks(ingestion: Ingestion, path: string, encoding =
 
 /** Returns the encoding that the file's first bytes or the user state, if any. A byte-order mark overrides the flag. */
 export async function statedEncoding(ingestion: Ingestion, path: string): Promise<string | undefined> {
-  const head = (await headOf(path)).toString('latin1')
+  const head = (await peek(path)).toString('latin1')
   if (head.startsWith('\xff\xfe\0\0') || head.startsWith('\0\0\xfe\xff')) {
     throw fileError(ingestion, 'it is UTF-32; save it as UTF-8', 'unsupported')
   }

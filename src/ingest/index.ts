@@ -4,6 +4,7 @@
  *   contract.ts, ingestion.ts    The options and report that callers see, and the state that every step is given
  *   inputs.ts, partitions.ts     Folders and globs as files, and the folders of a path as columns
  *   container.ts, encoding.ts    Decompression, detection of the format, and conversion to UTF-8
+ *   compression.ts, peek.ts      gzip and zstd, and a file's first or last bytes
  *   text.ts, csv/, json/, xlsx/  One reader for each format. Each produces a `RowSource` (rows.ts).
  *   logs/                        Access logs, logfmt and patterns, and any lines that may be damaged
  *   parquet/                     The reader for Parquet, whose columns already have types

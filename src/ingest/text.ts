@@ -1,9 +1,10 @@
-import { headOf, SUPPORTED_FORMATS_HINT } from './container.ts'
+import { SUPPORTED_FORMATS_HINT } from './container.ts'
 import { loadCsv } from './csv/index.ts'
 import { CHUNK_BYTES, confirmWindows1252, DecodingError, statedEncoding, textChunks, toUtf8 } from './encoding.ts'
 import { fileError, type Ingestion } from './ingestion.ts'
 import { loadJson, looksLikeJson } from './json/index.ts'
 import { lineFormatOf, loadLines } from './logs/index.ts'
+import { peek } from './peek.ts'
 import type { LoadedColumn, LoadedTable } from './report.ts'
 import { Warnings } from './warnings.ts'
 
@@ -11,7 +12,7 @@ import { Warnings } from './warnings.ts'
 export async function readText(ingestion: Ingestion, path: string): Promise<LoadedTable> {
   const stated = ingestion.context.lenient ? ingestion.options.encoding : await statedEncoding(ingestion, path)
   const asLines = { ...ingestion, options: { ...ingestion.options, encoding: stated } }
-  const format = await lineFormatOf(asLines, path, (await headOf(path))[0] === 0 && stated === undefined)
+  const format = await lineFormatOf(asLines, path, (await peek(path))[0] === 0 && stated === undefined)
   if (format) return loadLines(asLines, path, format)
   if (stated !== undefined && stated !== 'utf-8')
     return readUtf8(ingestion, await toUtf8(ingestion, path, stated), new Warnings())

@@ -5,6 +5,7 @@ import { createReadStream } from 'node:fs'
 import type { DuckDBConnection } from '@duckdb/node-api'
 import { PeerstatError } from '../errors.ts'
 import { counted } from '../format-number.ts'
+import { compressionOf, decompressInto } from '../ingest/compression.ts'
 import type { InputFile, KnownColumn, ReadContext, ReadOptions, ReadReport } from '../ingest/contract.ts'
 import { readInto } from '../ingest/index.ts'
 import { expandInputs, unreadable } from '../ingest/inputs.ts'
@@ -12,11 +13,12 @@ import { partitionsOf } from '../ingest/partitions.ts'
 import type { IncomingColumn } from '../synopsis/definition/adopt.ts'
 import { findColumn, idOf } from '../synopsis/definition/definition.ts'
 import { checkConventions, knownColumns, uniteTraits } from './conventions.ts'
-import { earlierPart, positionAfter, whileStill } from './growth.ts'
+import { Cursor, marksOfFile } from './cursor.ts'
 import type { LoadContext, LoadRequest } from './load-request.ts'
-import type { Position } from './positions.ts'
+import { beginAlike, type Position } from './positions.ts'
 import { newSegmentName, type Segment } from './record.ts'
 import { measureSegment, needsMeasuring } from './segments.ts'
+import { whileStill } from './still-file.ts'
 
 const PROGRESS_MS = 250
 /** A load of many files reports the warnings of each, up to this many in all. */
@@ -57,6 +59,27 @@ async function digestOf({ path, copy, label }: InputFile): Promise<string> {
   }
   for (const partition of partitionsOf(path)) hash.update(JSON.stringify(partition))
   return hash.digest('base64url').slice(0, 22)
+}
+
+/**
+ * The position that a file continues, and the file to read. Two files may begin with the same rows by chance, so it must
+ * also be at the same path, or at one that rotation makes of it, such as `access.log.1`.
+ */
+async function findEarlierPart(file: InputFile, positions: readonly Position[], scratchDir: string): Promise<Input> {
+  const named = positions.filter(({ path }) => file.path.startsWith(path))
+  const marks = named.length > 0 ? await marksOfFile(file) : []
+  if (!named.some((position) => beginAlike(position.marks, marks))) return { file }
+  const plain = (await compressionOf(file)) ? { ...file, copy: await decompressInto(scratchDir, file) } : file
+  return { file: plain, earlier: await Cursor.use(plain.copy ?? plain.path, (cursor) => cursor.findContinued(named)) }
+}
+
+/** Adds what has been read of a file, and the position after that if a later load can go on from there. */
+async function withRead({ file, earlier }: Input, read: ReadFile | undefined): Promise<Input> {
+  if (read === undefined || (await compressionOf(file))) return { file, earlier, read }
+  const end = await Cursor.use(file.copy ?? file.path, async (cursor) =>
+    cursor.isBinary ? undefined : cursor.positionAtEnd(file.path, earlier, read.unfinished),
+  )
+  return { file, earlier, read, position: end && { ...end, rows: end.rows + read.segment.rows } }
 }
 
 /** Waits for both promises even if one fails, because the connection must be idle before it is closed. */
@@ -154,11 +177,9 @@ export async function readFiles(
       (old) => inputs.findLast(({ position }) => position?.id === old.id)?.position ?? old,
     )
     const [digest, input] = await whileStill(given, scratchDir, async (file): Promise<[string, Input]> => {
-      const part = await earlierPart(file, positions, scratchDir)
+      const part = await findEarlierPart(file, positions, scratchDir)
       const [whole, read] = await awaitBoth(digestOf(file), readWith(before, part).catch(postponed))
-      const position =
-        read && (await positionAfter(part.file, part.earlier, read.segment.rows, read.unfinished ?? false))
-      return [whole, { ...part, read, position }]
+      return [whole, await withRead(part, read)]
     })
     const { read, earlier } = input
     if ((read?.segment.rows !== 0 || earlier?.rows) && digests.includes(digest) && !request.again) {
@@ -199,14 +220,9 @@ export async function readFiles(
     )
   for (const [i, input] of inputs.entries()) {
     if (input.read && !isOutdated(input.read)) continue
-    inputs[i] = await whileStill(input.file, scratchDir, async (file) => {
-      const read = await readWith(known, { ...input, file })
-      return {
-        ...input,
-        read,
-        position: await positionAfter(file, input.earlier, read.segment.rows, read.unfinished ?? false),
-      }
-    })
+    inputs[i] = await whileStill(input.file, scratchDir, async (file) =>
+      withRead({ ...input, file }, await readWith(known, { ...input, file })),
+    )
   }
 
   const ofFiles = done().flatMap((read) => [

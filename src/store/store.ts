@@ -8,7 +8,8 @@
  *   record.ts                      The `fragments` table: each fragment's definition, version, segments and synopsis
  *   load.ts, read-files.ts         Files into a fragment, by the rules of holder/
  *   conventions.ts                 The decimal mark, date order and units that loads have shown
- *   positions.ts, growth.ts        How far a file has been read, and the rest of one that has grown
+ *   positions.ts, cursor.ts        How far a file has been read, and the rest of one that has grown
+ *   still-file.ts                  Reading a file that may change meanwhile
  *   feeds.ts                       Those positions, and the paths that are followed
  *   follow/                        Loading what followed files gain
  *   build.ts, build-worker.ts      The synopsis of some segments

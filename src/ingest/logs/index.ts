@@ -5,11 +5,12 @@
  *   access.ts, logfmt.ts, pattern.ts    Access logs, logfmt, and `--pattern`
  *   json-lines.ts, csv-lines.ts         JSON Lines and CSV that may be damaged or still growing
  */
-import { open } from 'node:fs/promises'
+
 import type { ReadOptions } from '../contract.ts'
 import { CHUNK_BYTES } from '../encoding.ts'
 import { fileError, type Ingestion } from '../ingestion.ts'
 import { loadRows } from '../load-rows.ts'
+import { peek } from '../peek.ts'
 import type { LoadedTable } from '../report.ts'
 import type { Row, RowSource } from '../rows.ts'
 import { excerpt, Warnings } from '../warnings.ts'
@@ -68,20 +69,11 @@ async function headLines({ context, options }: Ingestion, path: string): Promise
 }
 
 async function endsInRecord(path: string): Promise<boolean> {
-  const file = await open(path)
-  try {
-    const { size } = await file.stat()
-    const { buffer, bytesRead } = await file.read(
-      Buffer.alloc(CHUNK_BYTES),
-      0,
-      CHUNK_BYTES,
-      Math.max(size - CHUNK_BYTES, 0),
-    )
-    const last = buffer.toString('utf8', 0, bytesRead).split('\n').at(-1) ?? ''
-    return last.trim() === '' || isJsonRecord(last)
-  } finally {
-    await file.close()
-  }
+  const last =
+    String(await peek(path, -CHUNK_BYTES))
+      .split('\n')
+      .at(-1) ?? ''
+  return last.trim() === '' || isJsonRecord(last)
 }
 
 /**

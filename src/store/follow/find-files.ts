@@ -3,8 +3,8 @@ import { readdir, stat } from 'node:fs/promises'
 import { basename, dirname, extname, join } from 'node:path'
 import { PeerstatError } from '../../errors.ts'
 import { expandInputs } from '../../ingest/inputs.ts'
-import { headOfArchive, isArchive } from '../growth.ts'
-import { Content, HEAD_BYTES, marksOf } from '../positions.ts'
+import { type Cursor, marksOfFile } from '../cursor.ts'
+import { beginAlike, type Position } from '../positions.ts'
 
 export interface FoundFile {
   readonly path: string
@@ -32,7 +32,7 @@ function originalsOf(name: string): string[] {
   return [plain, ...numbered, dated].filter((original) => original !== name)
 }
 
-export async function describeFile(path: string, rotated: boolean): Promise<FoundFile | undefined> {
+async function describeFile(path: string, rotated: boolean): Promise<FoundFile | undefined> {
   const found = await stat(path, { bigint: true }).catch(() => undefined)
   if (!found?.isFile()) return undefined
   return {
@@ -79,12 +79,32 @@ export async function findFiles(paths: readonly string[], seenBefore: readonly s
 /** The last marks of the rotated files that lie beside these paths now. */
 export async function marksOfRotated(paths: readonly string[]): Promise<string[]> {
   const marks: string[] = []
-  for (const { path } of (await findFiles(paths)).files.filter(({ rotated }) => rotated)) {
-    const head = async (): Promise<Buffer> =>
-      (await isArchive(path))
-        ? headOfArchive({ path, label: path })
-        : Content.use(path, (content) => content.read(0, HEAD_BYTES))
-    marks.push(...(await head().then(marksOf, () => [])).slice(-1))
-  }
+  for (const { path } of (await findFiles(paths)).files.filter(({ rotated }) => rotated))
+    marks.push(...(await marksOfFile({ path, label: path }).catch(() => [])).slice(-1))
   return marks
+}
+
+/**
+ * The position that a file continues. It is 'behind' if it is a shorter copy of a file that has been read, and undefined
+ * if it is new.
+ */
+export async function positionOf(
+  file: FoundFile,
+  cursor: Cursor,
+  positions: readonly Position[],
+  others: readonly FoundFile[],
+): Promise<Position | 'behind' | undefined> {
+  const alike = positions.filter(({ marks }) => beginAlike(marks, cursor.marks))
+  const own = alike.filter(({ inode }) => inode === file.inode)
+  const continued = await cursor.findContinued(own)
+  // A file that has shrunk has been truncated, and one that has taken the place of a renamed file is new, even if their
+  // lines are the same as before.
+  const wasReplaced = ({ path, inode }: Position): boolean =>
+    path === file.path && others.some((other) => other.inode === inode && other.path !== path)
+  if (continued || own.some(({ path }) => path === file.path)) return continued
+  const candidates = alike.filter((position) => !wasReplaced(position))
+  return (
+    (await cursor.findContinued(candidates)) ??
+    (candidates.some(({ offset }) => offset > cursor.length) ? 'behind' : undefined)
+  )
 }

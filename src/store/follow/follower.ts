@@ -1,8 +1,8 @@
 /**
  * Loads what a relation's followed files gain.
  *
- *   find-files.ts   The files that the paths name, and their rotated copies
- *   next-lines.ts   Where a file was left off, its format, and its next whole lines
+ *   find-files.ts   The files that the paths name, their rotated copies, and the position that each continues
+ *   reading.ts      A file's format and header
  *
  * Each `poll` finds the files, and loads the lines after each one's position as an ordinary load, which commits the new
  * position with the rows. Nothing that is kept in memory here is needed to count a line once. It only saves looking at
@@ -11,15 +11,16 @@
 import { type FileHandle, open, rm, writeFile } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { messageOf, PeerstatError } from '../../errors.ts'
+import { compressionOf, decompressInto } from '../../ingest/compression.ts'
 import { unreadable } from '../../ingest/inputs.ts'
+import { Cursor, marksOfFile } from '../cursor.ts'
 import { explainWriteFailure } from '../failures.ts'
 import type { Follow } from '../feeds.ts'
-import { headOfArchive, isArchive, unpacked } from '../growth.ts'
 import type { LoadReport, LoadRequest } from '../load-request.ts'
-import { beginAlike, Content, HEAD_BYTES, marksOf } from '../positions.ts'
+import { beginAlike } from '../positions.ts'
 import type { Store } from '../store.ts'
-import { type FoundFile, findFiles } from './find-files.ts'
-import { nextLines, positionOf, readingOf } from './next-lines.ts'
+import { type FoundFile, findFiles, positionOf } from './find-files.ts'
+import { headerOf, readingOf } from './reading.ts'
 
 /** A rotated file, an archive or a document that has not changed for this long is taken to be whole. */
 const SETTLE_MS = 3000
@@ -228,12 +229,12 @@ export class Follower {
   ): Promise<number> {
     const { file } = progress
     if (file.size === 0) return 0
-    if (progress.handle === undefined && (await isArchive(file.path)))
+    if (progress.handle === undefined && (await compressionOf({ path: file.path, label: file.path })))
       return this.readArchive(progress, follow, isSettled)
     progress.handle ??= await open(file.path)
     const { ino, size } = await progress.handle.stat({ bigint: true })
     if (String(ino) === file.inode)
-      return this.readContent(progress, await Content.of(progress.handle, Number(size)), follow, others, {
+      return this.readLines(progress, await Cursor.of(progress.handle, Number(size)), follow, others, {
         isSettled,
         finished: file.rotated && isSettled,
       })
@@ -247,11 +248,11 @@ export class Follower {
     const input = { path: file.path, label: file.path }
     let copy: string
     try {
-      const marks = marksOf(await headOfArchive(input))
+      const marks = await marksOfFile(input)
       const alike = store.feed(this.relation).positions.filter((position) => beginAlike(position.marks, marks))
       if (alike.some(({ archiveBytes }) => archiveBytes === file.size)) return 0
       if (alike.length === 0 && file.rotated && follow.earlier.includes(marks.at(-1) ?? '')) return 0
-      copy = await unpacked(input, scratchDir, signal)
+      copy = await decompressInto(scratchDir, input, signal)
     } catch (error) {
       // An archive that is still being written seems cut short.
       progress.isDeferred = error instanceof PeerstatError && !isSettled
@@ -261,12 +262,12 @@ export class Follower {
     // The inode of a deleted log is often given to the next archive.
     const archive = { ...progress, file: { ...file, inode: '' } }
     const state = { isSettled: true, finished: true, archiveBytes: file.size }
-    return Content.use(copy, (content) => this.readContent(archive, content, follow, [], state)).finally(() => rm(copy))
+    return Cursor.use(copy, (cursor) => this.readLines(archive, cursor, follow, [], state)).finally(() => rm(copy))
   }
 
-  private async readContent(
+  private async readLines(
     progress: Progress,
-    content: Content,
+    cursor: Cursor,
     { paths, earlier, ...options }: Follow,
     others: readonly FoundFile[],
     { isSettled, finished, archiveBytes }: { isSettled: boolean; finished: boolean; archiveBytes?: number },
@@ -274,34 +275,28 @@ export class Follower {
     const { store, scratchDir } = this.context
     const { file } = progress
     const input = { path: file.path, label: file.path }
-    const head = await content.read(0, HEAD_BYTES)
-    const marks = marksOf(head)
-    let from = await positionOf(file, content, marks, store.feed(this.relation).positions, others)
+    const { head, marks } = cursor
+    let from = await positionOf(file, cursor, store.feed(this.relation).positions, others)
     if (from === 'behind' || (from === undefined && file.rotated && earlier.includes(marks.at(-1) ?? ''))) return 0
-    const reading =
-      from?.offset === content.length ? undefined : await readingOf(file.path, content, head, options.read ?? {})
+    const reading = from?.offset === cursor.length ? undefined : await readingOf(file.path, cursor, options.read ?? {})
     if (reading === 'document') {
       progress.isDeferred = !isSettled
-      if (!isSettled) return content.length
+      if (!isSettled) return cursor.length
       await this.load({ ...options, files: [input] }).catch((error) => {
         if (!/has the same content/.test(messageOf(error))) throw error
       })
       return 0
     }
     while (reading) {
-      const next = await nextLines(file, content, head, from, reading, finished)
+      const next = await cursor.nextLines(file.path, from, reading.csv?.delimiter, finished)
       if (next === undefined) break
+      const to = next.to.path === file.path ? { ...next.to, inode: file.inode } : next.to
       const copy = join(scratchDir, 'lines')
-      await writeFile(copy, next.bytes, { mode: 0o600 })
-      await this.load({
-        ...options,
-        read: reading.options,
-        files: [{ ...input, copy }],
-        followed: { from, to: next.to },
-      })
-      from = store.feed(this.relation).positions.find(({ id }) => id === next.to.id)
-      if (from === undefined) return content.length
-      progress.lagBytes = content.length - from.offset
+      await writeFile(copy, [from?.offset ? headerOf(cursor, reading) : '', next.lines, '\n'], { mode: 0o600 })
+      await this.load({ ...options, read: reading.options, files: [{ ...input, copy }], followed: { from, to } })
+      from = store.feed(this.relation).positions.find(({ id }) => id === to.id)
+      if (from === undefined) return cursor.length
+      progress.lagBytes = cursor.length - from.offset
     }
     const id = from?.id
     if (archiveBytes !== undefined && id !== undefined)
@@ -310,7 +305,7 @@ export class Follower {
         positions: feed.positions.map((one) => (one.id === id ? { ...one, archiveBytes } : one)),
       }))
     // A file with nothing but a header has no rows to wait for.
-    return reading === undefined && (finished || head.at(-1) === 10) ? 0 : content.length - (from?.offset ?? 0)
+    return reading === undefined && (finished || head.at(-1) === 10) ? 0 : cursor.length - (from?.offset ?? 0)
   }
 
   private async load(request: LoadRequest): Promise<void> {
