@@ -3,11 +3,12 @@ import { getRequestListener, type HttpBindings } from '@hono/node-server'
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response'
 import { type Context, Hono } from 'hono'
 import type { ContentfulStatusCode } from 'hono/utils/http-status'
+import { type Histogram, prometheusContentType } from 'prom-client'
 import { type ErrorCode, messageOf, PeerstatError } from '../../errors.ts'
 import type { LoadProgress } from '../../store/load-request.ts'
 import type { NodeContext } from '../context.ts'
 import { sameOriginOnly, tokenOnly } from './guard.ts'
-import { Metrics } from './metrics.ts'
+import { apiTimings, scrape } from './metrics.ts'
 import { openApi } from './openapi.ts'
 import { pages } from './pages.ts'
 import { ROUTES, type Route } from './routes.ts'
@@ -31,7 +32,7 @@ const STATUSES: Record<ErrorCode, ContentfulStatusCode> = {
 
 /** The node's HTTP API. */
 export function apiListener(node: NodeContext): RequestListener {
-  const metrics = new Metrics(node)
+  const timings = apiTimings()
   const app = new Hono<{ Bindings: HttpBindings }>()
   app.use(sameOriginOnly)
   app.route('/', pages())
@@ -41,11 +42,11 @@ export function apiListener(node: NodeContext): RequestListener {
   )
   app.get('/v1/openapi.json', (context) => context.json(openApi(node.api)))
   app.get('/metrics', tokenOnly(node, true), async (context) =>
-    context.text(await metrics.text(), 200, { 'Content-Type': metrics.registry.contentType }),
+    context.text(await scrape(node, timings), 200, { 'Content-Type': prometheusContentType }),
   )
   for (const route of ROUTES) {
     app.on(route.method, route.path.replace(/\{(\w+)\}/, ':$1'), tokenOnly(node, route.onlyAsks ?? false), (context) =>
-      serve(node, metrics, route, context),
+      serve(node, timings, route, context),
     )
   }
   app.notFound((context) =>
@@ -57,10 +58,10 @@ export function apiListener(node: NodeContext): RequestListener {
   return getRequestListener(app.fetch)
 }
 
-async function serve(node: NodeContext, metrics: Metrics, route: Route, context: Api): Promise<Response> {
+async function serve(node: NodeContext, timings: Histogram, route: Route, context: Api): Promise<Response> {
   const { incoming, outgoing } = context.env
   const streaming = route.streams && context.req.header('accept') === 'application/x-ndjson'
-  const timed = metrics.apiSeconds.startTimer({ route: `${route.method.toUpperCase()} ${route.path}` })
+  const timed = timings.startTimer({ route: `${route.method.toUpperCase()} ${route.path}` })
   const line = (value: object): string => {
     if (!outgoing.headersSent) outgoing.writeHead(200, { 'Content-Type': 'application/x-ndjson' })
     return `${JSON.stringify(value)}\n`

@@ -1,6 +1,8 @@
-/** Writes the answers of named queries in Prometheus's text format. */
+/** Turns the answers of named queries into Prometheus's series. */
+
 import type { Aggregated, Plain, QueryAnswer } from '../../query/answers.ts'
 import { isComplete, type NamedQueryState } from '../named-queries.ts'
+import { type Family, gauge, type Sample } from './series.ts'
 
 const MAX_LABEL_CHARS = 256
 
@@ -23,8 +25,9 @@ function namesOf(columns: readonly string[]): string[] {
   return names
 }
 
-function escaped(text: string): string {
-  return text.toWellFormed().replace(/[\\"\n]/g, (char) => (char === '\n' ? '\\n' : `\\${char}`))
+function labelOf(cell: Plain): string {
+  const text = cell === '' ? '(empty)' : String(cell ?? '')
+  return text.slice(0, MAX_LABEL_CHARS).toWellFormed()
 }
 
 /** A time is in seconds since 1970, and a boolean is 0 or 1. NULL and text have no sample. */
@@ -37,26 +40,26 @@ function sampleOf(value: Plain): number {
       : Number.NaN
 }
 
-/** The lines of each family of series, and whether every figure has found a series of its own. */
-function familiesOf(
-  metric: string,
-  { columns, rows }: QueryAnswer,
-): { families: Map<string, string[]>; whole: boolean } {
+/** The series are untyped, since only the query's author knows whether a figure is a counter. */
+function familyOf(name: string, sql: string, values: Sample[]): Family {
+  const help = sql.replace(/[\s\p{Cc}]+/gu, ' ').trim()
+  return { name, help: help.slice(0, 500).toWellFormed(), type: 'untyped', values }
+}
+
+/** The samples of each family, and whether every figure has found a series of its own. */
+function samplesOf(metric: string, { columns, rows }: QueryAnswer): { samples: Map<string, Sample[]>; whole: boolean } {
   const names = namesOf(columns)
-  const families = new Map<string, string[]>()
+  const samples = new Map<string, Sample[]>()
   const taken = new Set<string>()
   let whole = true
   for (const row of rows) {
-    const labels = row.flatMap((cell, i) =>
-      isFigure(cell)
-        ? []
-        : `${names[i]}="${escaped(cell === '' ? '(empty)' : String(cell ?? '').slice(0, MAX_LABEL_CHARS))}"`,
-    )
-    const add = (family: string, value: Plain): void => {
-      const series = labels.length > 0 ? `${family}{${labels.join(',')}}` : family
+    const labels = Object.fromEntries(row.flatMap((cell, i) => (isFigure(cell) ? [] : [[names[i], labelOf(cell)]])))
+    const add = (family: string, plain: Plain): void => {
+      const series = family + JSON.stringify(labels)
+      const value = sampleOf(plain)
       if (taken.has(series)) whole = false
-      else if (Number.isFinite(sampleOf(value)))
-        (families.get(family) ?? families.set(family, []).get(family))?.push(`${series} ${sampleOf(value)}`)
+      else if (Number.isFinite(value))
+        (samples.get(family) ?? samples.set(family, []).get(family))?.push({ labels, value })
       taken.add(series)
     }
     for (const [i, cell] of row.entries()) {
@@ -65,59 +68,40 @@ function familiesOf(
       if (!cell.exact) for (const end of ['low', 'high'] as const) add(`${metric}_${names[i]}_${end}`, cell[end])
     }
   }
-  return { families, whole }
+  return { samples, whole }
 }
 
-/** The series are untyped, since only the query's author knows whether a figure is a counter. */
-export function querySeries(states: readonly NamedQueryState[], nowMs: number): string {
-  if (states.length === 0) return ''
-  const lines: string[] = []
-  const written = new Set<string>()
-  const complete = states.map((state) => {
+export function querySeries(states: readonly NamedQueryState[], nowMs: number): Family[] {
+  if (states.length === 0) return []
+  const families = new Map<string, Family>()
+  const isShownInFull = states.map((state) => {
     if (state.answer === undefined) return false
-    const { families, whole } = familiesOf(state.name, state.answer)
-    const own = [...families].filter(([family]) => !written.has(family))
-    for (const [family, series] of own) {
-      written.add(family)
-      const help = state.sql
-        .replace(/[\s\p{Cc}]+/gu, ' ')
-        .trim()
-        .slice(0, 500)
-        .toWellFormed()
-        .replaceAll('\\', '\\\\')
-      lines.push(`# HELP ${family} ${help}`, `# TYPE ${family} untyped`, ...series)
-    }
-    return isComplete(state) && whole && own.length === families.size
+    const { samples, whole } = samplesOf(state.name, state.answer)
+    const own = [...samples].filter(([name]) => !families.has(name))
+    for (const [name, values] of own) families.set(name, familyOf(name, state.sql, values))
+    return isComplete(state) && whole && own.length === samples.size
   })
-  const gauge = (name: string, help: string, read: (state: NamedQueryState, i: number) => number): string[] => [
-    `# HELP peerstat_metric_${name} ${help}`,
-    `# TYPE peerstat_metric_${name} gauge`,
-    ...states.map((state, i) => `peerstat_metric_${name}{metric="${state.name}"} ${read(state, i)}`),
-  ]
-  lines.push(
-    ...gauge(
-      'complete',
+  const each = (read: (state: NamedQueryState, i: number) => number): Sample[] =>
+    states.map((state, i) => ({ labels: { metric: state.name }, value: read(state, i) }))
+  const complete = each((_, i) => Number(isShownInFull[i]))
+  const absent = each(({ answer }) => answer?.absent.nodes ?? 0)
+  const behind = each(({ answer }) => answer?.behind.nodes ?? 0)
+  const covering = each(({ answer }, i) => Number(isShownInFull[i] && answer?.coversAllData))
+  const ages = each(({ asOfMs }) => Math.max(nowMs - asOfMs, 0) / 1000)
+  return [
+    ...families.values(),
+    gauge(
+      'peerstat_metric_complete',
       'Whether the last asking succeeded, and gave a complete answer, with no holder behind, that is shown in full.',
-      (_, i) => Number(complete[i]),
+      complete,
     ),
-    ...gauge(
-      'absent_nodes',
-      'Holders whose rows are missing from the figures.',
-      ({ answer }) => answer?.absent.nodes ?? 0,
+    gauge('peerstat_metric_absent_nodes', 'Holders whose rows are missing from the figures.', absent),
+    gauge('peerstat_metric_behind_nodes', 'Holders whose newest followed lines are missing from the figures.', behind),
+    gauge(
+      'peerstat_metric_covers_all_data',
+      'Whether the answer is complete, and no holder is absent either.',
+      covering,
     ),
-    ...gauge(
-      'behind_nodes',
-      'Holders whose newest followed lines are missing from the figures.',
-      ({ answer }) => answer?.behind.nodes ?? 0,
-    ),
-    ...gauge('covers_all_data', 'Whether the answer is complete, and no holder is absent either.', ({ answer }, i) =>
-      Number(complete[i] && answer?.coversAllData),
-    ),
-    ...gauge(
-      'age_seconds',
-      'Time since the figures were asked for.',
-      ({ asOfMs }) => Math.max(nowMs - asOfMs, 0) / 1000,
-    ),
-  )
-  return `${lines.join('\n')}\n`
+    gauge('peerstat_metric_age_seconds', 'Time since the figures were asked for.', ages),
+  ]
 }
