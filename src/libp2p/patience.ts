@@ -1,3 +1,4 @@
+import { BoundedMap } from '../bounded-map.ts'
 import type { Reply, Request } from '../overlay/messages.ts'
 import type { Peer } from '../overlay/position.ts'
 
@@ -14,8 +15,8 @@ const MAX_REMEMBERED_PEERS = 512
 export class Patience {
   private readonly loadPerCore: () => number
   private readonly now: () => number
-  /** The peers that have said they are slow, the oldest first. */
-  private readonly slowPeers = new Map<string, { readonly slowdown: number; readonly untilMs: number }>()
+  /** The peers that have said they are slow. */
+  private readonly slowPeers = new BoundedMap<string, { slowdown: number; untilMs: number }>(MAX_REMEMBERED_PEERS)
 
   constructor(loadPerCore: () => number, now: () => number) {
     this.loadPerCore = loadPerCore
@@ -29,11 +30,8 @@ export class Patience {
 
   note({ id }: Peer, reply: Reply): void {
     if (reply.kind !== 'working') return
-    this.slowPeers.delete(id)
-    if (!reply.slowdown) return
-    this.slowPeers.set(id, { slowdown: Math.min(reply.slowdown, MAX_SLOWDOWN), untilMs: this.now() + REMEMBER_MS })
-    for (const oldest of this.slowPeers.keys())
-      if (this.slowPeers.size > MAX_REMEMBERED_PEERS) this.slowPeers.delete(oldest)
+    if (!reply.slowdown) this.slowPeers.delete(id)
+    else this.slowPeers.set(id, { slowdown: Math.min(reply.slowdown, MAX_SLOWDOWN), untilMs: this.now() + REMEMBER_MS })
   }
 
   /** This node's own slowdown counts too, since the peer may share its machine and have had no chance to say so. */

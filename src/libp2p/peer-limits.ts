@@ -1,3 +1,5 @@
+import { BoundedMap } from '../bounded-map.ts'
+
 /**
  * This many strikes in a minute get a peer banned. An honest peer can earn one, as when a partition stalls a stream.
  */
@@ -23,7 +25,7 @@ interface PeerRecord {
 /** How each peer has behaved lately: its rate of requests, its strikes, and whether it is cut off. */
 export class PeerLimits {
   /** The records by peer id, least recently seen first. */
-  private readonly records = new Map<string, PeerRecord>()
+  private readonly records = new BoundedMap<string, PeerRecord>(MAX_RECORDS)
 
   isBanned(id: string, nowMs: number): boolean {
     return (this.records.get(id)?.bannedUntilMs ?? 0) > nowMs
@@ -61,9 +63,7 @@ export class PeerLimits {
       bans: 0,
       bannedUntilMs: 0,
     }
-    this.records.delete(id)
     this.records.set(id, record)
-    if (this.records.size > MAX_RECORDS) this.records.delete(this.records.keys().next().value as string)
     return record
   }
 }

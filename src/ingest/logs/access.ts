@@ -1,4 +1,5 @@
 /** The common and combined log formats of Apache and nginx. */
+import { BoundedMap } from '../../bounded-map.ts'
 import type { StoredType } from '../contract.ts'
 import { type Cell, normalizeText } from '../rows.ts'
 import { parseDate, timestampOf } from '../values/date.ts'
@@ -33,14 +34,13 @@ const cellOf = (text: string | undefined): string => (text === undefined || text
 
 /** Reads a log's times. Neighbouring lines share their minute, so only its first time is parsed in full. */
 function timeReader(): (spelling: string) => string | undefined {
-  const minutes = new Map<string, string>()
+  const minutes = new BoundedMap<string, string>(MAX_KEPT_MINUTES)
   return (spelling) => {
     const minute = USUAL_TIME.test(spelling) ? spelling.slice(0, 18) + spelling.slice(20) : undefined
     const known = minute && minutes.get(minute)
     if (known) return `${known}${spelling.slice(18, 20)}Z`
     const date = parseDate(spelling)
     const time = date?.dmy && timestampOf(date.dmy, date)
-    if (minutes.size === MAX_KEPT_MINUTES) minutes.clear()
     if (minute && time) minutes.set(minute, time.slice(0, 17))
     return time
   }

@@ -8,8 +8,10 @@
  * position with the rows. Nothing that is kept in memory here is needed to count a line once. It only saves looking at
  * files that have not changed.
  */
+
 import { type FileHandle, open, rm, writeFile } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
+import { BoundedMap } from '../../bounded-map.ts'
 import { messageOf, PeerstatError } from '../../errors.ts'
 import { compressionOf, decompressInto } from '../../ingest/compression.ts'
 import { unreadable } from '../../ingest/inputs.ts'
@@ -82,7 +84,7 @@ export class Follower {
   private readonly files = new Map<string, Progress>()
   private missing: string[] = []
   private errors: string[] = []
-  private readonly warnings = new Map<string, string>()
+  private readonly warnings = new BoundedMap<string, string>(MAX_MESSAGES)
   /** All that the files had at this time has been loaded. */
   private caughtUpMs: number
 
@@ -313,9 +315,8 @@ export class Follower {
       // Lines are numbered within a batch, which would mislead.
       const shown = warning.replace(/lines? [\d, ]+(?: and \d+ more)?: | on line \d+/g, '')
       const kind = shown.replace(/"(?:[^"\\]|\\.)*" is not|such as "(?:[^"\\]|\\.)*"|[\d,]+ (?:rows?|lines?)/g, '')
-      if (!this.warnings.delete(kind) && this.warnings.size < MAX_MESSAGES) this.context.log(shown)
+      if (!this.warnings.has(kind) && this.warnings.size < MAX_MESSAGES) this.context.log(shown)
       this.warnings.set(kind, shown)
-      if (this.warnings.size > MAX_MESSAGES) this.warnings.delete([...this.warnings.keys()][0])
     }
   }
 }
