@@ -116,3 +116,12 @@ export async function call<T>(
   if (last?.result !== undefined) return last.result
   throw last?.error ? new PeerstatError(last.error.code, last.error.message) : disconnected
 }
+
+/** Asks a question, and waits for as long as the question's own timeout allows. */
+export function ask<T>(
+  folder: Folder,
+  path: string,
+  question: { timeoutMs?: number; [field: string]: unknown },
+): Promise<T> {
+  return call(folder, 'POST', path, question, { timeoutMs: question.timeoutMs })
+}

@@ -1,21 +1,28 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Folder } from '../node/folder.ts'
 import type { Store } from '../store/store.ts'
-import { isNotRunning } from './client.ts'
+import { type CallOptions, call, isNotRunning } from './client.ts'
 import { warn } from './output/terminal.ts'
 
 /** A starting node or another command may lock the folder briefly, so a locked folder is retried for this long. */
 const LOCK_TIMEOUT_MS = 20_000
 
-/** Sends a request to the folder's node. If no node is running, opens the folder's store and runs `work` instead. */
+export function fragmentRoute(relation: string, action?: 'delete' | 'export' | 'follow'): string {
+  return `/v1/fragments/${encodeURIComponent(relation)}${action ? `/${action}` : ''}`
+}
+
+/**
+ * Sends a request to the folder's node, and waits for as long as it takes. If no node is running, opens the folder's
+ * store and runs `work` instead.
+ */
 export async function viaNodeOrStore<T>(
   folder: Folder,
-  ask: () => Promise<T>,
+  { method, path, body, onProgress }: { method: string; path: string; body?: object } & Pick<CallOptions, 'onProgress'>,
   work: (store: Store) => Promise<T>,
 ): Promise<T> {
   for (const deadlineMs = Date.now() + LOCK_TIMEOUT_MS; ; await sleep(200)) {
     try {
-      return await ask()
+      return await call(folder, method, path, body, { timeoutMs: Number.POSITIVE_INFINITY, onProgress })
     } catch (error) {
       if (!isNotRunning(error)) throw error
     }

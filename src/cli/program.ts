@@ -8,6 +8,7 @@
  *   offline.ts               Lets the commands that change rows open the store themselves when no node is running
  *   output/                  Tables, bars, CSV and terminal escaping
  *   prompt.ts, demo/         The SQL prompt, and the demo's in-process nodes
+ *   files.ts                 The files that a command reads or writes by itself
  *   spool.ts, interrupt.ts   Copies of piped input, and Ctrl-C
  *
  * A command finds its node by the api.json and api.token in the data folder, sends a request with `call`, and prints

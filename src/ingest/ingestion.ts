@@ -1,4 +1,4 @@
-import { type ErrorCode, PeerstatError } from '../errors.ts'
+import { type ErrorCode, messageOf, PeerstatError } from '../errors.ts'
 import type { ReadContext, ReadOptions } from './contract.ts'
 import type { TargetTable } from './target.ts'
 
@@ -18,4 +18,17 @@ export function fileError(
   code: ErrorCode = 'unreadable',
 ): PeerstatError {
   return new PeerstatError(code, `${ingestion.label}: ${message}`)
+}
+
+export function unreadable(label: string, error: unknown): PeerstatError {
+  return new PeerstatError(
+    'unreadable',
+    `${label} cannot be read (${messageOf(error)}). Check its path and permissions.`,
+  )
+}
+
+/** Waits for both promises even if one fails, because the connection must be idle before it is closed. */
+export async function awaitBoth<A, B>(a: Promise<A>, b: Promise<B>): Promise<[A, B]> {
+  await Promise.allSettled([a, b])
+  return [await a, await b]
 }

@@ -1,9 +1,11 @@
 /** Turns the folders and globs that a user names into files. */
+
 import { readdir, stat } from 'node:fs/promises'
 import { dirname, join, relative, resolve } from 'node:path'
 import { glob, isDynamicPattern } from 'tinyglobby'
-import { messageOf, PeerstatError } from '../errors.ts'
+import { PeerstatError } from '../errors.ts'
 import type { InputFile } from './contract.ts'
+import { unreadable } from './ingestion.ts'
 import { excerpt } from './warnings.ts'
 
 export const MAX_FILES_IN_LOAD = 4096
@@ -18,13 +20,6 @@ export interface Inputs {
   readonly warnings: string[]
   /** If this is set, it gets the errors of a folder's entries, and the other entries are still found. */
   readonly errors?: PeerstatError[]
-}
-
-export function unreadable(label: string, error: unknown): PeerstatError {
-  return new PeerstatError(
-    'unreadable',
-    `${label} cannot be read (${messageOf(error)}). Check its path and permissions.`,
-  )
 }
 
 async function filesIn(folder: InputFile, inputs: Inputs, skipped: string[]): Promise<void> {

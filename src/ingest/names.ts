@@ -1,12 +1,11 @@
+import { MAX_COLUMNS, MAX_NAME_LENGTH } from '../synopsis/definition/definition.ts'
 import type { DeclaredType } from './contract.ts'
 import { fileError, type Ingestion } from './ingestion.ts'
 import { normalizeText } from './rows.ts'
 import { excerpt, type Warnings } from './warnings.ts'
 
-export const MAX_COLUMNS = 256
 /** Nested fields become columns only while a relation has fewer than this, which leaves room for its own columns. */
 const MAX_COLUMNS_WITH_NESTED = 200
-export const MAX_NAME_CHARS = 128
 
 /** A header cell may be wrapped over several lines. */
 function cleanName(raw: string): string {
@@ -35,11 +34,11 @@ export function cleanNames(ingestion: Ingestion, raw: string[], warnings: Warnin
       used.has(candidate.toLowerCase()) || (candidate !== name && given.has(candidate.toLowerCase()))
     let unique = stem
     for (let n = 2; taken(unique); n++) unique = `${stem}_${n}`
-    if ([...unique].length > MAX_NAME_CHARS) {
+    if ([...unique].length > MAX_NAME_LENGTH) {
       const fix = 'shorten it, or give --header-line if this is not the header'
       throw fileError(
         ingestion,
-        `column name ${excerpt(unique)} is longer than ${MAX_NAME_CHARS} characters; ${fix}`,
+        `column name ${excerpt(unique)} is longer than ${MAX_NAME_LENGTH} characters; ${fix}`,
         'limit',
       )
     }
@@ -90,7 +89,7 @@ export function nestedColumns(
     const name = foldName(nested[i])
     if (taken.has(name)) return false
     const fits =
-      [...name].length <= MAX_NAME_CHARS &&
+      [...name].length <= MAX_NAME_LENGTH &&
       taken.size < MAX_COLUMNS &&
       (all.has(name) || all.size < MAX_COLUMNS_WITH_NESTED)
     if (fits) for (const names of [taken, all]) names.add(name)
@@ -107,7 +106,7 @@ export function fittingColumns(ingestion: Ingestion, names: readonly string[], w
   const all = new Set([...(ingestion.context.known?.keys() ?? []), ...ingestion.partitions.map(foldName)])
   return [...names.keys()].filter((i) => {
     const name = foldName(names[i])
-    const fits = [...name].length <= MAX_NAME_CHARS - 4 && (all.has(name) || all.size < MAX_COLUMNS)
+    const fits = [...name].length <= MAX_NAME_LENGTH - 4 && (all.has(name) || all.size < MAX_COLUMNS)
     if (fits) all.add(all.has(name) && names.findIndex((other) => foldName(other) === name) < i ? `\0${i}` : name)
     else warnings.add('some fields get no column, because there are too many or their names are too long')
     return fits

@@ -8,7 +8,8 @@ import { counted } from '../format-number.ts'
 import { compressionOf, decompressInto } from '../ingest/compression.ts'
 import type { InputFile, KnownColumn, ReadContext, ReadOptions, ReadReport } from '../ingest/contract.ts'
 import { readInto } from '../ingest/index.ts'
-import { expandInputs, unreadable } from '../ingest/inputs.ts'
+import { awaitBoth, unreadable } from '../ingest/ingestion.ts'
+import { expandInputs } from '../ingest/inputs.ts'
 import { partitionsOf } from '../ingest/partitions.ts'
 import type { IncomingColumn } from '../synopsis/definition/adopt.ts'
 import { findColumn, idOf } from '../synopsis/definition/definition.ts'
@@ -80,12 +81,6 @@ async function withRead({ file, earlier }: Input, read: ReadFile | undefined): P
     cursor.isBinary ? undefined : cursor.positionAtEnd(file.path, earlier, read.unfinished),
   )
   return { file, earlier, read, position: end && { ...end, rows: end.rows + read.segment.rows } }
-}
-
-/** Waits for both promises even if one fails, because the connection must be idle before it is closed. */
-async function awaitBoth<A, B>(a: Promise<A>, b: Promise<B>): Promise<[A, B]> {
-  await Promise.allSettled([a, b])
-  return [await a, await b]
 }
 
 export async function readSegment(

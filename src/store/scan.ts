@@ -82,29 +82,19 @@ export async function* batchesOf(connection: DuckDBConnection, select: Select): 
   if (length > 0) yield batch()
 }
 
-/** A segment's rows, with the `wanted` columns, or all columns if `wanted` is undefined. */
-export function segmentBatches(
-  connection: DuckDBConnection,
-  segment: Segment,
-  wanted?: readonly string[],
-): AsyncGenerator<Batch> {
-  const columns = segment.columns.flatMap(({ id, type }, i) =>
-    type && (wanted?.includes(id) ?? true) ? [{ id, sql: `c${i}` }] : [],
-  )
-  const sql = `SELECT ${columns.map((column) => column.sql).join(', ') || 'NULL'} FROM "${segment.table}"`
-  const textBytes = segment.columns.reduce((sum, { size }) => sum + (size?.bytes ?? 0), 0)
-  const chunkTextBytes = (textBytes * CHUNK_ROWS) / Math.max(segment.rows, CHUNK_ROWS)
-  return batchesOf(connection, { sql, ids: columns.map(({ id }) => id), batchRows: segment.rows, chunkTextBytes })
-}
-
 /** Passes all of a segment to `consume`. */
 export async function scanSegment(
   connection: DuckDBConnection,
   segment: Segment,
   consume: (batch: Batch) => void,
 ): Promise<void> {
+  const columns = segment.columns.flatMap(({ id, type }, i) => (type ? [{ id, sql: `c${i}` }] : []))
+  const sql = `SELECT ${columns.map((column) => column.sql).join(', ') || 'NULL'} FROM "${segment.table}"`
+  const textBytes = segment.columns.reduce((sum, { size }) => sum + (size?.bytes ?? 0), 0)
+  const chunkTextBytes = (textBytes * CHUNK_ROWS) / Math.max(segment.rows, CHUNK_ROWS)
+  const select = { sql, ids: columns.map(({ id }) => id), batchRows: segment.rows, chunkTextBytes }
   let total = 0
-  for await (const batch of segmentBatches(connection, segment)) {
+  for await (const batch of batchesOf(connection, select)) {
     total += batch.length
     consume(batch)
   }

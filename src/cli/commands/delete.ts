@@ -1,9 +1,7 @@
 import type { Command } from 'commander'
-import type { DeleteReport } from '../../store/store.ts'
 import { relationName } from '../../synopsis/definition/definition.ts'
 import { globalFlagsOf } from '../arguments.ts'
-import { call } from '../client.ts'
-import { viaNodeOrStore } from '../offline.ts'
+import { fragmentRoute, viaNodeOrStore } from '../offline.ts'
 import { counted, formatNumber } from '../output/format.ts'
 import { print, printJson } from '../output/terminal.ts'
 
@@ -16,18 +14,8 @@ export function deleteCommand(program: Command): void {
     .action(async (given: string, { where }: { where: string }, command: Command) => {
       const { folder, json } = globalFlagsOf(command)
       const relation = relationName(given)
-      const report = await viaNodeOrStore<DeleteReport>(
-        folder,
-        () =>
-          call(
-            folder,
-            'POST',
-            `/v1/fragments/${encodeURIComponent(relation)}/delete`,
-            { where },
-            { timeoutMs: Number.POSITIVE_INFINITY },
-          ),
-        (store) => store.delete(relation, where),
-      )
+      const request = { method: 'POST', path: fragmentRoute(relation, 'delete'), body: { where } }
+      const report = await viaNodeOrStore(folder, request, (store) => store.delete(relation, where))
       if (json) printJson(report)
       else
         print(

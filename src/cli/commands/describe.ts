@@ -5,7 +5,7 @@ import type { Aggregated, ColumnDescription, DescribeAnswer } from '../../query/
 import { duration, globalFlagsOf, type QuestionFlags, questionOptionsOf } from '../arguments.ts'
 import { call } from '../client.ts'
 import { formatEstimate, formatNumber, formatOrigin, formatPlain } from '../output/format.ts'
-import { table } from '../output/table.ts'
+import { rightAligned, table } from '../output/table.ts'
 import { bold, dim, print, printJson, safe, warn } from '../output/terminal.ts'
 
 const MAX_VALUE_WIDTH = 24
@@ -54,18 +54,7 @@ export async function describe(
     safe(key.join(', ')),
     clip(safe(columns.map((column) => column.name).join(', ')), 60),
   ])
-  print(
-    ...table(
-      [
-        { title: 'relation' },
-        { title: 'rows', align: 'right' },
-        { title: 'nodes', align: 'right' },
-        { title: 'key' },
-        { title: 'columns' },
-      ],
-      rows,
-    ),
-  )
+  print(...table(['relation', ...rightAligned('rows', 'nodes'), 'key', 'columns'], rows))
 }
 
 function clip(text: string, width = MAX_VALUE_WIDTH): string {
@@ -87,9 +76,6 @@ function nullsOf({ nulls, nullFraction }: ColumnDescription): string {
 
 function printRelation(answer: WithCost<DescribeAnswer>): void {
   const { name, key, rows, columns } = answer
-  const numberColumns = ['nulls', 'distinct', 'min', 'median', 'mean', 'max'].map(
-    (title) => ({ title, align: 'right' }) as const,
-  )
   const profile = columns.map((column) => [
     safe(column.name),
     column.type,
@@ -107,12 +93,9 @@ function printRelation(answer: WithCost<DescribeAnswer>): void {
   print(
     `${bold(name)}: ${formatEstimate(rows)} rows, ${key.length > 0 ? `key (${safe(key.join(', '))})` : 'no key'}, ${answer.bitmaps} bitmaps, ${answer.placement}`,
     '',
-    ...table([{ title: 'column' }, { title: 'type' }, ...numberColumns], profile),
+    ...table(['column', 'type', ...rightAligned('nulls', 'distinct', 'min', 'median', 'mean', 'max')], profile),
     '',
-    ...table(
-      [{ title: 'column' }, { title: 'self-join size', align: 'right' }, { title: 'most common values' }],
-      common,
-    ),
+    ...table(['column', ...rightAligned('self-join size'), 'most common values'], common),
     '',
     dim(`${formatOrigin(answer)} ~ marks an estimate; --json has the intervals.`),
   )

@@ -1,8 +1,7 @@
 import type { Command } from 'commander'
 import { relationName } from '../../synopsis/definition/definition.ts'
 import { globalFlagsOf } from '../arguments.ts'
-import { call } from '../client.ts'
-import { viaNodeOrStore } from '../offline.ts'
+import { fragmentRoute, viaNodeOrStore } from '../offline.ts'
 import { counted } from '../output/format.ts'
 import { print, printJson } from '../output/terminal.ts'
 
@@ -14,14 +13,11 @@ export function dropCommand(program: Command): void {
     .action(async (given: string, _flags: object, command: Command) => {
       const { folder, json } = globalFlagsOf(command)
       const relation = relationName(given)
-      const dropped = await viaNodeOrStore<{ relation: string; rows: number }>(
-        folder,
-        () =>
-          call(folder, 'DELETE', `/v1/fragments/${encodeURIComponent(relation)}`, undefined, {
-            timeoutMs: Number.POSITIVE_INFINITY,
-          }),
-        async (store) => ({ relation, rows: await store.drop(relation) }),
-      )
+      const request = { method: 'DELETE', path: fragmentRoute(relation) }
+      const dropped = await viaNodeOrStore(folder, request, async (store) => ({
+        relation,
+        rows: await store.drop(relation),
+      }))
       if (json) printJson(dropped)
       else print(`Dropped this node's ${counted(dropped.rows, 'row')} of ${relation}.`)
     })

@@ -6,11 +6,11 @@ import { type ExplainAnswer, type ExplainRequest, MAX_PARTITIONS } from '../../q
 import { formatPlain } from '../../web/format.ts'
 import { formatBound, formatHeavyValue, planLines } from '../../web/plan-tree.ts'
 import { globalFlagsOf, type QuestionFlags, questionOptionsOf, wholeNumber, withQuestionFlags } from '../arguments.ts'
-import { call } from '../client.ts'
+import { ask } from '../client.ts'
+import { readGiven } from '../files.ts'
 import { formatDuration, formatEstimate, formatOrigin } from '../output/format.ts'
-import { table } from '../output/table.ts'
+import { rightAligned, table } from '../output/table.ts'
 import { bold, dim, print, printJson, safe, warn } from '../output/terminal.ts'
-import { readGiven } from './snapshot.ts'
 
 type ExplainFlags = QuestionFlags & Pick<ExplainRequest, 'bound' | 'partitions'> & { snapshot?: string }
 
@@ -62,18 +62,11 @@ async function fromSnapshot(
 }
 
 export async function explain(folder: Folder, sql: string, flags: ExplainFlags, json: boolean): Promise<void> {
-  const options = questionOptionsOf(flags)
+  const question = { sql, ...questionOptionsOf(flags), bound: flags.bound, partitions: flags.partitions }
   const answer = flags.snapshot
     ? await fromSnapshot(flags.snapshot, sql, flags)
-    : await call<WithCost<ExplainAnswer>>(
-        folder,
-        'POST',
-        '/v1/explain',
-        { sql, ...options, bound: flags.bound, partitions: flags.partitions },
-        options,
-      )
+    : await ask<WithCost<ExplainAnswer>>(folder, '/v1/explain', question)
   if (json) return printJson(answer)
-  const right = (title: string): { title: string; align: 'right' } => ({ title, align: 'right' })
   const hasBound = answer.bound !== undefined
   const lines = planLines(answer.steps).map(({ prefix, label, rows, bound, nodes, method }) => [
     prefix + safe(label),
@@ -85,17 +78,14 @@ export async function explain(folder: Folder, sql: string, flags: ExplainFlags, 
   print(
     `${bold('Rows:')} ${formatEstimate(answer.rows)}${typeof answer.bound === 'number' ? `, and at most ${formatBound(answer.bound)}` : ''}`,
     '',
-    ...table(
-      [{ title: 'plan' }, ...['rows', ...(hasBound ? ['at most'] : []), 'nodes'].map(right), { title: 'method' }],
-      lines,
-    ),
+    ...table(['plan', ...rightAligned('rows', ...(hasBound ? ['at most'] : []), 'nodes'), 'method'], lines),
   )
   if (answer.heavyValues?.length > 0) print('', ...answer.heavyValues.map((heavy) => safe(formatHeavyValue(heavy))))
   const ranges = answer.partitions?.map(({ from, to, rows }) => [
     ...[from, to].map((edge) => safe(formatPlain(edge, 15))),
     formatEstimate(rows),
   ])
-  if (ranges) print('', ...table(['from', 'to', 'rows'].map(right), ranges))
+  if (ranges) print('', ...table(rightAligned('from', 'to', 'rows'), ranges))
   print(
     dim(
       flags.snapshot

@@ -4,8 +4,7 @@ import { PeerstatError } from '../../errors.ts'
 import type { ExportRequest } from '../../store/export.ts'
 import { relationName } from '../../synopsis/definition/definition.ts'
 import { globalFlagsOf } from '../arguments.ts'
-import { call } from '../client.ts'
-import { viaNodeOrStore } from '../offline.ts'
+import { fragmentRoute, viaNodeOrStore } from '../offline.ts'
 import { counted } from '../output/format.ts'
 import { print, printJson, safe, warn } from '../output/terminal.ts'
 
@@ -30,14 +29,11 @@ export function exportCommand(program: Command): void {
             'usage',
             `The name ${file} does not say which format to write. End it in .parquet or .csv, or give --format.`,
           )
-        const request = { path: resolve(file), format, overwrite: flags.force, verbatim: flags.verbatim }
-        const written = await viaNodeOrStore<{ relation: string; path: string; rows: number; warnings: string[] }>(
+        const body = { path: resolve(file), format, overwrite: flags.force, verbatim: flags.verbatim }
+        const written = await viaNodeOrStore(
           folder,
-          () =>
-            call(folder, 'POST', `/v1/fragments/${encodeURIComponent(relation)}/export`, request, {
-              timeoutMs: Number.POSITIVE_INFINITY,
-            }),
-          async (store) => ({ relation, path: request.path, ...(await store.export(relation, request)) }),
+          { method: 'POST', path: fragmentRoute(relation, 'export'), body },
+          async (store) => ({ relation, path: body.path, ...(await store.export(relation, body)) }),
         )
         if (json) return printJson(written)
         print(`Wrote ${counted(written.rows, 'row')} to ${safe(file)}.`)

@@ -1,16 +1,11 @@
 import { resolve } from 'node:path'
 import type { Command } from 'commander'
 import { PeerstatError } from '../../errors.ts'
-import type { FollowReport } from '../../store/follow/settings.ts'
 import { relationName } from '../../synopsis/definition/definition.ts'
 import { globalFlagsOf } from '../arguments.ts'
-import { call } from '../client.ts'
 import { type LoadFlags, loadOptionsOf, withLoadFlags } from '../load-flags.ts'
-import { viaNodeOrStore } from '../offline.ts'
+import { fragmentRoute, viaNodeOrStore } from '../offline.ts'
 import { print, printJson, safe, warn } from '../output/terminal.ts'
-
-const routeOf = (relation: string): string => `/v1/fragments/${encodeURIComponent(relation)}/follow`
-const WAIT = { timeoutMs: Number.POSITIVE_INFINITY }
 
 export function followCommand(program: Command): void {
   const command = program
@@ -28,16 +23,13 @@ export function followCommand(program: Command): void {
       const relation = relationName(given)
       if (paths.includes('-'))
         throw new PeerstatError('usage', 'Standard input cannot be followed. Write it to a file, and follow that.')
-      const request = { ...loadOptionsOf(flags), paths: paths.map((path) => resolve(path)) }
+      const body = { ...loadOptionsOf(flags), paths: paths.map((path) => resolve(path)) }
+      const request = { method: 'POST', path: fragmentRoute(relation, 'follow'), body }
       let next = '"peerstat status" shows how far it has read.'
-      const report = await viaNodeOrStore<FollowReport>(
-        folder,
-        () => call(folder, 'POST', routeOf(relation), request, WAIT),
-        async (store) => {
-          next = 'The node is not running. It begins after "peerstat start".'
-          return (await import('../../store/follow/settings.ts')).follow(store, relation, request)
-        },
-      )
+      const report = await viaNodeOrStore(folder, request, async (store) => {
+        next = 'The node is not running. It begins after "peerstat start".'
+        return (await import('../../store/follow/settings.ts')).follow(store, relation, body)
+      })
       if (json) return printJson(report)
       print(`Following into ${relation}:`, ...report.paths.map((path) => `  ${safe(path)}`), next)
       warn(report.warnings)
@@ -52,10 +44,9 @@ export function unfollowCommand(program: Command): void {
     .action(async (given: string, _flags: object, command: Command) => {
       const { folder, json } = globalFlagsOf(command)
       const relation = relationName(given)
-      const report = await viaNodeOrStore<FollowReport>(
-        folder,
-        () => call(folder, 'DELETE', routeOf(relation), undefined, WAIT),
-        async (store) => (await import('../../store/follow/settings.ts')).unfollow(store, relation),
+      const request = { method: 'DELETE', path: fragmentRoute(relation, 'follow') }
+      const report = await viaNodeOrStore(folder, request, async (store) =>
+        (await import('../../store/follow/settings.ts')).unfollow(store, relation),
       )
       if (json) printJson(report)
       else print(`No longer following into ${relation}:`, ...report.paths.map((path) => `  ${safe(path)}`))

@@ -1,7 +1,7 @@
 import { writeFile } from 'node:fs/promises'
 import { type Command, Option } from 'commander'
 import type { WithCost } from '../../engine/engine.ts'
-import { messageOf, PeerstatError } from '../../errors.ts'
+import { PeerstatError } from '../../errors.ts'
 import {
   DEFAULT_BUCKETS,
   DEFAULT_BUCKETS_BY,
@@ -19,7 +19,8 @@ import {
   wholeNumber,
   withQuestionFlags,
 } from '../arguments.ts'
-import { call } from '../client.ts'
+import { ask } from '../client.ts'
+import { unwritable } from '../files.ts'
 import { bars } from '../output/bars.ts'
 import { csvLines } from '../output/csv.ts'
 import { formatEdge, formatEstimate, formatOrigin } from '../output/format.ts'
@@ -63,14 +64,18 @@ export function histogramCommand(program: Command): void {
       const { folder, json } = globalFlagsOf(command)
       if (json && flags.csv) throw new PeerstatError('usage', 'Give --json or --csv, not both.')
       const { by, type, buckets, where, of } = flags
-      const options = questionOptionsOf(flags)
-      const answer = await call<WithCost<HistogramAnswer>>(
-        folder,
-        'POST',
-        '/v1/histogram',
-        { relation, column, by, type, buckets, range: flags.range, where, of, ...options },
-        options,
-      )
+      const question = {
+        relation,
+        column,
+        by,
+        type,
+        buckets,
+        range: flags.range,
+        where,
+        of,
+        ...questionOptionsOf(flags),
+      }
+      const answer = await ask<WithCost<HistogramAnswer>>(folder, '/v1/histogram', question)
       if (flags.svg) await save(answer, flags.svg)
       if (json) return printJson(answer)
       if (flags.csv) print(...csvOf(answer))
@@ -106,11 +111,6 @@ function csvOf({ buckets, cells, columnType, byType = 'decimal' }: HistogramAnsw
 
 async function save(answer: HistogramAnswer, path: string): Promise<void> {
   const { histogramSvg } = await import('../../web/svg.ts')
-  await writeFile(path, histogramSvg(answer)).catch((error) => {
-    throw new PeerstatError(
-      'unavailable',
-      `${path} cannot be written (${messageOf(error)}). Check the folder and its permissions.`,
-    )
-  })
+  await writeFile(path, histogramSvg(answer)).catch((error) => Promise.reject(unwritable(path, error)))
   note(`Saved the plot as ${path}.`)
 }

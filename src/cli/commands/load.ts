@@ -4,9 +4,8 @@ import type { InputFile } from '../../ingest/contract.ts'
 import type { LoadProgress, LoadReport, LoadRequest } from '../../store/load-request.ts'
 import { relationName } from '../../synopsis/definition/definition.ts'
 import { globalFlagsOf } from '../arguments.ts'
-import { call } from '../client.ts'
 import { type LoadFlags, loadOptionsOf, withLoadFlags } from '../load-flags.ts'
-import { viaNodeOrStore } from '../offline.ts'
+import { fragmentRoute, viaNodeOrStore } from '../offline.ts'
 import { counted, formatEdge, formatNumber } from '../output/format.ts'
 import { table } from '../output/table.ts'
 import { ProgressLine, print, printJson, safe, warn } from '../output/terminal.ts'
@@ -50,19 +49,12 @@ async function load(
   try {
     const files: InputFile[] = []
     for (const path of paths) files.push(await spool.inputOf(path))
-    const request: LoadRequest = { ...options, files, again, dryRun }
-    const report = await viaNodeOrStore<LoadReport>(
-      folder,
-      () =>
-        call(folder, 'POST', `/v1/fragments/${encodeURIComponent(relation)}`, request, {
-          timeoutMs: Number.POSITIVE_INFINITY,
-          onProgress: progress,
-        }),
-      (store) => {
-        offline = true
-        return store.load(relation, request, { established: undefined, nowMs: 0, progress })
-      },
-    ).finally(() => line.end())
+    const body: LoadRequest = { ...options, files, again, dryRun }
+    const request = { method: 'POST', path: fragmentRoute(relation), body, onProgress: progress }
+    const report = await viaNodeOrStore(folder, request, (store) => {
+      offline = true
+      return store.load(relation, body, { established: undefined, nowMs: 0, progress })
+    }).finally(() => line.end())
     if (json) printJson(report)
     else printReport(report, offline)
   } finally {
@@ -87,7 +79,7 @@ function printReport(report: LoadReport, offline: boolean): void {
   print(
     `${dryRun ? 'Would load' : 'Loaded'} ${counted(rows, 'row')} into ${relation}${total}.`,
     '',
-    ...table([{ title: 'column' }, { title: 'type' }, { title: '' }], columnRows),
+    ...table(['column', 'type', ''], columnRows),
   )
   if (dryRun) print('', 'This was a dry run: nothing was stored.')
   else if (offline) print('', 'The node is not running. The network sees these rows after "peerstat start".')

@@ -41,7 +41,7 @@ export function metricCommand(program: Command): void {
         ageMs === null ? 'none yet' : `${formatDuration(ageMs)} ago${complete ? '' : ', incomplete'}`,
         safe(sql),
       ])
-      print(...table([{ title: 'name' }, { title: 'every' }, { title: 'last answer' }, { title: 'query' }], rows))
+      print(...table(['name', 'every', 'last answer', 'query'], rows))
       warn(metrics.flatMap(({ name, warnings }) => warnings.map((warning) => `${name}: ${warning}`)))
     })
   metric

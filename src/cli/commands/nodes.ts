@@ -24,17 +24,10 @@ export function nodesCommand(program: Command): void {
         node.peerId,
         node.relations.join(', '),
       ])
-      const titles = ['name', 'state', 'last seen', 'version', 'peer id', 'relations']
       const absent = nodes.filter(({ state }) => state === 'absent').length
       const summary = size.exact
         ? `${counted(size.value ?? 0, 'member')} online, ${absent} absent.`
         : `${formatEstimate(size)} members online. These are the ${nodes.length} that this node knows.`
-      print(
-        ...table(
-          titles.map((title) => ({ title })),
-          rows,
-        ),
-        dim(summary),
-      )
+      print(...table(['name', 'state', 'last seen', 'version', 'peer id', 'relations'], rows), dim(summary))
     })
 }

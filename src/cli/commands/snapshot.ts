@@ -1,12 +1,13 @@
 import { readFile, rename, rm, writeFile } from 'node:fs/promises'
 import { type Command, InvalidArgumentError } from 'commander'
 import type { WithCost } from '../../engine/engine.ts'
-import { messageOf, PeerstatError } from '../../errors.ts'
+import { PeerstatError } from '../../errors.ts'
 import { SNAPSHOT_TIMEOUT_MS, type SnapshotAnswer } from '../../query/answers.ts'
 import { duration, globalFlagsOf } from '../arguments.ts'
-import { call } from '../client.ts'
+import { ask } from '../client.ts'
+import { readGiven, unwritable } from '../files.ts'
 import { formatNumber } from '../output/format.ts'
-import { table } from '../output/table.ts'
+import { rightAligned, table } from '../output/table.ts'
 import { print, printJson, safe, warn } from '../output/terminal.ts'
 import { statementsIn } from '../statements.ts'
 
@@ -16,15 +17,6 @@ function byteCount(text: string): number {
   const [, amount, unit] = /^(\d+(?:\.\d+)?) ?(b|ki?b|mi?b|k|m|)$/.exec(text.toLowerCase()) ?? []
   if (Number(amount) > 0) return Math.floor(Number(amount) * UNITS[unit])
   throw new InvalidArgumentError('Give a size, such as 16kB or 1MB.')
-}
-
-export function readGiven(path: string): Promise<Buffer> {
-  return readFile(path).catch((error) => {
-    throw new PeerstatError(
-      'unreadable',
-      `${path} cannot be read (${messageOf(error)}). Check its path and permissions.`,
-    )
-  })
 }
 
 /** Only a snapshot is written over, so that a data file in the place of FILE is not lost. */
@@ -41,10 +33,7 @@ async function save(path: string, bytes: Uint8Array): Promise<void> {
     await rename(draft, path)
   } catch (error) {
     await rm(draft, { force: true }).catch(() => {})
-    throw new PeerstatError(
-      'unavailable',
-      `${path} cannot be written (${messageOf(error)}). Check the folder and its permissions.`,
-    )
+    throw unwritable(path, error)
   }
 }
 
@@ -71,12 +60,11 @@ export function snapshotCommand(program: Command): void {
             ? undefined
             : statementsIn(String(await readGiven(flags.workload)).replace(/^\ufeff/, ''))
         const { timeout: timeoutMs = SNAPSHOT_TIMEOUT_MS, budget } = flags
-        const answer = await call<Omit<WithCost<SnapshotAnswer>, 'bytes'> & { bytes: string }>(
+        const question = { relations, budget, workload, timeoutMs }
+        const answer = await ask<Omit<WithCost<SnapshotAnswer>, 'bytes'> & { bytes: string }>(
           folder,
-          'POST',
           '/v1/snapshot',
-          { relations, budget, workload, timeoutMs },
-          { timeoutMs },
+          question,
         )
         const bytes = Buffer.from(answer.bytes, 'base64')
         await save(file, bytes)
@@ -90,13 +78,7 @@ export function snapshotCommand(program: Command): void {
           error.toFixed(3),
         ])
         print(
-          ...table(
-            [
-              ...['relation', 'columns', 'synopsis'].map((title) => ({ title })),
-              ...['size', 'bytes', 'q-error'].map((title) => ({ title, align: 'right' }) as const),
-            ],
-            rows,
-          ),
+          ...table(['relation', 'columns', 'synopsis', ...rightAligned('size', 'bytes', 'q-error')], rows),
           '',
           `Saved ${formatNumber(bytes.length)} bytes as ${safe(file)}. Expect a condition on one column or two to be off by a factor of ${answer.expectedError.toFixed(2)}.`,
         )

@@ -4,7 +4,7 @@ import { formatReached, formatSourceState, formatUnread } from '../../web/format
 import { globalFlagsOf } from '../arguments.ts'
 import { call } from '../client.ts'
 import { formatDuration, formatNumber } from '../output/format.ts'
-import { table } from '../output/table.ts'
+import { rightAligned, table } from '../output/table.ts'
 import { bold, print, printJson, safe, warn } from '../output/terminal.ts'
 
 export function statusCommand(program: Command): void {
@@ -47,13 +47,12 @@ export function statusCommand(program: Command): void {
         ]
       })
       const columns = [
-        { title: 'relation' },
-        { title: 'rows here', align: 'right' },
-        { title: 'kept for' },
-        { title: 'placement' },
-        { title: 'parents', align: 'right' },
-        { title: 'children', align: 'right' },
-      ] as const
+        'relation',
+        ...rightAligned('rows here'),
+        'kept for',
+        'placement',
+        ...rightAligned('parents', 'children'),
+      ]
       print(
         ...(rows.length > 0
           ? table(columns, rows)
@@ -61,14 +60,13 @@ export function statusCommand(program: Command): void {
       )
       const sources = status.sources ?? []
       if (sources.length > 0) {
-        const titles = ['following', 'paths', 'state', 'unread lines'].map((title) => ({ title }))
         const cells = sources.map((source) => [
           source.relation,
           safe(source.paths.join(', ')),
           formatSourceState(source),
           formatUnread(source),
         ])
-        print('', ...table(titles, cells))
+        print('', ...table(['following', 'paths', 'state', 'unread lines'], cells))
       }
       warn([...sources.flatMap(({ warnings }) => warnings), ...status.warnings])
     })

@@ -18,7 +18,7 @@ import {
   formatPlain,
   isEstimate,
 } from '../output/format.ts'
-import { table } from '../output/table.ts'
+import { rightAligned, table } from '../output/table.ts'
 import { bold, dim, print, safe, warn } from '../output/terminal.ts'
 import { bulkOf, FRACTIONS } from './bulk.ts'
 
@@ -183,7 +183,7 @@ function errorOf({ value }: Aggregated, exact: Plain): string {
       : `${formatNumber((100 * error) / Math.abs(exact), 2)}%`
 }
 
-const NUMBER_COLUMNS = ['the network', 'exact', 'error'].map((title) => ({ title, align: 'right' }) as const)
+const NUMBER_COLUMNS = rightAligned('the network', 'exact', 'error')
 
 export function printComparison({ relation, nodes, rows, aggregates, bulk, histograms, top }: Comparison): void {
   const lines = aggregates.map(({ sql, estimate, exact }) => [
@@ -195,7 +195,7 @@ export function printComparison({ relation, nodes, rows, aggregates, bulk, histo
   print(
     '',
     bold(`${relation}: ${counted(rows, 'row')} on ${counted(nodes, 'node')}`),
-    ...table([{ title: 'aggregate' }, ...NUMBER_COLUMNS], lines),
+    ...table(['aggregate', ...NUMBER_COLUMNS], lines),
     dim('~ marks an estimate, and its 95% interval follows it.'),
   )
   print('', bold(safe(top.sql)), ...topLines(top), dim(formatOrigin(top)))
@@ -222,7 +222,7 @@ export function topLines({ column, rows, exact }: Comparison['top']): string[] {
       ? [truth[0], formatEstimate(estimate), truth[1], errorOf(estimate, count)]
       : [formatPlain(key, 12), formatEstimate(estimate), truth.join(': '), 'another value']
   })
-  return table([{ title: safe(column) }, ...NUMBER_COLUMNS], lines)
+  return table([safe(column), ...NUMBER_COLUMNS], lines)
 }
 
 function outsideLines({ low, high, below, above }: ComparedBulk, { columnType }: HistogramAnswer): string[] {

@@ -1,6 +1,6 @@
 import type { HistogramAnswer } from '../../query/answers.ts'
 import { formatBucket, formatEstimate, formatNumber } from './format.ts'
-import { type Column, table } from './table.ts'
+import { rightAligned, table } from './table.ts'
 import { accent, safe } from './terminal.ts'
 
 const EIGHTHS = ['', '▏', '▎', '▍', '▌', '▋', '▊', '▉']
@@ -22,12 +22,8 @@ export function bars(histogram: HistogramAnswer, exact?: readonly number[]): str
   const dense = histogram.type === 'equi-depth' && buckets.every(({ from, to }) => to > from)
   const heights = buckets.map(({ from, to, count }) => (count.value ?? 0) / (dense ? to - from : 1))
   const tallest = Math.max(...heights)
-  const columns: Column[] = [
-    { title: safe(histogram.column) },
-    { title: histogram.of, align: 'right' },
-    ...(exact ? [{ title: 'exact', align: 'right' } as const] : []),
-  ]
-  const used = columns.reduce((sum, _, i) => sum + 2 + Math.max(5, ...cells.map((row) => row[i].length)), 0)
+  const columns = [safe(histogram.column), ...rightAligned(histogram.of, ...(exact ? ['exact'] : []))]
+  const used = columns.reduce<number>((sum, _, i) => sum + 2 + Math.max(5, ...cells.map((row) => row[i].length)), 0)
   const width = Math.min(50, Math.max(10, (process.stdout.columns || 100) - used - 1))
   return table(
     [...columns, { title: dense ? 'density' : '', style: accent }],

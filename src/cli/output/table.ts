@@ -7,6 +7,10 @@ export interface Column {
   style?(text: string): string
 }
 
+export function rightAligned(...titles: string[]): Column[] {
+  return titles.map((title) => ({ title, align: 'right' }))
+}
+
 const WIDE =
   /[\p{Script=Han}\p{Script=Hangul}\p{Script=Hiragana}\p{Script=Katakana}\p{Emoji_Presentation}\uff01-\uff60]/u
 
@@ -18,8 +22,9 @@ function widthOf(text: string): number {
   )
 }
 
-/** Returns the lines of a table. The cells must already have been passed through `safe`. */
-export function table(columns: readonly Column[], rows: readonly (readonly string[])[]): string[] {
+/** Returns the lines of a table. A plain column is given by its title. The cells must already have been passed through `safe`. */
+export function table(given: readonly (Column | string)[], rows: readonly (readonly string[])[]): string[] {
+  const columns = given.map((column): Column => (typeof column === 'string' ? { title: column } : column))
   const widths = columns.map(({ title }, i) =>
     rows.reduce((width, row) => Math.max(width, widthOf(row[i])), widthOf(title)),
   )

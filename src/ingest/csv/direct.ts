@@ -2,7 +2,7 @@ import { stat } from 'node:fs/promises'
 import { messageOf, PeerstatError } from '../../errors.ts'
 import { choicesIn } from '../../synopsis/definition/traits.ts'
 import { CHUNK_BYTES } from '../encoding.ts'
-import type { Ingestion } from '../ingestion.ts'
+import { awaitBoth, type Ingestion } from '../ingestion.ts'
 import type { Table } from '../layout/table.ts'
 import { profileRows } from '../load-rows.ts'
 import { cleanNames, declaredType } from '../names.ts'
@@ -44,15 +44,13 @@ export async function loadDirectly(
   if ((layout.row?.line ?? 1) !== 1 || layout.unitsLine !== undefined || nulls?.length || totals === 'skip') return
   if ((await stat(file.path)).size < MIN_DIRECT_BYTES) return
   // DuckDB skips empty lines without reporting them, so this thread looks for them while DuckDB loads.
-  const [loaded, emptyLines] = await Promise.allSettled([
+  const [plans, emptyLines] = await awaitBoth(
     loadGuarded(ingestion, file, warnings),
     hasEmptyLine(ingestion, file.path),
-  ])
-  if (loaded.status === 'rejected') throw loaded.reason
-  if (emptyLines.status === 'rejected') throw emptyLines.reason
+  )
   // Iterating over the rows adds a warning for each skipped line.
-  if (loaded.value !== undefined && emptyLines.value) for await (const _ of file.table.batches(warnings));
-  return loaded.value
+  if (plans !== undefined && emptyLines) for await (const _ of file.table.batches(warnings));
+  return plans
 }
 
 async function loadGuarded(ingestion: Ingestion, file: CsvFile, warnings: Warnings): Promise<ColumnPlan[] | undefined> {

@@ -1,7 +1,7 @@
+import { MAX_COLUMNS } from '../../synopsis/definition/definition.ts'
 import { textChunks } from '../encoding.ts'
 import { fileError, type Ingestion } from '../ingestion.ts'
 import { loadRows } from '../load-rows.ts'
-import { MAX_COLUMNS } from '../names.ts'
 import type { RowSource } from '../rows.ts'
 import type { ColumnPlan } from '../values/plan.ts'
 import { excerpt, type Warnings } from '../warnings.ts'

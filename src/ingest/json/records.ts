@@ -1,5 +1,6 @@
+import { MAX_COLUMNS } from '../../synopsis/definition/definition.ts'
 import { fileError, type Ingestion } from '../ingestion.ts'
-import { checkWidth, foldName, MAX_COLUMNS } from '../names.ts'
+import { checkWidth, foldName } from '../names.ts'
 import { type Cell, MAX_ROW_CHARS, type Row, stringCell } from '../rows.ts'
 import { excerpt, type Warnings } from '../warnings.ts'
 import type { Bracket, JsonListener, ScalarKind } from './parser.ts'

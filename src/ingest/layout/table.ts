@@ -1,5 +1,6 @@
+import { MAX_COLUMNS } from '../../synopsis/definition/definition.ts'
 import type { Ingestion } from '../ingestion.ts'
-import { checkWidth, MAX_COLUMNS } from '../names.ts'
+import { checkWidth } from '../names.ts'
 import { normalizeText, type Row, type RowSource, textOf } from '../rows.ts'
 import { DataRowFilter, type Layout, type RawRow } from './body.ts'
 import { findHeader, SAMPLE_ROWS } from './header.ts'

@@ -1,5 +1,6 @@
+import { MAX_COLUMNS } from '../../synopsis/definition/definition.ts'
 import type { StoredType } from '../contract.ts'
-import { foldName, MAX_COLUMNS } from '../names.ts'
+import { foldName } from '../names.ts'
 import type { Cell } from '../rows.ts'
 
 /** Reads the lines of one format, for one pass over a file. */

@@ -1,4 +1,5 @@
 import { PeerstatError } from '../../errors.ts'
+import { SQL_TYPES } from '../../synopsis/definition/definition.ts'
 import type { Trait } from '../../synopsis/definition/traits.ts'
 import type { DeclaredType, StoredType } from '../contract.ts'
 import { fileError, type Ingestion } from '../ingestion.ts'
@@ -23,15 +24,6 @@ export interface ColumnPlan {
   couldBeVersions?: boolean
   /** True if the mark or the order is not known, so that a value that could be read in two ways is NULL. */
   unsettled?: boolean
-}
-
-export const SQL_TYPES: Record<StoredType, string> = {
-  integer: 'BIGINT',
-  decimal: 'DOUBLE',
-  boolean: 'BOOLEAN',
-  date: 'DATE',
-  timestamp: 'TIMESTAMP',
-  text: 'VARCHAR',
 }
 
 const KIND_OF_TYPE: Record<DeclaredType, ValueKind> = {
