@@ -55,7 +55,10 @@ export async function* batchesOf(connection: DuckDBConnection, select: Select): 
   )
   if (readAheadBytes !== DEFAULT_READ_AHEAD_BYTES)
     await connection.run(`SET streaming_buffer_size = '${readAheadBytes}B'`)
-  const result = await connection.stream(sql, values?.length ? values : undefined, types)
+  // `connection.stream` would first split the text into statements, which is one more trip to a thread of libuv.
+  const prepared = await connection.prepare(sql)
+  prepared.bind(values ?? [], types)
+  const result = await prepared.stream().finally(() => prepared.destroySync())
   const capacity = Math.max(CHUNK_ROWS, Math.min(BATCH_ROWS, batchRows, Math.floor(MAX_BATCH_VALUES / ids.length)))
   const buffers = ids.map((_, i) => {
     const type = STORED_TYPES.get(result.columnTypeId(i))
