@@ -91,11 +91,11 @@ function countingCost(run: (sql: string) => Promise<unknown>, usedMs: () => Prom
   }
 }
 
-/** Measures all that a filtered count costs one node that holds flights-3m.parquet, from the request to the answer. */
-async function* counting(): AsyncGenerator<Measurement> {
+/** Measures all that a filtered count costs one node that holds a file, from the request to the answer. */
+async function* counting(rows: string, path: string): AsyncGenerator<Measurement> {
   const bins = hasRelease ? [BIN, releaseBin('0.2.0')] : [BIN]
   const nodes = await Promise.all(bins.map((bin) => startExecutable(bin, scratch())))
-  for (const node of nodes) await http(node, '/v1/fragments/flights', { files: [{ path: FLIGHTS }] })
+  for (const node of nodes) await http(node, '/v1/fragments/flights', { files: [{ path }] })
   const ofNodes = nodes.map((node) =>
     countingCost(
       (sql) => http(node, '/v1/query', { sql, mode: 'live' }),
@@ -103,7 +103,7 @@ async function* counting(): AsyncGenerator<Measurement> {
     ),
   )
   const [duckDb, today, released] = await withDuckDb(join(scratch(), 'baseline.duckdb'), async (connection) => {
-    await connection.run(`CREATE TABLE flights AS FROM '${FLIGHTS}'; CHECKPOINT`)
+    await connection.run(`CREATE TABLE flights AS FROM '${path}'; CHECKPOINT`)
     const ofDuckDb = countingCost(
       (sql) => connection.runAndReadAll(sql),
       async () => (process.cpuUsage().user + process.cpuUsage().system) / 1000,
@@ -111,13 +111,14 @@ async function* counting(): AsyncGenerator<Measurement> {
     return medians(9, ofDuckDb, ...ofNodes)
   })
   await Promise.all(nodes.map((node) => node.end('SIGTERM')))
-  yield againstBaseline("A node's processor time for a filtered count through the API, beside DuckDB", today, duckDb, 2)
+  yield againstBaseline(`A node's processor time for a filtered count of ${rows} rows, beside DuckDB`, today, duckDb, 2)
   if (hasRelease) yield againstBaseline('The same, beside release 0.2.0', today, released, 1)
 }
 
 /** Measures queries and changes on five processes that hold flights-3m.parquet between them. */
 export async function* asking(): AsyncGenerator<Measurement> {
-  yield* counting()
+  yield* counting('3,000,000', FLIGHTS)
+  yield* counting('600,000', await someFlights('n % 5 = 0'))
   const nodes = await startProcesses(5)
   const parts = await Promise.all(nodes.map((_, i) => someFlights(`n % 5 = ${i}`)))
   const load = (i: number, ...flags: string[]): Promise<unknown> =>
