@@ -11,9 +11,9 @@ import {
 } from '@duckdb/node-api'
 import duckdb from '@duckdb/node-bindings'
 import { type ColumnDefinition, type ColumnType, idOf } from '../synopsis/definition/definition.ts'
-import { type Batch, textAt, type Vector } from '../synopsis/rows/batch.ts'
+import { BATCH_ROWS, type Batch, textAt, type Vector } from '../synopsis/rows/batch.ts'
 import { identifier } from './export.ts'
-import { CHUNK_ROWS, scanSegment } from './scan.ts'
+import { batchesOf, CHUNK_ROWS } from './scan.ts'
 
 const CASTS: Record<ColumnType, (column: string) => string> = {
   integer: (column) => `nullif(${column}, 'NaN'::DOUBLE)::HUGEINT`,
@@ -125,21 +125,11 @@ export class ExactDatabase {
   ): Promise<void> {
     const name = identifier(column.name)
     const value = column.type === 'date' || column.type === 'timestamp' ? `epoch_us(${name}) / 1000` : `${name}::DOUBLE`
-    const { rowsChanged } = await this.connection
-      .run('CREATE OR REPLACE TABLE "some values" (c0 DOUBLE)')
-      .then(() =>
-        this.connection.run(
-          `INSERT INTO "some values" SELECT ${distinct ? 'DISTINCT' : ''} ${value} FROM ${identifier(relation)} WHERE ${where}`,
-        ),
-      )
-    await scanSegment(
-      this.connection,
-      { table: 'some values', rows: rowsChanged, columns: [{ id: 'value', type: 'decimal' }] },
-      (batch) => {
-        const vector = batch.columns.get('value')
-        if (vector && vector.class !== 'text') consume(vector.values)
-      },
-    )
+    const sql = `SELECT ${distinct ? 'DISTINCT' : ''} ${value} FROM ${identifier(relation)} WHERE ${where}`
+    for await (const { columns } of batchesOf(this.connection, { sql, ids: ['value'], batchRows: BATCH_ROWS })) {
+      const vector = columns.get('value')
+      if (vector && vector.class !== 'text') consume(vector.values)
+    }
   }
 
   close(): void {

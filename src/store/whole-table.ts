@@ -92,19 +92,13 @@ export class WholeTable {
         ? `${value} = ${exact(from)}`
         : `${value} >= ${exact(from)} AND ${value} ${i === buckets.length - 1 ? '<=' : '<'} ${exact(to)}${points.join('')}`,
     )
-    return tests.length === 0
-      ? []
-      : (await this.select(tests.map((test) => `count_if(${test})`))).map((count) => count ?? 0)
+    return this.countWhere(tests)
   }
 
   /** Counts the rows below `low`, and those above `high`. */
   async countOutside(column: string, low: number, high: number): Promise<number[]> {
     const value = this.valueOf(column)
-    const counts = await this.select([
-      `count_if(${value} < '${low}'::DOUBLE)`,
-      `count_if(${value} > '${high}'::DOUBLE)`,
-    ])
-    return counts.map((count) => count ?? 0)
+    return this.countWhere([`${value} < '${low}'::DOUBLE`, `${value} > '${high}'::DOUBLE`])
   }
 
   /**
@@ -129,6 +123,10 @@ export class WholeTable {
       return isTime && value !== null ? new Date(Math.round(Number(value))).toISOString() : (value as Plain)
     }
     return reader.getRowsJS().map(([value, count]) => ({ value: plainOf(value), count: Number(count) }))
+  }
+
+  private async countWhere(tests: readonly string[]): Promise<number[]> {
+    return tests.length === 0 ? [] : (await this.select(tests.map((test) => `count_if(${test})`))).map(Number)
   }
 
   private indexOf(column: string): number {

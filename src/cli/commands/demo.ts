@@ -1,9 +1,12 @@
 import type { Command } from 'commander'
 import { PeerstatError } from '../../errors.ts'
 import { duration, globalFlagsOf, wholeNumber } from '../arguments.ts'
+import type { DemoOptions } from '../demo/demo.ts'
 
 /** All nodes run in this process, and each takes about 10 MiB and a third of a second to start. */
 const MAX_NODES = 50
+
+type DemoFlags = Omit<DemoOptions, 'file' | 'json'> & { logs?: boolean; for?: number }
 
 export function demoCommand(program: Command): void {
   program
@@ -21,22 +24,15 @@ export function demoCommand(program: Command): void {
     .option('--logs', 'have the nodes follow made-up access logs instead, and watch the figures move')
     .option('--for <duration>', 'how long the logs are written (default: 20s, or with --ui until Ctrl-C)', duration)
     .option('--ui', 'then open the dashboard, and keep running until Ctrl-C')
-    .action(
-      async (
-        file: string | undefined,
-        flags: { nodes: number; column?: string; ui?: boolean; logs?: boolean; for?: number },
-        command: Command,
-      ) => {
-        if (flags.logs ? (file ?? flags.column) : flags.for)
-          throw new PeerstatError(
-            'usage',
-            '--logs makes up its own rows, so it takes no file and no --column. --for needs --logs.',
-          )
-        const seconds = Math.ceil((flags.for ?? (flags.ui ? Number.POSITIVE_INFINITY : 20_000)) / 1000)
-        if (flags.logs)
-          return (await import('../demo/logs.ts')).demoLogs({ ...flags, seconds, json: globalFlagsOf(command).json })
-        const { demo } = await import('../demo/demo.ts')
-        await demo({ ...flags, file, json: globalFlagsOf(command).json })
-      },
-    )
+    .action(async (file: string | undefined, flags: DemoFlags, command: Command) => {
+      if (flags.logs ? (file ?? flags.column) : flags.for)
+        throw new PeerstatError(
+          'usage',
+          '--logs makes up its own rows, so it takes no file and no --column. --for needs --logs.',
+        )
+      const seconds = Math.ceil((flags.for ?? (flags.ui ? Number.POSITIVE_INFINITY : 20_000)) / 1000)
+      const options = { ...flags, file, seconds, json: globalFlagsOf(command).json }
+      if (flags.logs) await (await import('../demo/logs.ts')).demoLogs(options)
+      else await (await import('../demo/demo.ts')).demo(options)
+    })
 }
