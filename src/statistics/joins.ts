@@ -1,7 +1,8 @@
 /** How many pairs of rows, one from each of two distributions, satisfy a comparison. */
 
 import { Z95 } from '../sketch/estimate.ts'
-import { clamp, exactIf, exceedsSafeInteger, type NumericEstimate, nextUp, sumOf, toEstimate } from './arithmetic.ts'
+import type { Reading } from '../sketch/estimators.ts'
+import { clamp, exactIf, exceedsSafeInteger, type NumericEstimate, nextUp, toEstimate } from './arithmetic.ts'
 import type { Distribution } from './distribution.ts'
 import { coarsest } from './frequencies.ts'
 import type { Piece } from './pieces.ts'
@@ -23,35 +24,15 @@ function jointError(a: number, b: number, sameRelation: boolean): number {
   return sameRelation ? a + b : Math.hypot(a, b)
 }
 
-/**
- * The size of an equi-join of two distributions that have a cell for each value. If the distributions cover only a
- * sample of the values, `chanceOf` gives the chance that a value with these counts was sampled, and the estimate is
- * Horvitz and Thompson's.
- */
-export function equalPairs(
-  a: Distribution,
-  b: Distribution,
-  sameRelation: boolean,
-  chanceOf = (_inA: number, _inB: number): number => 1,
-): NumericEstimate {
-  const counts = new Map(b.points.map(({ from, count }) => [from, count]))
-  const matches = new Map<number, number>()
-  let sampling = 0
-  for (const { from, count } of a.points) {
-    const other = counts.get(from)
-    if (other === undefined) continue
-    const chance = chanceOf(count, other)
-    matches.set(from, (count * other) / chance)
-    sampling += (1 - chance) * ((count * other) / chance) ** 2
+/** The size of an equi-join of two distributions that have a cell for each value. */
+export function equalPairs(a: Distribution, b: Distribution, sameRelation: boolean): NumericEstimate {
+  const pairsWith = (side: Distribution, other: Distribution): Reading => {
+    const counts = new Map(other.points.map(({ from, count }) => [from, count]))
+    return side.weightedSum(({ from }) => counts.get(from) ?? 0, side.points)
   }
-  const [errorOfA, errorOfB] = [a, b].map(
-    (side) =>
-      side.weightedSum(({ from, count }) => (count > 0 ? (matches.get(from) ?? 0) / count : 0), side.points)
-        .standardError,
-  )
-  const value = sumOf(matches.values(), (pairs) => pairs)
-  const standardError = Math.hypot(jointError(errorOfA, errorOfB, sameRelation), Math.sqrt(sampling))
-  return exactIf(allCanBeExact(a, b) && !exceedsSafeInteger(value), toEstimate({ value, standardError }))
+  const [{ value, standardError: errorOfA }, { standardError: errorOfB }] = [pairsWith(a, b), pairsWith(b, a)]
+  const estimate = toEstimate({ value, standardError: jointError(errorOfA, errorOfB, sameRelation) })
+  return exactIf(allCanBeExact(a, b) && !exceedsSafeInteger(value), estimate)
 }
 
 /**

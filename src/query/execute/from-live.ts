@@ -23,7 +23,7 @@ type Form = Pick<LiveQuery, 'table' | 'candidates'>
 /** A table of this many groups costs less than the further scan of a top list. */
 const FEW_GROUPS = 1000
 const LACKS_WHOLE_VALUES =
-  'Some figures are cut to about 16 digits or 256 bytes, because not every holder gave their whole values. They are not exact, and an order that depends on them may be wrong.'
+  'Some figures are cut to about 16 digits or 256 bytes, because some holder could not give their whole values. They are not exact, and an order that depends on them may be wrong.'
 
 /** The positions of the aggregates that have each version of a method. */
 function columnsByMethod<Name extends 'measure' | 'finish'>(aggregates: readonly AggregateCall[], name: Name) {
@@ -46,9 +46,9 @@ function* measurementsOf(query: Aggregation, catalog: CatalogReader): QueryTask<
   return measurements
 }
 
-/** Asks once more for the figures that lack only digits. Returns false if that was needed, and failed. */
-function* fetchWholeValues({ query, catalog, live, groups }: Round, form: Form): QueryTask<boolean> {
-  if (!live.context.canBeExact) return true
+/** Asks once more for the figures that lack only digits. Returns the warnings if that fails. */
+function* fetchWholeValues({ query, catalog, live, groups }: Round, form: Form): QueryTask<string[]> {
+  if (!live.context.canBeExact) return []
   const lacking = query.aggregates.flatMap((call, column) => {
     const rough = call.fn.measureWhole
       ? groups.filter(({ cells }) => !cells[column].exact && cells[column].value !== null)
@@ -62,13 +62,13 @@ function* fetchWholeValues({ query, catalog, live, groups }: Round, form: Form):
       )
     return measurement ? [{ column, rough, measurement }] : []
   })
-  if (lacking.length === 0) return true
+  if (lacking.length === 0) return []
   const measures = lacking.flatMap(({ measurement }) => measurement.measures)
   const whole = yield* tryToImprove(
     live,
     runLive(catalog, { filter: query.filter, groups: query.groups, measures, ...form, table: true }),
   )
-  if (!whole?.context.canBeExact) return false
+  if (!whole?.context.canBeExact) return [...(whole?.provenance.warnings ?? []), LACKS_WHOLE_VALUES]
   const byName = new Map(whole.groups.map((group) => [group.name, group]))
   for (const { column, rough, measurement } of lacking) {
     yield* mapInSteps(rough, ({ key, cells }) => {
@@ -76,7 +76,7 @@ function* fetchWholeValues({ query, catalog, live, groups }: Round, form: Form):
       cells[column] = (group && measurement.read(group)) ?? cells[column]
     })
   }
-  return true
+  return []
 }
 
 function* countGroups(
@@ -102,7 +102,7 @@ function* countGroups(
     return counts
   }
   const round = { query, catalog, live, groups, count }
-  if (!(yield* fetchWholeValues(round, form))) reads.push({ ...live.provenance, warnings: [LACKS_WHOLE_VALUES] })
+  reads.push({ ...live.provenance, warnings: yield* fetchWholeValues(round, form) })
   for (const [finish, columns] of columnsByMethod(query.aggregates, 'finish')) if (finish) yield* finish(round, columns)
   return { groups, provenance: provenanceOfRounds(reads), unproved }
 }

@@ -23,6 +23,8 @@ interface Findings {
   readonly warnings: string[]
   /** True if some decimal arithmetic had to be rounded. */
   lossy: boolean
+  /** The time that text functions may still take. */
+  budgetNs?: number
 }
 
 type End = 'value' | 'low' | 'high'
@@ -92,7 +94,9 @@ export class Table {
     // An equality can be false at both ends of an interval and true within it, which an inequality shows.
     const probes = [truths, ...equalitiesIn(condition).map(({ args }) => this.cells(call('<', args)))]
     const isUnsure = (_: Cell, row: number): boolean => probes.some((cells) => cells[row].low !== cells[row].high)
-    const unsure = this.evaluate(condition).rounded ? 'some' : truths.filter(isUnsure).length
+    const inputs = this.aggregatesIn(condition)
+    const lostDigits = truths.some(({ exact }, row) => !exact && inputs.every((i) => this.groups[row].cells[i].exact))
+    const unsure = lostDigits ? 'some' : truths.filter(isUnsure).length
     if (unsure !== 0)
       this.findings.warnings.push(
         `HAVING was decided on estimates, and could go either way for ${unsure} of the groups.`,
@@ -166,7 +170,7 @@ export class Table {
     const { value, lossy } = withDecimals(rewrite(expression, withDigits), ({ id }) => digits.get(id))
     this.findings.lossy ||= lossy === true
     const batch = { length: this.groups.length, columns }
-    checkAskerCost([value], batch)
+    this.findings.budgetNs = checkAskerCost([value], batch, this.findings.budgetNs)
     const evaluator = new Evaluator()
     const vector = evaluator.evaluate(value, batch)
     return { values: this.groups.map((_, row) => scalarAt(vector, row)), rounded: evaluator.rounded }

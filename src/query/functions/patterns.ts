@@ -1,6 +1,7 @@
 /** LIKE, and regular expressions in RE2's syntax, which is DuckDB's. RE2 never backtracks, so their time has a bound. */
 
 import { RE2JS } from 're2js'
+import { BoundedMap } from '../../bounded-map.ts'
 import { messageOf } from '../../errors.ts'
 import type { TextVector } from '../../synopsis/rows/batch.ts'
 import type { OperatorDefinition } from './operator.ts'
@@ -13,29 +14,15 @@ import { like } from './text-vectors.ts'
 const MAX_INSTRUCTIONS = 5000
 /** A regular expression may be in all of its states at once, at every byte. */
 const INSTRUCTION_NS = 20
-const MAX_KEPT_PATTERNS = 16
-const kept = new Map<string, RE2JS>()
+const compiledPatterns = new BoundedMap<string, RE2JS>(16)
 /** Every estimate of a plan's cost asks for these, and a plan may have more patterns than are kept. */
-const instructionCounts = new Map<string, number>()
-const MAX_KEPT_COUNTS = 1024
+const instructionCounts = new BoundedMap<string, number>(1024)
 /** To ignore case, the compiler visits every character of every range. This many take it some milliseconds. */
 const MAX_FOLDED_CHARACTERS = 131_072
 const TOKEN = /\\[pPx]\{[^}]*\}|\\.|\[\^?\]?(?:\[:\^?\w+:\]|\\.|[^\]])*\]|\{\d+(?:,\d*)?\}|./gsu
 const RANGE = /(?:\\x\{([0-9a-fA-F]+)\}|(.))-(?:\\x\{([0-9a-fA-F]+)\}|(.))/gsu
 
-function compile(pattern: string): RE2JS {
-  if (kept.size === MAX_KEPT_PATTERNS) kept.clear()
-  const compiled = kept.get(pattern) ?? RE2JS.compile(pattern)
-  kept.set(pattern, compiled)
-  return compiled
-}
-
-function instructionsOf(pattern: string): number {
-  if (instructionCounts.size === MAX_KEPT_COUNTS) instructionCounts.clear()
-  const count = instructionCounts.get(pattern) ?? compile(pattern).programSize()
-  instructionCounts.set(pattern, count)
-  return count
-}
+const compile = (pattern: string): RE2JS => compiledPatterns.getOrMake(pattern, () => RE2JS.compile(pattern))
 
 /** About how many characters a pattern has once its counted repetitions are written out. */
 function countExpanded(pattern: string): number {
@@ -130,7 +117,8 @@ function likeSql(text: Term, pattern: string, escapeCharacter: string, bound: Sq
   return booleanTerm(`regexp_full_match(${text.sql}, ${bound.text(expression)})`)
 }
 
-const regexpNs = ([pattern]: readonly string[]): number => INSTRUCTION_NS * instructionsOf(pattern)
+const regexpNs = ([pattern]: readonly string[]): number =>
+  INSTRUCTION_NS * instructionCounts.getOrMake(pattern, () => compile(pattern).programSize())
 
 export const PATTERNS = {
   /** The constants are the pattern and its escape character, which may be empty. */

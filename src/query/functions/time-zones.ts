@@ -1,4 +1,5 @@
 /** Converts between instants and the wall clock of a time zone, with the platform's zone rules. */
+import { BoundedMap } from '../../bounded-map.ts'
 import { DAY_MS, MAX_TIME_MS } from './calendar.ts'
 
 const OFFSET = /GMT([+-])(\d\d):(\d\d)(?::(\d\d))?/
@@ -22,13 +23,8 @@ function offsetsOf(timeZone: string): (ms: number) => number {
     const [hours = 0, minutes = 0, seconds = 0] = fields.map((field) => Number(field ?? 0))
     return (sign === '-' ? -1000 : 1000) * ((60 * hours + minutes) * 60 + seconds)
   }
-  const byDay = new Map<number, number>()
-  const atMidnight = (day: number): number => {
-    if (byDay.size === MAX_REMEMBERED_DAYS) byDay.clear()
-    const offset = byDay.get(day) ?? lookUp(day * DAY_MS)
-    byDay.set(day, offset)
-    return offset
-  }
+  const byDay = new BoundedMap<number, number>(MAX_REMEMBERED_DAYS)
+  const atMidnight = (day: number): number => byDay.getOrMake(day, () => lookUp(day * DAY_MS))
   // A look-up takes microseconds, so it is made for single times only on the days when the offset changes.
   return (ms) => {
     const day = Math.floor(ms / DAY_MS)

@@ -152,16 +152,20 @@ export function rowsOfBatches(batches: readonly Batch[]): Rows {
 /** An asker evaluates a batch with no pause, on the thread that serves the network, so it takes none that costs more. */
 const MAX_ASKER_NS = 250e6
 
-/** Throws an error for which `isTooCostly` holds, if the asker must not evaluate these expressions on this batch. */
+/**
+ * Returns what is left of `budgetNs` once the asker has evaluated these expressions on this batch. Throws an error for
+ * which `isTooCostly` holds if they would take more.
+ */
 export function checkAskerCost(
   expressions: readonly (Expression | undefined)[],
   batch: Batch,
-  maxNs = MAX_ASKER_NS,
-): void {
+  budgetNs = MAX_ASKER_NS,
+): number {
   const rows = rowsOfBatches([batch])
   const calls = expressions.filter((expression) => expression && 'args' in expression)
   // The work that does not depend on the lengths of texts is bounded by the limits on groups and on terms.
-  if (costOf(calls, rows).ns - costOf(calls, { ...rows, sizeOf: () => NO_TEXT }).ns <= maxNs) return
+  const ns = costOf(calls, rows).ns - costOf(calls, { ...rows, sizeOf: () => NO_TEXT }).ns
+  if (ns <= budgetNs) return budgetNs - ns
   throw new PeerstatError(
     'limit',
     'A text function could take too long at the node that asks. Have the holders compute it: ask with --live, and put it in GROUP BY or inside an aggregate.',

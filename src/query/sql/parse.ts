@@ -1,16 +1,25 @@
 /** Parses the text of a statement into Syntax, with PostgreSQL's own parser. */
 
 import type { Node, ParseResult, SelectStmt } from 'libpg-query'
+import { BoundedMap } from '../../bounded-map.ts'
 import { messageOf, PeerstatError } from '../../errors.ts'
 import { MAX_SQL_LENGTH } from '../answers.ts'
 import { holdsAggregate } from './bind-expression.ts'
 import { toPostgres, VERBATIM } from './dialect.ts'
 import { allowOnly, refuse, wordsIn, wordsOf } from './parse-tree.ts'
 import { readExpression } from './read-expression.ts'
-import { type Source, type Statement, type Subquery, type Syntax, tooDeep, unsupported } from './syntax.ts'
+import {
+  MAX_OPERATORS,
+  type Source,
+  type Statement,
+  type Subquery,
+  type Syntax,
+  tooDeep,
+  unsupported,
+} from './syntax.ts'
 
 const MAX_KEPT_STATEMENTS = 128
-const statements = new Map<string, Statement>()
+const statements = new BoundedMap<string, Statement>(MAX_KEPT_STATEMENTS)
 let parser: Promise<(sql: string) => ParseResult> | undefined
 
 /** The parser is WebAssembly that takes a while to load, and many commands never need it. */
@@ -160,9 +169,6 @@ function readSelect(sql: string, select: SelectStmt): Statement {
   }
 }
 
-/** A chain of operators makes a tree as deep as it is long, and the parser recurses through it on a small stack. */
-const MAX_OPERATORS = 1000
-
 /** An upper bound on the depth of the parse tree. Expressions with commas between them lie side by side. */
 function boundDepth(sql: string): number {
   const open = [{ own: 0, inner: 0, deepest: 0 }]
@@ -210,7 +216,6 @@ export async function parseStatement(sql: string): Promise<Statement> {
     throw unsupported(`${kind} statements`, 'Give a SELECT, SHOW TABLES or DESCRIBE.')
   }
   const statement = readSelect(sql, first.stmt.SelectStmt)
-  if (statements.size === MAX_KEPT_STATEMENTS) statements.clear()
   statements.set(sql, statement)
   return statement
 }

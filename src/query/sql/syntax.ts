@@ -63,13 +63,18 @@ export interface Statement {
  */
 const MAX_SIZE = 20_000
 export const MAX_DEPTH = 100
+/** A chain of operators makes a tree as deep as it is long, and the parser recurses through it on a small stack. */
+export const MAX_OPERATORS = 1000
 
 export function unsupported(what: string, instead = 'docs/queries.md lists the SQL that it takes.'): PeerstatError {
   return new PeerstatError('unsupported', `peerstat does not support ${what}. ${instead}`)
 }
 
 export function tooDeep(): PeerstatError {
-  return new PeerstatError('limit', 'An expression is nested too deeply. Simplify it.')
+  return new PeerstatError(
+    'limit',
+    `An expression is nested too deeply or is too long. It may have ${MAX_DEPTH} levels and ${MAX_OPERATORS} operators. Simplify it.`,
+  )
 }
 
 export function apply(name: string, ...args: Syntax[]): Application {

@@ -41,7 +41,12 @@ function inRange(value: Expression, { label }: Operands, above: string, below: s
 
 function integerOfBits(bits: bigint, signed = true): Binder {
   const [above, below] = signed ? [-(2n ** (bits - 1n)) - 1n, 2n ** (bits - 1n)] : [-1n, 2n ** bits]
-  return (operands) => inRange(plain(toInteger)(operands), operands, String(above), String(below))
+  return (operands) => {
+    const integer = plain(toInteger)(operands)
+    // A text is read within 64 bits anyway.
+    const fits = integer.op === 'text-to-integer' && signed && bits >= 64n
+    return fits ? integer : inRange(integer, operands, String(above), String(below))
+  }
 }
 
 function toInteger(value: Expression, label: string): Expression {
