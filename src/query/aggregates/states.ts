@@ -43,8 +43,8 @@ export interface State {
 const NOTHING: Recipe = [[], () => undefined]
 const numbersOf = (vector: Vector): Float64Array => (vector as NumberVector).values
 
-export function totalSql(sql: string, sign = 1): Recipe {
-  return [[sql], ([sum], row) => Math.max(sign * nearestNumber(scalarAt(sum, row)), 0) || undefined]
+export function totalSql(sql: string, factor = 1): Recipe {
+  return [[sql], ([sum], row) => Math.max(factor * nearestNumber(scalarAt(sum, row)), 0) || undefined]
 }
 
 /** The total size of the values that have this sign. */
@@ -56,7 +56,9 @@ function signedTotal(sign: 1 | -1): State['sql'] {
     // Where both are asked for, only their difference is read. The two totals of floats also show how much cancels.
     if (isSummedExactly(number) && beside.has('positive') && beside.has('negative'))
       return totalSql(sumSql(number), sign)
-    return totalSql(sumSql({ ...number, sql: when(`${number.sql} ${sign > 0 ? '>' : '<'} 0`, number.sql) }), sign)
+    // This gives twice the total, with no rounding, and takes half the time of a test of each row's sign.
+    const doubled = `(abs(${double(number)}) ${sign > 0 ? '+' : '-'} ${double(number)})`
+    return totalSql(sumSql({ sql: doubled, type: 'DOUBLE', size: 2 * number.size }), 0.5)
   }
 }
 
