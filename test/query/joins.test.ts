@@ -102,6 +102,14 @@ describe('skewed tables with more values than the sample', async () => {
   const plain = await networkOf('u', 15_000, 30_000)
   const keyed = await networkOf('k', 15_000, 30_000, { key: ['id'], copies: 2 })
 
+  test('questions about the same join do not share their errors', async () => {
+    const truth = await truthOf('u0 a JOIN u1 b USING (x)')
+    let below = 0
+    for (let limit = 100; limit < 116; limit++)
+      if ((await plain.explain(`u0 a JOIN u1 b USING (x) WHERE a.f < ${limit}`)).rows.value < truth) below++
+    expect([below > 2, below < 14]).toEqual([true, true])
+  })
+
   test.each([
     ['u', plain],
     ['k', keyed],

@@ -1,0 +1,37 @@
+/**
+ * The one exit for what a holder derives from its rows. The overlay takes only values of the type `Released`, and only
+ * this file makes them. The owner's own commands, such as `export`, are no exit.
+ */
+import type { RelationDefinition } from '../synopsis/definition/definition.ts'
+import type { Failure, Released } from '../synopsis/request.ts'
+import type { PartialAnswer } from '../synopsis/subtotal/subtotal.ts'
+import type { Synopsis } from '../synopsis/synopsis.ts'
+
+/** What may leave, by kind. */
+interface Exits {
+  /** What the node publishes: its listing, its offers with their samples or bits, and its rows in the member list. */
+  readonly fragment: { readonly definition: RelationDefinition; readonly synopsis: Synopsis }
+  /** The count of a fragment's rows, apart from its synopsis. */
+  readonly rows: number
+  readonly answer: PartialAnswer
+  /** Why there is no answer. An error's text could quote a stored value. */
+  readonly failure: Failure
+}
+
+export interface ExitRequest {
+  readonly relation: string
+  /**
+   * The peer id of the node at which a live query was asked, which may be this one. It is as the query states it, and is
+   * undefined if a host of an earlier release has dropped it. `members` is all of them, and `client` one of the API.
+   */
+  readonly asker: { readonly peerId: string | undefined } | 'members' | 'client'
+  /** The encoded plan of a live query. */
+  readonly plan?: Uint8Array
+}
+
+export class Gate {
+  /** Returns what may leave in place of the value. A holder has no policy, so that is the value itself. */
+  release<Kind extends keyof Exits>(_kind: Kind, value: Exits[Kind], _request: ExitRequest): Released<Exits[Kind]> {
+    return value as Released<Exits[Kind]>
+  }
+}
