@@ -3,21 +3,14 @@ import type { DuckDBConnection } from '@duckdb/node-api'
 import { PeerstatError } from '../errors.ts'
 import { counted } from '../format-number.ts'
 import { addRows } from '../holder/changes.ts'
-import type { Storage } from '../holder/fragment.ts'
+import { rowCountOf, type Storage } from '../holder/fragment.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
 import { buildSynopsis, withColumnTraits } from './build.ts'
 import { type Feed, MAX_REQUEST_KEYS, writeFeed } from './feeds.ts'
 import type { LoadContext, LoadReport, LoadRequest } from './load-request.ts'
 import { type Position, withPositions } from './positions.ts'
 import { type ReadFiles, readFiles } from './read-files.ts'
-import {
-  inTransaction,
-  readLastVersion,
-  rowCountOf,
-  type Segment,
-  type StoredFragment,
-  writeFragment,
-} from './record.ts'
+import { inTransaction, readLastVersion, type Segment, type StoredFragment, writeFragment } from './record.ts'
 import { unexpired, without } from './remove.ts'
 import { compact } from './segments.ts'
 
@@ -121,17 +114,12 @@ export async function loadFiles(
 
   const onBuilt = (done: number): void => context.progress?.({ phase: 'sketching', done })
   const load = { ...context, name, incoming, segments, skipsKeyless: followed !== undefined, onBuilt }
-  const {
-    fragment: next,
-    added,
-    keyless,
-    expired,
-    ...adopted
-  } = await addRows(storageOn(connection, node), load, request)
+  const change = await addRows(storageOn(connection, node), load, request)
+  const { fragment: next, added, keyless, expired } = change
   if (keyless > 0)
     warnings.push(`${counted(keyless, 'line')} had no value in the key (${next.definition.key.join(', ')}).`)
   if (expired > 0) warnings.push(`Left out as older than --keep: ${counted(expired, 'row')}.`)
-  const report = reportOf(name, next, added, [...warnings, ...adopted.warnings])
+  const report = reportOf(name, next, added, [...warnings, ...change.warnings])
   if (dryRun) return { report: { ...report, dryRun } }
 
   const feed = nextFeed(context.feed, request, read, keyless)

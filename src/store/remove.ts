@@ -6,7 +6,7 @@
 import { blobValue, type DuckDBBlobValue, type DuckDBConnection } from '@duckdb/node-api'
 import { PeerstatError } from '../errors.ts'
 import { versionAfter } from '../holder/changes.ts'
-import type { Build, Rows } from '../holder/fragment.ts'
+import { type Build, type Rows, rowCountOf } from '../holder/fragment.ts'
 import { canAppend } from '../overlay/placements.ts'
 import { isExpired } from '../query/condition.ts'
 import type { Expression } from '../query/logical/expression.ts'
@@ -17,14 +17,7 @@ import type { Retention } from '../synopsis/definition/retention.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import { buildSynopsis, withColumnTraits } from './build.ts'
 import { Compiler, type HeldFragment } from './live/compiler.ts'
-import {
-  newSegmentName,
-  readLastVersion,
-  rowCountOf,
-  type Segment,
-  type StoredFragment,
-  writeFragment,
-} from './record.ts'
+import { newSegmentName, readLastVersion, type Segment, type StoredFragment, writeFragment } from './record.ts'
 import { compact, measureSegment, numbersOf, segmentRowLimit } from './segments.ts'
 
 /** A segment on the edge of the retention that is far too large is cut into this many ranges of time. */

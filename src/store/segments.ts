@@ -1,15 +1,10 @@
 /** Keeps a fragment's segments few, and knows the times that each one spans and the size of its texts. */
+
 import type { DuckDBConnection } from '@duckdb/node-api'
+import { rowCountOf } from '../holder/fragment.ts'
 import { classOf, widerType } from '../synopsis/definition/definition.ts'
 import { traitsOfSegments } from './conventions.ts'
-import {
-  newSegmentName,
-  rowCountOf,
-  type Segment,
-  type SegmentColumn,
-  SHORT_TEXT_BYTES,
-  type StoredTextSize,
-} from './record.ts'
+import { newSegmentName, type Segment, type SegmentColumn, SHORT_TEXT_BYTES, type StoredTextSize } from './record.ts'
 
 const MIN_SEGMENT_ROWS = 100_000
 /** A segment takes rows until it has this share of the fragment, so the segments grow with the logarithm of the rows. */

@@ -35,7 +35,7 @@ import { dirname, join } from 'node:path'
 import type { DuckDBConnection } from '@duckdb/node-api'
 import { messageOf, PeerstatError } from '../errors.ts'
 import { checkPlacement, checkRoomFor, rebuild, versionAfter } from '../holder/changes.ts'
-import type { Storage } from '../holder/fragment.ts'
+import { rowCountOf, type Storage } from '../holder/fragment.ts'
 import type { ReadOptions } from '../ingest/contract.ts'
 import { checkOptions } from '../ingest/options.ts'
 import { TargetTable } from '../ingest/target.ts'
@@ -65,7 +65,6 @@ import {
   readFragments,
   readLastVersion,
   readRecord,
-  rowCountOf,
   type Segment,
   type StoredFragment,
   writeFragment,
