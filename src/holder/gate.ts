@@ -2,6 +2,7 @@
  * The one exit for what a holder derives from its rows. The overlay takes only values of the type `Released`, and only
  * this file makes them. The owner's own commands, such as `export`, are no exit.
  */
+
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { Failure, Released } from '../synopsis/request.ts'
 import type { PartialAnswer } from '../synopsis/subtotal/subtotal.ts'

@@ -11,6 +11,7 @@ import { appendSynopsis } from '../synopsis/building/builder.ts'
 import { withTraits } from '../synopsis/building/trait-parts.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
 import { decodeWhole } from '../synopsis/codec/sample-codec.ts'
+import { hasWholeSynopses } from '../synopsis/definition/capabilities.ts'
 import type { Batch, Vector } from '../synopsis/rows/batch.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import type { BuildWorkerData } from './build-worker.ts'
@@ -85,7 +86,7 @@ export async function buildSynopsis(
     build.sample ? { size: build.sample, seed: randomUUID() } : undefined
   const builder = builderFor(definition, node, sampling())
   const useful = Math.floor((rowCountOf({ segments }) * definition.columns.length) / VALUES_PER_WORKER)
-  const length = definition.placement === 'dhs' ? 0 : Math.min(useful, availableParallelism() - 1, MAX_WORKERS)
+  const length = hasWholeSynopses(definition) ? Math.min(useful, availableParallelism() - 1, MAX_WORKERS) : 0
   const workers = Array.from({ length }, () => new BuildWorker({ definition, node, sampling: sampling() }))
   try {
     for (const segment of segments) {
@@ -103,5 +104,5 @@ export async function buildSynopsis(
 
 /** Adds the scale and traits of the columns. A distributed hash sketch has only bits, and no room for them. */
 export function withColumnTraits({ definition, segments }: Rows<Segment>, synopsis: Synopsis, node: NodeId): Synopsis {
-  return definition.placement === 'dhs' ? synopsis : withTraits(synopsis, definition, node, traitsOfSegments(segments))
+  return hasWholeSynopses(definition) ? withTraits(synopsis, definition, node, traitsOfSegments(segments)) : synopsis
 }

@@ -5,8 +5,6 @@ import type { StoredType } from '../ingest/contract.ts'
 import { decodeWhole, encodeWhole } from '../synopsis/codec/sample-codec.ts'
 import type { ColumnTraits } from '../synopsis/definition/traits.ts'
 
-export { rowCountOf } from '../holder/fragment.ts'
-
 /** A table of rows that were loaded together. The table's columns are c0, c1, ..., so no user's text is a SQL name. */
 export interface Segment {
   readonly table: string

@@ -1,4 +1,11 @@
-import { type DuckDBConnection, type DuckDBType, DuckDBTypeId, type DuckDBValue } from '@duckdb/node-api'
+import {
+  type DuckDBConnection,
+  type DuckDBDataChunk,
+  DuckDBMaterializedResult,
+  type DuckDBType,
+  DuckDBTypeId,
+  type DuckDBValue,
+} from '@duckdb/node-api'
 import duckdb from '@duckdb/node-bindings'
 import type { StoredType } from '../ingest/contract.ts'
 import { BATCH_ROWS, type Batch } from '../synopsis/rows/batch.ts'
@@ -36,6 +43,7 @@ export interface Select {
   readonly batchRows: number
   /** About how much text a chunk of the result keeps in memory. */
   readonly chunkTextBytes?: number
+  readonly isOneRow?: boolean
 }
 
 /** A stream does not say why it failed, so its statement is run once more in a way that does. */
@@ -48,7 +56,7 @@ async function throwCause(connection: DuckDBConnection, { sql, values, types }: 
 
 /** Runs a SELECT, and yields its rows in batches. A batch's memory is reused for the next one. */
 export async function* batchesOf(connection: DuckDBConnection, select: Select): AsyncGenerator<Batch> {
-  const { sql, values, types, ids, batchRows, chunkTextBytes = 0 } = select
+  const { sql, values, types, ids, batchRows, chunkTextBytes = 0, isOneRow } = select
   const readAheadBytes = Math.min(
     batchRows >= BATCH_ROWS ? READ_AHEAD_BYTES : DEFAULT_READ_AHEAD_BYTES,
     Math.ceil(READ_AHEAD_TEXT_BYTES / chunkTextBytes) * CHUNK_ROWS * 16 * Math.max(1, ids.length),
@@ -58,8 +66,13 @@ export async function* batchesOf(connection: DuckDBConnection, select: Select): 
   // `connection.stream` would first split the text into statements, which is one more trip to a thread of libuv.
   const prepared = await connection.prepare(sql)
   prepared.bind(values ?? [], types)
-  const result = await prepared.stream().finally(() => prepared.destroySync())
-  const capacity = Math.max(CHUNK_ROWS, Math.min(BATCH_ROWS, batchRows, Math.floor(MAX_BATCH_VALUES / ids.length)))
+  const result = await (isOneRow ? prepared.run() : prepared.stream()).finally(() => prepared.destroySync())
+  // Each fetch is a trip to another thread, which costs about as much as a small scan.
+  const chunks = result instanceof DuckDBMaterializedResult && isOneRow ? [result.getChunk(0)] : undefined
+  const next = async (): Promise<DuckDBDataChunk | null | undefined> => (chunks ? chunks.pop() : result.fetchChunk())
+  const capacity = isOneRow
+    ? 1
+    : Math.max(CHUNK_ROWS, Math.min(BATCH_ROWS, batchRows, Math.floor(MAX_BATCH_VALUES / ids.length)))
   const buffers = ids.map((_, i) => {
     const type = STORED_TYPES.get(result.columnTypeId(i))
     if (type === undefined) throw new Error(`A column of type ${result.columnType(i)} cannot be read.`)
@@ -68,7 +81,7 @@ export async function* batchesOf(connection: DuckDBConnection, select: Select): 
   let length = 0
   const batch = (): Batch => ({ length, columns: new Map(ids.map((id, i) => [id, buffers[i].view(length)])) })
 
-  for (let chunk = await result.fetchChunk(); chunk && chunk.rowCount > 0; chunk = await result.fetchChunk()) {
+  for (let chunk = await next(); chunk && chunk.rowCount > 0; chunk = await next()) {
     const rows = chunk.rowCount
     if (length + rows > capacity || buffers.reduce((sum, { textBytes }) => sum + textBytes, 0) > MAX_BATCH_TEXT_BYTES) {
       yield batch()

@@ -34,6 +34,10 @@ export function isNoPlan(plan: Uint8Array | undefined): boolean {
   return plan?.length === 1 && plan[0] === NO_PLAN[0]
 }
 
+declare const RELEASED: unique symbol
+/** A value from a holder's rows that has passed its gate (holder/gate.ts), and so may leave the node. */
+export type Released<Value> = Value & { readonly [RELEASED]: true }
+
 export const FAILURE_CODES = ['declined', 'timeout', 'busy', 'limit', 'unsupported', 'failed'] as const
 export type FailureCode = (typeof FAILURE_CODES)[number]
 /** A result names at most this many holders that failed, each with a message of at most this length. */

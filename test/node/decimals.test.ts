@@ -64,8 +64,9 @@ test('what needs more than 15 digits is not exact', async () => {
     [expect.stringMatching(/more than 15 digits/)],
   ])
   await t.load(1, csv(`d\n${'9999999999999.99\n'.repeat(100)}`))
-  const [[sum]] = (await t.ask('SELECT SUM(d) FROM t')).rows
+  const [[sum]] = (await t.ask('SELECT SUM(d) FROM t', 'catalog')).rows
   expect([sum.exact, sum.low < sum.value, sum.high / sum.value]).toEqual([false, true, expect.closeTo(1, 13)])
+  expect((await t.ask('SELECT SUM(d) FROM t')).rows).toMatchObject([[{ exact: true, text: '1011234567890122.44' }]])
 })
 
 test.each([

@@ -1,5 +1,6 @@
 /** Aggregates a relation without a key. One statement gives the totals, and one more feeds each measure's sketches. */
 
+import { rowCountOf } from '../../holder/fragment.ts'
 import type { Recipe } from '../../query/aggregates/states.ts'
 import { STATES, totalSql } from '../../query/aggregates/states.ts'
 import { Aggregation, WEIGHT } from '../../query/holder/aggregation.ts'
@@ -11,7 +12,6 @@ import type { Vector } from '../../synopsis/rows/batch.ts'
 import { scalarAt } from '../../synopsis/rows/scalar.ts'
 import type { Figure } from '../../synopsis/subtotal/figures.ts'
 import { type Groups, MAX_TABLE_BYTES } from '../../synopsis/subtotal/group-table.ts'
-import { rowCountOf } from '../record.ts'
 import type { Compiler } from './compiler.ts'
 import { boundDistinctValues } from './demand.ts'
 import { GROUP_BATCH_ROWS, readBatches, runSteps, type ScanContext } from './scan-context.ts'
@@ -45,7 +45,7 @@ async function totalsOf(
   const select = selection.select(`SELECT ${ids.join(', ')} FROM (${selection.sql}) ${grouping}`, ids, GROUP_BATCH_ROWS)
   const groups = new Map<string, Figure[]>()
   let keyBytes = 0
-  for await (const { length, columns } of readBatches(scan, select)) {
+  for await (const { length, columns } of readBatches(scan, { ...select, isOneRow: keys.length === 0 })) {
     if (groups.size + length > limit) return undefined
     const vectorsOf = (names: readonly string[]): Vector[] => names.map((name) => columns.get(name) as Vector)
     const [keyVectors, ...inputs] = [keys, ...recipes.map(([sql]) => sql)].map(vectorsOf)

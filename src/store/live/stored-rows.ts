@@ -1,6 +1,8 @@
 /** What the cost of a plan depends on, for the rows of some segments. */
+
+import { rowCountOf } from '../../holder/fragment.ts'
 import type { Rows, TextSize } from '../../query/plan/cost.ts'
-import { rowCountOf, type Segment, SHORT_TEXT_BYTES, type StoredTextSize } from '../record.ts'
+import { type Segment, SHORT_TEXT_BYTES, type StoredTextSize } from '../record.ts'
 import { CHUNK_ROWS } from '../scan.ts'
 import { addTextSizes } from '../segments.ts'
 
