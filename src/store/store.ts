@@ -312,6 +312,8 @@ export class Store {
   /** Interrupts every running load and scan. A load that has not committed leaves no trace. */
   async close(): Promise<void> {
     await this.scheduler.close()
+    // The last checkpoint may need what DuckDB has spilled into the work folder, which must go while the lock is held.
+    await this.database.use((connection) => connection.run('CHECKPOINT')).catch(() => {})
     await rm(this.workDir, { recursive: true, force: true }).catch(() => {})
     this.database.close()
   }

@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs'
+import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { beforeAll, expect, test } from 'vitest'
 import { MAX_FRAGMENTS } from '../../src/overlay/overlay.ts'
@@ -21,6 +21,8 @@ const ask = async (sql, mode) => valuesOf(await query(node, sql, { mode }))
 test.each([[[]], [['id']]])(
   'stored rows of every type give the synopsis that the same rows in memory give (key %j)',
   async (key) => {
+    // On the shared node, every later replace would copy these rows when it wipes the database.
+    const node = await nodeIn()
     const random = seededRandom(1)
     const orNull = (value) => (random() < 0.1 ? null : value)
     const rows = Array.from({ length: 150_000 }, (_, id) => ({
@@ -54,9 +56,8 @@ test.each([[[]], [['id']]])(
     const expected = new SynopsisBuilder(definition, node.driver.ports.self).add(batchOf(rows).batch).finish(version)
     const ofValues = [...synopsis.parts].filter(([part]) => !/\0(scale|trait)\0/.test(part))
     expect(sameSynopsis(synopsisOf(synopsis.roster, ofValues), expected)).toBe(true)
-    expect(
-      await ask(`SELECT COUNT(DISTINCT wide), COUNT(DISTINCT huge), COUNT(DISTINCT few) FROM ${name}`, 'live'),
-    ).toEqual([100, 7, 50])
+    const sql = `SELECT COUNT(DISTINCT wide), COUNT(DISTINCT huge), COUNT(DISTINCT few) FROM ${name}`
+    expect(valuesOf(await query(node, sql, { mode: 'live' }))).toEqual([100, 7, 50])
   },
 )
 
@@ -164,4 +165,19 @@ test('a result that DuckDB ends with an error is not taken for the whole', async
     for await (const _ of batchesOf(connection, { sql, ids: ['i'], batchRows: 2048 }));
   })
   await expect(reading).rejects.toThrow(/Invalid Input Error: late/)
+})
+
+test('a stop writes the log into the database, also when DuckDB has spilled the logged rows', async () => {
+  const stopping = await nodeIn()
+  const dir = stopping.folder.path
+  await stopping.store.database.use(async (connection) => {
+    await connection.run("CREATE TABLE logged AS SELECT repeat('x', 600000) FROM range(12)")
+    // The low limit stands for a large query, which pushes other blocks out of memory.
+    await connection.run("SET memory_limit = '4MB'; SET memory_limit = '640MB'")
+  })
+  expect(readdirSync(dir, { recursive: true })).toEqual(
+    expect.arrayContaining(['fragments.duckdb.wal', expect.stringMatching(/spill.*\.block$/)]),
+  )
+  await stopping.stop()
+  expect(readdirSync(dir).filter((name) => /\.wal$|^work/.test(name))).toEqual([])
 })
