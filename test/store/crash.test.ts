@@ -1,25 +1,14 @@
-import { once } from 'node:events'
-import { cpSync, readdirSync } from 'node:fs'
+import { cpSync, readdirSync, statSync } from 'node:fs'
 import { join } from 'node:path'
-import { setTimeout as sleep } from 'node:timers/promises'
-import { beforeAll, expect, test } from 'vitest'
+import { fileURLToPath } from 'node:url'
+import { beforeAll, describe, expect, test } from 'vitest'
 import { Folder } from '../../src/node/folder.ts'
 import { openStore } from '../../src/node/open-store.ts'
 import { nodeIn, query } from '../support/nodes.ts'
-import {
-  csvOf,
-  end,
-  fileOf,
-  json,
-  LOOPBACK,
-  launch,
-  peerstat,
-  scratch,
-  startNode,
-  valuesOf,
-} from '../support/processes.ts'
+import { csvOf, fileOf, json, LOOPBACK, peerstat, scratch, startNode, valuesOf } from '../support/processes.ts'
 
-const ROWS = 400_000
+/** More than two row groups, which DuckDB writes straight into the database and not into its log. */
+const ROWS = 250_000
 const BEFORE = [2, 3]
 const SQL = 'SELECT COUNT(*), SUM(x) FROM r'
 let template
@@ -60,24 +49,55 @@ async function contentOf(dir) {
   return catalog
 }
 
-test.each([
+const CRASHING = fileURLToPath(new URL('../support/crashing-peerstat.js', import.meta.url))
+
+/** Loads the large file into a new folder, in a process that dies as `crash` says. */
+async function loadLarge(flags, crash = {}) {
+  const dir = copy()
+  const options = { bin: CRASHING, env: { CRASH: JSON.stringify(crash) } }
+  const { status, stdout } = await peerstat(['load', 'r', large, '--dir', dir, '--json', ...flags], options)
+  return { dir, status, steps: stdout.match(/^\{"step".*/gm).map((line) => JSON.parse(line)) }
+}
+
+describe.each([
   [[], [ROWS + 2, ROWS + 3]],
   [['--replace'], [ROWS, ROWS]],
-])('kill -9 at any moment of load %j leaves the fragment as before or as after', async (flags, after) => {
-  const whole = copy()
-  const startedMs = performance.now()
-  await once(launch(['load', 'r', large, '--dir', whole, ...flags]), 'exit')
-  const tookMs = performance.now() - startedMs
-  expect(await contentOf(whole)).toEqual(after)
-  // The commit is near the end, so that is where most of the kills go.
-  for (const share of [0.35, 0.55, 0.75, 0.85, 0.92, 0.98]) {
-    const dir = copy()
-    const child = launch(['load', 'r', large, '--dir', dir, ...flags])
-    await sleep(share * tookMs)
-    await end(child, 'SIGKILL')
-    expect([BEFORE, after], `killed at ${share}`).toContainEqual(await contentOf(dir))
+])('load %j leaves the fragment as before or as after', (flags, after) => {
+  /** The size of the write-ahead log before and after the COMMIT of a load that nothing disturbs. */
+  let logBytes
+
+  beforeAll(async () => {
+    const { dir, status, steps } = await loadLarge(flags)
+    expect([status, await contentOf(dir)]).toEqual([0, after])
+    logBytes = ['before COMMIT', 'after COMMIT'].map((name) => steps.find(({ step }) => step === name).logBytes)
+  })
+
+  async function expectContent(dir, content) {
+    expect(await contentOf(dir)).toEqual(content)
     expect(readdirSync(join(dir, 'fragments.scratch'))).toEqual([])
   }
+
+  test.concurrent.each([
+    ['once it has begun to store the rows', 'before CREATE TABLE segment', true, BEFORE],
+    ['when it has built the synopsis', 'before BEGIN', false, BEFORE],
+    ['when its transaction has deleted the old record', 'before INSERT INTO fragments', false, BEFORE],
+    ['as soon as it has committed', 'after COMMIT', false, after],
+    ['once it has begun a checkpoint', 'before CHECKPOINT', true, after],
+  ])('after kill -9 %s', async (_, at, onceWriting, content) => {
+    const { dir, status, steps } = await loadLarge(flags, { at, onceWriting })
+    expect([status, steps.at(-1).step]).toEqual(['SIGKILL', expect.stringMatching(`^${at}`)])
+    await expectContent(dir, content)
+  })
+
+  test.runIf(process.platform === 'linux').concurrent('after it dies with half of its commit written', async () => {
+    const atLogBytes = Math.round((logBytes[0] + logBytes[1]) / 2)
+    const { dir, status, steps } = await loadLarge(flags, { at: 'before COMMIT', atLogBytes })
+    // The COMMIT had begun and had added to the log, but had not returned.
+    expect([status, steps.at(-1).step]).toEqual(['SIGXFSZ', 'before COMMIT'])
+    expect(steps.at(-1).logBytes).toBeLessThan(atLogBytes)
+    expect(statSync(join(dir, 'fragments.duckdb.wal')).size).toBe(atLogBytes)
+    await expectContent(dir, BEFORE)
+  })
 })
 
 /** Writes past the limit fail as they do on a full disk. test/root/ fills a real one. */
