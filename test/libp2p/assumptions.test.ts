@@ -1,13 +1,14 @@
 /** What peerstat takes for granted of libp2p. These fail when an upgrade changes it. */
 import { execFileSync } from 'node:child_process'
 import { once } from 'node:events'
+import { createRequire } from 'node:module'
 import { connect, createServer } from 'node:net'
 import { CID } from 'multiformats/cid'
 import { expect, test, vi } from 'vitest'
 import { routingTableOf } from '../../src/libp2p/routing-table.ts'
 import { decodeInvite, encodeInvite } from '../../src/network/invite.ts'
 import { load, nodeIn, nodesOf, query } from '../support/nodes.ts'
-import { eventually, scratch, valuesOf } from '../support/processes.ts'
+import { eventually, fileOf, LOOPBACK, peerstat, scratch, startNode, valuesOf } from '../support/processes.ts'
 
 test("kad-dht's routing table lists, removes and adds peers, at the places where peerstat puts them", async () => {
   const [a, b] = await nodesOf(2)
@@ -53,6 +54,21 @@ test("the network's cipher survives a large write and thousands of connections, 
   expect(encrypt(true, 1, 1000)).toBe(encrypt(false, 1, 1000))
   expect(encrypt(true, 20_000, 8 * 2 ** 20)).toMatch(/^object [0-9a-f]{64}/)
   expect(() => encrypt(false, 20_000, 8 * 2 ** 20), 'when this stops failing, protector.ts can go').toThrow()
+})
+
+test("the bundled executable also keeps the cipher's WebAssembly from loading", async () => {
+  const spy = fileOf(
+    'spy.cjs',
+    `WebAssembly.Instance = class extends WebAssembly.Instance {
+      constructor(...args) { super(...args); console.error(Object.keys(this.exports).join()) }
+    }`,
+  )
+  const options = { env: { NODE_OPTIONS: `--require ${JSON.stringify(spy)}` } }
+  const usual = await peerstat([], { ...options, bin: createRequire(import.meta.url).resolve('xsalsa20') })
+  expect(usual.stderr).toContain('xsalsa20')
+  const node = await startNode(scratch(), ['--listen', LOOPBACK], options)
+  await node.run('stop')
+  expect(node.log()).not.toContain('xsalsa20')
 })
 
 test('nothing on the wire is readable, not even the names of the protocols', async () => {
