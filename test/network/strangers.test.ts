@@ -225,12 +225,14 @@ test('after a bad text frame, random junk and idle sockets, a daemon lets member
     for (let left = below(4); left > 0; left--) {
       const bytes = pick(pieces, random)()
       socket.write(random() < 0.3 ? bytes.subarray(0, below(bytes.length)) : bytes)
+      // A pause makes the next piece arrive apart from this one.
       if (random() < 0.5) await sleep(1)
     }
     socket[pick(['resetAndDestroy', 'resetAndDestroy', 'destroy', 'end'], random)]()
   }
 
   // These fill every place for a handshake. libp2p takes 256 sockets a second from one address, which members share here.
+  // Only time renews that allowance, and a socket that asked whether it has would use it up.
   for (let half = 0; half < 2; half++) {
     await sleep(1000)
     await manyStrangers(ports.tcp, MAX_STRANGERS / 2 + 10)

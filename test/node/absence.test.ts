@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { beforeAll, expect, test } from 'vitest'
 import { call, namesNearest } from '../support/api.ts'
 import { COUNT, count, expectCount, NOBODY, startHolder, startHolders } from '../support/holders.ts'
-import { csvOf, eventually, peerstat, startNode, valuesOf } from '../support/processes.ts'
+import { csvOf, eventually, freeze, peerstat, startNode, valuesOf } from '../support/processes.ts'
 
 let nodes
 const WEB3 = { nodes: 1, rows: 100, names: ['web3'] }
@@ -100,7 +100,8 @@ test('a holder that declines is absent from live answers only', async () => {
 })
 
 test('a node that sleeps for longer than a lease has its own rows in its first answer, and rejoins', async () => {
-  nodes[2].child.kill('SIGSTOP')
+  freeze(nodes[2])
+  // The others notice sooner, but the pause must outlast the lease of 6 s.
   await Promise.all([expectCount(nodes.slice(0, 2), 11, WEB3), sleep(7000)])
   const first = count(nodes[2])
   nodes[2].child.kill('SIGCONT')
@@ -118,7 +119,7 @@ test('no query waits out its time for a frozen node, whether that is the top or 
   const ask = (relation, mode) =>
     call(nodes[0], 'POST', '/v1/query', { sql: `SELECT COUNT(*) FROM ${relation}`, mode, timeoutMs: 120_000 })
   for (const relation of relations) await eventually(async () => expect((await ask(relation, 'live')).nodes).toBe(3))
-  nodes[2].child.kill('SIGSTOP')
+  freeze(nodes[2])
   const answers = await Promise.all(relations.flatMap((name) => [ask(name, 'catalog'), ask(name, 'live')]))
   nodes[2].child.kill('SIGCONT')
   for (const answer of answers) {

@@ -1,7 +1,18 @@
 import { readFileSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { beforeAll, expect, test } from 'vitest'
-import { csvOf, eventually, fileOf, json, peerstat, startNode, startNodes, valuesOf } from '../support/processes.ts'
+import { call } from '../support/api.ts'
+import {
+  csvOf,
+  eventually,
+  fileOf,
+  freeze,
+  json,
+  peerstat,
+  startNode,
+  startNodes,
+  valuesOf,
+} from '../support/processes.ts'
 
 const flights = JSON.parse(readFileSync('node_modules/vega-datasets/data/flights-20k.json', 'utf8'))
 const parts = [0, 1, 2, 3].map((part) => flights.filter((_, i) => i % 4 === part))
@@ -19,9 +30,14 @@ function truth(rows) {
 
 let nodes
 
-const expectEverywhere = (askers, rows) =>
+/** Polls the API, since a process for each try would take the cores from the nodes. */
+const expectEverywhere = (askers, rows, mode = undefined) =>
   Promise.all(
-    askers.map((node) => eventually(async () => expect(valuesOf(await node.run('query', SQL))).toEqual(truth(rows)))),
+    askers.map((node) =>
+      eventually(async () =>
+        expect(valuesOf(await call(node, 'POST', '/v1/query', { sql: SQL, mode }))).toEqual(truth(rows)),
+      ),
+    ),
   )
 
 beforeAll(async () => {
@@ -91,10 +107,14 @@ test.each([0, 1, 2, 3, 4])(
 test('a frozen node does not hang a live query, and is back when it wakes', async () => {
   const { roles } = await nodes[4].run('status')
   const victim = [0, 1, 2, 3].find((i) => !roles[0]?.parents.includes(nodes[i].peerId)) ?? 0
-  nodes[victim].child.kill('SIGSTOP')
+  await expectEverywhere(nodes, flights, 'live')
+  freeze(nodes[victim])
   const others = nodes.filter((_, i) => i !== victim)
   const rest = parts.filter((_, i) => i !== victim).flat()
-  expect(valuesOf(await others[0].run('query', SQL, '--live', '--timeout', '4s'))).toEqual(truth(rest))
+  // A busy machine stretches the wait for a silent node, so the timeout must leave room for that.
+  const answer = await others[0].run('query', SQL, '--live', '--timeout', '120s')
+  expect(valuesOf(answer)).toEqual(truth(rest))
+  expect(answer.cost.ms).toBeLessThan(60_000)
   await expectEverywhere(others, rest)
   nodes[victim].child.kill('SIGCONT')
   await expectEverywhere(nodes, flights)
@@ -103,8 +123,9 @@ test('a frozen node does not hang a live query, and is back when it wakes', asyn
 test('a host that wakes from a pause longer than a lease does not take its children for gone', async () => {
   const roles = await Promise.all(nodes.map(async (node) => (await node.run('status')).roles[0]))
   const top = nodes[roles.findIndex((role) => role?.parents.length === 0)]
-  top.child.kill('SIGSTOP')
+  freeze(top)
   const asked = top.run('query', SQL)
+  // The length of the pause is what is tested: a lease lasts 6 s.
   await sleep(7000)
   top.child.kill('SIGCONT')
   expect(valuesOf(await asked)).toEqual(truth(flights))

@@ -13,10 +13,12 @@ import {
   writeSync,
 } from 'node:fs'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { gzipSync } from 'node:zlib'
 import { beforeAll, describe, expect, test } from 'vitest'
 import { statusOf } from '../../src/node/status.ts'
 import { pick, seededRandom } from '../../src/sketch/random.ts'
+import { call } from '../support/api.ts'
 import { load, nodeIn, query } from '../support/nodes.ts'
 import { eventually, json, LOOPBACK, scratch, startNode, valuesOf } from '../support/processes.ts'
 
@@ -232,7 +234,8 @@ test('each line counts once through random rotations and kills', async () => {
     const count = 1 + Math.floor(3000 * random() ** 3)
     appendFileSync(path, lines(written, written + count))
     written += count
-    await new Promise((resolve) => setTimeout(resolve, 500 * random()))
+    // The random pause lets the rotation or the kill fall on any stage of the follower's work.
+    await sleep(500 * random())
     const action = pick(['rename', 'copytruncate', 'nothing'], random)
     if (action === 'rename') renameSync(path, `${path}.${round}`)
     if (action === 'copytruncate') copyFileSync(path, `${path}.${round}`)
@@ -241,11 +244,11 @@ test('each line counts once through random rotations and kills', async () => {
     if (round % 8 === 4) await running.kill()
     if (round % 8 === 6) running = await startNode(dir)
   }
+  const [sql, totals] = ['SELECT COUNT(*), SUM(n) FROM log', [written, (written * (written - 1)) / 2]]
+  const caughtUp = [{ lagBytes: 0, unreadLines: 0, errors: [] }]
   await eventually(async () => {
-    expect((await running.run('status')).sources).toMatchObject([{ lagBytes: 0, unreadLines: 0, errors: [] }])
-    expect(valuesOf(await running.run('query', 'SELECT COUNT(*), SUM(n) FROM log'))).toEqual([
-      written,
-      (written * (written - 1)) / 2,
-    ])
+    expect((await call(running, 'GET', '/v1/status')).sources).toMatchObject(caughtUp)
+    expect(valuesOf(await call(running, 'POST', '/v1/query', { sql }))).toEqual(totals)
   }, 20_000)
+  expect((await running.run('status')).sources).toMatchObject(caughtUp)
 })

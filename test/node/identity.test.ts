@@ -8,7 +8,7 @@ import { eventually, scratch, startNode, valuesOf } from '../support/processes.t
 
 const TWICE = /in use twice.*delete identity\.key/
 
-test('a copied folder does not take turns with its original, and is a fourth holder once it has its own identity', async () => {
+test.concurrent('a copied folder does not take turns with its original, and is a fourth holder once it has its own identity', async () => {
   const nodes = await startHolders()
   const copyDir = scratch()
   cpSync(nodes[2].dir, copyDir, { recursive: true, filter: (path) => !path.endsWith('.draft') })
@@ -20,7 +20,7 @@ test('a copied folder does not take turns with its original, and is a fourth hol
   }
   await loadRows(copy, 1000, true)
   await expectCount(nodes, 111)
-  // Two leases pass, in which the copy would have replaced the original's rows.
+  // Nothing may happen, so only time can show it: in two leases the copy would have replaced the original's rows.
   for (let i = 0; i < 24; i++, await sleep(500))
     expect(valuesOf(await count(nodes[i % 3], i % 2 ? 'live' : 'catalog'))).toEqual([111])
   const alone = await count(copy)
@@ -35,7 +35,7 @@ test('a copied folder does not take turns with its original, and is a fourth hol
   for (const node of nodes) expect(node.log()).not.toMatch(/Internal error|Cut off/)
 })
 
-test('a copy whose identity.key is deleted before its first start counts as a holder of its own', async () => {
+test.concurrent('a copy whose identity.key is deleted before its first start counts as a holder of its own', async () => {
   const first = await startHolder('web1', 1)
   const second = await startHolder('web2', 10, first)
   await second.run('stop')
@@ -47,7 +47,7 @@ test('a copy whose identity.key is deleted before its first start counts as a ho
   for (const node of nodes) expect(node.log()).not.toMatch(TWICE)
 })
 
-test('two nodes that have never met find each other through the list of a third, which is gone', async () => {
+test.concurrent('two nodes that have never met find each other through the list of a third, which is gone', async () => {
   const a = await startHolder('a', 1)
   const b = await startHolder('b', 10, a)
   await a.run('stop')

@@ -29,6 +29,7 @@ test.concurrent('a partition of 61 minutes, with dials refused, heals', async ()
   await Promise.all(nodes.map((node, i) => expectSums([node], 2 ** i)))
   await eventually(async () => expect((await nodes[0].run('status')).peers).toEqual([]))
   for (const node of nodes) node.anHourPasses()
+  // The partition goes on for two refreshes, so that the nodes dial with the later clock. They report no failed dial.
   await sleep(5000)
   for (const { machine } of nodes) machine.firewall('')
   await expectSums(nodes, 3)

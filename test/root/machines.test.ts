@@ -15,7 +15,7 @@ test('a holder that stalls for seconds is waited for, where ten processes are ru
   const spinners = Array.from({ length: 10 * cpus().length }, () => spawn(process.execPath, spin))
   onTestFinished(() => Promise.all(spinners.map((spinner) => end(spinner, 'SIGKILL'))))
   await Promise.all(spinners.map(({ stdout }) => new Promise((resolve) => stdout.once('data', resolve))))
-  // The stop stands for a long step, which takes ten times its usual time here.
+  // The stop stands for a long step, which takes ten times its usual time here. Its length is what is tested.
   holder.child.kill('SIGSTOP')
   const asking = call(asker, 'POST', '/v1/query', { sql: COUNT, mode: 'live', timeoutMs: 120_000 })
   await sleep(6000)

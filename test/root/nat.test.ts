@@ -27,8 +27,7 @@ test.concurrent('one open node and two behind separate routers give 180 right an
   for (const _ of [1, 2]) nodes.push(await internet.home()[0].start(['--join', open.invite]))
   const relations = [...namesNearest(nodes, 'a'), ...namesNearest(nodes, 'b')]
   await loadPowersOfTwo(nodes, relations)
-  // A change takes up to 3 s to show everywhere.
-  await sleep(3000)
+  await eventually(async () => allAre(await sumsAt(nodes, relations), 7))
   expect(await ask180(nodes, relations)).toEqual(Array(180).fill(7))
 
   expect(await open.run('status')).toMatchObject({
@@ -106,6 +105,7 @@ test('of 12 nodes with 10 behind NAT, the rest give 180 right answers a lease af
 
   founder.machine.ip('link set eth0 down')
   await founder.kill()
+  // The promise is that every answer is right after a lease, so waiting for a right one would prove less.
   await sleep(LEASE_MS + 3000)
   expect(await ask180(nodes.slice(1), relations)).toEqual(Array(180).fill(2 ** 12 - 2))
   expect((await nodes[1].run('status')).relays).toEqual([nodes[11].peerId])

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto'
-import { subscribe } from 'node:diagnostics_channel'
+import { subscribe, unsubscribe } from 'node:diagnostics_channel'
 import { readFileSync } from 'node:fs'
 import { join as joinPath } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -32,7 +32,9 @@ queries:
 
 const stacks = []
 const sockets = []
-subscribe('net.client.socket', ({ socket }) => sockets.push(socket))
+const noteSocket = ({ socket }) => sockets.push(socket)
+subscribe('net.client.socket', noteSocket)
+afterAll(() => void unsubscribe('net.client.socket', noteSocket))
 const socketBytes = () => sockets.reduce((sum, socket) => sum + socket.bytesRead + socket.bytesWritten, 0)
 afterAll(() => Promise.all(stacks.map(({ libp2p }) => libp2p.stop())))
 
@@ -71,8 +73,13 @@ async function runForReal({ nodes, warmup, duration, refresh, queries }, dataset
   await eventually(() =>
     expect(Math.min(...stacks.map(({ driver }) => driver.ports.members.size))).toBeGreaterThanOrEqual(20),
   )
-  await sleep(2000)
+  // The requests of the joins must not be counted, and they end when every node lists all the others.
+  await eventually(() => {
+    for (const { driver } of stacks)
+      expect(driver.overlay.members.list.after(driver.ports.self)).toHaveLength(nodes - 1)
+  })
 
+  // The sleeps below are the scenario's schedule, by which the simulator also loads, asks and measures.
   const random = seededRandom(1)
   const engines = stacks.map(({ driver }) => new Engine(driver.overlay, driver.calls))
   const before = requestsSent()

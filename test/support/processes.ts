@@ -6,10 +6,13 @@ import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
-import { afterAll } from 'vitest'
+import { afterAll, onTestFinished } from 'vitest'
 
 export const BIN = fileURLToPath(new URL('../../dist/bin/peerstat.js', import.meta.url))
 export const LOOPBACK = '/ip4/127.0.0.1/tcp/0'
+
+/** Node parses these certificates at every start, which takes as long as a short command. No test speaks TLS. */
+const environmentWith = (env) => ({ ...process.env, NODE_EXTRA_CA_CERTS: undefined, ...env })
 
 const children = new Set()
 const folders = []
@@ -49,7 +52,7 @@ export async function parquetOf(select) {
 export function peerstat(args, { input = '', env = {}, prefix = [], bin = BIN } = {}) {
   const [command, ...rest] = [...prefix, process.execPath, bin, ...args]
   return new Promise((resolve) => {
-    const options = { env: { ...process.env, PEERSTAT_DIR: scratch(), ...env }, maxBuffer: 2 ** 26 }
+    const options = { env: environmentWith({ PEERSTAT_DIR: scratch(), ...env }), maxBuffer: 2 ** 26 }
     const child = execFile(command, rest, options, (error, stdout, stderr) => {
       children.delete(child)
       resolve({ status: error ? (error.code ?? error.signal) : 0, stdout, stderr })
@@ -68,7 +71,7 @@ export async function json(args, options) {
 
 export function launch(args, { env = {}, prefix = [], bin = BIN } = {}) {
   const [command, ...rest] = [...prefix, process.execPath, bin, ...args]
-  const child = spawn(command, rest, { env: { ...process.env, ...env } })
+  const child = spawn(command, rest, { env: environmentWith(env) })
   children.add(child)
   child.once('exit', () => children.delete(child))
   return child
@@ -79,6 +82,12 @@ export async function end(child, signal) {
   const exited = once(child, 'exit')
   child.kill(signal)
   await exited
+}
+
+/** Suspends a node. It wakes when the test ends at the latest, so that one failure does not hang the tests after it. */
+export function freeze({ child }) {
+  child.kill('SIGSTOP')
+  onTestFinished(() => void child.kill('SIGCONT'))
 }
 
 /** A `peerstat start` process that has said it is ready. Its `run` uses the same executable as the node. */
