@@ -1,5 +1,7 @@
+import { availableParallelism } from 'node:os'
 import { defineConfig } from 'vitest/config'
 import { builtModules } from './test/support/built.ts'
+import { LongestFirst } from './test/support/longest-first.ts'
 
 /** These need Chromium, the npm registry, git history or root, so each has a script of its own. */
 const APART = {
@@ -12,7 +14,18 @@ const APART = {
 /** Each of these starts dozens of processes, whose timeouts would fire if they starved each other. */
 const CROWDED = 'test/root/{addresses,long-life,machines,nat}.test.ts'
 
-function projectOf(name: string, groupOrder: number, include: string, exclude: string[]) {
+/** The settings that make `npm test` quick. */
+const SHARED_WORKERS = {
+  // A worker runs many files, so it loads and compiles libp2p and the build only once.
+  isolate: false,
+  setupFiles: ['test/support/fresh-file.ts'],
+  // About half of the files wait for the timers of real nodes, and would leave a core idle.
+  maxWorkers: availableParallelism() + 2,
+  // Simulations make much garbage, and no core is free to help with it.
+  execArgv: ['--min-semi-space-size=64', '--max-semi-space-size=64', '--single-threaded-gc'],
+}
+
+function projectOf(name: string, groupOrder: number, include: string, exclude: string[], settings = {}) {
   return {
     plugins: [builtModules],
     test: {
@@ -21,24 +34,27 @@ function projectOf(name: string, groupOrder: number, include: string, exclude: s
       exclude,
       sequence: { groupOrder },
       server: { deps: { external: [/\/dist\//] } },
-      // Many tests spend their time waiting for other processes.
-      maxWorkers: include === CROWDED ? 1 : '100%',
+      maxWorkers: '100%',
       // These only catch hangs. Speed is measured in bench/.
       testTimeout: 300_000,
       hookTimeout: 300_000,
       expect: { poll: { timeout: 30_000, interval: 100 } },
+      ...settings,
     },
   }
 }
 
 function projectsOf(mode: string) {
-  if (mode === 'root') return [projectOf(mode, 0, APART.root, [CROWDED]), projectOf('crowded', 1, CROWDED, [])]
-  return [projectOf(mode, 0, APART[mode] ?? 'test/**/*.test.ts', mode in APART ? [] : Object.values(APART))]
+  if (mode === 'root')
+    return [projectOf(mode, 0, APART.root, [CROWDED]), projectOf('crowded', 1, CROWDED, [], { maxWorkers: 1 })]
+  if (mode in APART) return [projectOf(mode, 0, APART[mode], [])]
+  return [projectOf(mode, 0, 'test/**/*.test.ts', Object.values(APART), SHARED_WORKERS)]
 }
 
 export default defineConfig(({ mode }) => ({
   test: {
     globalSetup: ['test/support/built.ts', ...(mode === 'release' ? ['oracle/release.ts'] : [])],
+    sequence: { sequencer: LongestFirst },
     projects: projectsOf(mode),
   },
 }))
