@@ -19,8 +19,8 @@ const SHARED_WORKERS = {
   // A worker runs many files, so it loads and compiles libp2p and the build only once.
   isolate: false,
   setupFiles: ['test/support/fresh-file.ts'],
-  // About half of the files wait for the timers of real nodes, and would leave a core idle.
-  maxWorkers: availableParallelism() + 2,
+  // Some files mostly wait for the timers of real nodes. More workers than this would starve those nodes.
+  maxWorkers: availableParallelism() + 1,
   // Simulations make much garbage, and no core is free to help with it.
   execArgv: ['--min-semi-space-size=64', '--max-semi-space-size=64', '--single-threaded-gc'],
 }

@@ -8,7 +8,7 @@ import { eventually, scratch, startNode, valuesOf } from '../support/processes.t
 
 const TWICE = /in use twice.*delete identity\.key/
 
-test.concurrent('a copied folder does not take turns with its original, and is a fourth holder once it has its own identity', async () => {
+test('a copied folder does not take turns with its original, and is a fourth holder once it has its own identity', async () => {
   const nodes = await startHolders()
   const copyDir = scratch()
   cpSync(nodes[2].dir, copyDir, { recursive: true, filter: (path) => !path.endsWith('.draft') })
@@ -35,7 +35,7 @@ test.concurrent('a copied folder does not take turns with its original, and is a
   for (const node of nodes) expect(node.log()).not.toMatch(/Internal error|Cut off/)
 })
 
-test.concurrent('a copy whose identity.key is deleted before its first start counts as a holder of its own', async () => {
+test('a copy whose identity.key is deleted before its first start counts as a holder of its own', async () => {
   const first = await startHolder('web1', 1)
   const second = await startHolder('web2', 10, first)
   await second.run('stop')
@@ -47,7 +47,7 @@ test.concurrent('a copy whose identity.key is deleted before its first start cou
   for (const node of nodes) expect(node.log()).not.toMatch(TWICE)
 })
 
-test.concurrent('two nodes that have never met find each other through the list of a third, which is gone', async () => {
+test('two nodes that have never met find each other through the list of a third, which is gone', async () => {
   const a = await startHolder('a', 1)
   const b = await startHolder('b', 10, a)
   await a.run('stop')
