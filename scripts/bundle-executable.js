@@ -1,5 +1,5 @@
 /**
- * Builds the executable from a few files. Unbundled, a node loads 1,200 modules, which is most of the time that it takes
+ * Builds the executable from a few files. Unbundled, a node loads over 1,100 modules, which is most of the time that it takes
  * to start. The library's entry points stay as tsc wrote them, so that a program shares libp2p with them.
  */
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'

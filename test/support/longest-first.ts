@@ -26,6 +26,10 @@ const LONGEST = [
   'query/across-columns',
   'overlay/growth',
   'node/removal',
+  'store/crash',
+  'store/store',
+  'store/upkeep',
+  'node/coverage',
 ]
 
 function rankOf({ moduleId }) {
