@@ -20,7 +20,7 @@ test('a copied folder does not take turns with its original, and is a fourth hol
   }
   await loadRows(copy, 1000, true)
   await expectCount(nodes, 111)
-  // Two leases pass, in which the copy would have replaced the original's rows.
+  // Nothing may happen, so only time can show it: in two leases the copy would have replaced the original's rows.
   for (let i = 0; i < 24; i++, await sleep(500))
     expect(valuesOf(await count(nodes[i % 3], i % 2 ? 'live' : 'catalog'))).toEqual([111])
   const alone = await count(copy)
