@@ -53,7 +53,7 @@ function finishJoining(environment: NodeEnvironment, node: MachineNode): () => v
   const { self, overlay } = node
   const publish = countdown(1, () => {
     node.ready = true
-    for (const { definition, synopsis } of self.fragments) overlay.publish(definition, synopsis)
+    for (const fragment of self.fragments) node.publish(fragment)
   })
   node.after(JOIN_WAIT_MS, publish)
   return () =>

@@ -35,6 +35,8 @@ export interface MachineNode {
   readonly frozen: boolean
   freeze(): void
   wake(): void
+  /** Offers one of the machine's fragments to the network. */
+  publish(fragment: Fragment): void
   /** Runs an action now, or when the node wakes. */
   whenAwake(action: () => void): void
   /** Sets a timer, which does not fire if the node has stopped by then. */

@@ -1,11 +1,13 @@
 import { Engine } from '../../src/engine/engine.ts'
 import { messageOf } from '../../src/errors.ts'
+import { Gate } from '../../src/holder/gate.ts'
 import type { Announce, Request } from '../../src/overlay/messages.ts'
 import { Overlay, type OverlayOptions } from '../../src/overlay/overlay.ts'
 import type { Link, OnEvaluated, OnReply, Ports, Timer } from '../../src/overlay/ports.ts'
 import type { Anchor, Peer, Position } from '../../src/overlay/position.ts'
 import { runPlan } from '../../src/query/holder/run.ts'
 import { pick, type Random } from '../../src/sketch/random.ts'
+import type { HolderQuery } from '../../src/synopsis/request.ts'
 import type { Batch } from '../../src/synopsis/rows/batch.ts'
 import { rowsOf } from '../../src/synopsis/size.ts'
 import type { PartialAnswer } from '../../src/synopsis/subtotal/subtotal.ts'
@@ -14,12 +16,13 @@ import type { Gossip } from './gossip.ts'
 import { BUCKET_SIZE, bucketOf, type Founders, RoutingTable } from './kademlia.ts'
 import type { Links } from './links.ts'
 import { lookUp, ping } from './lookup.ts'
-import type { Machine, MachineNode } from './machine.ts'
+import type { Fragment, Machine, MachineNode } from './machine.ts'
 import { OVERHEAD_BYTES } from './overhead.ts'
 import type { Transport } from './transport.ts'
 
 /** Roughly how long a holder takes to scan one row for a live query. */
 const SCAN_MS_PER_ROW = 0.0001
+const GATE = new Gate()
 
 /** The parts of the simulated network that all nodes share. `World` provides them. */
 export interface NodeEnvironment {
@@ -174,12 +177,18 @@ export class SimulatedNode implements Ports, MachineNode {
     this.table.remove(peer as Machine)
   }
 
+  publish({ definition, synopsis }: Fragment): void {
+    const to = { relation: definition.name, audience: 'members' } as const
+    this.overlay.publish(GATE.release('fragment', { definition, synopsis }, to))
+  }
+
   /** All simulated nodes run the same code, so any blame means that the protocol has exceeded its own limits. */
   blame(peer: Peer, reason: string): void {
     this.environment.protocolErrors.add(`Node ${this.self.id} blamed node ${peer.id}: ${reason}.`)
   }
 
-  evaluate(relation: string, plan: Uint8Array, _timeoutMs: number, done: OnEvaluated): Timer {
+  evaluate(query: HolderQuery, _timeoutMs: number, done: OnEvaluated): Timer {
+    const { relation, plan } = query
     const fragment = this.self.fragments.find(({ definition }) => definition.name === relation)
     if (fragment === undefined || this.self.declinesLiveQueries) return this.after(0, () => done(undefined))
     const holder = { ...fragment, node: this.self, name: this.overlay.members.name }
@@ -196,7 +205,7 @@ export class SimulatedNode implements Ports, MachineNode {
     } catch (error) {
       this.environment.protocolErrors.add(`Node ${this.self.id} got a bad plan: ${messageOf(error)}`)
     }
-    return this.after(rows * SCAN_MS_PER_ROW, () => done(partial))
+    return this.after(rows * SCAN_MS_PER_ROW, () => done(partial && GATE.release('answer', partial, query)))
   }
 
   addPeer(machine: Machine): void {

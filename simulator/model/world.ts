@@ -129,9 +129,9 @@ export class World implements NodeEnvironment {
    * Stores a fragment, replacing the machine's fragment of that relation, and publishes it if the machine is online.
    */
   store(machine: Machine, fragment: Fragment): void {
-    const { definition, synopsis } = fragment
+    const { definition } = fragment
     machine.fragments = machine.fragments.filter((other) => other.definition.name !== definition.name).concat(fragment)
-    machine.node?.whenAwake(() => machine.node?.overlay.publish(definition, synopsis))
+    machine.node?.whenAwake(() => machine.node?.publish(fragment))
   }
 
   drop(machine: Machine, relation: string): void {

@@ -4,7 +4,7 @@
  */
 
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
-import type { Failure, Released } from '../synopsis/request.ts'
+import type { Failure, HolderQuery, Released } from '../synopsis/request.ts'
 import type { PartialAnswer } from '../synopsis/subtotal/subtotal.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 
@@ -19,20 +19,12 @@ interface Exits {
   readonly failure: Failure
 }
 
-export interface ExitRequest {
-  readonly relation: string
-  /**
-   * The peer id of the node at which a live query was asked, which may be this one. It is as the query states it, and is
-   * undefined if a host of an earlier release has dropped it. `members` is all of them, and `client` one of the API.
-   */
-  readonly asker: { readonly peerId: string | undefined } | 'members' | 'client'
-  /** The encoded plan of a live query. */
-  readonly plan?: Uint8Array
-}
+/** Who gets the value: the asker of a live query, all members, or a client of the node's API. */
+export type Recipient = HolderQuery | { readonly relation: string; readonly audience: 'members' | 'client' }
 
 export class Gate {
   /** Returns what may leave in place of the value. A holder has no policy, so that is the value itself. */
-  release<Kind extends keyof Exits>(_kind: Kind, value: Exits[Kind], _request: ExitRequest): Released<Exits[Kind]> {
+  release<Kind extends keyof Exits>(_kind: Kind, value: Exits[Kind], _to: Recipient): Released<Exits[Kind]> {
     return value as Released<Exits[Kind]>
   }
 }

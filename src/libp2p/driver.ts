@@ -21,6 +21,7 @@
 
 import type { Connection, IdentifyResult, PeerId, Stream } from '@libp2p/interface'
 import { messageOf } from '../errors.ts'
+import { Gate } from '../holder/gate.ts'
 import { AbsenceLog } from '../overlay/members/absence-log.ts'
 import type { MembershipOptions } from '../overlay/members/membership.ts'
 import { type Twin, twinMessage } from '../overlay/members/own-record.ts'
@@ -53,6 +54,7 @@ const YIELD_DELAY_MS = 300
 
 export interface DriverInit extends Pick<PortsInit, 'warn' | 'loadPerCore'>, Partial<Pick<PortsInit, 'onPeer'>> {
   readonly refreshMs?: number
+  readonly gate?: Gate
   /** What the node says of itself, and the member list of its last run. */
   readonly member?: Omit<MembershipOptions, 'clock' | 'onNewInstance' | 'onTwin'>
   /** Runs a plan on this node's fragment, with `nodeName` for `_node`. Nothing means that the node declines. */
@@ -68,6 +70,7 @@ export interface DriverInit extends Pick<PortsInit, 'warn' | 'loadPerCore'>, Par
 export class Driver {
   readonly ports: Libp2pPorts
   readonly overlay: Overlay
+  readonly gate: Gate
   /** Promises that wait for the overlay. They are rejected when the node stops. */
   readonly calls = new PendingCalls()
   private readonly components: PeerStatComponents
@@ -78,7 +81,9 @@ export class Driver {
 
   constructor(components: PeerStatComponents, init: DriverInit) {
     this.components = components
+    this.gate = init.gate ?? new Gate()
     this.ports = new Libp2pPorts(components, {
+      gate: this.gate,
       warn: init.warn,
       loadPerCore: init.loadPerCore,
       evaluate: (relation, plan, signal) => init.evaluate(relation, plan, signal, this.overlay.members.name),
@@ -174,9 +179,9 @@ export class Driver {
     relation: string,
     fragment: { definition: RelationDefinition; synopsis: Synopsis } | undefined,
   ): Promise<void> {
-    const { overlay } = this
+    const released = fragment && this.gate.release('fragment', fragment, { relation, audience: 'members' })
     return this.calls.wait((done) =>
-      fragment ? overlay.publish(fragment.definition, fragment.synopsis, done) : overlay.withdraw(relation, done),
+      released ? this.overlay.publish(released, done) : this.overlay.withdraw(relation, done),
     )
   }
 

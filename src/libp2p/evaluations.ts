@@ -1,5 +1,7 @@
 import { messageOf, PeerstatError } from '../errors.ts'
+import type { Gate } from '../holder/gate.ts'
 import type { OnEvaluated, Ports, Timer } from '../overlay/ports.ts'
+import type { HolderQuery } from '../synopsis/request.ts'
 import { type Failure, isNoPlan, MAX_FAILURE_LENGTH } from '../synopsis/request.ts'
 import type { PartialAnswer } from '../synopsis/subtotal/subtotal.ts'
 
@@ -14,6 +16,7 @@ const TIMED_OUT: Failure = {
 }
 
 export interface EvaluationsInit {
+  readonly gate: Gate
   /** Runs a plan on this node's fragment. Nothing means that the node declines. */
   evaluate(relation: string, plan: Uint8Array, signal: AbortSignal): Promise<PartialAnswer | undefined>
   warn(message: string): void
@@ -43,7 +46,8 @@ export class Evaluations {
   }
 
   /** `done` must not throw. */
-  start(relation: string, plan: Uint8Array, timeoutMs: number, done: OnEvaluated): Timer {
+  start(query: HolderQuery, timeoutMs: number, done: OnEvaluated): Timer {
+    const { relation, plan } = query
     // A host of the first release has dropped the real plan, so the asker will bring it.
     if (isNoPlan(plan)) return this.ports.after(0, () => done(undefined))
     const controller = new AbortController()
@@ -57,7 +61,8 @@ export class Evaluations {
       if (!this.running.delete(evaluation)) return
       deadline.cancel()
       if (failure) this.log(relation, failure, detail)
-      done(partial, failure)
+      const { gate } = this.init
+      done(partial && gate.release('answer', partial, query), failure && gate.release('failure', failure, query))
     }
     const deadline = this.ports.after(timeoutMs, () => {
       controller.abort()

@@ -22,6 +22,7 @@ import { hostname } from 'node:os'
 import { fromString } from 'uint8arrays'
 import { Engine } from '../engine/engine.ts'
 import { messageOf } from '../errors.ts'
+import { Gate } from '../holder/gate.ts'
 import { withPeerId } from '../libp2p/addresses.ts'
 import type { Driver } from '../libp2p/driver.ts'
 import { contactOf } from '../libp2p/peers.ts'
@@ -153,7 +154,9 @@ export class Node implements NodeContext {
     this.token = await this.tokenIn('api.token')
     this.readToken = await this.tokenIn('read.token')
     const { stored: members, peaks } = await readMembers(folder, settings.networkKey)
+    const gate = new Gate()
     this.stack = await startStack({
+      gate,
       identity,
       listen,
       announce: settings.announce,
@@ -165,9 +168,10 @@ export class Node implements NodeContext {
         version: VERSION,
         ephemeral: settings.ephemeral,
         declinesLiveQueries: !settings.liveQueries,
-        holdings: store
-          .fragments()
-          .map(({ definition, synopsis }) => ({ relation: definition.name, rows: rowsOf(synopsis) })),
+        holdings: store.fragments().map(({ definition: { name: relation }, synopsis }) => ({
+          relation,
+          rows: gate.release('rows', rowsOf(synopsis), { relation, audience: 'members' }),
+        })),
         stored: members,
         onChange: () => this.savePeersSoon(),
       },

@@ -1,9 +1,9 @@
 import { twinWarning } from '../engine/nodes.ts'
+import { rowCountOf } from '../holder/fragment.ts'
 import type { Reached } from '../network/reachability.ts'
 import { circuitsCarried } from '../network/relay.ts'
 import type { Role } from '../overlay/placement.ts'
 import type { SourceStatus } from '../store/follow/follower.ts'
-import { rowCountOf } from '../store/record.ts'
 import type { ColumnDefinition } from '../synopsis/definition/definition.ts'
 import { VERSION } from '../version.ts'
 import type { NodeContext } from './context.ts'
@@ -52,7 +52,7 @@ const BLOCKED =
   'Some members cannot dial this node, and none of them relays. Open its port, or start a member that all can dial with --relay.'
 
 export async function statusOf(node: NodeContext): Promise<Status> {
-  const { ports, overlay } = node.driver
+  const { ports, overlay, gate } = node.driver
   const { reached, relayIds } = node.stack.presence.reachability
   const { members } = overlay
   const others = members.dormant ? [] : members.list.after(ports.self)
@@ -90,7 +90,7 @@ export async function statusOf(node: NodeContext): Promise<Status> {
     },
     fragments: node.store.fragments().map(({ definition: { name, key, placement, columns }, segments, retention }) => ({
       relation: name,
-      rows: rowCountOf({ segments }),
+      rows: gate.release('rows', rowCountOf({ segments }), { relation: name, audience: 'client' }),
       key,
       placement,
       columns,

@@ -110,6 +110,8 @@ export interface Read extends Addressed {
   readonly plan?: Uint8Array
   /** A plan that asks for a subtotal, to be run in place of `plan`. The first release drops this field. */
   readonly fullPlan?: Uint8Array
+  /** The peer id of the node at which a live query was asked. Releases before 0.3.0 drop this field. */
+  readonly asker?: string
   /** The id of a live query, by which a node knows it when it arrives a second time. */
   readonly query: number
   /** The reply must leave within this time. */
@@ -130,6 +132,7 @@ export interface Collect {
   readonly relation: string
   readonly plan?: Uint8Array
   readonly fullPlan?: Uint8Array
+  readonly asker?: string
   readonly query: number
   /** Names the top that collects the subtotals. If two nodes take themselves for the top, each gets a sum of its own. */
   readonly tree?: number

@@ -22,7 +22,7 @@
 import { PeerstatError } from '../errors.ts'
 import { pick } from '../sketch/random.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
-import type { SynopsisRequest } from '../synopsis/request.ts'
+import type { Released, SynopsisRequest } from '../synopsis/request.ts'
 import { rowsOf } from '../synopsis/size.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import { RelationDirectory } from './directory.ts'
@@ -114,7 +114,8 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
   }
 
   /** Offers this node's fragment to the network, in place of its last one. */
-  publish(definition: RelationDefinition, synopsis: Synopsis, done: () => void = ignore): void {
+  publish(fragment: Released<{ definition: RelationDefinition; synopsis: Synopsis }>, done: () => void = ignore): void {
+    const { definition, synopsis } = fragment
     const placement = this.placement(definition.placement)
     const others = this.published.filter((other) => other.definition.name !== definition.name)
     if (others.length >= MAX_FRAGMENTS) throw tooManyFragments()

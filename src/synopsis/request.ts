@@ -34,6 +34,14 @@ export function isNoPlan(plan: Uint8Array | undefined): boolean {
   return plan?.length === 1 && plan[0] === NO_PLAN[0]
 }
 
+/** A live query as it reaches a holder. */
+export interface HolderQuery {
+  readonly relation: string
+  readonly plan: Uint8Array
+  /** The peer id of the node at which it was asked, as the query states it. A host before 0.3.0 drops it. */
+  readonly asker: string | undefined
+}
+
 declare const RELEASED: unique symbol
 /** A value from a holder's rows that has passed its gate (holder/gate.ts), and so may leave the node. */
 export type Released<Value> = Value & { readonly [RELEASED]: true }

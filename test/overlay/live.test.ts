@@ -154,7 +154,7 @@ test.each([
   const publish = (marked) => {
     for (const machine of world.machines.slice(0, 3)) {
       const [{ definition, synopsis }] = machine.fragments
-      machine.node.overlay.publish(definition, marked ? markBehind(synopsis, machine) : synopsis)
+      machine.node.publish({ definition, synopsis: marked ? markBehind(synopsis, machine) : synopsis })
     }
     world.run(60_000)
     return answer(world, world.machines[4], 'SELECT COUNT(*) FROM r')

@@ -33,7 +33,7 @@ function byRelation<Item extends { relation: string }>(items: Item[]): (field: k
 }
 
 function nodeSeries({ driver, engine, stack, store, fragments, startedMs }: NodeContext): Family[] {
-  const { ports, overlay } = driver
+  const { ports, overlay, gate } = driver
   const { members } = overlay
   const { traffic } = ports.exchanges
   const listed = members.dormant ? [] : members.list.members()
@@ -45,7 +45,10 @@ function nodeSeries({ driver, engine, stack, store, fragments, startedMs }: Node
     }),
   )
   const stored = byRelation(
-    store.fragments().map((one) => ({ ...one, relation: one.definition.name, rows: rowCountOf(one) })),
+    store.fragments().map((one) => {
+      const relation = one.definition.name
+      return { ...one, relation, rows: gate.release('rows', rowCountOf(one), { relation, audience: 'client' }) }
+    }),
   )
   const followed = byRelation(fragments.sources().map((source) => ({ ...source, lagSeconds: source.lagMs / 1000 })))
   const roles = byRelation(overlay.roles())

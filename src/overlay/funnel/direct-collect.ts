@@ -72,8 +72,10 @@ export function collectMissing(
   const request = { ...collect, alone: true, budgetMs: budgetForNextHop(collect.budgetMs) }
   for (const peer of missing) {
     if (peer === ports.self) {
-      const scan = ports.evaluate(relation, collect.fullPlan, collect.budgetMs, (partial, failure) =>
-        add(peer, partial ?? failedResult(peer, failure)),
+      const scan = ports.evaluate(
+        { relation, plan: collect.fullPlan, asker: peer.id },
+        collect.budgetMs,
+        (partial, failure) => add(peer, partial ?? failedResult(peer, failure)),
       )
       waiting.set(peer, () => scan.cancel())
       continue
@@ -113,7 +115,8 @@ export function collectOwn(
     done(found)
     return undefined
   }
-  const scan = ports.evaluate(relation, plan, Math.max(MIN_OWN_SCAN_MS, budgetMs), (partial, failure) => {
+  const query = { relation, plan, asker: ports.self.id }
+  const scan = ports.evaluate(query, Math.max(MIN_OWN_SCAN_MS, budgetMs), (partial, failure) => {
     const own = failure ? [{ ...failure, holder: ports.self }] : []
     done(partial ? withOwn(found, partial) : { ...found, failures: [...own, ...failures] })
   })

@@ -77,6 +77,7 @@ export class Funnel implements Placement, MemoryBudget {
         ? {
             plan: request.plan,
             fullPlan: request.fullPlan,
+            asker: ports.self.id,
             query: ports.random() + ports.random() / 2 ** 32,
             topics: [],
           }
@@ -98,8 +99,8 @@ export class Funnel implements Placement, MemoryBudget {
         const budgetMs = Math.floor(deadlineMs - ports.now())
         if (signal?.aborted) reading.end(result)
         else if (read.fullPlan && isNoPlan(read.plan)) {
-          const { relation, plan, fullPlan, query } = read
-          const collect = { kind: 'collect', relation, plan, fullPlan, query, budgetMs } as const
+          const { relation, plan, fullPlan, asker, query } = read
+          const collect = { kind: 'collect', relation, plan, fullPlan, asker, query, budgetMs } as const
           reading.begin(() => collectMissing(node, collect, result, reading.end))
         } else if (own === undefined || !lacksOwn(result, own)) reading.end(result)
         else if (request.source === 'catalog') reading.end(withOwn(result, selectTopics(own, request.topics)))
@@ -175,9 +176,10 @@ export class Funnel implements Placement, MemoryBudget {
       done('busy')
       return undefined
     }
-    const { relation, plan, fullPlan, query } = read
+    const { relation, plan, fullPlan, asker, query } = read
     const { self } = this.context.ports
-    const collect = { kind: 'collect', relation, plan, fullPlan, query, tree: fullPlan && self.low >>> 0 } as const
+    const tree = fullPlan && self.low >>> 0
+    const collect = { kind: 'collect', relation, plan, fullPlan, asker, query, tree } as const
     const local: LocalAnswer = (budgetMs, answer) =>
       this.liveQueries().collect(node, from, { ...collect, budgetMs }, answer, self.id)
     this.liveReadsInFlight++

@@ -60,7 +60,7 @@ export class LiveCollector {
   start(collect: Collect): void {
     const { ownRows: own, context } = this.node
     const { ports, liveness } = context
-    const { relation, plan = new Uint8Array(0), fullPlan, alone, budgetMs } = collect
+    const { relation, plan = new Uint8Array(0), fullPlan, asker, alone, budgetMs } = collect
     const children = alone ? [] : (this.node.children?.all() ?? [])
     if (fullPlan) this.subtotal = { ...EMPTY_SUBTOTAL, whole: this.node.settled }
     const sources = [...children.map(({ synopsis }) => synopsis), ...(own ? [own] : [])]
@@ -86,7 +86,7 @@ export class LiveCollector {
     }
     this.scan =
       own &&
-      ports.evaluate(relation, fullPlan ?? plan, budgetMs, (partial, failure) => {
+      ports.evaluate({ relation, plan: fullPlan ?? plan, asker }, budgetMs, (partial, failure) => {
         this.scan = undefined
         if (partial) {
           const { subtotal, ...synopsis } = partial

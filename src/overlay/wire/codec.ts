@@ -64,6 +64,7 @@ const LIMITS = {
   members$: { holdings: MAX_FRAGMENTS, peer: { addresses: MAX_ADDRESSES } },
 }
 
+const PEER_ID = /^\w{1,128}$/
 const REPLIES = new Set(['ok', 'resend', 'busy', 'refer', 'listings', 'result', 'found', 'working'])
 const REQUESTS_AND_REPLIES = new Set(['custom', 'members'])
 const WITHOUT_RELATION = new Set(['hello', 'announce', 'goodbye', 'members'])
@@ -126,7 +127,7 @@ function decodeMessage(bytes: Uint8Array, peers: PeerCodec): { kind: string; rel
   if ((raw.plan?.length ?? 0) > MAX_PLAN_BYTES || (raw.fullPlan?.length ?? 0) > MAX_FULL_PLAN_BYTES)
     throw malformed('a plan is too long')
   if (raw.sampled > 32) throw malformed('a DHS has no such region')
-  if (!Number.isFinite(raw.query)) throw malformed('a query has an impossible id')
+  if (!Number.isFinite(raw.query) || !PEER_ID.test(raw.asker ?? '0')) throw malformed('a query has an impossible id')
   if (![raw.peak?.rows ?? 0, raw.peak?.sinceMs ?? 0, raw.peaksSinceMs].every(isRecordNumber))
     throw malformed('a peak is impossible')
   const parcel = raw.parcel ?? raw.nestedParcel
