@@ -34,6 +34,7 @@ import type { TypeClass } from '../synopsis/rows/batch.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import type { Question } from './answers.ts'
 import { DAY_MS } from './functions/calendar.ts'
+import { MAX_WIDE_INTEGER } from './functions/wide-integers.ts'
 import type { Digits } from './planner/decimals.ts'
 import type { Provenance, QueryTask } from './task.ts'
 
@@ -196,13 +197,19 @@ export class CatalogReader {
 
   /** Counts a column's distinct values, exactly if its grid was fetched and has a cell for each. */
   distinct(id: string): NumericEstimate {
-    const column = this.column(id)
+    const column = this.column(id, !this.hasTooManyDigits(id))
     const distribution = column.distinct.exact || this.gridIsPartial(id) ? undefined : column.distribution
     const counts =
       distribution?.discrete &&
       distribution.traits.canBeExact &&
       ![distribution.min, distribution.max].some(exceedsSafeInteger)
     return counts ? exactNumber(distribution.points.length) : column.distinct
+  }
+
+  /** Whether a column's extent was fetched, and has integers so wide that a holder may take two for one. */
+  hasTooManyDigits(id: string): boolean {
+    const { size, scale } = this.digits(id)
+    return scale === 0 && size >= MAX_WIDE_INTEGER && Number.isFinite(size)
   }
 
   /** Whether some holders declared another domain, so that the grid lacks their rows. */

@@ -13,7 +13,7 @@ export const DISTINCT: AggregateFunction = {
   name: 'count_distinct',
   result: 'count',
   column: { statistics: ['distinct'], read: (column) => column.distinct },
-  fromCatalog: (catalog, id) => ({ cell: catalog.distinct(id), adequate: true }),
+  fromCatalog: (catalog, id) => ({ cell: catalog.distinct(id), adequate: !catalog.hasTooManyDigits(id) }),
   fromPoints: ({ pieces, traits }) => exactIf(traits.canBeExact, exactNumber(pieces.length)),
   fromSample({ estimator, sorted }) {
     const frequencies = new Map<string, number>()

@@ -13,6 +13,7 @@ import {
 } from '../../statistics/arithmetic.ts'
 import type { Piece } from '../../statistics/pieces.ts'
 import { countRanges } from '../../statistics/range-count.ts'
+import { findColumn } from '../../synopsis/definition/definition.ts'
 import { MAX_CELLS } from '../../synopsis/grid/cells.ts'
 import { isClipped } from '../../synopsis/rows/text.ts'
 import type { Aggregation, Cell } from '../aggregates/aggregate.ts'
@@ -30,15 +31,18 @@ import { selectionOf } from './ranges.ts'
 /** Why the catalog cannot answer. */
 type RefusalReason = string
 
-/** The grids that could make exact what the catalog's tallies give as estimated counts of a few distinct values. */
+/**
+ * What settles whether a count of a few distinct values is exact. A grid can prove an estimated count, and an extent
+ * shows integers that are too wide to be told apart.
+ */
 export function gridsForDistinct(query: Aggregation, catalog: CatalogReader): WantedStatistics {
   if (!isWholeRelation(query) || !catalog.context.canBeExact) return []
   return query.aggregates.flatMap(({ fn, value }): WantedStatistics => {
     const id = fn === DISTINCT ? plainColumn(value)?.id : undefined
-    const estimate = id === undefined ? undefined : catalog.distinct(id)
-    return id && estimate && !estimate.exact && estimate.low <= 1.05 * MAX_CELLS
-      ? [[id, ['present', 'extent', 'grid']]]
-      : []
+    if (id === undefined) return []
+    const { exact, low } = catalog.distinct(id)
+    if (exact) return findColumn(catalog.definition, id)?.type === 'integer' ? [[id, ['extent']]] : []
+    return low <= 1.05 * MAX_CELLS ? [[id, ['present', 'extent', 'grid']]] : []
   })
 }
 

@@ -11,7 +11,7 @@ const OPERATIONS = {
   '%': (a: bigint, b: bigint) => a % b,
 }
 /** Past this, a residual is itself too wide for a double. */
-const MAX_WIDE_INTEGER = 2 ** 106
+export const MAX_WIDE_INTEGER = 2 ** 106
 
 export type IntegerOperator = keyof typeof OPERATIONS
 
