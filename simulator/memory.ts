@@ -9,8 +9,8 @@ import { setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
 import { useSharedBuffers } from '../src/sketch/arrays.ts'
 
-const GARBAGE_SHARE = 0.1
-const MIN_GARBAGE_BYTES = 128 * 2 ** 20
+const GARBAGE_SHARE = 0.3
+const MIN_GARBAGE_BYTES = 192 * 2 ** 20
 
 /** Takes over this thread's memory. The thread must then call the returned function often. */
 export function manageMemory(): () => void {

@@ -39,50 +39,58 @@ class Queue implements Event {
   }
 }
 
-/** A binary heap of events, by time. */
+/** A binary heap of events, by time. It moves their slot numbers, since each move of an object costs the collector. */
 class Heap {
+  private size = 0
   private times = new Float64Array(1024)
-  private readonly events: Event[] = []
+  /** The first `size` slots are those of the heap's events, and the rest are free. */
+  private slots = Int32Array.from(this.times.keys())
+  private readonly events: (Event | undefined)[] = []
 
   get firstMs(): number {
-    return this.events.length > 0 ? this.times[0] : Number.NaN
+    return this.size > 0 ? this.times[0] : Number.NaN
   }
 
   push(timeMs: number, event: Event): void {
-    const { events } = this
-    let at = events.length
-    if (at === this.times.length) {
-      const larger = new Float64Array(2 * at)
-      larger.set(this.times)
-      this.times = larger
-    }
-    const { times } = this
-    events.push(event)
+    let at = this.size++
+    if (at === this.times.length) this.grow()
+    const { times, slots } = this
+    const slot = slots[at]
+    this.events[slot] = event
     for (let parent = (at - 1) >> 1; at > 0 && times[parent] > timeMs; at = parent, parent = (at - 1) >> 1) {
       times[at] = times[parent]
-      events[at] = events[parent]
+      slots[at] = slots[parent]
     }
     times[at] = timeMs
-    events[at] = event
+    slots[at] = slot
   }
 
   pop(): Event {
-    const { events, times } = this
-    const first = events[0]
-    const last = events.pop() as Event
-    const size = events.length
-    if (size === 0) return first
+    const { events, times, slots } = this
+    const size = --this.size
+    const first = slots[0]
     const timeMs = times[size]
     let at = 0
     for (let child = 1; child < size; at = child, child = 2 * at + 1) {
       if (child + 1 < size && times[child + 1] < times[child]) child++
       if (times[child] >= timeMs) break
       times[at] = times[child]
-      events[at] = events[child]
+      slots[at] = slots[child]
     }
     times[at] = timeMs
-    events[at] = last
-    return first
+    slots[at] = slots[size]
+    slots[size] = first
+    const event = events[first] as Event
+    events[first] = undefined
+    return event
+  }
+
+  private grow(): void {
+    const { times, slots } = this
+    this.times = new Float64Array(2 * times.length)
+    this.times.set(times)
+    this.slots = Int32Array.from(this.times.keys())
+    this.slots.set(slots)
   }
 }
 

@@ -67,6 +67,10 @@ export class ByteWriter {
     }
   }
 
+  zeros(count: number): void {
+    for (; count > 0; count -= 24) this.bits(0, Math.min(count, 24))
+  }
+
   unary(value: number): void {
     for (; value > 23; value -= 24) this.bits(0, 24)
     this.bits(1 << value, value + 1)

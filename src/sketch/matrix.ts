@@ -79,7 +79,12 @@ export class Matrix {
       const seed = mix((high + Math.imul(plane, GOLDEN)) | 0)
       const uniform = ((mix(seed ^ low) >>> 0) + 0.5) / 2 ** 32
       // The first point lies at -ln(1 - u), which is at least u.
-      if (uniform < rate) this.drawNestedPoints(plane, seed, low, rate + Math.log1p(-uniform))
+      const beyondFirst = uniform < rate ? rate + Math.log1p(-uniform) : -1
+      if (beyondFirst < 0) continue
+      const counter = (low + GOLDEN) | 0
+      this.set(plane, mix(counter ^ seed))
+      this.pointsSinceCheck++
+      this.drawInPlane(plane, beyondFirst, seed, counter)
     }
     if (this.pointsSinceCheck > this.bitmaps) this.dropFullPlanes()
   }
@@ -118,51 +123,37 @@ export class Matrix {
     if (weight * this.maxPoint > SATURATING_POINTS * this.bitmaps) this.saturate(weight)
     let plane = floorLog2(weight / first)
     if (plane < this.floor) return
+    this.set(plane, mix(low ^ mix(high)))
+    this.pointsSinceCheck++
     let counter = low
-    this.set(plane, mix(counter ^ mix(high)))
-    const { planes, width } = this
-    const mask = this.bitmaps - 1
-    let points = 1
-    for (let rate = weight * powerOfTwo(-plane) - first; plane >= this.floor; rate = weight * powerOfTwo(-plane - 1)) {
-      const base = (plane - this.floor) * width
-      for (; rate > 0; rate -= MAX_RATE) {
-        // Knuth's method for a Poisson count: multiply uniform numbers, one for each point, until the product falls to
-        // e^-rate. Each draw supplies both a uniform number and a bitmap.
-        const threshold = Math.exp(-Math.min(rate, MAX_RATE))
-        for (let product = 1; ; points++) {
-          counter = (counter + GOLDEN) | 0
-          const draw = mix(counter ^ high)
-          product *= ((draw >>> 16) + 0.5) / 65_536
-          if (product <= threshold) break
-          planes[base + ((draw & mask) >> 5)] |= 1 << draw
-        }
-      }
-      plane--
-    }
-    this.pointsSinceCheck += points
+    for (let rate = weight * powerOfTwo(-plane) - first; plane >= this.floor; rate = weight * powerOfTwo(-plane - 1))
+      counter = this.drawInPlane(plane--, rate, high, counter)
     if (this.pointsSinceCheck > this.bitmaps) this.dropFullPlanes()
   }
 
-  /** `rate` is what is left beyond the plane's first point. A larger one only goes on further in the same sequence. */
-  private drawNestedPoints(plane: number, seed: number, low: number, rate: number): void {
-    if (rate < 0) return
-    let counter = (low + GOLDEN) | 0
-    this.set(plane, mix(counter ^ seed))
+  /**
+   * Sets the bits of a Poisson number of points with mean `rate`, in a plane that is stored. They follow from `seed` and
+   * `counter`, whose last value is returned. A larger rate only goes on further in the same sequence.
+   */
+  private drawInPlane(plane: number, rate: number, seed: number, counter: number): number {
     const { planes } = this
     const base = (plane - this.floor) * this.width
-    const mask = this.bitmaps - 1
-    let points = 1
+    const mask = this.width - 1
+    let points = 0
     for (; rate > 0; rate -= MAX_RATE) {
+      // Knuth's method for a Poisson count: multiply uniform numbers, one for each point, until the product falls to
+      // e^-rate. Each draw supplies both a uniform number and a bitmap.
       const threshold = Math.exp(-Math.min(rate, MAX_RATE))
       for (let product = 1; ; points++) {
         counter = (counter + GOLDEN) | 0
         const draw = mix(counter ^ seed)
         product *= ((draw >>> 16) + 0.5) / 65_536
         if (product <= threshold) break
-        planes[base + ((draw & mask) >> 5)] |= 1 << draw
+        planes[base + ((draw >> 5) & mask)] |= 1 << draw
       }
     }
     this.pointsSinceCheck += points
+    return counter
   }
 
   private set(plane: number, bitmap: number): void {

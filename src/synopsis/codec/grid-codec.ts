@@ -1,9 +1,10 @@
 import { type ByteReader, type ByteWriter, malformed } from '../../sketch/bytes.ts'
 import { floatOf, highWord, lowWord } from '../../sketch/float.ts'
 import type { TallyShape } from '../../sketch/packed.ts'
-import { readPacked, readShape, writePacked, writeShape } from '../../sketch/tally-codec.ts'
+import { readPacked, readShape, sameShape, writePacked, writeShape } from '../../sketch/tally-codec.ts'
 import { type EntryCodec, readByNode, sameByNode, writeByNode } from '../by-node.ts'
 import { isDomain } from '../definition/definition.ts'
+import { findCell } from '../grid/cell-links.ts'
 import {
   type Axis,
   type Cells,
@@ -15,7 +16,7 @@ import {
   sameNumbers,
 } from '../grid/cells.ts'
 import { CountGrid, type FragmentCounts, fitsCountGrid, type Grid, sameAxis } from '../grid/grid.ts'
-import { sameCell, TallyGrid } from '../grid/tally-grid.ts'
+import { TallyGrid } from '../grid/tally-grid.ts'
 import { MAX_CLIPPED_BYTES } from '../rows/text.ts'
 
 /** The forms in which a list of cell keys is written. */
@@ -122,21 +123,20 @@ export function writeGrid(out: ByteWriter, grid: Grid, base: Grid | undefined): 
   out.uint(kept ? TALLIES_IN_SAME_CELLS : TALLIES)
   if (!kept) writeCells(out, grid)
   const old = baseCells(grid, grid, base)
-  const changed = new Uint8Array(grid.keys.length).fill(1)
-  for (let i = 0; old.grid && i < changed.length; i++) {
-    if (old.positions[i] >= 0 && sameCell(grid, i, old.grid, old.positions[i])) changed[i] = 0
-    out.bits(changed[i], 1)
+  if (old.grid === undefined) {
+    for (let i = 0; i < grid.keys.length; i++) writePacked(out, grid, grid.packedCell(i))
+    return
   }
+  const changed = grid.cellsChangedSince(old.grid)
+  // One bit for each cell says whether it has changed.
+  let written = 0
+  for (const i of changed) {
+    out.unary(i - written)
+    written = i + 1
+  }
+  out.zeros(grid.keys.length - written)
   out.align()
-  for (let i = 0; i < changed.length; i++) {
-    if (changed[i] === 1)
-      writePacked(
-        out,
-        grid,
-        grid.packedCell(i),
-        old.positions[i] < 0 ? undefined : old.grid?.packedCell(old.positions[i]),
-      )
-  }
+  for (const i of changed) writePacked(out, grid, grid.packedCell(i), old.tallyAt(i))
 }
 
 export function readGrid(input: ByteReader, base: Grid | undefined): Grid {
@@ -165,31 +165,23 @@ export function readGrid(input: ByteReader, base: Grid | undefined): Grid {
   const changed = Array.from(cells.keys, () => old.grid === undefined || input.bits(1) === 1)
   input.align()
   return TallyGrid.filled({ axis, weighted, relationBitmaps }, cells, (i, out, shape) => {
-    const before = old.positions[i] < 0 ? undefined : old.grid?.packedCell(old.positions[i])
+    const before = old.tallyAt(i)
     if (changed[i]) readPacked(input, shape, out, before)
     else if (before) out.append(before, 0, before.length)
     else throw malformed('a cell is kept that was not there')
   })
 }
 
-/** Finds the position of each cell in `base`, or -1. A base with another shift or shape has no matching cells. */
+/** Finds each cell's tally in `base`, if it has one. A base with another shift or shape has no matching cells. */
 function baseCells(
-  cells: Cells,
+  { keys, shift }: Cells,
   shape: TallyShape,
   base: Grid | undefined,
-): { grid?: TallyGrid; positions: Int32Array } {
-  const positions = new Int32Array(cells.keys.length).fill(-1)
-  if (
-    !(base instanceof TallyGrid) ||
-    base.shift !== cells.shift ||
-    base.bitmaps !== shape.bitmaps ||
-    base.weighted !== shape.weighted
-  ) {
-    return { positions }
+): { grid?: TallyGrid; tallyAt(i: number): Int32Array | undefined } {
+  if (!(base instanceof TallyGrid && base.shift === shift && sameShape(base, shape))) return { tallyAt: () => undefined }
+  const tallyAt = (i: number): Int32Array | undefined => {
+    const at = base.keys === keys ? i : findCell(base, keys[i], shift)
+    return base.keys[at] === keys[i] ? base.packedCell(at) : undefined
   }
-  for (let i = 0, at = 0; i < positions.length; i++) {
-    while (at < base.keys.length && base.keys[at] < cells.keys[i]) at++
-    if (base.keys[at] === cells.keys[i]) positions[i] = at
-  }
-  return { grid: base, positions }
+  return { grid: base, tallyAt }
 }

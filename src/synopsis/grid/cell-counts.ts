@@ -116,7 +116,7 @@ export function countCells(
 
 /** Adds two sets of counts, and coarsens the cells if their union does not fit a grid. */
 export function addCounts(a: CellCounts, b: CellCounts, axis: Axis): CellCounts {
-  const { keys, shift } = fitKeys([a.keys, b.keys], Math.max(a.shift, b.shift), axis)
+  const { keys, shift } = fitKeys([a, b], axis)
   const counts = new Float64Array(keys.length)
   for (const source of [a, b]) {
     positionsIn(keys, shift, source, cellPosition)

@@ -69,17 +69,16 @@ export function domainKey(domain: Domain, value: number): number {
   return value >= domainEdge(domain, index + 1) ? index + 1 : index
 }
 
-/** Merges sorted lists of keys, at the lowest shift from `shift` on at which the union fits a grid. */
-export function fitKeys(
-  lists: readonly Float64Array[],
-  shift: number,
-  axis: Axis,
-): { keys: Float64Array; shift: number } {
+/** The union of the sources' keys, at the lowest shift at which it fits a grid. */
+export function fitKeys(sources: readonly Cells[], axis: Axis): Omit<Cells, 'labels'> {
+  let shift = Math.max(...sources.map((source) => source.shift))
   let keys: Float64Array = NONE
-  for (const list of lists) {
-    keys = unite(keys, list, shift)
+  for (const source of sources) {
+    keys = unite(keys, source.keys, shift)
     while (keys.length > maxCells(axis)) keys = unite(NONE, keys, ++shift)
   }
+  const whole = sources.find((source) => source.shift === shift && source.keys.length === keys.length)
+  if (whole) return { keys: whole.keys, shift }
   const copy = newFloats(keys.length)
   copy.set(keys)
   return { keys: copy, shift }
@@ -111,11 +110,11 @@ export interface Cells {
 }
 
 /** Writes to `out`, for each cell of `source`, the position among `keys` of the cell that contains it. */
-export function positionsIn(keys: Float64Array, shift: number, source: Cells, out: Int32Array, start = 0): void {
+export function positionsIn(keys: Float64Array, shift: number, source: Cells, out: Int32Array): void {
   for (let i = 0, at = 0; i < source.keys.length; i++) {
     const key = source.shift === shift ? source.keys[i] : cellKey(source.keys[i], shift)
     while (keys[at] < key) at++
-    out[start + i] = at
+    out[i] = at
   }
 }
 

@@ -4,8 +4,9 @@ import { type NodeId, uniteByNode } from '../by-node.ts'
 import { sameDomain } from '../definition/definition.ts'
 import type { IsStale } from '../roster.ts'
 import type { CellCounts } from './cell-counts.ts'
-import { type Axis, cellsMemoryBytes, uniteLabels } from './cells.ts'
-import { alignCells, type GridKind, TallyGrid } from './tally-grid.ts'
+import { cellLinks } from './cell-links.ts'
+import { type Axis, cellsMemoryBytes, fitKeys, uniteLabels } from './cells.ts'
+import { type GridKind, TallyGrid } from './tally-grid.ts'
 
 /** The most cells, over all fragments, that a CountGrid holds. Sixteen fragments of up to 1,026 cells always fit. */
 export const MAX_COUNTED_CELLS = 16 * 1026
@@ -44,14 +45,16 @@ export class CountGrid implements GridKind {
    */
   tallies(): TallyGrid {
     if (this.asTallies) return this.asTallies
-    const { keys, shift, firsts, next, owners, starts } = alignCells(this.fragments, this.axis)
+    const { keys, shift } = fitKeys(this.fragments, this.axis)
+    cellLinks.linkAll(this.fragments, { keys, shift })
+    const { firsts, next, owners, cells } = cellLinks
     this.asTallies = TallyGrid.build(
       this,
       { shift, keys, labels: uniteLabels(keys, shift, this.fragments) },
       (i, tally) => {
         for (let link = firsts[i]; link >= 0; link = next[link]) {
           const fragment = this.fragments[owners[link]]
-          const cell = link - starts[owners[link]]
+          const cell = cells[link]
           hashPair(
             fragment.high,
             fragment.low ^ fragment.shift,

@@ -1,15 +1,15 @@
 import { Accumulator } from '../../sketch/accumulator.ts'
 import { newWords } from '../../sketch/arrays.ts'
 import { type Estimator, type Reading, read } from '../../sketch/estimators.ts'
-import { compareWords, EXACT, sameWords, type TallyShape, WordList } from '../../sketch/packed.ts'
+import { compareWords, EXACT, type TallyShape, WordList } from '../../sketch/packed.ts'
 import type { CellCounts } from './cell-counts.ts'
+import { cellLinks } from './cell-links.ts'
 import {
   type Axis,
   type Cells,
   cellBitmaps,
   cellsMemoryBytes,
   fitKeys,
-  positionsIn,
   sameCells,
   uniteLabels,
 } from './cells.ts'
@@ -21,8 +21,15 @@ export interface GridKind {
   readonly relationBitmaps: number
 }
 
+/** Appends the packed tally of cell i to `out`. */
+type FillCell = (i: number, out: WordList, shape: TallyShape) => void
+
+/** A longer list of changed cells is not worth its memory. */
+const MAX_KEPT_CHANGES = 256
+
 const accumulator = new Accumulator({ bitmaps: 32, weighted: false })
 const packed = new WordList()
+let lastSerial = 0
 
 /**
  * A grid with a tally in each cell. The tallies are packed into one array, because a host may hold a million tallies.
@@ -39,6 +46,10 @@ export class TallyGrid implements Cells, GridKind, TallyShape {
   /** Cell i is `words[offsets[i]..offsets[i + 1])`. */
   readonly offsets: Int32Array
   readonly words: Int32Array
+  /** Names this grid in another's `difference`, where a reference would keep it in memory. */
+  private readonly serial = ++lastSerial
+  /** The last result of `cellsChangedSince`. A host's encoder and each of its parents ask for the same one. */
+  private difference: { readonly serial: number; readonly cells: readonly number[] } | undefined = undefined
 
   constructor(kind: GridKind, cells: Cells, offsets: Int32Array, words: Int32Array) {
     this.axis = kind.axis
@@ -52,8 +63,8 @@ export class TallyGrid implements Cells, GridKind, TallyShape {
     this.words = words
   }
 
-  /** `fill` appends the packed tally of cell i to `out`. It is called for each cell in turn. */
-  static filled(kind: GridKind, cells: Cells, fill: (i: number, out: WordList, shape: TallyShape) => void): TallyGrid {
+  /** `fill` is called for each cell in turn. */
+  static filled(kind: GridKind, cells: Cells, fill: FillCell): TallyGrid {
     const shape = {
       bitmaps: cellBitmaps(kind.relationBitmaps, cells.keys.length, cells.shift),
       weighted: kind.weighted,
@@ -104,13 +115,49 @@ export class TallyGrid implements Cells, GridKind, TallyShape {
     if (grids.length === 1) return grids[0]
     const { axis, weighted } = grids[0]
     const kind = { axis, weighted, relationBitmaps: Math.min(...grids.map((grid) => grid.relationBitmaps)) }
-    const { keys, shift, firsts, next, owners, starts } = alignCells(grids, axis)
-    return TallyGrid.filled(kind, { shift, keys, labels: uniteLabels(keys, shift, grids) }, (i, out, shape) => {
-      const sources: CellRef[] = []
-      for (let link = firsts[i]; link >= 0; link = next[link])
-        sources.push({ grid: grids[owners[link]], cell: link - starts[owners[link]] })
-      uniteCells(sources, shape, out)
-    })
+    const { keys, shift } = fitKeys(grids, axis)
+    cellLinks.linkAll(grids, { keys, shift })
+    return TallyGrid.filled(kind, { shift, keys, labels: uniteLabels(keys, shift, grids) }, linkedCellsOf(grids))
+  }
+
+  /**
+   * This grid with other `cells` of the same shift and bitmaps. `fill` gives the tallies at `positions`, which must rise
+   * and include every new cell. The other tallies are copied.
+   */
+  refilled(cells: Cells, positions: readonly number[], fill: FillCell): TallyGrid {
+    const { keys } = cells
+    const offsets = newWords(keys.length + 1)
+    packed.length = 0
+    for (let i = 0, old = 0, next = 0; i < keys.length; ) {
+      const stop = next < positions.length ? positions[next] : keys.length
+      if (i === stop) {
+        fill(positions[next++], packed, this)
+        offsets[++i] = packed.length
+        continue
+      }
+      while (this.keys[old] < keys[i]) old++
+      const start = this.offsets[old]
+      const moved = packed.length - start
+      do offsets[++i] = this.offsets[++old] + moved
+      while (i < stop && (keys === this.keys || this.keys[old] === keys[i]))
+      packed.append(this.words, start, this.offsets[old])
+    }
+    const grid = new TallyGrid(this, cells, offsets, packed.take())
+    if (keys === this.keys)
+      grid.difference = { serial: this.serial, cells: positions.filter((i) => !sameCell(grid, i, this, i)) }
+    return grid
+  }
+
+  /** The positions of the cells that `earlier` lacks or has another tally in. It must have this shift and shape. */
+  cellsChangedSince(earlier: TallyGrid): readonly number[] {
+    if (this.difference?.serial === earlier.serial) return this.difference.cells
+    const cells: number[] = []
+    for (let i = 0, old = 0; i < this.keys.length; i++) {
+      while (old < earlier.keys.length - 1 && earlier.keys[old] < this.keys[i]) old++
+      if (earlier.keys[old] !== this.keys[i] || !sameCell(this, i, earlier, old)) cells.push(i)
+    }
+    if (cells.length <= MAX_KEPT_CHANGES) this.difference = { serial: earlier.serial, cells }
+    return cells
   }
 
   get memoryBytes(): number {
@@ -127,80 +174,46 @@ export class TallyGrid implements Cells, GridKind, TallyShape {
 
   equals(other: TallyGrid): boolean {
     const sameKind = this.relationBitmaps === other.relationBitmaps && this.weighted === other.weighted
-    return (
-      sameKind && sameWords(this.words, other.words) && sameWords(this.offsets, other.offsets) && sameCells(this, other)
-    )
+    if (!sameKind || this.words.length !== other.words.length || !sameCells(this, other)) return false
+    return this.cellsChangedSince(other).length === 0
   }
 }
 
-export interface CellRef {
-  readonly grid: TallyGrid
-  readonly cell: number
-}
+/** Three words for each link: where its cell's tally starts and ends, and the tally's first word. */
+let spans = new Int32Array(0)
 
-/**
- * Appends the merge of these cells' tallies to `out`. Matrices go first, because most exact entries then fall in full
- * planes and are skipped.
- */
-export function uniteCells(sources: readonly CellRef[], shape: TallyShape, out: WordList): void {
-  if (sources.length === 1 && sources[0].grid.bitmaps === shape.bitmaps) {
-    const { grid, cell } = sources[0]
-    out.append(grid.words, grid.offsets[cell], grid.offsets[cell + 1])
-    return
+/** Fills a cell with the merge of the tallies that `cellLinks` lists for it. */
+export function linkedCellsOf(grids: readonly TallyGrid[]): FillCell {
+  const { firsts, next, owners, cells, length } = cellLinks
+  if (spans.length < 3 * length) spans = new Int32Array(6 * length)
+  // No load in this loop waits for an earlier link's, so the CPU fetches many cold cells at once.
+  for (let link = 0; link < length; link++) {
+    const { words, offsets } = grids[owners[link]]
+    spans[3 * link] = offsets[cells[link]]
+    spans[3 * link + 1] = offsets[cells[link] + 1]
+    spans[3 * link + 2] = words[offsets[cells[link]]]
   }
-  accumulator.reset(shape.bitmaps, shape.weighted)
-  for (let pass = 0; pass < 2; pass++) {
-    for (let i = 0; i < sources.length; i++) {
-      const { words, offsets, bitmaps } = sources[i].grid
-      const start = offsets[sources[i].cell]
-      if ((words[start] === EXACT) === (pass === 1))
-        accumulator.unite(words, start, offsets[sources[i].cell + 1], bitmaps)
+  return (i, out, shape) => {
+    const first = firsts[i]
+    if (next[first] < 0 && grids[owners[first]].bitmaps === shape.bitmaps) {
+      out.append(grids[owners[first]].words, spans[3 * first], spans[3 * first + 1])
+      return
     }
+    accumulator.reset(shape.bitmaps, shape.weighted)
+    // Matrices go first, because most exact entries then fall in full planes and are skipped.
+    for (let pass = 0; pass < 2; pass++) {
+      for (let link = first; link >= 0; link = next[link]) {
+        if ((spans[3 * link + 2] === EXACT) !== (pass === 1)) continue
+        const { words, bitmaps } = grids[owners[link]]
+        accumulator.unite(words, spans[3 * link], spans[3 * link + 1], bitmaps)
+      }
+    }
+    accumulator.pack(out)
   }
-  accumulator.pack(out)
 }
 
-export function sameCell(grid: TallyGrid, cell: number, other: TallyGrid, otherCell: number): boolean {
+function sameCell(grid: TallyGrid, cell: number, other: TallyGrid, otherCell: number): boolean {
   const length = grid.offsets[cell + 1] - grid.offsets[cell]
   if (length !== other.offsets[otherCell + 1] - other.offsets[otherCell]) return false
   return compareWords(grid.words, grid.offsets[cell], other.words, other.offsets[otherCell], length) === 0
-}
-
-/**
- * The cells of a union of grids. Each cell has a linked list of the source cells that fall in it, which starts in
- * `firsts` and continues in `next`. Source cells are numbered across all sources.
- */
-export interface Alignment {
-  readonly keys: Float64Array
-  readonly shift: number
-  readonly firsts: Int32Array
-  readonly next: Int32Array
-  /** Link l is cell `l - starts[owners[l]]` of source `owners[l]`. */
-  readonly owners: Int32Array
-  readonly starts: readonly number[]
-}
-
-export function alignCells(sources: readonly Cells[], axis: Axis): Alignment {
-  const { keys, shift } = fitKeys(
-    sources.map((source) => source.keys),
-    Math.max(...sources.map((source) => source.shift)),
-    axis,
-  )
-  const total = sources.reduce((sum, source) => sum + source.keys.length, 0)
-  const firsts = new Int32Array(keys.length).fill(-1)
-  const next = new Int32Array(total)
-  const owners = new Int32Array(total)
-  let link = 0
-  const starts = sources.map((source, owner) => {
-    const start = link
-    positionsIn(keys, shift, source, next, start)
-    for (; link < start + source.keys.length; link++) {
-      const position = next[link]
-      owners[link] = owner
-      next[link] = firsts[position]
-      firsts[position] = link
-    }
-    return start
-  })
-  return { keys, shift, firsts, next, owners, starts }
 }
