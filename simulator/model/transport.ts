@@ -10,6 +10,7 @@ import { OVERHEAD_BYTES } from './overhead.ts'
 /** A peer on the wire has the size of a real peer: an Ed25519 peer id and one TCP address. */
 const ID_BYTES = 38
 const ADDRESSES = [new Uint8Array(8)]
+const MAX_RECURRING_MESSAGES = 1024
 
 function varintBytes(value: number): number {
   return Math.max(1, Math.ceil((32 - Math.clz32(value)) / 7))
@@ -37,6 +38,7 @@ export class Transport {
   private readonly peers: PeerCodec
   /** The sizes of offers less their synopses, which depend only on the lengths of the fields. */
   private readonly offerBytes = new Map<number, number>()
+  private readonly recurringBytes = new Map<string, number>()
 
   constructor(clock: Clock, links: Links, machines: readonly Machine[], useCodec: boolean) {
     this.clock = clock
@@ -71,9 +73,20 @@ export class Transport {
   /** The size of a message on the wire, including the frame's length prefix. */
   bytesOf(message: Message): number {
     if (message === OK) return 1
-    const length =
-      message.kind === 'offer' && !message.placement ? this.lengthOfOffer(message) : this.encode(message).length
+    const length = message.kind === 'offer' && !message.placement ? this.lengthOfOffer(message) : this.lengthOf(message)
     return length + varintBytes(length)
+  }
+
+  /** The same few polls, replies to polls and peaks are sent over and over, so each is encoded once. */
+  private lengthOf(message: Message): number {
+    const recurs =
+      message.kind === 'working' || (message.kind === 'hello' && message.poll) || (message.kind === 'ok' && message.peak)
+    if (!recurs) return this.encode(message).length
+    const key = JSON.stringify(message)
+    if (this.recurringBytes.size === MAX_RECURRING_MESSAGES) this.recurringBytes.clear()
+    const bytes = this.recurringBytes.get(key) ?? this.encode(message).length
+    this.recurringBytes.set(key, bytes)
+    return bytes
   }
 
   /** Nearly all messages are the funnel's offers, so their sizes are worked out without encoding each. */

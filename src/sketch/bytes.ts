@@ -2,6 +2,7 @@ import { PeerstatError } from '../errors.ts'
 import { newBytes } from './arrays.ts'
 import { floatOf, highWord, lowWord } from './float.ts'
 
+const ASCII = /^\p{ASCII}*$/u
 const encoder = new TextEncoder()
 const decoder = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true })
 
@@ -54,7 +55,13 @@ export class ByteWriter {
   }
 
   text(value: string): void {
-    this.bytes(encoder.encode(value))
+    if (!ASCII.test(value)) {
+      this.bytes(encoder.encode(value))
+      return
+    }
+    // The encoder's new array would cost several times as much as a short text's bytes.
+    this.uint(value.length)
+    for (let i = 0; i < value.length; i++) this.byte(value.charCodeAt(i))
   }
 
   /** Writes `value` in `count` bits. `count` must not exceed 24. */

@@ -40,9 +40,9 @@ export class ParentFinder {
    */
   private lastLookup: readonly Peer[] = NONE
   private lookups = 0
-  private nextLookupMs = 0
-  private nextCheckInMs = 0
-  private nextCandidateCheckMs = 0
+  private nextLookupMs = Number.NEGATIVE_INFINITY
+  private nextCheckInMs = Number.NEGATIVE_INFINITY
+  private nextCandidateCheckMs = Number.NEGATIVE_INFINITY
   private lostParentMs = Number.NEGATIVE_INFINITY
 
   constructor(context: FunnelContext, relation: string, anchor: Anchor) {

@@ -1,7 +1,6 @@
 import {
   type Change,
   EMPTY_SYNOPSIS,
-  memoryBytes,
   mergeSynopses,
   type Synopsis,
   sameSynopsis,
@@ -10,18 +9,13 @@ import type { SynopsisRevision } from './parent-link.ts'
 
 /** Beyond this many pending changes, which is more than a funnel's host has sources, the replaced synopses are let go. */
 const MAX_PENDING_CHANGES = 40
-/**
- * A source that has grown by this factor differs in most cells, so keeping its old state would save no work. While a
- * relation is being loaded, that is true of nearly every change.
- */
-const MAX_GROWTH = 1.05
 
 /**
  * The merge of some changing synopses. It is made only when asked for, and only the parts that changed are made anew.
  */
 export class IncrementalMerge {
   private latest: SynopsisRevision
-  /** The changes since the latest revision, or `undefined` if they were too many or too large to keep. */
+  /** The changes since the latest revision, or `undefined` if they were too many to keep. */
   private changes: readonly Change<Synopsis>[] | undefined = []
 
   /** A restarted node must not repeat revisions that a host remembers, so they start at random. */
@@ -38,8 +32,7 @@ export class IncrementalMerge {
       ...changes.filter((change) => change !== earlier),
       { before: earlier ? earlier.before : before, after },
     ]
-    const outgrown = before && after && memoryBytes(after) > MAX_GROWTH * memoryBytes(before)
-    this.changes = outgrown || noted.length > MAX_PENDING_CHANGES ? undefined : noted
+    this.changes = noted.length > MAX_PENDING_CHANGES ? undefined : noted
   }
 
   /** The merge of the sources. It is the same object as before for as long as the merge is the same. */
