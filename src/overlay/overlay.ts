@@ -23,7 +23,7 @@ import { PeerstatError } from '../errors.ts'
 import { pick } from '../sketch/random.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { SynopsisRequest } from '../synopsis/request.ts'
-import { rowsOf } from '../synopsis/size.ts'
+import { rowsOf, type Size } from '../synopsis/size.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import { RelationDirectory } from './directory.ts'
 import { DEFAULT_SHAPE, type FunnelContext, type FunnelShape } from './funnel/context.ts'
@@ -186,13 +186,19 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
   receiveGossip(author: Peer, announce: Announce): void {
     this.directory.learn(announce.listings, author)
     this.members.learn(announce.members ?? [])
-    this.peaks.restart(announce.peaksSinceMs ?? 0)
+    this.acceptSize(announce.peaksSinceMs ?? 0)
   }
 
   /** Has every node take the holders that each relation has now for all that it should have. */
   restartPeaks(): void {
-    this.peaks.restart(Math.max(this.members.wallMs(), this.peaks.sinceMs + 1))
+    this.acceptSize(Math.max(this.members.wallMs(), this.peaks.sinceMs + 1))
     this.ports.broadcast({ kind: 'announce', listings: [], peaksSinceMs: this.peaks.sinceMs })
+  }
+
+  /** Two reads of a distributed hash sketch differ, so it has no peak. */
+  notePeak(relation: string, size: Size): void {
+    const [definition] = this.directory.variants().get(relation) ?? []
+    if (definition?.placement !== 'dhs') this.peaks.note(relation, size)
   }
 
   hello(): Hello {
@@ -296,6 +302,13 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
       if (name === DEFAULT_PLACEMENT) this.funnel = placement
     }
     return placement
+  }
+
+  /** At this time of day, an operator accepted the network as it was. */
+  private acceptSize(sinceMs: number): void {
+    if (sinceMs <= this.peaks.sinceMs) return
+    this.peaks.restart(sinceMs)
+    this.members.dormancy.reconsider()
   }
 
   private tick(): void {

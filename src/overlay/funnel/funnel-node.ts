@@ -197,7 +197,7 @@ export class FunnelNode extends Host<FunnelContext> implements LinkOwner {
     return !this.context.members.listsOlderRelease || this.context.peaks.get(this.relation) !== undefined
   }
 
-  /** Between some hundred nodes and some thousand, a member list can be neither full nor dormant, so it is not enough. */
+  /** Beside dormant nodes of release 0.2.0, which may not say that they are, a list can be neither full nor dormant. */
   private get isLarge(): boolean {
     if (this.context.members.crowded) return true
     const rosters = this.children?.all().map(({ synopsis }) => synopsis.roster) ?? []

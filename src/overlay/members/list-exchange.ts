@@ -28,10 +28,8 @@ export function answerDigest(
   { memberDigest }: Hello,
 ): MemberListSummary | undefined {
   const { members } = context
-  if (members.dormant)
-    return memberDigest === undefined
-      ? undefined
-      : { memberList: members.dormancy.seesLargeNetwork ? 'tooMany' : 'same' }
+  if (memberDigest !== undefined) members.dormancy.metListKeeper()
+  if (members.dormant) return memberDigest === undefined ? undefined : { memberList: 'tooMany' }
   const { list } = members
   if (memberDigest === undefined) {
     // The sender may be of the first release, which its reply to a hello will show.
@@ -50,8 +48,8 @@ export function levelLists(
   { memberList, stamps = [] }: MemberListSummary,
   done: () => void,
 ): void {
-  if (memberList === 'tooMany') members.dormancy.begin()
-  if (members.dormant) {
+  if (memberList === 'tooMany') members.dormancy.toldByPeer()
+  if (members.dormant || memberList === 'tooMany') {
     done()
     return
   }

@@ -1,6 +1,6 @@
 import { compareNodes, MAX_NAMED_NODES } from '../../synopsis/by-node.ts'
 import type { Peer } from '../position.ts'
-import { isGone, type MemberRecord, shortId, supersedes } from './record.ts'
+import { isGone, isProxy, type MemberRecord, shortId, supersedes } from './record.ts'
 
 /** The list keeps one member more than it promises to name, which tells every node that there are too many. */
 const MAX_MEMBERS = MAX_NAMED_NODES + 1
@@ -19,12 +19,18 @@ export class MemberList {
   digest = 0
   private readonly byId = new Map<string, MemberRecord>()
   private gone = 0
+  private older = 0
   /** The members in the order of their positions. Sorted when first needed after a change. */
   private ring: readonly MemberRecord[] | undefined = undefined
 
   /** Whether there are more members than the list can name. */
   get overflows(): boolean {
     return this.byId.size - this.gone === MAX_MEMBERS
+  }
+
+  /** Whether a member runs a release before 0.3.0. */
+  get hasOlderRelease(): boolean {
+    return this.older > 0
   }
 
   get({ id }: Peer): MemberRecord | undefined {
@@ -74,6 +80,7 @@ export class MemberList {
     this.ring = undefined
     this.digest = (this.digest ^ record.stamp) >>> 0
     this.gone += Number(isGone(record))
+    this.older += Number(runsOlderRelease(record))
     if (this.gone > MAX_GONE) this.remove(last(this.records().filter(isGone), byRecency))
     if (this.byId.size - this.gone > MAX_MEMBERS) this.remove(last(this.members(), bySeniority))
     return this.get(record.peer) === record
@@ -83,12 +90,21 @@ export class MemberList {
     if (this.gone > 0) for (const record of this.byId.values()) if (hasExpired(record, nowMs)) this.remove(record)
   }
 
+  removeAllBut({ id }: Peer): void {
+    for (const record of this.byId.values()) if (record.peer.id !== id) this.remove(record)
+  }
+
   private remove(record: MemberRecord): void {
     this.byId.delete(record.peer.id)
     this.ring = undefined
     this.digest = (this.digest ^ record.stamp) >>> 0
     this.gone -= Number(isGone(record))
+    this.older -= Number(runsOlderRelease(record))
   }
+}
+
+function runsOlderRelease(record: MemberRecord): boolean {
+  return !isGone(record) && (isProxy(record) || record.version.startsWith('0.2.'))
 }
 
 function hasExpired(record: MemberRecord, nowMs: number): boolean {

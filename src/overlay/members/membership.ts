@@ -12,15 +12,17 @@
  *
  * A new record is gossiped, and every hello compares two lists. An idle list therefore costs one hello a refresh.
  *
- * A holding leaves the list only by the holder's own word, by `forget`, or a week after the holder was last seen. The
- * list of a node that is sure to be in a large network is dormant: it is neither sent nor used.
+ * A holding leaves the list only by the holder's own word, by `forget`, or a week after the holder was last seen. In a
+ * network that is too large for it the list is dormant: it is emptied, and neither sent nor used.
  */
+import { MAX_NAMED_NODES } from '../../synopsis/by-node.ts'
+import type { Size } from '../../synopsis/size.ts'
 import { countdown } from '../placement.ts'
 import type { Ports } from '../ports.ts'
 import { nearestOf, type Peer, type Position } from '../position.ts'
 import { MemberList } from './member-list.ts'
 import { MemberWatch, type WatchContext } from './member-watch.ts'
-import { Dormancy } from './network-size.ts'
+import { Dormancy, type DormancyOwner, seemsSmall } from './network-size.ts'
 import { OwnRecord, type Twin } from './own-record.ts'
 import { type ProxyContext, ProxyHoldings } from './proxy-records.ts'
 import {
@@ -40,6 +42,7 @@ const RECORDS_IN_GOSSIP = 16
 /** A change of this node's record goes to this many members directly, since gossip needs a moment after a join. */
 const TOLD_DIRECTLY = 2
 const TELL_WAIT_MS = 1000
+const NEAR_PEERS = 20
 
 /** The list of a node's last run, and when it was last known to be true. */
 export interface StoredMembers {
@@ -61,9 +64,11 @@ export interface MembershipOptions extends Partial<Description> {
 export interface MembershipContext extends WatchContext, Pick<ProxyContext, 'relations' | 'readCatalog'> {
   /** Called when the list shows that a member has come online, or that another node has lost it. */
   stateChanged(record: MemberRecord): void
+  /** Called for each relation of a list that becomes dormant, with the holders that it had, absent or not. */
+  notePeak(relation: string, size: Size): void
 }
 
-export class Membership {
+export class Membership implements DormancyOwner {
   readonly dormancy: Dormancy
   private readonly context: MembershipContext
   private readonly ports: Ports
@@ -79,7 +84,7 @@ export class Membership {
     this.context = context
     this.ports = context.ports
     this.options = options
-    this.dormancy = new Dormancy(context)
+    this.dormancy = new Dormancy(context, this)
     this.holdings = options.holdings ?? []
   }
 
@@ -100,7 +105,7 @@ export class Membership {
 
   /** Whether the list names every member, and one of them runs a release before 0.3.0. */
   get listsOlderRelease(): boolean {
-    return !this.crowded && this.list.members().some((record) => isProxy(record) || record.version.startsWith('0.2.'))
+    return !this.crowded && this.list.hasOlderRelease
   }
 
   get list(): MemberList {
@@ -242,12 +247,37 @@ export class Membership {
     this.options.onChange?.()
   }
 
+  /** Peaks take over from the list, so a holder that is absent now is still missed afterwards. */
+  retireList(): void {
+    if (this.state === undefined) return
+    const { list, watch } = this.state
+    const holdings = list.members().flatMap((record) => (record.ephemeral ? [] : record.holdings))
+    const sizes = new Map<string, Size>()
+    for (const { relation, rows } of holdings) {
+      const size = sizes.get(relation) ?? { nodes: 0, rows: 0 }
+      // A tally of more holders is an estimate, which may lie below their number.
+      if (size.nodes < MAX_NAMED_NODES) sizes.set(relation, { nodes: size.nodes + 1, rows: size.rows + rows })
+    }
+    for (const [relation, size] of sizes) this.context.notePeak(relation, size)
+    list.removeAllBut(this.ports.self)
+    watch.inTouch = false
+    this.announced = undefined
+    this.options.onChange?.()
+  }
+
   tick(): void {
+    this.dormancy.tick()
     if (this.dormant) return
     const { list, watch } = this.active
     const nowMs = this.wallMs()
     list.expire(nowMs)
     const members = list.members()
+    // Ephemeral members and those that have long been absent fill a list too, but they leave it of use.
+    if (list.overflows && !members.some(({ ephemeral }) => ephemeral) && !seemsSmall(this.ports)) {
+      this.dormancy.begin()
+      return
+    }
+    if (!list.overflows && (this.dormancy.hasHeld || !seemsSmall(this.ports))) this.greetStranger()
     // Small changes of the rows are announced at a pace that keeps their cost to each node the same in any network.
     const quietMs = this.context.refreshMs * Math.max(1, members.length / 4)
     const outdated = this.holdings.some(({ relation, rows }) => holdingOf(this.own, relation)?.rows !== rows)
@@ -288,6 +318,12 @@ export class Membership {
     const news = this.learn(records)
     if (inTouch) this.gossip(news)
     this.heard(peer)
+  }
+
+  /** A near peer that the list lacks may be dormant. Its reply then says so, or its own list wakes. */
+  private greetStranger(): void {
+    const stranger = this.ports.nearest(this.ports.self, NEAR_PEERS).find((peer) => !this.list.get(peer))
+    if (stranger) this.context.greetOrDoubt(stranger)
   }
 
   private put(record: MemberRecord): boolean {
