@@ -10,7 +10,7 @@ import { measureStaleness } from './staleness.ts'
 
 const COLUMNS = { v: { zipf: 1, domain: [0, 1000] } }
 
-type Measured = Result & { peakBytes: number }
+type Measured = Result & { peakBytes: number; cpuMs: number }
 
 /** Runs a scenario in a new process, so that the peak memory is that of the scenario alone. */
 export async function simulateInSubprocess(scenario: string | object, ...flags: string[]): Promise<Measured> {
@@ -20,17 +20,19 @@ export async function simulateInSubprocess(scenario: string | object, ...flags: 
 async function simulateWith(bin: string, scenario: string | object, flags: readonly string[]): Promise<Measured> {
   const path = typeof scenario === 'string' ? scenario : join(scratch(), 'scenario.yaml')
   if (typeof scenario !== 'string') writeFileSync(path, JSON.stringify(scenario))
-  const peak = 'data:text/javascript,process.on("exit", () => console.error("peak", process.resourceUsage().maxRSS))'
+  const report = 'data:text/javascript,process.on("exit", () => console.error(JSON.stringify(process.resourceUsage())))'
   const { stdout, stderr } = await promisify(execFile)(process.execPath, [
     '--import',
-    peak,
+    report,
     bin,
     'simulate',
     path,
     '--json',
     ...flags,
   ])
-  return { ...JSON.parse(stdout), peakBytes: 1024 * Number(/peak (\d+)\s*$/.exec(stderr)?.[1]) }
+  const usage: NodeJS.ResourceUsage = JSON.parse(stderr.slice(stderr.lastIndexOf('{')))
+  const cpuMs = (usage.userCPUTime + usage.systemCPUTime) / 1000
+  return { ...JSON.parse(stdout), peakBytes: 1024 * usage.maxRSS, cpuMs }
 }
 
 async function upkeep(nodes: number): Promise<Measurement> {
@@ -118,14 +120,15 @@ const gibibytes = (bytes: number): string => `${formatNumber(bytes / 2 ** 30, 3)
 export async function* simulatingMany(): AsyncGenerator<Measurement> {
   const run = (bin: string, nodes: number): Promise<Measured> =>
     simulateWith(bin, '100k-nodes', ['--nodes', String(nodes)])
-  const [small, smallBefore] = [await run(BIN, 10_000), await run(releaseBin(), 10_000)]
+  const last = releaseBin('0.2.0')
+  const [small, smallBefore] = [await run(BIN, 10_000), await run(last, 10_000)]
   yield {
-    work: 'Five virtual minutes of 10,000 nodes under churn, beside the first release',
-    measured: `${ms(small.wallMs)}, ${gibibytes(small.peakBytes)}`,
-    baseline: `${ms(smallBefore.wallMs)}, ${gibibytes(smallBefore.peakBytes)}`,
+    work: 'Processor time for five virtual minutes of 10,000 nodes under churn, beside release 0.2.0',
+    measured: `${ms(small.cpuMs)}, ${gibibytes(small.peakBytes)}`,
+    baseline: `${ms(smallBefore.cpuMs)}, ${gibibytes(smallBefore.peakBytes)}`,
   }
-  const [large, largeBefore] = [await run(BIN, 100_000), await run(releaseBin(), 100_000)]
-  yield againstBaseline('The same of 100,000 nodes', large.wallMs, largeBefore.wallMs, 1 / 3)
+  const [large, largeBefore] = [await run(BIN, 100_000), await run(last, 100_000)]
+  yield againstBaseline('The same of 100,000 nodes', large.cpuMs, largeBefore.cpuMs, 0.7)
   yield {
     work: 'Its peak memory',
     measured: gibibytes(large.peakBytes),
@@ -133,11 +136,11 @@ export async function* simulatingMany(): AsyncGenerator<Measurement> {
     target: '≤ 1.5 GiB',
     met: large.peakBytes <= 1.5 * 2 ** 30,
   }
-  const growth = large.wallMs / small.wallMs
+  const growth = large.cpuMs / small.cpuMs
   yield {
     work: 'The time for ten times the nodes',
     measured: `${formatNumber(growth, 3)} ×`,
-    baseline: `${formatNumber(largeBefore.wallMs / smallBefore.wallMs, 3)} ×`,
+    baseline: `${formatNumber(largeBefore.cpuMs / smallBefore.cpuMs, 3)} ×`,
     target: '≤ 13 ×',
     met: growth <= 13,
   }

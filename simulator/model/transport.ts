@@ -80,7 +80,9 @@ export class Transport {
   /** The same few polls, replies to polls and peaks are sent over and over, so each is encoded once. */
   private lengthOf(message: Message): number {
     const recurs =
-      message.kind === 'working' || (message.kind === 'hello' && message.poll) || (message.kind === 'ok' && message.peak)
+      message.kind === 'working' ||
+      (message.kind === 'hello' && message.poll) ||
+      (message.kind === 'ok' && message.peak)
     if (!recurs) return this.encode(message).length
     const key = JSON.stringify(message)
     if (this.recurringBytes.size === MAX_RECURRING_MESSAGES) this.recurringBytes.clear()

@@ -66,12 +66,17 @@ export class ByteWriter {
 
   /** Writes `value` in `count` bits. `count` must not exceed 24. */
   bits(value: number, count: number): void {
-    this.pending |= value << this.pendingBits
-    this.pendingBits += count
-    for (; this.pendingBits >= 8; this.pendingBits -= 8) {
-      this.byte(this.pending)
-      this.pending >>>= 8
-    }
+    if (this.length + 3 > this.buffer.length) this.grow(3)
+    const { buffer, length } = this
+    const pending = this.pending | (value << this.pendingBits)
+    const pendingBits = this.pendingBits + count
+    // Writing all three bytes that may be full is faster than finding out which are. The rest are written again.
+    buffer[length] = pending
+    buffer[length + 1] = pending >> 8
+    buffer[length + 2] = pending >> 16
+    this.length = length + (pendingBits >> 3)
+    this.pending = pending >> (pendingBits & 24)
+    this.pendingBits = pendingBits & 7
   }
 
   zeros(count: number): void {

@@ -79,9 +79,16 @@ export function writePlanes(
         const quotient = ((position - next) / divisor) | 0
         const remainder = position - next - quotient * divisor
         next = position + 1
-        out.unary(quotient)
-        if (remainder < short) out.bits(remainder, bits)
-        else out.bits(((remainder + short) >> 1) | (((remainder + short) & 1) << bits), bits + 1)
+        // A remainder from `short` on takes one bit more. Which it is cannot be predicted, so this has no branch.
+        const long = (short - 1 - remainder) >>> 31
+        const shifted = remainder + (short & -long)
+        const code = (shifted >> long) | ((shifted & long) << bits)
+        const length = quotient + 1 + bits + long
+        if (length <= 24) out.bits((2 * code + 1) << quotient, length)
+        else {
+          out.unary(quotient)
+          out.bits(code, bits + long)
+        }
       }
     }
   }

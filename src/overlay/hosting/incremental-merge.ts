@@ -1,10 +1,4 @@
-import {
-  type Change,
-  EMPTY_SYNOPSIS,
-  mergeSynopses,
-  type Synopsis,
-  sameSynopsis,
-} from '../../synopsis/synopsis.ts'
+import { type Change, EMPTY_SYNOPSIS, mergeSynopses, type Synopsis, sameSynopsis } from '../../synopsis/synopsis.ts'
 import type { SynopsisRevision } from './parent-link.ts'
 
 /** Beyond this many pending changes, which is more than a funnel's host has sources, the replaced synopses are let go. */

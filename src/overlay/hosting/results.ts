@@ -1,7 +1,7 @@
 import { compareNodes, type NodeId } from '../../synopsis/by-node.ts'
 import { type Failure, MAX_FAILURES, type SynopsisResult } from '../../synopsis/request.ts'
 import { EMPTY_SYNOPSIS, mergeSynopses, type Synopsis } from '../../synopsis/synopsis.ts'
-import { encodeLazily, encodeSubtotalLazily } from '../encoded-synopsis.ts'
+import { type EncodedSynopsis, encodeLazily, encodeSubtotalLazily } from '../encoded-synopsis.ts'
 import type { Peak } from '../members/peaks.ts'
 import { BUSY, type Reply } from '../messages.ts'
 import type { Ports } from '../ports.ts'
@@ -24,14 +24,19 @@ export function budgetForNextHop(budgetMs: number): number {
   return Math.max(0, Math.floor(budgetMs - Math.min(600, Math.max(20, budgetMs / 12))))
 }
 
+/** Many readers are given the same cached synopsis, which is encoded once for them all. */
+const parcels = new WeakMap<Synopsis, EncodedSynopsis>()
+
 export function replyOf(result: SynopsisResult | 'busy', peak?: Peak): Reply {
   if (result === 'busy') return BUSY
   const { synopsis, complete, ageMs, hops, failures } = result
   const peers = result.gone?.filter(isPeer).slice(0, MAX_PEERS_IN_MESSAGE)
   const subtotal = result.subtotal && encodeSubtotalLazily(result.subtotal, synopsis)
+  const parcel = parcels.get(synopsis) ?? encodeLazily(synopsis)
+  parcels.set(synopsis, parcel)
   return {
     kind: 'result',
-    parcel: encodeLazily(synopsis),
+    parcel,
     subtotal,
     complete,
     ageMs: Math.ceil(ageMs),

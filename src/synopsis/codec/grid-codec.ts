@@ -178,7 +178,8 @@ function baseCells(
   shape: TallyShape,
   base: Grid | undefined,
 ): { grid?: TallyGrid; tallyAt(i: number): Int32Array | undefined } {
-  if (!(base instanceof TallyGrid && base.shift === shift && sameShape(base, shape))) return { tallyAt: () => undefined }
+  if (!(base instanceof TallyGrid && base.shift === shift && sameShape(base, shape)))
+    return { tallyAt: () => undefined }
   const tallyAt = (i: number): Int32Array | undefined => {
     const at = base.keys === keys ? i : findCell(base, keys[i], shift)
     return base.keys[at] === keys[i] ? base.packedCell(at) : undefined

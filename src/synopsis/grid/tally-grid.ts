@@ -4,15 +4,7 @@ import { type Estimator, type Reading, read } from '../../sketch/estimators.ts'
 import { compareWords, EXACT, type TallyShape, WordList } from '../../sketch/packed.ts'
 import type { CellCounts } from './cell-counts.ts'
 import { cellLinks } from './cell-links.ts'
-import {
-  type Axis,
-  type Cells,
-  cellBitmaps,
-  cellsMemoryBytes,
-  fitKeys,
-  sameCells,
-  uniteLabels,
-} from './cells.ts'
+import { type Axis, type Cells, cellBitmaps, cellsMemoryBytes, fitKeys, sameCells, uniteLabels } from './cells.ts'
 
 /** Two grids merge only if they agree on `axis` and `weighted`. The merge takes the lower `relationBitmaps`. */
 export interface GridKind {
@@ -46,10 +38,10 @@ export class TallyGrid implements Cells, GridKind, TallyShape {
   /** Cell i is `words[offsets[i]..offsets[i + 1])`. */
   readonly offsets: Int32Array
   readonly words: Int32Array
-  /** Names this grid in another's `difference`, where a reference would keep it in memory. */
-  private readonly serial = ++lastSerial
+  /** Names this grid in another's `#difference`, where a reference would keep it in memory. */
+  readonly #serial = ++lastSerial
   /** The last result of `cellsChangedSince`. A host's encoder and each of its parents ask for the same one. */
-  private difference: { readonly serial: number; readonly cells: readonly number[] } | undefined = undefined
+  #difference: { readonly serial: number; readonly cells: readonly number[] } | undefined = undefined
 
   constructor(kind: GridKind, cells: Cells, offsets: Int32Array, words: Int32Array) {
     this.axis = kind.axis
@@ -144,19 +136,19 @@ export class TallyGrid implements Cells, GridKind, TallyShape {
     }
     const grid = new TallyGrid(this, cells, offsets, packed.take())
     if (keys === this.keys)
-      grid.difference = { serial: this.serial, cells: positions.filter((i) => !sameCell(grid, i, this, i)) }
+      grid.#difference = { serial: this.#serial, cells: positions.filter((i) => !sameCell(grid, i, this, i)) }
     return grid
   }
 
   /** The positions of the cells that `earlier` lacks or has another tally in. It must have this shift and shape. */
   cellsChangedSince(earlier: TallyGrid): readonly number[] {
-    if (this.difference?.serial === earlier.serial) return this.difference.cells
+    if (this.#difference?.serial === earlier.#serial) return this.#difference.cells
     const cells: number[] = []
     for (let i = 0, old = 0; i < this.keys.length; i++) {
       while (old < earlier.keys.length - 1 && earlier.keys[old] < this.keys[i]) old++
       if (earlier.keys[old] !== this.keys[i] || !sameCell(this, i, earlier, old)) cells.push(i)
     }
-    if (cells.length <= MAX_KEPT_CHANGES) this.difference = { serial: earlier.serial, cells }
+    if (cells.length <= MAX_KEPT_CHANGES) this.#difference = { serial: earlier.#serial, cells }
     return cells
   }
 
