@@ -9,6 +9,7 @@ import { setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
 import { useSharedBuffers } from '../src/sketch/arrays.ts'
 
+/** Each collection marks the whole heap, so a smaller share would save memory and cost time. */
 const GARBAGE_SHARE = 0.3
 const MIN_GARBAGE_BYTES = 192 * 2 ** 20
 
