@@ -9,9 +9,13 @@ import { setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
 import { useSharedBuffers } from '../src/sketch/arrays.ts'
 
-/** Each collection marks the whole heap, so a smaller share would save memory and cost time. */
-const GARBAGE_SHARE = 0.3
-const MIN_GARBAGE_BYTES = 192 * 2 ** 20
+/**
+ * Each collection marks the whole heap, so more garbage between two saves time. The largest runs get a smaller share,
+ * since memory is what bounds them.
+ */
+function garbageBytesFor(liveBytes: number): number {
+  return Math.max(192 * 2 ** 20, Math.min(0.3 * liveBytes, 512 * 2 ** 20), 0.1 * liveBytes)
+}
 
 /** Takes over this thread's memory. The thread must then call the returned function often. */
 export function manageMemory(): () => void {
@@ -23,7 +27,7 @@ export function manageMemory(): () => void {
     const { heapUsed, arrayBuffers } = process.memoryUsage()
     const bytes = heapUsed + arrayBuffers
     leastBytes = Math.min(leastBytes, bytes)
-    if (bytes - leastBytes < Math.max(MIN_GARBAGE_BYTES, GARBAGE_SHARE * leastBytes)) return
+    if (bytes - leastBytes < garbageBytesFor(leastBytes)) return
     collect()
     leastBytes = Number.POSITIVE_INFINITY
   }
