@@ -2,6 +2,7 @@ import { PeerstatError } from '../errors.ts'
 import { newBytes } from './arrays.ts'
 import { floatOf, highWord, lowWord } from './float.ts'
 
+const ASCII = /^\p{ASCII}*$/u
 const encoder = new TextEncoder()
 const decoder = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true })
 
@@ -54,17 +55,32 @@ export class ByteWriter {
   }
 
   text(value: string): void {
-    this.bytes(encoder.encode(value))
+    if (!ASCII.test(value)) {
+      this.bytes(encoder.encode(value))
+      return
+    }
+    // The encoder's new array would cost several times as much as a short text's bytes.
+    this.uint(value.length)
+    for (let i = 0; i < value.length; i++) this.byte(value.charCodeAt(i))
   }
 
   /** Writes `value` in `count` bits. `count` must not exceed 24. */
   bits(value: number, count: number): void {
-    this.pending |= value << this.pendingBits
-    this.pendingBits += count
-    for (; this.pendingBits >= 8; this.pendingBits -= 8) {
-      this.byte(this.pending)
-      this.pending >>>= 8
-    }
+    if (this.length + 3 > this.buffer.length) this.grow(3)
+    const { buffer, length } = this
+    const pending = this.pending | (value << this.pendingBits)
+    const pendingBits = this.pendingBits + count
+    // Writing all three bytes that may be full is faster than finding out which are. The rest are written again.
+    buffer[length] = pending
+    buffer[length + 1] = pending >> 8
+    buffer[length + 2] = pending >> 16
+    this.length = length + (pendingBits >> 3)
+    this.pending = pending >> (pendingBits & 24)
+    this.pendingBits = pendingBits & 7
+  }
+
+  zeros(count: number): void {
+    for (; count > 0; count -= 24) this.bits(0, Math.min(count, 24))
   }
 
   unary(value: number): void {
