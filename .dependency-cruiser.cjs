@@ -11,13 +11,22 @@ const LAYERS = [
   ['src/store', 'src/libp2p'],
   ['src/ingest'],
   ['src/holder'],
+  ['src/placements'],
   ['src/query', 'src/overlay'],
   ['src/statistics'],
   ['src/synopsis'],
   ['src/sketch'],
 ]
 /** The protocol and the query layer. They do no I/O, so that they also run in virtual time. */
-const PURE = ['src/engine', 'src/query', 'src/overlay', 'src/statistics', 'src/synopsis', 'src/sketch']
+const PURE = [
+  'src/engine',
+  'src/placements',
+  'src/query',
+  'src/overlay',
+  'src/statistics',
+  'src/synopsis',
+  'src/sketch',
+]
 
 const within = (folders) => `^(${folders.join('|')})/`
 const rule = (name, from, to) => ({ name, severity: 'error', from, to })
@@ -40,7 +49,7 @@ module.exports = {
     ),
     rule(
       'moving-synopses-needs-no-sql',
-      { path: within(['src/network', 'src/libp2p', 'src/overlay']) },
+      { path: within(['src/network', 'src/libp2p', 'src/placements', 'src/overlay']) },
       { path: within(['src/query', 'src/statistics', 'src/ingest', 'src/store']) },
     ),
     rule(

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { PlacementFactory } from '../src/overlay/placement.ts'
-import { PLACEMENTS } from '../src/overlay/placements.ts'
+import { PLACEMENTS } from '../src/placements/placements.ts'
 import { suggest } from '../src/query/names.ts'
 import { type ChurnModel, timelineOf } from './churn/timeline.ts'
 import { traceCsv } from './churn/trace.ts'

@@ -1,6 +1,6 @@
 import type { Cost, OnFinished } from '../src/engine/executor.ts'
 import { messageOf, PeerstatError } from '../src/errors.ts'
-import { PLACEMENTS } from '../src/overlay/placements.ts'
+import { PLACEMENTS } from '../src/placements/placements.ts'
 import type { Absent, HistogramAnswer, HistogramRequest, QueryAnswer, QueryRequest } from '../src/query/answers.ts'
 import { relationNamed } from '../src/query/names.ts'
 import { type PreparedQuestion, prepare } from '../src/query/prepare.ts'

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path'
 import { messageOf } from '../../src/errors.ts'
-import { builderFor } from '../../src/overlay/placements.ts'
+import { builderFor } from '../../src/placements/placements.ts'
 import { type Random, seededRandom, shuffle } from '../../src/sketch/random.ts'
 import { adoptDefinition } from '../../src/synopsis/definition/adopt.ts'
 import type { ColumnDefinition, RelationDefinition } from '../../src/synopsis/definition/definition.ts'

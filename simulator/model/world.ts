@@ -20,9 +20,11 @@
  * no timers and no replies. Nothing here reads the real time or unseeded randomness.
  * After the start, a node knows only the peers that it has stored, been invited by, or heard of in a message.
  */
+
 import type { OverlayOptions } from '../../src/overlay/overlay.ts'
 import { ignore } from '../../src/overlay/placement.ts'
 import type { Position } from '../../src/overlay/position.ts'
+import { PLACEMENTS } from '../../src/placements/placements.ts'
 import { type Random, seededRandom } from '../../src/sketch/random.ts'
 import { Clock } from './clock.ts'
 import { Gossip } from './gossip.ts'
@@ -35,7 +37,7 @@ import { type NodeEnvironment, SimulatedNode } from './node.ts'
 import { OnlineMachines } from './online.ts'
 import { Transport } from './transport.ts'
 
-export interface WorldOptions extends OverlayOptions {
+export interface WorldOptions extends Partial<OverlayOptions> {
   readonly seed: number
   readonly network?: Partial<NetworkModel>
   /** Whether every message passes through the wire codec. */
@@ -68,13 +70,13 @@ export class World implements NodeEnvironment {
   private readonly nextPosition: () => Position
   private lastStarted: Machine | undefined = undefined
 
-  constructor({ seed, network, useCodec = false, ...overlayOptions }: WorldOptions) {
+  constructor({ seed, network, useCodec = false, placements = PLACEMENTS, ...overlayOptions }: WorldOptions) {
     const model = { latencyMs: () => 50, loss: 0, bytesPerMs: Number.POSITIVE_INFINITY, ...network }
     // The labels seed the streams, so changing a label would change the runs' fingerprints.
     this.links = new Links(this.clock, model, seededRandom(seed, 'wires'))
     this.transport = new Transport(this.clock, this.links, this.machines, useCodec)
     this.gossip = new Gossip(this.clock, this.links, this.online, this.transport, seededRandom(seed, 'gossip'))
-    this.overlayOptions = overlayOptions
+    this.overlayOptions = { ...overlayOptions, placements }
     this.protocolRandom = seededRandom(seed, 'protocol')
     this.tableRandom = seededRandom(seed, 'tables')
     this.nextPosition = drawPositions(seed)

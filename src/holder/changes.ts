@@ -1,6 +1,6 @@
 /** Works out the fragment that follows from a load or a removal. */
 import { MAX_FRAGMENTS, tooManyFragments, unknownPlacement } from '../overlay/overlay.ts'
-import { canAppend, PLACEMENTS } from '../overlay/placements.ts'
+import { canAppend, PLACEMENTS } from '../placements/placements.ts'
 import { call, columnValue } from '../query/logical/expression.ts'
 import { appendSynopsis, requireKeyValues } from '../synopsis/building/builder.ts'
 import { adoptSample, type SampleOptions } from '../synopsis/building/sample-builder.ts'
@@ -23,7 +23,7 @@ export interface Load<Segment> extends Omit<KnownDefinitions, 'own'> {
 }
 
 export function checkPlacement({ placement }: LoadChoices): void {
-  if (placement !== undefined && !PLACEMENTS.has(placement)) throw unknownPlacement(placement)
+  if (placement !== undefined && !PLACEMENTS.has(placement)) throw unknownPlacement(placement, PLACEMENTS)
 }
 
 export function checkRoomFor(name: string, held: ReadonlyMap<string, unknown>): void {

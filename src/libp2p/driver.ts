@@ -32,6 +32,7 @@ import { ignore } from '../overlay/placement.ts'
 import { nearestOf } from '../overlay/position.ts'
 import { decodeRequest } from '../overlay/wire/codec.ts'
 import { PendingCalls } from '../pending-calls.ts'
+import { PLACEMENTS } from '../placements/placements.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { PartialAnswer } from '../synopsis/subtotal/subtotal.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
@@ -106,7 +107,7 @@ export class Driver {
       onNewInstance: (record) => this.lookForTwins(record),
       onTwin: (twin) => this.foundTwin(twin),
     }
-    this.overlay = new Overlay(this.ports, { refreshMs: init.refreshMs, member })
+    this.overlay = new Overlay(this.ports, { placements: PLACEMENTS, refreshMs: init.refreshMs, member })
   }
 
   /** Registers the protocol. Call it before libp2p listens, so that identify tells the first peers of the protocol. */

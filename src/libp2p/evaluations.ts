@@ -1,8 +1,7 @@
 import { messageOf, PeerstatError } from '../errors.ts'
 import type { Gate } from '../holder/gate.ts'
 import type { OnEvaluated, Ports, Timer } from '../overlay/ports.ts'
-import type { HolderQuery } from '../synopsis/request.ts'
-import { type Failure, isNoPlan, MAX_FAILURE_LENGTH } from '../synopsis/request.ts'
+import { type Failure, type HolderQuery, isNoPlan, MAX_FAILURE_LENGTH } from '../synopsis/request.ts'
 import type { PartialAnswer } from '../synopsis/subtotal/subtotal.ts'
 
 /** Failures of one kind are logged once in this time, so that a client that asks in a loop cannot fill the log. */

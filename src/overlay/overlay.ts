@@ -3,9 +3,8 @@
  *
  *   ports.ts, messages.ts, wire/   What a node needs of the world, what nodes say to each other, and the bytes for that
  *   directory.ts                   Which relations exist, under which definitions
- *   placement.ts, placements.ts    The interface for keeping and finding synopses, and the built-in placements
- *   funnel/, rendezvous/, dhs/     Those placements. The funnel is the default.
- *   hosting/                       Leases and incremental merges, which the funnel and rendezvous share
+ *   placement.ts, funnel/          The interface for keeping and finding synopses, and the default placement
+ *   hosting/                       Leases and incremental merges, which the funnel shares with src/placements/
  *   members/                       Who is in the network, and what each member holds
  *   liveness/                      Telling a busy peer from one that is gone
  *   small-map.ts                   A map that is small while it has one entry
@@ -26,7 +25,7 @@ import type { Released, SynopsisRequest } from '../synopsis/request.ts'
 import { rowsOf, type Size } from '../synopsis/size.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import { RelationDirectory } from './directory.ts'
-import { DEFAULT_SHAPE, type FunnelContext, type FunnelShape } from './funnel/context.ts'
+import { type BuiltInFactory, DEFAULT_SHAPE, type FunnelContext, type FunnelShape } from './funnel/context.ts'
 import { Liveness, type LivenessOwner } from './liveness/liveness.ts'
 import { LostPeers } from './lost-peers.ts'
 import { answerDigest, answerRecords, digestField, levelLists } from './members/list-exchange.ts'
@@ -36,14 +35,15 @@ import type { MemberRecord } from './members/record.ts'
 import { type Announce, BUSY, type Hello, OK, type Request, type Respond } from './messages.ts'
 import {
   countdown,
+  DEFAULT_PLACEMENT,
   DEFAULT_REFRESH_MS,
   ignore,
   type OnSynopsis,
   type Placement,
+  placementOf,
   REQUEST_TIMEOUT_MS,
   type Role,
 } from './placement.ts'
-import { type BuiltInFactory, DEFAULT_PLACEMENT, PLACEMENTS, placementOf } from './placements.ts'
 import type { Ports, Timer } from './ports.ts'
 import { anchorOf, type Peer } from './position.ts'
 import { MAX_FRAGMENTS } from './wire/codec.ts'
@@ -57,8 +57,7 @@ const GOODBYE_MS = 1000
 
 export interface OverlayOptions {
   readonly refreshMs?: number
-  /** The placements by name. Default: the built-in ones. */
-  readonly placements?: ReadonlyMap<string, BuiltInFactory>
+  readonly placements: ReadonlyMap<string, BuiltInFactory>
   readonly shape?: FunnelShape
   readonly member?: MembershipOptions
 }
@@ -86,7 +85,7 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
 
   constructor(
     ports: Ports,
-    { refreshMs = DEFAULT_REFRESH_MS, placements = PLACEMENTS, shape = DEFAULT_SHAPE, member }: OverlayOptions = {},
+    { refreshMs = DEFAULT_REFRESH_MS, placements, shape = DEFAULT_SHAPE, member }: OverlayOptions,
   ) {
     this.ports = ports
     this.refreshMs = refreshMs
@@ -316,8 +315,8 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
     const { ports } = this
     this.timer = ports.after(this.refreshMs, this.onTick)
     this.directory.tick(this.refreshMs)
-    this.lostPeers.tick(this.refreshMs)
     this.members.tick()
+    this.lostPeers.tick(this.refreshMs)
     for (const placement of this.placements) placement.tick()
     if (ports.random() * SYNC_REFRESHES >= 1) return
     const peers = ports.nearest({ high: (ports.random() * 2 ** 32) | 0, low: 0 }, 3)
@@ -337,7 +336,7 @@ export function tooManyFragments(): PeerstatError {
   return new PeerstatError('limit', `A node holds fragments of at most ${MAX_FRAGMENTS} relations. Drop one first.`)
 }
 
-export function unknownPlacement(name: string, known: ReadonlyMap<string, unknown> = PLACEMENTS): PeerstatError {
+export function unknownPlacement(name: string, known: ReadonlyMap<string, unknown>): PeerstatError {
   return new PeerstatError(
     'usage',
     `There is no placement ${JSON.stringify(name)}. Choose one of ${[...known.keys()].join(', ')}.`,

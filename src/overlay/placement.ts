@@ -87,3 +87,10 @@ export function countdown(count: number, done: () => void): () => void {
 
 /** A callback that does nothing, for requests whose reply changes nothing. */
 export function ignore(): void {}
+
+export const DEFAULT_PLACEMENT = 'funnel'
+
+/** The name of the placement that a request is for. */
+export function placementOf(request: Request): string {
+  return ('placement' in request && request.placement) || DEFAULT_PLACEMENT
+}

@@ -1,5 +1,6 @@
 import { sha256 } from '@noble/hashes/sha2.js'
 import { fromString } from 'uint8arrays/from-string'
+import { BoundedMap } from '../bounded-map.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
 
 /** A place in the DHT: the first 64 bits of a SHA-256. */
@@ -23,14 +24,13 @@ export function positionOfKey(key: Uint8Array): Position {
 
 const MAX_CACHED_ANCHORS = 1024
 /** All nodes of a process share this cache, since a simulation has many nodes and few relations. */
-const anchors = new Map<string, Anchor>()
+const anchors = new BoundedMap<string, Anchor>(MAX_CACHED_ANCHORS)
 
 export function anchorOf(relation: string): Anchor {
   let anchor = anchors.get(relation)
   if (anchor === undefined) {
     const key = fromString(`/peerstat/relation/${relation}`)
     anchor = { ...positionOfKey(key), key }
-    if (anchors.size === MAX_CACHED_ANCHORS) anchors.clear()
     anchors.set(relation, anchor)
   }
   return anchor

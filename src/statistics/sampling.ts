@@ -1,8 +1,7 @@
 /** Estimates from a uniform sample without replacement. */
 
 import { type Estimate, exactly, Z95 } from '../sketch/estimate.ts'
-import type { Scalar } from '../synopsis/rows/scalar.ts'
-import { nearestNumber } from '../synopsis/rows/scalar.ts'
+import { nearestNumber, type Scalar } from '../synopsis/rows/scalar.ts'
 import { clamp, exactNumber, type NumericEstimate, sumOf } from './arithmetic.ts'
 import { placeOf } from './quantiles.ts'
 

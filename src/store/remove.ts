@@ -7,7 +7,7 @@ import { blobValue, type DuckDBBlobValue, type DuckDBConnection } from '@duckdb/
 import { PeerstatError } from '../errors.ts'
 import { versionAfter } from '../holder/changes.ts'
 import { type Build, type Rows, rowCountOf } from '../holder/fragment.ts'
-import { canAppend } from '../overlay/placements.ts'
+import { canAppend } from '../placements/placements.ts'
 import { isExpired } from '../query/condition.ts'
 import type { Expression } from '../query/logical/expression.ts'
 import { appendSynopsis } from '../synopsis/building/builder.ts'

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { anchorOf, atDistance } from '../../src/overlay/position.ts'
-import { REPLICAS } from '../../src/overlay/rendezvous/rendezvous.ts'
+import { REPLICAS } from '../../src/placements/rendezvous/rendezvous.ts'
 import { pick, seededRandom } from '../../src/sketch/random.ts'
 import { encodeSynopsis } from '../../src/synopsis/codec/synopsis-codec.ts'
 import {

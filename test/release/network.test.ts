@@ -99,6 +99,25 @@ describe.skipIf(!hasRelease).each([
     },
   )
 
+  test('a sum and an extreme of wide integers are whole, or say that they are not', async () => {
+    const values = nodes.map((_, i) => [1n, 5n].map((step) => 2n ** 62n + BigInt(i) * 10n + step))
+    for (const [i, node] of nodes.entries())
+      await load(
+        node,
+        'wide',
+        values[i].map((x) => ({ x })),
+      )
+    const whole = [values.flat().reduce((sum, x) => sum + x), values.flat().at(-1)].map(String)
+    for (const node of nodes.filter(({ version }) => version === 'today')) {
+      await eventually(async () => {
+        const { nodes: holders, rows, warnings } = await query(node, 'SELECT SUM(x), MAX(x) FROM wide', 'live')
+        expect(holders).toBe(4)
+        if (release === '0.1.0') expect([rows[0][0].exact, warnings.length > 0]).toEqual([false, true])
+        else expect(rows[0].map(({ text, exact }) => exact && text)).toEqual(whole)
+      })
+    }
+  })
+
   test('groups, histograms, descriptions and joins agree', async () => {
     const [a, b] = funnels
     await everywhere(async (node) => {

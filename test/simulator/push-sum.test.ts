@@ -2,7 +2,7 @@ import { expect, test } from 'vitest'
 import { simulate, synopsisOfTotals, totalsOf } from '../../simulator/index.ts'
 import { pushSum } from '../../simulator/push-sum/push-sum.ts'
 import { EMPTY_SHARE, encodePush } from '../../simulator/push-sum/share.ts'
-import { PLACEMENTS } from '../../src/overlay/placements.ts'
+import { PLACEMENTS } from '../../src/placements/placements.ts'
 import { fragmentOf } from '../support/fragments.ts'
 import { answer, networkOf, storeRows } from '../support/network.ts'
 

@@ -1,3 +1,4 @@
+import { BoundedMap } from '../../bounded-map.ts'
 import type { SynopsisResult } from '../../synopsis/request.ts'
 import { memoryBytes, selectTopics } from '../../synopsis/synopsis.ts'
 import { EMPTY_RESULT, type OnResult } from '../hosting/results.ts'
@@ -32,7 +33,7 @@ interface SharedRead {
 /** The reads of standing synopses that pass through one node: cached for a moment, and shared while in flight. */
 export class CatalogReads {
   private readonly ports: Ports
-  private readonly cache = new Map<string, Cached>()
+  private readonly cache = new BoundedMap<string, Cached>(MAX_CACHED)
   private readonly sharedReads = new Map<string, SharedRead>()
   private inFlight = 0
 
@@ -90,8 +91,6 @@ export class CatalogReads {
 
   private remember(key: string, result: SynopsisResult, changes: number): void {
     if (!result.complete || result.synopsis.parts.size === 0 || memoryBytes(result.synopsis) > MAX_CACHED_BYTES) return
-    this.cache.delete(key)
-    for (const oldest of this.cache.keys()) if (this.cache.size >= MAX_CACHED) this.cache.delete(oldest)
     this.cache.set(key, { result, bornMs: this.ports.now() - result.ageMs, changes })
   }
 }

@@ -1,7 +1,7 @@
 import type { Liveness } from '../liveness/liveness.ts'
 import type { Membership } from '../members/membership.ts'
 import type { Peaks } from '../members/peaks.ts'
-import type { PlacementContext } from '../placement.ts'
+import type { Placement, PlacementContext } from '../placement.ts'
 
 /** How many parents each node of a funnel has, and how many children a host takes at most. */
 export interface FunnelShape {
@@ -19,3 +19,6 @@ export interface FunnelContext extends PlacementContext {
   readonly members: Membership
   readonly peaks: Peaks
 }
+
+/** A built-in placement may use more of its node than a `PlacementFactory` is promised. */
+export type BuiltInFactory = (context: FunnelContext) => Placement

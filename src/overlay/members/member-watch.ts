@@ -1,5 +1,6 @@
 import { pick } from '../../sketch/random.ts'
-import { ignore, LEASE_REFRESHES, type PlacementContext } from '../placement.ts'
+import type { LostPeers } from '../lost-peers.ts'
+import { LEASE_REFRESHES, type PlacementContext } from '../placement.ts'
 import type { Peer } from '../position.ts'
 import { type MemberList, WEEK_MS } from './member-list.ts'
 import type { MemberRecord } from './record.ts'
@@ -14,6 +15,7 @@ const MAX_LOSSES = 8
 const MISSED_BEFORE_EXPIRY_MS = 3_600_000
 
 export interface WatchContext extends PlacementContext {
+  readonly lostPeers: LostPeers
   /** Compares directories and member lists with a peer. */
   greet(peer: Peer, done: (answered: boolean) => void): void
   /** Greets a peer, and doubts it if it does not answer. */
@@ -22,7 +24,7 @@ export interface WatchContext extends PlacementContext {
 
 /**
  * Keeps the states in the member list true. The members form a ring by position. Each greets the next online member
- * once a refresh, which finds its death, and calls the absent members before that one, which joins islands again.
+ * once a refresh, which finds its death, and has the absent members before that one called, which joins islands again.
  */
 export class MemberWatch {
   /** Whether this node has heard from the network lately. Without that it cannot say who is online. */
@@ -115,6 +117,6 @@ export class MemberWatch {
 
   private call({ peer, state }: MemberRecord): void {
     if (state === 'online') this.context.greetOrDoubt(peer)
-    else this.context.greet(peer, ignore)
+    else this.context.lostPeers.assign(peer)
   }
 }

@@ -6,8 +6,7 @@
  * hosts merge states without knowing any SQL. Aggregates share states, as SUM and AVG do.
  */
 
-import type { Estimate } from '../../sketch/estimate.ts'
-import { exactly } from '../../sketch/estimate.ts'
+import { type Estimate, exactly } from '../../sketch/estimate.ts'
 import { exactIf } from '../../statistics/arithmetic.ts'
 import type { ColumnStatistics } from '../../statistics/column.ts'
 import type { Distribution } from '../../statistics/distribution.ts'
@@ -16,8 +15,7 @@ import type { Direction, Scalar } from '../../synopsis/rows/scalar.ts'
 import type { QueryAnswer } from '../answers.ts'
 import type { CatalogReader } from '../catalog.ts'
 import type { LiveGroup, LiveMeasure, LiveResult } from '../execute/live.ts'
-import type { Column, Expression } from '../logical/expression.ts'
-import { typeOf } from '../logical/expression.ts'
+import { type Column, type Expression, typeOf } from '../logical/expression.ts'
 import type { Ranking } from '../plan/plan.ts'
 import type { Operands } from '../sql/operands.ts'
 import type { Provenance, QueryTask } from '../task.ts'

@@ -1,8 +1,7 @@
 /** COUNT(*) and COUNT(x). */
 
 import { roundCount } from '../../statistics/arithmetic.ts'
-import type { Expression } from '../logical/expression.ts'
-import { literal } from '../logical/expression.ts'
+import { type Expression, literal } from '../logical/expression.ts'
 import type { AggregateBinders, AggregateCall, AggregateFunction } from './aggregate.ts'
 
 const COUNT: AggregateFunction = {

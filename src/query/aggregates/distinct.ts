@@ -1,8 +1,7 @@
 /** COUNT(DISTINCT x), of values, of tuples and of nodes. */
 
 import { exactIf, exactNumber } from '../../statistics/arithmetic.ts'
-import type { Expression } from '../logical/expression.ts'
-import { call, hashIfPresent } from '../logical/expression.ts'
+import { call, type Expression, hashIfPresent } from '../logical/expression.ts'
 import type { Operands } from '../sql/operands.ts'
 import type { AggregateBinders, AggregateFunction } from './aggregate.ts'
 

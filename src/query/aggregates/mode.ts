@@ -3,16 +3,22 @@
 import { PeerstatError } from '../../errors.ts'
 import { formatNumber } from '../../format-number.ts'
 import { exactly } from '../../sketch/estimate.ts'
-import type { Scalar } from '../../synopsis/rows/scalar.ts'
-import { compareScalars } from '../../synopsis/rows/scalar.ts'
+import { compareScalars, type Scalar } from '../../synopsis/rows/scalar.ts'
 import { MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
-import type { Expression } from '../logical/expression.ts'
-import { conjunction, isPresent } from '../logical/expression.ts'
+import { conjunction, type Expression, isPresent } from '../logical/expression.ts'
 import { isTooManyGroups } from '../plan/plan.ts'
 import { findBestGroups } from '../planner/use-top-list.ts'
 import type { QueryTask } from '../task.ts'
-import type { AggregateBinders, AggregateFunction, Aggregation, Cell, Group, GroupsResult, Round } from './aggregate.ts'
-import { resultColumn } from './aggregate.ts'
+import {
+  type AggregateBinders,
+  type AggregateFunction,
+  type Aggregation,
+  type Cell,
+  type Group,
+  type GroupsResult,
+  type Round,
+  resultColumn,
+} from './aggregate.ts'
 import { ROW_COUNT } from './count.ts'
 
 /** The most frequent values that are compared, to tell whether a mode from estimated counts is certain. */

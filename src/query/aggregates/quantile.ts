@@ -6,8 +6,7 @@ import { nearestNumber } from '../../synopsis/rows/scalar.ts'
 import { lacksGrid } from '../catalog.ts'
 import { DISTRIBUTION_STATISTICS } from '../execute/live.ts'
 import type { AggregateBinders } from './aggregate.ts'
-import type { Quantile } from './tails.ts'
-import { isRoughTail, refineTails } from './tails.ts'
+import { isRoughTail, type Quantile, refineTails } from './tails.ts'
 
 function quantileAt(fraction: number, continuous: boolean): Quantile {
   const fn: Quantile = {

@@ -1,11 +1,9 @@
 import type { NodeId } from '../../synopsis/by-node.ts'
 import type { Batch, NumberVector, Vector } from '../../synopsis/rows/batch.ts'
-import type { Scalar } from '../../synopsis/rows/scalar.ts'
-import { repeat, scalarAt } from '../../synopsis/rows/scalar.ts'
+import { repeat, type Scalar, scalarAt } from '../../synopsis/rows/scalar.ts'
 import type { Computed, Inputs } from '../functions/operator.ts'
 import { mayTieWrongly } from '../functions/wide-integers.ts'
-import type { Expression } from '../logical/expression.ts'
-import { OPERATORS, scalarOfLiteral } from '../logical/expression.ts'
+import { type Expression, OPERATORS, scalarOfLiteral } from '../logical/expression.ts'
 
 /** Whether an operand is known to be an integer to SQL. */
 function isIntegral(expression: Expression): boolean {

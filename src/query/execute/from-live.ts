@@ -13,10 +13,8 @@ import type {
 import type { CatalogReader } from '../catalog.ts'
 import { groupLimit, isTooManyGroups } from '../plan/plan.ts'
 import type { QueryTask } from '../task.ts'
-import type { LiveQuery } from './live.ts'
-import { planOf, provenanceOfRounds, runLive, tryToImprove } from './live.ts'
-import type { Counter } from './top-list.ts'
-import { topGroups } from './top-list.ts'
+import { type LiveQuery, planOf, provenanceOfRounds, runLive, tryToImprove } from './live.ts'
+import { type Counter, topGroups } from './top-list.ts'
 
 type Form = Pick<LiveQuery, 'table' | 'candidates'>
 

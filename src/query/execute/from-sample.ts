@@ -7,8 +7,14 @@ import { SampleEstimator } from '../../statistics/sampling.ts'
 import { RANKS, type Sample } from '../../synopsis/parts/sample.ts'
 import type { Batch } from '../../synopsis/rows/batch.ts'
 import { compareScalars, isScalar, nearestNumber, type Scalar, scalarAt, vectorOf } from '../../synopsis/rows/scalar.ts'
-import type { AggregateCall, Aggregation, Cell, GroupsResult, SampledValues } from '../aggregates/aggregate.ts'
-import { valuesOfRows } from '../aggregates/aggregate.ts'
+import {
+  type AggregateCall,
+  type Aggregation,
+  type Cell,
+  type GroupsResult,
+  type SampledValues,
+  valuesOfRows,
+} from '../aggregates/aggregate.ts'
 import { ROW_COUNT } from '../aggregates/count.ts'
 import { type CatalogReader, readCatalog } from '../catalog.ts'
 import { type Column, columnsOf, type Expression } from '../logical/expression.ts'

@@ -2,13 +2,11 @@
 
 import { exceedsSafeInteger } from '../../statistics/arithmetic.ts'
 import type { TypeClass } from '../../synopsis/rows/batch.ts'
-import type { Scalar } from '../../synopsis/rows/scalar.ts'
-import { integerOf, nearestNumber } from '../../synopsis/rows/scalar.ts'
+import { integerOf, nearestNumber, type Scalar } from '../../synopsis/rows/scalar.ts'
 import type { Cell } from '../aggregates/aggregate.ts'
 import type { Aggregated, Plain } from '../answers.ts'
 import { formatTime } from '../functions/calendar.ts'
-import type { Expression, Typed } from '../logical/expression.ts'
-import { typeOf } from '../logical/expression.ts'
+import { type Expression, type Typed, typeOf } from '../logical/expression.ts'
 
 export function plainOf(value: Scalar, typeClass: TypeClass | undefined): Plain {
   if (value === null || typeof value === 'string') return value

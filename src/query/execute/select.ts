@@ -15,11 +15,17 @@ import { allowsLive } from '../../synopsis/definition/capabilities.ts'
 import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
 import type { GroupsResult } from '../aggregates/aggregate.ts'
 import type { Aggregated, Plain, QueryAnswer, QueryRequest } from '../answers.ts'
-import type { CatalogReader } from '../catalog.ts'
-import { readCatalog } from '../catalog.ts'
+import { type CatalogReader, readCatalog } from '../catalog.ts'
 import { typeOf } from '../logical/expression.ts'
-import type { Aggregate, GroupSource, LogicalPlan, Project } from '../logical/plan.ts'
-import { aggregationOf, columnTypeOf, findNode } from '../logical/plan.ts'
+import {
+  type Aggregate,
+  aggregationOf,
+  columnTypeOf,
+  findNode,
+  type GroupSource,
+  type LogicalPlan,
+  type Project,
+} from '../logical/plan.ts'
 import { isTooCostly } from '../plan/cost.ts'
 import { deriveAtHolders } from '../planner/derive-at-holders.ts'
 import { applyCatalog, chooseSources, statisticsFor } from '../planner/planner.ts'

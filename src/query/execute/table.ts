@@ -1,21 +1,27 @@
 import type { Vector } from '../../synopsis/rows/batch.ts'
-import type { Scalar } from '../../synopsis/rows/scalar.ts'
 import {
   ASCENDING,
   compareInOrder,
   compareScalars,
   nearestNumber,
+  type Scalar,
   scalarAt,
   scalarOfDecimal,
   vectorOf,
 } from '../../synopsis/rows/scalar.ts'
-import type { Aggregation, Cell, Group, SortKey } from '../aggregates/aggregate.ts'
-import { aggregateSlot, keepsPlaces, keyColumn, keySlot } from '../aggregates/aggregate.ts'
-import type { Call, Expression } from '../logical/expression.ts'
-import { call, columnsOf, literal, rewrite } from '../logical/expression.ts'
+import {
+  type Aggregation,
+  aggregateSlot,
+  type Cell,
+  type Group,
+  keepsPlaces,
+  keyColumn,
+  keySlot,
+  type SortKey,
+} from '../aggregates/aggregate.ts'
+import { type Call, call, columnsOf, type Expression, literal, rewrite } from '../logical/expression.ts'
 import { checkAskerCost } from '../plan/cost.ts'
-import type { Digits } from '../planner/decimals.ts'
-import { withDecimals } from '../planner/decimals.ts'
+import { type Digits, withDecimals } from '../planner/decimals.ts'
 import { Evaluator } from './evaluate.ts'
 
 /** What has been learned while a table and those made from it were evaluated. */

@@ -4,10 +4,19 @@ import { textVector } from '../../synopsis/rows/batch.ts'
 import { integerOf, type Scalar, scalarOfInteger } from '../../synopsis/rows/scalar.ts'
 import { MAX_TIME_MS, parseTime } from './calendar.ts'
 import { round, transform } from './number-vectors.ts'
-import type { OperatorDefinition } from './operator.ts'
-import { byRow, integer, SLOW_ROW_NS } from './operator.ts'
-import type { SqlParameters, Term } from './terms.ts'
-import { as, double, doubleTerm, isInteger, numberOf, textTerm, timeTerm, when } from './terms.ts'
+import { byRow, integer, type OperatorDefinition, SLOW_ROW_NS } from './operator.ts'
+import {
+  as,
+  double,
+  doubleTerm,
+  isInteger,
+  numberOf,
+  type SqlParameters,
+  type Term,
+  textTerm,
+  timeTerm,
+  when,
+} from './terms.ts'
 
 /** These patterns mean the same in JavaScript and in RE2. */
 const NUMBER_TEXT = /^ *[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})? *$/

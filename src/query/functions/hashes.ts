@@ -3,8 +3,7 @@
 import { hashed, hashPair } from '../../sketch/hash.ts'
 import { RowHashes } from '../../synopsis/building/row-hashes.ts'
 import { repeat } from '../../synopsis/rows/scalar.ts'
-import type { OperatorDefinition } from './operator.ts'
-import { areNumbers } from './operator.ts'
+import { areNumbers, type OperatorDefinition } from './operator.ts'
 
 /** Hashes stay below this bound, so that each takes at most seven bytes in a plan. */
 export const HASH_RANGE = 2 ** 47

@@ -1,11 +1,8 @@
 /** Comparisons, connectives and choices. */
-import type { NumberVector, TextVector, Vector } from '../../synopsis/rows/batch.ts'
-import { isNullAt } from '../../synopsis/rows/batch.ts'
+import { isNullAt, type NumberVector, type TextVector, type Vector } from '../../synopsis/rows/batch.ts'
 import { calculate, searchConstants } from './number-vectors.ts'
-import type { OperatorDefinition } from './operator.ts'
-import { sharedType } from './operator.ts'
-import type { Term } from './terms.ts'
-import { as, booleanTerm, commonType, constantTerm, isInteger, numberOf, when } from './terms.ts'
+import { type OperatorDefinition, sharedType } from './operator.ts'
+import { as, booleanTerm, commonType, constantTerm, isInteger, numberOf, type Term, when } from './terms.ts'
 import { chooseTexts, compareTexts, textsIn } from './text-vectors.ts'
 import { mayTieWrongly } from './wide-integers.ts'
 

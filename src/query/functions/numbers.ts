@@ -1,14 +1,10 @@
 /** Arithmetic, and the functions of numbers. */
 
 import type { NumberVector } from '../../synopsis/rows/batch.ts'
-import type { Arithmetic } from './number-vectors.ts'
-import { calculate, round, searchConstants, transform } from './number-vectors.ts'
-import type { OperatorDefinition } from './operator.ts'
-import { areNumbers, integer, sharedType } from './operator.ts'
-import type { Term } from './terms.ts'
-import { as, commonType, double, doubleTerm, integerTerm, integerType, isInteger, when } from './terms.ts'
-import type { IntegerOperator } from './wide-integers.ts'
-import { absolute, calculateIntegers } from './wide-integers.ts'
+import { type Arithmetic, calculate, round, searchConstants, transform } from './number-vectors.ts'
+import { areNumbers, integer, type OperatorDefinition, sharedType } from './operator.ts'
+import { as, commonType, double, doubleTerm, integerTerm, integerType, isInteger, type Term, when } from './terms.ts'
+import { absolute, calculateIntegers, type IntegerOperator } from './wide-integers.ts'
 
 const NUMBER = ['number'] as const
 const TWO_NUMBERS = ['number', 'number'] as const

@@ -12,8 +12,7 @@
  */
 import type { NodeId } from '../../synopsis/by-node.ts'
 import type { TypeClass, Vector } from '../../synopsis/rows/batch.ts'
-import type { Scalar } from '../../synopsis/rows/scalar.ts'
-import { scalarAt, vectorOf } from '../../synopsis/rows/scalar.ts'
+import { type Scalar, scalarAt, vectorOf } from '../../synopsis/rows/scalar.ts'
 import type { SqlParameters, Term } from './terms.ts'
 
 export type Constant = number | string

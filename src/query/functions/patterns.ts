@@ -4,10 +4,8 @@ import { RE2JS } from 're2js'
 import { BoundedMap } from '../../bounded-map.ts'
 import { messageOf } from '../../errors.ts'
 import type { TextVector } from '../../synopsis/rows/batch.ts'
-import type { OperatorDefinition } from './operator.ts'
-import { BYTE_NS, byRow, INPUT_LENGTH, texts } from './operator.ts'
-import type { SqlParameters, Term } from './terms.ts'
-import { booleanTerm, textTerm } from './terms.ts'
+import { BYTE_NS, byRow, INPUT_LENGTH, type OperatorDefinition, texts } from './operator.ts'
+import { booleanTerm, type SqlParameters, type Term, textTerm } from './terms.ts'
 import { like } from './text-vectors.ts'
 
 /** A row costs up to its length times the instructions of the pattern. */

@@ -1,12 +1,9 @@
 /** The functions of texts. They count in code points. */
 
 import type { TextVector, TypeClass } from '../../synopsis/rows/batch.ts'
-import type { Scalar } from '../../synopsis/rows/scalar.ts'
-import { nearestNumber } from '../../synopsis/rows/scalar.ts'
-import type { OperatorDefinition } from './operator.ts'
-import { BYTE_NS, byRow, INPUT_LENGTH, integer, texts } from './operator.ts'
-import type { Term } from './terms.ts'
-import { as, integerTerm, isInteger, textTerm, when } from './terms.ts'
+import { nearestNumber, type Scalar } from '../../synopsis/rows/scalar.ts'
+import { BYTE_NS, byRow, INPUT_LENGTH, integer, type OperatorDefinition, texts } from './operator.ts'
+import { as, integerTerm, isInteger, type Term, textTerm, when } from './terms.ts'
 import { changeCase, lengths } from './text-vectors.ts'
 
 export const MAX_PADDED_LENGTH = 256

@@ -1,10 +1,28 @@
 /** The functions of times. */
 
-import type { Field, Period } from './calendar.ts'
-import { addMonths, DAY_MS, EXTRACTORS, FIELDS, MAX_TIME_MS, PERIODS, timeBucket, truncate } from './calendar.ts'
+import {
+  addMonths,
+  DAY_MS,
+  EXTRACTORS,
+  FIELDS,
+  type Field,
+  MAX_TIME_MS,
+  PERIODS,
+  type Period,
+  timeBucket,
+  truncate,
+} from './calendar.ts'
 import { transform } from './number-vectors.ts'
-import type { Constant, OperatorDefinition, ValueType } from './operator.ts'
-import { areNumbers, byRow, INPUT_LENGTH, SLOW_ROW_NS, texts } from './operator.ts'
+import {
+  areNumbers,
+  byRow,
+  type Constant,
+  INPUT_LENGTH,
+  type OperatorDefinition,
+  SLOW_ROW_NS,
+  texts,
+  type ValueType,
+} from './operator.ts'
 import { doubleTerm, integerTerm, microsOf, numberOf, textTerm, timeConstant, timeTerm } from './terms.ts'
 import { timeFormatter, unknownSpecifier } from './time-format.ts'
 import { fromWallClock, isTimeZone, toWallClock } from './time-zones.ts'

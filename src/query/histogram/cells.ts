@@ -11,8 +11,7 @@ import { type Column, call, conjunction, isPresent, literal } from '../logical/e
 import { unsupported } from '../sql/syntax.ts'
 import type { QueryTask } from '../task.ts'
 import { countBins } from './bins.ts'
-import type { Bounds, HistogramResult, HistogramSpec } from './buckets.ts'
-import { between } from './buckets.ts'
+import { type Bounds, between, type HistogramResult, type HistogramSpec } from './buckets.ts'
 
 const WAVELET_BINS = 64
 /** Each slab of an equi-depth histogram chooses its own edges among this many of the second column. */

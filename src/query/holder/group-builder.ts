@@ -5,10 +5,8 @@ import { Total } from '../../synopsis/building/totals.ts'
 import { MAX_CELLS } from '../../synopsis/grid/cells.ts'
 import { type NumberVector, sliceOf, type Vector } from '../../synopsis/rows/batch.ts'
 import type { Figure } from '../../synopsis/subtotal/figures.ts'
-import type { StateBuilder, StateName } from '../aggregates/states.ts'
-import { STATES } from '../aggregates/states.ts'
-import type { Plan } from '../plan/plan.ts'
-import { statesOf } from '../plan/plan.ts'
+import { STATES, type StateBuilder, type StateName } from '../aggregates/states.ts'
+import { type Plan, statesOf } from '../plan/plan.ts'
 import type { Holder } from './partial-answer.ts'
 
 /** The values of a batch's measures, with the rows of each group together. */

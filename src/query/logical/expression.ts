@@ -1,7 +1,6 @@
 /** Typed expressions over the rows of a batch. The asker builds them from SQL, and holders receive them in a plan. */
 
-import type { ColumnDefinition } from '../../synopsis/definition/definition.ts'
-import { classOf, idOf } from '../../synopsis/definition/definition.ts'
+import { type ColumnDefinition, classOf, idOf } from '../../synopsis/definition/definition.ts'
 import type { TypeClass } from '../../synopsis/rows/batch.ts'
 import type { Scalar } from '../../synopsis/rows/scalar.ts'
 import { CONVERSIONS } from '../functions/conversions.ts'

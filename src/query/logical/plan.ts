@@ -7,8 +7,7 @@ import type { ColumnType, RelationDefinition } from '../../synopsis/definition/d
 import type { Aggregation, SortKey } from '../aggregates/aggregate.ts'
 import type { WantedStatistics } from '../catalog.ts'
 import type { Comparison } from '../functions/logic.ts'
-import type { Expression } from './expression.ts'
-import { isNull, typeOf } from './expression.ts'
+import { type Expression, isNull, typeOf } from './expression.ts'
 
 export interface TableScan {
   readonly kind: 'scan'

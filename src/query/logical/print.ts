@@ -2,10 +2,8 @@
 
 import { plainOf } from '../execute/result.ts'
 import type { Plan } from '../plan/plan.ts'
-import type { Expression } from './expression.ts'
-import { scalarOfLiteral } from './expression.ts'
-import type { LogicalPlan, Operand } from './plan.ts'
-import { columnTypeOf } from './plan.ts'
+import { type Expression, scalarOfLiteral } from './expression.ts'
+import { columnTypeOf, type LogicalPlan, type Operand } from './plan.ts'
 
 export function printExpression(term: Expression): string {
   if (term.op === 'literal')

@@ -9,8 +9,7 @@ import { PeerstatError } from '../../errors.ts'
 import type { Batch } from '../../synopsis/rows/batch.ts'
 import { STATES } from '../aggregates/states.ts'
 import { BYTE_NS, INPUT_LENGTH } from '../functions/operator.ts'
-import type { Call, Expression } from '../logical/expression.ts'
-import { OPERATORS } from '../logical/expression.ts'
+import { type Call, type Expression, OPERATORS } from '../logical/expression.ts'
 import { expressionsOf, type Plan } from './plan.ts'
 
 /** The size of a column of texts, in bytes. */

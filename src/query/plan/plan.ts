@@ -6,8 +6,7 @@ import type { Scalar } from '../../synopsis/rows/scalar.ts'
 import { MAX_TABLE_BYTES, MAX_TABLE_FIGURES, MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
 import type { ListOrder } from '../../synopsis/subtotal/top-list.ts'
 import { MAX_PARTS } from '../../synopsis/synopsis.ts'
-import type { StateName } from '../aggregates/states.ts'
-import { STATE_NAMES } from '../aggregates/states.ts'
+import { STATE_NAMES, type StateName } from '../aggregates/states.ts'
 import type { Expression } from '../logical/expression.ts'
 
 export interface Measure {

@@ -6,18 +6,14 @@
 import { entryWords } from '../../sketch/packed.ts'
 import { Tally } from '../../sketch/tally.ts'
 import type { NodeId } from '../../synopsis/by-node.ts'
-import type { Part } from '../../synopsis/parts/part.ts'
-import { samePart } from '../../synopsis/parts/part.ts'
+import { type Part, samePart } from '../../synopsis/parts/part.ts'
 import type { SynopsisResult } from '../../synopsis/request.ts'
 import { hasMixedVersions, sameRoster } from '../../synopsis/roster.ts'
-import type { Figure } from '../../synopsis/subtotal/figures.ts'
-import { partOf } from '../../synopsis/subtotal/figures.ts'
-import type { Groups } from '../../synopsis/subtotal/group-table.ts'
-import { GroupTable, withinCellLimit } from '../../synopsis/subtotal/group-table.ts'
+import { type Figure, partOf } from '../../synopsis/subtotal/figures.ts'
+import { type Groups, GroupTable, withinCellLimit } from '../../synopsis/subtotal/group-table.ts'
 import { isExact } from '../../synopsis/subtotal/subtotal.ts'
 import type { StateName } from '../aggregates/states.ts'
-import type { Plan } from './plan.ts'
-import { groupLimit, slotsOf } from './plan.ts'
+import { groupLimit, type Plan, slotsOf } from './plan.ts'
 
 /** A part's name has room for this much of a group's key, as JSON. */
 const MAX_GROUP_KEY_BYTES = 2000

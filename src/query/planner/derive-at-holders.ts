@@ -4,10 +4,8 @@
  */
 
 import { keyColumn, keySlot } from '../aggregates/aggregate.ts'
-import type { Expression } from '../logical/expression.ts'
-import { columnsOf, fingerprint, rewrite } from '../logical/expression.ts'
-import type { LogicalPlan } from '../logical/plan.ts'
-import { findNode, mapOverGroups, rewriteNodes } from '../logical/plan.ts'
+import { columnsOf, type Expression, fingerprint, rewrite } from '../logical/expression.ts'
+import { findNode, type LogicalPlan, mapOverGroups, rewriteNodes } from '../logical/plan.ts'
 
 /** An expression over groups as one over rows, or undefined if it reads an aggregate. */
 export function overRows(value: Expression, groups: readonly Expression[]): Expression | undefined {

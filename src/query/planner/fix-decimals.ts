@@ -4,10 +4,8 @@ import type { AggregateCall } from '../aggregates/aggregate.ts'
 import { isCount } from '../aggregates/count.ts'
 import type { CatalogReader } from '../catalog.ts'
 import { typeOf } from '../logical/expression.ts'
-import type { Aggregate, TableScan } from '../logical/plan.ts'
-import { aggregationOf } from '../logical/plan.ts'
-import type { Prepared } from '../values.ts'
-import { prepareFilter, prepareValue, withWarnings } from '../values.ts'
+import { type Aggregate, aggregationOf, type TableScan } from '../logical/plan.ts'
+import { type Prepared, prepareFilter, prepareValue, withWarnings } from '../values.ts'
 
 function prepareCall(catalog: CatalogReader, given: AggregateCall): Prepared<AggregateCall> {
   if (isCount(given) && !('args' in given.value)) return { value: given, doubts: [], notes: [] }

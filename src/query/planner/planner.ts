@@ -18,10 +18,17 @@ import { NODE_COLUMN } from '../aggregates/distinct.ts'
 import type { Mode } from '../answers.ts'
 import type { CatalogReader, WantedStatistics } from '../catalog.ts'
 import { refuseLive } from '../execute/live.ts'
-import type { Expression } from '../logical/expression.ts'
-import { columnsOf } from '../logical/expression.ts'
-import type { Aggregate, Join, LogicalPlan, TableScan } from '../logical/plan.ts'
-import { aggregationOf, findNode, mapOverGroups, rewriteNodes } from '../logical/plan.ts'
+import { columnsOf, type Expression } from '../logical/expression.ts'
+import {
+  type Aggregate,
+  aggregationOf,
+  findNode,
+  type Join,
+  type LogicalPlan,
+  mapOverGroups,
+  rewriteNodes,
+  type TableScan,
+} from '../logical/plan.ts'
 import { bind } from '../sql/bind-expression.ts'
 import { bindFrom } from '../sql/bind-from.ts'
 import type { Statement, Syntax } from '../sql/syntax.ts'

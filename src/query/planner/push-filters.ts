@@ -1,8 +1,7 @@
 /** Gives each condition to the scan whose columns it reads, and makes a join's predicates of the others. */
 
 import { isComparison } from '../functions/logic.ts'
-import type { Expression } from '../logical/expression.ts'
-import { conjunction, conjuncts, fingerprint, hashIfPresent, rewrite } from '../logical/expression.ts'
+import { conjunction, conjuncts, type Expression, fingerprint, hashIfPresent, rewrite } from '../logical/expression.ts'
 import type { Join, JoinPredicate, LogicalPlan, Operand, TableScan } from '../logical/plan.ts'
 import { unsupported } from '../sql/syntax.ts'
 

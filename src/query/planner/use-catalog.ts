@@ -1,15 +1,11 @@
 /** Lets the catalog try a query that relates no two columns, since it describes each column by itself. */
 
 import { RELATION } from '../../synopsis/parts/names.ts'
-import type { Aggregation } from '../aggregates/aggregate.ts'
-import { valuesOfRows } from '../aggregates/aggregate.ts'
+import { type Aggregation, valuesOfRows } from '../aggregates/aggregate.ts'
 import { isRowCount } from '../aggregates/count.ts'
-import type { WantedStatistics } from '../catalog.ts'
-import { statisticsForNulls } from '../catalog.ts'
-import type { Column, Expression } from '../logical/expression.ts'
-import { columnsOf, isNull, uses } from '../logical/expression.ts'
-import type { Aggregate } from '../logical/plan.ts'
-import { aggregationOf } from '../logical/plan.ts'
+import { statisticsForNulls, type WantedStatistics } from '../catalog.ts'
+import { type Column, columnsOf, type Expression, isNull, uses } from '../logical/expression.ts'
+import { type Aggregate, aggregationOf } from '../logical/plan.ts'
 
 export const NO_NODES = 'it does not know which nodes hold which values'
 

@@ -1,8 +1,7 @@
 /** Adds a live query, which can answer anything. */
 
 import type { WantedStatistics } from '../catalog.ts'
-import type { Aggregate } from '../logical/plan.ts'
-import { aggregationOf } from '../logical/plan.ts'
+import { type Aggregate, aggregationOf } from '../logical/plan.ts'
 
 export function useHolders(node: Aggregate): Aggregate {
   // The distinct values of the keys can show that the groups are too many for a synopsis, or few enough for a table.

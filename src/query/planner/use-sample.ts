@@ -3,12 +3,10 @@
 import { hasWholeSynopses } from '../../synopsis/definition/capabilities.ts'
 import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
 import { RELATION } from '../../synopsis/parts/names.ts'
-import type { Aggregation } from '../aggregates/aggregate.ts'
-import { valuesOfRows } from '../aggregates/aggregate.ts'
+import { type Aggregation, valuesOfRows } from '../aggregates/aggregate.ts'
 import type { WantedStatistics } from '../catalog.ts'
 import { columnsOf, uses } from '../logical/expression.ts'
-import type { Aggregate } from '../logical/plan.ts'
-import { aggregationOf } from '../logical/plan.ts'
+import { type Aggregate, aggregationOf } from '../logical/plan.ts'
 
 /** What to read in order to answer from the sample, or undefined if a sample cannot give the answer. */
 export function statisticsForSample(query: Aggregation, definition: RelationDefinition): WantedStatistics | undefined {

@@ -1,15 +1,18 @@
 /** Finds the scores by which holders can rank a query's groups, so that only the best groups need to be counted. */
 
-import type { Direction } from '../../synopsis/rows/scalar.ts'
-import { ASCENDING } from '../../synopsis/rows/scalar.ts'
+import { ASCENDING, type Direction } from '../../synopsis/rows/scalar.ts'
 import { MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
 import { MAX_SCORES } from '../../synopsis/subtotal/top-list.ts'
-import type { Aggregation, BestGroups, GroupRanking, SortKey } from '../aggregates/aggregate.ts'
-import { aggregateSlot, keyColumn } from '../aggregates/aggregate.ts'
-import type { Expression } from '../logical/expression.ts'
-import { conjuncts } from '../logical/expression.ts'
-import type { LogicalPlan } from '../logical/plan.ts'
-import { aggregationOf, findNode, rewriteNodes } from '../logical/plan.ts'
+import {
+  type Aggregation,
+  aggregateSlot,
+  type BestGroups,
+  type GroupRanking,
+  keyColumn,
+  type SortKey,
+} from '../aggregates/aggregate.ts'
+import { conjuncts, type Expression } from '../logical/expression.ts'
+import { aggregationOf, findNode, type LogicalPlan, rewriteNodes } from '../logical/plan.ts'
 import { overRows } from './derive-at-holders.ts'
 
 /** The groups that a query needs: the first `rows` that pass `having`. */

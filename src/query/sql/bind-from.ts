@@ -1,17 +1,13 @@
 /** Binds FROM and WHERE: the rows of a statement, and the scope in which its other clauses name their columns. */
 
 import { PeerstatError } from '../../errors.ts'
-import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
-import { idOf } from '../../synopsis/definition/definition.ts'
+import { idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'
 import { NODE_COLUMN } from '../aggregates/distinct.ts'
-import type { Expression } from '../logical/expression.ts'
-import { call, columnValue, conjunction } from '../logical/expression.ts'
+import { call, columnValue, conjunction, type Expression } from '../logical/expression.ts'
 import type { LogicalPlan, TableScan } from '../logical/plan.ts'
 import { columnNamed, findNamed, noSuchColumn, suggest } from '../names.ts'
-import type { Scope } from './bind-expression.ts'
-import { bind, bindConditions, isAggregate } from './bind-expression.ts'
-import type { Name, Source, Statement, Subquery } from './syntax.ts'
-import { apply } from './syntax.ts'
+import { bind, bindConditions, isAggregate, type Scope } from './bind-expression.ts'
+import { apply, type Name, type Source, type Statement, type Subquery } from './syntax.ts'
 import { unify } from './types.ts'
 
 type LookUp = (name: Name) => Expression

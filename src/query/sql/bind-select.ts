@@ -1,19 +1,15 @@
 /** Binds a SELECT to a plan, which gives the types of its result before anything runs. */
 
 import { PeerstatError } from '../../errors.ts'
-import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
-import { idOf } from '../../synopsis/definition/definition.ts'
-import type { AggregateCall } from '../aggregates/aggregate.ts'
-import { keyColumn, resultColumn } from '../aggregates/aggregate.ts'
+import { idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'
+import { type AggregateCall, keyColumn, resultColumn } from '../aggregates/aggregate.ts'
 import { NODE_COLUMN } from '../aggregates/distinct.ts'
 import { fingerprint } from '../logical/expression.ts'
 import type { LogicalPlan, Project } from '../logical/plan.ts'
 import { findNamed } from '../names.ts'
-import type { Scope } from './bind-expression.ts'
-import { bind, bindAggregate, bindConditions, holdsAggregate, isAggregate } from './bind-expression.ts'
+import { bind, bindAggregate, bindConditions, holdsAggregate, isAggregate, type Scope } from './bind-expression.ts'
 import { bindFrom, isNodeColumn } from './bind-from.ts'
-import type { Name, Statement, Syntax } from './syntax.ts'
-import { isAll, unsupported } from './syntax.ts'
+import { isAll, type Name, type Statement, type Syntax, unsupported } from './syntax.ts'
 
 /** The output that GROUP BY 2 or ORDER BY 2 means. */
 function atPosition(statement: Statement, syntax: Syntax, clause: string): Syntax | undefined {

@@ -1,9 +1,7 @@
 import { PeerstatError } from '../../errors.ts'
 import type { TypeClass } from '../../synopsis/rows/batch.ts'
-import type { Constant } from '../functions/operator.ts'
-import { MAX_PATTERN_LENGTH } from '../functions/operator.ts'
-import type { Expression, Operator } from '../logical/expression.ts'
-import { OPERATORS } from '../logical/expression.ts'
+import { type Constant, MAX_PATTERN_LENGTH } from '../functions/operator.ts'
+import { type Expression, OPERATORS, type Operator } from '../logical/expression.ts'
 import { type Application, type Syntax, unsupported } from './syntax.ts'
 import { convert, fold, unify } from './types.ts'
 

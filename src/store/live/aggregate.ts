@@ -1,8 +1,7 @@
 /** Aggregates a relation without a key. One statement gives the totals, and one more feeds each measure's sketches. */
 
 import { rowCountOf } from '../../holder/fragment.ts'
-import type { Recipe } from '../../query/aggregates/states.ts'
-import { STATES, totalSql } from '../../query/aggregates/states.ts'
+import { type Recipe, STATES, totalSql } from '../../query/aggregates/states.ts'
 import { Aggregation, WEIGHT } from '../../query/holder/aggregation.ts'
 import type { Outcome } from '../../query/holder/partial-answer.ts'
 import type { Column, Expression } from '../../query/logical/expression.ts'

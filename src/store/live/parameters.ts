@@ -1,7 +1,6 @@
 import { BIGINT, DOUBLE, type DuckDBType, type DuckDBValue, HUGEINT, VARCHAR } from '@duckdb/node-api'
 import type { Constant } from '../../query/functions/operator.ts'
-import type { SqlParameters } from '../../query/functions/terms.ts'
-import { integerType } from '../../query/functions/terms.ts'
+import { integerType, type SqlParameters } from '../../query/functions/terms.ts'
 
 /** The constants of a plan. A term has a placeholder for each, and `statement` numbers those that are used. */
 export class BoundParameters implements SqlParameters {

@@ -1,10 +1,8 @@
 import { setImmediate } from 'node:timers/promises'
 import type { DuckDBConnection } from '@duckdb/node-api'
 import { runInSlices, type Steps } from '../../steps.ts'
-import type { Batch } from '../../synopsis/rows/batch.ts'
-import { lacksDigits } from '../../synopsis/rows/batch.ts'
-import type { Select } from '../scan.ts'
-import { batchesOf } from '../scan.ts'
+import { type Batch, lacksDigits } from '../../synopsis/rows/batch.ts'
+import { batchesOf, type Select } from '../scan.ts'
 import type { HeldFragment } from './compiler.ts'
 
 /** What the statements of one live query share. The store sees to it that all read the same rows. */

@@ -1,5 +1,4 @@
-import type { Term } from '../../query/functions/terms.ts'
-import { isInteger, numberOf } from '../../query/functions/terms.ts'
+import { isInteger, numberOf, type Term } from '../../query/functions/terms.ts'
 import { conjuncts, type Expression } from '../../query/logical/expression.ts'
 import type { Plan } from '../../query/plan/plan.ts'
 import { integerOf, type Scalar } from '../../synopsis/rows/scalar.ts'

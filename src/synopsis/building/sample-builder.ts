@@ -2,6 +2,7 @@ import { PeerstatError } from '../../errors.ts'
 import { hashed, hashPair, hashText } from '../../sketch/hash.ts'
 import type { Tally } from '../../sketch/tally.ts'
 import type { NodeId } from '../by-node.ts'
+import { hasWholeSynopses } from '../definition/capabilities.ts'
 import type { RelationDefinition } from '../definition/definition.ts'
 import { MAX_SAMPLE_CHARS, MAX_SAMPLE_ROWS, RANKS, Sample, type SampledRow } from '../parts/sample.ts'
 import type { Batch } from '../rows/batch.ts'
@@ -28,8 +29,11 @@ export function adoptSample(
   if (!sample) return undefined
   if (!Number.isInteger(sample) || sample < 0 || sample > MAX_SAMPLE_ROWS)
     throw new PeerstatError('usage', `A sample has up to ${MAX_SAMPLE_ROWS} rows, unlike ${sample}. Correct --sample.`)
-  if (placement === 'dhs')
-    throw new PeerstatError('unsupported', 'The dhs placement holds only bits, and no sample. Leave out --sample.')
+  if (!hasWholeSynopses({ placement }))
+    throw new PeerstatError(
+      'unsupported',
+      `The ${placement} placement holds only bits, and no sample. Leave out --sample.`,
+    )
   return sample
 }
 

@@ -4,7 +4,7 @@
  * can read them all, and the same few nodes hold every high plane. Here a read is of one relation, so each relation has
  * its own layout.
  */
-import type { Ports } from '../ports.ts'
+import type { Ports } from '../../overlay/ports.ts'
 
 /**
  * Messages are routed by 32 bits of id, as in the paper, which gives 32 regions. Higher planes share the last region.

@@ -18,17 +18,23 @@
  */
 
 import { PeerstatError } from '../../errors.ts'
+import { MAX_HOSTED_BYTES } from '../../overlay/funnel/funnel.ts'
+import type { MemoryBudget } from '../../overlay/hosting/children.ts'
+import { NO_ROOM } from '../../overlay/hosting/host.ts'
+import { mergeResults } from '../../overlay/hosting/results.ts'
+import { BUSY, OK, type Request, type Respond } from '../../overlay/messages.ts'
+import {
+  countdown,
+  type OnSynopsis,
+  type Placement,
+  type PlacementContext,
+  type Role,
+} from '../../overlay/placement.ts'
+import { anchorOf, type Peer } from '../../overlay/position.ts'
 import { malformed } from '../../sketch/bytes.ts'
 import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
 import type { SynopsisRequest, SynopsisResult } from '../../synopsis/request.ts'
 import type { Synopsis } from '../../synopsis/synopsis.ts'
-import { MAX_HOSTED_BYTES } from '../funnel/funnel.ts'
-import type { MemoryBudget } from '../hosting/children.ts'
-import { NO_ROOM } from '../hosting/host.ts'
-import { mergeResults } from '../hosting/results.ts'
-import { BUSY, OK, type Request, type Respond } from '../messages.ts'
-import { countdown, type OnSynopsis, type Placement, type PlacementContext, type Role } from '../placement.ts'
-import { anchorOf, type Peer } from '../position.ts'
 import { Publication } from './publication.ts'
 import { readReplica } from './read-replica.ts'
 import { RendezvousHost } from './rendezvous-host.ts'

@@ -1,4 +1,6 @@
 /** Splits a fragment's synopsis into the bits that go to each region. */
+
+import { MAX_FRAME_BYTES } from '../../overlay/wire/codec.ts'
 import { ByteReader, ByteWriter, malformed } from '../../sketch/bytes.ts'
 import { Matrix } from '../../sketch/matrix.ts'
 import { EXACT, WordList } from '../../sketch/packed.ts'
@@ -6,7 +8,6 @@ import { Tally } from '../../sketch/tally.ts'
 import { cellBitmaps } from '../../synopsis/grid/cells.ts'
 import { TallyGrid } from '../../synopsis/grid/tally-grid.ts'
 import type { Synopsis } from '../../synopsis/synopsis.ts'
-import { MAX_FRAME_BYTES } from '../wire/codec.ts'
 import { Bits, cellsOf, type Metric, PLANES } from './bits.ts'
 import { REGIONS, regionOfPlane } from './regions.ts'
 

@@ -1,4 +1,4 @@
-import { type Anchor, anchorOf } from '../position.ts'
+import { type Anchor, anchorOf } from '../../overlay/position.ts'
 
 /** One of a relation's rendezvous ids. Replica 0 is at the relation's anchor. */
 export interface Replica {

@@ -1,5 +1,5 @@
-import type { PlacementContext } from '../placement.ts'
-import { anchorOf, distance, nearestOf, type Peer, type Position } from '../position.ts'
+import type { PlacementContext } from '../../overlay/placement.ts'
+import { anchorOf, distance, nearestOf, type Peer, type Position } from '../../overlay/position.ts'
 import { anchorBucketIsFull } from '../rendezvous/nearer-peers.ts'
 import { regionOfAim } from './regions.ts'
 

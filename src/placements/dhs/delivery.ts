@@ -1,8 +1,8 @@
 /** Gets the requests of a probe through a network that loses messages. The paper's network loses none. */
-import type { FunnelContext } from '../funnel/context.ts'
-import type { Peek, ProbeRequest, Request } from '../messages.ts'
-import type { OnReply, Ports } from '../ports.ts'
-import type { Peer } from '../position.ts'
+import type { FunnelContext } from '../../overlay/funnel/context.ts'
+import type { Peek, ProbeRequest, Request } from '../../overlay/messages.ts'
+import type { OnReply, Ports } from '../../overlay/ports.ts'
+import type { Peer } from '../../overlay/position.ts'
 
 /** A peer that leaves a request unanswered for this long is taken to be silent. */
 const SILENCE_MS = 1000

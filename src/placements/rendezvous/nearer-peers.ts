@@ -1,7 +1,13 @@
-import type { CheckIn, Reply } from '../messages.ts'
-import { countdown, LEASE_REFRESHES, MAX_LEASE_MS, type PlacementContext, REQUEST_TIMEOUT_MS } from '../placement.ts'
-import type { Ports } from '../ports.ts'
-import { type Anchor, distance, nearestOf, type Peer } from '../position.ts'
+import type { CheckIn, Reply } from '../../overlay/messages.ts'
+import {
+  countdown,
+  LEASE_REFRESHES,
+  MAX_LEASE_MS,
+  type PlacementContext,
+  REQUEST_TIMEOUT_MS,
+} from '../../overlay/placement.ts'
+import type { Ports } from '../../overlay/ports.ts'
+import { type Anchor, distance, nearestOf, type Peer } from '../../overlay/position.ts'
 import { anchorOfReplica, type Replica } from './replica.ts'
 
 /** js-libp2p keeps at most this many peers that share their first six bits. */

@@ -17,16 +17,17 @@
  * set it, and only the end of its lease removes it.
  */
 
+import { BoundedMap } from '../../bounded-map.ts'
 import { PeerstatError } from '../../errors.ts'
+import type { FunnelContext } from '../../overlay/funnel/context.ts'
+import { BUSY, type FoundReply, type ProbeRequest, type Request, type Respond } from '../../overlay/messages.ts'
+import { MAX_BUDGET_MS, type OnSynopsis, type Placement, type Role } from '../../overlay/placement.ts'
+import type { Timer } from '../../overlay/ports.ts'
+import { anchorOf, type Peer } from '../../overlay/position.ts'
 import { malformed } from '../../sketch/bytes.ts'
 import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
 import type { SynopsisRequest } from '../../synopsis/request.ts'
 import type { Synopsis } from '../../synopsis/synopsis.ts'
-import type { FunnelContext } from '../funnel/context.ts'
-import { BUSY, type FoundReply, type ProbeRequest, type Request, type Respond } from '../messages.ts'
-import { MAX_BUDGET_MS, type OnSynopsis, type Placement, type Role } from '../placement.ts'
-import type { Timer } from '../ports.ts'
-import { anchorOf, type Peer } from '../position.ts'
 import { noLiveQueries } from '../rendezvous/rendezvous.ts'
 import { assemble, isShared } from './assemble.ts'
 import { BitStore } from './bit-store.ts'
@@ -63,7 +64,7 @@ export class Dhs implements Placement {
   private readonly insertions: Insertions
   /** The timer of the next insertion of each of this node's fragments, by relation. */
   private readonly refreshes = new Map<string, Timer>()
-  private readonly cache = new Map<string, Cached>()
+  private readonly cache = new BoundedMap<string, Cached>(MAX_CACHED)
   private probesInFlight = 0
 
   constructor(context: FunnelContext) {
@@ -172,8 +173,6 @@ export class Dhs implements Placement {
       const { bits, complete, hops, ageMs } = result
       this.probesInFlight--
       if (complete && hops > 0 && !bits.empty && bits.memoryBytes + key.length <= MAX_CACHED_BYTES) {
-        this.cache.delete(key)
-        for (const oldest of this.cache.keys()) if (this.cache.size >= MAX_CACHED) this.cache.delete(oldest)
         this.cache.set(key, { relation, result, createdMs: ports.now() - ageMs })
       }
       done(result)

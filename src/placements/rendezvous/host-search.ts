@@ -1,6 +1,6 @@
-import type { Ports } from '../ports.ts'
-import { distance, nearestOf, type Peer, type Position } from '../position.ts'
-import { MAX_PEERS_IN_MESSAGE } from '../wire/codec.ts'
+import type { Ports } from '../../overlay/ports.ts'
+import { distance, nearestOf, type Peer, type Position } from '../../overlay/position.ts'
+import { MAX_PEERS_IN_MESSAGE } from '../../overlay/wire/codec.ts'
 
 /** A route takes about three steps. The rest of this limit allows for dead peers. */
 const MAX_STEPS = 24
