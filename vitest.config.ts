@@ -1,4 +1,3 @@
-import { availableParallelism } from 'node:os'
 import { defineConfig } from 'vitest/config'
 import { builtModules } from './test/support/built.ts'
 import { LongestFirst } from './test/support/longest-first.ts'
@@ -14,13 +13,14 @@ const APART = {
 /** Each of these starts dozens of processes, whose timeouts would fire if they starved each other. */
 const CROWDED = 'test/root/{addresses,long-life,machines,nat}.test.ts'
 
+/** This runs 24 real nodes in its worker, which cannot bear the pauses of a shared worker's large heap. */
+const OWN_WORKER = 'test/simulator/real.test.ts'
+
 /** The settings that make `npm test` quick. */
 const SHARED_WORKERS = {
   // A worker runs many files, so it loads and compiles libp2p and the build only once.
   isolate: false,
   setupFiles: ['test/support/fresh-file.ts'],
-  // Some files mostly wait for the timers of real nodes. More workers than this would starve those nodes.
-  maxWorkers: availableParallelism() + 1,
   // Simulations make much garbage, and no core is free to help with it.
   execArgv: ['--min-semi-space-size=64', '--max-semi-space-size=64', '--single-threaded-gc'],
 }
@@ -34,6 +34,7 @@ function projectOf(name: string, groupOrder: number, include: string, exclude: s
       exclude,
       sequence: { groupOrder },
       server: { deps: { external: [/\/dist\//] } },
+      // More workers than cores would starve the real nodes, which then take each other for gone.
       maxWorkers: '100%',
       // These only catch hangs. Speed is measured in bench/.
       testTimeout: 300_000,
@@ -48,7 +49,8 @@ function projectsOf(mode: string) {
   if (mode === 'root')
     return [projectOf(mode, 0, APART.root, [CROWDED]), projectOf('crowded', 1, CROWDED, [], { maxWorkers: 1 })]
   if (mode in APART) return [projectOf(mode, 0, APART[mode], [])]
-  return [projectOf(mode, 0, 'test/**/*.test.ts', Object.values(APART), SHARED_WORKERS)]
+  const shared = projectOf(mode, 0, 'test/**/*.test.ts', [...Object.values(APART), OWN_WORKER], SHARED_WORKERS)
+  return [shared, projectOf('real', 0, OWN_WORKER, [])]
 }
 
 export default defineConfig(({ mode }) => ({

@@ -7,7 +7,6 @@ import type { Link, OnEvaluated, OnReply, Ports, Timer } from '../../src/overlay
 import type { Anchor, Peer, Position } from '../../src/overlay/position.ts'
 import { runPlan } from '../../src/query/holder/run.ts'
 import { pick, type Random } from '../../src/sketch/random.ts'
-import type { HolderQuery } from '../../src/synopsis/request.ts'
 import type { Batch } from '../../src/synopsis/rows/batch.ts'
 import { rowsOf } from '../../src/synopsis/size.ts'
 import type { PartialAnswer } from '../../src/synopsis/subtotal/subtotal.ts'
@@ -187,8 +186,7 @@ export class SimulatedNode implements Ports, MachineNode {
     this.environment.protocolErrors.add(`Node ${this.self.id} blamed node ${peer.id}: ${reason}.`)
   }
 
-  evaluate(query: HolderQuery, _timeoutMs: number, done: OnEvaluated): Timer {
-    const { relation, plan } = query
+  evaluate(relation: string, plan: Uint8Array, _timeoutMs: number, done: OnEvaluated, asker?: string): Timer {
     const fragment = this.self.fragments.find(({ definition }) => definition.name === relation)
     if (fragment === undefined || this.self.declinesLiveQueries) return this.after(0, () => done(undefined))
     const holder = { ...fragment, node: this.self, name: this.overlay.members.name }
@@ -205,7 +203,9 @@ export class SimulatedNode implements Ports, MachineNode {
     } catch (error) {
       this.environment.protocolErrors.add(`Node ${this.self.id} got a bad plan: ${messageOf(error)}`)
     }
-    return this.after(rows * SCAN_MS_PER_ROW, () => done(partial && GATE.release('answer', partial, query)))
+    return this.after(rows * SCAN_MS_PER_ROW, () =>
+      done(partial && GATE.release('answer', partial, { relation, plan, asker })),
+    )
   }
 
   addPeer(machine: Machine): void {

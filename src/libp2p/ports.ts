@@ -5,7 +5,6 @@ import { ignore, REQUEST_TIMEOUT_MS } from '../overlay/placement.ts'
 import type { Link, OnEvaluated, OnReply, Ports, Timer } from '../overlay/ports.ts'
 import type { Anchor, Peer, Position } from '../overlay/position.ts'
 import { encodeMessage } from '../overlay/wire/codec.ts'
-import type { HolderQuery } from '../synopsis/request.ts'
 import { AwakeClock } from './clock.ts'
 import type { PeerStatComponents } from './components.ts'
 import { Connections } from './connections.ts'
@@ -183,7 +182,8 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
       connection.abort(new Error(reason))
   }
 
-  evaluate(query: HolderQuery, timeoutMs: number, done: OnEvaluated): Timer {
+  evaluate(relation: string, plan: Uint8Array, timeoutMs: number, done: OnEvaluated, asker?: string): Timer {
+    const query = { relation, plan, asker }
     return this.evaluations.start(query, timeoutMs, (...outcome) => this.call(() => done(...outcome)))
   }
 

@@ -1,6 +1,6 @@
 /** All that the protocol knows of the world. libp2p implements these ports, and so does the simulator. */
 
-import type { Failure, HolderQuery, Released } from '../synopsis/request.ts'
+import type { Failure, Released } from '../synopsis/request.ts'
 import type { PartialAnswer } from '../synopsis/subtotal/subtotal.ts'
 import type { Announce, Reply, Request } from './messages.ts'
 import type { Anchor, Peer, Position } from './position.ts'
@@ -55,5 +55,5 @@ export interface Ports {
   blame(peer: Peer, reason: string): void
 
   /** Runs a live query's plan on this node's fragment. Cancelling stops the work, and `done` is then not called. */
-  evaluate(query: HolderQuery, timeoutMs: number, done: OnEvaluated): Timer
+  evaluate(relation: string, plan: Uint8Array, timeoutMs: number, done: OnEvaluated, asker?: string): Timer
 }

@@ -133,7 +133,7 @@ test.each([
 test('the reasons of holders that fail reach the asker, up to a bound', async () => {
   const world = loadedNetwork(300)
   for (const { node } of byDistance(world).slice(-20))
-    node.evaluate = (_query, _timeoutMs, done) =>
+    node.evaluate = (_relation, _plan, _timeoutMs, done) =>
       node.after(1, () => done(undefined, { code: 'limit', message: 'No room.' }))
   const result = await answer(world, world.machines[5], LIVE)
   expect(result).toMatchObject({

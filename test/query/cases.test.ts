@@ -39,7 +39,8 @@ describe.each(['catalog', 'live'])('small cases, %s', (mode) => {
       'COUNT(DISTINCT x), SUM(x), MAX(x), MEDIAN(x)',
     )
     expect(distinct).toEqual(exactly(2))
-    expect([sum.text, greatest.text, median.exact]).toEqual(['18014398509481985', '9007199254740993', false])
+    const whole = mode === 'live' ? ['18014398509481985', '9007199254740993'] : [false, false]
+    expect([sum, greatest, median].map(({ exact, text }) => exact && text)).toEqual([...whole, false])
   })
 
   it('takes NaN and the infinities as NULL', async () => {

@@ -13,6 +13,7 @@ import {
 import { isProxy } from '../members/record.ts'
 import type { Collect } from '../messages.ts'
 import { countdown } from '../placement.ts'
+import type { OnEvaluated } from '../ports.ts'
 import type { Peer } from '../position.ts'
 import type { FunnelNode } from './funnel-node.ts'
 
@@ -72,11 +73,8 @@ export function collectMissing(
   const request = { ...collect, alone: true, budgetMs: budgetForNextHop(collect.budgetMs) }
   for (const peer of missing) {
     if (peer === ports.self) {
-      const scan = ports.evaluate(
-        { relation, plan: collect.fullPlan, asker: peer.id },
-        collect.budgetMs,
-        (partial, failure) => add(peer, partial ?? failedResult(peer, failure)),
-      )
+      const onEvaluated: OnEvaluated = (partial, failure) => add(peer, partial ?? failedResult(peer, failure))
+      const scan = ports.evaluate(relation, collect.fullPlan, collect.budgetMs, onEvaluated, peer.id)
       waiting.set(peer, () => scan.cancel())
       continue
     }
@@ -115,11 +113,11 @@ export function collectOwn(
     done(found)
     return undefined
   }
-  const query = { relation, plan, asker: ports.self.id }
-  const scan = ports.evaluate(query, Math.max(MIN_OWN_SCAN_MS, budgetMs), (partial, failure) => {
+  const onEvaluated: OnEvaluated = (partial, failure) => {
     const own = failure ? [{ ...failure, holder: ports.self }] : []
     done(partial ? withOwn(found, partial) : { ...found, failures: [...own, ...failures] })
-  })
+  }
+  const scan = ports.evaluate(relation, plan, Math.max(MIN_OWN_SCAN_MS, budgetMs), onEvaluated, ports.self.id)
   return () => {
     scan.cancel()
     done(NO_RESULT)

@@ -16,7 +16,7 @@ import {
 } from '../hosting/results.ts'
 import type { WatchedRequest } from '../liveness/watched-request.ts'
 import type { Collect } from '../messages.ts'
-import type { Timer } from '../ports.ts'
+import type { OnEvaluated, Timer } from '../ports.ts'
 import type { FunnelNode } from './funnel-node.ts'
 
 /** Requests that may wait for one query: those of two parents, or at the top one for each route by which it came. */
@@ -84,16 +84,15 @@ export class LiveCollector {
       })
       this.asked.set(child, asked)
     }
-    this.scan =
-      own &&
-      ports.evaluate({ relation, plan: fullPlan ?? plan, asker }, budgetMs, (partial, failure) => {
-        this.scan = undefined
-        if (partial) {
-          const { subtotal, ...synopsis } = partial
-          this.take({ ...EMPTY_RESULT, synopsis, subtotal })
-        } else this.take(failedResult(ports.self, failure))
-        this.finishIfDone()
-      })
+    const onEvaluated: OnEvaluated = (partial, failure) => {
+      this.scan = undefined
+      if (partial) {
+        const { subtotal, ...synopsis } = partial
+        this.take({ ...EMPTY_RESULT, synopsis, subtotal })
+      } else this.take(failedResult(ports.self, failure))
+      this.finishIfDone()
+    }
+    this.scan = own && ports.evaluate(relation, fullPlan ?? plan, budgetMs, onEvaluated, asker)
     this.finishIfDone()
   }
 
