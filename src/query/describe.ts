@@ -51,6 +51,8 @@ function describeColumn({ name, type, domain }: ColumnDefinition, catalog: Catal
   const { distribution, span, count } = column
   const nulls = catalog.nulls(id)
   const hasMean = column.class === 'number' || column.class === 'boolean' || (column.class === 'time' && distribution)
+  const isWide =
+    span !== undefined && column.class === 'number' && [span.min, span.max].map(Number).some(exceedsSafeInteger)
   const hasMedian = distribution && (column.class === 'number' || column.class === 'time')
   const distinct = exactIf(sure, catalog.distinct(id))
   return {
@@ -63,7 +65,7 @@ function describeColumn({ name, type, domain }: ColumnDefinition, catalog: Catal
     min: span ? aggregatedOf(column.extreme('min'), column) : null,
     max: span ? aggregatedOf(column.extreme('max'), column) : null,
     mean: hasMean
-      ? aggregatedOf(column.average(column.class === 'boolean' ? 0 : scale), {
+      ? aggregatedOf(exactIf(!isWide, column.average(column.class === 'boolean' ? 0 : scale)), {
           class: column.class === 'time' ? 'time' : 'number',
         })
       : null,
