@@ -1,5 +1,5 @@
 /**
- * The built-in placements. The funnel is part of the overlay. The paper's two are here, and use only what any placement may.
+ * The built-in placements. The funnel is part of the overlay, and the paper's two are here.
  *
  *   dhs/          Distributed hash sketches: each bit of a sketch has a region of the DHT
  *   rendezvous/   The nodes nearest to a relation's anchor keep all of its synopsis
