@@ -13,6 +13,9 @@ const APART = {
 /** Each of these starts dozens of processes, whose timeouts would fire if they starved each other. */
 const CROWDED = 'test/root/{addresses,long-life,machines,nat}.test.ts'
 
+/** Its nodes have short leases, which would lapse while the other tests of releases compile. */
+const MIXED = 'test/release/network.test.ts'
+
 /** This runs 24 real nodes in its worker, which cannot bear the pauses of a shared worker's large heap. */
 const OWN_WORKER = 'test/simulator/real.test.ts'
 
@@ -48,6 +51,7 @@ function projectOf(name: string, groupOrder: number, include: string, exclude: s
 function projectsOf(mode: string) {
   if (mode === 'root')
     return [projectOf(mode, 0, APART.root, [CROWDED]), projectOf('crowded', 1, CROWDED, [], { maxWorkers: 1 })]
+  if (mode === 'release') return [projectOf(mode, 0, APART.release, [MIXED]), projectOf('mixed', 1, MIXED, [])]
   if (mode in APART) return [projectOf(mode, 0, APART[mode], [])]
   const shared = projectOf(mode, 0, 'test/**/*.test.ts', [...Object.values(APART), OWN_WORKER], SHARED_WORKERS)
   return [shared, projectOf('real', 0, OWN_WORKER, [])]

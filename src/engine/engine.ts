@@ -36,15 +36,19 @@ import { prepareSnapshot } from '../query/snapshot/prepare.ts'
 import type { Provenance } from '../query/task.ts'
 import type { Estimate } from '../sketch/estimate.ts'
 import { runInSlices } from '../steps.ts'
-import type { EstablishedDefinition } from '../synopsis/definition/adopt.ts'
 import { type ColumnDefinition, idOf } from '../synopsis/definition/definition.ts'
-import { type Traits, traitsIn } from '../synopsis/definition/traits.ts'
 import { absentOf, shortfallOf, warningOf } from './absence.ts'
-import { resolveDefinition, withoutClaimsOf } from './definitions.ts'
 import { type Cost, Executor, type OnFinished } from './executor.ts'
 import { findBehind, warnOfBehind } from './lacks.ts'
 import { forgetAbsent, forgetNode, listNodes, type NodeList } from './nodes.ts'
-import { allAbsent, answerQuestion, type ResolvedRelation, resolveRelation } from './tasks.ts'
+import {
+  allAbsent,
+  answerQuestion,
+  type Established,
+  findEstablished,
+  type ResolvedRelation,
+  resolveRelation,
+} from './tasks.ts'
 
 export interface AskOptions {
   /** A live query returns what it has by then. Default: 10 s. */
@@ -68,7 +72,7 @@ export interface RelationSummary {
 }
 
 export const DEFAULT_TIMEOUT_MS = 10_000
-/** A load goes ahead without the network's definition, rather than wait longer than this for it. */
+/** A load goes by the directory alone, rather than wait longer than this for the holders' definitions. */
 const DEFINITION_TIMEOUT_MS = 3000
 /** Listing the relations reads this many of them at a time. */
 const RELATIONS_AT_ONCE = 64
@@ -133,29 +137,19 @@ export class Engine {
     })
   }
 
-  /** Finds how the network holds a relation, after catching up on the directory. */
-  resolve(relation: string, timeoutMs: number, done: OnFinished<ResolvedRelation | undefined>): void {
+  /** Finds the definition that a load must follow, after catching up on the directory. */
+  resolve(relation: string, timeoutMs: number, done: OnFinished<Established | undefined>): void {
     const { executor, overlay } = this
     const execution = executor.begin(timeoutMs)
     executor.syncDirectory([relation], execution, () =>
-      executor.run(resolveRelation(overlay, relation), execution, done),
+      executor.run(findEstablished(overlay, relation), execution, done),
     )
   }
 
-  /** The definition that prevails in the network, and what the other holders have, if there are any. */
-  async establishedDefinition(
-    relation: string,
-    signal?: AbortSignal,
-  ): Promise<(EstablishedDefinition & { traits: Traits }) | undefined> {
-    const { value } = await this.wait<ResolvedRelation | undefined>(
-      (done) => this.resolve(relation, DEFINITION_TIMEOUT_MS, done),
-      signal,
-    )
-    if (!value?.shared) return undefined
-    const { definition, variants, fetch } = value
-    const { self } = this.overlay.ports
-    const ofOthers = resolveDefinition(variants, withoutClaimsOf(self, fetch.synopsis))
-    return { ...definition, ofOthers, traits: traitsIn(fetch.synopsis, self) }
+  async establishedDefinition(relation: string, signal?: AbortSignal): Promise<Established | undefined> {
+    const begin = (done: OnFinished<Established | undefined>): void =>
+      this.resolve(relation, DEFINITION_TIMEOUT_MS, done)
+    return (await this.wait(begin, signal)).value
   }
 
   /** The relations that some node holds now. The directory may still list others, which have lost their last holder. */

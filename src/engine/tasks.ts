@@ -12,13 +12,15 @@ import { countOf, type Estimate } from '../sketch/estimate.ts'
 import { Tally } from '../sketch/tally.ts'
 import { BEHIND_TOPIC, splitBehind } from '../synopsis/behind.ts'
 import { compareNodes } from '../synopsis/by-node.ts'
+import type { EstablishedDefinition } from '../synopsis/definition/adopt.ts'
 import { hasWholeSynopses } from '../synopsis/definition/capabilities.ts'
 import { idOf, type RelationDefinition } from '../synopsis/definition/definition.ts'
+import { type Traits, traitsIn } from '../synopsis/definition/traits.ts'
 import { keyTag, partName, RELATION, topic } from '../synopsis/parts/names.ts'
 import { SIZE_TOPICS } from '../synopsis/size.ts'
 import { EMPTY_SYNOPSIS, type Synopsis, selectTopics } from '../synopsis/synopsis.ts'
 import { absentOf, type Fetch, noteSize, shortfallOf, warningOf } from './absence.ts'
-import { claimTopics, resolveDefinition, uniteDefinitions } from './definitions.ts'
+import { claimTopics, resolveDefinition, uniteDefinitions, withoutClaimsOf } from './definitions.ts'
 import {
   findBehind,
   findFailures,
@@ -74,6 +76,33 @@ export function* resolveRelation(overlay: Overlay, relation: string): QueryTask<
       }
   }
   return best
+}
+
+export type Established = EstablishedDefinition & { readonly traits: Traits }
+
+/**
+ * The definition that prevails in the network, and what the other holders have, if there are any. If the catalog does not
+ * answer in time, the directory's listing stands for it, since rows that were loaded without it would be left out for good.
+ */
+export function* findEstablished(overlay: Overlay, relation: string): QueryTask<Established | undefined> {
+  const { self } = overlay.ports
+  let answered = true
+  const resolved = yield* interceptSteps(resolveRelation(overlay, relation), function* (step) {
+    const result = yield step
+    answered &&= result.complete
+    return result
+  })
+  if (resolved?.shared) {
+    const { definition, variants, fetch } = resolved
+    const ofOthers = resolveDefinition(variants, withoutClaimsOf(self, fetch.synopsis))
+    return { ...definition, ofOthers, traits: traitsIn(fetch.synopsis, self) }
+  }
+  const listed = overlay.directory.variants().get(relation) ?? []
+  const othersHold = overlay.members.holdersOf(relation).some(({ peer }) => peer.id !== self.id)
+  const agree = listed.every((one) => one.placement === listed[0].placement && keyTag(one) === keyTag(listed[0]))
+  return !answered && othersHold && agree && listed.length > 0
+    ? { ...uniteDefinitions(listed), traits: traitsIn(EMPTY_SYNOPSIS) }
+    : undefined
 }
 
 /**

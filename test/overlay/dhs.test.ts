@@ -122,9 +122,21 @@ describe('where no region has more than six nodes', () => {
     world.store(world.machines[0], fragmentOf(world.machines[0], rowsOf(0, 5)))
     world.run(3000)
     const shared = world.machines.map(
-      (at) => runUntilDone(world, (done) => at.node.engine.resolve('r', 10_000, done)).value.shared,
+      (at) => runUntilDone(world, (done) => at.node.engine.resolve('r', 10_000, done)).value !== undefined,
     )
     expect(shared).toEqual([false, true, true])
+  })
+
+  test('a load follows the listed key and placement while the catalog does not answer', () => {
+    const world = networkOf(2)
+    world.store(world.machines[0], fragmentOf(world.machines[0], rowsOf(0, 5), { key: ['id'] }))
+    world.run(30_000)
+    const { value, cost } = runUntilDone(world, (done) => {
+      world.crash(world.machines[0])
+      world.machines[1].node.engine.resolve('r', 100, done)
+    })
+    expect(cost.ms).toBeGreaterThanOrEqual(100)
+    expect(value).toMatchObject({ key: ['id'], placement: 'dhs' })
   })
 
   test('equal rows count once with a key, and each time without', async () => {

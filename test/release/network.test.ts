@@ -29,7 +29,17 @@ describe.skipIf(!hasRelease).each([
       const { relations } = await call(node, 'GET', '/v1/relations')
       expect(relations.map(({ name }) => name)).toContain(relation)
     })
-    for (const [i, node] of others.entries()) await load(node, relation, rowsOf((i + 1) * ROWS_PER_NODE, ROWS_PER_NODE))
+    const { key = [], placement = 'funnel' } = choices
+    for (const [i, node] of others.entries()) {
+      // A release that hears nothing of the relation for three seconds, as on a busy machine, loads it its own way.
+      let replace = false
+      await eventually(async () => {
+        await load(node, relation, rowsOf((i + 1) * ROWS_PER_NODE, ROWS_PER_NODE), { replace })
+        replace = true
+        const { fragments } = await call(node, 'GET', '/v1/status')
+        expect(fragments).toContainEqual(expect.objectContaining({ relation, key, placement }))
+      })
+    }
   }
 
   const expectTotals = (relation, count, { modes = ['catalog', 'live'], tolerance = 0 } = {}) =>
@@ -182,10 +192,6 @@ describe.skipIf(!hasRelease).each([
       for (const [i, relation] of namesNearest(nodes, placement.replace('-', '_')).slice(0, 2).entries()) {
         await loadEverywhere(relation, i, choices)
         await expectTotals(relation, 2000, { modes: ['catalog'], tolerance })
-        await everywhere(async (node) => {
-          const { fragments } = await call(node, 'GET', '/v1/status')
-          expect(fragments).toContainEqual(expect.objectContaining({ relation, placement }))
-        })
       }
     },
   )
