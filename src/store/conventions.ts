@@ -1,4 +1,5 @@
 /** Keeps the conventions of a relation the same from one load to the next, on one node or on many. */
+
 import { PeerstatError } from '../errors.ts'
 import type { KnownColumn, ReadOptions } from '../ingest/contract.ts'
 import { type ColumnDefinition, idOf, type RelationDefinition, widerType } from '../synopsis/definition/definition.ts'
@@ -11,6 +12,7 @@ import {
   type Traits,
 } from '../synopsis/definition/traits.ts'
 import type { Segment } from './record.ts'
+import { isHidden } from './record.ts'
 
 /** The network's definition of a relation, with the traits that the other holders have. */
 export type Established = RelationDefinition & { readonly traits?: Traits }
@@ -18,7 +20,7 @@ export type Established = RelationDefinition & { readonly traits?: Traits }
 /** The scale and traits of each column of some segments. A column is fixed-point only if it is so in all of them. */
 export function traitsOfSegments(segments: readonly Segment[]): Map<string, ColumnTraits> {
   const united = new Map<string, ColumnTraits>()
-  const columns = segments.flatMap((segment) => segment.columns).filter(({ type }) => type)
+  const columns = segments.flatMap((segment) => segment.columns).filter(({ id, type }) => type && !isHidden(id))
   const floats = new Set(
     columns.filter(({ type, scale }) => type === 'decimal' && scale === undefined).map(({ id }) => id),
   )

@@ -24,6 +24,9 @@ export interface SegmentColumn extends ColumnTraits {
   readonly size?: StoredTextSize
 }
 
+/** The store's own columns have ids that begin with NUL, which no user's column has in its name. */
+export const isHidden = (id: string): boolean => id.startsWith('\0')
+
 export const SHORT_TEXT_BYTES = 256
 
 export interface StoredTextSize {

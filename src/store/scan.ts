@@ -10,7 +10,7 @@ import duckdb from '@duckdb/node-bindings'
 import type { StoredType } from '../ingest/contract.ts'
 import { BATCH_ROWS, type Batch } from '../synopsis/rows/batch.ts'
 import { columnBuffer } from './column-buffer.ts'
-import type { Segment } from './record.ts'
+import { isHidden, type Segment } from './record.ts'
 
 /** The number of rows in one of DuckDB's chunks. */
 export const CHUNK_ROWS = 2048
@@ -98,13 +98,13 @@ export async function* batchesOf(connection: DuckDBConnection, select: Select): 
   if (length > 0) yield batch()
 }
 
-/** Passes all of a segment to `consume`. */
+/** Passes the users' columns of a segment to `consume`. */
 export async function scanSegment(
   connection: DuckDBConnection,
   segment: Segment,
   consume: (batch: Batch) => void,
 ): Promise<void> {
-  const columns = segment.columns.flatMap(({ id, type }, i) => (type ? [{ id, sql: `c${i}` }] : []))
+  const columns = segment.columns.flatMap(({ id, type }, i) => (type && !isHidden(id) ? [{ id, sql: `c${i}` }] : []))
   const sql = `SELECT ${columns.map((column) => column.sql).join(', ') || 'NULL'} FROM "${segment.table}"`
   const textBytes = segment.columns.reduce((sum, { size }) => sum + (size?.bytes ?? 0), 0)
   const chunkTextBytes = (textBytes * CHUNK_ROWS) / Math.max(segment.rows, CHUNK_ROWS)

@@ -4,6 +4,7 @@ import type { DuckDBConnection } from '@duckdb/node-api'
 import { rowCountOf } from '../holder/fragment.ts'
 import { classOf, widerType } from '../synopsis/definition/definition.ts'
 import { traitsOfSegments } from './conventions.ts'
+import { hashedKeyOf, hasKeyHashes, isKeyHashId, withKeyHashes } from './key-hashes.ts'
 import { newSegmentName, type Segment, type SegmentColumn, SHORT_TEXT_BYTES, type StoredTextSize } from './record.ts'
 
 const MIN_SEGMENT_ROWS = 100_000
@@ -71,12 +72,15 @@ async function placedColumns(connection: DuckDBConnection, { table, columns }: S
 }
 
 /** Moves the rows of `next` into `last`, or both into a new table. Returns undefined if they are better left apart. */
-async function merged(connection: DuckDBConnection, last: Segment, next: Segment): Promise<Segment | undefined> {
+async function merged(connection: DuckDBConnection, last: Segment, given: Segment): Promise<Segment | undefined> {
+  // Either all rows of a segment have the hashes of their keys, or none has.
+  const key = hashedKeyOf(last)
+  const next = key && !hasKeyHashes(given, key) ? await withKeyHashes(connection, given, key) : given
   const sides = [await placedColumns(connection, last), await placedColumns(connection, next)]
   const traits = traitsOfSegments([last, next])
   const columns: SegmentColumn[] = []
   const sqlTypes: string[] = []
-  for (const id of new Set([...sides[0].keys(), ...sides[1].keys()])) {
+  for (const id of new Set([...sides[0].keys(), ...[...sides[1].keys()].filter((one) => !isKeyHashId(one))])) {
     const typed = sides.flatMap((side, i) =>
       side.get(id)?.type ? [{ ...(side.get(id) as Placed), table: [last, next][i].table }] : [],
     )

@@ -14,6 +14,7 @@
  *   follow/                        Loading what followed files gain
  *   build.ts, build-worker.ts      The synopsis of some segments
  *   segments.ts, remove.ts         Merging segments; expiry and deletes
+ *   key-hashes.ts                  The hash of each row's key, as a column
  *   wiper.ts                       Taking removed rows off the disk
  *   export.ts                      A fragment into a file
  *   scan.ts, column-buffer.ts      The rows of a segment or a SELECT, as batches
@@ -52,6 +53,7 @@ import { type ExportRequest, exportFragment } from './export.ts'
 import { explainWriteFailure } from './failures.ts'
 import { type Feed, NO_FEED, readFeeds, writeFeed } from './feeds.ts'
 import { StoreHealth } from './health.ts'
+import { hasKeyHashes, withKeyHashes } from './key-hashes.ts'
 import type { HeldFragment } from './live/compiler.ts'
 import { type FragmentScan, QueryRunner } from './live/runner.ts'
 import { loadFiles, storageOn } from './load.ts'
@@ -78,6 +80,9 @@ import { expiryWipeDelayMs, Wiper } from './wiper.ts'
 /** A command that removes rows waits until they have left the disk, if the database is no larger than this. */
 const MAX_WIPE_AT_ONCE_BYTES = 256e6
 const WORK_DIR = 'work.scratch'
+/** The keys of fewer rows are hashed quickly enough by each query. */
+const MIN_HASHED_ROWS = 20_000
+const RETRY_HASHING_MS = 3_600_000
 
 export interface DeleteReport {
   relation: string
@@ -105,6 +110,8 @@ export class Store {
   private feedsByName = new Map<string, Feed>()
   /** The version of the last drop, or of the last change before the fragments were read from disk. */
   private baseVersion = 0
+  /** No hashes of keys are stored before this time. It is infinite while some are being stored. */
+  private hashAfterMs = 0
 
   private constructor(database: Database, dir: string, node: NodeId) {
     this.database = database
@@ -276,11 +283,42 @@ export class Store {
       (brief && (await this.scheduler.scanIfQuiet((connection, joined) => work(connection, hold(), joined), signal))) ||
       this.snapshot(name, signal, (connection, record, joined) => work(connection, hold(record), joined))
     try {
-      return await this.runner.evaluate(plan, { fragment: hold(), read }, signal)
+      const onKeysHashed = (): void => void this.storeKeyHashes(name)
+      return await this.runner.evaluate(plan, { fragment: hold(), read, onKeysHashed }, signal)
     } catch (error) {
       this.health.noteFailure(error)
       if (!(error instanceof PeerstatError || signal.aborted)) await this.reopenIfInvalid()
       throw error
+    }
+  }
+
+  /**
+   * Stores the hashes of the keys of a fragment's rows, one segment in each change, so that loads go on between. It never
+   * rejects: without the hashes, as on a full disk, queries are only slower.
+   */
+  async storeKeyHashes(name: string): Promise<void> {
+    const lacking = (): Segment | undefined => {
+      const { definition, segments = [] } = this.get(name) ?? {}
+      const pays = definition && definition.key.length > 0 && rowCountOf({ segments }) >= MIN_HASHED_ROWS
+      return pays ? segments.find((segment) => !hasKeyHashes(segment, definition.key)) : undefined
+    }
+    if (!lacking() || performance.now() < this.hashAfterMs) return
+    this.hashAfterMs = Number.POSITIVE_INFINITY
+    try {
+      while (lacking()) {
+        await this.change(async (connection) => {
+          const [old, segment] = [this.get(name), lacking()]
+          if (old === undefined || segment === undefined) return
+          const hashed = await withKeyHashes(connection, segment, old.definition.key)
+          await this.rewrite(connection, {
+            ...old,
+            segments: old.segments.map((one) => (one === segment ? hashed : one)),
+          })
+        })
+      }
+      this.hashAfterMs = 0
+    } catch {
+      this.hashAfterMs = performance.now() + RETRY_HASHING_MS
     }
   }
 

@@ -2,6 +2,7 @@
 
 import { hashed, hashPair } from '../../sketch/hash.ts'
 import { RowHashes } from '../../synopsis/building/row-hashes.ts'
+import type { Vector } from '../../synopsis/rows/batch.ts'
 import { repeat } from '../../synopsis/rows/scalar.ts'
 import { areNumbers, type OperatorDefinition } from './operator.ts'
 
@@ -14,19 +15,25 @@ export function shortenHash(high: number, low: number): number {
   return (high >>> 0) * (HASH_RANGE / 2 ** 32) + (low >>> 17)
 }
 
+/** The short hash of each row's tuple of values. */
+export function shortHashesOf(vectors: readonly Vector[], rows: number): Float64Array {
+  const { words } = tuples.ofTuples(vectors, rows)
+  const out = new Float64Array(rows)
+  for (let row = 0; row < rows; row++) out[row] = shortenHash(words[2 * row], words[2 * row + 1])
+  return out
+}
+
 export const HASHES = {
   /** An integer below HASH_RANGE that stands for the tuple of operands. It is never NULL. */
   hash: {
     code: 34,
     takes: (classes) => classes.length > 0,
     gives: 'number',
-    evaluate({ vector, count, rows }) {
-      const operands = Array.from({ length: count }, (_, i) => vector(i))
-      const { words } = tuples.ofTuples(operands, rows)
-      const out = new Float64Array(rows)
-      for (let row = 0; row < rows; row++) out[row] = shortenHash(words[2 * row], words[2 * row + 1])
-      return out
-    },
+    evaluate: ({ vector, count, rows }) =>
+      shortHashesOf(
+        Array.from({ length: count }, (_, i) => vector(i)),
+        rows,
+      ),
   },
   /** An integer below HASH_RANGE that stands for the node that evaluates the plan. */
   node: {

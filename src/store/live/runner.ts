@@ -17,6 +17,8 @@ export interface QuerySource {
   readonly fragment: HeldFragment
   /** Runs `work` on rows that do not change under it. Work that is `brief` may be run twice. */
   read<T>(work: FragmentScan<T>, brief: boolean): Promise<T>
+  /** Called when a query has ended that needed the hashes of the rows' keys. */
+  onKeysHashed(): void
 }
 
 export class QueryRunner {
