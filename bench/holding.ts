@@ -1,86 +1,91 @@
+import { fork } from 'node:child_process'
+import { once } from 'node:events'
 import { join } from 'node:path'
-import { monitorEventLoopDelay } from 'node:perf_hooks'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { LocalNetwork } from '../oracle/network.ts'
-import { Store } from '../src/store/store.ts'
+import { hasRelease, releaseRoot } from '../oracle/release.ts'
+import { PACKAGE_DIR } from '../src/package-dir.ts'
 import { withDuckDb } from './files.ts'
-import { againstBaseline, FLIGHTS, type Measurement, medians, ms, scratch } from './measure.ts'
+import type { Job } from './lone-holder.ts'
+import {
+  againstBaseline,
+  FLIGHTS,
+  FLIGHTS_KEY,
+  type Measurement,
+  medians,
+  ms,
+  processorMs,
+  scratch,
+} from './measure.ts'
 
-const TURNS = 9
+const TURNS = 15
 const MAX_STALL_MS = 50
-const SETTLE_MS = 200
-const NODE = { high: 1, low: 2 }
+/** Two runs of one build differ by about this factor. */
+const NOISE = 1.1
 const GROUPED = 'SELECT origin, COUNT(*), AVG(delay) FROM $r WHERE distance > 500 AND delay > 0 GROUP BY origin'
-const QUERIES: [work: string, relation: string, sql: string, most: number][] = [
+const QUERIES: [work: string, relation: 'plain' | 'keyed', sql: string, most: number][] = [
   ['a filtered count', 'plain', 'SELECT COUNT(*) FROM $r WHERE delay > 15 AND distance > 500', 1.5],
   ['a filtered GROUP BY with AVG', 'plain', GROUPED, 1.5],
+  ['grouped sums of floats of both signs', 'plain', 'SELECT origin, SUM(delay / 7) FROM $r GROUP BY origin', 2],
   [
     'grouped medians and distinct counts',
     'plain',
     'SELECT origin, MEDIAN(delay), COUNT(DISTINCT destination) FROM $r GROUP BY origin',
     1.5,
   ],
-  ['the GROUP BY with a key', 'keyed', GROUPED, 8],
   [
     'a narrow range of times',
     'plain',
     "SELECT COUNT(*), AVG(delay) FROM $r WHERE date >= '2001-03-05 08:00' AND date < '2001-03-05 09:00'",
-    2,
+    3,
   ],
+  ['the filtered GROUP BY with a key', 'keyed', GROUPED, 0.8],
+  ['that GROUP BY with no filter', 'keyed', 'SELECT origin, COUNT(*), AVG(delay) FROM $r GROUP BY origin', 0.8],
 ]
+const BASELINES = { plain: 'flights', keyed: `(SELECT DISTINCT ON (${FLIGHTS_KEY.join()}) * FROM flights)` }
 
-/** The processor time of all threads of this process. */
-async function processorMs(work: () => Promise<unknown>): Promise<number> {
-  const before = process.cpuUsage()
-  await work()
-  // The garbage collector's threads may still be busy, and that must not be charged to the next measurement.
-  await sleep(SETTLE_MS)
-  const { user, system } = process.cpuUsage(before)
-  return (user + system) / 1000
+async function startHolder(root: string): Promise<{ run(job: Job): Promise<number>; end(): void }> {
+  const child = fork(join(import.meta.dirname, 'lone-holder.js'), [root, scratch()])
+  const ended = once(child, 'exit').then(() => Promise.reject(new Error(`The holder of ${root} has ended.`)))
+  const reply = async (): Promise<number> => (await Promise.race([once(child, 'message'), ended]))[0]
+  await reply()
+  const run = (job: Job): Promise<number> => {
+    child.send(job)
+    return reply()
+  }
+  return { run, end: () => child.disconnect() }
 }
 
-/** Measures what a live query costs a holder of flights-3m.parquet, from the plan's bytes to the partial answer. */
+/** Measures what a live query of flights-3m.parquet costs its only holder and its asker together. */
 export async function* holding(): AsyncGenerator<Measurement> {
-  const store = await Store.open(scratch(), async () => NODE)
-  const { signal } = new AbortController()
-  const files = [{ path: FLIGHTS, label: 'flights' }]
-  await store.load('plain', { files }, { nowMs: 1, established: undefined })
-  await store.load('keyed', { files, key: ['date', 'origin', 'destination'] }, { nowMs: 1, established: undefined })
-  const network = new LocalNetwork(store.fragments().map((fragment) => ({ ...fragment, node: NODE, batches: [] })))
-  // A store that has just changed opens a snapshot for each query, which adds about a millisecond.
-  await sleep(5000)
-  const delays = monitorEventLoopDelay({ resolution: 1 })
+  const today = await startHolder(PACKAGE_DIR)
+  const released = hasRelease ? await startHolder(releaseRoot('0.2.0')) : undefined
+  const firstMs = await today.run({ sql: GROUPED.replace('$r', 'keyed'), measure: 'processor' })
+  yield {
+    work: 'Processor time for the first keyed GROUP BY, before the hashes of the keys are stored',
+    measured: ms(firstMs),
+  }
+  // The hashes are being stored. A store that has just changed also opens a snapshot for each query.
+  await sleep(15_000)
   let longestStallMs = 0
 
   yield* await withDuckDb(join(scratch(), 'baseline.duckdb'), async (connection) => {
     await connection.run(`CREATE TABLE flights AS FROM '${FLIGHTS}'; CHECKPOINT`)
     const measurements: Measurement[] = []
-    for (const [work, relation, sql, most] of QUERIES) {
-      const plans: Uint8Array[] = []
-      await network.ask({ kind: 'query', sql: sql.replace('$r', relation), mode: 'live' }, (plan) => {
-        plans.push(plan)
-        return store.evaluate(relation, plan, signal)
-      })
-      const evaluate = async (): Promise<void> => {
-        for (const plan of plans) await store.evaluate(relation, plan, signal)
-      }
-      const [holder, duckDb] = await medians(
+    for (const [work, relation, template, most] of QUERIES) {
+      const sql = template.replace('$r', relation)
+      const [duckDb, ours, theirs] = await medians(
         TURNS,
-        () => processorMs(evaluate),
-        () => processorMs(() => connection.runAndReadAll(sql.replace('$r', 'flights'))),
+        () => processorMs(() => connection.runAndReadAll(template.replace('$r', BASELINES[relation]))),
+        ...[today, released].flatMap((holder) => (holder ? () => holder.run({ sql, measure: 'processor' }) : [])),
       )
-      measurements.push(againstBaseline(`A holder's processor time for ${work}`, holder, duckDb, most))
-      // Watching the event loop takes processor time, so it has runs of its own.
-      delays.reset()
-      delays.enable()
-      for (let turn = 0; turn < 3; turn++) await sleep(5).then(evaluate)
-      await sleep(5)
-      delays.disable()
-      longestStallMs = Math.max(longestStallMs, delays.max / 1e6)
+      measurements.push(againstBaseline(`Processor time for ${work}`, ours, duckDb, most))
+      if (released) measurements.push(againstBaseline('The same, beside release 0.2.0', ours, theirs, NOISE))
+      for (let turn = 0; turn < 3; turn++)
+        longestStallMs = Math.max(longestStallMs, await today.run({ sql, measure: 'stall' }))
     }
     return measurements
   })
-  await store.close()
+  for (const holder of [today, released]) holder?.end()
   yield {
     work: 'The longest stall of the event loop in those',
     measured: ms(longestStallMs),

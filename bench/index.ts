@@ -3,7 +3,7 @@
  *
  *   loading.ts, sketching.ts      Loads and sketches, beside DuckDB
  *   logs.ts                       Loading and following logs, and keeping their last minutes
- *   holding.ts                    What a live query costs one holder, beside DuckDB
+ *   holding.ts, lone-holder.ts    What a live query costs one holder, beside DuckDB and the last release
  *   asking.ts                     Queries, and how soon changes show, on five real processes
  *   faults.ts                     The traffic of idle processes, and what a frozen one costs
  *   overload.ts                   The worst queries, and a machine that is short of cores
@@ -12,7 +12,7 @@
  *   growth.ts, soak.ts            Time and memory as the data grows, and under a long run of faults
  *   measure.ts, files.ts          Timing, node processes and input files, which the benchmarks share
  *   across-columns.ts,
- *   accuracy*.ts, *joins.ts       Separate programs, which print the tables of docs/accuracy.md
+ *   *accuracy*.ts, *joins.ts      Separate programs, which print the tables of docs/accuracy.md
  *
  * Each benchmark is an async generator of `Measurement`s, and this file prints each measurement as a row when it
  * arrives. Benchmarks run one after another, so that they do not compete for cores. The exit status is 1 if any

@@ -2,6 +2,7 @@ import { execFile } from 'node:child_process'
 import { rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
+import { hasRelease, releaseBin } from '../oracle/release.ts'
 import { Folder } from '../src/node/folder.ts'
 import { Node } from '../src/node/node.ts'
 import { ordersCsv, someFlights } from './files.ts'
@@ -9,12 +10,14 @@ import {
   againstBaseline,
   BIN,
   FLIGHTS,
+  FLIGHTS_KEY,
   LOOPBACK,
   type Measurement,
   medians,
   ms,
   type NodeProcess,
   scratch,
+  startExecutable,
   startProcess,
   timed,
 } from './measure.ts'
@@ -33,7 +36,7 @@ export async function* loading(): AsyncGenerator<Measurement> {
     {
       name: 'flights-3m.parquet',
       path: FLIGHTS,
-      key: ['date', 'origin', 'destination'],
+      key: FLIGHTS_KEY,
       more: await someFlights('n <= 1000'),
     },
     {
@@ -51,12 +54,14 @@ export async function* loading(): AsyncGenerator<Measurement> {
       await rm(dir, { recursive: true })
       return tookMs
     }
-    const sides = [[], ['--key', key.join()]].map((flags) => {
+    const keyFlags = ['--key', key.join()]
+    const runs = [[BIN], [BIN, ...keyFlags], ...(hasRelease ? [[releaseBin('0.2.0'), ...keyFlags]] : [])]
+    const sides = runs.map(([bin, ...flags]) => {
       let node: NodeProcess
       const command = (...args: string[]): Promise<number> =>
-        timed(() => run(process.execPath, [BIN, 'load', 't', ...args, '--dir', node.dir]))
+        timed(() => run(process.execPath, [bin, 'load', 't', ...args, '--dir', node.dir]))
       const load = async (): Promise<number> => {
-        node = await startProcess(scratch())
+        node = await startExecutable(bin, scratch())
         return command(path, ...flags)
       }
       const append = async (): Promise<number> => {
@@ -67,9 +72,10 @@ export async function* loading(): AsyncGenerator<Measurement> {
       }
       return [load, append]
     })
-    const [baseline, plain, plainAppend, keyed, keyedAppend] = await medians(TURNS, duckDb, ...sides.flat())
+    const [baseline, plain, plainAppend, keyed, keyedAppend, released] = await medians(TURNS, duckDb, ...sides.flat())
     yield againstBaseline(`Load ${name}`, plain, baseline, 1.2)
     yield againstBaseline('The same with a key', keyed, baseline, 1.8)
+    if (hasRelease) yield againstBaseline('The same, beside release 0.2.0', keyed, released, 1)
     yield againstBaseline('Append 1,000 rows to it', plainAppend, plain, 0.2)
     yield againstBaseline('The same with a key', keyedAppend, keyed, 0.2)
   }

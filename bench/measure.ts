@@ -4,6 +4,7 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
 import { formatNumber } from '../src/cli/output/format.ts'
 import { PACKAGE_DIR } from '../src/package-dir.ts'
@@ -20,7 +21,10 @@ export interface Measurement {
 
 export const BIN = join(PACKAGE_DIR, 'dist/bin/peerstat.js')
 export const FLIGHTS = join(PACKAGE_DIR, 'node_modules/vega-datasets/data/flights-3m.parquet')
+export const FLIGHTS_KEY = ['date', 'origin', 'destination']
 export const LOOPBACK = '/ip4/127.0.0.1/tcp/0'
+
+const SETTLE_MS = 200
 
 const root = mkdtempSync(join(tmpdir(), 'peerstat-bench-'))
 const children = new Set<ChildProcess>()
@@ -43,6 +47,16 @@ export async function timed(work: () => unknown): Promise<number> {
   const startedMs = performance.now()
   await work()
   return performance.now() - startedMs
+}
+
+/** The processor time of all threads of this process. */
+export async function processorMs(work: () => Promise<unknown>): Promise<number> {
+  const before = process.cpuUsage()
+  await work()
+  // The garbage collector's threads may still be busy, and that must not be charged to the next measurement.
+  await sleep(SETTLE_MS)
+  const { user, system } = process.cpuUsage(before)
+  return (user + system) / 1000
 }
 
 /**

@@ -3,6 +3,7 @@
 import { PeerstatError } from '../src/errors.ts'
 import type { Answers, Question } from '../src/query/answers.ts'
 import { runPlan } from '../src/query/holder/run.ts'
+import { decodePlan } from '../src/query/plan/plan-codec.ts'
 import { type PreparedQuestion, prepare } from '../src/query/prepare.ts'
 import type { QueryTask, TaskStep } from '../src/query/task.ts'
 import { hashed, hashNumber } from '../src/sketch/hash.ts'
@@ -94,6 +95,8 @@ export class LocalNetwork {
   wire = false
   /** Whether live queries fail, as when the asker is past its limit. */
   refusesLive = false
+  /** Whether the holders give no samples of keys, like those of earlier releases. */
+  refusesSamples = false
   private readonly fragments: readonly Fragment[]
   private readonly standing = new Map<string, Synopsis>()
 
@@ -133,15 +136,17 @@ export class LocalNetwork {
     while (!step.done) {
       const { value } = step
       const holders = value.source === 'live' ? this.holdersOf(value.relation) : []
-      step =
-        this.refusesLive && value.source === 'live'
-          ? task.throw(new PeerstatError('limit', 'Too many live queries.'))
-          : task.next(
-              this.resultOf(
-                value,
-                holders.map((holder) => runPlan(planOf(value), holder, holder.batches)),
-              ),
-            )
+      if (this.refusesLive && value.source === 'live')
+        step = task.throw(new PeerstatError('limit', 'Too many live queries.'))
+      else if (this.refusesSamples && value.source === 'live' && decodePlan(planOf(value)).perCopy)
+        step = task.throw(new PeerstatError('unavailable', 'No node answered.'))
+      else
+        step = task.next(
+          this.resultOf(
+            value,
+            holders.map((holder) => runPlan(planOf(value), holder, holder.batches)),
+          ),
+        )
     }
     return step.value
   }

@@ -100,7 +100,11 @@ export class Executor {
     for (const peer of peers.values()) this.overlay.greet(peer, answered)
   }
 
-  private fetch({ definition, optional: _, ...request }: TaskStep, execution: Execution, done: OnSynopsis): void {
+  private fetch(
+    { definition, optional: _, instead: __, ...request }: TaskStep,
+    execution: Execution,
+    done: OnSynopsis,
+  ): void {
     const { overlay } = this
     const placement = definition?.placement ?? DEFAULT_PLACEMENT
     const queuedMs = overlay.ports.now()

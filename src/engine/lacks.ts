@@ -86,8 +86,15 @@ function partsOf({ parts }: Synopsis, subject: string, statistic: string): Part[
   return [...parts].flatMap(([name, part]) => (topicOf(name) === topic(subject, statistic) ? [part] : []))
 }
 
-/** The names of the holders that have rows but not this column. It is undefined if there are some that cannot be named. */
-function findHoldersWithout(overlay: Overlay, { step, synopsis }: Fetch, id: string): string[] | undefined {
+/**
+ * The holders that have rows but not this column. It is undefined if there are some that cannot be named. `fetch` has the
+ * `presenceTopics` of the column.
+ */
+export function findHoldersWithout(
+  overlay: Overlay,
+  { step, synopsis }: Fetch,
+  id: string,
+): MemberRecord[] | undefined {
   const { roster } = synopsis
   const extents = partsOf(synopsis, id, 'extent').filter((part) => part instanceof Extent)
   if (roster === 'crowd' || roster.length === 0 || extents.some(({ collapsed }) => collapsed)) {
@@ -106,15 +113,16 @@ function findHoldersWithout(overlay: Overlay, { step, synopsis }: Fetch, id: str
     .filter((node) => !has(node))
     .map((node) => listed.find(({ peer }) => compareNodes(peer, node) === 0))
     .filter((record) => !record || holdingOf(record, step.relation)?.rows !== 0)
-  const names = lacking.flatMap((record) => (record ? overlay.members.list.nameOf(record) : []))
-  return names.length === lacking.length ? names.sort() : undefined
+  return lacking.every((record) => record !== undefined) ? lacking : undefined
 }
 
-/** `fetch` has the `presenceTopics` of the column. */
-export function warnOfLackedColumn(overlay: Overlay, fetch: Fetch, id: string): string | undefined {
-  const names = findHoldersWithout(overlay, fetch, id)
-  if (names?.length === 0) return undefined
-  const { definition, relation } = fetch.step
+export function warnOfLackedColumn(
+  { members }: Overlay,
+  { definition, relation }: TaskStep,
+  id: string,
+  holders: readonly MemberRecord[] | undefined,
+): string {
+  const names = holders?.map((record) => members.list.nameOf(record)).sort()
   const column = JSON.stringify((definition && findColumn(definition, id)?.name) ?? id)
   const [has, its] = names?.length === 1 ? ['has', 'its'] : ['have', 'their']
   return `${names ? listNames(names) : 'Some holders'} ${has} no column ${column} in ${relation}, so it is NULL in all ${its} rows.`

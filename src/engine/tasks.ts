@@ -1,15 +1,18 @@
 /** The tasks that join the query layer to a node's directory: which definition holds, and a question under it. */
 
 import { PeerstatError } from '../errors.ts'
+import { holdingOf } from '../overlay/members/record.ts'
 import type { Overlay } from '../overlay/overlay.ts'
 import { DEFAULT_PLACEMENT } from '../overlay/placement.ts'
 import { PLACEMENTS } from '../placements/placements.ts'
 import type { Coverage, ExplainAnswer, FailedHolder } from '../query/answers.ts'
 import { withoutBound } from '../query/explain/explain.ts'
+import { holdersIn } from '../query/left-out.ts'
 import type { PreparedQuestion } from '../query/prepare.ts'
 import { interceptSteps, type Provenance, type QueryTask, type TaskStep } from '../query/task.ts'
 import { countOf, type Estimate } from '../sketch/estimate.ts'
 import { Tally } from '../sketch/tally.ts'
+import { sumOf } from '../statistics/arithmetic.ts'
 import { BEHIND_TOPIC, splitBehind } from '../synopsis/behind.ts'
 import { compareNodes } from '../synopsis/by-node.ts'
 import type { EstablishedDefinition } from '../synopsis/definition/adopt.ts'
@@ -24,6 +27,7 @@ import { claimTopics, resolveDefinition, uniteDefinitions, withoutClaimsOf } fro
 import {
   findBehind,
   findFailures,
+  findHoldersWithout,
   findUnevenColumns,
   presenceTopics,
   warnOfBehind,
@@ -125,7 +129,7 @@ export function* answerQuestion<Answer extends Provenance>(
   )
   if (unlisted) throw nobodyAnswers(overlay, unlisted, true)
   const fetches: Fetch[] = []
-  const columnWarnings = new Set<string | undefined>()
+  const columnWarnings = new Set<string>()
   const answer = yield* interceptSteps(prepared(definitions, overlay.members.wallMs()), function* (given) {
     const { relation } = given
     const step = withSize(overlay, { ...given, definition: definitions.find(({ name }) => name === relation) })
@@ -135,13 +139,29 @@ export function* answerQuestion<Answer extends Provenance>(
     const fetch = { step, synopsis, behind, failures: result.failures }
     if (synopsis.parts.size === 0 && synopsis.roster.length === 0)
       throw nobodyAnswers(overlay, relation, result.complete, step, findFailures(overlay, [fetch]))
+    if (step.instead) dropLastLive(fetches, fetch, result.complete)
     if (!step.optional) fetches.push(fetch)
     noteSize(overlay, fetch)
-    for (const id of uneven) columnWarnings.add(warnOfLackedColumn(overlay, fetch, id))
+    const rowsWithout = new Map<string, number>()
+    for (const id of uneven) {
+      const holders = findHoldersWithout(overlay, fetch, id)
+      if (holders?.length === 0) continue
+      columnWarnings.add(warnOfLackedColumn(overlay, step, id, holders))
+      rowsWithout.set(id, holders ? sumOf(holders, (holder) => holdingOf(holder, relation)?.rows ?? 0) : Number.NaN)
+    }
     const asked = uneven.length > 0 && step.source === 'catalog' ? selectTopics(synopsis, step.topics) : synopsis
-    return { ...result, synopsis: asked }
+    return { ...result, synopsis: asked, rowsWithout }
   })
   return withCoverage(overlay, answer, fetches, [...columnWarnings])
+}
+
+/** Drops the fetch that `next` stands in for. Throws instead if `next` has no more of the holders. */
+function dropLastLive(fetches: Fetch[], next: Fetch, isComplete: boolean): void {
+  const at = fetches.findLastIndex(({ step }) => step.source === 'live')
+  if (at < 0) return
+  if (!isComplete && holdersIn(next.step, next.synopsis) <= holdersIn(next.step, fetches[at].synopsis))
+    throw new PeerstatError('unavailable', 'No more holders answered the second time.')
+  fetches.splice(at, 1)
 }
 
 /** A placement of the simulator's user may know only the topics that its question needs, and has no followers. */
@@ -170,7 +190,7 @@ function withCoverage<Answer extends Provenance>(
   overlay: Overlay,
   answer: Answer,
   fetches: readonly Fetch[],
-  columnWarnings: readonly (string | undefined)[],
+  columnWarnings: readonly string[],
 ): Answer & Coverage {
   const relations = [...new Set(fetches.map(({ step }) => step.relation))]
   const shortfalls = relations.map((relation) => {

@@ -177,6 +177,8 @@ export interface DescribeAnswer extends Provenance {
   bitmaps: number
   placement: string
   rows: Estimate
+  /** The shares of a keyed relation's rows that have so many copies. Present if the holders were asked, and all answered. */
+  copies?: { one: Estimate; two: Estimate; more: Estimate }
   columns: ColumnDescription[]
 }
 

@@ -201,7 +201,7 @@ export class CatalogReader {
     const distribution = column.distinct.exact || this.gridIsPartial(id) ? undefined : column.distribution
     const counts =
       distribution?.discrete &&
-      distribution.traits.canBeExact &&
+      distribution.valuesCanBeExact &&
       ![distribution.min, distribution.max].some(exceedsSafeInteger)
     return counts ? exactNumber(distribution.points.length) : column.distinct
   }
@@ -217,11 +217,34 @@ export class CatalogReader {
     return (this.meanings.columns.get(id)?.domain.losers ?? 0) > 0
   }
 
-  /**
-   * Counts a column's NULLs. A node that lacks the column has NULL in every row but no tally that says so, so its NULLs
-   * are derived from the relation's row count.
-   */
+  /** About how many keys have copies that disagree on a column, as far as the parts that were fetched show. */
+  disagreeing(id: string): number {
+    if (!this.context.keyed || !hasWholeSynopses(this.definition) || this.gridIsPartial(id)) return 0
+    const column = this.column(id)
+    const counts = [column.count, column.nulls, this.rows]
+    const withAndWithout =
+      counts[2].value > 0 && counts.every(({ exact }) => exact)
+        ? counts[0].value + counts[1].value - counts[2].value
+        : 0
+    return Math.max(column.disagreeing, withAndWithout)
+  }
+
+  /** Counts a column's NULLs. A key has one if any of its copies is at a holder that lacks the column. */
   nulls(id: string): NumericEstimate {
+    const [least, { rows }] = [this.leastNulls(id), this]
+    const lacking = this.fetched.rowsWithout?.get(id)
+    if (!this.context.keyed || lacking === undefined) return least
+    // The catalog does not say which of those holders' keys have a value elsewhere.
+    const most = Math.min(this.column(id).nulls.value + lacking, rows.value)
+    if (most <= least.high) return least
+    return { value: most || least.value, low: least.low, high: rows.high, exact: false }
+  }
+
+  /**
+   * A node that lacks a column has NULL in every row but no tally that says so, so its NULLs are derived from the relation's
+   * row count.
+   */
+  private leastNulls(id: string): NumericEstimate {
     const { context, rows } = this
     const { count: present, nulls: stated } = this.column(id)
     // The values of a node that has another type for the column are left out, but are no NULLs.

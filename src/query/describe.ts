@@ -1,15 +1,26 @@
 import type { Estimate } from '../sketch/estimate.ts'
-import { exactIf, exactNumber, exceedsSafeInteger, type NumericEstimate, roundCount } from '../statistics/arithmetic.ts'
+import {
+  exactIf,
+  exactNumber,
+  exceedsSafeInteger,
+  type NumericEstimate,
+  roundCount,
+  scaled,
+} from '../statistics/arithmetic.ts'
 import type { Distribution } from '../statistics/distribution.ts'
 import { frequentValues, mostFrequent, selfJoinSize } from '../statistics/frequencies.ts'
+import { SampleEstimator } from '../statistics/sampling.ts'
 import { allowsLive } from '../synopsis/definition/capabilities.ts'
 import { type ColumnDefinition, findColumn, idOf, type RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { TypeClass } from '../synopsis/rows/batch.ts'
+import { COPIES } from '../synopsis/subtotal/sampled-items.ts'
 import { countsOfValues } from './aggregates/mode.ts'
 import type { ColumnDescription, DescribeAnswer, DescribeRequest } from './answers.ts'
 import { CatalogReader } from './catalog.ts'
+import { whoseCopiesDisagree } from './execute/disagreement.ts'
 import { groupsFromLive } from './execute/from-live.ts'
-import { refuseLive, tryToImprove } from './execute/live.ts'
+import { samplingQuery } from './execute/keyed.ts'
+import { refuseLive, runLive, tryToImprove } from './execute/live.ts'
 import { aggregatedOf, plainOf } from './execute/result.ts'
 import { Table } from './execute/table.ts'
 import { columnValue } from './logical/expression.ts'
@@ -40,7 +51,14 @@ function mostCommon(distribution: Distribution, typeClass: TypeClass | undefined
 }
 
 function doubtsAboutColumn(column: ColumnDefinition, catalog: CatalogReader): string[] {
-  return [...doubtsAbout(catalog, columnValue(column)), ...doubtsAboutKey(catalog)]
+  const disagreeing = catalog.disagreeing(idOf(column.name))
+  return [
+    ...doubtsAbout(catalog, columnValue(column)),
+    ...doubtsAboutKey(catalog),
+    ...(disagreeing > 0
+      ? [`${whoseCopiesDisagree(disagreeing)} on ${JSON.stringify(column.name)}, so its figures are not exact.`]
+      : []),
+  ]
 }
 
 function describeColumn({ name, type, domain }: ColumnDefinition, catalog: CatalogReader): ColumnDescription {
@@ -51,8 +69,6 @@ function describeColumn({ name, type, domain }: ColumnDefinition, catalog: Catal
   const { distribution, span, count } = column
   const nulls = catalog.nulls(id)
   const hasMean = column.class === 'number' || column.class === 'boolean' || (column.class === 'time' && distribution)
-  const isWide =
-    span !== undefined && column.class === 'number' && [span.min, span.max].map(Number).some(exceedsSafeInteger)
   const hasMedian = distribution && (column.class === 'number' || column.class === 'time')
   const distinct = exactIf(sure, catalog.distinct(id))
   return {
@@ -65,7 +81,7 @@ function describeColumn({ name, type, domain }: ColumnDefinition, catalog: Catal
     min: span ? aggregatedOf(column.extreme('min'), column) : null,
     max: span ? aggregatedOf(column.extreme('max'), column) : null,
     mean: hasMean
-      ? aggregatedOf(exactIf(!isWide, column.average(column.class === 'boolean' ? 0 : scale)), {
+      ? aggregatedOf(column.average(column.class === 'boolean' ? 0 : scale), {
           class: column.class === 'time' ? 'time' : 'number',
         })
       : null,
@@ -88,6 +104,26 @@ export function* mostCommonFromLive(
   return groups.map(({ key, cells }) => ({ value: plainOf(key[0], 'text'), count: cells[0] as Estimate }))
 }
 
+/** Has the holders of a keyed relation count the copies of some keys. Returns nothing if some holder does not. */
+function* copiesFromLive(catalog: CatalogReader): QueryTask<DescribeAnswer['copies']> {
+  const live = yield* tryToImprove(catalog, runLive(catalog, samplingQuery(catalog, { measures: [] })))
+  const sample = live?.groups[0].sample
+  if (!live || !sample) return undefined
+  const { items, width, scales } = sample
+  const copies = Array.from({ length: items.length / width }, (_, i) => items[i * width + COPIES])
+  const keys = Math.round(copies.length * Math.max(scales[0], 1))
+  const estimator = new SampleEstimator(copies.length, exactNumber(keys), scales[0] <= 1)
+  const shareOf = (has: (count: number) => boolean): Estimate =>
+    exactIf(live.context.canBeExact, scaled(estimator.count(copies.filter(has).length), 1 / keys))
+  return copies.length === 0
+    ? undefined
+    : {
+        one: shareOf((count) => count === 1),
+        two: shareOf((count) => count === 2),
+        more: shareOf((count) => count > 2),
+      }
+}
+
 export function* answerDescribe(request: DescribeRequest, given: RelationDefinition): QueryTask<DescribeAnswer> {
   const catalog = new CatalogReader(given, yield { source: 'catalog', relation: given.name }, request)
   const { name, key, bitmaps, placement, columns } = catalog.definition
@@ -96,6 +132,7 @@ export function* answerDescribe(request: DescribeRequest, given: RelationDefinit
   provenance.warnings.push(...new Set(columns.flatMap((column) => doubtsAboutColumn(column, catalog))))
   const asksHolders = request.mode === 'live' || (request.mode !== 'catalog' && catalog.rows.value <= MAX_ROWS_UNASKED)
   if (request.mode === 'live' && !allowsLive(given)) throw refuseLive(given)
+  const copies = catalog.context.keyed && asksHolders && allowsLive(given) ? yield* copiesFromLive(catalog) : undefined
   for (const [i, column] of described.entries()) {
     if (
       !asksHolders ||
@@ -119,6 +156,7 @@ export function* answerDescribe(request: DescribeRequest, given: RelationDefinit
     bitmaps,
     placement,
     rows: exactIf(doubtsAboutKey(catalog).length === 0, catalog.rows),
+    ...(copies && { copies }),
     columns: described,
   }
 }

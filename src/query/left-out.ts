@@ -18,7 +18,7 @@ export function holdersLeftOut(request: SynopsisRequest, synopsis: Synopsis): re
 }
 
 /** How many holders a fetched synopsis has, those that are left out included. */
-export function holdersIn(request: SynopsisRequest, synopsis: Synopsis): number {
+export function holdersIn(request: Pick<SynopsisRequest, 'source'>, synopsis: Synopsis): number {
   if (request.source === 'catalog') return nodesOf(synopsis)
   const tallies = [PARTS.nodes, PARTS.mismatched].map((name) => synopsis.parts.get(name))
   return Math.round(tallies.reduce((sum, part) => sum + (part instanceof Tally ? part.read().value : 0), 0))

@@ -6,6 +6,11 @@ export type TaskStep = SynopsisRequest & {
   readonly definition?: RelationDefinition
   /** The task has an answer already, and uses this result only if no holder of that answer is missing from it. */
   readonly optional?: boolean
+  /**
+   * The task will use this result in place of that of its last live query, which lacked holders. The request fails if this
+   * one does no better.
+   */
+  readonly instead?: boolean
 }
 
 /**

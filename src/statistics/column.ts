@@ -9,6 +9,7 @@
  *   joins.ts, join-order.ts        The size of a join of two columns, and the best order for several joins
  *   join-tree.ts, join-sample.ts   The shape of a join of many relations, and the size of any part of it
  *   join-bound.ts, partitions.ts   An upper bound on that size, and ranges that share it evenly
+ *   sampled-keys.ts, keyed-column.ts  Aggregates over keys, from totals over their copies and a sample of them
  *   sampling.ts                    Aggregates from a sample of rows
  *   wavelets.ts                    Buckets and cells from Haar coefficients
  *   rounding.ts                    What floating-point addition may have lost of a sum
@@ -22,8 +23,10 @@
  * exact only if it has neither error, and the synopsis gives no other reason for doubt (see `ReadContext`).
  */
 
+import { weightAt } from '../sketch/accumulator.ts'
 import { type Estimate, exactly } from '../sketch/estimate.ts'
 import type { Estimator, Reading } from '../sketch/estimators.ts'
+import { entryWords } from '../sketch/packed.ts'
 import { Tally } from '../sketch/tally.ts'
 import { CountGrid, type Grid } from '../synopsis/grid/grid.ts'
 import { TallyGrid } from '../synopsis/grid/tally-grid.ts'
@@ -39,13 +42,14 @@ import {
   type NumericEstimate,
   nextUp,
   roundCount,
+  sumOf,
   toEstimate,
   ZERO_READING,
 } from './arithmetic.ts'
 import { Distribution } from './distribution.ts'
 import { layersOf, reconcile } from './pieces.ts'
 import { gridMean, quantile } from './quantiles.ts'
-import { readSum } from './rounding.ts'
+import { addUp, readSum } from './rounding.ts'
 
 /** The facts about a synopsis that decide how its parts are read, and whether an estimate may be called exact. */
 export interface ReadContext {
@@ -135,27 +139,25 @@ export class ColumnStatistics {
     return exactIf(this.sumCanBeExact, toEstimate(this.readTotals(scale)))
   }
 
-  /** `pivot` was subtracted from each value before summing. The extent and the grid describe the original values. */
-  average(scale?: number, pivot = 0): Estimate {
+  average(scale?: number): Estimate {
     const count = readTallyPart(this.part('present'), this.context)
     if (count.value === 0) return exactIf(this.context.canBeExact, exactly<number>(null))
-    const { value, standardError } = this.readTotals(Number.isInteger(pivot) ? scale : undefined, count.value, pivot)
-    const ofSums = {
-      value,
-      standardError: Math.hypot(standardError, ((value - pivot) * count.standardError) / count.value),
-    }
+    const { value, standardError } = this.readTotals(scale, count.value)
+    const ofSums = { value, standardError: Math.hypot(standardError, (value * count.standardError) / count.value) }
     const { span } = this
-    // The grid of a keyed relation reveals keys that have two values. Without a key, exact sums need no grid.
-    const distribution =
-      ofSums.standardError === 0 && !this.context.keyed && this.class !== 'time' ? undefined : this.distribution
+    const distribution = ofSums.standardError === 0 && this.class !== 'time' ? undefined : this.distribution
     // The catalog has no sums of times, and a sum that overflowed says nothing of the mean.
     const hasSums =
       (this.class !== 'time' || this.part('positive') || this.part('negative')) && Math.abs(value * count.value) < 1e270
     const ofGrid = distribution && gridMean(distribution)
     // Both readings depend on the count of values, so combining them would understate the error.
-    const best = ofGrid && (!hasSums || ofGrid.standardError < ofSums.standardError) ? ofGrid : ofSums
+    // Estimated sums have each version of a key whose copies disagree, and the count has that key once.
+    const best =
+      ofGrid && (!hasSums || ofGrid.standardError < ofSums.standardError || this.disagreeing > 0) ? ofGrid : ofSums
     const mean = toEstimate(best, Number(span?.min ?? -Number.MAX_VALUE), Number(span?.max ?? Number.MAX_VALUE))
-    return exactIf(this.sumCanBeExact && (distribution?.traits.canBeExact ?? true), mean)
+    // Where integers have lost digits, their mean has too.
+    const isWide = this.class === 'number' && scale === 0 && [span?.min, span?.max].map(Number).some(exceedsSafeInteger)
+    return exactIf(this.sumCanBeExact && !isWide && (distribution?.traits.canBeExact ?? true), mean)
   }
 
   quantile(fraction: number, continuous: boolean): Estimate {
@@ -180,41 +182,72 @@ export class ColumnStatistics {
     return distribution
   }
 
+  /**
+   * About how many keys have copies that disagree on the value, as far as tallies show it. Listed sums show each such key.
+   * A grid counts a key once for each of its values, which shows only if that is a few in a hundred of the keys.
+   */
+  get disagreeing(): number {
+    const { keyed, mixedVersions, estimator = 'likelihood' } = this.context
+    if (!keyed || mixedVersions) return 0
+    // The paper's estimators are biased for a cell's few items.
+    const surplus = estimator === 'likelihood' ? this.distribution?.traits.surplus : 0
+    return Math.max(this.listedValues?.disagreeing ?? 0, Math.round(surplus ?? 0))
+  }
+
   private readGrid(grid: Grid): Distribution {
     const { context } = this
     const extent = this.part('extent')
     const unit = grid.axis === 'text' ? 0 : (this.span?.unit ?? this.typeUnit)
     const layers = layersOf(grid, extent instanceof Extent ? extent : undefined, unit, context.estimator)
     // The count and the cells hash different items, so their errors are independent.
-    const agree = reconcile(layers.flat(), readTallyPart(this.part('present'), context))
-    const canBeExact = context.canBeExact && agree && (grid instanceof CountGrid || !context.mixedVersions)
-    return new Distribution(layers, { unit, canBeExact })
+    const count = readTallyPart(this.part('present'), context)
+    const agree = reconcile(layers.flat(), count)
+    const cellsCanBeExact = context.canBeExact && agree && (grid instanceof CountGrid || !context.mixedVersions)
+    const surplus = agree ? 0 : sumOf(layers.flat(), (piece) => piece.count) - count.value
+    // Only an exact count of keys proves that no key is in two cells.
+    const canBeExact = cellsCanBeExact && !(context.keyed && count.standardError > 0)
+    return new Distribution(layers, { unit, canBeExact, cellsCanBeExact, surplus })
   }
 
   private get sumCanBeExact(): boolean {
     const { canBeExact, keyed, mixedVersions } = this.context
-    return canBeExact && !(keyed && (mixedVersions || repeatsAKey([this.part('positive'), this.part('negative')])))
+    return canBeExact && !(keyed && (mixedVersions || this.listedValues?.disagreeing))
   }
 
-  /** Takes the last three arguments of `readSum`. */
-  private readTotals(scale: number | undefined, count?: number, pivot = 0): Reading {
+  /** The greatest value of each key, if the tallies of the sum list them all. */
+  private get listedValues(): { values: number[]; disagreeing: number } | undefined {
+    const [greatest, repeated] = [new Map<string, number>(), new Set<string>()]
+    for (const [sign, part] of [
+      [1, this.part('positive')],
+      [-1, this.part('negative')],
+    ] as const) {
+      if (part === undefined) continue
+      if (!(part instanceof Tally && part.exact && part.weighted)) return undefined
+      for (let at = 1; at < part.words.length; at += entryWords(true)) {
+        const [key, value] = [`${part.words[at]} ${part.words[at + 1]}`, sign * weightAt(part.words, at)]
+        if (greatest.has(key)) repeated.add(key)
+        greatest.set(key, Math.max(value, greatest.get(key) ?? value))
+      }
+    }
+    return { values: [...greatest.values()], disagreeing: repeated.size }
+  }
+
+  /** The sum, or with a `count` the mean. */
+  private readTotals(scale: number | undefined, count?: number): Reading {
     const { context } = this
+    const listed = context.keyed ? this.listedValues : undefined
+    if (listed?.disagreeing)
+      return addUp(
+        listed.values.map((value) => [value, 1]),
+        scale,
+        count,
+      )
     const [positive, negative] = [this.part('positive'), this.part('negative')].map((part) =>
       readTallyPart(part, context),
     )
     const sketchError = Math.hypot(positive.standardError, negative.standardError) / (count ?? 1)
     const additions = (context.keyed ? this.count.value : (context.holders ?? 1)) - 1
-    const reading = readSum(positive.value, negative.value, { scale, additions }, count, pivot)
+    const reading = readSum(positive.value, negative.value, { scale, additions }, count)
     return sketchError > 0 ? { value: reading.value, standardError: sketchError } : reading
   }
-}
-
-/** Whether the exact entries of a keyed sum give one key two values. */
-function repeatsAKey(parts: readonly Figure[]): boolean {
-  const keys: string[] = []
-  for (const part of parts) {
-    if (!(part instanceof Tally && part.exact && part.weighted)) continue
-    for (let at = 1; at < part.words.length; at += 4) keys.push(`${part.words[at]} ${part.words[at + 1]}`)
-  }
-  return new Set(keys).size < keys.length
 }

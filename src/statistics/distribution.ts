@@ -7,6 +7,10 @@ export interface DistributionTraits {
   readonly unit: number
   /** False if even counts without sketch error may be wrong, as when two versions of a fragment were merged. */
   readonly canBeExact: boolean
+  /** True if the values, and the count of each by itself, can be exact although counts of several together cannot. */
+  readonly cellsCanBeExact?: boolean
+  /** The rows by which the cells exceed the column's count, if that is more than their errors explain. */
+  readonly surplus?: number
 }
 
 /** The distribution of a column's values, with what is needed to give an error for each estimate read from it. */
@@ -73,6 +77,11 @@ export class Distribution {
     return this.merged
   }
 
+  /** Whether it can be certain which values there are. */
+  get valuesCanBeExact(): boolean {
+    return this.traits.cellsCanBeExact ?? this.traits.canBeExact
+  }
+
   /** Whether this value lies inside a piece that spans several values. */
   isInterpolated(value: number): boolean {
     return this.layers.some((layer) => {
@@ -83,7 +92,8 @@ export class Distribution {
 
   /** The distribution of only these points, which must be among `points`. */
   only(points: Layer): Distribution {
-    return new Distribution([points], this.traits)
+    const { traits } = this
+    return new Distribution([points], points.length <= 1 ? { ...traits, canBeExact: this.valuesCanBeExact } : traits)
   }
 
   /** The distribution without the rows of these values, which must be among `points`. */

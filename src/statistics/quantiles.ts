@@ -33,34 +33,61 @@ function rankMargin(distribution: Distribution, value: number, fraction: number)
   return Math.hypot(Z95 * standardError, countRanges(distribution, [[Number.NEGATIVE_INFINITY, value]]).interpolated)
 }
 
+/** The fraction is a decimal, so 100 × 0.55 is 55, and not the double above it. */
+const shareOf = (rows: number, fraction: number): number => Number((rows * fraction).toPrecision(15))
+
 /** The rank of a quantile among this many rows, counted from 0. */
 export function placeOf(rows: number, fraction: number, continuous: boolean): number {
-  // The fraction is a decimal, so 100 × 0.55 is 55, and not the double above it.
-  const times = (count: number): number => Number((count * fraction).toPrecision(15))
-  return continuous ? times(Math.max(rows - 1, 0)) : Math.max(Math.ceil(times(rows)), 1) - 1
+  return continuous ? shareOf(Math.max(rows - 1, 0), fraction) : Math.max(Math.ceil(shareOf(rows, fraction)), 1) - 1
+}
+
+/** The rows in order, as far as they are known. */
+export interface Ranks {
+  readonly total: number
+  valueAt(place: number): number
+  /** Half of the interval, in rows, of the difference between the rows below a value and the quantile's share of all. */
+  marginAt(value: number): number
+}
+
+/** The quantile of some rows whose values are those of `distribution`. */
+export function quantileOfRanks(
+  distribution: Distribution,
+  ranks: Ranks,
+  fraction: number,
+  continuous: boolean,
+): NumericEstimate {
+  const { total } = ranks
+  // An estimated total is not whole. Rows are then counted from the nearer end, where their ranks are surest.
+  const offset = fraction > 0.5 ? total - Math.round(total) : 0
+  const last = Math.max(Math.round(total) - 1, 0)
+  const rowAt = (place: number): number => ranks.valueAt(clamp(place, 0, last) + offset)
+  const placeBeyond = (rows: number): number =>
+    continuous
+      ? clamp(shareOf(total - 1, fraction) + rows - offset, 0, last)
+      : Math.ceil(shareOf(total, fraction) + rows - offset) - 1
+  const at = (place: number): number => {
+    if (fraction === 0 || fraction === 1) return fraction === 0 ? distribution.min : distribution.max
+    const [lower, upper] = [rowAt(Math.floor(place)), rowAt(Math.ceil(place))]
+    return lower === upper ? lower : lower * (1 - (place % 1)) + upper * (place % 1)
+  }
+  const place = placeBeyond(0)
+  const value = at(place)
+  const rows = [rowAt(Math.floor(place)), rowAt(Math.ceil(place))]
+  // A row's position within its piece is uncertain by half a row, even when the count below the piece is exact.
+  const slack = rows.some((row) => distribution.isInterpolated(row)) ? 0.5 : 0
+  const [down, up] = [ranks.marginAt(rows[0]) + slack, ranks.marginAt(nextUp(rows[1])) + slack]
+  const exact = distribution.traits.canBeExact && down === 0 && up === 0 && !rows.some(exceedsSafeInteger)
+  return { value, low: Math.min(value, at(placeBeyond(-down))), high: Math.max(value, at(placeBeyond(up))), exact }
 }
 
 /** SQL's QUANTILE_CONT, which interpolates between two rows, or QUANTILE_DISC. The distribution must not be empty. */
 export function quantile(distribution: Distribution, fraction: number, continuous: boolean): NumericEstimate {
-  const { total, traits } = distribution
-  const last = Math.max(total - 1, 0)
-  const place = placeOf(total, fraction, continuous)
-  const at = (position: number): number => {
-    if (fraction === 0 || fraction === 1) return fraction === 0 ? distribution.min : distribution.max
-    const row = clamp(position, 0, last)
-    const [lower, upper] = [valueAt(distribution, Math.floor(row)), valueAt(distribution, Math.ceil(row))]
-    if (!continuous) return row % 1 < 0.5 ? lower : upper
-    return lower === upper ? lower : lower * (1 - (row % 1)) + upper * (row % 1)
+  const ranks: Ranks = {
+    total: distribution.total,
+    valueAt: (place) => valueAt(distribution, place),
+    marginAt: (value) => rankMargin(distribution, value, fraction),
   }
-  const value = at(place)
-  const rows = [valueAt(distribution, Math.floor(place)), valueAt(distribution, Math.ceil(place))]
-  const interpolated = rows.some((row) => distribution.isInterpolated(row))
-  // A row's position within its piece is uncertain by half a row, even when the count below the piece is exact.
-  const slack = interpolated ? 0.5 : 0
-  const down = rankMargin(distribution, rows[0], fraction) + slack
-  const up = rankMargin(distribution, nextUp(rows[1]), fraction) + slack
-  const exact = traits.canBeExact && down === 0 && up === 0 && !rows.some(exceedsSafeInteger)
-  return { value, low: Math.min(value, at(place - down)), high: Math.max(value, at(place + up)), exact }
+  return quantileOfRanks(distribution, ranks, fraction, continuous)
 }
 
 /** The mean of a piece's rows. */

@@ -30,15 +30,14 @@ function unitsOfSum(positive: number, negative: number, { scale, additions }: Te
 
 /**
  * The sum of some terms, from the totals of those above and below zero, and with a `count` their mean. Its interval holds
- * the rounding. A sum of fixed-point terms is exact only if its last place is certain. A mean is a float, to which
- * `pivot` is added.
+ * the rounding. A sum of fixed-point terms is exact only if its last place is certain. A mean is a float.
  */
-export function readSum(positive: number, negative: number, terms: Terms, count?: number, pivot = 0): Reading {
+export function readSum(positive: number, negative: number, terms: Terms, count?: number): Reading {
   const { scale, additions } = terms
   const [units, unit] = [unitsOfSum(positive, negative, terms), 10 ** (scale ?? 0)]
   const divisor = count ?? 1
-  if (units !== undefined) return { value: (pivot * divisor * unit + units) / (divisor * unit), standardError: 0 }
-  const value = pivot + (positive - negative) / divisor
+  if (units !== undefined) return { value: units / (divisor * unit), standardError: 0 }
+  const value = (positive - negative) / divisor
   const error = ((positive / 2 + negative / 2) * 2 ** -52 * (ROUNDINGS + additions)) / divisor
   // Totals that have more places than the scale, although the error is small, have floats among their terms.
   const lacksDigits = count === undefined && scale !== undefined && error * unit >= 0.5

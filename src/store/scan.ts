@@ -43,7 +43,8 @@ export interface Select {
   readonly batchRows: number
   /** About how much text a chunk of the result keeps in memory. */
   readonly chunkTextBytes?: number
-  readonly isOneRow?: boolean
+  /** The most rows that the result has, if those are few enough to be kept in memory whole. */
+  readonly mostRows?: number
 }
 
 /** A stream does not say why it failed, so its statement is run once more in a way that does. */
@@ -56,23 +57,29 @@ async function throwCause(connection: DuckDBConnection, { sql, values, types }: 
 
 /** Runs a SELECT, and yields its rows in batches. A batch's memory is reused for the next one. */
 export async function* batchesOf(connection: DuckDBConnection, select: Select): AsyncGenerator<Batch> {
-  const { sql, values, types, ids, batchRows, chunkTextBytes = 0, isOneRow } = select
+  const { sql, values, types, ids, batchRows, chunkTextBytes = 0, mostRows } = select
   const readAheadBytes = Math.min(
     batchRows >= BATCH_ROWS ? READ_AHEAD_BYTES : DEFAULT_READ_AHEAD_BYTES,
     Math.ceil(READ_AHEAD_TEXT_BYTES / chunkTextBytes) * CHUNK_ROWS * 16 * Math.max(1, ids.length),
   )
-  if (readAheadBytes !== DEFAULT_READ_AHEAD_BYTES)
+  if (readAheadBytes !== DEFAULT_READ_AHEAD_BYTES && mostRows === undefined)
     await connection.run(`SET streaming_buffer_size = '${readAheadBytes}B'`)
   // `connection.stream` would first split the text into statements, which is one more trip to a thread of libuv.
   const prepared = await connection.prepare(sql)
   prepared.bind(values ?? [], types)
-  const result = await (isOneRow ? prepared.run() : prepared.stream()).finally(() => prepared.destroySync())
+  const result = await (mostRows === undefined ? prepared.stream() : prepared.run()).finally(() =>
+    prepared.destroySync(),
+  )
   // Each fetch is a trip to another thread, which costs about as much as a small scan.
-  const chunks = result instanceof DuckDBMaterializedResult && isOneRow ? [result.getChunk(0)] : undefined
-  const next = async (): Promise<DuckDBDataChunk | null | undefined> => (chunks ? chunks.pop() : result.fetchChunk())
-  const capacity = isOneRow
-    ? 1
-    : Math.max(CHUNK_ROWS, Math.min(BATCH_ROWS, batchRows, Math.floor(MAX_BATCH_VALUES / ids.length)))
+  let fetched = 0
+  const next = async (): Promise<DuckDBDataChunk | null> => {
+    if (!(result instanceof DuckDBMaterializedResult && mostRows !== undefined)) return result.fetchChunk()
+    return fetched < result.chunkCount ? result.getChunk(fetched++) : null
+  }
+  const capacity =
+    mostRows === 1
+      ? 1
+      : Math.max(CHUNK_ROWS, Math.min(BATCH_ROWS, batchRows, Math.floor(MAX_BATCH_VALUES / ids.length)))
   const buffers = ids.map((_, i) => {
     const type = STORED_TYPES.get(result.columnTypeId(i))
     if (type === undefined) throw new Error(`A column of type ${result.columnType(i)} cannot be read.`)

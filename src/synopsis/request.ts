@@ -79,6 +79,11 @@ export interface SynopsisResult {
   /** Nodes that are not taken to be present, though the catalog may still list them. */
   readonly gone?: readonly NodeId[]
   readonly failures?: readonly HolderFailure[]
+  /**
+   * For each column that some holder lacks, about how many rows such holders have, or NaN if that is not known. The asker
+   * adds it from its member list.
+   */
+  readonly rowsWithout?: ReadonlyMap<string, number>
   /** What the placement wants the user to know. */
   readonly warnings?: readonly string[]
 }

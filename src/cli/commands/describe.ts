@@ -2,6 +2,7 @@ import { type Command, Option } from 'commander'
 import type { RelationSummary, WithCost } from '../../engine/engine.ts'
 import type { Folder } from '../../node/folder.ts'
 import type { Aggregated, ColumnDescription, DescribeAnswer } from '../../query/answers.ts'
+import type { Estimate } from '../../sketch/estimate.ts'
 import { duration, globalFlagsOf, type QuestionFlags, questionOptionsOf } from '../arguments.ts'
 import { call } from '../client.ts'
 import { formatEstimate, formatNumber, formatOrigin, formatPlain } from '../output/format.ts'
@@ -17,9 +18,10 @@ export function describeCommand(program: Command): void {
     .description("list the network's relations, or show one relation's columns and statistics")
     .argument('[relation]')
     .addOption(
-      new Option('--live', 'ask the holders for the most common values of text, however large the relation').conflicts(
-        'catalog',
-      ),
+      new Option(
+        '--live',
+        'ask the holders for the most common values of text and the copies of a row, however large the relation',
+      ).conflicts('catalog'),
     )
     .option('--catalog', 'read the catalog only')
     .option('--timeout <duration>', 'the time for asking the holders (default: 10s)', duration)
@@ -74,8 +76,12 @@ function nullsOf({ nulls, nullFraction }: ColumnDescription): string {
     : formatBrief(nulls)
 }
 
+function percentOf({ value, exact }: Estimate): string {
+  return `${exact ? '' : '~'}${formatNumber(100 * (value ?? 0), 3)}%`
+}
+
 function printRelation(answer: WithCost<DescribeAnswer>): void {
-  const { name, key, rows, columns } = answer
+  const { name, key, rows, copies, columns } = answer
   const profile = columns.map((column) => [
     safe(column.name),
     column.type,
@@ -92,6 +98,9 @@ function printRelation(answer: WithCost<DescribeAnswer>): void {
   ])
   print(
     `${bold(name)}: ${formatEstimate(rows)} rows, ${key.length > 0 ? `key (${safe(key.join(', '))})` : 'no key'}, ${answer.bitmaps} bitmaps, ${answer.placement}`,
+    ...(copies
+      ? [`Copies of a row: one ${percentOf(copies.one)}, two ${percentOf(copies.two)}, more ${percentOf(copies.more)}`]
+      : []),
     '',
     ...table(['column', 'type', ...rightAligned('nulls', 'distinct', 'min', 'median', 'mean', 'max')], profile),
     '',

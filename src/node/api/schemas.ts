@@ -280,6 +280,10 @@ export const answers = {
     bitmaps: z.number(),
     placement: z.string(),
     rows: estimate,
+    copies: z
+      .object({ one: estimate, two: estimate, more: estimate })
+      .optional()
+      .describe('With a key, the shares of the rows that have so many copies. Present if the holders were asked.'),
     columns: z.array(
       z.object({
         name: z.string(),

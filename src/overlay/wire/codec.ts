@@ -18,6 +18,7 @@ import {
   MAX_FULL_PLAN_BYTES,
   MAX_PLAN_BYTES,
 } from '../../synopsis/request.ts'
+import { SAMPLED_VERSION } from '../../synopsis/subtotal/subtotal.ts'
 import { type EncodedSubtotal, type EncodedSynopsis, receivedSubtotal, receivedSynopsis } from '../encoded-synopsis.ts'
 import { MAX_RECORDS } from '../members/member-list.ts'
 import { MAX_NODE_NAME_LENGTH, MEMBER_STATES, type MemberRecord, recordOf } from '../members/record.ts'
@@ -80,11 +81,14 @@ export function encodeMessage(message: Message, peers: PeerCodec): Uint8Array {
   }
   const parcel = rich.parcel?.bytes
   const isNested = parcel?.[0] === NESTED_VERSION
+  const subtotal = rich.subtotal?.bytes
+  const isSampled = subtotal?.[0] === SAMPLED_VERSION
   const converted = {
     parcel: isNested ? undefined : parcel,
     nestedParcel: isNested ? parcel : undefined,
     samples: rich.parcel?.samples,
-    subtotal: rich.subtotal?.bytes,
+    subtotal: isSampled ? undefined : subtotal,
+    sampledSubtotal: isSampled ? subtotal : undefined,
     peers: rich.peers?.map(peers.toWire),
     listings: rich.listings?.map(({ definition, round, ttlMs }) => ({ ...definition, round, ttlMs })),
     members: rich.members?.map((record) => memberToWire(record, peers)),
@@ -131,9 +135,10 @@ function decodeMessage(bytes: Uint8Array, peers: PeerCodec): { kind: string; rel
   if (![raw.peak?.rows ?? 0, raw.peak?.sinceMs ?? 0, raw.peaksSinceMs].every(isRecordNumber))
     throw malformed('a peak is impossible')
   const parcel = raw.parcel ?? raw.nestedParcel
+  const subtotal = raw.subtotal ?? raw.sampledSubtotal
   const rich = {
     parcel: parcel && receivedSynopsis(parcel, raw.samples),
-    subtotal: raw.subtotal && receivedSubtotal(raw.subtotal),
+    subtotal: subtotal && receivedSubtotal(subtotal),
     peers: named,
     listings: raw.listings.map(listingOf),
     members,

@@ -1562,6 +1562,7 @@ export interface Message {
   takesNested: boolean
   peaksSinceMs: number
   asker?: string
+  sampledSubtotal?: Uint8Array<ArrayBuffer>
 }
 
 export namespace Message {
@@ -1851,6 +1852,11 @@ export namespace Message {
           w.string(obj.asker)
         }
 
+        if (obj.sampledSubtotal != null) {
+          w.uint32(346)
+          w.bytes(obj.sampledSubtotal)
+        }
+
         if (opts.lengthDelimited !== false) {
           w.ldelim()
         }
@@ -2099,6 +2105,10 @@ export namespace Message {
             }
             case 42: {
               obj.asker = reader.string()
+              break
+            }
+            case 43: {
+              obj.sampledSubtotal = reader.bytes()
               break
             }
             default: {
@@ -2487,6 +2497,13 @@ export namespace Message {
               yield {
                 field: `${prefix}.asker`,
                 value: reader.string()
+              }
+              break
+            }
+            case 43: {
+              yield {
+                field: `${prefix}.sampledSubtotal`,
+                value: reader.bytes()
               }
               break
             }
@@ -2898,6 +2915,11 @@ export namespace Message {
     value: string
   }
 
+  export interface MessageSampledSubtotalFieldEvent {
+    field: '$.sampledSubtotal'
+    value: Uint8Array<ArrayBuffer>
+  }
+
   export function encode (obj: Partial<Message>): Uint8Array<ArrayBuffer> {
     return encodeMessage(obj, Message.codec())
   }
@@ -2906,7 +2928,7 @@ export namespace Message {
     return decodeMessage(buf, Message.codec(), opts)
   }
 
-  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Message>): Generator<MessageKindFieldEvent | MessageRelationFieldEvent | MessageRevisionFieldEvent | MessageBaseFieldEvent | MessageParcelFieldEvent | MessageLeaseMsFieldEvent | MessagePeersIdFieldEvent | MessagePeersAddressesFieldEvent | MessageTopicsFieldEvent | MessagePlanFieldEvent | MessageQueryFieldEvent | MessageBudgetMsFieldEvent | MessageHopsFieldEvent | MessageCompleteFieldEvent | MessageAgeMsFieldEvent | MessageDigestFieldEvent | MessageListingsNameFieldEvent | MessageListingsKeyFieldEvent | MessageListingsColumnsNameFieldEvent | MessageListingsColumnsTypeFieldEvent | MessageListingsColumnsDomainLowFieldEvent | MessageListingsColumnsDomainHighFieldEvent | MessageListingsColumnsDomainBucketsFieldEvent | MessageListingsBitmapsFieldEvent | MessageListingsPlacementFieldEvent | MessageListingsRoundFieldEvent | MessageListingsTtlMsFieldEvent | MessagePlacementFieldEvent | MessagePayloadFieldEvent | MessageReplicaFieldEvent | MessageAimFieldEvent | MessageSampledFieldEvent | MessageTicketFieldEvent | MessagePollFieldEvent | MessageTicketsFieldEvent | MessageMemberDigestFieldEvent | MessageMemberListFieldEvent | MessageStampsFieldEvent | MessageMembersPeerIdFieldEvent | MessageMembersPeerAddressesFieldEvent | MessageMembersNameFieldEvent | MessageMembersVersionFieldEvent | MessageMembersEphemeralFieldEvent | MessageMembersRelayedFieldEvent | MessageMembersDeclinesLiveQueriesFieldEvent | MessageMembersHoldingsRelationFieldEvent | MessageMembersHoldingsRowsFieldEvent | MessageMembersRevisionFieldEvent | MessageMembersStateFieldEvent | MessageMembersSeenMsFieldEvent | MessageMembersJoinedMsFieldEvent | MessageMembersInstanceFieldEvent | MessageMembersRivalFieldEvent | MessagePeakNodesFieldEvent | MessagePeakRowsFieldEvent | MessagePeakTtlMsFieldEvent | MessagePeakSinceMsFieldEvent | MessageFullPlanFieldEvent | MessageTreeFieldEvent | MessageAloneFieldEvent | MessageSubtotalFieldEvent | MessageSamplesFieldEvent | MessageAbandonedFieldEvent | MessageFailuresHolderIdFieldEvent | MessageFailuresHolderAddressesFieldEvent | MessageFailuresCodeFieldEvent | MessageFailuresMessageFieldEvent | MessageSlowdownFieldEvent | MessageNestedParcelFieldEvent | MessageTakesNestedFieldEvent | MessagePeaksSinceMsFieldEvent | MessageAskerFieldEvent> {
+  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Message>): Generator<MessageKindFieldEvent | MessageRelationFieldEvent | MessageRevisionFieldEvent | MessageBaseFieldEvent | MessageParcelFieldEvent | MessageLeaseMsFieldEvent | MessagePeersIdFieldEvent | MessagePeersAddressesFieldEvent | MessageTopicsFieldEvent | MessagePlanFieldEvent | MessageQueryFieldEvent | MessageBudgetMsFieldEvent | MessageHopsFieldEvent | MessageCompleteFieldEvent | MessageAgeMsFieldEvent | MessageDigestFieldEvent | MessageListingsNameFieldEvent | MessageListingsKeyFieldEvent | MessageListingsColumnsNameFieldEvent | MessageListingsColumnsTypeFieldEvent | MessageListingsColumnsDomainLowFieldEvent | MessageListingsColumnsDomainHighFieldEvent | MessageListingsColumnsDomainBucketsFieldEvent | MessageListingsBitmapsFieldEvent | MessageListingsPlacementFieldEvent | MessageListingsRoundFieldEvent | MessageListingsTtlMsFieldEvent | MessagePlacementFieldEvent | MessagePayloadFieldEvent | MessageReplicaFieldEvent | MessageAimFieldEvent | MessageSampledFieldEvent | MessageTicketFieldEvent | MessagePollFieldEvent | MessageTicketsFieldEvent | MessageMemberDigestFieldEvent | MessageMemberListFieldEvent | MessageStampsFieldEvent | MessageMembersPeerIdFieldEvent | MessageMembersPeerAddressesFieldEvent | MessageMembersNameFieldEvent | MessageMembersVersionFieldEvent | MessageMembersEphemeralFieldEvent | MessageMembersRelayedFieldEvent | MessageMembersDeclinesLiveQueriesFieldEvent | MessageMembersHoldingsRelationFieldEvent | MessageMembersHoldingsRowsFieldEvent | MessageMembersRevisionFieldEvent | MessageMembersStateFieldEvent | MessageMembersSeenMsFieldEvent | MessageMembersJoinedMsFieldEvent | MessageMembersInstanceFieldEvent | MessageMembersRivalFieldEvent | MessagePeakNodesFieldEvent | MessagePeakRowsFieldEvent | MessagePeakTtlMsFieldEvent | MessagePeakSinceMsFieldEvent | MessageFullPlanFieldEvent | MessageTreeFieldEvent | MessageAloneFieldEvent | MessageSubtotalFieldEvent | MessageSamplesFieldEvent | MessageAbandonedFieldEvent | MessageFailuresHolderIdFieldEvent | MessageFailuresHolderAddressesFieldEvent | MessageFailuresCodeFieldEvent | MessageFailuresMessageFieldEvent | MessageSlowdownFieldEvent | MessageNestedParcelFieldEvent | MessageTakesNestedFieldEvent | MessagePeaksSinceMsFieldEvent | MessageAskerFieldEvent | MessageSampledSubtotalFieldEvent> {
     return streamMessage(buf, Message.codec(), opts)
   }
 }

@@ -53,12 +53,8 @@ export interface AggregateFunction {
   fromPoints?(points: Distribution, call: AggregateCall): Cell
   /** Returns undefined if this sample cannot give it. */
   fromSample?(sampled: SampledValues, call: AggregateCall): Cell | undefined
-  /** What to ask the holders, in place of `column`. It gets all calls of the query that have this same method. */
-  measure?(
-    calls: readonly AggregateCall[],
-    query: Aggregation,
-    catalog: CatalogReader,
-  ): Measurement[] | QueryTask<Measurement[]>
+  /** What to ask the holders, in place of `column`. */
+  measure?(call: AggregateCall, measuring: Measuring): Measurement
   /** What to ask again, if a figure is not exact only because float64 or a synopsis keeps too little of the values. */
   measureWhole?(call: AggregateCall, cells: readonly Cell[], catalog: CatalogReader): Measurement | undefined
   /** Runs further queries once the groups are known, and replaces cells. `columns` are all that have this same method. */
@@ -69,6 +65,13 @@ export interface AggregateFunction {
 
 /** Binds the operands of a call. A key of the table lists names in SQL, with spaces between them. */
 export type AggregateBinders = Record<string, (operands: Operands) => AggregateCall>
+
+export interface Measuring {
+  readonly query: Aggregation
+  readonly catalog: CatalogReader
+  /** True if the holders give states of all copies and a sample of keys. Otherwise the states of a keyed relation are tallies. */
+  readonly samplesKeys: boolean
+}
 
 export interface Measurement {
   readonly measures: readonly LiveMeasure[]

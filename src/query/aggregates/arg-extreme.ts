@@ -21,7 +21,7 @@ function binderOf(end: 'min' | 'max'): AggregateBinders[string] {
     name: `arg_${end}`,
     result: 'value',
     givesKeys: true,
-    measure: (calls) => calls.map(({ value, other = value }) => measureArgExtreme(end, value, other)),
+    measure: ({ value, other = value }) => measureArgExtreme(end, value, other),
   }
   return (operands) => ({ fn, other: operands.count(2).at(0), value: operands.at(1) })
 }

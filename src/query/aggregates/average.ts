@@ -2,65 +2,23 @@
 
 import { exactly } from '../../sketch/estimate.ts'
 import { exactIf, toEstimate } from '../../statistics/arithmetic.ts'
-import { ColumnStatistics } from '../../statistics/column.ts'
 import { gridMean } from '../../statistics/quantiles.ts'
 import { addUp } from '../../statistics/rounding.ts'
-import { type CatalogReader, lacksGrid, readCatalog } from '../catalog.ts'
-import { DISTRIBUTION_STATISTICS, runLive } from '../execute/live.ts'
-import { call, columnsOf, type Expression, literal } from '../logical/expression.ts'
-import type { QueryTask } from '../task.ts'
-import type { AggregateBinders, AggregateCall, AggregateFunction, Measurement } from './aggregate.ts'
+import { lacksGrid } from '../catalog.ts'
+import { call } from '../logical/expression.ts'
+import type { AggregateBinders, AggregateCall, AggregateFunction, Measurement, Measuring } from './aggregate.ts'
 import type { ColumnState } from './states.ts'
 import { measureWholeSum, SUM_STATISTICS } from './whole-sum.ts'
 
 /**
- * Finds a pivot, a value near the mean, for each expression. An estimated sum errs in proportion to the size of its
- * terms. Summing distances from a pivot keeps the error of AVG(year) to a share of the years' spread, not of 2,000.
+ * A mean that may be an estimate is kept within the extent. Tallies err by a share of the values' size, and a grid only by a
+ * share of their spread, but a grid for each of many groups is large, so there only times get one.
  */
-function* findPivots(
-  values: readonly Expression[],
-  filter: Expression | undefined,
-  catalog: CatalogReader,
-): QueryTask<number[]> {
-  const filtered = columnsOf([filter])
-  const ids = values.flatMap((value) => (value.op === 'column' && !filtered.has(value.id) ? [value.id] : []))
-  let columns: ColumnStatistics[]
-  if (ids.length === values.length) {
-    const standing = yield* readCatalog(
-      catalog.definition,
-      ids.map((id) => [id, DISTRIBUTION_STATISTICS]),
-      catalog.context,
-    )
-    columns = ids.map((id) => standing.column(id))
-  } else {
-    const { groups } = yield* runLive(catalog, {
-      filter,
-      measures: values.map((value) => [value, DISTRIBUTION_STATISTICS]),
-    })
-    columns = values.map((value) => groups[0].of(value))
-  }
-  return columns.map(({ distribution }) => {
-    const mean = distribution ? gridMean(distribution).value : 0
-    // An integer pivot keeps the means of small groups of integers exact.
-    return distribution?.traits.unit ? Math.round(mean) : mean
-  })
-}
-
-/** The mean of estimated sums comes from the grid, or in groups from the distances to a pivot. */
-function measureMean({ value, scale }: AggregateCall, pivot: number, spread: readonly ColumnState[]): Measurement {
+function measureMean({ value, scale }: AggregateCall, { query, catalog, samplesKeys }: Measuring): Measurement {
   const number = value.class === 'number' ? value : call('number', [value])
-  const distance = pivot === 0 ? number : call('-', [number, literal(pivot)])
-  return {
-    measures: [[distance, SUM_STATISTICS], ...(spread.length > 0 ? [[value, spread] as const] : [])],
-    read: (group) => {
-      const sums = group.of(distance)
-      const part: ColumnStatistics['part'] = (statistic) => {
-        if (spread.some((one) => one === statistic)) return group.of(value).part(statistic)
-        return statistic === 'extent' || statistic === 'grid' ? undefined : sums.part(statistic)
-      }
-      return new ColumnStatistics(part, value.class, sums.context).average(scale, pivot)
-    },
-  }
+  const needsGrid = !samplesKeys && (query.groups.length === 0 || value.class === 'time')
+  const spread: ColumnState[] = catalog.liveIsExact ? [] : needsGrid ? ['extent', 'grid'] : ['extent']
+  return { measures: [[number, [...SUM_STATISTICS, ...spread]]], read: (group) => group.of(number).average(scale) }
 }
 
 const AVERAGE: AggregateFunction = {
@@ -92,19 +50,7 @@ const AVERAGE: AggregateFunction = {
       ),
     )
   },
-  *measure(calls, { filter, groups }, catalog) {
-    // A grid gives the best mean, but a grid for each of many groups would be too large, so groups use pivots.
-    const spread: ColumnState[] = catalog.liveIsExact ? [] : groups.length > 0 ? ['extent'] : ['extent', 'grid']
-    const pivots =
-      spread.length === 1
-        ? yield* findPivots(
-            calls.map(({ value }) => value),
-            filter,
-            catalog,
-          )
-        : []
-    return calls.map((one, i) => measureMean(one, pivots[i] ?? 0, spread))
-  },
+  measure: measureMean,
   measureWhole(mean, cells, catalog) {
     // The counts are not at hand, so the sums are taken to be of the most rows that a sum can have.
     const sums = cells.map((cell) => ({ ...cell, low: Number(cell.low) * 2 ** 33, high: Number(cell.high) * 2 ** 33 }))

@@ -17,7 +17,7 @@ const COUNT: AggregateFunction = {
 
 /** Every source counts the rows of each group anyway, so COUNT(*) asks for nothing more. */
 export const ROW_COUNT: AggregateCall = {
-  fn: { ...COUNT, name: 'rows', measure: (calls) => calls.map(() => ({ measures: [], read: (group) => group.rows })) },
+  fn: { ...COUNT, name: 'rows', measure: () => ({ measures: [], read: (group) => group.rows }) },
   value: literal(1),
 }
 

@@ -20,9 +20,9 @@ function extreme(end: 'min' | 'max'): AggregateFunction {
       const cell = catalog.column(id).extreme(end)
       return { cell, adequate: cell.low === cell.high }
     },
-    fromPoints({ pieces, traits, min, max }, { value }) {
+    fromPoints({ pieces, valuesCanBeExact, min, max }, { value }) {
       const values = value.class === 'text' ? pieces.map(({ label = '' }) => label).sort(compareText) : [min, max]
-      return exactIf(traits.canBeExact, exactly<Scalar>(values.at(at) ?? null))
+      return exactIf(valuesCanBeExact, exactly<Scalar>(values.at(at) ?? null))
     },
     fromSample({ isWhole, sorted, extent }) {
       const value = sorted.at(at) ?? null

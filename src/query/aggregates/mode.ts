@@ -71,7 +71,7 @@ const MODE: AggregateFunction = {
   name: 'mode',
   result: 'value',
   givesKeys: true,
-  measure: (calls) => calls.map(() => ({ measures: [], read: () => exactly<Scalar>(null) })),
+  measure: () => ({ measures: [], read: () => exactly<Scalar>(null) }),
   *finish(round, columns) {
     for (const column of columns) {
       const { groups, unproved } = yield* countValues(round, round.query.aggregates[column].value)

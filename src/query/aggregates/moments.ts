@@ -1,14 +1,13 @@
 /** Variances, correlations and regressions. Where DuckDB gives NaN, because a variance is zero, these give NULL. */
 
 import { type Estimate, exactly } from '../../sketch/estimate.ts'
-import { exactIf, sumOf, toEstimate } from '../../statistics/arithmetic.ts'
+import { clampEstimate, exactIf, sumOf, toEstimate } from '../../statistics/arithmetic.ts'
 import type { Distribution } from '../../statistics/distribution.ts'
+import { KeyedColumn } from '../../statistics/keyed-column.ts'
 import { centreOf, gridMean } from '../../statistics/quantiles.ts'
 import { Moments } from '../../synopsis/subtotal/moments.ts'
-import type { CatalogReader } from '../catalog.ts'
 import { DISTRIBUTION_STATISTICS } from '../execute/live.ts'
-import { unsupported } from '../sql/syntax.ts'
-import type { AggregateBinders, AggregateCall, AggregateFunction, Measurement } from './aggregate.ts'
+import type { AggregateBinders, AggregateCall, AggregateFunction, Measurement, Measuring } from './aggregate.ts'
 
 const FORMULAS: Record<string, (moments: Moments) => number> = {
   var_samp: ({ yy, count }) => yy / (count - 1),
@@ -29,8 +28,8 @@ function fromMoments(name: string, moments: Moments | undefined): Estimate {
 }
 
 /**
- * A variance or standard deviation from a grid. Moments would count every copy of a row, so a relation with a key uses
- * this instead. The interval covers the error of each cell's count, and where in its cell each row lies.
+ * A variance or standard deviation from a grid, for a keyed relation whose holders cannot all give a sample of keys. The
+ * interval covers the error of each cell's count, and where in its cell each row lies.
  */
 function fromGrid(name: string, distribution: Distribution | undefined): Estimate {
   const rows = Math.round(distribution?.total ?? 0) - (name.endsWith('samp') ? 1 : 0)
@@ -54,17 +53,19 @@ function fromGrid(name: string, distribution: Distribution | undefined): Estimat
     : { value, low, high, exact: variance.exact && traits.canBeExact }
 }
 
+/** An estimate stays within what its function can give. */
+function fromKeys(name: string, moments: Moments, value: KeyedColumn, other: KeyedColumn): Estimate {
+  const estimate = value.ofMoments(FORMULAS[name], moments, other)
+  if (!Number.isFinite(estimate.high - estimate.low)) return exactIf(estimate.exact, exactly<number>(null))
+  const least = name === 'corr' ? -1 : /^(var|stddev|regr_r2)/.test(name) ? 0 : -Number.MAX_VALUE
+  return estimate.exact ? estimate : clampEstimate(estimate, least, /corr|r2/.test(name) ? 1 : Number.MAX_VALUE)
+}
+
 function measureMoments(
   { fn: { name }, value, other }: AggregateCall,
-  { context, definition }: CatalogReader,
+  { catalog, samplesKeys }: Measuring,
 ): Measurement {
-  if (context.keyed && other) {
-    throw unsupported(
-      `${name.toUpperCase()} on ${definition.name}, which has a key`,
-      'Copies of a row would count twice. VARIANCE and STDDEV work with a key, and so does AVG(x * y) - AVG(x) * AVG(y).',
-    )
-  }
-  if (context.keyed)
+  if (catalog.context.keyed && !samplesKeys && !other)
     return {
       measures: [[value, DISTRIBUTION_STATISTICS]],
       read: (group) => fromGrid(name, group.of(value).distribution),
@@ -72,19 +73,19 @@ function measureMoments(
   return {
     measures: [[value, ['moments'], other]],
     read: (group) => {
-      const moments = group.figure(value, 'moments')
-      return exactIf(group.context.canBeExact, fromMoments(name, moments instanceof Moments ? moments : undefined))
+      const figure = group.figure(value, 'moments')
+      const moments = figure instanceof Moments ? figure : undefined
+      const [first, second] = [value, other ?? value].map((one) => group.of(one))
+      if (moments && !moments.overflowed && first instanceof KeyedColumn && second instanceof KeyedColumn)
+        return fromKeys(name, moments, first, second)
+      return exactIf(group.context.canBeExact, fromMoments(name, moments))
     },
   }
 }
 
 /** In a covariance or a regression, `value` depends on `other`. */
 function binderOf(name: string): AggregateBinders[string] {
-  const fn: AggregateFunction = {
-    name,
-    result: 'float',
-    measure: (calls, _, catalog) => calls.map((one) => measureMoments(one, catalog)),
-  }
+  const fn: AggregateFunction = { name, result: 'float', measure: measureMoments }
   return (operands) => {
     const [value, other] = operands.count(/^(var|stddev)/.test(name) ? 1 : 2).all('number')
     return { fn, value, other }

@@ -19,7 +19,7 @@ function quantileAt(fraction: number, continuous: boolean): Quantile {
       const column = catalog.column(id)
       if (column.part('present') && !column.part('grid')) return lacksGrid(id)
       const cell = column.quantile(fraction, continuous)
-      return { cell, adequate: !catalog.gridIsPartial(id) && !isRoughTail(fn, cell) }
+      return { cell, adequate: !catalog.gridIsPartial(id) && !isRoughTail(fn, cell, catalog.context.keyed) }
     },
     fromPoints: (points) => quantile(points, fraction, continuous),
     fromSample: ({ estimator, numbers, seen, extent = seen }) =>

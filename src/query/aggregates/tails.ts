@@ -6,6 +6,7 @@
 import type { Estimate } from '../../sketch/estimate.ts'
 import { MAX_BITMAPS } from '../../sketch/packed.ts'
 import { exactNumber, exceedsSafeInteger, type NumericEstimate, plus } from '../../statistics/arithmetic.ts'
+import { KeyedColumn } from '../../statistics/keyed-column.ts'
 import { placeOf } from '../../statistics/quantiles.ts'
 import { mapInSteps } from '../../steps.ts'
 import { Largest, MAX_LARGEST } from '../../synopsis/subtotal/extremes.ts'
@@ -32,9 +33,10 @@ const MAX_SHARES = 16
 
 const tailShare = ({ fraction }: Quantile): number => Math.min(fraction, 1 - fraction)
 
-export function isRoughTail(fn: Quantile, { value, low, high }: Cell): boolean {
+/** With a key, few keys make a tail, so an interval that looks narrow may only have missed their copies. */
+export function isRoughTail(fn: Quantile, { value, low, high, exact }: Cell, keyed: boolean): boolean {
   if (tailShare(fn) > TAIL_SHARE * (1 + 1e-9) || typeof value !== 'number') return false
-  return Math.max(Number(high) - value, value - Number(low)) > TOLERANCE * Math.abs(value)
+  return (keyed && !exact) || Math.max(Number(high) - value, value - Number(low)) > TOLERANCE * Math.abs(value)
 }
 
 /** `largest` has the values times `sign`. Returns undefined if the quantile could lie beyond them. */
@@ -44,11 +46,14 @@ function quantileIn(
   count: NumericEstimate,
   { fraction, continuous }: Quantile,
 ): Estimate | undefined {
+  const seen = new Set<number>()
+  // A key whose copies disagree is listed once for each of its values.
+  const values = largest.rows.filter(([, item]) => item === 0 || seen.size < seen.add(item).size).map(([one]) => one)
   const [value, ...ends] = [count.value, count.low, count.high].map((estimated) => {
-    const rows = Math.max(estimated, largest.rows.length)
+    const rows = Math.max(estimated, values.length)
     const place = placeOf(rows, fraction, continuous)
     const fromEnd = sign > 0 ? rows - 1 - place : place
-    const [near, far] = [Math.floor(fromEnd), Math.ceil(fromEnd)].map((at) => sign * largest.rows[at]?.[0] + 0)
+    const [near, far] = [Math.floor(fromEnd), Math.ceil(fromEnd)].map((at) => sign * values[at] + 0)
     return near + (far - near) * (fromEnd % 1)
   })
   const [low, high] = [Math.min(value, ...ends), Math.max(value, ...ends)]
@@ -66,8 +71,10 @@ export function* refineTails(round: Round, columns: readonly number[]): QueryTas
   const byGroup = yield* mapInSteps(first.groups.entries(), ([row, group]) =>
     columns.flatMap((column) => {
       const { fn, value } = aggregates[column] as AggregateCall & { fn: Quantile }
-      if (!isRoughTail(fn, round.groups[row].cells[column])) return []
-      const needed = Math.ceil(1.05 * tailShare(fn) * group.of(value).count.high) + 3
+      const statistics = group.of(value)
+      if (statistics instanceof KeyedColumn && statistics.isWhole) return []
+      if (!isRoughTail(fn, round.groups[row].cells[column], catalog.context.keyed)) return []
+      const needed = Math.ceil(1.05 * tailShare(fn) * statistics.count.high) + 3
       return needed <= MAX_LARGEST ? [{ group, row, column, needed }] : []
     }),
   )
@@ -103,9 +110,13 @@ export function* refineTails(round: Round, columns: readonly number[]): QueryTas
     const fn = aggregates[column].fn as Quantile
     const [all, value] = [sharesOf.get(group.name) ?? [], signed.get(column) as Expression]
     const tail = all.map((share) => share.figure(value, 'largest')).reduce(addFigures, undefined)
-    const count = all.map((share) => share.of(value).count).reduce(plus, exactNumber(0))
+    const counts = [
+      all.map((share) => share.of(value).count).reduce(plus, exactNumber(0)),
+      ...(catalog.context.keyed ? [group.of(aggregates[column].value).count] : []),
+    ]
+    const [count] = counts.sort((a, b) => a.high - a.low - (b.high - b.low))
     const estimate = tail instanceof Largest && quantileIn(tail, signOf(fn), count, fn)
-    // A key that has two values is one row of the count, and two of the tail.
+    // A copy that disagrees may lie outside the tail.
     if (estimate) round.groups[row].cells[column] = { ...estimate, exact: estimate.exact && !catalog.context.keyed }
   }
 }

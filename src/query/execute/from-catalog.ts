@@ -22,6 +22,7 @@ import { DISTINCT } from '../aggregates/distinct.ts'
 import { type CatalogReader, lacksGrid, type WantedStatistics } from '../catalog.ts'
 import { type Column, columnsOf, type Expression, isNull, uses } from '../logical/expression.ts'
 import { isWholeRelation, NO_NODES, plainColumn } from '../planner/use-catalog.ts'
+import { warnOfDisagreement } from './disagreement.ts'
 import { type CatalogGroups, groupsFromDiscreteGrid, isAsAccurateAsLive } from './discrete-grid.ts'
 import { selectionOf } from './ranges.ts'
 
@@ -88,7 +89,20 @@ function countMatching(
   return { present, rows: selection.nulls ? roundCount(plus(present, catalog.nulls(column.id))) : present }
 }
 
-export function groupsFromCatalog(query: Aggregation, catalog: CatalogReader): CatalogGroups | RefusalReason {
+/** Tallies cannot take one value for each key, so a live query is better once they show that copies disagree. */
+export function groupsFromCatalog(
+  query: Aggregation,
+  catalog: CatalogReader,
+): (CatalogGroups & { readonly warnings: readonly string[] }) | RefusalReason {
+  const found = readGroups(query, catalog)
+  if (typeof found === 'string') return found
+  const disagreeing = Math.max(0, ...Array.from(columnsOf(valuesOfRows(query)).keys(), (id) => catalog.disagreeing(id)))
+  if (disagreeing === 0) return { ...found, warnings: [] }
+  const groups = found.groups.map(({ key, cells }) => ({ key, cells: cells.map((cell) => exactIf(false, cell)) }))
+  return { groups, adequate: false, warnings: warnOfDisagreement(disagreeing, false) }
+}
+
+function readGroups(query: Aggregation, catalog: CatalogReader): CatalogGroups | RefusalReason {
   if (uses(valuesOfRows(query), 'node-name')) return NO_NODES
   if (query.aggregates.some(({ fn }) => !fn.fromPoints) && !isWholeRelation(query))
     return 'it has only the totals of whole columns for this'

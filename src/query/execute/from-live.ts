@@ -1,48 +1,19 @@
 /** Computes the groups of a query by live queries to the relation's holders. */
 
 import { mapInSteps } from '../../steps.ts'
-import type {
-  AggregateCall,
-  AggregateFunction,
-  Aggregation,
-  Cell,
-  GroupsResult,
-  Measurement,
-  Round,
-} from '../aggregates/aggregate.ts'
+import type { Aggregation, Cell, GroupsResult, Round } from '../aggregates/aggregate.ts'
 import type { CatalogReader } from '../catalog.ts'
 import { groupLimit, isTooManyGroups } from '../plan/plan.ts'
 import type { QueryTask } from '../task.ts'
-import { type LiveQuery, planOf, provenanceOfRounds, runLive, tryToImprove } from './live.ts'
+import { planOf, provenanceOfRounds, runLive, tryToImprove } from './live.ts'
+import type { Form } from './measure.ts'
+import { liveQueryOf, measureGroups, measurementsOf } from './measure.ts'
 import { type Counter, topGroups } from './top-list.ts'
-
-type Form = Pick<LiveQuery, 'table' | 'candidates'>
 
 /** A table of this many groups costs less than the further scan of a top list. */
 const FEW_GROUPS = 1000
 const LACKS_WHOLE_VALUES =
   'Some figures are cut to about 16 digits or 256 bytes, because some holder could not give their whole values. They are not exact, and an order that depends on them may be wrong.'
-
-/** The positions of the aggregates that have each version of a method. */
-function columnsByMethod<Name extends 'measure' | 'finish'>(aggregates: readonly AggregateCall[], name: Name) {
-  const columns = new Map<AggregateFunction[Name], number[]>()
-  for (const [i, { fn }] of aggregates.entries()) columns.set(fn[name], [...(columns.get(fn[name]) ?? []), i])
-  return columns
-}
-
-function* measurementsOf(query: Aggregation, catalog: CatalogReader): QueryTask<Measurement[]> {
-  const measurements: Measurement[] = []
-  const ofColumn = (call: AggregateCall): Measurement => ({
-    measures: [[call.value, call.fn.column?.statistics ?? []]],
-    read: (group) => call.fn.column?.read(group.of(call.value), call),
-  })
-  for (const [measure, columns] of columnsByMethod(query.aggregates, 'measure')) {
-    const calls = columns.map((column) => query.aggregates[column])
-    const given = measure?.(calls, query, catalog) ?? calls.map(ofColumn)
-    for (const [i, one] of (Array.isArray(given) ? given : yield* given).entries()) measurements[columns[i]] = one
-  }
-  return measurements
-}
 
 /** Asks once more for the figures that lack only digits. Returns the warnings if that fails. */
 function* fetchWholeValues({ query, catalog, live, groups }: Round, form: Form): QueryTask<string[]> {
@@ -77,14 +48,8 @@ function* fetchWholeValues({ query, catalog, live, groups }: Round, form: Form):
   return []
 }
 
-function* countGroups(
-  query: Aggregation,
-  catalog: CatalogReader,
-  measurements: readonly Measurement[],
-  form: Form,
-): QueryTask<GroupsResult> {
-  const measures = measurements.flatMap((measurement) => measurement.measures)
-  const live = yield* runLive(catalog, { filter: query.filter, groups: query.groups, measures, ...form })
+function* countGroups(query: Aggregation, catalog: CatalogReader, form: Form): QueryTask<GroupsResult> {
+  const { live, measurements } = yield* measureGroups(query, catalog, form)
   const groups = yield* mapInSteps(live.groups, (group) => ({
     key: group.key,
     cells: measurements.map(({ read }) => read(group) as Cell),
@@ -92,16 +57,20 @@ function* countGroups(
   const reads = [live.provenance]
   let unproved: true | undefined
   function* count(finer: Aggregation, doubt: string): QueryTask<GroupsResult> {
-    const counts = form.candidates
-      ? yield* countGroups(finer, catalog, yield* measurementsOf(finer, catalog), form)
-      : yield* groupsFromLive(finer, catalog)
+    const counts = form.candidates ? yield* countGroups(finer, catalog, form) : yield* groupsFromLive(finer, catalog)
     unproved ||= counts.unproved
     reads.push(counts.unproved ? { ...counts.provenance, warnings: [doubt] } : counts.provenance)
     return counts
   }
   const round = { query, catalog, live, groups, count }
   reads.push({ ...live.provenance, warnings: yield* fetchWholeValues(round, form) })
-  for (const [finish, columns] of columnsByMethod(query.aggregates, 'finish')) if (finish) yield* finish(round, columns)
+  const finishes = query.aggregates.map(({ fn }) => fn.finish)
+  for (const finish of new Set(finishes))
+    if (finish)
+      yield* finish(
+        round,
+        [...finishes.keys()].filter((column) => finishes[column] === finish),
+      )
   return { groups, provenance: provenanceOfRounds(reads), unproved }
 }
 
@@ -111,8 +80,7 @@ function* countGroups(
  */
 export function* groupsFromLive(query: Aggregation, catalog: CatalogReader): QueryTask<GroupsResult> {
   const { filter, groups } = query
-  const measurements = yield* measurementsOf(query, catalog)
-  const { plan } = planOf(catalog, { groups, measures: measurements.flatMap(({ measures }) => measures) })
+  const { plan } = planOf(catalog, liveQueryOf(query, measurementsOf(query, catalog), {}))
   const counts = groups.map((key) => (key.op === 'column' ? catalog.column(key.id) : undefined))
   const fewest = filter ? 0 : Math.max(0, ...counts.map((column) => column?.distinct.low ?? 0))
   const most = counts.reduce(
@@ -121,12 +89,12 @@ export function* groupsFromLive(query: Aggregation, catalog: CatalogReader): Que
   )
   try {
     if (plan.output === 'table' ? most <= FEW_GROUPS : fewest <= groupLimit(plan))
-      return yield* countGroups(query, catalog, measurements, {})
+      return yield* countGroups(query, catalog, { mostGroups: query.best && groupLimit(plan) })
   } catch (error) {
     if (!isTooManyGroups(error)) throw error
   }
   const counter: Counter = {
-    count: (candidates) => countGroups(query, catalog, measurements, { table: true, candidates }),
+    count: (candidates) => countGroups(query, catalog, { table: true, candidates }),
     room: groupLimit({ ...plan, output: 'table' }),
   }
   return yield* query.best ? topGroups({ ...query, best: query.best }, catalog, counter) : counter.count()

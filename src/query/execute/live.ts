@@ -11,16 +11,19 @@ import { NO_PLAN, type SynopsisResult } from '../../synopsis/request.ts'
 import type { Scalar } from '../../synopsis/rows/scalar.ts'
 import type { Figure } from '../../synopsis/subtotal/figures.ts'
 import { GroupTable } from '../../synopsis/subtotal/group-table.ts'
+import { KeySample } from '../../synopsis/subtotal/key-sample.ts'
+import { HASH_RANGE } from '../../synopsis/subtotal/sampled-items.ts'
 import { parseScalars } from '../../synopsis/subtotal/scalars.ts'
 import { isExact } from '../../synopsis/subtotal/subtotal.ts'
 import { TopList } from '../../synopsis/subtotal/top-list.ts'
 import { type ColumnState, STATES, type StateName } from '../aggregates/states.ts'
 import { type CatalogReader, leftOut, readContextOf } from '../catalog.ts'
-import { HASH_RANGE } from '../functions/hashes.ts'
+import { holdersIn } from '../left-out.ts'
 import { call, columnValue, type Expression, fingerprint, literal } from '../logical/expression.ts'
 import { columnNamed } from '../names.ts'
 import { planNs, typicalRows } from '../plan/cost.ts'
-import { type Plan, type Ranking, slotsOf, tooManyGroups } from '../plan/plan.ts'
+import type { KeySampling } from '../plan/plan.ts'
+import { type Plan, type Ranking, slotsOf, talliesKeys, tooManyGroups } from '../plan/plan.ts'
 import { encodePlan } from '../plan/plan-codec.ts'
 import { type FetchedGroups, groupsOfParts, PARTS } from '../plan/synopsis-form.ts'
 import { interceptSteps, type Provenance, type QueryTask } from '../task.ts'
@@ -28,14 +31,19 @@ import { interceptSteps, type Provenance, type QueryTask } from '../task.ts'
 /** The statistics to compute for an expression in each group. `other` is as in a plan's measure. */
 export type LiveMeasure = readonly [value: Expression, statistics: readonly StateName[], other?: Expression]
 
-export interface LiveQuery extends Pick<Plan, 'candidates' | 'besides' | 'bitmaps' | 'largest'> {
+export interface LiveQuery
+  extends Pick<Plan, 'candidates' | 'besides' | 'bitmaps' | 'largest' | 'perCopy' | 'sampling'> {
   readonly filter?: Expression
   readonly groups?: readonly Expression[]
   /** An expression may be listed more than once. */
   readonly measures: readonly LiveMeasure[]
   /** Asks for a table even where a synopsis might do. A table takes more groups, but not holders of the first release. */
   readonly table?: boolean
+  /** As in a task's step. */
+  readonly instead?: boolean
 }
+
+export type SamplingQuery = LiveQuery & { readonly sampling: KeySampling }
 
 export interface LiveGroup {
   /** The JSON of the key. */
@@ -46,6 +54,8 @@ export interface LiveGroup {
   /** The statistics of an expression, which must be the same object as in the query's `measures`. */
   of(value: Expression): ColumnStatistics
   figure(value: Expression, statistic: StateName): Figure
+  /** The sample of the group's keys, if the query asked for one and the group has rows. */
+  readonly sample?: KeySample
 }
 
 export interface LiveResult {
@@ -53,6 +63,9 @@ export interface LiveResult {
   readonly groups: readonly LiveGroup[]
   readonly context: ReadContext
   readonly provenance: Provenance
+  /** True if a holder is missing that gave no reason, as when it runs an earlier release or its host has failed. */
+  readonly lostHolders: boolean
+  readonly copiesDisagree?: boolean
 }
 
 /** The statistics from which a Distribution is read. */
@@ -60,11 +73,11 @@ export const DISTRIBUTION_STATISTICS: readonly ColumnState[] = ['present', 'exte
 
 /**
  * An expression that hashes each row's key, or undefined if the relation has no key. The hashes of different rounds are
- * independent of each other, and of any hash of the key alone.
+ * independent of each other, and of the hash without a round, which holders may have stored.
  */
-export function keyHash({ definition, context }: CatalogReader, round: number): Expression | undefined {
+export function keyHash({ definition, context }: CatalogReader, round?: number): Expression | undefined {
   const keys = context.keyed ? definition.key.map((id) => columnValue(columnNamed(definition, id))) : []
-  return keys.length > 0 ? call('hash', [...keys, literal(round)]) : undefined
+  return keys.length > 0 ? call('hash', round === undefined ? keys : [...keys, literal(round)]) : undefined
 }
 
 /**
@@ -152,7 +165,7 @@ export function* tryToImprove<T extends { readonly provenance: Provenance }>(
 
 /** The plan of a query, and the position of each expression among the plan's measures. */
 export function planOf(catalog: CatalogReader, query: LiveQuery): { plan: Plan; positions: Map<Expression, number> } {
-  const { filter, groups = [], candidates, besides, bitmaps, largest } = query
+  const { filter, groups = [], candidates, besides, bitmaps, largest, perCopy, sampling } = query
   const measures = new Map<string, { value: Expression; other?: Expression; statistics: Set<StateName> }>()
   const positions = new Map<Expression, number>()
   for (const [value, statistics, other] of query.measures) {
@@ -163,7 +176,7 @@ export function planOf(catalog: CatalogReader, query: LiveQuery): { plan: Plan; 
   }
   const needsTable = query.measures.some(([, statistics]) => statistics.some((name) => !STATES[name].idempotent))
   const sketchesAreExact = catalog.context.keyed || catalog.liveIsExact
-  const output = query.table || needsTable || candidates ? 'table' : sketchesAreExact ? 'synopsis' : 'both'
+  const output = query.table || needsTable || candidates || perCopy ? 'table' : sketchesAreExact ? 'synopsis' : 'both'
   const plan = {
     key: catalog.key,
     filter,
@@ -174,11 +187,13 @@ export function planOf(catalog: CatalogReader, query: LiveQuery): { plan: Plan; 
     besides,
     bitmaps,
     largest,
+    perCopy,
+    sampling,
   } as const
   return { plan, positions }
 }
 
-function* fetchLive({ definition }: CatalogReader, plan: Plan): QueryTask<SynopsisResult> {
+function* fetchLive({ definition }: CatalogReader, plan: Plan, instead?: boolean): QueryTask<SynopsisResult> {
   if (!allowsLive(definition)) throw refuseLive(definition)
   const hasSynopsis = plan.output === 'synopsis' || plan.output === 'both'
   return yield {
@@ -187,6 +202,7 @@ function* fetchLive({ definition }: CatalogReader, plan: Plan): QueryTask<Synops
     plan: hasSynopsis ? encodePlan({ ...plan, output: 'synopsis' }) : NO_PLAN,
     fullPlan: plan.output === 'synopsis' ? undefined : encodePlan(plan),
     rowNs: planNs(plan, typicalRows(1)),
+    ...(instead && { instead }),
   }
 }
 
@@ -220,12 +236,12 @@ function groupsOfTable({ subtotal }: SynopsisResult): FetchedGroups {
 /** Runs a live query. `catalog` supplies the relation's winning key, and the number of holders to expect. */
 export function* runLive(catalog: CatalogReader, query: LiveQuery): QueryTask<LiveResult> {
   const { plan, positions } = planOf(catalog, query)
-  const result = yield* fetchLive(catalog, plan)
+  const result = yield* fetchLive(catalog, plan, query.instead)
   const { groups, eachHolderOnce } = plan.output === 'table' ? groupsOfTable(result) : groupsOfParts(result, plan)
   if (groups === undefined) throw tooManyGroups(plan)
-  const base = readContextOf(result.synopsis, catalog.context.keyed, catalog.context)
+  const base = readContextOf(result.synopsis, talliesKeys(plan), catalog.context)
   // Where the catalog's holders are too many to name, a short roster shows only that most of them are missing.
-  const mayLackMany = !catalog.context.keyed && catalog.isCrowd && !result.subtotal?.whole
+  const mayLackMany = !base.keyed && catalog.isCrowd && !result.subtotal?.whole
   const holdersAreKnown = !mayLackMany && (eachHolderOnce || (plan.output !== 'table' && base.canBeExact))
   const context = { ...base, canBeExact: holdersAreKnown && !result.synopsis.parts.has(PARTS.rounded) }
   const slots = new Map(slotsOf(plan).map(({ measure, statistic }, i) => [`${measure} ${statistic}`, 1 + i]))
@@ -237,13 +253,19 @@ export function* runLive(catalog: CatalogReader, query: LiveQuery): QueryTask<Li
       figures[slots.get(`${positions.get(value)} ${statistic}`) ?? -1]
     const of = (value: Expression): ColumnStatistics =>
       new ColumnStatistics((statistic) => figure(value, statistic as StateName), value.class, context)
-    return key && { name, key, rows: countRows(figures[0], context), context, of, figure }
+    const last = figures.at(-1)
+    const sample = last instanceof KeySample ? last : undefined
+    return key && { name, key, rows: countRows(figures[0], context), context, of, figure, sample }
   })
-  return {
-    context,
-    groups: parsed.filter((group) => group !== undefined),
-    provenance: provenanceOf(catalog, result, eachHolderOnce),
-  }
+  const provenance = provenanceOf(catalog, result, eachHolderOnce)
+  const explained = (result.failures ?? []).filter(({ code }) => code !== 'unsupported').map(({ holder }) => holder)
+  const lostHolders =
+    (catalog.isCrowd && !result.subtotal?.whole) ||
+    catalog.unanswered(result.synopsis, holdersIn({ source: 'live' }, result.synopsis), [
+      ...(result.gone ?? []),
+      ...explained,
+    ])
+  return { context, groups: parsed.filter((group) => group !== undefined), provenance, lostHolders }
 }
 
 /** Has the holders list their best groups. */

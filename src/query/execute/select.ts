@@ -3,7 +3,8 @@
  *
  *   from-catalog.ts, discrete-grid.ts, ranges.ts   Groups from the catalog
  *   from-sample.ts                                 Groups from the standing sample
- *   from-live.ts, top-list.ts, live.ts             Groups from the holders
+ *   from-live.ts, top-list.ts, measure.ts, live.ts Groups from the holders
+ *   keyed.ts, disagreement.ts                      The same with each key once
  *   table.ts, evaluate.ts, result.ts               Expressions over those groups, and the answer
  *
  * Each stage is a task, which yields wherever it waits or has worked for long. It is cancelled by not being resumed.
@@ -49,7 +50,11 @@ function* fetchGroups(node: Aggregate, catalog: CatalogReader): QueryTask<Groups
   const has = (source: GroupSource['kind']): boolean => node.sources.some(({ kind }) => kind === source)
   const attempt = has('catalog') ? groupsFromCatalog(query, catalog) : (node.refusal ?? '')
   if (typeof attempt !== 'string') {
-    const rough = { groups: attempt.groups, provenance: catalog.provenance }
+    const { provenance } = catalog
+    const rough = {
+      groups: attempt.groups,
+      provenance: { ...provenance, warnings: [...provenance.warnings, ...attempt.warnings] },
+    }
     return attempt.adequate || !has('live') ? rough : yield* liveOrFallback(groupsFromLive(query, catalog), rough)
   }
   if (has('live')) return yield* groupsFromLive(query, catalog)

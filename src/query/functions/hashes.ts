@@ -4,10 +4,9 @@ import { hashed, hashPair } from '../../sketch/hash.ts'
 import { RowHashes } from '../../synopsis/building/row-hashes.ts'
 import type { Vector } from '../../synopsis/rows/batch.ts'
 import { repeat } from '../../synopsis/rows/scalar.ts'
+import { HASH_RANGE } from '../../synopsis/subtotal/sampled-items.ts'
 import { areNumbers, type OperatorDefinition } from './operator.ts'
 
-/** Hashes stay below this bound, so that each takes at most seven bytes in a plan. */
-export const HASH_RANGE = 2 ** 47
 const tuples = new RowHashes()
 
 /** Cuts a hash of 64 bits to an integer below HASH_RANGE. */

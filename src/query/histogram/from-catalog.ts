@@ -3,6 +3,7 @@ import { Distribution } from '../../statistics/distribution.ts'
 import { rangeOf } from '../../statistics/histograms.ts'
 import { countRanges } from '../../statistics/range-count.ts'
 import { lacksGrid } from '../catalog.ts'
+import { warnOfDisagreement } from '../execute/disagreement.ts'
 
 import { buildBuckets, type HistogramResult, type HistogramSpec, singletonValues } from './buckets.ts'
 
@@ -24,13 +25,15 @@ export function histogramFromCatalog(spec: HistogramSpec): (HistogramResult & { 
   const { distribution } = statistics
   if (!distribution && statistics.count.value > 0) return lacksGrid(column.id)
   const buckets = buildBuckets(spec, distribution, catalog.context)
-  const common = { nulls: catalog.nulls(column.id), provenance: catalog.provenance }
-  const coversAllHolders = !catalog.gridIsPartial(column.id)
+  const [disagreeing, { provenance }] = [catalog.disagreeing(column.id), catalog]
+  provenance.warnings.push(...warnOfDisagreement(disagreeing, false))
+  const common = { nulls: catalog.nulls(column.id), provenance }
+  const countsEachRowOnce = !catalog.gridIsPartial(column.id) && disagreeing === 0
   if (request.of === 'rows') {
     // Each interpolated edge belongs to two buckets, so the sum counts it twice.
     const moved = sumOf(buckets, ({ count }) => count.interpolated) / 2
     const adequate =
-      coversAllHolders &&
+      countsEachRowOnce &&
       !hidesValue(spec, distribution) &&
       moved <= MAX_INTERPOLATED_SHARE * sumOf(buckets, ({ count }) => count.value)
     return { ...common, buckets, adequate }
@@ -39,10 +42,10 @@ export function histogramFromCatalog(spec: HistogramSpec): (HistogramResult & { 
   const values = distribution?.points.map(({ from }) => from) ?? []
   const singletons = singletonValues(spec, buckets)
   const [all, shared] = [values, values.filter((value) => !singletons.includes(value))].map(Distribution.ofValues)
-  const canBeExact = (distribution?.traits.canBeExact ?? catalog.context.canBeExact) && !values.some(exceedsSafeInteger)
+  const canBeExact = (distribution?.valuesCanBeExact ?? catalog.context.canBeExact) && !values.some(exceedsSafeInteger)
   const counted = buckets.map((bucket) => ({
     ...bucket,
     count: exactIf(canBeExact, countRanges(bucket.from === bucket.to ? all : shared, [rangeOf(bucket)])),
   }))
-  return { ...common, buckets: counted, adequate: coversAllHolders }
+  return { ...common, buckets: counted, adequate: countsEachRowOnce }
 }

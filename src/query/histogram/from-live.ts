@@ -1,6 +1,10 @@
 import { exactIf, exactNumber, exceedsSafeInteger } from '../../statistics/arithmetic.ts'
 import type { Distribution } from '../../statistics/distribution.ts'
+import { ROW_COUNT } from '../aggregates/count.ts'
+import { DISTINCT } from '../aggregates/distinct.ts'
+import { warnOfDisagreement } from '../execute/disagreement.ts'
 import { DISTRIBUTION_STATISTICS, jointProvenance, runLive, sampleRows } from '../execute/live.ts'
+import { measureGroups } from '../execute/measure.ts'
 import { call, conjunction, type Expression, onlyIf } from '../logical/expression.ts'
 import type { QueryTask } from '../task.ts'
 import {
@@ -22,11 +26,14 @@ function* recount(spec: HistogramSpec, buckets: readonly CountedBucket[]): Query
   const starts = buckets.filter(({ from, to }) => from < to || !singletons.includes(from)).map(({ from }) => from)
   const ends = { low: buckets[0].from, high: Math.max(...buckets.map(({ to }) => to)) }
   const item = request.of === 'nodes' ? call('node', []) : column
-  const { groups, context, provenance } = yield* runLive(catalog, {
+  const query = {
     filter: conjunction([spec.filter, between(column, ends)]),
     groups: [call('bucket', [column], starts), onlyIf(call('in', [column], singletons), column)],
-    measures: request.of === 'rows' ? [] : [[item, ['distinct']]],
-  })
+    aggregates: [request.of === 'rows' ? ROW_COUNT : { fn: DISTINCT, value: item }],
+  }
+  const {
+    live: { groups, context, provenance },
+  } = yield* measureGroups(query, catalog, {})
   const counted = buckets.map((bucket) => {
     const isSingle = bucket.from === bucket.to && singletons.includes(bucket.from)
     const place = starts.indexOf(bucket.from) + 1
@@ -82,13 +89,18 @@ export function* histogramFromLive(spec: HistogramSpec): QueryTask<HistogramResu
     ],
   })
   const nulls = groups[0].of(column).nulls
-  const { distribution, context } = groups[0].of(shown)
+  const { distribution, context, disagreeing } = groups[0].of(shown)
   const followsValues = request.type !== 'equi-width' && request.type !== 'average-shifted'
   const coarse = followsValues && distribution?.discrete === false
   const finer = coarse ? yield* separateFrequent(spec, shown, distribution.total) : undefined
   const buckets = buildBuckets(spec, finer ?? distribution, context)
   const allExact = request.of === 'rows' && buckets.every(({ count }) => count.exact)
-  if (allExact || buckets.length === 0 || request.type === 'average-shifted') return { buckets, nulls, provenance }
+  if (allExact || buckets.length === 0 || request.type === 'average-shifted')
+    return {
+      buckets,
+      nulls,
+      provenance: { ...provenance, warnings: [...provenance.warnings, ...warnOfDisagreement(disagreeing, false)] },
+    }
   const counted = yield* recount(spec, buckets)
   return { buckets: counted.buckets, nulls, provenance: jointProvenance([provenance, counted.provenance]) }
 }

@@ -18,6 +18,7 @@ import { costOf, rowsOfBatches } from '../plan/cost.ts'
 import { expressionsOf, groupLimit, type Plan } from '../plan/plan.ts'
 import { GroupBuilder, type SortedRows } from './group-builder.ts'
 import { GroupIndex, sortByGroup } from './group-index.ts'
+import { KeySampler } from './key-sampler.ts'
 import type { Holder, Outcome } from './partial-answer.ts'
 import { Ranker } from './ranker.ts'
 
@@ -48,6 +49,9 @@ export class Aggregation {
   private readonly read: readonly string[]
   private readonly candidates: GroupIndex | undefined = undefined
   private readonly ranker: Ranker | undefined
+  private readonly sampler: KeySampler | undefined
+  /** The hashes of the only keys whose rows count, if the plan lists them. */
+  private readonly listed: ReadonlySet<number> | undefined
   private readonly index: GroupIndex
   private readonly groups: { readonly name: string; readonly builder: GroupBuilder }[] = []
   /** Once this is true, further rows change nothing. */
@@ -62,6 +66,8 @@ export class Aggregation {
     this.kept = [...columnsOf(expressionsOf({ ...plan, filter: undefined })).keys(), ...holder.definition.key, WEIGHT]
     this.read = [...columnsOf(expressionsOf(plan)).keys()]
     this.ranker = ranking && new Ranker(ranking)
+    this.sampler = plan.sampling && new KeySampler(plan.sampling)
+    this.listed = plan.sampling?.only && new Set(plan.sampling.only)
     this.index = new GroupIndex(groupLimit(plan))
     if (candidates === undefined) return
     const keys = this.candidateKeys.map((key, i) =>
@@ -98,12 +104,19 @@ export class Aggregation {
   }
 
   private *addPiece(all: Batch): Steps {
-    const { plan, evaluator, candidates, ranker } = this
+    const { plan, evaluator, candidates, ranker, sampler, listed } = this
     evaluator.rounded ||= lacksDigits(all, this.read)
     let batch = plan.filter ? selectRows(all, this.kept, evaluator.matching(plan.filter, all)) : all
     const evaluate = (value: Expression): Vector => evaluator.evaluate(value, batch)
+    const numbersOf = (value: Expression): Float64Array => (evaluate(value) as NumberVector).values
+    if (listed && plan.sampling) {
+      const hashes = numbersOf(plan.sampling.hash)
+      const rows: number[] = []
+      for (let row = 0; row < batch.length; row++) if (listed.has(hashes[row])) rows.push(row)
+      batch = selectRows(batch, this.kept, Int32Array.from(rows))
+    }
     if (candidates) {
-      const also = plan.besides && (evaluate(plan.besides) as NumberVector).values
+      const also = plan.besides && numbersOf(plan.besides)
       batch = selectRows(batch, this.kept, candidates.matching(this.candidateKeys.map(evaluate), batch.length, also))
     }
     yield
@@ -116,6 +129,8 @@ export class Aggregation {
     const numbers = keys.length > 0 ? this.index.add(keys, batch.length) : undefined
     this.tooManyGroups = keys.length > 0 && numbers === undefined
     if (this.tooManyGroups) return
+    if (sampler && plan.sampling)
+      yield* sampler.add(numbers, numbersOf(plan.sampling.hash), plan.sampling.values.map(numbersOf), batch.length)
     const { order, starts } = numbers
       ? sortByGroup(numbers, this.index.size)
       : { order: undefined, starts: [0, batch.length] }
@@ -135,8 +150,8 @@ export class Aggregation {
     if (this.ranker) return yield* this.ranker.finish()
     if (this.tooManyGroups) return 'too-many-groups'
     const groups = new Map<string, Figure[]>()
-    for (const { name, builder } of this.groups) {
-      groups.set(name, builder.finish())
+    for (const [number, { name, builder }] of this.groups.entries()) {
+      groups.set(name, this.sampler ? [...builder.finish(), this.sampler.finish(number)] : builder.finish())
       yield
     }
     return groups
@@ -155,7 +170,7 @@ export class Aggregation {
       yield
     }
     const weights = batch.columns.get(WEIGHT)
-    const shared = hashKeys(this.holder.definition.key, batch)
+    const shared = this.plan.perCopy ? undefined : hashKeys(this.holder.definition.key, batch)
     return {
       measures,
       keys: shared && RowHashes.gathered(shared, batch.length, order),

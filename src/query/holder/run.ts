@@ -4,6 +4,7 @@
  *   aggregation.ts                     Filters batches, and evaluates the plan's expressions on them
  *   group-index.ts                     Numbers the groups
  *   group-builder.ts, ranker.ts        The figures of each group, or the best groups
+ *   key-sampler.ts                     A sample of each group's keys
  *   partial-answer.ts                  Those as a synopsis, a subtotal, or both
  *
  * This is all that rows in memory need. A daemon has DuckDB do most of the work (store/live/), and uses these files

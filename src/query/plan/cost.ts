@@ -10,7 +10,7 @@ import type { Batch } from '../../synopsis/rows/batch.ts'
 import { STATES } from '../aggregates/states.ts'
 import { BYTE_NS, INPUT_LENGTH } from '../functions/operator.ts'
 import { type Call, type Expression, OPERATORS } from '../logical/expression.ts'
-import { expressionsOf, type Plan } from './plan.ts'
+import { expressionsOf, type Plan, talliesKeys } from './plan.ts'
 
 /** The size of a column of texts, in bytes. */
 export interface TextSize {
@@ -110,15 +110,16 @@ export function sizeOfValues(expression: Expression, rows: Rows): TextSize {
   return termCost(expression, rows).size
 }
 
-/** How many sketches each group of a plan has. With a key, every count and sum is one. */
-export function sketchesOf({ key, measures }: Plan): number {
-  const statistics = measures.flatMap((measure) => [...measure.statistics])
-  return key === '' ? statistics.filter((name) => !STATES[name].sql).length : 1 + statistics.length
+/** How many sketches each group of a plan has. Where keys are tallied, every count and sum is one. */
+export function sketchesOf(plan: Plan): number {
+  const statistics = plan.measures.flatMap((measure) => [...measure.statistics])
+  return talliesKeys(plan) ? 1 + statistics.length : statistics.filter((name) => !STATES[name].sql).length
 }
 
 /** The time that a whole plan may take, with its grouping and aggregating. */
 export function planNs(plan: Plan, rows: Rows): number {
-  const rowNs = GROUP_NS * plan.groups.length + TOTAL_NS * (1 + plan.measures.length) + SKETCH_NS * sketchesOf(plan)
+  const sketches = sketchesOf(plan) + (plan.sampling ? 1 : 0)
+  const rowNs = GROUP_NS * plan.groups.length + TOTAL_NS * (1 + plan.measures.length) + SKETCH_NS * sketches
   return costOf(expressionsOf(plan), rows).ns + rows.count * rowNs
 }
 

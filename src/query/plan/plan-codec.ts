@@ -1,4 +1,7 @@
-/** A plan as bytes. Version 1 is a plan for a synopsis, and version 2 has the other fields of a plan after the same bytes. */
+/**
+ * A plan as bytes. Version 1 is a plan for a synopsis, and version 2 has the other fields of a plan after the same bytes.
+ * Version 3 counts every copy of a row, and may end with a request for samples of keys.
+ */
 
 import { PeerstatError } from '../../errors.ts'
 import { ByteReader, ByteWriter, malformed } from '../../sketch/bytes.ts'
@@ -7,12 +10,15 @@ import { MAX_FULL_PLAN_BYTES, MAX_PLAN_BYTES } from '../../synopsis/request.ts'
 import type { TypeClass } from '../../synopsis/rows/batch.ts'
 import { MAX_LARGEST } from '../../synopsis/subtotal/extremes.ts'
 import { MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
+import { MAX_SAMPLE_COLUMNS, MAX_SAMPLE_KEYS, readCriteria, writeCriteria } from '../../synopsis/subtotal/key-sample.ts'
+import { HASH_RANGE } from '../../synopsis/subtotal/sampled-items.ts'
 import { readScalars } from '../../synopsis/subtotal/scalars.ts'
 import { readListOrder, writeListOrder } from '../../synopsis/subtotal/top-list.ts'
 import { STATE_NAMES, STATES } from '../aggregates/states.ts'
 import type { Constant } from '../functions/operator.ts'
 import { type Expression, literal, OPERATORS, type Operator, tryCall } from '../logical/expression.ts'
 import { growsTooMuch } from './cost.ts'
+import type { KeySampling } from './plan.ts'
 import { type Measure, OUTPUTS, type Plan, type Ranking, SCORE_KINDS } from './plan.ts'
 
 /** Together with MAX_PLAN_BYTES, these limits bound a plan's work for each row and the stack that it needs. */
@@ -115,7 +121,7 @@ export function encodePlan(plan: Plan): Uint8Array {
   if (groups.length > MAX_GROUP_KEYS) throw tooLarge(`${MAX_GROUP_KEYS} GROUP BY keys`)
   if (measures.length > MAX_MEASURES) throw tooLarge(`${MAX_MEASURES} aggregated expressions`)
   const out = new PlanWriter()
-  out.byte(output === 'synopsis' ? 1 : 2)
+  out.byte(output === 'synopsis' ? 1 : plan.perCopy ? 3 : 2)
   out.text(plan.key)
   for (const count of [filter ? 1 : 0, groups.length, measures.length]) out.uint(count)
   for (const term of [...(filter ? [filter] : []), ...groups, ...measures.map(({ value }) => value)]) out.term(term)
@@ -135,6 +141,8 @@ export function encodePlan(plan: Plan): Uint8Array {
   for (const key of candidates ?? []) out.text(JSON.stringify(key))
   if (candidates) out.uint(besides ? 1 : 0)
   if (candidates && besides) out.term(besides)
+  if (plan.perCopy) out.uint(plan.sampling ? 1 : 0)
+  if (plan.perCopy && plan.sampling) writeSampling(out, plan.sampling)
   if (out.length > MAX_FULL_PLAN_BYTES) throw tooLarge(`${MAX_FULL_PLAN_BYTES} bytes as a plan with its groups' keys`)
   return out.finish()
 }
@@ -143,7 +151,7 @@ export function encodePlan(plan: Plan): Uint8Array {
 export function decodePlan(bytes: Uint8Array): Plan {
   const input = new PlanReader(bytes)
   const version = input.byte()
-  if (version !== 1 && version !== 2) throw malformed('the plan encoding has another version')
+  if (version < 1 || version > 3) throw malformed('the plan encoding has another version')
   if (bytes.length > (version === 1 ? MAX_PLAN_BYTES : MAX_FULL_PLAN_BYTES)) throw malformed('a plan is too long')
   const key = input.text(64)
   const [[filter], groups, values] = [1, MAX_GROUP_KEYS, MAX_MEASURES]
@@ -158,9 +166,12 @@ export function decodePlan(bytes: Uint8Array): Plan {
     return { value, statistics: new Set(states) }
   })
   const plan = { key, filter, groups, measures }
-  const full = version === 1 ? plan : readOtherFields(input, plan)
+  const full: Plan = version === 1 ? plan : readOtherFields(input, plan)
+  const sampling = version === 3 && input.uint(1) === 1 ? readSampling(input) : undefined
   input.end()
-  return full
+  if (version < 3) return full
+  if (full.output !== 'table') throw malformed('only a table can count every copy')
+  return { ...full, perCopy: true, sampling }
 }
 
 function readOtherFields(input: PlanReader, plan: Plan): Plan {
@@ -184,6 +195,30 @@ function readOtherFields(input: PlanReader, plan: Plan): Plan {
 
 function isWellTyped({ value, other, statistics }: Measure): boolean {
   return [...statistics].every((name) => STATES[name].accepts?.(value, other) ?? true)
+}
+
+function writeSampling(out: PlanWriter, { hash, values, criteria, size, rows, mostGroups, only }: KeySampling): void {
+  out.term(hash)
+  out.uint(values.length)
+  for (const value of values) out.term(value)
+  writeCriteria(out, criteria)
+  for (const field of [size, rows, mostGroups ?? 0, only ? 1 + only.length : 0]) out.uint(field)
+  for (const [i, one] of only?.entries() ?? []) out.uint(one - (only?.[i - 1] ?? 0))
+}
+
+function readSampling(input: PlanReader): KeySampling {
+  const hash = input.expression()
+  const values = Array.from({ length: input.uint(MAX_SAMPLE_COLUMNS) }, () => input.expression())
+  const criteria = readCriteria(input, values.length)
+  const [size, rows, mostGroups, count] = [MAX_SAMPLE_KEYS, 2 ** 50, MAX_TABLE_GROUPS, 1 + MAX_SAMPLE_KEYS].map(
+    (most) => input.uint(most),
+  )
+  let last = 0
+  const only =
+    count > 0 ? Array.from({ length: count - 1 }, () => (last += input.uint(HASH_RANGE - 1 - last))) : undefined
+  if (hash.op !== 'hash' || size * rows === 0 || values.some((value) => value.class === 'text'))
+    throw malformed('a plan asks for an impossible sample')
+  return { hash, values, criteria, size, rows, mostGroups: mostGroups || undefined, only }
 }
 
 function writeRanking(out: PlanWriter, ranking: Ranking): void {

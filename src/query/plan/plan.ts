@@ -4,6 +4,7 @@ import { PeerstatError } from '../../errors.ts'
 import { formatNumber } from '../../format-number.ts'
 import type { Scalar } from '../../synopsis/rows/scalar.ts'
 import { MAX_TABLE_BYTES, MAX_TABLE_FIGURES, MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
+import type { Criterion } from '../../synopsis/subtotal/key-sample.ts'
 import type { ListOrder } from '../../synopsis/subtotal/top-list.ts'
 import { MAX_PARTS } from '../../synopsis/synopsis.ts'
 import { STATE_NAMES, type StateName } from '../aggregates/states.ts'
@@ -24,6 +25,23 @@ export interface Ranking extends ListOrder {
   readonly scores: readonly { readonly kind: (typeof SCORE_KINDS)[number]; readonly value: Expression }[]
   /** A holder does not list the groups whose first value is worse than this. */
   readonly floor?: number
+}
+
+/** Asks for a sample of each group's keys, as its last figure. */
+export interface KeySampling {
+  /** The hash of a row's key. */
+  readonly hash: Expression
+  /** The values that the sample keeps of each copy. None is a text. */
+  readonly values: readonly Expression[]
+  readonly criteria: readonly Criterion[]
+  /** The keys that the sum of all holders' samples keeps for each criterion. */
+  readonly size: number
+  /** About how many of a group's rows one holder picks for each criterion. */
+  readonly rows: number
+  /** The query fails with more groups than this. */
+  readonly mostGroups?: number
+  /** Keeps only the rows whose keys have these hashes, which ascend. */
+  readonly only?: readonly number[]
 }
 
 /**
@@ -54,16 +72,29 @@ export interface Plan {
   readonly bitmaps?: number
   /** How many rows the statistic `largest` keeps. */
   readonly largest?: number
+  /** If true, every copy of a row counts, as if the relation had no key. The output must be a table. */
+  readonly perCopy?: boolean
+  /** Only with `perCopy`. */
+  readonly sampling?: KeySampling
 }
 
 const MAX_SYNOPSIS_GROUPS = 10_000
 
-export function expressionsOf({ filter, besides, groups, measures, ranking }: Omit<Plan, 'key'>): Expression[] {
+export function expressionsOf({
+  filter,
+  besides,
+  groups,
+  measures,
+  ranking,
+  sampling,
+}: Omit<Plan, 'key'>): Expression[] {
   const values = [...measures, ...(ranking?.scores ?? [])].map(({ value }) => value)
-  return [filter, besides, ...groups, ...values, ...measures.map(({ other }) => other)].filter(
-    (one) => one !== undefined,
-  )
+  const others = [...measures.map(({ other }) => other), sampling?.hash, ...(sampling?.values ?? [])]
+  return [filter, besides, ...groups, ...values, ...others].filter((one) => one !== undefined)
 }
+
+/** Whether counts and sums are tallies of keys, and not plain totals. */
+export const talliesKeys = ({ key, perCopy }: Plan): boolean => key !== '' && !perCopy
 
 export function statesOf(statistics: Measure['statistics']): StateName[] {
   return STATE_NAMES.filter((name) => statistics.has(name))
@@ -77,10 +108,10 @@ export function slotsOf({ measures }: Pick<Plan, 'measures'>): { measure: number
 }
 
 /** How many groups an answer has room for, given the figures that each one takes. */
-export function groupLimit(plan: Pick<Plan, 'measures' | 'output'>): number {
-  const figures = 1 + slotsOf(plan).length
+export function groupLimit(plan: Pick<Plan, 'measures' | 'output' | 'sampling'>): number {
+  const figures = 1 + slotsOf(plan).length + (plan.sampling ? 1 : 0)
   return plan.output === 'table'
-    ? Math.min(MAX_TABLE_GROUPS, Math.floor(MAX_TABLE_FIGURES / figures))
+    ? Math.min(plan.sampling?.mostGroups ?? MAX_TABLE_GROUPS, Math.floor(MAX_TABLE_FIGURES / figures))
     : Math.min(MAX_SYNOPSIS_GROUPS, Math.floor((MAX_PARTS - 8) / figures))
 }
 

@@ -45,7 +45,7 @@ export function chooseSources(bound: LogicalPlan, mode: Mode): LogicalPlan {
   if (mode === 'live' && !allowsLive(definition)) throw refuseLive(definition)
   const asksHolders = mode !== 'catalog' && allowsLive(definition)
   return rewriteNodes(pushFilters(bound), 'aggregate', (node) => {
-    const withCatalog = mode === 'live' ? node : useCatalog(node)
+    const withCatalog = mode === 'live' ? node : useCatalog(node, definition)
     return asksHolders ? useHolders(withCatalog) : useSample(withCatalog, definition)
   })
 }

@@ -1,5 +1,7 @@
 /** Lets the catalog try a query that relates no two columns, since it describes each column by itself. */
 
+import { hasWholeSynopses } from '../../synopsis/definition/capabilities.ts'
+import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
 import { RELATION } from '../../synopsis/parts/names.ts'
 import { type Aggregation, valuesOfRows } from '../aggregates/aggregate.ts'
 import { isRowCount } from '../aggregates/count.ts'
@@ -18,7 +20,7 @@ export function plainColumn(value: Expression | undefined): Column | undefined {
 export const isWholeRelation = ({ filter, groups }: Aggregation): boolean => filter === undefined && groups.length === 0
 
 /** The statistics to fetch, or the reason why the catalog cannot answer. Only a grid shows if its values are few enough. */
-function statisticsOrRefusal(query: Aggregation): WantedStatistics | string {
+function statisticsOrRefusal(query: Aggregation, definition: RelationDefinition): WantedStatistics | string {
   if (uses(valuesOfRows(query), 'node-name')) return NO_NODES
   const wanted: WantedStatistics[number][] = []
   for (const aggregate of query.aggregates) {
@@ -26,7 +28,10 @@ function statisticsOrRefusal(query: Aggregation): WantedStatistics | string {
     const column = plainColumn(value)
     if (fn.column === undefined) return `it has nothing for ${fn.name.toUpperCase()}`
     if (value.op === 'node' && !isWholeRelation(query)) return NO_NODES
-    if (column) wanted.push([column.id, fn.column.statistics])
+    // Only a grid shows that the copies of many keys disagree, whose values a sum would all count.
+    const checksCopies = fn.result === 'total' && definition.key.length > 0 && hasWholeSynopses(definition)
+    if (column)
+      wanted.push([column.id, checksCopies ? [...fn.column.statistics, 'extent', 'grid'] : fn.column.statistics])
     else if (isRowCount(aggregate)) wanted.push([RELATION, ['rows']])
     else if (value.op !== 'node' && !isNull(value)) return 'it has statistics of columns, not of expressions'
   }
@@ -37,8 +42,8 @@ function statisticsOrRefusal(query: Aggregation): WantedStatistics | string {
   return [...statisticsForNulls(ids[0]), [ids[0], ['grid', 'extent', 'distinct']]]
 }
 
-export function useCatalog(node: Aggregate): Aggregate {
-  const statistics = statisticsOrRefusal(aggregationOf(node))
+export function useCatalog(node: Aggregate, definition: RelationDefinition): Aggregate {
+  const statistics = statisticsOrRefusal(aggregationOf(node), definition)
   return typeof statistics === 'string'
     ? { ...node, refusal: statistics }
     : { ...node, sources: [...node.sources, { kind: 'catalog', statistics }] }

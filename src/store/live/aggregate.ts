@@ -1,4 +1,4 @@
-/** Aggregates a relation without a key. One statement gives the totals, and one more feeds each measure's sketches. */
+/** Aggregates rows that each count. One statement gives the totals, and one more feeds each measure's sketches. */
 
 import { rowCountOf } from '../../holder/fragment.ts'
 import { type Recipe, STATES, totalSql } from '../../query/aggregates/states.ts'
@@ -13,6 +13,7 @@ import type { Figure } from '../../synopsis/subtotal/figures.ts'
 import { type Groups, MAX_TABLE_BYTES } from '../../synopsis/subtotal/group-table.ts'
 import type { Compiler } from './compiler.ts'
 import { boundDistinctValues } from './demand.ts'
+import { sampleKeys, weightRecipes } from './sample-keys.ts'
 import { GROUP_BATCH_ROWS, readBatches, runSteps, type ScanContext } from './scan-context.ts'
 import { Selection } from './selection.ts'
 
@@ -44,7 +45,10 @@ async function totalsOf(
   const select = selection.select(`SELECT ${ids.join(', ')} FROM (${selection.sql}) ${grouping}`, ids, GROUP_BATCH_ROWS)
   const groups = new Map<string, Figure[]>()
   let keyBytes = 0
-  for await (const { length, columns } of readBatches(scan, { ...select, isOneRow: keys.length === 0 })) {
+  for await (const { length, columns } of readBatches(scan, {
+    ...select,
+    mostRows: keys.length === 0 ? 1 : undefined,
+  })) {
     if (groups.size + length > limit) return undefined
     const vectorsOf = (names: readonly string[]): Vector[] => names.map((name) => columns.get(name) as Vector)
     const [keyVectors, ...inputs] = [keys, ...recipes.map(([sql]) => sql)].map(vectorsOf)
@@ -71,7 +75,7 @@ async function sketchesOf(
   const groups = plan.groups.map(output)
   const measures = [{ value: output(value), statistics }]
   const aggregation = new Aggregation(
-    { ...plan, filter: undefined, candidates: undefined, groups, measures },
+    { ...plan, filter: undefined, candidates: undefined, sampling: undefined, groups, measures },
     scan.fragment,
   )
   const { names, sql } = selection
@@ -92,8 +96,14 @@ async function sketchesOf(
 export async function aggregate(scan: ScanContext, compiler: Compiler, plan: Plan): Promise<Outcome> {
   const selection = new Selection(compiler, plan)
   const recipes = recipesOf(plan, selection, scan.fragment.node)
-  const groups = await totalsOf(scan, plan, selection, recipes)
+  const weights = plan.sampling ? weightRecipes(plan.sampling, selection) : []
+  const groups = await totalsOf(scan, plan, selection, [...recipes, ...weights])
   if (groups === undefined) return 'too-many-groups'
+  if (plan.sampling && groups.size > 0) {
+    const totals = Array.from(groups.values(), (figures) => [figures[0], ...figures.splice(recipes.length)])
+    const samples = await sampleKeys(scan, compiler, { ...plan, sampling: plan.sampling }, [...groups.keys()], totals)
+    for (const [i, figures] of [...groups.values()].entries()) figures.push(samples[i])
+  }
   const slots = slotsOf(plan)
   for (const [i, measure] of plan.measures.entries()) {
     const places = slots.flatMap((slot, at) => (slot.measure === i && !recipes[1 + at] ? [1 + at] : []))

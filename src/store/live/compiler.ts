@@ -9,7 +9,9 @@ import { costOf, type Rows } from '../../query/plan/cost.ts'
 import { Extent } from '../../synopsis/parts/extent.ts'
 import { keyTag, partName, type Statistic } from '../../synopsis/parts/names.ts'
 import type { Part } from '../../synopsis/parts/part.ts'
+import { HASH_RANGE } from '../../synopsis/subtotal/sampled-items.ts'
 import type { Synopsis } from '../../synopsis/synopsis.ts'
+import { hasKeyHashes, keyHashId } from '../key-hashes.ts'
 import type { Segment } from '../record.ts'
 import { BoundParameters } from './parameters.ts'
 import { costliestChunk } from './stored-rows.ts'
@@ -46,10 +48,6 @@ export class Compiler {
   }
 
   /** A subquery with all rows, and the columns of the terms that have been compiled. */
-  get rowsSql(): string {
-    return this.rowsSqlWith()
-  }
-
   rowsSqlWith(...others: string[]): string {
     const selects = this.fragment.segments.map(({ table, columns }) => {
       const outputs = Array.from(this.columns, ([id, { sql, type }]) => {
@@ -97,10 +95,21 @@ export class Compiler {
       const value = evaluateConstant(expression, new Evaluator(this.fragment.node, this.fragment.name))
       return constantTerm(value as Constant, expression.class, this.parameters)
     }
+    if (op === 'hash') return this.storedHashes(args)
     if (expression.class === 'text' && costOf([expression], this.chunk).textBytes > MAX_CHUNK_TEXT_BYTES)
       return undefined
     const terms = args.flatMap((arg) => this.tryCompile(arg) ?? [])
     return terms.length === args.length ? OPERATORS[op].sql?.(terms, constants, this.parameters) : undefined
+  }
+
+  /** A hash has SQL only where every segment has it as a column. */
+  private storedHashes(args: readonly Expression[]): Term | undefined {
+    const key = args.flatMap((arg) => (arg.op === 'column' ? [arg.id] : []))
+    if (key.length < args.length || !this.fragment.segments.every((one) => hasKeyHashes(one, key))) return undefined
+    const id = keyHashId(key)
+    const term = this.columns.get(id) ?? { sql: `a${this.columns.size}`, type: 'BIGINT', size: HASH_RANGE, least: 0 }
+    this.columns.set(id, term)
+    return term
   }
 
   private column(column: Column): Term | undefined {

@@ -1,4 +1,5 @@
 /** Decides, before a plan runs, which queue it waits in and whether it is safe in the node's own process. */
+
 import { DAY_MS, PERIOD_MS } from '../../query/functions/calendar.ts'
 import { type Lane, laneOf } from '../../query/lanes.ts'
 import type { Call, Expression } from '../../query/logical/expression.ts'
@@ -6,6 +7,8 @@ import { costOf, planNs, type Rows, sizeOfValues, sketchesOf } from '../../query
 import { expressionsOf, groupLimit, type Plan, slotsOf } from '../../query/plan/plan.ts'
 import { Tally } from '../../sketch/tally.ts'
 import { Extent } from '../../synopsis/parts/extent.ts'
+import { MAX_SAMPLE_NUMBERS } from '../../synopsis/subtotal/key-sample.ts'
+import { VALUES } from '../../synopsis/subtotal/sampled-items.ts'
 import { Compiler, type HeldFragment } from './compiler.ts'
 import { segmentsFor } from './prune.ts'
 import { costliestChunk, costliestRows } from './stored-rows.ts'
@@ -30,6 +33,8 @@ const GROUP_BYTES = 200
 const FIGURE_BYTES = 60
 const SKETCH_ROW_BYTES = 24
 const MAX_SKETCH_BYTES = 65_536
+/** A number of a sample of keys, in an array that has room to grow. */
+const SAMPLE_NUMBER_BYTES = 12
 
 /** An upper bound on the distinct values of an expression, from the fragment's own synopsis. */
 export function boundDistinctValues(value: Expression, compiler: Compiler): number {
@@ -83,7 +88,11 @@ function boundKeptBytes(plan: Plan, rows: Rows, groups: number, ranksInMemory: b
   const listed = Math.min(groups, ranking ? (ranksInMemory ? groups : ranking.limit) : groupLimit(plan))
   const pairs = ranksInMemory ? (ranking?.scores.filter(({ kind }) => kind === 'distinct').length ?? 0) : 0
   const sketchBytes = Math.min(rows.count * SKETCH_ROW_BYTES, listed * MAX_SKETCH_BYTES)
+  const sampled = plan.sampling
+    ? Math.min(rows.count * (VALUES + plan.sampling.values.length), 2 * MAX_SAMPLE_NUMBERS)
+    : 0
   return (
+    SAMPLE_NUMBER_BYTES * sampled +
     2 * (boundTextBytes(extremes, groups, rows) + boundTextBytes(plan.groups, listed, rows)) +
     listed * (GROUP_BYTES + FIGURE_BYTES * slotsOf(plan).length) +
     (ranking ? pairs * rows.count * FIGURE_BYTES : sketchesOf(plan) * sketchBytes)

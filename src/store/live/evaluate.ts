@@ -8,7 +8,8 @@
  *   prune.ts                     The segments whose times can match a plan's filter
  *   selection.ts                 The rows that pass a plan's filter, as a subquery
  *   aggregate.ts, rank.ts        A plan's groups, or its top list, from one statement or a few
- *   stream.ts                    Filtered rows for the sketches, if the relation has a key or an operator has no SQL
+ *   sample-keys.ts               A sample of each group's keys, from one more statement
+ *   stream.ts                    Filtered rows for the evaluator, if keys are tallied or an operator has no SQL
  *
  * No text from a peer becomes SQL. Tables and columns have names that the store gave them, functions are written in
  * query/functions/ and query/aggregates/, and constants are bound parameters. No such function reads a file or a setting.
@@ -16,7 +17,7 @@
 
 import type { DuckDBConnection } from '@duckdb/node-api'
 import { fitsPlan, partialAnswerOf } from '../../query/holder/partial-answer.ts'
-import { expressionsOf, type Plan } from '../../query/plan/plan.ts'
+import { expressionsOf, type Plan, talliesKeys } from '../../query/plan/plan.ts'
 import type { PartialAnswer } from '../../synopsis/subtotal/subtotal.ts'
 import { aggregate } from './aggregate.ts'
 import { Compiler, type HeldFragment } from './compiler.ts'
@@ -41,7 +42,7 @@ export async function evaluatePlan(
     expressionsOf(plan).every((expression) => compiler.tryCompile(expression))
   const outcome = await (hasSql && plan.ranking
     ? rank(scan, compiler, plan, plan.ranking)
-    : hasSql && plan.key === ''
+    : hasSql && !talliesKeys(plan) && !plan.sampling?.only
       ? aggregate(scan, compiler, plan)
       : stream(scan, plan))
   return partialAnswerOf(plan, fragment, outcome, scan.rounded)

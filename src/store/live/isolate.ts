@@ -17,6 +17,7 @@ import { decodeSubtotal, type PartialAnswer } from '../../synopsis/subtotal/subt
 import { selectTopics } from '../../synopsis/synopsis.ts'
 import type { DuckDbLimits } from '../database.ts'
 import { outOfMemory } from '../failures.ts'
+import { keyHashId } from '../key-hashes.ts'
 import type { Segment } from '../record.ts'
 import { CHUNK_ROWS } from '../scan.ts'
 import type { HeldFragment } from './compiler.ts'
@@ -71,7 +72,7 @@ async function copySegment(
   await connection.run(
     `COPY (SELECT ${select('VARCHAR')} FROM "${segment.table}") TO ${literal(path)} (FORMAT parquet, ROW_GROUP_SIZE ${groupRows})`,
   )
-  return `CREATE VIEW "${segment.table}" AS SELECT ${select('HUGEINT')} FROM read_parquet(${pathLiteral(path)}, hive_partitioning = false)`
+  return `CREATE VIEW "${segment.table}" AS SELECT ${select('HUGEINT')}, file_row_number AS rowid FROM read_parquet(${pathLiteral(path)}, hive_partitioning = false, file_row_number = true)`
 }
 
 /** Resolves only once the process has gone, so that its memory is free when the next query takes its place. */
@@ -112,7 +113,7 @@ export async function evaluateInProcess(
   limits: ProcessLimits,
 ): Promise<PartialAnswer> {
   const { definition, version, name, node, synopsis } = held
-  const ids = [...columnsOf(expressionsOf(plan.decoded)).keys(), ...definition.key]
+  const ids = [...columnsOf(expressionsOf(plan.decoded)).keys(), ...definition.key, keyHashId(definition.key)]
   const segments = segmentsFor(plan.decoded, held.segments)
   const topics = ids.flatMap((id) => [topic(id, 'extent'), topic(id, 'distinct')]).sort()
   await mkdir(scratchDir, { recursive: true, mode: 0o700 })

@@ -53,6 +53,6 @@ export class QueryRunner {
           return lane !== 'heavy' && isOutOfMemory(error) ? runIn('heavy') : Promise.reject(error)
         })
     }
-    return runIn(demand.lane)
+    return runIn(demand.lane).finally(() => plan.sampling && source.onKeysHashed())
   }
 }

@@ -15,32 +15,59 @@ function textOf(value: Scalar, term: Term): string | null | undefined {
   return integer !== undefined && Math.abs(Number(integer)) <= term.size ? String(integer) : undefined
 }
 
-/** A join that keeps the rows whose first keys are among the candidates. The keys are passed as JSON lists. */
-function semiJoin(
-  compiler: Compiler,
-  groups: readonly Expression[],
-  candidates: NonNullable<Plan['candidates']>,
-): string {
-  const keys = groups.slice(0, candidates[0]?.length ?? 1).map((key) => numberOf(compiler.compile(key)))
-  const possible = candidates
-    .map((candidate) => keys.map((key, i) => textOf(candidate[i], key)))
-    .filter((texts) => !texts.includes(undefined))
-  const columns = keys.map(({ type }, i) => {
-    const list = compiler.parameters.text(JSON.stringify(possible.map((texts) => texts[i])))
-    return `unnest(from_json(${list}, '["VARCHAR"]'))::${type} AS w${i}`
-  })
-  const tests = keys.map(({ sql }, i) => `${sql} IS NOT DISTINCT FROM w${i}`)
-  return ` SEMI JOIN (SELECT ${columns.join(', ')}) ON ${tests.join(' AND ')}`
+/** A list as a column of a subquery. It is passed as JSON, since a bound list costs a call for each of its values. */
+export function listSql(compiler: Compiler, values: readonly (string | number | null)[], type: string): string {
+  const isNumbers = values.every((value) => typeof value === 'number')
+  const json = compiler.parameters.text(JSON.stringify(values))
+  return `unnest(from_json(${json}, '["${isNumbers ? type : 'VARCHAR'}"]'))::${type}`
 }
+
+/** The columns w0, w1, ... of a subquery that lists the keys of groups, and the condition that joins it to `terms`. */
+export function keyListSql(
+  compiler: Compiler,
+  terms: readonly Term[],
+  keys: readonly (readonly Scalar[])[],
+): { columns: string[]; condition: string } {
+  const numbers = terms.map(numberOf)
+  const possible = keys
+    .map((key) => numbers.map((term, i) => textOf(key[i], term)))
+    .filter((texts): texts is (string | null)[] => !texts.includes(undefined))
+  return {
+    columns: numbers.map(
+      ({ type }, i) =>
+        `${listSql(
+          compiler,
+          possible.map((texts) => texts[i]),
+          type,
+        )} AS w${i}`,
+    ),
+    condition: numbers.map(({ sql }, i) => `${sql} IS NOT DISTINCT FROM w${i}`).join(' AND '),
+  }
+}
+
+/** The joins that keep only the rows of a plan's candidates, and of the keys that it lists. */
+function semiJoins(compiler: Compiler, { groups, candidates, sampling }: Restriction): string {
+  let joins = ''
+  if (candidates) {
+    const terms = groups.slice(0, candidates[0]?.length ?? 1).map((key) => compiler.compile(key))
+    const { columns, condition } = keyListSql(compiler, terms, candidates)
+    joins += ` SEMI JOIN (SELECT ${columns.join(', ')}) ON ${condition}`
+  }
+  if (sampling?.only)
+    joins += ` SEMI JOIN (SELECT ${listSql(compiler, sampling.only, 'BIGINT')} AS listed) ON ${compiler.compile(sampling.hash).sql} = listed`
+  return joins
+}
+
+type Restriction = Pick<Plan, 'filter' | 'groups' | 'candidates' | 'sampling'>
 
 /** Some expressions of the rows that pass a plan's filter and are of its candidates, as a SELECT. */
 export class Selection {
   private readonly compiler: Compiler
-  private readonly plan: Pick<Plan, 'filter' | 'groups' | 'candidates'>
+  private readonly plan: Restriction
   private readonly outputs = new Map<string, Term>()
   private readonly expressions: Expression[] = []
 
-  constructor(compiler: Compiler, plan: Pick<Plan, 'filter' | 'groups' | 'candidates'>) {
+  constructor(compiler: Compiler, plan: Restriction) {
     this.compiler = compiler
     this.plan = plan
   }
@@ -62,16 +89,21 @@ export class Selection {
   }
 
   get sql(): string {
+    return this.sqlWith()
+  }
+
+  /** `others` are further outputs, which are columns of every segment. */
+  sqlWith(...others: string[]): string {
     const { compiler } = this
-    const { filter, groups, candidates } = this.plan
-    const join = candidates ? semiJoin(compiler, groups, candidates) : ''
+    const { filter } = this.plan
+    const join = semiJoins(compiler, this.plan)
     const where = filter
       ? ` WHERE ${conjuncts(filter)
           .map((condition) => compiler.compile(condition).sql)
           .join(' AND ')}`
       : ''
     const outputs = Array.from(this.outputs, ([sql, output]) => `${sql} AS ${output.sql}`)
-    return `SELECT ${outputs.join(', ') || 'NULL'} FROM ${compiler.rowsSql}${join}${where}`
+    return `SELECT ${[...outputs, ...others].join(', ') || 'NULL'} FROM ${compiler.rowsSqlWith(...others)}${join}${where}`
   }
 
   /** Makes an expression an output, and returns the term that names the output. */

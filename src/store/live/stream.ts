@@ -19,7 +19,7 @@ export async function stream(scan: ScanContext, plan: Plan): Promise<Outcome> {
   const hasSql = (expression: Expression): boolean => compilers.every((compiler) => compiler.tryCompile(expression))
   /** The expressions that DuckDB computes, by the ids that they have in a batch. */
   const computed = new Map<string, Expression>(
-    definition.key.map((id) => [
+    (plan.perCopy ? [] : definition.key).map((id) => [
       id,
       { op: 'column', id, class: classOf(findColumn(definition, id)?.type ?? 'unknown') ?? 'text' },
     ]),
@@ -36,6 +36,8 @@ export async function stream(scan: ScanContext, plan: Plan): Promise<Outcome> {
   const conditions = conjuncts(plan.filter)
   const pushed = conditions.filter((condition) => !draws && hasSql(condition))
   const candidates = !draws && !plan.besides && plan.groups.every(hasSql) ? plan.candidates : undefined
+  const { sampling } = plan
+  const listed = sampling && !draws && hasSql(sampling.hash) ? sampling : undefined
   const aggregation = new Aggregation(
     {
       ...plan,
@@ -48,6 +50,12 @@ export async function stream(scan: ScanContext, plan: Plan): Promise<Outcome> {
         value: remainder(one.value),
         other: one.other && remainder(one.other),
       })),
+      sampling: sampling && {
+        ...sampling,
+        hash: remainder(sampling.hash),
+        values: sampling.values.map(remainder),
+        only: listed ? undefined : sampling.only,
+      },
       ranking: plan.ranking && {
         ...plan.ranking,
         scores: plan.ranking.scores.map((one) => ({ ...one, value: remainder(one.value) })),
@@ -57,7 +65,12 @@ export async function stream(scan: ScanContext, plan: Plan): Promise<Outcome> {
   )
 
   for (const [i, compiler] of compilers.entries()) {
-    const selection = new Selection(compiler, { filter: conjunction(pushed), groups: plan.groups, candidates })
+    const selection = new Selection(compiler, {
+      filter: conjunction(pushed),
+      groups: plan.groups,
+      candidates,
+      sampling: listed,
+    })
     const names = Array.from(computed, ([id, expression]) => [id, selection.add(expression).sql])
     const select = selection.select(selection.sql, selection.names, segments[i].rows)
     for await (const { length, columns } of readBatches(scan, select)) {

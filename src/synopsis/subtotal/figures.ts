@@ -9,19 +9,26 @@ import { Claim } from '../parts/claim.ts'
 import { Extent, widen } from '../parts/extent.ts'
 import { mergeParts, PART_TAGS, type Part, readPart, tagOf, writePart } from '../parts/part.ts'
 import { ArgExtreme, Largest } from './extremes.ts'
+import { KeySample } from './key-sample.ts'
 import { finite, Moments } from './moments.ts'
 
 /** One statistic of one group. A number is a total over rows that have no key, and a grid of counts has one fragment. Undefined stands for no rows. */
 export type Figure = number | Part | Composite | undefined
-type Composite = Moments | ArgExtreme | Largest
+type Composite = Moments | ArgExtreme | Largest | KeySample
 
-/** On the wire, a figure's tag is 0 for none and 1 for a number. These types come next, and then the parts. */
+/** On the wire, a figure's tag is 0 for none and 1 for a number. These types come next, then the parts, and last a sample of keys. */
 const COMPOSITES = [Moments, ArgExtreme, Largest]
 const FIRST_COMPOSITE = 2
 const FIRST_PART = FIRST_COMPOSITE + COMPOSITES.length
+const KEY_SAMPLE = FIRST_PART + PART_TAGS
 
 function isComposite(figure: Figure): figure is Composite {
-  return figure instanceof Moments || figure instanceof ArgExtreme || figure instanceof Largest
+  return (
+    figure instanceof Moments ||
+    figure instanceof ArgExtreme ||
+    figure instanceof Largest ||
+    figure instanceof KeySample
+  )
 }
 
 /** The figure as a part of a synopsis, where a total is the one item of its node. */
@@ -73,7 +80,8 @@ export function writeFigure(out: ByteWriter, figure: Figure): void {
     out.uint(1)
     out.number(figure)
   } else if (isComposite(figure)) {
-    out.uint(FIRST_COMPOSITE + COMPOSITES.findIndex((type) => figure instanceof type))
+    const at = COMPOSITES.findIndex((type) => figure instanceof type)
+    out.uint(at < 0 ? KEY_SAMPLE : FIRST_COMPOSITE + at)
     figure.write(out)
   } else {
     out.uint(FIRST_PART + tagOf(figure))
@@ -82,10 +90,11 @@ export function writeFigure(out: ByteWriter, figure: Figure): void {
 }
 
 export function readFigure(input: ByteReader): Figure {
-  const tag = input.uint(FIRST_PART + PART_TAGS - 1)
+  const tag = input.uint(KEY_SAMPLE)
   if (tag < FIRST_COMPOSITE) return tag === 0 ? undefined : Math.abs(input.number())
   input.reserve(128)
   if (tag < FIRST_PART) return COMPOSITES[tag - FIRST_COMPOSITE].read(input)
+  if (tag === KEY_SAMPLE) return KeySample.read(input)
   const part = readPart(input, tag - FIRST_PART, undefined)
   // A tally reserves only its words, but the typed array around them is an object of its own.
   if (part instanceof Tally || part instanceof Claim) input.reserve(128)

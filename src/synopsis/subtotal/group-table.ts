@@ -1,6 +1,7 @@
 import { type ByteReader, type ByteWriter, malformed } from '../../sketch/bytes.ts'
 import { readCounts, splitCounts, writeCounts } from './count-table.ts'
 import { addFigures, cellsOf, type Figure, readFigure, wireBytesOfFigure, withCells, writeFigure } from './figures.ts'
+import { KeySample, MAX_SAMPLE_KEYS, MAX_SAMPLE_NUMBERS } from './key-sample.ts'
 import { MAX_SCALARS_BYTES, wireBytesOf } from './scalars.ts'
 
 export const MAX_TABLE_GROUPS = 100_000
@@ -31,6 +32,24 @@ export function withinCellLimit(groups: Groups): Groups {
   return new Map(Array.from(groups, ([name, figures]) => [name, figures.map((figure) => withCells(figure, share))]))
 }
 
+/** Thins the groups' samples of keys, if they are too large in all. A sample is its group's last figure. */
+function withinSampleLimit(given: Groups): Groups {
+  for (let groups = given, size = MAX_SAMPLE_KEYS; ; ) {
+    let [numbers, largest] = [0, 0]
+    for (const figures of groups.values()) {
+      const sample = figures.at(-1)
+      if (!(sample instanceof KeySample)) continue
+      numbers += sample.items.length
+      largest = Math.max(largest, sample.items.length / sample.width)
+    }
+    if (numbers <= MAX_SAMPLE_NUMBERS) return groups
+    size = Math.floor(Math.min(size, largest) * Math.min(0.8, MAX_SAMPLE_NUMBERS / numbers))
+    const thinned = (figure: Figure): Figure => (figure instanceof KeySample ? figure.reducedTo(size) : figure)
+    groups = new Map(Array.from(groups, ([name, figures]) => [name, figures.map(thinned)]))
+    if (size === 0) return groups
+  }
+}
+
 /** The bytes of some groups on the wire, and the number of their figures. */
 function measure(groups: Groups): { bytes: number; count: number } {
   let [bytes, count] = [0, 0]
@@ -54,7 +73,7 @@ export class GroupTable {
 
   static of(given: Groups): GroupTable {
     if (given.size > MAX_TABLE_GROUPS) return GroupTable.OVERFLOW
-    const groups = withinCellLimit(given)
+    const groups = withinSampleLimit(withinCellLimit(given))
     const { bytes, count } = measure(groups)
     return bytes > MAX_TABLE_BYTES || count > MAX_TABLE_FIGURES ? GroupTable.OVERFLOW : new GroupTable(groups)
   }
@@ -80,6 +99,11 @@ export class GroupTable {
   /** An estimate, from the size on the wire. */
   get memoryBytes(): number {
     return this.groups ? GROUP_MEMORY_BYTES * this.groups.size + MEMORY_PER_WIRE_BYTE * measure(this.groups).bytes : 0
+  }
+
+  get hasKeySamples(): boolean {
+    for (const figures of this.groups?.values() ?? []) if (figures.some((one) => one instanceof KeySample)) return true
+    return false
   }
 
   plus(other: GroupTable): GroupTable {

@@ -4,6 +4,8 @@
  *   group-table.ts, figures.ts   The figures of each group: plain totals, sketches, and those below
  *   moments.ts                   Means and sums of squares, for variances, correlations and regressions
  *   extremes.ts                  The row at which a value is least or greatest, and the largest values
+ *   key-sample.ts,
+ *   sampled-items.ts             Some keys of a group, with their copies
  *   top-list.ts                  The best groups by some score, with a bound on all others
  *
  * Adding is commutative and associative, but not idempotent. The overlay therefore hands each node's subtotal to one
@@ -33,6 +35,8 @@ export interface PartialAnswer extends Synopsis {
 export const EMPTY_SUBTOTAL: Subtotal = { holders: EMPTY_SYNOPSIS, count: 0, whole: true, content: undefined }
 
 const SUBTOTAL_VERSION = 1
+/** The version of a subtotal that has samples of keys, which releases before 0.3.0 cannot read. */
+export const SAMPLED_VERSION = 2
 /** Only a faulty peer gets near this count. A sum stops at it, so that the next node can still read the sum. */
 const MAX_COUNT = 2 ** 32
 
@@ -60,7 +64,7 @@ export function isExact({ holders: { roster }, count, whole }: Subtotal): boolea
 /** `beside` is the synopsis in the same message. It names nearly the same holders, which then need not be written again. */
 export function encodeSubtotal({ holders, count, whole, content }: Subtotal, beside?: Synopsis): Uint8Array {
   const out = new ByteWriter()
-  out.byte(SUBTOTAL_VERSION)
+  out.byte(content instanceof GroupTable && content.hasKeySamples ? SAMPLED_VERSION : SUBTOTAL_VERSION)
   out.bytes(encodeSynopsis(holders, beside))
   out.uint(count)
   out.uint(Number(whole))
@@ -72,7 +76,8 @@ export function encodeSubtotal({ holders, count, whole, content }: Subtotal, bes
 /** Throws a `malformed` error for any bytes that `encodeSubtotal` could not have written within the bounds. */
 export function decodeSubtotal(bytes: Uint8Array, beside?: Synopsis): Subtotal {
   const input = new ByteReader(bytes, 4 * MAX_SYNOPSIS_MEMORY_BYTES)
-  if (input.byte() !== SUBTOTAL_VERSION) throw malformed('the subtotal encoding has another version')
+  if (![SUBTOTAL_VERSION, SAMPLED_VERSION].includes(input.byte()))
+    throw malformed('the subtotal encoding has another version')
   const holders = decodeSynopsis(input.bytes(MAX_TABLE_BYTES), beside)
   const count = input.uint(MAX_COUNT)
   const whole = input.uint(1) === 1
