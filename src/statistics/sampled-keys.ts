@@ -42,7 +42,7 @@ export class SampledKeys {
   readonly disagreements: Disagreement[] = []
   /** The keys that the first criterion picked. */
   readonly evenKeys: number
-  /** By how many copies some key that is not in the sample exceeds all that are. */
+  /** By how many copies some key that is not in the sample exceeds all that were picked by chance. */
   private readonly unseenCopies: number
 
   constructor(sample: KeySample) {
@@ -63,7 +63,7 @@ export class SampledKeys {
         places[end] = end * width
         chances[end] = sample.chanceOf(end * width)
       }
-      if (copies > mostCopies) mostCopies = copies
+      if (copies > mostCopies && chances[start] < 1) mostCopies = copies
       if (fractionOf(hash) * scales[0] < 1) evenKeys++
       if (end === start + 1) continue
       if (this.settled === items) this.settled = items.slice()
@@ -125,6 +125,7 @@ export class SampledKeys {
     let size = 0
     let uncertain = 0
     let uncertainSquares = 0
+    let missedSquares = 0
     for (let i = places.length - 1, laterY = 0, laterX = 0; i >= 0; i--) {
       const at = places[i]
       const weight = 1 / chances[i]
@@ -140,18 +141,20 @@ export class SampledKeys {
       xx += missed * ownX * (ownX + 2 * laterX)
       size += Math.abs(ownY)
       uncertain += missed * Math.abs(ownY)
-      uncertainSquares += missed * missed * ownY * ownY
+      uncertainSquares += missed * ownY * ownY
+      missedSquares += missed * missed * ownY * ownY
       laterY = continues ? laterY + ownY : 0
       laterX = continues ? laterX + ownX : 0
     }
-    // What one more copy of a picked key would add to x. Copies that the sample lacks make x fall short of its total.
-    const step = uncertain > 0 ? uncertainSquares / uncertain : 0
+    // What one more copy of a picked key adds to x, and the part of that which stands for keys that were not picked.
+    const [step, missedStep] = [uncertainSquares, missedSquares].map((squares) => squares / uncertain || 0)
+    // A key with very many copies that was not picked makes x fall short of its total.
     const unseen = (this.unseenCopies * step) ** 2
     const slope =
       folded && givenSlope === undefined ? 0 : (givenSlope ?? (xx > 0 ? Math.max(xy, 0) / (xx + unseen) : 0))
     const left = yy - 2 * slope * xy + slope * slope * (xx + unseen)
     const seenError = left > 1e-12 * yy ? Math.sqrt(left) : 0
-    const standardError = Math.hypot(seenError, (UNSEEN_EXCEPTIONS * step) / Z95)
+    const standardError = Math.hypot(seenError, (UNSEEN_EXCEPTIONS * missedStep) / Z95)
     return { value: slope * ofCopies + (y - slope * x), standardError, seenError, slope, size }
   }
 

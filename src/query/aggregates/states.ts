@@ -43,6 +43,24 @@ export function totalSql(sql: string, factor = 1): Recipe {
   return [[sql], ([sum], row) => Math.max(factor * nearestNumber(scalarAt(sum, row)), 0) || undefined]
 }
 
+/** Values up to this size add up without overflow. */
+const MAX_PLAIN_SIZE = 1e250
+/** A plain sum may be off by this share, so less than that is not taken for values of the other sign. */
+const PLAIN_SUM_ERROR = 1e-9
+
+/**
+ * The smaller of the two totals needs few digits, as long as their difference is the sum. So it comes from a plain sum of the
+ * values' sizes, which takes less time than a second compensated sum.
+ */
+function halfOfSizes(number: Term, sign: 1 | -1): Recipe {
+  const read: Recipe[1] = (vectors, row) => {
+    const [sum, sizes] = vectors.map((vector) => nearestNumber(scalarAt(vector, row)))
+    const smaller = (sizes - Math.abs(sum)) / 2
+    return Math.max(sign * sum, 0) + (smaller > PLAIN_SUM_ERROR * sizes ? smaller : 0) || undefined
+  }
+  return [[`fsum(${double(number)})`, `sum(abs(${double(number)}))`], read]
+}
+
 /** The total size of the values that have this sign. */
 function signedTotal(sign: 1 | -1): State['sql'] {
   return (value, _, beside) => {
@@ -50,8 +68,9 @@ function signedTotal(sign: 1 | -1): State['sql'] {
     const number = numberOf(value)
     if (number.least !== undefined) return sign > 0 ? totalSql(sumSql(number)) : NOTHING
     // Where both are asked for, only their difference is read. The two totals of floats also show how much cancels.
-    if (isSummedExactly(number) && beside.has('positive') && beside.has('negative'))
-      return totalSql(sumSql(number), sign)
+    const isPaired = beside.has('positive') && beside.has('negative')
+    if (isPaired && isSummedExactly(number)) return totalSql(sumSql(number), sign)
+    if (isPaired && number.size < MAX_PLAIN_SIZE) return halfOfSizes(number, sign)
     // This gives twice the total, with no rounding, and takes half the time of a test of each row's sign.
     const doubled = `(abs(${double(number)}) ${sign > 0 ? '+' : '-'} ${double(number)})`
     return totalSql(sumSql({ sql: doubled, type: 'DOUBLE', size: 2 * number.size }), 0.5)

@@ -7,7 +7,7 @@
  */
 
 import { exactLimit } from '../../sketch/packed.ts'
-import { exactIf, exactNumber } from '../../statistics/arithmetic.ts'
+import { clamp, exactIf, exactNumber } from '../../statistics/arithmetic.ts'
 import { ColumnStatistics, type ReadContext } from '../../statistics/column.ts'
 import { ColumnTotals, countOfKeys, KeyedColumn } from '../../statistics/keyed-column.ts'
 import { type KeyTotal, SampledKeys } from '../../statistics/sampled-keys.ts'
@@ -31,9 +31,11 @@ const LARGEST_SIZE = 4
 const TALLY_ERROR = 0.65
 const ACCEPTED_ERROR = 0.38
 const AIMED_ERROR = 0.3
-/** Many holders each pick fewer rows, so that all together pick about this many times the size of the sample. */
+/**
+ * Many holders each pick fewer rows, so that all together pick about this many times the size of the sample. Each still
+ * picks a first sample's worth, among which the few keys that nearly all holders have will show.
+ */
 const OVERSAMPLING = 8
-const MIN_ROWS_OF_HOLDER = 16
 const MAX_ENLARGEMENTS = 3
 
 /** The power of a value's size by which a state gains from picking large values. A state that is not listed ignores copies. */
@@ -82,11 +84,9 @@ export function samplingQuery(
   const { bitmaps } = catalog.definition
   // Quantiles and moments cost more than a larger sample does, and gain more from one.
   const onlyTotals = query.measures.every(([, states]) => !states.includes('grid') && !states.includes('moments'))
-  const size = Math.max(
-    2 * exactLimit(bitmaps),
-    (query.groups?.length && onlyTotals ? FIRST_SIZE_IN_GROUPS : FIRST_SIZE) * bitmaps,
-  )
-  const rows = Math.min(size, Math.max(MIN_ROWS_OF_HOLDER, Math.ceil((OVERSAMPLING * size) / catalog.nodes.value)))
+  const least = Math.max(2 * exactLimit(bitmaps), FIRST_SIZE_IN_GROUPS * bitmaps)
+  const size = query.groups?.length && onlyTotals ? least : Math.max(least, FIRST_SIZE * bitmaps)
+  const rows = clamp(Math.ceil((OVERSAMPLING * size) / catalog.nodes.value), least, size)
   return { ...query, perCopy: true, sampling: { hash, values, criteria, size, rows, mostGroups } }
 }
 

@@ -69,7 +69,7 @@ interface SampleFields {
   readonly scales: readonly number[]
   /** One item for each version of each key, in the order of `compareItems`. */
   readonly items: Float64Array
-  /** The most copies that any key was seen to have, also among the keys that have been left out since. */
+  /** The most copies that a key was seen to have before it was left out. */
   readonly mostCopies: number
   /** True if some key had too many versions, so that the items no longer add up to the totals of all copies. */
   readonly folded: boolean
@@ -112,7 +112,7 @@ export class KeySample implements SampleFields {
           kept[length - width + COPIES] += items[at + COPIES]
         else if (isPicked(shape, scales, items, at)) for (let i = 0; i < width; i++) kept[length++] = items[at + i]
       }
-      if (copies > mostCopies) mostCopies = copies
+      if (length === first && copies > mostCopies) mostCopies = copies
       if (length - first <= MAX_VERSIONS * width) continue
       length = foldVersions(kept, first, length, width)
       folded = true
