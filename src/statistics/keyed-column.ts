@@ -188,12 +188,12 @@ export class KeyedColumn extends ColumnStatistics {
     const { keys, column } = this
     const { places, chances, settled, sample } = keys
     const { slope } = this.totals.count
+    const valueIn = (items: Float64Array, place: number): number => items[place + VALUES + column]
     const changes: [value: number, rest: number][] = []
     for (const [i, at] of places.entries()) {
-      const valueOf = (items: Float64Array, place: number): number => items[place + VALUES + column]
-      changes.push([valueOf(sample.items, at), (-slope * sample.items[at + COPIES]) / chances[i]])
-      changes.push([valueOf(settled, at), 1 / chances[i]])
-      if (keys.continuesKey(i)) changes.push([valueOf(settled, places[i - 1]), -1 / chances[i]])
+      changes.push([valueIn(sample.items, at), (-slope * sample.items[at + COPIES]) / chances[i]])
+      changes.push([valueIn(settled, at), 1 / chances[i]])
+      if (keys.continuesKey(i)) changes.push([valueIn(settled, places[i - 1]), -1 / chances[i]])
     }
     const [values, rests]: number[][] = [[], [0]]
     for (const [value, change] of changes.filter(([one]) => isPresent(one)).sort((a, b) => a[0] - b[0])) {

@@ -42,35 +42,33 @@ describe.each(ENGINES)('on %s holders', (engine) => {
     ]
     expect(cards.flatMap(({ wrong }) => wrong)).toEqual([])
     expect(cards[0].exact).toBeGreaterThan(500)
-    expect(cards[1].coverage).toBeGreaterThan(0.85)
+    expect(cards[1].exact).toBeGreaterThan(300)
   })
 
-  it('moments, extremes and modes are exact without a key', async () => {
+  it('moments, extremes and modes are exact, also with a key where the groups are small', async () => {
     const moments = ['VARIANCE', 'VAR_POP', 'STDDEV', 'STDDEV_POP'].map((name) => `${name}(gross)`)
     const pairs = ['COVAR_SAMP', 'COVAR_POP', 'CORR', 'REGR_SLOPE', 'REGR_INTERCEPT', 'REGR_R2'].map(
       (name) => `${name}(gross, minutes)`,
     )
-    const card = await score(
-      plain,
-      engine,
-      inEveryForm([...moments, ...pairs, 'COUNT_IF(score > 8)', 'ROUND(STDDEV(far), 5)', EXTREMES]),
-    )
-    expect([card.wrong, card.withIntervals]).toEqual([[], 0])
-  })
-
-  it('with a key, extremes are exact, and variances lie in their intervals', async () => {
-    const card = await score(keyed, engine, [
-      ...inEveryForm(EXTREMES),
-      ...inEveryForm('VARIANCE(gross), STDDEV(score), STDDEV_POP(minutes), COUNT_IF(score > 6)'),
-    ])
-    expect(card.wrong).toEqual([])
-    expect(card.coverage).toBeGreaterThan(0.85)
+    for (const holders of [plain, keyed]) {
+      const card = await score(
+        holders,
+        engine,
+        inEveryForm([...moments, ...pairs, 'COUNT_IF(score > 8)', 'ROUND(STDDEV(far), 5)', EXTREMES]),
+      )
+      // With a key, the most frequent genre has too many rows for its count to be exact.
+      expect([card.wrong, card.withIntervals]).toEqual([[], holders === keyed ? 1 : 0])
+    }
   })
 
   it('one query takes 200 aggregates', async () => {
     const sums = Array.from({ length: 200 }, (_, i) => `SUM(minutes * ${i})`)
     const card = await score(plain, engine, [`SELECT genre, ${sums} FROM movies GROUP BY 1 ORDER BY 1`])
     expect([card.wrong, card.withIntervals]).toEqual([[], 0])
+    const withKey = await score(keyed, engine, [
+      `SELECT genre, ${sums} FROM movies WHERE id < 300 GROUP BY 1 ORDER BY 1`,
+    ])
+    expect([withKey.wrong, withKey.withIntervals]).toEqual([[], 0])
   })
 })
 
@@ -82,10 +80,33 @@ it('DuckDB keeps every digit of integer arithmetic', async () => {
   expect(rows).toEqual([[String(3001n * 9007199254740993n + 1n), exactly(1)]])
 })
 
-it('refuses statistics of pairs by name where copies would count twice', async () => {
-  await expect(ask(keyed.network, 'SELECT corr(gross, budget) FROM movies')).rejects.toThrow(
-    /CORR on movies, which has a key.*STDDEV/s,
-  )
+it('where holders give no samples of keys, tallies give exact extremes, and figures that lie in their intervals', async () => {
+  const network = Object.assign(new LocalNetwork(keyed.fragments), { refusesSamples: true })
+  const next = queriesOn('movies', movies, seededRandom(5, 'tallies'))
+  const card = await score({ ask: (sql) => ask(network, sql) }, undefined, [
+    ...Array.from({ length: 40 }, next),
+    ...inEveryForm(
+      'ARG_MAX(title, id), MODE(genre), VARIANCE(gross), STDDEV(score), AVG(minutes), COUNT_IF(score > 6)',
+    ),
+  ])
+  expect(card.wrong).toEqual([])
+  expect(card.coverage).toBeGreaterThan(0.85)
+  await expect(ask(network, 'SELECT corr(gross, budget) FROM movies')).rejects.toThrow(/No node answered/)
+})
+
+it('counts up to 100,000 distinct values exactly, live, however long they are', async () => {
+  const values = Float64Array.from({ length: 150_000 }, (_, i) => (i % 100_001) / 7)
+  for (const isKeyed of [false, true]) {
+    const network = new LocalNetwork(spread(values, 3, isKeyed, 1))
+    const count = async (where) => (await ask(network, `SELECT COUNT(DISTINCT v) FROM r WHERE ${where}`)).rows[0][0]
+    expect(await count('v > 0')).toEqual(exactly(100_000))
+    if (isKeyed) continue
+    const beyond = await count('v >= 0')
+    expect([beyond.exact, Math.abs(beyond.value / 100_001 - 1) < 0.04]).toEqual([false, true])
+  }
+  const texts = Array.from({ length: 3000 }, (_, i) => ({ s: String(i).padStart(10_000, 'x') }))
+  const { rows } = await ask(new LocalNetwork(distributeRows(texts, 2)), 'SELECT COUNT(DISTINCT s) FROM r')
+  expect(rows).toEqual([[exactly(3000)]])
 })
 
 it.each(['auto', 'live'])('counts distinct values exactly wherever a grid has a cell for each (%s)', async (mode) => {
@@ -95,7 +116,7 @@ it.each(['auto', 'live'])('counts distinct values exactly wherever a grid has a 
     const [[few, most, more]] = (
       await ask(network, 'SELECT COUNT(DISTINCT few), COUNT(DISTINCT most), COUNT(DISTINCT more) FROM r', mode)
     ).rows
-    expect([few, most, more.exact]).toEqual([exactly(471), exactly(1024), false])
+    expect([few, most, more.exact]).toEqual([exactly(471), exactly(1024), mode === 'live'])
   }
 })
 

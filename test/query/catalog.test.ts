@@ -91,9 +91,9 @@ describe('what is called exact', () => {
     expect(await exactness(versions(['id']))).toEqual([false, false, false, true, false, false])
   })
 
-  it('marks sums and quantiles as inexact when one key has two values', async () => {
+  it('marks every figure as inexact when one key has two values', async () => {
     const fragments = [5, -7].map((x, n) => fragmentOfRows(n, [{ id: 1, x }], { key: ['id'] }))
-    expect(await exactness(fragments)).toEqual([true, false, false, true, false, true])
+    expect(await exactness(fragments)).toEqual(Array(6).fill(false))
   })
 
   it('marks everything as inexact without a key once the roster overflows', async () => {

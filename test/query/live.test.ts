@@ -22,7 +22,7 @@ const BUSY = `SELECT UPPER(city), DATE_TRUNC('year', seen + INTERVAL '1 month'),
   COUNT(DISTINCT age, city) FROM r WHERE (city LIKE '%a' OR age IN (20, 21)) AND COALESCE(city, '') <> 'x' GROUP BY 1, 2`
 
 async function planOf(fragments, sql) {
-  const network = new LocalNetwork(fragments)
+  const network = Object.assign(new LocalNetwork(fragments), { refusesSamples: true })
   await live(network, sql)
   return network.log.at(-1).request.plan
 }
@@ -125,7 +125,7 @@ describe('accuracy', () => {
   })
 
   it('warns when HAVING depends on an estimate', async () => {
-    const network = new LocalNetwork(distributeRows(people, 2, { key: ['id'] }))
+    const network = new LocalNetwork(distributeRows(people, 2, { key: ['id'], bitmaps: 256 }))
     const { rows } = await live(network, 'SELECT COUNT(*), COUNT(*) / 10 FROM r')
     const [[count, tenth]] = rows
     expect(tenth).toMatchObject({
@@ -133,9 +133,9 @@ describe('accuracy', () => {
       high: expect.closeTo(count.high / 10),
       exact: false,
     })
-    expect((await live(network, `SELECT COUNT(*) FROM r HAVING COUNT(*) > ${count.value}`)).warnings.join()).toMatch(
-      /HAVING/,
-    )
+    expect(
+      (await live(network, `SELECT COUNT(*) FROM r HAVING COUNT(*) > ${count.value - 1}`)).warnings.join(),
+    ).toMatch(/HAVING/)
   })
 })
 

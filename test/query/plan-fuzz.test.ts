@@ -57,7 +57,11 @@ test('a damaged plan for a table or a top list is refused or can be run', () => 
   const measures = [{ value: v, other: two, statistics: new Set(STATE_NAMES) }]
   const directions = [{ descending: true, nullsFirst: false }]
   const ranking = { combine: 'sum', directions, scores: [{ kind: 'sum', value: v }], limit: 2, floor: 1 }
+  const criteria = [0, 1, 2].map((power) => ({ column: 0, power }))
+  const sampling = { hash: call('hash', [s]), values: [v, t, b], criteria, size: 2, rows: 1 }
   const samples = [
+    planOf({ output: 'table', groups: [b], measures, perCopy: true, sampling }),
+    planOf({ output: 'table', perCopy: true, sampling: { ...sampling, mostGroups: 3, only: [1, 2 ** 40] } }),
     planOf({ output: 'table', filter: b, groups: [s, t], measures, largest: 2, bitmaps: 64 }),
     planOf({ output: 'table', groups: [s, v], candidates: [['12'], [null]], besides: b }),
     planOf({ output: 'both', groups: [t], measures: [{ value: v, statistics: new Set(['positive', 'grid']) }] }),

@@ -115,15 +115,15 @@ describe('plans and the scans that they take', () => {
       -> synopsis by g, x where not(is-null(x))`,
     ],
     [
-      'a keyed mean of an expression first finds its pivot',
+      'a keyed mean takes totals with a sample of keys, and a look at the copies of some',
       'SELECT g, AVG(x + f) FROM r GROUP BY g',
       `
       project key 0: text, aggregate 0: decimal
         sort
           aggregate avg((x + f)) by g from live
             scan r
-      -> synopsis of present+extent+grid((x + f))
-      -> synopsis of present+positive+negative(((x + f) - 1856.6381080632284)), extent((x + f)) by g`,
+      -> table of present+positive+negative+extent((x + f)) by g, and 512 keys with (x + f)
+      -> table, and the listed keys with hash(g, (x + f))`,
       keyed,
     ],
   ])('%s', async (_what, sql, expected, network = plain, mode = 'auto') => {

@@ -181,6 +181,15 @@ describe.skipIf(!hasRelease).each([
     await everywhere(async (node) => {
       for (const mode of ['catalog', 'live']) expect(valuesOf(await query(node, sql, mode))).toEqual(figures)
     })
+    const old = nodes.filter(({ version }) => version === 'release').map(({ peerId }) => `node-${peerId.slice(-6)}`)
+    for (const node of nodes.filter(({ version }) => version === 'today')) {
+      await eventually(async () => {
+        expect(await query(node, sql, 'live')).toMatchObject({ nodes: 4, coversAllData: true })
+        // Only a sample of keys gives a correlation, and the release has none.
+        const { absent, coversAllData } = await query(node, 'SELECT CORR(id, v) FROM keyed', 'live')
+        expect([absent.names.toSorted(), coversAllData]).toEqual([old.toSorted(), false])
+      })
+    }
   })
 
   test.each(['rendezvous', 'rendezvous-simple', 'rendezvous-proactive', 'dhs'])(

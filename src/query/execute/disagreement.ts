@@ -1,7 +1,7 @@
 /**
  * Finds the keys whose copies disagree on what a query reads. A group's sample shows those with two values in that group,
- * and two groups' samples show some that are in both. But a copy that fails the filter is in no sample, so one more live
- * query looks up all copies of some keys of the answer.
+ * and two groups' samples show some that are in both. But a copy that fails the filter is in no sample, so if those show
+ * nothing, one more live query looks up all copies of some keys of the answer.
  */
 
 import { counted } from '../../format-number.ts'
@@ -108,21 +108,14 @@ export function* countDisagreeing(
     query,
     samples.every(({ isWhole }) => isWhole),
   )
+  if (found.size > 0 || version === undefined) return total()
   const room = Math.min(MAX_KEYS_OF_EXACT_FIGURES, KEYS_FOR_ALL_HOLDERS / Math.max(catalog.nodes.value, 1))
-  const asked = version && (yield* chooseKeys(samples, found.size > 0 ? 0 : room))
-  if (!asked?.size) return total()
+  const asked = yield* chooseKeys(samples, room)
   const only = [...Float64Array.from(asked.keys()).sort()]
-  const sampling = {
-    ...query.sampling,
-    values: version ? [version] : [],
-    criteria: [],
-    size: only.length,
-    rows: only.length,
-    only,
-  }
+  if (only.length === 0) return 0
+  const sampling = { ...query.sampling, values: [version], criteria: [], size: only.length, rows: only.length, only }
   const copies = yield* tryToImprove(first, runLive(catalog, { measures: [], perCopy: true, sampling }))
   const sample = copies?.groups[0].sample
-  for (const [hash] of sample ? new SampledKeys(sample).disagreements : [])
-    found.set(hash, Math.max(found.get(hash) ?? 0, asked.get(hash) ?? 1))
-  return copies || found.size > 0 ? total() : undefined
+  for (const [hash] of sample ? new SampledKeys(sample).disagreements : []) found.set(hash, asked.get(hash) ?? 1)
+  return copies && total()
 }

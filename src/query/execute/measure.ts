@@ -5,6 +5,7 @@ import { sum } from '../../statistics/arithmetic.ts'
 import { mapInSteps } from '../../steps.ts'
 import type { Aggregation, Measurement } from '../aggregates/aggregate.ts'
 import type { CatalogReader } from '../catalog.ts'
+import { isTooManyGroups } from '../plan/plan.ts'
 import type { QueryTask } from '../task.ts'
 import { warnOfDisagreement } from './disagreement.ts'
 import { KeyedQuery } from './keyed.ts'
@@ -57,9 +58,8 @@ function* measureDirectly(
   return { live: { ...live, provenance: { ...live.provenance, warnings } }, measurements }
 }
 
-/** Whether a query failed for want of holders that could answer it, and not for its own sake. */
-const foundNoHolder = (error: unknown): boolean =>
-  error instanceof PeerstatError && ['unavailable', 'not-found', 'unsupported'].includes(error.code)
+/** Whether a query may succeed in another form. No form has room for more groups. */
+const mayWorkOtherwise = (error: unknown): boolean => error instanceof PeerstatError && !isTooManyGroups(error)
 
 /**
  * Samples of keys are quicker and more accurate than tallies. But holders of earlier releases cannot give them, they have
@@ -74,13 +74,13 @@ function* measureKeyed(query: Aggregation, catalog: CatalogReader, form: Form): 
   try {
     keyed = yield* KeyedQuery.begin(catalog, liveQueryOf(query, measurements, form), form.mostGroups)
   } catch (error) {
-    if (!hasTallies || !foundNoHolder(error)) throw error
+    if (!hasTallies || !mayWorkOtherwise(error)) throw error
     return yield* measureDirectly(query, catalog, form)
   }
   try {
     if (hasTallies && keyed.first.lostHolders) return yield* measureDirectly(query, catalog, form, true)
   } catch (error) {
-    if (!foundNoHolder(error)) throw error
+    if (!mayWorkOtherwise(error)) throw error
   }
   const live = yield* keyed.finish()
   if (!hasTallies || !live.isRough || live.copiesDisagree) return { live, measurements }

@@ -58,11 +58,22 @@ export function printPlan(plan: LogicalPlan, indent = ''): string {
 }
 
 /** What a live query asks of each holder, on one line. */
-export function printHolderPlan({ output = 'synopsis', filter, groups, measures, ranking, candidates }: Plan): string {
+export function printHolderPlan({
+  output = 'synopsis',
+  filter,
+  groups,
+  measures,
+  ranking,
+  candidates,
+  sampling,
+}: Plan): string {
   const figures = [
     ...measures.map(({ value, other, statistics }) => `${[...statistics].join('+')}(${clause('', [value, other])})`),
     ...(ranking?.scores ?? []).map(({ kind, value }) => `${kind}(${printExpression(value)})`),
   ]
   const among = candidates ? ` among ${candidates.length}` : ''
-  return `${output}${clause(' of ', figures)}${clause(' by ', groups)}${clause(' where ', [filter])}${among}`
+  const keys = sampling
+    ? `, and ${sampling.only ? 'the listed' : sampling.size} keys${clause(' with ', sampling.values)}`
+    : ''
+  return `${output}${clause(' of ', figures)}${clause(' by ', groups)}${clause(' where ', [filter])}${among}${keys}`
 }
