@@ -30,7 +30,7 @@ import { keeping, logs } from './logs.ts'
 import type { Measurement } from './measure.ts'
 import { overhead } from './overhead.ts'
 import { overload, starved } from './overload.ts'
-import { simulating, simulatingMany, simulatingMillion } from './simulating.ts'
+import { keyedBytes, simulating, simulatingMany, simulatingMillion } from './simulating.ts'
 import { sketching } from './sketching.ts'
 import { soak } from './soak.ts'
 
@@ -46,6 +46,7 @@ const DEFAULT_BENCHMARKS = {
   starved,
   overhead,
   simulating,
+  'keyed-bytes': keyedBytes,
   'many-nodes': simulatingMany,
   growth,
 }

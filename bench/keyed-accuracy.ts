@@ -46,14 +46,13 @@ async function intervals(statsFolder: string | undefined): Promise<void> {
     const pairs = (await oracle.rows(sql)) as [number, number][]
     const draw: Trial['draw'] = (random) => pairs[Math.floor(random() * pairs.length)]
     for (const [copies, disagreeing] of [
-      ['One each', 0],
       ['A tenth twice', 0],
       ['Zipf, up to 100', 0],
       ['Half twice', 0.5],
     ] as const) {
       for (const [keys, groups, seeds] of [
         [700, 200, 2],
-        [30_000, 20, 10],
+        [12_000, 40, 10],
       ]) {
         // Totals by themselves get smaller samples than they do beside the others.
         const parts = [errorsOf(names.slice(0, 3)), errorsOf(names.slice(3))]

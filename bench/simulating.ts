@@ -115,6 +115,29 @@ export async function* simulating(): AsyncGenerator<Measurement> {
   yield* await busiest()
 }
 
+/** The bytes that all nodes send for one query are those of a run with it, less those of a run without. */
+export async function* keyedBytes(): AsyncGenerator<Measurement> {
+  const [nodes, seconds] = [1000, 15]
+  const columns = { g: { zipf: 1, domain: [0, 200] }, v: { zipf: 1, domain: [0, 1000] } }
+  const sql = 'SELECT g, COUNT(*), AVG(v) FROM r WHERE v % 3 > 0 GROUP BY g'
+  for (const copies of [1, 3]) {
+    const scenario = {
+      nodes,
+      warmup: '1m',
+      duration: `${seconds}s`,
+      relations: { r: { rowsPerNode: 600, key: true, copies, columns } },
+    }
+    const bytesOf = async (bin: string): Promise<number> => {
+      const [asked, idle] = await Promise.all(
+        [[{ at: '1s', sql }], []].map((queries) => simulateWith(bin, { ...scenario, queries }, [])),
+      )
+      return (asked.load.bytesPerNodeSecond - idle.load.bytesPerNodeSecond) * nodes * seconds
+    }
+    const work = `Bytes of a keyed GROUP BY on 1,000 holders, with ${copies} of each row, beside release 0.2.0`
+    yield againstBaseline(work, await bytesOf(BIN), await bytesOf(releaseBin('0.2.0')), 1, formatBytes)
+  }
+}
+
 const gibibytes = (bytes: number): string => `${formatNumber(bytes / 2 ** 30, 3)} GiB`
 
 export async function* simulatingMany(): AsyncGenerator<Measurement> {

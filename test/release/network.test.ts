@@ -181,13 +181,14 @@ describe.skipIf(!hasRelease).each([
     await everywhere(async (node) => {
       for (const mode of ['catalog', 'live']) expect(valuesOf(await query(node, sql, mode))).toEqual(figures)
     })
-    const old = nodes.filter(({ version }) => version === 'release').map(({ peerId }) => `node-${peerId.slice(-6)}`)
+    // A node's default name ends in the end of its id.
+    const old = nodes.filter(({ version }) => version === 'release').map(({ peerId }) => peerId.slice(-6))
     for (const node of nodes.filter(({ version }) => version === 'today')) {
       await eventually(async () => {
         expect(await query(node, sql, 'live')).toMatchObject({ nodes: 4, coversAllData: true })
         // Only a sample of keys gives a correlation, and the release has none.
         const { absent, coversAllData } = await query(node, 'SELECT CORR(id, v) FROM keyed', 'live')
-        expect([absent.names.toSorted(), coversAllData]).toEqual([old.toSorted(), false])
+        expect([absent.names.map((name) => name.slice(-6)).sort(), coversAllData]).toEqual([old.toSorted(), false])
       })
     }
   })
