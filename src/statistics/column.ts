@@ -9,7 +9,9 @@
  *   joins.ts, join-order.ts        The size of a join of two columns, and the best order for several joins
  *   join-tree.ts, join-sample.ts   The shape of a join of many relations, and the size of any part of it
  *   join-bound.ts, partitions.ts   An upper bound on that size, and ranges that share it evenly
- *   sampled-keys.ts, keyed-column.ts  Aggregates over keys, from totals over their copies and a sample of them
+ *   sampled-keys.ts,
+ *   column-totals.ts               Totals over keys, from totals over their copies and a sample of the keys
+ *   keyed-column.ts, keyed-*.ts    The aggregates of one column from those
  *   sampling.ts                    Aggregates from a sample of rows
  *   wavelets.ts                    Buckets and cells from Haar coefficients
  *   rounding.ts                    What floating-point addition may have lost of a sum

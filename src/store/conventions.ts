@@ -11,8 +11,7 @@ import {
   type Trait,
   type Traits,
 } from '../synopsis/definition/traits.ts'
-import type { Segment } from './record.ts'
-import { isHidden } from './record.ts'
+import { isHidden, type Segment } from './record.ts'
 
 /** The network's definition of a relation, with the traits that the other holders have. */
 export type Established = RelationDefinition & { readonly traits?: Traits }

@@ -2,8 +2,7 @@
 
 import { exactIf, exactNumber } from '../../statistics/arithmetic.ts'
 import { MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
-import type { LiveResult } from '../execute/live.ts'
-import { runLive, tryToImprove } from '../execute/live.ts'
+import { type LiveResult, runLive, tryToImprove } from '../execute/live.ts'
 import { call, conjunction, type Expression, hashIfPresent, isPresent } from '../logical/expression.ts'
 import type { Operands } from '../sql/operands.ts'
 import type { QueryTask } from '../task.ts'

@@ -4,6 +4,7 @@ import { type Estimate, exactly } from '../../sketch/estimate.ts'
 import { clampEstimate, exactIf, sumOf, toEstimate } from '../../statistics/arithmetic.ts'
 import type { Distribution } from '../../statistics/distribution.ts'
 import { KeyedColumn } from '../../statistics/keyed-column.ts'
+import { estimateOfMoments } from '../../statistics/keyed-moments.ts'
 import { centreOf, gridMean } from '../../statistics/quantiles.ts'
 import { Moments } from '../../synopsis/subtotal/moments.ts'
 import { DISTRIBUTION_STATISTICS } from '../execute/live.ts'
@@ -55,7 +56,10 @@ function fromGrid(name: string, distribution: Distribution | undefined): Estimat
 
 /** An estimate stays within what its function can give. */
 function fromKeys(name: string, moments: Moments, value: KeyedColumn, other: KeyedColumn): Estimate {
-  const estimate = value.ofMoments(FORMULAS[name], moments, other)
+  const estimate = exactIf(
+    value.context.canBeExact,
+    estimateOfMoments(FORMULAS[name], moments, value.totals, other.totals),
+  )
   if (!Number.isFinite(estimate.high - estimate.low)) return exactIf(estimate.exact, exactly<number>(null))
   const least = name === 'corr' ? -1 : /^(var|stddev|regr_r2)/.test(name) ? 0 : -Number.MAX_VALUE
   return estimate.exact ? estimate : clampEstimate(estimate, least, /corr|r2/.test(name) ? 1 : Number.MAX_VALUE)

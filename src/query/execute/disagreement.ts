@@ -12,8 +12,7 @@ import { fractionOf, HASH } from '../../synopsis/subtotal/sampled-items.ts'
 import type { CatalogReader } from '../catalog.ts'
 import { call, type Expression, literal, onlyIf, uses } from '../logical/expression.ts'
 import type { QueryTask } from '../task.ts'
-import type { SamplingQuery } from './live.ts'
-import { type LiveResult, runLive, tryToImprove } from './live.ts'
+import { type LiveResult, runLive, type SamplingQuery, tryToImprove } from './live.ts'
 
 /** The keys that are looked up: of figures that would be exact, for all holders together and at most, and of the others. */
 const KEYS_FOR_ALL_HOLDERS = 2 ** 18

@@ -6,8 +6,7 @@ import type { CatalogReader } from '../catalog.ts'
 import { groupLimit, isTooManyGroups } from '../plan/plan.ts'
 import type { QueryTask } from '../task.ts'
 import { planOf, provenanceOfRounds, runLive, tryToImprove } from './live.ts'
-import type { Form } from './measure.ts'
-import { liveQueryOf, measureGroups, measurementsOf } from './measure.ts'
+import { type Form, liveQueryOf, measureGroups, measurementsOf } from './measure.ts'
 import { type Counter, topGroups } from './top-list.ts'
 
 /** A table of this many groups costs less than the further scan of a top list. */

@@ -9,7 +9,8 @@
 import { exactLimit } from '../../sketch/packed.ts'
 import { clamp, exactIf, exactNumber } from '../../statistics/arithmetic.ts'
 import { ColumnStatistics, type ReadContext } from '../../statistics/column.ts'
-import { ColumnTotals, countOfKeys, KeyedColumn } from '../../statistics/keyed-column.ts'
+import { ColumnTotals } from '../../statistics/column-totals.ts'
+import { countOfKeys, KeyedColumn } from '../../statistics/keyed-column.ts'
 import { type KeyTotal, SampledKeys } from '../../statistics/sampled-keys.ts'
 import { mapInSteps } from '../../steps.ts'
 import { type Criterion, MAX_SAMPLE_KEYS } from '../../synopsis/subtotal/key-sample.ts'
@@ -20,8 +21,15 @@ import type { KeySampling } from '../plan/plan.ts'
 import { MAX_CANDIDATE_BYTES } from '../plan/plan-codec.ts'
 import type { QueryTask } from '../task.ts'
 import { countDisagreeing, warnOfDisagreement } from './disagreement.ts'
-import type { SamplingQuery } from './live.ts'
-import { keyHash, type LiveGroup, type LiveQuery, type LiveResult, runLive, tryToImprove } from './live.ts'
+import {
+  keyHash,
+  type LiveGroup,
+  type LiveQuery,
+  type LiveResult,
+  runLive,
+  type SamplingQuery,
+  tryToImprove,
+} from './live.ts'
 
 /** Sizes of samples are in keys for each of the relation's bitmaps, so that those set the precision here too. */
 const FIRST_SIZE_IN_GROUPS = 1 / 8

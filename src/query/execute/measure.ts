@@ -9,8 +9,7 @@ import { isTooManyGroups } from '../plan/plan.ts'
 import type { QueryTask } from '../task.ts'
 import { warnOfDisagreement } from './disagreement.ts'
 import { KeyedQuery } from './keyed.ts'
-import type { LiveResult } from './live.ts'
-import { type LiveQuery, runLive, tryToImprove } from './live.ts'
+import { type LiveQuery, type LiveResult, runLive, tryToImprove } from './live.ts'
 
 export interface Form extends Pick<LiveQuery, 'table' | 'candidates'> {
   /** As in a request for samples of keys. */

@@ -18,8 +18,7 @@ import { STATE_NAMES, STATES } from '../aggregates/states.ts'
 import type { Constant } from '../functions/operator.ts'
 import { type Expression, literal, OPERATORS, type Operator, tryCall } from '../logical/expression.ts'
 import { growsTooMuch } from './cost.ts'
-import type { KeySampling } from './plan.ts'
-import { type Measure, OUTPUTS, type Plan, type Ranking, SCORE_KINDS } from './plan.ts'
+import { type KeySampling, type Measure, OUTPUTS, type Plan, type Ranking, SCORE_KINDS } from './plan.ts'
 
 /** Together with MAX_PLAN_BYTES, these limits bound a plan's work for each row and the stack that it needs. */
 export const MAX_PLAN_DEPTH = 64

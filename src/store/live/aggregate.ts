@@ -16,6 +16,7 @@ import { boundDistinctValues } from './demand.ts'
 import { sampleKeys, weightRecipes } from './sample-keys.ts'
 import { GROUP_BATCH_ROWS, readBatches, runSteps, type ScanContext } from './scan-context.ts'
 import { Selection } from './selection.ts'
+import { stream } from './stream.ts'
 
 /** DuckDB counts each value before the sketches see it, if the values repeat at least this often. */
 const MIN_REPEATS = 8
@@ -99,6 +100,8 @@ export async function aggregate(scan: ScanContext, compiler: Compiler, plan: Pla
   const weights = plan.sampling ? weightRecipes(plan.sampling, selection) : []
   const groups = await totalsOf(scan, plan, selection, [...recipes, ...weights])
   if (groups === undefined) return 'too-many-groups'
+  // The key of a group that has lost digits could not be joined to its rows again.
+  if (plan.sampling && scan.rounded) return stream(scan, plan)
   if (plan.sampling && groups.size > 0) {
     const totals = Array.from(groups.values(), (figures) => [figures[0], ...figures.splice(recipes.length)])
     const samples = await sampleKeys(scan, compiler, { ...plan, sampling: plan.sampling }, [...groups.keys()], totals)

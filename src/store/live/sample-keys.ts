@@ -18,7 +18,9 @@ import { readBatches, runSteps, type ScanContext } from './scan-context.ts'
 import { keyListSql, listSql, Selection } from './selection.ts'
 
 const SAMPLE_BATCH_ROWS = 16_384
+/** A result that cannot be larger than this is made whole before it is read. */
 const MAX_WHOLE_BYTES = 100e6
+/** Integer weights below this can be multiplied by their bounds without overflow. */
 const MAX_INTEGER_WEIGHT = 2 ** 24
 /** Multiples of this spread evenly over 32 bits (Knuth), which draws rows by their places. */
 const GOLDEN_STEP = 2654435761
@@ -26,10 +28,8 @@ const GOLDEN_STEP = 2654435761
 /** A weight stays an integer where it can, since DuckDB takes longer to make a DOUBLE of one than to do all the rest. */
 function weightOf(term: Term, power: number): Term {
   const number = numberOf(term)
-  const [type, size] = [
-    isInteger(number) && number.size ** power < MAX_INTEGER_WEIGHT ? number.type : 'DOUBLE',
-    number.size ** power,
-  ] as const
+  const size = number.size ** power
+  const type = isInteger(number) && size < MAX_INTEGER_WEIGHT ? number.type : 'DOUBLE'
   const unsigned = number.least === undefined ? `abs(${as(type, number)})` : as(type, number)
   const bounded =
     number.size > MAX_WEIGHED_VALUE
@@ -69,6 +69,39 @@ function scalesOf(
   ])
 }
 
+/**
+ * The condition on a row's `place` that picks it. It errs on the side of picking, and the sampler drops the excess.
+ * `addColumn` gives each group one number, and returns the name of their column.
+ */
+function conditionOf(
+  { criteria }: KeySampling,
+  values: readonly Term[],
+  scales: readonly (readonly number[])[],
+  addColumn: (type: 'BIGINT' | 'DOUBLE', numbers: number[]) => string,
+): string {
+  const scalesAt = (i: number): number[] => scales.map((own) => Math.max(own[i], 1))
+  const boundsAt = (i: number): number[] => scalesAt(i).map((scale) => Math.ceil(HASH_RANGE / scale))
+  const [bounds, floatTests]: string[][] = [[addColumn('BIGINT', boundsAt(0))], []]
+  for (const [at, { column, power }] of criteria.entries()) {
+    const i = 1 + at
+    if (power === 0) {
+      if (scales.some((own) => own[i] < own[0]))
+        bounds.push(when(`${values[column].sql} IS NOT NULL`, addColumn('BIGINT', boundsAt(i))))
+      continue
+    }
+    const { sql, type, size } = weightOf(values[column], power)
+    if (type === 'DOUBLE') {
+      const steps = scales.map((own) => own[i] / HASH_RANGE)
+      floatTests.push(`place * ${addColumn('DOUBLE', steps)} < ${sql}`)
+      continue
+    }
+    const mayOverflow = boundsAt(i).some((bound) => bound * size >= 2 ** 62)
+    const weight = mayOverflow ? `least(coalesce(${sql}, 0), ${addColumn('BIGINT', scalesAt(i).map(Math.ceil))})` : sql
+    bounds.push(`${addColumn('BIGINT', boundsAt(i))} * ${weight}`)
+  }
+  return [`place < greatest(${bounds.join(', ')})`, ...floatTests].join(' OR ')
+}
+
 /** `names` are those of the groups. `totals` has the rows of each, and then the figures of `weightRecipes`. */
 export async function sampleKeys(
   scan: ScanContext,
@@ -90,35 +123,18 @@ export async function sampleKeys(
     names.map((name) => JSON.parse(name)),
   )
   const columns = [...keys.columns, `${listSql(compiler, [...names.keys()], 'DOUBLE')} AS number`]
-  const ofGroup = (type: string, convert: (own: readonly number[]) => number): string => {
+  const condition = conditionOf(sampling, values, scales, (type, numbers) => {
     const name = `s${columns.length}`
-    columns.push(`${listSql(compiler, scales.map(convert), type)} AS ${name}`)
+    columns.push(`${listSql(compiler, numbers, type)} AS ${name}`)
     return name
-  }
-  // A row is picked if its place is below one of these bounds. They err on the high side, and the sampler drops the excess.
-  const boundOf = (i: number): string => ofGroup('BIGINT', (own) => Math.ceil(HASH_RANGE / Math.max(own[i], 1)))
-  const [bounds, floatTests]: string[][] = [[boundOf(0)], []]
-  for (const [i, { column, power }] of sampling.criteria.entries()) {
-    if (power === 0) {
-      const hasNulls = totals.some((figures) => figures[1 + 2 * i] !== figures[0])
-      if (hasNulls) bounds.push(when(`${values[column].sql} IS NOT NULL`, boundOf(1 + i)))
-      continue
-    }
-    const { sql, type, size } = weightOf(values[column], power)
-    const fits = scales.every((own) => (size * HASH_RANGE) / Math.max(own[1 + i], 1) < 2 ** 62)
-    if (type === 'DOUBLE') floatTests.push(`place * ${ofGroup('DOUBLE', (own) => own[1 + i] / HASH_RANGE)} < ${sql}`)
-    else
-      bounds.push(
-        `${boundOf(1 + i)} * ${fits ? sql : `least(coalesce(${sql}, 0), ${ofGroup('BIGINT', (own) => Math.ceil(Math.max(own[1 + i], 1)))})`}`,
-      )
-  }
+  })
   const place = `least(${hash.sql}, (rowid * ${GOLDEN_STEP} & ${2 ** 32 - 1}) * ${HASH_RANGE / (2 ** 32 * DRAWN_SHARE)})`
   const outputs = ['number', hash.sql, ...values.map(({ sql }) => sql)]
   const ids = outputs.map((_, i) => String(i))
   const statement = `SELECT ${outputs.join(', ')}
     FROM (SELECT *, ${place} AS place FROM (${selection.sqlWith('rowid')}))
     JOIN (SELECT ${columns.join(', ')}) ON ${keys.condition || 'true'}
-    WHERE ${[`place < greatest(${bounds.join(', ')})`, ...floatTests].join(' OR ')}`
+    WHERE ${condition}`
 
   const sampler = new KeySampler(sampling, scales)
   // A stream would have a chunk for every few picked rows, and each chunk costs a trip between threads. But all rows of one
