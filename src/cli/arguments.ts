@@ -71,6 +71,13 @@ export function byColumn<T>(
   }
 }
 
+/** Parses one more NAME=VALUE, whose value may have equals signs. */
+export function label(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const [, name, value] = /^([^=]+)=(.+)$/s.exec(text) ?? []
+  if (name === undefined) throw new InvalidArgumentError('Give NAME=VALUE, such as site=oslo.')
+  return { ...earlier, [name]: value }
+}
+
 /** Returns the flags that every command takes. */
 export function globalFlagsOf(command: Command): { folder: Folder; json: boolean } {
   const { dir, json = false } = command.optsWithGlobals<{ dir?: string; json?: boolean }>()

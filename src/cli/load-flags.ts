@@ -6,13 +6,14 @@ import { checkBitmaps, MAX_BITMAPS, MIN_BITMAPS } from '../sketch/packed.ts'
 import type { LoadRequest } from '../store/load-request.ts'
 import type { Domain } from '../synopsis/definition/definition.ts'
 import { MAX_SAMPLE_ROWS } from '../synopsis/parts/sample.ts'
-import { byColumn, domainOf, duration, repeated, wholeNumber } from './arguments.ts'
+import { byColumn, domainOf, duration, label, repeated, wholeNumber } from './arguments.ts'
 
 export interface LoadFlags
-  extends Omit<ReadOptions, 'nulls' | 'types'>,
+  extends Omit<ReadOptions, 'nulls' | 'types' | 'labels'>,
     Pick<LoadRequest, 'key' | 'replace' | 'bitmaps' | 'placement' | 'time' | 'sample'> {
   domain?: Record<string, Domain>
   keep?: number
+  label?: Record<string, string>
   null?: string[]
   type?: Record<string, DeclaredType>
 }
@@ -53,9 +54,13 @@ export function withLoadFlags(command: Command): Command {
       "let this node's rows enter a standing sample that other members see; 0 ends that",
       wholeNumber(0, MAX_SAMPLE_ROWS),
     )
+    .option('--select <expressions>', 'store only these, as in "id, sys_bp AS sbp" or "* EXCLUDE (ssn)"')
+    .option('--label <name=value>', 'add a constant column of text; may repeat', label)
     .optionsGroup('To settle an ambiguous file:')
     .addOption(new Option('--format <format>').choices(FORMATS))
     .option('--pattern <regex>', 'read lines by its named groups, as in (?<level>\\w+) (?<message>.*)')
+    .option('--log-format <format>', "read lines by nginx's log_format string")
+    .option('--multiline <regex>', 'a line that matches starts a record, and the others continue it')
     .option('--encoding <name>', 'such as windows-1252')
     .option('--delimiter <character>', 'such as ; or \\t', (text) => (text === '\\t' || text === 'tab' ? '\t' : text))
     .addOption(new Option('--decimal <mark>').choices(['.', ',']))
@@ -89,8 +94,9 @@ export function loadOptionsOf(flags: LoadFlags): Omit<LoadRequest, 'files'> {
     domain: domains,
     null: nulls,
     type: types,
+    label: labels,
     ...read
   } = flags
   if (bitmaps !== undefined) checkBitmaps(bitmaps)
-  return { key, replace, bitmaps, placement, domains, keepMs, time, sample, read: { ...read, nulls, types } }
+  return { key, replace, bitmaps, placement, domains, keepMs, time, sample, read: { ...read, nulls, types, labels } }
 }

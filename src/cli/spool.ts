@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import { messageOf, PeerstatError } from '../errors.ts'
-import type { InputFile } from '../ingest/contract.ts'
+import { type InputFile, STANDARD_INPUT } from '../ingest/contract.ts'
 import { onInterrupt } from './interrupt.ts'
 
 /** A pipe can be read only once and only by this process, so its content is copied to a file that the node can open. */
@@ -19,7 +19,7 @@ export class Spool {
       const isOwn = /^\/(?:dev|proc)\//.test(resolve(path))
       return { path: isOwn ? await realpath(path).catch(() => path) : resolve(path), label: path }
     }
-    const label = path === '-' ? 'standard input' : path
+    const label = path === '-' ? STANDARD_INPUT : path
     try {
       const copy = join(this.folder(), String(this.copies++))
       await pipeline(path === '-' ? process.stdin : createReadStream(path), createWriteStream(copy, { mode: 0o600 }))

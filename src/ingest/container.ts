@@ -13,8 +13,6 @@ const UNSUPPORTED_FORMATS: [signature: string, what: string][] = [
   ['\xd0\xcf\x11\xe0', 'an xls workbook or one with a password'],
   ['\x04\x22\x4d\x18', 'compressed with lz4'],
   ['Obj\x01', 'an Avro file'],
-  ['\xfd7zXZ', 'compressed with xz'],
-  ['BZh91AY', 'compressed with bzip2'],
   ['7z\xbc\xaf', 'a 7-Zip archive'],
   ['ARROW1', 'an Arrow file'],
   ['SQLite format 3', 'an SQLite database'],
@@ -38,7 +36,6 @@ export function scratchPath(ingestion: Ingestion): string {
 /** Decompresses a file if needed, and detects its format from its first bytes. */
 export async function unpack(ingestion: Ingestion, given: string): Promise<UnpackedFile> {
   let path = await regularFile(ingestion, given)
-  if (ingestion.context.lenient) return { path, kind: 'text' }
   const { label, context } = ingestion
   for (let layer = 0; layer < MAX_COMPRESSION_LAYERS && (await compressionOf({ path, label })); layer++)
     path = await decompressInto(context.scratchDir, { path, label }, context.signal)

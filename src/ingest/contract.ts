@@ -6,7 +6,43 @@ export type StoredType = 'integer' | 'decimal' | 'boolean' | 'date' | 'timestamp
 export const DECLARED_TYPES = ['integer', 'decimal', 'boolean', 'date', 'timestamp', 'text', 'duration'] as const
 export type DeclaredType = (typeof DECLARED_TYPES)[number]
 
-export const FORMATS = ['csv', 'tsv', 'json', 'jsonl', 'parquet', 'xlsx', 'combined', 'logfmt'] as const
+export const FORMATS = [
+  'csv',
+  'tsv',
+  'json',
+  'jsonl',
+  'parquet',
+  'xlsx',
+  'combined',
+  'logfmt',
+  'docker',
+  'cri',
+  'syslog',
+  'journal',
+] as const
+
+/** The formats of logs. `nginx` is that of `--log-format`, and `text` has records of `--multiline` with no fields. */
+export type LogFormat =
+  Exclude<(typeof FORMATS)[number], 'csv' | 'tsv' | 'json' | 'parquet' | 'xlsx'> | 'nginx' | 'pattern' | 'text'
+
+export interface CsvLayout {
+  readonly delimiter: string
+  readonly names: readonly string[]
+  /** The header as it is written, if there is one. */
+  readonly header?: string
+}
+
+/** How a file is read line by line. */
+export type LineFormat = LogFormat | CsvLayout
+
+/** The next whole records of some followed files, which are all read in one way. */
+export interface FollowedLines {
+  readonly format: LineFormat
+  readonly pieces: readonly { readonly path: string; readonly bytes: Uint8Array }[]
+}
+
+/** The label of a file that has no path of its own. */
+export const STANDARD_INPUT = 'standard input'
 
 export interface InputFile {
   path: string
@@ -16,12 +52,20 @@ export interface InputFile {
   label: string
 }
 
-/** The options that resolve an ambiguous file. Each is a flag of `peerstat load`. */
+/** The options that say how a file is read, and how its rows are shaped. Each is a flag of `peerstat load`. */
 export interface ReadOptions {
   /** `--format`; by default the content decides. */
   format?: (typeof FORMATS)[number]
   /** `--pattern`, a regular expression whose named groups are the columns of a line. */
   pattern?: string
+  /** `--log-format`, the string of nginx's `log_format`. */
+  logFormat?: string
+  /** `--multiline`, a regular expression that matches the first line of each record. */
+  multiline?: string
+  /** `--select`, the expressions that are stored in place of the file's columns. */
+  select?: string
+  /** `--label NAME=VALUE`, constant columns of text. */
+  labels?: Record<string, string>
   /** `--encoding`, a WHATWG label such as `windows-1252`. */
   encoding?: string
   /** `--delimiter` */
@@ -56,9 +100,17 @@ export interface ReadContext {
   known?: ReadonlyMap<string, KnownColumn>
   /**
    * Set for the lines of a followed file, where nobody is there to mend one. A line that cannot be read is skipped, and a
-   * value that does not fit its column's known type is NULL. The report counts both.
+   * value that does not fit its column's known type is set aside (hidden.ts). The report counts both.
    */
   lenient?: boolean
+  /** If set, these are read in place of the file. */
+  followed?: FollowedLines
+  /** The value of `_file` in the rows of the file. Without it they have none. */
+  origin?: string
+  /** The columns from which `--select` has computed in earlier pieces of a followed file, which keep their types. */
+  operands?: Readonly<Record<string, KnownColumn>>
+  /** How the stored numbers of a known column were spelled. */
+  storedSpellings?(id: string): Promise<Map<number, string>>
   /** Set if no line may be skipped, not even an unfinished last one. */
   whole?: boolean
   /** The number of rows at the start of the file to leave out, because an earlier load has them. */
@@ -75,12 +127,25 @@ export interface ReadColumn extends ColumnTraits {
   values: number
 }
 
+export interface SkippedLines {
+  lines: number
+  /** What is wrong with the first. */
+  example: string
+  /** The beginnings of the last few, if they are of followed files. */
+  last: { file: string; text: string }[]
+}
+
 export interface ReadReport {
   rows: number
-  /** Column i is `c<i>` in the table, so no name from a file is ever SQL. */
+  /** Column i is `c<i>` in the table, so no name from a file is SQL there. Some may be hidden (hidden.ts). */
   columns: ReadColumn[]
-  /** The lines that could not be read, and what is wrong with the first. */
-  skipped?: { lines: number; example: string }
+  /** The rows of each piece of `followed`. */
+  rowsOfPieces?: number[]
+  /** The lines that could not be read. */
+  skipped?: SkippedLines
+  /** The columns from which `--select` has computed, and the names of those in which it met values that do not fit. */
+  operands?: Record<string, KnownColumn>
+  unfitOperands?: string[]
   /** The values that became NULL because they do not fit their column. */
   misfits?: number
   /** True if the last line was left out because it is not finished. */

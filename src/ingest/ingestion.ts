@@ -10,6 +10,8 @@ export interface Ingestion {
   target: TargetTable
   /** The names of the columns that the file's path adds. */
   partitions: readonly string[]
+  /** Whether `--select` has no use for a column, whose values then need no type and get no warning. */
+  isUnused?(name: string): boolean
 }
 
 export function fileError(

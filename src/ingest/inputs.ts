@@ -1,7 +1,7 @@
 /** Turns the folders and globs that a user names into files. */
 
 import { readdir, stat } from 'node:fs/promises'
-import { dirname, join, relative, resolve } from 'node:path'
+import { basename, dirname, join, relative, resolve } from 'node:path'
 import { glob, isDynamicPattern } from 'tinyglobby'
 import { PeerstatError } from '../errors.ts'
 import type { InputFile } from './contract.ts'
@@ -9,6 +9,7 @@ import { unreadable } from './ingestion.ts'
 import { excerpt } from './warnings.ts'
 
 export const MAX_FILES_IN_LOAD = 4096
+const FILES_AT_ONCE = 64
 /** What tools leave beside their data: hidden files, Spark's and Hive's markers, and the lock files of spreadsheets. */
 const BESIDE_DATA = /^(?:[._]|~\$)/
 /** In a folder, a file with one of these endings is no table. Any other file is read, and its content decides. */
@@ -18,8 +19,19 @@ const NOT_DATA =
 export interface Inputs {
   readonly files: InputFile[]
   readonly warnings: string[]
-  /** If this is set, it gets the errors of a folder's entries, and the other entries are still found. */
+  /** If this is set, it gets the errors of a folder's entries, the other entries are still found, and the caller bounds their number. */
   readonly errors?: PeerstatError[]
+}
+
+/** Looks at many files, some at a time. */
+export async function mapInBatches<Item, Result>(
+  items: readonly Item[],
+  look: (item: Item) => Promise<Result>,
+): Promise<Result[]> {
+  const results: Result[] = []
+  for (let at = 0; at < items.length; at += FILES_AT_ONCE)
+    results.push(...(await Promise.all(items.slice(at, at + FILES_AT_ONCE).map(look))))
+  return results
 }
 
 async function filesIn(folder: InputFile, inputs: Inputs, skipped: string[]): Promise<void> {
@@ -30,19 +42,24 @@ async function filesIn(folder: InputFile, inputs: Inputs, skipped: string[]): Pr
       if (error.code !== 'ENOENT') inputs.errors.push(unreadable(label, error))
     }
   const names = (await readdir(folder.path).catch(failed(folder.label))) ?? []
-  for (const name of names.filter((one) => !BESIDE_DATA.test(one)).sort()) {
-    const file = { path: join(folder.path, name), label: join(folder.label, name) }
-    const found = await stat(file.path).catch(failed(file.label))
+  const files = names
+    .filter((name) => !BESIDE_DATA.test(name))
+    .sort()
+    .map((name) => ({ path: join(folder.path, name), label: join(folder.label, name) }))
+  const stats = await mapInBatches(files, ({ path, label }) => stat(path).catch(failed(label)))
+  for (const [i, file] of files.entries()) {
+    const found = stats[i]
     if (found === undefined) continue
     // A link that leads back up ends at the system's limit on links, long before the limit on files.
     if (found.isDirectory()) await filesIn(file, inputs, skipped)
-    else if (!found.isFile() || found.size === 0 || NOT_DATA.test(name)) skipped.push(file.label)
-    else if (inputs.files.push(file) > MAX_FILES_IN_LOAD) throw tooMany()
+    else if (!found.isFile() || found.size === 0 || NOT_DATA.test(basename(file.path))) skipped.push(file.label)
+    else addFile(inputs, file)
   }
 }
 
-function tooMany(): PeerstatError {
-  return new PeerstatError('limit', `One load takes at most ${MAX_FILES_IN_LOAD} files. Load them in several parts.`)
+function addFile({ files, errors }: Inputs, file: InputFile): void {
+  if (files.push(file) > MAX_FILES_IN_LOAD && errors === undefined)
+    throw new PeerstatError('limit', `One load takes at most ${MAX_FILES_IN_LOAD} files. Load them in several parts.`)
 }
 
 /** The paths that match a pattern. Only the part that the user typed is a pattern, and not the folder above it. */
@@ -67,16 +84,17 @@ export async function expandInputs(given: readonly InputFile[], errors?: Peersta
     const matches = exists ? [input] : await matchesOf(input)
     if (matches.length === 0) throw new PeerstatError('not-found', `There is no file ${input.label}. Check the path.`)
     const before = inputs.files.length
-    for (const match of matches) {
-      const found = await stat(match.path).catch((error) =>
-        errors ? undefined : Promise.reject(unreadable(match.label, error)),
-      )
+    const stats = await mapInBatches(matches, ({ path, label }) =>
+      stat(path).catch((error) => (errors ? undefined : Promise.reject(unreadable(label, error)))),
+    )
+    for (const [i, match] of matches.entries()) {
+      const found = stats[i]
       if (found === undefined) continue
       if (found.isDirectory()) await filesIn(match, inputs, skipped)
       else if (!found.isFile()) throw new PeerstatError('unreadable', `${match.label} is not a file or a folder.`)
       else if (!exists && (found.size === 0 || BESIDE_DATA.test(match.path.slice(dirname(match.path).length + 1))))
         skipped.push(match.label)
-      else if (inputs.files.push(match) > MAX_FILES_IN_LOAD) throw tooMany()
+      else addFile(inputs, match)
     }
     if (inputs.files.length === before)
       throw new PeerstatError('not-found', `${input.label} has no file with data. Check the path.`)

@@ -2,14 +2,18 @@ import { createWriteStream } from 'node:fs'
 import { rm } from 'node:fs/promises'
 import { pipeline } from 'node:stream/promises'
 import { scratchPath } from './container.ts'
+import { FILE_COLUMN, setAsideId, spellingId } from './hidden.ts'
 import { fileError, type Ingestion } from './ingestion.ts'
 import { TotalsChecker } from './layout/totals.ts'
 import { cleanNames, fittingColumns, nestedColumns } from './names.ts'
+import type { LoadedColumn } from './report.ts'
 import { MAX_ROW_CHARS, type Row, type RowSource } from './rows.ts'
-import { inUtc, pathLiteral } from './sql.ts'
+import { inUtc, literal, pathLiteral } from './sql.ts'
 import { type Converter, converter } from './values/convert.ts'
+import { Keeper } from './values/keeper.ts'
 import { type ColumnPlan, fixedPlan, planColumns } from './values/plan.ts'
 import { ColumnProfile } from './values/profile.ts'
+import { withUnixTimes } from './values/unix-times.ts'
 import { Warnings } from './warnings.ts'
 
 /** This is DuckDB's default limit on the length of a line. */
@@ -32,7 +36,7 @@ export function profileRows(
  * Loads any row source in two passes. The first pass profiles every value before a type is chosen. The second writes
  * the converted values to a scratch CSV file, because DuckDB loads a file faster than it takes values call by call.
  */
-export async function loadRows(ingestion: Ingestion, source: RowSource, warnings: Warnings): Promise<ColumnPlan[]> {
+export async function loadRows(ingestion: Ingestion, source: RowSource, warnings: Warnings): Promise<LoadedColumn[]> {
   const profiles: ColumnProfile[] = []
   const fixed = source.fixed ?? []
   for await (const rows of source.batches(new Warnings()))
@@ -55,52 +59,66 @@ export async function loadRows(ingestion: Ingestion, source: RowSource, warnings
     nested: i >= fitting.length,
     profile: profiles[keptColumns[i] ?? i] ?? new ColumnProfile(ingestion.options),
   }))
+  const planning = withUnixTimes(ingestion, columns)
   const plans = [
     ...fixed.map((type, i) => fixedPlan(ingestion, columns[i].name, type)),
-    ...planColumns(ingestion, columns.slice(fixed.length), source.suspectDecimalComma ?? false, warnings),
+    ...planColumns(planning, columns.slice(fixed.length), source.suspectDecimalComma ?? false, warnings),
   ]
+  const outputs: Output[] = []
+  for (const [i, plan] of plans.entries()) {
+    const isGiven = plan.type === fixed[i] && !ingestion.options.nulls
+    const keeps = ingestion.context.lenient && plan.type !== 'text' && !isGiven
+    const keeper = keeps ? await Keeper.of(planning, plan, columns[i].profile, warnings) : undefined
+    const convert = keeper?.convert.bind(keeper) ?? (isGiven ? asGiven : converter(ingestion, plan, warnings))
+    outputs.push({ plan, at: keptColumns[i] ?? i, convert, keeper })
+  }
 
   const plain = scratchPath(ingestion)
   try {
     const longest = { chars: 0 }
-    await pipeline(convertedCsv(ingestion, source, keptColumns, plans, warnings, longest), createWriteStream(plain))
-    await createFrom(ingestion, plain, plans, Math.max(MIN_LINE_BYTES, longest.chars * 3 + 1))
+    await pipeline(convertedCsv(ingestion, source, outputs, warnings, longest), createWriteStream(plain))
+    return await createFrom(ingestion, plain, source, outputs, Math.max(MIN_LINE_BYTES, longest.chars * 3 + 1))
   } finally {
     await rm(plain, { force: true })
   }
-  return plans
+}
+
+/** A column as it is written to the scratch file. With a keeper it has two more fields, for the texts that are kept. */
+interface Output {
+  readonly plan: ColumnPlan
+  /** The column's index among a row's cells. */
+  readonly at: number
+  readonly convert: Converter
+  readonly keeper: Keeper | undefined
 }
 
 const asGiven: Converter = (cell) => (cell as string) || undefined
 
+function quoted(text: string | undefined): string {
+  return text === undefined ? '' : `"${text.includes('"') ? text.replaceAll('"', '""') : text}"`
+}
+
 async function* convertedCsv(
   ingestion: Ingestion,
   source: RowSource,
-  keptColumns: number[],
-  plans: ColumnPlan[],
+  outputs: Output[],
   warnings: Warnings,
   longest: { chars: number },
 ): AsyncGenerator<string> {
-  const columns = plans.map((plan, i) => ({
-    plan,
-    at: keptColumns[i] ?? i,
-    convert:
-      plan.type === source.fixed?.[i] && !ingestion.options.nulls ? asGiven : converter(ingestion, plan, warnings),
-  }))
-  const toCsvLine = ({ line, cells }: Row): string => {
-    // The leading dummy field keeps a row of NULLs from being a blank line.
-    let text = '0'
-    for (const { plan, at, convert } of columns) {
+  const toCsvLine = ({ line, cells, file = 0 }: Row): string => {
+    // The leading field also keeps a row of NULLs from being a blank line.
+    let text = `${file}`
+    for (const { plan, at, convert, keeper } of outputs) {
       const value = convert(cells[at] ?? '', line)
-      if (value === undefined || plan.type !== 'text') text += `,${value ?? ''}`
-      else text += `,"${value.includes('"') ? value.replaceAll('"', '""') : value}"`
+      text += `,${plan.type === 'text' ? quoted(value) : (value ?? '')}`
+      if (keeper) text += `,${quoted(keeper.spelling)},${quoted(keeper.setAside)}`
     }
-    if (text.length > 2 * MAX_ROW_CHARS)
+    if (text.length > 2 * MAX_ROW_CHARS && !ingestion.context.lenient)
       throw fileError(ingestion, `line ${line} is too long; shorten its values`, 'limit')
     longest.chars = Math.max(longest.chars, text.length)
     return `${text}\n`
   }
-  const totals = source.summary && new TotalsChecker(source.summary, columns)
+  const totals = source.summary && new TotalsChecker(source.summary, outputs)
   for await (const rows of source.batches(warnings)) {
     totals?.add(rows)
     yield rows.map(toCsvLine).join('')
@@ -108,17 +126,33 @@ async function* convertedCsv(
   yield (totals?.dataRows(ingestion, warnings) ?? []).map(toCsvLine).join('')
 }
 
-async function createFrom(ingestion: Ingestion, plain: string, plans: ColumnPlan[], lineBytes: number): Promise<void> {
+/** Creates the table, whose hidden columns come last, and returns all its columns. */
+async function createFrom(
+  ingestion: Ingestion,
+  plain: string,
+  { files }: RowSource,
+  outputs: Output[],
+  lineBytes: number,
+): Promise<LoadedColumn[]> {
   const { timeZone } = ingestion.options
-  const isLocal = (plan: ColumnPlan): boolean => plan.type === 'timestamp' && timeZone !== undefined
-  const types = plans.map((plan, i) => `v${i}: '${isLocal(plan) ? 'VARCHAR' : plan.sqlType}'`)
-  const expressions = plans.map((plan, i) =>
-    isLocal(plan) ? `if(suffix(v${i}, 'Z'), v${i}::TIMESTAMP, ${inUtc(`v${i}::TIMESTAMP`, timeZone)})` : `v${i}`,
-  )
+  const fields = ["file: 'INTEGER'"]
+  const own: [LoadedColumn, sql: string][] = []
+  const hidden: typeof own = files ? [[FILE_COLUMN, `[${files.map(literal).join(', ')}][file + 1]`]] : []
+  for (const [i, { plan, keeper }] of outputs.entries()) {
+    const isLocal = plan.type === 'timestamp' && timeZone !== undefined
+    const local = `if(suffix(v${i}, 'Z'), v${i}::TIMESTAMP, ${inUtc(`v${i}::TIMESTAMP`, timeZone)})`
+    fields.push(`v${i}: '${isLocal ? 'VARCHAR' : plan.sqlType}'`)
+    own.push([plan, isLocal ? local : `v${i}`])
+    if (keeper) fields.push(`s${i}: 'VARCHAR'`, `a${i}: 'VARCHAR'`)
+    if (keeper?.hasSpellings) hidden.push([{ name: spellingId(plan.name), type: 'text' }, `s${i}`])
+    if (keeper?.hasSetAside) hidden.push([{ name: setAsideId(plan.name), type: 'text' }, `a${i}`])
+  }
+  const all = [...own, ...hidden]
   await ingestion.target.create(
-    expressions.length > 0 ? expressions : ['NULL::BIGINT'],
+    all.length > 0 ? all.map(([, sql]) => sql) : ['NULL::BIGINT'],
     `read_csv(${pathLiteral(plain)}, auto_detect = false, header = false, hive_partitioning = false, delim = ',',
       quote = '"', escape = '"', allow_quoted_nulls = false, new_line = '\\n', max_line_size = ${lineBytes}, buffer_size = ${lineBytes * 4},
-      columns = {${["lead: 'TINYINT'", ...types].join(', ')}})`,
+      columns = {${fields.join(', ')}})`,
   )
+  return all.map(([column]) => column)
 }

@@ -1,10 +1,12 @@
 /** Hive's partitions: a folder named `region=eu` gives the rows below it a column `region`. */
 import { dirname, sep } from 'node:path'
+import { addConstant } from './constants.ts'
+import { setAsideId, spellingId } from './hidden.ts'
 import type { Ingestion } from './ingestion.ts'
-import { checkWidth, foldName } from './names.ts'
+import { foldName } from './names.ts'
 import type { LoadedColumn } from './report.ts'
-import { literal } from './sql.ts'
 import { converter } from './values/convert.ts'
+import { Keeper } from './values/keeper.ts'
 import { planColumns } from './values/plan.ts'
 import { ColumnProfile } from './values/profile.ts'
 import type { Warnings } from './warnings.ts'
@@ -43,17 +45,18 @@ export async function addPartitions(
   const plain = { ...ingestion, options: { types: ingestion.options.types } }
   for (const [name, given] of partitionsOf(path)) {
     if (columns.some((column) => foldName(column.name) === foldName(name))) continue
-    checkWidth(ingestion, columns.length + 1)
     const cell = CALENDAR_FIELD.test(name) ? given.replace(/^0(?=\d$)/, '') : given
     const profile = new ColumnProfile(plain.options, true)
     profile.add(cell, 1)
     const [plan] = planColumns(plain, [{ name, profile }], false, warnings)
-    const value = converter(plain, plan, warnings)(plan.type === 'text' ? given : cell, 1)
-    const sql = value === undefined ? '' : ` DEFAULT ${literal(value)}::${plan.sqlType}`
-    await ingestion.target.query(
-      `ALTER TABLE ${ingestion.target.table} ADD COLUMN c${columns.length} ${plan.sqlType}${sql}`,
-    )
-    columns.push(plan)
+    const keeps = ingestion.context.lenient && plan.type !== 'text'
+    const keeper = keeps ? await Keeper.of(plain, plan, profile, warnings) : undefined
+    const value = keeper
+      ? keeper.convert(cell, 1)
+      : converter(plain, plan, warnings)(plan.type === 'text' ? given : cell, 1)
+    await addConstant(ingestion, columns, plan, value, plan.sqlType)
+    if (keeper?.hasSpellings) await addConstant(ingestion, columns, { name: spellingId(name), type: 'text' }, given)
+    if (keeper?.hasSetAside) await addConstant(ingestion, columns, { name: setAsideId(name), type: 'text' }, given)
   }
   return columns
 }

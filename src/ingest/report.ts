@@ -1,4 +1,5 @@
 import type { ReadColumn, ReadReport } from './contract.ts'
+import { isHidden } from './hidden.ts'
 import type { Ingestion } from './ingestion.ts'
 import { literal } from './sql.ts'
 import { scaleOf } from './values/scale.ts'
@@ -10,7 +11,8 @@ export interface LoadedColumn extends Pick<ReadColumn, 'name' | 'type' | 'traits
 }
 
 /** What a format's reader has put in the table. */
-export interface LoadedTable extends Pick<ReadReport, 'skipped' | 'unfinished'> {
+export interface LoadedTable
+  extends Pick<ReadReport, 'skipped' | 'unfinished' | 'rowsOfPieces' | 'operands' | 'unfitOperands'> {
   columns: LoadedColumn[]
   warnings: Warnings
 }
@@ -23,7 +25,7 @@ export async function report(ingestion: Ingestion, loaded: LoadedColumn[], warni
   const { target } = ingestion
   const [rows = 0, ...values] = await target.numbers(`SELECT count(*), count(COLUMNS(*)) FROM ${target.table}`)
   for (const [i, { name, type }] of loaded.entries()) {
-    if (type !== 'text' || ingestion.context.lenient) continue
+    if (type !== 'text' || isHidden(name) || ingestion.context.lenient) continue
     const suspects = i === 0 && ingestion.options.totals === undefined ? [...NULL_LIKE, ...TOTAL_LIKE] : NULL_LIKE
     const found = await target.query(
       `SELECT c${i}, count(*) FROM ${target.table} WHERE c${i} IN (${suspects.map(literal).join(', ')})

@@ -22,6 +22,8 @@ export interface Row {
   /** The line on which the row starts, counted from 1. */
   line: number
   cells: Cell[]
+  /** The position of its file among the source's `files`. */
+  file?: number
 }
 
 /** The rows at the end of a table that may be totals of the other rows. */
@@ -38,6 +40,8 @@ export interface RowSource {
   nested?: ReadonlySet<number>
   /** The types of the first columns, if the format fixes them and spells their cells as DuckDB reads them. */
   fixed?: readonly StoredType[]
+  /** The paths of the files that the rows come from, if each row is to have its own. */
+  files?: readonly string[]
   /** True if the format has strings as a type of their own. */
   typed?: boolean
   /** Possible totals, which `batches` withholds. The field is set once `batches` has run to its end. */

@@ -6,6 +6,8 @@ export function literal(text: string): string {
   return parts.length === 1 ? parts.join('') : `(${parts.join(' || chr(0) || ')})`
 }
 
+export const identifier = (name: string): string => `"${name.replaceAll('"', '""')}"`
+
 /**
  * Escapes a path and makes it absolute. DuckDB reads every path as a glob, and may read a relative path as a URL or a
  * home folder.

@@ -5,7 +5,7 @@ const INTERRUPT_EVERY_MS = 20
 /** The table being created. Ingestion runs all its SQL through this class, so an abort stops every statement. */
 export class TargetTable {
   readonly table: string
-  private readonly connection: DuckDBConnection
+  readonly connection: DuckDBConnection
   private readonly signal: AbortSignal | undefined
   private created = false
 
@@ -52,6 +52,28 @@ export class TargetTable {
     const columns = expressions.map((expression, i) => `${expression} AS c${i}`)
     await this.query(`CREATE TABLE ${this.table} AS SELECT ${columns.join(', ')} FROM ${from}`)
     this.created = true
+  }
+
+  /** Creates the table from the result of a query in another database. */
+  async copyFrom(other: TargetTable, sql: string): Promise<void> {
+    const result = await other.connection.stream(sql)
+    await this.create(
+      result.columnTypes().map((type) => `NULL::${type}`),
+      'range(0)',
+    )
+    // One transaction spares each full buffer of the appender a commit.
+    await this.connection.run('BEGIN')
+    const appender = await this.connection.createAppender(this.table)
+    try {
+      for (let chunk = await result.fetchChunk(); chunk?.rowCount; chunk = await result.fetchChunk()) {
+        this.signal?.throwIfAborted()
+        appender.appendDataChunk(chunk)
+      }
+      if (result.returnType === ResultReturnType.INVALID) throw new Error('it ends early')
+    } finally {
+      appender.closeSync()
+      await this.connection.run('COMMIT')
+    }
   }
 
   /** Removes the first rows. The others are copied, so that the removed ones take no room. */

@@ -3,14 +3,15 @@ import { loadCsv } from './csv/index.ts'
 import { CHUNK_BYTES, confirmWindows1252, DecodingError, statedEncoding, textChunks, toUtf8 } from './encoding.ts'
 import { fileError, type Ingestion } from './ingestion.ts'
 import { loadJson, looksLikeJson } from './json/index.ts'
-import { lineFormatOf, loadLines } from './logs/index.ts'
+import { lineFormatOf, loadLines, SAMPLE_LINES } from './logs/index.ts'
+import { isNoTable, NO_TABLE } from './logs/unknown.ts'
 import { peek } from './peek.ts'
 import type { LoadedColumn, LoadedTable } from './report.ts'
 import { Warnings } from './warnings.ts'
 
 /** Reads CSV, TSV, JSON, JSON Lines or a log in any encoding. */
 export async function readText(ingestion: Ingestion, path: string): Promise<LoadedTable> {
-  const stated = ingestion.context.lenient ? ingestion.options.encoding : await statedEncoding(ingestion, path)
+  const stated = await statedEncoding(ingestion, path)
   const asLines = { ...ingestion, options: { ...ingestion.options, encoding: stated } }
   const format = await lineFormatOf(asLines, path, (await peek(path))[0] === 0 && stated === undefined)
   if (format) return loadLines(asLines, path, format)
@@ -38,6 +39,8 @@ async function readUtf8(ingestion: Ingestion, path: string, warnings: Warnings):
     throw fileError(ingestion, `it is a web page or XML; ${SUPPORTED_FORMATS_HINT}`, 'unsupported')
   }
   const isJson = format === undefined ? delimiter === undefined && looksLikeJson(head) : format.startsWith('json')
+  if (!isJson && isNoTable(head.split(/\r\n?|\n/, SAMPLE_LINES), ingestion.options))
+    throw fileError(ingestion, `it ${NO_TABLE}`)
   const columns: LoadedColumn[] = isJson
     ? await loadJson(ingestion, path, warnings)
     : await loadCsv(ingestion, path, head, warnings)

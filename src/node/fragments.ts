@@ -9,8 +9,9 @@ import { messageOf } from '../errors.ts'
 import type { Driver } from '../libp2p/driver.ts'
 import { ignore } from '../overlay/placement.ts'
 import type { Established } from '../store/conventions.ts'
-import { Follower, type SourceStatus } from '../store/follow/follower.ts'
+import { Follower } from '../store/follow/follower.ts'
 import { type FollowReport, type FollowRequest, follow, unfollow } from '../store/follow/settings.ts'
+import type { SourceStatus } from '../store/follow/source-status.ts'
 import type { LoadReport, LoadRequest } from '../store/load-request.ts'
 import type { DeleteReport, Store, StoreLoadOptions } from '../store/store.ts'
 import { relationName } from '../synopsis/definition/definition.ts'
@@ -191,15 +192,22 @@ export class Fragments {
     return follower
   }
 
+  /** The relations take turns until none has more to load. */
   private async pollFollowed(): Promise<void> {
     this.wake = new AbortController()
+    while ((await this.giveTurns()) && !this.stopping.signal.aborted);
+  }
+
+  private async giveTurns(): Promise<boolean> {
     const followed = this.parts.store.followed()
     for (const [relation, follower] of this.followers) {
       if (!followed.includes(relation) && this.followers.delete(relation)) await follower.close()
     }
     if (followed.length > 0) await mkdir(this.scratchDir, { recursive: true, mode: 0o700 })
-    for (const relation of followed) await this.followerOf(relation).poll()
+    let hasMore = false
+    for (const relation of followed) hasMore = (await this.followerOf(relation).poll()) || hasMore
     this.publishLag()
+    return hasMore
   }
 
   private async expire(): Promise<void> {

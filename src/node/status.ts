@@ -3,7 +3,7 @@ import { rowCountOf } from '../holder/fragment.ts'
 import type { Reached } from '../network/reachability.ts'
 import { circuitsCarried } from '../network/relay.ts'
 import type { Role } from '../overlay/placement.ts'
-import type { SourceStatus } from '../store/follow/follower.ts'
+import type { SourceStatus } from '../store/follow/source-status.ts'
 import type { ColumnDefinition } from '../synopsis/definition/definition.ts'
 import { VERSION } from '../version.ts'
 import type { NodeContext } from './context.ts'
@@ -50,6 +50,12 @@ export interface Status {
 
 const BLOCKED =
   'Some members cannot dial this node, and none of them relays. Open its port, or start a member that all can dial with --relay.'
+
+function warnOfLosses({ relation, losses }: SourceStatus): string[] {
+  if (losses.length === 0) return []
+  const end = `Answers about ${relation} warn of this until you follow it again with --accept-losses.`
+  return [...losses.map(({ time, message }) => `${time.slice(0, 19)}Z: ${message}`), end]
+}
 
 export async function statusOf(node: NodeContext): Promise<Status> {
   const { ports, overlay, gate } = node.driver
@@ -104,6 +110,7 @@ export async function statusOf(node: NodeContext): Promise<Status> {
       ...node.store.warnings(),
       ...(reached === 'blocked' ? [BLOCKED] : []),
       ...sources.flatMap(({ errors }) => errors),
+      ...sources.flatMap(warnOfLosses),
       ...(await node.conflicts()),
     ],
   }

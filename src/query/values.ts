@@ -2,10 +2,12 @@
  * Applies what the catalog knows of the columns' values to a question: fixed-point columns get exact arithmetic, and
  * columns whose values were rounded or read in different ways put figures in doubt.
  */
+
+import { counted } from '../format-number.ts'
 import { hasWholeSynopses } from '../synopsis/definition/capabilities.ts'
-import { findColumn, type RelationDefinition } from '../synopsis/definition/definition.ts'
+import { FILE_COLUMN_ID, findColumn, type RelationDefinition } from '../synopsis/definition/definition.ts'
 import { CONVENTIONS, choicesIn, contradictionIn } from '../synopsis/definition/traits.ts'
-import type { Statistic } from '../synopsis/parts/names.ts'
+import { RELATION, type Statistic } from '../synopsis/parts/names.ts'
 import type { CatalogReader, WantedStatistics } from './catalog.ts'
 import { type Call, columnsOf, type Expression, uses } from './logical/expression.ts'
 import { DECIMAL_OPERATORS, type Digits, withDecimals } from './planner/decimals.ts'
@@ -33,10 +35,11 @@ export function statisticsForValues(
     ? ['scale', 'extent']
     : ['scale']
   return [
+    [RELATION, ['trait']],
     ...definition.key.map((id) => [id, ['trait']] as const),
     ...Array.from(columnsOf(expressions).values(), ({ id, class: typeClass }): WantedStatistics[number] => [
       id,
-      typeClass === 'number' ? ['trait', ...ofNumbers] : typeClass === 'time' ? ['trait'] : [],
+      typeClass === 'number' ? ['trait', ...ofNumbers] : typeClass === 'text' ? [] : ['trait'],
     ]),
   ]
 }
@@ -54,6 +57,23 @@ function roundedColumn(catalog: CatalogReader, id: string): string[] {
 /** Rows whose keys differ only in digits that were lost count as one. */
 export function doubtsAboutKey(catalog: CatalogReader): string[] {
   return catalog.definition.key.flatMap((id) => roundedColumn(catalog, id))
+}
+
+/** A value that is set aside is NULL in its column, so it changes counts too. */
+export function doubtsAboutNulls(catalog: CatalogReader, value: Expression): string[] {
+  const [count] = value.op === 'column' ? choicesIn(catalog.traits.get(value.id) ?? [], 'aside=') : []
+  if (value.op !== 'column' || count === undefined) return []
+  const [is, it] = count === '1' ? ['is', 'it'] : ['are', 'them']
+  return [
+    `${counted(Number(count), 'value')} of ${nameOf(catalog, value.id)} did not fit its type, and ${is} set aside as NULL. Where "peerstat status" shows ${it}, follow again with --type to bring ${it} back.`,
+  ]
+}
+
+function notesAboutLosses({ traits, definition }: CatalogReader): string[] {
+  if (!traits.get(RELATION)?.includes('lost')) return []
+  return [
+    `Some followed lines of ${definition.name} may have been lost, so figures may be too low. "peerstat status" on its holders says which.`,
+  ]
 }
 
 function misreadColumn(catalog: CatalogReader, id: string): string[] {
@@ -83,8 +103,13 @@ function ignoresLostDigits({ op, args }: Call, position: number): boolean {
 
 export function doubtsAbout(catalog: CatalogReader, value: Expression, readsAllDigits = true): string[] {
   if (value.op === 'column')
-    return [...misreadColumn(catalog, value.id), ...(readsAllDigits ? roundedColumn(catalog, value.id) : [])]
-  if (value.op === 'literal' || (value.op === 'is-null' && value.args[0].op === 'column')) return []
+    return [
+      ...doubtsAboutNulls(catalog, value),
+      ...misreadColumn(catalog, value.id),
+      ...(readsAllDigits ? roundedColumn(catalog, value.id) : []),
+    ]
+  if (value.op === 'literal') return []
+  if (value.op === 'is-null' && value.args[0].op === 'column') return doubtsAboutNulls(catalog, value.args[0])
   return value.args.flatMap((arg, i) => doubtsAbout(catalog, arg, !ignoresLostDigits(value, i)))
 }
 
@@ -104,13 +129,19 @@ export function prepareValue(catalog: CatalogReader, given: Expression, asFloat 
   }
 }
 
-/** The doubts of a filter include those about the key, since both concern every figure. */
+/** The doubts of a filter include those about the key, and its notes those about lost lines, since they concern every figure. */
 export function prepareFilter(
   catalog: CatalogReader,
   filter: Expression | undefined,
 ): Prepared<Expression | undefined> {
   const prepared = filter ? prepareValue(catalog, filter) : { value: undefined, doubts: [], notes: [] }
-  return { ...prepared, doubts: [...prepared.doubts, ...doubtsAboutKey(catalog)] }
+  const notes = [...prepared.notes, ...notesAboutLosses(catalog)]
+  return { ...prepared, doubts: [...prepared.doubts, ...doubtsAboutKey(catalog)], notes }
+}
+
+/** Whether an expression reads `_file`, of which the catalog and the sample know nothing. */
+export function usesFile(expressions: readonly (Expression | undefined)[]): boolean {
+  return columnsOf(expressions).has(FILE_COLUMN_ID)
 }
 
 export function withWarnings<T extends { warnings: string[] }>(answer: T, all: readonly Prepared<unknown>[]): T {

@@ -15,7 +15,7 @@ import { hasWholeSynopses } from '../synopsis/definition/capabilities.ts'
 import type { Batch, Vector } from '../synopsis/rows/batch.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import type { BuildWorkerData } from './build-worker.ts'
-import { traitsOfSegments } from './conventions.ts'
+import { countSetAside, traitsOfSegments } from './conventions.ts'
 import type { Segment } from './record.ts'
 import { scanSegment } from './scan.ts'
 
@@ -104,5 +104,6 @@ export async function buildSynopsis(
 
 /** Adds the scale and traits of the columns. A distributed hash sketch has only bits, and no room for them. */
 export function withColumnTraits({ definition, segments }: Rows<Segment>, synopsis: Synopsis, node: NodeId): Synopsis {
-  return hasWholeSynopses(definition) ? withTraits(synopsis, definition, node, traitsOfSegments(segments)) : synopsis
+  if (!hasWholeSynopses(definition)) return synopsis
+  return withTraits(synopsis, definition, node, traitsOfSegments(segments), countSetAside(segments))
 }

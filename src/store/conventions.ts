@@ -2,6 +2,7 @@
 
 import { PeerstatError } from '../errors.ts'
 import type { KnownColumn, ReadOptions } from '../ingest/contract.ts'
+import { columnSetAsideBy, isHidden } from '../ingest/hidden.ts'
 import { type ColumnDefinition, idOf, type RelationDefinition, widerType } from '../synopsis/definition/definition.ts'
 import {
   CONVENTIONS,
@@ -11,7 +12,7 @@ import {
   type Trait,
   type Traits,
 } from '../synopsis/definition/traits.ts'
-import { isHidden, type Segment } from './record.ts'
+import type { Segment } from './record.ts'
 
 /** The network's definition of a relation, with the traits that the other holders have. */
 export type Established = RelationDefinition & { readonly traits?: Traits }
@@ -32,6 +33,16 @@ export function traitsOfSegments(segments: readonly Segment[]): Map<string, Colu
     })
   }
   return united
+}
+
+/** How many values of each column are set aside, by the column's id. */
+export function countSetAside(segments: readonly Segment[]): Map<string, number> {
+  const counts = new Map<string, number>()
+  for (const { id: hidden, values } of segments.flatMap(({ columns }) => columns)) {
+    const id = columnSetAsideBy(hidden)
+    if (id !== undefined && values) counts.set(id, (counts.get(id) ?? 0) + values)
+  }
+  return counts
 }
 
 export function uniteTraits(established: Established | undefined, segments: readonly Segment[]): Traits {
@@ -78,7 +89,7 @@ export function checkConventions(before: Traits, after: Traits, read: ReadOption
       warnings.push(
         `Column "${id}" now has the units ${choicesIn(traits, 'unit=').join(' and ')}, which nothing converts. Answers about it will say so.`,
       )
-    if (isNew((some) => some.includes('padded') && choicesIn(some, 'places=').length > 1))
+    if (mayRefuse && isNew((some) => some.includes('padded') && choicesIn(some, 'places=').length > 1))
       warnings.push(
         `Column "${id}" is read as numbers, so 1.1 in one file and 1.10 in another are one value. If they are versions or codes, load all files again with --replace --type ${id}=text.`,
       )

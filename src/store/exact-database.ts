@@ -10,9 +10,9 @@ import {
   VARCHAR,
 } from '@duckdb/node-api'
 import duckdb from '@duckdb/node-bindings'
+import { identifier } from '../ingest/sql.ts'
 import { type ColumnDefinition, type ColumnType, idOf } from '../synopsis/definition/definition.ts'
 import { BATCH_ROWS, type Batch, textAt, type Vector } from '../synopsis/rows/batch.ts'
-import { identifier } from './export.ts'
 import { batchesOf, CHUNK_ROWS } from './scan.ts'
 
 const CASTS: Record<ColumnType, (column: string) => string> = {

@@ -3,7 +3,7 @@ import { access, chmod, rename, rm } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import type { DuckDBConnection } from '@duckdb/node-api'
 import { messageOf, PeerstatError } from '../errors.ts'
-import { literal } from '../ingest/sql.ts'
+import { identifier, literal } from '../ingest/sql.ts'
 import { idOf, SQL_TYPES } from '../synopsis/definition/definition.ts'
 import { userFileMode } from './file-modes.ts'
 import type { FragmentRecord } from './record.ts'
@@ -17,7 +17,6 @@ export interface ExportRequest {
 }
 
 const FORMULA = /^[=+\-@\t\r]/
-export const identifier = (name: string): string => `"${name.replaceAll('"', '""')}"`
 
 /** Writes a fragment to a file atomically, and returns warnings. */
 export async function exportFragment(

@@ -1,10 +1,10 @@
 import type { LoadChoices } from '../holder/changes.ts'
-import type { InputFile, ReadOptions } from '../ingest/contract.ts'
+import type { FollowedLines, InputFile, ReadOptions, SkippedLines } from '../ingest/contract.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
 import type { ColumnDefinition } from '../synopsis/definition/definition.ts'
 import type { Established } from './conventions.ts'
 import type { Feed } from './feeds.ts'
-import type { Position } from './positions.ts'
+import type { Move, Positions } from './positions.ts'
 import type { StoredFragment } from './record.ts'
 
 export interface LoadRequest extends LoadChoices {
@@ -15,8 +15,12 @@ export interface LoadRequest extends LoadChoices {
   readonly dryRun?: boolean
   /** Set if the file is the body of a request. With the `idempotencyKey` of an earlier request, nothing is loaded. */
   readonly posted?: { readonly idempotencyKey?: string; readonly bodyDigest: string }
-  /** Set if the file is the next lines of a followed one. They are loaded only if its position is still `from`. */
-  readonly followed?: { readonly from: Position | undefined; readonly to: Position }
+  /** The next lines of followed files, which are read in place of the one file. They are loaded only if no position has moved. */
+  readonly followed?: Pick<FollowedLines, 'format'> & {
+    readonly pieces: readonly (Move & FollowedLines['pieces'][number])[]
+  }
+  /** Set if the file is a followed document whose earlier version may have given some of its rows. */
+  readonly isRewritten?: boolean
 }
 
 export interface LoadReport {
@@ -31,6 +35,8 @@ export interface LoadReport {
   dryRun: boolean
   /** Present if the request's idempotency key was known, so that nothing was loaded. */
   repeated?: true
+  /** Present if some lines of followed files could not be read. */
+  lastUnread?: SkippedLines['last']
 }
 
 export interface LoadProgress {
@@ -45,6 +51,7 @@ export interface LoadContext {
   readonly node: NodeId
   readonly own: StoredFragment | undefined
   readonly feed: Feed
+  readonly positions: Positions
   readonly established: Established | undefined
   /** The current time, or 0 if the node is not running. */
   readonly nowMs: number

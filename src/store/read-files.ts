@@ -7,6 +7,8 @@ import { PeerstatError } from '../errors.ts'
 import { counted } from '../format-number.ts'
 import { compressionOf, decompressInto } from '../ingest/compression.ts'
 import type { InputFile, KnownColumn, ReadContext, ReadOptions, ReadReport } from '../ingest/contract.ts'
+import { STANDARD_INPUT } from '../ingest/contract.ts'
+import { isHidden } from '../ingest/hidden.ts'
 import { readInto } from '../ingest/index.ts'
 import { awaitBoth, unreadable } from '../ingest/ingestion.ts'
 import { expandInputs } from '../ingest/inputs.ts'
@@ -14,10 +16,13 @@ import { partitionsOf } from '../ingest/partitions.ts'
 import type { IncomingColumn } from '../synopsis/definition/adopt.ts'
 import { findColumn, idOf } from '../synopsis/definition/definition.ts'
 import { checkConventions, knownColumns, uniteTraits } from './conventions.ts'
-import { Cursor, marksOfFile } from './cursor.ts'
+import { beginningOfFile, Cursor } from './cursor.ts'
+import { beginAlike } from './fingerprints.ts'
 import type { LoadContext, LoadRequest } from './load-request.ts'
-import { beginAlike, type Position } from './positions.ts'
+import type { Position } from './positions.ts'
 import { newSegmentName, type Segment } from './record.ts'
+import { storedSpellings } from './retype.ts'
+import { withoutStoredRows } from './rewritten.ts'
 import { measureSegment, needsMeasuring } from './segments.ts'
 import { whileStill } from './still-file.ts'
 
@@ -25,7 +30,7 @@ const PROGRESS_MS = 250
 /** A load of many files reports the warnings of each, up to this many in all. */
 const MAX_WARNINGS = 200
 
-interface ReadFile extends Pick<ReadReport, 'skipped' | 'misfits' | 'unfinished' | 'warnings'> {
+interface ReadFile extends Omit<ReadReport, 'rows' | 'columns'> {
   readonly segment: Segment
   readonly columns: IncomingColumn[]
 }
@@ -45,31 +50,31 @@ export interface ReadFiles {
   /** The digests of the fragment's files, with these. */
   readonly files: string[]
   readonly positions: Position[]
-  readonly unreadLines: number
-  readonly unreadValues: number
+  /** What reading has found, if the load is of followed lines. */
+  readonly followed?: Omit<ReadReport, 'rows' | 'columns'>
   readonly warnings: string[]
 }
 
-/** Two files are the same if their bytes are, and the partitions in their paths. */
-async function digestOf({ path, copy, label }: InputFile): Promise<string> {
+/** Two files are the same if their bytes are, the partitions in their paths, and their labels. */
+async function digestOf({ path, copy, label }: InputFile, { labels = {} }: ReadOptions): Promise<string> {
   const hash = createHash('sha256')
   try {
     for await (const block of createReadStream(copy ?? path, { highWaterMark: 2 ** 20 })) hash.update(block)
   } catch (error) {
     throw unreadable(label, error)
   }
-  for (const partition of partitionsOf(path)) hash.update(JSON.stringify(partition))
+  for (const partition of [...partitionsOf(path), ...Object.entries(labels).sort()])
+    hash.update(JSON.stringify(partition))
   return hash.digest('base64url').slice(0, 22)
 }
 
 /**
- * The position that a file continues, and the file to read. Two files may begin with the same rows by chance, so it must
- * also be at the same path, or at one that rotation makes of it, such as `access.log.1`.
+ * The position that a file continues, and the file to read. Two files may begin with the same rows by chance, so `named`
+ * has only the positions of the same path, or of one from which rotation makes this one, as it makes `access.log.1`.
  */
-async function findEarlierPart(file: InputFile, positions: readonly Position[], scratchDir: string): Promise<Input> {
-  const named = positions.filter(({ path }) => file.path.startsWith(path))
-  const marks = named.length > 0 ? await marksOfFile(file) : []
-  if (!named.some((position) => beginAlike(position.marks, marks))) return { file }
+async function findEarlierPart(file: InputFile, named: readonly Position[], scratchDir: string): Promise<Input> {
+  const beginning = named.length > 0 ? await beginningOfFile(file) : { marks: [] }
+  if (!named.some((position) => beginAlike(position, beginning))) return { file }
   const plain = (await compressionOf(file)) ? { ...file, copy: await decompressInto(scratchDir, file) } : file
   return { file: plain, earlier: await Cursor.use(plain.copy ?? plain.path, (cursor) => cursor.findContinued(named)) }
 }
@@ -104,11 +109,13 @@ export async function readSegment(
     return {
       ...notes,
       segment: needsMeasuring(segment) ? await measureSegment(connection, segment) : segment,
-      columns: columns.map(({ name, type, values, codes }) => ({
-        name,
-        type: values > 0 ? type : 'unknown',
-        ...(codes && { codes }),
-      })),
+      columns: columns
+        .filter(({ name }) => !isHidden(name))
+        .map(({ name, type, values, codes }) => ({
+          name,
+          type: values > 0 ? type : 'unknown',
+          ...(codes && { codes }),
+        })),
       warnings: warnings.map((warning) => (warning.includes(file.label) ? warning : `${file.label}: ${warning}`)),
     }
   } finally {
@@ -152,12 +159,19 @@ export async function readFiles(
       signal,
       progress,
       known,
-      lenient: !!followed,
+      ...(followed && {
+        lenient: true,
+        followed,
+        operands: context.feed.operands,
+        storedSpellings: (id) => storedSpellings(connection, kept?.segments ?? [], id),
+      }),
+      origin: isPart || file.label === STANDARD_INPUT ? undefined : (earlier?.path ?? file.path),
       whole: !!posted,
       rowsToSkip: earlier?.rows,
     })
 
   const before = knownWith([])
+  const stored = isPart || request.replace || request.again ? [] : context.positions.all()
   const postponed = (error: unknown): undefined => {
     if (files.length === 1 || !(error instanceof PeerstatError && /--decimal|--date-order/.test(error.message)))
       throw error
@@ -168,12 +182,12 @@ export async function readFiles(
       continue
     }
     // Two files of one load may continue the same position, such as a log and its copy. The second goes on from the first.
-    const positions = (request.replace || request.again ? [] : context.feed.positions).map(
-      (old) => inputs.findLast(({ position }) => position?.id === old.id)?.position ?? old,
-    )
+    const positions = stored
+      .filter(({ path }) => given.path.startsWith(path))
+      .map((old) => inputs.findLast(({ position }) => position?.id === old.id)?.position ?? old)
     const [digest, input] = await whileStill(given, scratchDir, async (file): Promise<[string, Input]> => {
       const part = await findEarlierPart(file, positions, scratchDir)
-      const [whole, read] = await awaitBoth(digestOf(file), readWith(before, part).catch(postponed))
+      const [whole, read] = await awaitBoth(digestOf(file, options), readWith(before, part).catch(postponed))
       return [whole, await withRead(part, read)]
     })
     const { read, earlier } = input
@@ -188,7 +202,12 @@ export async function readFiles(
       warnings.push(`${repeat}. ${keyed ? 'With a key, copies change nothing, so it' : 'It'} was skipped.`)
       continue
     }
-    if (earlier?.rows)
+    if (read && request.isRewritten && !earlier)
+      input.read = {
+        ...read,
+        segment: await withoutStoredRows(connection, read.segment, kept?.segments ?? [], given.path),
+      }
+    if (earlier?.rows && !request.isRewritten)
       warnings.push(
         `${given.label} has only grown since its first ${counted(earlier.rows, 'row')} were loaded, so only the new rows are. --again loads them all.`,
       )
@@ -210,6 +229,7 @@ export async function readFiles(
     segment.columns.some(
       ({ id, type, traits }) =>
         type &&
+        !isHidden(id) &&
         ((type !== 'text' && together.get(id)?.type === 'text') ||
           (inputs.length > 1 && traits?.some((trait) => trait.includes('?')))),
     )
@@ -230,8 +250,7 @@ export async function readFiles(
     incoming: done().map(({ columns }) => columns),
     files: digests,
     positions: inputs.flatMap(({ position }) => position ?? []),
-    unreadLines: done().reduce((sum, { skipped }) => sum + (skipped?.lines ?? 0), 0),
-    unreadValues: done().reduce((sum, { misfits = 0 }) => sum + misfits, 0),
+    followed: followed && done()[0],
     warnings: [
       ...warnings,
       ...ofFiles.slice(0, MAX_WARNINGS),

@@ -22,10 +22,9 @@ export interface SegmentColumn extends ColumnTraits {
   readonly range?: readonly [low: number, high: number]
   /** The size of a column of texts, which bounds what a query can cost. Releases before 0.3.0 do not record it. */
   readonly size?: StoredTextSize
+  /** How many values it has, if it is a column of values that are set aside. */
+  readonly values?: number
 }
-
-/** The store's own columns have ids that begin with NUL, which no user's column has in its name. */
-export const isHidden = (id: string): boolean => id.startsWith('\0')
 
 export const SHORT_TEXT_BYTES = 256
 
@@ -61,6 +60,7 @@ export async function createTables(connection: DuckDBConnection): Promise<void> 
   await connection.run(`
     CREATE TABLE IF NOT EXISTS fragments (name VARCHAR NOT NULL, record VARCHAR NOT NULL, synopsis BLOB NOT NULL);
     CREATE TABLE IF NOT EXISTS feeds (name VARCHAR NOT NULL, feed VARCHAR NOT NULL);
+    CREATE TABLE IF NOT EXISTS positions (name VARCHAR NOT NULL, id VARCHAR NOT NULL, position VARCHAR NOT NULL);
     CREATE TABLE IF NOT EXISTS slices (segment VARCHAR NOT NULL, basis VARCHAR NOT NULL, synopsis BLOB NOT NULL);
     CREATE TABLE IF NOT EXISTS last_version AS SELECT 0::DOUBLE AS version`)
 }

@@ -8,9 +8,10 @@ import {
 } from '@duckdb/node-api'
 import duckdb from '@duckdb/node-bindings'
 import type { StoredType } from '../ingest/contract.ts'
+import { isHidden } from '../ingest/hidden.ts'
 import { BATCH_ROWS, type Batch } from '../synopsis/rows/batch.ts'
 import { columnBuffer } from './column-buffer.ts'
-import { isHidden, type Segment } from './record.ts'
+import type { Segment } from './record.ts'
 
 /** The number of rows in one of DuckDB's chunks. */
 export const CHUNK_ROWS = 2048

@@ -2,6 +2,7 @@
 
 import type { DuckDBConnection } from '@duckdb/node-api'
 import { rowCountOf } from '../holder/fragment.ts'
+import { columnSetAsideBy } from '../ingest/hidden.ts'
 import { classOf, widerType } from '../synopsis/definition/definition.ts'
 import { traitsOfSegments } from './conventions.ts'
 import { hashedKeyOf, hasKeyHashes, isKeyHashId, withKeyHashes } from './key-hashes.ts'
@@ -43,7 +44,8 @@ export async function measureSegment(connection: DuckDBConnection, segment: Omit
   const columns = segment.columns.map((column, i): SegmentColumn => {
     const [values, first, second, third] = found.slice(4 * i, 4 * i + 4)
     if (values === 0) return { id: column.id }
-    if (column.type === 'text') return { ...column, size: { bytes: first, longest: second, beyond: third } }
+    const counted = columnSetAsideBy(column.id) !== undefined && { values }
+    if (column.type === 'text') return { ...column, ...counted, size: { bytes: first, longest: second, beyond: third } }
     return Number.isNaN(first) ? column : { ...column, range: [first, second] }
   })
   return { ...segment, rows, columns }
@@ -92,7 +94,8 @@ async function merged(connection: DuckDBConnection, last: Segment, given: Segmen
     }
     if (a?.type && b.type && !widerType(a.type, b.type)) return undefined
     const range = a?.range && b.range && ([Math.min(a.range[0], b.range[0]), Math.max(a.range[1], b.range[1])] as const)
-    columns.push(a ? { id, type: a.type, ...traits.get(id), range, size: addTextSizes(typed) } : { id })
+    const values = a?.values && typed.reduce((sum, one) => sum + (one.values ?? 0), 0)
+    columns.push(a ? { id, type: a.type, ...traits.get(id), range, size: addTextSizes(typed), values } : { id })
   }
   const [first, second] = sides.map((side, at) => {
     const values = columns.map(

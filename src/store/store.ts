@@ -9,9 +9,11 @@
  *   load.ts, read-files.ts         Files into a fragment, by the rules of holder/
  *   conventions.ts                 The decimal mark, date order and units that loads have shown
  *   positions.ts, cursor.ts        How far a file has been read, and the rest of one that has grown
+ *   fingerprints.ts                The digests by which a file is known again
  *   still-file.ts                  Reading a file that may change meanwhile
- *   feeds.ts                       Those positions, and the paths that are followed
+ *   feeds.ts                       The paths that are followed, and what was lost of them
  *   follow/                        Loading what followed files gain
+ *   retype.ts, rewritten.ts        A stored column as another type; the new rows of a rewritten document
  *   build.ts, build-worker.ts      The synopsis of some segments
  *   segments.ts, remove.ts         Merging segments; expiry and deletes
  *   key-hashes.ts                  The hash of each row's key, as a column
@@ -37,7 +39,7 @@ import type { DuckDBConnection } from '@duckdb/node-api'
 import { messageOf, PeerstatError } from '../errors.ts'
 import { checkPlacement, checkRoomFor, rebuild, versionAfter } from '../holder/changes.ts'
 import { rowCountOf, type Storage } from '../holder/fragment.ts'
-import type { ReadOptions } from '../ingest/contract.ts'
+import type { DeclaredType, ReadOptions } from '../ingest/contract.ts'
 import { checkOptions } from '../ingest/options.ts'
 import { TargetTable } from '../ingest/target.ts'
 import { prepareCondition } from '../query/condition.ts'
@@ -51,13 +53,14 @@ import { withColumnTraits } from './build.ts'
 import { Database } from './database.ts'
 import { type ExportRequest, exportFragment } from './export.ts'
 import { explainWriteFailure } from './failures.ts'
-import { type Feed, NO_FEED, readFeeds, writeFeed } from './feeds.ts'
+import { type Feed, migrateFeeds, readFeeds, writeFeed } from './feeds.ts'
 import { StoreHealth } from './health.ts'
 import { hasKeyHashes, withKeyHashes } from './key-hashes.ts'
 import type { HeldFragment } from './live/compiler.ts'
 import { type FragmentScan, QueryRunner } from './live/runner.ts'
 import { loadFiles, storageOn } from './load.ts'
 import type { LoadContext, LoadReport, LoadRequest } from './load-request.ts'
+import { deletePositions, type Move, Positions, readPositions, writePositions } from './positions.ts'
 import {
   createTables,
   deleteFragment,
@@ -73,6 +76,7 @@ import {
   writeLastVersion,
 } from './record.ts'
 import { commitRemainder } from './remove.ts'
+import { retypeColumns } from './retype.ts'
 import { Scheduler, type Work } from './scheduler.ts'
 import { measureSegment, needsMeasuring } from './segments.ts'
 import { expiryWipeDelayMs, Wiper } from './wiper.ts'
@@ -108,6 +112,8 @@ export class Store {
   private readonly acknowledged: Acknowledged
   private readonly byName = new Map<string, StoredFragment>()
   private feedsByName = new Map<string, Feed>()
+  /** A follower keeps a relation's positions for a turn, so each object changes in place. */
+  private readonly positionsByName = new Map<string, Positions>()
   /** The version of the last drop, or of the last change before the fragments were read from disk. */
   private baseVersion = 0
   /** No hashes of keys are stored before this time. It is infinite while some are being stored. */
@@ -141,6 +147,7 @@ export class Store {
       await rm(store.workDir, { recursive: true, force: true })
       await mkdir(store.workDir, { mode: 0o700 })
       await database.use(createTables)
+      await database.use(migrateFeeds)
       await store.reload()
       await store.acknowledged.compare(store.state)
       await database.use((connection) => store.wiper.readDue(connection))
@@ -173,7 +180,13 @@ export class Store {
   }
 
   feed(name: string): Feed {
-    return this.feedsByName.get(name) ?? NO_FEED
+    return this.feedsByName.get(name) ?? {}
+  }
+
+  positions(name: string): Positions {
+    const positions = this.positionsByName.get(name) ?? new Positions()
+    if (this.feedsByName.has(name)) this.positionsByName.set(name, positions)
+    return positions
   }
 
   /** The relations that are followed. */
@@ -181,12 +194,28 @@ export class Store {
     return [...this.feedsByName].flatMap(([name, { follow }]) => (follow ? [name] : []))
   }
 
-  /** Changes a feed by itself, with no rows. */
-  changeFeed(name: string, change: (feed: Feed) => Feed): Promise<void> {
+  /** Changes a feed and moves positions, with no rows. Nothing changes if another change has moved one of them first. */
+  changeFeed(name: string, change: (feed: Feed) => Feed, moves: readonly Move[] = []): Promise<void> {
     return this.change(async (connection) => {
-      const feed = change(this.feed(name))
-      await inTransaction(connection, () => writeFeed(connection, name, feed))
+      const positions = this.positions(name)
+      if (moves.length > 0 && !(this.feed(name).follow && moves.every((move) => positions.isCurrent(move)))) return
+      const [feed, changes] = [change(this.feed(name)), positions.changesFor(moves.map(({ to }) => to))]
+      await inTransaction(connection, async () => {
+        await writeFeed(connection, name, feed)
+        await writePositions(connection, name, changes)
+      })
       this.feedsByName.set(name, feed)
+      positions.apply(changes)
+    })
+  }
+
+  /** Reads stored columns again as these types, by their ids. A value that does not fit is set aside. */
+  retype(name: string, types: ReadonlyMap<string, DeclaredType>, options: ReadOptions): Promise<void> {
+    return this.change(async (connection, signal) => {
+      const old = this.get(name) ?? this.throwNotFound(name)
+      const context = { scratchDir: this.scratchDir, signal }
+      const next = await retypeColumns(connection, storageOn(connection, this.node), old, types, options, context)
+      if (next !== old) await this.rewrite(connection, next)
     })
   }
 
@@ -203,17 +232,19 @@ export class Store {
       const own = this.get(name)
       if (own && request.replace && !request.dryRun) await this.wiper.schedule(connection, 0)
       checkRoomFor(name, this.byName)
-      const { report, fragment, feed } = await loadFiles(connection, name, request, {
+      const { report, fragment, feed, positions } = await loadFiles(connection, name, request, {
         ...options,
         signal,
         node: this.node,
         own,
         feed: this.feed(name),
+        positions: this.positions(name),
         scratchDir: this.scratchDir,
       })
       if (fragment) this.byName.set(name, fragment)
       if (fragment) this.health.noteWrite()
       if (feed) this.feedsByName.set(name, feed)
+      if (positions) this.positions(name).apply(positions)
       return report
     }, options.signal)
     if (request.replace) await this.wiper.wipeIfDue(MAX_WIPE_AT_ONCE_BYTES)
@@ -221,18 +252,20 @@ export class Store {
   }
 
   /** Removes a fragment, stops following its files, and returns the number of rows that it had. */
-  async drop(name: string): Promise<number> {
+  async drop(name: string, mayBeAbsent = false): Promise<number> {
     const dropped = await this.change(async (connection) => {
-      const rows = rowCountOf(this.get(name) ?? this.throwNotFound(name))
+      const rows = rowCountOf(this.get(name) ?? (mayBeAbsent ? { segments: [] } : this.throwNotFound(name)))
       const version = versionAfter(await readLastVersion(connection))
       await this.wiper.schedule(connection, 0)
       await inTransaction(connection, async () => {
         await writeLastVersion(connection, version)
         await deleteFragment(connection, name)
         await writeFeed(connection, name, undefined)
+        await deletePositions(connection, name)
       })
       this.byName.delete(name)
       this.feedsByName.delete(name)
+      this.positionsByName.delete(name)
       this.baseVersion = version
       return rows
     })
@@ -420,7 +453,13 @@ export class Store {
 
   private async reload(): Promise<void> {
     const fragments = await this.database.use(readFragments)
+    const positions = await this.database.use(readPositions)
     this.feedsByName = await this.database.use(readFeeds)
+    for (const name of new Set([...this.positionsByName.keys(), ...positions.keys()])) {
+      const known = this.positionsByName.get(name) ?? new Positions()
+      known.apply({ changed: positions.get(name) ?? [], removed: known.all().map(({ id }) => id) })
+      this.positionsByName.set(name, known)
+    }
     this.baseVersion = await this.database.use(readLastVersion)
     const before = new Map(this.byName)
     this.byName.clear()

@@ -8,7 +8,7 @@ import type { NodeSummary } from '../engine/nodes.ts'
 import { ALL_DIGITS, counted, formatNumber, groupDigits } from '../format-number.ts'
 import type { Aggregated, Coverage, HistogramAnswer, Plain } from '../query/answers.ts'
 import type { Provenance } from '../query/task.ts'
-import type { SourceStatus } from '../store/follow/follower.ts'
+import type { SourceStatus } from '../store/follow/source-status.ts'
 import type { ColumnType } from '../synopsis/definition/definition.ts'
 
 export { counted, formatNumber }
@@ -144,10 +144,13 @@ export function formatNodeState({ state, relayed, ephemeral }: NodeSummary): str
   return [state, relayed ? 'relayed' : '', ephemeral ? 'ephemeral' : ''].filter(Boolean).join(', ')
 }
 
-export function formatSourceState({ errors, files, lagBytes, lagMs }: SourceStatus): string {
+export function formatSourceState({ errors, files, lagBytes, lagMs, waitingFor, losses }: SourceStatus): string {
   const lag = `${counted(lagBytes, 'byte')} behind, for ${formatDuration(Math.round(lagMs))}`
   if (errors.length > 0) return lagBytes > 0 ? `paused, ${lag}` : 'paused'
-  return files === 0 ? 'waiting for a file' : lagBytes > 0 ? lag : 'up to date'
+  const state = files === 0 ? 'waiting for a file' : lagBytes > 0 ? lag : 'up to date'
+  // A node that has not been restarted since an upgrade reports no losses.
+  if (losses?.length > 0) return state === 'up to date' ? 'lines lost' : `lines lost, ${state}`
+  return files > 0 && waitingFor.length > 0 ? `${state}, waiting for ${counted(waitingFor.length, 'path')}` : state
 }
 
 export function formatUnread({ unreadLines, unreadValues }: SourceStatus): string {

@@ -16,24 +16,27 @@ export function followCommand(program: Command): void {
     )
     .argument('<relation>')
     .argument('<path...>', 'files, folders or quoted globs, which need not exist yet')
+    .option('--accept-losses', 'end the warnings about the lines that have been lost so far')
   withLoadFlags(command)
     .addHelpText('after', '\nExample:\n  peerstat follow access /var/log/nginx/access.log --keep 7d')
-    .action(async (given: string, paths: string[], flags: LoadFlags) => {
-      const { folder, json } = globalFlagsOf(command)
-      const relation = relationName(given)
-      if (paths.includes('-'))
-        throw new PeerstatError('usage', 'Standard input cannot be followed. Write it to a file, and follow that.')
-      const body = { ...loadOptionsOf(flags), paths: paths.map((path) => resolve(path)) }
-      const request = { method: 'POST', path: fragmentRoute(relation, 'follow'), body }
-      let next = '"peerstat status" shows how far it has read.'
-      const report = await viaNodeOrStore(folder, request, async (store) => {
-        next = 'The node is not running. It begins after "peerstat start".'
-        return (await import('../../store/follow/settings.ts')).follow(store, relation, body)
-      })
-      if (json) return printJson(report)
-      print(`Following into ${relation}:`, ...report.paths.map((path) => `  ${safe(path)}`), next)
-      warn(report.warnings)
-    })
+    .action(
+      async (given: string, paths: string[], { acceptLosses, ...flags }: LoadFlags & { acceptLosses?: boolean }) => {
+        const { folder, json } = globalFlagsOf(command)
+        const relation = relationName(given)
+        if (paths.includes('-'))
+          throw new PeerstatError('usage', 'Standard input cannot be followed. Write it to a file, and follow that.')
+        const body = { ...loadOptionsOf(flags), acceptLosses, paths: paths.map((path) => resolve(path)) }
+        const request = { method: 'POST', path: fragmentRoute(relation, 'follow'), body }
+        let next = '"peerstat status" shows how far it has read.'
+        const report = await viaNodeOrStore(folder, request, async (store) => {
+          next = 'The node is not running. It begins after "peerstat start".'
+          return (await import('../../store/follow/settings.ts')).follow(store, relation, body)
+        })
+        if (json) return printJson(report)
+        print(`Following into ${relation}:`, ...report.paths.map((path) => `  ${safe(path)}`), next)
+        warn(report.warnings)
+      },
+    )
 }
 
 export function unfollowCommand(program: Command): void {

@@ -1,9 +1,10 @@
 import type { Command } from 'commander'
 import type { Status } from '../../node/status.ts'
+import type { SourceStatus } from '../../store/follow/source-status.ts'
 import { formatReached, formatSourceState, formatUnread } from '../../web/format.ts'
 import { globalFlagsOf } from '../arguments.ts'
 import { call } from '../client.ts'
-import { formatDuration, formatNumber } from '../output/format.ts'
+import { counted, formatDuration, formatNumber } from '../output/format.ts'
 import { rightAligned, table } from '../output/table.ts'
 import { bold, print, printJson, safe, warn } from '../output/terminal.ts'
 
@@ -68,6 +69,16 @@ export function statusCommand(program: Command): void {
         ])
         print('', ...table(['following', 'paths', 'state', 'unread lines'], cells))
       }
+      for (const source of sources) printDetails(source)
       warn([...sources.flatMap(({ warnings }) => warnings), ...status.warnings])
     })
+}
+
+function printDetails({ relation, waitingFor, setAside = [], lastUnread = [] }: SourceStatus): void {
+  const lines = [
+    ...waitingFor.map((path) => `No file yet  ${path}`),
+    ...setAside.map(({ column, values }) => `Set aside    ${counted(values, 'value')} of ${column}`),
+    ...lastUnread.map(({ file, text }) => `Not read     ${file}: ${text}`),
+  ]
+  if (lines.length > 0) print('', bold(relation), ...lines.map((line) => `  ${safe(line)}`))
 }

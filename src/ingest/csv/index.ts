@@ -2,8 +2,8 @@ import { textChunks } from '../encoding.ts'
 import { fileError, type Ingestion } from '../ingestion.ts'
 import { findTable } from '../layout/table.ts'
 import { loadRows } from '../load-rows.ts'
+import type { LoadedColumn } from '../report.ts'
 import type { Row } from '../rows.ts'
-import type { ColumnPlan } from '../values/plan.ts'
 import type { Warnings } from '../warnings.ts'
 import { chooseDelimiter, SEP_LINE } from './delimiter.ts'
 import { loadDirectly } from './direct.ts'
@@ -15,7 +15,7 @@ export async function loadCsv(
   path: string,
   head: string,
   warnings: Warnings,
-): Promise<ColumnPlan[]> {
+): Promise<LoadedColumn[]> {
   const delimiter = chooseDelimiter(head, ingestion.options)
   const firstLine = SEP_LINE.test(head) ? 2 : 1
   async function* raw(): AsyncGenerator<Row[]> {

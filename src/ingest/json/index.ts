@@ -2,8 +2,8 @@ import { MAX_COLUMNS } from '../../synopsis/definition/definition.ts'
 import { textChunks } from '../encoding.ts'
 import { fileError, type Ingestion } from '../ingestion.ts'
 import { loadRows } from '../load-rows.ts'
+import type { LoadedColumn } from '../report.ts'
 import type { RowSource } from '../rows.ts'
-import type { ColumnPlan } from '../values/plan.ts'
 import { excerpt, type Warnings } from '../warnings.ts'
 import { JsonError, type JsonListener, JsonParser } from './parser.ts'
 import { RecordCollector, type RecordLocation } from './records.ts'
@@ -66,7 +66,7 @@ async function findRecords(ingestion: Ingestion, path: string, warnings: Warning
 }
 
 /** Loads a UTF-8 file of JSON or JSON Lines. */
-export async function loadJson(ingestion: Ingestion, path: string, warnings: Warnings): Promise<ColumnPlan[]> {
+export async function loadJson(ingestion: Ingestion, path: string, warnings: Warnings): Promise<LoadedColumn[]> {
   const location = await findRecords(ingestion, path, warnings)
   const source: RowSource = {
     names: [],

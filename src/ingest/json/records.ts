@@ -165,7 +165,8 @@ export class RecordCollector implements JsonListener {
     if (filledBy === key)
       this.warnings.add(`key ${excerpt(key)} is given twice, and the last value is read`, this.row.line)
     else if (column < 0 || filledBy !== undefined) {
-      if (this.ingestion.context.lenient && this.names.length > MAX_COLUMNS) return void this.columnOfKey.delete(key)
+      if (this.ingestion.context.lenient && this.names.length - this.fields.size > MAX_COLUMNS)
+        return void this.columnOfKey.delete(key)
       column = this.names.push(key) - 1
       if (!this.ingestion.context.lenient) checkWidth(this.ingestion, this.names.length - this.fields.size)
       this.columnOfKey.set(key, column)

@@ -1,12 +1,16 @@
 /**
  * Reads the formats that have a record on each line, where a line that cannot be read need not stop the rest.
  *
- *   lines.ts, format.ts                 A file as lines, and what a format's reader does with one
- *   access.ts, logfmt.ts, pattern.ts    Access logs, logfmt, and `--pattern`
- *   json-lines.ts, csv-lines.ts         JSON Lines and CSV that may be damaged or still growing
+ *   lines.ts, records.ts                  A file as lines, and the records that span several
+ *   formats.ts, format.ts, unknown.ts     Which format a file has, what its reader does, and text that has none
+ *   access.ts, nginx.ts                   Access logs, and `--log-format`
+ *   container.ts, syslog.ts, journal.ts   Docker and CRI, syslog, and the journal. message.ts reads their messages.
+ *   logfmt.ts, pattern.ts                 logfmt, and `--pattern`
+ *   json-lines.ts, csv-lines.ts           JSON Lines and CSV that may be damaged or still growing
  */
 
-import type { ReadOptions } from '../contract.ts'
+import { createReadStream } from 'node:fs'
+import type { FollowedLines, LineFormat, SkippedLines } from '../contract.ts'
 import { CHUNK_BYTES } from '../encoding.ts'
 import { fileError, type Ingestion } from '../ingestion.ts'
 import { loadRows } from '../load-rows.ts'
@@ -14,54 +18,31 @@ import { peek } from '../peek.ts'
 import type { LoadedTable } from '../report.ts'
 import type { Row, RowSource } from '../rows.ts'
 import { excerpt, Warnings } from '../warnings.ts'
-import { accessReader } from './access.ts'
-import { type CsvLayout, csvLayoutOf, csvReader, recordsOf } from './csv-lines.ts'
 import type { LineReader } from './format.ts'
-import { isJsonRecord, jsonFaultOf, jsonLinesReader } from './json-lines.ts'
-import { linesOf, TOO_LONG } from './lines.ts'
-import { logfmtReader } from './logfmt.ts'
-import { patternReader } from './pattern.ts'
-
-export type LineFormat = 'combined' | 'logfmt' | 'pattern' | 'jsonl' | 'csv'
+import { describeFormat, joinerOf, logFormatOf } from './formats.ts'
+import { isJsonRecord, jsonFaultOf } from './json-lines.ts'
+import { chunksOf, linesOf, TOO_LONG } from './lines.ts'
+import { eachLine, type Joiner, type LogRecord } from './records.ts'
 
 export const SAMPLE_LINES = 200
 /** The rows of a file up to this size are kept between the two passes. */
 const MAX_KEPT_CHARS = 8_000_000
-const FORMAT_NAMES: Record<LineFormat, string> = {
-  combined: 'an access log',
-  logfmt: 'logfmt',
-  pattern: 'the format of --pattern',
-  jsonl: 'JSON Lines',
-  csv: 'CSV with these columns',
+export const MAX_SHOWN_LINES = 5
+const MAX_SHOWN_LINE_CHARS = 200
+
+/** The bytes of one file, or of a piece of one, which can be read more than once. */
+interface Text {
+  readonly label: string
+  chunks(): AsyncIterable<Uint8Array>
 }
 
-/** The format that the flags give, or that a file's first lines show. CSV is left to the caller, as what remains. */
-export function logFormatOf(
-  head: readonly string[],
-  { format, pattern, delimiter }: ReadOptions,
-): LineFormat | undefined {
-  if (pattern !== undefined) return 'pattern'
-  if (format === 'combined' || format === 'logfmt' || format === 'jsonl') return format
-  if ((format !== undefined && format !== 'json') || delimiter !== undefined) return undefined
-  const lines = head.filter((line) => line.trim() !== '')
-  if (lines.length === 0) return undefined
-  const share = (test: (line: string) => unknown): number => lines.filter(test).length / lines.length
-  // The last record of a list may stand on a line of its own too.
-  if (share(isJsonRecord) >= 1 / 4 && !lines.some((line) => /^\s*\]|\[\s*$|^\[\{.*\},?$/.test(line))) return 'jsonl'
-  if (format === 'json') return undefined
-  const [access, logfmt] = [accessReader(), logfmtReader()]
-  if (share((line) => access.read(line, 0)) >= 1 / 4) return 'combined'
-  const isTable = !logfmt.read(lines[0], 0) && [...',;\t|'].some((mark) => share((line) => line.includes(mark)) === 1)
-  if (isTable) return undefined
-  const fieldsIn = (line: string): number => logfmt.read(line, 0)?.filter(() => true).length ?? 0
-  return share((line) => fieldsIn(line) > 1) >= 1 / 2 || share((line) => !/[,;]/.test(line) && fieldsIn(line)) === 1
-    ? 'logfmt'
-    : undefined
+function textOfFile({ label, context }: Ingestion, path: string): Text {
+  return { label, chunks: () => createReadStream(path, { highWaterMark: CHUNK_BYTES, signal: context.signal }) }
 }
 
-async function headLines({ context, options }: Ingestion, path: string): Promise<string[]> {
+async function headLines(ingestion: Ingestion, path: string): Promise<string[]> {
   let head: string[] = []
-  for await (const { lines } of linesOf(path, options.encoding, context.signal)) {
+  for await (const { lines } of linesOf(textOfFile(ingestion, path).chunks(), ingestion.options.encoding)) {
     head = head.concat(lines)
     if (head.length >= SAMPLE_LINES || head.join('').length > 16 * CHUNK_BYTES) break
   }
@@ -87,9 +68,8 @@ export async function lineFormatOf(
 ): Promise<LineFormat | undefined> {
   const { options, context } = ingestion
   const head = await headLines(ingestion, path)
-  const format = logFormatOf(head, options)
-  if (context.lenient) return format ?? 'csv'
-  if (format !== 'jsonl') return format
+  const format = logFormatOf(head, options, context.known)
+  if (format !== 'jsonl' || options.multiline !== undefined) return format
   if (context.whole) return options.format ? undefined : format
   if (!head.some(isJsonRecord)) return undefined
   const isDamaged =
@@ -99,81 +79,144 @@ export async function lineFormatOf(
   return isDamaged ? format : undefined
 }
 
-function readerOf(
-  ingestion: Ingestion,
-  format: LineFormat,
-  layout: CsvLayout | undefined,
-  warnings: Warnings,
-): LineReader {
-  if (layout) return csvReader(layout)
-  if (format === 'jsonl') return jsonLinesReader(ingestion, warnings)
-  return format === 'combined'
-    ? accessReader()
-    : format === 'logfmt'
-      ? logfmtReader()
-      : patternReader(ingestion.options.pattern ?? '')
+/** A batch of records, whose `at` counts from the line after `linesBefore`. */
+interface Records {
+  readonly records: readonly LogRecord[]
+  readonly linesBefore: number
+  /** True if the last record ends the text, and has no line end. */
+  readonly unfinished: boolean
 }
 
-export async function loadLines(ingestion: Ingestion, path: string, format: LineFormat): Promise<LoadedTable> {
-  const { options, context } = ingestion
-  const layout = format === 'csv' ? csvLayoutOf(await headLines(ingestion, path), options) : undefined
-  const warnings = new Warnings()
-  const skipped = { lines: 0, example: '' }
-  let [records, unfinished] = [0, false]
-  let kept: Row[][] | undefined
+async function* recordsOf(text: Text, encoding: string | undefined, join: Joiner = eachLine): AsyncGenerator<Records> {
+  let [linesBefore, unfinished] = [0, false]
+  let open: string[] = []
+  for await (const batch of linesOf(text.chunks(), encoding)) {
+    const lines = open.length > 0 ? [...open, ...batch.lines] : batch.lines
+    const { records, used } = join(lines, false)
+    unfinished = batch.unfinished
+    open = lines.slice(used)
+    yield { records, linesBefore, unfinished: unfinished && open.length === 0 }
+    linesBefore += used
+  }
+  if (open.length > 0) yield { records: join(open, true).records, linesBefore, unfinished }
+}
 
-  async function* parse(): AsyncGenerator<Row[]> {
-    const isFirstPass = source.names.length === 0
-    const into = isFirstPass ? warnings : new Warnings()
-    const reader = readerOf(ingestion, format, layout, into)
-    const batches: Row[][] = []
-    let [number, chars] = [0, 0]
-    let open: string[] = []
-    ;[records, skipped.lines] = [0, 0]
-    const skip = (line: string): void => {
-      const why = `${excerpt(line === TOO_LONG ? '…' : line)} is not ${FORMAT_NAMES[format]}`
-      // A log may begin in the middle of a line, or with a banner. Later damage to JSON is for the user to look at.
-      if (context.whole || (format === 'jsonl' && records > 0 && !context.lenient)) {
-        const fault = format === 'jsonl' && line !== TOO_LONG ? jsonFaultOf(ingestion, line, number) : undefined
-        throw fileError(ingestion, `${fault ?? `line ${number}: ${why}`}; mend it, or remove it`)
-      }
-      if (skipped.lines++ === 0) skipped.example = why
-      if (!context.lenient) into.add(`skipped, as ${skipped.example}`, number)
-    }
-    for await (const batch of linesOf(path, options.encoding, context.signal)) {
-      let { lines } = batch
-      if (layout) ({ records: lines, open } = recordsOf([...open, ...lines], layout.delimiter))
-      const rows: Row[] = []
-      for (const line of lines) {
-        chars += line.length
-        if (++number <= (layout?.headerLines ?? 0) || line === layout?.header || line.trim() === '') continue
-        if (format === 'jsonl' && line.startsWith('//')) continue
-        const cells = line === TOO_LONG ? undefined : reader.read(line, number)
-        if (cells) records += Math.sign(rows.push({ line: number, cells }))
-        else if (!batch.unfinished || context.whole || (format === 'jsonl' && jsonFaultOf(ingestion, line, number)))
-          skip(line)
-        else unfinished = true
-      }
-      if (chars <= MAX_KEPT_CHARS) batches.push(rows)
-      yield rows
-    }
-    for (const line of open) skip(line)
-    if (unfinished) into.add('the last line is not finished, and is left for a later load')
-    if (records === 0 && skipped.lines > 0 && !context.lenient)
-      throw fileError(ingestion, `no line can be read: ${skipped.example}; correct --format or --pattern`)
-    Object.assign(source, { names: [...reader.names], nested: reader.nested })
-    if (chars <= MAX_KEPT_CHARS) kept = batches
+/** One pass over the texts of a load. */
+class Pass {
+  readonly reader: LineReader
+  readonly skipped: SkippedLines = { lines: 0, example: '', last: [] }
+  /** The number of rows that each text has given. */
+  readonly rows: number[] = []
+  unfinished = false
+  chars = 0
+  private readonly ingestion: Ingestion
+  private readonly format: LineFormat
+  private readonly warnings: Warnings
+
+  constructor(ingestion: Ingestion, format: LineFormat, warnings: Warnings) {
+    this.ingestion = ingestion
+    this.format = format
+    this.warnings = warnings
+    this.reader = describeFormat(format).reader(ingestion, warnings)
   }
 
+  async *read(text: Text): AsyncGenerator<Row[]> {
+    const { format, ingestion } = this
+    const { options, context } = ingestion
+    const join = joinerOf(format, options)
+    const header = typeof format === 'object' ? format.header : undefined
+    const file = this.rows.push(0) - 1
+    for await (const { records, linesBefore, unfinished } of recordsOf(text, options.encoding, join)) {
+      const rows: Row[] = []
+      for (const record of records) {
+        const { text: line, envelope } = record
+        const number = linesBefore + record.at + 1
+        this.chars += line.length
+        if (!envelope && (line === header || line.trim() === '')) continue
+        if (format === 'jsonl' && line.startsWith('//')) continue
+        const cells = line === TOO_LONG || record.broken ? undefined : this.reader.read(line, number, envelope)
+        const isLast = unfinished && record === records.at(-1)
+        if (cells) rows.push({ line: number, cells, file })
+        else if (
+          !isLast ||
+          context.whole ||
+          context.lenient ||
+          (format === 'jsonl' && jsonFaultOf(ingestion, line, number))
+        )
+          this.skip(text, line, number, this.rows[file] + rows.length > 0)
+        else this.unfinished = true
+      }
+      this.rows[file] += rows.length
+      yield rows
+    }
+  }
+
+  private skip({ label }: Text, line: string, number: number, isAfterRows: boolean): void {
+    const { format, ingestion, skipped } = this
+    const { context, options } = ingestion
+    // A line that cannot be read may have the very value that --select keeps from being stored.
+    const isSecret = context.lenient && options.select !== undefined
+    const shown = line === TOO_LONG || isSecret ? '…' : line
+    const why = `${excerpt(shown)} is not ${describeFormat(format).name}`
+    // A log may begin in the middle of a line, or with a banner. Later damage to JSON is for the user to look at.
+    if (context.whole || (format === 'jsonl' && isAfterRows && !context.lenient)) {
+      const fault = format === 'jsonl' && line !== TOO_LONG ? jsonFaultOf(ingestion, line, number) : undefined
+      throw fileError(ingestion, `${fault ?? `line ${number}: ${why}`}; mend it, or remove it`)
+    }
+    if (skipped.lines++ === 0) skipped.example = why
+    if (!context.lenient) this.warnings.add(`skipped, as ${skipped.example}`, number)
+    else if (
+      skipped.last.push({ file: label, text: shown.slice(0, MAX_SHOWN_LINE_CHARS).toWellFormed() }) > MAX_SHOWN_LINES
+    )
+      skipped.last.shift()
+  }
+}
+
+async function loadTexts(ingestion: Ingestion, texts: readonly Text[], format: LineFormat): Promise<LoadedTable> {
+  const warnings = new Warnings()
+  const first = new Pass(ingestion, format, warnings)
+  let kept: Row[][] | undefined
+  let passes = 0
   const source: RowSource = {
     names: [],
-    typed: format === 'jsonl',
-    fixed: format === 'combined' ? accessReader().fixed : undefined,
-    suspectDecimalComma: layout?.delimiter === ';',
-    batches: async function* () {
-      yield* kept ?? parse()
+    typed: describeFormat(format).typed,
+    fixed: first.reader.fixed,
+    files: ingestion.context.followed?.pieces.map(({ path }) => path),
+    suspectDecimalComma: typeof format === 'object' && format.delimiter === ';',
+    async *batches() {
+      if (kept) return yield* kept
+      const pass = passes++ === 0 ? first : new Pass(ingestion, format, new Warnings())
+      const batches: Row[][] = []
+      for (const text of texts) {
+        for await (const rows of pass.read(text)) {
+          if (pass.chars <= MAX_KEPT_CHARS) batches.push(rows)
+          yield rows
+        }
+      }
+      if (pass.skipped.lines > 0 && !pass.rows.some(Boolean) && !ingestion.context.lenient)
+        throw fileError(ingestion, `no line can be read: ${pass.skipped.example}; correct --format or --pattern`)
+      Object.assign(source, { names: [...pass.reader.names], nested: pass.reader.nested })
+      if (pass.chars <= MAX_KEPT_CHARS) kept = batches
     },
   }
   const columns = await loadRows(ingestion, source, warnings)
-  return { columns, warnings, unfinished, ...(skipped.lines > 0 && { skipped }) }
+  const { unfinished, skipped, rows } = first
+  if (unfinished) warnings.add('the last line is not finished, and is left for a later load')
+  return {
+    columns,
+    warnings,
+    unfinished,
+    ...(source.files && { rowsOfPieces: rows }),
+    ...(skipped.lines > 0 && { skipped }),
+  }
+}
+
+export function loadLines(ingestion: Ingestion, path: string, format: LineFormat): Promise<LoadedTable> {
+  return loadTexts(ingestion, [textOfFile(ingestion, path)], format)
+}
+
+/** Reads the pieces of followed files into one table. No record spans two pieces. */
+export function loadPieces(ingestion: Ingestion, { pieces, format }: FollowedLines): Promise<LoadedTable> {
+  const texts = pieces.map(({ path, bytes }) => ({ label: path, chunks: () => chunksOf(bytes) }))
+  return loadTexts(ingestion, texts, format)
 }

@@ -1,4 +1,4 @@
-import { createReadStream } from 'node:fs'
+import { setImmediate } from 'node:timers/promises'
 import { CHUNK_BYTES } from '../encoding.ts'
 import { MAX_ROW_CHARS } from '../rows.ts'
 
@@ -11,15 +11,23 @@ export interface Lines {
   readonly unfinished: boolean
 }
 
+/** Yields bytes that are in memory as a file's would come, so that other work gets its turn in between. */
+export async function* chunksOf(bytes: Uint8Array): AsyncGenerator<Uint8Array> {
+  for (let at = 0; at < bytes.length; at += CHUNK_BYTES) {
+    await setImmediate()
+    yield bytes.subarray(at, at + CHUNK_BYTES)
+  }
+}
+
 /**
  * Yields a file's lines in batches. NUL bytes are dropped, since a file that was truncated under its writer begins with
  * them. A byte that the encoding lacks becomes U+FFFD, since anyone can put one into a log.
  */
-export async function* linesOf(path: string, encoding = 'utf-8', signal?: AbortSignal): AsyncGenerator<Lines> {
+export async function* linesOf(chunks: AsyncIterable<Uint8Array>, encoding = 'utf-8'): AsyncGenerator<Lines> {
   const decoder = new TextDecoder(encoding)
   let rest = ''
   let skipping = false
-  for await (const bytes of createReadStream(path, { highWaterMark: CHUNK_BYTES, signal })) {
+  for await (const bytes of chunks) {
     const text = decoder.decode(bytes, { stream: true })
     const joined = rest + (text.includes('\0') ? text.replace(/\0+/g, '') : text)
     const lines = joined.split(joined.includes('\r') ? /\r?\n/ : '\n')

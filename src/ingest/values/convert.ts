@@ -34,7 +34,8 @@ function plainDate(text: string, plan: ColumnPlan): string | undefined {
   return plan.type === 'date' ? day : timestampOf(day, date)
 }
 
-function reader(ingestion: Ingestion, plan: ColumnPlan): (cell: Cell, line: number) => string | undefined {
+/** Gives undefined for a value that cannot be read as the plan's type. */
+export function valueReader(ingestion: Ingestion, plan: ColumnPlan): Converter {
   switch (plan.type) {
     case 'text':
       return spellingOf
@@ -67,7 +68,7 @@ function reader(ingestion: Ingestion, plan: ColumnPlan): (cell: Cell, line: numb
 }
 
 export function converter(ingestion: Ingestion, plan: ColumnPlan, warnings: Warnings): Converter {
-  const read = reader(ingestion, plan)
+  const read = valueReader(ingestion, plan)
   const nulls = ingestion.options.nulls ?? []
   // Messages are cached, because building a message costs more than reading a value and a column may be mostly "NA".
   const messages = new Map<string, string>()

@@ -21,7 +21,8 @@ const ZONE_HOURS = new Map(
 
 /** This fast path matches the commonest spelling, and only days 1 to 28, which need no check against the month. */
 const PLAIN = /^[1-9]\d{3}-(?:0[1-9]|1[0-2])-(?:0[1-9]|1\d|2[0-8])(?:[ T](?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d)?$/
-const YEAR_FIRST = /^(\d{4})([-/.])(\d\d?)\2(\d\d?)(?!\d)/
+/** Hungarian and Korean dates end in a point, and may have spaces: `2019. 04. 19.` */
+const YEAR_FIRST = /^(\d{4})([-/]|\. ?)(\d\d?)\2(\d\d?)(?!\d)(?:\.(?= |$))?/
 const YEAR_LAST = /^(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)/
 const WEEKDAY = /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? /i
 const NAME_SECOND =
@@ -32,6 +33,9 @@ const TIME =
 /** What programs write most, on days that need no check. */
 const IN_UTC =
   /^[1-9]\d{3}-(?!02-(?:29|30))(?:0[1-9]|1[0-2])-(?:0[1-9]|[12]\d|30)T(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d{1,6})?Z$/
+const NO_YEAR = /^([A-Z][a-z]{2}) +(\d\d?) (\d\d:\d\d:\d\d(?:\.\d+)?)$/
+/** No zone's clocks are further ahead of UTC than this. */
+const MAX_AHEAD_MS = 14 * 3_600_000
 const MAX_DATE_CHARS = 80
 
 /** Spellings that programs use, and the same time in a spelling that the patterns above read. */
@@ -42,8 +46,11 @@ const RESPELLINGS: [RegExp, string][] = [
   [/^(\d{4}-.* [-+]\d{4}) (?:[A-Z]{1,5}|[-+]\d{2,4})(?: m=[-+][\d.]+)?$/, '$1'],
   // ISO 8601's basic format
   [/^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)/, '$1-$2-$3T$4:$5:$6'],
+  // Some syslog daemons put the year before the month, or after a day that they pad with a space.
+  [/^(\d{4}) ([A-Z][a-z]{2}) +(\d\d?) /, '$3 $2 $1 '],
+  [/^([A-Z][a-z]{2}) +(\d\d?) (\d{4}) /, '$2 $1 $3 '],
   // C's ctime, `date`, and Apache's error log put the year last.
-  [/^[A-Z][a-z]{2} ([A-Z][a-z]{2}) +(\d\d?) (\d\d:[\d:.]+(?: [A-Z]{1,4}| [-+]\d{4})?) (\d{4})$/, '$2 $1 $4 $3'],
+  [/^(?:[A-Z][a-z]{2} )?([A-Z][a-z]{2}) +(\d\d?) (\d\d:[\d:.]+(?: [A-Z]{1,4}| [-+]\d{4})?) (\d{4})$/, '$2 $1 $4 $3'],
 ]
 
 function isoDay(year: string, month: string, day: string): string | undefined {
@@ -106,6 +113,19 @@ function withTime(date: ParsedDate, text: string): ParsedDate | undefined {
   return date
 }
 
+/** Reads a time such as `Jun 14 15:16:01` as the latest one that is not in the future in every zone. */
+function parseYearless(text: string): ParsedDate | undefined {
+  const [, month, day, time] = NO_YEAR.exec(text) ?? []
+  if (time === undefined) return undefined
+  const latest = new Date(Date.now() + MAX_AHEAD_MS)
+  // Eight years can lie between one 29 February and the next.
+  for (let year = latest.getUTCFullYear(); year >= latest.getUTCFullYear() - 8; year--) {
+    const date = parseDate(`${day} ${month} ${year} ${time}`)
+    if (date && Date.parse(`${date.ymd}T${time.slice(0, 8)}Z`) <= latest.getTime()) return date
+  }
+  return undefined
+}
+
 /** Parses a date with or without a time. If `order` is given, text that does not fit the order is not a date. */
 export function parseDate(text: string, order?: DateOrder): ParsedDate | undefined {
   if (PLAIN.test(text)) {
@@ -121,7 +141,7 @@ export function parseDate(text: string, order?: DateOrder): ParsedDate | undefin
     text.length < 15 ? text : RESPELLINGS.reduce((plain, [from, to]) => plain.replace(from, to), text),
     order,
   )
-  if (parsed === undefined) return undefined
+  if (parsed === undefined) return parseYearless(text)
   const [date, rest] = parsed
   if ((order === undefined ? (date.dmy ?? date.mdy ?? date.ymd) : date[order]) === undefined) return undefined
   return rest === '' ? date : withTime(date, rest)

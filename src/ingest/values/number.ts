@@ -8,7 +8,7 @@ export interface ParsedNumber extends Record<DecimalMark, string | undefined> {
 
 export const PLAIN_INTEGER = /^(?:0|-?[1-9]\d*)$/
 
-const SIGNED = /^([-+]?)(\p{Sc}?) ?([-+]?)([\d.,][\d.,' ]*?(?:e[-+]?\d+)?) ?([\p{Sc}%]?)(-?)$/iu
+const SIGNED = /^([-+]?)(?: (?=\p{Sc}))?(\p{Sc}?) ?([-+]?)([\d.,][\d.,' ]*?(?:e[-+]?\d+)?) ?([\p{Sc}%]?)(-?)$/iu
 const MAX_NUMBER_CHARS = 400
 
 function digitsPattern(mark: string, group: string): RegExp {

@@ -1,6 +1,6 @@
 import { PeerstatError } from '../../errors.ts'
 import { SQL_TYPES } from '../../synopsis/definition/definition.ts'
-import type { Trait } from '../../synopsis/definition/traits.ts'
+import { choicesIn, type Trait } from '../../synopsis/definition/traits.ts'
 import type { DeclaredType, StoredType } from '../contract.ts'
 import { fileError, type Ingestion } from '../ingestion.ts'
 import { declaredType, flaggedType, foldName, nameInFlag } from '../names.ts'
@@ -43,6 +43,7 @@ const WIDEST_TYPE: Record<ValueKind, StoredType> = {
   word: 'text',
 }
 const KINDS: ValueKind[] = ['word', 'number', 'date', 'boolean']
+const MAX_STRAY_SHARE = 1 / 20
 
 /** What shows that digits are codes, which would lose their form or their differences as numbers. */
 const CODE_FEATURES: [ValueFeature, string][] = [
@@ -65,16 +66,24 @@ function kindsIn({ counts }: ColumnProfile): ValueKind[] {
   return KINDS.filter((kind) => counts[kind] > 0).sort((a, b) => counts[b] - counts[a])
 }
 
-/** A single value of another kind makes a column text, because no value is dropped unless the user asks. */
+/** Whether so few values are of another kind that a follower sets them aside. A visitor can write one into any log. */
+function hasFewStrays({ context }: Ingestion, { counts }: ColumnProfile, kind: ValueKind): boolean {
+  const all = KINDS.reduce((sum, one) => sum + counts[one], 0)
+  return !!context.lenient && all - counts[kind] <= all * MAX_STRAY_SHARE
+}
+
+/** In a load, a single value of another kind makes a column text, because no value is dropped unless the user asks. */
 function inferKind(ingestion: Ingestion, { name, profile }: ProfiledColumn, warnings: Warnings): ValueKind {
   const { first } = profile
   const [commonest, other] = kindsIn(profile)
   const subject = `column ${excerpt(name)}`
   const flag = (type: DeclaredType): string => `--type ${nameInFlag(name)}=${type}`
   if (commonest === undefined) {
-    // Nothing but empty strings says nothing against the type that the relation has.
+    // Nothing but empty strings says nothing against the type that the relation has, or that later lines will show.
     const { type = 'unknown' } = ingestion.context.known?.get(foldName(name)) ?? {}
-    return first.has('missing') || (first.has('empty') && type !== 'unknown') ? 'number' : 'word'
+    return first.has('missing') || (first.has('empty') && (type !== 'unknown' || ingestion.context.lenient))
+      ? 'number'
+      : 'word'
   }
   if (first.has('duration') && !first.has('other word') && !first.has('date') && !first.has('boolean')) {
     if (/[smh]$/.test(first.get('duration')?.text ?? ''))
@@ -90,7 +99,8 @@ function inferKind(ingestion: Ingestion, { name, profile }: ProfiledColumn, warn
   const [feature, why] = (commonest === 'number' && codeFeatureOf(profile)) || []
   if (feature)
     return asText(`${cite(first.get(feature))} ${why}`, feature === 'second spelling' ? 'decimal' : undefined)
-  if (other !== undefined) return asText(`${cite(first.get(other))} is not a ${commonest}`, WIDEST_TYPE[commonest])
+  if (other !== undefined && !hasFewStrays(ingestion, profile, commonest))
+    return asText(`${cite(first.get(other))} is not a ${commonest}`, WIDEST_TYPE[commonest])
   if (first.has('second unit')) return asText(`${cite(first.get('second unit'))} has another unit`, 'decimal')
   const whole = !first.has('fraction .') && !first.has('fraction ,')
   if (whole && first.has('past 128 bits')) return asText(`${cite(first.get('past 128 bits'))} is too long`, 'decimal')
@@ -106,6 +116,7 @@ function settledType({ context }: Ingestion, name: string): StoredType | undefin
 function kindOfColumn(ingestion: Ingestion, column: ProfiledColumn, warnings: Warnings): ValueKind {
   const { name, profile } = column
   const { counts, first } = profile
+  if (ingestion.isUnused?.(name)) return 'word'
   const declared = declaredType(ingestion, name)
   const settled = settledType(ingestion, name)
   if (ingestion.context.lenient && (declared ?? settled)) return KIND_OF_TYPE[declared ?? settled ?? 'text']
@@ -182,7 +193,10 @@ function planNumbers(
     type === 'decimal' ? roundedTraits(column, ['past 53 bits', 'rounded'], 'about 16 digits', warnings) : []
   if (shown) traits.push(shown)
   if (isDuration) traits.push('unit=s')
-  for (const signed of [unit, first.get('second unit')?.text.match(/[\p{Sc}%]/u)?.[0]])
+  const units = [unit, first.get('second unit')?.text.match(/[\p{Sc}%]/u)?.[0]]
+  // A follower sets aside the values whose unit is not the first that their column had.
+  const [knownUnit] = choicesIn(ingestion.context.known?.get(foldName(name))?.traits ?? [], 'unit=')
+  for (const signed of ingestion.context.lenient && !declared ? [knownUnit ?? unit] : units)
     if (signed) traits.push(`unit=${signed}`)
   const couldBeVersions = !declared && !first.has('not a version')
   if (couldBeVersions)
@@ -207,7 +221,7 @@ function planDates(
       ? []
       : roundedTraits(column, [profile.counts.date > 0 ? 'rounded' : 'nanoseconds'], 'microseconds', warnings)
   if (shown) traits.push(shown)
-  if (profile.counts.number > 0) traits.push('numbered')
+  if (profile.counts.number > 0 && declaredType(ingestion, name)) traits.push('numbered')
   return { ...planOf(name, type, profile), order, traits }
 }
 
@@ -238,7 +252,7 @@ export function planColumns(
       if (!((nested || (lenient && known?.size)) && error instanceof PeerstatError)) throw error
       const cause = error.message.slice(ingestion.label.length + 2)
       const isTyped = lenient && (declaredType(ingestion, name) ?? settledType(ingestion, name))
-      warnings.add(`${cause}; until then ${isTyped ? 'such values are NULL' : 'it is text'}`)
+      warnings.add(`${cause}; until then ${isTyped ? 'such values are set aside' : 'it is text'}`)
       if (isTyped) return { ...planOf(name, WIDEST_TYPE[kinds[i]], profile), unsettled: true }
     }
     const plan = planOf(name, kinds[i] === 'boolean' ? 'boolean' : 'text', profile)

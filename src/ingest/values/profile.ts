@@ -55,9 +55,11 @@ export const BOOLEAN = /^(?:true|false)$/i
 /** Once words outnumber a column's other values by this many, the column is text and profiling stops. */
 const TEXT_WORD_MARGIN = 1000
 /** Spellings are compared for this many different numbers. A column with more holds measurements, not codes. */
-const MAX_SPELLINGS = 20_000
+export const MAX_SPELLINGS = 20_000
 const VERSION = /^\d{1,4}(?:\.(\d{1,3}))?$/
-const CODE = /^(?:\d+E\d+|\d\d+e\d+|\+\d{7,})$/
+export const LEADING_ZERO = /^\+?0\d/
+export const LIST = /^\d+(?:,\d+)+$/
+export const CODE = /^(?:\d+E\d+|\d\d+e\d+|\+\d{7,})$/
 
 /** Summarises the values of one column in bounded space, for `planColumns` to choose a type. */
 export class ColumnProfile {
@@ -87,6 +89,8 @@ export class ColumnProfile {
       this.text.length > 16 &&
       /^[\d.]+$/.test(this.text) &&
       !this.first.has('nanoseconds') &&
+      // The last digits of a double that counts seconds are no measured time.
+      (isWhole(this.text) || losesDigits(this.text)) &&
       parseDate(numberAsDate(this.text) ?? '')?.rounded
     )
       this.record('nanoseconds')
@@ -133,9 +137,9 @@ export class ColumnProfile {
       this.record('ambiguous mark')
       if (point.endsWith('0')) this.record('ambiguous, ends in 0')
     }
-    if (/^\+?0\d/.test(this.text)) this.record('leading zero')
+    if (LEADING_ZERO.test(this.text)) this.record('leading zero')
     if (!marked && CODE.test(this.text)) this.record('code')
-    if (this.typed && this.options.decimal === undefined && /^\d+(?:,\d+)+$/.test(this.text)) this.record('list')
+    if (this.typed && this.options.decimal === undefined && LIST.test(this.text)) this.record('list')
     this.unit ||= unit
     if (unit !== '' && unit !== this.unit) this.record('second unit')
     return 'number'

@@ -50,7 +50,13 @@ function nodeSeries({ driver, engine, stack, store, fragments, startedMs }: Node
       return { ...one, relation, rows: gate.release('rows', rowCountOf(one), { relation, audience: 'client' }) }
     }),
   )
-  const followed = byRelation(fragments.sources().map((source) => ({ ...source, lagSeconds: source.lagMs / 1000 })))
+  const followed = byRelation(
+    fragments.sources().map((source) => ({
+      ...source,
+      lagSeconds: source.lagMs / 1000,
+      setAsideValues: source.setAside.reduce((sum, { values }) => sum + values, 0),
+    })),
+  )
   const roles = byRelation(overlay.roles())
   const requests = (['sent', 'received'] as const).flatMap((direction) =>
     Object.entries(traffic[direction]).map(([kind, value]) => ({ labels: { direction, kind }, value })),
@@ -87,8 +93,14 @@ function nodeSeries({ driver, engine, stack, store, fragments, startedMs }: Node
     counter('peerstat_follow_unread_lines_total', 'Followed lines that could not be read.', followed('unreadLines')),
     counter(
       'peerstat_follow_unread_values_total',
-      'Followed values that did not fit their column, and are NULL.',
+      'Followed values that did not fit their column when they were read.',
       followed('unreadValues'),
+    ),
+    gauge('peerstat_follow_set_aside_values', 'Values that are set aside now, and NULL.', followed('setAsideValues')),
+    counter(
+      'peerstat_follow_losses_total',
+      'Times that followed lines or values may have been lost.',
+      followed('lossCount'),
     ),
     gauge('peerstat_parents', 'Hosts that hold the synopsis of this node.', roles('parents')),
     gauge('peerstat_children', 'Nodes whose synopses this node hosts.', roles('children')),

@@ -79,6 +79,10 @@ export const loadBody = z.strictObject({
     .strictObject({
       format: z.enum(FORMATS),
       pattern: z.string().max(4096),
+      logFormat: z.string().max(4096).describe("The string of nginx's log_format."),
+      multiline: z.string().max(4096).describe('A line that matches starts a record, and the others continue it.'),
+      select: z.string().max(16_384).describe('Only these expressions are stored.'),
+      labels: z.record(z.string(), z.string().max(1024)).describe('Constant columns of text.'),
       encoding: z.string(),
       delimiter: z.string(),
       decimal: z.enum(['.', ',']),
@@ -94,9 +98,10 @@ export const loadBody = z.strictObject({
     .optional(),
 })
 
-export const followBody = loadBody
-  .omit({ files: true, again: true, dryRun: true })
-  .extend({ paths: z.array(path).min(1) })
+export const followBody = loadBody.omit({ files: true, again: true, dryRun: true }).extend({
+  paths: z.array(path).min(1),
+  acceptLosses: z.boolean().optional().describe('Ends the warnings about the lines that have been lost so far.'),
+})
 
 export const deleteBody = z.strictObject({ where: z.string().describe('A condition, as after WHERE.') })
 
@@ -224,7 +229,17 @@ export const answers = {
         lagMs: z.number(),
         behind: z.boolean().describe('Whether answers name this node as behind.'),
         unreadLines: z.number(),
-        unreadValues: z.number().describe('The values that did not fit their column, and are NULL.'),
+        unreadValues: z.number().describe('The values that did not fit their column when they were read.'),
+        lastUnread: z
+          .array(z.object({ file: z.string(), text: z.string() }))
+          .describe('The last lines that could not be read.'),
+        setAside: z
+          .array(z.object({ column: z.string(), values: z.number() }))
+          .describe('The values that are set aside now.'),
+        losses: z
+          .array(z.object({ time: z.string(), message: z.string() }))
+          .describe('The latest losses of which answers warn.'),
+        lossCount: z.number(),
         errors: strings.describe('What keeps some file from being read now.'),
         warnings: strings,
       }),

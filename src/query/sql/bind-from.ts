@@ -1,7 +1,12 @@
 /** Binds FROM and WHERE: the rows of a statement, and the scope in which its other clauses name their columns. */
 
 import { PeerstatError } from '../../errors.ts'
-import { idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'
+import {
+  FILE_COLUMN_ID,
+  FILE_COLUMN_NAME,
+  idOf,
+  type RelationDefinition,
+} from '../../synopsis/definition/definition.ts'
 import { NODE_COLUMN } from '../aggregates/distinct.ts'
 import { call, columnValue, conjunction, type Expression } from '../logical/expression.ts'
 import type { LogicalPlan, TableScan } from '../logical/plan.ts'
@@ -25,9 +30,15 @@ function scopeOfRows(lookUp: LookUp, warnings: Set<string>): Scope {
   return { resolve, warnings }
 }
 
-/** A relation's own column of that name comes first. */
-export function isNodeColumn(definition: RelationDefinition, name: string): boolean {
-  return idOf(name) === NODE_COLUMN && !findNamed(definition.columns, name)
+/** The columns that every relation has without listing them. */
+const IMPLICIT_COLUMNS = new Map<string, () => Expression>([
+  [NODE_COLUMN, () => call('node-name', [])],
+  [FILE_COLUMN_NAME, () => columnValue({ name: FILE_COLUMN_NAME, type: 'text' }, FILE_COLUMN_ID)],
+])
+
+/** The value of `_node` or `_file`. A relation's own column of that name comes first. */
+export function implicitColumn(definition: RelationDefinition, name: string): Expression | undefined {
+  return findNamed(definition.columns, name) ? undefined : IMPLICIT_COLUMNS.get(idOf(name))?.()
 }
 
 /** Whether some columns are fields of this one, as `req.ms` is of `req`. */
@@ -58,8 +69,8 @@ function findSource(
     (i) =>
       i < among && findNamed(sources[i].definition.columns, name) && !sources[i].using.map(idOf).includes(idOf(name)),
   )
-  if (first === undefined && idOf(name) === NODE_COLUMN)
-    throw new PeerstatError('usage', `Each relation has its own ${NODE_COLUMN}. Write ${aliases[0]}.${NODE_COLUMN}.`)
+  if (first === undefined && IMPLICIT_COLUMNS.has(idOf(name)))
+    throw new PeerstatError('usage', `Each relation has its own ${idOf(name)}. Write ${aliases[0]}.${idOf(name)}.`)
   if (first === undefined)
     throw noSuchColumn(
       sources.slice(0, among).map(({ definition }) => definition),
@@ -82,9 +93,7 @@ function lookUpIn(sources: Parameters<typeof findSource>[0], isJoin: boolean): L
     const name: Name = isNested ? { kind: 'name', name: `${relation}.${given.name}` } : given
     const input = findSource(sources, name)
     const { definition } = sources[input]
-    const value = isNodeColumn(definition, name.name)
-      ? call('node-name', [])
-      : columnValue(columnNamed(definition, name.name))
+    const value = implicitColumn(definition, name.name) ?? columnValue(columnNamed(definition, name.name))
     return ofInput(value, isJoin ? input : undefined)
   }
 }

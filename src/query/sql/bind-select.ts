@@ -3,12 +3,11 @@
 import { PeerstatError } from '../../errors.ts'
 import { idOf, type RelationDefinition } from '../../synopsis/definition/definition.ts'
 import { type AggregateCall, keyColumn, resultColumn } from '../aggregates/aggregate.ts'
-import { NODE_COLUMN } from '../aggregates/distinct.ts'
 import { fingerprint } from '../logical/expression.ts'
 import type { LogicalPlan, Project } from '../logical/plan.ts'
 import { findNamed } from '../names.ts'
 import { bind, bindAggregate, bindConditions, holdsAggregate, isAggregate, type Scope } from './bind-expression.ts'
-import { bindFrom, isNodeColumn } from './bind-from.ts'
+import { bindFrom, implicitColumn } from './bind-from.ts'
 import { isAll, type Name, type Statement, type Syntax, unsupported } from './syntax.ts'
 
 /** The output that GROUP BY 2 or ORDER BY 2 means. */
@@ -25,7 +24,8 @@ function atPosition(statement: Statement, syntax: Syntax, clause: string): Synta
 export function bindSelect(statement: Statement, definition: RelationDefinition): Project {
   const { rows: input, scope: rows } = bindFrom(statement, [definition])
   const isColumn = (syntax: Syntax): boolean =>
-    syntax.kind === 'name' && (!!findNamed(definition.columns, syntax.name) || isNodeColumn(definition, syntax.name))
+    syntax.kind === 'name' &&
+    (!!findNamed(definition.columns, syntax.name) || !!implicitColumn(definition, syntax.name))
   const aliased = (syntax: Syntax): Syntax | undefined => {
     if (syntax.kind !== 'name' || syntax.relation !== undefined) return undefined
     return statement.outputs.find(({ alias }) => alias !== undefined && idOf(alias) === idOf(syntax.name))?.value
@@ -73,7 +73,7 @@ export function bindSelect(statement: Statement, definition: RelationDefinition)
 
   const nameOf = (syntax: Name): string => {
     const column = bind(syntax, rows)
-    return findNamed(definition.columns, column.op === 'column' ? column.id : syntax.name)?.name ?? NODE_COLUMN
+    return findNamed(definition.columns, column.op === 'column' ? column.id : syntax.name)?.name ?? idOf(syntax.name)
   }
   const outputs = statement.outputs.map(({ value, alias, text }) => ({
     value: bind(value, ofGroups),

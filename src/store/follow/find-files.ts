@@ -1,18 +1,44 @@
 /** Finds the files of followed paths, and the files that rotation has made of them. */
-import { readdir, stat } from 'node:fs/promises'
-import { basename, dirname, extname, join } from 'node:path'
+import { lstat, readdir, realpath, stat } from 'node:fs/promises'
+import { basename, dirname, join } from 'node:path'
 import { PeerstatError } from '../../errors.ts'
-import { expandInputs } from '../../ingest/inputs.ts'
-import { type Cursor, marksOfFile } from '../cursor.ts'
-import { beginAlike, type Position } from '../positions.ts'
+import { formatNumber } from '../../format-number.ts'
+import { expandInputs, mapInBatches } from '../../ingest/inputs.ts'
+import type { Position } from '../positions.ts'
+import { originalsOf, possibleOriginalOf, shapeOf, stemOf } from './rotated-names.ts'
+
+export const MAX_FOLLOWED_FILES = 50_000
+/** A search for a file that has moved looks into this many folders, and takes this many files from each. */
+const MAX_SEARCHED_FOLDERS = 256
+const MAX_FILES_OF_PLACE = 1024
+
+/**
+ *   named      A followed path names it.
+ *   rotated    It has a name that only rotation makes of such a file's.
+ *   possible   It may be such a copy, or another log. It is read only if its content or its siblings show which.
+ */
+export type Kinship = 'named' | 'rotated' | 'possible'
 
 export interface FoundFile {
   readonly path: string
+  /** The path with its links resolved, if it is a link. */
+  readonly at: string
+  /** Its `device:inode`. */
   readonly inode: string
   readonly size: number
   readonly modifiedMs: number
-  /** True if no followed path names the file, but it has the name of a rotated copy of one that does. */
-  readonly rotated: boolean
+  readonly kinship: Kinship
+  /** The named file that rotation may have made it of, or else its own path. */
+  readonly origin: string
+  /** The followed path that it belongs to, if that is known. */
+  readonly source?: string
+}
+
+/** A folder to which the generations of a file may have been moved, and what their names would begin with. */
+export interface Place {
+  readonly folder: string
+  readonly stem: string
+  readonly origin: string
 }
 
 export interface Found {
@@ -23,88 +49,142 @@ export interface Found {
   readonly errors: string[]
 }
 
-/** The names from which rotation could have made this one: `a.log` from `a.log.1`, `a.log-20240501.gz` or `a-2024-05-01.log`. */
-function originalsOf(name: string): string[] {
-  const plain = name.replace(/\.(?:gz|zst)$/, '')
-  const stem = plain.slice(0, plain.length - extname(plain).length)
-  const numbered = [...plain.matchAll(/[._-](?=\d[\d._T-]*$|old$)/g)].map(({ index }) => plain.slice(0, index))
-  const dated = stem.replace(/[._-]\d{4}-?\d\d-?\d\d[\d._T-]*$|\.\d{1,3}$/, '') + extname(plain)
-  return [plain, ...numbered, dated].filter((original) => original !== name)
-}
+type Candidate = Pick<FoundFile, 'path' | 'kinship' | 'origin' | 'source'>
 
-async function describeFile(path: string, rotated: boolean): Promise<FoundFile | undefined> {
-  const found = await stat(path, { bigint: true }).catch(() => undefined)
-  if (!found?.isFile()) return undefined
-  return {
-    path,
-    inode: String(found.ino),
-    size: Number(found.size),
-    modifiedMs: Number(found.mtimeNs / 1000n) / 1000,
-    rotated,
+async function describeFile(candidate: Candidate): Promise<FoundFile | undefined> {
+  const { path } = candidate
+  try {
+    const entry = await lstat(path, { bigint: true })
+    const at = entry.isSymbolicLink() ? await realpath(path) : path
+    const found = at === path ? entry : await stat(at, { bigint: true })
+    const modifiedMs = Number(found.mtimeNs / 1000n) / 1000
+    return found.isFile()
+      ? { ...candidate, at, inode: inodeOf(found), size: Number(found.size), modifiedMs }
+      : undefined
+  } catch {
+    return undefined
   }
 }
 
-/** `seenBefore` are the paths at which followed files have been. A glob no longer matches one that has been renamed. */
-export async function findFiles(paths: readonly string[], seenBefore: readonly string[] = []): Promise<Found> {
-  const named = new Set<string>()
+async function describeFiles(candidates: readonly Candidate[]): Promise<FoundFile[]> {
+  return (await mapInBatches(candidates, describeFile)).filter((file) => file !== undefined)
+}
+
+export const inodeOf = ({ dev, ino }: { dev: bigint; ino: bigint }): string => `${dev}:${ino}`
+
+export const familyOf = ({ path }: FoundFile): string => shapeOf(dirname(path), basename(path))
+
+async function findNamed(paths: readonly string[]): Promise<Found> {
+  const named = new Map<string, Candidate>()
   const missing: string[] = []
   const errors: PeerstatError[] = []
-  for (const path of paths) {
+  for (const source of paths) {
     try {
-      for (const file of (await expandInputs([{ path, label: path }], errors)).files) named.add(file.path)
+      for (const { path } of (await expandInputs([{ path: source, label: source }], errors)).files)
+        named.set(path, { path, kinship: 'named', origin: path, source })
     } catch (error) {
       if (!(error instanceof PeerstatError)) throw error
-      if (error.code === 'not-found') missing.push(path)
+      if (error.code === 'not-found') missing.push(source)
       else errors.push(error)
     }
   }
-  const originals = new Set([...paths, ...named, ...seenBefore])
-  const rotated: string[] = []
-  for (const folder of new Set(Array.from(originals, (path) => dirname(path)))) {
-    const entries = (await readdir(folder).catch(() => [])).map((name) => join(folder, name))
-    rotated.push(
-      ...entries.filter(
-        (path) => !named.has(path) && originalsOf(basename(path)).some((name) => originals.has(join(folder, name))),
-      ),
+  const messages = errors.map(({ message }) => message)
+  if (named.size > MAX_FOLLOWED_FILES) {
+    const limit = formatNumber(MAX_FOLLOWED_FILES)
+    messages.push(
+      `The followed paths have over ${limit} files, so the rest are not read. Remove old files, or narrow the glob.`,
     )
   }
-  const files = await Promise.all([...named, ...rotated].map((path) => describeFile(path, !named.has(path))))
-  return {
-    files: files.filter((file) => file !== undefined).sort((a, b) => a.modifiedMs - b.modifiedMs),
-    missing,
-    errors: errors.map(({ message }) => message),
-  }
-}
-
-/** The last marks of the rotated files that lie beside these paths now. */
-export async function marksOfRotated(paths: readonly string[]): Promise<string[]> {
-  const marks: string[] = []
-  for (const { path } of (await findFiles(paths)).files.filter(({ rotated }) => rotated))
-    marks.push(...(await marksOfFile({ path, label: path }).catch(() => [])).slice(-1))
-  return marks
+  return { files: await describeFiles([...named.values()].slice(0, MAX_FOLLOWED_FILES)), missing, errors: messages }
 }
 
 /**
- * The position that a file continues. It is 'behind' if it is a shorter copy of a file that has been read, and undefined
- * if it is new.
+ * `positions` give the names that followed files have had, which a glob no longer matches after a rotation, and the folders
+ * to which they have been moved. `searched` are further places to look in.
  */
-export async function positionOf(
-  file: FoundFile,
-  cursor: Cursor,
-  positions: readonly Position[],
-  others: readonly FoundFile[],
-): Promise<Position | 'behind' | undefined> {
-  const alike = positions.filter(({ marks }) => beginAlike(marks, cursor.marks))
-  const own = alike.filter(({ inode }) => inode === file.inode)
-  const continued = await cursor.findContinued(own)
-  // A file that has shrunk has been truncated, and one that has taken the place of a renamed file is new, even if their
-  // lines are the same as before.
-  const wasReplaced = ({ path, inode }: Position): boolean =>
-    path === file.path && others.some((other) => other.inode === inode && other.path !== path)
-  if (continued || own.some(({ path }) => path === file.path)) return continued
-  const candidates = alike.filter((position) => !wasReplaced(position))
-  return (
-    (await cursor.findContinued(candidates)) ??
-    (candidates.some(({ offset }) => offset > cursor.length) ? 'behind' : undefined)
+export async function findFiles(
+  paths: readonly string[],
+  positions: readonly Position[] = [],
+  searched: readonly Place[] = [],
+): Promise<Found> {
+  const { files: named, missing, errors } = await findNamed(paths)
+  const watched = positions.filter(({ at, inode }) => at ?? inode)
+  /** The path of each followed file, by that path and by the one that it links to. */
+  const origins = new Map<string, string>([
+    ...paths.map((path) => [path, path] as const),
+    ...watched.map(({ path }) => [path, path] as const),
+    ...named.flatMap(({ path, at }) => [[at, path] as const, [path, path] as const]),
+  ])
+  const originOf = (path: string, names: string[]): string | undefined =>
+    names.map((name) => origins.get(join(dirname(path), name))).findLast(Boolean)
+  const listings = new Map<string, Promise<string[]>>()
+  const list = (folder: string): Promise<string[]> => {
+    const names = listings.get(folder) ?? readdir(folder).catch(() => [])
+    listings.set(folder, names)
+    return names
+  }
+
+  const seen = new Set(named.flatMap(({ path, at }) => [path, at]))
+  const sources = new Map(named.map(({ path, source }) => [path, source]))
+  const others: Candidate[] = []
+  const add = (path: string, kinship: Kinship, origin: string): void => {
+    seen.add(path)
+    others.push({ path, kinship, origin, source: sources.get(origin) })
+  }
+  for (const folder of new Set(Array.from(origins.keys(), (path) => dirname(path)))) {
+    for (const name of await list(folder)) {
+      const path = join(folder, name)
+      if (seen.has(path)) continue
+      const certain = originOf(path, originalsOf(name))
+      const origin =
+        certain ?? (possibleOriginalOf(name) === name ? undefined : originOf(path, [possibleOriginalOf(name)]))
+      if (origin) add(path, certain ? 'rotated' : 'possible', origin)
+    }
+  }
+  const moved = watched.flatMap(({ path, at = path }) =>
+    at === path || seen.has(at) ? [] : [{ folder: dirname(at), stem: stemOf(basename(at)), origin: path }],
   )
+  const places = new Map([...moved, ...searched].map((place) => [join(place.folder, place.stem), place]))
+  for (const { folder, stem, origin } of places.values()) {
+    const names = (await list(folder)).filter((name) => name.startsWith(stem) && !seen.has(join(folder, name)))
+    for (const name of names.slice(-MAX_FILES_OF_PLACE)) {
+      const path = join(folder, name)
+      const own = originalsOf(name).map((original) => join(dirname(origin), original))
+      add(path, 'possible', own.find((original) => origins.has(original)) ?? origin)
+    }
+  }
+
+  // A glob may name a rotated copy too. A file that has several names counts under the first.
+  const all = [
+    ...named.map((file) => ({ ...file, origin: originOf(file.path, originalsOf(basename(file.path))) ?? file.path })),
+    ...(await describeFiles(others)),
+  ]
+  const files = [...new Map(all.toReversed().map((file) => [file.inode, file])).values()]
+  return { files: files.sort((a, b) => a.modifiedMs - b.modifiedMs), missing, errors }
+}
+
+async function subfoldersOf(folder: string): Promise<string[]> {
+  const entries = await readdir(folder, { withFileTypes: true }).catch(() => [])
+  return entries.filter((entry) => entry.isDirectory() || entry.isSymbolicLink()).map(({ name }) => join(folder, name))
+}
+
+/** Where logrotate's `olddir` or a person would have moved these files: to a folder below, beside or above their own. */
+export async function placesNear(files: readonly Pick<Position, 'path' | 'at'>[]): Promise<Place[]> {
+  const nearby = new Map<string, string[]>()
+  const places: Place[] = []
+  for (const { path, at = path } of files) {
+    const [own, above] = [dirname(at), dirname(dirname(at))]
+    const folders = nearby.get(own) ?? [own, above, ...(await subfoldersOf(own)), ...(await subfoldersOf(above))]
+    nearby.set(own, folders)
+    for (const folder of folders.slice(0, MAX_SEARCHED_FOLDERS))
+      places.push({ folder, stem: stemOf(basename(at)), origin: path })
+  }
+  return places
+}
+
+/** Whether a file has a rotated name of its origin, in a folder below it that has no live log of that name. */
+export async function isInOldDir({ path, origin }: FoundFile): Promise<boolean> {
+  const isBelow = dirname(dirname(path)) === dirname(origin)
+  if (!isBelow || !originalsOf(basename(path)).includes(basename(origin))) return false
+  return !(await stat(join(dirname(path), basename(origin))).catch(() => undefined))
 }

@@ -1,58 +1,51 @@
 /**
  * Loads what a relation's followed files gain.
  *
- *   find-files.ts   The files that the paths name, their rotated copies, and the position that each continues
- *   reading.ts      A file's format and header
+ *   settings.ts, replace.ts           Starting and stopping, and what `--replace` cannot read again
+ *   find-files.ts, rotated-names.ts   The files that the paths name, and their rotated copies
+ *   files.ts                          Those files from one poll to the next
+ *   identify.ts, trimmed.ts           The position that a file continues
+ *   reading.ts, pieces.ts             A file's format, and its next whole records
+ *   audit.ts                          Where each position's file is now, or that it is lost
+ *   source-status.ts                  What `status` shows
  *
- * Each `poll` finds the files, and loads the lines after each one's position as an ordinary load, which commits the new
- * position with the rows. Nothing that is kept in memory here is needed to count a line once. It only saves looking at
- * files that have not changed.
+ * Each `poll` finds the files, and loads the pieces after their positions as ordinary loads, which commit the new positions
+ * with the rows. Many small pieces make one load. Nothing that is kept in memory here is needed to count a line once.
  */
 
-import { type FileHandle, open, rm, writeFile } from 'node:fs/promises'
-import { dirname, join } from 'node:path'
+import { dirname } from 'node:path'
 import { BoundedMap } from '../../bounded-map.ts'
 import { messageOf, PeerstatError } from '../../errors.ts'
-import { compressionOf, decompressInto } from '../../ingest/compression.ts'
+import type { SkippedLines } from '../../ingest/contract.ts'
 import { unreadable } from '../../ingest/ingestion.ts'
-import { Cursor, marksOfFile } from '../cursor.ts'
+import { MAX_SHOWN_LINES } from '../../ingest/logs/index.ts'
+import { partitionsOf } from '../../ingest/partitions.ts'
+import { knownColumns } from '../conventions.ts'
+import { BATCH_BYTES } from '../cursor.ts'
 import { explainWriteFailure } from '../failures.ts'
-import type { Follow } from '../feeds.ts'
+import { currentLosses, type Follow, withLosses } from '../feeds.ts'
 import type { LoadReport, LoadRequest } from '../load-request.ts'
-import { beginAlike } from '../positions.ts'
+import { Positions } from '../positions.ts'
 import type { Store } from '../store.ts'
-import { type FoundFile, findFiles, positionOf } from './find-files.ts'
-import { headerOf, readingOf } from './reading.ts'
+import { Audit } from './audit.ts'
+import { type TrackedFile, TrackedFiles } from './files.ts'
+import { findFiles, type Place, placesNear } from './find-files.ts'
+import { positionsNear } from './identify.ts'
+import { type Piece, PieceReader } from './pieces.ts'
+import { type SourceStatus, setAsideIn } from './source-status.ts'
 
-/** A rotated file, an archive or a document that has not changed for this long is taken to be whole. */
-const SETTLE_MS = 3000
 const RETRY_MS = 3000
-/** The files that changed last stay open, so that their last lines are read even if they are moved away or deleted. */
-const MAX_OPEN_FILES = 64
-const KEEP_OPEN_MS = 60_000
+/** After this long a follower lets the other relations have their turns. */
+const TURN_MS = 500
+const MAX_PIECES_IN_LOAD = 1000
+/** Looking at many files takes at most this share of the time, but they are looked at this often. */
+const SCAN_SHARE = 1 / 20
+const MAX_SCAN_PAUSE_MS = 15_000
+/** This many files that have disappeared at once are looked for in other folders. */
+const MAX_SOUGHT_FILES = 64
 const MAX_MESSAGES = 20
 /** A follower is behind once a line that was written this long ago may not have been loaded. */
 const BEHIND_MS = 30_000
-
-export interface SourceStatus {
-  relation: string
-  paths: readonly string[]
-  /** The paths that have no file yet. */
-  waitingFor: readonly string[]
-  files: number
-  /** What the files have that has not been loaded, and for how long some of that has waited. */
-  lagBytes: number
-  lagMs: number
-  /** Whether answers name this node as behind. */
-  behind: boolean
-  /** The lines that could not be read, and the values that became NULL, since the relation was first followed. */
-  unreadLines: number
-  unreadValues: number
-  /** What keeps some file from being read now. */
-  errors: string[]
-  /** The latest warnings about what was read. */
-  warnings: string[]
-}
 
 export interface FollowerContext {
   readonly store: Store
@@ -63,28 +56,25 @@ export interface FollowerContext {
   log(message: string): void
 }
 
-interface Progress {
-  file: FoundFile
-  handle?: FileHandle
-  /** When the file was last seen to change. */
-  changedMs: number
-  /** When to look at the file again, though it has not changed. */
-  dueMs: number
-  lagBytes: number
-  behindSinceMs?: number
-  /** True while the whole file waits until it has stopped changing. A last line without its end does not count. */
-  isDeferred?: boolean
-  error?: string
-}
-
 export class Follower {
   private readonly relation: string
   private readonly context: FollowerContext
-  /** By inode. */
-  private readonly files = new Map<string, Progress>()
+  private readonly files = new TrackedFiles()
+  private readonly audit = new Audit()
+  /** The files that have had no turn since they were due, in the order of their turns. */
+  private readonly queue = new Set<TrackedFile>()
+  /** The pieces that wait for one load, and their positions. */
+  private waiting = { pieces: [] as Piece[], positions: new Positions(), bytes: 0 }
+  /** The places that the next scan looks in too. It is undefined before the first scan. */
+  private searched: Place[] | undefined
   private missing: string[] = []
   private errors: string[] = []
   private readonly warnings = new BoundedMap<string, string>(MAX_MESSAGES)
+  private lastUnread: SkippedLines['last'] = []
+  private isReset = false
+  private scannedMs = 0
+  private nextScanMs = 0
+  private turnEndsMs = 0
   /** All that the files had at this time has been loaded. */
   private caughtUpMs: number
 
@@ -99,23 +89,32 @@ export class Follower {
   }
 
   private get isStalled(): boolean {
-    return this.errors.length > 0 || [...this.files.values()].some(({ error }) => error !== undefined)
+    return this.errors.length > 0 || this.files.all().some(({ error }) => error !== undefined)
   }
 
   status(): SourceStatus {
-    const { follow, unreadLines = 0, unreadValues = 0 } = this.context.store.feed(this.relation)
-    const files = [...this.files.values()]
+    const { store } = this.context
+    const [feed, fragment] = [store.feed(this.relation), store.get(this.relation)]
+    const { follow, unreadLines = 0, unreadValues = 0, lossCount = 0 } = feed
+    const files = this.files.all()
     const nowMs = Date.now()
     return {
       relation: this.relation,
       paths: follow?.paths ?? [],
       waitingFor: this.missing,
-      files: files.filter(({ file }) => !file.rotated).length,
+      files: files.filter(({ file, departure }) => file.kinship === 'named' && !departure).length,
       lagBytes: files.reduce((sum, { lagBytes }) => sum + lagBytes, 0),
       lagMs: files.reduce((most, { behindSinceMs = nowMs }) => Math.max(most, nowMs - behindSinceMs), 0),
       behind: this.isBehind,
       unreadLines,
       unreadValues,
+      lastUnread: this.lastUnread,
+      setAside: fragment ? setAsideIn(fragment) : [],
+      losses: currentLosses(feed, fragment?.retention?.keepMs).map(({ atMs, message }) => ({
+        time: new Date(atMs).toISOString(),
+        message,
+      })),
+      lossCount,
       errors: [...new Set([...this.errors, ...files.flatMap(({ error }) => error ?? [])])].slice(0, MAX_MESSAGES),
       warnings: [...this.warnings.values()],
     }
@@ -123,200 +122,212 @@ export class Follower {
 
   /** Has the next poll look at every file again. */
   reset(): void {
-    for (const progress of this.files.values()) progress.dueMs = 0
+    this.isReset = true
   }
 
-  async close(): Promise<void> {
-    for (const { handle } of this.files.values()) await handle?.close()
-    this.files.clear()
+  close(): Promise<void> {
+    return this.files.close()
   }
 
-  async poll(): Promise<void> {
-    const { follow, positions } = this.context.store.feed(this.relation)
-    if (follow === undefined) return
-    const startedMs = Date.now()
-    const found = await findFiles(
-      follow.paths,
-      positions.flatMap(({ path, inode }) => (inode ? [path] : [])),
-    )
-    for (const error of found.errors) if (!this.errors.includes(error)) this.context.log(error)
+  /** Takes one turn. Returns true if there is more to do at once. */
+  async poll(): Promise<boolean> {
+    const { follow } = this.context.store.feed(this.relation)
+    if (follow === undefined) return false
+    if (this.isReset) this.startOver()
+    if (Date.now() >= this.nextScanMs) await this.scan(follow)
+    const due = this.files.all().filter(({ dueMs }) => dueMs <= Date.now())
+    // What is left of a file that has gone comes before the file that has taken its place, and older files before newer.
+    due.sort((a, b) => Number(!a.departure) - Number(!b.departure) || a.file.modifiedMs - b.file.modifiedMs)
+    for (const tracked of due) this.queue.add(tracked)
+    await this.takeTurn(follow)
+    if (this.context.signal.aborted) return false
+    if (this.queue.size > 0 || due.some(({ dueMs }) => dueMs === 0)) return true
+    const isUnsure = this.isStalled || this.files.all().some(({ isDeferred }) => isDeferred)
+    const isSearching = await this.checkPositions(isUnsure)
+    if (!isUnsure && !isSearching) this.caughtUpMs = this.scannedMs
+    return isSearching
+  }
+
+  private startOver(): void {
+    this.isReset = false
+    this.nextScanMs = 0
+    this.warnings.clear()
+    for (const tracked of this.files.all()) Object.assign(tracked, { dueMs: 0, reading: undefined })
+  }
+
+  private async scan({ paths }: Follow): Promise<void> {
+    const { store, log } = this.context
+    this.scannedMs = Date.now()
+    // A log that was empty when the node stopped has no position that would lead to its `olddir`.
+    const searched = this.searched ?? (await placesNear(paths.map((path) => ({ path })))).filter(isBelowOrigin)
+    const found = await findFiles(paths, store.positions(this.relation).all(), searched)
+    // What a search has found stays in sight until it has been read, and its position says where it is.
+    this.searched = searched
+    for (const error of found.errors) if (!this.errors.includes(error)) log(error)
     ;[this.missing, this.errors] = [found.missing, found.errors]
-    const files = [...(await this.departed(found.files)), ...found.files]
-    const due = files.map((file) => this.notice(file)).filter(({ dueMs }) => dueMs <= Date.now())
-    for (const progress of due) {
-      if (this.context.signal.aborted) return
-      await this.attempt(progress, follow, files)
-    }
-    if (!this.isStalled && ![...this.files.values()].some(({ isDeferred }) => isDeferred)) this.caughtUpMs = startedMs
-    const opened = [...this.files.values()].filter(({ handle }) => handle).sort((a, b) => b.changedMs - a.changedMs)
-    for (const progress of opened.slice(MAX_OPEN_FILES)) await this.release(progress)
+    const forgotten = await this.files.update(found.files)
+    for (const tracked of forgotten) this.queue.delete(tracked)
+    this.audit.noteForgotten(forgotten)
+    this.nextScanMs = this.scannedMs + Math.min((Date.now() - this.scannedMs) / SCAN_SHARE, MAX_SCAN_PAUSE_MS)
+    if (found.files.length <= MAX_PIECES_IN_LOAD) this.nextScanMs = 0
   }
 
-  /** The open files that are no longer at a followed path, and may still be written to. The others are forgotten. */
-  private async departed(found: readonly FoundFile[]): Promise<FoundFile[]> {
-    const present = new Set(found.map(({ inode }) => inode))
-    const departed: FoundFile[] = []
-    for (const [inode, progress] of this.files) {
-      if (present.has(inode)) continue
-      const { handle, file, changedMs, error } = progress
-      if (handle && (!file.rotated || error || Date.now() - changedMs < KEEP_OPEN_MS)) {
-        const { size, mtimeMs } = await handle.stat()
-        departed.push({
-          ...file,
-          path: file.path.replace(/( \(moved\))?$/, ' (moved)'),
-          size,
-          modifiedMs: mtimeMs,
-          rotated: true,
-        })
-      } else {
-        await this.release(progress)
-        this.files.delete(inode)
+  private async takeTurn(follow: Follow): Promise<void> {
+    const { store, scratchDir, signal } = this.context
+    const reader = new PieceReader({
+      follow,
+      positions: store.positions(this.relation),
+      files: this.files,
+      known: knownColumns([store.get(this.relation)?.definition.columns ?? []], new Map()),
+      scratchDir,
+      signal,
+      commitBefore: async ({ file }, beginning) => {
+        if (positionsNear(file, beginning, this.waiting.positions).length > 0) await this.commitWaiting(follow)
+      },
+      move: (moves) => store.changeFeed(this.relation, (feed) => feed, moves),
+      loadDocument: (tracked, copy) => this.loadDocument(follow, tracked, copy),
+      warn: (message) => this.warn(message, 'copy'),
+    })
+    this.turnEndsMs = Date.now() + TURN_MS
+    for (const tracked of this.queue) {
+      if (signal.aborted || Date.now() > this.turnEndsMs) break
+      this.queue.delete(tracked)
+      Object.assign(tracked, { dueMs: Number.POSITIVE_INFINITY, isDeferred: false })
+      try {
+        const piece = await reader.next(tracked)
+        if (piece) await this.add(follow, piece)
+        else tracked.error = undefined
+      } catch (error) {
+        this.pause([tracked], error)
       }
     }
-    return departed
+    await this.commitWaiting(follow)
   }
 
-  private async release(progress: Progress): Promise<void> {
-    await progress.handle?.close()
-    progress.handle = undefined
+  private async add(follow: Follow, piece: Piece): Promise<void> {
+    const { pieces, positions } = this.waiting
+    pieces.push(piece)
+    positions.apply({ changed: [piece.to], removed: [] })
+    this.waiting.bytes += piece.bytes.length
+    if (this.waiting.bytes >= BATCH_BYTES / 2 || pieces.length >= MAX_PIECES_IN_LOAD) await this.commitWaiting(follow)
   }
 
-  private notice(file: FoundFile): Progress {
-    const nowMs = Date.now()
-    const progress = this.files.get(file.inode) ?? {
-      file: { ...file, size: 0 },
-      changedMs: nowMs,
-      dueMs: 0,
-      lagBytes: 0,
+  /** The pieces that are read alike, and get the same constant columns, make one load. */
+  private async commitWaiting(follow: Follow): Promise<void> {
+    const groups = new Map<string, Piece[]>()
+    for (const piece of this.waiting.pieces) {
+      const key = JSON.stringify([piece.format, [...partitionsOf(piece.to.path)], labelsOf(follow, piece.tracked)])
+      groups.set(key, groups.get(key) ?? [])
+      groups.get(key)?.push(piece)
     }
-    const old = progress.file
-    if (old.size !== file.size || old.modifiedMs !== file.modifiedMs || old.path !== file.path) {
-      progress.changedMs = nowMs
-      progress.lagBytes += Math.max(file.size - old.size, 0)
-      if (progress.lagBytes > 0) progress.behindSinceMs ??= nowMs
-      if (progress.error === undefined) progress.dueMs = 0
-    }
-    this.files.set(file.inode, Object.assign(progress, { file }))
-    return progress
+    this.waiting = { pieces: [], positions: new Positions(), bytes: 0 }
+    for (const pieces of groups.values()) await this.commit(follow, pieces)
   }
 
-  private async attempt(progress: Progress, follow: Follow, others: readonly FoundFile[]): Promise<void> {
-    const { path } = progress.file
-    const isSettled = Date.now() - progress.changedMs >= SETTLE_MS
+  private async commit(follow: Follow, pieces: readonly Piece[]): Promise<void> {
+    const [{ tracked: first, to, format }] = pieces
+    const label = pieces.length > 1 ? `${first.file.path} and other files` : first.file.path
+    const followed = { format, pieces: pieces.map(({ from, to, bytes }) => ({ from, to, bytes, path: to.path })) }
     try {
-      progress.dueMs = Number.POSITIVE_INFINITY
-      progress.isDeferred = false
-      progress.lagBytes = await this.read(progress, follow, others, isSettled)
-      progress.error = undefined
-      if (progress.lagBytes === 0) progress.behindSinceMs = undefined
-      else if (!isSettled) progress.dueMs = progress.changedMs + SETTLE_MS
-    } catch (thrown) {
-      const { code, syscall } = thrown as NodeJS.ErrnoException
-      const explained = explainWriteFailure(thrown, dirname(this.context.scratchDir))
-      const error = messageOf(explained === thrown && syscall ? unreadable(path, thrown) : explained)
-      progress.dueMs = Date.now() + RETRY_MS
-      // A file that has just been rotated away is found again under its new name.
-      if (code === 'ENOENT' || this.context.signal.aborted) return
-      if (error !== progress.error) this.context.log(`Following ${path} is paused. ${error}`)
-      progress.error = error.includes(path) ? error : `${path}: ${error}`
-    }
-  }
-
-  /** Loads what a file has, and returns how many of its bytes have to wait. */
-  private async read(
-    progress: Progress,
-    follow: Follow,
-    others: readonly FoundFile[],
-    isSettled: boolean,
-  ): Promise<number> {
-    const { file } = progress
-    if (file.size === 0) return 0
-    if (progress.handle === undefined && (await compressionOf({ path: file.path, label: file.path })))
-      return this.readArchive(progress, follow, isSettled)
-    progress.handle ??= await open(file.path)
-    const { ino, size } = await progress.handle.stat({ bigint: true })
-    if (String(ino) === file.inode)
-      return this.readLines(progress, await Cursor.of(progress.handle, Number(size)), follow, others, {
-        isSettled,
-        finished: file.rotated && isSettled,
-      })
-    await this.release(progress)
-    return 0
-  }
-
-  private async readArchive(progress: Progress, follow: Follow, isSettled: boolean): Promise<number> {
-    const { store, scratchDir, signal } = this.context
-    const { file } = progress
-    const input = { path: file.path, label: file.path }
-    let copy: string
-    try {
-      const marks = await marksOfFile(input)
-      const alike = store.feed(this.relation).positions.filter((position) => beginAlike(position.marks, marks))
-      if (alike.some(({ archiveBytes }) => archiveBytes === file.size)) return 0
-      if (alike.length === 0 && file.rotated && follow.earlier.includes(marks.at(-1) ?? '')) return 0
-      copy = await decompressInto(scratchDir, input, signal)
+      await this.load(follow, first, { files: [{ path: to.path, label }], followed })
     } catch (error) {
-      // An archive that is still being written seems cut short.
-      progress.isDeferred = error instanceof PeerstatError && !isSettled
-      if (progress.isDeferred) return file.size
-      throw error
+      // One file that cannot be loaded must not hold up those that came with it.
+      const mayBeOne = error instanceof PeerstatError && error.code !== 'unavailable' && pieces.length > 1
+      if (!mayBeOne || Date.now() > this.turnEndsMs + TURN_MS)
+        return this.pause(
+          pieces.map(({ tracked }) => tracked),
+          error,
+        )
+      await this.commit(follow, pieces.slice(0, pieces.length / 2))
+      return this.commit(follow, pieces.slice(pieces.length / 2))
     }
-    // The inode of a deleted log is often given to the next archive.
-    const archive = { ...progress, file: { ...file, inode: '' } }
-    const state = { isSettled: true, finished: true, archiveBytes: file.size }
-    return Cursor.use(copy, (cursor) => this.readLines(archive, cursor, follow, [], state)).finally(() => rm(copy))
+    for (const { tracked, to, restBytes, isCutShort } of pieces) {
+      Object.assign(tracked, { positionId: to.id, error: undefined }, isCutShort && { dueMs: 0 })
+      tracked.setLag(restBytes)
+    }
   }
 
-  private async readLines(
-    progress: Progress,
-    cursor: Cursor,
-    { paths, earlier, ...options }: Follow,
-    others: readonly FoundFile[],
-    { isSettled, finished, archiveBytes }: { isSettled: boolean; finished: boolean; archiveBytes?: number },
-  ): Promise<number> {
-    const { store, scratchDir } = this.context
-    const { file } = progress
-    const input = { path: file.path, label: file.path }
-    const { head, marks } = cursor
-    let from = await positionOf(file, cursor, store.feed(this.relation).positions, others)
-    if (from === 'behind' || (from === undefined && file.rotated && earlier.includes(marks.at(-1) ?? ''))) return 0
-    const reading = from?.offset === cursor.length ? undefined : await readingOf(file.path, cursor, options.read ?? {})
-    if (reading === 'document') {
-      progress.isDeferred = !isSettled
-      if (!isSettled) return cursor.length
-      await this.load({ ...options, files: [input] }).catch((error) => {
-        if (!/has the same content/.test(messageOf(error))) throw error
-      })
-      return 0
-    }
-    while (reading) {
-      const next = await cursor.nextLines(file.path, from, reading.csv?.delimiter, finished)
-      if (next === undefined) break
-      const to = next.to.path === file.path ? { ...next.to, inode: file.inode } : next.to
-      const copy = join(scratchDir, 'lines')
-      await writeFile(copy, [from?.offset ? headerOf(cursor, reading) : '', next.lines, '\n'], { mode: 0o600 })
-      await this.load({ ...options, read: reading.options, files: [{ ...input, copy }], followed: { from, to } })
-      from = store.feed(this.relation).positions.find(({ id }) => id === to.id)
-      if (from === undefined) return cursor.length
-      progress.lagBytes = cursor.length - from.offset
-    }
-    const id = from?.id
-    if (archiveBytes !== undefined && id !== undefined)
-      await store.changeFeed(this.relation, (feed) => ({
-        ...feed,
-        positions: feed.positions.map((one) => (one.id === id ? { ...one, archiveBytes } : one)),
-      }))
-    // A file with nothing but a header has no rows to wait for.
-    return reading === undefined && (finished || head.at(-1) === 10) ? 0 : cursor.length - (from?.offset ?? 0)
+  private async loadDocument(follow: Follow, tracked: TrackedFile, copy: string): Promise<void> {
+    const { path, origin } = tracked.file
+    const isRewritten = this.context.store.positions(this.relation).withPath(origin).length > 0
+    await this.load(follow, tracked, { files: [{ path: origin, label: path, copy }], isRewritten }).catch((error) => {
+      if (!/has the same content/.test(messageOf(error))) throw error
+      if (!isRewritten)
+        this.warn(`${path} has the same content as a file that has been loaded, so it is not read.`, 'copy')
+    })
   }
 
-  private async load(request: LoadRequest): Promise<void> {
-    for (const warning of (await this.context.load(this.relation, request)).warnings) {
-      // Lines are numbered within a batch, which would mislead.
+  private async load(follow: Follow, tracked: TrackedFile, request: LoadRequest): Promise<void> {
+    const { store, log } = this.context
+    const { paths, labels, earlier, sinceMs, read, ...choices } = follow
+    const before = store.feed(this.relation).losses ?? []
+    const report = await this.context.load(this.relation, {
+      ...choices,
+      ...request,
+      read: { ...read, labels: labelsOf(follow, tracked) },
+    })
+    for (const { id, message } of store.feed(this.relation).losses ?? [])
+      if (!before.some((old) => old.id === id)) log(message)
+    this.lastUnread = [...this.lastUnread, ...(report.lastUnread ?? [])].slice(-MAX_SHOWN_LINES)
+    for (const warning of report.warnings) {
+      // Lines are numbered within a piece, which would mislead.
       const shown = warning.replace(/lines? [\d, ]+(?: and \d+ more)?: | on line \d+/g, '')
-      const kind = shown.replace(/"(?:[^"\\]|\\.)*" is not|such as "(?:[^"\\]|\\.)*"|[\d,]+ (?:rows?|lines?)/g, '')
-      if (!this.warnings.has(kind) && this.warnings.size < MAX_MESSAGES) this.context.log(shown)
-      this.warnings.set(kind, shown)
+      const general = shown.replace(request.files[0].label, '')
+      this.warn(
+        shown,
+        general.replace(/"(?:[^"\\]|\\.)*" is not|such as "(?:[^"\\]|\\.)*"|[\d,]+ (?:rows?|lines?)/g, ''),
+      )
     }
   }
+
+  /** The log gets the first warning of each kind, and `status` the latest. */
+  private warn(message: string, kind: string): void {
+    if (!this.warnings.has(kind) && this.warnings.size < MAX_MESSAGES) this.context.log(message)
+    this.warnings.set(kind, message)
+  }
+
+  private pause(files: readonly TrackedFile[], thrown: unknown): void {
+    const { scratchDir, signal, log } = this.context
+    const { code, syscall } = thrown as NodeJS.ErrnoException
+    const [{ file, error: before, positionId }] = files
+    const explained = explainWriteFailure(thrown, dirname(scratchDir))
+    const cause = messageOf(explained === thrown && syscall ? unreadable(file.path, thrown) : explained)
+    const error = cause.includes(file.path) ? cause : `${file.path}: ${cause}`
+    // A file that has just been rotated away is found again under its new name, and one that may be another's is no concern.
+    const isSilent =
+      code === 'ENOENT' || signal.aborted || (file.kinship === 'possible' && !positionId && code === 'EACCES')
+    for (const tracked of files) Object.assign(tracked, { dueMs: Date.now() + RETRY_MS }, !isSilent && { error })
+    if (!isSilent && error !== before) log(`Following ${file.path} is paused. ${cause}`)
+  }
+
+  /** Records where the positions' files are, and which are lost. Returns true if some have to be looked for first. */
+  private async checkPositions(isUnsure: boolean): Promise<boolean> {
+    const { store, log } = this.context
+    const positions = store.positions(this.relation)
+    const { moves, losses, sought } = this.audit.run(positions, this.files, isUnsure)
+    const isFoundAgain = ({ id }: { id: string }): boolean =>
+      moves.some(({ to }) => to.id === id && to.at !== undefined)
+    if (moves.length > 0) {
+      await store.changeFeed(
+        this.relation,
+        (feed) => withLosses({ ...feed, losses: feed.losses?.filter((loss) => !isFoundAgain(loss)) }, losses),
+        moves,
+      )
+    }
+    for (const { message } of losses.slice(0, MAX_MESSAGES)) log(message)
+    if (sought.length > 0 || !isUnsure) this.searched = await placesNear(sought.slice(-MAX_SOUGHT_FILES))
+    if (sought.length === 0) return false
+    this.nextScanMs = 0
+    for (const tracked of this.files.all()) if (tracked.file.kinship === 'possible') tracked.dueMs = 0
+    return true
+  }
+}
+
+const isBelowOrigin = ({ folder, origin }: Place): boolean => dirname(folder) === dirname(origin)
+
+/** A rotated file whose name no longer exists has the labels of the path whose beginning it shares most. */
+function labelsOf({ labels, paths }: Follow, { file }: TrackedFile): Record<string, string> | undefined {
+  if (labels === undefined) return undefined
+  const shared = (path: string): number => [...path, ''].findIndex((char, i) => char !== file.origin[i])
+  return labels[file.source ?? paths.toSorted((a, b) => shared(b) - shared(a))[0]]
 }

@@ -45,6 +45,10 @@ export interface RelationDefinition {
   readonly sinceMs: number
 }
 
+/** The name by which SQL asks for the file that a row came from, and the id of that column, which no definition lists. */
+export const FILE_COLUMN_NAME = '_file'
+export const FILE_COLUMN_ID = '\0file'
+
 export const MAX_COLUMNS = 256
 export const MAX_NAME_LENGTH = 128
 export const MAX_DOMAIN_BUCKETS = 1024

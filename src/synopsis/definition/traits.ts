@@ -18,9 +18,17 @@ export const MAX_DECIMAL_UNITS = 1e15
  *   numbered           The times were given as numbers.
  *   places=2 padded    Values that could be version numbers had this many decimal places, and some ended in a zero.
  *   rounded            Some values have more digits than were kept.
+ *   aside=12           A follower has set so many values aside. The part is named `aside`, and weighs each holder by its count.
+ *   lost               Of the relation, not of a column: a follower has lost some lines.
  */
 export type Trait =
-  `${'mark' | 'order'}${'=' | '?'}${string}` | `unit=${string}` | `places=${number}` | 'padded' | 'numbered' | 'rounded'
+  | `${'mark' | 'order'}${'=' | '?'}${string}`
+  | `unit=${string}`
+  | `${'places' | 'aside'}=${number}`
+  | 'padded'
+  | 'numbered'
+  | 'rounded'
+  | 'lost'
 
 export interface ColumnTraits {
   /** The decimal places of a fixed-point column. Its values are the doubles nearest to those decimals. */
@@ -38,7 +46,8 @@ export function traitsIn({ parts }: Synopsis, except?: NodeId): Traits {
     if (!(part instanceof Tally && name.includes('\0trait\0'))) continue
     if (except && part.without((high, low) => high === except.high && low === except.low).empty) continue
     const { subject, meaning } = parseName(name)
-    traits.set(subject, [...(traits.get(subject) ?? []), meaning.domain as Trait])
+    const trait = meaning.domain === 'aside' ? `aside=${Math.round(part.read().value)}` : meaning.domain
+    traits.set(subject, [...(traits.get(subject) ?? []), trait as Trait])
   }
   return traits
 }
