@@ -5,10 +5,11 @@ import { isCount } from '../aggregates/count.ts'
 import type { CatalogReader } from '../catalog.ts'
 import { typeOf } from '../logical/expression.ts'
 import { type Aggregate, aggregationOf, type TableScan } from '../logical/plan.ts'
-import { type Prepared, prepareFilter, prepareValue, withWarnings } from '../values.ts'
+import { doubtsAboutNulls, type Prepared, prepareFilter, prepareValue, withWarnings } from '../values.ts'
 
 function prepareCall(catalog: CatalogReader, given: AggregateCall): Prepared<AggregateCall> {
-  if (isCount(given) && !('args' in given.value)) return { value: given, doubts: [], notes: [] }
+  if (isCount(given) && !('args' in given.value))
+    return { value: given, doubts: doubtsAboutNulls(catalog, given.value), notes: [] }
   const value = prepareValue(catalog, given.value, given.fn.result === 'float')
   const other = given.other && prepareValue(catalog, given.other)
   const scale = (other ?? value).digits?.scale ?? (typeOf(given.other ?? given.value) === 'integer' ? 0 : undefined)

@@ -8,6 +8,7 @@ import { isRowCount } from '../aggregates/count.ts'
 import { statisticsForNulls, type WantedStatistics } from '../catalog.ts'
 import { type Column, columnsOf, type Expression, isNull, uses } from '../logical/expression.ts'
 import { type Aggregate, aggregationOf } from '../logical/plan.ts'
+import { usesFile } from '../values.ts'
 
 export const NO_NODES = 'it does not know which nodes hold which values'
 
@@ -22,6 +23,7 @@ export const isWholeRelation = ({ filter, groups }: Aggregation): boolean => fil
 /** The statistics to fetch, or the reason why the catalog cannot answer. Only a grid shows if its values are few enough. */
 function statisticsOrRefusal(query: Aggregation, definition: RelationDefinition): WantedStatistics | string {
   if (uses(valuesOfRows(query), 'node-name')) return NO_NODES
+  if (usesFile(valuesOfRows(query))) return 'it does not know which file a row came from'
   const wanted: WantedStatistics[number][] = []
   for (const aggregate of query.aggregates) {
     const { fn, value } = aggregate

@@ -7,6 +7,7 @@ import { type Aggregation, valuesOfRows } from '../aggregates/aggregate.ts'
 import type { WantedStatistics } from '../catalog.ts'
 import { columnsOf, uses } from '../logical/expression.ts'
 import { type Aggregate, aggregationOf } from '../logical/plan.ts'
+import { usesFile } from '../values.ts'
 
 /** What to read in order to answer from the sample, or undefined if a sample cannot give the answer. */
 export function statisticsForSample(query: Aggregation, definition: RelationDefinition): WantedStatistics | undefined {
@@ -15,6 +16,7 @@ export function statisticsForSample(query: Aggregation, definition: RelationDefi
   if (
     !hasWholeSynopses(definition) ||
     uses(expressions, 'node', 'node-name') ||
+    usesFile(expressions) ||
     aggregates.some(({ fn }) => !fn.fromSample)
   )
     return undefined
