@@ -57,6 +57,7 @@ export async function loadRows(ingestion: Ingestion, source: RowSource, warnings
   const columns = cleanNames(ingestion, rawNames, warnings).map((name, i) => ({
     name,
     nested: i >= fitting.length,
+    keepsZeros: source.hasNumbers,
     profile: profiles[keptColumns[i] ?? i] ?? new ColumnProfile(ingestion.options),
   }))
   const planning = withUnixTimes(ingestion, columns)

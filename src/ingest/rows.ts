@@ -44,6 +44,8 @@ export interface RowSource {
   files?: readonly string[]
   /** True if the format has strings as a type of their own. */
   typed?: boolean
+  /** True if the format has decimals as a type too, so that a string such as `3.10` was not meant as one. */
+  hasNumbers?: boolean
   /** Possible totals, which `batches` withholds. The field is set once `batches` has run to its end. */
   summary?: SummaryRows
   /** True if the file's format suggests a country that writes 1.500 for fifteen hundred. */

@@ -45,6 +45,18 @@ describe('gives the clean table', () => {
     ['a total and a mean', `${CLEAN}\nTOTAL,7.75,35\nAverage,2.58,11.7\n`, 'lines 6, 7: skipped as totals'],
     ['a total with no label', `${CLEAN},7.75,35\n`, 'line 5: skipped as totals'],
     ['a note below a total', `${CLEAN}Total,7.75,35\nAll in euros,,\n`, 'line 6: skipped as a note'],
+    ['a total with a longer label', `${CLEAN}Total sales,7.75,35\n`, 'line 5: skipped as totals'],
+    ['a row for all', `${CLEAN}All,2.58,35\n`, 'line 5: skipped as totals'],
+    [
+      'subtotals',
+      `${CLEAN.replace('Rome', 'North Total,3.75,30\nRome')}Rome Total,4,5\nGrand Total,7.75,35\n`,
+      'lines 4, 6, 7: skipped as totals',
+    ],
+    [
+      "a survey's questions and ids",
+      `${HEADER}Where?,How much did you pay?,How many?\n${Array(3).fill('"{""ImportId"":""QID1""}"')}\n${ROWS}`,
+      "lines 2, 3: skipped as a survey's further header",
+    ],
     ['a source', `${CLEAN}Source: the till\n`, 'line 5: skipped as a note'],
     ['a code fence', `\`\`\`csv\n${CLEAN}\`\`\`\n`, 'line 6: skipped as the end'],
   ])('and says what it skipped: %s', async (_, text, warning) => {
@@ -62,6 +74,20 @@ describe('totals', () => {
     expect((await read(text, { totals: 'keep' })).data.units).toEqual([10, 20, 5, 3])
   })
 
+  test('a closing balance needs a flag', async () => {
+    const text = 'day,what,amount\n2024-03-01,Rent,-500\n2024-03-02,Pay,900\n2024-03-31,Closing balance,1400\n'
+    expect(await refused(text)).toMatch(/line 4 is labelled "Closing balance".*--totals skip/)
+    expect((await read(text, { totals: 'skip' })).data.amount).toEqual([-500, 900])
+  })
+
+  test('subtotals and a last total are found in a large file too, and --totals keep reads them', async () => {
+    const group = (name) => `${`${name},a note that makes the file large,2\n`.repeat(1500)}${name} Total,,3000\n`
+    const groups = `region,note,n\n${['A', 'B', 'C', 'D', 'E'].map(group).join('')}E,last,2\n`
+    expect((await read(groups)).rows).toBe(7501)
+    expect((await read(groups, { totals: 'keep' })).rows).toBe(7506)
+    expect((await read(`${groups.replace(/.* Total.*\n/g, '')}Total sales,all,15002\n`)).rows).toBe(7501)
+  })
+
   test('a label that recurs is data, with a warning', async () => {
     const { data, warnings } = await read('sex,n\nf,1\nTotal,1\nm,2\nTotal,2\n')
     expect(data.n).toEqual([1, 1, 2, 2])
@@ -75,6 +101,9 @@ describe('totals', () => {
     ['a,b\nx,1\ny,2\nz,\n', [1, 2, null]],
     ['a,b\nx,1\ny,2\n\nz,\n', [1, 2, null]],
     ['a,b\nx,1\nTotal,7\nz,2\n', [1, 7, 2]],
+    ['a,b\nAlien,1\nHeat,2\nTotal Recall,4\n', [1, 2, 4]],
+    ['a,b\nAlien,1\nTotal Recall,1\n', [1, 1]],
+    ['a,b\nx,1\ny,2\nAll,9\n', [1, 2, 9]],
   ])('keeps the last row of %j', async (text, b) => {
     expect((await read(text)).data.b).toEqual(b)
   })
@@ -85,6 +114,27 @@ describe('header', () => {
     expect(await refused(ROWS)).toMatch(/line 1 looks like data.*--header-line 0/)
     const { data } = await read(ROWS, { headerLine: 0 })
     expect(data).toEqual({ column1: DATA.city, column2: DATA.amount, column3: DATA.units })
+  })
+
+  test('so does a single line of data', async () => {
+    expect(await refused('27 Feb 2018,Shop,7.80\n')).toMatch(/line 1 looks like data/)
+    expect((await read('country,2019,2020\n')).rows).toBe(0)
+  })
+
+  test.each([
+    ['city,sold,sold\n,2019,2020\n', 2],
+    ['place,amount,units\ncity,2023,2024\n', 2],
+    [`${HEADER}Where?,How much did you pay?,How many did you buy?\nq_city,question_amount,question_units\n`, 3],
+  ])('a header of several rows needs a flag: %j', async (header, last) => {
+    expect(await refused(header + ROWS)).toMatch(
+      `line 2 looks like a further row of the header; give --header-line ${last}`,
+    )
+    expect(Object.values((await read(header + ROWS, { headerLine: last })).data)).toContainEqual(DATA.units)
+    expect((await read(header + ROWS, { headerLine: 1 })).rows).toBe(2 + last)
+  })
+
+  test('numbers that only happen to be years are data', async () => {
+    expect((await read(`${HEADER}Bern,1950,2000\n${ROWS}`)).rows).toBe(4)
   })
 
   test('--header-line chooses the header', async () => {

@@ -1,6 +1,7 @@
+import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { folder, type Result, readPath, type Settings, sql } from './harness.ts'
+import { folder, type Result, read, readPath, type Settings, sql } from './harness.ts'
 
 async function readQuery(query: string, settings?: Settings): Promise<Result> {
   const path = join(folder, 'table')
@@ -61,4 +62,22 @@ test.each([
 ])('strings of digits that end in %s are typed as in CSV', async (last, value, type) => {
   const { data, types } = await readQuery(`SELECT if(range < 300, range::VARCHAR, ${last}) AS x FROM range(301)`)
   expect([data.x?.at(-1), types.x]).toEqual([value, type])
+})
+
+test('strings stay strings where a number would drop their last zero', async () => {
+  const { data, warnings } = await readQuery("SELECT '3.10' AS x")
+  expect([data.x, warnings]).toEqual([['3.10'], [expect.stringMatching(/"3.10".*--type x=decimal/)]])
+  expect((await readQuery("SELECT '3.10' AS x", { types: { x: 'decimal' } })).data.x).toEqual([3.1])
+})
+
+// DuckDB writes neither type, so the schema in a file's footer is changed.
+test.each([
+  ['zoned nanoseconds', "TIMESTAMP_NS '2024-03-25 10:00:00.123456789'", '\x8c\x12\x1c\x3c', '\x8c\x11\x1c\x3c'],
+  ['a decimal of 40 digits', '12345678901234567890.25::DECIMAL(38, 2)', '\x15\x04\x15\x4c', '\x15\x04\x15\x50'],
+])('%s are marked as rounded', async (_, expression, from, to) => {
+  await readQuery(`SELECT ${expression} AS x`)
+  const written = readFileSync(join(folder, 'table'), 'latin1')
+  expect(written).toContain(from)
+  const { columns, warnings } = await read(Buffer.from(written.replaceAll(from, to), 'latin1'))
+  expect([columns[0].traits, warnings]).toEqual([['rounded'], [expect.stringMatching(/may be rounded/)]])
 })

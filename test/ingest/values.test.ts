@@ -230,3 +230,8 @@ describe('text and flags', () => {
     expect(warnings.at(-1)).toBe('21 more warnings are not shown')
   })
 })
+
+test('a date may end in a point, and a sign may stand apart from its currency', async () => {
+  expect((await read(column(['2019.04.19.', '2019. 04. 20.']))).data.x).toEqual(['2019-04-19', '2019-04-20'])
+  expect((await read(column(['+ £1,100.00', '- £7.80']))).data.x).toEqual([1100, -7.8])
+})

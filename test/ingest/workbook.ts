@@ -35,14 +35,18 @@ export function zip(parts: Record<string, string>): Buffer {
 /** Text, a number, a gap, or a cell's XML from its attributes on. */
 export type SheetCell = string | number | null | { xml: string }
 
-export const STYLE = { date: 1, timestamp: 2, padded: 3, time: 4, money: 5 }
+export const STYLE = { date: 1, timestamp: 2, padded: 3, time: 4, money: 5, lap: 6, elapsed: 7 }
 
 export function styled(value: number, style: number): SheetCell {
   return { xml: `s="${style}"><v>${value}</v>` }
 }
 
-/** An xlsx file as Excel lays it out. A sheet whose name starts with a dot is hidden. */
 export function workbook(sheets: Record<string, SheetCell[][]>, properties = ''): Buffer {
+  return zip(workbookParts(sheets, properties))
+}
+
+/** The parts of an xlsx file as Excel lays it out. A sheet whose name starts with a dot is hidden. */
+export function workbookParts(sheets: Record<string, SheetCell[][]>, properties = ''): Record<string, string> {
   const strings: string[] = []
   const cellXml = (cell: SheetCell, reference: string): string => {
     if (cell === null) return `<c r="${reference}" s="1"/>`
@@ -62,15 +66,15 @@ export function workbook(sheets: Record<string, SheetCell[][]>, properties = '')
     (name, i) => `<sheet name="${name}" r:id="r${i}"${name[0] === '.' ? ' state="hidden"' : ''}/>`,
   )
   const links = names.map((_, i) => `<Relationship Id="r${i}" Target="worksheets/sheet${i}.xml"/>`)
-  const codes = ['yyyy\\-mm\\-dd hh:mm', '00000', '[Red]#,##0.00 &quot;days&quot;']
-  return zip({
+  const codes = ['yyyy\\-mm\\-dd hh:mm', '00000', '[Red]#,##0.00 &quot;days&quot;', 'mm:ss.000']
+  return {
     'xl/workbook.xml': `<workbook xmlns:r="r"><workbookPr ${properties}/><sheets>${listed.join('')}</sheets></workbook>`,
     'xl/_rels/workbook.xml.rels': `<Relationships>${links.join('')}</Relationships>`,
     'xl/sharedStrings.xml': `<sst>${strings.map((text) => `<si><t>${text}</t></si>`).join('')}</sst>`,
     'xl/styles.xml': `<styleSheet>
       <numFmts>${codes.map((code, i) => `<numFmt numFmtId="${164 + i}" formatCode="${code}"/>`).join('')}</numFmts>
       <cellStyleXfs><xf numFmtId="0"/></cellStyleXfs>
-      <cellXfs>${[0, 14, 164, 165, 21, 166].map((id) => `<xf numFmtId="${id}"/>`).join('')}</cellXfs></styleSheet>`,
+      <cellXfs>${[0, 14, 164, 165, 21, 166, 167, 46].map((id) => `<xf numFmtId="${id}"/>`).join('')}</cellXfs></styleSheet>`,
     ...Object.fromEntries(parts),
-  })
+  }
 }

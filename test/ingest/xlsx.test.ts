@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { read, refused } from './harness.ts'
-import { type SheetCell, STYLE, styled, workbook, zip } from './workbook.ts'
+import { type SheetCell, STYLE, styled, workbook, workbookParts, zip } from './workbook.ts'
 
 test('a table with a title, a margin, gaps and a total', async () => {
   const total = [null, 'Total', { xml: '><f>SUM(C4:C6)</f><v>3.625</v>' }]
@@ -16,6 +16,9 @@ test.each<[SheetCell, unknown]>([
   [styled(59, STYLE.date), '1900-02-28'],
   [styled(501, STYLE.padded), '00501'],
   [styled(0.4375, STYLE.time), '10:30:00'],
+  [styled(83.456 / 86_400, STYLE.lap), '00:01:23.456'],
+  [styled(45413.4375, STYLE.time), '2024-05-01 10:30:00'],
+  [styled(20_000.5, STYLE.elapsed), '480012:00:00'],
   [styled(12.5, STYLE.money), 12.5],
   [{ xml: '><v>0.10000000000000001</v>' }, 0.1],
   [{ xml: 't="b"><v>1</v>' }, true],
@@ -50,6 +53,41 @@ test('empty, hidden and read-me sheets are skipped, and two tables need --sheet'
   expect(await refused(two)).toContain('the sheets "March", "April"; choose one with --sheet')
   expect((await read(two, { sheet: 'april' })).data.a).toEqual([3])
   expect(await refused(two, { sheet: 'May' })).toMatch(/^not-found .*no sheet "May"/)
+})
+
+test('a formula that is saved as 0 is refused if the spreadsheet has yet to calculate it', async () => {
+  const parts = workbookParts({ S: [['x'], [{ xml: '><f>1+1</f><v>0</v>' }]] })
+  expect((await read(zip(parts))).data.x).toEqual([0])
+  parts['xl/workbook.xml'] = parts['xl/workbook.xml'].replace('</workbook>', '<calcPr fullCalcOnLoad="1"/>$&')
+  expect(await refused(zip(parts))).toContain('row 2 of sheet "S" has no saved result')
+})
+
+test.each<[string, SheetCell[][], number[]]>([
+  [
+    'ref="A1:B4" totalsRowCount="1"',
+    [
+      ['Mean price', 1.5],
+      ['Checked by', 7],
+    ],
+    [1, 2],
+  ],
+  ['ref="A1:B3"', [[], ['Rate', 7]], [1, 2]],
+  ['ref="A1:B3"', [['z', 3]], [1, 2, 3]],
+])('a declared table says where its data end: %s %j', async (attributes, below, n) => {
+  const file = zip({
+    ...workbookParts({ S: [['name', 'n'], ['x', 1], ['y', 2], ...below] }),
+    'xl/worksheets/_rels/sheet0.xml.rels': '<R><Relationship Id="t" Type="x/table" Target="../tables/t.xml"/></R>',
+    'xl/tables/t.xml': `<table ${attributes}/>`,
+  })
+  const { data, warnings } = await read(file)
+  expect([data.n, warnings.length > 0]).toEqual([n, n.length === 2])
+  expect((await read(file, { totals: 'keep' })).data.n?.at(-1)).toBe(below.at(-1)?.[1])
+})
+
+test('a workbook may lie at the root of its archive', async () => {
+  const parts = Object.entries(workbookParts({ S: [['x'], ['a']] })).map(([name, xml]) => [name.slice(3), xml])
+  const links = '<R><Relationship Id="w" Type="x/officeDocument" Target="/workbook.xml"/></R>'
+  expect((await read(zip({ ...Object.fromEntries(parts), '_rels/.rels': links }))).data.x).toEqual(['a'])
 })
 
 test('unreadable workbooks are refused', async () => {

@@ -41,7 +41,7 @@ export async function loadDirectly(
 ): Promise<ColumnPlan[] | undefined> {
   const { layout } = file.table
   const { nulls, totals } = ingestion.options
-  if ((layout.row?.line ?? 1) !== 1 || layout.unitsLine !== undefined || nulls?.length || totals === 'skip') return
+  if ((layout.row?.line ?? 1) !== 1 || layout.extraLines || nulls?.length || totals === 'skip') return
   if ((await stat(file.path)).size < MIN_DIRECT_BYTES) return
   // DuckDB skips empty lines without reporting them, so this thread looks for them while DuckDB loads.
   const [plans, emptyLines] = await awaitBoth(

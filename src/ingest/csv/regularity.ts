@@ -1,6 +1,7 @@
 import { open } from 'node:fs/promises'
 import type { Ingestion } from '../ingestion.ts'
 import { END_MARKS, TAIL_ROWS } from '../layout/body.ts'
+import { mayBeLastTotal } from '../layout/subtotals.ts'
 import { isLabelledTotal } from '../layout/totals.ts'
 import { literal } from '../sql.ts'
 import type { ColumnPlan } from '../values/plan.ts'
@@ -13,15 +14,25 @@ export async function holdsOnlyData({ target }: Ingestion, plans: ColumnPlan[]):
   const empty = plans.map((_, i) => `c${i} IS NULL`).join(' AND ')
   // Only all-text tables need this test: in a column of any other type, a repeated name has already failed its guard.
   const repeat = plans.every(({ type }) => type === 'text') ? `c0 = ${literal(plans[0]?.name ?? '')}` : 'false'
+  const label = `coalesce(${plans
+    .slice(0, 2)
+    .map(({ type }, i) => (type === 'text' ? `c${i}` : `if(c${i} IS NULL, NULL, '')`))
+    .join(', ')})`
+  const subtotal = plans.slice(0, 2).some(({ type }) => type === 'text')
+    ? `CASE WHEN contains(${label}, 'otal') OR contains(${label}, 'OTAL') THEN regexp_matches(${label}, '(?i)total | (sub-? ?)?total:?$') END`
+    : 'false'
   const count = (condition: string): string => `(SELECT count(*) FROM ${table} WHERE ${condition})`
   const [rows = 0, firstCellGaps, ...irregular] = await target.numbers(
-    `SELECT ${['true', 'c0 IS NULL', empty, repeat].map(count).join(', ')}`,
+    `SELECT ${['true', 'c0 IS NULL', empty, repeat, subtotal].map(count).join(', ')}`,
   )
   const tail = await target.query(`SELECT COLUMNS(*)::VARCHAR FROM ${table} WHERE rowid >= ${rows - TAIL_ROWS}`)
   const cells = tail.map((row) => row.map((value) => String(value ?? '')))
   const [first = '', ...others] = cells.at(-1) ?? []
   const footnote = plans[0]?.type === 'text' && others.length > 0 && others.every((cell) => cell === '')
-  const total = (first === '' && firstCellGaps === 1) || cells.some((row) => isLabelledTotal({ line: 0, cells: row }))
+  const total =
+    (first === '' && firstCellGaps === 1) ||
+    cells.some((row) => isLabelledTotal({ line: 0, cells: row })) ||
+    mayBeLastTotal({ line: 0, cells: cells.at(-1) ?? [] })
   return irregular.every((n) => n === 0) && !footnote && !total && !END_MARKS.includes(first)
 }
 

@@ -3,6 +3,7 @@ import { type Row, type SummaryRows, textOf } from '../rows.ts'
 import { kindOf } from '../values/profile.ts'
 import type { Warnings } from '../warnings.ts'
 import type { Header } from './header.ts'
+import { mayBeLastTotal, Subtotals } from './subtotals.ts'
 import { isLabelledTotal, labelledSummary } from './totals.ts'
 
 /** Totals and footnotes are looked for in this many rows at the end of a table. */
@@ -10,6 +11,7 @@ export const TAIL_ROWS = 12
 const MAX_BATCH_ROWS = 50_000
 /** A Markdown fence and the end-of-file character of DOS mark the end of the text, and are not data. */
 export const END_MARKS = ['```', '\x1a']
+const TOTALS = 'skipped as totals (--totals keep reads them)'
 const BLANK = 'skipped as blank'
 const FOOTNOTE =
   /^(?:(?:sources?|notes?|generated|exported|printed|copyright)\b.*[: ]|[*©]|\(?\d+ (?:rows?|records?)\b)/i
@@ -31,6 +33,7 @@ export class DataRowFilter {
   private readonly ingestion: Ingestion
   private readonly layout: Layout
   private readonly warnings: Warnings
+  private readonly subtotals = new Subtotals()
   private tail: Row[] = []
   private rows = 0
   private totalLabels = 0
@@ -80,13 +83,13 @@ export class DataRowFilter {
   /** Returns the warning for a skipped row, '' for a row that is skipped silently, or undefined for a data row. */
   private reasonToSkip(row: RawRow): string | undefined {
     const { line, cells, blank } = row
-    const { row: header, unitsLine, width } = this.layout
+    const { row: header, extraLines, width } = this.layout
     if (header !== undefined && line <= header.line) {
       return line === header.line || cells.every((cell) => cell === '')
         ? ''
         : 'skipped above the header (--header-line)'
     }
-    if (line === unitsLine) return 'skipped as a row of units'
+    if (extraLines?.lines.includes(line)) return `skipped as ${extraLines.what}`
     if (width === 1 && cells.length === 0) {
       if (this.emptyRun.count++ === 0) this.emptyRun.line = line
       return ''
@@ -103,7 +106,8 @@ export class DataRowFilter {
     if (width > 1 && first === header?.cells[0] && header?.cells.every((name, i) => name === (cells[i] ?? ''))) {
       return 'skipped as a repeat of the header'
     }
-    if (!isLabelledTotal(row)) return undefined
+    if (!isLabelledTotal(row))
+      return this.ingestion.options.totals !== 'keep' && this.subtotals.isTotal(row) ? TOTALS : undefined
     if (this.ingestion.options.totals === 'skip') return 'skipped as totals'
     this.totalLabels++
     return undefined
@@ -159,7 +163,9 @@ export class DataRowFilter {
       return alone ? { rows, labelled: true } : undefined
     }
     const last = this.tail.at(-1)
-    if (last === undefined || this.rows < 3 || this.firstCellGaps !== 1 || last.cells[0] !== '') return undefined
+    if (last === undefined || this.rows < 3) return undefined
+    if (mayBeLastTotal(last)) return { rows: [last], labelled: false }
+    if (this.firstCellGaps !== 1 || last.cells[0] !== '') return undefined
     return last.cells.every((cell) => cell === '' || kindOf(cell) === 'number')
       ? { rows: [last], labelled: false }
       : undefined

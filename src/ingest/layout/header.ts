@@ -5,13 +5,14 @@ import { kindOf, type ValueKind } from '../values/profile.ts'
 /** The header is chosen from this many non-blank rows, and must be among the first MAX_PREAMBLE_ROWS of them. */
 export const SAMPLE_ROWS = 100
 const MAX_PREAMBLE_ROWS = 40
+const YEAR = /^(?:19|20)\d\d$/
 const METADATA_LABEL = /:$|^(?:report|exported|generated|created|printed)(?: |$)/i
 
 export interface Header {
   /** The header row, or undefined if the table has no header. */
   row?: Row
-  /** The line of a row of units under the header. */
-  unitsLine?: number
+  /** Rows under the header that belong to it, and what they are. */
+  extraLines?: { lines: number[]; what: string }
 }
 
 interface RowShape {
@@ -108,15 +109,41 @@ function sharesForm(head: RowShape, below: RowShape[]): boolean {
 }
 
 function looksLikeData(head: RowShape, below: RowShape[]): boolean {
-  if (below.length === 0) return head.kinds.every(isTyped)
+  const isValue = (kind: ValueKind | undefined, i: number): boolean =>
+    isTyped(kind) && !/^\d+$/.test(textOf(head.row.cells[i]))
+  // Whole numbers and months can name columns, beside a word that names the first.
+  if (below.length === 0)
+    return head.kinds.every(isTyped) || head.kinds.some((kind, i) => isValue(kind, i) && (i === 0 || kind !== 'date'))
   if (!namesTypedColumns(head, below) && sharesForm(head, below)) return true
   const kinds = kindsBelow(head, below)
   const typed = kinds.flatMap((kind, column) => (isTyped(kind) && head.kinds[column] !== undefined ? [column] : []))
   if (typed.length === 0 || typed.some((column) => head.kinds[column] !== kinds[column])) return false
   // country,2019,2020 is a header, unless the rows below are years too.
-  const allYears = ({ row }: RowShape): boolean =>
-    typed.every((column) => /^(19|20)\d\d$/.test(textOf(row.cells[column])))
+  const allYears = ({ row }: RowShape): boolean => typed.every((column) => YEAR.test(textOf(row.cells[column])))
   return typed.length < 2 || !allYears(head) || below.some(allYears)
+}
+
+/** Qualtrics puts the questions and their ids under the header, and SurveyMonkey the kinds of answer. */
+function surveyLines([second, third]: RowShape[]): number[] {
+  const textsOf = (shape: RowShape | undefined): string[] => shape?.row.cells.map(textOf).filter(Boolean) ?? []
+  if (third && textsOf(third).every((text) => text.startsWith('{"ImportId":'))) return [second.row.line, third.row.line]
+  const isKinds = second?.row.cells[0] === '' && textsOf(second).some((text) => /^(?:Open-Ended )?Response$/.test(text))
+  return isKinds ? [second.row.line] : []
+}
+
+/** Whether the row under the header names columns too: with years, or with different words above columns of numbers. */
+function isSecondHeader(head: RowShape, next: RowShape, below: RowShape[]): boolean {
+  const typed = kindsBelow(next, below).flatMap((kind, column) => (isTyped(kind) ? [column] : []))
+  const textsOf = ({ row }: RowShape): string[] => typed.map((column) => textOf(row.cells[column]))
+  const texts = textsOf(next)
+  if (typed.length === 0 || below.length < 2) return false
+  if (typed.every((column) => next.kinds[column] === 'word'))
+    return typed.length > 1 && new Set(texts).size === typed.length
+  const hasYears = (shape: RowShape): boolean => textsOf(shape).every((text) => YEAR.test(text))
+  if (!hasYears(next) || below.some(hasYears)) return false
+  const inSequence =
+    typed.length > 1 && texts.every((year, i) => i === 0 || Math.abs(Number(year) - Number(texts[i - 1])) <= 1)
+  return inSequence || next.row.cells[0] === '' || new Set(textsOf(head).filter(Boolean)).size < typed.length
 }
 
 /** Finds the header among a table's first rows, whose cells must be normalized. */
@@ -140,5 +167,14 @@ export function findHeader(ingestion: Ingestion, sample: Row[]): Header {
     throw fileError(ingestion, `line ${head.row.line} looks like data, not column names; ${fix}`)
   }
   const [next, ...rest] = below
-  return { row: head.row, unitsLine: next !== undefined && isUnitsRow(next, rest) ? next.row.line : undefined }
+  if (next === undefined) return { row: head.row }
+  const survey = surveyLines(below)
+  if (survey.length > 0) return { row: head.row, extraLines: { lines: survey, what: "a survey's further header" } }
+  if (isUnitsRow(next, rest)) return { row: head.row, extraLines: { lines: [next.row.line], what: 'a row of units' } }
+  if (headerLine === undefined && isSecondHeader(head, next, rest)) {
+    const last = isSecondHeader(next, rest[0], rest.slice(1)) ? rest[0] : next
+    const fix = `give --header-line ${last.row.line} to take the names from the header's last row, or --header-line ${head.row.line} if it is data`
+    throw fileError(ingestion, `line ${next.row.line} looks like a further row of the header; ${fix}`)
+  }
+  return { row: head.row }
 }

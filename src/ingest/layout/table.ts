@@ -2,6 +2,7 @@ import { MAX_COLUMNS } from '../../synopsis/definition/definition.ts'
 import type { Ingestion } from '../ingestion.ts'
 import { checkWidth } from '../names.ts'
 import { normalizeText, type Row, type RowSource, textOf } from '../rows.ts'
+import { Warnings } from '../warnings.ts'
 import { DataRowFilter, type Layout, type RawRow } from './body.ts'
 import { findHeader, SAMPLE_ROWS } from './header.ts'
 
@@ -9,7 +10,7 @@ import { findHeader, SAMPLE_ROWS } from './header.ts'
 const MAX_SAMPLE_ROWS = 10_000
 
 /** Yields every row of a CSV file or a sheet, unchanged. An empty line has no cells. */
-export type RawBatches = () => AsyncIterable<Row[]>
+export type RawBatches = (warnings: Warnings) => AsyncIterable<Row[]>
 
 export interface Table extends RowSource {
   layout: Layout
@@ -27,7 +28,7 @@ function normalizeRow({ line, cells }: Row): RawRow {
 async function sampleOf(ingestion: Ingestion, raw: RawBatches): Promise<Row[]> {
   const sample: Row[] = []
   let filled = 0
-  for await (const rows of raw()) {
+  for await (const rows of raw(new Warnings())) {
     for (const row of rows) {
       if (row.line < (ingestion.options.headerLine ?? 0)) continue
       const { line, cells } = normalizeRow(row)
@@ -53,7 +54,7 @@ export async function findTable(ingestion: Ingestion, raw: RawBatches, padded: b
     names: Array.from({ length: width }, (_, i) => textOf(header.row?.cells[i])),
     async *batches(warnings) {
       const body = new DataRowFilter(ingestion, table.layout, warnings)
-      for await (const rows of raw()) yield* body.push(rows.map(normalizeRow))
+      for await (const rows of raw(warnings)) yield* body.push(rows.map(normalizeRow))
       yield* body.finish()
       table.summary = body.summary
     },

@@ -4,17 +4,22 @@ import { plainNumber } from '../values/convert.ts'
 import type { ColumnPlan } from '../values/plan.ts'
 import { kindOf } from '../values/profile.ts'
 import { excerpt, type Warnings } from '../warnings.ts'
+import { mayBeLastTotal } from './subtotals.ts'
 
 const TOTAL =
   /^(?:(?:grand |sub-? ?|overall )?totals?(?: general| général| \(.*\))?|sum|summe|gesamt(?:summe|ergebnis)?|insgesamt|totale|totaal|totalt|suma|somme|итого|всего|合计|总计|合計|합계) ?:?$/i
+/** A bank's statement ends in one of these, which may follow a date. It is no sum, so the user is asked. */
+const BALANCE = /^(?:(?:closing|ending|final) balance|balance (?:carried forward|c\/[fd])) ?:?$/i
 const STATISTIC = /^(?:average|avg|mean|median|count|min|max|minimum|maximum) ?:?$/i
 
-export function isTotalLabel(cell: Cell): boolean {
-  return typeof cell === 'string' && TOTAL.test(cell)
+function isTotalLabel(cell: Cell): boolean {
+  return typeof cell === 'string' && (TOTAL.test(cell) || BALANCE.test(cell))
 }
 
 function labelOf({ cells }: Row): Cell {
-  return cells.find((cell) => cell !== '') ?? ''
+  const [first = '', second] = cells
+  if (typeof second === 'string' && second.length > 10 && BALANCE.test(second)) return second
+  return first || (cells.find((cell) => cell !== '') ?? '')
 }
 
 /** Tells whether a row's first value is "Total" or a similar label. */
@@ -76,7 +81,11 @@ export class TotalsChecker {
   dataRows(ingestion: Ingestion, warnings: Warnings): Row[] {
     const { rows, labelled } = this.summary
     const matches = rows.flatMap((row) => this.matches(row))
-    const addsUp = matches.includes(true) && (labelled || !matches.includes(false))
+    // Under a label such as "All", some numbers may be means. With no label at all, every number must be a sum.
+    const isEnough = rows.some(mayBeLastTotal)
+      ? 2 * matches.filter(Boolean).length >= matches.length
+      : !matches.includes(false)
+    const addsUp = matches.includes(true) && (labelled || isEnough)
     if (!addsUp && !labelled) return rows
     const total = rows.find(isLabelledTotal)
     // A labelled row with no number to compare is skipped on its label alone.

@@ -49,6 +49,8 @@ export function withContinuations(inner: Joiner, start: RegExp): Joiner {
       if (!starts && continues && !last.broken) last.text += `\n${part.text}`
       else records.push(starts || part.envelope ? part : { ...part, broken: true })
     }
-    return hasEnded || (records.at(-1)?.broken ?? true) ? { records, used } : holdBack(records, records.length - 1)
+    return hasEnded || records.length === 0 || records.at(-1)?.broken
+      ? { records, used }
+      : holdBack(records, records.length - 1)
   }
 }

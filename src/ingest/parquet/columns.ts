@@ -1,6 +1,7 @@
 import { type DuckDBType, DuckDBTypeId } from '@duckdb/node-api'
 import type { Ingestion } from '../ingestion.ts'
 import { nestedColumns } from '../names.ts'
+import { pathLiteral } from '../sql.ts'
 import type { Warnings } from '../warnings.ts'
 
 interface Field {
@@ -16,6 +17,15 @@ function fieldsOf({ name, sql, type }: Field): Field[] {
     const field = { name: `${name}.${entry}`, sql: `struct_extract_at(${sql}, ${i + 1})`, type: type.entryTypes[i] }
     return field.type.typeId === DuckDBTypeId.STRUCT ? fieldsOf(field) : field
   })
+}
+
+/** The names of the fields that DuckDB itself reads with fewer digits: zoned times in nanoseconds, and decimals of over 38 digits. */
+export async function findNarrowedColumns({ target }: Ingestion, path: string): Promise<Set<string>> {
+  const found = await target.query(
+    `SELECT name FROM parquet_schema(${pathLiteral(path)})
+     WHERE precision > 38 OR regexp_matches(logical_type, '^TimestampType\\(isAdjustedToUTC=1.*NANOS=Nano')`,
+  )
+  return new Set(found.map(([name]) => String(name)))
 }
 
 /** The columns of a Parquet file and then its nested fields, as the columns v0, v1, ... of `source`. */

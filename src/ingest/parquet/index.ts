@@ -7,7 +7,7 @@ import { type Cell, type RowSource, stringCell } from '../rows.ts'
 import { pathLiteral } from '../sql.ts'
 import { guarded, parseGuardFailure, withCasts } from '../values/guards.ts'
 import { excerpt, Warnings } from '../warnings.ts'
-import { columnsOf } from './columns.ts'
+import { columnsOf, findNarrowedColumns } from './columns.ts'
 import { planStrings, type StringPlan } from './strings.ts'
 import { type ParquetColumn, storedAs } from './types.ts'
 
@@ -26,6 +26,7 @@ export async function readParquet(ingestion: Ingestion, path: string): Promise<L
   for (const { name, warning } of columns)
     if (warning !== undefined) warnings.add(`column ${excerpt(name)} has ${warning}`)
 
+  const narrowed = await findNarrowedColumns(ingestion, path)
   const strings = await planStrings(ingestion, source, columns)
   const retyped = columns.some(({ name, type }) => (declaredType(ingestion, name) ?? type) !== type)
   const direct =
@@ -35,11 +36,13 @@ export async function readParquet(ingestion: Ingestion, path: string): Promise<L
   for (const [i, { name, type, float, rounded }] of columns.entries()) {
     const { traits = [] } = loaded[i]
     loaded[i] = { ...loaded[i], float }
-    if (!rounded || loaded[i].type !== type || traits.includes('rounded')) continue
-    if ((await ingestion.target.query(`SELECT 1 FROM ${source} WHERE ${rounded} LIMIT 1`)).length === 0) continue
+    const isNarrowed = narrowed.has(names[i].split('.').at(-1) ?? '') || narrowed.has(names[i])
+    if (!(rounded || isNarrowed) || loaded[i].type !== type || type === 'text' || traits.includes('rounded')) continue
+    const test = isNarrowed ? `v${i} IS NOT NULL` : rounded
+    if ((await ingestion.target.query(`SELECT 1 FROM ${source} WHERE ${test} LIMIT 1`)).length === 0) continue
     const kept = type === 'decimal' ? 'about 16 digits' : 'microseconds'
     warnings.add(
-      `column ${excerpt(name)} keeps ${kept}, so some values are rounded, and figures that depend on them are not exact`,
+      `column ${excerpt(name)} keeps ${kept}, so some values ${isNarrowed ? 'may be' : 'are'} rounded, and figures that depend on them are not exact`,
     )
     loaded[i] = { ...loaded[i], traits: [...traits, 'rounded'] }
   }
@@ -91,6 +94,7 @@ async function loadRowByRow(
   const rows: RowSource = {
     names: columns.map(({ name }) => name),
     typed: true,
+    hasNumbers: true,
     nested,
     async *batches() {
       let line = 0

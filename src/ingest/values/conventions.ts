@@ -10,6 +10,8 @@ export interface ProfiledColumn {
   profile: ColumnProfile
   /** True for a nested field, which is read as text rather than make the file ambiguous. */
   nested?: boolean
+  /** True if what could be a version stays text where a number would drop its last zero, as in `3.10`. */
+  keepsZeros?: boolean
 }
 
 /** A decimal mark or a date order, and the trait that says how it was found, if it matters to the column. */

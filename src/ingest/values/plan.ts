@@ -73,7 +73,7 @@ function hasFewStrays({ context }: Ingestion, { counts }: ColumnProfile, kind: V
 }
 
 /** In a load, a single value of another kind makes a column text, because no value is dropped unless the user asks. */
-function inferKind(ingestion: Ingestion, { name, profile }: ProfiledColumn, warnings: Warnings): ValueKind {
+function inferKind(ingestion: Ingestion, { name, profile, keepsZeros }: ProfiledColumn, warnings: Warnings): ValueKind {
   const { first } = profile
   const [commonest, other] = kindsIn(profile)
   const subject = `column ${excerpt(name)}`
@@ -101,6 +101,8 @@ function inferKind(ingestion: Ingestion, { name, profile }: ProfiledColumn, warn
     return asText(`${cite(first.get(feature))} ${why}`, feature === 'second spelling' ? 'decimal' : undefined)
   if (other !== undefined && !hasFewStrays(ingestion, profile, commonest))
     return asText(`${cite(first.get(other))} is not a ${commonest}`, WIDEST_TYPE[commonest])
+  if (keepsZeros && first.has('padded') && !first.has('not a version'))
+    return asText(`${cite(first.get('padded'))} would lose its last zero as a number`, 'decimal')
   if (first.has('second unit')) return asText(`${cite(first.get('second unit'))} has another unit`, 'decimal')
   const whole = !first.has('fraction .') && !first.has('fraction ,')
   if (whole && first.has('past 128 bits')) return asText(`${cite(first.get('past 128 bits'))} is too long`, 'decimal')

@@ -1,10 +1,11 @@
 import { fileError, type Ingestion } from '../ingestion.ts'
-import { findTable } from '../layout/table.ts'
+import { findTable, type RawBatches } from '../layout/table.ts'
 import { loadRows } from '../load-rows.ts'
 import type { LoadedTable } from '../report.ts'
 import { excerpt, Warnings } from '../warnings.ts'
 import { Archive } from './archive.ts'
 import { sheetRows, UncalculatedFormulaError } from './sheet.ts'
+import { tableRangeOf, withinTable } from './table-range.ts'
 import { readWorkbook, type Sheet, type Workbook } from './workbook.ts'
 
 const MAX_PROSE_LINES = 50
@@ -62,7 +63,13 @@ export async function readXlsx(ingestion: Ingestion, path: string): Promise<Load
     const workbook = await readWorkbook(ingestion, archive)
     const warnings = new Warnings('row')
     const sheet = await chooseSheet(ingestion, archive, workbook, warnings)
-    const table = await findTable(ingestion, () => sheetRows(archive, workbook, sheet), false)
+    const { totals, headerLine = 0 } = ingestion.options
+    const range = totals === 'keep' ? undefined : await tableRangeOf(archive, sheet)
+    const rows: RawBatches = (into) =>
+      range && headerLine < range.lastLine
+        ? withinTable(sheetRows(archive, workbook, sheet), range, into)
+        : sheetRows(archive, workbook, sheet)
+    const table = await findTable(ingestion, rows, false)
     return { columns: await loadRows(ingestion, table, warnings), warnings }
   } catch (error) {
     if (!(error instanceof UncalculatedFormulaError)) throw error

@@ -53,7 +53,8 @@ export async function* sheetRows(archive: Archive, workbook: Workbook, sheet: Sh
       text.close(name)
       if (name === 'c') {
         const saved = text.take()
-        if (saved === '' && hasFormula && cell.t !== 'str')
+        // XlsxWriter saves 0 for every formula, and has the spreadsheet calculate them all when it opens the file.
+        if (hasFormula && (saved === '' ? cell.t !== 'str' : saved === '0' && workbook.isUncalculated))
           throw new UncalculatedFormulaError(`row ${row.line} of sheet ${excerpt(sheet.name)}`)
         const value = cellOf(saved, cell, workbook)
         if (value === '') return

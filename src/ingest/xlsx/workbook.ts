@@ -4,7 +4,7 @@ import { fileError, type Ingestion } from '../ingestion.ts'
 import type { Archive } from './archive.ts'
 import { type NumberFormat, numberFormat } from './number-format.ts'
 
-const WORKBOOK = 'xl/workbook.xml'
+const USUAL_WORKBOOKS = ['xl/workbook.xml', 'workbook.xml']
 /** The shared strings need a limit, because they are the only part of a workbook that is held in memory. */
 const MAX_STRINGS_BYTES = 256 * 1024 * 1024
 
@@ -22,6 +22,8 @@ export interface Workbook {
   formats: NumberFormat[]
   /** True if days are counted from 1904, as on old Macs. */
   from1904: boolean
+  /** True if the program that wrote the file has left its formulas for a spreadsheet to calculate. */
+  isUncalculated: boolean
 }
 
 /** XML cannot hold control characters, so a carriage return is saved as `_x000D_`. */
@@ -29,34 +31,54 @@ export function unescapeText(text: string): string {
   return text.replace(/_x([0-9a-f]{4})_/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)))
 }
 
+/** The parts that a part links to. The archive's own links are those of the part ''. */
+export async function relationshipsOf(
+  archive: Archive,
+  from: string,
+): Promise<{ id: string; type: string; part: string }[]> {
+  const folder = posix.dirname(`/${from}`)
+  const list = posix.join(folder, '_rels', `${posix.basename(from)}.rels`).slice(1)
+  const links: { id: string; type: string; part: string }[] = []
+  if (archive.sizeOf(list) === undefined) return links
+  await archive.read(list, {
+    open(_, { Id = '', Type = '', Target = '' }) {
+      links.push({ id: Id, type: posix.basename(Type), part: posix.resolve(folder, Target).slice(1) })
+    },
+  })
+  return links
+}
+
 export async function readWorkbook(ingestion: Ingestion, archive: Archive): Promise<Workbook> {
-  if (archive.sizeOf(WORKBOOK) === undefined) {
+  const stated = (await relationshipsOf(archive, '')).find(({ type }) => type === 'officeDocument')?.part
+  const main = [stated ?? '', ...USUAL_WORKBOOKS].find(
+    (part) => /workbook\d*\.xml$/i.test(part) && archive.sizeOf(part),
+  )
+  if (main === undefined) {
     throw fileError(
       ingestion,
       `it is a zip archive but no xlsx workbook; unpack it, or ${SUPPORTED_FORMATS_HINT}`,
       'unsupported',
     )
   }
-  // A sheet's part is looked up by its id, and a part that exists only once by its type.
-  const parts = new Map<string, string>()
-  await archive.read('xl/_rels/workbook.xml.rels', {
-    open(_, { Id = '', Type = '', Target = '' }) {
-      const part = posix.resolve('/xl', Target).slice(1)
-      parts.set(Id, part).set(posix.basename(Type), part)
-    },
-  })
+  const links = await relationshipsOf(archive, main)
+  const partOf = (type: string): string =>
+    links.find((link) => link.type === type)?.part ?? posix.join(posix.dirname(main), `${type}.xml`)
   const workbook: Workbook = {
     sheets: [],
-    strings: await readStrings(ingestion, archive, parts.get('sharedStrings') ?? 'xl/sharedStrings.xml'),
-    formats: await readFormats(archive, parts.get('styles') ?? 'xl/styles.xml'),
+    strings: await readStrings(ingestion, archive, partOf('sharedStrings')),
+    formats: await readFormats(archive, partOf('styles')),
     from1904: false,
+    isUncalculated: false,
   }
-  await archive.read(WORKBOOK, {
+  const isTrue = (flag: string | undefined): boolean => flag === '1' || flag === 'true'
+  await archive.read(main, {
     open(element, attributes) {
-      const { name = '', state = 'visible', date1904 } = attributes
-      if (element === 'workbookPr') workbook.from1904 ||= date1904 === '1' || date1904 === 'true'
-      const id = Object.entries(attributes).find(([key]) => key.endsWith(':id'))?.[1] ?? ''
-      if (element === 'sheet') workbook.sheets.push({ name, part: parts.get(id) ?? '', hidden: state !== 'visible' })
+      const { name = '', state = 'visible', date1904, fullCalcOnLoad } = attributes
+      if (element === 'workbookPr') workbook.from1904 ||= isTrue(date1904)
+      if (element === 'calcPr') workbook.isUncalculated = isTrue(fullCalcOnLoad)
+      const id = Object.entries(attributes).find(([key]) => key.endsWith(':id'))?.[1]
+      const part = links.find((link) => link.id === id)?.part ?? ''
+      if (element === 'sheet') workbook.sheets.push({ name, part, hidden: state !== 'visible' })
     },
   })
   return workbook

@@ -11,6 +11,7 @@ export const MAX_FOLLOWED_FILES = 50_000
 /** A search for a file that has moved looks into this many folders, and takes this many files from each. */
 const MAX_SEARCHED_FOLDERS = 256
 const MAX_FILES_OF_PLACE = 1024
+const ARCHIVE_FOLDER = /old|archiv|rotat|backup|history/i
 
 /**
  *   named      A followed path names it.
@@ -39,6 +40,8 @@ export interface Place {
   readonly folder: string
   readonly stem: string
   readonly origin: string
+  /** Set for a folder that may belong to another log, from which only the file with this inode is taken. */
+  readonly onlyInode?: string
 }
 
 export interface Found {
@@ -49,14 +52,15 @@ export interface Found {
   readonly errors: string[]
 }
 
-type Candidate = Pick<FoundFile, 'path' | 'kinship' | 'origin' | 'source'>
+type Candidate = Pick<FoundFile, 'path' | 'kinship' | 'origin' | 'source'> & Pick<Place, 'onlyInode'>
 
-async function describeFile(candidate: Candidate): Promise<FoundFile | undefined> {
+async function describeFile({ onlyInode, ...candidate }: Candidate): Promise<FoundFile | undefined> {
   const { path } = candidate
   try {
     const entry = await lstat(path, { bigint: true })
     const at = entry.isSymbolicLink() ? await realpath(path) : path
     const found = at === path ? entry : await stat(at, { bigint: true })
+    if (onlyInode !== undefined && onlyInode !== inodeOf(found)) return undefined
     const modifiedMs = Number(found.mtimeNs / 1000n) / 1000
     return found.isFile()
       ? { ...candidate, at, inode: inodeOf(found), size: Number(found.size), modifiedMs }
@@ -127,9 +131,9 @@ export async function findFiles(
   const seen = new Set(named.flatMap(({ path, at }) => [path, at]))
   const sources = new Map(named.map(({ path, source }) => [path, source]))
   const others: Candidate[] = []
-  const add = (path: string, kinship: Kinship, origin: string): void => {
+  const add = (path: string, kinship: Kinship, origin: string, onlyInode?: string): void => {
     seen.add(path)
-    others.push({ path, kinship, origin, source: sources.get(origin) })
+    others.push({ path, kinship, origin, source: sources.get(origin), onlyInode })
   }
   for (const folder of new Set(Array.from(origins.keys(), (path) => dirname(path)))) {
     for (const name of await list(folder)) {
@@ -144,13 +148,13 @@ export async function findFiles(
   const moved = watched.flatMap(({ path, at = path }) =>
     at === path || seen.has(at) ? [] : [{ folder: dirname(at), stem: stemOf(basename(at)), origin: path }],
   )
-  const places = new Map([...moved, ...searched].map((place) => [join(place.folder, place.stem), place]))
-  for (const { folder, stem, origin } of places.values()) {
+  const places = new Map<string, Place>([...searched, ...moved].map((place) => [join(place.folder, place.stem), place]))
+  for (const { folder, stem, origin, onlyInode } of places.values()) {
     const names = (await list(folder)).filter((name) => name.startsWith(stem) && !seen.has(join(folder, name)))
     for (const name of names.slice(-MAX_FILES_OF_PLACE)) {
       const path = join(folder, name)
       const own = originalsOf(name).map((original) => join(dirname(origin), original))
-      add(path, 'possible', own.find((original) => origins.has(original)) ?? origin)
+      add(path, 'possible', own.find((original) => origins.has(original)) ?? origin, onlyInode)
     }
   }
 
@@ -168,23 +172,27 @@ async function subfoldersOf(folder: string): Promise<string[]> {
   return entries.filter((entry) => entry.isDirectory() || entry.isSymbolicLink()).map(({ name }) => join(folder, name))
 }
 
-/** Where logrotate's `olddir` or a person would have moved these files: to a folder below, beside or above their own. */
-export async function placesNear(files: readonly Pick<Position, 'path' | 'at'>[]): Promise<Place[]> {
+/**
+ * Where logrotate's `olddir` or a person would have moved these files: to a folder below, beside or above their own. A folder
+ * that has a live log of the same name, or that lies beside theirs with no name of an archive, is likely another site's.
+ */
+export async function placesNear(files: readonly Pick<Position, 'path' | 'at' | 'inode'>[]): Promise<Place[]> {
   const nearby = new Map<string, string[]>()
   const places: Place[] = []
-  for (const { path, at = path } of files) {
-    const [own, above] = [dirname(at), dirname(dirname(at))]
+  for (const { path, at = path, inode = '' } of files) {
+    const [own, above, name] = [dirname(at), dirname(dirname(at)), basename(at)]
     const folders = nearby.get(own) ?? [own, above, ...(await subfoldersOf(own)), ...(await subfoldersOf(above))]
     nearby.set(own, folders)
-    for (const folder of folders.slice(0, MAX_SEARCHED_FOLDERS))
-      places.push({ folder, stem: stemOf(basename(at)), origin: path })
+    for (const folder of [...new Set(folders)].slice(0, MAX_SEARCHED_FOLDERS)) {
+      const mayBeArchive = dirname(folder) === own || ARCHIVE_FOLDER.test(basename(folder))
+      const isOwn = folder === own || (mayBeArchive && !(await stat(join(folder, name)).catch(() => undefined)))
+      places.push({ folder, stem: stemOf(name), origin: path, ...(!isOwn && { onlyInode: inode }) })
+    }
   }
   return places
 }
 
-/** Whether a file has a rotated name of its origin, in a folder below it that has no live log of that name. */
-export async function isInOldDir({ path, origin }: FoundFile): Promise<boolean> {
-  const isBelow = dirname(dirname(path)) === dirname(origin)
-  if (!isBelow || !originalsOf(basename(path)).includes(basename(origin))) return false
-  return !(await stat(join(dirname(path), basename(origin))).catch(() => undefined))
+/** Whether a file has a rotated name of its origin, in a folder below that of the log. */
+export function isInOldDir({ path, origin }: FoundFile): boolean {
+  return dirname(dirname(path)) === dirname(origin) && originalsOf(basename(path)).includes(basename(origin))
 }

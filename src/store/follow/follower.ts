@@ -323,7 +323,8 @@ export class Follower {
   }
 }
 
-const isBelowOrigin = ({ folder, origin }: Place): boolean => dirname(folder) === dirname(origin)
+const isBelowOrigin = ({ folder, origin, onlyInode }: Place): boolean =>
+  dirname(folder) === dirname(origin) && onlyInode === undefined
 
 /** A rotated file whose name no longer exists has the labels of the path whose beginning it shares most. */
 function labelsOf({ labels, paths }: Follow, { file }: TrackedFile): Record<string, string> | undefined {
