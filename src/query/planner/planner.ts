@@ -11,6 +11,7 @@
  * The last two need the catalog. The others run before it is read, since they decide what to read of it.
  */
 
+import { PeerstatError } from '../../errors.ts'
 import { allowsLive } from '../../synopsis/definition/capabilities.ts'
 import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
 import { valuesOfRows } from '../aggregates/aggregate.ts'
@@ -32,7 +33,7 @@ import {
 import { bind } from '../sql/bind-expression.ts'
 import { bindFrom } from '../sql/bind-from.ts'
 import type { Statement, Syntax } from '../sql/syntax.ts'
-import { statisticsForValues } from '../values.ts'
+import { statisticsForValues, usesFile } from '../values.ts'
 import { fixDecimals } from './fix-decimals.ts'
 import { pushFilters } from './push-filters.ts'
 import { useCatalog } from './use-catalog.ts'
@@ -77,5 +78,11 @@ export function planJoin(statement: Statement, definitions: readonly RelationDef
   for (const { value } of statement.outputs) checkNames(value)
   const pushed = pushFilters(rows) as Join | TableScan
   const join = pushed.kind === 'join' ? pushed : { inputs: [pushed], predicates: [] }
+  const operands = join.predicates.flatMap(({ left, right }) => [left.value, right.value])
+  if (usesFile([...join.inputs.map(({ filter }) => filter), ...operands]))
+    throw new PeerstatError(
+      'unsupported',
+      'There are no statistics of _file to estimate from. Count such rows with "query".',
+    )
   return { ...join, kind: 'join', warnings: [...scope.warnings] }
 }
