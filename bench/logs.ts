@@ -25,6 +25,7 @@ import {
 } from './measure.ts'
 
 const LINES_A_SECOND = 10_000
+const SMALL_FILES = 20_000
 const random = seededRandom(1, 'logs')
 
 function jsonLine(): string {
@@ -121,6 +122,28 @@ async function* following(): AsyncGenerator<Measurement> {
   }
 }
 
+/** The files are there before `follow`, and the time runs until a query counts them all. */
+async function* manyFiles(): AsyncGenerator<Measurement> {
+  const [node, dir] = [await startProcess(scratch()), scratch()]
+  for (let n = 0; n < SMALL_FILES; n++) appendFileSync(join(dir, `${n}.log`), `{"n":${n}}\n`)
+  const tookMs = await timed(async () => {
+    await peerstat('follow', 'log', join(dir, '*.log'), '--dir', node.dir)
+    while ((await count(node, 'SELECT COUNT(*) FROM log').catch(() => 0)) < SMALL_FILES) await sleep(100)
+  })
+  const before = await metricOf(node, 'process_cpu_seconds_total')
+  const idleMs = await timed(() => sleep(30_000))
+  const share = (1000 * ((await metricOf(node, 'process_cpu_seconds_total')) - before)) / idleMs
+  const isOnce = (await count(node, 'SELECT SUM(n + 1) FROM log')) === (SMALL_FILES * (SMALL_FILES + 1)) / 2
+  yield {
+    work: 'Follow a glob of 20,000 files of one line, each once: time for a file',
+    measured: ms(tookMs / SMALL_FILES),
+    target: '< 5 ms',
+    met: isOnce && tookMs < 5 * SMALL_FILES,
+  }
+  yield { work: 'Watch those files for changes', measured: `${formatNumber(100 * share, 3)}% of a core` }
+  await node.end('SIGTERM')
+}
+
 /** Both relations have 1,000 rows for each second up to the same end, and are loaded a million rows at a time. */
 async function* recent(): AsyncGenerator<Measurement> {
   const node = await startProcess(scratch())
@@ -148,6 +171,7 @@ async function* recent(): AsyncGenerator<Measurement> {
 export async function* logs(): AsyncGenerator<Measurement> {
   yield* loadingLog()
   yield* following()
+  yield* manyFiles()
   yield* recent()
 }
 

@@ -16,6 +16,7 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { gzipSync } from 'node:zlib'
 import { beforeAll, describe, expect, test } from 'vitest'
+import { apiTimings, scrape } from '../../src/node/api/metrics.ts'
 import { statusOf } from '../../src/node/status.ts'
 import { pick, seededRandom } from '../../src/sketch/random.ts'
 import { call } from '../support/api.ts'
@@ -31,7 +32,9 @@ beforeAll(async () => {
 const lines = (from, to) => Array.from({ length: to - from }, (_, i) => `{"n":${from + i}}\n`).join('')
 
 function source() {
-  const [name, dir] = [`r${relations++}`, scratch()]
+  // A follower looks for a moved file in the folders beside its own, so each test has a parent folder of its own.
+  const [name, dir] = [`r${relations++}`, join(scratch(), 'logs')]
+  mkdirSync(dir)
   const path = join(dir, 'app.log')
   const status = () => node.fragments.sources().find(({ relation }) => relation === name)
   const gives = (select, values) =>
@@ -203,6 +206,42 @@ describe.concurrent('a followed file', () => {
     await follow({ read: { dateOrder: 'dmy' } })
     await gives('MIN(day)', ['2024-02-01T00:00:00.000Z'])
   })
+})
+
+test('answers on another node warn of set-aside values and of lost lines, and know the file of each row', async () => {
+  const { follow, add, has, shows, path, name, dir } = source()
+  const other = await nodeIn(scratch(), { inviter: node })
+  const warningsOf = async (select, mode) =>
+    (await query(other, `SELECT ${select} FROM ${name}`, { mode })).warnings.join()
+  add('{"n":0,"user":1001}\n')
+  await follow({ paths: [path, join(dir, 'typo.log')] })
+  await has(1)
+  add('{"n":1,"user":"alice"}\n{"n":2,"user":"007"}\n')
+  await shows({ setAside: [{ column: 'user', values: 2 }], waitingFor: [join(dir, 'typo.log')] })
+  for (const [select, mode] of [
+    ['COUNT("user")', 'catalog'],
+    ['MAX("user")', 'live'],
+    ['COUNT_IF("user" IS NULL)', 'live'],
+  ])
+    await eventually(async () => expect(await warningsOf(select, mode)).toMatch(/^2 values of "user" .* set aside/))
+  expect(await warningsOf('SUM(n)', 'auto')).toBe('')
+  expect((await query(other, `SELECT _file, COUNT(*) FROM ${name} GROUP BY 1`)).rows).toMatchObject([
+    [path, { value: 3 }],
+  ])
+
+  await follow({ read: { types: { user: 'text' } } })
+  truncateSync(path)
+  await eventually(async () => {
+    const answer = await query(other, `SELECT COUNT("user"), MIN("user") FROM ${name}`)
+    expect([valuesOf(answer), answer.warnings]).toEqual([[3, '007'], [expect.stringMatching(/may have been lost/)]])
+  })
+  expect([(await statusOf(node)).warnings.join(), node.logged.join()]).toEqual(
+    Array(2).fill(expect.stringContaining(`${path} was deleted, emptied`)),
+  )
+  expect(await scrape(node, apiTimings())).toContain(`peerstat_follow_losses_total{relation="${name}"} 1`)
+  await follow({ acceptLosses: true })
+  await eventually(async () => expect(await warningsOf('COUNT(*)', 'auto')).toBe(''))
+  await other.stop()
 })
 
 test.each([

@@ -1,57 +1,10 @@
 /** Real nginx, logrotate and Prometheus on loopback, around three nodes. */
-import { execFileSync, spawn } from 'node:child_process'
-import { once } from 'node:events'
-import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
-import { createServer } from 'node:net'
+import { execFileSync } from 'node:child_process'
+import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { gunzipSync } from 'node:zlib'
-import { expect, onTestFinished, test } from 'vitest'
-import { end, eventually, scratch, startNode, startNodes } from '../support/processes.ts'
-
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1')
-  await once(server, 'listening')
-  const { port } = server.address()
-  await new Promise((resolve) => server.close(resolve))
-  return port
-}
-
-function background(command, ...args) {
-  const child = spawn(command, args, { stdio: 'ignore' })
-  onTestFinished(() => end(child, 'SIGTERM'))
-  return child
-}
-
-async function webServer(rotation) {
-  const [dir, port] = [scratch(), await freePort()]
-  const log = join(dir, 'access.log')
-  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi']
-    .map((kind) => `${kind}_temp_path ${dir}/tmp;`)
-    .join(' ')
-  writeFileSync(
-    join(dir, 'nginx.conf'),
-    `daemon off; user root; pid ${dir}/nginx.pid; events {}
-     http { ${temporary} access_log ${log}; server { listen 127.0.0.1:${port}; location /ok { return 200; } location / { return 503; } } }`,
-  )
-  const nginx = background('nginx', '-e', 'stderr', '-c', join(dir, 'nginx.conf'))
-  const reopen = `postrotate\nkill -USR1 ${nginx.pid}\nendscript`
-  writeFileSync(join(dir, 'rotate.conf'), `${log} {\nrotate 20\n${rotation.replace('reopen', reopen)}\n}\n`, {
-    mode: 0o644,
-  })
-  await eventually(() => statSync(log))
-  const rotated = () => readdirSync(dir).filter((name) => name.startsWith('access.log'))
-  return {
-    log,
-    get: async (path) => (await fetch(`http://127.0.0.1:${port}${path}`)).status,
-    rotate: () => execFileSync('logrotate', ['--force', '--state', join(dir, 'state'), join(dir, 'rotate.conf')]),
-    lines: () =>
-      rotated().flatMap((name) =>
-        String((name.endsWith('.gz') ? gunzipSync : String)(readFileSync(join(dir, name))))
-          .split('\n')
-          .slice(0, -1),
-      ),
-  }
-}
+import { expect, test } from 'vitest'
+import { eventually, scratch, startNode, startNodes } from '../support/processes.ts'
+import { background, freePort, webServer } from './web-server.ts'
 
 test('Prometheus holds the count of the lines that nginx wrote, through rotations and kills', async () => {
   const servers = await Promise.all(

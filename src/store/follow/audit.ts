@@ -15,8 +15,8 @@ export interface Findings {
 }
 
 /** Of the files that have a position's lines, the one that is likeliest to gain more. */
-function rankOf({ departure, isArchive, isRotated }: TrackedFile): number {
-  return departure ? 0 : isArchive ? 1 : isRotated ? 2 : 3
+function rankOf({ departure, isArchive, isRotated, isShort }: TrackedFile): number {
+  return isShort ? -1 : departure ? 0 : isArchive ? 1 : isRotated ? 2 : 3
 }
 
 export class Audit {
@@ -35,6 +35,8 @@ export class Audit {
   run(positions: Positions, files: TrackedFiles, isUnsure: boolean): Findings {
     const holders = new Map<string | undefined, TrackedFile>()
     for (const tracked of files.all()) {
+      // `copytruncate` can leave a copy that lacks the last lines read. Any other short copy says nothing of the file's end.
+      if (tracked.isShort && (tracked.file.kinship === 'possible' || tracked.departure)) continue
       const rival = holders.get(tracked.positionId)
       const isOwner = positions.get(tracked.positionId)?.inode === tracked.file.inode
       if (!rival || rankOf(tracked) + Number(isOwner) / 2 > rankOf(rival)) holders.set(tracked.positionId, tracked)

@@ -23,6 +23,8 @@ export class TrackedFile {
   isArchive = false
   /** True if it only has lines of a file that is being read. */
   isCopy = false
+  /** True if it ends before its position, as an earlier copy does. */
+  isShort = false
   /** When the file last changed, and whether that was while it was tracked. */
   changedMs: number
   hasChanged = false

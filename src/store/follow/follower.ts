@@ -23,9 +23,9 @@ import { partitionsOf } from '../../ingest/partitions.ts'
 import { knownColumns } from '../conventions.ts'
 import { BATCH_BYTES } from '../cursor.ts'
 import { explainWriteFailure } from '../failures.ts'
-import { currentLosses, type Follow, withLosses } from '../feeds.ts'
+import { currentLosses, type Follow, type Loss, withLosses } from '../feeds.ts'
 import type { LoadReport, LoadRequest } from '../load-request.ts'
-import { Positions } from '../positions.ts'
+import { type Position, Positions } from '../positions.ts'
 import type { Store } from '../store.ts'
 import { Audit } from './audit.ts'
 import { type TrackedFile, TrackedFiles } from './files.ts'
@@ -136,8 +136,8 @@ export class Follower {
     if (this.isReset) this.startOver()
     if (Date.now() >= this.nextScanMs) await this.scan(follow)
     const due = this.files.all().filter(({ dueMs }) => dueMs <= Date.now())
-    // What is left of a file that has gone comes before the file that has taken its place, and older files before newer.
-    due.sort((a, b) => Number(!a.departure) - Number(!b.departure) || a.file.modifiedMs - b.file.modifiedMs)
+    // A file that has been rotated away comes before the file that has taken its place, and older files before newer.
+    due.sort((a, b) => Number(!a.isRotated) - Number(!b.isRotated) || a.file.modifiedMs - b.file.modifiedMs)
     for (const tracked of due) this.queue.add(tracked)
     await this.takeTurn(follow)
     if (this.context.signal.aborted) return false
@@ -158,9 +158,9 @@ export class Follower {
   private async scan({ paths }: Follow): Promise<void> {
     const { store, log } = this.context
     this.scannedMs = Date.now()
-    // A log that was empty when the node stopped has no position that would lead to its `olddir`.
-    const searched = this.searched ?? (await placesNear(paths.map((path) => ({ path })))).filter(isBelowOrigin)
-    const found = await findFiles(paths, store.positions(this.relation).all(), searched)
+    const positions = store.positions(this.relation).all()
+    const searched = this.searched ?? (await this.placesAtStart(paths, positions))
+    const found = await findFiles(paths, positions, searched)
     // What a search has found stays in sight until it has been read, and its position says where it is.
     this.searched = searched
     for (const error of found.errors) if (!this.errors.includes(error)) log(error)
@@ -170,6 +170,14 @@ export class Follower {
     this.audit.noteForgotten(forgotten)
     this.nextScanMs = this.scannedMs + Math.min((Date.now() - this.scannedMs) / SCAN_SHARE, MAX_SCAN_PAUSE_MS)
     if (found.files.length <= MAX_PIECES_IN_LOAD) this.nextScanMs = 0
+  }
+
+  /** Where the files may have gone while the node was stopped. */
+  private async placesAtStart(paths: readonly string[], positions: readonly Position[]): Promise<Place[]> {
+    // A log that was empty has no position that would lead to its `olddir`.
+    const below = (await placesNear(paths.map((path) => ({ path })))).filter(isBelowOrigin)
+    const unfinished = positions.filter(({ at, done }) => at !== undefined && !done)
+    return [...(await placesNear(unfinished.slice(-MAX_SOUGHT_FILES))), ...below]
   }
 
   private async takeTurn(follow: Follow): Promise<void> {
@@ -305,9 +313,8 @@ export class Follower {
     const { store, log } = this.context
     const positions = store.positions(this.relation)
     const { moves, losses, sought } = this.audit.run(positions, this.files, isUnsure)
-    const isFoundAgain = ({ id }: { id: string }): boolean =>
-      moves.some(({ to }) => to.id === id && to.at !== undefined)
-    if (moves.length > 0) {
+    const isFoundAgain = ({ id }: Loss): boolean => positions.get(id)?.at !== undefined
+    if (moves.length > 0 || store.feed(this.relation).losses?.some(isFoundAgain)) {
       await store.changeFeed(
         this.relation,
         (feed) => withLosses({ ...feed, losses: feed.losses?.filter((loss) => !isFoundAgain(loss)) }, losses),
@@ -316,10 +323,13 @@ export class Follower {
     }
     for (const { message } of losses.slice(0, MAX_MESSAGES)) log(message)
     if (sought.length > 0 || !isUnsure) this.searched = await placesNear(sought.slice(-MAX_SOUGHT_FILES))
-    if (sought.length === 0) return false
-    this.nextScanMs = 0
-    for (const tracked of this.files.all()) if (tracked.file.kinship === 'possible') tracked.dueMs = 0
-    return true
+    if (sought.length > 0) this.nextScanMs = 0
+    // A file that has been left alone may be the one that is sought, or a sibling of one that has just been found.
+    const isFound = moves.some(({ from, to }) => to.at !== undefined && to.at !== from?.at)
+    const doubtful =
+      sought.length > 0 || isFound ? this.files.all().filter(({ file }) => file.kinship === 'possible') : []
+    for (const tracked of doubtful) tracked.dueMs = 0
+    return sought.length > 0 || doubtful.length > 0
   }
 }
 

@@ -34,12 +34,24 @@ function countLines({ head }: Cursor, offset: number): { all: number; distinct: 
 
 const samePartitions = (a: string, b: string): boolean => String([...partitionsOf(a)]) === String([...partitionsOf(b)])
 
-/** Whether the file that a position was last seen in holds all that this one does. Undefined if it is no longer that file. */
-function isHeldBy(owner: Cursor, position: Position, cursor: Cursor): Promise<boolean | undefined> {
-  if (!beginAlike(owner.beginning, position)) return Promise.resolve(undefined)
-  return Promise.all([owner, cursor].map((one) => one.readBefore(cursor.length))).then(
-    ([theirs, ours]) => owner.length >= cursor.length && digestOfTail(theirs) === digestOfTail(ours),
-  )
+/** The other file that a position was last seen in, unless that has been emptied, or its inode has gone to a new file. */
+export async function ownerOf(
+  position: Position,
+  files: TrackedFiles,
+  asker: TrackedFile,
+): Promise<TrackedFile | undefined> {
+  const found = files.get(position.inode)
+  if (found === undefined || found === asker) return undefined
+  const isOwner = found.isArchive
+    ? found.positionId === position.id
+    : await files.peek(found, async ({ beginning }) => beginAlike(beginning, position))
+  return isOwner ? found : undefined
+}
+
+/** Whether the first file has all that the second has. */
+async function holdsAllOf(owner: Cursor, cursor: Cursor): Promise<boolean> {
+  if (owner.length < cursor.length) return false
+  return digestOfTail(await owner.readBefore(cursor.length)) === digestOfTail(await cursor.readBefore(cursor.length))
 }
 
 /** Returns undefined if the file is new. */
@@ -59,18 +71,21 @@ export async function identify(
   let longer: Position | undefined
   for (const position of alike.sort((a, b) => b.offset - a.offset)) {
     const { all, distinct } = countLines(cursor, position.offset)
-    const found = files.get(position.inode)
-    const owner = found === tracked ? undefined : found
     if (position.path === file.path && !tracked.isRotated) {
+      const owner = await ownerOf(position, files, tracked)
       // A file that takes the place of a rotated one is new, even if its lines are the same as before.
-      const wasRotated = owner?.departure ? owner.departure === 'moved' && distinct < all : owner?.isRotated
-      if (position.done || wasRotated || (position.offset > cursor.length && distinct < all)) continue
+      if (owner?.isRotated && owner.file.kinship !== 'possible' && !owner.departure) continue
+      // So is one whose lines repeat, unless it has merely been replaced by a longer version.
+      const mayBeNew = position.done || (owner && owner.departure !== 'deleted') || position.offset > cursor.length
+      if (mayBeNew && distinct < all) continue
     } else if (position.path !== file.origin || file.kinship === 'possible') {
       const isNamesake = position.path === file.origin
       if (!isNamesake && (distinct < MIN_SHARED_LINES || !samePartitions(position.path, file.path))) continue
-      const isHeld = owner && (await files.peek(owner, (theirs) => isHeldBy(theirs, position, cursor)))
-      if (isHeld) return { position, isCopy: true }
-      if (isHeld === false && owner?.departure !== 'deleted') continue
+      const owner = await ownerOf(position, files, tracked)
+      if (owner && !owner.isArchive && (await files.peek(owner, (theirs) => holdsAllOf(theirs, cursor))))
+        return { position, isCopy: true }
+      // Beside a log that is still written to, a file with other later lines is another log.
+      if (owner && !owner.isRotated) continue
     }
     if (await cursor.findContinued([position])) return { position, isCopy: false }
     if (position.offset > cursor.length) longer ??= position

@@ -14,7 +14,7 @@ import { SETTLE_MS, type TrackedFile, type TrackedFiles } from './files.ts'
 import { familyOf, isInOldDir } from './find-files.ts'
 import { identify, positionsNear } from './identify.ts'
 import { isDocument, isUtf16, type Reading, readingOf } from './reading.ts'
-import { findEnding, findWithin } from './trimmed.ts'
+import { findOverlap } from './trimmed.ts'
 
 /** The last record of `--multiline`, and a line that a container runtime has split, wait this long for more. */
 const MULTILINE_WAIT_MS = 5000
@@ -120,6 +120,7 @@ export class PieceReader {
       !!positionId &&
       !isCopy &&
       other.kinship === 'possible' &&
+      other !== file &&
       other.modifiedMs <= file.modifiedMs &&
       familyOf(other) === familyOf(file)
     return files.all().some(isElder) || (file.modifiedMs > (follow.sinceMs ?? Date.now()) && isInOldDir(file))
@@ -133,6 +134,7 @@ export class PieceReader {
     if (isDocument(cursor, this.options)) return this.loadDocument(tracked, cursor)
     const identity = await identify(tracked, cursor, positions, files)
     tracked.isCopy = !!identity?.isCopy && files.get(identity.position.inode)?.positionId === identity.position.id
+    tracked.isShort = cursor.length < (identity?.position.offset ?? 0)
     if (identity?.position.id !== tracked.positionId) tracked.reading = undefined
     if (identity?.isCopy && file.kinship === 'named' && identity.position.path !== file.origin)
       warn(`${file.path} has only lines of ${identity.position.path}, so it is taken for a copy, and is not read.`)
@@ -149,28 +151,18 @@ export class PieceReader {
   /** The position after the old lines of a file that has been trimmed, which is committed at once. */
   private async findTrimmed(tracked: TrackedFile, cursor: Cursor): Promise<Position | 'later' | undefined> {
     const { positions, files, move } = this.context
+    const overlap = await findOverlap(tracked, cursor, positions, files)
+    if (overlap === undefined || overlap === 'later') return overlap
+    const { position, offset, lines } = overlap
     const { origin, at, inode } = tracked.file
-    const earlier = positions.withPath(origin).filter((one) => one.at !== undefined && one.stamp === undefined)
-    for (const position of earlier.reverse()) {
-      const found = files.get(position.inode)
-      const owner = found?.positionId === position.id && found !== tracked ? found : undefined
-      if (owner?.departure ? owner.departure === 'moved' : owner || position.done) continue
-      // The file that this one has replaced is read to its end first.
-      if (owner?.dueMs === 0) return 'later'
-      const end =
-        (await findEnding(cursor, position)) ??
-        (owner && (await files.peek(owner, (old) => findWithin(cursor, old, position))))
-      if (end === undefined) continue
-      const { layout } = position
-      const headers = layout?.header && cursor.head.includes(layout.header) ? 1 : 0
-      const to = { ...(await cursor.positionAt(end.offset, origin)), rows: end.lines - headers, layout, at, inode }
-      await move([
-        { from: position, to: { ...position, done: true, inode: owner?.file.inode } },
-        { from: undefined, to },
-      ])
-      return positions.get(to.id) ?? 'later'
-    }
-    return undefined
+    const { layout } = position
+    const rows = lines - (layout?.header && cursor.head.includes(layout.header) ? 1 : 0)
+    const to = { ...(await cursor.positionAt(offset, origin)), rows, layout, at, inode }
+    await move([
+      { from: position, to: { ...position, done: true, ...(position.inode === inode && { inode: undefined }) } },
+      { from: undefined, to },
+    ])
+    return positions.get(to.id) ?? 'later'
   }
 
   private async readingOf(

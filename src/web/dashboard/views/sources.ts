@@ -17,7 +17,7 @@ export function sourcesView({ sources }: Status): Content {
         {
           title: 'State',
           cell: (source) =>
-            html`<span class="health ${source.errors.length > 0 ? 'down' : source.files > 0 ? '' : 'idle'}">${formatSourceState(source)}</span>`,
+            html`<span class="health ${source.errors.length + source.losses.length > 0 ? 'down' : source.files > 0 ? '' : 'idle'}">${formatSourceState(source)}</span>`,
         },
         { title: 'Unread lines', variant: 'number', cell: formatUnread },
       ],
