@@ -103,7 +103,10 @@ export interface ReadContext {
    * value that does not fit its column's known type is set aside (hidden.ts). The report counts both.
    */
   lenient?: boolean
-  /** If set, these are read in place of the file. */
+  /**
+   * If set, these are read in place of the file. The table is then temporary: most pieces are merged into another table,
+   * and their rows need not be written to the database's log twice.
+   */
   followed?: FollowedLines
   /** The value of `_file` in the rows of the file. Without it they have none. */
   origin?: string

@@ -54,7 +54,7 @@ export async function readInto(
     label: file.label,
     options,
     context,
-    target: new TargetTable(connection, table, context.signal),
+    target: new TargetTable(connection, table, context.signal, context.followed !== undefined),
     partitions: [...partitionsOf(file.path).keys()],
   }
   let content: UnpackedFile | undefined

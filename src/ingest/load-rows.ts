@@ -111,8 +111,10 @@ async function* convertedCsv(
     let text = `${file}`
     for (const { plan, at, convert, keeper } of outputs) {
       const value = convert(cells[at] ?? '', line)
-      text += `,${plan.type === 'text' ? quoted(value) : (value ?? '')}`
-      if (keeper) text += `,${quoted(keeper.spelling)},${quoted(keeper.setAside)}`
+      text += value === undefined ? ',' : plan.type === 'text' ? `,${quoted(value)}` : `,${value}`
+      if (keeper === undefined) continue
+      const { spelling, setAside } = keeper
+      text += (spelling ?? setAside) === undefined ? ',,' : `,${quoted(spelling)},${quoted(setAside)}`
     }
     if (text.length > 2 * MAX_ROW_CHARS && !ingestion.context.lenient)
       throw fileError(ingestion, `line ${line} is too long; shorten its values`, 'limit')
@@ -138,7 +140,10 @@ async function createFrom(
   const { timeZone } = ingestion.options
   const fields = ["file: 'INTEGER'"]
   const own: [LoadedColumn, sql: string][] = []
-  const hidden: typeof own = files ? [[FILE_COLUMN, `[${files.map(literal).join(', ')}][file + 1]`]] : []
+  const paths = files?.map(literal) ?? []
+  const hidden: typeof own = files
+    ? [[FILE_COLUMN, paths.length > 1 ? `[${paths.join(', ')}][file + 1]` : paths[0]]]
+    : []
   for (const [i, { plan, keeper }] of outputs.entries()) {
     const isLocal = plan.type === 'timestamp' && timeZone !== undefined
     const local = `if(suffix(v${i}, 'Z'), v${i}::TIMESTAMP, ${inUtc(`v${i}::TIMESTAMP`, timeZone)})`

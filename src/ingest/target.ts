@@ -7,9 +7,11 @@ export class TargetTable {
   readonly table: string
   readonly connection: DuckDBConnection
   private readonly signal: AbortSignal | undefined
+  private readonly isTemporary: boolean
   private created = false
 
-  constructor(connection: DuckDBConnection, table: string, signal?: AbortSignal) {
+  constructor(connection: DuckDBConnection, table: string, signal?: AbortSignal, isTemporary = false) {
+    this.isTemporary = isTemporary
     this.connection = connection
     this.table = table
     this.signal = signal
@@ -50,7 +52,9 @@ export class TargetTable {
   /** Creates the table, with expression i as column `c<i>`. */
   async create(expressions: string[], from: string): Promise<void> {
     const columns = expressions.map((expression, i) => `${expression} AS c${i}`)
-    await this.query(`CREATE TABLE ${this.table} AS SELECT ${columns.join(', ')} FROM ${from}`)
+    await this.query(
+      `CREATE ${this.isTemporary ? 'TEMP ' : ''}TABLE ${this.table} AS SELECT ${columns.join(', ')} FROM ${from}`,
+    )
     this.created = true
   }
 
@@ -63,7 +67,7 @@ export class TargetTable {
     )
     // One transaction spares each full buffer of the appender a commit.
     await this.connection.run('BEGIN')
-    const appender = await this.connection.createAppender(this.table)
+    const appender = await this.connection.createAppender(this.table, 'main', this.isTemporary ? 'temp' : undefined)
     try {
       for (let chunk = await result.fetchChunk(); chunk?.rowCount; chunk = await result.fetchChunk()) {
         this.signal?.throwIfAborted()

@@ -190,6 +190,8 @@ export async function loadFiles(
       files: read.files.slice(-MAX_REMEMBERED_FILES),
       synopsis: withColumnTraits(next, next.synopsis, node),
     }
+    const staged = followed && fragment.segments.find(({ table }) => table === segments[0].table)
+    if (staged) await connection.run(`CREATE TABLE "${staged.table}" AS FROM temp."${staged.table}"`)
     await writeFragment(connection, fragment)
     const progress = await writeProgress(connection, name, request, context, read, feed)
     context.signal?.throwIfAborted()

@@ -3,8 +3,9 @@
  * the file has been renamed, copied or compressed. The `positions` table has a row for each, so that a load writes only
  * those that it moves, in the transaction that commits its rows.
  */
-import { type DuckDBConnection, listValue } from '@duckdb/node-api'
+import type { DuckDBConnection } from '@duckdb/node-api'
 import type { CsvLayout } from '../ingest/contract.ts'
+import { literal } from '../ingest/sql.ts'
 import type { Beginning, Ending } from './fingerprints.ts'
 
 export interface Position extends Beginning {
@@ -128,19 +129,11 @@ export async function writePositions(
   name: string,
   { changed, removed }: PositionChanges,
 ): Promise<void> {
-  const ids = changed.map(({ id }) => id)
-  if (ids.length + removed.length === 0) return
-  await connection.run('DELETE FROM positions WHERE name = $1 AND id IN (SELECT unnest($2))', [
-    name,
-    listValue([...ids, ...removed]),
-  ])
-  if (ids.length === 0) return
-  const texts = changed.map((position) => JSON.stringify(position))
-  await connection.run('INSERT INTO positions SELECT $1, unnest($2), unnest($3)', [
-    name,
-    listValue(ids),
-    listValue(texts),
-  ])
+  const ids = [...changed.map(({ id }) => id), ...removed].map(literal)
+  const rows = changed.map((one) => `(${[name, one.id, JSON.stringify(one)].map(literal).join(', ')})`)
+  if (ids.length > 0)
+    await connection.run(`DELETE FROM positions WHERE name = ${literal(name)} AND id IN (${ids.join(', ')})`)
+  if (rows.length > 0) await connection.run(`INSERT INTO positions VALUES ${rows.join(', ')}`)
 }
 
 export async function deletePositions(connection: DuckDBConnection, name: string): Promise<void> {

@@ -19,10 +19,30 @@ interface NestedValue {
   parts: string[]
 }
 
+const MAX_INSERTION_SORT = 8
+const NEEDS_ESCAPE = /[^ !#-[\]-~]/
+const NOT_ASCII = /[^ -~]/
+
+/** Most text is plain ASCII, which one search shows faster than `JSON.stringify` or `normalize` would. */
+const quote = (text: string): string => (NEEDS_ESCAPE.test(text) ? JSON.stringify(text) : `"${text}"`)
+const compose = (text: string): string => (NOT_ASCII.test(text) ? text.normalize('NFC') : text)
+
 function cellOf(kind: ScalarKind, text: string): Cell {
   if (kind === 'number') return { numberText: text }
   if (kind === 'string') return stringCell(text)
   return text === 'null' ? '' : text
+}
+
+/** `Array.sort` takes long to set up, and most objects have a few members. */
+function sorted(parts: string[]): string[] {
+  if (parts.length > MAX_INSERTION_SORT) return parts.sort()
+  for (let i = 1; i < parts.length; i++) {
+    const part = parts[i]
+    let at = i
+    for (; at > 0 && parts[at - 1] > part; at--) parts[at] = parts[at - 1]
+    parts[at] = part
+  }
+  return parts
 }
 
 /** Turns JSON records into rows. A key becomes a column when it is first seen. */
@@ -80,16 +100,16 @@ export class RecordCollector implements JsonListener {
     const value = this.nested.pop()
     if (value === undefined) return
     // Members are sorted, because the order of an object's keys must not make two equal values distinct.
-    const text = value.bracket === '{' ? `{${value.parts.sort().join(',')}}` : `[${value.parts.join(',')}]`
+    const text = value.bracket === '{' ? `{${sorted(value.parts).join(',')}}` : `[${value.parts.join(',')}]`
     if (this.nested.length > 0) {
       this.addPart(value.key, text, 2)
-      if (value.bracket === '[') this.setField(value.path, text.normalize('NFC'))
+      if (value.bracket === '[') this.setField(value.path, compose(text))
     } else {
       const fields = value.bracket === '{' ? ', and their fields as columns of their own' : ''
       if (this.lastNested !== value.key + fields)
         this.warnings.add(`column ${excerpt(value.key)} has nested values, read as JSON text${fields}`)
       this.lastNested = value.key + fields
-      this.set(value.key, text.normalize('NFC'))
+      this.set(value.key, compose(text))
     }
   }
 
@@ -97,7 +117,7 @@ export class RecordCollector implements JsonListener {
     if (!this.inRecords || (depth === 1 && this.location.member !== undefined)) return
     if (depth < this.location.depth) throw this.noRecord(line)
     if (this.nested.length > 0) {
-      this.addPart(key, kind === 'string' ? JSON.stringify(text) : text, text.length)
+      this.addPart(key, kind === 'string' ? quote(text) : text, text.length)
       this.setField(this.pathOf(key), cellOf(kind, text))
     } else if (depth > this.location.depth) this.set(key, cellOf(kind, text))
     else {
@@ -146,7 +166,7 @@ export class RecordCollector implements JsonListener {
 
   private addPart(key: string, text: string, newChars: number): void {
     const parent = this.nested.at(-1)
-    parent?.parts.push(parent.bracket === '{' ? `${JSON.stringify(key)}:${text}` : text)
+    parent?.parts.push(parent.bracket === '{' ? `${quote(key)}:${text}` : text)
     this.nestedChars += newChars + 1 + (parent?.bracket === '{' ? key.length : 0)
     if (this.nestedChars > MAX_ROW_CHARS) {
       const cause = `the record on line ${this.row.line} has over ${MAX_ROW_CHARS} characters`

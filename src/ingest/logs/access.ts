@@ -35,7 +35,7 @@ export const accessCellOf = (text: string | undefined): string =>
 /** Reads a log's times. Neighbouring lines share their minute, so only its first time is parsed in full. */
 export function timeReader(): (spelling: string) => string | undefined {
   const minutes = new BoundedMap<string, string>(MAX_KEPT_MINUTES)
-  return (spelling) => {
+  const read = (spelling: string): string | undefined => {
     const minute = USUAL_TIME.test(spelling) ? spelling.slice(0, 18) + spelling.slice(20) : undefined
     const known = minute && minutes.get(minute)
     if (known) return `${known}${spelling.slice(18, 20)}Z`
@@ -43,12 +43,18 @@ export function timeReader(): (spelling: string) => string | undefined {
     if (minute && time) minutes.set(minute, time.slice(0, 17))
     return time
   }
+  // In a busy log they share their second too.
+  let last: { spelling: string; time: string | undefined } | undefined
+  return (spelling) => {
+    if (last?.spelling !== spelling) last = { spelling, time: read(spelling) }
+    return last.time
+  }
 }
 
 /** The method, the path and the protocol. A client that does not speak HTTP leaves a request with no method. */
 export function requestPartsOf(request: string): (string | undefined)[] {
-  const [, method, target, protocol, path = target ?? request] = REQUEST.exec(request) ?? []
-  return [method, path, protocol]
+  const match = REQUEST.exec(request)
+  return match ? [match[1], match[2] ?? match[4], match[3]] : [undefined, request, undefined]
 }
 
 /** nginx gives a request that it tried at several upstreams a list such as `0.200, 0.300 : 0.100`, which is one field. */
@@ -80,9 +86,9 @@ export function accessReader(): LineReader {
       const [method, path, protocol] = requestPartsOf(request)
       // Apache writes an empty name as two quotes.
       const user = name === '""' ? '-' : name
-      const cells: Cell[] = [client, user, time, method, path, protocol, status, bytes, referer, agent].map(
-        /[^ -~]/.test(line) ? accessCellOf : plainCellOf,
-      )
+      const cellOf = /[^ -~]/.test(line) ? accessCellOf : plainCellOf
+      const cells: Cell[] = [cellOf(client), cellOf(user), time, method ?? '', cellOf(path), protocol ?? '']
+      cells.push(status === '-' ? '' : status, bytes === '-' ? '' : bytes, cellOf(referer), cellOf(agent))
       if (host) fields.set(cells, 'host', host)
       const tokens = more === undefined ? [] : tokensOf(more)
       if (tokens === undefined) return undefined

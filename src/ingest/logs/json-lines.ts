@@ -16,7 +16,7 @@ export function jsonLinesReader(ingestion: Ingestion, warnings: Warnings): LineR
       const known = records.names.length
       try {
         const parser = new JsonParser(records, number)
-        parser.parse(`${line}\n`)
+        parser.parse(line)
         parser.parse(undefined)
         const [row, second] = records.take()
         if (second === undefined) return row.cells

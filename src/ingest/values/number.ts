@@ -40,7 +40,8 @@ function inAscii(text: string): string {
 export function parseNumber(text: string): ParsedNumber | undefined {
   if (PLAIN_INTEGER.test(text)) return { '.': text, ',': text, unit: '' }
   if (/^-?(?:0\.\d+|\d+\.(?:\d\d?|\d{4,}))$/.test(text)) return { '.': text, ',': undefined, unit: '' }
-  if (text.length > MAX_NUMBER_CHARS || /^[a-z]/i.test(text)) return undefined
+  // Words and ISO dates are the commonest texts that are no numbers.
+  if (text.length > MAX_NUMBER_CHARS || /^(?:[a-z]|\d{4}-\d)/i.test(text)) return undefined
 
   const ascii = /[^ -~]/.test(text) ? inAscii(text) : text
   const bracketed = ascii.startsWith('(') && ascii.endsWith(')')

@@ -151,7 +151,7 @@ export class ColumnProfile {
    */
   private examineSpelling(spelling: string): void {
     const { first, spellings, typed } = this
-    if (first.has('not a version') && !typed) return
+    if ((first.has('not a version') && !typed) || spellings.get(Number(spelling)) === spelling) return
     const [version, places] = VERSION.exec(spelling) ?? []
     if (version === undefined) this.record('not a version')
     const isFraction = places !== undefined && Number(places) > 0
