@@ -40,6 +40,12 @@ const QUERIES: [work: string, relation: 'plain' | 'keyed', sql: string, most: nu
   ],
   ['the filtered GROUP BY with a key', 'keyed', GROUPED, 0.8],
   ['that GROUP BY with no filter', 'keyed', 'SELECT origin, COUNT(*), AVG(delay) FROM $r GROUP BY origin', 0.8],
+  [
+    'a filtered GROUP BY whose copies all agree',
+    'keyed',
+    'SELECT origin, COUNT(*), AVG(distance) FROM $r WHERE distance > 500 GROUP BY origin',
+    0.8,
+  ],
 ]
 const BASELINES = { plain: 'flights', keyed: `(SELECT DISTINCT ON (${FLIGHTS_KEY.join()}) * FROM flights)` }
 

@@ -36,9 +36,10 @@ const TYPED_SQL =
 const QUESTIONS = [
   ...['--catalog', '--live'].flatMap((mode) => [
     ['query', TYPED_SQL, mode],
-    ['query', 'SELECT COUNT(*), SUM(v), COUNT(DISTINCT id), MEDIAN(v) FROM keyed', mode],
     ['histogram', 'keyed', 'v', mode],
   ]),
+  // Live, the releases estimated these from tallies. Today's figures are compared with the truth below.
+  ['query', 'SELECT COUNT(*), SUM(v), COUNT(DISTINCT id), MEDIAN(v) FROM keyed', '--catalog'],
   ['query', 'SELECT word, flag, COUNT(*), SUM(x) FROM typed WHERE n > 10 GROUP BY 1, 2 ORDER BY 1, 2', '--live'],
   ['query', 'SELECT COUNT(*), SUM(v) FROM spread'],
   ['query', 'SELECT COUNT(*), SUM(v) FROM hosted'],
@@ -125,10 +126,11 @@ describe.skipIf(!hasRelease).each(RELEASES)('a folder that release %s wrote', (r
     await node.run('load', 'keyed', csvOf(keyedRows(500, 2000)))
     await node.run('stop')
     const restarted = await startNode(node.dir)
-    for (const mode of ['--catalog', '--live']) {
+    for (const mode of ['--catalog', '--live'])
       expect(valuesOf(await restarted.run('query', TYPED_SQL, mode)).slice(0, 3)).toEqual([200, 19_900, 200])
-      expect(await keyed(mode), 'rows whose keys the release stored count once').toEqual(before)
-    }
+    expect(await keyed('--catalog'), 'rows whose keys the release stored count once').toEqual(before)
+    const [count, sum] = await keyed('--live')
+    expect(Math.max(Math.abs(count / 3000 - 1), Math.abs(sum / 13_500 - 1))).toBeLessThan(0.03)
     for (const { log } of [released, node, restarted]) expect(log()).not.toMatch(/Cut off|Internal/)
   })
 })

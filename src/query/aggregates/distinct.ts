@@ -31,7 +31,9 @@ function* countExactly({ query, catalog, live, groups }: Round, columns: readonl
     // Texts that are too long for a table are told apart by their hashes.
     const listed = (yield* list(value)) ?? (value.class === 'text' ? yield* list(call('hash', [value])) : undefined)
     const canBeExact = listed?.context.canBeExact && !live.copiesDisagree
-    if (listed) groups[0].cells[column] = exactIf(!!canBeExact, exactNumber(listed.groups.length))
+    // A holder that has answered only this time is in no other figure, and is named as absent.
+    const hasSameHolders = listed?.provenance.nodes === live.provenance.nodes || (listed && catalog.isCrowd)
+    if (listed && hasSameHolders) groups[0].cells[column] = exactIf(!!canBeExact, exactNumber(listed.groups.length))
   }
 }
 

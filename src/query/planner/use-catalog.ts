@@ -1,6 +1,6 @@
 /** Lets the catalog try a query that relates no two columns, since it describes each column by itself. */
 
-import { hasWholeSynopses } from '../../synopsis/definition/capabilities.ts'
+import { allowsLive } from '../../synopsis/definition/capabilities.ts'
 import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
 import { RELATION } from '../../synopsis/parts/names.ts'
 import { type Aggregation, valuesOfRows } from '../aggregates/aggregate.ts'
@@ -30,8 +30,9 @@ function statisticsOrRefusal(query: Aggregation, definition: RelationDefinition)
     const column = plainColumn(value)
     if (fn.column === undefined) return `it has nothing for ${fn.name.toUpperCase()}`
     if (value.op === 'node' && !isWholeRelation(query)) return NO_NODES
-    // Only a grid shows that the copies of many keys disagree, whose values a sum would all count.
-    const checksCopies = fn.result === 'total' && definition.key.length > 0 && hasWholeSynopses(definition)
+    // Only a grid shows that the copies of many keys disagree, so that a sum must run live. A placement with no live
+    // queries may be one that serves nothing but totals.
+    const checksCopies = fn.result === 'total' && definition.key.length > 0 && allowsLive(definition)
     if (column)
       wanted.push([column.id, checksCopies ? [...fn.column.statistics, 'extent', 'grid'] : fn.column.statistics])
     else if (isRowCount(aggregate)) wanted.push([RELATION, ['rows']])
