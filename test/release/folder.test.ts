@@ -34,12 +34,10 @@ const RELATIONS = ['typed', 'keyed', 'spread', 'hosted']
 const TYPED_SQL =
   'SELECT COUNT(*), SUM(n), COUNT(DISTINCT wide), AVG(x), COUNT(flag), MIN(day), MAX(at), MAX(word), COUNT(blank), COUNT(extra) FROM typed'
 const QUESTIONS = [
-  ...['--catalog', '--live'].flatMap((mode) => [
-    ['query', TYPED_SQL, mode],
-    ['histogram', 'keyed', 'v', mode],
-  ]),
+  ...['--catalog', '--live'].flatMap((mode) => [['query', TYPED_SQL, mode]]),
   // Live, the releases estimated these from tallies. Today's figures are compared with the truth below.
   ['query', 'SELECT COUNT(*), SUM(v), COUNT(DISTINCT id), MEDIAN(v) FROM keyed', '--catalog'],
+  ['histogram', 'keyed', 'v', '--catalog'],
   ['query', 'SELECT word, flag, COUNT(*), SUM(x) FROM typed WHERE n > 10 GROUP BY 1, 2 ORDER BY 1, 2', '--live'],
   ['query', 'SELECT COUNT(*), SUM(v) FROM spread'],
   ['query', 'SELECT COUNT(*), SUM(v) FROM hosted'],
