@@ -10,6 +10,16 @@ const APART = {
   root: 'test/root/*.test.ts',
 }
 
+/** These need only Node, but each runs faults or large inputs for half a minute or more. */
+const LONG = [
+  'test/node/{absence,cluster,generated,identity,relations,removal,splits,workloads}.test.ts',
+  'test/overlay/{absence-faults,funnel,live}.test.ts',
+  'test/query/warehouse.test.ts',
+  'test/simulator/scenarios.test.ts',
+  'test/statistics/accuracy.test.ts',
+  'test/store/{crash,store,upkeep}.test.ts',
+]
+
 /** Each of these starts dozens of processes, whose timeouts would fire if they starved each other. */
 const CROWDED = 'test/root/{addresses,long-life,machines,nat}.test.ts'
 
@@ -28,12 +38,12 @@ const SHARED_WORKERS = {
   execArgv: ['--min-semi-space-size=64', '--max-semi-space-size=64', '--single-threaded-gc'],
 }
 
-function projectOf(name: string, groupOrder: number, include: string, exclude: string[], settings = {}) {
+function projectOf(name: string, groupOrder: number, include: string | string[], exclude: string[], settings = {}) {
   return {
     plugins: [builtModules],
     test: {
       name,
-      include: [include],
+      include: [include].flat(),
       exclude,
       sequence: { groupOrder },
       server: { deps: { external: [/\/dist\//] } },
@@ -53,8 +63,8 @@ function projectsOf(mode: string) {
     return [projectOf(mode, 0, APART.root, [CROWDED]), projectOf('crowded', 1, CROWDED, [], { maxWorkers: 1 })]
   if (mode === 'release') return [projectOf(mode, 0, APART.release, [MIXED]), projectOf('mixed', 1, MIXED, [])]
   if (mode in APART) return [projectOf(mode, 0, APART[mode], [])]
-  const shared = projectOf(mode, 0, 'test/**/*.test.ts', [...Object.values(APART), OWN_WORKER], SHARED_WORKERS)
-  return [shared, projectOf('real', 0, OWN_WORKER, [])]
+  if (mode === 'long') return [projectOf(mode, 0, LONG, [], SHARED_WORKERS), projectOf('real', 0, OWN_WORKER, [])]
+  return [projectOf(mode, 0, 'test/**/*.test.ts', [...Object.values(APART), ...LONG, OWN_WORKER], SHARED_WORKERS)]
 }
 
 export default defineConfig(({ mode }) => ({

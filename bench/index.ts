@@ -5,6 +5,7 @@
  *   logs.ts                       Loading and following logs, and keeping their last minutes
  *   holding.ts, lone-holder.ts    What a live query costs one holder, beside DuckDB and the last release
  *   asking.ts                     Queries, and how soon changes show, on five real processes
+ *   warehouse.ts                  Joins and subqueries on three real processes, beside DuckDB
  *   faults.ts                     The traffic of idle processes, and what a frozen one costs
  *   overload.ts                   The worst queries, and a machine that is short of cores
  *   overhead.ts                   The bytes that sockets carry beyond the messages
@@ -33,6 +34,7 @@ import { overload, starved } from './overload.ts'
 import { keyedBytes, simulating, simulatingMany, simulatingMillion } from './simulating.ts'
 import { sketching } from './sketching.ts'
 import { soak } from './soak.ts'
+import { warehouse } from './warehouse.ts'
 
 const DEFAULT_BENCHMARKS = {
   loading,
@@ -53,6 +55,8 @@ const DEFAULT_BENCHMARKS = {
 const ALL: Record<string, () => AsyncGenerator<Measurement>> = {
   ...DEFAULT_BENCHMARKS,
   soak,
+  warehouse: () => warehouse(1),
+  'small-warehouse': () => warehouse(0.1),
   keeping,
   million: simulatingMillion,
 }

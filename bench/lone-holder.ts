@@ -29,7 +29,7 @@ async function ask(sql: string): Promise<void> {
   const task = (await prepare({ kind: 'query', sql, mode: 'live' }))(definitions, Date.now())
   for (let next = task.next(), pausedMs = performance.now(); !next.done; ) {
     const step = next.value
-    if (step === undefined) {
+    if (step === undefined || step instanceof Promise) {
       // A node's executor gives the event loop a turn about as often.
       if (performance.now() - pausedMs > 8) pausedMs = await setImmediate().then(() => performance.now())
       next = task.next()

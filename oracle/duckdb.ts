@@ -13,8 +13,8 @@ export class Oracle {
     this.connection = connection
   }
 
-  static async open(): Promise<Oracle> {
-    const instance = await DuckDBInstance.create(':memory:', { threads: '1' })
+  static async open(path = ':memory:', threads = 1): Promise<Oracle> {
+    const instance = await DuckDBInstance.create(path, { threads: String(threads) })
     const connection = await instance.connect()
     // peerstat has no infinities: a division by zero is NULL.
     await connection.run("SET ieee_floating_point_ops = false; SET TimeZone = 'UTC'")

@@ -5,7 +5,8 @@ import type { Answers, Question } from '../src/query/answers.ts'
 import { runPlan } from '../src/query/holder/run.ts'
 import { decodePlan } from '../src/query/plan/plan-codec.ts'
 import { type PreparedQuestion, prepare } from '../src/query/prepare.ts'
-import type { QueryTask, TaskStep } from '../src/query/task.ts'
+import type { Workspace } from '../src/query/stages/workspace.ts'
+import { interceptSteps, type QueryTask, type TaskStep } from '../src/query/task.ts'
 import { hashed, hashNumber } from '../src/sketch/hash.ts'
 import { SynopsisBuilder } from '../src/synopsis/building/builder.ts'
 import type { NodeId } from '../src/synopsis/by-node.ts'
@@ -97,6 +98,8 @@ export class LocalNetwork {
   refusesLive = false
   /** Whether the holders give no samples of keys, like those of earlier releases. */
   refusesSamples = false
+  /** Without it, the asker has no DuckDB. */
+  openWorkspace: (() => Workspace) | undefined = undefined
   private readonly fragments: readonly Fragment[]
   private readonly standing = new Map<string, Synopsis>()
 
@@ -116,39 +119,54 @@ export class LocalNetwork {
 
   /** `evaluate` runs a plan in place of the evaluator, on the holders for which it returns an answer. */
   async ask<R extends Question>(request: R, evaluate?: Evaluate): Promise<Answers[R['kind']]> {
-    const prepared = await prepare(request)
-    if (evaluate === undefined) return this.drive(prepared)
-    const task = withoutPauses(prepared(this.relations, Date.now()))
-    let step = task.next()
-    while (!step.done) {
-      const { value } = step
-      const partials: PartialAnswer[] = []
-      for (const holder of value.source === 'live' ? this.holdersOf(value.relation) : [])
-        partials.push((await evaluate(planOf(value), holder)) ?? runPlan(planOf(value), holder, holder.batches))
-      step = task.next(this.resultOf(value, partials))
+    const workspace = this.openWorkspace?.()
+    try {
+      return await this.run((await prepare(request, workspace))(this.relations, Date.now()), evaluate)
+    } finally {
+      await workspace?.close()
     }
-    return step.value
   }
 
-  drive<A>(prepared: PreparedQuestion<A>): A {
-    const task = withoutPauses(prepared(this.relations, Date.now()))
-    let step = task.next()
-    while (!step.done) {
+  async run<Value>(task: QueryTask<Value>, evaluate?: Evaluate): Promise<Value> {
+    for (let step = task.next(); ; ) {
+      if (step.done) return step.value
       const { value } = step
-      const holders = value.source === 'live' ? this.holdersOf(value.relation) : []
-      if (this.refusesLive && value.source === 'live')
-        step = task.throw(new PeerstatError('limit', 'Too many live queries.'))
-      else if (this.refusesSamples && value.source === 'live' && decodePlan(planOf(value)).perCopy)
-        step = task.throw(new PeerstatError('unavailable', 'No node answered.'))
-      else
-        step = task.next(
-          this.resultOf(
-            value,
-            holders.map((holder) => runPlan(planOf(value), holder, holder.batches)),
-          ),
-        )
+      let result: SynopsisResult | undefined
+      try {
+        if (value instanceof Promise) await value
+        else if (value) {
+          const partials: PartialAnswer[] = []
+          for (const holder of this.holdersFor(value))
+            partials.push((await evaluate?.(planOf(value), holder)) ?? runPlan(planOf(value), holder, holder.batches))
+          result = this.resultOf(value, partials)
+        }
+      } catch (error) {
+        step = task.throw(error)
+        continue
+      }
+      step = result ? task.next(result) : task.next()
     }
-    return step.value
+  }
+
+  /** Answers a question that needs no DuckDB. */
+  drive<A>(prepared: PreparedQuestion<A>): A {
+    const partialsOf = (step: TaskStep): PartialAnswer[] =>
+      this.holdersFor(step).map((holder) => runPlan(planOf(step), holder, holder.batches))
+    const resultOf = (step: TaskStep): SynopsisResult => this.resultOf(step, partialsOf(step))
+    const task = interceptSteps(prepared(this.relations, Date.now()), function* (step) {
+      yield
+      return resultOf(step)
+    })
+    for (let step = task.next(); ; step = task.next()) if (step.done) return step.value
+  }
+
+  /** The holders that a request goes to. It throws if the network refuses the request. */
+  private holdersFor(request: SynopsisRequest): Fragment[] {
+    if (request.source === 'catalog') return []
+    if (this.refusesLive) throw new PeerstatError('limit', 'Too many live queries.')
+    if (this.refusesSamples && decodePlan(planOf(request)).perCopy)
+      throw new PeerstatError('unavailable', 'No node answered.')
+    return this.holdersOf(request.relation)
   }
 
   private holdersOf(relation: string): Fragment[] {
@@ -182,19 +200,4 @@ function planOf(request: SynopsisRequest): Uint8Array {
 
 export function askLocally<A>(prepared: PreparedQuestion<A>, fragments: readonly Fragment[]): A {
   return new LocalNetwork(fragments).drive(prepared)
-}
-
-/** The task with only its requests. */
-function* withoutPauses<Value>(task: QueryTask<Value>): Generator<TaskStep, Value, SynopsisResult> {
-  for (let next = task.next(); ; ) {
-    if (next.done) return next.value
-    let result: SynopsisResult | undefined
-    try {
-      result = next.value && (yield next.value)
-    } catch (error) {
-      next = task.throw(error)
-      continue
-    }
-    next = result ? task.next(result) : task.next()
-  }
 }

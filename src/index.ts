@@ -26,6 +26,7 @@ export type {
   PeerStatInit,
   QueryOptions,
   SnapshotOptions,
+  SqlOptions,
 } from './service/stats.ts'
 export type { Estimate } from './sketch/estimate.ts'
 export type { Row } from './synopsis/rows/rows.ts'

@@ -19,10 +19,10 @@ export function noteHolders<Answer>(
     const task = prepared(...given)
     for (let next = task.next(); ; ) {
       if (next.done) return next.value
-      const step = next.value
+      const step = next.value instanceof Promise ? undefined : next.value
       let result: Parameters<typeof task.next>[0]
       try {
-        result = yield step
+        result = yield next.value
       } catch (error) {
         next = task.throw(error)
         continue

@@ -101,6 +101,14 @@ export function withQuestionFlags(command: Command): Command {
     )
 }
 
+export function withParameters(command: Command): Command {
+  return command.option(
+    '--param <value>',
+    'the value of $1; repeat it for $2 and so on',
+    (value: string, earlier: string[] = []) => [...earlier, value],
+  )
+}
+
 export function questionOptionsOf({ live, catalog, timeout, estimator }: QuestionFlags): {
   mode?: Mode
   timeoutMs?: number

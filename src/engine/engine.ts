@@ -33,6 +33,7 @@ import { type PreparedQuestion, prepare } from '../query/prepare.ts'
 import { chooseSnapshot } from '../query/snapshot/choose.ts'
 import type { Gathered } from '../query/snapshot/gather.ts'
 import { prepareSnapshot } from '../query/snapshot/prepare.ts'
+import type { Workspace } from '../query/stages/workspace.ts'
 import type { Provenance } from '../query/task.ts'
 import type { Estimate } from '../sketch/estimate.ts'
 import { runInSlices } from '../steps.ts'
@@ -83,8 +84,11 @@ export class Engine {
   shortAnswers = 0
   private readonly overlay: Overlay
   private readonly calls: PendingCalls
+  private readonly openWorkspace: (() => Workspace) | undefined
 
-  constructor(overlay: Overlay, calls = new PendingCalls()) {
+  /** Without a workspace, a query can only aggregate one relation. */
+  constructor(overlay: Overlay, calls = new PendingCalls(), openWorkspace?: () => Workspace) {
+    this.openWorkspace = openWorkspace
     this.overlay = overlay
     this.calls = calls
     this.executor = new Executor(overlay)
@@ -92,13 +96,18 @@ export class Engine {
 
   async ask<Q extends Question>(question: Q, options: AskOptions = {}): Promise<WithCost<Answers[Q['kind']]>> {
     const timeoutMs = checkTimeout(options.timeoutMs)
-    const prepared = await prepare(question)
-    const { value, cost } = await this.wait<Answers[Q['kind']] & Coverage>(
-      (done) => this.answer(prepared, timeoutMs, done, options.signal),
-      options.signal,
-    )
-    if (!value.coversAllData) this.shortAnswers++
-    return Object.assign(value, { cost })
+    const workspace = this.openWorkspace?.()
+    try {
+      const prepared = await prepare(question, workspace)
+      const { value, cost } = await this.wait<Answers[Q['kind']] & Coverage>(
+        (done) => this.answer(prepared, timeoutMs, done, options.signal),
+        options.signal,
+      )
+      if (!value.coversAllData) this.shortAnswers++
+      return Object.assign(value, { cost })
+    } finally {
+      void workspace?.close()
+    }
   }
 
   /** `pause` lets the network have a turn while the synopses are chosen. */

@@ -42,6 +42,8 @@ const MAX_OVERDUE = 24
 export const MAX_QUEUED_QUERIES = 1024
 /** A step gets at least this long, so that an answer can still be made of what a slow earlier step found. */
 const MIN_STEP_MS = 500
+/** After the holders' last answer, the asker's own statements get at least this long. */
+const MIN_FINISH_MS = 1000
 /** How long a comparison of directories waits. A dead peer must not hold up the answer that a name is unknown. */
 const SYNC_WAIT_MS = 1000
 /** Directories are compared near the anchors of at most this many relations. */
@@ -64,13 +66,14 @@ export class Executor {
 
   /** Runs a task to its end, and calls `done` once. */
   run<Value>(task: QueryTask<Value>, execution: Execution, done: OnFinished<Value>): void {
-    const resume = (input?: SynopsisResult | PeerstatError): void => {
-      const { ports } = this.overlay
+    const { ports } = this.overlay
+    let fetchedMs = execution.startMs
+    const resume = (input?: SynopsisResult | Error): void => {
       const resumedMs = ports.now()
-      let next: IteratorResult<TaskStep | undefined, Value>
+      let next: ReturnType<typeof task.next>
       try {
         execution.signal?.throwIfAborted()
-        next = input instanceof PeerstatError ? task.throw(input) : input ? task.next(input) : task.next()
+        next = input instanceof Error ? task.throw(input) : input ? task.next(input) : task.next()
         while (!next.done && !next.value && ports.now() - resumedMs < SLICE_MS) next = task.next()
       } catch (error) {
         done({ error })
@@ -79,8 +82,15 @@ export class Executor {
       if (next.done) {
         const { requests, bytes, startMs } = execution
         done({ value: next.value, cost: { requests, bytes, ms: Math.round(ports.now() - startMs) } })
-      } else if (next.value) this.fetch(next.value, execution, resume)
-      else ports.after(0, resume)
+      } else if (next.value instanceof Promise) {
+        const leftMs = Math.max(execution.deadlineMs, fetchedMs + MIN_FINISH_MS) - ports.now()
+        this.waitFor(next.value, leftMs, resume, () => done({ error: tooSlow() }))
+      } else if (next.value) {
+        this.fetch(next.value, execution, (result) => {
+          fetchedMs = ports.now()
+          resume(result)
+        })
+      } else ports.after(0, resume)
     }
     resume()
   }
@@ -98,6 +108,22 @@ export class Executor {
     execution.requests += peers.size
     const answered = countdown(peers.size, finish)
     for (const peer of peers.values()) this.overlay.greet(peer, answered)
+  }
+
+  private waitFor(work: Promise<void>, leftMs: number, resume: (error?: Error) => void, onTimeout: () => void): void {
+    let isOver = false
+    const timer = this.overlay.ports.after(Math.max(leftMs, 0), () => {
+      isOver = true
+      onTimeout()
+    })
+    const end = (error?: Error): void => {
+      timer.cancel()
+      if (!isOver) resume(error)
+    }
+    work.then(
+      () => end(),
+      (error) => end(error instanceof Error ? error : new Error(String(error))),
+    )
   }
 
   private fetch(
@@ -174,6 +200,13 @@ export class Executor {
 
 function lacksPlacement(relation: string): PeerstatError {
   return new PeerstatError('unsupported', `${relation} uses a placement that this node lacks. Upgrade peerstat here.`)
+}
+
+function tooSlow(): PeerstatError {
+  return new PeerstatError(
+    'limit',
+    'The query ran out of time at the node that asks. Allow more with --timeout, or filter its relations before they are joined.',
+  )
 }
 
 function queueIsFull(): PeerstatError {

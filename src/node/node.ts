@@ -181,7 +181,7 @@ export class Node implements NodeContext {
       onPeer: () => this.savePeersSoon(),
     })
     for (const [relation, peak] of peaks) this.driver.overlay.peaks.learn(relation, peak)
-    this.engine = new Engine(this.driver.overlay, this.driver.calls)
+    this.engine = new Engine(this.driver.overlay, this.driver.calls, () => store.workspaces.open())
     this.fragments = new Fragments(this)
     this.namedQueries = await NamedQueries.open(folder, this.engine)
     this.serve = apiListener(this)

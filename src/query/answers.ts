@@ -31,6 +31,9 @@ export const MAX_BUCKETS = 1024
 export const DEFAULT_BUCKETS_BY = 16
 export const MAX_BUCKETS_BY = 64
 export const MAX_SQL_LENGTH = 16_384
+export const MAX_PARAMETERS = 1024
+/** The rows of a result that has no aggregate. */
+export const MAX_LISTED_ROWS = 10_000
 export const MAX_JOINED_RELATIONS = 12
 export const MAX_PARTITIONS = 1024
 
@@ -42,6 +45,8 @@ interface QuestionOptions {
 export interface QueryRequest extends QuestionOptions {
   readonly kind: 'query'
   readonly sql: string
+  /** The values of $1, $2 and so on. */
+  readonly params?: readonly Plain[]
   readonly mode?: Mode
 }
 
@@ -71,6 +76,11 @@ export interface DescribeRequest extends QuestionOptions {
 export interface ExplainRequest extends QuestionOptions {
   readonly kind: 'explain'
   readonly sql: string
+  readonly params?: readonly Plain[]
+  /** Runs the query, and reports its stages. */
+  readonly run?: boolean
+  /** Asks for the query with explicit joins in the proposed order. */
+  readonly ordered?: boolean
   /** Asks for a number that the true count cannot exceed. */
   readonly bound?: boolean
   /** Asks for this many ranges of the join's key, with about equal shares of the result. */
@@ -197,6 +207,16 @@ export interface JoinStep {
   bound?: number | null
 }
 
+/** One request to the holders of a relation. */
+export interface Stage {
+  description: string
+  /** The rows that the holders were expected to give, and those that they had. */
+  estimated: Estimate
+  actual: number
+  /** The results that the asker received, and the plans once for each holder. */
+  bytes: number
+}
+
 export interface ExplainAnswer extends Provenance {
   rows: Estimate
   order: string[]
@@ -209,6 +229,11 @@ export interface ExplainAnswer extends Provenance {
   bound?: number | null
   /** Each range is [from, to), and the last also includes `to`. A time is milliseconds since 1970. */
   partitions?: { from: number | string; to: number | string; rows: Estimate }[]
+  stages?: Stage[]
+  /** How often true sizes changed the order of what was still to be done. */
+  replans?: number
+  /** The query with explicit joins in the proposed order. */
+  sql?: string
 }
 
 export interface Answers {

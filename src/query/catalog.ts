@@ -35,6 +35,7 @@ import type { Synopsis } from '../synopsis/synopsis.ts'
 import type { Question } from './answers.ts'
 import { DAY_MS } from './functions/calendar.ts'
 import { MAX_WIDE_INTEGER } from './functions/wide-integers.ts'
+import type { PlanJoin } from './plan/plan.ts'
 import type { Digits } from './planner/decimals.ts'
 import type { Provenance, QueryTask } from './task.ts'
 
@@ -101,6 +102,9 @@ export class CatalogReader {
   readonly context: ReadContext
   /** The traits that were fetched. */
   readonly traits: Traits
+  /** What every live query joins to the relation's rows. */
+  readonly joins: readonly PlanJoin[] = []
+  private readonly joinedDigits: ReadonlyMap<string, Digits> | undefined = undefined
   private readonly fetched: SynopsisResult
   /** Warnings that say why holders are missing from the parts that have been used so far. */
   private readonly omissions = new Set<string>()
@@ -126,6 +130,11 @@ export class CatalogReader {
     const context = readContextOf(synopsis, this.key !== '', options)
     // A probe of a distributed hash sketch (DHS) can miss bits, so not even an absent part is exact.
     this.context = { ...context, canBeExact: context.canBeExact && hasWholeSynopses(given) }
+  }
+
+  /** The reader for live queries of the relation's rows joined to others. `joinedDigits` are those of the others' columns. */
+  withJoins(joins: readonly PlanJoin[], joinedDigits: ReadonlyMap<string, Digits>): CatalogReader {
+    return Object.assign(Object.create(this), { joins, joinedDigits })
   }
 
   /** Read this after the statistics, because a conflict over a domain is reported only once that grid has been used. */
@@ -184,6 +193,8 @@ export class CatalogReader {
    * not known to be on others. Without its extent, the size is unknown and the scale is the greatest that a node states.
    */
   digits(id: string): Digits & { readonly mixed?: boolean } {
+    const joined = this.joinedDigits?.get(id)
+    if (joined) return joined
     const [extent, scales] = [this.part(id, 'extent'), this.part(id, 'scale')]
     const span = extent instanceof Extent ? extent.span : undefined
     const size = span ? Math.max(-Number(span.min), Number(span.max)) : Number.POSITIVE_INFINITY

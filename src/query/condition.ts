@@ -7,9 +7,8 @@ import type { Synopsis } from '../synopsis/synopsis.ts'
 import { CatalogReader } from './catalog.ts'
 import { call, type Expression, literal } from './logical/expression.ts'
 import { bindConditions } from './sql/bind-expression.ts'
-import { scopeOfRelation } from './sql/bind-from.ts'
-import { withNow } from './sql/now.ts'
 import { parseCondition } from './sql/parse.ts'
+import { scopeOfRelation } from './sql/scopes.ts'
 import { prepareValue } from './values.ts'
 
 type Fragment = { readonly definition: RelationDefinition; readonly synopsis: Synopsis }
@@ -20,7 +19,7 @@ export async function prepareCondition(where: string): Promise<(fragment: Fragme
     throw new PeerstatError('usage', 'The condition is empty. Write "true" to delete every row.')
   const syntax = await parseCondition(where)
   return ({ definition, synopsis }, nowMs) => {
-    const bound = bindConditions([withNow(syntax, nowMs)], scopeOfRelation(definition), 'The condition')
+    const bound = bindConditions([syntax], scopeOfRelation(definition, nowMs), 'The condition')
     const catalog = new CatalogReader(definition, { synopsis, complete: true, ageMs: 0, hops: 0, bytes: 0 }, {})
     return bound ? prepareValue(catalog, bound).value : literal(1, 'boolean')
   }

@@ -58,7 +58,10 @@ export function relationNamed(
   throw new PeerstatError('not-found', `${where} has no relation ${JSON.stringify(name)}. ${hint}`)
 }
 
-export function noSuchColumn(relations: readonly RelationDefinition[], name: string): PeerstatError {
+export function noSuchColumn(
+  relations: readonly { readonly name: string; readonly columns: readonly { readonly name: string }[] }[],
+  name: string,
+): PeerstatError {
   const known = relations.flatMap(({ columns }) => columns.map((column) => column.name))
   const where = [...new Set(relations.map((relation) => relation.name))].join(' or ')
   return new PeerstatError(

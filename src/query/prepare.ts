@@ -6,7 +6,9 @@
  *   logical/                What that gives: a tree of typed operators and expressions
  *   functions/, aggregates/ Each function and each aggregate
  *   planner/                The rules that rewrite the tree
- *   execute/                Runs the tree at the asker, from the catalog or by live queries
+ *   select.ts               Chooses between the next two
+ *   execute/                Runs an aggregation of one relation, from the catalog or by live queries
+ *   stages/                 Runs any other tree, with the asker's DuckDB
  *   plan/, holder/          The encoded plan of a live query, and how each holder runs it
  *   catalog.ts              Reads the statistics that holders have already published
  *   values.ts               Exact decimals, and doubts about columns that were rounded or read in different ways
@@ -23,8 +25,7 @@
  * plan to the holders. Each holder runs the plan on its rows (`runPlan`), and the task reads the merge of their
  * partial answers.
  *
- * A task does no I/O: it yields requests, and the engine resumes it with the results. Only plans and aggregates cross the
- * network, never SQL, and no rows but those of a standing sample.
+ * A task does no I/O: it yields requests, and the engine resumes it with the results. Plans cross the network, never SQL.
  * A holder checks the types and the size of every plan. SQL means what it means in DuckDB,
  * and unsupported SQL is refused rather than ignored.
  */
@@ -39,22 +40,22 @@ import {
   HISTOGRAM_TYPES,
   MAX_BUCKETS,
   MAX_BUCKETS_BY,
-  MAX_JOINED_RELATIONS,
+  MAX_PARAMETERS,
   MAX_PARTITIONS,
   MODES,
   type Question,
 } from './answers.ts'
 import { answerDescribe } from './describe.ts'
-import { answerQuery } from './execute/select.ts'
 import { answerExplain } from './explain/explain.ts'
+import { inOrder } from './explain/ordered.ts'
+import { explainRun } from './explain/run.ts'
 import { answerHistogram } from './histogram/histogram.ts'
 import { listColumns, listRelations, parseListing } from './listings.ts'
 import { relationNamed, suggest } from './names.ts'
-import { sourcesOf } from './sql/bind-from.ts'
-import { statementWithNow, withNow } from './sql/now.ts'
+import { answerSelect, requireWorkspace } from './select.ts'
 import { parseCondition, parseStatement } from './sql/parse.ts'
-import { refuse } from './sql/parse-tree.ts'
-import { type Statement, unsupported } from './sql/syntax.ts'
+import { answerInStages } from './stages/answer.ts'
+import type { Workspace } from './stages/workspace.ts'
 import type { QueryTask } from './task.ts'
 
 export type { Answer, Answers, Mode, Question } from './answers.ts'
@@ -76,11 +77,6 @@ function checkChoice(value: string | undefined, choices: readonly string[], kind
   )
 }
 
-export function checkJoinSize(statement: Statement): void {
-  if (sourcesOf(statement).length > MAX_JOINED_RELATIONS)
-    throw new PeerstatError('limit', `A join has at most ${MAX_JOINED_RELATIONS} relations. Explain it in parts.`)
-}
-
 /** An unknown relation is reported by the task's first step, not by the call that starts the task. */
 function questionAbout(
   names: readonly string[],
@@ -96,9 +92,15 @@ function questionAbout(
   return Object.assign(start, { relations: names, namesColumns })
 }
 
-/** Parses a question, and makes the checks that need no definitions. It is asynchronous only to load the SQL parser. */
-export async function prepare<R extends Question>(request: R): Promise<PreparedQuestion<Answers[R['kind']]>>
-export async function prepare(request: Question): Promise<PreparedQuestion> {
+/**
+ * Parses a question, and makes the checks that need no definitions. It is asynchronous only to load the SQL parser. A query
+ * of several stages needs a `workspace`.
+ */
+export async function prepare<R extends Question>(
+  request: R,
+  workspace?: Workspace,
+): Promise<PreparedQuestion<Answers[R['kind']]>>
+export async function prepare(request: Question, workspace?: Workspace): Promise<PreparedQuestion> {
   checkChoice(request.estimator, ESTIMATORS, 'estimator')
   checkChoice(request.mode, MODES, 'mode')
   if (request.kind === 'describe')
@@ -113,14 +115,17 @@ export async function prepare(request: Question): Promise<PreparedQuestion> {
     }
     const where = request.where === undefined ? undefined : await parseCondition(request.where)
     return questionAbout([request.relation], ([definition], nowMs) =>
-      answerHistogram(request, where && withNow(where, nowMs), definition),
+      answerHistogram(request, where, definition, nowMs),
     )
   }
   const listing = request.kind === 'query' ? parseListing(request.sql) : undefined
   if (listing?.relation) return questionAbout([listing.relation], ([definition]) => listColumns(definition), false)
   if (listing) return Object.assign(listRelations, { relations: [] })
-  const statement = await parseStatement(request.sql)
-  const names = sourcesOf(statement).map(({ relation }) => relation)
+  const { params = [] } = request
+  if (!Array.isArray(params) || params.length > MAX_PARAMETERS)
+    throw new PeerstatError('usage', `"params" is a list of at most ${MAX_PARAMETERS} values.`)
+  const statement = await parseStatement(request.sql, params)
+  const names = statement.relations
   if (request.kind === 'explain') {
     const { partitions = 1 } = request
     if (!Number.isInteger(partitions) || partitions < 1 || partitions > MAX_PARTITIONS)
@@ -128,14 +133,16 @@ export async function prepare(request: Question): Promise<PreparedQuestion> {
         'usage',
         `${partitions} partitions will not do. Give a whole number from 1 to ${MAX_PARTITIONS}.`,
       )
-    checkJoinSize(statement)
-    return questionAbout(names, (definitions, nowMs) =>
-      answerExplain(request, statementWithNow(statement, nowMs), definitions),
-    )
+    return questionAbout(names, function* (definitions, nowMs) {
+      const estimate = answerExplain(request, statement, definitions, nowMs)
+      const answer = yield* request.run
+        ? explainRun(
+            estimate,
+            answerInStages(statement, definitions, nowMs, { request, workspace: requireWorkspace(workspace) }),
+          )
+        : estimate
+      return request.ordered ? { ...answer, sql: inOrder(request.sql, statement, definitions, answer.order) } : answer
+    })
   }
-  if (statement.subqueries.length > 0) throw refuse('SubLink')
-  if (names.length > 1) throw unsupported('joins in a query', '`peerstat explain` estimates their size.')
-  return questionAbout(names, ([definition], nowMs) =>
-    answerQuery(request, statementWithNow(statement, nowMs), definition),
-  )
+  return questionAbout(names, (definitions, nowMs) => answerSelect(request, statement, definitions, nowMs, workspace))
 }

@@ -16,9 +16,18 @@ export type TaskStep = SynopsisRequest & {
 /**
  * Work that needs synopses from the network. A task yields each request and is resumed with the result, so the same
  * code runs on a real node and in virtual time. A request that cannot be met is thrown into the task as a
- * PeerstatError. In long work it yields nothing now and then, so that the node can serve others in between.
+ * PeerstatError. In long work it yields nothing now and then, so that the node can serve others in between. While the
+ * asker's DuckDB works, it yields a promise.
  */
-export type QueryTask<Value> = Generator<TaskStep | undefined, Value, SynopsisResult>
+export type QueryTask<Value> = Generator<TaskStep | Promise<void> | undefined, Value, SynopsisResult>
+
+export function* awaited<Value>(promise: Promise<Value>): QueryTask<Value> {
+  let result: Value | undefined
+  yield promise.then((value) => {
+    result = value
+  })
+  return result as Value
+}
 
 /** Where an answer came from. The engine adds the answer's `Coverage` and `cost`. */
 export interface Provenance {
@@ -39,7 +48,7 @@ export function* interceptSteps<Value>(
     if (next.done) return next.value
     let result: SynopsisResult
     try {
-      result = next.value ? yield* fetch(next.value) : yield
+      result = next.value && !(next.value instanceof Promise) ? yield* fetch(next.value) : yield next.value
     } catch (error) {
       next = task.throw(error)
       continue

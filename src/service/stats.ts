@@ -54,7 +54,9 @@ export interface QueryOptions extends AskOptions {
 export type HistogramOptions = QueryOptions &
   Pick<HistogramRequest, 'by' | 'type' | 'buckets' | 'range' | 'where' | 'of'>
 
-export type ExplainOptions = QueryOptions & Pick<ExplainRequest, 'bound' | 'partitions'>
+export type SqlOptions = QueryOptions & Pick<ExplainRequest, 'params'>
+
+export type ExplainOptions = SqlOptions & Pick<ExplainRequest, 'bound' | 'partitions' | 'ordered'>
 
 export type SnapshotOptions = AskOptions & SnapshotRequest
 
@@ -82,7 +84,7 @@ export interface PeerStat extends TypedEventTarget<PeerStatEvents> {
   ): Promise<{ relation: string; deleted: number; rows: number }>
   relations(options?: AskOptions): Promise<RelationSummary[]>
   describe(relation: string, options?: QueryOptions): Promise<WithCost<Answers['describe']>>
-  query(sql: string, options?: QueryOptions): Promise<WithCost<Answers['query']>>
+  query(sql: string, options?: SqlOptions): Promise<WithCost<Answers['query']>>
   histogram(relation: string, column: string, options?: HistogramOptions): Promise<WithCost<Answers['histogram']>>
   explain(sql: string, options?: ExplainOptions): Promise<WithCost<Answers['explain']>>
   /** The best statistics that fit a budget. `openSnapshot` estimates from their `bytes`, with no network. */
@@ -180,8 +182,8 @@ export class Stats extends TypedEventEmitter<PeerStatEvents> implements PeerStat
     return this.#running().engine.ask({ kind: 'describe', relation, mode: options.mode }, options)
   }
 
-  async query(sql: string, options: QueryOptions = {}): Promise<WithCost<Answers['query']>> {
-    return this.#running().engine.ask({ kind: 'query', sql, mode: options.mode }, options)
+  async query(sql: string, options: SqlOptions = {}): Promise<WithCost<Answers['query']>> {
+    return this.#running().engine.ask({ kind: 'query', sql, mode: options.mode, params: options.params }, options)
   }
 
   async histogram(

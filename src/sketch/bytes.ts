@@ -10,6 +10,9 @@ export function malformed(what: string): PeerstatError {
   return new PeerstatError('malformed', `The bytes are damaged or from another version of peerstat: ${what}.`)
 }
 
+/** V8 computes a power each time that it meets one, so those of the hot loops are constants. */
+const [MAX_SHORT_INTEGER, MAX_MAGNITUDE, MAX_VARINT_SCALE] = [2 ** 50, 2 ** 51, 2 ** 56]
+
 /** Writes bytes, and bit fields packed from the low bit up. Call `align` between a bit field and a byte. */
 export class ByteWriter {
   length = 0
@@ -38,7 +41,7 @@ export class ByteWriter {
 
   /** Writes any finite number. Integers take fewer bytes than other numbers. */
   number(value: number): void {
-    if (Number.isInteger(value) && Math.abs(value) < 2 ** 50) {
+    if (Number.isInteger(value) && Math.abs(value) < MAX_SHORT_INTEGER) {
       this.uint(value < 0 ? -4 * value - 2 : 4 * value)
       return
     }
@@ -140,7 +143,7 @@ export class ByteReader {
 
   uint(max = Number.MAX_SAFE_INTEGER): number {
     let value = 0
-    for (let scale = 1; scale < 2 ** 56; scale *= 128) {
+    for (let scale = 1; scale < MAX_VARINT_SCALE; scale *= 128) {
       const byte = this.byte()
       value += (byte & 127) * scale
       if (value > max) break
@@ -149,7 +152,7 @@ export class ByteReader {
     throw malformed('a number is out of range')
   }
 
-  int(maxMagnitude = 2 ** 51): number {
+  int(maxMagnitude = MAX_MAGNITUDE): number {
     const value = this.uint(2 * maxMagnitude)
     return value % 2 === 1 ? -(value + 1) / 2 : value / 2
   }

@@ -82,11 +82,11 @@ class NumberBuffer implements ColumnBuffer {
     const { values } = this
     const micros = this.type === 'timestamp'
     for (let row = 0; row < rows; row++) {
-      const upper = words[2 * row + HIGH] * 2 ** 32
+      const upper = words[2 * row + HIGH] * 0x100000000
       const lower = words[2 * row + LOW] >>> 0
       const nearest = upper + lower
       values[at + row] = micros ? nearest / 1000 : nearest
-      if (micros || Math.abs(nearest) < 2 ** 53) continue
+      if (micros || Math.abs(nearest) <= Number.MAX_SAFE_INTEGER) continue
       this.residuals ??= new Float64Array(values.length)
       this.residuals[at + row] = upper - nearest + lower
     }
@@ -102,7 +102,7 @@ class NumberBuffer implements ColumnBuffer {
 /**
  * DuckDB keeps a text of up to 12 bytes inside its 16-byte record, after the length. Longer texts are behind pointers.
  */
-const INLINE_BYTES = 12
+export const INLINE_BYTES = 12
 /**
  * Texts this close together are fetched in one call. The gap is smaller than a page, so its memory is always mapped.
  */
@@ -127,7 +127,8 @@ class TextBuffer implements ColumnBuffer {
     const validity = validityOf(vector, rows)
     const records = this.appendBytes(data)
     const isLong = (row: number): boolean => starts[at + row] >= 0 && words[4 * row] > INLINE_BYTES
-    const pointerOf = (row: number): number => words[4 * row + 2 + HIGH] * 2 ** 32 + (words[4 * row + 2 + LOW] >>> 0)
+    const pointerOf = (row: number): number =>
+      words[4 * row + 2 + HIGH] * 0x100000000 + (words[4 * row + 2 + LOW] >>> 0)
     for (let row = 0; row < rows; row++) {
       const present = validity === null || ((validity[row >> 3] >> (row & 7)) & 1) === 1
       starts[at + row] = present ? records + 16 * row + 4 : -1

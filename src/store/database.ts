@@ -16,7 +16,7 @@ export interface DuckDbLimits {
  * These limits, plus the reader's and the builder's buffers, keep a load of any size under 1.5 GiB. DuckDB needs
  * 125 MB for each thread, so a machine with more cores must not get more threads.
  */
-const LIMITS: DuckDbLimits = { bufferBytes: 640e6, threads: Math.min(availableParallelism(), 4) }
+export const LIMITS: DuckDbLimits = { bufferBytes: 640e6, threads: Math.min(availableParallelism(), 4) }
 
 /** DuckDB forgets an interrupt when the next statement starts, so the interrupt is repeated until the work ends. */
 const INTERRUPT_EVERY_MS = 5
@@ -31,6 +31,27 @@ export function isLocked(error: unknown): boolean {
 function locked(path: string): PeerstatError {
   const message = `Another peerstat is using the folder ${dirname(path)}. Stop it with "peerstat stop", or give this one its own --dir.`
   return new PeerstatError('conflict', message, { cause: 'locked' })
+}
+
+/** Runs `work`, and interrupts its statements once the signal has aborted. */
+export async function interruptible<T>(
+  connection: DuckDBConnection,
+  work: () => Promise<T>,
+  signal?: AbortSignal,
+): Promise<T> {
+  let repeating: NodeJS.Timeout | undefined
+  const interrupt = (): void => {
+    connection.interrupt()
+    repeating = setInterval(() => connection.interrupt(), INTERRUPT_EVERY_MS)
+  }
+  signal?.addEventListener('abort', interrupt, { once: true })
+  try {
+    signal?.throwIfAborted()
+    return await work()
+  } finally {
+    clearInterval(repeating)
+    signal?.removeEventListener('abort', interrupt)
+  }
 }
 
 /** One DuckDB file. The lock on this file also serves as the lock on the data folder. */
@@ -68,20 +89,7 @@ export class Database {
     const connecting = this.instance.connect()
     this.connecting.add(connecting)
     const connection = await connecting.finally(() => this.connecting.delete(connecting))
-    let repeating: NodeJS.Timeout | undefined
-    const interrupt = (): void => {
-      connection.interrupt()
-      repeating = setInterval(() => connection.interrupt(), INTERRUPT_EVERY_MS)
-    }
-    signal?.addEventListener('abort', interrupt, { once: true })
-    try {
-      signal?.throwIfAborted()
-      return await work(connection)
-    } finally {
-      clearInterval(repeating)
-      signal?.removeEventListener('abort', interrupt)
-      connection.closeSync()
-    }
+    return interruptible(connection, () => work(connection), signal).finally(() => connection.closeSync())
   }
 
   /**

@@ -77,10 +77,11 @@ export async function* batchesOf(connection: DuckDBConnection, select: Select): 
     if (!(result instanceof DuckDBMaterializedResult && mostRows !== undefined)) return result.fetchChunk()
     return fetched < result.chunkCount ? result.getChunk(fetched++) : null
   }
-  const capacity =
-    mostRows === 1
-      ? 1
-      : Math.max(CHUNK_ROWS, Math.min(BATCH_ROWS, batchRows, Math.floor(MAX_BATCH_VALUES / ids.length)))
+  // Large buffers for small results would set off full collections of the heap.
+  const capacity = Math.min(
+    result instanceof DuckDBMaterializedResult && mostRows !== undefined ? result.rowCount : BATCH_ROWS,
+    Math.max(CHUNK_ROWS, Math.min(BATCH_ROWS, batchRows, Math.floor(MAX_BATCH_VALUES / ids.length))),
+  )
   const buffers = ids.map((_, i) => {
     const type = STORED_TYPES.get(result.columnTypeId(i))
     if (type === undefined) throw new Error(`A column of type ${result.columnType(i)} cannot be read.`)

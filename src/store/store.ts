@@ -21,6 +21,8 @@
  *   export.ts                      A fragment into a file
  *   scan.ts, column-buffer.ts      The rows of a segment or a SELECT, as batches
  *   live/                          A live query's plan as SQL
+ *   workspace.ts,
+ *   temporary-table.ts             The tables on which this node finishes the queries that it asks
  *   whole-table.ts,
  *   exact-database.ts              Exact answers for the demo and the simulator. A node uses neither.
  *
@@ -56,8 +58,8 @@ import { explainWriteFailure } from './failures.ts'
 import { type Feed, migrateFeeds, readFeeds, writeFeed } from './feeds.ts'
 import { StoreHealth } from './health.ts'
 import { hasKeyHashes, withKeyHashes } from './key-hashes.ts'
-import type { HeldFragment } from './live/compiler.ts'
-import { type FragmentScan, QueryRunner } from './live/runner.ts'
+import type { HeldFragment } from './live/joins.ts'
+import { type Fragments, QueryRunner, type QuerySource } from './live/runner.ts'
 import { loadFiles, storageOn } from './load.ts'
 import type { LoadContext, LoadReport, LoadRequest } from './load-request.ts'
 import { deletePositions, type Move, Positions, readPositions, writePositions } from './positions.ts'
@@ -80,6 +82,7 @@ import { retypeColumns } from './retype.ts'
 import { Scheduler, type Work } from './scheduler.ts'
 import { measureSegment, needsMeasuring } from './segments.ts'
 import { expiryWipeDelayMs, Wiper } from './wiper.ts'
+import { Workspaces } from './workspace.ts'
 
 /** A command that removes rows waits until they have left the disk, if the database is no larger than this. */
 const MAX_WIPE_AT_ONCE_BYTES = 256e6
@@ -101,6 +104,7 @@ export type StoreLoadOptions = Pick<LoadContext, 'established' | 'nowMs' | 'sign
 export class Store {
   readonly health: StoreHealth
   readonly wiper: Wiper
+  readonly workspaces: Workspaces
   private readonly database: Database
   /** What a change needs while it runs. It is emptied after each. */
   private readonly scratchDir: string
@@ -126,6 +130,7 @@ export class Store {
     this.node = node
     this.scheduler = new Scheduler(database, { recover: (error) => this.recover(error), cleanUp: () => this.cleanUp() })
     this.runner = new QueryRunner(this.workDir)
+    this.workspaces = new Workspaces(join(this.workDir, 'asker'), this.runner)
     this.health = new StoreHealth(this.workDir)
     this.acknowledged = new Acknowledged(join(dir, 'fragments.json'))
     this.wiper = new Wiper({
@@ -306,18 +311,38 @@ export class Store {
   }
 
   async evaluate(name: string, plan: Uint8Array, signal: AbortSignal, nodeName = ''): Promise<PartialAnswer> {
-    const hold = (record: FragmentRecord = this.get(name) ?? this.throwNotFound(name)): HeldFragment => {
-      const known = this.get(name)
+    const hold = (record: FragmentRecord): HeldFragment => {
+      const known = this.get(record.definition.name)
       const synopsis = known?.version === record.version ? known.synopsis : undefined
       return { ...record, synopsis, node: this.node, name: nodeName }
     }
-    // Opening a snapshot takes as long as a small query, so that does without one if it can.
-    const read = async <T>(work: FragmentScan<T>, brief: boolean): Promise<T> =>
-      (brief && (await this.scheduler.scanIfQuiet((connection, joined) => work(connection, hold(), joined), signal))) ||
-      this.snapshot(name, signal, (connection, record, joined) => work(connection, hold(record), joined))
+    const holdAll = (own: FragmentRecord, others: readonly (FragmentRecord | undefined)[]): Fragments => [
+      hold(own),
+      ...others.map((record) => record && hold(record)),
+    ]
+    const source: QuerySource = {
+      current: (others) =>
+        holdAll(
+          this.get(name) ?? this.throwNotFound(name),
+          others.map((other) => this.get(other ?? '')),
+        ),
+      // Opening a snapshot takes as long as a small query, so that does without one if it can.
+      read: async (others, work, brief) =>
+        (brief &&
+          (await this.scheduler.scanIfQuiet(
+            (connection, joined) => work(connection, source.current(others), joined),
+            signal,
+          ))) ||
+        this.snapshot(name, signal, async (connection, record, joined) => {
+          const records: (FragmentRecord | undefined)[] = []
+          for (const other of others)
+            records.push(other === undefined ? undefined : await readRecord(connection, other))
+          return work(connection, holdAll(record, records), joined)
+        }),
+      onKeysHashed: () => void this.storeKeyHashes(name),
+    }
     try {
-      const onKeysHashed = (): void => void this.storeKeyHashes(name)
-      return await this.runner.evaluate(plan, { fragment: hold(), read, onKeysHashed }, signal)
+      return await this.runner.evaluate(plan, source, signal)
     } catch (error) {
       this.health.noteFailure(error)
       if (!(error instanceof PeerstatError || signal.aborted)) await this.reopenIfInvalid()
@@ -375,7 +400,7 @@ export class Store {
 
   /** Interrupts every running load and scan. A load that has not committed leaves no trace. */
   async close(): Promise<void> {
-    await this.scheduler.close()
+    await Promise.all([this.scheduler.close(), this.workspaces.close()])
     // The last checkpoint may need what DuckDB has spilled into the work folder, which must go while the lock is held.
     await this.database.use((connection) => connection.run('CHECKPOINT')).catch(() => {})
     await rm(this.workDir, { recursive: true, force: true }).catch(() => {})

@@ -5,13 +5,13 @@
 
 import type { WithCost } from '../engine/engine.ts'
 import type { NodeSummary } from '../engine/nodes.ts'
-import { ALL_DIGITS, counted, formatNumber, groupDigits } from '../format-number.ts'
+import { ALL_DIGITS, counted, formatBytes, formatNumber, groupDigits } from '../format-number.ts'
 import type { Aggregated, Coverage, HistogramAnswer, Plain } from '../query/answers.ts'
 import type { Provenance } from '../query/task.ts'
 import type { SourceStatus } from '../store/follow/source-status.ts'
 import type { ColumnType } from '../synopsis/definition/definition.ts'
 
-export { counted, formatNumber }
+export { counted, formatBytes, formatNumber }
 
 /** Formats an axis tick with at most four digits, as in 2500, 12k and 1.5e-6. */
 export function formatShort(value: number): string {
@@ -75,11 +75,6 @@ export function formatBucket({ buckets, columnType }: HistogramAnswer, index: nu
   // In a compressed histogram, single values that lie inside the last interval are listed after that interval.
   const closed = !buckets.some((other, i) => i > index && other.from >= to)
   return `[${low}, ${high}${closed ? ']' : ')'}`
-}
-
-export function formatBytes(bytes: number): string {
-  const power = Math.min(3, Math.floor(Math.log10(Math.max(1, bytes)) / 3))
-  return `${formatNumber(bytes / 1000 ** power, 3)} ${['B', 'kB', 'MB', 'GB'][power]}`
 }
 
 export function formatDuration(ms: number): string {

@@ -62,6 +62,8 @@ describe.each(Object.keys(SOURCES))('installed from %s', (source) => {
     onTestFinished(() => end(child, 'SIGINT'))
     const demo = JSON.parse((await once(createInterface(child.stdout), 'line'))[0])
     expect(demo.aggregates[0].estimate).toMatchObject({ value: 100_000, exact: true })
+    expect(demo.join.rows.map((row) => row[2].value)).toEqual(demo.join.exact)
+    expect(demo.join.exact).toHaveLength(3)
     const page = await (await fetch(demo.url)).text()
     const assets = Array.from(page.matchAll(/(?:src|href)="([^"#]+)"/g), ([, path]) => new URL(path, demo.url))
     expect(assets.length).toBeGreaterThan(1)

@@ -242,6 +242,7 @@ describe('random plans', () => {
       ['[a-e]', '<\\0>', 'g'],
     ],
     ...[[1, 3_600_000], [-13, 0], [0, 900_000, 60_000], [2, 0, 0], ['Europe/Oslo'], ['%Y-%m-%d %H:%M:%S %j %u %G %y']],
+    ...[['$', 'text'], ['$[0]', 'json'], ['001']],
     ...[...PERIODS, ...FIELDS].map((name) => [name]),
   ]
   /** The last digit of these may differ between two libraries of mathematics. */

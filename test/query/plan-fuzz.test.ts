@@ -5,11 +5,15 @@ import { fragmentOfRows } from '../../oracle/network.ts'
 import { STATE_NAMES } from '../../src/query/aggregates/states.ts'
 import { runPlan } from '../../src/query/holder/run.ts'
 import { call, literal, OPERATORS, tryCall } from '../../src/query/logical/expression.ts'
+import { decodeBlocks, encodeBlock } from '../../src/query/plan/block.ts'
+import { JOIN_ROLES, joinedId } from '../../src/query/plan/plan.ts'
 import { decodePlan, encodePlan } from '../../src/query/plan/plan-codec.ts'
+import { pick, seededRandom } from '../../src/sketch/random.ts'
 import { decodeSynopsis, encodeSynopsis } from '../../src/synopsis/codec/synopsis-codec.ts'
 import { keyTag } from '../../src/synopsis/parts/names.ts'
+import { scalarAt, vectorOf } from '../../src/synopsis/rows/scalar.ts'
 import { decodeSubtotal, encodeSubtotal } from '../../src/synopsis/subtotal/subtotal.ts'
-import { fuzz, MALFORMED } from '../support/fuzz.ts'
+import { fuzz, MALFORMED, SEED } from '../support/fuzz.ts'
 
 const fragment = fragmentOfRows(
   0,
@@ -29,11 +33,7 @@ const [two, text] = [literal(2), literal('a', 'text')]
 const OPERANDS = [[], [v], [s], [t], [b], [v, two], [s, text], [s, two], [s, two, v], [b, v, two]]
 const CONSTANTS = [
   ...[[], [1], [1, 1000], [0, 60_000, 0], ['day'], ['%Y-%m'], ['Europe/Berlin'], ['a%', '\\'], ['a', 'both']],
-  ...[
-    ['(a+)', '1'],
-    ['9', '.', 'left'],
-    ['(a)', '\\1', 'g'],
-  ],
+  ...[['(a+)', '1'], ['9', '.', 'left'], ['(a)', '\\1', 'g'], ['$.a[0]', 'text'], ['0010']],
 ]
 const planOf = (fields) => encodePlan({ key: keyTag(fragment.definition), groups: [], measures: [], ...fields })
 
@@ -68,6 +68,58 @@ test('a damaged plan for a table or a top list is refused or can be run', () => 
     planOf({ output: 'top-list', groups: [s], ranking }),
   ]
   return fuzz({ samples, decode: decodePlan, use: expectAnswer, rounds: 4000 })
+})
+
+test('a damaged plan with a lookup table, or for rows, is refused or can be run', () => {
+  const block = encodeBlock({
+    length: 3,
+    vectors: [vectorOf([1.5, -7, null], 'number'), vectorOf(['é', 'é', null], 'text')],
+  })
+  const source = { length: 3, classes: ['number', 'text'], blocks: [block] }
+  const [key, name] = [v, s].map((column, i) => ({ ...column, id: joinedId(0, i) }))
+  const first = { count: 2, partition: [0], order: [{ position: 1, descending: true, nullsFirst: false }] }
+  const samples = JOIN_ROLES.flatMap((role) => {
+    const joins = [{ role, source, on: call('=', [v, key]) }]
+    return [
+      planOf({ output: 'table', groups: [name], joins }),
+      planOf({ output: 'rows', perCopy: true, joins, rows: { values: [name, t], first, mostRows: 9 } }),
+      planOf({
+        output: 'rows',
+        perCopy: true,
+        rows: { values: [s], totals: [{ kind: 'sum', value: v }], mostRows: 2 },
+      }),
+    ]
+  })
+  const decode = (bytes) => runPlan(bytes, fragment, fragment.batches)
+  return fuzz({ samples, decode, use: expectAnswer, codes: ['malformed', 'unsupported'], rounds: 3000 })
+})
+
+test('a block gives back every value, and sorted keys take about a byte', () => {
+  const random = seededRandom(SEED, 'blocks')
+  const makers = [
+    ['number', () => Math.floor(random() * 10 ** pick([0, 1, 5, 15], random)) * pick([1, -1, 3600], random) + 0],
+    ['number', () => Math.round(random() * 1e6) / 100],
+    ['number', () => pick([random(), 1e-300, -Number.MAX_VALUE, 2 ** 53, 0.1], random)],
+    ['number', () => pick([[2 ** 62, 1], [-(2 ** 100), -12345], 7], random)],
+    ['time', () => 1.7e12 + Math.floor(random() * 1e9) / 1000],
+    ['boolean', () => Math.round(random())],
+    ['text', () => pick(['', 'é😀', 'a'.repeat(300)], random)],
+    ['text', () => String(random())],
+  ]
+  for (let round = 0; round < 300; round++) {
+    const [length, nulls] = [pick([0, 1, 2, 9, 200], random), pick([0, 0.3, 1], random)]
+    const columns = makers.map(([, make]) => Array.from({ length }, () => (random() < nulls ? null : make())))
+    const classes = makers.map(([typeClass]) => typeClass)
+    const [{ vectors }] = decodeBlocks(
+      [encodeBlock({ length, vectors: columns.map((values, i) => vectorOf(values, classes[i])) })],
+      classes,
+    )
+    expect(JSON.stringify(vectors.map((vector) => Array.from({ length }, (_, row) => scalarAt(vector, row))))).toBe(
+      JSON.stringify(columns),
+    )
+  }
+  const keys = Array.from({ length: 1000 }, (_, i) => 1e9 + 40 * i + (i % 7))
+  expect(encodeBlock({ length: 1000, vectors: [vectorOf(keys, 'number')] }).length).toBeLessThan(1020)
 })
 
 test('only an integer has a residual, and that is an integer', () => {

@@ -4,10 +4,11 @@ import { AGGREGATES } from '../../src/query/aggregates/index.ts'
 import { planQuery } from '../../src/query/execute/select.ts'
 import { OPERATORS } from '../../src/query/logical/expression.ts'
 import { columnTypeOf } from '../../src/query/logical/plan.ts'
-import { printHolderPlan, printPlan } from '../../src/query/logical/print.ts'
+import { printHolderPlan, printJoinGraph, printPlan } from '../../src/query/logical/print.ts'
 import { decodePlan } from '../../src/query/plan/plan-codec.ts'
 import { deriveAtHolders } from '../../src/query/planner/derive-at-holders.ts'
-import { planJoin } from '../../src/query/planner/planner.ts'
+import { planJoin } from '../../src/query/planner/join-graph.ts'
+import { useOneStage } from '../../src/query/planner/use-one-stage.ts'
 import { bindSelect } from '../../src/query/sql/bind-select.ts'
 import { parseStatement } from '../../src/query/sql/parse.ts'
 
@@ -27,7 +28,9 @@ const lines = (text) => text.replace(/^\n|\n *$/g, '').replace(/^ {6}/gm, '')
 /** The plan after all rules, and then a line for each scan that the holders made. */
 async function trace(sql, network = plain, mode = 'auto') {
   const statement = await parseStatement(sql)
-  const [plan] = network.drive(([known]) => planQuery({ mode }, (one) => bindSelect(statement, one), known))
+  const [plan] = network.drive(([known]) =>
+    planQuery({ mode }, (one) => useOneStage(bindSelect(statement, [one], 0)), known),
+  )
   network.log.length = 0
   await network.ask({ kind: 'query', sql, mode })
   const scans = network.log.flatMap(({ request }) =>
@@ -40,7 +43,7 @@ it('gives the types of a result before anything runs', async () => {
   const sql = `SELECT g, t::DATE, x > 1, NULL, COUNT(*), SUM(x), SUM(f), AVG(x), MEDIAN(x), QUANTILE_DISC(x, 0.5), MAX(t),
     MAX(t) - MIN(t), ARG_MAX(g, x), BOOL_OR(x > 1), SUM(x) / 2, SUM(x) + 1 FROM r GROUP BY ALL`
   expect(
-    bindSelect(await parseStatement(sql), definition)
+    bindSelect(await parseStatement(sql), [definition], 0)
       .outputs.map(({ value }) => columnTypeOf(value))
       .join(' '),
   ).toBe(
@@ -133,7 +136,7 @@ describe('plans and the scans that they take', () => {
 
 it('moves functions of the keys to the holders', async () => {
   const statement = await parseStatement('SELECT UPPER(g), LENGTH(g) + COUNT(*) FROM r GROUP BY g ORDER BY UPPER(g)')
-  expect(printPlan(deriveAtHolders(bindSelect(statement, definition)))).toBe(
+  expect(printPlan(deriveAtHolders(useOneStage(bindSelect(statement, [definition], 0))))).toBe(
     lines(`
       project key 1: text, (key 2 + aggregate 0): integer
         sort by key 1
@@ -145,12 +148,26 @@ it('moves functions of the keys to the holders', async () => {
 it('gives each scan of a join its own conditions', async () => {
   const sql = `SELECT * FROM r a JOIN r b USING (x) WHERE a.f < b.f AND b.g = 'a'
     AND NOT EXISTS (SELECT FROM r c WHERE c.id = a.x AND c.f > 1)`
-  expect(printPlan(planJoin(await parseStatement(sql), [definition, definition, definition]))).toBe(
+  expect(printJoinGraph(planJoin(await parseStatement(sql), [definition], 0))).toBe(
     lines(`
       join on a.x = b.x, a.f < b.f, a.x = c.id
         scan r
         scan r where (g = "a")
         not-exists r where (f > 1)`),
+  )
+})
+
+it('makes a join of a subquery, grouped by what ties it to the outer rows', async () => {
+  const sql = 'SELECT id FROM r a WHERE x > (SELECT AVG(x) FROM r b WHERE b.g = a.g AND f > 1)'
+  expect(printPlan(bindSelect(await parseStatement(sql), [definition], 0))).toBe(
+    lines(`
+      project id: integer
+        join where (x > avg(x)); left on (#0 = g)
+          scan r
+          project aggregate 0: decimal, key 0: text, 1: integer
+            aggregate avg(x) by g
+              join where (f > 1)
+                scan r`),
   )
 })
 

@@ -69,6 +69,8 @@ class Machine {
     hub.ip(`link set ${port} master bridge0 up`)
     for (const address of addresses) this.ip(`addr add ${address} dev ${name}${address.includes(':') ? ' nodad' : ''}`)
     this.ip(`link set ${name} up`)
+    // The kernel marks a link as running up to a second later, and until then a process does not see its addresses.
+    for (let tries = 0; tries < 1000 && !this.ip(`link show ${name}`).includes('state UP'); tries++);
     return name
   }
 

@@ -2,6 +2,8 @@ import { BaseSequencer } from 'vitest/node'
 
 /** The files that take longest. Those that compute and those that wait take turns, so that the cores stay busy. */
 const LONGEST = [
+  'query/stages',
+  'query/warehouse',
   'overlay/funnel',
   'node/cluster',
   'overlay/live',

@@ -11,6 +11,7 @@ import {
   globalFlagsOf,
   type QuestionFlags,
   questionOptionsOf,
+  withParameters,
   withQuestionFlags,
 } from '../arguments.ts'
 import { call } from '../client.ts'
@@ -20,6 +21,7 @@ import { table } from '../output/table.ts'
 import { dim, note, print, printJson, safe, warn } from '../output/terminal.ts'
 
 interface QueryFlags extends QuestionFlags {
+  param?: string[]
   csv?: boolean
   values?: boolean
   strict?: boolean
@@ -33,12 +35,12 @@ const DEFAULT_WATCH_MS = 2000
 export function queryCommand(program: Command): void {
   const command = program
     .command('query')
-    .summary('ask the network for aggregates, in SQL')
+    .summary('ask the network, in SQL')
     .description(
       'Answers from the catalog where it can, else by asking every holder. With no SQL it opens a prompt. ~ marks an estimate, and its 95% interval follows it.',
     )
     .argument('[sql]')
-  withQuestionFlags(command)
+  withParameters(withQuestionFlags(command))
     .option('--csv', 'print CSV')
     .option('--values', 'with --csv, print one column for each figure, without its interval')
     .option(
@@ -61,7 +63,7 @@ export function queryCommand(program: Command): void {
           folder,
           'POST',
           '/v1/query',
-          { sql: text, ...options },
+          { sql: text, params: flags.param, ...options },
           options,
         )
         if (flags.strict && !coversAllData(answer)) process.exitCode = 1

@@ -3,11 +3,12 @@ import { basename, join } from 'node:path'
 import type { Node } from '../../node/node.ts'
 import { seededRandom } from '../../sketch/random.ts'
 import { WholeTable } from '../../store/whole-table.ts'
-import { idOf, isRelationName } from '../../synopsis/definition/definition.ts'
+import { classOf, idOf, isRelationName } from '../../synopsis/definition/definition.ts'
 import { dashboardUrl, openBrowser } from '../commands/ui.ts'
 import { counted } from '../output/format.ts'
 import { note, print, printJson, warn } from '../output/terminal.ts'
 import { chooseColumn, chooseGrouped, compare, printComparison } from './compare.ts'
+import { compareJoin, printJoin } from './join.ts'
 import { withNodes } from './nodes.ts'
 
 export interface DemoOptions {
@@ -41,7 +42,9 @@ export function demo(options: DemoOptions): Promise<void> {
         await node.fragments.load(relation, { files: [{ path, label: basename(path) }] })
       }
       const grouped = options.column === undefined ? await chooseGrouped(table, column) : column
-      return compare(nodes, table, relation, column, grouped)
+      const compared = await compare(nodes, table, relation, column, grouped)
+      const isNumber = classOf(column.type) === 'number'
+      return { ...compared, join: isNumber ? await compareJoin(nodes, table, relation, column.name, dir) : undefined }
     })
 
     const url = options.ui ? dashboardUrl(nodes[0].api, nodes[0].token) : undefined
@@ -52,7 +55,10 @@ export function demo(options: DemoOptions): Promise<void> {
         url,
         dirs: url && nodes.map(({ folder }) => folder.path),
       })
-    else printComparison(comparison)
+    else {
+      printComparison(comparison)
+      if (comparison.join) printJoin(comparison.join)
+    }
     if (url === undefined) return
     if (!options.json)
       print(

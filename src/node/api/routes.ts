@@ -133,7 +133,7 @@ export const ROUTES: readonly Route[] = [
     method: 'post',
     path: '/v1/query',
     onlyAsks: true,
-    summary: 'Aggregates, in SQL',
+    summary: 'A query in SQL',
     body: sqlBody,
     answer: answers.query,
     handle: ({ node, body, signal }) => node.engine.ask({ ...body, kind: 'query' }, { ...body, signal: signal() }),

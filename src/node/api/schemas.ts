@@ -21,9 +21,18 @@ const asking = {
 }
 const edge = z.union([z.number(), z.string()])
 
-export const sqlBody = z.strictObject({ sql: z.string(), ...asking })
+export const sqlBody = z.strictObject({
+  sql: z.string(),
+  params: z
+    .array(z.union([z.string(), z.number(), z.boolean(), z.null()]))
+    .optional()
+    .describe('The values of $1, $2 and so on. A text takes the type that its place needs.'),
+  ...asking,
+})
 
 export const explainBody = sqlBody.extend({
+  run: z.boolean().optional().describe('Runs the query, and reports its stages.'),
+  ordered: z.boolean().optional().describe('Asks for the query with explicit joins in the proposed order.'),
   bound: z.boolean().optional().describe('Asks for a number that the true count cannot exceed.'),
   partitions: z
     .number()
@@ -347,6 +356,11 @@ export const answers = {
     heavyValues: z.array(z.object({ key: z.string(), value: plain, share: z.number() })),
     bound,
     partitions: z.array(z.object({ from: edge, to: edge, rows: estimate })).optional(),
+    stages: z
+      .array(z.object({ description: z.string(), estimated: estimate, actual: z.number(), bytes: z.number() }))
+      .optional(),
+    replans: z.number().optional(),
+    sql: z.string().optional(),
   }),
   load: z.object({
     relation: z.string(),

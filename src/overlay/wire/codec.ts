@@ -18,7 +18,7 @@ import {
   MAX_FULL_PLAN_BYTES,
   MAX_PLAN_BYTES,
 } from '../../synopsis/request.ts'
-import { SAMPLED_VERSION } from '../../synopsis/subtotal/subtotal.ts'
+import { SECOND_VERSION } from '../../synopsis/subtotal/subtotal.ts'
 import { type EncodedSubtotal, type EncodedSynopsis, receivedSubtotal, receivedSynopsis } from '../encoded-synopsis.ts'
 import { MAX_RECORDS } from '../members/member-list.ts'
 import { MAX_NODE_NAME_LENGTH, MEMBER_STATES, type MemberRecord, recordOf } from '../members/record.ts'
@@ -82,13 +82,13 @@ export function encodeMessage(message: Message, peers: PeerCodec): Uint8Array {
   const parcel = rich.parcel?.bytes
   const isNested = parcel?.[0] === NESTED_VERSION
   const subtotal = rich.subtotal?.bytes
-  const isSampled = subtotal?.[0] === SAMPLED_VERSION
+  const isSecondVersion = subtotal?.[0] === SECOND_VERSION
   const converted = {
     parcel: isNested ? undefined : parcel,
     nestedParcel: isNested ? parcel : undefined,
     samples: rich.parcel?.samples,
-    subtotal: isSampled ? undefined : subtotal,
-    sampledSubtotal: isSampled ? subtotal : undefined,
+    subtotal: isSecondVersion ? undefined : subtotal,
+    sampledSubtotal: isSecondVersion ? subtotal : undefined,
     peers: rich.peers?.map(peers.toWire),
     listings: rich.listings?.map(({ definition, round, ttlMs }) => ({ ...definition, round, ttlMs })),
     members: rich.members?.map((record) => memberToWire(record, peers)),

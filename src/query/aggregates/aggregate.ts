@@ -15,8 +15,9 @@ import type { Direction, Scalar } from '../../synopsis/rows/scalar.ts'
 import type { QueryAnswer } from '../answers.ts'
 import type { CatalogReader } from '../catalog.ts'
 import type { LiveGroup, LiveMeasure, LiveResult } from '../execute/live.ts'
+import type { Term } from '../functions/terms.ts'
 import { type Column, type Expression, typeOf } from '../logical/expression.ts'
-import type { Ranking } from '../plan/plan.ts'
+import type { Ranking, TotalKind } from '../plan/plan.ts'
 import type { Operands } from '../sql/operands.ts'
 import type { Provenance, QueryTask } from '../task.ts'
 import type { ColumnState } from './states.ts'
@@ -42,6 +43,16 @@ export interface AggregateFunction {
   readonly result: 'count' | 'total' | 'value' | 'interpolated value' | 'float'
   /** True if an integer past 2^53 is a string in an answer, as a group's key is. */
   readonly givesKeys?: boolean
+  /** Set if the results for parts of the rows can be combined: as what. */
+  readonly total?: TotalKind
+  /** True if a row that is repeated changes nothing. */
+  readonly ignoresRepeats?: boolean
+  /** True if holders may give only an estimate even without a key, where the rows themselves would give it exactly. */
+  readonly isSketched?: boolean
+  /** The sum and the count whose ratio it is, if it is one. */
+  ratioOf?(call: AggregateCall): readonly [AggregateCall, AggregateCall] | undefined
+  /** Its SQL over the rows that the asker has, as an aggregate and as a window function. */
+  sql?(operands: SqlOperands): AggregateTerm
   /** The statistics of one column from which it is read, in the catalog and live. Without them it is always live. */
   readonly column?: {
     readonly statistics: readonly ColumnState[]
@@ -62,6 +73,20 @@ export interface AggregateFunction {
   /** How holders can score their groups, so that the scores bound this aggregate in an order. */
   score?(call: AggregateCall, direction: Direction, keyed: boolean): Pick<Ranking, 'combine' | 'scores'> | undefined
 }
+
+export interface SqlOperands {
+  readonly value: Term
+  readonly other: Term
+  /** The decimal places of `value`, if it is fixed-point. */
+  readonly scale: number | undefined
+  /** No group has more rows than this. */
+  readonly rows: number
+  /** Completes the call of one of DuckDB's aggregates, such as `sum(x)`. */
+  of(call: string): string
+}
+
+/** `isRounded` is the SQL of a condition under which the result has lost digits. */
+export type AggregateTerm = Term & { readonly isRounded?: string }
 
 /** Binds the operands of a call. A key of the table lists names in SQL, with spaces between them. */
 export type AggregateBinders = Record<string, (operands: Operands) => AggregateCall>

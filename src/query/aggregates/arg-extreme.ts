@@ -21,6 +21,8 @@ function binderOf(end: 'min' | 'max'): AggregateBinders[string] {
     name: `arg_${end}`,
     result: 'value',
     givesKeys: true,
+    ignoresRepeats: true,
+    sql: ({ value, other, of }) => ({ ...other, sql: `(${of(`arg_${end}(${other.sql}, ${value.sql})`)})` }),
     measure: ({ value, other = value }) => measureArgExtreme(end, value, other),
   }
   return (operands) => ({ fn, other: operands.count(2).at(0), value: operands.at(1) })

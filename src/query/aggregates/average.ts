@@ -5,9 +5,12 @@ import { exactIf, toEstimate } from '../../statistics/arithmetic.ts'
 import { gridMean } from '../../statistics/quantiles.ts'
 import { addUp } from '../../statistics/rounding.ts'
 import { lacksGrid } from '../catalog.ts'
+import { double, doubleTerm } from '../functions/terms.ts'
 import { call } from '../logical/expression.ts'
 import type { AggregateBinders, AggregateCall, AggregateFunction, Measurement, Measuring } from './aggregate.ts'
+import { countOfValues } from './count.ts'
 import type { ColumnState } from './states.ts'
+import { sumOfRowsSql, sumOfValues } from './sum.ts'
 import { measureWholeSum, SUM_STATISTICS } from './whole-sum.ts'
 
 /**
@@ -24,6 +27,15 @@ function measureMean({ value, scale }: AggregateCall, { query, catalog, samplesK
 const AVERAGE: AggregateFunction = {
   name: 'avg',
   result: 'float',
+  ratioOf: ({ value }) => (value.class === 'number' ? [sumOfValues(value), countOfValues(value)] : undefined),
+  sql(operands) {
+    const { value, of } = operands
+    if (value.type === 'TIMESTAMP') return { ...value, sql: `(${of(`avg(${value.sql})`)})` }
+    const sum = sumOfRowsSql(operands)
+    const mean = doubleTerm(`(${double(sum)} / ${of(`count(${value.sql})`)})`, value.size)
+    // A mean is a float, so a fixed-point sum has digits to spare.
+    return { ...mean, isRounded: operands.scale === undefined ? sum.isRounded : undefined }
+  },
   column: { statistics: [...SUM_STATISTICS, 'extent', 'grid'], read: (column, { scale }) => column.average(scale) },
   fromCatalog(catalog, id, { scale }) {
     const column = catalog.column(id)

@@ -1,12 +1,15 @@
 /** COUNT(*) and COUNT(x). */
 
 import { roundCount } from '../../statistics/arithmetic.ts'
+import { integerTerm } from '../functions/terms.ts'
 import { type Expression, literal } from '../logical/expression.ts'
 import type { AggregateBinders, AggregateCall, AggregateFunction } from './aggregate.ts'
 
 const COUNT: AggregateFunction = {
   name: 'count',
   result: 'count',
+  total: 'count',
+  sql: ({ value, rows, of }) => integerTerm(`(${of(`count(${value.sql})`)})`, rows),
   column: { statistics: ['present'], read: (column) => column.count },
   fromPoints: (points) => roundCount(points.rows),
   fromSample: ({ estimator, sorted }) => estimator.count(sorted.length),

@@ -3,7 +3,8 @@
 import { exactIf, exactNumber } from '../../statistics/arithmetic.ts'
 import { MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
 import { type LiveResult, runLive, tryToImprove } from '../execute/live.ts'
-import { call, conjunction, type Expression, hashIfPresent, isPresent } from '../logical/expression.ts'
+import { integerTerm } from '../functions/terms.ts'
+import { call, conjunction, type Expression, hashIfPresent, isPresent, tablesIn } from '../logical/expression.ts'
 import type { Operands } from '../sql/operands.ts'
 import type { QueryTask } from '../task.ts'
 import type { AggregateBinders, AggregateFunction, Round } from './aggregate.ts'
@@ -40,6 +41,9 @@ function* countExactly({ query, catalog, live, groups }: Round, columns: readonl
 export const DISTINCT: AggregateFunction = {
   name: 'count_distinct',
   result: 'count',
+  ignoresRepeats: true,
+  isSketched: true,
+  sql: ({ value, rows, of }) => integerTerm(`(${of(`count(DISTINCT ${value.sql})`)})`, rows),
   column: { statistics: ['distinct'], read: (column) => column.distinct },
   fromCatalog: (catalog, id) => ({ cell: catalog.distinct(id), adequate: !catalog.hasTooManyDigits(id) }),
   fromPoints: ({ pieces, valuesCanBeExact }) => exactIf(valuesCanBeExact, exactNumber(pieces.length)),
@@ -55,16 +59,21 @@ export const DISTINCT: AggregateFunction = {
   }),
 }
 
+function bindNode(operands: Operands): Expression {
+  const name = operands.bind({ kind: 'name', name: NODE_COLUMN })
+  return { ...call('node', []), input: tablesIn(name)[0] }
+}
+
 /** COUNT(DISTINCT a, b) skips rows where either is NULL. COUNT(DISTINCT (a, b)) counts them, as in DuckDB. */
 function bindItem(operands: Operands): Expression {
   const [first] = operands.count(1, Number.POSITIVE_INFINITY).syntax
   if (operands.length > 1) return hashIfPresent(operands.all())
-  if (first.kind === 'name' && first.name === NODE_COLUMN) return call('node', [])
   const isTuple = first.kind === 'apply' && first.name === 'row' && first.args.length > 0
-  return isTuple ? call('hash', first.args.map(operands.bind)) : operands.at(0)
+  const value = isTuple ? call('hash', first.args.map(operands.bind)) : operands.at(0)
+  return value.op === 'node-name' ? { ...call('node', []), input: value.input } : value
 }
 
 export const DISTINCT_COUNTS: AggregateBinders = {
   approx_count_distinct: (operands) => ({ fn: DISTINCT, value: bindItem(operands) }),
-  nodes: (operands) => operands.count(0) && { fn: DISTINCT, value: call('node', []) },
+  nodes: (operands) => ({ fn: DISTINCT, value: bindNode(operands.count(0)) }),
 }

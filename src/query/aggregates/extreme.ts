@@ -5,7 +5,8 @@ import { exactIf } from '../../statistics/arithmetic.ts'
 import { hasWholeSynopses } from '../../synopsis/definition/capabilities.ts'
 import type { Scalar } from '../../synopsis/rows/scalar.ts'
 import { compareText } from '../../synopsis/rows/text.ts'
-import type { AggregateBinders, AggregateFunction } from './aggregate.ts'
+import type { Expression } from '../logical/expression.ts'
+import type { AggregateBinders, AggregateCall, AggregateFunction } from './aggregate.ts'
 import { measureArgExtreme } from './arg-extreme.ts'
 
 function extreme(end: 'min' | 'max'): AggregateFunction {
@@ -13,6 +14,9 @@ function extreme(end: 'min' | 'max'): AggregateFunction {
   return {
     name: end,
     result: 'value',
+    total: end,
+    ignoresRepeats: true,
+    sql: ({ value, of }) => ({ ...value, sql: `(${of(`${end}(${value.sql})`)})` }),
     column: { statistics: ['extent'], read: (column) => column.extreme(end) },
     fromCatalog(catalog, id) {
       if (!hasWholeSynopses(catalog.definition))
@@ -43,6 +47,11 @@ function extreme(end: 'min' | 'max'): AggregateFunction {
 }
 
 const [MIN, MAX] = [extreme('min'), extreme('max')]
+
+export const extremeOf = (end: 'min' | 'max', value: Expression): AggregateCall => ({
+  fn: end === 'min' ? MIN : MAX,
+  value,
+})
 
 export const EXTREMES: AggregateBinders = {
   min: (operands) => ({ fn: MIN, value: operands.count(1).at(0) }),

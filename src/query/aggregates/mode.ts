@@ -71,6 +71,7 @@ const MODE: AggregateFunction = {
   name: 'mode',
   result: 'value',
   givesKeys: true,
+  sql: ({ value, of }) => ({ ...value, sql: `(${of(`mode(${value.sql} ORDER BY ${value.sql})`)})` }),
   measure: () => ({ measures: [], read: () => exactly<Scalar>(null) }),
   *finish(round, columns) {
     for (const column of columns) {

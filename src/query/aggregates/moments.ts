@@ -8,7 +8,10 @@ import { estimateOfMoments } from '../../statistics/keyed-moments.ts'
 import { centreOf, gridMean } from '../../statistics/quantiles.ts'
 import { Moments } from '../../synopsis/subtotal/moments.ts'
 import { DISTRIBUTION_STATISTICS } from '../execute/live.ts'
+import { double, doubleTerm } from '../functions/terms.ts'
+import { isPresent, onlyIf } from '../logical/expression.ts'
 import type { AggregateBinders, AggregateCall, AggregateFunction, Measurement, Measuring } from './aggregate.ts'
+import { countOfValues } from './count.ts'
 
 const FORMULAS: Record<string, (moments: Moments) => number> = {
   var_samp: ({ yy, count }) => yy / (count - 1),
@@ -20,6 +23,11 @@ const FORMULAS: Record<string, (moments: Moments) => number> = {
   corr: ({ xy, xx, yy }) => xy / (Math.sqrt(xx) * Math.sqrt(yy)),
   regr_slope: ({ xy, xx }) => xy / xx,
   regr_intercept: ({ xy, xx, meanX, meanY }) => meanY - (xy / xx) * meanX,
+  regr_avgx: ({ meanX }) => meanX,
+  regr_avgy: ({ meanY }) => meanY,
+  regr_sxx: ({ xx }) => xx,
+  regr_syy: ({ yy }) => yy,
+  regr_sxy: ({ xy }) => xy,
   regr_r2: ({ xy, xx, yy }) => (xx > 0 && yy === 0 ? 1 : (xy / xx) * (xy / yy)),
 }
 
@@ -61,7 +69,7 @@ function fromKeys(name: string, moments: Moments, value: KeyedColumn, other: Key
     estimateOfMoments(FORMULAS[name], moments, value.totals, other.totals),
   )
   if (!Number.isFinite(estimate.high - estimate.low)) return exactIf(estimate.exact, exactly<number>(null))
-  const least = name === 'corr' ? -1 : /^(var|stddev|regr_r2)/.test(name) ? 0 : -Number.MAX_VALUE
+  const least = name === 'corr' ? -1 : /^(var|stddev|regr_(r2|sxx|syy))/.test(name) ? 0 : -Number.MAX_VALUE
   return estimate.exact ? estimate : clampEstimate(estimate, least, /corr|r2/.test(name) ? 1 : Number.MAX_VALUE)
 }
 
@@ -89,15 +97,26 @@ function measureMoments(
 
 /** In a covariance or a regression, `value` depends on `other`. */
 function binderOf(name: string): AggregateBinders[string] {
-  const fn: AggregateFunction = { name, result: 'float', measure: measureMoments }
+  const count = /^(var|stddev)/.test(name) ? 1 : 2
+  const fn: AggregateFunction = {
+    name,
+    result: 'float',
+    measure: measureMoments,
+    sql: ({ value, other, of }) =>
+      doubleTerm(`(${of(`${name}(${[value, other].slice(0, count).map(double).join(', ')})`)})`),
+  }
   return (operands) => {
-    const [value, other] = operands.count(/^(var|stddev)/.test(name) ? 1 : 2).all('number')
+    const [value, other] = operands.count(count).all('number')
     return { fn, value, other }
   }
 }
 
 export const MOMENTS: AggregateBinders = {
   ...Object.fromEntries(Object.keys(FORMULAS).map((name) => [name, binderOf(name)])),
+  regr_count(operands) {
+    const [value, other] = operands.as('number', 'number')
+    return countOfValues(onlyIf(isPresent(other), value))
+  },
   variance: binderOf('var_samp'),
   stddev: binderOf('stddev_samp'),
 }

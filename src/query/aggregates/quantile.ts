@@ -5,6 +5,7 @@ import { quantile } from '../../statistics/quantiles.ts'
 import { nearestNumber } from '../../synopsis/rows/scalar.ts'
 import { lacksGrid } from '../catalog.ts'
 import { DISTRIBUTION_STATISTICS } from '../execute/live.ts'
+import { as, isInteger } from '../functions/terms.ts'
 import type { AggregateBinders } from './aggregate.ts'
 import { isRoughTail, type Quantile, refineTails } from './tails.ts'
 
@@ -14,6 +15,12 @@ function quantileAt(fraction: number, continuous: boolean): Quantile {
     result: continuous ? 'interpolated value' : 'value',
     fraction,
     continuous,
+    isSketched: true,
+    sql({ value, of }) {
+      const type = continuous && isInteger(value) ? 'DOUBLE' : value.type
+      const sql = of(`quantile_${continuous ? 'cont' : 'disc'}(${as(type, value)}, ${fraction})`)
+      return { ...value, type, sql: `(${sql})` }
+    },
     column: { statistics: DISTRIBUTION_STATISTICS, read: (column) => column.quantile(fraction, continuous) },
     fromCatalog(catalog, id) {
       const column = catalog.column(id)

@@ -3,15 +3,45 @@
 import { exactly } from '../../sketch/estimate.ts'
 import { exactIf, exceedsSafeInteger, toEstimate } from '../../statistics/arithmetic.ts'
 import { addUp } from '../../statistics/rounding.ts'
+import { MAX_DECIMAL_UNITS } from '../../synopsis/definition/traits.ts'
 import { scalarOfDecimal } from '../../synopsis/rows/scalar.ts'
-import { call, literal } from '../logical/expression.ts'
+import { double, doubleTerm, integerType, isInteger } from '../functions/terms.ts'
+import { call, type Expression, literal } from '../logical/expression.ts'
 import { fold } from '../sql/types.ts'
-import type { AggregateBinders, AggregateFunction, Cell } from './aggregate.ts'
+import type {
+  AggregateBinders,
+  AggregateCall,
+  AggregateFunction,
+  AggregateTerm,
+  Cell,
+  SqlOperands,
+} from './aggregate.ts'
 import { measureWholeSum, SUM_STATISTICS } from './whole-sum.ts'
+
+/** A sum of floats is not exact if its terms are this many times as large, since rounding could then reach its tenth digit. */
+const MAX_CANCELLATION = 1e5
+
+export function sumOfRowsSql({ value, scale, rows, of }: SqlOperands): AggregateTerm {
+  const size = value.size * rows
+  if (isInteger(value) && integerType(size) !== 'DOUBLE')
+    return { sql: `(${of(`sum(${value.sql})`)})::${integerType(size)}`, type: integerType(size), size }
+  if (scale !== undefined && value.size * 10 ** scale < MAX_DECIMAL_UNITS) {
+    const units = of(`sum(round(${double(value)} * 1e${scale})::BIGINT)`)
+    return {
+      ...doubleTerm(`((${units})::DOUBLE / 1e${scale})`, size),
+      isRounded: `abs(${units}) >= ${MAX_DECIMAL_UNITS}`,
+    }
+  }
+  const [sum, sizes] = [double(value), `abs(${double(value)})`].map((terms) => of(`fsum(${terms})`))
+  const cancels = value.least === undefined ? `${sizes} > ${MAX_CANCELLATION} * abs(${sum})` : undefined
+  return { ...doubleTerm(`(${sum})`, size), isRounded: scale === undefined ? cancels : 'true' }
+}
 
 const SUM: AggregateFunction = {
   name: 'sum',
   result: 'total',
+  total: 'sum',
+  sql: sumOfRowsSql,
   column: { statistics: SUM_STATISTICS, read: (column, { scale }) => column.sum(scale) },
   fromCatalog(catalog, id, { scale }) {
     const cell = catalog.column(id).sum(scale)
@@ -46,6 +76,8 @@ function cellOfUnits(units: bigint, scale: number): Cell {
   const value = scalarOfDecimal(text)
   return { ...exactly(value), ...((typeof value !== 'number' || exceedsSafeInteger(value)) && { text }) }
 }
+
+export const sumOfValues = (value: Expression): AggregateCall => ({ fn: SUM, value })
 
 export const SUMS: AggregateBinders = {
   sum: (operands) => ({ fn: SUM, value: operands.count(1).at(0, 'number') }),

@@ -12,6 +12,7 @@ import type { Scalar } from '../../synopsis/rows/scalar.ts'
 import type { Figure } from '../../synopsis/subtotal/figures.ts'
 import { GroupTable } from '../../synopsis/subtotal/group-table.ts'
 import { KeySample } from '../../synopsis/subtotal/key-sample.ts'
+import { RowTable } from '../../synopsis/subtotal/row-table.ts'
 import { HASH_RANGE } from '../../synopsis/subtotal/sampled-items.ts'
 import { parseScalars } from '../../synopsis/subtotal/scalars.ts'
 import { isExact } from '../../synopsis/subtotal/subtotal.ts'
@@ -22,7 +23,15 @@ import { holdersIn } from '../left-out.ts'
 import { call, columnValue, type Expression, fingerprint, literal } from '../logical/expression.ts'
 import { columnNamed } from '../names.ts'
 import { planNs, typicalRows } from '../plan/cost.ts'
-import { type KeySampling, type Plan, type Ranking, slotsOf, talliesKeys, tooManyGroups } from '../plan/plan.ts'
+import {
+  type KeySampling,
+  type Plan,
+  type Ranking,
+  type RowRequest,
+  slotsOf,
+  talliesKeys,
+  tooManyGroups,
+} from '../plan/plan.ts'
 import { encodePlan } from '../plan/plan-codec.ts'
 import { type FetchedGroups, groupsOfParts, PARTS } from '../plan/synopsis-form.ts'
 import { interceptSteps, type Provenance, type QueryTask } from '../task.ts'
@@ -173,7 +182,9 @@ export function planOf(catalog: CatalogReader, query: LiveQuery): { plan: Plan; 
     for (const statistic of statistics) measure.statistics.add(statistic)
     positions.set(value, [...measures.set(name, measure).keys()].indexOf(name))
   }
-  const needsTable = query.measures.some(([, statistics]) => statistics.some((name) => !STATES[name].idempotent))
+  const { joins } = catalog
+  const needsTable =
+    joins.length > 0 || query.measures.some(([, statistics]) => statistics.some((name) => !STATES[name].idempotent))
   const sketchesAreExact = catalog.context.keyed || catalog.liveIsExact
   const output = query.table || needsTable || candidates || perCopy ? 'table' : sketchesAreExact ? 'synopsis' : 'both'
   const plan = {
@@ -188,6 +199,7 @@ export function planOf(catalog: CatalogReader, query: LiveQuery): { plan: Plan; 
     largest,
     perCopy,
     sampling,
+    ...(joins.length > 0 && { joins }),
   } as const
   return { plan, positions }
 }
@@ -280,6 +292,7 @@ export function* runRanking(
     measures: [],
     output: 'top-list',
     ranking,
+    joins: catalog.joins,
   })
   const { subtotal } = result
   const list =
@@ -287,4 +300,30 @@ export function* runRanking(
       ? subtotal.content
       : new TopList(ranking, [], undefined)
   return { list, provenance: provenanceOf(catalog, result, subtotal !== undefined && isExact(subtotal)) }
+}
+
+/** Has the holders send rows, with all their copies. Unless `isWhole`, a holder's rows may be there twice, or lack digits. */
+export function* runRows(
+  catalog: CatalogReader,
+  filter: Expression | undefined,
+  rows: RowRequest,
+): QueryTask<{ table: RowTable; isWhole: boolean; provenance: Provenance }> {
+  const { key, joins } = catalog
+  const result = yield* fetchLive(catalog, {
+    key,
+    filter,
+    groups: [],
+    measures: [],
+    output: 'rows',
+    perCopy: true,
+    joins,
+    rows,
+  })
+  const { subtotal, synopsis } = result
+  const eachHolderOnce = subtotal !== undefined && isExact(subtotal)
+  return {
+    table: subtotal?.content instanceof RowTable ? subtotal.content : new RowTable(0, 0, []),
+    isWhole: eachHolderOnce && !synopsis.parts.has(PARTS.rounded) && (!catalog.isCrowd || !!subtotal.whole),
+    provenance: provenanceOf(catalog, result, eachHolderOnce),
+  }
 }

@@ -17,7 +17,7 @@ import type { RelationDefinition } from '../../synopsis/definition/definition.ts
 import type { GroupsResult } from '../aggregates/aggregate.ts'
 import type { Aggregated, Plain, QueryAnswer, QueryRequest } from '../answers.ts'
 import { type CatalogReader, readCatalog } from '../catalog.ts'
-import { typeOf } from '../logical/expression.ts'
+import { typeOf, uses } from '../logical/expression.ts'
 import {
   type Aggregate,
   aggregationOf,
@@ -30,8 +30,6 @@ import {
 import { isTooCostly } from '../plan/cost.ts'
 import { deriveAtHolders } from '../planner/derive-at-holders.ts'
 import { applyCatalog, chooseSources, statisticsFor } from '../planner/planner.ts'
-import { bindSelect } from '../sql/bind-select.ts'
-import type { Statement } from '../sql/syntax.ts'
 import type { QueryTask } from '../task.ts'
 import { TOO_MANY_DIGITS } from '../values.ts'
 import { gridsForDistinct, groupsFromCatalog } from './from-catalog.ts'
@@ -45,7 +43,7 @@ import { Table } from './table.ts'
 const MANY_GROUPS = 1000
 
 /** Tries the sources in order. A later one answers if the catalog cannot, or if a live query is clearly more accurate. */
-function* fetchGroups(node: Aggregate, catalog: CatalogReader): QueryTask<GroupsResult> {
+export function* fetchGroups(node: Aggregate, catalog: CatalogReader): QueryTask<GroupsResult> {
   const query = aggregationOf(node)
   const has = (source: GroupSource['kind']): boolean => node.sources.some(({ kind }) => kind === source)
   const attempt = has('catalog') ? groupsFromCatalog(query, catalog) : (node.refusal ?? '')
@@ -78,7 +76,7 @@ function* execute({ input, outputs }: Project, catalog: CatalogReader): QueryTas
   const columns: ((row: number) => Aggregated | Plain)[] = []
   for (const { value } of outputs) {
     if (table.groups.length > MANY_GROUPS) yield
-    const calls = table.aggregatesIn(value).map((i) => node.aggregates[i])
+    const calls = uses([value], 'low', 'high') ? [] : table.aggregatesIn(value).map((i) => node.aggregates[i])
     const [keys, cells] = calls.length === 0 ? [table.values(value), []] : [[], table.cells(value)]
     const [type, isSure] = [{ class: value.class, type: typeOf(value) }, !calls.some(({ inDoubt }) => inDoubt)]
     const asKey = value.op === 'column' && calls[0]?.fn.givesKeys
@@ -107,7 +105,7 @@ function* execute({ input, outputs }: Project, catalog: CatalogReader): QueryTas
 
 /** Binds and plans a statement, and reads what the plan needs of the catalog. */
 export function* planQuery(
-  request: QueryRequest,
+  request: Pick<QueryRequest, 'mode' | 'estimator'>,
   bindTo: (definition: RelationDefinition) => LogicalPlan,
   definition: RelationDefinition,
   typesResolved = false,
@@ -123,16 +121,17 @@ export function* planQuery(
   return [applyCatalog(plan, catalog) as Project, catalog]
 }
 
+/** `bindTo` gives a plan that `useOneStage` has accepted. */
 export function* answerQuery(
   request: QueryRequest,
-  statement: Statement,
+  bindTo: (definition: RelationDefinition) => LogicalPlan,
   definition: RelationDefinition,
 ): QueryTask<QueryAnswer> {
   try {
-    return yield* execute(...(yield* planQuery(request, (known) => bindSelect(statement, known), definition)))
+    return yield* execute(...(yield* planQuery(request, bindTo, definition)))
   } catch (error) {
     if (!isTooCostly(error) || request.mode === 'catalog' || !allowsLive(definition)) throw error
-    const bindTo = (known: RelationDefinition): LogicalPlan => deriveAtHolders(bindSelect(statement, known))
-    return yield* execute(...(yield* planQuery({ ...request, mode: 'live' }, bindTo, definition)))
+    const derived = (known: RelationDefinition): LogicalPlan => deriveAtHolders(bindTo(known))
+    return yield* execute(...(yield* planQuery({ ...request, mode: 'live' }, derived, definition)))
   }
 }

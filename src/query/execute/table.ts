@@ -1,3 +1,4 @@
+import { exactly } from '../../sketch/estimate.ts'
 import type { Vector } from '../../synopsis/rows/batch.ts'
 import {
   ASCENDING,
@@ -19,9 +20,10 @@ import {
   keySlot,
   type SortKey,
 } from '../aggregates/aggregate.ts'
-import { type Call, call, columnsOf, type Expression, literal, rewrite } from '../logical/expression.ts'
+import { type Call, call, columnsOf, type Expression, literal, rewrite, uses } from '../logical/expression.ts'
 import { checkAskerCost } from '../plan/cost.ts'
 import { type Digits, withDecimals } from '../planner/decimals.ts'
+import { evaluateEnds, splitAtEnds } from './ends.ts'
 import { Evaluator } from './evaluate.ts'
 
 /** What has been learned while a table and those made from it were evaluated. */
@@ -64,7 +66,12 @@ export class Table {
   }
 
   values(expression: Expression): Scalar[] {
-    return this.evaluate(expression).values
+    if (!uses([expression], 'low', 'high')) return this.evaluate(expression).values
+    const { values, outputs } = splitAtEnds([expression])
+    return evaluateEnds(
+      outputs[0],
+      values.map((value) => this.cells(value)),
+    ).map(({ value }) => value)
   }
 
   /**
@@ -74,6 +81,7 @@ export class Table {
    */
   cells(expression: Expression): Cell[] {
     const { groups } = this
+    if (uses([expression], 'low', 'high')) return this.values(expression).map((value) => exactly(value))
     const inputs = this.aggregatesIn(expression)
     if (expression.op === 'column' && inputs.length > 0) return groups.map(({ cells }) => cells[inputs[0]])
     const { values, rounded } = this.evaluate(expression)

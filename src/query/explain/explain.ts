@@ -6,6 +6,7 @@
  *   bound.ts, skew.ts             An upper bound; the values and ranges that make up the result
  *   pairwise.ts                   Everything else, a condition at a time
  *   scan.ts, refine.ts            One input of such a condition, and the live query for an inequality
+ *   run.ts, ordered.ts            The stages of the query as it runs; its SQL in the proposed order
  *   model.ts                      What either way finds
  */
 
@@ -20,8 +21,8 @@ import type { ExplainAnswer, ExplainRequest } from '../answers.ts'
 import { type CatalogReader, readCatalog, type WantedStatistics } from '../catalog.ts'
 import { refuseCatalog } from '../execute/live.ts'
 import { columnsOf } from '../logical/expression.ts'
-import type { Join } from '../logical/plan.ts'
-import { planJoin } from '../planner/planner.ts'
+import type { JoinGraph } from '../logical/join-graph.ts'
+import { planJoin } from '../planner/join-graph.ts'
 import type { Statement } from '../sql/syntax.ts'
 import type { QueryTask } from '../task.ts'
 import { statisticsForValues } from '../values.ts'
@@ -31,7 +32,7 @@ import { sampledModel } from './sampled.ts'
 import { checkPartitionable } from './skew.ts'
 import { variablesOf } from './survey.ts'
 
-function readTypes(join: Join, input: number, request: ExplainRequest): QueryTask<CatalogReader> {
+function readTypes(join: JoinGraph, input: number, request: ExplainRequest): QueryTask<CatalogReader> {
   const { definition, filter } = join.inputs[input]
   const values = join.predicates
     .flatMap(({ left, right }) => [left, right])
@@ -45,7 +46,7 @@ function readTypes(join: Join, input: number, request: ExplainRequest): QueryTas
 }
 
 /** Whether two inputs are joined on columns with so few values that their grids have a cell for each. */
-function isSmallPair({ inputs, predicates }: Join, catalogs: readonly CatalogReader[]): boolean {
+function isSmallPair({ inputs, predicates }: JoinGraph, catalogs: readonly CatalogReader[]): boolean {
   const operands = predicates.flatMap(({ left, right }) => [left, right])
   return (
     inputs.length === 2 &&
@@ -56,7 +57,7 @@ function isSmallPair({ inputs, predicates }: Join, catalogs: readonly CatalogRea
   )
 }
 
-function* modelOf(join: Join, catalogs: readonly CatalogReader[], request: ExplainRequest): QueryTask<JoinModel> {
+function* modelOf(join: JoinGraph, catalogs: readonly CatalogReader[], request: ExplainRequest): QueryTask<JoinModel> {
   const needed = request.partitions ? '--partitions' : join.inputs.some(({ test }) => test) ? 'a subquery' : undefined
   const offline = join.inputs.find(({ definition }) => request.mode === 'catalog' || !allowsLive(definition))
   if (offline && needed)
@@ -94,17 +95,20 @@ export function* answerExplain(
   request: ExplainRequest,
   statement: Statement,
   definitions: readonly RelationDefinition[],
+  nowMs: number,
   typesResolved = false,
 ): QueryTask<ExplainAnswer> {
-  const join = planJoin(statement, definitions)
+  const join = planJoin(statement, definitions, nowMs)
   if (request.partitions) checkPartitionable(join)
   const catalogs: CatalogReader[] = []
   for (const input of join.inputs.keys()) catalogs.push(yield* readTypes(join, input, request))
-  if (!typesResolved && catalogs.some(({ definition }, i) => definition !== definitions[i]))
+  const changed = catalogs.filter(({ definition }, i) => definition !== join.inputs[i].definition)
+  if (!typesResolved && changed.length > 0)
     return yield* answerExplain(
       request,
       statement,
-      catalogs.map(({ definition }) => definition),
+      [...changed.map(({ definition }) => definition), ...definitions],
+      nowMs,
       true,
     )
 
@@ -112,7 +116,12 @@ export function* answerExplain(
 }
 
 /** Orders the join, and puts the answer together. */
-export function explanationOf(join: Join, statement: Statement, withBound: boolean, model: JoinModel): ExplainAnswer {
+export function explanationOf(
+  join: JoinGraph,
+  statement: Statement,
+  withBound: boolean,
+  model: JoinModel,
+): ExplainAnswer {
   const { inputs, predicates } = join
   const { provenance, assumptions, heavyValues, partitions } = model
   const tied = [

@@ -10,7 +10,7 @@ import { equalPairs, equalPairsByCell, lessPairs } from '../../statistics/joins.
 import type { ExplainAnswer, ExplainRequest } from '../answers.ts'
 import { jointProvenance, liveOrFallback, refuseCatalog, tryToImprove } from '../execute/live.ts'
 import type { Expression } from '../logical/expression.ts'
-import type { Join, JoinPredicate } from '../logical/plan.ts'
+import type { JoinGraph, JoinPredicate } from '../logical/join-graph.ts'
 import type { Provenance, QueryTask } from '../task.ts'
 import type { JoinModel } from './model.ts'
 import { refineDistribution } from './refine.ts'
@@ -89,7 +89,7 @@ function* sampleEqualPairs(sides: readonly JoinSide[]): QueryTask<PredicateEstim
   const inputs = sides.map(({ scan }) => ({ ...scan.input, test: undefined }))
   const reads: Provenance[] = []
   const pair = yield* survey(
-    { kind: 'join', inputs, predicates: [{ op: '=', left, right }] },
+    { inputs, predicates: [{ op: '=', left, right }] },
     sides.map(({ scan }) => scan.catalog),
     reads,
   )
@@ -111,7 +111,7 @@ function* estimatePredicate({ op, left, right }: JoinPredicate, scans: readonly 
 
 /** The values with the most pairs, if the grids of both sides name their values. */
 function heavyPairs(
-  join: Join,
+  join: JoinGraph,
   { op, left, right }: JoinPredicate,
   scans: readonly Scan[],
 ): ExplainAnswer['heavyValues'] {
@@ -130,7 +130,7 @@ function heavyPairs(
 
 /** `inputs` are the inputs to read, which must include those of the join's predicates. */
 export function* estimatePairs(
-  join: Join,
+  join: JoinGraph,
   inputs: readonly number[],
   request: ExplainRequest,
 ): QueryTask<{ scans: Scan[]; edges: (PredicateEstimate & JoinEdge)[] }> {
@@ -154,7 +154,7 @@ export function methodsOf(edges: readonly (PredicateEstimate & JoinEdge)[], set:
   ]
 }
 
-export function* pairwiseModel(join: Join, request: ExplainRequest): QueryTask<JoinModel> {
+export function* pairwiseModel(join: JoinGraph, request: ExplainRequest): QueryTask<JoinModel> {
   const { scans, edges } = yield* estimatePairs(join, [...join.inputs.keys()], request)
   const ends = edges.flatMap((edge) => edge.ends)
   const assumptions = [...scans, ...edges].flatMap((part) => part.assumptions)

@@ -4,7 +4,7 @@ import { has, setOf } from '../../statistics/join-tree.ts'
 import type { ExplainRequest } from '../answers.ts'
 import type { CatalogReader } from '../catalog.ts'
 import { jointProvenance, tryToImprove } from '../execute/live.ts'
-import type { Join } from '../logical/plan.ts'
+import type { JoinGraph } from '../logical/join-graph.ts'
 import type { Provenance, QueryTask } from '../task.ts'
 import { withWarnings } from '../values.ts'
 import { fetchBounds } from './bound.ts'
@@ -20,7 +20,7 @@ const MAX_WIDTH = 0.5
 const TESTS = { exists: 'EXISTS', 'not-exists': 'NOT EXISTS', 'not-in': 'NOT IN' }
 
 export function* sampledModel(
-  join: Join,
+  join: JoinGraph,
   catalogs: readonly CatalogReader[],
   request: ExplainRequest,
 ): QueryTask<JoinModel> {

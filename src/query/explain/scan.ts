@@ -12,13 +12,13 @@ import { groupsFromCatalog } from '../execute/from-catalog.ts'
 import { groupsFromSample } from '../execute/from-sample.ts'
 import { liveOrFallback, refuseCatalog, runLive } from '../execute/live.ts'
 import { call, columnsOf, conjunction, conjuncts, type Expression } from '../logical/expression.ts'
-import type { TableScan } from '../logical/plan.ts'
+import type { GraphInput } from '../logical/join-graph.ts'
 import { isTooCostly } from '../plan/cost.ts'
 import type { Provenance, QueryTask } from '../task.ts'
 import { prepareFilter, statisticsForValues, withWarnings } from '../values.ts'
 
 export interface Scan {
-  readonly input: TableScan
+  readonly input: GraphInput
   readonly catalog: CatalogReader
   /** Whether live queries may be sent to the input's holders. */
   readonly live: boolean
@@ -54,11 +54,11 @@ export function filtersByColumn(filter: Expression | undefined): Map<string, Exp
   return filters
 }
 
-function independentOfJoin({ alias }: TableScan): string {
+function independentOfJoin({ alias }: GraphInput): string {
   return `The filter on ${alias} is taken to be independent of the values that it is joined on.`
 }
 
-function countFromCatalog(filter: Expression, catalog: CatalogReader): ReturnType<typeof groupsFromCatalog> {
+export function countFromCatalog(filter: Expression, catalog: CatalogReader): ReturnType<typeof groupsFromCatalog> {
   try {
     return groupsFromCatalog({ filter, groups: [], aggregates: [ROW_COUNT] }, catalog)
   } catch (error) {
@@ -68,7 +68,7 @@ function countFromCatalog(filter: Expression, catalog: CatalogReader): ReturnTyp
 }
 
 function scanFromCatalog(
-  input: TableScan,
+  input: GraphInput,
   values: readonly Expression[],
   catalog: CatalogReader,
   live: boolean,
@@ -112,7 +112,7 @@ function scanFromCatalog(
 
 /** The sample gives the share of the rows that pass the filter, and the grids the rest. */
 function* scanFromSample(
-  input: TableScan,
+  input: GraphInput,
   values: readonly Expression[],
   catalog: CatalogReader,
 ): QueryTask<Scan | undefined> {
@@ -133,7 +133,7 @@ function* scanFromSample(
   }
 }
 
-function* scanFromLive(input: TableScan, values: readonly Expression[], catalog: CatalogReader): QueryTask<Scan> {
+function* scanFromLive(input: GraphInput, values: readonly Expression[], catalog: CatalogReader): QueryTask<Scan> {
   const node = call('node', [])
   const measures = [...values.map((value) => [value, JOIN_STATISTICS] as const), [node, ['distinct']] as const]
   const { groups, provenance } = yield* runLive(catalog, { filter: input.filter, measures })
@@ -152,7 +152,7 @@ function* scanFromLive(input: TableScan, values: readonly Expression[], catalog:
 }
 
 export function readInput(
-  { definition, filter }: TableScan,
+  { definition, filter }: GraphInput,
   values: readonly Expression[],
   request: ExplainRequest,
 ): QueryTask<CatalogReader> {
@@ -169,7 +169,7 @@ export function readInput(
 
 /** `values` are the expressions that the input is joined on, and `catalog` is the result of `readInput`. */
 export function* scan(
-  input: TableScan,
+  input: GraphInput,
   values: readonly Expression[],
   catalog: CatalogReader,
   request: ExplainRequest,
@@ -186,7 +186,7 @@ export function* scan(
 }
 
 function* bestScan(
-  input: TableScan,
+  input: GraphInput,
   values: readonly Expression[],
   catalog: CatalogReader,
   { mode }: ExplainRequest,

@@ -8,7 +8,7 @@ import { compareScalars, nearestNumber, type Scalar } from '../../synopsis/rows/
 import type { ExplainAnswer } from '../answers.ts'
 import { plainOf } from '../execute/result.ts'
 import { uses } from '../logical/expression.ts'
-import type { Join, Operand } from '../logical/plan.ts'
+import type { JoinGraph, Operand } from '../logical/join-graph.ts'
 import { type Occurrence, variablesOf } from './survey.ts'
 
 const MAX_HEAVY_VALUES = 5
@@ -18,7 +18,7 @@ const MIN_EXCESS = 1.5
 
 /** `counted` has the rows of the result for some values, and `values` is about how many values the result has in all. */
 export function heavyValuesOf(
-  { inputs }: Join,
+  { inputs }: JoinGraph,
   key: readonly Operand[],
   counted: readonly (readonly [value: Scalar, rows: number])[],
   total: number,
@@ -36,7 +36,7 @@ export function heavyValuesOf(
     .map(([found, rows]) => ({ key: name, value: plainOf(found, value.class), share: Math.min(rows / total, 1) }))
 }
 
-export function checkPartitionable(join: Join): void {
+export function checkPartitionable(join: JoinGraph): void {
   const [key, other] = variablesOf(join)
   if (
     key === undefined ||

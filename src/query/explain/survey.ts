@@ -9,7 +9,7 @@ import { parseScalars } from '../../synopsis/subtotal/scalars.ts'
 import type { CatalogReader } from '../catalog.ts'
 import { type LiveMeasure, runLive, runRanking } from '../execute/live.ts'
 import { call, conjunction, type Expression, fingerprint, isPresent, literal } from '../logical/expression.ts'
-import type { Join, Operand } from '../logical/plan.ts'
+import type { JoinGraph, Operand } from '../logical/join-graph.ts'
 import type { Provenance, QueryTask } from '../task.ts'
 import { type Prepared, prepareFilter, prepareValue } from '../values.ts'
 
@@ -46,7 +46,7 @@ export interface Survey {
 }
 
 /** The classes of expressions that the equalities make equal. */
-export function variablesOf({ predicates }: Join): Operand[][] {
+export function variablesOf({ predicates }: JoinGraph): Operand[][] {
   const nameOf = ({ input, value }: Operand): string => input + fingerprint(value)
   let classes: Operand[][] = []
   for (const { left, right } of predicates.filter(({ op }) => op === '=')) {
@@ -84,7 +84,7 @@ function* frequentIn(
 }
 
 function* surveyInput(
-  join: Join,
+  join: JoinGraph,
   input: number,
   catalog: CatalogReader,
   reads: Provenance[],
@@ -140,7 +140,7 @@ function* surveyInput(
   }
 }
 
-export function* survey(join: Join, catalogs: readonly CatalogReader[], reads: Provenance[]): QueryTask<Survey> {
+export function* survey(join: JoinGraph, catalogs: readonly CatalogReader[], reads: Provenance[]): QueryTask<Survey> {
   const inputs: SurveyedInput[] = []
   const prepared: Prepared<unknown>[] = []
   for (const [input, catalog] of catalogs.entries())

@@ -2,7 +2,17 @@
 import { isNullAt, type NumberVector, type TextVector, type Vector } from '../../synopsis/rows/batch.ts'
 import { calculate, searchConstants } from './number-vectors.ts'
 import { type OperatorDefinition, sharedType } from './operator.ts'
-import { as, booleanTerm, commonType, constantTerm, isInteger, numberOf, type Term, when } from './terms.ts'
+import {
+  as,
+  booleanTerm,
+  commonType,
+  constantTerm,
+  dateColumnOf,
+  isInteger,
+  numberOf,
+  type Term,
+  when,
+} from './terms.ts'
 import { chooseTexts, compareTexts, textsIn } from './text-vectors.ts'
 import { mayTieWrongly } from './wide-integers.ts'
 
@@ -53,7 +63,10 @@ function comparison(code: number, op: Comparison): OperatorDefinition {
     names: op,
     takes: (classes) => classes.length === 2 && classes[0] === classes[1],
     gives: 'boolean',
-    sql: ([a, b]) => booleanTerm(`(${a.sql} ${op} ${b.sql})`),
+    sql(terms) {
+      const [a, b] = terms.map((term) => (terms.every(dateColumnOf) ? dateColumnOf(term) : term.sql))
+      return booleanTerm(`(${a} ${op} ${b})`)
+    },
     evaluate(inputs) {
       const [a, b] = [inputs.computed(0), inputs.computed(1)]
       if (a.class !== 'text' && b.class !== 'text' && mayTieWrongly(a, b, a.mayRound || b.mayRound))
@@ -141,7 +154,21 @@ function beats(op: '<' | '>'): Parameters<typeof oneOfAll>[2] {
 /** The operands of CASE alternate between conditions and results, and end with the result if no condition holds. */
 export const isCondition = (operand: number, count: number): boolean => operand % 2 === 0 && operand < count - 1
 
+/** An end of a figure's interval (execute/ends.ts). Any other value is both of its own ends. */
+function intervalEnd(code: number, names: string): OperatorDefinition {
+  return {
+    code,
+    names,
+    takes: (classes) => classes.length === 1,
+    type: ([type]) => type,
+    sql: ([value]) => value,
+    evaluate: (inputs) => inputs.vector(0),
+  }
+}
+
 export const LOGIC = {
+  low: intervalEnd(73, 'low'),
+  high: intervalEnd(74, 'high'),
   '=': comparison(0, '='),
   '<>': comparison(1, '<>'),
   '<': comparison(2, '<'),

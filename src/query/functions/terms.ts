@@ -4,6 +4,7 @@
  */
 
 import type { TypeClass } from '../../synopsis/rows/batch.ts'
+import type { Direction } from '../../synopsis/rows/scalar.ts'
 import { MAX_TIME_MS } from './calendar.ts'
 
 export type NumberType = 'BIGINT' | 'HUGEINT' | 'DOUBLE'
@@ -35,6 +36,10 @@ export const isInteger = ({ type }: Term): boolean => type === 'BIGINT' || type 
 export const as = (type: SqlType, term: Term): string => (term.type === type ? term.sql : `${term.sql}::${type}`)
 export const double = (term: Term): string => as('DOUBLE', term)
 export const when = (condition: string, value: string): string => `(CASE WHEN ${condition} THEN ${value} END)`
+
+/** The column of dates that a time is cast from, if it is. DuckDB compares dates several times as fast as it casts them. */
+export const dateColumnOf = ({ sql }: Term): string | undefined =>
+  /^(\w+)::TIMESTAMP$/.exec(sql.startsWith('NULL') ? '' : sql)?.[1]
 
 /** A DOUBLE that is NULL wherever it is not finite. A known size saves the test. */
 export function doubleTerm(sql: string, size = Number.POSITIVE_INFINITY): Term {
@@ -110,4 +115,12 @@ export function sumSql(x: Term): string {
   if (isSummedExactly(x)) return `sum(${x.sql})::DOUBLE`
   const sum = `fsum(${double(x)})`
   return `(CASE WHEN isfinite(${sum}) THEN ${sum} WHEN ${sum} < 0 THEN -${Number.MAX_VALUE} WHEN ${sum} > 0 THEN ${Number.MAX_VALUE} END)`
+}
+
+/** An ORDER BY clause, or nothing if there is no key. */
+export function orderSql(keys: readonly (Direction & Pick<Term, 'sql'>)[]): string {
+  const terms = keys.map(
+    (key) => `${key.sql} ${key.descending ? 'DESC' : 'ASC'} NULLS ${key.nullsFirst ? 'FIRST' : 'LAST'}`,
+  )
+  return terms.length > 0 ? `ORDER BY ${terms.join(', ')}` : ''
 }

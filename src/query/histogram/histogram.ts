@@ -14,7 +14,7 @@ import { parseTime } from '../functions/calendar.ts'
 import { type Column, columnsOf } from '../logical/expression.ts'
 import { columnNamed } from '../names.ts'
 import { bindConditions } from '../sql/bind-expression.ts'
-import { scopeOfRelation } from '../sql/bind-from.ts'
+import { scopeOfRelation } from '../sql/scopes.ts'
 import { type Syntax, unsupported } from '../sql/syntax.ts'
 import type { QueryTask } from '../task.ts'
 import { doubtsAbout, prepareFilter, statisticsForValues, withWarnings } from '../values.ts'
@@ -67,6 +67,7 @@ export function* answerHistogram(
   given: HistogramRequest,
   where: Syntax | undefined,
   definition: RelationDefinition,
+  nowMs: number,
   typesResolved = false,
 ): QueryTask<HistogramAnswer> {
   const { type = 'equi-width', of = 'rows', mode = 'auto' } = given
@@ -76,7 +77,7 @@ export function* answerHistogram(
   if (type === 'average-shifted' && of !== 'rows')
     throw unsupported(`an average-shifted histogram of ${of}`, 'Use equi-width.')
   if (mode === 'live' && !allowsLive(definition)) throw refuseLive(definition)
-  const scope = scopeOfRelation(definition)
+  const scope = scopeOfRelation(definition, nowMs)
   const filter = bindConditions(where ? [where] : [], scope, 'The filter')
   const range = readRange(given, column.class === 'time')
   const catalogOnly = mode === 'catalog' || !allowsLive(definition)
@@ -97,7 +98,7 @@ export function* answerHistogram(
   ]
   const catalog = yield* readCatalog(definition, wanted, given)
   if (catalog.definition !== definition && !typesResolved)
-    return yield* answerHistogram(given, where, catalog.definition, true)
+    return yield* answerHistogram(given, where, catalog.definition, nowMs, true)
   const prepared = prepareFilter(catalog, filter)
   const doubts = [
     ...prepared.doubts,

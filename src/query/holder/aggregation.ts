@@ -21,6 +21,7 @@ import { GroupIndex, sortByGroup } from './group-index.ts'
 import { KeySampler } from './key-sampler.ts'
 import type { Holder, Outcome } from './partial-answer.ts'
 import { Ranker } from './ranker.ts'
+import { RowCollector } from './row-collector.ts'
 
 /** In a batch with a column of this id, each row stands for as many rows as that column says. Only grids heed it. */
 export const WEIGHT = '\0weight'
@@ -50,6 +51,7 @@ export class Aggregation {
   private readonly candidates: GroupIndex | undefined = undefined
   private readonly ranker: Ranker | undefined
   private readonly sampler: KeySampler | undefined
+  private readonly collector: RowCollector | undefined
   /** The hashes of the only keys whose rows count, if the plan lists them. */
   private readonly listed: ReadonlySet<number> | undefined
   private readonly index: GroupIndex
@@ -67,6 +69,7 @@ export class Aggregation {
     this.read = [...columnsOf(expressionsOf(plan)).keys()]
     this.ranker = ranking && new Ranker(ranking)
     this.sampler = plan.sampling && new KeySampler(plan.sampling)
+    this.collector = plan.rows && new RowCollector(plan.rows)
     this.listed = plan.sampling?.only && new Set(plan.sampling.only)
     this.index = new GroupIndex(groupLimit(plan))
     if (candidates === undefined) return
@@ -121,6 +124,7 @@ export class Aggregation {
     }
     yield
     if (batch.length === 0) return
+    if (this.collector) return this.collector.addEvaluated(evaluate, batch.length)
     const keys = plan.groups.map(evaluate)
     if (ranker) {
       yield* ranker.add(keys, evaluate, batch.length)
@@ -147,6 +151,7 @@ export class Aggregation {
   }
 
   *finish(): Steps<Exclude<Outcome, 'mismatched'>> {
+    if (this.collector) return this.collector.finish()
     if (this.ranker) return yield* this.ranker.finish()
     if (this.tooManyGroups) return 'too-many-groups'
     const groups = new Map<string, Figure[]>()

@@ -50,6 +50,12 @@ export class GroupIndex {
     return found.subarray(0, count)
   }
 
+  /** The number of each row's group, or -1 if that has not been added. */
+  numbersOf(keys: readonly Vector[], rows: number): Int32Array {
+    const { words } = tuples.ofTuples(keys, rows)
+    return Int32Array.from({ length: rows }, (_, row) => this.slots[this.find(words[2 * row], words[2 * row + 1])] - 1)
+  }
+
   private find(high: number, low: number): number {
     const { slots } = this
     const mask = (slots.length / 3 - 1) | 0

@@ -4,10 +4,11 @@ import { classOf, findColumn, type RelationDefinition } from '../../synopsis/def
 import { keyTag } from '../../synopsis/parts/names.ts'
 import type { Part } from '../../synopsis/parts/part.ts'
 import { type Groups, GroupTable } from '../../synopsis/subtotal/group-table.ts'
+import { RowTable } from '../../synopsis/subtotal/row-table.ts'
 import type { PartialAnswer, Subtotal } from '../../synopsis/subtotal/subtotal.ts'
 import { TopList } from '../../synopsis/subtotal/top-list.ts'
 import { type Synopsis, synopsisOf } from '../../synopsis/synopsis.ts'
-import { columnsOf } from '../logical/expression.ts'
+import { type Column, columnsOf } from '../logical/expression.ts'
 import { expressionsOf, type Plan } from '../plan/plan.ts'
 import { PARTS, partsOfGroups, totalsOf } from '../plan/synopsis-form.ts'
 
@@ -19,18 +20,22 @@ export interface Holder {
   readonly name?: string
 }
 
-/** A holder's groups, its best groups, or the reason why it has neither. */
-export type Outcome = Groups | TopList | 'too-many-groups' | 'mismatched'
+/** A holder's groups, its best groups, its rows, or the reason why it has none of those. */
+export type Outcome = Groups | TopList | RowTable | 'too-many-groups' | 'mismatched'
 
 /** The holders are tallied in the same shape as in the catalog, so that the two counts can be compared. */
 const HOLDERS = { bitmaps: 4096, weighted: false }
 
 /** Whether a fragment has the plan's key and column types. A column that it lacks is NULL. */
 export function fitsPlan(plan: Plan, definition: RelationDefinition): boolean {
-  const clashes = [...columnsOf(expressionsOf(plan)).values()].some(
+  return hasColumns(definition, plan.key, [...columnsOf(expressionsOf(plan)).values()])
+}
+
+export function hasColumns(definition: RelationDefinition, key: string, columns: readonly Column[]): boolean {
+  const clashes = columns.some(
     (column) => (classOf(findColumn(definition, column.id)?.type ?? 'unknown') ?? column.class) !== column.class,
   )
-  return !clashes && keyTag(definition) === plan.key
+  return !clashes && keyTag(definition) === key
 }
 
 /** `rounded` says that some integer lost digits on the way. */
@@ -42,7 +47,8 @@ export function partialAnswerOf(plan: Plan, holder: Holder, outcome: Outcome, ro
   const about: [string, Part][] = [[outcome === 'mismatched' ? PARTS.mismatched : PARTS.nodes, self]]
   if (rounded) about.push([PARTS.rounded, self])
   const holders = synopsisOf(roster, about)
-  const groups = typeof outcome === 'string' || outcome instanceof TopList ? undefined : outcome
+  const isContent = outcome instanceof TopList || outcome instanceof RowTable
+  const groups = typeof outcome === 'string' || isContent ? undefined : outcome
 
   let synopsis: Synopsis = holders
   if (output === 'synopsis' || output === 'both') {
@@ -53,7 +59,7 @@ export function partialAnswerOf(plan: Plan, holder: Holder, outcome: Outcome, ro
   }
   if (output === 'synopsis') return synopsis
   let content: Subtotal['content'] = outcome === 'too-many-groups' ? GroupTable.OVERFLOW : undefined
-  if (outcome instanceof TopList) content = outcome
+  if (isContent) content = outcome
   else if (groups) content = GroupTable.of(output === 'both' ? totalsOf(groups) : groups)
   return { ...synopsis, subtotal: { holders, count: 1, whole: true, content } }
 }

@@ -11,8 +11,9 @@ import type { Constant, OperatorDefinition, ValueType } from '../functions/opera
 import { PATTERNS } from '../functions/patterns.ts'
 import { TEXTS } from '../functions/texts.ts'
 import { TIMES } from '../functions/times.ts'
+import { WEB } from '../functions/web.ts'
 
-const DEFINITIONS = { ...LOGIC, ...NUMBERS, ...TEXTS, ...PATTERNS, ...TIMES, ...CONVERSIONS, ...HASHES }
+const DEFINITIONS = { ...LOGIC, ...NUMBERS, ...TEXTS, ...PATTERNS, ...TIMES, ...CONVERSIONS, ...HASHES, ...WEB }
 export type Operator = keyof typeof DEFINITIONS
 export const OPERATORS: Readonly<Record<Operator, OperatorDefinition>> = DEFINITIONS
 
@@ -24,7 +25,7 @@ export interface Typed {
 export interface Column extends Typed {
   readonly op: 'column'
   readonly id: string
-  /** Above a join, the position of the input that has the column. */
+  /** In a logical plan, the number of the table that has the column. */
   readonly input?: number
 }
 
@@ -145,7 +146,83 @@ export function typeOf(value: Expression): ValueType | undefined {
   return OPERATORS[value.op].type?.(types, value.constants) ?? usual
 }
 
+/** An expression is written in the place of its name only up to this size, since each level of nesting could multiply it. */
+export const MAX_MOVED_TERMS = 400
+
+/** Remembers a function of a term for as long as the term exists. */
+function remembered<Value>(compute: (term: Expression) => Value): (term: Expression) => Value {
+  const known = new WeakMap<Expression, Value>()
+  return (term) => {
+    if (!known.has(term)) known.set(term, compute(term))
+    return known.get(term) as Value
+  }
+}
+
+/** A term that is shared counts each time that it is used, since that is how often it is visited. */
+export const countTerms: (term: Expression) => number = remembered((term) =>
+  'args' in term ? term.args.reduce((sum, arg) => sum + countTerms(arg), 1) : 1,
+)
+
 /** Replaces each outermost term for which `replace` gives an expression. */
 export function rewrite(term: Expression, replace: (term: Expression) => Expression | undefined): Expression {
   return replace(term) ?? ('args' in term ? { ...term, args: term.args.map((arg) => rewrite(arg, replace)) } : term)
+}
+
+/** A term that stands for a value of a table's row: a column, or the name or id of the row's holder. */
+export type Reference = (Column | Call) & { readonly input: number }
+
+export const isReference = (term: Expression): term is Reference => term.op !== 'literal' && term.input !== undefined
+
+/** A string that is equal for two expressions exactly when they give the same value of the same tables. */
+export const nameOfTerm: (term: Expression) => string = remembered((term) => {
+  if (isReference(term)) return `${term.input}.${JSON.stringify(term.op === 'column' ? term.id : [term.op])}`
+  if (!('args' in term)) return fingerprint(term)
+  return `${term.op} ${term.type}(${term.args.map(nameOfTerm)} ${JSON.stringify(term.constants)})`
+})
+
+export function distinctTerms<Term extends Expression>(terms: readonly Term[]): Term[] {
+  return [...new Map(terms.map((term) => [nameOfTerm(term), term])).values()]
+}
+
+const referencesOf: (term: Expression) => readonly Reference[] = remembered((term) =>
+  isReference(term) ? [term] : 'args' in term ? referencesIn(term.args) : [],
+)
+
+export function referencesIn(expressions: readonly (Expression | undefined)[]): Reference[] {
+  return distinctTerms(expressions.flatMap((term) => (term ? referencesOf(term) : [])))
+}
+
+/** The numbers of the tables that an expression reads. */
+export const tablesIn: (term: Expression) => readonly number[] = remembered((term) => [
+  ...new Set(referencesOf(term).map(({ input }) => input)),
+])
+
+export function readsOnly(expression: Expression, tables: readonly number[]): boolean {
+  return tablesIn(expression).every((table) => tables.includes(table))
+}
+
+/** The largest terms of some expressions that read some of these tables, and no other. */
+export function termsOver(expressions: readonly Expression[], tables: readonly number[]): Expression[] {
+  const find = (term: Expression): Expression[] => {
+    if (!tablesIn(term).some((table) => tables.includes(table))) return []
+    // The asker computes a hash of a tuple with more bits than a holder does.
+    return readsOnly(term, tables) && !uses([term], 'hash') ? [term] : 'args' in term ? term.args.flatMap(find) : []
+  }
+  return distinctTerms(expressions.flatMap(find))
+}
+
+/** Puts the value that `valueFor` gives in the place of each reference. A cast of the reference stays. */
+export function substitute(
+  expression: Expression,
+  valueFor: (reference: Reference) => Expression | undefined,
+): Expression {
+  return rewrite(expression, (term) => {
+    const value = isReference(term) ? valueFor(term) : undefined
+    return value && term.type && term.type !== typeOf(value) ? { ...value, type: term.type } : value
+  })
+}
+
+/** An expression of one table, as one over the rows of a relation. */
+export function withoutTables(expression: Expression): Expression {
+  return rewrite(expression, (term) => (isReference(term) ? { ...term, input: undefined } : undefined))
 }

@@ -3,12 +3,13 @@
 import { plainOf } from '../execute/result.ts'
 import type { Plan } from '../plan/plan.ts'
 import { type Expression, scalarOfLiteral } from './expression.ts'
-import { columnTypeOf, type LogicalPlan, type Operand } from './plan.ts'
+import type { JoinGraph, Operand } from './join-graph.ts'
+import { columnTypeOf, inputsOf, type LogicalPlan, type TableScan } from './plan.ts'
 
 export function printExpression(term: Expression): string {
   if (term.op === 'literal')
     return term.value === null ? 'NULL' : JSON.stringify(plainOf(scalarOfLiteral(term), term.class))
-  if (term.op === 'column') return term.id
+  if (term.op === 'column') return term.id.replace(/^\0/, '#')
   const operands = [...term.args.map(printExpression), ...term.constants.map((constant) => JSON.stringify(constant))]
   return /^(\W+|and|or)$/.test(term.op) ? `(${operands.join(` ${term.op} `)})` : `${term.op}(${operands.join(', ')})`
 }
@@ -19,17 +20,27 @@ function clause(word: string, items: readonly (Expression | string | undefined)[
   return texts.length > 0 ? `${word}${texts.join(', ')}` : ''
 }
 
+const printScan = (word: string, { definition, filter }: TableScan): string =>
+  `${word} ${definition.name}${clause(' where ', [filter])}`
+
 function printNode(node: LogicalPlan): string {
   switch (node.kind) {
     case 'scan':
-      return `${node.test?.kind ?? 'scan'} ${node.definition.name}${clause(' where ', [node.filter])}`
+      return printScan('scan', node)
     case 'join': {
-      const side = ({ input, value }: Operand): string => `${node.inputs[input].alias}.${printExpression(value)}`
-      return `join${clause(
-        ' on ',
-        node.predicates.map(({ op, left, right }) => `${side(left)} ${op} ${side(right)}`),
-      )}`
+      const others = node.inputs.flatMap(({ role, on }) => (role === 'inner' ? [] : `${role}${clause(' on ', on)}`))
+      return `join${clause(' where ', node.conditions)}${others.map((other) => `; ${other}`).join('')}`
     }
+    case 'window':
+      return clause(
+        'window ',
+        node.calls.map(({ fn }) => (typeof fn === 'string' ? fn : fn.fn.name)),
+      )
+    case 'set':
+      return node.operator.toLowerCase()
+    case 'values':
+    case 'series':
+      return node.kind
     case 'aggregate': {
       const calls = node.aggregates.map(({ fn, value, other }) => `${fn.name}(${clause('', [value, other])})`)
       const sources = [...node.sources.map(({ kind }) => kind), node.best && 'top list']
@@ -53,8 +64,16 @@ function printNode(node: LogicalPlan): string {
 }
 
 export function printPlan(plan: LogicalPlan, indent = ''): string {
-  const inputs = plan.kind === 'join' ? plan.inputs : 'input' in plan ? [plan.input] : []
-  return [indent + printNode(plan), ...inputs.map((input) => printPlan(input, `${indent}  `))].join('\n')
+  return [indent + printNode(plan), ...inputsOf(plan).map((input) => printPlan(input, `${indent}  `))].join('\n')
+}
+
+export function printJoinGraph({ inputs, predicates }: JoinGraph): string {
+  const side = ({ input, value }: Operand): string => `${inputs[input].alias}.${printExpression(value)}`
+  const conditions = predicates.map(({ op, left, right }) => `${side(left)} ${op} ${side(right)}`)
+  return [
+    `join${clause(' on ', conditions)}`,
+    ...inputs.map((one) => `  ${printScan(one.test?.kind ?? 'scan', one)}`),
+  ].join('\n')
 }
 
 /** What a live query asks of each holder, on one line. */
@@ -66,14 +85,29 @@ export function printHolderPlan({
   ranking,
   candidates,
   sampling,
+  joins = [],
+  rows,
 }: Plan): string {
   const figures = [
     ...measures.map(({ value, other, statistics }) => `${[...statistics].join('+')}(${clause('', [value, other])})`),
-    ...(ranking?.scores ?? []).map(({ kind, value }) => `${kind}(${printExpression(value)})`),
+    ...(rows?.values ?? []),
+    ...(ranking?.scores ?? rows?.totals ?? []).map(({ kind, value }) => `${kind}(${printExpression(value)})`),
   ]
   const among = candidates ? ` among ${candidates.length}` : ''
   const keys = sampling
     ? `, and ${sampling.only ? 'the listed' : sampling.size} keys${clause(' with ', sampling.values)}`
     : ''
-  return `${output}${clause(' of ', figures)}${clause(' by ', groups)}${clause(' where ', [filter])}${among}${keys}`
+  const joined = joins.map(
+    ({ role, source, on }) =>
+      ` ${role} join ${'relation' in source ? source.relation : `${source.length} rows`}${clause(' on ', [on])}`,
+  )
+  const form =
+    rows?.mostRows === 0
+      ? 'count'
+      : rows?.totals
+        ? 'grouped rows'
+        : rows?.first
+          ? `first ${rows.first.count} rows`
+          : output
+  return `${form}${clause(' of ', figures)}${clause(' by ', groups)}${joined.join('')}${clause(' where ', [filter])}${among}${keys}`
 }

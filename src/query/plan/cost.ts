@@ -7,10 +7,11 @@
 
 import { PeerstatError } from '../../errors.ts'
 import type { Batch } from '../../synopsis/rows/batch.ts'
+import { MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
 import { STATES } from '../aggregates/states.ts'
 import { BYTE_NS, INPUT_LENGTH } from '../functions/operator.ts'
-import { type Call, type Expression, OPERATORS } from '../logical/expression.ts'
-import { expressionsOf, type Plan, talliesKeys } from './plan.ts'
+import { type Call, conjuncts, type Expression, OPERATORS } from '../logical/expression.ts'
+import { expressionsOf, type Plan, type PlanJoin, talliesKeys } from './plan.ts'
 
 /** The size of a column of texts, in bytes. */
 export interface TextSize {
@@ -116,11 +117,19 @@ export function sketchesOf(plan: Plan): number {
   return talliesKeys(plan) ? 1 + statistics.length : statistics.filter((name) => !STATES[name].sql).length
 }
 
+/** What a join costs for each row. Without an equality, a row may be compared with every row of the other side. */
+function joinNs({ source, on }: PlanJoin): number {
+  const others = 'relation' in source ? MAX_TABLE_GROUPS : source.length
+  return conjuncts(on).some(({ op }) => op === '=') ? GROUP_NS : GROUP_NS + others
+}
+
 /** The time that a whole plan may take, with its grouping and aggregating. */
 export function planNs(plan: Plan, rows: Rows): number {
   const sketches = sketchesOf(plan) + (plan.sampling ? 1 : 0)
   const rowNs = GROUP_NS * plan.groups.length + TOTAL_NS * (1 + plan.measures.length) + SKETCH_NS * sketches
-  return costOf(expressionsOf(plan), rows).ns + rows.count * rowNs
+  const ofRows = plan.rows ? GROUP_NS * plan.rows.values.length : 0
+  const ofJoins = (plan.joins ?? []).reduce((sum, join) => sum + joinNs(join), 0)
+  return costOf(expressionsOf(plan), rows).ns + rows.count * (rowNs + ofRows + ofJoins)
 }
 
 /** Rows of which only the number is known, with texts of a common length. */

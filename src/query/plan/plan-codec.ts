@@ -1,13 +1,12 @@
 /**
  * A plan as bytes. Version 1 is a plan for a synopsis, and version 2 has the other fields of a plan after the same bytes.
- * Version 3 counts every copy of a row, and may end with a request for samples of keys.
+ * Version 3 counts every copy of a row, and may end with a request for samples of keys. Version 4 says whether it
+ * counts every copy, and adds joins and a request for rows.
  */
 
-import { PeerstatError } from '../../errors.ts'
-import { ByteReader, ByteWriter, malformed } from '../../sketch/bytes.ts'
+import { malformed } from '../../sketch/bytes.ts'
 import { isBitmapCount } from '../../sketch/packed.ts'
 import { MAX_FULL_PLAN_BYTES, MAX_PLAN_BYTES } from '../../synopsis/request.ts'
-import type { TypeClass } from '../../synopsis/rows/batch.ts'
 import { MAX_LARGEST } from '../../synopsis/subtotal/extremes.ts'
 import { MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
 import { MAX_SAMPLE_COLUMNS, MAX_SAMPLE_KEYS, readCriteria, writeCriteria } from '../../synopsis/subtotal/key-sample.ts'
@@ -15,112 +14,22 @@ import { HASH_RANGE } from '../../synopsis/subtotal/sampled-items.ts'
 import { readScalars } from '../../synopsis/subtotal/scalars.ts'
 import { readListOrder, writeListOrder } from '../../synopsis/subtotal/top-list.ts'
 import { STATE_NAMES, STATES } from '../aggregates/states.ts'
-import type { Constant } from '../functions/operator.ts'
-import { type Expression, literal, OPERATORS, type Operator, tryCall } from '../logical/expression.ts'
-import { growsTooMuch } from './cost.ts'
+import { readJoins, readRowRequest, writeJoins, writeRowRequest } from './join-codec.ts'
 import { type KeySampling, type Measure, OUTPUTS, type Plan, type Ranking, SCORE_KINDS } from './plan.ts'
+import { PlanReader, PlanWriter, tooLarge } from './term-codec.ts'
 
-/** Together with MAX_PLAN_BYTES, these limits bound a plan's work for each row and the stack that it needs. */
-export const MAX_PLAN_DEPTH = 64
-export const MAX_PLAN_TERMS = 2048
 export const MAX_GROUP_KEYS = 16
 const MAX_MEASURES = 256
-/** Reading a plan compiles its regular expressions, so they may not fill the room that is meant for candidates. */
-const MAX_PATTERN_CHARS = 4 * MAX_PLAN_BYTES
 /** The bytes that a plan has for its candidates. The expressions of a ranking may repeat those of the keys twice. */
 export const MAX_CANDIDATE_BYTES = MAX_FULL_PLAN_BYTES - 4 * MAX_PLAN_BYTES
-
-const CLASSES: readonly TypeClass[] = ['number', 'time', 'boolean', 'text']
-/** An encoded term starts with one of these codes, or with FIRST_OPERATOR plus its operator's code. */
-const COLUMN = 0
-const NULL = 1
-const VALUE = 2
-const FIRST_OPERATOR = 3
-const BY_CODE = new Map(Object.entries(OPERATORS).map(([op, { code }]) => [code, op as Operator]))
-
-function tooLarge(what: string): PeerstatError {
-  return new PeerstatError('limit', `A live query takes at most ${what}. Simplify this one, or split it in two.`)
-}
-
-function patternCharsOf(op: Operator, [pattern]: readonly Constant[]): number {
-  return op.startsWith('regexp-') ? String(pattern).length : 0
-}
-
-class PlanWriter extends ByteWriter {
-  private terms = 0
-  private patternChars = 0
-
-  term(term: Expression, depth = 1): void {
-    if (depth > MAX_PLAN_DEPTH) throw tooLarge(`${MAX_PLAN_DEPTH} levels of nesting`)
-    if (++this.terms > MAX_PLAN_TERMS) throw tooLarge(`${MAX_PLAN_TERMS} terms`)
-    if (term.op === 'column' || term.op === 'literal') {
-      this.uint(term.op === 'column' ? COLUMN : term.value === null ? NULL : VALUE)
-      this.uint(CLASSES.indexOf(term.class))
-      if (term.op === 'column') this.text(term.id)
-      else if (term.value !== null) this.constants([term.value, term.residual])
-      return
-    }
-    this.patternChars += patternCharsOf(term.op, term.constants)
-    if (this.patternChars > MAX_PATTERN_CHARS) throw tooLarge(`${MAX_PATTERN_CHARS} characters of regular expressions`)
-    this.uint(FIRST_OPERATOR + OPERATORS[term.op].code)
-    this.uint(term.args.length)
-    for (const arg of term.args) this.term(arg, depth + 1)
-    this.uint(2 * term.constants.length + (typeof term.constants[0] === 'string' ? 1 : 0))
-    this.constants(term.constants)
-  }
-
-  private constants(values: readonly Constant[]): void {
-    for (const value of values) {
-      if (typeof value === 'string') this.text(value)
-      else this.number(value)
-    }
-  }
-}
-
-class PlanReader extends ByteReader {
-  private terms = 0
-  private patternChars = 0
-
-  expression(): Expression {
-    const expression = this.term(1)
-    if (growsTooMuch(expression)) throw malformed('an expression makes a text too long')
-    return expression
-  }
-
-  private term(depth: number): Expression {
-    if (depth > MAX_PLAN_DEPTH || ++this.terms > MAX_PLAN_TERMS) throw malformed('a plan has too many terms')
-    const code = this.uint()
-    if (code < FIRST_OPERATOR) {
-      const typeClass = CLASSES[this.uint(CLASSES.length - 1)]
-      if (code === COLUMN) return { op: 'column', class: typeClass, id: this.text(MAX_PLAN_BYTES) }
-      if (code === NULL) return literal(null, typeClass)
-      const [value, residual] = [this.constant(typeClass === 'text'), this.number()]
-      if (residual !== 0 && ![value, residual].every(Number.isInteger)) throw malformed('a wide integer is not whole')
-      return literal(value, typeClass, residual)
-    }
-    const op = BY_CODE.get(code - FIRST_OPERATOR)
-    if (op === undefined) throw malformed('a plan has an unknown operator')
-    const args = Array.from({ length: this.uint(MAX_PLAN_TERMS) }, () => this.term(depth + 1))
-    const header = this.uint(2 * MAX_PLAN_BYTES)
-    const constants = Array.from({ length: header >> 1 }, () => this.constant(header % 2 === 1))
-    this.patternChars += patternCharsOf(op, constants)
-    if (this.patternChars > MAX_PATTERN_CHARS) throw malformed('a plan has too many regular expressions')
-    const made = tryCall(op, args, constants)
-    if (made === undefined) throw malformed('an operator has the wrong operands')
-    return made
-  }
-
-  private constant(isText: boolean): Constant {
-    return isText ? this.text(MAX_PLAN_BYTES) : this.number()
-  }
-}
 
 export function encodePlan(plan: Plan): Uint8Array {
   const { filter, groups, measures, output = 'synopsis', ranking, candidates, besides } = plan
   if (groups.length > MAX_GROUP_KEYS) throw tooLarge(`${MAX_GROUP_KEYS} GROUP BY keys`)
   if (measures.length > MAX_MEASURES) throw tooLarge(`${MAX_MEASURES} aggregated expressions`)
   const out = new PlanWriter()
-  out.byte(output === 'synopsis' ? 1 : plan.perCopy ? 3 : 2)
+  const version = plan.joins?.length || plan.rows ? 4 : output === 'synopsis' ? 1 : plan.perCopy ? 3 : 2
+  out.byte(version)
   out.text(plan.key)
   for (const count of [filter ? 1 : 0, groups.length, measures.length]) out.uint(count)
   for (const term of [...(filter ? [filter] : []), ...groups, ...measures.map(({ value }) => value)]) out.term(term)
@@ -140,9 +49,13 @@ export function encodePlan(plan: Plan): Uint8Array {
   for (const key of candidates ?? []) out.text(JSON.stringify(key))
   if (candidates) out.uint(besides ? 1 : 0)
   if (candidates && besides) out.term(besides)
+  if (version === 4) out.uint(plan.perCopy ? 1 : 0)
   if (plan.perCopy) out.uint(plan.sampling ? 1 : 0)
   if (plan.perCopy && plan.sampling) writeSampling(out, plan.sampling)
-  if (out.length > MAX_FULL_PLAN_BYTES) throw tooLarge(`${MAX_FULL_PLAN_BYTES} bytes as a plan with its groups' keys`)
+  if (version === 4) writeJoins(out, plan.joins ?? [])
+  if (plan.rows) writeRowRequest(out, plan.rows)
+  if (out.length > MAX_FULL_PLAN_BYTES)
+    throw tooLarge(`${MAX_FULL_PLAN_BYTES} bytes as a plan with its groups' keys and lookup tables`)
   return out.finish()
 }
 
@@ -150,7 +63,7 @@ export function encodePlan(plan: Plan): Uint8Array {
 export function decodePlan(bytes: Uint8Array): Plan {
   const input = new PlanReader(bytes)
   const version = input.byte()
-  if (version < 1 || version > 3) throw malformed('the plan encoding has another version')
+  if (version < 1 || version > 4) throw malformed('the plan encoding has another version')
   if (bytes.length > (version === 1 ? MAX_PLAN_BYTES : MAX_FULL_PLAN_BYTES)) throw malformed('a plan is too long')
   const key = input.text(64)
   const [[filter], groups, values] = [1, MAX_GROUP_KEYS, MAX_MEASURES]
@@ -166,11 +79,16 @@ export function decodePlan(bytes: Uint8Array): Plan {
   })
   const plan = { key, filter, groups, measures }
   const full: Plan = version === 1 ? plan : readOtherFields(input, plan)
-  const sampling = version === 3 && input.uint(1) === 1 ? readSampling(input) : undefined
+  const perCopy = version === 3 || (version === 4 && input.uint(1) === 1)
+  const sampling = perCopy && input.uint(1) === 1 ? readSampling(input) : undefined
+  const joins = version === 4 ? readJoins(input) : undefined
+  const rows = full.output === 'rows' ? readRowRequest(input) : undefined
   input.end()
-  if (version < 3) return full
-  if (full.output !== 'table') throw malformed('only a table can count every copy')
-  return { ...full, perCopy: true, sampling }
+  if (perCopy && full.output !== 'table' && !rows) throw malformed('only a table or rows can count every copy')
+  if (rows && (version < 4 || !perCopy || sampling || full.candidates || groups.length + measures.length > 0))
+    throw malformed('a plan asks for rows and for groups')
+  if (joins && (full.output === 'synopsis' || full.output === 'both')) throw malformed('a synopsis cannot be of a join')
+  return { ...full, ...(perCopy && { perCopy, sampling }), ...(joins?.length && { joins }), ...(rows && { rows }) }
 }
 
 function readOtherFields(input: PlanReader, plan: Plan): Plan {

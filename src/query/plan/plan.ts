@@ -2,7 +2,8 @@
 
 import { PeerstatError } from '../../errors.ts'
 import { formatNumber } from '../../format-number.ts'
-import type { Scalar } from '../../synopsis/rows/scalar.ts'
+import type { TypeClass } from '../../synopsis/rows/batch.ts'
+import type { Direction, Scalar } from '../../synopsis/rows/scalar.ts'
 import { MAX_TABLE_BYTES, MAX_TABLE_FIGURES, MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
 import type { Criterion } from '../../synopsis/subtotal/key-sample.ts'
 import type { ListOrder } from '../../synopsis/subtotal/top-list.ts'
@@ -44,6 +45,55 @@ export interface KeySampling {
   readonly only?: readonly number[]
 }
 
+export const JOIN_ROLES = ['inner', 'left', 'semi', 'anti'] as const
+
+/** Rows that the asker sends with a plan. The ids of their columns are their positions. */
+export interface LookupTable {
+  readonly length: number
+  readonly classes: readonly TypeClass[]
+  readonly blocks: readonly Uint8Array[]
+}
+
+/** Joins the rows so far to a lookup table, or to the holder's own fragment of another relation, which must have this `keyTag`. */
+export interface PlanJoin {
+  readonly role: (typeof JOIN_ROLES)[number]
+  readonly source: LookupTable | { readonly relation: string; readonly key: string }
+  readonly on: Expression | undefined
+}
+
+/** The id by which a plan reads a column of its join at this position. */
+export const joinedId = (position: number, id: string | number): string => `\0${position}.${id}`
+/** The ids of `_node` and of the node's id in a joined fragment. They are NULL where a left join finds no row. */
+export const JOINED_NODE_IDS = { 'node-name': '\0node-name', node: '\0node' } as const
+
+export function parseJoinedId(joined: string): { position: number; id: string } | undefined {
+  const [, position, id] = joined.startsWith('\0') ? (/^(\d+)\.(.*)/s.exec(joined.slice(1)) ?? []) : []
+  return id === undefined ? undefined : { position: Number(position), id }
+}
+
+export const TOTAL_KINDS = ['count', 'sum', 'min', 'max'] as const
+export type TotalKind = (typeof TOTAL_KINDS)[number]
+
+/** Asks for rows. A holder may ignore `first`, and leave rows with the same values apart, since the asker finishes both. */
+export interface RowRequest {
+  readonly values: readonly Expression[]
+  /** If set, rows with the same values become one, with these further columns. What is summed is an integer. */
+  readonly totals?: readonly { readonly kind: TotalKind; readonly value: Expression }[]
+  /** Only the first rows are needed, for each combination of the values at the positions `partition`. */
+  readonly first?: {
+    readonly count: number
+    readonly partition: readonly number[]
+    readonly order: readonly (Direction & { readonly position: number })[]
+  }
+  /** A holder that has more rows gives only their number. */
+  readonly mostRows: number
+}
+
+export const classesOfRows = ({ values, totals = [] }: RowRequest): TypeClass[] => [
+  ...values.map((value) => value.class),
+  ...totals.map(({ kind, value }) => (kind === 'count' ? 'number' : value.class)),
+]
+
 /**
  * The form of a holder's partial answer.
  *
@@ -51,8 +101,9 @@ export interface KeySampling {
  *   both       That synopsis, and a subtotal with its counts and sums as plain numbers
  *   table      A subtotal with all figures, for more groups and more statistics than a synopsis takes
  *   top-list   A subtotal with the best groups by the plan's ranking
+ *   rows       A subtotal with the rows that the plan's `rows` asks for
  */
-export const OUTPUTS = ['synopsis', 'both', 'table', 'top-list'] as const
+export const OUTPUTS = ['synopsis', 'both', 'table', 'top-list', 'rows'] as const
 
 export interface Plan {
   /** The `keyTag` that a holder must share for its rows to count. */
@@ -76,6 +127,9 @@ export interface Plan {
   readonly perCopy?: boolean
   /** Only with `perCopy`. */
   readonly sampling?: KeySampling
+  /** They come before the filter, in this order. The output must be a subtotal alone. */
+  readonly joins?: readonly PlanJoin[]
+  readonly rows?: RowRequest
 }
 
 const MAX_SYNOPSIS_GROUPS = 10_000
@@ -87,10 +141,13 @@ export function expressionsOf({
   measures,
   ranking,
   sampling,
+  joins = [],
+  rows,
 }: Omit<Plan, 'key'>): Expression[] {
-  const values = [...measures, ...(ranking?.scores ?? [])].map(({ value }) => value)
+  const values = [...measures, ...(ranking?.scores ?? []), ...(rows?.totals ?? [])].map(({ value }) => value)
   const others = [...measures.map(({ other }) => other), sampling?.hash, ...(sampling?.values ?? [])]
-  return [filter, besides, ...groups, ...values, ...others].filter((one) => one !== undefined)
+  const ofRows = [...joins.map(({ on }) => on), ...(rows?.values ?? [])]
+  return [filter, besides, ...groups, ...values, ...others, ...ofRows].filter((one) => one !== undefined)
 }
 
 /** Whether counts and sums are tallies of keys, and not plain totals. */

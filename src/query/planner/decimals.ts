@@ -125,6 +125,8 @@ function ofCall(value: Call, operands: readonly (Digits | undefined)[]): Decimal
       return { value, digits: value.args[0].class === 'time' ? undefined : { size: 1, scale: 0 } }
     case 'extract':
       return { value, digits: value.constants[0] === 'epoch' ? undefined : SMALL_INTEGER }
+    case 'ipv4':
+      return { value, digits: { size: 2 ** 32, scale: 0 } }
     case 'length':
     case 'byte-length':
     case 'position':

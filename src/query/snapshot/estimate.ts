@@ -11,12 +11,8 @@ import { placeOf, type Selection, selectionOf } from '../execute/ranges.ts'
 import { explanationOf } from '../explain/explain.ts'
 import { filtersByColumn } from '../explain/scan.ts'
 import { type Column, columnsOf, type Expression } from '../logical/expression.ts'
-import type { JoinPredicate, TableScan } from '../logical/plan.ts'
-import { relationNamed } from '../names.ts'
-import { planJoin } from '../planner/planner.ts'
-import { checkJoinSize } from '../prepare.ts'
-import { sourcesOf } from '../sql/bind-from.ts'
-import { statementWithNow } from '../sql/now.ts'
+import type { GraphInput, JoinPredicate } from '../logical/join-graph.ts'
+import { planJoin } from '../planner/join-graph.ts'
 import { parseStatement } from '../sql/parse.ts'
 import { unsupported } from '../sql/syntax.ts'
 import { decodeSnapshot } from './codec.ts'
@@ -103,7 +99,7 @@ class Estimator {
   }
 
   /** Multiplies the columns' shares, and corrects that by the pairs of a spanning tree (Chow and Liu, 1968). */
-  filter({ alias, filter }: TableScan, assumptions: string[]): NumericEstimate {
+  filter({ alias, filter }: GraphInput, assumptions: string[]): NumericEstimate {
     const { rows: all, columns, pairs } = this.relation
     const binned = new Map<number, number[]>()
     const filters = filtersByColumn(filter)
@@ -189,13 +185,9 @@ export function openSnapshot(bytes: Uint8Array): Snapshot {
   const definitions = Array.from(estimators.values(), ({ definition }) => definition)
 
   async function explain(sql: string): Promise<ExplainAnswer> {
-    const statement = statementWithNow(await parseStatement(sql), Date.now())
-    if (statement.subqueries.length > 0) throw unsupported('subqueries in a snapshot', 'Ask the network.')
-    checkJoinSize(statement)
-    const join = planJoin(
-      statement,
-      sourcesOf(statement).map(({ relation }) => relationNamed(definitions, relation, 'The snapshot')),
-    )
+    const statement = await parseStatement(sql)
+    const join = planJoin(statement, definitions, Date.now(), 'The snapshot')
+    if (join.inputs.some(({ test }) => test)) throw unsupported('subqueries in a snapshot', 'Ask the network.')
     const own = join.inputs.map(({ definition }) => estimators.get(definition.name) as Estimator)
     const assumptions: string[] = []
     const rows = join.inputs.map((input, i) => own[i].filter(input, assumptions))

@@ -13,7 +13,7 @@ import { selectionOf } from '../execute/ranges.ts'
 import { filtersByColumn } from '../explain/scan.ts'
 import { countBins } from '../histogram/bins.ts'
 import { call, columnsOf, columnValue, type Expression, isPresent, literal, onlyIf } from '../logical/expression.ts'
-import { planJoin } from '../planner/planner.ts'
+import { planJoin } from '../planner/join-graph.ts'
 import type { Statement } from '../sql/syntax.ts'
 import type { Provenance, QueryTask } from '../task.ts'
 import type { SnapshotRelation } from './model.ts'
@@ -45,8 +45,8 @@ export interface Use {
   readonly joined: readonly string[]
 }
 
-export function usesOf(statement: Statement, definitions: readonly RelationDefinition[]): Use[] {
-  const { inputs, predicates } = planJoin(statement, definitions)
+export function usesOf(statement: Statement, definitions: readonly RelationDefinition[], nowMs: number): Use[] {
+  const { inputs, predicates } = planJoin(statement, definitions, nowMs)
   const operands = predicates.flatMap(({ left, right }) => [left, right])
   return inputs.map(({ definition, filter }, i) => ({
     relation: definition.name,

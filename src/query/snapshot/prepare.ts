@@ -4,10 +4,7 @@ import type { RelationDefinition } from '../../synopsis/definition/definition.ts
 import { DEFAULT_SNAPSHOT_BYTES, type SnapshotRequest } from '../answers.ts'
 import { relationNamed } from '../names.ts'
 import type { PreparedQuestion } from '../prepare.ts'
-import { sourcesOf } from '../sql/bind-from.ts'
-import { statementWithNow } from '../sql/now.ts'
-import { parseStatement } from '../sql/parse.ts'
-import type { Statement } from '../sql/syntax.ts'
+import { type ParsedStatement, parseStatement } from '../sql/parse.ts'
 import type { QueryTask } from '../task.ts'
 import { MAX_SNAPSHOT_BYTES } from './codec.ts'
 import { type Gathered, gather, usesOf } from './gather.ts'
@@ -36,19 +33,16 @@ export async function prepareSnapshot({
       'usage',
       `A workload has 1 to ${formatNumber(MAX_WORKLOAD)} statements, each ending in a semicolon.`,
     )
-  const statements: Statement[] = []
+  const statements: ParsedStatement[] = []
   for (const [i, sql] of (workload ?? []).entries())
     statements.push(
       await parseStatement(sql.replace(/^\s*explain\s/i, '')).catch((error) => Promise.reject(inStatement(i, error))),
     )
-  const used = statements.flatMap(sourcesOf).map(({ relation }) => relation)
+  const used = statements.flatMap((statement) => statement.relations)
   const start = function* (known: readonly RelationDefinition[], nowMs: number): QueryTask<Gathered> {
     const uses = statements.flatMap((statement, i) => {
       try {
-        return usesOf(
-          statementWithNow(statement, nowMs),
-          sourcesOf(statement).map(({ relation }) => relationNamed(known, relation)),
-        )
+        return usesOf(statement, known, nowMs)
       } catch (error) {
         throw inStatement(i, error)
       }

@@ -11,8 +11,9 @@ import { NUMBER_FORMS } from './forms/numbers.ts'
 import { TEXT_FORMS } from './forms/texts.ts'
 import { TIME_FORMS } from './forms/times.ts'
 import { unknownFunction } from './forms/unknown.ts'
+import { WEB_FORMS } from './forms/web.ts'
 import { bindOperator, byName, Operands } from './operands.ts'
-import { type Application, type Syntax, unsupported } from './syntax.ts'
+import { type Application, holds, type Syntax, unsupported } from './syntax.ts'
 import { convert, typed } from './types.ts'
 
 export interface Scope {
@@ -26,10 +27,10 @@ const BINDERS = new Map([
   ...Object.entries(OPERATORS).flatMap(([op, { names }]) =>
     names ? byName({ [names]: (operands) => bindOperator(op as Operator, operands) }) : [],
   ),
-  ...[...LOGIC_FORMS, ...NUMBER_FORMS, ...TEXT_FORMS, ...TIME_FORMS],
+  ...[...LOGIC_FORMS, ...NUMBER_FORMS, ...TEXT_FORMS, ...TIME_FORMS, ...WEB_FORMS],
 ])
 
-function operandsOf(syntax: Application, scope: Scope): Operands {
+export function operandsOf(syntax: Application, scope: Scope): Operands {
   // A binder may ask for an operand twice. Binding it twice would double the work at each level of nesting.
   const bound = new Map<Syntax, Expression>()
   const once = (operand: Syntax): Expression => {
@@ -42,6 +43,7 @@ function operandsOf(syntax: Application, scope: Scope): Operands {
 
 function bindApplication(syntax: Application, scope: Scope): Expression {
   const { name, label } = syntax
+  if (syntax.over) throw new PeerstatError('usage', `${label} OVER cannot stand here. Use QUALIFY to filter by it.`)
   const binder = name.startsWith('cast to ') ? castTo(name.slice('cast to '.length), label) : BINDERS.get(name)
   if (binder === undefined) throw unknownFunction(syntax, [...AGGREGATES.keys(), ...BINDERS.keys()])
   if (syntax.distinct || syntax.filter) throw new PeerstatError('usage', `${label} is not an aggregate.`)
@@ -49,11 +51,11 @@ function bindApplication(syntax: Application, scope: Scope): Expression {
 }
 
 export function isAggregate(syntax: Syntax): boolean {
-  return syntax.kind === 'apply' && AGGREGATES.has(syntax.name)
+  return syntax.kind === 'apply' && !syntax.over && AGGREGATES.has(syntax.name)
 }
 
 export function holdsAggregate(syntax: Syntax): boolean {
-  return syntax.kind === 'apply' && (isAggregate(syntax) || syntax.args.some(holdsAggregate))
+  return holds(syntax, isAggregate)
 }
 
 /** Binds a call for which `isAggregate` holds. `scope` resolves names against the relation's rows, not against groups. */
@@ -72,12 +74,13 @@ export function bind(syntax: Syntax, scope: Scope): Expression {
   const own = scope.resolve(syntax)
   if (own) return own
   if (syntax.kind === 'constant') return syntax.literal
+  if (syntax.kind === 'bound') return syntax.value
   if (syntax.kind === 'apply') return bindApplication(syntax, scope)
   if (syntax.kind === 'interval') {
     if (syntax.months === 0) return typed(literal(syntax.ms / 1000), 'interval')
     throw unsupported('an INTERVAL of months, except added to a time or taken from one', 'Give it in days.')
   }
-  throw unsupported('* for a list of rows', 'It answers aggregates, such as COUNT(*), and never moves rows.')
+  throw new PeerstatError('usage', '* stands only by itself in SELECT, and in COUNT(*). Name a column.')
 }
 
 /** Binds conditions and joins them by AND. Returns undefined if they hold for every row. */

@@ -1,169 +1,183 @@
 /** Binds FROM and WHERE: the rows of a statement, and the scope in which its other clauses name their columns. */
 
 import { PeerstatError } from '../../errors.ts'
+import { counted } from '../../format-number.ts'
+import { idOf } from '../../synopsis/definition/definition.ts'
 import {
-  FILE_COLUMN_ID,
-  FILE_COLUMN_NAME,
-  idOf,
-  type RelationDefinition,
-} from '../../synopsis/definition/definition.ts'
-import { NODE_COLUMN } from '../aggregates/distinct.ts'
-import { call, columnValue, conjunction, type Expression } from '../logical/expression.ts'
-import type { LogicalPlan, TableScan } from '../logical/plan.ts'
-import { columnNamed, findNamed, noSuchColumn, suggest } from '../names.ts'
-import { bind, bindConditions, isAggregate, type Scope } from './bind-expression.ts'
-import { apply, type Name, type Source, type Statement, type Subquery } from './syntax.ts'
-import { unify } from './types.ts'
+  conjuncts,
+  countTerms,
+  type Expression,
+  isReference,
+  MAX_MOVED_TERMS,
+  tablesIn,
+} from '../logical/expression.ts'
+import type { JoinInput, NamedValue, Table } from '../logical/plan.ts'
+import { bindConditions, type Scope } from './bind-expression.ts'
+import { Subqueries } from './bind-subquery.ts'
+import { bindSeries, bindSet, bindValues } from './bind-table.ts'
+import { type Binding, closeBlock, outputsAbove, projectOf } from './block.ts'
+import { columnIn, lookUp, type NamedTable, scopeOfRows, tableOfRelation, tablesWith } from './scopes.ts'
+import { apply, type JoinSyntax, type Source, type Statement, type Syntax, unsupported } from './syntax.ts'
 
-type LookUp = (name: Name) => Expression
+/** A join that is being put together. */
+interface Rows {
+  readonly inputs: JoinInput[]
+  readonly conditions: Expression[]
+  readonly tables: NamedTable[]
+}
 
-/** A scope for expressions over rows, in which an aggregate is an error. */
-function scopeOfRows(lookUp: LookUp, warnings: Set<string>): Scope {
-  const resolve: Scope['resolve'] = (syntax) => {
-    if (syntax.kind === 'name') return lookUp(syntax)
-    if (syntax.kind !== 'apply' || !isAggregate(syntax)) return undefined
+export interface From extends Rows {
+  /** A subquery that is bound in this scope becomes a further input. */
+  readonly scope: Scope
+}
+
+interface Context {
+  readonly binding: Binding
+  readonly outer: Scope | undefined
+  readonly isResult: boolean
+}
+
+const inner = (plan: Table): JoinInput => ({ plan, role: 'inner', on: [] })
+
+function renamed({ alias, columns: names }: Exclude<Source, JoinSyntax>, table: Omit<NamedTable, 'alias'>): NamedTable {
+  if (names.length > table.columns.length)
     throw new PeerstatError(
       'usage',
-      `${syntax.label} cannot stand in WHERE, GROUP BY or another aggregate. Use HAVING to filter groups.`,
+      `${JSON.stringify(alias)} has ${counted(table.columns.length, 'column')}, but ${names.length} are named. Name no more.`,
     )
-  }
-  return { resolve, warnings }
+  return { ...table, alias, columns: table.columns.map(({ name, value }, i) => ({ name: names[i] ?? name, value })) }
 }
 
-/** The columns that every relation has without listing them. */
-const IMPLICIT_COLUMNS = new Map<string, () => Expression>([
-  [NODE_COLUMN, () => call('node-name', [])],
-  [FILE_COLUMN_NAME, () => columnValue({ name: FILE_COLUMN_NAME, type: 'text' }, FILE_COLUMN_ID)],
-])
-
-/** The value of `_node` or `_file`. A relation's own column of that name comes first. */
-export function implicitColumn(definition: RelationDefinition, name: string): Expression | undefined {
-  return findNamed(definition.columns, name) ? undefined : IMPLICIT_COLUMNS.get(idOf(name))?.()
-}
-
-/** Whether some columns are fields of this one, as `req.ms` is of `req`. */
-function hasNested({ columns }: RelationDefinition, name: string): boolean {
-  return columns.some((column) => idOf(column.name).startsWith(`${idOf(name)}.`))
-}
-
-/** Marks an expression as one of this input of a join. */
-function ofInput(value: Expression, input: number | undefined): Expression {
-  return value.op === 'literal' || input === undefined ? value : { ...value, input }
-}
-
-/** The position of the source that a name means, of the first `among`. */
-function findSource(
-  sources: readonly (Source & Pick<TableScan, 'definition'>)[],
-  { relation, name }: Name,
-  among = sources.length,
-): number {
-  const aliases = sources.map(({ alias }) => idOf(alias))
-  if (relation !== undefined) {
-    if (aliases.includes(idOf(relation))) return aliases.indexOf(idOf(relation))
-    const hint =
-      sources.length === 1 ? `Did you mean "${sources[0].alias}"?` : suggest(relation, aliases, 'relations in it')
-    throw new PeerstatError('not-found', `FROM names no ${JSON.stringify(relation)}. ${hint}`)
-  }
-  if (sources.length === 1) return 0
-  const [first, second] = [...sources.keys()].filter(
-    (i) =>
-      i < among && findNamed(sources[i].definition.columns, name) && !sources[i].using.map(idOf).includes(idOf(name)),
-  )
-  if (first === undefined && IMPLICIT_COLUMNS.has(idOf(name)))
-    throw new PeerstatError('usage', `Each relation has its own ${idOf(name)}. Write ${aliases[0]}.${idOf(name)}.`)
-  if (first === undefined)
-    throw noSuchColumn(
-      sources.slice(0, among).map(({ definition }) => definition),
-      name,
-    )
-  if (second === undefined) return first
-  throw new PeerstatError(
-    'usage',
-    `Two relations have a column "${name}". Write ${aliases[first]}.${name} or ${aliases[second]}.${name}.`,
-  )
-}
-
-function lookUpIn(sources: Parameters<typeof findSource>[0], isJoin: boolean): LookUp {
-  return (given) => {
-    const { relation } = given
-    const isNested =
-      relation &&
-      !sources.some(({ alias }) => idOf(alias) === idOf(relation)) &&
-      sources.some(({ definition }) => hasNested(definition, relation))
-    const name: Name = isNested ? { kind: 'name', name: `${relation}.${given.name}` } : given
-    const input = findSource(sources, name)
-    const { definition } = sources[input]
-    const value = implicitColumn(definition, name.name) ?? columnValue(columnNamed(definition, name.name))
-    return ofInput(value, isJoin ? input : undefined)
-  }
-}
-
-/** The scope of a condition that stands alone. */
-export function scopeOfRelation(definition: RelationDefinition): Scope {
-  return scopeOfRows(
-    lookUpIn([{ relation: definition.name, alias: definition.name, using: [], definition }], false),
-    new Set(),
-  )
-}
-
-/** A statement's own sources, and then those of its subqueries. */
-export function sourcesOf({ sources, subqueries }: Statement): Source[] {
-  return [...sources, ...subqueries.map(({ statement }) => statement.sources[0])]
-}
-
-/** Binds the subquery that is input `input`. Its names mean its own relation first, and then those of `outer`. */
-function bindSubquery(
-  { negated, tested = [], statement }: Subquery,
-  input: number,
-  definition: RelationDefinition,
-  outer: Scope,
-): TableScan {
-  const { alias } = statement.sources[0]
-  const inner = scopeOfRows((name) => {
-    const isQualified = name.relation !== undefined && idOf(name.relation) === idOf(alias)
-    const column = isQualified
-      ? columnNamed(definition, name.name)
-      : findNamed(definition.columns, name.relation ? `${name.relation}.${name.name}` : name.name)
-    return column ? ofInput(columnValue(column), input) : bind(name, outer)
-  }, outer.warnings)
-  if (tested.length > 0 && tested.length !== statement.outputs.length)
-    throw new PeerstatError(
-      'usage',
-      `IN compares ${tested.length} values with a subquery that selects ${statement.outputs.length}.`,
-    )
-  const compared = tested.map((value, i) =>
-    call('=', unify([bind(value, outer), bind(statement.outputs[i].value, inner)], 'IN')),
-  )
-  const filter = conjunction([...compared, bindConditions(statement.conditions, inner, 'A condition')])
-  const kind = negated ? (tested.length > 0 ? 'not-in' : 'not-exists') : 'exists'
-  return { kind: 'scan', alias, definition, filter, test: { kind, outer: 0 } }
-}
-
-/** `definitions` has one for each of `sourcesOf(statement)`, in order. */
-export function bindFrom(
+/** A query that only joins and filters becomes part of the join around it. */
+function bindDerived(
   statement: Statement,
-  definitions: readonly RelationDefinition[],
-): { rows: LogicalPlan; scope: Scope } {
-  const sources = statement.sources.map((source, i) => ({ ...source, definition: definitions[i] }))
-  const aliases = sources.map(({ alias }) => idOf(alias))
+  isNamed: boolean,
+  { binding, outer }: Context,
+): Omit<Rows, 'tables'> & { columns: readonly NamedValue[] } {
+  let shared = binding.shared.get(statement)
+  if (shared === undefined) {
+    const block = binding.bindBlock(statement, isNamed ? undefined : outer)
+    const { plan, outputs, links } = block
+    if (
+      plan.kind === 'join' &&
+      plan.inputs.length > 0 &&
+      outputs.every(({ value }) => countTerms(value) <= MAX_MOVED_TERMS)
+    )
+      return { inputs: [...plan.inputs], conditions: [...plan.conditions, ...links], columns: outputs }
+    if (block.whenEmpty) throw unsupported('an aggregate in FROM that reads an outer query', 'Give it a GROUP BY.')
+    if (!isNamed) {
+      const closed = closeBlock(binding, block)
+      return { inputs: [inner(closed.plan)], conditions: [...closed.links], columns: closed.outputs }
+    }
+    shared = projectOf(binding, plan, outputs)
+    binding.shared.set(statement, shared)
+  } else Object.assign(shared, { isShared: true })
+  const use = projectOf(binding, shared, outputsAbove(shared))
+  return { inputs: [inner(use)], conditions: [], columns: outputsAbove(use) }
+}
+
+function bindSource(source: Source, context: Context): Rows {
+  const { binding, isResult } = context
+  if (source.kind === 'join') return bindJoin(source, { ...context, isResult: false })
+  const { alias } = source
+  const tablesOf = (columns: readonly NamedValue[]): NamedTable[] => [
+    renamed(source, { name: alias || 'the subquery', columns, implicit: [], merged: [] }),
+  ]
+  if (source.kind === 'relation') {
+    const [definition, table] = [binding.relationNamed(source.relation), binding.newTable()]
+    const tables = [renamed(source, tableOfRelation(definition, alias, table))]
+    return { inputs: [inner({ kind: 'scan', table, alias, definition })], conditions: [], tables }
+  }
+  if (source.kind === 'query') {
+    const { columns, ...rows } = bindDerived(source.statement, !!source.isNamed, context)
+    return { ...rows, tables: tablesOf(columns) }
+  }
+  const { plan, names } =
+    source.kind === 'set'
+      ? bindSet(source, binding, isResult)
+      : source.kind === 'values'
+        ? bindValues(source, binding)
+        : bindSeries(source, binding)
+  const [table] = tablesOf(plan.columns.map((value, i) => ({ name: names[i], value })))
+  // As in PostgreSQL, the alias of a series also names its column.
+  const implicit = source.kind === 'series' ? [{ name: alias, value: plan.columns[0] }] : []
+  return { inputs: [inner(plan)], conditions: [], tables: [{ ...table, implicit }] }
+}
+
+/** Makes one input of some rows. If it is `nullable`, all of its columns become NULL together, so none may be computed above it. */
+function asOneInput(rows: Rows, nullable: boolean, binding: Binding): Rows {
+  const { inputs, conditions, tables } = rows
+  const values = tables.flatMap(({ columns, implicit }) => [...columns, ...implicit])
+  if (
+    inputs.length === 1 &&
+    (!nullable || values.every(({ value }) => isReference(value) || (value.op === 'literal' && value.value === null)))
+  )
+    return rows
+  const project = projectOf(binding, { kind: 'join', inputs, conditions }, values)
+  const above = outputsAbove(project)
+  const moved = (columns: readonly NamedValue[]): NamedValue[] => above.splice(0, columns.length)
+  return {
+    inputs: [inner(project)],
+    conditions: [],
+    tables: tables.map((table) => ({ ...table, columns: moved(table.columns), implicit: moved(table.implicit) })),
+  }
+}
+
+function checkAliases(tables: readonly NamedTable[]): void {
+  const aliases = tables.map(({ alias }) => idOf(alias)).filter(Boolean)
   const twice = aliases.find((alias, i) => aliases.indexOf(alias) < i)
   if (twice)
     throw new PeerstatError('usage', `FROM names "${twice}" twice. Give each an alias, as in ${twice} a, ${twice} b.`)
-  const isJoin = definitions.length > 1
-  const scope = scopeOfRows(lookUpIn(sources, isJoin), new Set())
-  const shared = sources.flatMap(({ using }, i) =>
-    using.map((name) => {
-      const inputs = [findSource(sources, { kind: 'name', name }, i), i]
-      return apply('=', ...inputs.map((input): Name => ({ kind: 'name', relation: aliases[input], name })))
-    }),
-  )
-  const condition = bindConditions([...statement.conditions, ...shared], scope, isJoin ? 'A condition' : 'WHERE')
-  const inputs = sources.map(({ alias, definition }): TableScan => ({ kind: 'scan', alias, definition }))
-  for (const subquery of statement.subqueries) {
-    const scan = bindSubquery(subquery, inputs.length, definitions[inputs.length], scope)
-    const isTaken = inputs.some(({ alias }) => idOf(alias) === idOf(scan.alias))
-    inputs.push(isTaken ? { ...scan, alias: `${scan.alias}_${inputs.length + 1}` } : scan)
-  }
-  const input: LogicalPlan = isJoin ? { kind: 'join', inputs, predicates: [] } : inputs[0]
-  return { rows: condition ? { kind: 'filter', input, condition } : input, scope }
+}
+
+function scopeOver({ binding, outer }: Context, tables: readonly NamedTable[], subqueries: Subqueries): Scope {
+  const { nowMs, warnings } = binding
+  return scopeOfRows(tables, { nowMs, warnings, outer, bindSubquery: (one, scope) => subqueries.bind(one, scope) })
+}
+
+function bindJoin({ role, left, right, on, using }: JoinSyntax, context: Context): Rows {
+  const sides = [left, right].map((side) => bindSource(side, context))
+  const [kept, given] = role === 'right' ? sides.toReversed() : sides
+  const added = role === 'inner' ? given : asOneInput(given, role !== 'semi' && role !== 'anti', context.binding)
+  const merged = added.tables.map((table) => ({ ...table, merged: [...table.merged, ...using.map(idOf)] }))
+  const tables = role === 'right' ? [...merged, ...kept.tables] : [...kept.tables, ...merged]
+  checkAliases(tables)
+  const equalities = using.map((name) => {
+    const values = [kept.tables, added.tables].map((side): Syntax => {
+      // All relations of a side have `_node`. If USING is to make sense, they have the same.
+      const [first] = tablesWith(side, name).filter(({ implicit }) =>
+        implicit.includes(columnIn(side[0], name) as NamedValue),
+      )
+      return { kind: 'bound', value: lookUp(first ? [first] : side, { name }).value }
+    })
+    return apply('=', ...values)
+  })
+  const inputs = role === 'inner' ? [...kept.inputs, ...added.inputs] : [...kept.inputs]
+  const scope = scopeOver(context, tables, new Subqueries(context.binding, inputs))
+  const conditions = conjuncts(bindConditions([...(on ? [on] : []), ...equalities], scope, 'A condition'))
+  if (role === 'inner') return { inputs, conditions: [...kept.conditions, ...added.conditions, ...conditions], tables }
+  const [{ plan }] = added.inputs
+  if (inputs.some((input) => input.on.flatMap(tablesIn).includes(plan.table)))
+    throw unsupported(
+      `a subquery in the ON of this join that reads the joined relation`,
+      'Move it into a subquery in FROM.',
+    )
+  inputs.push({ plan, role: role === 'right' ? 'left' : role, on: [...conditions, ...added.conditions] })
+  return { inputs, conditions: kept.conditions, tables: role === 'semi' || role === 'anti' ? kept.tables : tables }
+}
+
+function conjunctsOf(syntax: Syntax | undefined): Syntax[] {
+  if (syntax === undefined) return []
+  return syntax.kind === 'apply' && syntax.name === 'and' ? syntax.args.flatMap(conjunctsOf) : [syntax]
+}
+
+export function bindFrom({ from, where }: Statement, binding: Binding, outer?: Scope, isResult = false): From {
+  const context = { binding, outer, isResult }
+  const rows = from ? bindSource(from, context) : { inputs: [], conditions: [], tables: [] }
+  const subqueries = new Subqueries(binding, rows.inputs)
+  const scope = scopeOver(context, rows.tables, subqueries)
+  const plain = conjunctsOf(where).filter((condition) => !subqueries.joinAsTest(condition, scope))
+  const isWhole = plain.length === conjunctsOf(where).length
+  const condition = bindConditions(where && isWhole ? [where] : plain, scope, 'WHERE')
+  return { ...rows, conditions: [...rows.conditions, ...(condition ? [condition] : [])], scope }
 }

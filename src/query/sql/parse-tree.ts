@@ -5,24 +5,16 @@ import { type Syntax, unsupported } from './syntax.ts'
 
 /** What SQL calls the nodes and fields that are refused most often. */
 const SQL_NAMES: Record<string, string> = {
-  SubLink: 'subqueries',
-  RangeSubselect: 'subqueries',
-  RangeFunction: 'functions in FROM',
   RangeTableSample: 'TABLESAMPLE',
-  GroupingSet: 'ROLLUP, CUBE and GROUPING SETS',
-  GroupingFunc: 'GROUPING',
-  ParamRef: 'parameters',
-  A_ArrayExpr: 'arrays',
   A_Indirection: 'subscripts',
   CollateClause: 'COLLATE',
   AEXPR_OP_ANY: 'ANY',
   AEXPR_OP_ALL: 'ALL',
   AEXPR_BETWEEN_SYM: 'BETWEEN SYMMETRIC',
   AEXPR_NOT_BETWEEN_SYM: 'BETWEEN SYMMETRIC',
-  over: 'window functions (OVER)',
-  windowClause: 'WINDOW',
-  withClause: 'WITH',
-  valuesLists: 'VALUES',
+  recursive: 'WITH RECURSIVE',
+  lateral: 'LATERAL',
+  ordinality: 'WITH ORDINALITY',
   intoClause: 'SELECT INTO',
   lockingClause: 'FOR UPDATE',
   groupDistinct: 'GROUP BY DISTINCT',
@@ -30,7 +22,6 @@ const SQL_NAMES: Record<string, string> = {
   func_variadic: 'VARIADIC',
   isNatural: 'NATURAL JOIN',
   schemaname: 'schemas',
-  colnames: 'column lists in an alias',
   alias: 'an alias for a join',
   arrayBounds: 'arrays',
   useOp: 'ORDER BY ... USING',
@@ -38,18 +29,12 @@ const SQL_NAMES: Record<string, string> = {
 
 /** The nearest thing that works, for some of them. */
 const INSTEAD: Record<string, string> = {
-  SubLink:
-    'Ask the inner query first, and write its result into this one. `peerstat explain` estimates the rows of EXISTS and IN (SELECT …), if WHERE joins them by AND.',
-  RangeSubselect: 'Name the relation in FROM, and move the inner conditions to WHERE.',
-  GroupingSet: 'Ask one query for each GROUP BY.',
-  A_ArrayExpr: 'Use IN (1, 2, 3) for a list of values.',
+  lateral: 'Use a subquery in SELECT, or a window with QUALIFY.',
   A_Indirection: 'Use SUBSTRING or SPLIT_PART for a part of a text.',
   CollateClause: 'Use LOWER or ILIKE to ignore letter case.',
   AEXPR_OP_ANY: 'Use IN.',
   AEXPR_OP_ALL: 'Use NOT IN, or AND.',
-  over: 'Use GROUP BY, with ORDER BY and LIMIT for a top list.',
-  withClause: 'Write the query as one SELECT on the relation.',
-  agg_order: 'Use ARG_MIN or ARG_MAX for the value of the first or the last row.',
+  agg_order: 'Only FIRST and LAST take one, with one term. For more, use ROW_NUMBER with QUALIFY.',
 }
 
 /** `typed` is the word at the node's position, if it has one. */
@@ -57,16 +42,16 @@ export function refuse(name: string, typed = name): PeerstatError {
   return unsupported(SQL_NAMES[name] ?? typed, INSTEAD[name])
 }
 
-/** The word or the operator at a byte offset of the statement, in upper case. */
+/** What the user typed from a location of the parse tree on, or with `before` up to it. */
+export type TypedAt = (location: number | undefined, before?: boolean) => string
+
+/** The word or the operator at a location of the parse tree, in upper case. */
 export type WordAt = (location: number | undefined) => string | undefined
 
-export function wordsIn(sql: string): WordAt {
-  const bytes = new TextEncoder().encode(sql)
-  return (location = -1) => {
-    const text = location < 0 ? '' : new TextDecoder().decode(bytes.subarray(location, location + 64))
-    return /^(\w+|[<>=!~*^@|/%+-]+)/.exec(text)?.[0].toUpperCase()
-  }
-}
+export const wordsIn =
+  (typedAt: TypedAt): WordAt =>
+  (location) =>
+    /^(\w+|[<>=!~*^@|/%+-]+)/.exec(typedAt(location))?.[0].toUpperCase()
 
 /** Gives the user's words to a term, and to the terms between it and its operands that the reader has made up. */
 export function labelled(syntax: Syntax, label: string, operands: ReadonlySet<Syntax>): Syntax {

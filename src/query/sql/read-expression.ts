@@ -2,12 +2,30 @@
  * Converts PostgreSQL's parse tree of an expression to Syntax. Unknown nodes and fields are refused, so that no clause
  * is silently ignored.
  */
-import type { A_Const, A_Expr, FuncCall, Node, TypeCast } from 'libpg-query'
+import type { A_Const, A_Expr, FuncCall, Node, SubLink, TypeCast, WindowDef } from 'libpg-query'
 import { PeerstatError } from '../../errors.ts'
 import { PERIOD_MONTHS, PERIOD_MS } from '../functions/calendar.ts'
 import { type Literal, literal } from '../logical/expression.ts'
 import { allowOnly, labelled, labelOf, nameOf, refuse, type WordAt, wordsOf } from './parse-tree.ts'
-import { apply, constant, MAX_DEPTH, type Syntax, tooDeep, unsupported } from './syntax.ts'
+import { readOrder, readWindow } from './read-window.ts'
+import {
+  apply,
+  constant,
+  MAX_DEPTH,
+  type SortSyntax,
+  type Statement,
+  type Syntax,
+  tooDeep,
+  unsupported,
+} from './syntax.ts'
+
+/** What an expression may refer to, besides columns. */
+export interface Surroundings {
+  readonly wordAt: WordAt
+  readonly windows: readonly WindowDef[]
+  parameter(number: number): Literal
+  readStatement(node: Node | undefined, depth: number): Statement
+}
 
 export function numberLiteral(text: string): Literal | undefined {
   const digits = text.trim().replaceAll('_', '')
@@ -72,18 +90,51 @@ function readCast({ arg, typeName = {} }: TypeCast, read: Reader): Syntax {
   return apply(`cast to ${type}`, value, ...(typeName.typmods ?? []).map(read))
 }
 
-function readFunction(node: FuncCall, read: Reader): Syntax {
-  const ordered = node.agg_within_group ? ['agg_order', 'agg_within_group'] : []
-  allowOnly(node, 'funcname', 'funcformat', 'args', 'agg_star', 'agg_distinct', 'agg_filter', ...ordered)
+/** FIRST and LAST by an order, from ARG_MIN and ARG_MAX. Those skip NULLs, and these do not. */
+function firstInOrder(isFirst: boolean, value: Syntax, key: SortSyntax, filter: Syntax | undefined): Syntax {
+  const end = key.descending === isFirst ? 'max' : 'min'
+  const over = (name: string, args: Syntax[], only?: Syntax): Syntax => ({
+    ...apply(name, ...args),
+    filter: filter && only ? apply('and', filter, only) : (filter ?? only),
+  })
+  const [extreme, ofValues] = [undefined, negated(true, isNull(value))].map((only) => over(end, [key.value], only))
+  const zero = constant(literal(0))
+  const isUnordered =
+    key.nullsFirst === isFirst
+      ? apply('>', over('count', [{ kind: 'star' }], isNull(key.value)), zero)
+      : apply('=', over('count', [key.value]), zero)
+  const whenUnordered = [isUnordered, over('min', [value], isNull(key.value))]
+  const whenOrdered = [apply('=', extreme, ofValues), over(`arg_${end}`, [value, key.value])]
+  return apply('case', ...whenUnordered, ...whenOrdered, constant(literal(null)))
+}
+
+function readFunction(node: FuncCall, read: Reader, { windows }: Surroundings): Syntax {
   const name = nameOf(node.funcname)
+  const isOrdered = /^(first|last)$/.test(name) && node.agg_order?.length === 1 && node.args?.length === 1 && !node.over
+  const ordered = node.agg_within_group || isOrdered ? ['agg_order', 'agg_within_group'] : []
+  allowOnly(node, 'funcname', 'funcformat', 'args', 'agg_star', 'agg_distinct', 'agg_filter', 'over', ...ordered)
   const args: Syntax[] = node.agg_star ? [{ kind: 'star' }] : (node.args ?? []).map(read)
-  for (const order of node.agg_order ?? []) {
-    if (!/^(percentile_|mode$)/.test(name) || !('SortBy' in order) || order.SortBy.sortby_dir === 'SORTBY_DESC') {
+  const [order, filter] = [readOrder(node.agg_order, read), node.agg_filter && read(node.agg_filter)]
+  if (isOrdered) return firstInOrder(name === 'first', args[0], order[0], filter)
+  for (const { value, descending } of order) {
+    if (!/^(percentile_|mode$)/.test(name) || descending)
       throw unsupported('WITHIN GROUP, except for a percentile or MODE in rising order')
-    }
-    args.unshift(read(order.SortBy.node))
+    args.unshift(value)
   }
-  return { ...apply(name, ...args), distinct: node.agg_distinct, filter: node.agg_filter && read(node.agg_filter) }
+  const over = node.over && readWindow(node.over, windows, read)
+  return { ...apply(name, ...args), distinct: node.agg_distinct, filter, over }
+}
+
+function readSubquery({ subLinkType, testexpr, operName }: SubLink, statement: Statement, read: Reader): Syntax {
+  const subquery = { kind: 'subquery', tested: [], statement } as const
+  if (subLinkType === 'EXPR_SUBLINK') return { ...subquery, test: 'scalar' }
+  if (subLinkType === 'EXISTS_SUBLINK') return { ...subquery, test: 'exists' }
+  const form = `${operName ? nameOf(operName) : '='} ${subLinkType?.replace('_SUBLINK', '')}`
+  if (form !== '= ANY' && form !== '<> ALL')
+    throw unsupported(`${form} with a subquery`, 'Use IN or EXISTS, or compare with its MIN or MAX.')
+  const left = read(testexpr)
+  const tested = left.kind === 'apply' && left.name === 'row' ? left.args : [left]
+  return negated(form === '<> ALL', { ...subquery, test: 'in', tested })
 }
 
 const isNull = (value: Syntax): Syntax => apply('is-null', value)
@@ -102,6 +153,13 @@ function readOperator(node: A_Expr, read: Reader): Syntax {
       return apply(name, left, ...right)
     case 'AEXPR_IN':
       return negated(name === '<>', apply('in', left, ...right))
+    case 'AEXPR_OP_ANY':
+    case 'AEXPR_OP_ALL': {
+      const [list] = right
+      const isIn = name === (node.kind === 'AEXPR_OP_ANY' ? '=' : '<>')
+      if (!isIn || list.kind !== 'apply' || list.name !== '[]') throw refuse(node.kind)
+      return negated(name === '<>', apply('in', left, ...list.args))
+    }
     case 'AEXPR_LIKE':
     case 'AEXPR_ILIKE': {
       const [pattern] = right
@@ -136,29 +194,36 @@ function readOperator(node: A_Expr, read: Reader): Syntax {
 
 type Reader = (node: Node | undefined) => Syntax
 
-export function readExpression(node: Node | undefined, wordAt: WordAt, depth = 0): Syntax {
+export function readExpression(node: Node | undefined, around: Surroundings, depth = 0): Syntax {
   if (depth > MAX_DEPTH) throw tooDeep()
   if (node === undefined) return constant(literal(null))
   const operands = new Set<Syntax>()
   const read: Reader = (inner) => {
-    const operand = readExpression(inner, wordAt, depth + 1)
+    const operand = readExpression(inner, around, depth + 1)
     operands.add(operand)
     return operand
   }
-  const syntax = readNode(node, read, wordAt)
-  const label = labelOf(node, wordAt)
+  if ('SubLink' in node) return readSubquery(node.SubLink, around.readStatement(node.SubLink.subselect, depth), read)
+  const syntax = readNode(node, read, around)
+  const label = labelOf(node, around.wordAt)
   return label ? labelled(syntax, label, operands) : syntax
 }
 
-function readNode(node: Node, read: Reader, wordAt: WordAt): Syntax {
+function readNode(node: Node, read: Reader, around: Surroundings): Syntax {
+  const { wordAt } = around
+  if ('ParamRef' in node) return constant(around.parameter(node.ParamRef.number ?? 0))
+  if ('A_ArrayExpr' in node) return apply('[]', ...(node.A_ArrayExpr.elements ?? []).map(read))
+  if ('GroupingFunc' in node) return apply('grouping', ...(node.GroupingFunc.args ?? []).map(read))
   if ('A_Const' in node) return constant(readConstant(node.A_Const))
   if ('A_Expr' in node) return readOperator(node.A_Expr, read)
-  if ('FuncCall' in node) return readFunction(node.FuncCall, read)
+  if ('FuncCall' in node) return readFunction(node.FuncCall, read, around)
   if ('TypeCast' in node) return readCast(node.TypeCast, read)
   if ('CoalesceExpr' in node) return apply('coalesce', ...(node.CoalesceExpr.args ?? []).map(read))
   if ('RowExpr' in node) return apply('row', ...(node.RowExpr.args ?? []).map(read))
   if ('MinMaxExpr' in node)
     return apply(node.MinMaxExpr.op === 'IS_LEAST' ? 'least' : 'greatest', ...(node.MinMaxExpr.args ?? []).map(read))
+  // USER is a function in PostgreSQL, and a column in every access log.
+  if ('SQLValueFunction' in node && node.SQLValueFunction.op === 'SVFOP_USER') return { kind: 'name', name: 'user' }
   if ('SQLValueFunction' in node) return apply(wordAt(node.SQLValueFunction.location)?.toLowerCase() ?? '')
   if ('NullTest' in node) return negated(node.NullTest.nulltesttype !== 'IS_NULL', isNull(read(node.NullTest.arg)))
   if ('BoolExpr' in node) {
@@ -181,8 +246,9 @@ function readNode(node: Node, read: Reader, wordAt: WordAt): Syntax {
   }
   if ('ColumnRef' in node) {
     const { fields = [] } = node.ColumnRef
-    if (fields.some((field) => 'A_Star' in field)) return { kind: 'star' }
     const [first, ...rest] = wordsOf(fields)
+    if (fields.some((field) => 'A_Star' in field))
+      return { kind: 'star', relation: rest.length > 0 ? first : undefined }
     return rest.length > 0 ? { kind: 'name', relation: first, name: rest.join('.') } : { kind: 'name', name: first }
   }
   const [[kind, fields]] = Object.entries(node)

@@ -1,6 +1,7 @@
 /** A statement as it was written: names are not yet looked up, and nothing has a type. */
 import { PeerstatError } from '../../errors.ts'
-import type { Literal } from '../logical/expression.ts'
+import type { Direction } from '../../synopsis/rows/scalar.ts'
+import type { Expression, Literal } from '../logical/expression.ts'
 
 export interface Name {
   readonly kind: 'name'
@@ -17,44 +18,111 @@ export interface Application {
   readonly args: readonly Syntax[]
   readonly distinct?: boolean
   readonly filter?: Syntax
+  readonly over?: WindowSyntax
   /** The number of terms in this expression. A shared term counts each time that it is used. */
   readonly size: number
   readonly depth: number
 }
 
-export type Syntax =
-  | Name
-  | Application
-  | { readonly kind: 'star' }
-  | { readonly kind: 'constant'; readonly literal: Literal }
-  | { readonly kind: 'interval'; readonly months: number; readonly ms: number }
-
-export interface Source {
-  readonly relation: string
-  readonly alias: string
-  /** The columns that this source shares with an earlier source, by JOIN ... USING. */
-  readonly using: readonly string[]
-}
-
-/** `EXISTS (…)`, or with `tested` values `IN (…)`, as one of the conditions that WHERE joins by AND. */
 export interface Subquery {
-  readonly negated: boolean
-  readonly tested?: readonly Syntax[]
+  readonly kind: 'subquery'
+  readonly test: 'scalar' | 'exists' | 'in'
+  /** The values on the left of IN. */
+  readonly tested: readonly Syntax[]
   readonly statement: Statement
 }
 
+export type Syntax =
+  | Name
+  | Application
+  | Subquery
+  | { readonly kind: 'star'; readonly relation?: string }
+  | { readonly kind: 'constant'; readonly literal: Literal }
+  | { readonly kind: 'interval'; readonly months: number; readonly ms: number }
+  /** An expression of another scope, in a statement that the binder has made up. */
+  | { readonly kind: 'bound'; readonly value: Expression }
+
+export interface SortSyntax extends Direction {
+  readonly value: Syntax
+}
+
+export interface Frame<Offset> {
+  readonly unit: 'ROWS' | 'RANGE' | 'GROUPS'
+  /** The start and the end. One that has no offset is the current row, or else unbounded. */
+  readonly ends: readonly { readonly side: 'PRECEDING' | 'CURRENT ROW' | 'FOLLOWING'; readonly offset?: Offset }[]
+}
+
+export interface WindowSyntax {
+  readonly partition: readonly Syntax[]
+  readonly order: readonly SortSyntax[]
+  readonly frame?: Frame<Syntax>
+}
+
+export interface JoinSyntax {
+  readonly kind: 'join'
+  readonly role: 'inner' | 'left' | 'right' | 'semi' | 'anti'
+  readonly left: Source
+  readonly right: Source
+  readonly on?: Syntax
+  readonly using: readonly string[]
+}
+
+export type TableSyntax =
+  | { readonly kind: 'relation'; readonly relation: string }
+  /** Each use of one query of WITH has the same statement object. */
+  | { readonly kind: 'query'; readonly statement: Statement; readonly isNamed?: boolean }
+  | { readonly kind: 'set'; readonly operator: SetOperator; readonly inputs: readonly Statement[] }
+  | { readonly kind: 'values'; readonly rows: readonly (readonly Syntax[])[] }
+  /** `ends` selects the first and the last value. */
+  | { readonly kind: 'series'; readonly ends: Statement; readonly step?: Syntax; readonly includesEnd: boolean }
+
+export type SetOperator = `${'UNION' | 'INTERSECT' | 'EXCEPT'}${'' | ' ALL'}`
+
+/** `columns` are new names for a table's first columns. */
+export type Source = JoinSyntax | (TableSyntax & { readonly alias: string; readonly columns: readonly string[] })
+
+export interface Output {
+  readonly value: Syntax
+  readonly alias?: string
+  readonly text: string
+}
+
+/** A SELECT. A UNION or a list of VALUES is read as `SELECT *` from it. */
 export interface Statement {
-  readonly subqueries: readonly Subquery[]
   readonly distinct: boolean
-  readonly outputs: readonly { readonly value: Syntax; readonly alias?: string; readonly text: string }[]
-  readonly sources: readonly Source[]
-  /** WHERE, and the ON of every join. */
-  readonly conditions: readonly Syntax[]
+  readonly distinctOn?: readonly Syntax[]
+  readonly outputs: readonly Output[]
+  readonly from?: Source
+  readonly where?: Syntax
   readonly groups: readonly Syntax[]
+  /** Of ROLLUP, CUBE and GROUPING SETS: the positions in `groups` that each set has. */
+  readonly groupingSets?: readonly (readonly number[])[]
   readonly having?: Syntax
-  readonly order: readonly { readonly value: Syntax; readonly descending: boolean; readonly nullsFirst: boolean }[]
+  readonly qualify?: Syntax
+  readonly order: readonly SortSyntax[]
   readonly limit?: number
   readonly offset: number
+}
+
+export function selectOf(values: readonly Syntax[], from?: Source, where?: Syntax): Statement {
+  const outputs = values.map((value, i) => ({ value, text: `col${i}` }))
+  return { distinct: false, outputs, from, where, groups: [], order: [], offset: 0 }
+}
+
+/** The terms directly within one. Those of a subquery's statement are not among them. */
+export function termsIn(syntax: Syntax): readonly Syntax[] {
+  if (syntax.kind !== 'apply') return syntax.kind === 'subquery' ? syntax.tested : []
+  const { args, filter, over } = syntax
+  return [
+    ...args,
+    ...(filter ? [filter] : []),
+    ...(over?.partition ?? []),
+    ...(over?.order ?? []).map(({ value }) => value),
+  ]
+}
+
+export function holds(syntax: Syntax, test: (term: Syntax) => boolean): boolean {
+  return test(syntax) || termsIn(syntax).some((term) => holds(term, test))
 }
 
 /**
@@ -89,7 +157,7 @@ export function constant(literal: Literal): Syntax {
   return { kind: 'constant', literal }
 }
 
-/** The name that stands for ALL in GROUP BY ALL and ORDER BY ALL. */
+/** The name that stands for ALL in GROUP BY ALL and ORDER BY ALL, and that of the window which stands for QUALIFY. */
 export const ALL = '\x01'
 
 export function isAll(syntax: Syntax): boolean {

@@ -2,25 +2,19 @@ import type { StoredType } from '../../ingest/contract.ts'
 import { Evaluator, evaluateConstant } from '../../query/execute/evaluate.ts'
 import { MAX_TIME_MS } from '../../query/functions/calendar.ts'
 import type { Constant } from '../../query/functions/operator.ts'
-import { constantTerm, integerType, type SqlType, type Term } from '../../query/functions/terms.ts'
-import type { Holder } from '../../query/holder/partial-answer.ts'
-import { type Column, columnsOf, type Expression, OPERATORS } from '../../query/logical/expression.ts'
+import { constantTerm, dateColumnOf, integerType, type SqlType, type Term } from '../../query/functions/terms.ts'
+import { type Column, call, columnsOf, type Expression, OPERATORS } from '../../query/logical/expression.ts'
 import { costOf, type Rows } from '../../query/plan/cost.ts'
+import { JOINED_NODE_IDS, parseJoinedId } from '../../query/plan/plan.ts'
+import { classOf, findColumn } from '../../synopsis/definition/definition.ts'
 import { Extent } from '../../synopsis/parts/extent.ts'
 import { keyTag, partName, type Statistic } from '../../synopsis/parts/names.ts'
 import type { Part } from '../../synopsis/parts/part.ts'
 import { HASH_RANGE } from '../../synopsis/subtotal/sampled-items.ts'
-import type { Synopsis } from '../../synopsis/synopsis.ts'
 import { hasKeyHashes, keyHashId } from '../key-hashes.ts'
-import type { Segment } from '../record.ts'
+import type { HeldFragment } from './joins.ts'
 import { BoundParameters } from './parameters.ts'
 import { costliestChunk } from './stored-rows.ts'
-
-export interface HeldFragment extends Holder {
-  readonly segments: readonly Segment[]
-  /** The synopsis of these segments, if it is at hand. */
-  readonly synopsis: Synopsis | undefined
-}
 
 /** Some operators write an operand twice, so nesting doubles the SQL. The evaluator takes over past this length. */
 const MAX_TERM_LENGTH = 16_384
@@ -36,27 +30,49 @@ const STORED_AS: Record<Exclude<StoredType, 'integer'>, SqlType> = {
 
 /** Translates expressions to SQL over the rows of some segments. */
 export class Compiler {
-  readonly parameters = new BoundParameters()
+  readonly parameters: BoundParameters
   private readonly fragment: HeldFragment
   private readonly chunk: Rows
   private readonly terms = new Map<Expression, Term | undefined>()
   private readonly columns = new Map<string, Term>()
+  /** For each join to a fragment: its compiler, and its terms by the names that they have in the join. */
+  private readonly joined: readonly (
+    | { readonly compiler: Compiler; readonly outputs: Map<string, string> }
+    | undefined
+  )[]
 
-  constructor(fragment: HeldFragment) {
+  constructor(fragment: HeldFragment, parameters = new BoundParameters()) {
     this.fragment = fragment
-    this.chunk = costliestChunk(fragment.segments)
+    this.parameters = parameters
+    this.chunk = costliestChunk(fragment.segments, fragment.joins)
+    this.joined = (fragment.joins ?? []).map((join) =>
+      join.fragment?.segments.length
+        ? { compiler: new Compiler(join.fragment, parameters), outputs: new Map() }
+        : undefined,
+    )
   }
 
-  /** A subquery with all rows, and the columns of the terms that have been compiled. */
+  /** The FROM clause of all rows, with the columns of the terms that have been compiled. */
   rowsSqlWith(...others: string[]): string {
-    const selects = this.fragment.segments.map(({ table, columns }) => {
-      const outputs = Array.from(this.columns, ([id, { sql, type }]) => {
-        const at = columns.findIndex((column) => column.type && column.id === id)
-        return `${at < 0 ? 'NULL' : `c${at}`}::${type} AS ${sql}`
+    const { segments, joins = [] } = this.fragment
+    const conditions = joins.map(({ on }) => (on ? this.compile(on).sql : 'true'))
+    const selects = segments.map(({ table, columns }) => {
+      const outputs = Array.from(this.columns, ([id, term]) => {
+        const [at, date] = [columns.findIndex((column) => column.type && column.id === id), dateColumnOf(term)]
+        return `${at < 0 ? 'NULL' : `c${at}`}::${date ? 'DATE' : term.type} AS ${date ?? term.sql}`
       })
       return `SELECT ${[...others, ...outputs].join(', ') || 'NULL'} FROM "${table}"`
     })
-    return `(${selects.join(' UNION ALL ')})`
+    const joined = joins.map(
+      ({ role, lookup }, i) =>
+        ` ${role} JOIN (${lookup ? `FROM temp.${lookup.table}` : this.joinedRowsSql(i)}) ON ${conditions[i]}`,
+    )
+    return `(${selects.join(' UNION ALL ')})${joined.join('')}`
+  }
+
+  /** Whether DuckDB can evaluate the conditions of all joins. */
+  get canJoin(): boolean {
+    return (this.fragment.joins ?? []).every(({ on }) => !on || this.tryCompile(on))
   }
 
   /** Returns undefined if some part of the expression has no SQL. */
@@ -81,6 +97,11 @@ export class Compiler {
     return columns.reduce((sum, id) => sum + this.chunk.sizeOf(id).bytes, costOf(expressions, this.chunk).textBytes)
   }
 
+  /** The rows of the lookup table that has this column, if one does. */
+  lookupRowsOf({ id }: Column): number | undefined {
+    return this.fragment.joins?.[parseJoinedId(id)?.position ?? -1]?.lookup?.length
+  }
+
   partOf({ id, class: typeClass }: Column, statistic: Statistic): Part | undefined {
     const { synopsis, definition } = this.fragment
     return synopsis?.parts.get(partName(id, statistic, { key: keyTag(definition), class: typeClass }))
@@ -89,7 +110,8 @@ export class Compiler {
   private translate(expression: Expression): Term | undefined {
     if (expression.op === 'literal')
       return constantTerm(expression.value, expression.class, this.parameters, expression.residual)
-    if (expression.op === 'column') return this.column(expression)
+    if (expression.op === 'column')
+      return parseJoinedId(expression.id) ? this.joinedColumn(expression) : this.column(expression)
     const { op, args, constants } = expression
     if (op === 'node' || op === 'node-name') {
       const value = evaluateConstant(expression, new Evaluator(this.fragment.node, this.fragment.name))
@@ -100,6 +122,38 @@ export class Compiler {
       return undefined
     const terms = args.flatMap((arg) => this.tryCompile(arg) ?? [])
     return terms.length === args.length ? OPERATORS[op].sql?.(terms, constants, this.parameters) : undefined
+  }
+
+  private joinedColumn(column: Column): Term | undefined {
+    const { position = -1, id = '' } = parseJoinedId(column.id) ?? {}
+    const [lookup, joined] = [this.fragment.joins?.[position]?.lookup, this.joined[position]]
+    if (lookup) return lookup.columns[Number(id)]
+    if (joined === undefined) return constantTerm(null, column.class, this.parameters)
+    const op = (['node', 'node-name'] as const).find((one) => JOINED_NODE_IDS[one] === id)
+    const term = joined.compiler.tryCompile(op ? call(op, []) : { ...column, id })
+    if (term === undefined) return undefined
+    const name = joined.outputs.get(term.sql) ?? `j${position}c${joined.outputs.size}`
+    joined.outputs.set(term.sql, name)
+    return { ...term, sql: name, value: undefined }
+  }
+
+  /** Of the copies of a key in a joined fragment, the one with the greatest values counts. */
+  private joinedRowsSql(position: number): string {
+    const joined = this.joined[position]
+    if (joined === undefined) return 'SELECT NULL WHERE false'
+    const { compiler, outputs } = joined
+    const { definition } = compiler.fragment
+    const list = Array.from(outputs, ([sql, name]) => `${sql} AS ${name}`).join(', ') || 'NULL'
+    const { role } = this.fragment.joins?.[position] ?? {}
+    const key = (role === 'semi' || role === 'anti' ? [] : definition.key).map(
+      (id) =>
+        compiler.compile({ op: 'column', id, class: classOf(findColumn(definition, id)?.type ?? 'unknown') ?? 'text' })
+          .sql,
+    )
+    if (key.length === 0) return `SELECT ${list} FROM ${compiler.rowsSqlWith()}`
+    const order =
+      outputs.size > 0 ? ` ORDER BY ${Array.from(outputs.values(), (name) => `${name} DESC`).join(', ')}` : ''
+    return `SELECT DISTINCT ON (${key.join(', ')}) ${list} FROM ${compiler.rowsSqlWith()}${order}`
   }
 
   /** A hash has SQL only where every segment has it as a column. */
@@ -127,7 +181,12 @@ export class Compiler {
     if (other && stored.has('integer') && size > Number.MAX_SAFE_INTEGER) return undefined
     const type = other ? STORED_AS[other] : integerType(size) === 'BIGINT' ? 'BIGINT' : 'HUGEINT'
     const least = extent instanceof Extent && Number(extent.span.min) >= 0 ? Number(extent.span.min) : undefined
-    const term = { sql: `a${this.columns.size}`, type, size, least }
+    const term = {
+      sql: `a${this.columns.size}${other === 'date' && stored.size === 1 ? '::TIMESTAMP' : ''}`,
+      type,
+      size,
+      least,
+    }
     this.columns.set(column.id, term)
     return term
   }

@@ -1,5 +1,6 @@
 /** Decides, before a plan runs, which queue it waits in and whether it is safe in the node's own process. */
 
+import { rowCountOf } from '../../holder/fragment.ts'
 import { DAY_MS, PERIOD_MS } from '../../query/functions/calendar.ts'
 import { type Lane, laneOf } from '../../query/lanes.ts'
 import type { Call, Expression } from '../../query/logical/expression.ts'
@@ -9,7 +10,8 @@ import { Tally } from '../../sketch/tally.ts'
 import { Extent } from '../../synopsis/parts/extent.ts'
 import { MAX_SAMPLE_NUMBERS } from '../../synopsis/subtotal/key-sample.ts'
 import { VALUES } from '../../synopsis/subtotal/sampled-items.ts'
-import { Compiler, type HeldFragment } from './compiler.ts'
+import { Compiler } from './compiler.ts'
+import type { HeldFragment } from './joins.ts'
 import { segmentsFor } from './prune.ts'
 import { costliestChunk, costliestRows } from './stored-rows.ts'
 
@@ -42,7 +44,9 @@ export function boundDistinctValues(value: Expression, compiler: Compiler): numb
   if (value.class === 'boolean') return 3
   if (value.op === 'column') {
     const tally = compiler.partOf(value, 'distinct')
-    return tally instanceof Tally ? tally.read().value + 1 : Number.POSITIVE_INFINITY
+    return tally instanceof Tally
+      ? tally.read().value + 1
+      : (compiler.lookupRowsOf(value) ?? Number.POSITIVE_INFINITY) + 1
   }
   if (value.op === 'draw') return Number.POSITIVE_INFINITY
   const ofOperands = value.args.reduce((product, arg) => product * boundDistinctValues(arg, compiler), 1)
@@ -59,7 +63,7 @@ function boundBuckets({ op, args: [operand], constants }: Call, compiler: Compil
     : Number.POSITIVE_INFINITY
 }
 
-function boundGroups({ groups }: Plan, rows: Rows, compiler: Compiler): number {
+function boundGroups(groups: readonly Expression[], rows: Rows, compiler: Compiler): number {
   return Math.min(
     rows.count,
     groups.reduce((product, key) => product * boundDistinctValues(key, compiler), 1),
@@ -83,7 +87,9 @@ function boundKeptBytes(plan: Plan, rows: Rows, groups: number, ranksInMemory: b
     ...measures
       .filter(({ statistics }) => (['extent', 'arg-min', 'arg-max'] as const).some((one) => statistics.has(one)))
       .flatMap(({ value, other }) => [value, other]),
-    ...(ranking?.scores ?? []).filter(({ kind }) => kind === 'min' || kind === 'max').map(({ value }) => value),
+    ...(ranking?.scores ?? plan.rows?.totals ?? [])
+      .filter(({ kind }) => kind === 'min' || kind === 'max')
+      .map(({ value }) => value),
   ]
   const listed = Math.min(groups, ranking ? (ranksInMemory ? groups : ranking.limit) : groupLimit(plan))
   const pairs = ranksInMemory ? (ranking?.scores.filter(({ kind }) => kind === 'distinct').length ?? 0) : 0
@@ -107,12 +113,13 @@ export function demandOf(plan: Plan, held: HeldFragment): Demand {
     const [outer, inner] = [call, operand].map((expression) => compiler.tryCompile(expression)?.sql)
     return outer && inner ? Math.max(1, outer.split(inner).length - 1) : 1
   }
-  const rows = { ...costliestRows(segments, Number.POSITIVE_INFINITY), usesOf }
+  const rows = { ...costliestRows(segments, Number.POSITIVE_INFINITY, held.joins), usesOf }
   const expressions = expressionsOf(plan)
   const terms = expressions.map((expression) => compiler.tryCompile(expression))
-  const chunk = costOf(expressions, { ...costliestChunk(segments), usesOf })
-  const groups = boundGroups(plan, rows, compiler)
-  const hashTableBytes = groups * FIGURE_BYTES + boundTextBytes(plan.groups, groups, rows)
+  const chunk = costOf(expressions, { ...costliestChunk(segments, held.joins), usesOf })
+  const keys = plan.rows?.totals ? plan.rows.values : plan.groups
+  const groups = boundGroups(keys, rows, compiler)
+  const hashTableBytes = groups * FIGURE_BYTES + boundTextBytes(keys, groups, rows)
   const needsMemory =
     chunk.textBytes > MAX_CHUNK_TEXT_BYTES ||
     boundKeptBytes(plan, rows, groups, !!plan.besides || terms.includes(undefined)) > MAX_KEPT_BYTES
@@ -120,7 +127,8 @@ export function demandOf(plan: Plan, held: HeldFragment): Demand {
     needsMemory ||
     chunk.ns > MAX_CHUNK_NS ||
     terms.reduce((length, term) => length + (term?.sql.length ?? 0), 0) > MAX_SQL_LENGTH
-  const ns = planNs(plan, rows)
+  const joinedRows = (held.joins ?? []).reduce((sum, { fragment }) => sum + (fragment ? rowCountOf(fragment) : 0), 0)
+  const ns = planNs(plan, { ...rows, count: rows.count + joinedRows })
   const isHeavy = needsMemory || hashTableBytes > MAX_HASH_TABLE_BYTES
   return { ns, needsProcess, lane: isHeavy ? 'heavy' : laneOf(needsProcess ? Math.max(ns, MAX_CHUNK_NS) : ns) }
 }

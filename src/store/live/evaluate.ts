@@ -8,6 +8,8 @@
  *   prune.ts                     The segments whose times can match a plan's filter
  *   selection.ts                 The rows that pass a plan's filter, as a subquery
  *   aggregate.ts, rank.ts        A plan's groups, or its top list, from one statement or a few
+ *   gather.ts                    Its rows, in place of groups
+ *   joins.ts                     The lookup tables and the other fragments that it joins
  *   sample-keys.ts               A sample of each group's keys, from one more statement
  *   stream.ts                    Filtered rows for the evaluator, if keys are tallied or an operator has no SQL
  *
@@ -16,11 +18,15 @@
  */
 
 import type { DuckDBConnection } from '@duckdb/node-api'
-import { fitsPlan, partialAnswerOf } from '../../query/holder/partial-answer.ts'
+import { PeerstatError } from '../../errors.ts'
+import { fitsPlan, hasColumns, partialAnswerOf } from '../../query/holder/partial-answer.ts'
 import { expressionsOf, type Plan, talliesKeys } from '../../query/plan/plan.ts'
 import type { PartialAnswer } from '../../synopsis/subtotal/subtotal.ts'
+import { createTemporaryTable } from '../temporary-table.ts'
 import { aggregate } from './aggregate.ts'
-import { Compiler, type HeldFragment } from './compiler.ts'
+import { Compiler } from './compiler.ts'
+import { gatherRows } from './gather.ts'
+import { columnsOfJoin, type HeldFragment } from './joins.ts'
 import { segmentsFor } from './prune.ts'
 import { rank } from './rank.ts'
 import type { ScanContext } from './scan-context.ts'
@@ -33,8 +39,19 @@ export async function evaluatePlan(
   signal: AbortSignal,
 ): Promise<PartialAnswer> {
   const fragment = { ...held, segments: segmentsFor(plan, held.segments) }
-  if (!fitsPlan(plan, fragment.definition)) return partialAnswerOf(plan, fragment, 'mismatched')
+  const joinsFit = (plan.joins ?? []).every(({ source }, i) => {
+    const joined = fragment.joins?.[i].fragment
+    return !joined || !('relation' in source) || hasColumns(joined.definition, source.key, columnsOfJoin(plan, i))
+  })
+  if (!joinsFit || !fitsPlan(plan, fragment.definition)) return partialAnswerOf(plan, fragment, 'mismatched')
   const compiler = new Compiler(fragment)
+  if (!compiler.canJoin)
+    throw new PeerstatError(
+      'unsupported',
+      'A condition of the join has a function that a holder cannot join by. Simplify it.',
+    )
+  for (const { lookup } of fragment.joins ?? [])
+    if (lookup) await createTemporaryTable(connection, lookup.table, lookup.columns, lookup.blocks, signal)
   const scan: ScanContext = { connection, fragment, signal }
   const hasSql =
     fragment.segments.length > 0 &&
@@ -42,8 +59,10 @@ export async function evaluatePlan(
     expressionsOf(plan).every((expression) => compiler.tryCompile(expression))
   const outcome = await (hasSql && plan.ranking
     ? rank(scan, compiler, plan, plan.ranking)
-    : hasSql && !talliesKeys(plan) && !plan.sampling?.only
-      ? aggregate(scan, compiler, plan)
-      : stream(scan, plan))
+    : hasSql && plan.rows
+      ? gatherRows(scan, compiler, plan, plan.rows)
+      : hasSql && !talliesKeys(plan) && !plan.sampling?.only
+        ? aggregate(scan, compiler, plan)
+        : stream(scan, plan))
   return partialAnswerOf(plan, fragment, outcome, scan.rounded)
 }

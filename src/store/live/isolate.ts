@@ -20,7 +20,7 @@ import { outOfMemory } from '../failures.ts'
 import { keyHashId } from '../key-hashes.ts'
 import type { Segment } from '../record.ts'
 import { CHUNK_ROWS } from '../scan.ts'
-import type { HeldFragment } from './compiler.ts'
+import { columnsOfJoin, type HeldFragment } from './joins.ts'
 import { segmentsFor } from './prune.ts'
 import type { ScanContext } from './scan-context.ts'
 import { costliestChunk } from './stored-rows.ts'
@@ -33,10 +33,12 @@ export interface ProcessLimits extends DuckDbLimits {
 export const SMALL_PROCESS: ProcessLimits = { bytes: 200e6, bufferBytes: 64e6, threads: 1 }
 export const LARGE_PROCESS: ProcessLimits = { bytes: 500e6, bufferBytes: 200e6, threads: 1 }
 
+export type CopiedFragment = Omit<HeldFragment, 'synopsis' | 'joins'> & { readonly synopsis: Uint8Array | undefined }
+
 export interface QueryJob {
   readonly plan: Uint8Array
-  readonly fragment: Omit<HeldFragment, 'synopsis'>
-  readonly synopsis: Uint8Array | undefined
+  /** The plan's own fragment, and then one for each of its joins. */
+  readonly fragments: readonly (CopiedFragment | undefined)[]
   /** The statements that make a view of each copy, under its segment's name. */
   readonly views: readonly string[]
   readonly spillDir: string
@@ -112,23 +114,31 @@ export async function evaluateInProcess(
   scratchDir: string,
   limits: ProcessLimits,
 ): Promise<PartialAnswer> {
-  const { definition, version, name, node, synopsis } = held
-  const ids = [...columnsOf(expressionsOf(plan.decoded)).keys(), ...definition.key, keyHashId(definition.key)]
-  const segments = segmentsFor(plan.decoded, held.segments)
-  const topics = ids.flatMap((id) => [topic(id, 'extent'), topic(id, 'distinct')]).sort()
+  const { decoded } = plan
+  const sources = [
+    {
+      fragment: { ...held, segments: segmentsFor(decoded, held.segments) },
+      columns: [...columnsOf(expressionsOf(decoded)).values()],
+    },
+    ...(held.joins ?? []).map(({ fragment }, i) => ({ fragment, columns: columnsOfJoin(decoded, i) })),
+  ]
+  const read = sources.flatMap(({ columns }) => columns.map(({ id }) => id))
+  const copies = new Map<string, [Segment, string[]]>()
+  const fragments = sources.map(({ fragment }): CopiedFragment | undefined => {
+    if (fragment === undefined) return undefined
+    const { definition, version, name, node, segments, synopsis } = fragment
+    const ids = [...read, ...definition.key, keyHashId(definition.key)]
+    for (const segment of segments) copies.set(segment.table, [segment, ids])
+    const topics = [...new Set(ids)].flatMap((id) => [topic(id, 'extent'), topic(id, 'distinct')]).sort()
+    const encoded = synopsis && encodeSynopsis(selectTopics(synopsis, topics))
+    return { definition, version, name, segments, node: { high: node.high, low: node.low }, synopsis: encoded }
+  })
   await mkdir(scratchDir, { recursive: true, mode: 0o700 })
   const dir = await mkdtemp(join(scratchDir, 'query-'))
   try {
     const views: string[] = []
-    for (const segment of segments) views.push(await copySegment(connection, segment, ids, dir))
-    const job = {
-      plan: plan.bytes,
-      fragment: { definition, version, name, segments, node: { high: node.high, low: node.low } },
-      synopsis: synopsis && ids.length > 0 ? encodeSynopsis(selectTopics(synopsis, topics)) : undefined,
-      views,
-      spillDir: join(dir, 'spill'),
-      limits,
-    }
+    for (const [segment, ids] of copies.values()) views.push(await copySegment(connection, segment, ids, dir))
+    const job = { plan: plan.bytes, fragments, views, spillDir: join(dir, 'spill'), limits }
     const outcome = await runProcess(job, signal)
     signal.throwIfAborted()
     if (outcome === undefined) throw outOfMemory()

@@ -3,7 +3,7 @@ import type { DuckDBConnection } from '@duckdb/node-api'
 import { runInSlices, type Steps } from '../../steps.ts'
 import { type Batch, lacksDigits } from '../../synopsis/rows/batch.ts'
 import { batchesOf, type Select } from '../scan.ts'
-import type { HeldFragment } from './compiler.ts'
+import type { HeldFragment } from './joins.ts'
 
 /** What the statements of one live query share. The store sees to it that all read the same rows. */
 export interface ScanContext {

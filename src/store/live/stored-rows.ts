@@ -2,9 +2,11 @@
 
 import { rowCountOf } from '../../holder/fragment.ts'
 import type { Rows, TextSize } from '../../query/plan/cost.ts'
+import { parseJoinedId } from '../../query/plan/plan.ts'
 import { type Segment, SHORT_TEXT_BYTES, type StoredTextSize } from '../record.ts'
 import { CHUNK_ROWS } from '../scan.ts'
 import { addTextSizes } from '../segments.ts'
+import type { HeldJoin } from './joins.ts'
 
 /** Texts that could not be measured, as on a full disk after an upgrade, are all taken to be this long. */
 const UNMEASURED_BYTES = 4096
@@ -16,12 +18,20 @@ function sizeOfColumn(segments: readonly Segment[], id: string): StoredTextSize 
 }
 
 /** The costliest `most` rows that the segments can have. */
-export function costliestRows(segments: readonly Segment[], most: number): Rows {
-  const count = Math.min(most, rowCountOf({ segments }))
+export function costliestRows(segments: readonly Segment[], most: number, joins: readonly HeldJoin[] = []): Rows {
+  // A join can repeat one row, with the longest texts, throughout a chunk.
+  const count = joins.length > 0 && most <= CHUNK_ROWS ? most : Math.min(most, rowCountOf({ segments }))
   const sizes = new Map<string, TextSize>()
   const measure = (id: string): TextSize => {
-    const { bytes, longest, beyond } = sizeOfColumn(segments, id)
-    const size = { bytes: Math.min(bytes, count * longest, count * SHORT_TEXT_BYTES + beyond), longest }
+    const { position = -1, id: own = id } = parseJoinedId(id) ?? {}
+    const { lookup, fragment } = joins[position] ?? {}
+    const { bytes, longest: stored, beyond } = sizeOfColumn(position < 0 ? segments : (fragment?.segments ?? []), own)
+    const longest = lookup?.columns[Number(own)]?.longest ?? stored
+    const repeats = joins.some(({ role }) => role === 'inner' || role === 'left')
+    const size = {
+      bytes: Math.min(count * longest, ...(repeats || position >= 0 ? [] : [bytes, count * SHORT_TEXT_BYTES + beyond])),
+      longest,
+    }
     sizes.set(id, size)
     return size
   }
@@ -29,6 +39,6 @@ export function costliestRows(segments: readonly Segment[], most: number): Rows 
 }
 
 /** DuckDB computes an expression for a whole chunk at once, and looks for an interrupt only between chunks. */
-export function costliestChunk(segments: readonly Segment[]): Rows {
-  return costliestRows(segments, CHUNK_ROWS)
+export function costliestChunk(segments: readonly Segment[], joins?: readonly HeldJoin[]): Rows {
+  return costliestRows(segments, CHUNK_ROWS, joins)
 }

@@ -56,6 +56,12 @@ export async function stream(scan: ScanContext, plan: Plan): Promise<Outcome> {
         values: sampling.values.map(remainder),
         only: listed ? undefined : sampling.only,
       },
+      joins: undefined,
+      rows: plan.rows && {
+        ...plan.rows,
+        values: plan.rows.values.map(remainder),
+        totals: plan.rows.totals?.map((one) => ({ ...one, value: remainder(one.value) })),
+      },
       ranking: plan.ranking && {
         ...plan.ranking,
         scores: plan.ranking.scores.map((one) => ({ ...one, value: remainder(one.value) })),

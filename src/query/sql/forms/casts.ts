@@ -89,7 +89,7 @@ function plain(cast: (value: Expression, label: string) => Expression): Binder {
 }
 
 const CASTS: [RegExp, Binder][] = [
-  [/^(text|varchar|string)$/, (operands) => toText(operands.at(0), operands.label)],
+  [/^(text|varchar|string|json|jsonb|inet|cidr)$/, (operands) => toText(operands.at(0), operands.label)],
   ...['tinyint', 'int2|smallint', 'int4?|integer', 'int8|bigint|long', 'hugeint'].flatMap(
     (names, i): [RegExp, Binder][] => [
       [new RegExp(`^(${names})$`), integerOfBits(8n << BigInt(i))],

@@ -4,7 +4,12 @@ import { type Application, unsupported } from '../syntax.ts'
 
 /** The nearest thing that works, for what users of other databases type. */
 const INSTEAD: [RegExp, string][] = [
-  [/^(first|last|any_value|arbitrary)$/, 'ARG_MIN(x, time) or ARG_MAX(x, time), or MIN(x) for any one value'],
+  [
+    /^(first|last|any_value|arbitrary)$/,
+    'FIRST(x ORDER BY time) or LAST(x ORDER BY time), or MIN(x) for any one value',
+  ],
+  [/^(row_number|rank|dense_rank|percent_rank|cume_dist|ntile|lag|lead|(first|last|nth)_value)$/, 'it with OVER (...)'],
+  [/^grouping$/, 'it in a query with ROLLUP, CUBE or GROUPING SETS'],
   [/^(list|array_agg|string_agg|group_concat|listagg)$/, 'GROUP BY to list the values'],
   [/^(approx_top_k|topk|top_k)$/, 'GROUP BY x ORDER BY COUNT(*) DESC LIMIT 10'],
   [/^(histogram|width_bucket)$/, '`peerstat histogram`, or GROUP BY FLOOR(x / width)'],
@@ -30,6 +35,8 @@ const INSTEAD: [RegExp, string][] = [
 export function unknownFunction({ name, label }: Application, known: readonly string[]): PeerstatError {
   if (name === 'row')
     return unsupported('row values, except in COUNT(DISTINCT (a, b))', 'Compare the columns one by one.')
+  if (name === '[]')
+    return unsupported('lists, except of quantiles in SELECT', 'Use IN (1, 2, 3) for a list of values.')
   const isWord = /^\w/.test(name)
   const instead = INSTEAD.find(([names]) => names.test(name))?.[1]
   const near = isWord
