@@ -13,7 +13,7 @@ const LAYERS = [
   ['src/holder'],
   ['src/placements'],
   ['src/query', 'src/overlay'],
-  ['src/statistics'],
+  ['src/statistics', 'src/membership'],
   ['src/synopsis'],
   ['src/sketch'],
 ]
@@ -23,6 +23,7 @@ const PURE = [
   'src/placements',
   'src/query',
   'src/overlay',
+  'src/membership',
   'src/statistics',
   'src/synopsis',
   'src/sketch',

@@ -16,7 +16,7 @@ const RELATIONS = Array.from({ length: 20 }, (_, i) => `orders_${i}`)
 
 const countOf = (relation: string): string => `SELECT COUNT(*) FROM ${relation}`
 
-async function loadEverywhere(nodes: readonly NodeProcess[], relations: readonly string[]): Promise<void> {
+export async function loadEverywhere(nodes: readonly NodeProcess[], relations: readonly string[]): Promise<void> {
   const files = [{ path: await ordersCsv(ROWS) }]
   for (const relation of relations) for (const node of nodes) await http(node, `/v1/fragments/${relation}`, { files })
 }
@@ -33,7 +33,8 @@ function sentBySocket(nodes: readonly NodeProcess[]): Map<string, { node: NodePr
   return sent
 }
 
-async function idleTraffic(nodes: readonly NodeProcess[], what: string): Promise<Measurement> {
+/** The bytes that each node sends in a second. */
+export async function idleRates(nodes: readonly NodeProcess[]): Promise<number[]> {
   await sleep(SETTLE_MS)
   const before = sentBySocket(nodes)
   const latest = new Map(before)
@@ -47,6 +48,11 @@ async function idleTraffic(nodes: readonly NodeProcess[], what: string): Promise
   const rates = nodes.map(() => 0)
   for (const [socket, { node, bytes }] of latest)
     rates[nodes.indexOf(node)] += (1000 * (bytes - (before.get(socket)?.bytes ?? 0))) / tookMs
+  return rates
+}
+
+async function idleTraffic(nodes: readonly NodeProcess[], what: string): Promise<Measurement> {
+  const rates = await idleRates(nodes)
   const most = Math.max(...rates)
   return {
     work: `TCP payload that an idle node sends, with ${what}`,

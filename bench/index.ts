@@ -7,6 +7,7 @@
  *   asking.ts                     Queries, and how soon changes show, on five real processes
  *   warehouse.ts                  Joins and subqueries on three real processes, beside DuckDB
  *   faults.ts                     The traffic of idle processes, and what a frozen one costs
+ *   locked.ts                     What a locked network costs, and how soon a revocation is everywhere
  *   overload.ts                   The worst queries, and a machine that is short of cores
  *   overhead.ts                   The bytes that sockets carry beyond the messages
  *   simulating.ts, staleness.ts   The simulator's speed, and the overlay's traffic and staleness in it
@@ -27,6 +28,7 @@ import { frozen, idle } from './faults.ts'
 import { growth } from './growth.ts'
 import { holding } from './holding.ts'
 import { loading } from './loading.ts'
+import { locked } from './locked.ts'
 import { keeping, logs } from './logs.ts'
 import type { Measurement } from './measure.ts'
 import { overhead } from './overhead.ts'
@@ -44,6 +46,7 @@ const DEFAULT_BENCHMARKS = {
   asking,
   idle,
   frozen,
+  locked,
   overload,
   starved,
   overhead,

@@ -1,4 +1,5 @@
 import type { Engine } from '../../src/engine/engine.ts'
+import type { Statement } from '../../src/membership/statement.ts'
 import type { StoredMembers } from '../../src/overlay/members/membership.ts'
 import type { Peak } from '../../src/overlay/members/peaks.ts'
 import type { Overlay } from '../../src/overlay/overlay.ts'
@@ -69,6 +70,7 @@ export class Machine implements Peer {
   remembered: readonly Machine[] = NONE
   storedMembers: StoredMembers | undefined = undefined
   storedPeaks: readonly [relation: string, peak: Peak][] = NONE
+  storedStatements: readonly Statement[] | undefined = undefined
   declinesLiveQueries = false
 
   /** The number of overlay requests that the machine has received, which the paper calls hits. */

@@ -1,6 +1,7 @@
 import { Engine } from '../../src/engine/engine.ts'
 import { messageOf } from '../../src/errors.ts'
 import { Gate } from '../../src/holder/gate.ts'
+import type { Statement } from '../../src/membership/statement.ts'
 import type { Announce, Request } from '../../src/overlay/messages.ts'
 import { Overlay, type OverlayOptions } from '../../src/overlay/overlay.ts'
 import type { Link, OnEvaluated, OnReply, Ports, Timer } from '../../src/overlay/ports.ts'
@@ -23,6 +24,9 @@ import type { Transport } from './transport.ts'
 const SCAN_MS_PER_ROW = 0.0001
 const GATE = new Gate()
 
+/** The end of a statement, where its signature is, tells it from all others. */
+export const nameOfBytes = (bytes: Uint8Array): string => bytes.subarray(-16).join()
+
 /** The parts of the simulated network that all nodes share. `World` provides them. */
 export interface NodeEnvironment {
   readonly clock: Clock
@@ -34,6 +38,8 @@ export interface NodeEnvironment {
   readonly overlayOptions: OverlayOptions
   readonly protocolRandom: Random
   readonly tableRandom: Random
+  /** The statements that have been made, by their bytes. The model takes their signatures on trust. */
+  readonly statements: Map<string, Statement>
   /** Nodes report here when they blame a peer or receive a bad plan. A correct protocol leaves the set empty. */
   readonly protocolErrors: Set<string>
 }
@@ -101,6 +107,7 @@ export class SimulatedNode implements Ports, MachineNode {
         stored: self.storedMembers,
         clock: environment.wallClock,
       },
+      admissions: self.storedStatements && { root: self.storedStatements[0].hash, stored: self.storedStatements },
     })
     for (const [relation, peak] of self.storedPeaks) this.overlay.peaks.learn(relation, peak)
   }
@@ -165,7 +172,17 @@ export class SimulatedNode implements Ports, MachineNode {
   }
 
   nearest(position: Position, count: number): Machine[] {
-    return this.table.nearest(position, count)
+    const { admissions } = this.overlay ?? {}
+    if (admissions?.statements === undefined) return this.table.nearest(position, count)
+    return this.table
+      .nearest(position, count + BUCKET_SIZE)
+      .filter((peer) => admissions.mayHold(peer))
+      .slice(0, count)
+  }
+
+  openStatements(all: readonly Uint8Array[], done: (opened: Statement[]) => void): void {
+    const { statements } = this.environment
+    this.after(0, () => done(all.flatMap((bytes) => statements.get(nameOfBytes(bytes)) ?? [])))
   }
 
   lookup(target: Anchor, done: (peers: Peer[]) => void): void {

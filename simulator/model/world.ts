@@ -21,6 +21,14 @@
  * After the start, a node knows only the peers that it has stored, been invited by, or heard of in a message.
  */
 
+import { sha256 } from '@noble/hashes/sha2.js'
+import {
+  type Draft,
+  decodeStatement,
+  encodeDraft,
+  type Statement,
+  withSignature,
+} from '../../src/membership/statement.ts'
 import type { OverlayOptions } from '../../src/overlay/overlay.ts'
 import { ignore } from '../../src/overlay/placement.ts'
 import type { Position } from '../../src/overlay/position.ts'
@@ -33,7 +41,7 @@ import { Founders } from './kademlia.ts'
 import { Links, type NetworkModel } from './links.ts'
 import { lookUp } from './lookup.ts'
 import { type Fragment, Machine } from './machine.ts'
-import { type NodeEnvironment, SimulatedNode } from './node.ts'
+import { type NodeEnvironment, nameOfBytes, SimulatedNode } from './node.ts'
 import { OnlineMachines } from './online.ts'
 import { Transport } from './transport.ts'
 
@@ -66,6 +74,7 @@ export class World implements NodeEnvironment {
   readonly protocolRandom: Random
   readonly tableRandom: Random
   readonly protocolErrors = new Set<string>()
+  readonly statements = new Map<string, Statement>()
   private readonly founders = new Founders()
   private readonly nextPosition: () => Position
   private lastStarted: Machine | undefined = undefined
@@ -114,6 +123,7 @@ export class World implements NodeEnvironment {
     if (machine.node === undefined) return
     machine.remembered = peersToRemember(machine.node)
     machine.storedMembers = machine.node.overlay.members.snapshot()
+    machine.storedStatements = machine.node.overlay.admissions.statements?.all()
     machine.storedPeaks = machine.node.overlay.peaks.all()
     machine.node.running = false
     machine.node = undefined
@@ -139,6 +149,14 @@ export class World implements NodeEnvironment {
   drop(machine: Machine, relation: string): void {
     machine.fragments = machine.fragments.filter(({ definition }) => definition.name !== relation)
     machine.node?.whenAwake(() => machine.node?.overlay.withdraw(relation))
+  }
+
+  /** Makes a statement, with a hash of the right size for a signature. */
+  sign(draft: Draft): Statement {
+    const signed = encodeDraft(draft)
+    const statement = decodeStatement(withSignature(signed, Uint8Array.of(...sha256(signed), ...sha256(signed))))
+    this.statements.set(nameOfBytes(statement.bytes), statement)
+    return statement
   }
 
   run(durationMs: number): void {

@@ -22,6 +22,7 @@
 import { Command, CommanderError } from 'commander'
 import { PeerstatError } from '../errors.ts'
 import { VERSION } from '../version.ts'
+import { auditCommand } from './commands/audit.ts'
 import { deleteCommand } from './commands/delete.ts'
 import { demoCommand } from './commands/demo.ts'
 import { describeCommand } from './commands/describe.ts'
@@ -33,6 +34,7 @@ import { forgetCommand } from './commands/forget.ts'
 import { histogramCommand } from './commands/histogram.ts'
 import { inviteCommand } from './commands/invite.ts'
 import { loadCommand } from './commands/load.ts'
+import { lockCommand, revokeCommand, roleCommand } from './commands/members.ts'
 import { metricCommand } from './commands/metric.ts'
 import { nodesCommand } from './commands/nodes.ts'
 import { queryCommand } from './commands/query.ts'
@@ -70,6 +72,7 @@ export async function main(experiments: readonly AddCommand[]): Promise<number> 
   const groups: [string, readonly AddCommand[]][] = [
     ['Try it:', [demoCommand, ...experiments]],
     ['Run a node:', [startCommand, statusCommand, inviteCommand, nodesCommand, forgetCommand, stopCommand]],
+    ['Decide who may ask:', [lockCommand, roleCommand, revokeCommand, auditCommand]],
     ['Give it rows:', [loadCommand, followCommand, unfollowCommand, deleteCommand, dropCommand, exportCommand]],
     [
       'Ask the network:',

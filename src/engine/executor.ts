@@ -149,6 +149,13 @@ export class Executor {
       overlay.placement(placement).fetch(request, definition, leftMs, onResult, execution.signal)
     }
     if (!overlay.hasPlacement(placement)) done(lacksPlacement(request.relation))
+    else if (placement !== DEFAULT_PLACEMENT && overlay.admissions.roleOf(overlay.ports.self) === 'reader')
+      done(
+        new PeerstatError(
+          'unsupported',
+          `${request.relation} has the ${placement} placement, whose askers must also host. Ask a node that is no reader.`,
+        ),
+      )
     else if (request.source === 'catalog') start(() => {})
     else if ((this.lanes?.waiting ?? 0) >= MAX_QUEUED_QUERIES) done(queueIsFull())
     else this.enqueueLive(request, start, execution.signal, () => done(NO_RESULT))

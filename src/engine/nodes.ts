@@ -1,5 +1,8 @@
 /** The members of the network, as `peerstat nodes` lists them and `peerstat forget` removes them. */
+
 import { PeerstatError } from '../errors.ts'
+import type { MemberRole } from '../membership/roles.ts'
+import type { Admitted } from '../membership/statement-set.ts'
 import { estimateSize } from '../overlay/members/network-size.ts'
 import { twinMessage } from '../overlay/members/own-record.ts'
 import { isGone, type MemberRecord } from '../overlay/members/record.ts'
@@ -20,6 +23,8 @@ export interface NodeSummary {
   /** The relations of which it holds a fragment. */
   relations: string[]
   ephemeral: boolean
+  /** In a network that is not locked, every node is a `member`. */
+  role: MemberRole
 }
 
 export interface NodeList {
@@ -27,6 +32,10 @@ export interface NodeList {
   size: Estimate
   /** Every member while there are at most 256. Past that, those that are known here. */
   nodes: NodeSummary[]
+  locked: boolean
+  revoked: Omit<Admitted, 'role'>[]
+  /** The members of a locked network that are not among `nodes`, such as forgotten ones. They can still come back. */
+  unlisted: Admitted[]
 }
 
 /** In a large network, this many of the nearest peers are asked who they are. */
@@ -36,7 +45,7 @@ const NEIGHBOURS_WAIT_MS = 1500
 const TWIN_WARNING_MS = 3_600_000
 
 export function listNodes(overlay: Overlay, done: (list: NodeList) => void): void {
-  const { members, ports } = overlay
+  const { members, ports, admissions } = overlay
   const summarise = (record: MemberRecord, name: string, online: boolean, seenMs: number): NodeSummary => ({
     name,
     peerId: record.peer.id,
@@ -46,11 +55,20 @@ export function listNodes(overlay: Overlay, done: (list: NodeList) => void): voi
     version: record.version,
     relations: record.holdings.map(({ relation }) => relation).sort(),
     ephemeral: record.ephemeral,
+    role: admissions.roleOf(record.peer) ?? 'reader',
   })
   const finish = (nodes: NodeSummary[]): void => {
     const online = nodes.filter(({ state }) => state === 'online').length
     const size = members.crowded ? estimateSize(ports, online) : exactly(online)
-    done({ size, nodes: nodes.sort((a, b) => (a.name < b.name ? -1 : 1)) })
+    const { statements } = admissions
+    const listed = new Set(nodes.map(({ peerId }) => peerId))
+    done({
+      size,
+      nodes: nodes.sort((a, b) => (a.name < b.name ? -1 : 1)),
+      locked: statements !== undefined,
+      revoked: statements?.revoked() ?? [],
+      unlisted: statements?.members().filter(({ peerId }) => !listed.has(peerId)) ?? [],
+    })
   }
   if (members.dormant) {
     describeNeighbours(overlay, (records) =>
@@ -115,6 +133,7 @@ export function forgetNode(
   fail: (error: PeerstatError) => void,
 ): void {
   const { members, liveness, ports } = overlay
+  checkMayHold(overlay, 'forget members')
   const record = memberNamed(overlay, given)
   const { peer } = record
   const name = members.list.nameOf(record)
@@ -130,6 +149,7 @@ export function forgetNode(
 
 /** Forgets every listed member that is absent, and the holders that a large network only counts. Gives the names. */
 export function forgetAbsent(overlay: Overlay, done: (result: { forgotten: string[] }) => void): void {
+  checkMayHold(overlay, 'forget members')
   const { members } = overlay
   const absent = members.dormant ? [] : members.list.members().filter(({ state }) => state === 'absent')
   const forgotten = absent.map((record) => members.list.nameOf(record)).sort()
@@ -142,4 +162,13 @@ export function twinWarning({ members, ports }: Overlay): string | undefined {
   const { twin } = members
   const current = twin && (twin.yields || members.wallMs() - twin.foundMs < TWIN_WARNING_MS)
   return current ? twinMessage(twin, ports.self.id) : undefined
+}
+
+/** Throws at a reader. */
+export function checkMayHold({ admissions, ports }: Overlay, what = 'hold rows'): void {
+  if (admissions.roleOf(ports.self) !== 'reader') return
+  throw new PeerstatError(
+    'conflict',
+    `This node is a reader, so it cannot ${what}. An admin can change that with "peerstat role".`,
+  )
 }

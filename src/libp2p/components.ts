@@ -1,4 +1,4 @@
-import type { ConnectionGater, Libp2pEvents, PeerId, PeerStore, TypedEventTarget } from '@libp2p/interface'
+import type { ConnectionGater, Libp2pEvents, PeerId, PeerStore, PrivateKey, TypedEventTarget } from '@libp2p/interface'
 import type { ConnectionManager, Registrar, TransportManager } from '@libp2p/interface-internal'
 import type { KadDHT } from '@libp2p/kad-dht'
 import type { GossipSub } from './gossip.ts'
@@ -12,6 +12,8 @@ export interface PeerStatComponents {
   events: TypedEventTarget<Libp2pEvents>
   dht: KadDHT
   pubsub: GossipSub
+  /** libp2p supplies it. Without it, the node cannot sign its questions. */
+  privateKey?: PrivateKey
   /** libp2p supplies these two. Without them, a peer's addresses are dialled one after another. */
   transportManager?: TransportManager
   connectionGater?: ConnectionGater

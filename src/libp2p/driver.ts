@@ -9,6 +9,8 @@
  *   peers.ts, peer-limits.ts   The known members and their addresses; the rate limits and bans on them
  *   dialer.ts, address-race.ts Making a connection, at whichever of a peer's addresses answers first
  *   connections.ts             Which of the open connections to use
+ *   admission.ts, refusals.ts  Keeping out the nodes that a locked network has not admitted
+ *   keys.ts, signed-queries.ts The signatures of statements and of live queries
  *   patience.ts                Waiting longer for a peer whose machine is overloaded
  *   clock.ts                   The time that the overlay sees
  *
@@ -23,6 +25,7 @@ import type { Connection, IdentifyResult, PeerId, Stream } from '@libp2p/interfa
 import { messageOf } from '../errors.ts'
 import { Gate } from '../holder/gate.ts'
 import { AbsenceLog } from '../overlay/members/absence-log.ts'
+import type { AdmissionsOptions } from '../overlay/members/admissions.ts'
 import type { MembershipOptions } from '../overlay/members/membership.ts'
 import { type Twin, twinMessage } from '../overlay/members/own-record.ts'
 import type { MemberRecord } from '../overlay/members/record.ts'
@@ -37,11 +40,13 @@ import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { PartialAnswer } from '../synopsis/subtotal/subtotal.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
 import { distinctAddresses, isCircuit, isLoopback } from './addresses.ts'
+import { Admission } from './admission.ts'
 import { CHANNEL_PROTOCOL } from './channel.ts'
 import type { PeerStatComponents } from './components.ts'
 import { MAX_STREAMS } from './exchanges.ts'
 import { PROTOCOL } from './frames.ts'
 import { subscribe } from './gossip.ts'
+import type { Ticket } from './keys.ts'
 import { type Member, memberOf } from './peers.ts'
 import { Libp2pPorts, type PortsInit } from './ports.ts'
 import { routingTableOf } from './routing-table.ts'
@@ -53,9 +58,14 @@ const PRUNE_MS = 60_000
 /** A node that yields to a twin stays this long, so that the twin hears of it. */
 const YIELD_DELAY_MS = 300
 
-export interface DriverInit extends Pick<PortsInit, 'warn' | 'loadPerCore'>, Partial<Pick<PortsInit, 'onPeer'>> {
+export interface DriverInit
+  extends Pick<PortsInit, 'warn' | 'loadPerCore' | 'onAsked'>,
+    Partial<Pick<PortsInit, 'onPeer'>> {
   readonly refreshMs?: number
   readonly gate?: Gate
+  readonly admissions?: AdmissionsOptions
+  /** From the invite by which the node joins, if its network is locked. */
+  readonly ticket?: Ticket
   /** What the node says of itself, and the member list of its last run. */
   readonly member?: Omit<MembershipOptions, 'clock' | 'onNewInstance' | 'onTwin'>
   /** Runs a plan on this node's fragment, with `nodeName` for `_node`. Nothing means that the node declines. */
@@ -72,6 +82,7 @@ export class Driver {
   readonly ports: Libp2pPorts
   readonly overlay: Overlay
   readonly gate: Gate
+  readonly admission: Admission
   /** Promises that wait for the overlay. They are rejected when the node stops. */
   readonly calls = new PendingCalls()
   private readonly components: PeerStatComponents
@@ -87,6 +98,8 @@ export class Driver {
       gate: this.gate,
       warn: init.warn,
       loadPerCore: init.loadPerCore,
+      onAsked: init.onAsked,
+      admissions: () => this.overlay.admissions,
       evaluate: (relation, plan, signal) => init.evaluate(relation, plan, signal, this.overlay.members.name),
       onWake: () => this.running && !this.ports.isolated && this.overlay.woke(),
       receive: (from, request, respond) =>
@@ -107,7 +120,16 @@ export class Driver {
       onNewInstance: (record) => this.lookForTwins(record),
       onTwin: (twin) => this.foundTwin(twin),
     }
-    this.overlay = new Overlay(this.ports, { placements: PLACEMENTS, refreshMs: init.refreshMs, member })
+    const admissions: AdmissionsOptions = {
+      ...init.admissions,
+      root: init.ticket?.root ?? init.admissions?.root,
+      onStatements: (news) => {
+        this.admission.enforce()
+        init.admissions?.onStatements?.(news)
+      },
+    }
+    this.overlay = new Overlay(this.ports, { placements: PLACEMENTS, refreshMs: init.refreshMs, member, admissions })
+    this.admission = new Admission(components, this.ports, this.overlay, init.ticket, init.warn)
   }
 
   /** Registers the protocol. Call it before libp2p listens, so that identify tells the first peers of the protocol. */
@@ -116,6 +138,7 @@ export class Driver {
     const identified = ({ detail }: CustomEvent<IdentifyResult>): void => this.identified(detail)
     const disconnected = ({ detail }: CustomEvent<PeerId>): void => this.disconnected(detail)
     this.running = true
+    this.undo.push(await this.admission.register())
     await registrar.handle(PROTOCOL, (stream, connection) => this.serve(stream, connection), {
       maxInboundStreams: MAX_STREAMS,
       maxOutboundStreams: MAX_STREAMS,
@@ -253,7 +276,7 @@ export class Driver {
   private disconnected(peerId: PeerId): void {
     const { members } = this.ports
     const member = members.get(peerId.toString())
-    if (member === undefined || !this.running) return
+    if (member === undefined || !this.running || !this.overlay.admissions.admits(member)) return
     const neighbour = this.overlay
       .roles()
       .some(({ parents, children }) => parents.includes(member.id) || children.includes(member.id))

@@ -3,6 +3,7 @@ import type { Gate } from '../holder/gate.ts'
 import type { OnEvaluated, Ports, Timer } from '../overlay/ports.ts'
 import { type Failure, type HolderQuery, isNoPlan, MAX_FAILURE_LENGTH } from '../synopsis/request.ts'
 import type { PartialAnswer } from '../synopsis/subtotal/subtotal.ts'
+import type { Fault } from './signed-queries.ts'
 
 /** Failures of one kind are logged once in this time, so that a client that asks in a loop cannot fill the log. */
 const LOG_EVERY_MS = 60_000
@@ -14,8 +15,20 @@ const TIMED_OUT: Failure = {
   message: 'It had not finished when the time ran out. Allow more with --timeout, or ask a cheaper question.',
 }
 
+const REFUSED: Record<Fault | 'stranger', string> = {
+  unsigned: 'The question is not signed by the node that it names.',
+  stranger: 'It does not know the node that asks as a member. Ask again in a moment.',
+  skewed: "The question's time is over five minutes from its own clock. Set both clocks.",
+  replayed: 'It has been asked this very question before.',
+}
+
+/** What is known of who asks. In a locked network, a query with a `refusal` is not run. */
+export type Origin = Pick<HolderQuery, 'asker'> & { readonly refusal?: keyof typeof REFUSED }
+
 export interface EvaluationsInit {
   readonly gate: Gate
+  /** Called before anything leaves the node for a query. The outcome is `answered`, `abandoned`, or why there is no answer. */
+  onAsked?(query: HolderQuery, outcome: string): void
   /** Runs a plan on this node's fragment. Nothing means that the node declines. */
   evaluate(relation: string, plan: Uint8Array, signal: AbortSignal): Promise<PartialAnswer | undefined>
   warn(message: string): void
@@ -45,15 +58,23 @@ export class Evaluations {
   }
 
   /** `done` must not throw. */
-  start(query: HolderQuery, timeoutMs: number, done: OnEvaluated): Timer {
-    const { relation, plan } = query
+  start(
+    relation: string,
+    plan: Uint8Array,
+    findOrigin: () => Promise<Origin>,
+    timeoutMs: number,
+    done: OnEvaluated,
+  ): Timer {
+    let query: HolderQuery = { relation, plan, asker: undefined }
     // A host of the first release has dropped the real plan, so the asker will bring it.
     if (isNoPlan(plan)) return this.ports.after(0, () => done(undefined))
     const controller = new AbortController()
     const evaluation = {
       cancel: (): void => {
         deadline.cancel()
-        if (this.running.delete(evaluation)) controller.abort()
+        if (!this.running.delete(evaluation)) return
+        controller.abort()
+        this.init.onAsked?.(query, 'abandoned')
       },
     }
     const finish = (partial: PartialAnswer | undefined, failure?: Failure, detail?: string): void => {
@@ -61,6 +82,7 @@ export class Evaluations {
       deadline.cancel()
       if (failure) this.log(relation, failure, detail)
       const { gate } = this.init
+      this.init.onAsked?.(query, failure ? `${failure.code}: ${failure.message}` : 'answered')
       done(partial && gate.release('answer', partial, query), failure && gate.release('failure', failure, query))
     }
     const deadline = this.ports.after(timeoutMs, () => {
@@ -68,7 +90,13 @@ export class Evaluations {
       finish(undefined, TIMED_OUT, `It had not finished after ${Math.round(timeoutMs)} ms.`)
     })
     this.running.add(evaluation)
-    this.init.evaluate(relation, plan, controller.signal).then(
+    const evaluate = async (): Promise<PartialAnswer | undefined> => {
+      const { asker, refusal } = await findOrigin()
+      query = { ...query, asker }
+      if (refusal) throw new PeerstatError('conflict', REFUSED[refusal])
+      return this.init.evaluate(relation, plan, controller.signal)
+    }
+    evaluate().then(
       (partial) => finish(partial, partial ? undefined : DECLINED, 'This node declines live queries.'),
       (error) => finish(undefined, failureOf(error), messageOf(error)),
     )

@@ -1,21 +1,26 @@
 import type { Connection, PeerId } from '@libp2p/interface'
 import { messageOf, PeerstatError } from '../errors.ts'
+import type { Statement } from '../membership/statement.ts'
+import type { Admissions } from '../overlay/members/admissions.ts'
 import type { Announce, Reply, Request, Respond } from '../overlay/messages.ts'
 import { ignore, REQUEST_TIMEOUT_MS } from '../overlay/placement.ts'
 import type { Link, OnEvaluated, OnReply, Ports, Timer } from '../overlay/ports.ts'
-import type { Anchor, Peer, Position } from '../overlay/position.ts'
+import { type Anchor, nearestOf, type Peer, type Position } from '../overlay/position.ts'
 import { encodeMessage } from '../overlay/wire/codec.ts'
+import type { LiveRequest } from '../synopsis/request.ts'
 import { AwakeClock } from './clock.ts'
 import type { PeerStatComponents } from './components.ts'
 import { Connections } from './connections.ts'
 import { Dialer } from './dialer.ts'
-import { Evaluations, type EvaluationsInit } from './evaluations.ts'
+import { Evaluations, type EvaluationsInit, type Origin } from './evaluations.ts'
 import { type ExchangeOwner, Exchanges } from './exchanges.ts'
 import { publish } from './gossip.ts'
+import { openStatements } from './keys.ts'
 import { Patience } from './patience.ts'
 import { PeerLimits } from './peer-limits.ts'
 import { type Member, Members, memberOf } from './peers.ts'
 import { routingTableOf } from './routing-table.ts'
+import { SignedQueries } from './signed-queries.ts'
 
 /** A lookup outlasts the delay of one frozen peer. The peers that have answered by then are its result. */
 const LOOKUP_TIMEOUT_MS = 8000
@@ -23,6 +28,8 @@ const LOOKUP_TIMEOUT_MS = 8000
 export interface PortsInit extends EvaluationsInit {
   /** The runnable processes for each core of this machine, where that is known. */
   loadPerCore?(): number
+  /** The overlay's, which is made after its ports. */
+  admissions(): Admissions
   /** The process runs again after a long pause. */
   onWake(): void
   receive(from: Member, request: Request, respond: Respond): void
@@ -41,6 +48,7 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
   private readonly components: PeerStatComponents
   private readonly init: PortsInit
   private readonly evaluations: Evaluations
+  private readonly signedQueries: SignedQueries
   private readonly patience: Patience
   private readonly clock = new AwakeClock()
   /** One for each operation that is under way. */
@@ -55,6 +63,7 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
     this.receive = init.receive
     this.patience = new Patience(init.loadPerCore ?? (() => 0), () => this.now())
     this.evaluations = new Evaluations(this, init)
+    this.signedQueries = new SignedQueries(components.privateKey)
     this.self = memberOf(components.peerId)
     this.connections = new Connections(components.connectionManager, () => this.now())
     this.dialer = new Dialer(components, this.connections, this.clock)
@@ -95,7 +104,9 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
 
   request(peer: Peer, request: Request, timeoutMs: number, onReply: OnReply): void {
     const exchange = (signal: AbortSignal): ReturnType<Exchanges['request']> =>
-      this.exchanges.request(peer as Member, request, signal)
+      'relation' in request && !this.mayHold(peer)
+        ? Promise.reject(new Error('A reader is asked nothing about a relation.'))
+        : this.exchanges.request(peer as Member, request, signal)
     this.withTimeout(this.patience.timeoutFor(peer, request, timeoutMs), exchange, (answer) => {
       if (answer) this.patience.note(peer, answer.reply)
       if (answer && answer.reply.kind !== 'busy') this.addMember(peer as Member)
@@ -127,7 +138,17 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
   }
 
   nearest(position: Position, count: number): Peer[] {
-    return this.members.nearest(position, count)
+    const all = this.members.all()
+    return nearestOf(
+      this.init.admissions().statements ? all.filter((peer) => this.mayHold(peer)) : all,
+      position,
+      count,
+    )
+  }
+
+  /** Whether a node may hold rows, host, and relay. */
+  mayHold(peer: Pick<Peer, 'id'>): boolean {
+    return this.init.admissions().mayHold(peer)
   }
 
   lookup(target: Anchor, done: (peers: Peer[]) => void): void {
@@ -138,7 +159,7 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
       }
     }
     this.withTimeout(LOOKUP_TIMEOUT_MS, query, () =>
-      done(Array.from(found, ([id, member]) => this.members.get(id) ?? member)),
+      done(Array.from(found, ([id, member]) => this.members.get(id) ?? member).filter((peer) => this.mayHold(peer))),
     )
   }
 
@@ -155,7 +176,7 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
 
   /** Takes a peer that has been heard from as a member. */
   addMember(peer: Member): Member {
-    if (!this.stopped && !this.isolated && this.members.add(peer)) {
+    if (!this.stopped && !this.isolated && this.init.admissions().admits(peer) && this.members.add(peer)) {
       routingTableOf(this.components.dht).add(peer.peerId).catch(ignore)
       this.init.onPeer('found', peer)
     }
@@ -182,9 +203,37 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
       connection.abort(new Error(reason))
   }
 
-  evaluate(relation: string, plan: Uint8Array, timeoutMs: number, done: OnEvaluated, asker?: string): Timer {
-    const query = { relation, plan, asker }
-    return this.evaluations.start(query, timeoutMs, (...outcome) => this.call(() => done(...outcome)))
+  evaluate(
+    relation: string,
+    plan: Uint8Array,
+    timeoutMs: number,
+    done: OnEvaluated,
+    asker?: string,
+    signature?: Uint8Array,
+  ): Timer {
+    const findOrigin = async (): Promise<Origin> => {
+      const fault = await this.signedQueries.check({ relation, plan, asker }, signature)
+      const admissions = this.init.admissions()
+      const isKnown = asker !== undefined && (asker === this.self.id || admissions.admits({ id: asker }))
+      return {
+        asker: fault ? undefined : asker,
+        refusal: admissions.statements && (fault ?? (isKnown ? undefined : 'stranger')),
+      }
+    }
+    return this.evaluations.start(relation, plan, findOrigin, timeoutMs, (...outcome) =>
+      this.call(() => done(...outcome)),
+    )
+  }
+
+  signQuery(request: LiveRequest, budgetMs: number, done: (signature: Uint8Array | undefined) => void): void {
+    const signing = this.signedQueries.sign(request, budgetMs).catch(() => undefined)
+    signing.then((signature) => this.call(() => done(signature)))
+  }
+
+  openStatements(statements: readonly Uint8Array[], done: (opened: Statement[]) => void): void {
+    openStatements(statements, (hash) => this.init.admissions().statements?.get(hash)).then((opened) =>
+      this.call(() => done(opened)),
+    )
   }
 
   admit(peer: Member, requests = 1): boolean {
@@ -195,7 +244,8 @@ export class Libp2pPorts implements Ports, ExchangeOwner {
 
   async connect(peer: Member): Promise<Connection> {
     if (this.isolated) throw new PeerstatError('unavailable', 'This node has left the network.')
-    if (this.limits.isBanned(peer.id, this.now())) throw new PeerstatError('unavailable', `Peer ${peer.id} is cut off.`)
+    if (this.limits.isBanned(peer.id, this.now()) || this.init.admissions().statements?.isRevoked(peer.id))
+      throw new PeerstatError('unavailable', `Peer ${peer.id} is cut off.`)
     return this.dialer.connect(this.members.get(peer.id) ?? peer)
   }
 

@@ -1,3 +1,4 @@
+import { PeerstatError } from '../errors.ts'
 import { DialFailure } from '../libp2p/address-race.ts'
 import { type Contact, memberOfContact } from '../libp2p/peers.ts'
 import { ignore } from '../overlay/placement.ts'
@@ -19,7 +20,7 @@ export async function join({ driver, presence }: Libp2pStack, contacts: readonly
     .map(async (contact) => {
       const member = memberOfContact(contact)
       try {
-        await ports.connect(member)
+        await driver.admission.enter(await ports.connect(member))
         await calls.wait((resolve, reject) =>
           overlay.greet(member, (answered) => (answered ? resolve() : reject(new Error('no answer')))),
         )
@@ -31,7 +32,9 @@ export async function join({ driver, presence }: Libp2pStack, contacts: readonly
       }
     })
   const member = await Promise.any(attempts).catch(() => {
-    throw joinFailure(failures)
+    // A relay may have refused, on the way to a contact.
+    const { refusal } = driver.admission
+    throw refusal ? new PeerstatError('conflict', `Cannot join the network. ${refusal}`) : joinFailure(failures)
   })
   await calls.wait((done) => {
     ports.after(NEIGHBOURS_WAIT_MS, done)

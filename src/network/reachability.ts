@@ -82,7 +82,7 @@ export class Reachability {
    * that share no transport or IP version, and find a member whose announced addresses are out of date.
    */
   detoursTo(peer: Member): Multiaddr[] {
-    const remote = this.dialledOrAccepted().filter((to) => this.offers.get(to)?.relays && !isLoopback(to.remoteAddr))
+    const remote = this.dialledOrAccepted().filter((to) => this.canRelay(to) && !isLoopback(to.remoteAddr))
     const others = [...new Set([...this.relays, ...remote])].filter(({ remotePeer }) => !remotePeer.equals(peer.peerId))
     return others.slice(0, RELAYS).map(throughPeerOf)
   }
@@ -138,7 +138,7 @@ export class Reachability {
     const before = this.circuitAddresses().join()
     this.blocked = blockedFrom.length > 0
     this.relays = blockedFrom
-      .filter((connection) => this.offers.get(connection)?.relays)
+      .filter((connection) => this.canRelay(connection))
       .sort((a, b) => penalty(a) - penalty(b))
       .slice(0, RELAYS)
       .sort((a, b) => (String(a.remotePeer) < String(b.remotePeer) ? -1 : 1))
@@ -158,6 +158,12 @@ export class Reachability {
     const { connections } = this.driver.ports
     const isDialled = (open: Connection): boolean => open.direction === 'outbound' && this.offers.has(open)
     return connections.all().filter((open) => connections.directTo(open.remotePeer).find(isDialled) === open)
+  }
+
+  private canRelay(connection: Connection): boolean {
+    return (
+      this.offers.get(connection)?.relays === true && this.driver.ports.mayHold({ id: String(connection.remotePeer) })
+    )
   }
 
   private canDialBack({ remoteAddr }: Connection): boolean | undefined {

@@ -1,6 +1,6 @@
 /**
- * Circuit relay v2, for members. The network's key is checked before any protocol is spoken, so every peer that gets
- * this far is a member, and a member needs no reservation: a relay carries traffic to any member that it is connected
+ * Circuit relay v2, for members. The network's key is checked before any protocol is spoken, and so is admission to a
+ * locked network. Every peer that gets this far is a member, and a member needs no reservation: a relay carries traffic to any member that it is connected
  * to or can dial. That leaves no reservation to expire, to outlive its holder or to be renewed.
  */
 import {
@@ -54,6 +54,7 @@ export function relayServer(
   const refuses = async (source: PeerId, destination: PeerId): Promise<boolean> => {
     const { connections, dialer, limits } = ports()
     const [from, to] = await Promise.all([source, destination].map((peerId) => ports().memberOfPeerId(peerId)))
+    if (!ports().mayHold(ports().self)) return true
     if ([from, to].some(({ id }) => limits.isBanned(id, ports().now()))) return true
     if (!ports().admit(from, CIRCUIT_COST) || circuitsCarried(connections.all()) > MAX_CIRCUITS) return true
     if (to.addresses.length > 0) await dialer.connect(to, 'direct').catch(() => undefined)

@@ -2,6 +2,8 @@ import type { Engine } from '../engine/engine.ts'
 import type { Driver } from '../libp2p/driver.ts'
 import type { Libp2pStack } from '../network/stack.ts'
 import type { Store } from '../store/store.ts'
+import type { Admin } from './admin.ts'
+import type { AuditLog } from './audit.ts'
 import type { Folder } from './folder.ts'
 import type { Fragments } from './fragments.ts'
 import type { NamedQueries } from './named-queries.ts'
@@ -17,6 +19,8 @@ export interface NodeContext {
   readonly stack: Libp2pStack
   readonly driver: Driver
   readonly engine: Engine
+  readonly admin: Admin
+  readonly audit: AuditLog
   readonly log: Log
   readonly startedMs: number
   /** The API's URL. */
@@ -28,7 +32,6 @@ export interface NodeContext {
   readonly namedQueries: NamedQueries
   /** The multiaddrs at which peers dial this node directly. */
   readonly addresses: string[]
-  readonly invite: string
   /** A message for each fragment of this node whose definition has lost to the network's. */
   conflicts(): Promise<string[]>
   stop(): Promise<void>

@@ -5,6 +5,8 @@
  *   identity.key       the node's private key
  *   network.json       the network's key, and the node's addresses, settings and known peers
  *   members.json       the member list, so that a node that restarts alone knows who is absent
+ *   statements.json    who is a member, if the network is locked
+ *   audit.log          what the node was asked; changes.log has the changes of membership and policy
  *   api.token          what a client of the API must present
  *   read.token         the same for a client that may only ask
  *   metrics.json       the queries that the node repeats for /metrics
@@ -22,12 +24,15 @@ import { join, resolve } from 'node:path'
 import { messageOf, PeerstatError } from '../errors.ts'
 
 export const FOLDER_FORMAT = 1
+/** The same format in a locked network. Releases before 0.3.0 refuse it, since they would serve anyone who has the key. */
+const LOCKED_FORMAT = `${FOLDER_FORMAT}, locked`
 
 type FileName =
   | 'peerstat.json'
   | 'identity.key'
   | 'network.json'
   | 'members.json'
+  | 'statements.json'
   | 'api.token'
   | 'read.token'
   | 'metrics.json'
@@ -45,12 +50,20 @@ export class Folder {
   async check(): Promise<boolean> {
     const marker = await this.readJson<{ format?: unknown }>('peerstat.json')
     if (marker === undefined) return false
-    if (marker?.format === FOLDER_FORMAT) return true
+    if (marker?.format === FOLDER_FORMAT || marker?.format === LOCKED_FORMAT) return true
     const found = `${this.path} has format ${JSON.stringify(marker?.format)}, and this peerstat reads format ${FOLDER_FORMAT}`
     throw new PeerstatError(
       'unsupported',
       `${found}. It was written by a newer version, and is untouched. Upgrade peerstat.`,
     )
+  }
+
+  async isLocked(): Promise<boolean> {
+    return (await this.readJson<{ format?: unknown }>('peerstat.json'))?.format === LOCKED_FORMAT
+  }
+
+  markLocked(isLocked: boolean): Promise<void> {
+    return this.writeJson('peerstat.json', { format: isLocked ? LOCKED_FORMAT : FOLDER_FORMAT })
   }
 
   /** Tells this folder from a copy of it, under whatever path it is reached. */

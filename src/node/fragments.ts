@@ -4,7 +4,7 @@ import { mkdir, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Engine } from '../engine/engine.ts'
-import { twinWarning } from '../engine/nodes.ts'
+import { checkMayHold, twinWarning } from '../engine/nodes.ts'
 import { messageOf } from '../errors.ts'
 import type { Driver } from '../libp2p/driver.ts'
 import { ignore } from '../overlay/placement.ts'
@@ -109,6 +109,7 @@ export class Fragments {
   ): Promise<LoadReport> {
     const { store } = this.parts
     const name = relationName(given)
+    if (!request.followed) checkMayHold(this.parts.driver.overlay)
     const established = await this.established(
       name,
       request.followed !== undefined || request.posted !== undefined,
@@ -137,6 +138,7 @@ export class Fragments {
 
   async follow(given: string, request: FollowRequest): Promise<FollowReport> {
     const relation = relationName(given)
+    checkMayHold(this.parts.driver.overlay)
     const report = await this.changing(relation, follow(this.parts.store, relation, request))
     this.followers.get(relation)?.reset()
     this.wake.abort()

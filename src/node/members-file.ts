@@ -38,7 +38,7 @@ const schema = z.object({
   ),
 })
 
-function hashOf(networkKey: string): string {
+export function hashOfKey(networkKey: string): string {
   return createHash('sha256').update(networkKey).digest('hex').slice(0, 16)
 }
 
@@ -50,7 +50,7 @@ export async function readMembers(
   if (bytes === undefined) return { peaks: [] }
   try {
     const { network, seenMs, members, peaks } = schema.parse(JSON.parse(String(bytes)))
-    if (network !== hashOf(networkKey)) return { peaks: [] }
+    if (network !== hashOfKey(networkKey)) return { peaks: [] }
     const records = members.map(({ peerId, addresses, ...fields }) =>
       recordOf({ ...fields, peer: memberOfContact({ peerId, addresses }) }),
     )
@@ -66,7 +66,7 @@ export async function readMembers(
 export function writeMembers(folder: Folder, networkKey: string, { members, peaks }: Overlay): Promise<void> {
   const { records = [], seenMs = 0 } = members.snapshot() ?? {}
   return folder.writeJson('members.json', {
-    network: hashOf(networkKey),
+    network: hashOfKey(networkKey),
     seenMs,
     members: records.map(({ peer, stamp: _, ...fields }) => ({ ...contactOf(peer), ...fields })),
     peaks: peaks.all(),

@@ -2,7 +2,8 @@
  * The daemon that `peerstat start` runs.
  *
  *   folder.ts, settings.ts, open-store.ts   The data folder: the identity, the remembered flags and peers, the store
- *   members-file.ts                         The member list in the folder
+ *   members-file.ts, statements-file.ts     The member list in the folder, and who a locked network has admitted
+ *   admin.ts, audit.ts                      Locking, inviting and revoking; the log of what the node was asked
  *   fragments.ts                            Loads, deletes, followed files and expiry
  *   publisher.ts                            Publishing what those change, and that the node is behind
  *   named-queries.ts                        The queries that the node repeats for /metrics
@@ -19,14 +20,15 @@
 import { randomBytes } from 'node:crypto'
 import { createServer, type RequestListener, type Server } from 'node:http'
 import { hostname } from 'node:os'
+import { privateKeyFromProtobuf } from '@libp2p/crypto/keys'
 import { fromString } from 'uint8arrays'
 import { Engine } from '../engine/engine.ts'
-import { messageOf } from '../errors.ts'
+import { messageOf, PeerstatError } from '../errors.ts'
 import { Gate } from '../holder/gate.ts'
 import { withPeerId } from '../libp2p/addresses.ts'
 import type { Driver } from '../libp2p/driver.ts'
 import { contactOf } from '../libp2p/peers.ts'
-import { encodeInvite } from '../network/invite.ts'
+import type { Statement } from '../membership/statement.ts'
 import { join } from '../network/join.ts'
 import { type Libp2pStack, startStack } from '../network/stack.ts'
 import { MAX_NODE_NAME_LENGTH } from '../overlay/members/record.ts'
@@ -35,7 +37,9 @@ import type { Store } from '../store/store.ts'
 import { conflictsOf } from '../synopsis/definition/adopt.ts'
 import { rowsOf } from '../synopsis/size.ts'
 import { VERSION } from '../version.ts'
+import { Admin } from './admin.ts'
 import { apiListener } from './api/app.ts'
+import { AuditLog } from './audit.ts'
 import type { Log, NodeContext } from './context.ts'
 import type { Folder } from './folder.ts'
 import { Fragments } from './fragments.ts'
@@ -45,6 +49,7 @@ import { readMembers, writeMembers } from './members-file.ts'
 import { NamedQueries } from './named-queries.ts'
 import { openStore } from './open-store.ts'
 import { applyFlags, type Flags, MAX_REMEMBERED_PEERS, readSettings, remember, type Settings } from './settings.ts'
+import { readStatements, writeStatements } from './statements-file.ts'
 
 /** A restart waits this long for a peer that it knew. The node serves either way, and keeps calling. */
 const REJOIN_PATIENCE_MS = 2500
@@ -65,6 +70,8 @@ export class Node implements NodeContext {
   settings!: Settings
   stack!: Libp2pStack
   engine!: Engine
+  admin!: Admin
+  readonly audit: AuditLog
   api = ''
   token = ''
   readToken = ''
@@ -80,12 +87,15 @@ export class Node implements NodeContext {
   private saveDue = false
   private savedMs = Number.NEGATIVE_INFINITY
   private ready = false
+  /** The digest of the statements that are on the disk. */
+  private savedStatements: string | undefined = ''
   private loggedConflicts = new Set<string>()
 
   private constructor(folder: Folder, store: Store, log: Log) {
     this.folder = folder
     this.store = store
     this.log = log
+    this.audit = new AuditLog(folder, (id) => this.admin?.nameOf(id) ?? id, log)
     this.stopped = this.ending.promise.then(() => this.shutDown())
   }
 
@@ -111,11 +121,7 @@ export class Node implements NodeContext {
   }
 
   get invite(): string {
-    const addresses = this.stack.presence.addresses().map(String)
-    return encodeInvite({
-      networkKey: fromString(this.settings.networkKey, 'base16'),
-      contact: { peerId: this.driver.ports.self.id, addresses },
-    })
+    return this.admin.plainInvite
   }
 
   /** A message for each fragment of this node whose definition has lost to the network's. */
@@ -154,10 +160,18 @@ export class Node implements NodeContext {
     this.token = await this.tokenIn('api.token')
     this.readToken = await this.tokenIn('read.token')
     const { stored: members, peaks } = await readMembers(folder, settings.networkKey)
+    const { ticket } =
+      flags.invites.find((invite) => invite.ticket?.seed) ?? flags.invites.find((invite) => invite.ticket) ?? {}
+    // A folder that goes to another network leaves its lock behind.
+    const admitted =
+      stored?.networkKey === settings.networkKey ? await readStatements(folder, settings.networkKey, ticket?.root) : {}
     const gate = new Gate()
     this.stack = await startStack({
       gate,
       identity,
+      ticket,
+      admissions: { ...admitted, onStatements: (news) => this.noteStatements(news) },
+      onAsked: (query, outcome) => this.audit.noteQuestion(query, outcome),
       listen,
       announce: settings.announce,
       relay: settings.relay,
@@ -180,13 +194,26 @@ export class Node implements NodeContext {
       loadPerCore: watchMachineLoad(),
       onPeer: () => this.savePeersSoon(),
     })
+    const { stack, audit } = this
+    const key = privateKeyFromProtobuf(identity)
+    this.admin = new Admin({ stack, key, audit, networkKey: settings.networkKey, save: () => this.saveSettings() })
     for (const [relation, peak] of peaks) this.driver.overlay.peaks.learn(relation, peak)
     this.engine = new Engine(this.driver.overlay, this.driver.calls, () => store.workspaces.open())
     this.fragments = new Fragments(this)
     this.namedQueries = await NamedQueries.open(folder, this.engine)
     this.serve = apiListener(this)
 
-    await this.joinNetwork(flags.invites.length > 0 && stored?.networkKey !== settings.networkKey)
+    const { admissions, ports } = this.driver.overlay
+    const isNew = stored?.networkKey !== settings.networkKey
+    await this.joinNetwork(flags.invites.length > 0 && (isNew || !admissions.admits(ports.self)))
+    if (flags.locked && admissions.statements === undefined) {
+      if (settings.peers.length > 0)
+        throw new PeerstatError(
+          'conflict',
+          'The network has other members, and is not locked. Start without --locked, and then run "peerstat lock".',
+        )
+      await this.admin.lock()
+    }
     await this.fragments.start()
     this.namedQueries.start()
     this.ready = true
@@ -221,6 +248,15 @@ export class Node implements NodeContext {
     joining.catch((error) => this.ready && this.log(messageOf(error)))
   }
 
+  private noteStatements(news: readonly Statement[]): void {
+    const { statements } = this.stack?.driver.overlay.admissions ?? {}
+    const inForce = new Set(statements?.inForce().map(({ statement }) => statement))
+    for (const statement of news) this.audit.noteStatement(statement, !statements || inForce.has(statement))
+    // A revocation must not wait, since a node that forgot it would let the revoked one back in.
+    if (news.every(({ kind }) => kind === 'admit' || kind === 'invite')) this.savePeersSoon()
+    else if (this.ready) this.saveSettings().catch((error) => this.log(messageOf(error)))
+  }
+
   private logConflicts(): void {
     this.driver.ports.after(CHECK_CONFLICTS_REFRESHES * this.settings.refreshMs, () => this.logConflicts())
     this.conflicts().then((conflicts) => {
@@ -251,9 +287,16 @@ export class Node implements NodeContext {
 
   private saveSettings(): Promise<void> {
     const { members, self } = this.driver.ports
-    const others = this.settings.peers.filter(({ peerId }) => peerId !== self.id)
+    const { admissions } = this.driver.overlay
+    const others = this.settings.peers.filter(
+      ({ peerId }) => peerId !== self.id && !admissions.statements?.isRevoked(peerId),
+    )
     this.settings.peers = remember(members.nearest(self, MAX_REMEMBERED_PEERS).map(contactOf), others)
     this.saving = this.saving.catch(ignore).then(async () => {
+      const digest = admissions.statements?.digest
+      if (digest !== this.savedStatements)
+        await writeStatements(this.folder, this.settings.networkKey, admissions.statements)
+      this.savedStatements = digest
       await writeMembers(this.folder, this.settings.networkKey, this.driver.overlay)
       await this.folder.writeJson('network.json', this.settings)
     })
@@ -270,6 +313,7 @@ export class Node implements NodeContext {
     await this.stack?.libp2p.stop()
     await this.store.close()
     await background
+    this.audit.close()
     this.server.close()
     this.server.closeIdleConnections()
     setTimeout(() => this.server.closeAllConnections(), 200).unref()

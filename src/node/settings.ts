@@ -5,7 +5,7 @@ import { z } from 'zod'
 import { PeerstatError } from '../errors.ts'
 import { isLoopback } from '../libp2p/addresses.ts'
 import type { Contact } from '../libp2p/peers.ts'
-import { type Invite, NETWORK_KEY_BYTES } from '../network/invite.ts'
+import { contactsOf, type Invite, NETWORK_KEY_BYTES } from '../network/invite.ts'
 import { checkAnnounce } from '../network/own-addresses.ts'
 import { checkNodeName } from '../overlay/members/record.ts'
 import { checkRefresh } from '../overlay/placement.ts'
@@ -39,6 +39,8 @@ export type Settings = z.infer<typeof schema>
 
 export interface Flags {
   readonly invites: readonly Invite[]
+  /** Founds a locked network, or insists that the node's network is one. */
+  readonly locked?: boolean
   readonly listen?: readonly string[]
   readonly announce?: readonly string[]
   readonly relay?: boolean
@@ -90,10 +92,7 @@ export function applyFlags(folder: Folder, stored: Settings | undefined, flags: 
     lastApiPort: stored?.lastApiPort ?? 0,
     refreshMs: checkRefresh(flags.refreshMs ?? stored?.refreshMs),
     liveQueries: flags.liveQueries ?? stored?.liveQueries ?? true,
-    peers: remember(
-      flags.invites.map(({ contact }) => contact),
-      stored?.peers ?? [],
-    ),
+    peers: remember(flags.invites.flatMap(contactsOf), stored?.peers ?? []),
   }
 }
 

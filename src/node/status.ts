@@ -1,5 +1,6 @@
 import { twinWarning } from '../engine/nodes.ts'
 import { rowCountOf } from '../holder/fragment.ts'
+import type { MemberRole } from '../membership/roles.ts'
 import type { Reached } from '../network/reachability.ts'
 import { circuitsCarried } from '../network/relay.ts'
 import type { Role } from '../overlay/placement.ts'
@@ -12,6 +13,9 @@ export interface Status {
   peerId: string
   name: string
   ephemeral: boolean
+  locked: boolean
+  /** Null if the network does not admit this node. */
+  role: MemberRole | null
   version: string
   dir: string
   pid: number
@@ -51,6 +55,8 @@ export interface Status {
 const BLOCKED =
   'Some members cannot dial this node, and none of them relays. Open its port, or start a member that all can dial with --relay.'
 
+const READER = 'This node is a reader, so its rows are in no answer. An admin can change that with "peerstat role".'
+
 function warnOfLosses({ relation, losses }: SourceStatus): string[] {
   if (losses.length === 0) return []
   const end = `Answers about ${relation} warn of this until you follow it again with --accept-losses.`
@@ -63,12 +69,16 @@ export async function statusOf(node: NodeContext): Promise<Status> {
   const { members } = overlay
   const others = members.dormant ? [] : members.list.after(ports.self)
   const sources = node.fragments.sources()
+  const role = overlay.admissions.roleOf(ports.self)
+  const { refusal } = node.driver.admission
   const twin = twinWarning(overlay)
   const fault = await node.store.health.findFault()
   return {
     peerId: ports.self.id,
     name: overlay.members.name,
     ephemeral: node.settings.ephemeral,
+    locked: overlay.admissions.statements !== undefined,
+    role: role ?? null,
     version: VERSION,
     dir: node.folder.path,
     pid: process.pid,
@@ -106,6 +116,8 @@ export async function statusOf(node: NodeContext): Promise<Status> {
     roles: overlay.roles(),
     warnings: [
       ...(twin ? [twin] : []),
+      ...(refusal ? [refusal] : []),
+      ...(role === 'reader' && node.store.fragments().length > 0 ? [READER] : []),
       ...(fault ? [fault] : []),
       ...node.store.warnings(),
       ...(reached === 'blocked' ? [BLOCKED] : []),

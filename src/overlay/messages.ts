@@ -20,6 +20,8 @@ export interface Hello {
   readonly digest: number
   /** Absent if the sender keeps no member list. */
   readonly memberDigest?: number
+  /** Absent if the sender's network is not locked. */
+  readonly statementDigest?: Uint8Array
   /** A poll compares nothing. It asks whether the peer is working on these requests, and the reply is `working`. */
   readonly poll?: boolean
   readonly tickets?: readonly number[]
@@ -33,6 +35,18 @@ export interface MemberListSummary {
   readonly memberList?: 'same' | 'differs' | 'tooMany'
   /** The stamps of all records, if the lists differ. */
   readonly stamps?: readonly number[]
+  /** Present if the two nodes' statements differ. */
+  readonly statementDigest?: Uint8Array
+}
+
+/**
+ * Gives statements of a locked network. The reply is of this kind too. If the request has the stamps of all the sender's
+ * statements, the reply has those that the sender lacks, and the stamps of the peer's. Releases before 0.3.0 do not know it.
+ */
+export interface Statements {
+  readonly kind: 'statements'
+  readonly statements: readonly Uint8Array[]
+  readonly statementStamps?: Uint8Array
 }
 
 /**
@@ -50,6 +64,7 @@ export interface Announce {
   readonly kind: 'announce'
   readonly listings: readonly Listing[]
   readonly members?: readonly MemberRecord[]
+  readonly statements?: readonly Uint8Array[]
   /** Says that the peaks from before this time no longer count. */
   readonly peaksSinceMs?: number
 }
@@ -112,6 +127,8 @@ export interface Read extends Addressed {
   readonly fullPlan?: Uint8Array
   /** The peer id of the node at which a live query was asked. Releases before 0.3.0 drop this field. */
   readonly asker?: string
+  /** The asker's signature of the question (libp2p/signed-queries.ts). Those releases drop it too. */
+  readonly signature?: Uint8Array
   /** The id of a live query, by which a node knows it when it arrives a second time. */
   readonly query: number
   /** The reply must leave within this time. */
@@ -133,6 +150,7 @@ export interface Collect {
   readonly plan?: Uint8Array
   readonly fullPlan?: Uint8Array
   readonly asker?: string
+  readonly signature?: Uint8Array
   readonly query: number
   /** Names the top that collects the subtotals. If two nodes take themselves for the top, each gets a sum of its own. */
   readonly tree?: number
@@ -187,6 +205,7 @@ export type Request =
   | Announce
   | Goodbye
   | Members
+  | Statements
   | Offer
   | Withdraw
   | Dismiss
@@ -230,6 +249,7 @@ export type Reply =
   /** `slowdown` is the sender's `Ports.slowdown`, if that is over 1. */
   | { readonly kind: 'working'; readonly tickets: readonly number[]; readonly slowdown?: number }
   | Members
+  | Statements
   | ResultReply
   | FoundReply
   | Custom
@@ -241,9 +261,15 @@ export const OK: Reply = { kind: 'ok' }
 export const RESEND: Reply = { kind: 'resend' }
 export const BUSY: Reply = { kind: 'busy' }
 
-const SLOW_KINDS = new Set(['read', 'collect', 'peek', 'probe', 'insert', 'custom'])
+const SLOW_KINDS = new Set(['read', 'collect', 'peek', 'probe', 'insert', 'custom', 'statements'])
+const ASKING_KINDS = new Set(['hello', 'goodbye', 'members', 'statements', 'read'])
 
 /** Whether a request is answered at once and carries no synopsis, and so cannot hold up others on a shared stream. */
 export function isSmall(request: Request): boolean {
   return request.kind === 'offer' ? request.parcel === undefined : !SLOW_KINDS.has(request.kind)
+}
+
+/** Whether a request only asks, so that a reader may send it. A `collect` of the whole funnel is a host's. */
+export function onlyAsks(request: Request): boolean {
+  return request.kind === 'collect' ? request.alone === true : ASKING_KINDS.has(request.kind)
 }

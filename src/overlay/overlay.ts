@@ -5,7 +5,7 @@
  *   directory.ts                   Which relations exist, under which definitions
  *   placement.ts, funnel/          The interface for keeping and finding synopses, and the default placement
  *   hosting/                       Leases and incremental merges, which the funnel shares with src/placements/
- *   members/                       Who is in the network, and what each member holds
+ *   members/                       Who is in the network, in which role, and what each member holds
  *   liveness/                      Telling a busy peer from one that is gone
  *   small-map.ts                   A map that is small while it has one entry
  *   lost-peers.ts                  Calling back the peers that stopped answering
@@ -28,11 +28,12 @@ import { RelationDirectory } from './directory.ts'
 import { type BuiltInFactory, DEFAULT_SHAPE, type FunnelContext, type FunnelShape } from './funnel/context.ts'
 import { Liveness, type LivenessOwner } from './liveness/liveness.ts'
 import { LostPeers } from './lost-peers.ts'
+import { Admissions, type AdmissionsOptions } from './members/admissions.ts'
 import { answerDigest, answerRecords, digestField, levelLists } from './members/list-exchange.ts'
 import { Membership, type MembershipContext, type MembershipOptions } from './members/membership.ts'
 import { Peaks } from './members/peaks.ts'
 import type { MemberRecord } from './members/record.ts'
-import { type Announce, BUSY, type Hello, OK, type Request, type Respond } from './messages.ts'
+import { type Announce, BUSY, type Hello, OK, onlyAsks, type Request, type Respond } from './messages.ts'
 import {
   countdown,
   DEFAULT_PLACEMENT,
@@ -60,6 +61,7 @@ export interface OverlayOptions {
   readonly placements: ReadonlyMap<string, BuiltInFactory>
   readonly shape?: FunnelShape
   readonly member?: MembershipOptions
+  readonly admissions?: AdmissionsOptions
 }
 
 /** One node of the overlay: its directory, its member list and its placements. */
@@ -70,6 +72,7 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
   readonly directory: RelationDirectory
   readonly lostPeers: LostPeers
   readonly liveness: Liveness
+  readonly admissions: Admissions
   readonly members: Membership
   readonly peaks: Peaks
   private readonly factories: ReadonlyMap<string, BuiltInFactory>
@@ -80,12 +83,14 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
   private funnel: Placement | undefined = undefined
   /** This node's fragments. */
   private published: readonly { definition: RelationDefinition; synopsis: Synopsis }[] = []
+  /** True while they are kept back, because the node is a reader. */
+  private withholds = false
   private timer: Timer | undefined = undefined
   private readonly onTick = (): void => this.tick()
 
   constructor(
     ports: Ports,
-    { refreshMs = DEFAULT_REFRESH_MS, placements, shape = DEFAULT_SHAPE, member }: OverlayOptions,
+    { refreshMs = DEFAULT_REFRESH_MS, placements, shape = DEFAULT_SHAPE, member, admissions }: OverlayOptions,
   ) {
     this.ports = ports
     this.refreshMs = refreshMs
@@ -94,6 +99,7 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
     this.directory = new RelationDirectory(ports)
     this.lostPeers = new LostPeers(ports, (peer) => this.greet(peer, ignore))
     this.liveness = new Liveness(this)
+    this.admissions = new Admissions(this, admissions)
     this.members = new Membership(this, member)
     this.peaks = new Peaks()
   }
@@ -122,6 +128,12 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
     if (before && before.placement !== definition.placement)
       this.placement(before.placement).withdraw(before.name, ignore)
     this.published = others.concat({ definition, synopsis })
+    this.withholds = !this.admissions.mayHold(this.ports.self)
+    if (this.withholds) this.takeBack(definition.name, definition, done)
+    else this.offer(placement, definition, synopsis, done)
+  }
+
+  private offer(placement: Placement, definition: RelationDefinition, synopsis: Synopsis, done: () => void): void {
     const listing = this.directory.hold(definition)
     // A node that has just joined has no gossip mesh yet. Whoever misses a name asks the nodes at its anchor.
     const told = listing ? this.ports.nearest(anchorOf(definition.name), 3) : []
@@ -135,6 +147,10 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
   withdraw(relation: string, done: () => void = ignore): void {
     const definition = this.published.find((fragment) => fragment.definition.name === relation)?.definition
     this.published = this.published.filter((other) => other.definition !== definition)
+    this.takeBack(relation, definition, done)
+  }
+
+  private takeBack(relation: string, definition: RelationDefinition | undefined, done: () => void): void {
     this.directory.release(relation)
     const heard = countdown(2, done)
     this.members.hold(relation, undefined, heard)
@@ -144,7 +160,7 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
 
   /** Offers a synopsis of no rows, by which a node that holds nothing of a relation tells its readers something. */
   publishNotice(definition: RelationDefinition, notice: Synopsis | undefined): void {
-    if (!this.hasPlacement(definition.placement)) return
+    if (!this.hasPlacement(definition.placement) || !this.admissions.mayHold(this.ports.self)) return
     const placement = this.placement(definition.placement)
     if (notice) placement.publish(definition, notice, ignore)
     else placement.withdraw(definition.name, ignore)
@@ -152,6 +168,11 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
 
   /** Calls `respond` once, or throws a `malformed` error. */
   receive(from: Peer, request: Request, respond: Respond): void {
+    const { admissions } = this
+    if (admissions.statements && !this.mayServe(from, request)) {
+      respond(BUSY)
+      return
+    }
     this.liveness.heard(from)
     if (request.kind === 'offer' && !request.placement && this.funnel) {
       this.funnel.receive(from, request, respond)
@@ -161,9 +182,12 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
       this.peerFound(from)
       const reply = this.directory.answer(request)
       const summary = answerDigest(this, from, request)
-      respond(summary ? { ...reply, ...summary } : reply)
+      const differs = admissions.digestField(request.statementDigest)
+      respond(summary || differs.statementDigest ? { ...reply, ...summary, ...differs } : reply)
     } else if (request.kind === 'members') {
       respond(answerRecords(this.members, from, request))
+    } else if (request.kind === 'statements') {
+      admissions.answer(request, respond)
     } else if (request.kind === 'announce') {
       // A node that was told directly passes the news on. If the sender's own gossip got out, this is a repeat.
       for (const listing of this.directory.learn(request.listings))
@@ -184,9 +208,32 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
   }
 
   receiveGossip(author: Peer, announce: Announce): void {
+    const { admissions } = this
+    if (announce.statements?.length)
+      admissions.learn(
+        announce.statements,
+        (_, lacksMore) => lacksMore && admissions.admits(author) && this.greet(author, ignore),
+      )
+    this.members.learn(announce.members ?? [], author)
+    if (!admissions.mayHold(author)) return
     this.directory.learn(announce.listings, author)
-    this.members.learn(announce.members ?? [])
     this.acceptSize(announce.peaksSinceMs ?? 0)
+  }
+
+  /** Ends all that rests on a right which a node has lost, and offers this node's rows if it has gained the right to. */
+  rightsChanged(): void {
+    const { admissions, ports } = this
+    for (const peer of this.neighbours().filter((one) => !admissions.mayHold(one))) {
+      for (const placement of this.placements) placement.peerLost?.(peer)
+      if (!admissions.admits(peer)) this.liveness.peerLost(peer)
+    }
+    this.members.dropStrangers()
+    if (this.withholds !== admissions.mayHold(ports.self)) return
+    this.withholds = !this.withholds
+    for (const { definition, synopsis } of this.published) {
+      if (this.withholds) this.takeBack(definition.name, definition, ignore)
+      else this.offer(this.placement(definition.placement), definition, synopsis, ignore)
+    }
   }
 
   /** Has every node take the holders that each relation has now for all that it should have. */
@@ -207,17 +254,24 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
 
   /** Compares directories and member lists with a peer, which also shows whether it is alive. */
   greet(peer: Peer, done: (answered: boolean) => void): void {
-    const hello = Object.assign(this.hello(), digestField(this.members))
+    const { admissions } = this
+    const hello = Object.assign(this.hello(), digestField(this.members), admissions.digestField())
     this.ports.request(peer, hello, REQUEST_TIMEOUT_MS, (reply) => {
       if (reply?.kind !== 'ok' && reply?.kind !== 'listings') {
         done(false)
         return
       }
-      if (reply.kind === 'listings') this.directory.compare(peer, reply.listings)
+      if (reply.kind === 'listings' && admissions.mayHold(peer) && admissions.mayHold(this.ports.self))
+        this.directory.compare(peer, reply.listings)
+      else if (reply.kind === 'listings' && admissions.mayHold(peer)) this.directory.learn(reply.listings)
       this.liveness.heard(peer)
       this.peerFound(peer)
-      if (hello.memberDigest === undefined) done(true)
-      else levelLists(this, peer, reply, () => done(true))
+      const compareLists = (): void =>
+        hello.memberDigest === undefined || !admissions.admits(peer)
+          ? done(true)
+          : levelLists(this, peer, reply, () => done(true))
+      if (reply.statementDigest) admissions.compare(peer, compareLists)
+      else compareLists()
     })
   }
 
@@ -268,11 +322,13 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
 
   peerFound(peer: Peer): void {
     this.lostPeers.remove(peer)
+    if (!this.admissions.mayHold(peer)) return
     for (const placement of this.placements) placement.peerFound?.(peer)
   }
 
   lose(peer: Peer): void {
-    this.lostPeers.add(peer)
+    if (this.admissions.statements?.isRevoked(peer.id)) this.ports.forget(peer)
+    else this.lostPeers.add(peer)
     this.members.peerLost(peer)
     for (const placement of this.placements) placement.peerLost?.(peer)
     this.liveness.peerLost(peer)
@@ -304,6 +360,13 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
     return placement
   }
 
+  /** A reader only asks, and is asked nothing about a relation. */
+  private mayServe(from: Peer, request: Request): boolean {
+    const { admissions, ports } = this
+    if ('relation' in request && request.relation && !admissions.mayHold(ports.self)) return false
+    return admissions.mayHold(from) || (admissions.admits(from) && onlyAsks(request))
+  }
+
   /** At this time of day, an operator accepted the network as it was. */
   private acceptSize(sinceMs: number): void {
     if (sinceMs <= this.peaks.sinceMs) return
@@ -315,6 +378,7 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
     const { ports } = this
     this.timer = ports.after(this.refreshMs, this.onTick)
     this.directory.tick(this.refreshMs)
+    this.admissions.tick()
     this.members.tick()
     this.lostPeers.tick(this.refreshMs)
     for (const placement of this.placements) placement.tick()

@@ -1,6 +1,7 @@
 /** All that the protocol knows of the world. libp2p implements these ports, and so does the simulator. */
 
-import type { Failure, Released } from '../synopsis/request.ts'
+import type { Statement } from '../membership/statement.ts'
+import type { Failure, LiveRequest, Released } from '../synopsis/request.ts'
 import type { PartialAnswer } from '../synopsis/subtotal/subtotal.ts'
 import type { Announce, Reply, Request } from './messages.ts'
 import type { Anchor, Peer, Position } from './position.ts'
@@ -55,5 +56,17 @@ export interface Ports {
   blame(peer: Peer, reason: string): void
 
   /** Runs a live query's plan on this node's fragment. Cancelling stops the work, and `done` is then not called. */
-  evaluate(relation: string, plan: Uint8Array, timeoutMs: number, done: OnEvaluated, asker?: string): Timer
+  evaluate(
+    relation: string,
+    plan: Uint8Array,
+    timeoutMs: number,
+    done: OnEvaluated,
+    asker?: string,
+    signature?: Uint8Array,
+  ): Timer
+
+  /** Signs a live query that this node asks, and that may take this long. */
+  signQuery?(request: LiveRequest, budgetMs: number, done: (signature: Uint8Array | undefined) => void): void
+  /** Gives those of some statements that are rightly signed. */
+  openStatements?(statements: readonly Uint8Array[], done: (opened: Statement[]) => void): void
 }

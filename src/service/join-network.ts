@@ -30,18 +30,19 @@ class JoinedNode extends Stats implements PeerStatNode {
   #stack: Libp2pStack | undefined
 
   async join(invite: string): Promise<void> {
-    const [{ decodeInvite }, { startStack }, { join }, { newIdentity }] = await importNetwork()
-    const { networkKey, contact } = decodeInvite(String(invite))
+    const [{ contactsOf, decodeInvite }, { startStack }, { join }, { newIdentity }] = await importNetwork()
+    const decoded = decodeInvite(String(invite))
     this.#stack = await startStack({
       ...this.driverInit,
       identity: await newIdentity(),
-      networkKey,
+      networkKey: decoded.networkKey,
+      ticket: decoded.ticket,
       listen: [],
       relay: false,
     })
     this.peerId = this.#stack.driver.ports.self.id
     this.runOn(this.#stack.driver)
-    await join(this.#stack, [contact])
+    await join(this.#stack, contactsOf(decoded))
   }
 
   async stop(): Promise<void> {

@@ -22,10 +22,12 @@ class PeerStatService extends Stats implements Startable {
   readonly [serviceCapabilities] = ['peerstat']
   readonly [serviceDependencies] = ['@libp2p/identify', '@libp2p/kad-dht', '@libp2p/pubsub']
   readonly #components: PeerStatComponents
+  readonly #invite: string | undefined
   #driver: Driver | undefined
 
   constructor(components: PeerStatComponents, init: PeerStatInit) {
     super(init)
+    this.#invite = init.invite
     this.#components = components
   }
 
@@ -34,7 +36,8 @@ class PeerStatService extends Stats implements Startable {
   }
 
   async start(): Promise<void> {
-    this.#driver = new Driver(this.#components, this.driverInit)
+    const { ticket } = this.#invite ? (await import('../network/invite.ts')).decodeInvite(this.#invite) : {}
+    this.#driver = new Driver(this.#components, { ...this.driverInit, ticket })
     this.runOn(this.#driver)
     await this.#driver.register()
   }

@@ -3,6 +3,7 @@
 import { TypedEventEmitter, type TypedEventTarget } from '@libp2p/interface'
 import { type AskOptions, Engine, type RelationSummary, type WithCost } from '../engine/engine.ts'
 import type { NodeList } from '../engine/nodes.ts'
+import { checkMayHold } from '../engine/nodes.ts'
 import { messageOf, PeerstatError } from '../errors.ts'
 import type { Driver, DriverInit } from '../libp2p/driver.ts'
 import { checkNodeName } from '../overlay/members/record.ts'
@@ -32,6 +33,8 @@ export interface PeerStatInit {
   name?: string
   /** Set it to false to have this node reported absent when its rows are missing, until it is forgotten. */
   ephemeral?: boolean
+  /** For `peerstat()` in a locked network: an admin's invite, whose ticket the node shows to the members that it dials. */
+  invite?: string
 }
 
 export interface LoadOptions extends DefinitionOptions, RetentionOptions, SampleOptions {
@@ -144,8 +147,9 @@ export class Stats extends TypedEventEmitter<PeerStatEvents> implements PeerStat
   }
 
   async load(given: string, rows: Iterable<Row> | AsyncIterable<Row>, options: LoadOptions = {}): Promise<LoadResult> {
-    const { engine, fragments } = this.#running()
+    const { driver, engine, fragments } = this.#running()
     const relation = relationName(given)
+    checkMayHold(driver.overlay)
     const established = await engine.establishedDefinition(relation, options.signal)
     const { fragment, added, warnings } = await fragments.load(relation, rows, established, options)
     if (options.keepMs !== undefined || !this.#running().expiries.has(relation)) this.#expireLater(relation)

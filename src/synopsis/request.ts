@@ -38,7 +38,7 @@ export function isNoPlan(plan: Uint8Array | undefined): boolean {
 export interface HolderQuery {
   readonly relation: string
   readonly plan: Uint8Array
-  /** The peer id of the node at which it was asked, as the query states it. A host before 0.3.0 drops it. */
+  /** The peer id of the node that has signed it. A host before 0.3.0 drops the signature. */
   readonly asker: string | undefined
 }
 

@@ -31,10 +31,10 @@ beforeAll(async () => {
 })
 afterAll(() => server.close())
 
-async function openPage() {
+async function openPage({ invite } = gateway) {
   const origin = `http://127.0.0.1:${server.address().port}`
   const page = await newPage({ api: origin })
-  await page.goto(`${origin}/#${gateway.invite}`)
+  await page.goto(`${origin}/#${invite}`)
   await page.waitForFunction(() => 'stats' in globalThis)
   return page
 }
@@ -77,4 +77,32 @@ test('a page is told that an invite has no WebSocket address', async () => {
   const failed = page.waitForEvent('pageerror')
   await page.goto(`${origin}/#${other.invite}`)
   expect((await failed).message).toMatch(/cannot dial that kind of address.*--listen \/ip4\/0\.0\.0\.0\/tcp\/4002\/ws/)
+})
+
+test('pages join a locked network as a member and as a reader, and a revoked one is out', async () => {
+  const admin = await startNode(scratch(), ['--locked', '--listen', `${LOOPBACK}/ws`])
+  const sql = 'SELECT COUNT(*) FROM visits'
+  await admin.run('load', 'visits', csvOf([{ page: '/admin', ms: 1 }]))
+  const invite = await admin.run('invite')
+  const member = await openPage(invite)
+  const ask = (page) => page.evaluate((sql) => globalThis.stats.query(sql, { mode: 'live' }), sql)
+  await eventually(async () => expect(valuesOf(await ask(member))).toEqual([3]))
+  const peerId = await member.evaluate(() => globalThis.stats.peerId)
+  expect((await admin.run('audit')).entries.at(-1)).toMatchObject({ peerId, relation: 'visits', outcome: 'answered' })
+
+  await admin.run('role', peerId, 'reader')
+  await eventually(async () => expect(valuesOf(await ask(member))).toEqual([1]))
+  await admin.run('revoke', peerId)
+  await eventually(async () => expect((await admin.run('status')).peers).toEqual([]))
+
+  const origin = `http://127.0.0.1:${server.address().port}`
+  const errorAt = async ({ invite }) => {
+    const page = await (await newPage({ api: origin })).context().newPage()
+    const failed = page.waitForEvent('pageerror')
+    await page.goto(`${origin}/#${invite}`)
+    return (await failed).message
+  }
+  expect(await errorAt(invite)).toMatch(/invite no longer holds/)
+  // The program's join succeeds, and its load does not.
+  expect(await errorAt(await admin.run('invite', '--role', 'reader'))).toMatch(/reader/)
 })

@@ -252,6 +252,24 @@ describe.skipIf(!hasRelease).each([
     },
   )
 
+  test('holders of the release are named as absent from a query for rows', async () => {
+    const asker = nodes.find(({ version }) => version === 'today')
+    await eventually(async () => {
+      const answer = await query(asker, `SELECT id FROM ${funnels[3]} WHERE v = 7`)
+      expect(answer).toMatchObject({ absent: { nodes: 2 }, coversAllData: false })
+      expect(answer.rows).toHaveLength(10)
+    })
+  })
+
+  test('lock names the members of the release, and does nothing', async () => {
+    const admin = nodes.find(({ version }) => version === 'today')
+    const listed = (await call(admin, 'GET', '/v1/nodes')).nodes
+    const old = nodes.filter(({ version }) => version === 'release')
+    const names = old.map((node) => listed.find(({ peerId }) => peerId === node.peerId).name)
+    await expect(call(admin, 'POST', '/v1/lock')).rejects.toThrow(`${names.sort().join(', ')} run a release before`)
+    expect((await call(admin, 'GET', '/v1/nodes')).locked).toBe(false)
+  })
+
   test('a killed holder of the release is named as absent', async () => {
     const [victim] = nodes.splice(
       nodes.findIndex(({ version }) => version === 'release'),
@@ -288,4 +306,14 @@ test.skipIf(!hasRelease)('the release joins by an invite with more addresses tha
   expect(founder.invite).toContain('=')
   const joiner = await startNode(scratch(), ['--listen', LOOPBACK, '--join', founder.invite], { bin: releaseBin() })
   expect((await joiner.run('status')).peers.map(({ peerId }) => peerId)).toEqual([founder.peerId])
+})
+
+test.skipIf(!hasRelease)('the release neither joins a locked network nor opens the folder of its member', async () => {
+  const admin = await startNode(scratch(), ['--listen', LOOPBACK, '--locked'])
+  const bin = releaseBin('0.2.0')
+  await expect(startNode(scratch(), ['--listen', LOOPBACK, '--join', admin.invite], { bin })).rejects.toThrow(
+    /join|invite/,
+  )
+  await admin.run('stop')
+  await expect(startNode(admin.dir, [], { bin })).rejects.toThrow(/format/)
 })

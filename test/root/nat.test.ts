@@ -111,3 +111,26 @@ test('of 12 nodes with 10 behind NAT, the rest give 180 right answers a lease af
   expect((await nodes[1].run('status')).relays).toEqual([nodes[11].peerId])
   expectQuietLogs(nodes)
 }, 600_000)
+
+test.concurrent('in a locked network, nodes behind NAT join in each role, and a revoked one gets no circuit', async () => {
+  const internet = new Internet()
+  const open = await internet.server().start([...OPEN, '--locked'])
+  const joinAs = async (inviter, role) =>
+    internet.home()[0].start(['--join', (await inviter.run('invite', '--role', role)).invite])
+  const admin = await joinAs(open, 'admin')
+  // This admin's invites lead through its relay.
+  const [member, reader] = [await joinAs(admin, 'member'), await joinAs(admin, 'reader')]
+  const holders = [open, admin, member]
+  const relations = namesNearest([...holders, reader], 'r')
+  await loadPowersOfTwo(holders, relations)
+  await eventually(async () => allAre(await sumsAt([...holders, reader], relations), 7))
+
+  await admin.run('revoke', member.peerId)
+  await eventually(async () => allAre(await sumsAt([open, admin, reader], relations), 3))
+  await member.kill()
+  const again = await member.machine.start([], { dir: member.dir })
+  await eventually(() => expect(again.log()).toMatch(/has been revoked/))
+  allAre(await sumsAt([again], relations), 4)
+  allAre(await sumsAt([open, admin, reader], relations), 3)
+  expectQuietLogs([...holders, reader])
+})

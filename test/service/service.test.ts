@@ -8,8 +8,9 @@ import { tcp } from '@libp2p/tcp'
 import { yamux } from '@libp2p/yamux'
 import { createLibp2p } from 'libp2p'
 import { afterAll, beforeAll, expect, test } from 'vitest'
-import { PeerstatError, peerstat } from '../../src/index.ts'
-import { eventually, LOOPBACK, valuesOf } from '../support/processes.ts'
+import { joinNetwork, PeerstatError, peerstat } from '../../src/index.ts'
+import { load, nodeIn } from '../support/nodes.ts'
+import { eventually, LOOPBACK, scratch, valuesOf } from '../support/processes.ts'
 
 const nodes = []
 afterAll(() => Promise.all(nodes.map((node) => node.stop())))
@@ -149,4 +150,16 @@ test('a library node is reported absent only if it says that it is not ephemeral
   )
   await stats.forget('server')
   expect((await ask()).absent.nodes).toBe(0)
+})
+
+test('a library node joins a locked network by an invite, and not by the key alone', async () => {
+  const admin = await nodeIn(scratch(), { locked: true })
+  await load(admin, 'r', [{ v: 1 }])
+  await expect(joinNetwork(admin.invite)).rejects.toThrow(/is locked/)
+  const stats = await joinNetwork((await admin.admin.invite()).invite)
+  nodes.push(stats)
+  await stats.load('r', [{ v: 10 }])
+  for (const mode of ['catalog', 'live'])
+    await eventually(async () => expect(valuesOf(await stats.query('SELECT SUM(v) FROM r', { mode }))).toEqual([11]))
+  expect(await stats.nodes()).toMatchObject({ locked: true })
 })

@@ -21,6 +21,9 @@ export function forgetCommand(program: Command): void {
       }
       const forgotten = await call<{ name: string; peerId: string }>(folder, 'POST', '/v1/nodes/forget', { node })
       if (json) printJson(forgotten)
-      else print(`Forgot ${safe(forgotten.name)}. If it ever starts again, it is a member again.`)
+      else
+        print(
+          `Forgot ${safe(forgotten.name)}. If it ever starts again, it is a member again. In a locked network, "peerstat revoke" keeps it out.`,
+        )
     })
 }

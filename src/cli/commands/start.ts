@@ -6,6 +6,7 @@ import { bold, note, print, printJson, safe } from '../output/terminal.ts'
 
 interface StartFlags {
   join?: string[]
+  locked?: boolean
   listen?: string[]
   announce?: string[] | false
   relay?: boolean
@@ -24,6 +25,7 @@ export function startCommand(program: Command): void {
       'Runs a node. With no invite it founds a private network. The folder remembers every flag, so a restart needs none.',
     )
     .option('--join <invite>', 'join by an invite from "peerstat invite"; may repeat; or set PEERSTAT_INVITE', repeated)
+    .option('--locked', 'found a network that admits only those whom an admin invites')
     .option('--name <name>', 'what the other members call this node (default: the host name)')
     .option('--ephemeral', 'never report this node absent')
     .option('--no-ephemeral', 'report it absent when its rows are missing (the default)')
@@ -71,6 +73,7 @@ export function startCommand(program: Command): void {
         folder,
         {
           invites,
+          locked: flags.locked,
           listen: flags.listen,
           announce: flags.announce === false ? [] : flags.announce,
           relay: flags.relay,
@@ -88,7 +91,11 @@ export function startCommand(program: Command): void {
         log(`Internal error: ${reason instanceof Error ? reason.stack : reason}`),
       )
 
-      const { addresses, invite, api } = node
+      const { addresses, api } = node
+      const { admissions, ports } = node.driver.overlay
+      const role = admissions.statements && admissions.roleOf(ports.self)
+      const showsInvite = json || process.stdout.isTTY
+      const invite = role === 'admin' && showsInvite ? (await node.admin.invite()).invite : node.invite
       const peerId = node.driver.ports.self.id
       const { name } = node.driver.overlay.members
       const { reached, relayIds } = node.stack.presence.reachability
@@ -97,15 +104,19 @@ export function startCommand(program: Command): void {
       } else {
         print(
           bold(`Node ${peerId} is ready.`),
-          `  Named ${safe(name)}`,
+          `  Named ${safe(name)}${role ? `, with the role ${role} in a locked network` : ''}`,
           ...addresses.map((address) => `  Listening on ${address}`),
           ...(reached === 'relayed' ? [`  Reached ${formatReached(reached, relayIds)}`] : []),
           `  API on ${api}; "peerstat ui" opens the dashboard`,
           '',
         )
         // The invite holds the network's key, so it stays out of a service's log.
-        if (process.stdout.isTTY) print('Others join with:', `  peerstat start --join ${invite}`, '')
+        if (admissions.statements && role !== 'admin') print('Others need an invite from an admin.')
+        else if (showsInvite)
+          print(`Others join${role ? ', within a day,' : ''} with:`, `  peerstat start --join ${invite}`, '')
         else print('"peerstat invite" prints what others need to join.')
+        if (!admissions.statements)
+          print('Whoever has an invite can join at any time. "peerstat lock" admits only chosen members.')
         if (addresses.every(isLoopback) && reached !== 'relayed')
           print('Only this machine can reach it. For others, start it with --listen /ip4/0.0.0.0/tcp/4001.')
       }

@@ -23,6 +23,7 @@ export function statusCommand(program: Command): void {
       print(
         bold(`Node ${status.peerId}`),
         ...(status.name ? [`  Name       ${safe(status.name)}${status.ephemeral ? ', ephemeral' : ''}`] : []),
+        ...(status.locked ? [`  Role       ${status.role ?? 'none'}, in a locked network`] : []),
         `  Folder     ${safe(status.dir)}`,
         `  Running    ${formatDuration(status.uptimeMs)}, as process ${status.pid}, version ${status.version}`,
         ...status.addresses.map((address) => `  Listening  ${address}`),

@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { z } from 'zod'
 import { DEFAULT_TIMEOUT_MS } from '../../engine/engine.ts'
+import { PeerstatError } from '../../errors.ts'
 import type { Mode } from '../../query/answers.ts'
 import type { LoadProgress } from '../../store/load-request.ts'
 import { relationName } from '../../synopsis/definition/definition.ts'
@@ -16,8 +17,10 @@ import {
   followBody,
   forgetBody,
   histogramBody,
+  inviteBody,
   loadBody,
   metricBody,
+  roleBody,
   snapshotBody,
   sqlBody,
 } from './schemas.ts'
@@ -70,7 +73,51 @@ export const ROUTES: readonly Route[] = [
     path: '/v1/invite',
     summary: 'An invite to the network. It holds the key.',
     answer: answers.invite,
-    handle: ({ node }) => ({ invite: node.invite }),
+    handle: ({ node }) => node.admin.invite(),
+  }),
+  route({
+    method: 'post',
+    path: '/v1/invite',
+    summary: 'An invite to a locked network, with a role and an end',
+    body: inviteBody,
+    answer: answers.invite,
+    handle: ({ node, body }) => node.admin.invite(body),
+  }),
+  route({
+    method: 'post',
+    path: '/v1/lock',
+    summary: 'Locks the network. This node becomes an admin, and the listed members are admitted.',
+    answer: answers.lock,
+    handle: ({ node }) => node.admin.lock(),
+  }),
+  route({
+    method: 'post',
+    path: '/v1/nodes/role',
+    summary: 'Gives a member of a locked network another role',
+    body: roleBody,
+    answer: answers.change,
+    handle: ({ node, body }) => node.admin.change(body.node, body.role),
+  }),
+  route({
+    method: 'post',
+    path: '/v1/nodes/revoke',
+    summary: 'Shuts a member out of a locked network for good',
+    body: forgetBody,
+    answer: answers.change,
+    handle: ({ node, body }) => node.admin.change(body.node, undefined),
+  }),
+  route({
+    method: 'get',
+    path: '/v1/audit',
+    onlyAsks: true,
+    summary: 'What this node was asked, and changes of membership and policy',
+    parameters: { sinceMs: 'How far back to go. Default: as far as the log does.' },
+    answer: answers.audit,
+    handle({ node, parameter }) {
+      const sinceMs = Number(parameter('sinceMs') ?? Number.POSITIVE_INFINITY)
+      if (sinceMs >= 0) return node.audit.read(sinceMs)
+      throw new PeerstatError('usage', '"sinceMs" is a number of milliseconds, such as 86400000.')
+    },
   }),
   route({
     method: 'post',

@@ -4,6 +4,7 @@ import { isAbsolute } from 'node:path'
 import { z } from 'zod'
 import { DECLARED_TYPES, FORMATS } from '../../ingest/contract.ts'
 import { MAX_FILES_IN_LOAD } from '../../ingest/inputs.ts'
+import { ROLES } from '../../membership/roles.ts'
 import { ESTIMATORS, HISTOGRAM_SUBJECTS, HISTOGRAM_TYPES, MODES } from '../../query/answers.ts'
 import { COLUMN_TYPES } from '../../synopsis/definition/definition.ts'
 import { MAX_SAMPLE_ROWS } from '../../synopsis/parts/sample.ts'
@@ -48,6 +49,13 @@ export const snapshotBody = z.strictObject({
 })
 
 export const forgetBody = z.strictObject({ node: z.string().max(256).describe("A member's name or peer id.") })
+
+export const roleBody = forgetBody.extend({ role: z.enum(ROLES) })
+
+export const inviteBody = z.strictObject({
+  role: z.enum(ROLES).optional().describe('Default: member.'),
+  expiresMs: z.number().optional().describe('How long the invite holds. Default: 24 hours.'),
+})
 
 export const histogramBody = z.strictObject({
   relation: z.string(),
@@ -174,6 +182,11 @@ const metric = z.object({
   warnings: strings,
 })
 
+const confirmed = {
+  unreached: strings.describe('The listed members that have not confirmed the change.'),
+  changed: z.boolean(),
+}
+
 export const answers = {
   snapshot: z.object({
     ...origin,
@@ -196,12 +209,42 @@ export const answers = {
   follow: z.object({ relation: z.string(), paths: strings, warnings: strings }),
   error: z.object({ error: z.object({ code: z.string(), message: z.string() }) }),
   health: z.object({ status: z.literal('ok') }),
-  invite: z.object({ invite: z.string() }),
+  invite: z.object({
+    invite: z.string(),
+    locked: z.boolean(),
+    role: z.enum(ROLES).optional(),
+    expires: z.iso.datetime().optional(),
+  }),
+  lock: z.object({ members: strings, ...confirmed }),
+  change: z.object({
+    name: z.string(),
+    peerId: z.string(),
+    role: z.enum(ROLES).optional(),
+    related: strings
+      .optional()
+      .describe('The members that came by the same invite as a revoked node, or by one that it gave.'),
+    ...confirmed,
+  }),
+  audit: z.object({
+    entries: z.array(
+      z.object({
+        time: z.iso.datetime(),
+        asker: z.string(),
+        peerId: z.string().nullable(),
+        relation: z.string().nullable(),
+        question: z.string(),
+        outcome: z.string(),
+      }),
+    ),
+    truncated: z.boolean().describe('Whether older entries of that time are left out.'),
+  }),
   stop: z.object({ stopping: z.literal(true) }),
   status: z.object({
     peerId: z.string(),
     name: z.string(),
     ephemeral: z.boolean(),
+    locked: z.boolean(),
+    role: z.enum(ROLES).nullable(),
     version: z.string(),
     dir: z.string(),
     pid: z.number(),
@@ -292,8 +335,14 @@ export const answers = {
         version: z.string(),
         relations: strings,
         ephemeral: z.boolean(),
+        role: z.enum(ROLES),
       }),
     ),
+    locked: z.boolean(),
+    revoked: z.array(z.object({ name: z.string(), peerId: z.string() })),
+    unlisted: z
+      .array(z.object({ name: z.string(), peerId: z.string(), role: z.enum(ROLES) }))
+      .describe('Further members of a locked network, such as forgotten ones.'),
   }),
   forgetAbsent: z.object({ forgotten: strings.describe('The names of those that were listed.') }),
   forget: z.object({ name: z.string(), peerId: z.string() }),

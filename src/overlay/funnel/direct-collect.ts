@@ -74,7 +74,7 @@ export function collectMissing(
   for (const peer of missing) {
     if (peer === ports.self) {
       const onEvaluated: OnEvaluated = (partial, failure) => add(peer, partial ?? failedResult(peer, failure))
-      const scan = ports.evaluate(relation, collect.fullPlan, collect.budgetMs, onEvaluated, peer.id)
+      const scan = ports.evaluate(relation, collect.fullPlan, collect.budgetMs, onEvaluated, peer.id, collect.signature)
       waiting.set(peer, () => scan.cancel())
       continue
     }
@@ -104,6 +104,7 @@ export function collectMissing(
 export function collectOwn(
   { context: { ports }, relation }: FunnelNode,
   plan: Uint8Array,
+  signature: Uint8Array | undefined,
   budgetMs: number,
   found: SynopsisResult,
   done: (result: SynopsisResult) => void,
@@ -117,7 +118,14 @@ export function collectOwn(
     const own = failure ? [{ ...failure, holder: ports.self }] : []
     done(partial ? withOwn(found, partial) : { ...found, failures: [...own, ...failures] })
   }
-  const scan = ports.evaluate(relation, plan, Math.max(MIN_OWN_SCAN_MS, budgetMs), onEvaluated, ports.self.id)
+  const scan = ports.evaluate(
+    relation,
+    plan,
+    Math.max(MIN_OWN_SCAN_MS, budgetMs),
+    onEvaluated,
+    ports.self.id,
+    signature,
+  )
   return () => {
     scan.cancel()
     done(NO_RESULT)

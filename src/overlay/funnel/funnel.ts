@@ -23,7 +23,7 @@ import { isNoPlan, type SynopsisRequest, type SynopsisResult } from '../../synop
 import { type Synopsis, selectTopics } from '../../synopsis/synopsis.ts'
 import type { MemoryBudget } from '../hosting/children.ts'
 import { NO_ROOM } from '../hosting/host.ts'
-import { type Abandon, lacksOwn, type OnResult, replyOf, withOwn } from '../hosting/results.ts'
+import { type Abandon, lacksOwn, NO_RESULT, type OnResult, replyOf, withOwn } from '../hosting/results.ts'
 import { BUSY, OK, type Read, type Request, type Respond } from '../messages.ts'
 import { ignore, MAX_BUDGET_MS, type OnSynopsis, type Placement, type Role } from '../placement.ts'
 import type { Peer } from '../position.ts'
@@ -72,12 +72,28 @@ export class Funnel implements Placement, MemoryBudget {
     signal?: AbortSignal,
   ): void {
     const { ports } = this.context
+    if (request.source === 'catalog' || !ports.signQuery) this.ask(request, undefined, timeoutMs, done, signal)
+    else
+      ports.signQuery(request, timeoutMs, (signature) =>
+        signal?.aborted ? done(NO_RESULT) : this.ask(request, signature, timeoutMs, done, signal),
+      )
+  }
+
+  private ask(
+    request: SynopsisRequest,
+    signature: Uint8Array | undefined,
+    timeoutMs: number,
+    done: OnSynopsis,
+    signal?: AbortSignal,
+  ): void {
+    const { ports } = this.context
     const asked =
       request.source === 'live'
         ? {
             plan: request.plan,
             fullPlan: request.fullPlan,
             asker: ports.self.id,
+            signature,
             query: ports.random() + ports.random() / 2 ** 32,
             topics: [],
           }
@@ -100,11 +116,11 @@ export class Funnel implements Placement, MemoryBudget {
         if (signal?.aborted) reading.end(result)
         else if (read.fullPlan && isNoPlan(read.plan)) {
           const { relation, plan, fullPlan, asker, query } = read
-          const collect = { kind: 'collect', relation, plan, fullPlan, asker, query, budgetMs } as const
+          const collect = { kind: 'collect', relation, plan, fullPlan, asker, signature, query, budgetMs } as const
           reading.begin(() => collectMissing(node, collect, result, reading.end))
         } else if (own === undefined || !lacksOwn(result, own)) reading.end(result)
         else if (request.source === 'catalog') reading.end(withOwn(result, selectTopics(own, request.topics)))
-        else reading.begin(() => collectOwn(node, request.plan, budgetMs, result, reading.end))
+        else reading.begin(() => collectOwn(node, request.plan, signature, budgetMs, result, reading.end))
       }),
     )
   }
@@ -176,10 +192,10 @@ export class Funnel implements Placement, MemoryBudget {
       done('busy')
       return undefined
     }
-    const { relation, plan, fullPlan, asker, query } = read
+    const { relation, plan, fullPlan, asker, signature, query } = read
     const { self } = this.context.ports
     const tree = fullPlan && self.low >>> 0
-    const collect = { kind: 'collect', relation, plan, fullPlan, asker, query, tree } as const
+    const collect = { kind: 'collect', relation, plan, fullPlan, asker, signature, query, tree } as const
     const local: LocalAnswer = (budgetMs, answer) =>
       this.liveQueries().collect(node, from, { ...collect, budgetMs }, answer, self.id)
     this.liveReadsInFlight++

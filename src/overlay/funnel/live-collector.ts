@@ -60,7 +60,7 @@ export class LiveCollector {
   start(collect: Collect): void {
     const { ownRows: own, context } = this.node
     const { ports, liveness } = context
-    const { relation, plan = new Uint8Array(0), fullPlan, asker, alone, budgetMs } = collect
+    const { relation, plan = new Uint8Array(0), fullPlan, asker, signature, alone, budgetMs } = collect
     const children = alone ? [] : (this.node.children?.all() ?? [])
     if (fullPlan) this.subtotal = { ...EMPTY_SUBTOTAL, whole: this.node.settled }
     const sources = [...children.map(({ synopsis }) => synopsis), ...(own ? [own] : [])]
@@ -92,7 +92,7 @@ export class LiveCollector {
       } else this.take(failedResult(ports.self, failure))
       this.finishIfDone()
     }
-    this.scan = own && ports.evaluate(relation, fullPlan ?? plan, budgetMs, onEvaluated, asker)
+    this.scan = own && ports.evaluate(relation, fullPlan ?? plan, budgetMs, onEvaluated, asker, signature)
     this.finishIfDone()
   }
 

@@ -33,7 +33,7 @@ export class MemberList {
     return this.older > 0
   }
 
-  get({ id }: Peer): MemberRecord | undefined {
+  get({ id }: Pick<Peer, 'id'>): MemberRecord | undefined {
     return this.byId.get(id)
   }
 
@@ -103,7 +103,7 @@ export class MemberList {
   }
 }
 
-function runsOlderRelease(record: MemberRecord): boolean {
+export function runsOlderRelease(record: MemberRecord): boolean {
   return !isGone(record) && (isProxy(record) || record.version.startsWith('0.2.'))
 }
 

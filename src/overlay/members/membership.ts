@@ -8,6 +8,7 @@
  *   member-watch.ts             Which members this node checks on and calls back
  *   proxy-records.ts            Records for members of the first release, which write none
  *   network-size.ts, peaks.ts   What stands in for the list when there are more than 256 members
+ *   admissions.ts               Who may be a member, in a locked network
  *   absence-log.ts              The log's lines for holders that go and come back
  *
  * A new record is gossiped, and every hello compares two lists. An idle list therefore costs one hello a refresh.
@@ -15,11 +16,13 @@
  * A holding leaves the list only by the holder's own word, by `forget`, or a week after the holder was last seen. In a
  * network that is too large for it the list is dormant: it is emptied, and neither sent nor used.
  */
+
 import { MAX_NAMED_NODES } from '../../synopsis/by-node.ts'
 import type { Size } from '../../synopsis/size.ts'
 import { countdown } from '../placement.ts'
 import type { Ports } from '../ports.ts'
 import { nearestOf, type Peer, type Position } from '../position.ts'
+import type { Admissions } from './admissions.ts'
 import { MemberList } from './member-list.ts'
 import { MemberWatch, type WatchContext } from './member-watch.ts'
 import { Dormancy, type DormancyOwner, seemsSmall } from './network-size.ts'
@@ -62,6 +65,7 @@ export interface MembershipOptions extends Partial<Description> {
 }
 
 export interface MembershipContext extends WatchContext, Pick<ProxyContext, 'relations' | 'readCatalog'> {
+  readonly admissions: Admissions
   /** Called when the list shows that a member has come online, or that another node has lost it. */
   stateChanged(record: MemberRecord): void
   /** Called for each relation of a list that becomes dormant, with the holders that it had, absent or not. */
@@ -154,24 +158,24 @@ export class Membership implements DormancyOwner {
 
   /** The members that hold a relation, whether they are online or not. */
   holdersOf(relation: string): MemberRecord[] {
-    return this.dormant ? [] : this.list.members().filter((record) => holdingOf(record, relation))
+    return this.dormant ? [] : this.holders().filter((record) => holdingOf(record, relation))
   }
 
   absentHolders(): MemberRecord[] {
-    const lasting = this.dormant ? [] : this.list.members().filter(({ ephemeral }) => !ephemeral)
+    const lasting = this.dormant ? [] : this.holders().filter(({ ephemeral }) => !ephemeral)
     return lasting.filter((record) => record.holdings.length > 0 && !this.isOnline(record))
   }
 
   /** The relations that some member holds. */
   relations(): string[] {
-    const holdings = this.dormant ? [] : this.list.members().flatMap((record) => record.holdings)
+    const holdings = this.dormant ? [] : this.holders().flatMap((record) => record.holdings)
     return [...new Set(holdings.map(({ relation }) => relation))].sort()
   }
 
-  /** The other online members that are nearest to a position, nearest first. */
+  /** The other online members that may host, and are nearest to a position, nearest first. */
   nearest(position: Position, count: number): Peer[] {
     if (this.dormant) return []
-    const online = this.list.members().filter((record) => this.isOnline(record))
+    const online = this.holders().filter((record) => this.isOnline(record))
     const peers = online.map(({ peer }) => peer).filter(({ id }) => id !== this.ports.self.id)
     return nearestOf(peers, position, count)
   }
@@ -216,8 +220,16 @@ export class Membership implements DormancyOwner {
     for (const peer of told) this.context.greet(peer, heard)
   }
 
-  /** Takes in records, and returns those that were news. */
-  learn(records: readonly MemberRecord[]): MemberRecord[] {
+  /** Forgets the listed members that a locked network does not admit. Every node does so by itself. */
+  dropStrangers(): void {
+    const strangers = this.state?.list.members().filter(({ peer }) => !this.context.admissions.admits(peer)) ?? []
+    for (const record of strangers) if (record.peer.id !== this.ports.self.id) this.put(record)
+  }
+
+  /** Takes in records, and returns those that were news. A reader can speak only of itself. */
+  learn(given: readonly MemberRecord[], source?: Peer): MemberRecord[] {
+    const records =
+      !source || this.context.admissions.mayHold(source) ? given : given.filter(({ peer }) => peer.id === source.id)
     if (records.length === 0 || this.dormant) return []
     const { own, list } = this.active
     const news = records.filter((record) => record.peer.id !== this.ports.self.id && this.put(record))
@@ -234,7 +246,8 @@ export class Membership implements DormancyOwner {
     if (record?.state !== 'online' || this.dormant || this.twin?.yields) return
     const { watch } = this.active
     const wasNext = watch.successors(4).some(({ id }) => id === peer.id)
-    if (watch.lost()) this.write(recordOf({ ...record, state: 'absent', seenMs: watch.lastSeenMs(record) }))
+    if (watch.lost() && this.context.admissions.mayHold(this.ports.self))
+      this.write(recordOf({ ...record, state: 'absent', seenMs: watch.lastSeenMs(record) }))
     else this.options.onChange?.()
     // One death suggests more, and the lost member was the one who watched the next.
     if (wasNext && watch.inTouch) watch.greetSuccessors(4)
@@ -285,6 +298,13 @@ export class Membership implements DormancyOwner {
       this.active.own.update({ holdings: this.holdings })
     this.announceOwn()
     watch.tick()
+    const { admissions } = this.context
+    if (!admissions.mayHold(this.ports.self)) return
+    // Nobody takes a reader's word that a member is absent, so the member after it is watched from here too.
+    const readers = admissions.statements
+      ? watch.successors(MAX_NAMED_NODES).findIndex((peer) => admissions.mayHold(peer))
+      : 0
+    if (readers !== 0) watch.greetSuccessors(readers < 0 ? MAX_NAMED_NODES : readers + 1)
     for (const record of watch.overdue()) this.write(recordOf({ ...record, state: 'forgotten', seenMs: nowMs }))
     if (members.some(isProxy)) this.refreshProxies()
   }
@@ -315,7 +335,7 @@ export class Membership implements DormancyOwner {
   /** What one peer says may not have been gossiped here, as after a partition. A newcomer's news is old to the rest. */
   learnFrom(peer: Peer, records: readonly MemberRecord[]): void {
     const { inTouch } = this.active.watch
-    const news = this.learn(records)
+    const news = this.learn(records, peer)
     if (inTouch) this.gossip(news)
     this.heard(peer)
   }
@@ -326,8 +346,20 @@ export class Membership implements DormancyOwner {
     if (stranger) this.context.greetOrDoubt(stranger)
   }
 
-  private put(record: MemberRecord): boolean {
-    const old = this.list.get(record.peer)
+  /** The listed members whose rows count. */
+  private holders(): MemberRecord[] {
+    const { admissions } = this.context
+    return admissions.statements
+      ? this.list.members().filter(({ peer }) => admissions.mayHold(peer))
+      : this.list.members()
+  }
+
+  private put(given: MemberRecord): boolean {
+    const old = this.list.get(given.peer)
+    const isStranger = given.peer.id !== this.ports.self.id && !this.context.admissions.admits(given.peer)
+    // The statement that admits a newcomer may still be on its way.
+    if (isStranger && !old && given.state !== 'forgotten') return false
+    const record = isStranger ? recordOf({ ...given, state: 'forgotten' }) : given
     if (!this.list.put(record, this.wallMs())) return false
     const online = record.state === 'online'
     if (online && old?.state === 'online' && old.instance !== record.instance && !isProxy(record))

@@ -1,4 +1,5 @@
 import { messageOf } from '../../errors.ts'
+import { MAX_STATEMENTS } from '../../membership/statement.ts'
 import { malformed } from '../../sketch/bytes.ts'
 import { isBitmapCount } from '../../sketch/packed.ts'
 import { NESTED_VERSION } from '../../synopsis/codec/synopsis-codec.ts'
@@ -40,6 +41,7 @@ export const MAX_FRAGMENTS = 256
 /** A record's numbers stay below this, so that a time is a valid date and a revision can still rise. */
 const MAX_RECORD_NUMBER = 2 ** 52
 const MEMBER_LIST_CODES = [undefined, 'same', 'differs', 'tooMany'] as const
+const MAX_SIGNATURE_BYTES = 2048
 const MAX_TOPICS = 16 * MAX_COLUMNS
 
 export type WirePeer = wire.Peer
@@ -62,13 +64,14 @@ const LIMITS = {
   failures$: { holder: { addresses: MAX_ADDRESSES } },
   stamps: MAX_RECORDS,
   members: MAX_RECORDS,
+  statements: 2 * MAX_STATEMENTS,
   members$: { holdings: MAX_FRAGMENTS, peer: { addresses: MAX_ADDRESSES } },
 }
 
 const PEER_ID = /^\w{1,128}$/
 const REPLIES = new Set(['ok', 'resend', 'busy', 'refer', 'listings', 'result', 'found', 'working'])
-const REQUESTS_AND_REPLIES = new Set(['custom', 'members'])
-const WITHOUT_RELATION = new Set(['hello', 'announce', 'goodbye', 'members'])
+const REQUESTS_AND_REPLIES = new Set(['custom', 'members', 'statements'])
+const WITHOUT_RELATION = new Set(['hello', 'announce', 'goodbye', 'members', 'statements'])
 
 export function encodeMessage(message: Message, peers: PeerCodec): Uint8Array {
   const rich = message as MemberListSummary & {
@@ -130,6 +133,8 @@ function decodeMessage(bytes: Uint8Array, peers: PeerCodec): { kind: string; rel
   }
   if ((raw.plan?.length ?? 0) > MAX_PLAN_BYTES || (raw.fullPlan?.length ?? 0) > MAX_FULL_PLAN_BYTES)
     throw malformed('a plan is too long')
+  if (Math.max(raw.signature?.length ?? 0, raw.statementDigest?.length ?? 0) > MAX_SIGNATURE_BYTES)
+    throw malformed('a signature is too long')
   if (raw.sampled > 32) throw malformed('a DHS has no such region')
   if (!Number.isFinite(raw.query) || !PEER_ID.test(raw.asker ?? '0')) throw malformed('a query has an impossible id')
   if (![raw.peak?.rows ?? 0, raw.peak?.sinceMs ?? 0, raw.peaksSinceMs].every(isRecordNumber))

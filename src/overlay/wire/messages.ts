@@ -1563,6 +1563,10 @@ export interface Message {
   peaksSinceMs: number
   asker?: string
   sampledSubtotal?: Uint8Array<ArrayBuffer>
+  signature?: Uint8Array<ArrayBuffer>
+  statements: Uint8Array<ArrayBuffer>[]
+  statementDigest?: Uint8Array<ArrayBuffer>
+  statementStamps?: Uint8Array<ArrayBuffer>
 }
 
 export namespace Message {
@@ -1588,7 +1592,8 @@ export namespace Message {
     probe = 'probe',
     found = 'found',
     working = 'working',
-    members = 'members'
+    members = 'members',
+    statements = 'statements'
   }
 
   enum __KindValues {
@@ -1613,7 +1618,8 @@ export namespace Message {
     probe = 18,
     found = 19,
     working = 20,
-    members = 21
+    members = 21,
+    statements = 22
   }
 
   export namespace Kind {
@@ -1857,6 +1863,28 @@ export namespace Message {
           w.bytes(obj.sampledSubtotal)
         }
 
+        if (obj.signature != null) {
+          w.uint32(354)
+          w.bytes(obj.signature)
+        }
+
+        if (obj.statements != null && obj.statements.length > 0) {
+          for (const value of obj.statements) {
+            w.uint32(362)
+            w.bytes(value)
+          }
+        }
+
+        if (obj.statementDigest != null) {
+          w.uint32(370)
+          w.bytes(obj.statementDigest)
+        }
+
+        if (obj.statementStamps != null) {
+          w.uint32(378)
+          w.bytes(obj.statementStamps)
+        }
+
         if (opts.lengthDelimited !== false) {
           w.ldelim()
         }
@@ -1892,7 +1920,8 @@ export namespace Message {
           failures: [],
           slowdown: 0,
           takesNested: false,
-          peaksSinceMs: 0
+          peaksSinceMs: 0,
+          statements: []
         }
 
         const end = length == null ? reader.len : reader.pos + length
@@ -2111,6 +2140,26 @@ export namespace Message {
               obj.sampledSubtotal = reader.bytes()
               break
             }
+            case 44: {
+              obj.signature = reader.bytes()
+              break
+            }
+            case 45: {
+              if (opts.limits?.statements != null && obj.statements.length === opts.limits.statements) {
+                throw new MaxLengthError('Decode error - repeated field "statements" had too many elements')
+              }
+
+              obj.statements.push(reader.bytes())
+              break
+            }
+            case 46: {
+              obj.statementDigest = reader.bytes()
+              break
+            }
+            case 47: {
+              obj.statementStamps = reader.bytes()
+              break
+            }
             default: {
               reader.skipType(tag & 7)
               break
@@ -2128,7 +2177,8 @@ export namespace Message {
           stamps: 0,
           members: 0,
           abandoned: 0,
-          failures: 0
+          failures: 0,
+          statements: 0
         }
 
         const end = length == null ? reader.len : reader.pos + length
@@ -2503,6 +2553,42 @@ export namespace Message {
             case 43: {
               yield {
                 field: `${prefix}.sampledSubtotal`,
+                value: reader.bytes()
+              }
+              break
+            }
+            case 44: {
+              yield {
+                field: `${prefix}.signature`,
+                value: reader.bytes()
+              }
+              break
+            }
+            case 45: {
+              if (opts.limits?.statements != null && obj.statements === opts.limits.statements) {
+                throw new MaxLengthError('Streaming decode error - repeated field "statements" had too many elements')
+              }
+
+              yield {
+                field: `${prefix}.statements[]`,
+                index: obj.statements,
+                value: reader.bytes()
+              }
+
+              obj.statements++
+
+              break
+            }
+            case 46: {
+              yield {
+                field: `${prefix}.statementDigest`,
+                value: reader.bytes()
+              }
+              break
+            }
+            case 47: {
+              yield {
+                field: `${prefix}.statementStamps`,
                 value: reader.bytes()
               }
               break
@@ -2920,6 +3006,27 @@ export namespace Message {
     value: Uint8Array<ArrayBuffer>
   }
 
+  export interface MessageSignatureFieldEvent {
+    field: '$.signature'
+    value: Uint8Array<ArrayBuffer>
+  }
+
+  export interface MessageStatementsFieldEvent {
+    field: '$.statements[]'
+    index: number
+    value: Uint8Array<ArrayBuffer>
+  }
+
+  export interface MessageStatementDigestFieldEvent {
+    field: '$.statementDigest'
+    value: Uint8Array<ArrayBuffer>
+  }
+
+  export interface MessageStatementStampsFieldEvent {
+    field: '$.statementStamps'
+    value: Uint8Array<ArrayBuffer>
+  }
+
   export function encode (obj: Partial<Message>): Uint8Array<ArrayBuffer> {
     return encodeMessage(obj, Message.codec())
   }
@@ -2928,7 +3035,250 @@ export namespace Message {
     return decodeMessage(buf, Message.codec(), opts)
   }
 
-  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Message>): Generator<MessageKindFieldEvent | MessageRelationFieldEvent | MessageRevisionFieldEvent | MessageBaseFieldEvent | MessageParcelFieldEvent | MessageLeaseMsFieldEvent | MessagePeersIdFieldEvent | MessagePeersAddressesFieldEvent | MessageTopicsFieldEvent | MessagePlanFieldEvent | MessageQueryFieldEvent | MessageBudgetMsFieldEvent | MessageHopsFieldEvent | MessageCompleteFieldEvent | MessageAgeMsFieldEvent | MessageDigestFieldEvent | MessageListingsNameFieldEvent | MessageListingsKeyFieldEvent | MessageListingsColumnsNameFieldEvent | MessageListingsColumnsTypeFieldEvent | MessageListingsColumnsDomainLowFieldEvent | MessageListingsColumnsDomainHighFieldEvent | MessageListingsColumnsDomainBucketsFieldEvent | MessageListingsBitmapsFieldEvent | MessageListingsPlacementFieldEvent | MessageListingsRoundFieldEvent | MessageListingsTtlMsFieldEvent | MessagePlacementFieldEvent | MessagePayloadFieldEvent | MessageReplicaFieldEvent | MessageAimFieldEvent | MessageSampledFieldEvent | MessageTicketFieldEvent | MessagePollFieldEvent | MessageTicketsFieldEvent | MessageMemberDigestFieldEvent | MessageMemberListFieldEvent | MessageStampsFieldEvent | MessageMembersPeerIdFieldEvent | MessageMembersPeerAddressesFieldEvent | MessageMembersNameFieldEvent | MessageMembersVersionFieldEvent | MessageMembersEphemeralFieldEvent | MessageMembersRelayedFieldEvent | MessageMembersDeclinesLiveQueriesFieldEvent | MessageMembersHoldingsRelationFieldEvent | MessageMembersHoldingsRowsFieldEvent | MessageMembersRevisionFieldEvent | MessageMembersStateFieldEvent | MessageMembersSeenMsFieldEvent | MessageMembersJoinedMsFieldEvent | MessageMembersInstanceFieldEvent | MessageMembersRivalFieldEvent | MessagePeakNodesFieldEvent | MessagePeakRowsFieldEvent | MessagePeakTtlMsFieldEvent | MessagePeakSinceMsFieldEvent | MessageFullPlanFieldEvent | MessageTreeFieldEvent | MessageAloneFieldEvent | MessageSubtotalFieldEvent | MessageSamplesFieldEvent | MessageAbandonedFieldEvent | MessageFailuresHolderIdFieldEvent | MessageFailuresHolderAddressesFieldEvent | MessageFailuresCodeFieldEvent | MessageFailuresMessageFieldEvent | MessageSlowdownFieldEvent | MessageNestedParcelFieldEvent | MessageTakesNestedFieldEvent | MessagePeaksSinceMsFieldEvent | MessageAskerFieldEvent | MessageSampledSubtotalFieldEvent> {
+  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Message>): Generator<MessageKindFieldEvent | MessageRelationFieldEvent | MessageRevisionFieldEvent | MessageBaseFieldEvent | MessageParcelFieldEvent | MessageLeaseMsFieldEvent | MessagePeersIdFieldEvent | MessagePeersAddressesFieldEvent | MessageTopicsFieldEvent | MessagePlanFieldEvent | MessageQueryFieldEvent | MessageBudgetMsFieldEvent | MessageHopsFieldEvent | MessageCompleteFieldEvent | MessageAgeMsFieldEvent | MessageDigestFieldEvent | MessageListingsNameFieldEvent | MessageListingsKeyFieldEvent | MessageListingsColumnsNameFieldEvent | MessageListingsColumnsTypeFieldEvent | MessageListingsColumnsDomainLowFieldEvent | MessageListingsColumnsDomainHighFieldEvent | MessageListingsColumnsDomainBucketsFieldEvent | MessageListingsBitmapsFieldEvent | MessageListingsPlacementFieldEvent | MessageListingsRoundFieldEvent | MessageListingsTtlMsFieldEvent | MessagePlacementFieldEvent | MessagePayloadFieldEvent | MessageReplicaFieldEvent | MessageAimFieldEvent | MessageSampledFieldEvent | MessageTicketFieldEvent | MessagePollFieldEvent | MessageTicketsFieldEvent | MessageMemberDigestFieldEvent | MessageMemberListFieldEvent | MessageStampsFieldEvent | MessageMembersPeerIdFieldEvent | MessageMembersPeerAddressesFieldEvent | MessageMembersNameFieldEvent | MessageMembersVersionFieldEvent | MessageMembersEphemeralFieldEvent | MessageMembersRelayedFieldEvent | MessageMembersDeclinesLiveQueriesFieldEvent | MessageMembersHoldingsRelationFieldEvent | MessageMembersHoldingsRowsFieldEvent | MessageMembersRevisionFieldEvent | MessageMembersStateFieldEvent | MessageMembersSeenMsFieldEvent | MessageMembersJoinedMsFieldEvent | MessageMembersInstanceFieldEvent | MessageMembersRivalFieldEvent | MessagePeakNodesFieldEvent | MessagePeakRowsFieldEvent | MessagePeakTtlMsFieldEvent | MessagePeakSinceMsFieldEvent | MessageFullPlanFieldEvent | MessageTreeFieldEvent | MessageAloneFieldEvent | MessageSubtotalFieldEvent | MessageSamplesFieldEvent | MessageAbandonedFieldEvent | MessageFailuresHolderIdFieldEvent | MessageFailuresHolderAddressesFieldEvent | MessageFailuresCodeFieldEvent | MessageFailuresMessageFieldEvent | MessageSlowdownFieldEvent | MessageNestedParcelFieldEvent | MessageTakesNestedFieldEvent | MessagePeaksSinceMsFieldEvent | MessageAskerFieldEvent | MessageSampledSubtotalFieldEvent | MessageSignatureFieldEvent | MessageStatementsFieldEvent | MessageStatementDigestFieldEvent | MessageStatementStampsFieldEvent> {
     return streamMessage(buf, Message.codec(), opts)
+  }
+}
+
+export interface Admission {
+  root: string
+  invite?: Uint8Array<ArrayBuffer>
+  proof?: Uint8Array<ArrayBuffer>
+  name: string
+  statementStamps?: Uint8Array<ArrayBuffer>
+  refusal: string
+  statements: Uint8Array<ArrayBuffer>[]
+}
+
+export namespace Admission {
+  let _codec: Codec<Admission>
+
+  export const codec = (): Codec<Admission> => {
+    if (_codec == null) {
+      _codec = message<Admission>((obj, w, opts = {}) => {
+        if (opts.lengthDelimited !== false) {
+          w.fork()
+        }
+
+        if ((obj.root != null && obj.root !== '')) {
+          w.uint32(10)
+          w.string(obj.root)
+        }
+
+        if (obj.invite != null) {
+          w.uint32(18)
+          w.bytes(obj.invite)
+        }
+
+        if (obj.proof != null) {
+          w.uint32(26)
+          w.bytes(obj.proof)
+        }
+
+        if ((obj.name != null && obj.name !== '')) {
+          w.uint32(34)
+          w.string(obj.name)
+        }
+
+        if (obj.statementStamps != null) {
+          w.uint32(42)
+          w.bytes(obj.statementStamps)
+        }
+
+        if ((obj.refusal != null && obj.refusal !== '')) {
+          w.uint32(50)
+          w.string(obj.refusal)
+        }
+
+        if (obj.statements != null && obj.statements.length > 0) {
+          for (const value of obj.statements) {
+            w.uint32(58)
+            w.bytes(value)
+          }
+        }
+
+        if (opts.lengthDelimited !== false) {
+          w.ldelim()
+        }
+      }, (reader, length, opts = {}) => {
+        const obj: any = {
+          root: '',
+          name: '',
+          refusal: '',
+          statements: []
+        }
+
+        const end = length == null ? reader.len : reader.pos + length
+
+        while (reader.pos < end) {
+          const tag = reader.uint32()
+
+          switch (tag >>> 3) {
+            case 1: {
+              obj.root = reader.string()
+              break
+            }
+            case 2: {
+              obj.invite = reader.bytes()
+              break
+            }
+            case 3: {
+              obj.proof = reader.bytes()
+              break
+            }
+            case 4: {
+              obj.name = reader.string()
+              break
+            }
+            case 5: {
+              obj.statementStamps = reader.bytes()
+              break
+            }
+            case 6: {
+              obj.refusal = reader.string()
+              break
+            }
+            case 7: {
+              if (opts.limits?.statements != null && obj.statements.length === opts.limits.statements) {
+                throw new MaxLengthError('Decode error - repeated field "statements" had too many elements')
+              }
+
+              obj.statements.push(reader.bytes())
+              break
+            }
+            default: {
+              reader.skipType(tag & 7)
+              break
+            }
+          }
+        }
+
+        return obj
+      }, function * (reader, length, prefix, opts = {}) {
+        const obj = {
+          statements: 0
+        }
+
+        const end = length == null ? reader.len : reader.pos + length
+
+        while (reader.pos < end) {
+          const tag = reader.uint32()
+
+          switch (tag >>> 3) {
+            case 1: {
+              yield {
+                field: `${prefix}.root`,
+                value: reader.string()
+              }
+              break
+            }
+            case 2: {
+              yield {
+                field: `${prefix}.invite`,
+                value: reader.bytes()
+              }
+              break
+            }
+            case 3: {
+              yield {
+                field: `${prefix}.proof`,
+                value: reader.bytes()
+              }
+              break
+            }
+            case 4: {
+              yield {
+                field: `${prefix}.name`,
+                value: reader.string()
+              }
+              break
+            }
+            case 5: {
+              yield {
+                field: `${prefix}.statementStamps`,
+                value: reader.bytes()
+              }
+              break
+            }
+            case 6: {
+              yield {
+                field: `${prefix}.refusal`,
+                value: reader.string()
+              }
+              break
+            }
+            case 7: {
+              if (opts.limits?.statements != null && obj.statements === opts.limits.statements) {
+                throw new MaxLengthError('Streaming decode error - repeated field "statements" had too many elements')
+              }
+
+              yield {
+                field: `${prefix}.statements[]`,
+                index: obj.statements,
+                value: reader.bytes()
+              }
+
+              obj.statements++
+
+              break
+            }
+            default: {
+              reader.skipType(tag & 7)
+              break
+            }
+          }
+        }
+      })
+    }
+
+    return _codec
+  }
+
+  export interface AdmissionRootFieldEvent {
+    field: '$.root'
+    value: string
+  }
+
+  export interface AdmissionInviteFieldEvent {
+    field: '$.invite'
+    value: Uint8Array<ArrayBuffer>
+  }
+
+  export interface AdmissionProofFieldEvent {
+    field: '$.proof'
+    value: Uint8Array<ArrayBuffer>
+  }
+
+  export interface AdmissionNameFieldEvent {
+    field: '$.name'
+    value: string
+  }
+
+  export interface AdmissionStatementStampsFieldEvent {
+    field: '$.statementStamps'
+    value: Uint8Array<ArrayBuffer>
+  }
+
+  export interface AdmissionRefusalFieldEvent {
+    field: '$.refusal'
+    value: string
+  }
+
+  export interface AdmissionStatementsFieldEvent {
+    field: '$.statements[]'
+    index: number
+    value: Uint8Array<ArrayBuffer>
+  }
+
+  export function encode (obj: Partial<Admission>): Uint8Array<ArrayBuffer> {
+    return encodeMessage(obj, Admission.codec())
+  }
+
+  export function decode (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Admission>): Admission {
+    return decodeMessage(buf, Admission.codec(), opts)
+  }
+
+  export function stream (buf: Uint8Array | Uint8ArrayList, opts?: DecodeOptions<Admission>): Generator<AdmissionRootFieldEvent | AdmissionInviteFieldEvent | AdmissionProofFieldEvent | AdmissionNameFieldEvent | AdmissionStatementStampsFieldEvent | AdmissionRefusalFieldEvent | AdmissionStatementsFieldEvent> {
+    return streamMessage(buf, Admission.codec(), opts)
   }
 }
