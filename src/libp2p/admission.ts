@@ -8,7 +8,7 @@
 import type { Connection, PrivateKey, Stream } from '@libp2p/interface'
 import { PeerstatError } from '../errors.ts'
 import { draftAdmission } from '../membership/drafts.ts'
-import { MAX_STATEMENTS, type Statement } from '../membership/statement.ts'
+import { type Draft, MAX_STATEMENTS, type Statement } from '../membership/statement.ts'
 import type { StatementSet } from '../membership/statement-set.ts'
 import { MAX_NODE_NAME_LENGTH } from '../overlay/members/record.ts'
 import type { Overlay } from '../overlay/overlay.ts'
@@ -108,6 +108,11 @@ export class Admission {
   async enter(connection: Connection): Promise<void> {
     const refusal = await this.ask(connection)
     if (refusal) throw new PeerstatError('conflict', refusal, { cause: 'refused' })
+  }
+
+  /** Signs a statement of this node. */
+  sign(draft: Draft): Promise<Statement> {
+    return signStatement(this.components.privateKey as PrivateKey, draft)
   }
 
   private isAdmitted({ remotePeer }: Connection): boolean {
@@ -223,10 +228,7 @@ export class Admission {
     if (!this.overlay.admissions.mayHold(author)) return 'reader'
     if (!statements.get(invite.basis)) return 'unknown'
     const draft = draftAdmission(author, invite, { node: id, name: request.name.slice(0, MAX_NODE_NAME_LENGTH), proof })
-    const proving = statements.proving(id, [
-      invite,
-      await signStatement(this.components.privateKey as PrivateKey, draft),
-    ])
+    const proving = statements.proving(id, [invite, await this.sign(draft)])
     this.take(proving)
     return statements.roleOf(id) ? undefined : proving ? 'full' : 'closed'
   }

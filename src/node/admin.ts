@@ -1,11 +1,10 @@
 /** What an admin does: locks the network, invites, changes roles and revokes. */
 
 import { randomBytes } from 'node:crypto'
-import type { PrivateKey } from '@libp2p/interface'
 import { fromString } from 'uint8arrays'
 import { PeerstatError } from '../errors.ts'
 import { formatNumber } from '../format-number.ts'
-import { signStatement, TICKET_SEED_BYTES, type Ticket, ticketIdOf } from '../libp2p/keys.ts'
+import { TICKET_SEED_BYTES, type Ticket, ticketIdOf } from '../libp2p/keys.ts'
 import { contactOf } from '../libp2p/peers.ts'
 import { type Author, draftChange, draftInvite } from '../membership/drafts.ts'
 import type { MemberRole } from '../membership/roles.ts'
@@ -48,7 +47,6 @@ export interface ChangeReport extends Omit<LockReport, 'members'>, Omit<Admitted
 
 interface Parts {
   readonly stack: Libp2pStack
-  readonly key: PrivateKey
   readonly networkKey: string
   readonly audit: AuditLog
   /** Resolves when the statements are on the disk. */
@@ -116,8 +114,7 @@ export class Admin {
     const validMs = expiresMs ?? DEFAULT_EXPIRY_MS
     if (!(validMs > 0 && validMs <= MAX_EXPIRY_MS))
       throw new PeerstatError('usage', 'An invite holds for up to ten years. Give a time such as 24h.')
-    const statement = await signStatement(
-      this.parts.key,
+    const statement = await this.parts.stack.driver.admission.sign(
       draftInvite(author, await ticketIdOf(seed), role ?? 'member', validMs),
     )
     const expires = new Date(statement.expiresMs).toISOString()
@@ -204,7 +201,7 @@ export class Admin {
   /** Returns the names of the listed members that have not confirmed it. */
   private async publish(draft: Draft): Promise<string[]> {
     const { admissions, members, ports } = this.overlay
-    const news = admissions.add([await signStatement(this.parts.key, draft)])
+    const news = admissions.add([await this.parts.stack.driver.admission.sign(draft)])
     if (news.length === 0)
       throw new PeerstatError('limit', 'The network has as many statements as it can keep. Found a new one.')
     admissions.gossip(news)

@@ -14,7 +14,6 @@ import type { Statement } from '../membership/statement.ts'
 import { printHolderPlan } from '../query/logical/print.ts'
 import { decodePlan } from '../query/plan/plan-codec.ts'
 import type { HolderQuery } from '../synopsis/request.ts'
-import type { Log } from './context.ts'
 import type { Folder } from './folder.ts'
 
 export interface AuditEntry {
@@ -111,10 +110,10 @@ export class AuditLog {
   /** The changes have a log of their own, so that a flood of questions cannot push them out. */
   private readonly changes: LogFile
   private readonly nameOf: (id: string) => string
-  private readonly log: Log
+  private readonly log: (line: string) => void
   private isFailing = false
 
-  constructor(folder: Folder, nameOf: AuditLog['nameOf'], log: Log) {
+  constructor(folder: Folder, nameOf: AuditLog['nameOf'], log: AuditLog['log']) {
     this.questions = new LogFile(join(folder.path, 'audit.log'), 32 * 2 ** 20)
     this.changes = new LogFile(join(folder.path, 'changes.log'), 8 * 2 ** 20)
     this.nameOf = nameOf

@@ -20,7 +20,6 @@
 import { randomBytes } from 'node:crypto'
 import { createServer, type RequestListener, type Server } from 'node:http'
 import { hostname } from 'node:os'
-import { privateKeyFromProtobuf } from '@libp2p/crypto/keys'
 import { fromString } from 'uint8arrays'
 import { Engine } from '../engine/engine.ts'
 import { messageOf, PeerstatError } from '../errors.ts'
@@ -195,8 +194,7 @@ export class Node implements NodeContext {
       onPeer: () => this.savePeersSoon(),
     })
     const { stack, audit } = this
-    const key = privateKeyFromProtobuf(identity)
-    this.admin = new Admin({ stack, key, audit, networkKey: settings.networkKey, save: () => this.saveSettings() })
+    this.admin = new Admin({ stack, audit, networkKey: settings.networkKey, save: () => this.saveSettings() })
     for (const [relation, peak] of peaks) this.driver.overlay.peaks.learn(relation, peak)
     this.engine = new Engine(this.driver.overlay, this.driver.calls, () => store.workspaces.open())
     this.fragments = new Fragments(this)
