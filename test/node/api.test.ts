@@ -57,6 +57,9 @@ test('each answer has exactly the fields that the OpenAPI description gives', as
     '/v1/histogram': { relation: 'r', column: 'x' },
     '/v1/explain': { sql: 'SELECT * FROM r a JOIN r b ON a.x = b.x' },
     '/v1/snapshot': {},
+    '/v1/invite': { role: 'reader' },
+    '/v1/nodes/role': { node: 'other', role: 'reader' },
+    '/v1/nodes/revoke': { node: 'other' },
     '/v1/fragments/{relation}': { files: [{ path: csvOf([{ y: 1 }]) }] },
     '/v1/fragments/{relation}/rows': '{"x":3}',
     '/v1/fragments/{relation}/delete': { where: 'x = 3' },
@@ -65,15 +68,21 @@ test('each answer has exactly the fields that the OpenAPI description gives', as
     '/v1/fragments/{relation}/export': { path: join(scratch(), 'r.csv'), format: 'csv' },
   }
   const { paths } = (await http('GET', '/v1/openapi.json', { headers: {} })).json()
-  for (const route of ROUTES.filter(({ path }) => !['/v1/stop', '/v1/nodes/forget'].includes(path))) {
+  // The routes that change a member need a second one, and those of invites a locked network.
+  await nodeIn(scratch(), { inviter: node, name: 'other' })
+  await expect.poll(async () => (await node.engine.nodes()).nodes.length).toBe(2)
+  const isOfLock = ({ path }) => Number(path === '/v1/lock')
+  for (const route of ROUTES.filter(({ path }) => !['/v1/stop', '/v1/nodes/forget'].includes(path)).toSorted(
+    (a, b) => isOfLock(b) - isOfLock(a),
+  )) {
     const relation = route.path.endsWith('fragments/{relation}') ? 'other' : 'r'
     const answer = (
       await http(route.method, pathOf(route, relation), { body: (route.body ?? route.accepts) && bodies[route.path] })
     ).json()
     expect(route.answer.parse(answer), route.path).toEqual(answer)
-    expect(paths[route.path][route.method].responses[200].content['application/json'].schema.required).toEqual(
-      expect.arrayContaining(Object.keys(answer)),
-    )
+    const { schema } = paths[route.path][route.method].responses[200].content['application/json']
+    expect(Object.keys(schema.properties)).toEqual(expect.arrayContaining(Object.keys(answer)))
+    expect(Object.keys(answer)).toEqual(expect.arrayContaining(schema.required))
   }
 })
 

@@ -93,6 +93,7 @@ test('the read token opens only the routes that ask', async () => {
       opened.push(`${method} ${path}`)
   expect(opened).toEqual([
     'get /v1/status',
+    'get /v1/audit',
     'get /v1/relations',
     'get /v1/nodes',
     'get /v1/relations/{relation}',
