@@ -8,6 +8,7 @@
  *   warehouse.ts                  Joins and subqueries on three real processes, beside DuckDB
  *   faults.ts                     The traffic of idle processes, and what a frozen one costs
  *   locked.ts                     What a locked network costs, and how soon a revocation is everywhere
+ *   policies.ts                   What a policy costs, beside DuckDB
  *   overload.ts                   The worst queries, and a machine that is short of cores
  *   overhead.ts                   The bytes that sockets carry beyond the messages
  *   simulating.ts, staleness.ts   The simulator's speed, and the overlay's traffic and staleness in it
@@ -33,6 +34,7 @@ import { keeping, logs } from './logs.ts'
 import type { Measurement } from './measure.ts'
 import { overhead } from './overhead.ts'
 import { overload, starved } from './overload.ts'
+import { policies } from './policies.ts'
 import { keyedBytes, simulating, simulatingMany, simulatingMillion } from './simulating.ts'
 import { sketching } from './sketching.ts'
 import { soak } from './soak.ts'
@@ -47,6 +49,7 @@ const DEFAULT_BENCHMARKS = {
   idle,
   frozen,
   locked,
+  policies,
   overload,
   starved,
   overhead,

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Folder } from '../node/folder.ts'
+import type { OpenStore } from '../node/open-store.ts'
 import type { Store } from '../store/store.ts'
 import { type CallOptions, call, isNotRunning } from './client.ts'
 import { warn } from './output/terminal.ts'
@@ -18,7 +19,7 @@ export function fragmentRoute(relation: string, action?: 'delete' | 'export' | '
 export async function viaNodeOrStore<T>(
   folder: Folder,
   { method, path, body, onProgress }: { method: string; path: string; body?: object } & Pick<CallOptions, 'onProgress'>,
-  work: (store: Store) => Promise<T>,
+  work: (store: Store, opened: OpenStore) => Promise<T>,
 ): Promise<T> {
   for (const deadlineMs = Date.now() + LOCK_TIMEOUT_MS; ; await sleep(200)) {
     try {
@@ -33,7 +34,7 @@ export async function viaNodeOrStore<T>(
     const opened = await openStore(folder).catch((error) =>
       isLocked(error) && Date.now() < deadlineMs ? undefined : Promise.reject(error),
     )
-    if (opened) return work(opened.store).finally(() => finish(opened.store))
+    if (opened) return work(opened.store, opened).finally(() => finish(opened.store))
   }
 }
 

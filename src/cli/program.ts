@@ -37,6 +37,7 @@ import { loadCommand } from './commands/load.ts'
 import { lockCommand, revokeCommand, roleCommand } from './commands/members.ts'
 import { metricCommand } from './commands/metric.ts'
 import { nodesCommand } from './commands/nodes.ts'
+import { policyCommand } from './commands/policy.ts'
 import { queryCommand } from './commands/query.ts'
 import { snapshotCommand } from './commands/snapshot.ts'
 import { startCommand } from './commands/start.ts'
@@ -72,7 +73,7 @@ export async function main(experiments: readonly AddCommand[]): Promise<number> 
   const groups: [string, readonly AddCommand[]][] = [
     ['Try it:', [demoCommand, ...experiments]],
     ['Run a node:', [startCommand, statusCommand, inviteCommand, nodesCommand, forgetCommand, stopCommand]],
-    ['Decide who may ask:', [lockCommand, roleCommand, revokeCommand, auditCommand]],
+    ['Decide who may ask, and what:', [lockCommand, roleCommand, revokeCommand, policyCommand, auditCommand]],
     ['Give it rows:', [loadCommand, followCommand, unfollowCommand, deleteCommand, dropCommand, exportCommand]],
     [
       'Ask the network:',

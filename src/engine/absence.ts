@@ -11,6 +11,7 @@ import { DEFAULT_BITMAPS } from '../sketch/packed.ts'
 import type { Tally } from '../sketch/tally.ts'
 import { compareNodes } from '../synopsis/by-node.ts'
 import { hasWholeSynopses } from '../synopsis/definition/capabilities.ts'
+import { protectedIn } from '../synopsis/outline.ts'
 import type { HolderFailure } from '../synopsis/request.ts'
 import { nodesOf, rowsOf } from '../synopsis/size.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
@@ -30,7 +31,7 @@ export interface Fetch {
   readonly failures?: readonly HolderFailure[]
 }
 
-type Reason = 'missing' | 'declined' | 'outdated' | 'conflict'
+type Reason = 'missing' | 'declined' | 'outdated' | 'conflict' | 'refused' | 'protected'
 
 /** The holders that an answer lacks of one relation. */
 export interface Shortfall {
@@ -53,8 +54,16 @@ export function noteSize({ members, peaks }: Overlay, { step, synopsis }: Fetch)
   peaks.note(step.relation, { nodes: nodesOf(synopsis), rows: rowsOf(synopsis) })
 }
 
-/** `fetches` are all of one relation. Holders with conflicting definitions count only if `withConflicts`. */
-export function shortfallOf(overlay: Overlay, fetches: readonly Fetch[], withConflicts: boolean): Shortfall {
+/**
+ * `fetches` are all of one relation. Holders with conflicting definitions count only if `withConflicts`, and those of which
+ * the catalog has only an outline if also `withOutlines`.
+ */
+export function shortfallOf(
+  overlay: Overlay,
+  fetches: readonly Fetch[],
+  withConflicts: boolean,
+  withOutlines = false,
+): Shortfall {
   const { members, peaks } = overlay
   const { relation } = fetches[0].step
   const holders = members.holdersOf(relation).filter(({ ephemeral }) => !ephemeral)
@@ -62,9 +71,11 @@ export function shortfallOf(overlay: Overlay, fetches: readonly Fetch[], withCon
   const peak = peaks.get(relation)
   let answered = Number.POSITIVE_INFINITY
   let estimated = 0
-  for (const { step, synopsis } of fetches) {
+  for (const { step, synopsis, failures = [] } of fetches) {
     const { roster } = synopsis
-    const leftOut = withConflicts ? holdersLeftOut(step, synopsis) : []
+    const outlined = withOutlines ? protectedIn(synopsis) : undefined
+    const leftOut = withConflicts ? [...holdersLeftOut(step, synopsis), ...(outlined ? [outlined] : [])] : []
+    const refusers = failures.filter(({ code }) => code === 'refused').map(({ holder }) => holder.id)
     for (const holder of holders) {
       const { peer, declinesLiveQueries } = holder
       const listed =
@@ -74,15 +85,16 @@ export function shortfallOf(overlay: Overlay, fetches: readonly Fetch[], withCon
       if (step.source === 'live' && declinesLiveQueries && members.isOnline(holder)) named.set(holder, 'declined')
       else if (!listed && step.source === 'live' && isProxy(holder) && members.isOnline(holder))
         named.set(holder, 'outdated')
-      else if (!listed) named.set(holder, 'missing')
-      else if (leftOut.some((tally) => tally.lists(peer.high, peer.low))) named.set(holder, 'conflict')
+      else if (!listed) named.set(holder, refusers.includes(peer.id) ? 'refused' : 'missing')
+      else if (leftOut.some((tally) => tally.lists(peer.high, peer.low)))
+        named.set(holder, outlined?.lists(peer.high, peer.low) ? 'protected' : 'conflict')
     }
     const all = holdersIn(step, synopsis)
     const uncounted = leftOut.filter(({ exact }) => !exact || members.crowded).map((tally) => tally.read().value)
     const unlisted = Math.round(Math.max(0, ...uncounted))
     const finer = step.source === 'live' && (step.definition?.bitmaps ?? 0) > DEFAULT_BITMAPS && roster === 'crowd'
     const belowPeak = peak && all < peak.nodes * (finer ? 1 - TALLY_SLACK : 1) ? peak.nodes - all : 0
-    const conflicts = [...named.values()].filter((reason) => reason === 'conflict').length
+    const conflicts = [...named.values()].filter((reason) => reason === 'conflict' || reason === 'protected').length
     answered = Math.min(answered, Math.max(0, all - Math.max(conflicts, unlisted)))
     estimated = Math.max(estimated, belowPeak + unlisted, named.size + Math.max(0, unlisted - conflicts))
   }
@@ -117,8 +129,9 @@ export function warningOf(members: Membership, shortfall: Shortfall, namesRelati
   if (absent === 0) return undefined
   const largest = [...named].sort(([a], [b]) => rowsHeld(b, relation) - rowsHeld(a, relation))
   const stories = largest.slice(0, DESCRIBED_HOLDERS).map(([holder, reason]) => {
-    const rows = counted(rowsHeld(holder, relation), 'row')
-    return `${members.list.nameOf(holder)} (about ${rows}) ${whyAbsent(members, holder, reason)}`
+    // A holder with a policy lists no rows.
+    const rows = rowsHeld(holder, relation) > 0 ? ` (about ${counted(rowsHeld(holder, relation), 'row')})` : ''
+    return `${members.list.nameOf(holder)}${rows} ${whyAbsent(members, holder, reason)}`
   })
   const others = absent - stories.length
   const otherRows = largest
@@ -127,7 +140,9 @@ export function warningOf(members: Membership, shortfall: Shortfall, namesRelati
   const about = unnamed > 0 ? 'about ' : ''
   if (others > 0) {
     const who = `${about}${counted(others, stories.length > 0 ? 'other' : 'holder')}`
-    stories.push(`${who} (about ${counted(otherRows, 'row')}) ${others === 1 ? 'is' : 'are'} absent`)
+    stories.push(
+      `${who}${otherRows > 0 ? ` (about ${counted(otherRows, 'row')})` : ''} ${others === 1 ? 'is' : 'are'} absent`,
+    )
   }
   const share = `${formatNumber(answered)} of ${about}${counted(answered + absent, 'holder')}`
   const caveat =
@@ -140,6 +155,8 @@ export function warningOf(members: Membership, shortfall: Shortfall, namesRelati
 function whyAbsent(members: Membership, holder: MemberRecord, reason: Reason): string {
   if (reason === 'declined') return 'declines live queries'
   if (reason === 'outdated') return 'did not answer, and runs an older release that may lack what the query needs'
+  if (reason === 'refused') return 'refuses this by its policy'
+  if (reason === 'protected') return 'has a policy'
   if (reason === 'conflict') return 'has another definition'
   if (members.isOnline(holder)) return 'did not answer'
   return `was last seen ${timeAgo(members.wallMs() - members.lastSeenMs(holder))}`

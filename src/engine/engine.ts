@@ -24,11 +24,13 @@ import {
   type Behind,
   type Coverage,
   DEFAULT_SNAPSHOT_BYTES,
+  type Protected,
   type Question,
   SNAPSHOT_TIMEOUT_MS,
   type SnapshotAnswer,
   type SnapshotRequest,
 } from '../query/answers.ts'
+import { leftOutByPolicy } from '../query/catalog.ts'
 import { type PreparedQuestion, prepare } from '../query/prepare.ts'
 import { chooseSnapshot } from '../query/snapshot/choose.ts'
 import type { Gathered } from '../query/snapshot/gather.ts'
@@ -38,9 +40,10 @@ import type { Provenance } from '../query/task.ts'
 import type { Estimate } from '../sketch/estimate.ts'
 import { runInSlices } from '../steps.ts'
 import { type ColumnDefinition, idOf } from '../synopsis/definition/definition.ts'
+import { protectedIn } from '../synopsis/outline.ts'
 import { absentOf, shortfallOf, warningOf } from './absence.ts'
 import { type Cost, Executor, type OnFinished } from './executor.ts'
-import { findBehind, warnOfBehind } from './lacks.ts'
+import { findBehind, nodesIn, warnOfBehind } from './lacks.ts'
 import { forgetAbsent, forgetNode, listNodes, type NodeList } from './nodes.ts'
 import {
   allAbsent,
@@ -67,6 +70,8 @@ export interface RelationSummary {
   nodes: number
   absent: Absent
   behind: Behind
+  /** The holders that have a policy. Their rows are not in the count. */
+  protected: Protected
   key: readonly string[]
   placement: string
   columns: readonly ColumnDefinition[]
@@ -181,7 +186,19 @@ export class Engine {
         const shortfall = shortfallOf(overlay, [value.fetch], false)
         const absent = absentOf(overlay.members, [shortfall])
         const behind = findBehind(overlay, [value.fetch])
-        summaries.push({ name, rows: value.rows, nodes: value.nodes, absent, behind, key, placement, columns })
+        const outlined = nodesIn(overlay, [protectedIn(value.fetch.synopsis) ?? []].flat())
+        summaries.push({
+          name,
+          rows: value.rows,
+          nodes: value.nodes,
+          absent,
+          behind,
+          protected: outlined,
+          key,
+          placement,
+          columns,
+        })
+        if (outlined.nodes > 0) warnings.push(leftOutByPolicy(outlined.nodes, value.definition))
         warnings.push(warningOf(overlay.members, shortfall, true), warnOfBehind(behind, name))
       }
     }

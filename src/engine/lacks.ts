@@ -1,8 +1,10 @@
 /** What an answer lacks besides absent holders: rows not loaded yet, holders that failed, and columns that some lack. */
+
 import { counted } from '../format-number.ts'
 import { defaultName, holdingOf, type MemberRecord } from '../overlay/members/record.ts'
 import type { Overlay } from '../overlay/overlay.ts'
-import type { Behind, FailedHolder } from '../query/answers.ts'
+import type { Behind, FailedHolder, Protected } from '../query/answers.ts'
+import { PARTS } from '../query/plan/synopsis-form.ts'
 import type { TaskStep } from '../query/task.ts'
 import { Tally } from '../sketch/tally.ts'
 import { compareNodes, type NodeId } from '../synopsis/by-node.ts'
@@ -30,7 +32,22 @@ function listedMembers({ members }: Overlay): MemberRecord[] {
 }
 
 export function findBehind(overlay: Overlay, fetches: readonly Fetch[]): Behind {
-  const marks = fetches.flatMap(({ behind }) => behind ?? [])
+  return nodesIn(
+    overlay,
+    fetches.flatMap(({ behind }) => behind ?? []),
+  )
+}
+
+/** The holders that answered a live query under a policy. */
+export function findProtected(overlay: Overlay, fetches: readonly Fetch[]): Protected {
+  const marks = fetches.map(({ synopsis }) => synopsis.parts.get(PARTS.protected))
+  return nodesIn(
+    overlay,
+    marks.filter((mark) => mark instanceof Tally),
+  )
+}
+
+export function nodesIn(overlay: Overlay, marks: readonly Tally[]): Behind {
   if (marks.length === 0) return { nodes: 0, names: [] }
   const all = Tally.merge(marks)
   const names = listedMembers(overlay)

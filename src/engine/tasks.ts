@@ -10,7 +10,7 @@ import { withoutBound } from '../query/explain/explain.ts'
 import { holdersIn } from '../query/left-out.ts'
 import type { PreparedQuestion } from '../query/prepare.ts'
 import { interceptSteps, type Provenance, type QueryTask, type TaskStep } from '../query/task.ts'
-import { countOf, type Estimate } from '../sketch/estimate.ts'
+import { countOf, type Estimate, UNKNOWN } from '../sketch/estimate.ts'
 import { Tally } from '../sketch/tally.ts'
 import { sumOf } from '../statistics/arithmetic.ts'
 import { BEHIND_TOPIC, splitBehind } from '../synopsis/behind.ts'
@@ -19,6 +19,7 @@ import type { EstablishedDefinition } from '../synopsis/definition/adopt.ts'
 import { hasWholeSynopses } from '../synopsis/definition/capabilities.ts'
 import { idOf, type RelationDefinition } from '../synopsis/definition/definition.ts'
 import { type Traits, traitsIn } from '../synopsis/definition/traits.ts'
+import { PROTECTED_TOPIC, protectedIn } from '../synopsis/outline.ts'
 import { keyTag, partName, RELATION, topic } from '../synopsis/parts/names.ts'
 import { SIZE_TOPICS } from '../synopsis/size.ts'
 import { EMPTY_SYNOPSIS, type Synopsis, selectTopics } from '../synopsis/synopsis.ts'
@@ -28,6 +29,7 @@ import {
   findBehind,
   findFailures,
   findHoldersWithout,
+  findProtected,
   findUnevenColumns,
   presenceTopics,
   warnOfBehind,
@@ -149,7 +151,8 @@ export function* answerQuestion<Answer extends Provenance>(
       columnWarnings.add(warnOfLackedColumn(overlay, step, id, holders))
       rowsWithout.set(id, holders ? sumOf(holders, (holder) => holdingOf(holder, relation)?.rows ?? 0) : Number.NaN)
     }
-    const asked = uneven.length > 0 && step.source === 'catalog' ? selectTopics(synopsis, step.topics) : synopsis
+    const topics = uneven.length > 0 && step.source === 'catalog' && step.topics
+    const asked = topics ? selectTopics(synopsis, [...topics, PROTECTED_TOPIC]) : synopsis
     return { ...result, synopsis: asked, rowsWithout }
   })
   return withCoverage(overlay, answer, fetches, [...columnWarnings])
@@ -167,7 +170,7 @@ function dropLastLive(fetches: Fetch[], next: Fetch, isComplete: boolean): void 
 /** A placement of the simulator's user may know only the topics that its question needs, and has no followers. */
 function withCoverageTopics(step: TaskStep, unevenColumns: readonly string[]): TaskStep {
   if (!PLACEMENTS.has(step.definition?.placement ?? DEFAULT_PLACEMENT)) return step
-  return withTopics(step, [BEHIND_TOPIC, ...unevenColumns.flatMap(presenceTopics)])
+  return withTopics(step, [BEHIND_TOPIC, PROTECTED_TOPIC, ...unevenColumns.flatMap(presenceTopics)])
 }
 
 /** Has a read of some parts of the catalog fetch these topics too. */
@@ -197,7 +200,7 @@ function withCoverage<Answer extends Provenance>(
     const all = fetches.filter(({ step }) => step.relation === relation)
     // A live answer reads the catalog only to make its plan. The estimate of a join rests on both.
     const decisive = relations.length > 1 ? all : all.filter(({ step }) => step.source === answer.source)
-    return shortfallOf(overlay, decisive.length > 0 ? decisive : all, !answer.complete)
+    return shortfallOf(overlay, decisive.length > 0 ? decisive : all, !answer.complete, answer.source === 'catalog')
   })
   const { members } = overlay
   const behind = findBehind(overlay, fetches)
@@ -219,6 +222,7 @@ function withCoverage<Answer extends Provenance>(
     ...bounded,
     absent,
     behind,
+    protected: findProtected(overlay, fetches),
     coversAllData: answer.complete && isProved && !lacksRows && !members.twin?.yields,
     ...(failures.length > 0 && { failures }),
     warnings: [...warnings, ...bounded.warnings],
@@ -237,6 +241,7 @@ export function allAbsent(
 function total(synopsis: Synopsis, definition: RelationDefinition, statistic: string): Estimate {
   const part = synopsis.parts.get(partName(RELATION, statistic, { key: keyTag(definition) }))
   const estimate = countOf(part instanceof Tally ? part.read() : { value: 0, standardError: 0 })
+  if (statistic === 'rows' && protectedIn(synopsis)) return part ? { ...estimate, exact: false } : UNKNOWN
   return synopsis.roster === 'crowd' && definition.key.length === 0 ? { ...estimate, exact: false } : estimate
 }
 
@@ -250,7 +255,13 @@ function nobodyAnswers(
   const absent = allAbsent(overlay, relation, step)
   const who = absent ? ` ${absent}` : ''
   if (failures.some(({ code }) => code !== 'timeout')) {
-    const shared = (['limit', 'unsupported'] as const).find((one) => failures.every(({ code }) => code === one))
+    const codes = failures.map(({ code }) => (code === 'refused' ? 'unsupported' : code))
+    const shared = (['limit', 'unsupported'] as const).find((one) => codes.every((code) => code === one))
+    if (failures.every(({ code }) => code === 'refused'))
+      return new PeerstatError(
+        'unsupported',
+        `No holder of "${relation}" answers this. ${warnOfFailures(failures).join(' ')}`,
+      )
     const causes = failures.every(({ code }) => code === 'declined')
       ? ['Ask with --catalog.']
       : warnOfFailures(failures)

@@ -24,6 +24,7 @@
 import type { Connection, IdentifyResult, PeerId, Stream } from '@libp2p/interface'
 import { messageOf } from '../errors.ts'
 import { Gate } from '../holder/gate.ts'
+import type { Guard } from '../holder/guard.ts'
 import { AbsenceLog } from '../overlay/members/absence-log.ts'
 import type { AdmissionsOptions } from '../overlay/members/admissions.ts'
 import type { MembershipOptions } from '../overlay/members/membership.ts'
@@ -68,12 +69,13 @@ export interface DriverInit
   readonly ticket?: Ticket
   /** What the node says of itself, and the member list of its last run. */
   readonly member?: Omit<MembershipOptions, 'clock' | 'onNewInstance' | 'onTwin'>
-  /** Runs a plan on this node's fragment, with `nodeName` for `_node`. Nothing means that the node declines. */
+  /** Runs a plan on this node's fragment, with `nodeName` for `_node`, and a guard if `gate` has a policy for it. Nothing means that the node declines. */
   evaluate(
     relation: string,
     plan: Uint8Array,
     signal: AbortSignal,
     nodeName: string,
+    guard?: Guard,
   ): Promise<PartialAnswer | undefined>
 }
 
@@ -100,7 +102,8 @@ export class Driver {
       loadPerCore: init.loadPerCore,
       onAsked: init.onAsked,
       admissions: () => this.overlay.admissions,
-      evaluate: (relation, plan, signal) => init.evaluate(relation, plan, signal, this.overlay.members.name),
+      evaluate: (relation, plan, signal, guard) =>
+        init.evaluate(relation, plan, signal, this.overlay.members.name, guard),
       onWake: () => this.running && !this.ports.isolated && this.overlay.woke(),
       receive: (from, request, respond) =>
         this.running ? this.overlay.receive(from, request, respond) : respond(BUSY),

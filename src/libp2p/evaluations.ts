@@ -1,5 +1,6 @@
 import { messageOf, PeerstatError } from '../errors.ts'
 import type { Gate } from '../holder/gate.ts'
+import { type Guard, isRefusal } from '../holder/guard.ts'
 import type { OnEvaluated, Ports, Timer } from '../overlay/ports.ts'
 import { type Failure, type HolderQuery, isNoPlan, MAX_FAILURE_LENGTH } from '../synopsis/request.ts'
 import type { PartialAnswer } from '../synopsis/subtotal/subtotal.ts'
@@ -30,7 +31,7 @@ export interface EvaluationsInit {
   /** Called before anything leaves the node for a query. The outcome is `answered`, `abandoned`, or why there is no answer. */
   onAsked?(query: HolderQuery, outcome: string): void
   /** Runs a plan on this node's fragment. Nothing means that the node declines. */
-  evaluate(relation: string, plan: Uint8Array, signal: AbortSignal): Promise<PartialAnswer | undefined>
+  evaluate(relation: string, plan: Uint8Array, signal: AbortSignal, guard?: Guard): Promise<PartialAnswer | undefined>
   warn(message: string): void
 }
 
@@ -40,7 +41,11 @@ function failureOf(error: unknown): Failure {
     return { code: 'failed', message: "It met an internal error, which is in that node's log." }
   if (error.code === 'malformed')
     return { code: 'unsupported', message: 'It cannot read the plan of this query. Upgrade peerstat there.' }
-  const code = error.code === 'limit' || error.code === 'unsupported' ? error.code : 'failed'
+  const code = isRefusal(error)
+    ? 'refused'
+    : error.code === 'limit' || error.code === 'unsupported'
+      ? error.code
+      : 'failed'
   return { code, message: error.message.slice(0, MAX_FAILURE_LENGTH) }
 }
 
@@ -80,10 +85,11 @@ export class Evaluations {
     const finish = (partial: PartialAnswer | undefined, failure?: Failure, detail?: string): void => {
       if (!this.running.delete(evaluation)) return
       deadline.cancel()
-      if (failure) this.log(relation, failure, detail)
+      if (failure && failure.code !== 'refused') this.log(relation, failure, detail)
       const { gate } = this.init
-      this.init.onAsked?.(query, failure ? `${failure.code}: ${failure.message}` : 'answered')
-      done(partial && gate.release('answer', partial, query), failure && gate.release('failure', failure, query))
+      const said = failure && gate.release('failure', failure, query)
+      this.init.onAsked?.(query, said ? `${said.code}: ${said.message}` : 'answered')
+      done(partial && gate.release('answer', partial, query), said)
     }
     const deadline = this.ports.after(timeoutMs, () => {
       controller.abort()
@@ -94,7 +100,7 @@ export class Evaluations {
       const { asker, refusal } = await findOrigin()
       query = { ...query, asker }
       if (refusal) throw new PeerstatError('conflict', REFUSED[refusal])
-      return this.init.evaluate(relation, plan, controller.signal)
+      return this.init.gate.answer(query, (guard) => this.init.evaluate(relation, plan, controller.signal, guard))
     }
     evaluate().then(
       (partial) => finish(partial, partial ? undefined : DECLINED, 'This node declines live queries.'),

@@ -7,6 +7,7 @@ import type { AuditLog } from './audit.ts'
 import type { Folder } from './folder.ts'
 import type { Fragments } from './fragments.ts'
 import type { NamedQueries } from './named-queries.ts'
+import type { Policies } from './policies.ts'
 import type { Settings } from './settings.ts'
 
 export type Log = (message: string) => void
@@ -16,6 +17,7 @@ export interface NodeContext {
   readonly folder: Folder
   readonly settings: Settings
   readonly store: Store
+  readonly policies: Policies
   readonly stack: Libp2pStack
   readonly driver: Driver
   readonly engine: Engine

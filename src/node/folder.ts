@@ -6,6 +6,8 @@
  *   network.json       the network's key, and the node's addresses, settings and known peers
  *   members.json       the member list, so that a node that restarts alone knows who is absent
  *   statements.json    who is a member, if the network is locked
+ *   policies.json      what may leave of each relation, and how much of each budget is spent
+ *   answers.json       the latest answers under differential privacy, which are given again for nothing
  *   audit.log          what the node was asked; changes.log has the changes of membership and policy
  *   api.token          what a client of the API must present
  *   read.token         the same for a client that may only ask
@@ -24,8 +26,13 @@ import { join, resolve } from 'node:path'
 import { messageOf, PeerstatError } from '../errors.ts'
 
 export const FOLDER_FORMAT = 1
-/** The same format in a locked network. Releases before 0.3.0 refuse it, since they would serve anyone who has the key. */
-const LOCKED_FORMAT = `${FOLDER_FORMAT}, locked`
+/**
+ * The format has these after its number if the network is locked, or if a relation has a policy. Releases before 0.3.0 then
+ * refuse the folder, since they would serve everything to anyone who has the network's key.
+ */
+const MARKS = ['locked', 'protected'] as const
+type Mark = (typeof MARKS)[number]
+const KNOWN_FORMAT = new RegExp(`^${FOLDER_FORMAT}${MARKS.map((mark) => `(, ${mark})?`).join('')}$`)
 
 type FileName =
   | 'peerstat.json'
@@ -33,6 +40,8 @@ type FileName =
   | 'network.json'
   | 'members.json'
   | 'statements.json'
+  | 'policies.json'
+  | 'answers.json'
   | 'api.token'
   | 'read.token'
   | 'metrics.json'
@@ -41,6 +50,7 @@ type FileName =
 
 export class Folder {
   readonly path: string
+  private marking: Promise<void> = Promise.resolve()
 
   constructor(path = process.env.PEERSTAT_DIR || join(homedir(), '.peerstat')) {
     this.path = resolve(path)
@@ -50,7 +60,7 @@ export class Folder {
   async check(): Promise<boolean> {
     const marker = await this.readJson<{ format?: unknown }>('peerstat.json')
     if (marker === undefined) return false
-    if (marker?.format === FOLDER_FORMAT || marker?.format === LOCKED_FORMAT) return true
+    if (KNOWN_FORMAT.test(String(marker?.format))) return true
     const found = `${this.path} has format ${JSON.stringify(marker?.format)}, and this peerstat reads format ${FOLDER_FORMAT}`
     throw new PeerstatError(
       'unsupported',
@@ -58,12 +68,23 @@ export class Folder {
     )
   }
 
-  async isLocked(): Promise<boolean> {
-    return (await this.readJson<{ format?: unknown }>('peerstat.json'))?.format === LOCKED_FORMAT
+  async marks(): Promise<Mark[]> {
+    const format = String((await this.readJson<{ format?: unknown }>('peerstat.json'))?.format)
+    return MARKS.filter((mark) => format.includes(mark))
   }
 
-  markLocked(isLocked: boolean): Promise<void> {
-    return this.writeJson('peerstat.json', { format: isLocked ? LOCKED_FORMAT : FOLDER_FORMAT })
+  setMark(mark: Mark, isSet: boolean): Promise<void> {
+    this.marking = this.marking
+      .catch(() => {})
+      .then(async () => {
+        const old = await this.marks()
+        if (old.includes(mark) === isSet) return
+        const marks = MARKS.filter((one) => (one === mark ? isSet : old.includes(one)))
+        await this.writeJson('peerstat.json', {
+          format: marks.length > 0 ? [FOLDER_FORMAT, ...marks].join(', ') : FOLDER_FORMAT,
+        })
+      })
+    return this.marking
   }
 
   /** Tells this folder from a copy of it, under whatever path it is reached. */
@@ -117,6 +138,13 @@ export class Folder {
       await rm(draft, { force: true }).catch(() => {})
       this.fail('written', error)
     }
+  }
+
+  /** Makes the files that have been written outlast a loss of power. Some file systems cannot, and say so by an error. */
+  async sync(): Promise<void> {
+    const dir = await open(this.path, 'r').catch(() => undefined)
+    await dir?.sync().catch(() => {})
+    await dir?.close()
   }
 
   writeJson(name: FileName, value: unknown): Promise<void> {

@@ -1,4 +1,5 @@
 /** Changes a running node's fragments, on request and by itself, and publishes each change. */
+
 import { randomUUID } from 'node:crypto'
 import { mkdir, rm } from 'node:fs/promises'
 import { join } from 'node:path'
@@ -6,6 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Engine } from '../engine/engine.ts'
 import { checkMayHold, twinWarning } from '../engine/nodes.ts'
 import { messageOf } from '../errors.ts'
+import { ALL_RELATIONS } from '../holder/policy.ts'
 import type { Driver } from '../libp2p/driver.ts'
 import { ignore } from '../overlay/placement.ts'
 import type { Established } from '../store/conventions.ts'
@@ -149,6 +151,13 @@ export class Fragments {
     return unfollow(this.parts.store, relationName(given))
   }
 
+  /** Publishes what a changed policy now lets out of a relation, or of all. */
+  async publishAgain(relation: string): Promise<void> {
+    const held = this.parts.store.fragments().map(({ definition }) => definition.name)
+    const changed = held.filter((name) => relation === name || relation === ALL_RELATIONS)
+    await Promise.all(changed.map((name) => this.publish(name, true)))
+  }
+
   private changing<T>(relation: string, change: Promise<T>): Promise<T> {
     return change.finally(() => this.publish(relation))
   }
@@ -161,11 +170,11 @@ export class Fragments {
     return { ...report, warnings: [warning, ...(report.warnings ?? [])] }
   }
 
-  private publish(relation: string): Promise<void> {
+  private publish(relation: string, isForced = false): Promise<void> {
     const { store } = this.parts
     if (!store.get(relation)) for (const known of [this.definitions, this.expiredMs]) known.delete(relation)
     const behind = store.feed(relation).follow !== undefined && this.followerOf(relation).isBehind
-    return this.publisher.publish(relation, behind)
+    return this.publisher.publish(relation, behind, isForced)
   }
 
   /** It has a loop of its own, since a follower that is behind may be in the middle of a long poll. */

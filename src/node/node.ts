@@ -4,6 +4,7 @@
  *   folder.ts, settings.ts, open-store.ts   The data folder: the identity, the remembered flags and peers, the store
  *   members-file.ts, statements-file.ts     The member list in the folder, and who a locked network has admitted
  *   admin.ts, audit.ts                      Locking, inviting and revoking; the log of what the node was asked
+ *   policies.ts, stored-answers.ts          What may leave of each relation, and the budgets of differential privacy
  *   fragments.ts                            Loads, deletes, followed files and expiry
  *   publisher.ts                            Publishing what those change, and that the node is behind
  *   named-queries.ts                        The queries that the node repeats for /metrics
@@ -26,6 +27,7 @@ import { messageOf, PeerstatError } from '../errors.ts'
 import { Gate } from '../holder/gate.ts'
 import { withPeerId } from '../libp2p/addresses.ts'
 import type { Driver } from '../libp2p/driver.ts'
+import { peerOfIdentity } from '../libp2p/identity.ts'
 import { contactOf } from '../libp2p/peers.ts'
 import type { Statement } from '../membership/statement.ts'
 import { join } from '../network/join.ts'
@@ -46,7 +48,8 @@ import { listenOn, reserve } from './listen.ts'
 import { watchMachineLoad } from './machine-load.ts'
 import { readMembers, writeMembers } from './members-file.ts'
 import { NamedQueries } from './named-queries.ts'
-import { openStore } from './open-store.ts'
+import { type OpenStore, openStore } from './open-store.ts'
+import type { Policies } from './policies.ts'
 import { applyFlags, type Flags, MAX_REMEMBERED_PEERS, readSettings, remember, type Settings } from './settings.ts'
 import { readStatements, writeStatements } from './statements-file.ts'
 
@@ -62,6 +65,7 @@ const CHECK_CONFLICTS_REFRESHES = 30
 export class Node implements NodeContext {
   readonly folder: Folder
   readonly store: Store
+  readonly policies: Policies
   readonly log: Log
   readonly startedMs = Date.now()
   /** Resolves when the node has stopped, for whatever reason. */
@@ -90,9 +94,10 @@ export class Node implements NodeContext {
   private savedStatements: string | undefined = ''
   private loggedConflicts = new Set<string>()
 
-  private constructor(folder: Folder, store: Store, log: Log) {
+  private constructor(folder: Folder, { store, policies }: OpenStore, log: Log) {
     this.folder = folder
     this.store = store
+    this.policies = policies
     this.log = log
     this.audit = new AuditLog(folder, (id) => this.admin?.nameOf(id) ?? id, log)
     this.stopped = this.ending.promise.then(() => this.shutDown())
@@ -100,10 +105,10 @@ export class Node implements NodeContext {
 
   /** Resolves once the node has joined and serves. A start that fails leaves the folder's settings as they were. */
   static async start(folder: Folder, flags: Flags, log: Log): Promise<Node> {
-    const { store, identity } = await openStore(folder)
-    const node = new Node(folder, store, log)
+    const opened = await openStore(folder)
+    const node = new Node(folder, opened, log)
     try {
-      await node.bringUp(identity, flags)
+      await node.bringUp(opened.identity, flags)
       return node
     } catch (error) {
       await node.stop()
@@ -144,7 +149,7 @@ export class Node implements NodeContext {
   }
 
   private async bringUp(identity: Uint8Array, flags: Flags): Promise<void> {
-    const { folder, store } = this
+    const { folder, store, policies } = this
     const stored = await readSettings(folder)
     const settings = applyFlags(folder, stored, flags)
     this.settings = settings
@@ -164,7 +169,12 @@ export class Node implements NodeContext {
     // A folder that goes to another network leaves its lock behind.
     const admitted =
       stored?.networkKey === settings.networkKey ? await readStatements(folder, settings.networkKey, ticket?.root) : {}
-    const gate = new Gate()
+    const gate = new Gate({
+      node: peerOfIdentity(identity),
+      policies,
+      fragmentOf: (relation) => store.get(relation),
+      nodeName: () => this.driver.overlay.members.name,
+    })
     this.stack = await startStack({
       gate,
       identity,
@@ -198,6 +208,10 @@ export class Node implements NodeContext {
     for (const [relation, peak] of peaks) this.driver.overlay.peaks.learn(relation, peak)
     this.engine = new Engine(this.driver.overlay, this.driver.calls, () => store.workspaces.open())
     this.fragments = new Fragments(this)
+    policies.onChange = (relation, change) => {
+      audit.noteChange(this.driver.ports.self.id, change, relation)
+      return this.fragments.publishAgain(relation)
+    }
     this.namedQueries = await NamedQueries.open(folder, this.engine)
     this.serve = apiListener(this)
 

@@ -2,9 +2,16 @@ import { newIdentity, peerOfIdentity } from '../libp2p/identity.ts'
 import { keepNewFilesPrivate } from '../store/file-modes.ts'
 import { Store } from '../store/store.ts'
 import type { Folder } from './folder.ts'
+import { Policies } from './policies.ts'
+
+export interface OpenStore {
+  readonly store: Store
+  readonly policies: Policies
+  readonly identity: Uint8Array
+}
 
 /** Takes the folder for this process, and gives it an identity if it is new. */
-export async function openStore(folder: Folder): Promise<{ store: Store; identity: Uint8Array }> {
+export async function openStore(folder: Folder): Promise<OpenStore> {
   keepNewFilesPrivate()
   await folder.prepare()
   let identity: Uint8Array = new Uint8Array(0)
@@ -16,5 +23,10 @@ export async function openStore(folder: Folder): Promise<{ store: Store; identit
       throw folder.damaged('identity.key')
     }
   })
-  return { store, identity }
+  try {
+    return { store, policies: await Policies.open(folder, store), identity }
+  } catch (error) {
+    await store.close()
+    throw error
+  }
 }

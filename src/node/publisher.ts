@@ -32,14 +32,14 @@ export class Publisher {
     ]
   }
 
-  /** Sends nothing if nothing has changed. */
-  async publish(relation: string, behind: boolean): Promise<void> {
+  /** Sends nothing if nothing has changed, unless it `isForced`. */
+  async publish(relation: string, behind: boolean, isForced = false): Promise<void> {
     const fragment = this.store.get(relation)
     const before = this.published.get(relation)
     this.publishNotice(relation, behind && !fragment && !before)
     const lost = currentLosses(this.store.feed(relation), fragment?.retention?.keepMs).length > 0
-    if (before?.synopsis === fragment?.synopsis && (!before || (before.behind === behind && before.lost === lost)))
-      return
+    const hasSameMarks = !before || (before.behind === behind && before.lost === lost)
+    if (before?.synopsis === fragment?.synopsis && hasSameMarks && !isForced) return
     if (fragment) this.published.set(relation, { synopsis: fragment.synopsis, behind, lost })
     else this.published.delete(relation)
     const { self } = this.driver.ports

@@ -23,7 +23,7 @@ export async function readStatements(
   root: string | undefined,
 ): Promise<{ root?: string; stored?: Statement[] }> {
   const bytes = await folder.read('statements.json')
-  if (bytes === undefined && !(await folder.isLocked())) return {}
+  if (bytes === undefined && !(await folder.marks()).includes('locked')) return {}
   try {
     const file = schema.parse(JSON.parse(String(bytes)))
     if (file.network !== hashOfKey(networkKey) || (root && root !== file.root)) return {}
@@ -50,5 +50,5 @@ export async function writeStatements(
       root: set.root,
       statements,
     })
-  if ((await folder.isLocked()) !== (set !== undefined)) await folder.markLocked(set !== undefined)
+  await folder.setMark('locked', set !== undefined)
 }

@@ -1,5 +1,6 @@
 import { twinWarning } from '../engine/nodes.ts'
 import { rowCountOf } from '../holder/fragment.ts'
+import { type PolicyStatus, visibleDefinition } from '../holder/policy.ts'
 import type { MemberRole } from '../membership/roles.ts'
 import type { Reached } from '../network/reachability.ts'
 import { circuitsCarried } from '../network/relay.ts'
@@ -37,13 +38,15 @@ export interface Status {
   /** What this node stores. */
   fragments: {
     relation: string
-    rows: number
+    /** Null for the read token, if the relation has a policy. */
+    rows: number | null
     key: readonly string[]
     placement: string
     columns: readonly ColumnDefinition[]
     /** How long rows are kept, if not for ever. */
     keepMs?: number
   }[]
+  policies: PolicyStatus[]
   /** The relations whose files are followed. */
   sources: SourceStatus[]
   /** This node's place in the hosting of each relation that it holds or relays. */
@@ -63,16 +66,40 @@ function warnOfLosses({ relation, losses }: SourceStatus): string[] {
   return [...losses.map(({ time, message }) => `${time.slice(0, 19)}Z: ${message}`), end]
 }
 
-export async function statusOf(node: NodeContext): Promise<Status> {
+const SHOWN_TO_OWNER = 'Its policy keeps the details from the read token. "peerstat status" shows them.'
+
+/** A followed relation with a policy shows the read token only whether all is well. */
+export function visibleSource(source: SourceStatus, { policies }: NodeContext): SourceStatus {
+  if (!policies.find(source.relation)) return source
+  const note = (details: readonly unknown[]): string[] =>
+    details.length > 0 ? [`Following ${source.relation} needs attention. ${SHOWN_TO_OWNER}`] : []
+  const counts = { files: Math.sign(source.files), lagBytes: 0, unreadLines: 0, unreadValues: 0, lossCount: 0 }
+  const lists = {
+    paths: [],
+    waitingFor: [],
+    lastUnread: [],
+    setAside: [],
+    losses: [],
+    errors: note(source.errors),
+    warnings: note(source.losses),
+  }
+  return { relation: source.relation, behind: source.behind, lagMs: source.lagMs, ...counts, ...lists }
+}
+
+/** Only the owner, who has api.token, sees anything of the rows that a policy covers. */
+export async function statusOf(node: NodeContext, isOwner: boolean): Promise<Status> {
   const { ports, overlay, gate } = node.driver
   const { reached, relayIds } = node.stack.presence.reachability
   const { members } = overlay
   const others = members.dormant ? [] : members.list.after(ports.self)
-  const sources = node.fragments.sources()
+  const sources = node.fragments.sources().map((source) => (isOwner ? source : visibleSource(source, node)))
   const role = overlay.admissions.roleOf(ports.self)
   const { refusal } = node.driver.admission
   const twin = twinWarning(overlay)
   const fault = await node.store.health.findFault()
+  const policies = node.policies.list()
+  const ofRows = [...(fault ? [fault] : []), ...node.store.warnings(), ...(await node.conflicts())]
+  const isHidden = !isOwner && policies.length > 0 && ofRows.length > 0
   return {
     peerId: ports.self.id,
     name: overlay.members.name,
@@ -104,26 +131,25 @@ export async function statusOf(node: NodeContext): Promise<Status> {
         .map((record) => members.list.nameOf(record))
         .sort(),
     },
-    fragments: node.store.fragments().map(({ definition: { name, key, placement, columns }, segments, retention }) => ({
-      relation: name,
-      rows: gate.release('rows', rowCountOf({ segments }), { relation: name, audience: 'client' }),
-      key,
-      placement,
-      columns,
-      keepMs: retention?.keepMs,
-    })),
+    fragments: node.store.fragments().map(({ definition, segments, retention }) => {
+      const policy = isOwner ? undefined : node.policies.find(definition.name)
+      const { name: relation, key, placement, columns } = policy ? visibleDefinition(definition, policy) : definition
+      const stored = rowCountOf({ segments })
+      const rows = isOwner ? stored : policy ? null : gate.release('rows', stored, { relation, audience: 'client' })
+      return { relation, rows, key, placement, columns, keepMs: retention?.keepMs }
+    }),
+    policies,
     sources,
     roles: overlay.roles(),
     warnings: [
       ...(twin ? [twin] : []),
       ...(refusal ? [refusal] : []),
       ...(role === 'reader' && node.store.fragments().length > 0 ? [READER] : []),
-      ...(fault ? [fault] : []),
-      ...node.store.warnings(),
+      ...(isHidden ? [`The stored rows need attention. ${SHOWN_TO_OWNER}`] : ofRows),
+      ...node.policies.warnings(),
       ...(reached === 'blocked' ? [BLOCKED] : []),
       ...sources.flatMap(({ errors }) => errors),
       ...sources.flatMap(warnOfLosses),
-      ...(await node.conflicts()),
     ],
   }
 }

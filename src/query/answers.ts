@@ -106,6 +106,9 @@ export interface Behind {
   names: string[]
 }
 
+/** The holders that answered under a policy. What they may have withheld is in the intervals. */
+export type Protected = Behind
+
 /** A holder that refused a live query or failed at it. */
 export interface FailedHolder {
   /** Its name. */
@@ -118,6 +121,7 @@ export interface FailedHolder {
 export interface Coverage {
   absent: Absent
   behind: Behind
+  protected: Protected
   /** True if the answer is complete and proved, and no holder is absent or behind. */
   coversAllData: boolean
   /** Present if holders said why they gave nothing. */

@@ -1,5 +1,6 @@
 /** Fetches statistics from a relation's catalog synopsis, and resolves conflicts between the holders' definitions. */
 
+import { PeerstatError } from '../errors.ts'
 import { exactLimit } from '../sketch/packed.ts'
 import {
   clampEstimate,
@@ -23,6 +24,7 @@ import {
   type RelationDefinition,
 } from '../synopsis/definition/definition.ts'
 import { type Traits, traitsIn } from '../synopsis/definition/traits.ts'
+import { protectedIn } from '../synopsis/outline.ts'
 import { Claim } from '../synopsis/parts/claim.ts'
 import { Extent } from '../synopsis/parts/extent.ts'
 import { domainTag, keyTag, type Meaning, partName, RELATION, type Statistic, topic } from '../synopsis/parts/names.ts'
@@ -61,6 +63,9 @@ export const lacksGrid = (id: string): string => `it has no grid of "${id}", whi
 export function leftOut(nodes: number, { name }: RelationDefinition, difference: string): string {
   return `Left out: the rows of ${nodes === 1 ? '1 node' : `${nodes} nodes`} where ${name} has ${difference}.`
 }
+
+export const leftOutByPolicy = (nodes: number, definition: RelationDefinition): string =>
+  leftOut(nodes, definition, 'a policy, which publishes no statistics')
 
 export function readContextOf(
   { roster, truncated }: Synopsis,
@@ -104,6 +109,10 @@ export class CatalogReader {
   readonly traits: Traits
   /** What every live query joins to the relation's rows. */
   readonly joins: readonly PlanJoin[] = []
+  /** Whether some holder has a policy, for the relation or for one that is joined to it. */
+  readonly isProtected: boolean
+  /** The holders that have a policy. The catalog has nothing of their rows. */
+  private readonly protectedNodes: number
   private readonly joinedDigits: ReadonlyMap<string, Digits> | undefined = undefined
   private readonly fetched: SynopsisResult
   /** Warnings that say why holders are missing from the parts that have been used so far. */
@@ -111,6 +120,8 @@ export class CatalogReader {
   private readonly meanings: Meanings
 
   constructor(given: RelationDefinition, fetched: SynopsisResult, options: EstimatorOption) {
+    this.protectedNodes = Math.round(protectedIn(fetched.synopsis)?.read().value ?? 0)
+    this.isProtected = this.protectedNodes > 0
     const { synopsis } = fetched
     const meanings = resolveMeanings(synopsis)
     this.fetched = fetched
@@ -124,7 +135,8 @@ export class CatalogReader {
     })
     this.definition = columns.every((column, i) => column === given.columns[i]) ? given : { ...given, columns }
 
-    if (synopsis.truncated) this.omissions.add('The synopsis outgrew its bounds, and some statistics were dropped.')
+    if (synopsis.truncated && !this.isProtected)
+      this.omissions.add('The synopsis outgrew its bounds, and some statistics were dropped.')
     this.leaveOut(meanings.key.losers, 'another key')
     for (const [id, conflicts] of meanings.columns) this.leaveOut(conflicts.class.losers, `another type for "${id}"`)
     const context = readContextOf(synopsis, this.key !== '', options)
@@ -133,12 +145,37 @@ export class CatalogReader {
   }
 
   /** The reader for live queries of the relation's rows joined to others. `joinedDigits` are those of the others' columns. */
-  withJoins(joins: readonly PlanJoin[], joinedDigits: ReadonlyMap<string, Digits>): CatalogReader {
-    return Object.assign(Object.create(this), { joins, joinedDigits })
+  withJoins(
+    joins: readonly PlanJoin[],
+    joinedDigits: ReadonlyMap<string, Digits>,
+    joinsProtected = false,
+  ): CatalogReader {
+    return Object.assign(Object.create(this), { joins, joinedDigits, isProtected: this.isProtected || joinsProtected })
+  }
+
+  /** Whether any holder has published statistics. */
+  get hasStatistics(): boolean {
+    return !this.isProtected || this.nodes.value > this.protectedNodes
+  }
+
+  requireStatistics(): void {
+    if (this.hasStatistics) return
+    throw new PeerstatError(
+      'unsupported',
+      `Every holder of ${this.definition.name} has a policy, so the catalog has nothing of its rows. Ask for counts, sums or means with "query" or "histogram", and without --catalog.`,
+    )
   }
 
   /** Read this after the statistics, because a conflict over a domain is reported only once that grid has been used. */
   get provenance(): Provenance {
+    const { provenanceOfNames: all, protectedNodes } = this
+    if (protectedNodes === 0) return all
+    const warnings = [...all.warnings, leftOutByPolicy(protectedNodes, this.definition)]
+    return { ...all, nodes: Math.max(all.nodes - protectedNodes, 0), complete: false, warnings }
+  }
+
+  /** The same for an answer that uses only the columns' names and types, which every holder publishes. */
+  get provenanceOfNames(): Provenance {
     const { complete, ageMs, warnings = [] } = this.fetched
     const { omissions, nodes } = this
     return {
@@ -195,6 +232,9 @@ export class CatalogReader {
   digits(id: string): Digits & { readonly mixed?: boolean } {
     const joined = this.joinedDigits?.get(id)
     if (joined) return joined
+    // Nothing is known of the digits at a holder with a policy.
+    if (this.protectedNodes > 0)
+      return { size: Number.POSITIVE_INFINITY, mixed: findColumn(this.definition, id)?.type === 'decimal' }
     const [extent, scales] = [this.part(id, 'extent'), this.part(id, 'scale')]
     const span = extent instanceof Extent ? extent.span : undefined
     const size = span ? Math.max(-Number(span.min), Number(span.max)) : Number.POSITIVE_INFINITY

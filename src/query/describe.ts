@@ -1,4 +1,4 @@
-import type { Estimate } from '../sketch/estimate.ts'
+import { type Estimate, UNKNOWN } from '../sketch/estimate.ts'
 import {
   exactIf,
   exactNumber,
@@ -30,6 +30,8 @@ import { doubtsAbout, doubtsAboutKey } from './values.ts'
 const MOST_COMMON = 10
 /** A larger relation is scanned for its most common values only in `live` mode, since that takes seconds. */
 const MAX_ROWS_UNASKED = 10_000_000
+
+const NO_COUNTS = { nulls: UNKNOWN, nullFraction: UNKNOWN, distinct: UNKNOWN }
 
 /** The share of rows that are NULL. The two tallies hold different rows, so their errors are independent. */
 function nullFraction(nulls: NumericEstimate, present: NumericEstimate): NumericEstimate {
@@ -127,10 +129,14 @@ function* copiesFromLive(catalog: CatalogReader): QueryTask<DescribeAnswer['copi
 export function* answerDescribe(request: DescribeRequest, given: RelationDefinition): QueryTask<DescribeAnswer> {
   const catalog = new CatalogReader(given, yield { source: 'catalog', relation: given.name }, request)
   const { name, key, bitmaps, placement, columns } = catalog.definition
-  const described = columns.map((column) => describeColumn(column, catalog))
+  const described = columns.map((column) => ({
+    ...describeColumn(column, catalog),
+    ...(!catalog.hasStatistics && NO_COUNTS),
+  }))
   const { provenance } = catalog
   provenance.warnings.push(...new Set(columns.flatMap((column) => doubtsAboutColumn(column, catalog))))
-  const asksHolders = request.mode === 'live' || (request.mode !== 'catalog' && catalog.rows.value <= MAX_ROWS_UNASKED)
+  const isWanted = request.mode === 'live' || (request.mode !== 'catalog' && catalog.rows.value <= MAX_ROWS_UNASKED)
+  const asksHolders = isWanted && catalog.hasStatistics
   if (request.mode === 'live' && !allowsLive(given)) throw refuseLive(given)
   const copies = catalog.context.keyed && asksHolders && allowsLive(given) ? yield* copiesFromLive(catalog) : undefined
   for (const [i, column] of described.entries()) {
@@ -155,7 +161,7 @@ export function* answerDescribe(request: DescribeRequest, given: RelationDefinit
     key: key.map((id) => findColumn(given, id)?.name ?? id),
     bitmaps,
     placement,
-    rows: exactIf(doubtsAboutKey(catalog).length === 0, catalog.rows),
+    rows: catalog.hasStatistics ? exactIf(doubtsAboutKey(catalog).length === 0, catalog.rows) : UNKNOWN,
     ...(copies && { copies }),
     columns: described,
   }

@@ -30,7 +30,7 @@ export function* listRelations(relations: readonly RelationDefinition[]): QueryT
   }
   for (const definition of relations.toSorted((a, b) => (a.name < b.name ? -1 : 1))) {
     try {
-      const { nodes, ageMs } = (yield* readCatalog(definition, [], {})).provenance
+      const { nodes, ageMs } = (yield* readCatalog(definition, [], {})).provenanceOfNames
       answer.nodes = Math.max(answer.nodes, nodes)
       answer.ageMs = Math.max(answer.ageMs, ageMs)
     } catch (error) {
@@ -44,7 +44,7 @@ export function* listRelations(relations: readonly RelationDefinition[]): QueryT
 }
 
 export function* listColumns(given: RelationDefinition): QueryTask<QueryAnswer> {
-  const { definition, provenance } = yield* readCatalog(
+  const { definition, provenanceOfNames: provenance } = yield* readCatalog(
     given,
     given.columns.map(({ name }) => [idOf(name), []]),
     {},

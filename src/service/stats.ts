@@ -130,7 +130,8 @@ export class Stats extends TypedEventEmitter<PeerStatEvents> implements PeerStat
         ephemeral: init.ephemeral !== false,
         declinesLiveQueries: init.liveQueries === false,
       },
-      evaluate: async (...query) => (init.liveQueries === false ? undefined : this.#run?.fragments.evaluate(...query)),
+      evaluate: async (relation, plan, signal, nodeName) =>
+        init.liveQueries === false ? undefined : this.#run?.fragments.evaluate(relation, plan, signal, nodeName),
       warn: (detail) => this.safeDispatchEvent('warning', { detail }),
       onPeer: (change, { id }) => this.safeDispatchEvent(`peer:${change}`, { detail: id }),
     }

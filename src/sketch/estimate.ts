@@ -29,3 +29,6 @@ export function countOf(reading: Reading, min = 0, max = Number.MAX_VALUE): Esti
   const whole = (x: number | null): number => Math.round(x ?? 0)
   return { value: whole(value), low: whole(low), high: whole(high), exact }
 }
+
+/** A figure that a policy has withheld. */
+export const UNKNOWN: Estimate = Object.freeze({ value: null, low: null, high: null, exact: false })

@@ -12,6 +12,8 @@
  *   sampled-keys.ts,
  *   column-totals.ts               Totals over keys, from totals over their copies and a sample of the keys
  *   keyed-column.ts, keyed-*.ts    The aggregates of one column from those
+ *   protected-column.ts,
+ *   ranges-quantile.ts             The aggregates of one column, where some holders have a policy
  *   sampling.ts                    Aggregates from a sample of rows
  *   wavelets.ts                    Buckets and cells from Haar coefficients
  *   rounding.ts                    What floating-point addition may have lost of a sum

@@ -50,6 +50,7 @@ export interface LoadProgress {
 export interface LoadContext {
   readonly node: NodeId
   readonly own: StoredFragment | undefined
+  readonly hasPolicy: boolean
   readonly feed: Feed
   readonly positions: Positions
   readonly established: Established | undefined

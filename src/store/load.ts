@@ -4,6 +4,7 @@ import { PeerstatError } from '../errors.ts'
 import { counted } from '../format-number.ts'
 import { addRows } from '../holder/changes.ts'
 import { rowCountOf, type Storage } from '../holder/fragment.ts'
+import { checkChoices } from '../holder/policy.ts'
 import { nameInFlag } from '../ingest/names.ts'
 import { excerpt } from '../ingest/warnings.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
@@ -157,7 +158,10 @@ export async function loadFiles(
   if (isRepeat(request, context.feed)) return { report: { ...reportOf(name, own), repeated: true } }
   if (followed && !(context.feed.follow && followed.pieces.every((move) => context.positions.isCurrent(move))))
     throw new PeerstatError('conflict', 'Another command changed what is followed. The lines will be read again.')
-  const keyed = (request.key ?? (established ?? own?.definition)?.key ?? []).length > 0
+  const inherited = established ?? own?.definition
+  const { key = inherited?.key, placement = inherited?.placement, sample } = request
+  if (context.hasPolicy) checkChoices(name, { key, placement, sample })
+  const keyed = (key ?? []).length > 0
   const read = await readFiles(connection, name, request, context, keyed)
   const { incoming, segments, warnings } = read
   const unread = read.followed?.skipped && { lastUnread: read.followed.skipped.last }

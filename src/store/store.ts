@@ -41,6 +41,7 @@ import type { DuckDBConnection } from '@duckdb/node-api'
 import { messageOf, PeerstatError } from '../errors.ts'
 import { checkPlacement, checkRoomFor, rebuild, versionAfter } from '../holder/changes.ts'
 import { rowCountOf, type Storage } from '../holder/fragment.ts'
+import type { Guard } from '../holder/guard.ts'
 import type { DeclaredType, ReadOptions } from '../ingest/contract.ts'
 import { checkOptions } from '../ingest/options.ts'
 import { TargetTable } from '../ingest/target.ts'
@@ -105,6 +106,8 @@ export class Store {
   readonly health: StoreHealth
   readonly wiper: Wiper
   readonly workspaces: Workspaces
+  /** Says whether a relation has a policy, which rules out some choices of a load. */
+  hasPolicy: (relation: string) => boolean = () => false
   private readonly database: Database
   /** What a change needs while it runs. It is emptied after each. */
   private readonly scratchDir: string
@@ -242,6 +245,7 @@ export class Store {
         signal,
         node: this.node,
         own,
+        hasPolicy: this.hasPolicy(name),
         feed: this.feed(name),
         positions: this.positions(name),
         scratchDir: this.scratchDir,
@@ -310,7 +314,13 @@ export class Store {
     }
   }
 
-  async evaluate(name: string, plan: Uint8Array, signal: AbortSignal, nodeName = ''): Promise<PartialAnswer> {
+  async evaluate(
+    name: string,
+    plan: Uint8Array,
+    signal: AbortSignal,
+    nodeName = '',
+    guard?: Guard,
+  ): Promise<PartialAnswer> {
     const hold = (record: FragmentRecord): HeldFragment => {
       const known = this.get(record.definition.name)
       const synopsis = known?.version === record.version ? known.synopsis : undefined
@@ -342,7 +352,7 @@ export class Store {
       onKeysHashed: () => void this.storeKeyHashes(name),
     }
     try {
-      return await this.runner.evaluate(plan, source, signal)
+      return await this.runner.evaluate(plan, source, signal, guard)
     } catch (error) {
       this.health.noteFailure(error)
       if (!(error instanceof PeerstatError || signal.aborted)) await this.reopenIfInvalid()

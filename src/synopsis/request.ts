@@ -46,7 +46,7 @@ declare const RELEASED: unique symbol
 /** A value from a holder's rows that has passed its gate (holder/gate.ts), and so may leave the node. */
 export type Released<Value> = Value & { readonly [RELEASED]: true }
 
-export const FAILURE_CODES = ['declined', 'timeout', 'busy', 'limit', 'unsupported', 'failed'] as const
+export const FAILURE_CODES = ['declined', 'timeout', 'busy', 'limit', 'unsupported', 'failed', 'refused'] as const
 export type FailureCode = (typeof FAILURE_CODES)[number]
 /** A result names at most this many holders that failed, each with a message of at most this length. */
 export const MAX_FAILURES = 8

@@ -10,6 +10,7 @@
  *   roster.ts, by-node.ts   Which nodes' fragments a synopsis covers, and in which versions
  *   nesting.ts              Totals whose versions merge to the larger, and their forms for earlier releases
  *   behind.ts               The mark of a node whose followed files have rows that it has not loaded
+ *   outline.ts              What a holder with a policy publishes in place of its synopsis
  *   codec/                  A synopsis as bytes, whole or as a change to an earlier synopsis
  *   request.ts              How the query layer asks the overlay for a synopsis
  *

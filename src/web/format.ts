@@ -31,7 +31,7 @@ export function isEstimate(value: Aggregated | Plain): value is Aggregated {
 
 /** An estimate is marked with ~. An exact value is not, and has all of its digits unless `exactDigits` says otherwise. */
 export function formatValue({ value, exact, text }: Aggregated, exactDigits = ALL_DIGITS): string {
-  if (!exact) return `~${formatPlain(value)}`
+  if (!exact) return value === null ? 'unknown' : `~${formatPlain(value)}`
   return text && typeof value === 'number' ? groupDigits(text) : formatPlain(value, exactDigits)
 }
 
@@ -118,7 +118,8 @@ export function formatOrigin(origin: WithCost<Provenance>): string {
   const missing = origin.complete ? '' : ' INCOMPLETE: some holders are missing.'
   const absent = absentFrom(origin) > 0 ? ` ABSENT: ${counted(absentFrom(origin), 'holder')}.` : ''
   const behind = behindIn(origin) > 0 ? ` BEHIND: ${counted(behindIn(origin), 'holder')}.` : ''
-  return `${formatSource(origin)} (${formatCost(origin)}).${missing}${absent}${behind}`
+  const policies = origin.protected?.nodes > 0 ? ` PROTECTED: ${counted(origin.protected.nodes, 'holder')}.` : ''
+  return `${formatSource(origin)} (${formatCost(origin)}).${missing}${absent}${behind}${policies}`
 }
 
 export function formatLastSeen({ state, lastSeen }: NodeSummary, nowMs: number): string {

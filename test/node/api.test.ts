@@ -57,6 +57,7 @@ test('each answer has exactly the fields that the OpenAPI description gives', as
     '/v1/histogram': { relation: 'r', column: 'x' },
     '/v1/explain': { sql: 'SELECT * FROM r a JOIN r b ON a.x = b.x' },
     '/v1/snapshot': {},
+    '/v1/policies/{relation}': { epsilon: 1, budget: 2 },
     '/v1/invite': { role: 'reader' },
     '/v1/nodes/role': { node: 'other', role: 'reader' },
     '/v1/nodes/revoke': { node: 'other' },

@@ -94,6 +94,7 @@ test('the read token opens only the routes that ask', async () => {
   expect(opened).toEqual([
     'get /v1/status',
     'get /v1/audit',
+    'get /v1/policies',
     'get /v1/relations',
     'get /v1/nodes',
     'get /v1/relations/{relation}',

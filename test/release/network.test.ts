@@ -261,6 +261,29 @@ describe.skipIf(!hasRelease).each([
     })
   })
 
+  test('beside a holder with a policy, the release answers what it can, and calls no answer whole that lacks it', async () => {
+    const holder = nodes.find(({ version }) => version === 'today')
+    for (const relation of funnels) await call(holder, 'PUT', `/v1/policies/${relation}`, { minGroup: 3 })
+    for (const relation of funnels) {
+      const sql = `SELECT v < 50, COUNT(*), AVG(v), MEDIAN(v) FROM ${relation} GROUP BY 1`
+      await eventually(async () => {
+        const answer = await query(holder, sql)
+        expect([answer.protected.nodes, answer.absent.nodes]).toEqual([1, release === '0.1.0' ? 2 : 0])
+        expect(answer.rows[0][1]).toMatchObject({ value: (answer.nodes * ROWS_PER_NODE) / 2, exact: true })
+      })
+      const old = nodes.find(({ version }) => version === 'release')
+      for (const mode of ['catalog', 'live'])
+        await eventually(async () =>
+          expect((await query(old, `SELECT COUNT(*) FROM ${relation}`, mode)).complete).toBe(false),
+        )
+    }
+    for (const relation of funnels) await call(holder, 'DELETE', `/v1/policies/${relation}`)
+    for (const relation of funnels)
+      await everywhere(async (node) =>
+        expect(await query(node, `SELECT COUNT(*) FROM ${relation}`)).toMatchObject({ complete: true, nodes: 4 }),
+      )
+  })
+
   test('lock names the members of the release, and does nothing', async () => {
     const admin = nodes.find(({ version }) => version === 'today')
     const listed = (await call(admin, 'GET', '/v1/nodes')).nodes

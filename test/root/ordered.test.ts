@@ -42,7 +42,9 @@ test.each([
 test('the command shows the stages and the SQL, with parameters', async () => {
   const sql = 'SELECT COUNT(*) FROM a JOIN c USING (k) WHERE c.j > $1'
   const { stdout } = await peerstat(['explain', sql, '--run', '--ordered', '--param', '2', '--dir', dir])
-  expect(stdout).toMatch(/stage +estimated +rows +moved\nGather c .* B\n.*JOIN \w ON a\.k = c\.k\nWHERE c\.j > \$1/s)
+  expect(stdout).toMatch(
+    /stage +estimated +rows +moved\n[─ ]+\nGather c .* B\n.*JOIN \w ON a\.k = c\.k\nWHERE c\.j > \$1/s,
+  )
   const { rows } = await json(['query', sql, '--param', '2', '--dir', dir])
   expect(rows[0][0].value).toBe(Number(psql(sql.replace('$1', '2'))))
 })

@@ -8,7 +8,9 @@ import { background, freePort, webServer } from './web-server.ts'
 
 test('Prometheus holds the count of the lines that nginx wrote, through rotations and kills', async () => {
   const servers = await Promise.all(
-    ['create\ncompress\ndelaycompress\nreopen', 'copytruncate\ncompress', 'create\nreopen'].map(webServer),
+    ['create\ncompress\ndelaycompress\nreopen', 'copytruncate\ncompress', 'create\nreopen'].map((rotation) =>
+      webServer(rotation),
+    ),
   )
   const nodes = await startNodes(3, ['--refresh', '1s'])
   for (const [i, node] of nodes.entries()) await node.run('follow', 'access', servers[i].log, '--keep', '1h')

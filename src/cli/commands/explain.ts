@@ -67,6 +67,7 @@ async function fromSnapshot(
     ...(bound ? withoutBound(answer, 'a snapshot has only estimates') : answer),
     absent: { nodes: 0, rows: 0, names: [] },
     behind: { nodes: 0, names: [] },
+    protected: { nodes: 0, names: [] },
     coversAllData: answer.complete,
     cost,
   }

@@ -7,6 +7,7 @@ import { call } from '../client.ts'
 import { counted, formatDuration, formatNumber } from '../output/format.ts'
 import { rightAligned, table } from '../output/table.ts'
 import { bold, print, printJson, safe, warn } from '../output/terminal.ts'
+import { policyTable } from './policy.ts'
 
 export function statusCommand(program: Command): void {
   program
@@ -41,7 +42,7 @@ export function statusCommand(program: Command): void {
         const role = status.roles.find(({ relation }) => relation === name)
         return [
           name,
-          fragment ? formatNumber(fragment.rows) : 'none',
+          fragment ? formatNumber(fragment.rows ?? 0) : 'none',
           fragment?.keepMs ? formatDuration(fragment.keepMs) : '',
           fragment?.placement ?? role?.placement ?? '',
           String(role?.parents.length ?? ''),
@@ -60,6 +61,7 @@ export function statusCommand(program: Command): void {
           ? table(columns, rows)
           : ['It holds nothing yet. Add rows with "peerstat load RELATION FILE".']),
       )
+      if (status.policies?.length > 0) print('', ...policyTable(status.policies))
       const sources = status.sources ?? []
       if (sources.length > 0) {
         const cells = sources.map((source) => [

@@ -7,7 +7,7 @@ import { type Histogram, prometheusContentType } from 'prom-client'
 import { type ErrorCode, messageOf, PeerstatError } from '../../errors.ts'
 import type { LoadProgress } from '../../store/load-request.ts'
 import type { NodeContext } from '../context.ts'
-import { sameOriginOnly, tokenOnly } from './guard.ts'
+import { presents, sameOriginOnly, tokenOnly } from './guard.ts'
 import { apiTimings, scrape } from './metrics.ts'
 import { openApi } from './openapi.ts'
 import { pages } from './pages.ts'
@@ -85,6 +85,7 @@ async function serve(node: NodeContext, timings: Histogram, route: Route, contex
     const result = await route.handle({
       node,
       body,
+      isOwner: presents(context, node.token),
       relation: context.req.param('relation') ?? '',
       parameter: (name) => context.req.param(name) ?? context.req.query(name),
       incoming,

@@ -21,7 +21,7 @@ export const sameOriginOnly: MiddlewareHandler = async (context, next) => {
   return next()
 }
 
-function presents(context: Context, token: string): boolean {
+export function presents(context: Context, token: string): boolean {
   const [given, expected] = [context.req.header('authorization') ?? '', `Bearer ${token}`].map((text) =>
     Buffer.from(text),
   )

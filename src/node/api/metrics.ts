@@ -1,9 +1,11 @@
 /** A node's Prometheus metrics. All but the API's timings are read when they are scraped. */
+
 import { Histogram } from 'prom-client'
 import { rowCountOf } from '../../holder/fragment.ts'
 import { circuitsCarried } from '../../network/relay.ts'
 import { holdingOf } from '../../overlay/members/record.ts'
 import type { NodeContext } from '../context.ts'
+import { visibleSource } from '../status.ts'
 import { querySeries } from './query-series.ts'
 import { counter, type Family, gauge, registryOf, type Sample } from './series.ts'
 
@@ -32,7 +34,8 @@ function byRelation<Item extends { relation: string }>(items: Item[]): (field: k
     }))
 }
 
-function nodeSeries({ driver, engine, stack, store, fragments, startedMs }: NodeContext): Family[] {
+function nodeSeries(node: NodeContext): Family[] {
+  const { driver, engine, stack, store, fragments, policies, startedMs } = node
   const { ports, overlay, gate } = driver
   const { members } = overlay
   const { traffic } = ports.exchanges
@@ -45,18 +48,25 @@ function nodeSeries({ driver, engine, stack, store, fragments, startedMs }: Node
     }),
   )
   const stored = byRelation(
-    store.fragments().map((one) => {
-      const relation = one.definition.name
-      return { ...one, relation, rows: gate.release('rows', rowCountOf(one), { relation, audience: 'client' }) }
-    }),
+    store
+      .fragments()
+      .filter(({ definition }) => !policies.find(definition.name))
+      .map((one) => {
+        const relation = one.definition.name
+        return { ...one, relation, rows: gate.release('rows', rowCountOf(one), { relation, audience: 'client' }) }
+      }),
   )
   const followed = byRelation(
-    fragments.sources().map((source) => ({
-      ...source,
-      lagSeconds: source.lagMs / 1000,
-      setAsideValues: source.setAside.reduce((sum, { values }) => sum + values, 0),
-    })),
+    fragments
+      .sources()
+      .map((source) => visibleSource(source, node))
+      .map((source) => ({
+        ...source,
+        lagSeconds: source.lagMs / 1000,
+        setAsideValues: source.setAside.reduce((sum, { values }) => sum + values, 0),
+      })),
   )
+  const budgets = byRelation(policies.list().filter(({ budget }) => budget))
   const roles = byRelation(overlay.roles())
   const requests = (['sent', 'received'] as const).flatMap((direction) =>
     Object.entries(traffic[direction]).map(([kind, value]) => ({ labels: { direction, kind }, value })),
@@ -102,6 +112,8 @@ function nodeSeries({ driver, engine, stack, store, fragments, startedMs }: Node
       'Times that followed lines or values may have been lost.',
       followed('lossCount'),
     ),
+    gauge('peerstat_privacy_budget', 'The budget of a policy of differential privacy.', budgets('budget')),
+    gauge('peerstat_privacy_spent', 'How much of that is spent.', budgets('spent')),
     gauge('peerstat_parents', 'Hosts that hold the synopsis of this node.', roles('parents')),
     gauge('peerstat_children', 'Nodes whose synopses this node hosts.', roles('children')),
     counter('peerstat_overlay_requests_total', "Requests of the overlay's protocol.", requests),

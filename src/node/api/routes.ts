@@ -7,6 +7,7 @@ import type { Mode } from '../../query/answers.ts'
 import type { LoadProgress } from '../../store/load-request.ts'
 import { relationName } from '../../synopsis/definition/definition.ts'
 import type { NodeContext } from '../context.ts'
+import { policyOptions } from '../policies.ts'
 import { statusOf } from '../status.ts'
 import { postRows, ROW_MEDIA_TYPES } from './post-rows.ts'
 import {
@@ -28,6 +29,8 @@ import {
 export interface Call<Body> {
   readonly node: NodeContext
   readonly body: Body
+  /** False if the client has only the read token. */
+  readonly isOwner: boolean
   /** The `{relation}` of the path. */
   readonly relation: string
   /** The request, for a route that reads its headers or body itself. */
@@ -66,7 +69,7 @@ export const ROUTES: readonly Route[] = [
     onlyAsks: true,
     summary: 'This node: its peers, fragments and place in each funnel',
     answer: answers.status,
-    handle: ({ node }) => statusOf(node),
+    handle: ({ node, isOwner }) => statusOf(node, isOwner),
   }),
   route({
     method: 'get',
@@ -118,6 +121,29 @@ export const ROUTES: readonly Route[] = [
       if (sinceMs >= 0) return node.audit.read(sinceMs)
       throw new PeerstatError('usage', '"sinceMs" is a number of milliseconds, such as 86400000.')
     },
+  }),
+  route({
+    method: 'get',
+    path: '/v1/policies',
+    onlyAsks: true,
+    summary: 'What this node lets out of its relations',
+    answer: answers.policies,
+    handle: ({ node }) => ({ policies: node.policies.list() }),
+  }),
+  route({
+    method: 'put',
+    path: '/v1/policies/{relation}',
+    summary: 'Sets the policy of a relation, or with * that of all which have none',
+    body: policyOptions,
+    answer: answers.policyChange,
+    handle: ({ node, relation, body }) => node.policies.set(relation, body),
+  }),
+  route({
+    method: 'delete',
+    path: '/v1/policies/{relation}',
+    summary: 'Clears a policy. What is spent of its budget is remembered.',
+    answer: answers.policyChange,
+    handle: ({ node, relation }) => node.policies.clear(relation),
   }),
   route({
     method: 'post',

@@ -9,6 +9,7 @@ import { ESTIMATORS, HISTOGRAM_SUBJECTS, HISTOGRAM_TYPES, MODES } from '../../qu
 import { COLUMN_TYPES } from '../../synopsis/definition/definition.ts'
 import { MAX_SAMPLE_ROWS } from '../../synopsis/parts/sample.ts'
 import { FAILURE_CODES } from '../../synopsis/request.ts'
+import { policyOptions } from '../policies.ts'
 
 const path = z
   .string()
@@ -151,12 +152,17 @@ const absent = z
 const behind = z
   .object({ nodes: z.number(), names: strings })
   .describe('The holders whose followed files are stalled, or over 30 s behind. At most 20 are named.')
+const underPolicy = z
+  .object({ nodes: z.number(), names: strings })
+  .describe('The holders that answered under a policy. At most 20 are named.')
+const policies = z.array(policyOptions.extend({ relation: z.string(), spent: z.number().optional() }))
 const origin = {
   source: z.enum(['catalog', 'live']),
   nodes: z.number().describe('Nodes whose fragments are in the answer.'),
   complete: z.boolean().describe('False when a holder that is taken to be present has not answered.'),
   absent,
   behind,
+  protected: underPolicy,
   coversAllData: z.boolean().describe('True if the answer is complete and proved, and no holder is absent or behind.'),
   failures: z
     .array(z.object({ node: z.string(), code: z.enum(FAILURE_CODES), message: z.string() }))
@@ -238,6 +244,8 @@ export const answers = {
     ),
     truncated: z.boolean().describe('Whether older entries of that time are left out.'),
   }),
+  policies: z.object({ policies }),
+  policyChange: z.object({ policies, changed: z.boolean(), warnings: strings }),
   stop: z.object({ stopping: z.literal(true) }),
   status: z.object({
     peerId: z.string(),
@@ -264,13 +272,14 @@ export const answers = {
     fragments: z.array(
       z.object({
         relation: z.string(),
-        rows: z.number(),
+        rows: z.number().nullable().describe('Null for the read token, if the relation has a policy.'),
         key: strings,
         placement: z.string(),
         columns,
         keepMs: z.number().optional(),
       }),
     ),
+    policies,
     sources: z.array(
       z.object({
         relation: z.string(),
@@ -316,6 +325,7 @@ export const answers = {
         nodes: z.number(),
         absent,
         behind,
+        protected: underPolicy.describe('The holders that have a policy. Their rows are not in the count.'),
         key: strings,
         placement: z.string(),
         columns,

@@ -10,6 +10,7 @@ import { type Estimate, exactly } from '../../sketch/estimate.ts'
 import { exactIf } from '../../statistics/arithmetic.ts'
 import type { ColumnStatistics } from '../../statistics/column.ts'
 import type { Distribution } from '../../statistics/distribution.ts'
+import type { ProtectedColumn } from '../../statistics/protected-column.ts'
 import type { SampleEstimator } from '../../statistics/sampling.ts'
 import type { Direction, Scalar } from '../../synopsis/rows/scalar.ts'
 import type { QueryAnswer } from '../answers.ts'
@@ -66,6 +67,8 @@ export interface AggregateFunction {
   fromSample?(sampled: SampledValues, call: AggregateCall): Cell | undefined
   /** What to ask the holders, in place of `column`. */
   measure?(call: AggregateCall, measuring: Measuring): Measurement
+  /** What to ask where some holders have a policy. Without it, they refuse the query. */
+  underPolicy?(call: AggregateCall): ProtectedMeasurement
   /** What to ask again, if a figure is not exact only because float64 or a synopsis keeps too little of the values. */
   measureWhole?(call: AggregateCall, cells: readonly Cell[], catalog: CatalogReader): Measurement | undefined
   /** Runs further queries once the groups are known, and replaces cells. `columns` are all that have this same method. */
@@ -102,6 +105,12 @@ export interface Measurement {
   readonly measures: readonly LiveMeasure[]
   /** A measurement of whole values returns undefined if the group's figures do not settle the cell. */
   read(group: LiveGroup): Cell | undefined
+}
+
+export interface ProtectedMeasurement {
+  readonly measures: readonly LiveMeasure[]
+  /** Gets a column for each of the measures. */
+  read(...columns: ProtectedColumn[]): Cell
 }
 
 /** The values of one group in the standing sample. */
@@ -163,6 +172,8 @@ export interface Group {
 export interface GroupsResult extends Pick<QueryAnswer, 'unproved'> {
   readonly groups: readonly Group[]
   readonly provenance: Provenance
+  /** True if a policy may have withheld whole groups. */
+  readonly mayLackGroups?: boolean
 }
 
 /** A live query whose groups are known. */

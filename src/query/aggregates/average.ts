@@ -1,16 +1,16 @@
 /** AVG, of numbers and of times. */
 
-import { exactly } from '../../sketch/estimate.ts'
-import { exactIf, toEstimate } from '../../statistics/arithmetic.ts'
+import { type Estimate, exactly } from '../../sketch/estimate.ts'
+import { exactIf, type NumericEstimate, toEstimate } from '../../statistics/arithmetic.ts'
 import { gridMean } from '../../statistics/quantiles.ts'
 import { addUp } from '../../statistics/rounding.ts'
 import { lacksGrid } from '../catalog.ts'
 import { double, doubleTerm } from '../functions/terms.ts'
-import { call } from '../logical/expression.ts'
 import type { AggregateBinders, AggregateCall, AggregateFunction, Measurement, Measuring } from './aggregate.ts'
 import { countOfValues } from './count.ts'
 import type { ColumnState } from './states.ts'
 import { sumOfRowsSql, sumOfValues } from './sum.ts'
+import { asNumber, measureOfCount, measureOfOnes, SPREAD_STATES } from './under-policy.ts'
 import { measureWholeSum, SUM_STATISTICS } from './whole-sum.ts'
 
 /**
@@ -18,10 +18,17 @@ import { measureWholeSum, SUM_STATISTICS } from './whole-sum.ts'
  * share of their spread, but a grid for each of many groups is large, so there only times get one.
  */
 function measureMean({ value, scale }: AggregateCall, { query, catalog, samplesKeys }: Measuring): Measurement {
-  const number = value.class === 'number' ? value : call('number', [value])
+  const number = asNumber(value)
   const needsGrid = !samplesKeys && (query.groups.length === 0 || value.class === 'time')
   const spread: ColumnState[] = catalog.liveIsExact ? [] : needsGrid ? ['extent', 'grid'] : ['extent']
   return { measures: [[number, [...SUM_STATISTICS, ...spread]]], read: (group) => group.of(number).average(scale) }
+}
+
+function shareOf(some: NumericEstimate, all: NumericEstimate): Estimate {
+  const exact = some.exact && all.exact
+  if (all.value === 0) return exactIf(exact, exactly<number>(null))
+  const high = Math.min(some.high / Math.max(all.low, 1), 1)
+  return { value: Math.min(some.value / all.value, 1), low: Math.min(some.low / all.high, 1), high, exact }
 }
 
 const AVERAGE: AggregateFunction = {
@@ -63,6 +70,11 @@ const AVERAGE: AggregateFunction = {
     )
   },
   measure: measureMean,
+  underPolicy({ value }) {
+    const ones = measureOfOnes(value)
+    if (ones) return { measures: [ones, measureOfCount(value)], read: (some, all) => shareOf(some.count, all.count) }
+    return { measures: [[asNumber(value), SPREAD_STATES]], read: (column) => column.average() }
+  },
   measureWhole(mean, cells, catalog) {
     // The counts are not at hand, so the sums are taken to be of the most rows that a sum can have.
     const sums = cells.map((cell) => ({ ...cell, low: Number(cell.low) * 2 ** 33, high: Number(cell.high) * 2 ** 33 }))

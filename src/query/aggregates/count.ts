@@ -4,6 +4,7 @@ import { roundCount } from '../../statistics/arithmetic.ts'
 import { integerTerm } from '../functions/terms.ts'
 import { type Expression, literal } from '../logical/expression.ts'
 import type { AggregateBinders, AggregateCall, AggregateFunction } from './aggregate.ts'
+import { measureOfCount } from './under-policy.ts'
 
 const COUNT: AggregateFunction = {
   name: 'count',
@@ -11,6 +12,7 @@ const COUNT: AggregateFunction = {
   total: 'count',
   sql: ({ value, rows, of }) => integerTerm(`(${of(`count(${value.sql})`)})`, rows),
   column: { statistics: ['present'], read: (column) => column.count },
+  underPolicy: ({ value }) => ({ measures: [measureOfCount(value)], read: (column) => column.count }),
   fromPoints: (points) => roundCount(points.rows),
   fromSample: ({ estimator, sorted }) => estimator.count(sorted.length),
   // A holder's scores ignore the relation's key. Copies only raise its counts, so those bound the truth from above.

@@ -4,7 +4,7 @@ import { exactIf, exactNumber } from '../../statistics/arithmetic.ts'
 import { MAX_TABLE_GROUPS } from '../../synopsis/subtotal/group-table.ts'
 import { type LiveResult, runLive, tryToImprove } from '../execute/live.ts'
 import { integerTerm } from '../functions/terms.ts'
-import { call, conjunction, type Expression, hashIfPresent, isPresent, tablesIn } from '../logical/expression.ts'
+import { call, conjunction, type Expression, hashIfPresent, isPresent, tablesIn, uses } from '../logical/expression.ts'
 import type { Operands } from '../sql/operands.ts'
 import type { QueryTask } from '../task.ts'
 import type { AggregateBinders, AggregateFunction, Round } from './aggregate.ts'
@@ -52,6 +52,10 @@ export const DISTINCT: AggregateFunction = {
     for (const name of sorted.map(String)) frequencies.set(name, (frequencies.get(name) ?? 0) + 1)
     return estimator.distinct([...frequencies.values()])
   },
+  underPolicy: ({ value }) => ({
+    measures: [[value, ['distinct']]],
+    read: (column) => column.distinct(!uses([value], 'node')),
+  }),
   finish: countExactly,
   score: ({ value }, { descending }) => ({
     combine: descending ? 'sum' : 'worst',

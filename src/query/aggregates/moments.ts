@@ -12,6 +12,7 @@ import { double, doubleTerm } from '../functions/terms.ts'
 import { isPresent, onlyIf } from '../logical/expression.ts'
 import type { AggregateBinders, AggregateCall, AggregateFunction, Measurement, Measuring } from './aggregate.ts'
 import { countOfValues } from './count.ts'
+import { SPREAD_STATES } from './under-policy.ts'
 
 const FORMULAS: Record<string, (moments: Moments) => number> = {
   var_samp: ({ yy, count }) => yy / (count - 1),
@@ -102,6 +103,10 @@ function binderOf(name: string): AggregateBinders[string] {
     name,
     result: 'float',
     measure: measureMoments,
+    underPolicy: ({ value, other }) => ({
+      measures: [[value, [...SPREAD_STATES, 'moments'], other]],
+      read: (column) => column.ofMoments(FORMULAS[name]),
+    }),
     sql: ({ value, other, of }) =>
       doubleTerm(`(${of(`${name}(${[value, other].slice(0, count).map(double).join(', ')})`)})`),
   }

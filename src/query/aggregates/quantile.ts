@@ -6,8 +6,10 @@ import { nearestNumber } from '../../synopsis/rows/scalar.ts'
 import { lacksGrid } from '../catalog.ts'
 import { DISTRIBUTION_STATISTICS } from '../execute/live.ts'
 import { as, isInteger } from '../functions/terms.ts'
+import { typeOf } from '../logical/expression.ts'
 import type { AggregateBinders } from './aggregate.ts'
 import { isRoughTail, type Quantile, refineTails } from './tails.ts'
+import { measureOfRanges } from './under-policy.ts'
 
 function quantileAt(fraction: number, continuous: boolean): Quantile {
   const fn: Quantile = {
@@ -34,6 +36,10 @@ function quantileAt(fraction: number, continuous: boolean): Quantile {
         !extent.map(nearestNumber).some(exceedsSafeInteger),
         estimator.quantile(numbers, fraction, continuous, extent),
       ),
+    underPolicy: ({ value }) => ({
+      measures: [measureOfRanges(value)],
+      read: (column) => column.quantile(fraction, typeOf(value) === 'integer'),
+    }),
     finish: refineTails,
   }
   return fn

@@ -6,7 +6,7 @@ import { addUp } from '../../statistics/rounding.ts'
 import { MAX_DECIMAL_UNITS } from '../../synopsis/definition/traits.ts'
 import { scalarOfDecimal } from '../../synopsis/rows/scalar.ts'
 import { double, doubleTerm, integerType, isInteger } from '../functions/terms.ts'
-import { call, type Expression, literal } from '../logical/expression.ts'
+import { call, type Expression, literal, typeOf } from '../logical/expression.ts'
 import { fold } from '../sql/types.ts'
 import type {
   AggregateBinders,
@@ -16,6 +16,7 @@ import type {
   Cell,
   SqlOperands,
 } from './aggregate.ts'
+import { measureOfOnes, SPREAD_STATES } from './under-policy.ts'
 import { measureWholeSum, SUM_STATISTICS } from './whole-sum.ts'
 
 /** A sum of floats is not exact if its terms are this many times as large, since rounding could then reach its tenth digit. */
@@ -60,6 +61,11 @@ const SUM: AggregateFunction = {
         scale,
       ),
     )
+  },
+  underPolicy({ value }) {
+    const ones = measureOfOnes(value)
+    if (ones) return { measures: [ones], read: (column) => column.count }
+    return { measures: [[value, SPREAD_STATES]], read: (column) => column.sum(typeOf(value) === 'integer') }
   },
   measureWhole: (call, cells, catalog) => measureWholeSum(call, cells, catalog, cellOfUnits),
   // A holder's scores ignore the relation's key. Its sums of positive values still bound the truth from above.

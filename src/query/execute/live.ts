@@ -10,7 +10,7 @@ import type { RelationDefinition } from '../../synopsis/definition/definition.ts
 import { NO_PLAN, type SynopsisResult } from '../../synopsis/request.ts'
 import type { Scalar } from '../../synopsis/rows/scalar.ts'
 import type { Figure } from '../../synopsis/subtotal/figures.ts'
-import { GroupTable } from '../../synopsis/subtotal/group-table.ts'
+import { type Groups, GroupTable } from '../../synopsis/subtotal/group-table.ts'
 import { KeySample } from '../../synopsis/subtotal/key-sample.ts'
 import { RowTable } from '../../synopsis/subtotal/row-table.ts'
 import { HASH_RANGE } from '../../synopsis/subtotal/sampled-items.ts'
@@ -40,7 +40,7 @@ import { interceptSteps, type Provenance, type QueryTask } from '../task.ts'
 export type LiveMeasure = readonly [value: Expression, statistics: readonly StateName[], other?: Expression]
 
 export interface LiveQuery
-  extends Pick<Plan, 'candidates' | 'besides' | 'bitmaps' | 'largest' | 'perCopy' | 'sampling'> {
+  extends Pick<Plan, 'candidates' | 'besides' | 'bitmaps' | 'largest' | 'perCopy' | 'sampling' | 'readsProtected'> {
   readonly filter?: Expression
   readonly groups?: readonly Expression[]
   /** An expression may be listed more than once. */
@@ -74,6 +74,8 @@ export interface LiveResult {
   /** True if a holder is missing that gave no reason, as when it runs an earlier release or its host has failed. */
   readonly lostHolders: boolean
   readonly copiesDisagree?: boolean
+  /** All groups as they came, with those of holders that have a policy, and the place of each expression among the measures. */
+  readonly fetched?: { readonly groups: Groups; readonly positions: ReadonlyMap<Expression, number> }
 }
 
 /** The statistics from which a Distribution is read. */
@@ -173,7 +175,7 @@ export function* tryToImprove<T extends { readonly provenance: Provenance }>(
 
 /** The plan of a query, and the position of each expression among the plan's measures. */
 export function planOf(catalog: CatalogReader, query: LiveQuery): { plan: Plan; positions: Map<Expression, number> } {
-  const { filter, groups = [], candidates, besides, bitmaps, largest, perCopy, sampling } = query
+  const { filter, groups = [], candidates, besides, bitmaps, largest, perCopy, sampling, readsProtected } = query
   const measures = new Map<string, { value: Expression; other?: Expression; statistics: Set<StateName> }>()
   const positions = new Map<Expression, number>()
   for (const [value, statistics, other] of query.measures) {
@@ -200,6 +202,7 @@ export function planOf(catalog: CatalogReader, query: LiveQuery): { plan: Plan; 
     perCopy,
     sampling,
     ...(joins.length > 0 && { joins }),
+    ...(readsProtected && { readsProtected }),
   } as const
   return { plan, positions }
 }
@@ -276,7 +279,13 @@ export function* runLive(catalog: CatalogReader, query: LiveQuery): QueryTask<Li
       ...(result.gone ?? []),
       ...explained,
     ])
-  return { context, groups: parsed.filter((group) => group !== undefined), provenance, lostHolders }
+  return {
+    context,
+    groups: parsed.filter((group) => group !== undefined),
+    provenance,
+    lostHolders,
+    fetched: { groups, positions },
+  }
 }
 
 /** Has the holders list their best groups. */

@@ -4,6 +4,7 @@
  *   from-catalog.ts, discrete-grid.ts, ranges.ts   Groups from the catalog
  *   from-sample.ts                                 Groups from the standing sample
  *   from-live.ts, top-list.ts, measure.ts, live.ts Groups from the holders
+ *   from-protected.ts                              The same where some holders have a policy
  *   keyed.ts, disagreement.ts                      The same with each key once
  *   table.ts, evaluate.ts, result.ts               Expressions over those groups, and the answer
  *
@@ -34,6 +35,7 @@ import type { QueryTask } from '../task.ts'
 import { TOO_MANY_DIGITS } from '../values.ts'
 import { gridsForDistinct, groupsFromCatalog } from './from-catalog.ts'
 import { groupsFromLive } from './from-live.ts'
+import { groupsFromProtected, suitsPolicies } from './from-protected.ts'
 import { groupsFromSample } from './from-sample.ts'
 import { liveOrFallback, refuseCatalog } from './live.ts'
 import { aggregatedOf, plainKeyOf } from './result.ts'
@@ -46,6 +48,9 @@ const MANY_GROUPS = 1000
 export function* fetchGroups(node: Aggregate, catalog: CatalogReader): QueryTask<GroupsResult> {
   const query = aggregationOf(node)
   const has = (source: GroupSource['kind']): boolean => node.sources.some(({ kind }) => kind === source)
+  if (catalog.isProtected && has('live'))
+    return yield* (suitsPolicies(query, catalog) ? groupsFromProtected : groupsFromLive)(query, catalog)
+  catalog.requireStatistics()
   const attempt = has('catalog') ? groupsFromCatalog(query, catalog) : (node.refusal ?? '')
   if (typeof attempt !== 'string') {
     const { provenance } = catalog

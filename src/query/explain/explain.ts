@@ -102,6 +102,7 @@ export function* answerExplain(
   if (request.partitions) checkPartitionable(join)
   const catalogs: CatalogReader[] = []
   for (const input of join.inputs.keys()) catalogs.push(yield* readTypes(join, input, request))
+  for (const catalog of catalogs) catalog.requireStatistics()
   const changed = catalogs.filter(({ definition }, i) => definition !== join.inputs[i].definition)
   if (!typesResolved && changed.length > 0)
     return yield* answerExplain(

@@ -3,13 +3,36 @@
 import type { NumberVector } from '../../synopsis/rows/batch.ts'
 import { type Arithmetic, calculate, round, searchConstants, transform } from './number-vectors.ts'
 import { areNumbers, integer, type OperatorDefinition, sharedType } from './operator.ts'
-import { as, commonType, double, doubleTerm, integerTerm, integerType, isInteger, type Term, when } from './terms.ts'
+import {
+  as,
+  commonType,
+  double,
+  doubleTerm,
+  integerTerm,
+  integerType,
+  isInteger,
+  numberOf,
+  type Term,
+  when,
+} from './terms.ts'
 import { absolute, calculateIntegers, type IntegerOperator } from './wide-integers.ts'
 
 const NUMBER = ['number'] as const
 const TWO_NUMBERS = ['number', 'number'] as const
 
 const divisor = (term: Term, sql: string): string => (term.value ? sql : `nullif(${sql}, 0)`)
+
+/** The SQL of `bucket`, as a binary search. The evaluator is faster, but takes no part in a query under a policy. */
+export const bucketSql: NonNullable<OperatorDefinition['sql']> = ([given], constants, bound) => {
+  const [x, edges] = [double(numberOf(given)), constants.map(Number).sort((a, b) => a - b)]
+  const search = (low: number, high: number): string => {
+    const middle = (low + high) >> 1
+    return low === high
+      ? String(low)
+      : `if(${x} < ${bound.double(edges[middle])}, ${search(low, middle)}, ${search(middle + 1, high)})`
+  }
+  return integerTerm(when(`${given.sql} IS NOT NULL`, search(0, edges.length)), edges.length)
+}
 
 function arithmeticTerm(op: '+' | '-' | '*', a: Term, b: Term): Term {
   const size = (op === '*' ? a.size * b.size : a.size + b.size) * (1 + 2 ** -50)

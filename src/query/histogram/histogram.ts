@@ -1,6 +1,6 @@
 /**
  * Answers a request for a histogram. The edges always come from a grid. The counts come from the same grid, from a live
- * query, or from the standing sample.
+ * query, or from the standing sample. Where some holders have a policy, both come from what that lets out.
  */
 
 import { PeerstatError } from '../../errors.ts'
@@ -22,6 +22,7 @@ import type { Bounds, HistogramResult, HistogramSpec } from './buckets.ts'
 import { cellsOf, checkCellType } from './cells.ts'
 import { histogramFromCatalog } from './from-catalog.ts'
 import { histogramFromLive } from './from-live.ts'
+import { histogramFromProtected } from './from-protected.ts'
 import { histogramFromSample } from './from-sample.ts'
 
 function readRange({ range }: HistogramRequest, isTime: boolean): Bounds | undefined {
@@ -105,9 +106,13 @@ export function* answerHistogram(
     ...axes.flatMap((axis) => doubtsAbout(catalog, axis, axis.class !== 'time' || of !== 'rows')),
   ]
   const spec = { request: { ...given, type, of }, column, filter: prepared.value, range, catalog }
-  const { buckets, nulls, provenance, cells } = by
-    ? yield* cellsOf(spec, by.value, !catalogOnly)
-    : { ...(yield* bucketsOf(spec, refusal, catalogOnly)), cells: [] }
+  if (catalogOnly) catalog.requireStatistics()
+  const { buckets, nulls, provenance, cells } =
+    catalog.isProtected && !catalogOnly && !catalog.context.keyed
+      ? yield* histogramFromProtected(spec, by?.value)
+      : by
+        ? yield* cellsOf(spec, by.value, !catalogOnly)
+        : { ...(yield* bucketsOf(spec, refusal, catalogOnly)), cells: [] }
   return {
     ...withWarnings(provenance, [{ ...prepared, doubts, notes: [...prepared.notes, ...scope.warnings] }]),
     relation: definition.name,

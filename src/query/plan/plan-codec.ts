@@ -2,6 +2,8 @@
  * A plan as bytes. Version 1 is a plan for a synopsis, and version 2 has the other fields of a plan after the same bytes.
  * Version 3 counts every copy of a row, and may end with a request for samples of keys. Version 4 says whether it
  * counts every copy, and adds joins and a request for rows.
+ *
+ * `readsProtected` is written as a last measure with no statistics, for which a holder of 0.2.0 computes nothing.
  */
 
 import { malformed } from '../../sketch/bytes.ts'
@@ -14,6 +16,7 @@ import { HASH_RANGE } from '../../synopsis/subtotal/sampled-items.ts'
 import { readScalars } from '../../synopsis/subtotal/scalars.ts'
 import { readListOrder, writeListOrder } from '../../synopsis/subtotal/top-list.ts'
 import { STATE_NAMES, STATES } from '../aggregates/states.ts'
+import { fingerprint, literal } from '../logical/expression.ts'
 import { readJoins, readRowRequest, writeJoins, writeRowRequest } from './join-codec.ts'
 import { type KeySampling, type Measure, OUTPUTS, type Plan, type Ranking, SCORE_KINDS } from './plan.ts'
 import { PlanReader, PlanWriter, tooLarge } from './term-codec.ts'
@@ -22,9 +25,11 @@ export const MAX_GROUP_KEYS = 16
 const MAX_MEASURES = 256
 /** The bytes that a plan has for its candidates. The expressions of a ranking may repeat those of the keys twice. */
 export const MAX_CANDIDATE_BYTES = MAX_FULL_PLAN_BYTES - 4 * MAX_PLAN_BYTES
+const READS_PROTECTED: Measure = { value: literal('protected 1', 'text'), statistics: new Set() }
 
 export function encodePlan(plan: Plan): Uint8Array {
-  const { filter, groups, measures, output = 'synopsis', ranking, candidates, besides } = plan
+  const { filter, groups, output = 'synopsis', ranking, candidates, besides } = plan
+  const measures = plan.readsProtected ? [...plan.measures, READS_PROTECTED] : plan.measures
   if (groups.length > MAX_GROUP_KEYS) throw tooLarge(`${MAX_GROUP_KEYS} GROUP BY keys`)
   if (measures.length > MAX_MEASURES) throw tooLarge(`${MAX_MEASURES} aggregated expressions`)
   const out = new PlanWriter()
@@ -88,7 +93,15 @@ export function decodePlan(bytes: Uint8Array): Plan {
   if (rows && (version < 4 || !perCopy || sampling || full.candidates || groups.length + measures.length > 0))
     throw malformed('a plan asks for rows and for groups')
   if (joins && (full.output === 'synopsis' || full.output === 'both')) throw malformed('a synopsis cannot be of a join')
-  return { ...full, ...(perCopy && { perCopy, sampling }), ...(joins?.length && { joins }), ...(rows && { rows }) }
+  const last = full.measures.at(-1)
+  const isMarked = last?.statistics.size === 0 && fingerprint(last.value) === fingerprint(READS_PROTECTED.value)
+  return {
+    ...full,
+    ...(isMarked && { measures: full.measures.slice(0, -1), readsProtected: true }),
+    ...(perCopy && { perCopy, sampling }),
+    ...(joins?.length && { joins }),
+    ...(rows && { rows }),
+  }
 }
 
 function readOtherFields(input: PlanReader, plan: Plan): Plan {

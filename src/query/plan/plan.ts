@@ -130,6 +130,8 @@ export interface Plan {
   /** They come before the filter, in this order. The output must be a subtotal alone. */
   readonly joins?: readonly PlanJoin[]
   readonly rows?: RowRequest
+  /** True if the asker reads the figures of holders that have a policy. They refuse any other plan. The output must be a table. */
+  readonly readsProtected?: boolean
 }
 
 const MAX_SYNOPSIS_GROUPS = 10_000

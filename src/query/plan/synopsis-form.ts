@@ -25,6 +25,8 @@ export const PARTS = {
   mismatched: '\0misfits\0',
   /** Holders whose arithmetic lost digits. */
   rounded: '\0rounded\0',
+  /** Holders that answered under a policy. */
+  protected: '\0protected\0',
   /** Holders that met a group whose key is too long to name a part. */
   overlong: '\0overlong\0',
   /** `group` is the JSON of the group's key. */

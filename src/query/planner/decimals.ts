@@ -49,7 +49,7 @@ function digitsOfLiteral({ value }: Literal): Digits {
 }
 
 function widest(all: readonly (Digits | undefined)[]): Digits | undefined {
-  if (!all.every((digits) => digits !== undefined)) return undefined
+  if (all.length === 0 || !all.every((digits) => digits !== undefined)) return undefined
   const scales = all.flatMap(({ scale }) => scale ?? [])
   return {
     size: Math.max(...all.map(({ size }) => size)),

@@ -88,6 +88,7 @@ function* gatherRelation(
   reads: Provenance[],
 ): QueryTask<GatheredRelation> {
   const catalog = new CatalogReader(given, yield { source: 'catalog', relation: given.name }, {})
+  catalog.requireStatistics()
   const { definition } = catalog
   const columns: GatheredColumn[] = []
   for (const column of definition.columns.slice(0, MAX_COLUMNS)) {

@@ -29,7 +29,7 @@ import { putGroups } from './groups.ts'
 import { type Reduced, reduce } from './join.ts'
 import { aggregateRows } from './operators.ts'
 import { type Part, partialOf } from './parts.ts'
-import { EXACT, type Rows } from './rows.ts'
+import { EXACT, IN_DOUBT, type Rows } from './rows.ts'
 import { describeSite, isScan, OtherTypes, type Site, SitePlan } from './site.ts'
 
 /** More groups than this are merged faster as rows, by the asker's DuckDB. */
@@ -83,7 +83,8 @@ function* fetchAtHolders(
   execution.order.add(site.base.alias)
   execution.unproved ||= result.unproved === true
   for (const warning of node.warnings ?? []) execution.tables.warnings.add(warning)
-  return yield* putGroups(execution, node, result.groups, certainty)
+  const rows = yield* putGroups(execution, node, result.groups, certainty)
+  return result.mayLackGroups ? { ...rows, certainty: Math.max(rows.certainty, IN_DOUBT) } : rows
 }
 
 /** Aggregates a relation that must be answered from the catalog. Returns undefined for any other input. */
@@ -186,7 +187,9 @@ function* aggregate(
     const rows = yield* fetchAtHolders(execution, site, [planned, catalog], certainty, sizes?.result as NumericEstimate)
     return tables.pick(rows, [...keysIn(table), ...results], columns)
   }
-  const prefers = prefersGroups(yield* SitePlan.open(execution, site), calls, sizes)
+  const opened = yield* SitePlan.open(execution, site)
+  if (opened.isProtected && !opened.catalog.context.keyed) return yield* atHolders()
+  const prefers = prefersGroups(opened, calls, sizes)
   const [first, second] = prefers ? [atHolders, gathered] : [gathered, atHolders]
   try {
     return yield* first()

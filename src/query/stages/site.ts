@@ -116,6 +116,11 @@ export class SitePlan {
     return new SitePlan(execution, site)
   }
 
+  /** Whether some holder has a policy for one of the site's relations. */
+  get isProtected(): boolean {
+    return scansOf(this.site).some((scan) => this.catalogOf(scan).isProtected)
+  }
+
   get filter(): Expression | undefined {
     return conjunction(this.site.conditions.map((condition) => this.translate(condition)))
   }
@@ -182,7 +187,7 @@ export class SitePlan {
     for (const doubt of this.doubts) warnings.add(doubt)
     for (const { alias } of scansOf(site)) execution.order.add(alias)
     const certainty = ofSent === ESTIMATED ? ESTIMATED : Math.max(ofSent, this.doubts.size > 0 ? IN_DOUBT : EXACT)
-    return { catalog: this.catalog.withJoins(joins, this.digits), certainty }
+    return { catalog: this.catalog.withJoins(joins, this.digits, this.isProtected), certainty }
   }
 
   private catalogOf(scan: TableScan): CatalogReader {

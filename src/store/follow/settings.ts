@@ -3,6 +3,7 @@
 import { PeerstatError } from '../../errors.ts'
 import { counted } from '../../format-number.ts'
 import { checkPlacement } from '../../holder/changes.ts'
+import { checkChoices } from '../../holder/policy.ts'
 import type { DeclaredType, ReadOptions } from '../../ingest/contract.ts'
 import { checkBitmaps } from '../../sketch/packed.ts'
 import { findColumn, idOf } from '../../synopsis/definition/definition.ts'
@@ -96,6 +97,7 @@ export async function follow(
   const read = mergeOptions(old?.read, options)
   await store.checkReadOptions(request.paths[0], { ...read, labels })
   checkPlacement(request)
+  if (store.hasPolicy(relation)) checkChoices(relation, request)
   if (request.bitmaps !== undefined) checkBitmaps(request.bitmaps)
   if (request.time !== undefined && (request.keepMs ?? old?.keepMs ?? store.get(relation)?.retention) === undefined)
     throw new PeerstatError('usage', '--time needs --keep. Add it, as in --keep 7d.')

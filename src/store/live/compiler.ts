@@ -1,6 +1,7 @@
 import type { StoredType } from '../../ingest/contract.ts'
 import { Evaluator, evaluateConstant } from '../../query/execute/evaluate.ts'
 import { MAX_TIME_MS } from '../../query/functions/calendar.ts'
+import { bucketSql } from '../../query/functions/numbers.ts'
 import type { Constant } from '../../query/functions/operator.ts'
 import { constantTerm, dateColumnOf, integerType, type SqlType, type Term } from '../../query/functions/terms.ts'
 import { type Column, call, columnsOf, type Expression, OPERATORS } from '../../query/logical/expression.ts'
@@ -28,10 +29,16 @@ const STORED_AS: Record<Exclude<StoredType, 'integer'>, SqlType> = {
   text: 'VARCHAR',
 }
 
+/** A column that tells apart all rows of a fragment, within one snapshot. */
+export const ROW_ID = 'row_id'
+/** Under a policy, whether a term has SQL must not depend on the values. Ordinary numbers and times are taken to be this large. */
+const PROTECTED_SIZES = { number: Number.MAX_SAFE_INTEGER, time: 2.6e14 }
+
 /** Translates expressions to SQL over the rows of some segments. */
 export class Compiler {
   readonly parameters: BoundParameters
   private readonly fragment: HeldFragment
+  private readonly isProtected: boolean
   private readonly chunk: Rows
   private readonly terms = new Map<Expression, Term | undefined>()
   private readonly columns = new Map<string, Term>()
@@ -41,13 +48,14 @@ export class Compiler {
     | undefined
   )[]
 
-  constructor(fragment: HeldFragment, parameters = new BoundParameters()) {
+  constructor(fragment: HeldFragment, parameters = new BoundParameters(), isProtected = fragment.guard !== undefined) {
+    this.isProtected = isProtected
     this.fragment = fragment
     this.parameters = parameters
     this.chunk = costliestChunk(fragment.segments, fragment.joins)
     this.joined = (fragment.joins ?? []).map((join) =>
       join.fragment?.segments.length
-        ? { compiler: new Compiler(join.fragment, parameters), outputs: new Map() }
+        ? { compiler: new Compiler(join.fragment, parameters, isProtected), outputs: new Map() }
         : undefined,
     )
   }
@@ -56,13 +64,16 @@ export class Compiler {
   rowsSqlWith(...others: string[]): string {
     const { segments, joins = [] } = this.fragment
     const conditions = joins.map(({ on }) => (on ? this.compile(on).sql : 'true'))
-    const selects = segments.map(({ table, columns }) => {
-      const outputs = Array.from(this.columns, ([id, term]) => {
-        const [at, date] = [columns.findIndex((column) => column.type && column.id === id), dateColumnOf(term)]
-        return `${at < 0 ? 'NULL' : `c${at}`}::${date ? 'DATE' : term.type} AS ${date ?? term.sql}`
-      })
-      return `SELECT ${[...others, ...outputs].join(', ') || 'NULL'} FROM "${table}"`
-    })
+    const selects = (segments.length > 0 ? segments : [{ table: '', columns: [] }]).map(
+      ({ table, columns }, position) => {
+        const outputs = Array.from(this.columns, ([id, term]) => {
+          const [at, date] = [columns.findIndex((column) => column.type && column.id === id), dateColumnOf(term)]
+          return `${at < 0 ? 'NULL' : `c${at}`}::${date ? 'DATE' : term.type} AS ${date ?? term.sql}`
+        })
+        const own = others.map((name) => (name === ROW_ID ? `rowid + ${position * 2 ** 40} AS ${ROW_ID}` : name))
+        return `SELECT ${[...own, ...outputs].join(', ') || 'NULL'} FROM ${table ? `"${table}"` : '(SELECT 0 AS rowid WHERE false)'}`
+      },
+    )
     const joined = joins.map(
       ({ role, lookup }, i) =>
         ` ${role} JOIN (${lookup ? `FROM temp.${lookup.table}` : this.joinedRowsSql(i)}) ON ${conditions[i]}`,
@@ -118,10 +129,15 @@ export class Compiler {
       return constantTerm(value as Constant, expression.class, this.parameters)
     }
     if (op === 'hash') return this.storedHashes(args)
-    if (expression.class === 'text' && costOf([expression], this.chunk).textBytes > MAX_CHUNK_TEXT_BYTES)
+    if (
+      expression.class === 'text' &&
+      !this.isProtected &&
+      costOf([expression], this.chunk).textBytes > MAX_CHUNK_TEXT_BYTES
+    )
       return undefined
     const terms = args.flatMap((arg) => this.tryCompile(arg) ?? [])
-    return terms.length === args.length ? OPERATORS[op].sql?.(terms, constants, this.parameters) : undefined
+    if (terms.length < args.length) return undefined
+    return (op === 'bucket' && this.isProtected ? bucketSql : OPERATORS[op].sql)?.(terms, constants, this.parameters)
   }
 
   private joinedColumn(column: Column): Term | undefined {
@@ -176,11 +192,16 @@ export class Compiler {
     const other = [...stored].find((type) => type !== 'integer')
     const extent = column.class === 'text' ? undefined : this.partOf(column, 'extent')
     const largest = column.class === 'time' ? MAX_TIME_MS : other ? Number.MAX_VALUE : 2 ** 127
-    const size = extent instanceof Extent ? Math.max(-Number(extent.span.min), Number(extent.span.max)) : largest
+    const found = extent instanceof Extent ? Math.max(-Number(extent.span.min), Number(extent.span.max)) : largest
+    const usual = PROTECTED_SIZES[column.class === 'time' ? 'time' : 'number']
+    const size = this.isProtected ? (found <= usual ? usual : largest) : found
     // One DOUBLE column cannot hold both the decimals of one segment and the wide integers of another.
     if (other && stored.has('integer') && size > Number.MAX_SAFE_INTEGER) return undefined
     const type = other ? STORED_AS[other] : integerType(size) === 'BIGINT' ? 'BIGINT' : 'HUGEINT'
-    const least = extent instanceof Extent && Number(extent.span.min) >= 0 ? Number(extent.span.min) : undefined
+    const least =
+      extent instanceof Extent && !this.isProtected && Number(extent.span.min) >= 0
+        ? Number(extent.span.min)
+        : undefined
     const term = {
       sql: `a${this.columns.size}${other === 'date' && stored.size === 1 ? '::TIMESTAMP' : ''}`,
       type,

@@ -11,6 +11,10 @@
  *   gather.ts                    Its rows, in place of groups
  *   joins.ts                     The lookup tables and the other fragments that it joins
  *   sample-keys.ts               A sample of each group's keys, from one more statement
+ *   guarded-rows.ts              The rows of a query that a policy covers
+ *   least-group.ts, thinning.ts,
+ *   unit-totals.ts               Its groups under a least group size
+ *   private-totals.ts            Its groups under differential privacy
  *   stream.ts                    Filtered rows for the evaluator, if keys are tallied or an operator has no SQL
  *
  * No text from a peer becomes SQL. Tables and columns have names that the store gave them, functions are written in
@@ -27,6 +31,8 @@ import { aggregate } from './aggregate.ts'
 import { Compiler } from './compiler.ts'
 import { gatherRows } from './gather.ts'
 import { columnsOfJoin, type HeldFragment } from './joins.ts'
+import { aggregateByLeastGroup } from './least-group.ts'
+import { aggregatePrivately } from './private-totals.ts'
 import { segmentsFor } from './prune.ts'
 import { rank } from './rank.ts'
 import type { ScanContext } from './scan-context.ts'
@@ -44,6 +50,13 @@ export async function evaluatePlan(
     return !joined || !('relation' in source) || hasColumns(joined.definition, source.key, columnsOfJoin(plan, i))
   })
   if (!joinsFit || !fitsPlan(plan, fragment.definition)) return partialAnswerOf(plan, fragment, 'mismatched')
+  const scan: ScanContext = { connection, fragment, signal }
+  if (fragment.guard) {
+    const { guard } = fragment
+    const { minGroup } = guard.terms
+    const groups = await (minGroup ? aggregateByLeastGroup(scan, guard, minGroup) : aggregatePrivately(scan, guard))
+    return partialAnswerOf(plan, fragment, groups, scan.rounded)
+  }
   const compiler = new Compiler(fragment)
   if (!compiler.canJoin)
     throw new PeerstatError(
@@ -52,7 +65,6 @@ export async function evaluatePlan(
     )
   for (const { lookup } of fragment.joins ?? [])
     if (lookup) await createTemporaryTable(connection, lookup.table, lookup.columns, lookup.blocks, signal)
-  const scan: ScanContext = { connection, fragment, signal }
   const hasSql =
     fragment.segments.length > 0 &&
     !plan.besides &&

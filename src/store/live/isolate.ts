@@ -47,7 +47,7 @@ export interface QueryJob {
 
 export type QueryOutcome =
   | { readonly synopsis: Uint8Array; readonly subtotal: Uint8Array | undefined }
-  | { readonly code: ErrorCode | undefined; readonly message: string }
+  | { readonly code: ErrorCode | undefined; readonly message: string; readonly cause?: string }
 
 /** DuckDB holds a whole row group while it writes or reads one, so a row group has about this much text. */
 const ROW_GROUP_BYTES = 4e6
@@ -126,12 +126,12 @@ export async function evaluateInProcess(
   const copies = new Map<string, [Segment, string[]]>()
   const fragments = sources.map(({ fragment }): CopiedFragment | undefined => {
     if (fragment === undefined) return undefined
-    const { definition, version, name, node, segments, synopsis } = fragment
+    const { definition, version, name, node, segments, synopsis, guard } = fragment
     const ids = [...read, ...definition.key, keyHashId(definition.key)]
     for (const segment of segments) copies.set(segment.table, [segment, ids])
     const topics = [...new Set(ids)].flatMap((id) => [topic(id, 'extent'), topic(id, 'distinct')]).sort()
     const encoded = synopsis && encodeSynopsis(selectTopics(synopsis, topics))
-    return { definition, version, name, segments, node: { high: node.high, low: node.low }, synopsis: encoded }
+    return { definition, version, name, segments, guard, node: { high: node.high, low: node.low }, synopsis: encoded }
   })
   await mkdir(scratchDir, { recursive: true, mode: 0o700 })
   const dir = await mkdtemp(join(scratchDir, 'query-'))
@@ -143,7 +143,9 @@ export async function evaluateInProcess(
     signal.throwIfAborted()
     if (outcome === undefined) throw outOfMemory()
     if ('message' in outcome)
-      throw outcome.code ? new PeerstatError(outcome.code, outcome.message) : new Error(outcome.message)
+      throw outcome.code
+        ? new PeerstatError(outcome.code, outcome.message, { cause: outcome.cause })
+        : new Error(outcome.message)
     return { ...decodeSynopsis(outcome.synopsis), subtotal: outcome.subtotal && decodeSubtotal(outcome.subtotal) }
   } finally {
     await rm(dir, { recursive: true, force: true })

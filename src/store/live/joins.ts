@@ -1,5 +1,6 @@
 /** The tables to which a plan joins a holder's rows. */
 
+import type { Guard } from '../../holder/guard.ts'
 import type { Holder } from '../../query/holder/partial-answer.ts'
 import { type Column, columnsOf } from '../../query/logical/expression.ts'
 import { type Block, type ColumnShape, decodeBlocks, shapeOf } from '../../query/plan/block.ts'
@@ -14,6 +15,8 @@ export interface HeldFragment extends Holder {
   readonly synopsis: Synopsis | undefined
   /** One for each of a plan's joins. */
   readonly joins?: readonly HeldJoin[]
+  /** Set if a policy covers the query. Its plan is then the guard's `reads`. */
+  readonly guard?: Guard
 }
 
 export interface HeldLookup {

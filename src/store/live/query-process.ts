@@ -19,7 +19,7 @@ async function run({ plan: bytes, fragments, views, spillDir, limits }: QueryJob
   new Worker(WATCH_MEMORY, { eval: true, workerData: limits.bytes })
   const connection = await (await createInstance(':memory:', spillDir, limits)).connect()
   for (const view of views) await connection.run(view)
-  const plan = decodePlan(bytes)
+  const plan = fragments[0]?.guard?.reads ?? decodePlan(bytes)
   const [own, ...others] = fragments.map(
     (one) => one && { ...one, synopsis: one.synopsis && decodeSynopsis(one.synopsis) },
   )
@@ -29,7 +29,8 @@ async function run({ plan: bytes, fragments, views, spillDir, limits }: QueryJob
 }
 
 function describeFailure(error: unknown): QueryOutcome {
-  return { code: error instanceof PeerstatError ? error.code : undefined, message: messageOf(error) }
+  const { code, cause } = error instanceof PeerstatError ? error : { code: undefined, cause: undefined }
+  return { code, message: messageOf(error), cause: typeof cause === 'string' ? cause : undefined }
 }
 
 // The node has died. An ordinary exit would wait for DuckDB.

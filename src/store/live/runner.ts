@@ -1,5 +1,7 @@
 /** Gives each live query its turn and its place to run. */
+
 import type { DuckDBConnection } from '@duckdb/node-api'
+import type { Guard } from '../../holder/guard.ts'
 import { type Lane, Lanes, laneOf } from '../../query/lanes.ts'
 import { decodePlan } from '../../query/plan/plan-codec.ts'
 import type { PartialAnswer } from '../../synopsis/subtotal/subtotal.ts'
@@ -41,10 +43,11 @@ export class QueryRunner {
     return this.lanes.run('heavy', 0, signal, work)
   }
 
-  async evaluate(bytes: Uint8Array, source: QuerySource, signal: AbortSignal): Promise<PartialAnswer> {
-    const plan = decodePlan(bytes)
+  async evaluate(bytes: Uint8Array, source: QuerySource, signal: AbortSignal, guard?: Guard): Promise<PartialAnswer> {
+    const plan = guard?.reads ?? decodePlan(bytes)
     const [relations, lookups] = [joinedRelations(plan), decodeLookups(plan)]
-    const fragmentOf = ([held, ...others]: Fragments): HeldFragment => withJoins(plan, held, lookups, others)
+    const fragmentOf = ([held, ...others]: Fragments): HeldFragment =>
+      withJoins(plan, { ...held, guard }, lookups, others)
     const before = source.current(relations)
     const demand = demandOf(plan, fragmentOf(before))
     const runIn = (lane: Lane): Promise<PartialAnswer> => {

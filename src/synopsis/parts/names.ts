@@ -14,6 +14,7 @@ export type Statistic =
   | 'claim' // the nodes that hold the subject with this meaning
   | 'nodes' // a tally of the relation's holders
   | 'behind' // a tally of the nodes that are behind with the files that they follow (behind.ts)
+  | 'protected' // a tally of the nodes that hold the relation under a policy (outline.ts)
   | 'rows' // the relation's rows
   | 'nulls' // rows where the column is NULL, on the nodes that have the column
   | 'present' // rows where the column is not NULL

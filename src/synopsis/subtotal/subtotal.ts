@@ -6,6 +6,7 @@
  *   extremes.ts                  The row at which a value is least or greatest, and the largest values
  *   key-sample.ts,
  *   sampled-items.ts             Some keys of a group, with their copies
+ *   protected-table.ts           The figures of holders that have a policy, as further groups of a table
  *   top-list.ts                  The best groups by some score, with a bound on all others
  *   row-table.ts                 Rows, for the asker to join or to list
  *
