@@ -7,7 +7,8 @@ import { withDuckDb } from './files.ts'
 import { againstBaseline, FLIGHTS, LOOPBACK, type Measurement, medians, processorMs, scratch } from './measure.ts'
 
 const TURNS = 15
-const GROUPED = 'SELECT origin, COUNT(*), AVG(delay)$units FROM flights WHERE distance > $least GROUP BY origin'
+const GROUPED =
+  'SELECT origin, COUNT(*), AVG(delay)$units FROM flights WHERE distance BETWEEN 501 AND $most GROUP BY origin'
 const CASES = [
   ['a least group size, where each row is a unit', { minGroup: 10 }, ''],
   ['a least group size, with 300,000 units', { minGroup: 10, unit: 'pid' }, ', COUNT(DISTINCT pid)'],
@@ -37,7 +38,7 @@ export async function* policies(): AsyncGenerator<Measurement> {
       await node.policies.set('flights', policy)
       // A question that has been asked before would get its stored answer.
       const sqlWith = (count: string): string =>
-        GROUPED.replace('$units', count).replace('$least', `${500 + asked++ / 1000}`)
+        GROUPED.replace('$units', count).replace('$most', String(4000 + asked++))
       const [duckDb, ours] = await medians(
         TURNS,
         () => processorMs(() => connection.runAndReadAll(sqlWith(units))),

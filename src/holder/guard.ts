@@ -46,6 +46,7 @@ export interface GuardedMeasure {
   readonly condition?: Expression
   readonly wants: ReadonlySet<Wanted>
   readonly isUnit: boolean
+  readonly isInteger: boolean
   readonly domain?: Domain
 }
 
@@ -231,6 +232,7 @@ export function guardOf(plan: Plan, sources: readonly Source[]): Guard {
       condition: conjunction([...first.conditions, ...(other?.conditions ?? [])]),
       wants,
       isUnit: isUnitColumn(value),
+      isInteger: read[0]?.type === 'integer',
       domain: read[0]?.domain,
     }
   })

@@ -11,10 +11,11 @@ import { csvOf } from '../support/processes.ts'
 const EPSILON = 1
 const MAX_ROWS = 2
 const DRAWS = 20_000
+const DOMAIN = { low: 0, high: 10, buckets: 10 }
 const column = (id) => ({ op: 'column', class: 'number', id })
-const others = Array.from({ length: 300 }, (_, i) => ({ pid: i % 150, g: i % 2, x: i % 11 }))
+const others = Array.from({ length: 300 }, (_, i) => ({ pid: i % 150, g: i % 2, x: i % 11, y: (i % 11) / 1.5 }))
 // The unit has more rows than count, with values far outside the domain.
-const unit = Array.from({ length: 30 }, () => ({ pid: 999, g: 0, x: 1e9 }))
+const unit = Array.from({ length: 32 }, () => ({ pid: 999, g: 0, x: 1e9, y: 1e9 }))
 const PLANS = {
   'a count': { groups: [], measures: [{ value: literal(1), statistics: new Set(['present']) }] },
   'a count of units': { groups: [], measures: [{ value: column('pid'), statistics: new Set(['distinct']) }] },
@@ -22,6 +23,7 @@ const PLANS = {
     groups: [],
     measures: [{ value: column('x'), statistics: new Set(['present', 'positive', 'negative']) }],
   },
+  'a mean of decimals': { groups: [], measures: [{ value: column('y'), statistics: new Set(['positive']) }] },
   'counts by a column': { groups: [column('g')], measures: [{ value: literal(1), statistics: new Set(['present']) }] },
   'a histogram': {
     groups: [call('bucket', [column('x')], [5])],
@@ -39,7 +41,7 @@ beforeAll(async () => {
   }))
     await store.load(
       name,
-      { files: [{ path: csvOf(rows), label: name }], domains: { x: { low: 0, high: 10, buckets: 10 } } },
+      { files: [{ path: csvOf(rows), label: name }], domains: { x: DOMAIN, y: DOMAIN } },
       { nowMs: 1 },
     )
 })
@@ -72,7 +74,7 @@ async function measureEpsilon(plan, epsilon) {
   const name = plan.groups.length === 0 ? '[]' : plan.groups[0].op === 'bucket' ? '[1]' : '[0]'
   const figuresOf = (table) => {
     const { count, distinct, sum } = table.figures(name, 0)
-    return [count + distinct, sum && sum - 5 * count]
+    return [count + distinct, sum && Number((sum - 5 * count).toFixed(6))]
   }
   const [without, within] = [
     (await answersOf('without', plan, epsilon, DRAWS)).map(figuresOf),

@@ -1,6 +1,6 @@
 /** Computes the groups of a query where some holders have a policy. One plan goes to all, and each holder answers as it may. */
 
-import { formatNumber } from '../../format-number.ts'
+import { counted } from '../../format-number.ts'
 import { addSpreads, ProtectedColumn, type Spread } from '../../statistics/protected-column.ts'
 import { mapInSteps } from '../../steps.ts'
 import { type Domain, findColumn } from '../../synopsis/definition/definition.ts'
@@ -36,11 +36,11 @@ const COUNTED_TWICE =
   'A holder with a policy gives only the number of its distinct values. One that two holders have counts twice, and the interval allows for that.'
 
 function warnOfTerms({ terms: { minGroup, epsilon, maxRows }, holders }: RollCall): string {
-  const who = holders === 1 ? '1 holder' : `${formatNumber(holders)} holders`
+  const who = counted(holders, 'holder')
   const [gives, adds] = holders === 1 ? ['gives', 'adds'] : ['give', 'add']
   if (epsilon === undefined)
     return `${who} ${gives} no figure of fewer than ${minGroup} units, so smaller groups may be missing, and a figure may be NULL. The intervals allow for what may be withheld.`
-  const capped = maxRows ? `At most ${maxRows} rows of each unit count, and values` : 'Values'
+  const capped = maxRows ? `Each unit counts as at most ${counted(maxRows, 'row')}, and values` : 'Values'
   return `${who} ${adds} noise (epsilon ${epsilon}), which is in the intervals, and small groups may be missing. ${capped} are cut to their domain, which the intervals do not show.`
 }
 

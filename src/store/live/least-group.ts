@@ -130,7 +130,7 @@ class LeastGroupQuery {
   > {
     const totals = new UnitTotals(this.rows, this.guard.unit !== undefined)
     const measured = this.guard.measures.map((measure) => this.measure(measure, totals))
-    const ofGroup = { units: totals.units('1'), count: totals.rows('1'), rowSquares: totals.rowSquares() }
+    const ofGroup = { units: totals.units('count(1)'), count: totals.rows('count(1)'), rowSquares: totals.rowSquares() }
     const groups = await totals.read(this.minGroup, MAX_TABLE_GROUPS)
     return groups && { groups, measured, ...ofGroup }
   }
@@ -144,14 +144,14 @@ class LeastGroupQuery {
       sql: rows.valueSql({ value: own }, [condition, beside && `${rows.termOf(beside).sql} IS NOT NULL`]),
     })
     const [value, other] = [termOf(measure.value, measure.other), measure.other && termOf(measure.other, measure.value)]
-    const [nonZero, otherNonZero] = [value, other ?? value].map(({ sql }) => `nullif(${sql}, 0)`)
+    const [nonZero, otherNonZero] = [value, other ?? value].map(({ sql }) => `count_if(${sql} <> 0)`)
     return {
       measure,
       value,
       other,
-      count: totals.rows(value.sql),
-      units: totals.units(value.sql),
-      filtered: condition ? totals.units(when(`${condition} IS NOT TRUE`, '1')) : undefined,
+      count: totals.rows(`count(${value.sql})`),
+      units: totals.units(`count(${value.sql})`),
+      filtered: condition ? totals.units(`count_if(${condition} IS NOT TRUE)`) : undefined,
       sums: measure.wants.has('sum')
         ? {
             sum: totals.sum(value),

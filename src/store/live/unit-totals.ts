@@ -20,20 +20,20 @@ export class UnitTotals {
     this.hasUnits = hasUnits
   }
 
-  /** The rows in which a value is not NULL. */
-  rows(value: string): Total {
-    return this.add(this.hasUnits ? `sum(${this.ofUnit(`count(${value})`)})` : `count(${value})`)
+  /** The rows that an aggregate such as `count(x)` counts. */
+  rows(count: string): Total {
+    return this.add(this.hasUnits ? `sum(${this.ofUnit(count)})` : count)
   }
 
   /** The units that have such a row. Rows without a unit make none. */
-  units(value: string): Total {
-    return this.add(this.unitsSql(value))
+  units(count: string): Total {
+    return this.add(this.unitsSql(count))
   }
 
   /** The sum of the squares of each unit's number of rows. */
   rowSquares(): Total {
     const rows = this.hasUnits && this.ofUnit('count(1)')
-    return rows ? this.add(`sum(${rows}::DOUBLE * ${rows})`) : this.rows('1')
+    return rows ? this.add(`sum(${rows}::DOUBLE * ${rows})`) : this.rows('count(1)')
   }
 
   sum(value: Term): Total {
@@ -49,7 +49,7 @@ export class UnitTotals {
   /** The totals of the groups that have at least `minGroup` units, by name, or undefined if those are more than `most`. */
   async read(minGroup: number, most: number): Promise<Map<string, number[]> | undefined> {
     const { source } = this
-    const having = `HAVING ${this.unitsSql('1')} >= ${minGroup}`
+    const having = `HAVING ${this.unitsSql('count(1)')} >= ${minGroup}`
     const inner = this.inner.map((sql, i) => `${sql} AS u${i}`)
     const from = this.hasUnits
       ? `SELECT ${source.keysAnd(source.unit, ...inner)} FROM (${source.sql}) ${source.groupBy(source.unit)}`
@@ -67,9 +67,8 @@ export class UnitTotals {
     return groups.size > most ? undefined : groups
   }
 
-  private unitsSql(value: string): string {
-    if (!this.hasUnits) return `count(${value})`
-    return `count(CASE WHEN ${this.ofUnit(`count(${value})`)} > 0 THEN ${this.source.unit} END)`
+  private unitsSql(count: string): string {
+    return this.hasUnits ? `count(CASE WHEN ${this.ofUnit(count)} > 0 THEN ${this.source.unit} END)` : count
   }
 
   private ofUnit(aggregate: string): string {
