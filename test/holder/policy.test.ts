@@ -45,7 +45,10 @@ describe('a holder with a least group size, beside an open one', () => {
   })
 
   test('what was published is withdrawn, and the catalog says whom it lacks', async () => {
-    const described = await open.engine.ask({ kind: 'describe', relation: 'mine' })
+    // The asker keeps what it has read for a moment.
+    const describe = () => open.engine.ask({ kind: 'describe', relation: 'mine' })
+    await expect.poll(async () => (await describe()).complete).toBe(false)
+    const described = await describe()
     expect(described).toMatchObject({
       rows: { value: null },
       coversAllData: false,
