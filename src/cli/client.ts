@@ -34,6 +34,12 @@ export function isNotRunning(error: unknown): boolean {
   return error instanceof PeerstatError && error.cause === 'not running'
 }
 
+/** What is to be removed is gone already, as when a command is repeated. Any other error is thrown again. */
+export function unlessGone(error: unknown): { changed: false; reason: string } {
+  if (error instanceof PeerstatError && error.code === 'not-found') return { changed: false, reason: error.message }
+  throw error
+}
+
 export function isAlive(pid: number): boolean {
   try {
     return process.kill(pid, 0)

@@ -6,7 +6,7 @@ import { checkBitmaps, MAX_BITMAPS, MIN_BITMAPS } from '../sketch/packed.ts'
 import type { LoadRequest } from '../store/load-request.ts'
 import type { Domain } from '../synopsis/definition/definition.ts'
 import { MAX_SAMPLE_ROWS } from '../synopsis/parts/sample.ts'
-import { byColumn, domainOf, duration, label, repeated, wholeNumber } from './arguments.ts'
+import { byColumn, commaList, domainOf, duration, label, repeated, wholeNumber } from './arguments.ts'
 
 export interface LoadFlags
   extends Omit<ReadOptions, 'nulls' | 'types' | 'labels'>,
@@ -20,11 +20,7 @@ export interface LoadFlags
 
 export function withLoadFlags(command: Command): Command {
   return command
-    .option(
-      '--key <columns>',
-      'columns that name a row, so that copies of it count once',
-      (text, earlier: string[] = []) => [...earlier, ...text.split(',').map((name) => name.trim())],
-    )
+    .option('--key <columns>', 'columns that name a row, so that copies of it count once', commaList)
     .option('--replace', 'replace the fragment instead of appending to it')
     .option(
       '--domain <col=lo:hi:buckets>',

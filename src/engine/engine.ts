@@ -24,6 +24,7 @@ import {
   type Behind,
   type Coverage,
   DEFAULT_SNAPSHOT_BYTES,
+  type Plain,
   type Protected,
   type Question,
   SNAPSHOT_TIMEOUT_MS,
@@ -31,7 +32,7 @@ import {
   type SnapshotRequest,
 } from '../query/answers.ts'
 import { leftOutByPolicy } from '../query/catalog.ts'
-import { type PreparedQuestion, prepare } from '../query/prepare.ts'
+import { type PreparedQuestion, prepare, prepareColumns } from '../query/prepare.ts'
 import { chooseSnapshot } from '../query/snapshot/choose.ts'
 import type { Gathered } from '../query/snapshot/gather.ts'
 import { prepareSnapshot } from '../query/snapshot/prepare.ts'
@@ -113,6 +114,17 @@ export class Engine {
     } finally {
       void workspace?.close()
     }
+  }
+
+  async columnsOf(
+    sql: string,
+    params: readonly Plain[],
+    signal?: AbortSignal,
+  ): Promise<Pick<Answers['query'], 'columns' | 'types'>> {
+    const prepared = await prepareColumns(sql, params)
+    return (
+      await this.wait<Answers['query']>((done) => this.answer(prepared, DEFAULT_TIMEOUT_MS, done, signal), signal)
+    ).value
   }
 
   /** `pause` lets the network have a turn while the synopses are chosen. */

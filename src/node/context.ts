@@ -27,6 +27,8 @@ export interface NodeContext {
   readonly startedMs: number
   /** The API's URL. */
   readonly api: string
+  /** The URLs of the ports that only ask, if they are served. */
+  readonly servers: { readonly remoteApi: string | undefined; readonly pg: string | undefined }
   readonly token: string
   /** Opens only the routes that ask. */
   readonly readToken: string

@@ -31,8 +31,7 @@ export async function listenOn(
   }
 }
 
-/** Tries a multiaddr before libp2p does, whose own error names neither cause nor fix. Returns it with its real port. */
-export async function reserve(address: string, lastPort: number): Promise<{ address: string; port: number }> {
+export function parseListenAddress(address: string): { family: string; host: string; port: number; ws: string } {
   const [, family, host, given, ws = ''] = /^\/(ip4|ip6)\/([0-9a-fA-F.:]+)\/tcp\/(\d{1,5})(\/ws)?$/.exec(address) ?? []
   if (given === undefined || Number(given) > 65_535) {
     throw new PeerstatError(
@@ -40,8 +39,14 @@ export async function reserve(address: string, lastPort: number): Promise<{ addr
       `${JSON.stringify(address)} is not a TCP multiaddr. Give --listen one such as /ip4/0.0.0.0/tcp/4001, or /ip4/0.0.0.0/tcp/4002/ws for WebSockets. A name or a TLS address goes in --announce.`,
     )
   }
+  return { family, host, port: Number(given), ws }
+}
+
+/** Tries a multiaddr before libp2p does, whose own error names neither cause nor fix. Returns it with its real port. */
+export async function reserve(address: string, lastPort: number): Promise<{ address: string; port: number }> {
+  const { family, host, port: given, ws } = parseListenAddress(address)
   const server = createServer((socket) => socket.destroy())
-  const port = await listenOn(server, host, Number(given), lastPort, '--listen')
+  const port = await listenOn(server, host, given, lastPort, '--listen')
   await new Promise((resolve) => server.close(resolve))
   return { address: `/${family}/${host}/tcp/${port}${ws}`, port }
 }

@@ -7,7 +7,7 @@ import type { QueryAnswer } from '../query/answers.ts'
 import { parseStatement } from '../query/sql/parse.ts'
 import type { Folder } from './folder.ts'
 
-const MAX_NAMED_QUERIES = 64
+export const MAX_NAMED_QUERIES = 64
 /** An answer keeps this many of its figures. One with more is shown as incomplete. */
 export const MAX_FIGURES = 2000
 const DEFAULT_EVERY_MS = 15_000
@@ -34,6 +34,19 @@ export interface NamedQuerySummary extends NamedQuery {
   /** Null before the first answer. */
   ageMs: number | null
   warnings: string[]
+}
+
+export type NamedQueryChange = NamedQuerySummary & { changed: boolean }
+
+export async function checkNamedQuery(name: string, sql: string, everyMs = DEFAULT_EVERY_MS): Promise<void> {
+  if (!NAME.test(name)) {
+    const rule =
+      'Use up to 64 letters, digits and underscores, with a letter first, and not peerstat_, process_ or nodejs_'
+    throw new PeerstatError('usage', `${JSON.stringify(name.slice(0, 80))} cannot name a metric. ${rule}.`)
+  }
+  if (!(everyMs >= MIN_EVERY_MS && everyMs <= MAX_EVERY_MS))
+    throw new PeerstatError('usage', 'A metric is repeated every 100 ms to every day. Correct --every.')
+  await parseStatement(sql)
 }
 
 export function isComplete({ answer, error }: NamedQueryState): boolean {
@@ -97,25 +110,23 @@ export class NamedQueries {
     return this.states().map(summaryOf)
   }
 
-  /** Adds a query, or replaces the one of that name. A relation or column that does not exist yet is waited for. */
-  async add(name: string, sql: string, everyMs = DEFAULT_EVERY_MS): Promise<NamedQuerySummary> {
-    if (!NAME.test(name)) {
-      const rule =
-        'Use up to 64 letters, digits and underscores, with a letter first, and not peerstat_, process_ or nodejs_'
-      throw new PeerstatError('usage', `${JSON.stringify(name.slice(0, 80))} cannot name a metric. ${rule}.`)
-    }
-    if (!(everyMs >= MIN_EVERY_MS && everyMs <= MAX_EVERY_MS))
-      throw new PeerstatError('usage', 'A metric is repeated every 100 ms to every day. Correct --every.')
-    await parseStatement(sql)
+  /**
+   * Adds a query, or replaces the one of that name. A relation or column that does not exist yet is waited for. Unless it
+   * `isTried` first, one that the network refuses is kept too, and shows why.
+   */
+  async add(name: string, sql: string, everyMs = DEFAULT_EVERY_MS, isTried = true): Promise<NamedQueryChange> {
+    await checkNamedQuery(name, sql, everyMs)
+    const old = this.byName.get(name)
+    if (old?.sql === sql && old.everyMs === everyMs) return { ...summaryOf(old), changed: false }
     const state = { name, sql, everyMs, asOfMs: Date.now(), ending: new AbortController() }
-    const failure = await this.ask(state, state.ending.signal)
+    const failure = isTried && (await this.ask(state, state.ending.signal))
     if (failure instanceof PeerstatError && ['usage', 'unsupported'].includes(failure.code)) throw failure
     await this.change(name, state)
-    void this.repeat(state, state.ending.signal, everyMs)
-    return summaryOf(state)
+    void this.repeat(state, state.ending.signal, isTried ? everyMs : 0)
+    return { ...summaryOf(state), changed: true }
   }
 
-  async remove(name: string): Promise<NamedQuerySummary> {
+  async remove(name: string): Promise<NamedQueryChange> {
     const state = this.byName.get(name)
     if (state === undefined)
       throw new PeerstatError(
@@ -123,7 +134,7 @@ export class NamedQueries {
         `There is no metric ${JSON.stringify(name)}. This node has: ${[...this.byName.keys()].join(', ') || 'none'}.`,
       )
     await this.change(name, undefined)
-    return summaryOf(state)
+    return { ...summaryOf(state), changed: true }
   }
 
   private change(name: string, state: (NamedQueryState & { ending: AbortController }) | undefined): Promise<void> {

@@ -9,7 +9,9 @@
  *   publisher.ts                            Publishing what those change, and that the node is behind
  *   named-queries.ts                        The queries that the node repeats for /metrics
  *   machine-load.ts                         How short of cores the machine is
- *   listen.ts                               Taking ports, with errors that name the fix
+ *   config.ts                               Making the node match a configuration file
+ *   servers.ts, listen.ts                   The ports on which users ask; taking one, with errors that name the fix
+ *   pg/                                     PostgreSQL's protocol
  *   api/, status.ts, context.ts             The HTTP API, and what it may use of the node
  *
  * A start opens the folder, takes its ports, starts libp2p (network/), joins, and publishes every stored fragment. Only
@@ -19,7 +21,6 @@
  */
 
 import { randomBytes } from 'node:crypto'
-import { createServer, type RequestListener, type Server } from 'node:http'
 import { hostname } from 'node:os'
 import { fromString } from 'uint8arrays'
 import { Engine } from '../engine/engine.ts'
@@ -39,17 +40,18 @@ import { conflictsOf } from '../synopsis/definition/adopt.ts'
 import { rowsOf } from '../synopsis/size.ts'
 import { VERSION } from '../version.ts'
 import { Admin } from './admin.ts'
-import { apiListener } from './api/app.ts'
 import { AuditLog } from './audit.ts'
+import { applyFollows, applyMetrics, applyPolicies, checkConfig, type NodeConfig } from './config.ts'
 import type { Log, NodeContext } from './context.ts'
 import type { Folder } from './folder.ts'
 import { Fragments } from './fragments.ts'
-import { listenOn, reserve } from './listen.ts'
+import { reserve } from './listen.ts'
 import { watchMachineLoad } from './machine-load.ts'
 import { readMembers, writeMembers } from './members-file.ts'
 import { NamedQueries } from './named-queries.ts'
 import { type OpenStore, openStore } from './open-store.ts'
 import type { Policies } from './policies.ts'
+import { readCertificate, Servers } from './servers.ts'
 import { applyFlags, type Flags, MAX_REMEMBERED_PEERS, readSettings, remember, type Settings } from './settings.ts'
 import { readStatements, writeStatements } from './statements-file.ts'
 
@@ -75,21 +77,15 @@ export class Node implements NodeContext {
   engine!: Engine
   admin!: Admin
   readonly audit: AuditLog
-  api = ''
+  readonly servers: Servers = new Servers(this)
   token = ''
   readToken = ''
   fragments!: Fragments
   namedQueries!: NamedQueries
-  private serve: RequestListener | undefined = undefined
-  /** The port is taken before the node can serve, and a request that comes so early must be refused, not left waiting. */
-  private readonly server: Server = createServer((request, response) =>
-    this.ready && this.serve ? this.serve(request, response) : response.writeHead(503).end(),
-  )
   private readonly ending = Promise.withResolvers<void>()
   private saving: Promise<void> = Promise.resolve()
   private saveDue = false
   private savedMs = Number.NEGATIVE_INFINITY
-  private ready = false
   /** The digest of the statements that are on the disk. */
   private savedStatements: string | undefined = ''
   private loggedConflicts = new Set<string>()
@@ -99,16 +95,16 @@ export class Node implements NodeContext {
     this.store = store
     this.policies = policies
     this.log = log
-    this.audit = new AuditLog(folder, (id) => this.admin?.nameOf(id) ?? id, log)
+    this.audit = new AuditLog(folder, (id) => this.admin?.nameOf(id) ?? this.settings?.name ?? id, log)
     this.stopped = this.ending.promise.then(() => this.shutDown())
   }
 
   /** Resolves once the node has joined and serves. A start that fails leaves the folder's settings as they were. */
-  static async start(folder: Folder, flags: Flags, log: Log): Promise<Node> {
+  static async start(folder: Folder, flags: Flags, log: Log, config?: NodeConfig): Promise<Node> {
     const opened = await openStore(folder)
     const node = new Node(folder, opened, log)
     try {
-      await node.bringUp(opened.identity, flags)
+      await node.bringUp(opened.identity, flags, config)
       return node
     } catch (error) {
       await node.stop()
@@ -118,6 +114,14 @@ export class Node implements NodeContext {
 
   get driver(): Driver {
     return this.stack.driver
+  }
+
+  get api(): string {
+    return this.servers.api
+  }
+
+  private get ready(): boolean {
+    return this.servers.isReady
   }
 
   get addresses(): string[] {
@@ -143,26 +147,46 @@ export class Node implements NodeContext {
     return found.flat()
   }
 
+  /** Throws if a start with these flags and this configuration would be refused. It changes nothing. */
+  async check(flags: Flags, config: NodeConfig): Promise<void> {
+    await readCertificate(applyFlags(this.folder, this.settings, flags).tls)
+    await checkConfig(this, config)
+  }
+
+  /** Makes the running node match a configuration that has been checked, and reads its certificate again. */
+  async reconfigure(config: NodeConfig): Promise<void> {
+    this.servers.renew(await readCertificate(this.settings.tls))
+    for (const apply of [applyPolicies, applyFollows, applyMetrics]) await apply(this, config)
+    await this.saveSettings()
+  }
+
   stop(): Promise<void> {
     this.ending.resolve()
     return this.stopped
   }
 
-  private async bringUp(identity: Uint8Array, flags: Flags): Promise<void> {
+  private async bringUp(identity: Uint8Array, flags: Flags, config: NodeConfig | undefined): Promise<void> {
     const { folder, store, policies } = this
     const stored = await readSettings(folder)
     const settings = applyFlags(folder, stored, flags)
     this.settings = settings
-    settings.lastApiPort = await listenOn(this.server, '127.0.0.1', settings.apiPort, settings.lastApiPort, '--api')
+    if (config) await checkConfig(this, config)
+    this.token = await this.tokenIn('api.token')
+    this.readToken = await this.tokenIn('read.token')
+    await this.servers.listen(settings)
     const listen: string[] = []
     for (const [i, given] of settings.listen.entries()) {
       const { address, port } = await reserve(given, settings.lastPorts[i])
       listen.push(address)
       settings.lastPorts[i] = port
     }
-    this.api = `http://127.0.0.1:${settings.lastApiPort}`
-    this.token = await this.tokenIn('api.token')
-    this.readToken = await this.tokenIn('read.token')
+    const self = peerOfIdentity(identity)
+    policies.onChange = (relation, change) => {
+      this.audit.noteChange(self.id, change, relation)
+      return this.ready ? this.fragments.publishAgain(relation) : undefined
+    }
+    // The member list has the counts of rows, so the policies must hold before any peer is met.
+    if (config) await applyPolicies(this, config)
     const { stored: members, peaks } = await readMembers(folder, settings.networkKey)
     const { ticket } =
       flags.invites.find((invite) => invite.ticket?.seed) ?? flags.invites.find((invite) => invite.ticket) ?? {}
@@ -170,7 +194,7 @@ export class Node implements NodeContext {
     const admitted =
       stored?.networkKey === settings.networkKey ? await readStatements(folder, settings.networkKey, ticket?.root) : {}
     const gate = new Gate({
-      node: peerOfIdentity(identity),
+      node: self,
       policies,
       fragmentOf: (relation) => store.get(relation),
       nodeName: () => this.driver.overlay.members.name,
@@ -208,12 +232,7 @@ export class Node implements NodeContext {
     for (const [relation, peak] of peaks) this.driver.overlay.peaks.learn(relation, peak)
     this.engine = new Engine(this.driver.overlay, this.driver.calls, () => store.workspaces.open())
     this.fragments = new Fragments(this)
-    policies.onChange = (relation, change) => {
-      audit.noteChange(this.driver.ports.self.id, change, relation)
-      return this.fragments.publishAgain(relation)
-    }
     this.namedQueries = await NamedQueries.open(folder, this.engine)
-    this.serve = apiListener(this)
 
     const { admissions, ports } = this.driver.overlay
     const isNew = stored?.networkKey !== settings.networkKey
@@ -226,9 +245,11 @@ export class Node implements NodeContext {
         )
       await this.admin.lock()
     }
+    if (config) await applyFollows(this, config)
     await this.fragments.start()
     this.namedQueries.start()
-    this.ready = true
+    if (config) await applyMetrics(this, config)
+    this.servers.serve()
     await this.saveSettings()
     await folder.writeJson('api.json', { url: this.api, pid: process.pid, inode: await folder.inode() })
     this.saveRegularly()
@@ -318,7 +339,7 @@ export class Node implements NodeContext {
   /** The folder is free again before api.json goes, which is what `peerstat stop` waits for. */
   private async shutDown(): Promise<void> {
     const wasReady = this.ready
-    this.ready = false
+    this.servers.isReady = false
     if (wasReady) await this.saveSettings().catch((error) => this.log(messageOf(error)))
     this.namedQueries?.stop()
     const background = this.fragments?.stop()
@@ -326,9 +347,7 @@ export class Node implements NodeContext {
     await this.store.close()
     await background
     this.audit.close()
-    this.server.close()
-    this.server.closeIdleConnections()
-    setTimeout(() => this.server.closeAllConnections(), 200).unref()
+    await this.servers.close()
     if (wasReady) await this.folder.remove('api.json')
   }
 }

@@ -16,6 +16,13 @@ export const MAX_REMEMBERED_PEERS = 32
 
 const LOOPBACK = '/ip4/127.0.0.1/tcp/0'
 
+export const OWN_HOST = '127.0.0.1'
+
+const endpoint = z.object({ host: z.string(), port: z.number() })
+export type Endpoint = z.infer<typeof endpoint>
+
+export const isLocalHost = (host: string): boolean => /^(?:127\.[\d.]+|::1|localhost)$/.test(host)
+
 const schema = z.object({
   networkKey: z.string().regex(/^[0-9a-f]{64}$/),
   /** The addresses as the user gave them, so that port 0 still means that any will do. */
@@ -29,6 +36,15 @@ const schema = z.object({
   ephemeral: z.boolean().default(false),
   apiPort: z.number(),
   lastApiPort: z.number(),
+  /** If set, `apiPort` is on this address and only asks. The whole API is then on any port of 127.0.0.1. */
+  apiHost: z.string().optional(),
+  lastRemotePort: z.number().optional(),
+  pg: endpoint.optional(),
+  lastPgPort: z.number().optional(),
+  tls: z.object({ cert: z.string(), key: z.string() }).optional(),
+  plaintext: z.boolean().default(false),
+  /** The names of the policies that a configuration file has set. */
+  configuredPolicies: z.array(z.string()).default([]),
   refreshMs: z.number(),
   liveQueries: z.boolean(),
   peers: z.array(z.object({ peerId: z.string(), addresses: z.array(z.string()).readonly() })),
@@ -44,9 +60,13 @@ export interface Flags {
   readonly listen?: readonly string[]
   readonly announce?: readonly string[]
   readonly relay?: boolean
-  readonly name?: string
+  /** False goes back to the machine's host name. */
+  readonly name?: string | false
   readonly ephemeral?: boolean
-  readonly apiPort?: number
+  readonly api?: Endpoint
+  readonly pg?: Endpoint | false
+  readonly tls?: Settings['tls'] | false
+  readonly plaintext?: boolean
   readonly refreshMs?: number
   readonly liveQueries?: boolean
 }
@@ -80,16 +100,39 @@ export function applyFlags(folder: Folder, stored: Settings | undefined, flags: 
     (flags.announce?.length ?? 0) > 0 && stored?.announce.length === 0 && stored.listen.join() === LOOPBACK
   const kept = stored?.networkKey === networkKey && !opensUp ? stored.listen : undefined
   const listen = [...(flags.listen ?? kept ?? defaultListen(flags.invites, announce))]
+  const apiHost = flags.api
+    ? ['localhost', OWN_HOST].includes(flags.api.host)
+      ? undefined
+      : flags.api.host
+    : stored?.apiHost
+  const [pg, tls] = [(flags.pg ?? stored?.pg) || undefined, (flags.tls ?? stored?.tls) || undefined]
+  const plaintext = flags.plaintext ?? stored?.plaintext ?? false
+  for (const [flag, host = OWN_HOST] of [
+    ['--api', apiHost],
+    ['--pg', pg?.host],
+  ])
+    if (!isLocalHost(host) && !tls && !plaintext)
+      throw new PeerstatError(
+        'usage',
+        `${flag} on ${host} can be reached from other machines, so it needs --tls-cert and --tls-key. If the network between is trusted, give --plaintext instead.`,
+      )
   return {
     networkKey,
     listen,
     lastPorts: listen.map((address) => stored?.lastPorts[stored.listen.indexOf(address)] ?? 0),
     announce,
     relay: flags.relay ?? stored?.relay ?? true,
-    name: flags.name === undefined ? stored?.name : checkNodeName(flags.name),
+    name: flags.name === undefined ? stored?.name : flags.name === false ? undefined : checkNodeName(flags.name),
     ephemeral: flags.ephemeral ?? stored?.ephemeral ?? false,
-    apiPort: flags.apiPort ?? stored?.apiPort ?? 0,
+    apiPort: flags.api?.port ?? stored?.apiPort ?? 0,
     lastApiPort: stored?.lastApiPort ?? 0,
+    apiHost,
+    lastRemotePort: stored?.lastRemotePort,
+    pg,
+    lastPgPort: stored?.lastPgPort,
+    tls,
+    plaintext,
+    configuredPolicies: stored?.configuredPolicies ?? [],
     refreshMs: checkRefresh(flags.refreshMs ?? stored?.refreshMs),
     liveQueries: flags.liveQueries ?? stored?.liveQueries ?? true,
     peers: remember(flags.invites.flatMap(contactsOf), stored?.peers ?? []),

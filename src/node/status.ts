@@ -22,6 +22,9 @@ export interface Status {
   pid: number
   addresses: string[]
   api: string
+  /** The URLs of the API for other machines, and of PostgreSQL's protocol. */
+  remoteApi: string | null
+  pg: string | null
   uptimeMs: number
   refreshMs: number
   liveQueries: boolean
@@ -111,6 +114,8 @@ export async function statusOf(node: NodeContext, isOwner: boolean): Promise<Sta
     pid: process.pid,
     addresses: node.addresses,
     api: node.api,
+    remoteApi: node.servers.remoteApi ?? null,
+    pg: node.servers.pg ?? null,
     uptimeMs: Date.now() - node.startedMs,
     refreshMs: node.settings.refreshMs,
     liveQueries: node.settings.liveQueries,

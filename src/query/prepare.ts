@@ -43,6 +43,8 @@ import {
   MAX_PARAMETERS,
   MAX_PARTITIONS,
   MODES,
+  type Plain,
+  type QueryAnswer,
   type Question,
 } from './answers.ts'
 import { answerDescribe } from './describe.ts'
@@ -52,7 +54,7 @@ import { explainRun } from './explain/run.ts'
 import { answerHistogram } from './histogram/histogram.ts'
 import { listColumns, listRelations, parseListing } from './listings.ts'
 import { relationNamed, suggest } from './names.ts'
-import { answerSelect, requireWorkspace } from './select.ts'
+import { answerSelect, columnsOfSelect, requireWorkspace } from './select.ts'
 import { parseCondition, parseStatement } from './sql/parse.ts'
 import { answerInStages } from './stages/answer.ts'
 import type { Workspace } from './stages/workspace.ts'
@@ -78,18 +80,29 @@ function checkChoice(value: string | undefined, choices: readonly string[], kind
 }
 
 /** An unknown relation is reported by the task's first step, not by the call that starts the task. */
-function questionAbout(
+function questionAbout<A extends Answer>(
   names: readonly string[],
-  answer: (definitions: RelationDefinition[], nowMs: number) => QueryTask<Answer>,
+  answer: (definitions: RelationDefinition[], nowMs: number) => QueryTask<A>,
   namesColumns = true,
-): PreparedQuestion {
-  const start = function* (relations: readonly RelationDefinition[], nowMs: number): QueryTask<Answer> {
+): PreparedQuestion<A> {
+  const start = function* (relations: readonly RelationDefinition[], nowMs: number): QueryTask<A> {
     return yield* answer(
       names.map((name) => relationNamed(relations, name)),
       nowMs,
     )
   }
   return Object.assign(start, { relations: names, namesColumns })
+}
+
+/** Gives a query's columns and their types, and no rows. It asks no holder. */
+export async function prepareColumns(sql: string, params: readonly Plain[]): Promise<PreparedQuestion<QueryAnswer>> {
+  if (parseListing(sql)) return prepare({ kind: 'query', sql })
+  const statement = await parseStatement(sql, params)
+  return questionAbout(
+    statement.relations,
+    (definitions, nowMs) => columnsOfSelect(statement, definitions, nowMs),
+    false,
+  )
 }
 
 /**

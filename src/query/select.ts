@@ -4,7 +4,7 @@ import { PeerstatError } from '../errors.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { QueryAnswer, QueryRequest } from './answers.ts'
 import { answerQuery } from './execute/select.ts'
-import { findNode, type LogicalPlan, type TableScan } from './logical/plan.ts'
+import { columnTypeOf, findNode, type LogicalPlan, type TableScan } from './logical/plan.ts'
 import { useOneStage } from './planner/use-one-stage.ts'
 import { bindSelect } from './sql/bind-select.ts'
 import type { Statement } from './sql/syntax.ts'
@@ -37,4 +37,15 @@ export function* answerSelect(
     known === definition ? plan : (useOneStage(bindSelect(statement, [known], nowMs)) as LogicalPlan)
   const answer = yield* answerQuery(request, bindTo, definition)
   return { ...answer, warnings: [...new Set([...answer.warnings, ...bound.warnings])] }
+}
+
+export function* columnsOfSelect(
+  statement: Statement,
+  relations: readonly RelationDefinition[],
+  nowMs: number,
+): QueryTask<QueryAnswer> {
+  yield
+  const { outputs } = bindSelect(statement, relations, nowMs)
+  const [columns, types] = [outputs.map(({ name }) => name), outputs.map(({ value }) => columnTypeOf(value))]
+  return { source: 'catalog', nodes: 0, complete: true, ageMs: 0, warnings: [], columns, types, rows: [] }
 }

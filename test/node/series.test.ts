@@ -10,14 +10,14 @@ async function linesOf(sql, rows) {
   return (await registryOf(querySeries([state], 0)).metrics()).split('\n')
 }
 
-test('groups whose labels differ only in where a comma falls keep their own untyped series', async () => {
+test('groups whose labels differ only in where a comma falls keep their own series', async () => {
   const lines = await linesOf("SELECT\n'\\'", [
     ['x,b:y', 'z', exact(1)],
     ['x', 'y,b:z', exact(-2)],
   ])
   expect(lines.slice(0, 4)).toEqual([
     "# HELP m_n SELECT '\\\\'",
-    '# TYPE m_n untyped',
+    '# TYPE m_n gauge',
     'm_n{a="x,b:y",b="z"} 1',
     'm_n{a="x",b="y,b:z"} -2',
   ])

@@ -3,6 +3,7 @@ import type { Command } from 'commander'
 import { PeerstatError } from '../../errors.ts'
 import { relationName } from '../../synopsis/definition/definition.ts'
 import { globalFlagsOf } from '../arguments.ts'
+import { unlessGone } from '../client.ts'
 import { type LoadFlags, loadOptionsOf, withLoadFlags } from '../load-flags.ts'
 import { fragmentRoute, viaNodeOrStore } from '../offline.ts'
 import { print, printJson, safe, warn } from '../output/terminal.ts'
@@ -33,7 +34,11 @@ export function followCommand(program: Command): void {
           return (await import('../../store/follow/settings.ts')).follow(store, relation, body)
         })
         if (json) return printJson(report)
-        print(`Following into ${relation}:`, ...report.paths.map((path) => `  ${safe(path)}`), next)
+        print(
+          `${report.changed === false ? 'Nothing changed. ' : ''}Following into ${relation}:`,
+          ...report.paths.map((path) => `  ${safe(path)}`),
+          next,
+        )
         warn(report.warnings)
       },
     )
@@ -50,8 +55,9 @@ export function unfollowCommand(program: Command): void {
       const request = { method: 'DELETE', path: fragmentRoute(relation, 'follow') }
       const report = await viaNodeOrStore(folder, request, async (store) =>
         (await import('../../store/follow/settings.ts')).unfollow(store, relation),
-      )
-      if (json) printJson(report)
+      ).catch(unlessGone)
+      if (json) printJson({ relation, paths: [], warnings: [], ...report })
+      else if ('reason' in report) print(`Nothing changed. ${safe(report.reason)}`)
       else print(`No longer following into ${relation}:`, ...report.paths.map((path) => `  ${safe(path)}`))
     })
 }

@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
-import type { NamedQuerySummary } from '../../node/named-queries.ts'
+import type { NamedQueryChange, NamedQuerySummary } from '../../node/named-queries.ts'
 import { duration, globalFlagsOf } from '../arguments.ts'
-import { call } from '../client.ts'
+import { call, unlessGone } from '../client.ts'
 import { formatDuration } from '../output/format.ts'
 import { table } from '../output/table.ts'
 import { print, printJson, safe, warn } from '../output/terminal.ts'
@@ -20,10 +20,10 @@ export function metricCommand(program: Command): void {
     .option('--every <duration>', 'how often it is asked (default: 15s)', duration)
     .action(async (name: string, sql: string, { every }: { every?: number }, command: Command) => {
       const { folder, json } = globalFlagsOf(command)
-      const added = await call<NamedQuerySummary>(folder, 'PUT', routeOf(name), { sql, everyMs: every })
+      const added = await call<NamedQueryChange>(folder, 'PUT', routeOf(name), { sql, everyMs: every })
       if (json) return printJson(added)
       print(
-        `The node asks ${name} every ${formatDuration(added.everyMs)}. Prometheus reads it at /metrics, with the folder's read.token.`,
+        `${added.changed === false ? 'Nothing changed. ' : ''}The node asks ${name} every ${formatDuration(added.everyMs)}. Prometheus reads it at /metrics, with the folder's read.token.`,
       )
       warn(added.warnings)
     })
@@ -50,8 +50,9 @@ export function metricCommand(program: Command): void {
     .argument('<name>')
     .action(async (name: string, _flags: object, command: Command) => {
       const { folder, json } = globalFlagsOf(command)
-      const removed = await call<NamedQuerySummary>(folder, 'DELETE', routeOf(name))
-      if (json) printJson(removed)
-      else print(`Removed the metric ${removed.name}.`)
+      const removed = await call<NamedQueryChange>(folder, 'DELETE', routeOf(name)).catch(unlessGone)
+      if (json) printJson({ name, ...removed })
+      else
+        print('reason' in removed ? `Nothing changed. ${safe(removed.reason)}` : `Removed the metric ${removed.name}.`)
     })
 }

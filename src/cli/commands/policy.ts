@@ -4,7 +4,7 @@ import { type Command, InvalidArgumentError } from 'commander'
 import { describePolicy, type PolicyOptions, type PolicyStatus, policyName, policyOf } from '../../holder/policy.ts'
 import type { Folder } from '../../node/folder.ts'
 import type { Policies, PolicyReport } from '../../node/policies.ts'
-import { globalFlagsOf } from '../arguments.ts'
+import { commaList, globalFlagsOf } from '../arguments.ts'
 import { viaNodeOrStore } from '../offline.ts'
 import { table } from '../output/table.ts'
 import { print, printJson, safe, warn } from '../output/terminal.ts'
@@ -14,6 +14,16 @@ const RELATION = 'its name, which need not be loaded yet, or "*" for all that ha
 function number(text: string): number {
   if (text.trim() === '' || !Number.isFinite(Number(text))) throw new InvalidArgumentError('Give a number.')
   return Number(text)
+}
+
+export function withPolicyFlags(command: Command): Command {
+  return command
+    .option('--min-group <n>', 'give figures only about this many units or more', number)
+    .option('--epsilon <e>', 'differential privacy: what each query spends', number)
+    .option('--budget <b>', 'what all queries may spend together', number)
+    .option('--unit <column>', 'the column that names a person, say (default: each row is a unit)')
+    .option('--max-rows <k>', 'with --epsilon and --unit, the most rows of one unit that count', number)
+    .option('--columns <a,b>', 'the only columns that may be asked about', commaList)
 }
 
 export function policyTable(policies: readonly PolicyStatus[]): string[] {
@@ -51,18 +61,9 @@ export function policyCommand(program: Command): void {
     .command('policy')
     .summary('decide what leaves this node')
     .description("Limits what other members learn of this node's rows. Without a policy, any member can read them.")
-  policy
-    .command('set')
+  withPolicyFlags(policy.command('set'))
     .description('set the policy of a relation, in place of any that it has')
     .argument('<relation>', RELATION)
-    .option('--min-group <n>', 'give figures only about this many units or more', number)
-    .option('--epsilon <e>', 'differential privacy: what each query spends', number)
-    .option('--budget <b>', 'what all queries may spend together', number)
-    .option('--unit <column>', 'the column that names a person, say (default: each row is a unit)')
-    .option('--max-rows <k>', 'with --epsilon and --unit, the most rows of one unit that count', number)
-    .option('--columns <a,b>', 'the only columns that may be asked about', (text) =>
-      text.split(',').map((name) => name.trim()),
-    )
     .action(async (given: string, options: PolicyOptions, command: Command) => {
       const { folder, json } = globalFlagsOf(command)
       const { relation } = policyOf(given, options)

@@ -7,7 +7,7 @@ import { type Histogram, prometheusContentType } from 'prom-client'
 import { type ErrorCode, messageOf, PeerstatError } from '../../errors.ts'
 import type { LoadProgress } from '../../store/load-request.ts'
 import type { NodeContext } from '../context.ts'
-import { presents, sameOriginOnly, tokenOnly } from './guard.ts'
+import { onlyOnOwnMachine, presents, sameOriginOnly, tokenOnly } from './guard.ts'
 import { apiTimings, scrape } from './metrics.ts'
 import { openApi } from './openapi.ts'
 import { pages } from './pages.ts'
@@ -30,23 +30,28 @@ const STATUSES: Record<ErrorCode, ContentfulStatusCode> = {
   unavailable: 503,
 }
 
-/** The node's HTTP API. */
-export function apiListener(node: NodeContext): RequestListener {
+/** The node's HTTP API: for its own machine, and for others, to whom only the routes that ask are open. */
+export function apiListeners(node: NodeContext): Record<'own' | 'remote', RequestListener> {
   const timings = apiTimings()
+  return { own: apiListener(node, timings, false), remote: apiListener(node, timings, true) }
+}
+
+function apiListener(node: NodeContext, timings: Histogram, isRemote: boolean): RequestListener {
   const app = new Hono<{ Bindings: HttpBindings }>()
-  app.use(sameOriginOnly)
+  app.use(sameOriginOnly(isRemote))
   app.route('/', pages())
   // The route needs no token, so the cause, which names a path, is left to the log and to /v1/status.
   app.get('/health', async (context) =>
     (await node.store.health.findFault()) ? context.json({ status: 'failing' }, 503) : context.json({ status: 'ok' }),
   )
-  app.get('/v1/openapi.json', (context) => context.json(openApi(node.api)))
+  app.get('/v1/openapi.json', (context) => context.json(openApi(isRemote ? new URL(context.req.url).origin : node.api)))
   app.get('/metrics', tokenOnly(node, true), async (context) =>
     context.text(await scrape(node, timings), 200, { 'Content-Type': prometheusContentType }),
   )
   for (const route of ROUTES) {
-    app.on(route.method, route.path.replace(/\{(\w+)\}/, ':$1'), tokenOnly(node, route.onlyAsks ?? false), (context) =>
-      serve(node, timings, route, context),
+    const guard = isRemote && !route.onlyAsks ? onlyOnOwnMachine : tokenOnly(node, route.onlyAsks ?? false)
+    app.on(route.method, route.path.replace(/\{(\w+)\}/, ':$1'), guard, (context) =>
+      serve(node, timings, route, context, !isRemote && presents(context, node.token)),
     )
   }
   app.notFound((context) =>
@@ -58,7 +63,13 @@ export function apiListener(node: NodeContext): RequestListener {
   return getRequestListener(app.fetch)
 }
 
-async function serve(node: NodeContext, timings: Histogram, route: Route, context: Api): Promise<Response> {
+async function serve(
+  node: NodeContext,
+  timings: Histogram,
+  route: Route,
+  context: Api,
+  isOwner: boolean,
+): Promise<Response> {
   const { incoming, outgoing } = context.env
   const streaming = route.streams && context.req.header('accept') === 'application/x-ndjson'
   const timed = timings.startTimer({ route: `${route.method.toUpperCase()} ${route.path}` })
@@ -85,7 +96,7 @@ async function serve(node: NodeContext, timings: Histogram, route: Route, contex
     const result = await route.handle({
       node,
       body,
-      isOwner: presents(context, node.token),
+      isOwner,
       relation: context.req.param('relation') ?? '',
       parameter: (name) => context.req.param(name) ?? context.req.query(name),
       incoming,

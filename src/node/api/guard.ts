@@ -11,15 +11,24 @@ function refuse(context: Context, status: 401 | 403, message: string): Response 
   return context.json({ error: { code: status === 401 ? 'unauthorized' : 'forbidden', message } }, status)
 }
 
-/** Keeps out web pages of other sites, whether they call across origins or rebind a name to this machine. */
-export const sameOriginOnly: MiddlewareHandler = async (context, next) => {
-  const host = context.req.header('host') ?? ''
-  const origin = context.req.header('origin')
-  if (!LOCAL_HOST.test(host)) return refuse(context, 403, 'The API answers only to the Host 127.0.0.1 or localhost.')
-  if (origin !== undefined && origin !== `http://${host}`)
-    return refuse(context, 403, "The API answers only to the node's own pages, not to this Origin.")
-  return next()
+/**
+ * Keeps out web pages of other sites, whether they call across origins or rebind a name to this machine. The port for other
+ * machines is reached by any name, and has only its token.
+ */
+export function sameOriginOnly(isRemote: boolean): MiddlewareHandler {
+  return async (context, next) => {
+    const host = context.req.header('host') ?? ''
+    const origin = context.req.header('origin')
+    if (!isRemote && !LOCAL_HOST.test(host))
+      return refuse(context, 403, 'The API answers only to the Host 127.0.0.1 or localhost.')
+    if (origin !== undefined && origin !== `http://${host}` && !(isRemote && origin === `https://${host}`))
+      return refuse(context, 403, "The API answers only to the node's own pages, not to this Origin.")
+    return next()
+  }
 }
+
+export const onlyOnOwnMachine: MiddlewareHandler = async (context) =>
+  refuse(context, 403, "This port only asks. The route is served on the node's own machine, at the URL in api.json.")
 
 export function presents(context: Context, token: string): boolean {
   const [given, expected] = [context.req.header('authorization') ?? '', `Bearer ${token}`].map((text) =>

@@ -40,10 +40,10 @@ function sampleOf(value: Plain): number {
       : Number.NaN
 }
 
-/** The series are untyped, since only the query's author knows whether a figure is a counter. */
+/** A figure can fall, as when rows expire or a holder is absent, so even a count is a gauge. */
 function familyOf(name: string, sql: string, values: Sample[]): Family {
   const help = sql.replace(/[\s\p{Cc}]+/gu, ' ').trim()
-  return { name, help: help.slice(0, 500).toWellFormed(), type: 'untyped', values }
+  return gauge(name, help.slice(0, 500).toWellFormed(), values)
 }
 
 /** The samples of each family, and whether every figure has found a series of its own. */

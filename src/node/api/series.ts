@@ -10,7 +10,7 @@ export interface Sample {
 export interface Family {
   readonly name: string
   readonly help: string
-  readonly type: 'gauge' | 'counter' | 'untyped'
+  readonly type: 'gauge' | 'counter'
   readonly values: readonly Sample[]
 }
 
@@ -22,7 +22,7 @@ export const gauge = familyMaker('gauge')
 export const counter = familyMaker('counter')
 
 /**
- * A registry asks a metric only for its name and `get`. prom-client's own classes would not do: none is untyped, and
+ * A registry asks a metric only for its name and `get`. prom-client's own classes would not do, since
  * they take two series for one if their labels have commas and colons in the wrong places.
  */
 export function registryOf(families: readonly Family[]): Registry {

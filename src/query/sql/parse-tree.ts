@@ -21,7 +21,7 @@ const SQL_NAMES: Record<string, string> = {
   agg_order: 'ORDER BY inside an aggregate',
   func_variadic: 'VARIADIC',
   isNatural: 'NATURAL JOIN',
-  schemaname: 'schemas',
+  schemaname: 'schemas other than public',
   alias: 'an alias for a join',
   arrayBounds: 'arrays',
   useOp: 'ORDER BY ... USING',

@@ -1,6 +1,6 @@
 /** Parses the text of a statement into Syntax, with PostgreSQL's own parser. */
 
-import type { ParseResult } from 'libpg-query'
+import type { Node, ParseResult } from 'libpg-query'
 import { BoundedMap } from '../../bounded-map.ts'
 import { messageOf, PeerstatError } from '../../errors.ts'
 import { counted } from '../../format-number.ts'
@@ -16,18 +16,19 @@ export interface ParsedStatement extends Statement {
   readonly relations: readonly string[]
 }
 
+type Parser = (sql: string) => ParseResult
+
 const MAX_KEPT_STATEMENTS = 128
 const statements = new BoundedMap<string, ParsedStatement>(MAX_KEPT_STATEMENTS)
-let parser: Promise<(sql: string) => ParseResult> | undefined
+let parser: Promise<Parser> | undefined
 
 /** The parser is WebAssembly that takes a while to load, and many commands never need it. */
-async function loadParser(): Promise<(sql: string) => ParseResult> {
-  const { loadModule, parseSync } = await import('./parser.ts')
-  await loadModule()
-  return parseSync
+function loadParser(): Promise<Parser> {
+  parser ??= import('./parser.ts').then(({ loadModule, parseSync }) => loadModule().then(() => parseSync))
+  return parser
 }
 
-/** `typedBefore` takes a position in characters. */
+/** `typedBefore` takes a position in characters. The error's cause says where in the typed text the fault is. */
 function syntaxError(error: unknown, typedBefore: (position: number) => string): PeerstatError {
   if (error instanceof RangeError || /stack depth/.test(messageOf(error))) return tooDeep()
   const position = (error as { sqlDetails?: { cursorPosition?: number } }).sqlDetails?.cursorPosition ?? 0
@@ -36,7 +37,9 @@ function syntaxError(error: unknown, typedBefore: (position: number) => string):
     ? ' A name that is also a word of SQL needs "double quotes".'
     : ''
   const where = before === '' ? '' : `, after ${JSON.stringify(before)}`
-  return new PeerstatError('usage', `The SQL does not parse: ${messageOf(error)}${where}.${reserved}`, { cause: error })
+  return new PeerstatError('usage', `The SQL does not parse: ${messageOf(error)}${where}.${reserved}`, {
+    cause: { error, typedAt: typedBefore(position).length },
+  })
 }
 
 /** A text takes the type that its place needs, as a quoted constant does. */
@@ -78,8 +81,7 @@ export async function parseStatement(sql: string, parameters: readonly Plain[] =
   const kept = parameters.length === 0 && statements.get(sql)
   if (kept) return kept
   checkSize(sql)
-  parser ??= loadParser()
-  const parse = await parser
+  const parse = await loadParser()
   const rewritten = toPostgres(sql)
   let parsed: ParseResult
   try {
@@ -117,6 +119,17 @@ export async function parseStatement(sql: string, parameters: readonly Plain[] =
     )
   if (used === 0) statements.set(sql, statement)
   return statement
+}
+
+/** PostgreSQL's own tree of a statement, with none of DuckDB's forms. */
+export async function parseTree(sql: string): Promise<Node | undefined> {
+  checkSize(sql)
+  const parse = await loadParser()
+  try {
+    return parse(sql).stmts?.[0]?.stmt
+  } catch (error) {
+    throw syntaxError(error, (at) => [...sql].slice(0, at).join(''))
+  }
 }
 
 /** Parses a condition that stands alone, such as a histogram's `where`. */

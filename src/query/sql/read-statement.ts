@@ -190,9 +190,17 @@ export class StatementReader {
     }
     if (node && 'RangeFunction' in node) return readSeries(node.RangeFunction, read)
     if (!(node && 'RangeVar' in node)) throw refuse(Object.keys(node ?? {})[0])
-    const { relname: relation = '', alias } = node.RangeVar
-    allowOnly(node.RangeVar, 'relname', 'inh', 'relpersistence', 'alias')
-    const [query, names] = [named.get(idOf(relation)), namesOf(alias, relation)]
+    const { relname: relation = '', alias, schemaname } = node.RangeVar
+    // PostgreSQL's clients see the relations in the schema public.
+    allowOnly(
+      node.RangeVar,
+      'relname',
+      'inh',
+      'relpersistence',
+      'alias',
+      ...(schemaname === 'public' ? ['schemaname'] : []),
+    )
+    const [query, names] = [schemaname ? undefined : named.get(idOf(relation)), namesOf(alias, relation)]
     if (query === undefined) {
       this.relations.add(relation)
       return { kind: 'relation', relation, ...names }

@@ -1,5 +1,6 @@
 /** Starts and stops following. It only changes the store, so it also works while no node runs. */
 
+import { isDeepStrictEqual } from 'node:util'
 import { PeerstatError } from '../../errors.ts'
 import { counted } from '../../format-number.ts'
 import { checkPlacement } from '../../holder/changes.ts'
@@ -7,8 +8,9 @@ import { checkChoices } from '../../holder/policy.ts'
 import type { DeclaredType, ReadOptions } from '../../ingest/contract.ts'
 import { checkBitmaps } from '../../sketch/packed.ts'
 import { findColumn, idOf } from '../../synopsis/definition/definition.ts'
+import { adoptRetention } from '../../synopsis/definition/retention.ts'
 import { beginningOfFile } from '../cursor.ts'
-import type { Follow } from '../feeds.ts'
+import type { Feed, Follow } from '../feeds.ts'
 import { beginAlike } from '../fingerprints.ts'
 import type { Position } from '../positions.ts'
 import type { Store } from '../store.ts'
@@ -26,6 +28,8 @@ export type FollowRequest = Omit<Follow, 'read' | 'labels' | 'earlier' | 'sinceM
   readonly acceptLosses?: boolean
   /** Drops the fragment first, so that the files are read from their beginning. */
   readonly replace?: boolean
+  /** If true, earlier paths and options that the request lacks are dropped. The rows stay. */
+  readonly isWhole?: boolean
 }
 
 export interface FollowReport {
@@ -33,6 +37,7 @@ export interface FollowReport {
   /** All paths that are followed into the relation. */
   paths: readonly string[]
   warnings: string[]
+  changed: boolean
 }
 
 function given<T extends object>(options: T | undefined): Partial<T> {
@@ -81,33 +86,55 @@ async function retype(store: Store, relation: string, request: ReadOptions, read
     )
 }
 
-/** Adds paths to those that are followed. */
-export async function follow(
-  store: Store,
-  relation: string,
-  { replace, acceptLosses, read: { labels, ...options } = {}, ...request }: FollowRequest,
-): Promise<FollowReport> {
-  const old = replace ? undefined : store.feed(relation).follow
-  const paths = [...new Set([...(old?.paths ?? []), ...request.paths])]
+/** Throws if `follow` would refuse a request. `old` is what the request is added to. */
+export async function checkFollow(store: Store, relation: string, request: FollowRequest, old?: Follow): Promise<void> {
+  const paths = new Set([...(old?.paths ?? []), ...request.paths])
   const isNew = store.feed(relation).follow === undefined
-  if (paths.length > MAX_FOLLOWED_PATHS || (isNew && store.followed().length >= MAX_FOLLOWED_RELATIONS)) {
+  if (paths.size > MAX_FOLLOWED_PATHS || (isNew && store.followed().length >= MAX_FOLLOWED_RELATIONS)) {
     const limits = `${MAX_FOLLOWED_RELATIONS} relations, with ${MAX_FOLLOWED_PATHS} paths each`
     throw new PeerstatError('limit', `A node follows at most ${limits}. Name folders or globs instead of files.`)
   }
-  const read = mergeOptions(old?.read, options)
-  await store.checkReadOptions(request.paths[0], { ...read, labels })
+  await store.checkReadOptions(request.paths[0], mergeOptions(old?.read, request.read ?? {}))
   checkPlacement(request)
-  if (store.hasPolicy(relation)) checkChoices(relation, request)
   if (request.bitmaps !== undefined) checkBitmaps(request.bitmaps)
+  const fragment = request.replace ? undefined : store.get(relation)
   if (request.time !== undefined && (request.keepMs ?? old?.keepMs ?? store.get(relation)?.retention) === undefined)
     throw new PeerstatError('usage', '--time needs --keep. Add it, as in --keep 7d.')
+  if (fragment) adoptRetention(fragment.definition.columns, fragment.retention, request)
+}
+
+/** Adds paths to those that are followed. */
+export async function follow(store: Store, relation: string, whole: FollowRequest): Promise<FollowReport> {
+  const { replace, isWhole, acceptLosses, read: { labels, ...options } = {}, ...asked } = whole
+  const before = store.feed(relation)
+  const { follow: stored } = before
+  const unset = isWhole && { keepMs: stored?.keepMs ? 0 : undefined, sample: stored?.sample ? 0 : undefined }
+  const request = { ...unset, ...given(asked), paths: asked.paths }
+  const kept =
+    isWhole && stored
+      ? {
+          paths: stored.paths.filter((path) => asked.paths.includes(path)),
+          earlier: stored.earlier,
+          sinceMs: stored.sinceMs,
+        }
+      : stored
+  const old: Follow | undefined = replace ? undefined : kept
+  await checkFollow(store, relation, whole, old)
+  if (store.hasPolicy(relation)) checkChoices(relation, request)
+  const paths = [...new Set([...(old?.paths ?? []), ...request.paths])]
+  const read = mergeOptions(old?.read, options)
 
   const positions = store.positions(relation).all()
   const added = request.paths.filter((path) => !old?.paths.includes(path))
   const earlier = [...new Set([...(old?.earlier ?? []), ...(await marksOfRotated(added, positions))])]
   const warnings = replace ? await warnOfGoneFiles(paths, positions) : await retype(store, relation, options, read)
   // A load of no files applies the choice to the rows that are there.
-  if (store.get(relation) && !replace && request.sample !== undefined)
+  if (
+    store.get(relation) &&
+    !replace &&
+    request.sample !== undefined &&
+    request.sample !== (store.get(relation)?.sample ?? 0)
+  )
     await store.load(relation, { files: [], sample: request.sample }, { established: undefined, nowMs: Date.now() })
   if (replace) await store.drop(relation, true)
   else if (store.get(relation)) await store.expire(relation, request)
@@ -130,7 +157,9 @@ export async function follow(
   }))
   const { missing, errors } = await findFiles(request.paths)
   warnings.push(...missing.map((path) => `There is no file at ${path} yet. It is waited for.`), ...errors)
-  return { relation, paths, warnings }
+  const settingsOf = ({ follow: all, losses = [] }: Feed): unknown => JSON.parse(JSON.stringify([all, losses]))
+  const isSame = !replace && isDeepStrictEqual(settingsOf(before), settingsOf(store.feed(relation)))
+  return { relation, paths, warnings, changed: !isSame }
 }
 
 /** The positions stay, so following the same files again goes on where this stops. */
@@ -142,5 +171,5 @@ export async function unfollow(store: Store, relation: string): Promise<FollowRe
       `This node does not follow "${relation}". It follows: ${store.followed().join(', ') || 'nothing'}.`,
     )
   await store.changeFeed(relation, (feed) => ({ ...feed, follow: undefined }))
-  return { relation, paths: old.paths, warnings: [] }
+  return { relation, paths: old.paths, warnings: [], changed: true }
 }
