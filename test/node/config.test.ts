@@ -5,7 +5,8 @@ import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { eventually, fileOf, LOOPBACK, peerstat, scratch, startNode } from '../support/processes.ts'
 
-const lines = (count) => Array.from({ length: count }, (_, i) => `{"pid":${i},"x":${i % 7}}\n`).join('')
+const lines = (count) =>
+  Array.from({ length: count }, (_, i) => `{"pid":${i},"x":${i % 7},"time":"${new Date().toISOString()}"}\n`).join('')
 
 /** Rewrites the file and signals the node. Gives what the node has logged about it. */
 async function reload(node, path, text) {

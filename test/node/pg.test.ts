@@ -131,6 +131,9 @@ describe('in another time zone', () => {
     'EXTRACT(hour FROM time)',
     "time > '2024-03-02'",
     'time > day',
+    'MAX(day) > MAX(time)',
+    'day AS d, d < time',
+    'coalesce(NULL, day, time)',
     'current_date',
     "time + INTERVAL '1 day'",
     "time + INTERVAL '1' MONTH",
@@ -160,7 +163,10 @@ test('a query is cancelled only with its secret', async () => {
   )
   expect(failure.code).toBe('57014')
   await client.query("SET statement_timeout = '200ms'")
-  await expect(client.query(SLOW_SQL)).rejects.toMatchObject({ code: '57014' })
+  await expect(client.query(SLOW_SQL)).rejects.toMatchObject({
+    code: '57014',
+    hint: expect.stringMatching(/statement_timeout/),
+  })
 })
 
 describe('the catalog', () => {
@@ -205,6 +211,14 @@ describe('the catalog', () => {
     ])
     expect(await client.rows("SELECT rows, exact, nodes FROM peerstat.relations WHERE name = 'events'")).toEqual([
       ['120', true, '2'],
+    ])
+    expect(
+      await client.rows(
+        "SELECT oid::regclass, pg_table_is_visible(oid) FROM pg_class WHERE relname IN ('odd', 'nodes') ORDER BY 1",
+      ),
+    ).toEqual([
+      ['odd', true],
+      ['peerstat.nodes', false],
     ])
     expect((await client.rows('SELECT version()'))[0][0]).toMatch(/^PostgreSQL 14.0 \(peerstat/)
     const doubled = Array.from({ length: 30 }).reduce(

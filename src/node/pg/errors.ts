@@ -92,5 +92,6 @@ export function pgErrorOf(error: unknown, sql = ''): PgError {
   const { typedAt } = (error.cause ?? {}) as { typedAt?: number }
   return new PgError(condition, error.message, {
     position: typedAt === undefined ? positionOfWord(sql, word) : positionAt(sql, typedAt),
+    hint: /--timeout/.test(error.message) ? "Here that is SET statement_timeout = '1min'." : undefined,
   })
 }

@@ -109,7 +109,10 @@ export async function runQuery(context: Context, query: Query, signal: AbortSign
     return await askNetwork(context, query, signal)
   } catch (error) {
     // A statement that names no relation may have a function that only PostgreSQL has, such as version().
-    if (!(error instanceof PeerstatError) || !(await catalog.namesNoRelation(query.sql))) throw error
-    return catalog.run(query, settings, signal).catch((other) => Promise.reject(signal.aborted ? other : error))
+    const isUnknown = error instanceof PeerstatError && error.code !== 'limit' && error.code !== 'unavailable'
+    if (!isUnknown || !(await catalog.namesNoRelation(query.sql))) throw error
+    return catalog
+      .run(query, settings, signal)
+      .catch((other) => Promise.reject(other instanceof PgError && !signal.aborted ? error : other))
   }
 }

@@ -18,6 +18,7 @@ const GIVE_INSTANTS =
   /^(?:now|current_timestamp|get_current_timestamp|transaction_timestamp|to_timestamp|epoch_ms|timestamptz|zone)$/
 const LOCAL_NOW = /^(?:today|current_date|localtimestamp)$/
 const CALENDAR_UNIT = /(?:\b|\d)(?:d|w|y|days?|weeks?|mons?|months?|quarters?|years?)\b/
+const AFTER_ITEM = /^(?:|,|as|from|having|order|asc|desc|nulls|limit|offset)$/
 const LOSES_ZONE = /^(?:date|timestamp|datetime|text|varchar|string|char|character)$/
 
 /** Returns undefined for a name that is not known. */
@@ -29,6 +30,26 @@ export function zoneNamed(name: string): string | undefined {
 
 const isLocalTime = (text: string): boolean =>
   parseTime(text) !== undefined && !/:.*(?:z|utc|[-+]\d\d(?::?\d\d)?)\s*$/i.test(text)
+
+/**
+ * The places of the tokens that are a whole item of the outermost SELECT, GROUP BY or ORDER BY, alone or in MIN, MAX or COUNT,
+ * each with its alias. A date there is compared with no time.
+ */
+function listedItems(words: readonly string[]): Map<number, string | undefined> {
+  const items = new Map<number, string | undefined>()
+  if (words.some((word) => /^(?:union|intersect|except)$/.test(word))) return items
+  let depth = 0
+  for (const [i, word] of words.entries()) {
+    depth += Number(word === '(' || word === '[') - Number(word === ')' || word === ']')
+    if (depth > 0 || !/^(?:select|distinct|by|as|,)$/.test(word)) continue
+    const isCalled = /^(?:min|max|count)$/.test(words[i + 1]) && words[i + 2] === '('
+    const first = i + (isCalled ? 3 : 1)
+    const at = first + (words[first + 1] === '.' ? 2 : 0)
+    const [after = '', alias] = words.slice(at + (isCalled ? 2 : 1))
+    if (AFTER_ITEM.test(after)) items.set(at, after === 'as' ? alias : undefined)
+  }
+  return items
+}
 
 /** `columns` are those of the relations that the statement names. */
 export function checkTimeZone(
@@ -48,6 +69,12 @@ export function checkTimeZone(
       typesOf(text).includes('timestamp') ||
       (parseTime(constantOf(text)) !== undefined && !isLocalTime(constantOf(text))),
   )
+  const listed = listedItems(tokens.map(({ text }) => text))
+  const aliasesOfDates = [...listed].flatMap(([i, alias]) =>
+    alias && typesOf(tokens[i].text).includes('date') ? idOf(alias.replaceAll('"', '')) : [],
+  )
+  const isDate = (text: string): boolean =>
+    typesOf(text).includes('date') || aliasesOfDates.includes(idOf(text.replaceAll('"', '')))
   const culprit = tokens.find(({ text }, i) => {
     const [before, next, second, third] = [-1, 1, 2, 3].map((offset) => tokens[i + offset]?.text ?? '')
     if (LOCAL_NOW.test(text) && typesOf(text).length === 0) return true
@@ -63,7 +90,7 @@ export function checkTimeZone(
       (before === ':' || (before === 'as' && next !== 'from' && next !== ',') || next.startsWith("'"))
     )
       return !(text === 'timestamp' && next === 'with')
-    return isLocalTime(constantOf(text)) || typesOf(text).includes('date')
+    return isLocalTime(constantOf(text)) || (isDate(text) && !listed.has(i))
   })
   if (culprit === undefined) return
   throw new PgError(

@@ -7,6 +7,7 @@
  */
 
 import type { Node } from 'libpg-query'
+import { deparseSync } from 'pgsql-deparser'
 import { messageOf } from '../../../errors.ts'
 import { literal } from '../../../ingest/sql.ts'
 import { parseTree } from '../../../query/sql/parse.ts'
@@ -46,7 +47,7 @@ async function tablesOf(sql: string): Promise<{ schemaname?: string; relname?: s
 
 function explain(error: unknown, sql: string): PgError {
   const [message] = messageOf(error).split('\n')
-  const [, column] = /(?:Referenced column|a column named) "(.*?)"/.exec(message) ?? []
+  const [, column] = /(?:Referenced column|a column named|^Binder Error: Column) "(.*?)"/.exec(message) ?? []
   if (column)
     return new PgError('noColumn', `The catalog has no column ${JSON.stringify(column)} there.`, {
       position: positionOfWord(sql, column),
@@ -96,7 +97,6 @@ export class Catalog {
       at < 0 ? undefined : positionAt(sql, String(Buffer.from(sql).subarray(0, at)).length),
     )
     const tree = translator.translate((await parseTree(sql)) as Node, params)
-    const { deparseSync } = await import('pgsql-deparser')
     const text = deparseSync(tree as Parameters<typeof deparseSync>[0], { pretty: false }).replace(
       /"[^"]*"|(?<![\w$])\$(\d+)/g,
       (quoted, number) => (number ? literal(translator.texts[Number(number) - 1].replaceAll('\0', '')) : quoted),

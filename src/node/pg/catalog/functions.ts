@@ -30,10 +30,20 @@ const typeNames = Object.values(TYPES).flatMap(([oid, arrayOid, , , name]) => [
   `(${oid}, '${name}')`,
   `(${arrayOid}, '${name}[]')`,
 ])
-const setting = (name: string): string =>
-  `(SELECT setting FROM "pg_catalog.pg_settings" own WHERE lower(own.name) = lower(${name}))`
-const tableOf = (oid: string, value: string): string =>
-  `(SELECT ${value} FROM "pg_catalog.pg_class" own JOIN "pg_catalog.pg_namespace" own_schema ON own_schema.oid = own.relnamespace WHERE ${oid})`
+/**
+ * A macro's operand is bound inside the macro's subquery, where a plain name such as oid would mean the subquery's column.
+ * So the subqueries read these views, whose columns have names of their own.
+ */
+const VIEWS = {
+  own_settings: 'SELECT lower(name) AS own_name, setting AS own_value FROM "pg_catalog.pg_settings"',
+  own_schemas: 'SELECT oid AS own_oid, nspname AS own_name FROM "pg_catalog.pg_namespace"',
+  own_types: 'SELECT oid AS own_oid, typname AS own_name FROM "pg_catalog.pg_type"',
+  own_type_names: `FROM (VALUES ${typeNames}) names(own_type, own_type_name)`,
+  own_tables: `SELECT c.oid AS own_oid, relname AS own_name, nspname AS own_schema
+    FROM "pg_catalog.pg_class" c JOIN "pg_catalog.pg_namespace" n ON n.oid = relnamespace`,
+}
+const setting = (name: string): string => `(SELECT own_value FROM own_settings WHERE own_name = lower(${name}))`
+const tableOf = (test: string, value: string): string => `(SELECT ${value} FROM own_tables WHERE ${test})`
 const forAll = (names: string, body: string, most = 3): [string, string[]][] =>
   names
     .split(/\s+/)
@@ -74,35 +84,32 @@ const MACROS: [name: string, overloads: string[]][] = [
   [
     'json_build_object',
     Array.from({ length: 8 }, (_, i) => Array.from({ length: 2 * i + 2 }, (_, j) => `a${j}`)).map(
-      (names) => `(${names}) AS json_object(${names})`,
+      (names) => `(${names}) AS json_object(${names.map((name, j) => (j % 2 ? name : `${name}::VARCHAR`))})`,
     ),
   ],
-  ['format_type', [`(a, b) AS (SELECT own.name FROM (VALUES ${typeNames}) own(oid, name) WHERE own.oid = a)`]],
+  ['format_type', [`(a, b) AS (SELECT own_type_name FROM own_type_names WHERE own_type = a)`]],
   [
     'to_regtype',
     [
-      `(a) AS (SELECT own.oid FROM "pg_catalog.pg_type" own WHERE replace(lower(a), 'pg_catalog.', '') IN (own.typname, own.oid::VARCHAR, own_format_type(own.oid, NULL)))`,
+      `(a) AS (SELECT own_oid FROM own_types WHERE replace(lower(a), 'pg_catalog.', '') IN (own_name, own_oid::VARCHAR, own_format_type(own_oid, NULL)))`,
     ],
   ],
   [
     'to_regclass',
     [
-      `(a) AS ${tableOf(`own.oid::VARCHAR = a OR (own.relname = own_parse_ident(a)[-1] AND own_schema.nspname IN (coalesce(own_parse_ident(a)[-2], 'public'), coalesce(own_parse_ident(a)[-2], 'pg_catalog')))`, 'min(own.oid)')}`,
+      `(a) AS ${tableOf(`own_oid::VARCHAR = a OR (own_name = own_parse_ident(a)[-1] AND own_schema IN (coalesce(own_parse_ident(a)[-2], 'public'), coalesce(own_parse_ident(a)[-2], 'pg_catalog')))`, 'min(own_oid)')}`,
     ],
   ],
-  [
-    'to_regnamespace',
-    ['(a) AS (SELECT own.oid FROM "pg_catalog.pg_namespace" own WHERE a IN (own.nspname, own.oid::VARCHAR))'],
-  ],
+  ['to_regnamespace', ['(a) AS (SELECT own_oid FROM own_schemas WHERE a IN (own_name, own_oid::VARCHAR))']],
   ['name_of_regtype', ['(a) AS own_format_type(a, NULL)']],
   [
     'name_of_regclass',
     [
-      `(a) AS ${tableOf('own.oid = a', "if(own_schema.nspname IN ('public', 'pg_catalog'), '', own_schema.nspname || '.') || own_quote_ident(own.relname)")}`,
+      `(a) AS ${tableOf('own_oid = a', "if(own_schema IN ('public', 'pg_catalog'), '', own_schema || '.') || own_quote_ident(own_name)")}`,
     ],
   ],
-  ['name_of_regnamespace', ['(a) AS (SELECT own.nspname FROM "pg_catalog.pg_namespace" own WHERE own.oid = a)']],
-  ['pg_table_is_visible', [`(a) AS a IN ${tableOf("own_schema.nspname IN ('public', 'pg_catalog')", 'own.oid')}`]],
+  ['name_of_regnamespace', ['(a) AS (SELECT own_name FROM own_schemas WHERE own_oid = a)']],
+  ['pg_table_is_visible', [`(a) AS a IN ${tableOf("own_schema IN ('public', 'pg_catalog')", 'own_oid')}`]],
   ['pg_get_userbyid', ["(a) AS 'peerstat'"]],
   ['pg_encoding_to_char', ["(a) AS 'UTF8'"]],
   ['pg_size_pretty', ["(a) AS a::VARCHAR || ' bytes'"]],
@@ -130,4 +137,7 @@ const MACROS: [name: string, overloads: string[]][] = [
 export const OWN_FUNCTIONS = new Set(MACROS.map(([name]) => name))
 /** DuckDB has functions of its own under some of the plain names. */
 export const macroName = (name: string): string => `own_${name}`
-export const CREATE_MACROS = MACROS.map(([name, overloads]) => `CREATE MACRO ${macroName(name)}${overloads.join(', ')}`)
+export const CREATE_MACROS = [
+  ...Object.entries(VIEWS).map(([name, sql]) => `CREATE VIEW ${name} AS ${sql}`),
+  ...MACROS.map(([name, overloads]) => `CREATE MACRO ${macroName(name)}${overloads.join(', ')}`),
+]

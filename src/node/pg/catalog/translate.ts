@@ -225,7 +225,11 @@ export class Translator {
     // An array may be written as a text, where the other side shows that it is one.
     const text = constantText(rexpr)
     const isArray = text !== undefined && (kind === 'AEXPR_OP_ANY' || kind === 'AEXPR_OP_ALL' || /^\{\d*\}$/.test(text))
-    return { A_Expr: this.rewrite({ ...given, name: [word(name)], rexpr: isArray ? arrayOf(text) : rexpr }) }
+    const right = isArray ? arrayOf(text) : rexpr
+    // DuckDB makes a subquery of ANY, which it does not take in the condition of an outer join.
+    if (kind === 'AEXPR_OP_ANY' && name === '=' && !isArray && lexpr && right)
+      return call('list_contains', ...this.rewrite([right, lexpr]))
+    return { A_Expr: this.rewrite({ ...given, name: [word(name)], rexpr: right }) }
   }
 
   private cast({ arg, typeName = {} }: TypeCast): Node {
