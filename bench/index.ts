@@ -5,6 +5,7 @@
  *   logs.ts                       Loading and following logs, and keeping their last minutes
  *   holding.ts, lone-holder.ts    What a live query costs one holder, beside DuckDB and the last release
  *   asking.ts                     Queries, and how soon changes show, on five real processes
+ *   clients.ts                    What PostgreSQL's protocol adds to a query
  *   warehouse.ts                  Joins and subqueries on three real processes, beside DuckDB
  *   faults.ts                     The traffic of idle processes, and what a frozen one costs
  *   locked.ts                     What a locked network costs, and how soon a revocation is everywhere
@@ -25,6 +26,7 @@
 import { availableParallelism, cpus } from 'node:os'
 import { formatNumber } from '../src/cli/output/format.ts'
 import { asking } from './asking.ts'
+import { clients } from './clients.ts'
 import { frozen, idle } from './faults.ts'
 import { growth } from './growth.ts'
 import { holding } from './holding.ts'
@@ -46,6 +48,7 @@ const DEFAULT_BENCHMARKS = {
   sketching,
   holding,
   asking,
+  clients,
   idle,
   frozen,
   locked,

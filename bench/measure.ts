@@ -102,6 +102,7 @@ export interface NodeProcess {
   readonly child: ChildProcess
   readonly invite: string
   readonly api: string
+  readonly pg?: string
   /** What the process has written to standard error. */
   readonly log: string[]
   end(signal: NodeJS.Signals): Promise<void>

@@ -1,8 +1,10 @@
 /** `start --config`, and commands that are repeated. */
+
 import { readdirSync, writeFileSync } from 'node:fs'
 import { createServer } from 'node:net'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
+import { blocksOf } from '../support/manual-blocks.ts'
 import { eventually, fileOf, LOOPBACK, peerstat, scratch, startNode } from '../support/processes.ts'
 
 const lines = (count) =>
@@ -89,6 +91,15 @@ policies:
   await eventually(async () => expect((await founder.run('query', 'SELECT COUNT(*) FROM a')).rows[0][0].value).toBe(30))
   await node.run('stop')
   await expect.poll(() => node.child.exitCode).toBe(0)
+})
+
+test('a lone node joins by an invite that its file gains, and takes the policy that the manual shows', async () => {
+  const founder = await startNode(scratch(), ['--listen', LOOPBACK])
+  const path = fileOf('peerstat.yaml', `listen: ${LOOPBACK}\n`)
+  const node = await startNode(scratch(), ['--config', path])
+  await reload(node, path, `listen: ${LOOPBACK}\njoin: ${founder.invite}\n${blocksOf('fleet', 'yaml')[1]}`)
+  await eventually(async () => expect((await founder.run('nodes')).nodes).toHaveLength(2))
+  expect((await node.run('status')).policies).toMatchObject([{ relation: 'access', minGroup: 10 }])
 })
 
 test.each([

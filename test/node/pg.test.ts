@@ -1,10 +1,13 @@
 /** PostgreSQL's protocol, as node-postgres and a careless client use it. */
+
 import { once } from 'node:events'
 import { connect } from 'node:net'
+import fc from 'fast-check'
 import { beforeAll, describe, expect, test } from 'vitest'
 import { MAX_CONNECTIONS, MAX_STRANGERS } from '../../src/node/pg/server.ts'
 import { MAX_MESSAGE_BYTES, MAX_PREPARED } from '../../src/node/pg/session.ts'
 import { decodeParameter, encodeValue, TYPES } from '../../src/node/pg/values.ts'
+import { parseArrayText } from '../../src/query/sql/array-text.ts'
 import { pick, seededRandom } from '../../src/sketch/random.ts'
 import { load, nodeIn } from '../support/nodes.ts'
 import { clientOf, eventsFile, exchange, message, SLOW_SQL } from '../support/pg.ts'
@@ -64,6 +67,32 @@ test.each([
   ['timestamptz', '1969-12-31T23:59:59.999999Z'],
 ])('a %s in binary is read back as %s', (type, value) => {
   expect(decodeParameter(encodeValue(value, { name: '', type }, true, Number), TYPES[type][0], true, 1)).toBe(value)
+})
+
+test.each([
+  ['id = ANY ($1)', [1, 2, 61, 500], 3],
+  ['id <> ALL ($1)', [1, 2], 118],
+  ['id <> ALL ($1)', [1, null], 0],
+  ['id = ANY ($1)', [], 0],
+  ['kind <> ALL ($1)', [], 120],
+  ['kind = ANY ($1)', ['é', 'x,"a"', 'NULL', ' a'], 58],
+  ['day = ANY ($1)', ['2024-03-02'], 40],
+])('%s takes the list %j', async (condition, list, count) => {
+  expect(await (await clientOf(node)).rows(`SELECT COUNT(*) FROM events WHERE ${condition}`, [list])).toEqual([
+    [String(count)],
+  ])
+})
+
+test('a list is read back from its text, and from binary', () => {
+  const items = fc.array(fc.option(fc.oneof(fc.string(), fc.constantFrom('NULL', ' ', '\\', '\n'))))
+  fc.assert(
+    fc.property(items, (list) => {
+      const bytes = encodeValue(list, { name: '', type: 'text', isArray: true }, true, Number)
+      expect(parseArrayText(decodeParameter(bytes, TYPES.text[1], true, 1))).toEqual(list)
+    }),
+    { seed: 1 },
+  )
+  expect(['{a,}', '{{a}}', 'a', '{"a"b}', '{,}'].map(parseArrayText)).toEqual(Array(5).fill(undefined))
 })
 
 test('a portal gives its rows a few at a time', async () => {
@@ -131,6 +160,7 @@ describe('in another time zone', () => {
     'EXTRACT(hour FROM time)',
     "time > '2024-03-02'",
     'time > day',
+    "time = ANY ('{2024-03-02}')",
     'MAX(day) > MAX(time)',
     'day AS d, d < time',
     'coalesce(NULL, day, time)',
@@ -344,6 +374,8 @@ test('estimates and policies come as notices, and a short answer only in the dat
     expect.stringMatching(/^WARNING: 1 holder gives no figure of fewer than 10/),
     'NOTICE: "n" is an estimate. Its 95% interval is 60 to 69.',
   ])
+  await node.policies.set('odd', { minGroup: 10 })
+  await eventually(() => expect(strict.query('SELECT big FROM odd')).rejects.toMatchObject({ code: '42501' }))
   await other.stop()
   await eventually(() =>
     expect(strict.query(sql)).rejects.toMatchObject({

@@ -1,13 +1,15 @@
 /** Debian's psql, psycopg, pandas and JDBC driver, against a node's PostgreSQL port. */
+
 import { execFile, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
 import { beforeAll, expect, test } from 'vitest'
+import { blocksOf } from '../support/manual-blocks.ts'
 import { eventsFile, SLOW_SQL } from '../support/pg.ts'
 import { POSTGRES_BIN } from '../support/postgres.ts'
-import { LOOPBACK, scratch, startNode } from '../support/processes.ts'
+import { fileOf, LOOPBACK, scratch, startNode } from '../support/processes.ts'
 import { certificateFor } from './certificate.ts'
 
 const PSQL = join(POSTGRES_BIN, 'psql')
@@ -148,3 +150,38 @@ test.each(['UTC', 'America/New_York'])(
     })
   },
 )
+
+test("the manual's recipes run", async () => {
+  const own = await startNode(scratch(), ['--listen', LOOPBACK, '--pg', '0'])
+  const path = 'node_modules/vega-datasets/data/flights-20k.json'
+  const flights = JSON.parse(readFileSync(path, 'utf8'))
+  await own.run('load', 'flights', path)
+  const options = { env: { ...env, PGPASSWORD: readFileSync(join(own.dir, 'read.token'), 'utf8') } }
+  const printed = async (program, ...args) => (await promisify(execFile)(program, args, options)).stdout
+  const recipes = (language) =>
+    blocksOf('clients', language).map((text) => text.replaceAll(':5432', `:${new URL(own.pg).port}`))
+  const countOf = (test) => String(flights.filter(test).length)
+
+  expect(await printed('sh', '-c', recipes('sh')[2])).toMatch(/public \| flights.*delay +\| bigint.* 20000/s)
+  const [ofPandas, ofPsycopg] = recipes('python')
+  expect(await printed('/usr/bin/python3', '-c', ofPandas)).toContain(countOf(({ origin }) => origin === 'DFW'))
+  expect(await printed('/usr/bin/python3', '-c', ofPsycopg)).toContain(countOf(({ origin }) => /LAX|SFO/.test(origin)))
+  expect(await printed(process.execPath, '--input-type=module', '-e', recipes('js')[0])).toContain(
+    countOf(({ delay }) => delay > 60),
+  )
+  const java = [
+    '-Duser.timezone=Asia/Tokyo',
+    '-cp',
+    '/usr/share/java/postgresql.jar',
+    fileOf('Ask.java', recipes('java')[0]),
+  ]
+  expect(await printed('java', ...java)).toContain(countOf(({ date }) => date >= '2001/03'))
+  const [panel, interval] = recipes('sql')
+  const expanded = panel
+    .replace("$__timeGroupAlias(date, '1d')", 'floor(extract(epoch from date)/86400)*86400 AS "time"')
+    .replace('$__timeFilter(date)', "date BETWEEN '2001-01-01T00:00:00Z' AND '2001-01-02T23:59:59Z'")
+  expect(await printed(PSQL, '-XAt', own.pg, '-c', expanded)).toMatch(/^978307200\|15\.77\d+\n978393600\|[\d.]+\n$/)
+  const [, low, high] = (await printed(PSQL, '-XAt', own.pg, '-c', interval)).split('|').map(Number)
+  const distinct = new Set(flights.map(({ date }) => date)).size
+  expect([low <= distinct, distinct <= high]).toEqual([true, true])
+})

@@ -1,19 +1,23 @@
-/** A node that is asked from another machine: by Prometheus, psql and HTTP, over TLS. */
+/** A node that is set up from the manual's file, and asked from another machine: by Prometheus, psql and HTTP, over TLS. */
+
 import { execFile } from 'node:child_process'
-import { readFileSync, writeFileSync } from 'node:fs'
+import { copyFileSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
 import { beforeAll, expect, test } from 'vitest'
+import { blocksOf } from '../support/manual-blocks.ts'
 import { eventsFile } from '../support/pg.ts'
 import { POSTGRES_BIN } from '../support/postgres.ts'
-import { eventually, scratch } from '../support/processes.ts'
+import { eventually, fileOf, scratch } from '../support/processes.ts'
 import { certificateFor } from './certificate.ts'
-import { Internet } from './internet.ts'
+import { Internet, OPEN } from './internet.ts'
 import { background } from './web-server.ts'
 
 const FETCH = `
   const response = await fetch(...JSON.parse(process.argv[1]))
   console.log(JSON.stringify({ status: response.status, text: await response.text() }))`
+
+const logTime = (date) => date.toUTCString().replace(/^\w+, (\d+) (\w+) (\d+) (\S+) GMT$/, '$1/$2/$3:$4 +0000')
 
 let server
 let central
@@ -31,23 +35,29 @@ const fetchAtCentral = async (...request) =>
 beforeAll(async () => {
   const internet = new Internet()
   ;[server, central] = [internet.server(), internet.server()]
-  certificate = certificateFor(server.address)
-  node = await server.start(['--api', '0.0.0.0:9400', '--pg', '0.0.0.0:5432', ...certificate.flags])
+  const dir = scratch()
+  certificate = certificateFor(server.address, dir)
+  const founder = await central.start(OPEN)
+  const log = fileOf(
+    'access.log',
+    `1.2.3.4 - - [${logTime(new Date())}] "GET / HTTP/1.1" 200 5 "-" "curl"\n`.repeat(60),
+  )
+  const [file, , api] = blocksOf('fleet', 'yaml')
+  writeFileSync(join(dir, 'invite'), (await central.peerstat('invite', '--dir', founder.dir)).stdout)
+  writeFileSync(
+    join(dir, 'peerstat.yaml'),
+    `${file.replace('/var/log/nginx/access.log', log).replace('15s', '1s')}${api}pg: 0.0.0.0:5432\n`,
+  )
+  node = await server.start(['--config', join(dir, 'peerstat.yaml')])
   await node.run('load', 'events', eventsFile())
 })
 
 test('a central Prometheus scrapes a repeated query, as a gauge', async () => {
-  await node.run('metric', 'add', 'seen', 'SELECT kind, COUNT(*) AS events FROM events GROUP BY 1', '--every', '1s')
   const dir = scratch()
-  const job = {
-    job_name: 'peerstat',
-    scrape_interval: '1s',
-    scheme: 'https',
-    tls_config: { ca_file: certificate.cert },
-    authorization: { credentials_file: join(node.dir, 'read.token') },
-    static_configs: [{ targets: [`${server.address}:9400`] }],
-  }
-  writeFileSync(join(dir, 'prometheus.yml'), JSON.stringify({ scrape_configs: [job] }))
+  copyFileSync(certificate.cert, join(dir, 'ca.pem'))
+  copyFileSync(join(node.dir, 'read.token'), join(dir, 'read.token'))
+  const jobs = blocksOf('fleet', 'yaml').at(-1).replace('web1.example.com', server.address)
+  writeFileSync(join(dir, 'prometheus.yml'), `global: { scrape_interval: 1s }\n${jobs}`)
   background(
     ...central.prefix,
     'prometheus',
@@ -56,8 +66,8 @@ test('a central Prometheus scrapes a repeated query, as a gauge', async () => {
     '--web.listen-address=127.0.0.1:9090',
   )
   const ask = async (path) => JSON.parse((await fetchAtCentral(`http://127.0.0.1:9090/api/v1/${path}`)).text).data
-  await eventually(async () => expect((await ask('query?query=sum(seen_events)')).result[0].value[1]).toBe('60'))
-  expect((await ask('metadata')).seen_events).toMatchObject([{ type: 'gauge' }])
+  await eventually(async () => expect((await ask('query?query=sum(web_requests)')).result[0].value[1]).toBe('60'))
+  expect((await ask('metadata')).web_requests).toMatchObject([{ type: 'gauge' }])
 })
 
 test('off loopback the API only asks, whichever token is shown', async () => {

@@ -26,6 +26,12 @@ async function readSetup(given: StartFlags, path: string | undefined): Promise<S
   return { flags: await nodeFlagsOf({ ...DEFAULT_FLAGS, ...file.flags, ...flags }), config: file.config }
 }
 
+/** A change to this needs a new start. Another invite to the same network needs none. */
+function fingerprintOf({ flags }: Setup): string {
+  const invites = flags.invites.slice(0, 1).map(({ networkKey }) => networkKey.join())
+  return JSON.stringify(Object.entries({ ...flags, invites }).sort())
+}
+
 async function announceReady(node: Node, json: boolean): Promise<void> {
   const { isLoopback } = await import('../../libp2p/addresses.ts')
   const { addresses, api } = node
@@ -60,19 +66,20 @@ async function announceReady(node: Node, json: boolean): Promise<void> {
 
 /** Runs a node until it is stopped. If a new configuration changes the flags of `start`, another takes its place. */
 async function run(folder: Folder, given: StartFlags, path: string | undefined, json: boolean): Promise<void> {
-  let setup = await readSetup(given, path)
-  const { Node } = await import('../../node/node.ts')
-  const start = ({ flags, config }: Setup): Promise<Node> => Node.start(folder, flags, log, config)
-  let current = start(setup)
+  const start = async ({ flags, config }: Setup): Promise<Node> =>
+    (await import('../../node/node.ts')).Node.start(folder, flags, log, config)
+  let setup: Setup
+  // Nothing is awaited until SIGHUP has a handler, since that signal would otherwise end the process.
+  let current = readSetup(given, path).then((first) => {
+    setup = first
+    return start(first)
+  })
   const reload = async (node: Node): Promise<Node> => {
     let next: Setup
     try {
       next = await readSetup(given, path)
       await node.check(next.flags, next.config as NodeConfig)
-      const [before, after] = [setup, next].map(({ flags }) =>
-        JSON.stringify(Object.entries({ ...flags, invites: undefined }).sort()),
-      )
-      if (before === after) {
+      if (fingerprintOf(setup) === fingerprintOf(next)) {
         await node.reconfigure(next.config as NodeConfig)
         setup = next
         log(`The node matches ${path}.`)

@@ -5,7 +5,7 @@ import { PgError, pgErrorOf } from './errors.ts'
 import { type Context, runQuery } from './queries.ts'
 import { formatsOf, type Result, withColumns, writeDescription, writeRows } from './results.ts'
 import { endsTransaction, isQuery, runCommand, type Statement, statementsIn } from './statements.ts'
-import { decodeParameter, placeholderOf, TYPES } from './values.ts'
+import { decodeParameter, oidOfCast, placeholderOf, TYPES } from './values.ts'
 import { cString, type Fields, int16, int32, violation, type Wire } from './wire.ts'
 
 export const MAX_MESSAGE_BYTES = 2 ** 18
@@ -139,10 +139,16 @@ export class Session {
       )
     if (name !== '' && this.prepared.has(name))
       throw new PgError('statementExists', `prepared statement ${JSON.stringify(name)} already exists`)
+    const casts = new Map(
+      Array.from(text.matchAll(/\$(\d+)\s*::\s*(\w+)/g), ([, number, type]) => [
+        Number(number) - 1,
+        type.toLowerCase(),
+      ]),
+    )
     keep(
       this.prepared,
       name,
-      { statement, oids: Array.from({ length }, (_, i) => given[i] ?? 0) },
+      { statement, oids: Array.from({ length }, (_, i) => given[i] || oidOfCast(casts.get(i))) },
       MAX_PREPARED,
       'prepared statements',
     )

@@ -6,6 +6,7 @@
 import type { Plain } from '../../query/answers.ts'
 import { parseTime } from '../../query/functions/calendar.ts'
 import { isTimeZone } from '../../query/functions/time-zones.ts'
+import { parseArrayText } from '../../query/sql/array-text.ts'
 import { tokensOf } from '../../query/sql/dialect.ts'
 import { TIME_FORMS } from '../../query/sql/forms/times.ts'
 import { type ColumnDefinition, idOf } from '../../synopsis/definition/definition.ts'
@@ -90,7 +91,8 @@ export function checkTimeZone(
       (before === ':' || (before === 'as' && next !== 'from' && next !== ',') || next.startsWith("'"))
     )
       return !(text === 'timestamp' && next === 'with')
-    return isLocalTime(constantOf(text)) || (isDate(text) && !listed.has(i))
+    const constants = parseArrayText(constantOf(text)) ?? [constantOf(text)]
+    return constants.some((one) => isLocalTime(one ?? '')) || (isDate(text) && !listed.has(i))
   })
   if (culprit === undefined) return
   throw new PgError(

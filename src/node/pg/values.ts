@@ -2,9 +2,10 @@
 
 import type { Plain } from '../../query/answers.ts'
 import { DAY_MS, formatTime, parseTime } from '../../query/functions/calendar.ts'
+import { formatArrayText } from '../../query/sql/array-text.ts'
 import type { ColumnType } from '../../synopsis/definition/definition.ts'
 import { PgError } from './errors.ts'
-import { int16, int32, textOf } from './wire.ts'
+import { Fields, int16, int32, textOf } from './wire.ts'
 
 /** For each type: its oid, that of its array, its length in bytes, its category, and its name in SQL. */
 export const TYPES = {
@@ -48,6 +49,7 @@ export interface ResultColumn {
 export type Value = Plain | readonly Plain[]
 
 const UNKNOWN_OID = 705
+const ARRAY_OIDS = new Set<number>(Object.values(TYPES).map(([, arrayOid]) => arrayOid))
 const EPOCH_2000_MS = Date.UTC(2000, 0, 1)
 const NEGATIVE_NUMERIC = 0x4000
 
@@ -136,9 +138,7 @@ export function encodeValue(
       ...value.flatMap((item) => withLength(item === null ? null : scalarBytes(item, type))),
     ])
   }
-  const quoted = (text: string): string =>
-    /^$|^null$|[\s",\\{}]/i.test(text) ? `"${text.replace(/["\\]/g, '\\$&')}"` : text
-  return Buffer.from(`{${value.map((item) => (item === null ? 'NULL' : quoted(scalarText(item, type, toWallClock))))}}`)
+  return Buffer.from(formatArrayText(value.map((item) => (item === null ? null : scalarText(item, type, toWallClock)))))
 }
 
 function numericText(bytes: Buffer): string {
@@ -168,9 +168,21 @@ function binaryText(bytes: Buffer, type: TypeName): string {
   return type === 'date' ? time.slice(0, -14) : type === 'timestamp' ? time.slice(0, -1) : time
 }
 
+function binaryArrayText(bytes: Buffer, number: number): string {
+  const fields = new Fields(bytes)
+  const [dimensions, , oid] = [fields.int32(), fields.int32(), fields.int32()]
+  if (dimensions > 1) throw new PgError('unsupported', `$${number} has lists within a list. Send a flat one.`)
+  const [length] = dimensions === 1 ? [fields.int32(), fields.int32()] : [0]
+  const items: (string | null)[] = []
+  while (items.length < length)
+    items.push(decodeParameter(fields.value(), BY_OID.has(oid) ? oid : -1, true, number)?.toString() ?? null)
+  return formatArrayText(items)
+}
+
 /** A number that float64 would round stays a text, which the query reads with all its digits. */
 export function decodeParameter(bytes: Buffer | null, oid: number, isBinary: boolean, number: number): Plain {
   if (bytes === null) return null
+  if (isBinary && ARRAY_OIDS.has(oid)) return binaryArrayText(bytes, number)
   const type = oid === 0 || oid === UNKNOWN_OID ? 'text' : BY_OID.get(oid)
   if (type === undefined && isBinary)
     throw new PgError(
@@ -191,6 +203,17 @@ export function decodeParameter(bytes: Buffer | null, oid: number, isBinary: boo
     throw new PgError('badValue', `$${number} is not a finite number.`)
   return type.startsWith('float') || text.replace(/\D/g, '').length <= 15 ? Number(text) : text
 }
+
+const CAST_TYPES: Record<string, TypeName> = {
+  ...Object.fromEntries(['int', 'integer', 'bigint', 'smallint', 'int2', 'int4', 'int8'].map((name) => [name, 'int8'])),
+  ...Object.fromEntries(['double', 'float', 'float8'].map((name) => [name, 'float8'])),
+  ...Object.fromEntries(['bool', 'boolean'].map((name) => [name, 'bool'])),
+  date: 'date',
+  timestamptz: 'timestamptz',
+}
+
+/** The type that a client is told for a parameter that is cast to this one, or 0. */
+export const oidOfCast = (name = ''): number => (Object.hasOwn(CAST_TYPES, name) ? TYPES[CAST_TYPES[name]][0] : 0)
 
 /** A value that stands for a parameter of this type, while only the types of a result are wanted. */
 export function placeholderOf(oid: number): Plain {

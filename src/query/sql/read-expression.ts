@@ -2,10 +2,12 @@
  * Converts PostgreSQL's parse tree of an expression to Syntax. Unknown nodes and fields are refused, so that no clause
  * is silently ignored.
  */
+
 import type { A_Const, A_Expr, FuncCall, Node, SubLink, TypeCast, WindowDef } from 'libpg-query'
 import { PeerstatError } from '../../errors.ts'
 import { PERIOD_MONTHS, PERIOD_MS } from '../functions/calendar.ts'
 import { type Literal, literal } from '../logical/expression.ts'
+import { parseArrayText } from './array-text.ts'
 import { allowOnly, labelled, labelOf, nameOf, refuse, type WordAt, wordsOf } from './parse-tree.ts'
 import { readOrder, readWindow } from './read-window.ts'
 import {
@@ -50,6 +52,16 @@ function readConstant({ isnull, ival, fval, boolval, sval }: A_Const): Literal {
   const number = numberLiteral(fval.fval ?? '')
   if (number === undefined) throw new PeerstatError('usage', `The number ${fval.fval} is out of range.`)
   return number
+}
+
+/** The items of ARRAY[...], or of a list that is written as a text. */
+function itemsOf(list: Syntax): readonly Syntax[] | undefined {
+  if (list.kind === 'apply' && list.name === '[]') return list.args
+  if (list.kind === 'constant' && list.literal.value === null) return [list]
+  if (list.kind !== 'constant' || typeof list.literal.value !== 'string') return undefined
+  return parseArrayText(list.literal.value)?.map((item) =>
+    constant(item === null ? literal(null) : literal(item, 'text')),
+  )
 }
 
 /** PostgreSQL's codes for the unit in INTERVAL '1' DAY. */
@@ -155,10 +167,9 @@ function readOperator(node: A_Expr, read: Reader): Syntax {
       return negated(name === '<>', apply('in', left, ...right))
     case 'AEXPR_OP_ANY':
     case 'AEXPR_OP_ALL': {
-      const [list] = right
-      const isIn = name === (node.kind === 'AEXPR_OP_ANY' ? '=' : '<>')
-      if (!isIn || list.kind !== 'apply' || list.name !== '[]') throw refuse(node.kind)
-      return negated(name === '<>', apply('in', left, ...list.args))
+      const items = itemsOf(right[0])
+      if (name !== (node.kind === 'AEXPR_OP_ANY' ? '=' : '<>') || items === undefined) throw refuse(node.kind)
+      return negated(name === '<>', items.length > 0 ? apply('in', left, ...items) : constant(literal(0, 'boolean')))
     }
     case 'AEXPR_LIKE':
     case 'AEXPR_ILIKE': {

@@ -2,6 +2,7 @@
 
 import type { A_Expr, FuncCall, Node, RangeFunction, RangeVar, ResTarget, SelectStmt, TypeCast } from 'libpg-query'
 import type { Plain } from '../../../query/answers.ts'
+import { parseArrayText } from '../../../query/sql/array-text.ts'
 import { wordsOf } from '../../../query/sql/parse-tree.ts'
 import { PgError } from '../errors.ts'
 import { LIST_FUNCTIONS, macroName, OWN_FUNCTIONS, SHARED_FUNCTIONS } from './functions.ts'
@@ -77,13 +78,12 @@ function columnName(node: Node | undefined): string | undefined {
   return { CaseExpr: 'case', CoalesceExpr: 'coalesce', A_ArrayExpr: 'array' }[Object.keys(node)[0]]
 }
 
-/** An array as PostgreSQL writes it in a text, such as '{a,"b c"}'. */
 function arrayOf(text: string): Node {
-  const items = Array.from(
-    text.matchAll(/"((?:[^"\\]|\\.)*)"|[^\s{},][^{},]*/g),
-    ([plain, quoted]) => quoted?.replace(/\\(.)/g, '$1') ?? plain,
-  )
-  return { A_ArrayExpr: { elements: items.map((item) => constantOf(/^-?\d{1,15}$/.test(item) ? Number(item) : item)) } }
+  const items = parseArrayText(text)
+  if (items === undefined) throw new PgError('badValue', `${JSON.stringify(text)} is no list, such as '{a,"b c"}'.`)
+  return {
+    A_ArrayExpr: { elements: items.map((item) => constantOf(/^-?\d{1,15}$/.test(item ?? '') ? Number(item) : item)) },
+  }
 }
 
 export class Translator {
