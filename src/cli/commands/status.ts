@@ -9,73 +9,90 @@ import { rightAligned, table } from '../output/table.ts'
 import { bold, print, printJson, safe, warn } from '../output/terminal.ts'
 import { policyTable } from './policy.ts'
 
+const MAX_ABSENT_NAMES = 20
+
 export function statusCommand(program: Command): void {
   program
     .command('status')
-    .description('show the node on this folder: its peers, fragments and place in each funnel')
-    .action(async (_flags: object, command: Command) => {
+    .description('show how this node is doing: its addresses, rows, policies and followed files')
+    .option('--verbose', "also show the protocol's details: peers, relaying, and the node's place in each funnel")
+    .action(async ({ verbose }: { verbose?: boolean }, command: Command) => {
       const { folder, json } = globalFlagsOf(command)
       const status = await call<Status>(folder, 'GET', '/v1/status')
       if (json) return printJson(status)
-      // A node that has not been restarted since an upgrade lacks the newer fields.
-      const absent = status.members?.absentHolders.slice(0, 20) ?? []
-      const connected = status.peers.filter((peer) => peer.connected).length
-      const relayed = status.peers.filter((peer) => peer.relayed).length
-      print(
-        bold(`Node ${status.peerId}`),
-        ...(status.name ? [`  Name       ${safe(status.name)}${status.ephemeral ? ', ephemeral' : ''}`] : []),
-        ...(status.locked ? [`  Role       ${status.role ?? 'none'}, in a locked network`] : []),
-        `  Folder     ${safe(status.dir)}`,
-        `  Running    ${formatDuration(status.uptimeMs)}, as process ${status.pid}, version ${status.version}`,
-        ...status.addresses.map((address) => `  Listening  ${address}`),
-        `  Reached    ${formatReached(status.reached, status.relays)}`,
-        `  Relaying   ${status.relay ? `${formatNumber(status.circuits)} connections between others` : 'off'}`,
-        `  API        ${status.api}${status.remoteApi ? `, and for asking ${status.remoteApi}` : ''}`,
-        ...(status.pg ? [`  PostgreSQL ${status.pg}`] : []),
-        `  Peers      ${status.peers.length} known, ${connected} connected${relayed > 0 ? `, ${relayed} of them through a relay` : ''}`,
-        ...(absent.length > 0 ? [`  Absent     ${safe(absent.join(', '))}; "peerstat nodes" has more`] : []),
-        `  Refresh    ${formatDuration(status.refreshMs)}${status.liveQueries ? '' : '; declines live queries'}`,
-        '',
-      )
-      const names = [...new Set([...status.fragments, ...status.roles].map(({ relation }) => relation))].sort()
-      const rows = names.map((name) => {
-        const fragment = status.fragments.find(({ relation }) => relation === name)
-        const role = status.roles.find(({ relation }) => relation === name)
-        return [
-          name,
-          fragment ? formatNumber(fragment.rows ?? 0) : 'none',
-          fragment?.keepMs ? formatDuration(fragment.keepMs) : '',
-          fragment?.placement ?? role?.placement ?? '',
-          String(role?.parents.length ?? ''),
-          String(role?.children.length ?? ''),
-        ]
-      })
-      const columns = [
-        'relation',
-        ...rightAligned('rows here'),
-        'kept for',
-        'placement',
-        ...rightAligned('parents', 'children'),
-      ]
-      print(
-        ...(rows.length > 0
-          ? table(columns, rows)
-          : ['It holds nothing yet. Add rows with "peerstat load RELATION FILE".']),
-      )
-      if (status.policies?.length > 0) print('', ...policyTable(status.policies))
+      // A node that has not been restarted since an upgrade lacks the newer fields, here and below.
       const sources = status.sources ?? []
-      if (sources.length > 0) {
-        const cells = sources.map((source) => [
-          source.relation,
-          safe(source.paths.join(', ')),
-          formatSourceState(source),
-          formatUnread(source),
-        ])
-        print('', ...table(['following', 'paths', 'state', 'unread lines'], cells))
-      }
+      print(...describeNode(status), '', ...describeRows(status))
+      if (status.policies?.length > 0) print('', ...policyTable(status.policies))
+      if (sources.length > 0) print('', ...sourceTable(sources))
       for (const source of sources) printDetails(source)
+      if (verbose) print('', ...describeProtocol(status))
       warn([...sources.flatMap(({ warnings }) => warnings), ...status.warnings])
     })
+}
+
+function describeNode(status: Status): string[] {
+  const absent = status.members?.absentHolders.slice(0, MAX_ABSENT_NAMES) ?? []
+  const connected = status.peers.filter((peer) => peer.connected).length
+  const relayed = status.peers.filter((peer) => peer.relayed).length
+  return [
+    bold(`Node ${status.peerId}`),
+    ...(status.name ? [`  Name       ${safe(status.name)}${status.ephemeral ? ', never reported absent' : ''}`] : []),
+    ...(status.locked ? [`  Role       ${status.role ?? 'none'}, in a locked network`] : []),
+    `  Folder     ${safe(status.dir)}`,
+    `  Running    ${formatDuration(status.uptimeMs)}, as process ${status.pid}, version ${status.version}`,
+    ...status.addresses.map((address) => `  Listening  ${address}`),
+    `  Reached    ${formatReached(status.reached, status.relays)}`,
+    `  Connected  to ${connected > 0 ? counted(connected, 'other node') : 'no other node'}${relayed > 0 ? `, ${relayed} of them through a relay` : ''}`,
+    ...(absent.length > 0 ? [`  Absent     ${safe(absent.join(', '))}; "peerstat nodes" has more`] : []),
+    `  API        ${status.api}${status.remoteApi ? `, and for asking ${status.remoteApi}` : ''}`,
+    ...(status.pg ? [`  PostgreSQL ${status.pg}`] : []),
+    ...(status.liveQueries ? [] : ['  Declines   live queries; start it with --live to answer them']),
+  ]
+}
+
+function describeRows({ fragments }: Status): string[] {
+  if (fragments.length === 0) return ['It holds no rows yet. Add some with "peerstat load RELATION FILE".']
+  const rows = fragments.map(({ relation, rows: count, keepMs }) => [
+    relation,
+    formatNumber(count ?? 0),
+    keepMs ? formatDuration(keepMs) : 'ever',
+  ])
+  return table(['relation', ...rightAligned('rows here'), 'kept for'], rows.sort())
+}
+
+function sourceTable(sources: readonly SourceStatus[]): string[] {
+  const rows = sources.map((source) => [
+    source.relation,
+    safe(source.paths.join(', ')),
+    formatSourceState(source),
+    formatUnread(source),
+  ])
+  return table(['following', 'paths', 'state', 'unread lines'], rows)
+}
+
+/** The table also has the relations that the node only hosts for others. */
+function describeProtocol({ peers, relay, circuits, refreshMs, fragments, roles }: Status): string[] {
+  const names = [...new Set([...fragments, ...roles].map(({ relation }) => relation))].sort()
+  const rows = names.map((name) => {
+    const fragment = fragments.find(({ relation }) => relation === name)
+    const role = roles.find(({ relation }) => relation === name)
+    return [
+      name,
+      fragment?.placement ?? role?.placement ?? '',
+      fragment ? 'yes' : 'no',
+      String(role?.parents.length ?? ''),
+      String(role?.children.length ?? ''),
+    ]
+  })
+  const columns = ['relation', 'placement', 'holder', ...rightAligned('parents', 'children')]
+  return [
+    bold('Protocol'),
+    `  Peers      ${formatNumber(peers.length)} known`,
+    `  Relaying   ${relay ? `${counted(circuits, 'connection')} between others` : 'off'}`,
+    `  Refresh    every ${formatDuration(refreshMs)}`,
+    ...(rows.length > 0 ? ['', ...table(columns, rows)] : []),
+  ]
 }
 
 function printDetails({ relation, waitingFor, setAside = [], lastUnread = [] }: SourceStatus): void {
