@@ -102,7 +102,9 @@ export function withQuestionFlags(command: Command): Command {
     .option('--catalog', 'answer from the catalog, or fail')
     .option('--timeout <duration>', 'a live query returns what it has by then (default: 10s)', duration)
     .addOption(
-      new Option('--estimator <name>', "how sketches are read; the other two are the paper's").choices(ESTIMATORS),
+      new Option('--estimator <name>', 'for experiments: how estimates are made; the default is likelihood').choices(
+        ESTIMATORS,
+      ),
     )
 }
 

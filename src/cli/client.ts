@@ -94,7 +94,7 @@ export async function call<T>(
         outgoing.destroy(
           new PeerstatError(
             'unavailable',
-            `The node on ${folder.path} does not answer. It may be suspended or overloaded.`,
+            `The node on ${folder.path} does not answer. It may be suspended or overloaded. Try again, or restart it.`,
           ),
         ),
       )

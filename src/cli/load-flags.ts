@@ -21,7 +21,7 @@ export interface LoadFlags
 export function withLoadFlags(command: Command): Command {
   return command
     .option('--key <columns>', 'columns that name a row, so that copies of it count once', commaList)
-    .option('--replace', 'replace the fragment instead of appending to it')
+    .option('--replace', "replace this node's rows of the relation instead of adding to them")
     .option(
       '--domain <col=lo:hi:buckets>',
       'give a column equal buckets with exact edges; may repeat',
@@ -33,13 +33,10 @@ export function withLoadFlags(command: Command): Command {
       wholeNumber(MIN_BITMAPS, MAX_BITMAPS),
     )
     .addOption(
-      new Option('--placement <name>', "where synopses live; the others are the paper's").choices([
-        'funnel',
-        'dhs',
-        'rendezvous',
-        'rendezvous-simple',
-        'rendezvous-proactive',
-      ]),
+      new Option(
+        '--placement <name>',
+        'for experiments: how the network keeps the statistics; the default is funnel',
+      ).choices(['funnel', 'dhs', 'rendezvous', 'rendezvous-simple', 'rendezvous-proactive']),
     )
     .option('--keep <duration>', 'rows older than this leave, such as 7d; "forever" ends that', (text) =>
       text === 'forever' ? 0 : duration(text),
@@ -47,7 +44,7 @@ export function withLoadFlags(command: Command): Command {
     .option('--time <column>', 'the column by which rows age (default: the only time column)')
     .option(
       '--sample <rows>',
-      "let this node's rows enter a standing sample that other members see; 0 ends that",
+      'share a random sample of this many rows with all members, for --catalog; 0 ends that',
       wholeNumber(0, MAX_SAMPLE_ROWS),
     )
     .option('--select <expressions>', 'store only these, as in "id, sys_bp AS sbp" or "* EXCLUDE (ssn)"')

@@ -157,7 +157,7 @@ function whyAbsent(members: Membership, holder: MemberRecord, reason: Reason): s
   if (reason === 'outdated') return 'did not answer, and runs an older release that may lack what the query needs'
   if (reason === 'refused') return 'refuses this by its policy'
   if (reason === 'protected') return 'has a policy'
-  if (reason === 'conflict') return 'has another definition'
+  if (reason === 'conflict') return 'loaded it with another key, type or domain'
   if (members.isOnline(holder)) return 'did not answer'
   return `was last seen ${timeAgo(members.wallMs() - members.lastSeenMs(holder))}`
 }

@@ -153,7 +153,7 @@ export class Executor {
       done(
         new PeerstatError(
           'unsupported',
-          `${request.relation} has the ${placement} placement, whose askers must also host. Ask a node that is no reader.`,
+          `${request.relation} was loaded with --placement ${placement}, which a reader cannot ask about. Ask a node whose role is member or admin.`,
         ),
       )
     else if (request.source === 'catalog') start(() => {})

@@ -17,10 +17,10 @@ const TIMED_OUT: Failure = {
 }
 
 const REFUSED: Record<Fault | 'stranger', string> = {
-  unsigned: 'The question is not signed by the node that it names.',
+  unsigned: 'The question is not signed by the node that it names. Upgrade peerstat on all members, and ask again.',
   stranger: 'It does not know the node that asks as a member. Ask again in a moment.',
   skewed: "The question's time is over five minutes from its own clock. Set both clocks.",
-  replayed: 'It has been asked this very question before.',
+  replayed: 'It has had this very request before, and takes none twice. Ask again.',
 }
 
 /** What is known of who asks. In a locked network, a query with a `refusal` is not run. */
@@ -40,7 +40,7 @@ function failureOf(error: unknown): Failure {
   if (!(error instanceof PeerstatError))
     return { code: 'failed', message: "It met an internal error, which is in that node's log." }
   if (error.code === 'malformed')
-    return { code: 'unsupported', message: 'It cannot read the plan of this query. Upgrade peerstat there.' }
+    return { code: 'unsupported', message: 'It does not understand this query. Upgrade peerstat there.' }
   const code = isRefusal(error)
     ? 'refused'
     : error.code === 'limit' || error.code === 'unsupported'

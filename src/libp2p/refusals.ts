@@ -12,7 +12,7 @@ export const REFUSALS = {
   reader: 'The member that was called is a reader, which cannot let anyone in. Get a new invite from an admin.',
   otherLock:
     'The network was locked twice, and this node has another lock than the member that was called. Join again with an invite from an admin of the lock that is to stay.',
-  full: 'The network has admitted as many nodes as it can keep statements of. Found a new one.',
+  full: 'The network has admitted as many nodes as it can record. Found a new one.',
 } as const
 
 export type Refusal = keyof typeof REFUSALS

@@ -203,7 +203,10 @@ export class Admin {
     const { admissions, members, ports } = this.overlay
     const news = admissions.add([await this.parts.stack.driver.admission.sign(draft)])
     if (news.length === 0)
-      throw new PeerstatError('limit', 'The network has as many statements as it can keep. Found a new one.')
+      throw new PeerstatError(
+        'limit',
+        'The network has had as many admissions and changes of role as it can record. Found a new one.',
+      )
     admissions.gossip(news)
     const listed = members.dormant ? [] : members.list.after(ports.self)
     const unreached = new Set(listed)

@@ -397,7 +397,7 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
 }
 
 export function tooManyFragments(): PeerstatError {
-  return new PeerstatError('limit', `A node holds fragments of at most ${MAX_FRAGMENTS} relations. Drop one first.`)
+  return new PeerstatError('limit', `A node holds rows of at most ${MAX_FRAGMENTS} relations. Drop one first.`)
 }
 
 export function unknownPlacement(name: string, known: ReadonlyMap<string, unknown>): PeerstatError {

@@ -20,7 +20,7 @@ export const REQUEST_TIMEOUT_MS = 3000
 
 export function checkRefresh(refreshMs = DEFAULT_REFRESH_MS): number {
   if (refreshMs >= 100 && refreshMs <= MAX_LEASE_MS / LEASE_REFRESHES) return Math.round(refreshMs)
-  throw new PeerstatError('usage', 'A refresh lies between 100 ms and 20 minutes. Give one such as 10s.')
+  throw new PeerstatError('usage', '--refresh lies between 100 ms and 20 minutes. Give one such as 10s.')
 }
 
 /** What a placement works with. */

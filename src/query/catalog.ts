@@ -58,7 +58,8 @@ export const statisticsForNulls = (id: string): WantedStatistics => [
 const TYPES: Record<TypeClass, ColumnType> = { number: 'decimal', time: 'timestamp', boolean: 'boolean', text: 'text' }
 const UNITS: Partial<Record<ColumnType, number>> = { integer: 1, boolean: 1, date: DAY_MS }
 
-export const lacksGrid = (id: string): string => `it has no grid of "${id}", which needs a declared domain here`
+export const lacksGrid = (id: string): string =>
+  `it has no histogram of "${id}", which this placement keeps only of a column with a --domain`
 
 export function leftOut(nodes: number, { name }: RelationDefinition, difference: string): string {
   return `Left out: the rows of ${nodes === 1 ? '1 node' : `${nodes} nodes`} where ${name} has ${difference}.`
@@ -136,7 +137,9 @@ export class CatalogReader {
     this.definition = columns.every((column, i) => column === given.columns[i]) ? given : { ...given, columns }
 
     if (synopsis.truncated && !this.isProtected)
-      this.omissions.add('The synopsis outgrew its bounds, and some statistics were dropped.')
+      this.omissions.add(
+        'The relation has more statistics than the network can keep, so some were dropped. Load it with fewer --bitmaps, or with fewer columns.',
+      )
     this.leaveOut(meanings.key.losers, 'another key')
     for (const [id, conflicts] of meanings.columns) this.leaveOut(conflicts.class.losers, `another type for "${id}"`)
     const context = readContextOf(synopsis, this.key !== '', options)

@@ -151,7 +151,7 @@ export function* answerDescribe(request: DescribeRequest, given: RelationDefinit
     column.mostCommon = yield* mostCommonFromLive(columns[i], catalog)
     if (column.mostCommon.length > 0) continue
     provenance.warnings.push(
-      `The most common values of "${column.name}" are left out, because not every holder counted them in time.`,
+      `The most common values of "${column.name}" are left out, because not every holder counted them in time. Allow more with --timeout.`,
     )
     break
   }

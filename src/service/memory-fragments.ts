@@ -159,7 +159,7 @@ export class MemoryFragments implements Storage<Segment> {
   private held(name: string): Fragment<Segment> {
     const fragment = this.get(name)
     if (fragment) return fragment
-    throw new PeerstatError('not-found', `This node holds no fragment of "${name}". Load one first.`)
+    throw new PeerstatError('not-found', `This node holds no rows of "${name}". Load some first.`)
   }
 
   /** The rows for which their segment's condition is not true. */

@@ -46,7 +46,7 @@ class BuildWorker {
       this.thread.on('message', (reply: Uint8Array | null) => (reply ? resolve(reply) : this.sent--))
       this.thread
         .on('error', reject)
-        .on('exit', () => reject(new Error('A thread ended before its synopsis was built.')))
+        .on('exit', () => reject(new Error('A thread ended before it had computed the statistics.')))
     })
     // `finish` reports a failure. If the scan fails first, nobody waits for this.
     this.encoded.catch(() => {})

@@ -192,7 +192,7 @@ export async function readFiles(
     })
     const { read, earlier } = input
     if ((read?.segment.rows !== 0 || earlier?.rows) && digests.includes(digest) && !request.again) {
-      const repeat = `${given.label} has the same content as a file that is already in this node's fragment of ${name}`
+      const repeat = `${given.label} has the same content as a file that is already loaded into ${name}`
       // In a folder that gains files or lines, the files that have not changed are to be expected.
       if (!keyed && !(earlier && files.length > 1))
         throw new PeerstatError(

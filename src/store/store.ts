@@ -537,6 +537,6 @@ export class Store {
 
   private throwNotFound(name: string): never {
     const held = [...this.byName.keys()].join(', ') || 'none'
-    throw new PeerstatError('not-found', `This node holds no fragment of "${name}". It holds: ${held}.`)
+    throw new PeerstatError('not-found', `This node holds no rows of "${name}". It holds: ${held}.`)
   }
 }

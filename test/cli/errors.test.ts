@@ -25,7 +25,7 @@ test.each([
   [['query', 'SELECT SUM(dealy) FROM flights'], 1, /"dealy".*Did you mean "?delay/],
   [['histogram', 'flights', 'dealy'], 1, /Did you mean "?delay/],
   [['describe', 'planes'], 1, /"planes"/],
-  [['drop', 'planes'], 1, /no fragment of "planes". It holds: flights/],
+  [['drop', 'planes'], 1, /no rows of "planes". It holds: flights/],
   [['load', 'flights', 'absent.csv'], 1, /no file absent.csv/],
   [['load', 'flights', '/dev/null'], 1, /is not a file/],
   [['load', '2020 flights', 'a.csv'], 2, /cannot name a relation/],

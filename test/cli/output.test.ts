@@ -145,6 +145,23 @@ test('a table in a pipe has no colour, and a value cannot control the terminal',
   expect(outputs[3].stdout).toMatch(/\[2020-01-01 23:30, .* 1 +█/)
 })
 
+test('status is in plain words, and shows the protocol only with --verbose', async () => {
+  const [plain, verbose] = await Promise.all([run('status'), run('status', '--verbose')])
+  expect(plain.stdout).toMatch(/Connected +to no other node\n/)
+  expect(plain.stdout).toMatch(/\nr +4 +ever\n/)
+  expect(plain.stdout).not.toMatch(/funnel|parents|refresh/i)
+  expect(verbose.stdout).toMatch(/\nr +4 +ever\n.*Refresh +every .*parents +children\n.*\nr +funnel +yes +0 +0\n/s)
+})
+
+test('the help texts have no word of the internals', async () => {
+  const commands = ['', 'start', 'status', 'load', 'follow', 'delete', 'drop', 'export', 'query', 'describe']
+  for (const command of commands) {
+    const { stdout } = await peerstat([...(command ? [command] : []), '--help'])
+    expect(stdout).toContain('Usage: peerstat')
+    expect(stdout, command).not.toMatch(/\b(fragment|synops[ie]s|anchor|lease|subtotal|tally|sketch)/)
+  }
+})
+
 test('on a terminal there is colour unless NO_COLOR is set, and the prompt keeps its history', async () => {
   const onTerminal = (args, options) =>
     peerstat([], {

@@ -74,7 +74,10 @@ test('a newcomer with another type loses, is told, and keeps its rows', async ()
   expect(await query(nodes[2], 'SELECT SUM(x) FROM typed')).toMatchObject({
     complete: false,
     absent: { nodes: 1, rows: 1 },
-    warnings: [expect.stringContaining('has another definition'), expect.stringContaining('another type for "x"')],
+    warnings: [
+      expect.stringContaining('loaded it with another key, type or domain'),
+      expect.stringContaining('another type for "x"'),
+    ],
   })
   expect(await nodes[2].conflicts()).toEqual(warnings)
   expect(await nodes[0].conflicts()).toEqual([])

@@ -173,7 +173,7 @@ describe('other placements', () => {
 
   it.each([
     ['SELECT MIN(price) FROM r', /no MIN/],
-    ['SELECT MEDIAN(id) FROM r', /declared domain/],
+    ['SELECT MEDIAN(id) FROM r', /with a --domain/],
     ['SELECT COUNT(*) FROM r WHERE price > id', /dhs placement, which runs no live queries/],
   ])('refuses %s', (sql, message) => expect(query(dhs, sql)).rejects.toThrow(message))
 })

@@ -121,7 +121,7 @@ describe('plans', () => {
     })
     const joined = await explain(network, 'sales a JOIN sales b USING (id)', 'catalog')
     expect(qError(joined.rows.value, 6000)).toBeLessThan(1.1)
-    expect(joined.assumptions.join()).toMatch(/share a cell/)
+    expect(joined.assumptions.join()).toMatch(/share a bucket/)
   })
 
   it.each([

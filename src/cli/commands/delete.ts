@@ -8,7 +8,7 @@ import { print, printJson } from '../output/terminal.ts'
 export function deleteCommand(program: Command): void {
   program
     .command('delete')
-    .description("remove some rows from this node's fragment; other nodes keep theirs")
+    .description("remove some of this node's rows of a relation; other nodes keep theirs")
     .argument('<relation>')
     .requiredOption('--where <sql>', 'a condition, such as "client = \'10.0.0.7\'"')
     .action(async (given: string, { where }: { where: string }, command: Command) => {

@@ -3,6 +3,7 @@ import type { RelationSummary, WithCost } from '../../engine/engine.ts'
 import type { Folder } from '../../node/folder.ts'
 import type { Aggregated, ColumnDescription, DescribeAnswer } from '../../query/answers.ts'
 import type { Estimate } from '../../sketch/estimate.ts'
+import { DEFAULT_BITMAPS } from '../../sketch/packed.ts'
 import { duration, globalFlagsOf, type QuestionFlags, questionOptionsOf } from '../arguments.ts'
 import { call } from '../client.ts'
 import { formatEstimate, formatNumber, formatOrigin, formatPlain } from '../output/format.ts'
@@ -96,8 +97,12 @@ function printRelation(answer: WithCost<DescribeAnswer>): void {
       .map(({ value, count }) => `${clip(formatPlain(value))} (${formatBrief(count)})`)
       .join(', '),
   ])
+  const choices = [
+    answer.bitmaps === DEFAULT_BITMAPS ? '' : `, loaded with --bitmaps ${answer.bitmaps}`,
+    answer.placement === 'funnel' ? '' : `, placement ${answer.placement}`,
+  ]
   print(
-    `${bold(name)}: ${formatEstimate(rows)} rows, ${key.length > 0 ? `key (${safe(key.join(', '))})` : 'no key'}, ${answer.bitmaps} bitmaps, ${answer.placement}`,
+    `${bold(name)}: ${formatEstimate(rows)} rows, ${key.length > 0 ? `key (${safe(key.join(', '))})` : 'no key'}${choices.join('')}`,
     ...(copies
       ? [`Copies of a row: one ${percentOf(copies.one)}, two ${percentOf(copies.two)}, more ${percentOf(copies.more)}`]
       : []),

@@ -8,7 +8,7 @@ import { print, printJson } from '../output/terminal.ts'
 export function dropCommand(program: Command): void {
   program
     .command('drop')
-    .description("remove this node's fragment of a relation; other nodes keep theirs")
+    .description("remove all of this node's rows of a relation; other nodes keep theirs")
     .argument('<relation>')
     .action(async (given: string, _flags: object, command: Command) => {
       const { folder, json } = globalFlagsOf(command)

@@ -13,7 +13,7 @@ const FORMATS = ['csv', 'parquet'] as const
 export function exportCommand(program: Command): void {
   program
     .command('export')
-    .description("write this node's fragment to a Parquet or CSV file")
+    .description("write this node's rows of a relation to a Parquet or CSV file")
     .argument('<relation>')
     .argument('<file>')
     .addOption(new Option('--format <format>', "(default: by the file's extension)").choices(FORMATS))

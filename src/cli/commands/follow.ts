@@ -13,7 +13,7 @@ export function followCommand(program: Command): void {
     .command('follow')
     .summary('keep loading what log files gain')
     .description(
-      'From now on, and after every restart, the node loads what these files hold and gain. Each line counts once, also through rotation.',
+      'From now on, and after every restart, the node loads what these files hold and gain. Each line counts once, also through rotation, or else its loss is reported.',
     )
     .argument('<relation>')
     .argument('<path...>', 'files, folders or quoted globs, which need not exist yet')

@@ -14,13 +14,13 @@ import { Spool } from '../spool.ts'
 export function loadCommand(program: Command): void {
   const command = program
     .command('load')
-    .summary("add files to this node's fragment of a relation")
+    .summary('add the rows of files to a relation, on this node')
     .description(
-      "Appends CSV, TSV, JSON, JSON Lines, Parquet, xlsx or log files to this node's fragment, all or nothing. The node need not be running.",
+      "Appends CSV, TSV, JSON, JSON Lines, Parquet, xlsx or log files to this node's rows of a relation, all or nothing. The node need not be running.",
     )
     .argument('<relation>')
     .argument('<file...>', 'files, folders or quoted globs; - is standard input')
-    .option('--again', 'load a file although the same content is in the fragment')
+    .option('--again', 'load a file although the same content has been loaded before')
     .option('--dry-run', 'show what would be loaded, and store nothing')
   withLoadFlags(command)
     .addHelpText(
@@ -43,7 +43,7 @@ async function load(
     throw new PeerstatError('usage', 'Standard input can be read only once. Give - once.')
   const line = new ProgressLine()
   const progress = ({ phase, file, done }: LoadProgress): void =>
-    line.show(phase === 'reading' ? `Reading ${file}` : 'Building the synopsis', done)
+    line.show(phase === 'reading' ? `Reading ${file}` : 'Computing statistics', done)
   const spool = new Spool()
   let offline = false
   try {

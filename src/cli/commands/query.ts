@@ -37,7 +37,7 @@ export function queryCommand(program: Command): void {
     .command('query')
     .summary('ask the network, in SQL')
     .description(
-      'Answers from the catalog where it can, else by asking every holder. With no SQL it opens a prompt. ~ marks an estimate, and its 95% interval follows it.',
+      'Answers from the catalog, the statistics that the network keeps, where it can. Otherwise it asks every node that holds rows, which is a live query. With no SQL it opens a prompt. ~ marks an estimate, and its 95% interval follows it.',
     )
     .argument('[sql]')
   withParameters(withQuestionFlags(command))

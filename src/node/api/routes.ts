@@ -67,7 +67,7 @@ export const ROUTES: readonly Route[] = [
     method: 'get',
     path: '/v1/status',
     onlyAsks: true,
-    summary: 'This node: its peers, fragments and place in each funnel',
+    summary: 'This node: its addresses, peers, rows, policies and followed files',
     answer: answers.status,
     handle: ({ node, isOwner }) => statusOf(node, isOwner),
   }),
@@ -244,7 +244,7 @@ export const ROUTES: readonly Route[] = [
   route({
     method: 'post',
     path: '/v1/fragments/{relation}',
-    summary: "Loads files into this node's fragment, all or nothing",
+    summary: "Loads files into this node's rows of a relation, all or nothing",
     body: loadBody,
     answer: answers.load,
     streams: true,
@@ -256,14 +256,14 @@ export const ROUTES: readonly Route[] = [
   route({
     method: 'delete',
     path: '/v1/fragments/{relation}',
-    summary: "Removes this node's fragment",
+    summary: "Removes all of this node's rows of a relation",
     answer: answers.drop,
     handle: ({ node, relation }) => node.fragments.drop(relation),
   }),
   route({
     method: 'post',
     path: '/v1/fragments/{relation}/export',
-    summary: "Writes this node's fragment to a file",
+    summary: "Writes this node's rows of a relation to a file",
     body: exportBody,
     answer: answers.export,
     async handle({ node, relation, body, signal }) {
@@ -288,7 +288,7 @@ export const ROUTES: readonly Route[] = [
   route({
     method: 'post',
     path: '/v1/fragments/{relation}/delete',
-    summary: "Removes the rows of this node's fragment for which a condition holds",
+    summary: "Removes those of this node's rows for which a condition holds",
     body: deleteBody,
     answer: answers.delete,
     handle: ({ node, relation, body }) => node.fragments.delete(relation, body.where),

@@ -158,7 +158,7 @@ const underPolicy = z
 const policies = z.array(policyOptions.extend({ relation: z.string(), spent: z.number().optional() }))
 const origin = {
   source: z.enum(['catalog', 'live']),
-  nodes: z.number().describe('Nodes whose fragments are in the answer.'),
+  nodes: z.number().describe('Nodes whose rows are in the answer.'),
   complete: z.boolean().describe('False when a holder that is taken to be present has not answered.'),
   absent,
   behind,

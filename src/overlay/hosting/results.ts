@@ -73,7 +73,7 @@ export function resultOf(
       failures,
     }
   } catch {
-    ports.blame(from, 'it sent a malformed synopsis')
+    ports.blame(from, 'it sent malformed statistics')
     return undefined
   }
 }

@@ -59,5 +59,5 @@ function describeHoldings({ holdings }: MemberRecord): string {
     .slice(0, NAMED_RELATIONS)
     .map(({ relation, rows }) => `${rows} ${rows === 1 ? 'row' : 'rows'} of ${relation}`)
   const more = holdings.length - named.length
-  return named.join(', ') + (more > 0 ? ` and fragments of ${more} more` : '')
+  return named.join(', ') + (more > 0 ? ` and rows of ${more} more` : '')
 }

@@ -188,8 +188,8 @@ function replyOf({ bits, sampled, complete, ageMs, hops }: ProbeResult): FoundRe
 
 function tooSparse(relation: string): string {
   return (
-    `"${relation}" is too sparse for the placement dhs, which needs about as many rows on each node as a sketch has ` +
-    'bitmaps, and as many for each bucket. This answer may be far too low, whatever its interval says. ' +
+    `"${relation}" is too sparse for the placement dhs, which needs about as many rows on each node as it has ` +
+    '--bitmaps, and as many for each bucket. This answer may be far too low, whatever its interval says. ' +
     'Load it with fewer --bitmaps, or with --placement funnel.'
   )
 }

@@ -116,7 +116,7 @@ function readGroups(query: Aggregation, catalog: CatalogReader): CatalogGroups |
     return groupsFromDiscreteGrid(query, column, distribution, catalog)
   const onlyCounts = query.aggregates.every((call) => isCount(call) && !isNull(call.value))
   if (query.filter === undefined || query.groups.length > 0 || !onlyCounts) {
-    return distribution ? `its grid of "${column.id}" has several values to a cell` : lacksGrid(column.id)
+    return distribution ? `"${column.id}" has too many different values for it to count each one` : lacksGrid(column.id)
   }
   const counts = countMatching(query.filter, column, catalog)
   if (typeof counts === 'string') return counts

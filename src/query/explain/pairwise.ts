@@ -54,7 +54,7 @@ function* comparePairs(op: JoinPredicate['op'], sides: readonly JoinSide[]): Que
     )
   }
   if (a === undefined || b === undefined) {
-    throw refuseCatalog(sides[a ? 1 : 0].scan.input.definition, 'it has no grid of a joined column')
+    throw refuseCatalog(sides[a ? 1 : 0].scan.input.definition, 'it has no histogram of a joined column')
   }
   const sameRelation = sides[0].scan.input.definition.name === sides[1].scan.input.definition.name
   const live = sides.every(({ scan }) => scan.live)
@@ -78,7 +78,7 @@ function* comparePairs(op: JoinPredicate['op'], sides: readonly JoinSide[]): Que
   const rough = found(
     equalPairsByCell(a, columns[0].distinct.value, b, columns[1].distinct.value),
     'equi-join, cell by cell',
-    `Values of ${sides.map(({ scan }) => scan.input.alias).join(' and ')} that share a cell are taken to be equally frequent, and to match.`,
+    `Values of ${sides.map(({ scan }) => scan.input.alias).join(' and ')} that share a bucket of the catalog are taken to be equally frequent, and to match.`,
   )
   if (!live) return rough
   return (yield* tryToImprove(rough, sampleEqualPairs(sides))) ?? rough

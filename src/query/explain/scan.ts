@@ -93,7 +93,7 @@ function scanFromCatalog(
   ]
   const of = (value: Expression): ColumnStatistics => catalog.column(value.op === 'column' ? value.id : '')
   if (live && values.some((value) => value.op === 'column' && catalog.gridIsPartial(value.id)))
-    return 'a grid lacks some holders'
+    return 'its histogram of a joined column lacks some holders'
   return {
     input,
     catalog,

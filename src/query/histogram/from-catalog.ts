@@ -38,7 +38,7 @@ export function histogramFromCatalog(spec: HistogramSpec): (HistogramResult & { 
       moved <= MAX_INTERPOLATED_SHARE * sumOf(buckets, ({ count }) => count.value)
     return { ...common, buckets, adequate }
   }
-  if (distribution?.discrete === false) return `its grid of "${column.id}" has several values to a cell`
+  if (distribution?.discrete === false) return `"${column.id}" has too many different values for it to count each one`
   const values = distribution?.points.map(({ from }) => from) ?? []
   const singletons = singletonValues(spec, buckets)
   const [all, shared] = [values, values.filter((value) => !singletons.includes(value))].map(Distribution.ofValues)

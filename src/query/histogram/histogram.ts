@@ -83,7 +83,7 @@ export function* answerHistogram(
   const range = readRange(given, column.class === 'time')
   const catalogOnly = mode === 'catalog' || !allowsLive(definition)
   const refusal = filter
-    ? 'its grids are of all rows'
+    ? 'its histograms are of all rows, with no filter'
     : of === 'nodes'
       ? 'it does not know which nodes hold which values'
       : undefined

@@ -28,7 +28,10 @@ export function topListOf(ranking: Ranking, best: readonly Entry[]): TopList {
 function numbered(index: GroupIndex, vectors: readonly Vector[], rows: number): Int32Array {
   const numbers = index.add(vectors, rows)
   if (numbers) return numbers
-  throw new PeerstatError('limit', `A holder ranks at most ${MAX_RANKED_GROUPS} groups in memory.`)
+  throw new PeerstatError(
+    'limit',
+    `A holder ranks at most ${MAX_RANKED_GROUPS} groups in memory. Filter with WHERE, or group more coarsely.`,
+  )
 }
 
 /** Computes the scores of every group, and lists the best groups. */

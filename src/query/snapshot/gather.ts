@@ -98,7 +98,7 @@ function* gatherRelation(
     if (!distribution && count.value > 0)
       throw new PeerstatError(
         'unsupported',
-        `${definition.name} has no grid of "${name}", as its placement is ${definition.placement}. Name the other relations.`,
+        `${definition.name} has no histogram of "${name}", as its placement is ${definition.placement}. Name the other relations.`,
       )
     const weight = uses
       ? UNUSED_WEIGHT + uses.filter(({ filters, joined }) => filters.has(id) || joined.includes(id)).length
