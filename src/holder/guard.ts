@@ -224,7 +224,7 @@ export function guardOf(plan: Plan, sources: readonly Source[]): Guard {
       )
     if (epsilon && wants.has('sum') && !read[0]?.domain)
       throw refusal(
-        `Its policy needs the range of ${quote(read[0]?.name ?? '')} for a sum or a mean. Its owner can load it with --domain. Meanwhile, ask for a histogram with --range.`,
+        `Its policy needs the range of ${quote(read[0]?.name ?? '')} for a sum or a mean. Ask for a histogram with --range, or have all holders drop the relation and load it again with --domain.`,
       )
     return {
       value: value.op === 'literal' ? undefined : value,
