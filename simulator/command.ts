@@ -75,19 +75,7 @@ async function overridesOf({
   placement,
   set = [],
 }: SimulateFlags): Promise<Record<string, unknown>> {
-  const { parse } = await import('yaml')
-  const given = set.map((assignment) => {
-    const [, path, value] = /^([^=]+)=(.*)$/s.exec(assignment) ?? []
-    try {
-      if (path !== undefined) return [path, parse(value)]
-    } catch {
-      // A value that is not YAML gets the same usage error as a missing `=`, below.
-    }
-    throw new PeerstatError(
-      'usage',
-      `--set takes PATH=VALUE with a value in YAML, such as network.loss=0.05, not ${JSON.stringify(assignment)}.`,
-    )
-  })
+  const given = set.map((await import('./scenario/assignment.ts')).parseAssignment)
   return Object.fromEntries(
     [...given, ...Object.entries({ seed, seeds, nodes, placement })].filter(([, value]) => value !== undefined),
   )

@@ -41,6 +41,13 @@ test('one seed gives one fingerprint in two processes, with no use of the clock 
   expect((await json(['simulate', path, '--seed', '2'])).fingerprint).not.toBe(fingerprint)
 })
 
+test('--set gives the run that the same value in the file gives', async () => {
+  const { fingerprint } = await run({ ...small, network: { loss: '5%' } })
+  const path = yamlOf(small)
+  expect((await json(['simulate', path, '--set', 'network.loss=5%'])).fingerprint).toBe(fingerprint)
+  expect(await peerstat(['simulate', path, '--set', 'network.loss=['])).toMatchObject({ status: 2 })
+})
+
 test('a saved trace replays a run exactly, scripted events included', async () => {
   const out = scratch()
   const events = [
