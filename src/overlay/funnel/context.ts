@@ -9,7 +9,7 @@ export interface FunnelShape {
   readonly children: number
 }
 
-/** With one parent, a crash near the anchor hides nearly everything for some seconds. docs/simulator.md has the sweep. */
+/** With one parent, a crash near the anchor hides nearly everything for some seconds. docs/simulations.md has the sweep. */
 export const DEFAULT_SHAPE: FunnelShape = { parents: 2, children: 32 }
 
 /** What the funnel uses of its node, beyond what every placement gets. */

@@ -134,7 +134,7 @@ export const MAX_DEPTH = 100
 /** A chain of operators makes a tree as deep as it is long, and the parser recurses through it on a small stack. */
 export const MAX_OPERATORS = 1000
 
-export function unsupported(what: string, instead = 'docs/queries.md lists the SQL that it takes.'): PeerstatError {
+export function unsupported(what: string, instead = 'docs/sql.md lists the SQL that it takes.'): PeerstatError {
   return new PeerstatError('unsupported', `peerstat does not support ${what}. ${instead}`)
 }
 
