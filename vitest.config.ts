@@ -13,6 +13,7 @@ const APART = {
 /** These need only Node, but each runs faults or large inputs for half a minute or more. */
 const LONG = [
   'test/holder/{intervals,privacy}.test.ts',
+  'test/manual/guides.test.ts',
   'test/node/{absence,cluster,generated,identity,locked,relations,removal,splits,workloads}.test.ts',
   'test/overlay/{absence-faults,funnel,live}.test.ts',
   'test/query/warehouse.test.ts',

@@ -106,7 +106,7 @@ describe.each(Object.keys(SOURCES))('installed from %s', (source) => {
   })
 
   testOnce("the docs' programs run", () => {
-    const outputs = ['library', 'simulator', 'placements']
+    const outputs = ['library', 'simulator', 'placements', 'placement-api']
       .flatMap((page) => examplesOf(`docs/${page}.md`))
       .map((code) => run(dir, process.execPath, '--input-type=module', '-e', code))
     expect(outputs).toEqual([

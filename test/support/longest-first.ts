@@ -4,6 +4,7 @@ import { BaseSequencer } from 'vitest/node'
 const LONGEST = [
   'query/stages',
   'query/warehouse',
+  'manual/guides',
   'overlay/funnel',
   'node/cluster',
   'overlay/live',
