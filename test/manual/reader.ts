@@ -21,11 +21,11 @@ import { blocksOf, commandsOf } from './markdown.ts'
 const ASKS = /^(peerstat (query|histogram|describe|explain) |curl .*\/metrics)/
 const PATIENCE_MS = 30_000
 
-/** These commands need no node and take long, so each runs once, with a flag that shortens it. */
+/** These commands need no node and take long, so each runs once, with flags that shorten it. */
 const SHORTENED = [
   [/^peerstat demo --logs$/, '--for 2s'],
   [/^peerstat demo --study$/, ''],
-  [/^peerstat simulate mass-failure( --out results)?$/, '--seeds 1'],
+  [/^peerstat simulate mass-failure( --out results)?$/, '--seeds 1 --nodes 200'],
   [/^peerstat simulate push-sum$/, '--seeds 1 --nodes 30'],
   [/^peerstat simulate 100k-nodes --nodes 10000$/, '--nodes 300'],
 ] as const
