@@ -6,7 +6,7 @@ const LISTED = 12
 const CUT_NAME_BYTES = 60
 
 /** The number of edits between two words. Swapping two adjacent letters counts as one edit. */
-function editDistance(a: string, b: string): number {
+export function editDistance(a: string, b: string): number {
   const rows = [Array.from({ length: b.length + 1 }, (_, j) => j)]
   for (let i = 1; i <= a.length; i++) {
     const row = [i]

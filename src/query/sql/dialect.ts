@@ -18,6 +18,11 @@ const TOKEN = new RegExp(String.raw`${VERBATIM}|[\p{L}\p{N}_$]+|\S`, 'gisu')
 const BEFORE_OPERAND =
   /^(?:by|where|and|or|not|on|having|when|then|else|case|between|i?like|from|join|as|zone|escape|to|[^\p{L}\p{N}_'")\]])$/u
 
+const JOINS_INSTEAD: Record<string, string> = {
+  asof: 'Join on the key and on b.t <= a.t, and keep the latest match with QUALIFY ROW_NUMBER() OVER (PARTITION BY a.id ORDER BY b.t DESC) = 1.',
+  positional: 'Rows have no order across nodes, so join on a column with ON or USING.',
+}
+
 export interface Token {
   /** In lower case. */
   readonly text: string
@@ -37,7 +42,8 @@ function inPlace(sql: string): string {
     if (verbatim) return typed
     if (by) return `${by}"${ALL}"`
     if (unit) return `INTERVAL'${bare ?? enclosed}${unit}'`.padEnd(typed.length)
-    if (join && !/semi|anti/i.test(join)) throw unsupported(`${join.toUpperCase()} JOIN`)
+    if (join && !/semi|anti/i.test(join))
+      throw unsupported(`${join.toUpperCase()} JOIN`, JOINS_INSTEAD[join.toLowerCase()])
     return (join ? 'LEFT' : typed === '==' ? '=' : 'CAST').padEnd(typed.length)
   })
 }

@@ -30,6 +30,7 @@ const SQL_NAMES: Record<string, string> = {
 /** The nearest thing that works, for some of them. */
 const INSTEAD: Record<string, string> = {
   lateral: 'Use a subquery in SELECT, or a window with QUALIFY.',
+  isNatural: 'Name the shared columns, as in JOIN b USING (k).',
   A_Indirection: 'Use SUBSTRING or SPLIT_PART for a part of a text.',
   CollateClause: 'Use LOWER or ILIKE to ignore letter case.',
   AEXPR_OP_ANY: 'Use IN.',

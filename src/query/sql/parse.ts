@@ -10,6 +10,7 @@ import { toPostgres, VERBATIM } from './dialect.ts'
 import type { TypedAt } from './parse-tree.ts'
 import { StatementReader } from './read-statement.ts'
 import { holds, MAX_OPERATORS, type Statement, type Syntax, tooDeep, unsupported } from './syntax.ts'
+import { type FindError, findHint } from './syntax-hints.ts'
 
 export interface ParsedStatement extends Statement {
   /** The relations that it names anywhere, as they were spelled. */
@@ -28,18 +29,33 @@ function loadParser(): Promise<Parser> {
   return parser
 }
 
-/** `typedBefore` takes a position in characters. The error's cause says where in the typed text the fault is. */
-function syntaxError(error: unknown, typedBefore: (position: number) => string): PeerstatError {
-  if (error instanceof RangeError || /stack depth/.test(messageOf(error))) return tooDeep()
-  const position = (error as { sqlDetails?: { cursorPosition?: number } }).sqlDetails?.cursorPosition ?? 0
-  const before = [...typedBefore(position)].slice(-30).join('').trim()
-  const reserved = /near "\w+"$/.test(messageOf(error))
-    ? ' A name that is also a word of SQL needs "double quotes".'
-    : ''
-  const where = before === '' ? '' : `, after ${JSON.stringify(before)}`
-  return new PeerstatError('usage', `The SQL does not parse: ${messageOf(error)}${where}.${reserved}`, {
-    cause: { error, typedAt: typedBefore(position).length },
-  })
+/** Where the parser stopped in `sql`, in UTF-16 code units. The parser itself counts characters. */
+function positionOf(error: unknown, sql: string): number {
+  const characters = (error as { sqlDetails?: { cursorPosition?: number } }).sqlDetails?.cursorPosition ?? 0
+  return [...sql].slice(0, characters).join('').length
+}
+
+/** `typedBefore` takes a position in `sql`. An error's cause says where in the typed text the fault is. */
+function parseOrExplain(parse: Parser, sql: string, typedBefore: (position: number) => string): ParseResult {
+  const findError: FindError = (text) => {
+    try {
+      parse(text)
+      return Number.POSITIVE_INFINITY
+    } catch (error) {
+      return positionOf(error, text)
+    }
+  }
+  try {
+    return parse(sql)
+  } catch (error) {
+    if (error instanceof RangeError || /stack depth/.test(messageOf(error))) throw tooDeep()
+    const typed = typedBefore(positionOf(error, sql))
+    const before = [...typed].slice(-30).join('').trim()
+    const where = before === '' ? '' : `, after ${JSON.stringify(before)}`
+    const hint = messageOf(error).startsWith('syntax error') ? findHint(sql, findError) : undefined
+    const message = `The SQL does not parse: ${messageOf(error)}${where}.${hint ? ` ${hint}` : ''}`
+    throw new PeerstatError('usage', message, { cause: { error, typedAt: typed.length } })
+  }
 }
 
 /** A text takes the type that its place needs, as a quoted constant does. */
@@ -83,12 +99,7 @@ export async function parseStatement(sql: string, parameters: readonly Plain[] =
   checkSize(sql)
   const parse = await loadParser()
   const rewritten = toPostgres(sql)
-  let parsed: ParseResult
-  try {
-    parsed = parse(rewritten.text)
-  } catch (error) {
-    throw syntaxError(error, (at) => sql.slice(0, rewritten.typedAt([...rewritten.text].slice(0, at).join('').length)))
-  }
+  const parsed = parseOrExplain(parse, rewritten.text, (at) => sql.slice(0, rewritten.typedAt(at)))
   const [first, ...others] = parsed.stmts ?? []
   if (first?.stmt === undefined || others.length > 0)
     throw new PeerstatError('usage', 'Give exactly one SQL statement.')
@@ -124,12 +135,7 @@ export async function parseStatement(sql: string, parameters: readonly Plain[] =
 /** PostgreSQL's own tree of a statement, with none of DuckDB's forms. */
 export async function parseTree(sql: string): Promise<Node | undefined> {
   checkSize(sql)
-  const parse = await loadParser()
-  try {
-    return parse(sql).stmts?.[0]?.stmt
-  } catch (error) {
-    throw syntaxError(error, (at) => [...sql].slice(0, at).join(''))
-  }
+  return parseOrExplain(await loadParser(), sql, (at) => sql.slice(0, at)).stmts?.[0]?.stmt
 }
 
 /** Parses a condition that stands alone, such as a histogram's `where`. */

@@ -22,6 +22,9 @@ import {
   unsupported,
 } from './syntax.ts'
 
+const FULL_JOIN_INSTEAD =
+  'Add the unmatched rows to a LEFT JOIN, as in: SELECT a.x, b.y FROM a LEFT JOIN b ON a.k = b.k UNION ALL SELECT NULL, b.y FROM b ANTI JOIN a ON a.k = b.k'
+
 type Reader = (node: Node | undefined) => Syntax
 /** The queries of the WITH clauses that are in reach, by their ids. */
 type NamedQueries = ReadonlyMap<string, { readonly statement: Statement; readonly columns: readonly string[] }>
@@ -210,7 +213,7 @@ export class StatementReader {
   }
 
   private roleOf({ jointype, rarg }: JoinExpr): JoinSyntax['role'] {
-    if (jointype === 'JOIN_FULL') throw unsupported('FULL JOIN', 'Use a LEFT JOIN, and UNION ALL with an ANTI JOIN.')
+    if (jointype === 'JOIN_FULL') throw unsupported('FULL JOIN', FULL_JOIN_INSTEAD)
     if (jointype !== 'JOIN_LEFT') return jointype === 'JOIN_RIGHT' ? 'right' : 'inner'
     const words = Array.from(tokensOf(this.typedAt(firstLocationIn(rarg), true)), ({ text }) => text)
     const word = words[words.lastIndexOf('join') - 1]
