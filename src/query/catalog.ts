@@ -56,7 +56,8 @@ export const statisticsForNulls = (id: string): WantedStatistics => [
 ]
 
 const TYPES: Record<TypeClass, ColumnType> = { number: 'decimal', time: 'timestamp', boolean: 'boolean', text: 'text' }
-const UNITS: Partial<Record<ColumnType, number>> = { integer: 1, boolean: 1, date: DAY_MS }
+/** What every value of a type is a multiple of. */
+export const UNITS: Partial<Record<ColumnType, number>> = { integer: 1, boolean: 1, date: DAY_MS }
 
 export const lacksGrid = (id: string): string =>
   `it has no histogram of "${id}", which this placement keeps only of a column with a --domain`

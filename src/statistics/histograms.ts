@@ -21,6 +21,8 @@ export interface BucketLayout {
   readonly low: number
   readonly high: number
   readonly buckets: number
+  /** The width of equal buckets, if they do not divide the range evenly. The last one is then cut off at `high`. */
+  readonly width?: number
 }
 
 /** The number of shifted histograms that an average-shifted histogram averages. */
@@ -41,7 +43,8 @@ function bucketsAt(distribution: Distribution, starts: readonly number[], end: n
 }
 
 export function equalStarts(layout: BucketLayout): number[] {
-  const { low, high, buckets } = layout
+  const { low, high, buckets, width } = layout
+  if (width) return Array.from({ length: buckets }, (_, i) => low + i * width)
   const fits = Number.isFinite((high - low) * buckets)
   return Array.from({ length: buckets }, (_, i) =>
     fits ? domainEdge(layout, i) : low * (1 - i / buckets) + high * (i / buckets),
@@ -52,6 +55,17 @@ function equiWidth(distribution: Distribution, layout: BucketLayout): Bucket[] {
   return bucketsAt(distribution, equalStarts(layout), layout.high)
 }
 
+/** The rows in each of the `SHIFTS` equal parts of every bucket. */
+function countFineBuckets(distribution: Distribution, layout: BucketLayout): number[] {
+  const { low, high, width } = layout
+  const buckets = layout.buckets * SHIFTS
+  if (!width) return equiWidth(distribution, { low, high, buckets }).map(({ count }) => count.value)
+  // A whole value stands for the stretch around it, or the smoothing would move all rows towards the low end.
+  const edge = (i: number): number =>
+    Math.min(Math.max(low - distribution.traits.unit / 2 + (i * width) / SHIFTS, low), nextUp(high))
+  return Array.from({ length: buckets }, (_, i) => distribution.below(edge(i + 1)) - distribution.below(edge(i)))
+}
+
 /**
  * The mean of equi-width histograms whose origins are shifted, which comes to triangular weights over finer buckets
  * (Scott, 1985). What would spill over an end is folded back, so the total stays. The value is smoothed; the interval
@@ -59,13 +73,13 @@ function equiWidth(distribution: Distribution, layout: BucketLayout): Bucket[] {
  */
 function averageShifted(distribution: Distribution, layout: BucketLayout): Bucket[] {
   const plain = equiWidth(distribution, layout)
-  const fine = equiWidth(distribution, { ...layout, buckets: layout.buckets * SHIFTS })
+  const fine = countFineBuckets(distribution, layout)
   if (fine.length !== plain.length * SHIFTS) return plain
   const smoothed = new Float64Array(plain.length)
-  fine.forEach(({ count }, i) => {
+  fine.forEach((rows, i) => {
     for (let offset = 1 - SHIFTS; offset < SHIFTS; offset++) {
       const bucket = Math.min(Math.max(Math.floor((i + offset) / SHIFTS), 0), plain.length - 1)
-      smoothed[bucket] += (count.value * (SHIFTS - Math.abs(offset))) / SHIFTS ** 2
+      smoothed[bucket] += (rows * (SHIFTS - Math.abs(offset))) / SHIFTS ** 2
     }
   })
   return plain.map(({ count, ...bounds }, i) => {

@@ -58,6 +58,42 @@ describe('the kinds of histogram', () => {
   })
 })
 
+describe('equal buckets of whole values', () => {
+  const even = withCounts(Array(50).fill(60))
+  const threes = [...Array.from({ length: 16 }, (_, i) => [3 * i, 3 * i + 3, 180]), [48, 49, 120]]
+
+  it.each([{}, { mode: 'live' }, { buckets: 20 }, { range: { low: -0.5, high: 49.25 } }, { where: 'v >= 0' }])(
+    'have whole edges and equal counts, with %j',
+    async (options) => expect(bars(await histogram(even, options))).toEqual(threes),
+  )
+
+  it('are never narrower than one value', async () => {
+    expect(bars(await histogram(withCounts([4, 5, 6]), {}))).toEqual([
+      [0, 1, 4],
+      [1, 2, 5],
+      [2, 2, 6],
+    ])
+  })
+
+  it('stay level when they are smoothed, and keep the total', async () => {
+    const counts = bars(await histogram(even, { type: 'average-shifted' })).map(([, , count]) => count)
+    expect(counts.slice(1, -2)).toEqual(Array(14).fill(180))
+    expect(Math.abs(counts.reduce((a, b) => a + b) - 3000)).toBeLessThanOrEqual(2)
+  })
+
+  it('are whole days for values that are', async () => {
+    const rows = Array.from({ length: 30 }, (_, day) => ({ v: new Date(Date.UTC(2001, 0, 1 + day)) }))
+    const answer = await histogram(new LocalNetwork(distributeRows(rows, 2)), {})
+    expect(answer.buckets.map(({ count }) => count.value)).toEqual(Array(15).fill(2))
+  })
+
+  it('make an even heat map', async () => {
+    const rows = Array.from({ length: 400 }, (_, i) => ({ v: i % 20, w: Math.floor(i / 20) }))
+    const { cells } = await histogram(new LocalNetwork(distributeRows(rows, 2)), { by: 'w' })
+    expect(cells.map(({ count }) => count.value)).toEqual(Array(100).fill(4))
+  })
+})
+
 describe('on columns with many values', () => {
   const random = seededRandom(5)
   const rows = Array.from({ length: 12_000 }, (_, id) => ({

@@ -10,6 +10,7 @@ import type { CatalogReader } from '../catalog.ts'
 import { type Column, call, type Expression, literal } from '../logical/expression.ts'
 import { columnNamed } from '../names.ts'
 import type { Provenance } from '../task.ts'
+import { layoutOverRange, layoutOverValues } from './whole-edges.ts'
 
 export type Bounds = Pick<BucketLayout, 'low' | 'high'>
 export type CountedBucket = Omit<Bucket, 'count'> & { readonly count: NumericEstimate }
@@ -41,10 +42,11 @@ function layoutOf(
   const isEqual = request.type === 'equi-width' || request.type === 'average-shifted'
   const domain = isEqual && range === undefined && typeof declared === 'object' ? declared : undefined
   const covers = domain && (!distribution || (distribution.min >= domain.low && distribution.max <= domain.high))
-  const ends = range ?? (covers ? domain : distribution && { low: distribution.min, high: distribution.max })
-  return (
-    ends && { low: ends.low, high: ends.high, buckets: request.buckets ?? (covers ? domain.buckets : DEFAULT_BUCKETS) }
-  )
+  if (covers) return { low: domain.low, high: domain.high, buckets: request.buckets ?? domain.buckets }
+  const buckets = request.buckets ?? DEFAULT_BUCKETS
+  if (range) return isEqual ? layoutOverRange({ ...range, buckets }, column, catalog) : { ...range, buckets }
+  if (distribution === undefined) return undefined
+  return isEqual ? layoutOverValues(distribution, buckets) : { low: distribution.min, high: distribution.max, buckets }
 }
 
 export function buildBuckets(

@@ -2,7 +2,7 @@
 
 import { exactIf, exceedsSafeInteger, type NumericEstimate, plus, roundCount } from '../../statistics/arithmetic.ts'
 import type { Distribution } from '../../statistics/distribution.ts'
-import { dyadicStarts, equalStarts, HISTOGRAMS } from '../../statistics/histograms.ts'
+import { type BucketLayout, dyadicStarts, equalStarts, HISTOGRAMS } from '../../statistics/histograms.ts'
 import { evenRuns } from '../../statistics/partitions.ts'
 import { waveletSquares } from '../../statistics/wavelets.ts'
 import { DEFAULT_BUCKETS_BY, type HistogramCell, type HistogramType } from '../answers.ts'
@@ -11,7 +11,8 @@ import { type Column, call, conjunction, isPresent, literal } from '../logical/e
 import { unsupported } from '../sql/syntax.ts'
 import type { QueryTask } from '../task.ts'
 import { countBins } from './bins.ts'
-import { type Bounds, between, type HistogramResult, type HistogramSpec } from './buckets.ts'
+import { between, type HistogramResult, type HistogramSpec } from './buckets.ts'
+import { layoutOverRange, layoutOverValues } from './whole-edges.ts'
 
 const WAVELET_BINS = 64
 /** Each slab of an equi-depth histogram chooses its own edges among this many of the second column. */
@@ -28,12 +29,12 @@ export function checkCellType(type: HistogramType, of: string): void {
     )
 }
 
-function startsOf(type: HistogramType, distribution: Distribution, { low, high }: Bounds, buckets: number): number[] {
+function startsOf(type: HistogramType, distribution: Distribution, layout: BucketLayout): number[] {
+  const { low, high } = layout
   if (type === 'wavelet') {
     const starts = [...new Set(dyadicStarts(low, high, distribution.traits.unit, WAVELET_BINS))]
     return Array.from({ length: WAVELET_BINS }, (_, i) => (starts[i] <= high ? starts[i] : Number.POSITIVE_INFINITY))
   }
-  const layout = { low, high, buckets }
   return type === 'equi-width'
     ? [...new Set(equalStarts(layout))]
     : HISTOGRAMS['equi-depth'](distribution, layout).map(({ from }) => from)
@@ -67,10 +68,13 @@ export function* cellsOf(
       ? (yield* runLive(catalog, { filter: conjunction([filter, ...columns.map(isPresent)]), measures })).groups[0]
       : undefined
   const distributions = columns.map((one) => (matching?.of(one) ?? catalog.column(one.id)).distribution)
-  const ends = distributions.map((one, i) => (i === 0 && range ? range : { low: one?.min ?? 0, high: one?.max ?? 0 }))
-  const starts = distributions.map((one, i) =>
-    one ? startsOf(type, one, ends[i], i === 1 && type === 'equi-depth' ? DEPTH_BINS : buckets) : [],
-  )
+  const ends = distributions.map((one, i): BucketLayout => {
+    const bounds = i === 0 && range ? range : { low: one?.min ?? 0, high: one?.max ?? 0 }
+    const layout = { ...bounds, buckets: i === 1 && type === 'equi-depth' ? DEPTH_BINS : buckets }
+    if (type !== 'equi-width' || one === undefined) return layout
+    return bounds === range ? layoutOverRange(layout, column, catalog) : layoutOverValues(one, buckets)
+  })
+  const starts = distributions.map((one, i) => (one ? startsOf(type, one, ends[i]) : []))
   const keys = columns.map((one, i) => call('bucket', [one], starts[i].slice(1).filter(Number.isFinite)))
   const { groups, empty, provenance } = yield* countBins(
     catalog,

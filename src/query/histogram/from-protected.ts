@@ -14,6 +14,7 @@ import { columnNamed } from '../names.ts'
 import { unsupported } from '../sql/syntax.ts'
 import { interceptSteps, type QueryTask } from '../task.ts'
 import type { Bounds, HistogramResult, HistogramSpec } from './buckets.ts'
+import { layoutOverRange } from './whole-edges.ts'
 
 /** A holder finds a row's bucket by one expression, which has room for this many. */
 const MAX_BUCKETS = 128
@@ -59,7 +60,11 @@ function* axisOf(spec: HistogramSpec, column: Column, range: Bounds | undefined,
   const { low, high } = bounds
   const buckets =
     request.buckets ?? (!range && !request.by && domain && domain.buckets <= MAX_BUCKETS ? domain.buckets : fallback)
-  if (request.type === 'equi-width') return { starts: [...new Set(equalStarts({ low, high, buckets }))], high }
+  if (request.type === 'equi-width') {
+    const even = { low, high, buckets }
+    const layout = bounds === domain ? even : layoutOverRange(even, column, catalog)
+    return { starts: [...new Set(equalStarts(layout))], high: layout.high }
+  }
   const cuts = Array.from({ length: buckets - 1 }, (_, i) => values?.quantile((i + 1) / buckets, false).value ?? low)
   return { starts: [...new Set([low, ...cuts.filter((cut) => cut > low && cut < high).sort((a, b) => a - b)])], high }
 }
