@@ -59,6 +59,8 @@ export interface AskOptions {
   /** A live query returns what it has by then. Default: 10 s. */
   timeoutMs?: number
   signal?: AbortSignal
+  /** Fails with a `conflict`, before any holder is asked, if a holder of a relation has a policy. No budget is then spent. */
+  refuseProtected?: boolean
 }
 
 /** An answer with what the engine adds: what it lacks, and what it cost. */
@@ -106,7 +108,7 @@ export class Engine {
     try {
       const prepared = await prepare(question, workspace)
       const { value, cost } = await this.wait<Answers[Q['kind']] & Coverage>(
-        (done) => this.answer(prepared, timeoutMs, done, options.signal),
+        (done) => this.answer(prepared, timeoutMs, done, options.signal, options.refuseProtected),
         options.signal,
       )
       if (!value.coversAllData) this.shortAnswers++
@@ -152,10 +154,12 @@ export class Engine {
     timeoutMs: number,
     done: OnFinished<Answer & Coverage>,
     signal?: AbortSignal,
+    refuseProtected = false,
   ): void {
     const { executor, overlay } = this
     const execution = executor.begin(timeoutMs, signal)
-    const attempt = (then: typeof done): void => executor.run(answerQuestion(overlay, prepared), execution, then)
+    const attempt = (then: typeof done): void =>
+      executor.run(answerQuestion(overlay, prepared, refuseProtected), execution, then)
     attempt((outcome) => {
       if ('error' in outcome && outcome.error instanceof PeerstatError && outcome.error.code === 'not-found')
         executor.syncDirectory(prepared.relations.map(idOf), execution, () => attempt(done))

@@ -118,6 +118,7 @@ export function* findEstablished(overlay: Overlay, relation: string): QueryTask<
 export function* answerQuestion<Answer extends Provenance>(
   overlay: Overlay,
   prepared: PreparedQuestion<Answer>,
+  refuseProtected = false,
 ): QueryTask<Answer & Coverage> {
   const named = prepared.relations.map(idOf)
   const definitions: RelationDefinition[] = []
@@ -138,6 +139,12 @@ export function* answerQuestion<Answer extends Provenance>(
     const uneven = prepared.namesColumns && !step.optional ? findUnevenColumns(overlay, step) : []
     const result = yield withCoverageTopics(step, uneven)
     const { synopsis, behind } = splitBehind(result.synopsis)
+    // Every live query is planned from a read of the catalog, so this refusal comes before a holder is asked.
+    if (refuseProtected && step.source === 'catalog' && protectedIn(synopsis))
+      throw new PeerstatError(
+        'conflict',
+        `A holder of ${relation} has a policy, so a question may spend its budget. To ask anyway, leave out "refuseProtected".`,
+      )
     const fetch = { step, synopsis, behind, failures: result.failures }
     if (synopsis.parts.size === 0 && synopsis.roster.length === 0)
       throw nobodyAnswers(overlay, relation, result.complete, step, findFailures(overlay, [fetch]))

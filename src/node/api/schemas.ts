@@ -20,6 +20,10 @@ const asking = {
   timeoutMs: z.number().optional().describe('A live query returns what it has by then. Default: 10000.'),
   mode: z.enum(MODES).optional().describe('Forces the catalog or a live query.'),
   estimator: z.enum(ESTIMATORS).optional(),
+  refuseProtected: z
+    .boolean()
+    .optional()
+    .describe('Gives a conflict in place of asking, if a holder has a policy. No privacy budget is then spent.'),
 }
 const edge = z.union([z.number(), z.string()])
 
