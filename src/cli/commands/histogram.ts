@@ -22,8 +22,8 @@ import {
 import { ask } from '../client.ts'
 import { unwritable } from '../files.ts'
 import { bars } from '../output/bars.ts'
-import { csvLines } from '../output/csv.ts'
-import { formatEdge, formatEstimate, formatOrigin } from '../output/format.ts'
+import { csvLines, tabulateHistogram } from '../output/csv.ts'
+import { formatEstimate, formatOrigin } from '../output/format.ts'
 import { heatMap } from '../output/heat-map.ts'
 import { dim, note, print, printJson, warn } from '../output/terminal.ts'
 
@@ -92,21 +92,9 @@ export function histogramCommand(program: Command): void {
     })
 }
 
-function csvOf({ buckets, cells, columnType, byType = 'decimal' }: HistogramAnswer): string[] {
-  const edges = (
-    { from, to }: { from: number; to: number },
-    type: HistogramAnswer['columnType'],
-  ): (number | string)[] =>
-    [from, to].map((edge) => (type === 'date' || type === 'timestamp' ? formatEdge(edge, type) : edge))
-  if (cells)
-    return csvLines(
-      ['x_from', 'x_to', 'y_from', 'y_to', 'count'],
-      cells.map(({ x, y, count }) => [...edges(x, columnType), ...edges(y, byType), count]),
-    )
-  return csvLines(
-    ['from', 'to', 'count'],
-    buckets.map((bucket) => [...edges(bucket, columnType), bucket.count]),
-  )
+function csvOf(answer: HistogramAnswer): string[] {
+  const { columns, rows } = tabulateHistogram(answer)
+  return csvLines(columns, rows)
 }
 
 async function save(answer: HistogramAnswer, path: string): Promise<void> {
