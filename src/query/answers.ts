@@ -30,6 +30,10 @@ export const MAX_BUCKETS = 1024
 /** A histogram of two columns has about the square of this many cells. */
 export const DEFAULT_BUCKETS_BY = 16
 export const MAX_BUCKETS_BY = 64
+/** A column's description lists this many of its most common values. */
+export const MOST_COMMON = 10
+/** A larger relation is scanned for its most common values only in `live` mode, since that takes seconds. */
+export const MAX_ROWS_UNASKED = 10_000_000
 export const MAX_SQL_LENGTH = 16_384
 export const MAX_PARAMETERS = 1024
 /** The rows of a result that has no aggregate. */

@@ -15,7 +15,13 @@ import { type ColumnDefinition, findColumn, idOf, type RelationDefinition } from
 import type { TypeClass } from '../synopsis/rows/batch.ts'
 import { COPIES } from '../synopsis/subtotal/sampled-items.ts'
 import { countsOfValues } from './aggregates/mode.ts'
-import type { ColumnDescription, DescribeAnswer, DescribeRequest } from './answers.ts'
+import {
+  type ColumnDescription,
+  type DescribeAnswer,
+  type DescribeRequest,
+  MAX_ROWS_UNASKED,
+  MOST_COMMON,
+} from './answers.ts'
 import { CatalogReader } from './catalog.ts'
 import { whoseCopiesDisagree } from './execute/disagreement.ts'
 import { groupsFromLive } from './execute/from-live.ts'
@@ -26,10 +32,6 @@ import { Table } from './execute/table.ts'
 import { columnValue } from './logical/expression.ts'
 import type { QueryTask } from './task.ts'
 import { doubtsAbout, doubtsAboutKey } from './values.ts'
-
-const MOST_COMMON = 10
-/** A larger relation is scanned for its most common values only in `live` mode, since that takes seconds. */
-const MAX_ROWS_UNASKED = 10_000_000
 
 const NO_COUNTS = { nulls: UNKNOWN, nullFraction: UNKNOWN, distinct: UNKNOWN }
 

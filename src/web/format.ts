@@ -6,7 +6,7 @@
 import type { WithCost } from '../engine/engine.ts'
 import type { NodeSummary } from '../engine/nodes.ts'
 import { ALL_DIGITS, counted, formatBytes, formatNumber, groupDigits } from '../format-number.ts'
-import type { Aggregated, Coverage, HistogramAnswer, Plain } from '../query/answers.ts'
+import type { Aggregated, Behind, Coverage, HistogramAnswer, Plain } from '../query/answers.ts'
 import type { Provenance } from '../query/task.ts'
 import type { SourceStatus } from '../store/follow/source-status.ts'
 import type { ColumnType } from '../synopsis/definition/definition.ts'
@@ -67,6 +67,12 @@ export function formatEdge(edge: number, type: ColumnType): string {
         .replace('T', ' ')
 }
 
+/** Formats a value that is no figure, with all of its digits. A date is shown without its midnight. */
+export function formatKey(value: Plain, type: ColumnType): string {
+  const text = formatPlain(value, ALL_DIGITS)
+  return type === 'date' ? text.replace('T00:00:00.000Z', '') : text
+}
+
 /** Formats the bucket at `index` as an interval or a single value. The last interval is closed. */
 export function formatBucket({ buckets, columnType }: HistogramAnswer, index: number): string {
   const { from, to } = buckets[index]
@@ -93,6 +99,12 @@ export function formatDuration(ms: number): string {
 
 export function formatSource({ source, nodes }: Provenance): string {
   return `${source === 'live' ? 'Live from' : 'From the catalog of'} ${counted(nodes, 'node')}`
+}
+
+/** Lists holders by name, and counts those that the answer does not name. */
+export function formatHolders({ nodes, names }: Behind): string {
+  if (names.length === 0) return counted(nodes, 'holder')
+  return names.join(', ') + (nodes > names.length ? ` and ${counted(nodes - names.length, 'other')}` : '')
 }
 
 export function formatCost({ cost }: WithCost<Provenance>): string {

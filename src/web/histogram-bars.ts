@@ -35,6 +35,11 @@ export interface Bars {
   readonly label: string
 }
 
+/** The distance between neighbouring values of a type, or 0 if the type is continuous. */
+export function stepOf(type: ColumnType): number {
+  return type === 'date' ? DAY_MS : type === 'integer' || type === 'boolean' ? 1 : 0
+}
+
 /** Chooses the unit of a density, such as "per day", so that heights are neither tiny nor huge. */
 function unitOf(span: number, type: ColumnType): { size: number; name: string } {
   if (isTime(type)) {
@@ -53,14 +58,14 @@ export function barsOf({ buckets, columnType, type, of }: HistogramAnswer): Bars
   // A node is counted in every bucket in which it has a value, so counts of nodes are never shown as densities.
   const dense = hasRanges && !equal && of !== 'nodes'
   const end = Math.max(...buckets.map(({ to }) => to))
-  const step = columnType === 'date' ? DAY_MS : columnType === 'integer' || columnType === 'boolean' ? 1 : 0
+  const step = stepOf(columnType)
   const span = end - (buckets[0]?.from ?? 0)
   const unit = unitOf(span, columnType)
   const singleWidth = step || span * SINGLE_SHARE || 1
   const endIsOwnBucket = type !== 'compressed' && buckets.at(-1)?.from === end
   const bars = buckets.map(({ from, to, count }, index) => {
     // The last range is closed, so in a column of integers or dates it is one step wider than `to - from`.
-    const extra = dense && to === end && !endIsOwnBucket ? step : 0
+    const extra = to === end && !endIsOwnBucket ? step : 0
     const width = from === to ? singleWidth : to - from + extra
     const scale = dense ? unit.size / width : 1
     const [value, low, high] = [count.value, count.low, count.high].map((amount) => (amount ?? 0) * scale)

@@ -6,6 +6,7 @@ import type { ColumnType } from '../synopsis/definition/definition.ts'
 import { formatBucket, formatEstimate, formatNumber, formatShort, isTime } from './format.ts'
 import { tilesOf } from './heat-map.ts'
 import { type Bar, barsOf } from './histogram-bars.ts'
+import { clip } from './labels.ts'
 
 export interface HistogramStyle {
   readonly width: number
@@ -25,11 +26,6 @@ const MAX_LABEL_LENGTH = 40
 
 /** A bar narrower than this has no gap to the next bar, and gets an outline so that it stays visible. */
 const THIN_PX = 4
-
-function clipped(name: string): string {
-  const characters = [...name]
-  return characters.length > MAX_LABEL_LENGTH ? `${characters.slice(0, MAX_LABEL_LENGTH).join('')}…` : name
-}
 
 function valueAxis(type: ColumnType, from: number, to: number, widthPx: number): Plot.ScaleOptions {
   const domain = [from, to]
@@ -73,7 +69,7 @@ function heatMapPlot(answer: HistogramAnswer, { width, height, barColor }: Histo
   const tiles = tilesOf(answer)
   const axis = (type: ColumnType, name: string, ends: number[], px: number): Plot.ScaleOptions => ({
     ...valueAxis(type, Math.min(...ends), Math.max(...ends), px),
-    label: clipped(name),
+    label: clip(name, MAX_LABEL_LENGTH),
     labelArrow: 'none',
   })
   const [xs, ys] =
@@ -133,7 +129,7 @@ export function histogramPlot(answer: HistogramAnswer, style: HistogramStyle): P
     marginBottom: style.interactive ? 34 : 48,
     x: {
       ...valueAxis(answer.columnType, from, to, widthPx),
-      label: style.interactive ? null : clipped(answer.column),
+      label: style.interactive ? null : clip(answer.column, MAX_LABEL_LENGTH),
       labelAnchor: 'center',
       labelArrow: 'none',
     },

@@ -1,111 +1,73 @@
-/** Plots a query's result, if its shape suggests a line over time or bars. */
+/** Draws a chart of a query's result, in the colours of the dashboard's theme. */
 import * as Plot from '@observablehq/plot'
-import type { QueryAnswer } from '../query/answers.ts'
-import { formatEstimate, formatPlain, formatShort, isEstimate } from './format.ts'
+import { formatShort } from './format.ts'
+import { CHAR_PX, clip, shortenLabels } from './labels.ts'
+import type { Point, ResultChart } from './result-charts.ts'
 
-const MAX_CHARTS = 4
-const MAX_BARS = 40
-const MAX_LINES = 8
-const MAX_POINTS = 5000
 const BAR_PX = 22
-const MAX_LABEL_CHARS = 24
-const ISO_TIME = /^\d{4}-\d\d-\d\dT[\d:.]+Z$/
+const LABEL_LINE_PX = 14
+/** With more points than this, only those that no line touches get a dot. */
+const MAX_DOTS = 60
 
-interface Point {
-  readonly time: Date
-  /** The row's keys, other than the time. */
-  readonly group: string
-  readonly value: number
-  readonly low: number
-  readonly high: number
-  readonly title: string
+function figureAxis(column: string, widthPx: number): Plot.ScaleOptions {
+  const label = clip(column, Math.floor(widthPx / CHAR_PX))
+  return { label, labelArrow: 'none', grid: true, zero: true, tickSize: 0, tickFormat: formatShort }
 }
 
-export interface ResultChart {
-  readonly kind: 'line' | 'bars'
-  readonly column: string
-  readonly points: readonly Point[]
-}
-
-/** One chart for each of the first columns of figures, since their scales differ. */
-export function chartsOf({ columns, rows }: Pick<QueryAnswer, 'columns' | 'rows'>): ResultChart[] {
-  if (rows.length < 2 || rows.length > MAX_POINTS) return []
-  const keys = [...columns.keys()].filter((i) => !isEstimate(rows[0][i]))
-  const time = keys.find(
-    (i) => rows.some((row) => row[i] !== null) && rows.every((row) => row[i] === null || ISO_TIME.test(String(row[i]))),
-  )
-  const groupOf = (row: QueryAnswer['rows'][number]): string =>
-    row.flatMap((cell, i) => (isEstimate(cell) || i === time ? [] : formatPlain(cell))).join(', ')
-  const groups = new Set(rows.map(groupOf)).size
-  if (time === undefined ? groups !== rows.length || groups > MAX_BARS : groups > MAX_LINES) return []
-  const charts = columns.map((column, i): ResultChart => {
-    const points = rows.flatMap((row): Point[] => {
-      const cell = row[i]
-      if (!isEstimate(cell) || typeof cell.value !== 'number' || (time !== undefined && row[time] === null)) return []
-      const [at, group] = [time === undefined ? '' : String(row[time]), groupOf(row)]
-      const title = [at, group, formatEstimate(cell)].filter(Boolean).join('\n')
-      return [
-        { time: new Date(at || 0), group, value: cell.value, low: Number(cell.low), high: Number(cell.high), title },
-      ]
-    })
-    return time === undefined
-      ? { kind: 'bars', column, points }
-      : { kind: 'line', column, points: points.sort((a, b) => Number(a.time) - Number(b.time)) }
-  })
-  return charts.filter(({ points }) => points.length > 1).slice(0, MAX_CHARTS)
-}
-
-const clipped = (text: string): string =>
-  text.length > MAX_LABEL_CHARS ? `${text.slice(0, MAX_LABEL_CHARS).toWellFormed()}…` : text
-
-export function resultPlot({ kind, column, points }: ResultChart, width: number, height: number): Plot.PlotOptions {
-  const groups = [...new Set(points.map(({ group }) => group))]
-  const labelPx = 16 + 7 * Math.max(...groups.map((group) => clipped(group).length))
-  const figures = {
-    label: clipped(column),
-    labelArrow: 'none',
-    grid: true,
-    zero: true,
-    tickSize: 0,
-    tickFormat: formatShort,
-  } as const
-  const estimated = points.filter(({ low, high }) => low !== high)
-  if (kind === 'bars') {
-    return {
-      width,
-      height: 50 + BAR_PX * points.length,
-      marginLeft: labelPx,
-      marginBottom: 40,
-      x: { ...figures, ticks: Math.max(2, width / 120) },
-      y: { domain: groups, label: null, tickSize: 0, tickFormat: clipped },
-      marks: [
-        Plot.barX(points, { x: 'value', y: 'group', fill: 'var(--bar)', title: 'title' }),
-        Plot.ruleY(estimated, { y: 'group', x1: 'low', x2: 'high', stroke: 'var(--text)' }),
-      ],
-    }
+/** Labels that would take over a third of the width go above their bars, where they have all of it. */
+function plotBars({ column, groups, points }: ResultChart, width: number): Plot.PlotOptions {
+  const labelPx = 16 + CHAR_PX * Math.max(...groups.map(({ length }) => length))
+  const above = labelPx > width / 3
+  const marginLeft = above ? 10 : labelPx
+  const labels = shortenLabels(groups, Math.floor((width - 20) / CHAR_PX))
+  const insetTop = above ? LABEL_LINE_PX : 0
+  const indexes = [...groups.keys()]
+  const text = (group: number): string => labels[group]
+  return {
+    width,
+    height: 50 + (BAR_PX + insetTop) * groups.length,
+    marginLeft,
+    marginBottom: 40,
+    x: { ...figureAxis(column, width - marginLeft - 20), ticks: Math.max(2, width / 120) },
+    y: { type: 'band', domain: indexes, label: null, tickSize: 0, tickFormat: text, axis: above ? null : 'left' },
+    marks: [
+      Plot.barX(points, { x: 'value', y: 'group', insetTop, fill: 'var(--bar)', title: 'title' }),
+      Plot.ruleY(
+        points.filter(({ low, high }) => low !== high),
+        { y: 'group', x1: 'low', x2: 'high', dy: insetTop / 2, stroke: 'var(--text)' },
+      ),
+      above ? Plot.text(indexes, { y: indexes, text, frameAnchor: 'left', dy: -9 }) : null,
+    ],
   }
-  const color = groups.length > 1 ? 'group' : 'var(--bar)'
-  const line = { x: 'time', y: 'value', z: 'group' }
+}
+
+function plotLines({ column, groups, points }: ResultChart, width: number, height: number): Plot.PlotOptions {
+  const color = ({ group }: Point): string => (groups.length > 1 ? `var(--series-${group})` : 'var(--accent)')
+  const place = { x: 'timeMs', y: 'value' }
+  const alone = points.filter(({ stretch }, i) => ![i - 1, i + 1].some((j) => points[j]?.stretch === stretch))
+  const isEstimated = ({ low, high }: Point): boolean => low !== high
   return {
     width,
     height,
     marginLeft: 52,
     marginTop: 28,
-    marginRight: groups.length > 1 ? labelPx : 24,
+    marginRight: 24,
+    marginBottom: 34,
     x: { type: 'utc', label: null, ticks: Math.max(3, width / 100) },
-    y: { ...figures, ticks: 5 },
+    y: { ...figureAxis(column, width), ticks: 5 },
+    color: { type: 'identity' },
     marks: [
-      estimated.length > 0
-        ? Plot.areaY(points, { x: 'time', z: 'group', y1: 'low', y2: 'high', fill: color, fillOpacity: 0.2 })
+      points.some(isEstimated)
+        ? Plot.areaY(points, { x: 'timeMs', z: 'stretch', y1: 'low', y2: 'high', fill: color, fillOpacity: 0.2 })
         : null,
-      Plot.line(points, { ...line, stroke: color, marker: points.length <= 60 ? 'dot' : 'none' }),
-      groups.length > 1
-        ? Plot.text(
-            points,
-            Plot.selectLast({ ...line, text: ({ group }) => clipped(group), fill: color, textAnchor: 'start', dx: 6 }),
-          )
-        : null,
-      Plot.tip(points, Plot.pointer({ x: 'time', y: 'value', title: 'title' })),
+      Plot.ruleX(alone.filter(isEstimated), { x: 'timeMs', y1: 'low', y2: 'high', stroke: color }),
+      Plot.line(points, { ...place, z: 'stretch', stroke: color }),
+      Plot.dot(points.length <= MAX_DOTS ? points : alone, { ...place, fill: color, r: 2.5 }),
+      Plot.tip(points, Plot.pointer({ ...place, title: 'title' })),
     ],
   }
+}
+
+export function resultPlot(chart: ResultChart, width: number, height: number): Plot.PlotOptions {
+  return chart.kind === 'bars' ? plotBars(chart, width) : plotLines(chart, width, height)
 }

@@ -4,11 +4,14 @@ const REQUEST_TIMEOUT_MS = 30_000
 export interface ApiFailure {
   /**
    * `down`: the node did not answer. `unauthorized`: the token is wrong. `transient`: the node could not answer this
-   * time. `refused`: the same request would fail again.
+   * time. `refused`: the same request would fail again. `protected`: a holder has a policy, and the request had
+   * `refuseProtected`.
    */
-  readonly kind: 'down' | 'unauthorized' | 'transient' | 'refused'
+  readonly kind: 'down' | 'unauthorized' | 'transient' | 'refused' | 'protected'
   readonly message: string
 }
+
+const KINDS: Partial<Record<number, ApiFailure['kind']>> = { 401: 'unauthorized', 409: 'protected' }
 
 export type ApiResult = { readonly value: unknown } | { readonly failure: ApiFailure }
 
@@ -28,7 +31,7 @@ export async function send(token: string, path: string, body?: object): Promise<
     })
     const value = await response.json()
     if (response.ok) return { value }
-    const kind = response.status === 401 ? 'unauthorized' : response.status >= 500 ? 'transient' : 'refused'
+    const kind = KINDS[response.status] ?? (response.status >= 500 ? 'transient' : 'refused')
     return { failure: { kind, message: value.error.message } }
   } catch {
     return { failure: { kind: 'down', message: 'The node does not answer.' } }

@@ -1,16 +1,16 @@
 import type { RelationSummary } from '../../engine/engine.ts'
 
 /** Names are always quoted, because a plain name may be a SQL keyword. */
-const identifier = (name: string): string => `"${name.replaceAll('"', '""')}"`
+export const quoteName = (name: string): string => `"${name.replaceAll('"', '""')}"`
 
 /** Returns example statements about the largest relation. */
 export function examplesOf(relations: readonly Pick<RelationSummary, 'name' | 'rows' | 'columns'>[]): string[] {
   const [largest] = relations.toSorted((a, b) => (b.rows.value ?? 0) - (a.rows.value ?? 0))
   if (largest === undefined) return []
-  const from = `FROM ${identifier(largest.name)}`
+  const from = `FROM ${quoteName(largest.name)}`
   const [number, text, time] = [['integer', 'decimal'], ['text'], ['timestamp']].map((types) => {
     const column = largest.columns.find(({ type }) => types.includes(type))
-    return column && identifier(column.name)
+    return column && quoteName(column.name)
   })
   const average = number ? `, AVG(${number})` : ''
   return [

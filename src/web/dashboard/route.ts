@@ -1,11 +1,13 @@
-/** A view's address is in the URL's hash, so that the node serves only one page and the back button works. */
-export type Route =
-  { readonly view: 'relations' | 'sql' | 'network' } | { readonly view: 'relation'; readonly name: string }
+/** Which view the path of an address names. */
 
-export function routeOf(hash: string): Route {
-  const [, view, name] = hash.split('/')
-  if (view === 'sql' || view === 'network') return { view }
-  if (view !== 'relations' || !name) return { view: 'relations' }
+export const TABS = { relations: 'Relations', sql: 'SQL', network: 'Network', policies: 'Policies', audit: 'Audit' }
+export type Tab = keyof typeof TABS
+
+export type Route = { readonly view: Tab } | { readonly view: 'relation'; readonly name: string }
+
+export function routeOf(path: string): Route {
+  const [, view, name] = path.split('/')
+  if (view !== 'relations' || !name) return { view: Object.hasOwn(TABS, view) ? (view as Tab) : 'relations' }
   try {
     return { view: 'relation', name: decodeURIComponent(name) }
   } catch {

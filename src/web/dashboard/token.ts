@@ -1,24 +1,48 @@
 const KEY = 'peerstat-token'
+const WANTED = { wanted: true }
 
-/** In a browser that refuses storage, this variable keeps the token until the page is reloaded. */
-let remembered: string | undefined
+/**
+ * Keeps the token for as long as the tab is open, and never in lasting storage, which any program that later listens on the
+ * same port could read. A tab that opens a bookmark has no token, so it asks the node's other open tabs for theirs.
+ */
+export class TokenStore {
+  private readonly otherTabs = new BroadcastChannel(KEY)
+  /** In a browser that refuses storage, only this field has the token, until the page is reloaded. */
+  private token: string | undefined
+  private isAccepted = false
 
-/** Moves a token from the address to the tab's storage, so that the token is in no bookmark or shared screen. */
-export function takeToken(): boolean {
-  const given = new URLSearchParams(location.hash.slice(1)).get('token')
-  if (given === null) return false
-  history.replaceState(null, '', location.pathname)
-  remembered = given
-  try {
-    sessionStorage.setItem(KEY, given)
-  } catch {}
-  return true
-}
+  /** `received` is called when another tab has given its token. */
+  constructor(received: () => void) {
+    try {
+      this.token = sessionStorage.getItem(KEY) ?? undefined
+    } catch {}
+    this.otherTabs.onmessage = ({ data }: MessageEvent<unknown>) => {
+      if (typeof data !== 'string') {
+        if (this.isAccepted) this.otherTabs.postMessage(this.token)
+      } else if (this.token === undefined) {
+        this.set(data)
+        received()
+      }
+    }
+    if (this.token === undefined) this.otherTabs.postMessage(WANTED)
+  }
 
-export function currentToken(): string | undefined {
-  try {
-    return remembered ?? sessionStorage.getItem(KEY) ?? undefined
-  } catch {
-    return undefined
+  get current(): string | undefined {
+    return this.token
+  }
+
+  set(token: string): void {
+    this.token = token
+    this.isAccepted = false
+    try {
+      sessionStorage.setItem(KEY, token)
+    } catch {}
+  }
+
+  /** Notes that the node has taken this token, and offers it to the tabs that wait for one. */
+  noteAccepted(token: string): void {
+    if (this.isAccepted || token !== this.token) return
+    this.isAccepted = true
+    this.otherTabs.postMessage(token)
   }
 }

@@ -3,9 +3,9 @@
  */
 import { html, nothing, type TemplateResult } from 'lit-html'
 import type { WithCost } from '../../../engine/engine.ts'
-import type { Aggregated } from '../../../query/answers.ts'
+import type { Aggregated, Behind } from '../../../query/answers.ts'
 import type { Provenance } from '../../../query/task.ts'
-import { counted, formatCost, formatInterval, formatSource, formatValue } from '../../format.ts'
+import { counted, formatCost, formatHolders, formatInterval, formatSource, formatValue } from '../../format.ts'
 import type { PollState } from '../poller.ts'
 
 export type Content = TemplateResult | string | typeof nothing | readonly Content[]
@@ -29,12 +29,19 @@ export function labelledValues(
   </dl>`
 }
 
+function holderBadge(holders: Behind, state: string, variant: string): Content {
+  if (holders.nodes === 0) return nothing
+  return html`<span class="badge ${variant}" title=${formatHolders(holders)}>${counted(holders.nodes, 'holder')} ${state}</span>`
+}
+
+/** Says where an answer is from, and what it lacks. Its warnings name the holders that are absent or behind. */
 export function origin(answer: WithCost<Provenance>, withCost = false): TemplateResult {
   return html`<span class="origin">
     ${formatSource(answer)}${withCost ? ` (${formatCost(answer)})` : ''}
     ${answer.complete ? nothing : html`<span class="badge caution">incomplete: some holders are missing</span>`}
-    ${answer.absent.nodes > 0 ? html`<span class="badge caution">${counted(answer.absent.nodes, 'holder')} absent</span>` : nothing}
-    ${answer.behind.nodes > 0 ? html`<span class="badge caution">${counted(answer.behind.nodes, 'holder')} behind</span>` : nothing}
+    ${holderBadge(answer.absent, 'absent', 'caution')} ${holderBadge(answer.behind, 'behind', 'caution')}
+    ${holderBadge(answer.protected, 'protected', 'info')}
+    ${withCost && answer.protected.nodes > 0 ? html`<bdi>${formatHolders(answer.protected)}</bdi>` : nothing}
   </span>`
 }
 
@@ -42,9 +49,13 @@ export function warnings(messages: readonly string[]): Content {
   return messages.map((message) => html`<p class="notice caution">${message}</p>`)
 }
 
-/** Says why a request has no fresh answer. A node that is down is reported once by `Shell`, above every view. */
-export function requestNotice({ value, failure }: PollState<unknown>): Content {
-  if (failure === undefined) return value === undefined ? html`<p class="muted">Asking the network…</p>` : nothing
+/**
+ * Says why a request has no fresh answer. A node that is down is reported once, above every view. A view that asks about
+ * protected relations gives its own reason for not asking.
+ */
+export function requestNotice({ value, failure, pending }: PollState<unknown>): Content {
+  if (pending && value === undefined) return html`<p class="muted">Asking the network…</p>`
+  if (failure === undefined || failure.kind === 'protected') return nothing
   if (failure.kind === 'down') return value === undefined ? html`<p class="muted">No answer came.</p>` : nothing
   return html`<p class="notice error" role="alert">${failure.message}</p>`
 }

@@ -66,12 +66,13 @@ function drawing({ parents, children }: Role, self: string): TemplateResult {
 }
 
 function card(role: Role, { peerId, fragments }: Status): TemplateResult {
-  const rows = fragments.find(({ relation }) => relation === role.relation)?.rows ?? 0
+  const rows = fragments.find(({ relation }) => relation === role.relation)?.rows
+  const held = rows === null ? 'Holds rows under a policy' : `Holds ${counted(rows ?? 0, 'row')}`
   return html`<section class="card">
     <h3><a href=${relationLink(role.relation)}>${role.relation}</a> <span class="badge">${role.placement}</span></h3>
     ${drawing(role, peerId)}
     <p class="legend">
-      ${role.holder ? `Holds ${counted(rows, 'row')}` : 'Holds no rows'}, hosts ${formatNumber(role.children.length)}
+      ${role.holder ? held : 'Holds no rows'}, hosts ${formatNumber(role.children.length)}
       ${role.children.length === 1 ? 'child' : 'children'}, and shares ${counted(role.sharedBits, 'leading bit')} with the anchor.
     </p>
   </section>`

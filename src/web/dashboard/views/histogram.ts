@@ -1,63 +1,36 @@
+/** One column's histogram or heat map, with its own inputs. */
 import { html, nothing, type TemplateResult } from 'lit-html'
-import type { WithCost } from '../../../engine/engine.ts'
-import {
-  type ColumnDescription,
-  DEFAULT_BUCKETS,
-  type DescribeAnswer,
-  type HistogramAnswer,
-  type HistogramCell,
-  type HistogramRequest,
-  type HistogramType,
-  type Mode,
-} from '../../../query/answers.ts'
+import type { HistogramAnswer, HistogramCell } from '../../../query/answers.ts'
+import { tabulateHistogram } from '../../csv.ts'
 import { counted, formatBucket, formatEdge, isTime } from '../../format.ts'
+import { findColourScale } from '../../heat-map.ts'
 import { barsOf } from '../../histogram-bars.ts'
 import { histogramPlot } from '../../histogram-plot.ts'
 import { CHART_HEIGHT_PX, type Drawing } from '../chart.ts'
-import { select } from './controls.ts'
+import { type ColumnAnswer, MAX_AGE_MS, type ShownColumn, watchColumn } from './column-question.ts'
+import { type Content, estimateView } from './common.ts'
+import { csvButton, select } from './controls.ts'
+import { buildRequest, type End, findDefaultEnd, settingOf } from './histogram-request.ts'
 import { hasHistogram } from './profile.ts'
-import '../chart.ts'
-import type { Page } from '../page.ts'
-import { type Content, estimateView, origin, requestNotice, warnings } from './common.ts'
 import { type Column, table } from './table.ts'
 
-/** A live histogram makes every holder scan its rows, so it is kept this long unless its column's profile changes. */
-const MAX_LIVE_AGE_MS = 300_000
+const HEAT_COLOR = 'var(--accent)'
 
-/**
- * This age applies to a catalog histogram, and to a live histogram that is incomplete or covers other nodes than the
- * profile.
- */
-const MAX_AGE_MS = 10_000
-
-const ALONE = '(nothing)'
-
-export interface HistogramSettings {
-  readonly type: HistogramType
-  readonly buckets?: number
-  readonly mode: Mode
-  readonly log: boolean
-}
-
-type End = 'low' | 'high'
-
-/** Returns the column's minimum or maximum, which is the default for an end of the range that the user left empty. */
-function endOf({ min, max, type }: ColumnDescription, end: End): string {
-  const value = String((end === 'low' ? min?.low : max?.high) ?? '')
-  return isTime(type) && !Number.isNaN(Date.parse(value)) ? formatEdge(Date.parse(value), type) : value
-}
-
-/**
- * Gives each integer of a small range its own bucket, because buckets narrower than 1 would leave gaps between bars.
- */
-function bucketForEach({ type, domain, min, max }: ColumnDescription): Pick<HistogramRequest, 'range' | 'buckets'> {
-  const [low, high] = [min?.low, max?.high]
-  if (type !== 'integer' || domain || typeof low !== 'number' || typeof high !== 'number') return {}
-  const buckets = high - low + 1
-  return buckets > 1 && buckets <= 2 * DEFAULT_BUCKETS ? { range: { low, high: high + 1 }, buckets } : {}
+function colourScale(answer: HistogramAnswer): TemplateResult {
+  const { label, steps } = findColourScale(answer)
+  return html`<span class="keys" role="group" aria-label="Colour scale">${label}:
+    ${steps.map(
+      ({ shade, rows }) => html`<span>
+        <svg width="14" height="12" aria-hidden="true"><rect width="14" height="12" fill=${HEAT_COLOR} fill-opacity=${shade} /></svg>
+        ${rows}
+      </span>`,
+    )}
+    ${answer.cells?.every(({ count }) => count.exact) ? nothing : html`<span>(estimated)</span>`}
+  </span>`
 }
 
 function legend(answer: HistogramAnswer): Content {
+  if (answer.cells) return colourScale(answer)
   const { bars } = barsOf(answer)
   return [
     bars.some(({ singleValue }) => singleValue) ? html`<span class="key single">single value</span>` : nothing,
@@ -91,83 +64,77 @@ function bucketTable(answer: HistogramAnswer): TemplateResult {
   )
 }
 
-/** One column's histogram, with the inputs that limit its range. */
-export class HistogramPanel {
-  private readonly page: Page
-  private readonly typed = { low: '', high: '' }
-  private showsTable = false
-  private by = ALONE
-
-  constructor(page: Page) {
-    this.page = page
-  }
-
-  render(relation: DescribeAnswer, column: ColumnDescription, { log, ...settings }: HistogramSettings): TemplateResult {
-    const { low, high } = this.typed
-    const range = low || high ? { low: low || endOf(column, 'low'), high: high || endOf(column, 'high') } : undefined
-    const usesDefaults = settings.type === 'equi-width' && settings.buckets === undefined && range === undefined
-    const state = this.page.poller.watch<WithCost<HistogramAnswer>>(`histogram/${relation.name}/${column.name}`, {
-      path: '/v1/histogram',
-      body: {
-        relation: relation.name,
-        column: column.name,
-        ...settings,
-        range,
-        ...(this.by === ALONE ? usesDefaults && bucketForEach(column) : { by: this.by }),
-      },
-      dependencyKey: JSON.stringify([relation.nodes, relation.rows, column]),
-      maxAgeMs: ({ source, complete, nodes }) =>
-        source === 'live' && complete && nodes === relation.nodes ? MAX_LIVE_AGE_MS : MAX_AGE_MS,
-    })
-    const answer = state.value
-    const toggle = (): void => {
-      this.showsTable = !this.showsTable
-      this.page.update()
-    }
-    const others = relation.columns.filter((other) => other !== column && hasHistogram(other)).map(({ name }) => name)
-    const setBy = (name: string): void => {
-      this.by = name
-      this.page.update()
-    }
-    const chart =
-      answer === undefined
-        ? html`<div class="blank">${requestNotice(state)}</div>`
-        : (answer.cells ?? answer.buckets).length === 0
-          ? html`<p class="blank">No row has a value here.</p>`
-          : html`<plot-chart .drawing=${drawingOf(answer, log)}></plot-chart>`
-    return html`<div class="histogram" aria-busy=${state.pending}>
-      ${chart}
-      <div class="caption">
-        ${answer ? html`${origin(answer)} ${answer.cells ? html`<span>a stronger colour is denser</span>` : legend(answer)}` : nothing}
-        <span class="range ${isTime(column.type) ? 'times' : ''}">
-          ${this.end(column, 'low', 'From')} ${this.end(column, 'high', 'to')}
-          ${others.length > 0 ? select('By', [ALONE, ...others], this.by, setBy) : nothing}
-          <button type="button" aria-expanded=${this.showsTable} @click=${toggle}>Table</button>
-        </span>
-      </div>
-      ${answer ? [requestNotice(state), warnings(answer.warnings.filter((text) => !relation.warnings.includes(text)))] : nothing}
-      ${answer && this.showsTable ? bucketTable(answer) : nothing}
-    </div>`
-  }
-
-  private end(column: ColumnDescription, end: End, label: string): TemplateResult {
-    const change = (event: Event): void => {
-      this.typed[end] = (event.target as HTMLInputElement).value.trim()
-      this.page.update()
-    }
-    return html`<label class="field"><span>${label}</span>
-      <input placeholder=${endOf(column, end)} value=${this.typed[end]} autocomplete="off" @change=${change}>
-    </label>`
-  }
-}
-
 function drawingOf(answer: HistogramAnswer, log: boolean): Drawing {
-  const colors = { barColor: 'var(--bar)', singleColor: 'var(--single)', intervalColor: 'var(--text)' }
+  const barColor = answer.cells ? HEAT_COLOR : 'var(--bar)'
+  const colors = { barColor, singleColor: 'var(--single)', intervalColor: 'var(--text)' }
   return {
-    data: [log, answer.type, answer.columnType, answer.buckets, answer.cells],
+    data: [log, answer.type, answer.columnType, answer.by, answer.buckets, answer.cells],
     label: answer.cells
       ? `heat map of ${answer.column} by ${answer.by}`
       : `${answer.type} histogram of ${answer.column}, ${counted(answer.buckets.length, 'bucket')}`,
     plot: (width) => histogramPlot(answer, { width, height: CHART_HEIGHT_PX, ...colors, log, interactive: true }),
   }
+}
+
+function watchHistogram(shown: ShownColumn): ColumnAnswer<HistogramAnswer> {
+  const body = buildRequest(shown)
+  if (typeof body === 'string') {
+    const placeholder = html`<div class="blank"><p class="notice error" role="alert">${body}</p></div>`
+    return { answer: undefined, pending: false, placeholder, caption: nothing, notices: nothing }
+  }
+  // Two columns can be paired anew while both profiles stay the same, so a heat map is also asked for again by its age.
+  const paired = body.by !== undefined && {
+    dependencyKey: JSON.stringify(shown.relation.columns.find(({ name }) => name === body.by)),
+    maxAgeMs: () => MAX_AGE_MS,
+  }
+  return watchColumn<HistogramAnswer>(shown, 'Draw the histogram', { path: '/v1/histogram', body, ...paired })
+}
+
+function endField({ page, column, isProtected }: ShownColumn, end: End, label: string): TemplateResult {
+  const name = settingOf(column, end)
+  const change = (event: Event): void =>
+    page.change({ [name]: (event.target as HTMLInputElement).value.trim() || undefined })
+  const edge = findDefaultEnd(column, end, isProtected)
+  const placeholder = edge === undefined ? '' : isTime(column.type) ? formatEdge(edge, column.type) : String(edge)
+  return html`<label class="field"><span>${label}</span>
+    <input placeholder=${placeholder} .value=${page.address.text(name) ?? ''} autocomplete="off" @change=${change}>
+  </label>`
+}
+
+function byField({ page, relation, column }: ShownColumn): Content {
+  const setting = settingOf(column, 'by')
+  const others = relation.columns.filter((other) => other !== column && hasHistogram(other)).map(({ name }) => name)
+  // A column that the address names is offered even if it is gone, or the user could not see what to undo.
+  const choices = [...new Set(['', ...others, page.address.text(setting) ?? ''])]
+  return choices.length > 1 ? select(page, setting, 'By', choices, (name) => name || '(nothing)') : nothing
+}
+
+export function histogramView(shown: ShownColumn): TemplateResult {
+  const { page, relation, column } = shown
+  const { answer, pending, placeholder, caption, notices } = watchHistogram(shown)
+  const tableSetting = settingOf(column, 'table')
+  const showsTable = page.address.flag(tableSetting)
+  const chart =
+    answer === undefined
+      ? placeholder
+      : (answer.cells ?? answer.buckets).length === 0
+        ? html`<p class="blank">No row has a value here.</p>`
+        : html`<plot-chart .drawing=${drawingOf(answer, page.address.flag('log'))}></plot-chart>`
+  return html`<div class="histogram" aria-busy=${pending}>
+    ${chart}
+    <div class="caption">
+      ${caption} ${answer ? legend(answer) : nothing}
+      <span class="range ${isTime(column.type) ? 'times' : ''}">
+        ${endField(shown, 'from', 'From')} ${endField(shown, 'to', 'to')} ${byField(shown)}
+        <button type="button" aria-expanded=${showsTable} @click=${() => page.change({ [tableSetting]: !showsTable })}>Table</button>
+      </span>
+    </div>
+    ${notices}
+    ${
+      answer && showsTable
+        ? html`${bucketTable(answer)}
+          <div class="toolbar below">${csvButton(`${relation.name}-${column.name}`, () => tabulateHistogram(answer))}</div>`
+        : nothing
+    }
+  </div>`
 }

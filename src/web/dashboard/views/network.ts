@@ -44,6 +44,7 @@ function details(page: Page, status: Status): TemplateResult {
         <h2>This node</h2>
         ${labelledValues('list', {
           Name: html`<bdi>${status.name}</bdi>`,
+          Role: status.locked ? (status.role ?? 'not admitted') : undefined,
           'Peer id': html`<code>${status.peerId}</code>`,
           Listening: addressList(status.addresses),
           Reached: formatReached(status.reached, status.relays.map(shortId)),

@@ -1,7 +1,7 @@
 /** Renders the catalog's statistics of one column. */
-import { html, svg, type TemplateResult } from 'lit-html'
-import type { Aggregated, ColumnDescription, Plain } from '../../../query/answers.ts'
-import { formatEdge, formatNumber, formatPlain, isTime } from '../../format.ts'
+import { html, type TemplateResult } from 'lit-html'
+import type { Aggregated, ColumnDescription } from '../../../query/answers.ts'
+import { formatEdge, formatNumber, isTime } from '../../format.ts'
 import { estimateView, labelledValues } from './common.ts'
 
 const MINUTE_MS = 60_000
@@ -27,6 +27,7 @@ function readable(estimate: Aggregated, { type }: ColumnDescription): Aggregated
 
 export function profile(column: ColumnDescription): TemplateResult {
   const { nulls, nullFraction } = column
+  if (nulls.value === null) return html`<p class="muted">No holder publishes statistics of this column.</p>`
   const of = (estimate: Aggregated | null, digits?: number): TemplateResult | undefined =>
     estimate === null || estimate.value === null ? undefined : estimateView(readable(estimate, column), digits)
   const share = nulls.value ? ` (${formatNumber(100 * (nullFraction.value ?? 0), 2)}%)` : ''
@@ -38,31 +39,4 @@ export function profile(column: ColumnDescription): TemplateResult {
     Mean: of(column.mean, MEAN_DIGITS),
     Max: of(column.max),
   })
-}
-
-function labelOf(value: Plain): TemplateResult {
-  return value === '' ? html`<i class="muted">empty</i>` : html`<bdi>${formatPlain(value)}</bdi>`
-}
-
-export function commonValues({ mostCommon, distinct }: ColumnDescription): TemplateResult {
-  if (mostCommon.length === 0) {
-    const why = distinct.value ? 'No value is frequent enough for the catalog to name it.' : 'No row has a value here.'
-    return html`<p class="blank">${why}</p>`
-  }
-  const top = Math.max(1, ...mostCommon.map(({ count }) => count.high ?? 0))
-  const at = (count: number | null): string => `${(100 * (count ?? 0)) / top}%`
-  return html`<table class="common">
-    <caption>Most common values</caption>
-    ${mostCommon.map(
-      ({ value, count }) => html`<tr>
-        <th scope="row" title=${formatPlain(value)}>${labelOf(value)}</th>
-        <td>
-          <svg height="14" width="100%" aria-hidden="true">
-            ${svg`<rect height="14" width=${at(count.value)} /><line x1=${at(count.low)} x2=${at(count.high)} y1="7" y2="7" />`}
-          </svg>
-        </td>
-        <td class="number">${estimateView(count)}</td>
-      </tr>`,
-    )}
-  </table>`
 }

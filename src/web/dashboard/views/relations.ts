@@ -15,7 +15,7 @@ const EMPTY = html`<div class="card prose">
 </div>`
 
 function summary(
-  { name, rows, nodes, absent, behind, columns }: RelationSummary,
+  { name, rows, nodes, absent, behind, protected: withPolicy, columns }: RelationSummary,
   status: Status | undefined,
 ): TemplateResult {
   const here = status?.fragments.find(({ relation }) => relation === name)
@@ -33,7 +33,8 @@ function summary(
       Nodes: formatNumber(nodes),
       Absent: absent.nodes > 0 ? formatNumber(absent.nodes) : undefined,
       Behind: behind.nodes > 0 ? formatNumber(behind.nodes) : undefined,
-      'Rows here': formatNumber(here?.rows ?? 0),
+      Protected: withPolicy.nodes > 0 ? formatNumber(withPolicy.nodes) : undefined,
+      'Rows here': here?.rows === null ? 'withheld' : formatNumber(here?.rows ?? 0),
     })}
   </section>`
 }

@@ -4,6 +4,19 @@ import { formatNumber, formatSourceState, formatUnread } from '../../format.ts'
 import { type Content, warnings } from './common.ts'
 import { table } from './table.ts'
 
+type Source = Status['sources'][number]
+
+/** Of a relation with a policy the read token is given no paths, and counts that are not the true ones. */
+function unlessWithheld(cell: (source: Source) => Content): (source: Source) => Content {
+  return (source) => (source.paths.length > 0 ? cell(source) : html`<span class="muted">withheld</span>`)
+}
+
+function stateView(source: Source): Content {
+  const isFailing = source.behind || source.errors.length + source.losses.length > 0
+  const state = source.paths.length === 0 && source.behind ? 'behind' : formatSourceState(source)
+  return html`<span class="health ${isFailing ? 'down' : source.files > 0 ? '' : 'idle'}">${state}</span>`
+}
+
 export function sourcesView({ sources }: Status): Content {
   if (sources.length === 0) return nothing
   return html`<section class="card">
@@ -12,14 +25,13 @@ export function sourcesView({ sources }: Status): Content {
       'Followed files',
       [
         { title: 'Relation', cell: ({ relation }) => relation },
-        { title: 'Paths', cell: ({ paths }) => paths.map((path) => html`<code class="line">${path}</code>`) },
-        { title: 'Files', variant: 'number', cell: ({ files }) => formatNumber(files) },
         {
-          title: 'State',
-          cell: (source) =>
-            html`<span class="health ${source.errors.length + source.losses.length > 0 ? 'down' : source.files > 0 ? '' : 'idle'}">${formatSourceState(source)}</span>`,
+          title: 'Paths',
+          cell: unlessWithheld(({ paths }) => paths.map((path) => html`<code class="line">${path}</code>`)),
         },
-        { title: 'Unread lines', variant: 'number', cell: formatUnread },
+        { title: 'Files', variant: 'number', cell: unlessWithheld(({ files }) => formatNumber(files)) },
+        { title: 'State', cell: stateView },
+        { title: 'Unread lines', variant: 'number', cell: unlessWithheld(formatUnread) },
       ],
       sources,
       ({ relation }) => relation,

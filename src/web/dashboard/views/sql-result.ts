@@ -1,22 +1,39 @@
+/** The rows of a query's answer, with any charts of them. */
 import { html, nothing, type TemplateResult } from 'lit-html'
-import { ALL_DIGITS } from '../../../format-number.ts'
-import type { Aggregated, ExplainAnswer, Plain, QueryAnswer } from '../../../query/answers.ts'
-import { formatPlain, isEstimate } from '../../format.ts'
-import { formatBound, formatHeavyValue, type PlanLine, planLines } from '../../plan-tree.ts'
-import { chartsOf, type ResultChart, resultPlot } from '../../result-plot.ts'
+import { guard } from 'lit-html/directives/guard.js'
+import type { Aggregated, Plain, QueryAnswer } from '../../../query/answers.ts'
+import type { ColumnType } from '../../../synopsis/definition/definition.ts'
+import { counted, formatKey, isEstimate } from '../../format.ts'
+import { shortenLabels } from '../../labels.ts'
+import { planCharts, type ResultChart } from '../../result-charts.ts'
+import { resultPlot } from '../../result-plot.ts'
 import { CHART_HEIGHT_PX, type Drawing } from '../chart.ts'
-import { type Content, estimateView, LEGEND, labelledValues } from './common.ts'
-import { pageOf, pager } from './controls.ts'
+import type { Page } from '../page.ts'
+import { type Content, estimateView, LEGEND } from './common.ts'
+import { csvButton, paginate } from './controls.ts'
 import { type Column, table } from './table.ts'
 
 const ROWS_ON_PAGE = 100
+const MAX_LEGEND_CHARS = 80
 
 type Cell = Aggregated | Plain
 
-function cellOf(cell: Cell): Content {
+function cellView(cell: Cell, type: ColumnType): Content {
   if (isEstimate(cell))
     return html`${estimateView(cell)}${cell.exact ? html` <span class="interval">exact</span>` : nothing}`
-  return html`<bdi class=${cell === null ? 'muted' : ''}>${formatPlain(cell, ALL_DIGITS)}</bdi>`
+  return html`<bdi class=${cell === null ? 'muted' : ''}>${formatKey(cell, type)}</bdi>`
+}
+
+function lineLegend({ kind, groups }: ResultChart): Content {
+  if (kind !== 'line' || groups.length < 2) return nothing
+  return html`<ul class="keys legend" aria-label="Lines">
+    ${shortenLabels(groups, MAX_LEGEND_CHARS).map(
+      (label, i) => html`<li title=${groups[i]}>
+        <svg width="14" height="12" aria-hidden="true"><rect y="4" width="14" height="4" fill="var(--series-${i})" /></svg>
+        <bdi>${label}</bdi>
+      </li>`,
+    )}
+  </ul>`
 }
 
 function chartView(chart: ResultChart): TemplateResult {
@@ -25,40 +42,28 @@ function chartView(chart: ResultChart): TemplateResult {
     label: `${chart.column}, as ${chart.kind === 'line' ? 'a line over time' : 'bars'}`,
     plot: (width) => resultPlot(chart, width, CHART_HEIGHT_PX),
   }
-  return html`<plot-chart class="result" .drawing=${drawing}></plot-chart>`
+  return html`<plot-chart class="result" .drawing=${drawing}></plot-chart>${lineLegend(chart)}`
 }
 
-export function resultTable(answer: QueryAnswer, first: number, goToPage: (first: number) => void): TemplateResult {
-  const pages = pageOf(answer.rows, first, ROWS_ON_PAGE)
+function chartList(answer: QueryAnswer): Content {
+  const { charts, notes } = planCharts(answer)
+  return [charts.map(chartView), notes.map((note) => html`<p class="legend">${note}</p>`)]
+}
+
+export function resultView(page: Page, answer: QueryAnswer): TemplateResult {
+  const { types, rows } = answer
+  const { items, pager } = paginate(page, 'rows', rows, ROWS_ON_PAGE)
   const columns = answer.columns.map(
     (title, i): Column<Cell[]> => ({
       title,
-      variant: pages.items.some((row) => typeof row[i] === 'string') ? undefined : 'number',
-      cell: (row) => cellOf(row[i]),
+      variant: types[i] === 'integer' || types[i] === 'decimal' ? 'number' : undefined,
+      cell: (row) => cellView(row[i], types[i]),
     }),
   )
-  return html`${chartsOf(answer).map(chartView)} ${table('Rows of the answer', columns, pages.items)} ${pager('rows', pages, goToPage)}
-    ${answer.rows.length === 0 ? html`<p class="legend">The answer has no rows.</p>` : LEGEND}`
-}
-
-export function explanation(answer: ExplainAnswer): TemplateResult {
-  const order = answer.order.length > 1 ? answer.order.join(' → ') : undefined
-  const bound: Column<PlanLine> = { title: 'At most', variant: 'number', cell: (line) => formatBound(line.bound) }
-  return html`${labelledValues('tiles', { 'Rows of the result': estimateView(answer.rows), 'At most': formatBound(answer.bound) || undefined, 'Join order': order })}
-    ${table(
-      'Steps',
-      [
-        {
-          title: 'Plan',
-          cell: ({ prefix, label }) =>
-            html`<span class="branches" aria-hidden="true">${prefix}</span><bdi>${label}</bdi>`,
-        },
-        { title: 'Rows', variant: 'number', cell: ({ rows }) => estimateView(rows) },
-        ...(answer.bound === undefined ? [] : [bound]),
-        { title: 'Nodes', variant: 'number', cell: ({ nodes }) => (nodes ? estimateView(nodes) : nothing) },
-        { title: 'Method', variant: 'words', cell: ({ method }) => method },
-      ],
-      planLines(answer.steps),
-    )}
-    ${answer.heavyValues.map((heavy) => html`<p class="legend"><bdi>${formatHeavyValue(heavy)}</bdi></p>`)} ${LEGEND}`
+  const count = rows.length === 0 ? 'The answer has no rows.' : counted(rows.length, 'row')
+  return html`${guard([answer], () => chartList(answer))} ${table('Rows of the answer', columns, items)}
+    <div class="toolbar below">
+      ${csvButton('answer', () => answer)} ${pager === nothing ? html`<span class="muted last">${count}</span>` : pager}
+    </div>
+    ${items.some((row) => row.some(isEstimate)) ? LEGEND : nothing}`
 }

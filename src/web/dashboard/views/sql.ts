@@ -1,108 +1,91 @@
+/** The view for typing SQL. In the address, `sql` is the statement that was run, and `draft` is the editor's text if that differs. */
 import { html, nothing, type TemplateResult } from 'lit-html'
 import { live } from 'lit-html/directives/live.js'
 import type { WithCost } from '../../../engine/engine.ts'
-import { type ExplainAnswer, MODES, type Mode, type QueryAnswer } from '../../../query/answers.ts'
-import { coversAllData } from '../../format.ts'
+import { type ExplainAnswer, MODES, type QueryAnswer } from '../../../query/answers.ts'
 import { examplesOf } from '../examples.ts'
 import { type Page, watchRelations } from '../page.ts'
+import { POLL_MS } from '../poller.ts'
 import { type Content, origin, requestNotice, warnings } from './common.ts'
 import { checkbox, select } from './controls.ts'
-import { explanation, resultTable } from './sql-result.ts'
+import { planView } from './sql-plan.ts'
+import { resultView } from './sql-result.ts'
 
-const EXPLAIN = /^\s*explain\s+/i
+const EXPLAIN = /^\s*explain\s+(analy[sz]e\s+)?/i
+const OUTPUTS = ['rows', 'plan', 'stages'] as const
+type Output = (typeof OUTPUTS)[number]
 
-interface SubmittedQuery {
-  readonly path: '/v1/query' | '/v1/explain'
-  readonly body: { readonly sql: string; readonly mode: Mode; readonly bound?: true }
-  readonly attempt: number
+const NOT_ASKED = html`<p class="notice info">
+  A holder has a policy for a relation in this query, and a question may spend some of its privacy budget. So the page does
+  not ask by itself, and does not keep the answer up to date. Press Run to ask.
+</p>`
+
+/** EXPLAIN in front of a statement chooses the output, as the buttons do. */
+function outputOf(sql: string, chosen: Output): Output {
+  const [explains, analyses] = EXPLAIN.exec(sql) ?? []
+  return chosen !== 'rows' || !explains ? chosen : analyses ? 'stages' : 'plan'
 }
 
-/** The view for typing SQL. The typed text is kept while another view is shown. */
-export class SqlView {
-  private readonly page: Page
-  private text = ''
-  private mode: Mode = 'auto'
-  private repeats = false
-  private bounds = false
-  private submitted: SubmittedQuery | undefined
-  private firstRow = 0
+function submit(page: Page, sql: string, output: Output): void {
+  page.address.replace({ draft: undefined })
+  page.address.push({ sql: sql || undefined, show: output !== 'rows' && output, page: undefined })
+  page.ask('sql')
+}
 
-  constructor(page: Page) {
-    this.page = page
+function answerView(page: Page, sql: string): Content {
+  const { address, poller } = page
+  const output = outputOf(sql, address.choice('show', OUTPUTS))
+  const question = { sql: sql.replace(EXPLAIN, ''), mode: address.choice('source', MODES) }
+  const repeats = address.flag('watch')
+  const state = poller.watch<WithCost<QueryAnswer | ExplainAnswer>>('sql', {
+    ...(output === 'rows'
+      ? { path: '/v1/query', body: question }
+      : { path: '/v1/explain', body: { ...question, bound: address.flag('bound'), run: output === 'stages' } }),
+    once: !repeats,
+    maxAgeMs: (answer) => (answer.protected.nodes > 0 ? Number.POSITIVE_INFINITY : POLL_MS),
+  })
+  const { value: answer, failure, pending } = state
+  const isHeldBack = !pending && (failure?.kind === 'protected' || (repeats && Boolean(answer?.protected.nodes)))
+  if (answer === undefined) return isHeldBack ? NOT_ASKED : requestNotice(state)
+  return html`<section class="card answer" aria-label="Answer" aria-busy=${pending}>
+    <p class="caption" role="status" aria-live=${repeats ? 'off' : 'polite'}>
+      ${origin(answer, true)} ${answer.coversAllData ? html`<span class="badge">complete</span>` : nothing}
+    </p>
+    ${isHeldBack ? NOT_ASKED : requestNotice(state)} ${warnings(answer.warnings)}
+    ${'steps' in answer ? planView(answer) : resultView(page, answer)}
+  </section>`
+}
+
+export function sqlView(page: Page): TemplateResult {
+  const examples = examplesOf(watchRelations(page).value?.relations ?? [])
+  const sql = page.address.text('sql')
+  const text = page.address.text('draft') ?? sql ?? ''
+  const type = (event: Event): void => {
+    const { value } = event.target as HTMLTextAreaElement
+    page.change({ draft: value !== (sql ?? '') && value })
   }
-
-  render(): TemplateResult {
-    const examples = examplesOf(watchRelations(this.page).value?.relations ?? [])
-    const type = (event: Event): void => {
-      this.text = (event.target as HTMLTextAreaElement).value
-    }
-    const press = (event: KeyboardEvent): void => {
-      if (event.key !== 'Enter' || !(event.ctrlKey || event.metaKey)) return
-      event.preventDefault()
-      this.ask()
-    }
-    const setRepeats = (checked: boolean): void => {
-      this.repeats = checked
-      this.page.update()
-    }
-    const setBounds = (checked: boolean): void => {
-      this.bounds = checked
-    }
-    const setMode = (mode: Mode): void => {
-      this.mode = mode
-    }
-    const example = (sql: string): TemplateResult => {
-      const run = (): void => {
-        this.text = sql
-        this.ask()
-      }
-      return html`<li><button type="button" @click=${run}>${sql}</button></li>`
-    }
-    return html`<h1 tabindex="-1">SQL</h1>
-      <div class="card">
-        <textarea rows="5" aria-label="SQL statement" aria-describedby="shortcut" spellcheck="false" autocapitalize="off"
-          placeholder=${examples[0] ?? ''} .value=${live(this.text)} @input=${type} @keydown=${press}></textarea>
-        <div class="toolbar">
-          <button type="button" class="primary" @click=${() => this.ask()}>Run</button>
-          <button type="button" @click=${() => this.ask(true)}>Explain</button>
-          ${select('Source', MODES, this.mode, setMode)} ${checkbox('Keep up to date', this.repeats, setRepeats)}
-          ${checkbox('Explain with a bound', this.bounds, setBounds)}
-          <span id="shortcut" class="muted last">Ctrl-Enter or ⌘-Enter runs it</span>
-        </div>
+  const press = (event: KeyboardEvent): void => {
+    if (event.key !== 'Enter' || !(event.ctrlKey || event.metaKey)) return
+    event.preventDefault()
+    submit(page, text, 'rows')
+  }
+  const example = (statement: string): TemplateResult =>
+    html`<li><button type="button" @click=${() => submit(page, statement, 'rows')}>${statement}</button></li>`
+  return html`<h1 tabindex="-1">SQL</h1>
+    <div class="card">
+      <textarea rows="5" aria-label="SQL statement" aria-describedby="shortcut" spellcheck="false" autocapitalize="off"
+        placeholder=${examples[0] ?? ''} .value=${live(text)} @input=${type} @keydown=${press}></textarea>
+      <div class="toolbar">
+        <button type="button" class="primary" @click=${() => submit(page, text, 'rows')}>Run</button>
+        <button type="button" @click=${() => submit(page, text, 'plan')}>Explain</button>
+        <button type="button" title="Runs the query, and shows the rows and bytes of each stage"
+          @click=${() => submit(page, text, 'stages')}>Stages</button>
+        ${select(page, 'source', 'Source', MODES)} ${checkbox(page, 'watch', 'Keep up to date')}
+        ${checkbox(page, 'bound', 'Explain with a bound')}
+        <span id="shortcut" class="muted last">Ctrl-Enter or ⌘-Enter runs it</span>
       </div>
-      ${this.submitted ? this.answer(this.submitted) : nothing}
-      <h2 class="section" ?hidden=${examples.length === 0}>Examples</h2>
-      <ul class="examples">${examples.map(example)}</ul>`
-  }
-
-  private ask(explain: boolean = EXPLAIN.test(this.text)): void {
-    const body = {
-      sql: this.text.replace(EXPLAIN, ''),
-      mode: this.mode,
-      ...(explain && this.bounds && { bound: true as const }),
-    }
-    this.submitted = { path: explain ? '/v1/explain' : '/v1/query', body, attempt: (this.submitted?.attempt ?? 0) + 1 }
-    this.firstRow = 0
-    this.page.update()
-  }
-
-  private answer(submitted: SubmittedQuery): Content {
-    const state = this.page.poller.watch<WithCost<QueryAnswer | ExplainAnswer>>('sql', {
-      ...submitted,
-      once: !this.repeats,
-    })
-    const answer = state.value
-    const goToPage = (first: number): void => {
-      this.firstRow = first
-      this.page.update()
-    }
-    if (answer === undefined) return requestNotice(state.pending ? { pending: true } : state)
-    return html`<section class="card answer" aria-label="Answer" aria-busy=${state.pending}>
-      <p class="caption" role="status" aria-live=${this.repeats ? 'off' : 'polite'}>
-        ${origin(answer, true)} ${coversAllData(answer) ? html`<span class="badge">complete</span>` : nothing}
-      </p>
-      ${requestNotice(state)} ${warnings(answer.warnings)}
-      ${'steps' in answer ? explanation(answer) : resultTable(answer, this.firstRow, goToPage)}
-    </section>`
-  }
+    </div>
+    ${sql ? answerView(page, sql) : nothing}
+    <h2 class="section" ?hidden=${examples.length === 0}>Examples</h2>
+    <ul class="examples">${examples.map(example)}</ul>`
 }
