@@ -2,7 +2,7 @@ import type { Locator, Page } from 'playwright-core'
 import { beforeAll, expect, test } from 'vitest'
 import type { Node } from '../../src/node/node.ts'
 import { fileOf } from '../support/processes.ts'
-import { load, openDashboard, startNode } from './harness.ts'
+import { load, openDashboard, run, startNode } from './harness.ts'
 
 const NAME = '<img src=x onerror=alert(1)>'
 const VALUE = '</td><script>alert(2)</script><b>bold</b>'
@@ -21,11 +21,6 @@ beforeAll(async () => {
   )
   await load(node, 'wide', [Object.fromEntries(Array.from({ length: 60 }, (_, i) => [`c${i}`, i]))])
 })
-
-async function run(page: Page, sql: string) {
-  await page.getByLabel('SQL statement').fill(sql)
-  await page.keyboard.press('Control+Enter')
-}
 
 async function tabTo(page: Page, target: Locator) {
   await target.waitFor()
@@ -149,6 +144,8 @@ test.each([
     'relations/wide': '.pager',
     sql: '.examples li',
     network: '.funnel',
+    policies: 'pre',
+    audit: '.card',
   }
   for (const [view, drawn] of Object.entries(views)) {
     await page.goto(`${node.api}/#/${view}`)

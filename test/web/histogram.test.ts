@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest'
 import type { HistogramAnswer } from '../../src/query/answers.ts'
 import { exactly } from '../../src/sketch/estimate.ts'
 import { formatBucket, formatShort } from '../../src/web/format.ts'
+import { tilesOf } from '../../src/web/heat-map.ts'
 import { barsOf } from '../../src/web/histogram-bars.ts'
 import { histogramPlot } from '../../src/web/histogram-plot.ts'
 import { histogramSvg, svgOf } from '../../src/web/svg.ts'
@@ -84,6 +85,21 @@ describe('an SVG', () => {
       expect(rects).toHaveLength(answer.buckets.filter(({ count }) => count.value).length)
       expect(svg).not.toMatch(/NaN|Infinity/)
     }
+  })
+
+  test('of a heat map has a colour scale, and cells of integers are as dense as their counts say', () => {
+    const cell = (from: number, to: number, rows: number) => ({
+      x: { from, to },
+      y: { from: 0, to: 1 },
+      count: exactly(rows),
+    })
+    const answer = histogram([], {
+      columnType: 'integer',
+      by: 'w',
+      cells: [cell(0, 2, 8), cell(2, 4, 80), cell(4, 4, 4)],
+    })
+    expect(tilesOf(answer).map(({ density }) => density)).toEqual([8, 80, 8])
+    expect(parse(histogramSvg(answer)).texts).toEqual(expect.arrayContaining(['Rows per cell:', '8', '80']))
   })
 
   test('keeps markup in a name as text', () => {

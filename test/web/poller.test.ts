@@ -13,7 +13,7 @@ afterEach(() => void vi.useRealTimers())
 
 /** A page that shows `requests`, and a node that answers when the test says so. */
 function open(requests: Record<string, PollRequest<unknown>>) {
-  const sent: { path: string; resolve(outcome: ApiResult): void }[] = []
+  const sent: { path: string; body?: object; resolve(outcome: ApiResult): void }[] = []
   const page = {
     sent,
     hidden: false,
@@ -22,13 +22,17 @@ function open(requests: Record<string, PollRequest<unknown>>) {
       for (const [name, request] of Object.entries(requests)) page.states[name] = poller.watch(name, request)
       poller.endRender()
     },
+    click(name: string) {
+      poller.noteClick(name)
+      page.render()
+    },
     async answer(index: number, outcome: ApiResult, thenMs = 0) {
       sent[index].resolve(outcome)
       await vi.advanceTimersByTimeAsync(thenMs)
     },
   }
   const poller = new Poller({
-    send: (path) => new Promise((resolve) => sent.push({ path, resolve })),
+    send: (path, body) => new Promise((resolve) => sent.push({ path, body, resolve })),
     changed: page.render,
     hidden: () => page.hidden,
   })
@@ -106,4 +110,29 @@ test.each([
   requests.a = { ...requests.a, dependencyKey: 'after' }
   page.render()
   expect(page.sent).toHaveLength(2)
+})
+
+test('a click lets one question past a policy, and its repetitions are not let past', async () => {
+  const page = open({ a: { path: '/a', body: { n: 1 } } })
+  await page.answer(0, failed('protected'), 60_000)
+  page.click('a')
+  await page.answer(1, { value: 1 }, POLL_MS)
+  await page.answer(2, failed('protected'), 60_000)
+  const guarded = { n: 1, refuseProtected: true }
+  expect(page.sent.map(({ body }) => body)).toEqual([guarded, { n: 1 }, guarded])
+  expect(page.states.a.value).toBe(1)
+})
+
+test('a question that waits for a click is not asked again when it or its data change', async () => {
+  const requests = { a: { path: '/a', body: { n: 1 }, onClickOnly: true, dependencyKey: 'old' } }
+  const page = open(requests)
+  expect([page.sent.length, page.states.a.pending]).toEqual([0, false])
+  page.click('a')
+  await page.answer(0, { value: 1 })
+  for (const change of [{ dependencyKey: 'new' }, { body: { n: 2 } }]) {
+    requests.a = { ...requests.a, ...change }
+    page.render()
+    await vi.advanceTimersByTimeAsync(60_000)
+  }
+  expect([page.sent.length, page.states.a.value]).toEqual([1, undefined])
 })

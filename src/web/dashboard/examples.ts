@@ -4,7 +4,7 @@ import type { RelationSummary } from '../../engine/engine.ts'
 export const quoteName = (name: string): string => `"${name.replaceAll('"', '""')}"`
 
 /** Returns example statements about the largest relation. */
-export function examplesOf(relations: readonly Pick<RelationSummary, 'name' | 'rows' | 'columns'>[]): string[] {
+export function examplesOf(relations: readonly RelationSummary[]): string[] {
   const [largest] = relations.toSorted((a, b) => (b.rows.value ?? 0) - (a.rows.value ?? 0))
   if (largest === undefined) return []
   const from = `FROM ${quoteName(largest.name)}`
@@ -12,6 +12,9 @@ export function examplesOf(relations: readonly Pick<RelationSummary, 'name' | 'r
     const column = largest.columns.find(({ type }) => types.includes(type))
     return column && quoteName(column.name)
   })
+  // A policy may refuse anything but counts.
+  if (largest.protected.nodes > 0)
+    return [`SELECT COUNT(*) ${from}`, ...(text ? [`SELECT ${text}, COUNT(*) ${from} GROUP BY 1`] : [])]
   const average = number ? `, AVG(${number})` : ''
   return [
     `SELECT COUNT(*)${average}${number ? `, MEDIAN(${number})` : ''} ${from}`,

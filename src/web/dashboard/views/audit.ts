@@ -36,7 +36,7 @@ function entryList(page: Page, oldestFirst: readonly AuditEntry[]): Content {
   if (found.length === 0) return html`<p class="card muted">The log has no such entry.</p>`
   const { items, pager } = paginate(page, 'entries', found, ENTRIES_ON_PAGE)
   const tabulate = () => ({ columns: FIELDS, rows: found.map((entry) => FIELDS.map((field) => entry[field])) })
-  return html`<section class="card">
+  return html`<section class="card log">
     ${table('Audit log', COLUMNS, items)}
     <div class="toolbar below">${csvButton('audit', tabulate)} ${pager}</div>
   </section>`

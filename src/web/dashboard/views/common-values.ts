@@ -26,7 +26,7 @@ function valueTable(values: readonly Counted[]): TemplateResult {
   const labels = shortenLabels(texts, MAX_LABEL_CHARS)
   return html`<table class="common">
     <caption>Most common values</caption>
-    ${values.map(
+    <tbody>${values.map(
       ({ count }, i) => html`<tr>
         <th scope="row" title=${texts[i]}>${texts[i] === '' ? html`<i class="muted">empty</i>` : html`<bdi>${labels[i]}</bdi>`}</th>
         <td>
@@ -36,7 +36,7 @@ function valueTable(values: readonly Counted[]): TemplateResult {
         </td>
         <td class="number">${estimateView(count)}</td>
       </tr>`,
-    )}
+    )}</tbody>
   </table>`
 }
 

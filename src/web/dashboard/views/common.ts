@@ -3,7 +3,7 @@
  */
 import { html, nothing, type TemplateResult } from 'lit-html'
 import type { WithCost } from '../../../engine/engine.ts'
-import type { Aggregated, Behind } from '../../../query/answers.ts'
+import type { Aggregated, Behind, Coverage } from '../../../query/answers.ts'
 import type { Provenance } from '../../../query/task.ts'
 import { counted, formatCost, formatHolders, formatInterval, formatSource, formatValue } from '../../format.ts'
 import type { PollState } from '../poller.ts'
@@ -34,13 +34,17 @@ function holderBadge(holders: Behind, state: string, variant: string): Content {
   return html`<span class="badge ${variant}" title=${formatHolders(holders)}>${counted(holders.nodes, 'holder')} ${state}</span>`
 }
 
+export function holderBadges(holders: Pick<Coverage, 'absent' | 'behind' | 'protected'>): TemplateResult {
+  return html`${holderBadge(holders.absent, 'absent', 'caution')} ${holderBadge(holders.behind, 'behind', 'caution')}
+    ${holderBadge(holders.protected, 'protected', 'info')}`
+}
+
 /** Says where an answer is from, and what it lacks. Its warnings name the holders that are absent or behind. */
 export function origin(answer: WithCost<Provenance>, withCost = false): TemplateResult {
   return html`<span class="origin">
     ${formatSource(answer)}${withCost ? ` (${formatCost(answer)})` : ''}
     ${answer.complete ? nothing : html`<span class="badge caution">incomplete: some holders are missing</span>`}
-    ${holderBadge(answer.absent, 'absent', 'caution')} ${holderBadge(answer.behind, 'behind', 'caution')}
-    ${holderBadge(answer.protected, 'protected', 'info')}
+    ${holderBadges(answer)}
     ${withCost && answer.protected.nodes > 0 ? html`<bdi>${formatHolders(answer.protected)}</bdi>` : nothing}
   </span>`
 }

@@ -5,7 +5,7 @@ import type { Status } from '../../../node/status.ts'
 import { formatNumber } from '../../format.ts'
 import { type Page, watchRelations } from '../page.ts'
 import { relationLink } from '../route.ts'
-import { estimateView, LEGEND, labelledValues, requestNotice, warnings } from './common.ts'
+import { estimateView, holderBadges, LEGEND, labelledValues, requestNotice, warnings } from './common.ts'
 
 const COLUMNS_NAMED = 8
 
@@ -14,15 +14,13 @@ const EMPTY = html`<div class="card prose">
   <pre>peerstat load RELATION FILE</pre>
 </div>`
 
-function summary(
-  { name, rows, nodes, absent, behind, protected: withPolicy, columns }: RelationSummary,
-  status: Status | undefined,
-): TemplateResult {
-  const here = status?.fragments.find(({ relation }) => relation === name)
+function summary(relation: RelationSummary, status: Status | undefined): TemplateResult {
+  const { name, rows, nodes, columns } = relation
+  const here = status?.fragments.find((fragment) => fragment.relation === name)
   const more = columns.length - COLUMNS_NAMED
   return html`<section class="card summary">
     <div>
-      <h2><a href=${relationLink(name)}>${name}</a></h2>
+      <h2><a href=${relationLink(name)}>${name}</a> ${holderBadges(relation)}</h2>
       <ul class="names" aria-label="Columns">
         ${columns.slice(0, COLUMNS_NAMED).map((column) => html`<li>${column.name}</li>`)}
         ${more > 0 ? html`<li class="more">and ${more} more</li>` : nothing}
@@ -31,9 +29,6 @@ function summary(
     ${labelledValues('tiles', {
       Rows: estimateView(rows),
       Nodes: formatNumber(nodes),
-      Absent: absent.nodes > 0 ? formatNumber(absent.nodes) : undefined,
-      Behind: behind.nodes > 0 ? formatNumber(behind.nodes) : undefined,
-      Protected: withPolicy.nodes > 0 ? formatNumber(withPolicy.nodes) : undefined,
       'Rows here': here?.rows === null ? 'withheld' : formatNumber(here?.rows ?? 0),
     })}
   </section>`

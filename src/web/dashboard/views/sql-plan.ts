@@ -7,9 +7,9 @@ import { type Content, estimateView, LEGEND, labelledValues } from './common.ts'
 import { type Column, table } from './table.ts'
 
 const STAGE_COLUMNS: Column<Stage>[] = [
-  { title: 'Stage', variant: 'words', cell: ({ description }) => html`<bdi>${description}</bdi>` },
-  { title: 'Estimated rows', variant: 'number', cell: ({ estimated }) => estimateView(estimated) },
-  { title: 'Actual rows', variant: 'number', cell: ({ actual }) => formatNumber(actual) },
+  { title: 'Stage', variant: 'text', cell: ({ description }) => html`<bdi>${description}</bdi>` },
+  { title: 'Estimated', variant: 'number', cell: ({ estimated }) => estimateView(estimated) },
+  { title: 'Rows', variant: 'number', cell: ({ actual }) => formatNumber(actual) },
   { title: 'Moved', variant: 'number', cell: ({ bytes }) => formatBytes(bytes) },
 ]
 

@@ -56,7 +56,7 @@ export function resultView(page: Page, answer: QueryAnswer): TemplateResult {
   const columns = answer.columns.map(
     (title, i): Column<Cell[]> => ({
       title,
-      variant: types[i] === 'integer' || types[i] === 'decimal' ? 'number' : undefined,
+      variant: types[i] === 'integer' || types[i] === 'decimal' ? 'number' : types[i] === 'text' ? 'text' : undefined,
       cell: (row) => cellView(row[i], types[i]),
     }),
   )

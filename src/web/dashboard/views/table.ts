@@ -4,7 +4,8 @@ import type { Content } from './common.ts'
 
 export interface Column<Row> {
   readonly title: string
-  readonly variant?: 'number' | 'words'
+  /** `words` is prose, which wraps. `text` is users' text, which wraps only if it is long. */
+  readonly variant?: 'number' | 'words' | 'text'
   cell(row: Row, index: number): Content
 }
 
