@@ -138,7 +138,7 @@ export function histogramPlot(answer: HistogramAnswer, style: HistogramStyle): P
       rects(false, style.barColor),
       rects(true, style.singleColor ?? style.barColor),
       Plot.ruleX(
-        bars.filter(({ exact }) => !exact),
+        bars.filter(({ low, high }) => low < high),
         {
           x: middle,
           y1: height('low'),

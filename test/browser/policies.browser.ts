@@ -5,7 +5,7 @@ import type { Page } from 'playwright-core'
 import { beforeAll, expect, test } from 'vitest'
 import type { Node } from '../../src/node/node.ts'
 import { eventually, fileOf, scratch } from '../support/processes.ts'
-import { cardOf, load, openView, PHONE, range, rowsOf, run, saveCsv, startNode, widthOf } from './harness.ts'
+import { cardOf, load, openView, PHONE, range, rowsOf, saveCsv, startNode, widthOf } from './harness.ts'
 
 const PRIVATE = { epsilon: 0.5, budget: 20 }
 const patients = range(400).map((i) => ({ age: 20 + (i % 60), ward: `w${i % 2}` }))
@@ -87,6 +87,19 @@ test('a query in the address, or one that is kept up to date, spends only on a c
   expect([asked, spentOn('patients')]).toEqual([1, before + 0.5])
 })
 
+test.each([
+  { sql: 'SELECT COUNT(*) FROM wards JOIN patients USING (ward, _node)' },
+  { sql: 'SELECT COUNT(*) FROM wards WHERE (SELECT COUNT(*) FROM patients WHERE age > 41) > 0' },
+  { sql: 'SELECT COUNT(*) FROM mixed WHERE age > 42', show: 'stages' },
+] as Record<string, string>[])('a link to $sql spends nothing', async (settings) => {
+  await load(clinic, 'wards', [{ ward: 'w0' }], undefined, true)
+  await expectListed('wards', { nodes: 1 })
+  const before = clinic.policies.list()
+  const page = await openView(asker, `/sql?${new URLSearchParams(settings)}`)
+  await page.getByText('Press Run to ask').waitFor()
+  expect(clinic.policies.list()).toEqual(before)
+})
+
 test('a policy that the page has not yet heard of is not spent either', async () => {
   await load(clinic, 'late', patients)
   await expectListed('late', { nodes: 1 })
@@ -125,7 +138,7 @@ test('the read token opens every view of a holder, with its budget and its audit
     await Promise.all([page.waitForResponse('**/v1/query'), example.click()])
     await page.getByText('1 holder protected').waitFor()
   }
-  await visit('Audit', 'Question or change')
+  await visit('Audit', 'set the policy')
   await page.getByLabel('Find').fill('VISITS')
   const entries = async () =>
     new Set((await rowsOf(page, 'Audit log')).map((row) => [row[1], row[2], row[4]].join(' ')))

@@ -82,7 +82,7 @@ describe.each([
       })
       const edges = answer.buckets.map(
         ({ from, to }, i) =>
-          `count(*) FILTER (WHERE sbp >= ${from}::DOUBLE AND sbp ${i === buckets - 1 ? '<=' : '<'} ${to}::DOUBLE)::INT`,
+          `count(*) FILTER (WHERE sbp >= ${from}::DOUBLE AND sbp ${i === answer.buckets.length - 1 ? '<=' : '<'} ${to}::DOUBLE)::INT`,
       )
       const [truths] = await oracle.rows(`SELECT ${edges} FROM patients`)
       holding.push(...answer.buckets.map(({ count }, i) => count.low <= truths[i] && truths[i] <= count.high))
