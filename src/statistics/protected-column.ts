@@ -26,6 +26,8 @@ const NOISE_MARGIN = 2.12
 const FEW_ROWS = 30
 /** A sum of floats is not exact if its terms are this many times as large. */
 const MAX_CANCELLATION = 1e5
+/** Adding in floating point, and then keeping 15 digits, moves a sum by at most this share of its terms' sizes. */
+const ROUNDING = 2 ** -47
 
 /** What is known of how the values lie. `low` and `high` are ordinary values other than zero, or the open holders' extremes. */
 export interface Spread {
@@ -98,17 +100,16 @@ export class ProtectedColumn {
   }
 
   sum(isInteger: boolean): Estimate {
-    const { missing, zeroed, sumVariance, squares, count } = this.given
+    const { missing, zeroed, sumVariance } = this.given
     if (this.isEmpty) return this.ofNoRows
     const open = this.parts.open?.sum()
-    const sizes = Math.sqrt(count * squares) + Math.abs(this.openSum.value)
+    const rounding = this.roundingOfSum(isInteger)
     const value = this.total
     const [lacking, hidden] = [this.sumOfWithheld(missing), this.sumOfZeroed(zeroed)]
     if (lacking === undefined || hidden === undefined) return UNKNOWN
-    const noise = NOISE_MARGIN * Math.sqrt(sumVariance) + (this.openSum.high - this.openSum.low) / 2
+    const noise = NOISE_MARGIN * Math.sqrt(sumVariance) + (this.openSum.high - this.openSum.low) / 2 + rounding
     const [low, high] = [value - noise + lacking[0] + hidden[0], value + noise + lacking[1] + hidden[1]]
-    const keepsDigits = isInteger ? !exceedsSafeInteger(sizes) : sizes <= MAX_CANCELLATION * Math.abs(value)
-    const exact = this.isWhole && keepsDigits && (open?.exact ?? true)
+    const exact = this.isWhole && rounding === 0 && (open?.exact ?? true)
     return isInteger
       ? { value: Math.round(value), low: Math.floor(low), high: Math.ceil(high), exact }
       : { value, low, high, exact }
@@ -129,7 +130,8 @@ export class ProtectedColumn {
     const [lacking, hidden] = [this.sumOfWithheld(missing, mean), this.sumOfZeroed(zeroed)]
     if (lacking === undefined || hidden === undefined) return UNKNOWN
     const variance = Math.max(sumVariance - 2 * mean * covariance + mean ** 2 * countVariance, 0)
-    const noise = (NOISE_MARGIN * Math.sqrt(variance) + (this.openSum.high - this.openSum.low) / 2) / sureRows
+    const ofSums = (this.openSum.high - this.openSum.low) / 2 + this.roundingOfSum(false)
+    const noise = (NOISE_MARGIN * Math.sqrt(variance) + ofSums) / sureRows
     const [below, above] = [0, 1].map((end) => lacking[end] / (rows + missing) + hidden[end] / rows)
     const estimate = {
       value: mean,
@@ -239,6 +241,15 @@ export class ProtectedColumn {
     const others = own === undefined || own.count < FEW_ROWS ? this.parts.overall() : undefined
     const all = [own, others].flatMap((spread) => (spread ? deviationOf(spread) : []))
     return all.length > 0 ? Math.max(...all) : undefined
+  }
+
+  /** How far floating point may have moved the sum, or 0 if that leaves it exact. */
+  private roundingOfSum(isInteger: boolean): number {
+    const { count, squares } = this.given
+    // A holder that adds noise gives no squares, and its count may be negative.
+    const sizes = Math.min(Math.sqrt(Math.max(count * squares, 0)) + Math.abs(this.openSum.value), Number.MAX_VALUE)
+    const keepsDigits = isInteger ? !exceedsSafeInteger(sizes) : sizes <= MAX_CANCELLATION * Math.abs(this.total)
+    return keepsDigits ? 0 : ROUNDING * sizes
   }
 
   private widenCount(open: NumericEstimate, count: number, variance: number, missing: number): NumericEstimate {

@@ -74,6 +74,25 @@ describe('a holder with a least group size, beside an open one', () => {
     expect(answer.warnings.join()).toMatch(/fewer than 10 units.*counts twice/)
   })
 
+  test('the interval of a sum that has lost digits holds the true sum', async () => {
+    const rows = Array.from({ length: 600 }, (_, i) => ({
+      pid: i,
+      balance: `${i % 2 ? '-' : ''}9000000.${i % 2 ? '01' : '38'}`,
+      wide: String(2n ** 53n + 1n),
+    }))
+    await load(guarded, 'ledger', rows)
+    const sql = 'SELECT SUM(balance), AVG(balance), SUM(wide) FROM ledger'
+    const [[sum, mean, wide]] = (await eventually(() => query(open, sql))).rows
+    for (const [{ low, high, exact }, truth] of [
+      [sum, 111],
+      [mean, 0.185],
+      [wide, 600n * (2n ** 53n + 1n)],
+    ]) {
+      expect([exact, low <= truth, truth <= high]).toEqual([false, true, true])
+      expect(high - low).toBeLessThan(1e-5 * Number(truth))
+    }
+  })
+
   test('an empty group and a small one give the same answer', async () => {
     const [small, empty] = await Promise.all(
       ['rare', 'none'].map((ward) =>
