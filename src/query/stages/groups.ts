@@ -77,6 +77,11 @@ export function putGroups(
     ),
   )
   const positions = vectorOf([...groups.keys()], 'number')
+  const places = figures.map(
+    ({ name, cells }): NewColumn => ({ name: cellsOf(name), class: 'number', scale: 0, certainty: EXACT, cells }),
+  )
+  // A table needs a column, and HAVING by itself makes a group that has neither keys nor figures.
+  if (keys.length + figures.length === 0) places.push({ name: '\0place', class: 'number', scale: 0, certainty: EXACT })
   const blocksOf = (draw: number): Block[] => {
     const vectors = figures.map(({ cells, certainty: own, class: typeClass, isCut }, i) => {
       const isContinuous = typeClass === 'number' || typeClass === 'time'
@@ -88,15 +93,9 @@ export function putGroups(
         typeClass,
       )
     })
-    return [{ length: groups.length, vectors: [...keyVectors, ...vectors, ...figures.map(() => positions)] }]
+    return [{ length: groups.length, vectors: [...keyVectors, ...vectors, ...places.map(() => positions)] }]
   }
-  const columns = [
-    ...keys,
-    ...figures.map((figure) => ({ ...figure, cells: undefined })),
-    ...figures.map(
-      ({ name, cells }): NewColumn => ({ name: cellsOf(name), class: 'number', scale: 0, certainty: EXACT, cells }),
-    ),
-  ]
+  const columns = [...keys, ...figures.map((figure) => ({ ...figure, cells: undefined })), ...places]
   const isDrawn = figures.some((figure) => figure.certainty === ESTIMATED)
   return tables.put(
     columns,
