@@ -196,6 +196,44 @@ test('a CSV log keeps its columns after copytruncate, and takes a new header', a
   expect(await source.values('who')).toEqual(['ann', 'bob', 'cy', 'di'])
 })
 
+test.each([
+  ['a title', 'Sales\n\nwho,n,ms\n'],
+  ["a spreadsheet's title", 'Sales,,\n,,\nwho,n,ms\n'],
+  ['details of the export', '# Exported: 2024-05-01\n# Source: shop\nwho,n,ms\n'],
+  ['a line that names the delimiter', 'sep=,\nwho,n,ms\n'],
+  ['a row of units', 'who,n,ms\n,,(ms)\n'],
+])('a followed CSV file with %s gives the rows that a load would, also after rotation', async (_, header) => {
+  const source = following(store)
+  source.add(`${header}ann,0,7\nbob,1,8\n,,\n`)
+  await source.follow()
+  await source.kill()
+  source.add('cy,2,9\n')
+  await source.poll()
+  fs.renameSync(source.path, `${source.path}.1`)
+  source.add(`${header}di,3,7\ned,4,8\n`)
+  await source.settle()
+  expect([await source.values(), await source.values('ms')]).toEqual([upTo(5), [7, 8, 9, 7, 8]])
+  expect(source.status()).toMatchObject({ unreadLines: 0, warnings: [expect.stringMatching(/--header-line/)] })
+})
+
+test('a damaged line near the start of a CSV log does not become its header', async () => {
+  const source = following(store)
+  source.add('who,what\nann,in\n\nbob,in,again\ncy,out\n')
+  await source.follow()
+  expect([await source.values('who'), source.status().unreadLines]).toEqual([['ann', 'cy'], 1])
+})
+
+test.each([
+  [undefined, [1, 2, 3], [expect.stringMatching(/--totals skip/)]],
+  ['keep', [1, 2, 3], []],
+  ['skip', [1, 2], []],
+])('a row of totals in a followed CSV file, with --totals %s', async (totals, numbers, warnings) => {
+  const source = following(store)
+  source.add('who,n\nann,1\nbob,2\nTotal,3\n')
+  await source.follow({ read: { totals } })
+  expect([await source.numbers(), source.status().warnings]).toEqual([numbers, warnings])
+})
+
 test('small files share a load, each counts once after a restart, and one that fails holds up no other', async () => {
   const source = following(store)
   for (const n of upTo(300)) source.add(`n,day\n${n},2024-05-01\n`, join(source.dir, `${n}.csv`))

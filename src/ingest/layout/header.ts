@@ -146,18 +146,33 @@ function isSecondHeader(head: RowShape, next: RowShape, below: RowShape[]): bool
   return inSequence || next.row.cells[0] === '' || new Set(textsOf(head).filter(Boolean)).size < typed.length
 }
 
+/** The position of the last row that is a better header than all rows above it. */
+function bestHeaderAt(shapes: RowShape[]): number {
+  return shapes
+    .slice(0, MAX_PREAMBLE_ROWS)
+    .findLastIndex((shape, i) => isBetterHeader(shape, shapes.slice(0, i), shapes.slice(i + 1)))
+}
+
+function extraLinesAmong(below: RowShape[]): Header['extraLines'] {
+  const [next, ...rest] = below
+  const survey = surveyLines(below)
+  if (survey.length > 0) return { lines: survey, what: "a survey's further header" }
+  return next && isUnitsRow(next, rest) ? { lines: [next.row.line], what: 'a row of units' } : undefined
+}
+
+/** `findHeader` for a table that may still grow, whose few rows so far are no reason to refuse it. */
+export function guessHeader(sample: Row[], headerLine: number | undefined): Header {
+  const shapes = shapesOf(sample)
+  const at = headerLine === undefined ? bestHeaderAt(shapes) : shapes.findIndex(({ row }) => row.line === headerLine)
+  return at < 0 ? {} : { row: shapes[at].row, extraLines: extraLinesAmong(shapes.slice(at + 1)) }
+}
+
 /** Finds the header among a table's first rows, whose cells must be normalized. */
 export function findHeader(ingestion: Ingestion, sample: Row[]): Header {
   const { headerLine } = ingestion.options
   if (headerLine === 0) return {}
-  const shapes = shapesOf(sample)
-  let at = shapes.findIndex(({ row }) => headerLine === undefined || row.line === headerLine)
-  if (headerLine === undefined) {
-    for (const [i, shape] of shapes.slice(0, MAX_PREAMBLE_ROWS).entries()) {
-      if (i > 0 && isBetterHeader(shape, shapes.slice(0, i), shapes.slice(i + 1))) at = i
-    }
-  }
-  const [head, ...below] = at < 0 ? [] : shapes.slice(at)
+  const header = guessHeader(sample, headerLine)
+  const [head, ...below] = shapesOf(sample).filter(({ row }) => header.row && row.line >= header.row.line)
   if (head === undefined) {
     if (headerLine === undefined) throw fileError(ingestion, 'it is empty; check the export that made it')
     throw fileError(ingestion, `no row with column names starts on line ${headerLine}; correct --header-line`)
@@ -167,14 +182,10 @@ export function findHeader(ingestion: Ingestion, sample: Row[]): Header {
     throw fileError(ingestion, `line ${head.row.line} looks like data, not column names; ${fix}`)
   }
   const [next, ...rest] = below
-  if (next === undefined) return { row: head.row }
-  const survey = surveyLines(below)
-  if (survey.length > 0) return { row: head.row, extraLines: { lines: survey, what: "a survey's further header" } }
-  if (isUnitsRow(next, rest)) return { row: head.row, extraLines: { lines: [next.row.line], what: 'a row of units' } }
-  if (headerLine === undefined && isSecondHeader(head, next, rest)) {
+  if (next && !header.extraLines && headerLine === undefined && isSecondHeader(head, next, rest)) {
     const last = isSecondHeader(next, rest[0], rest.slice(1)) ? rest[0] : next
     const fix = `give --header-line ${last.row.line} to take the names from the header's last row, or --header-line ${head.row.line} if it is data`
     throw fileError(ingestion, `line ${next.row.line} looks like a further row of the header; ${fix}`)
   }
-  return { row: head.row }
+  return header
 }

@@ -1,8 +1,9 @@
 /** CSV that is still being written. Unlike the reader in csv/, this one gets past a broken row. */
 import type { CsvLayout, ReadOptions } from '../contract.ts'
-import { chooseDelimiter } from '../csv/delimiter.ts'
+import { chooseDelimiter, SEP_LINE } from '../csv/delimiter.ts'
 import { QuoteError, RecordSplitter } from '../csv/records.ts'
-import { normalizeText, textOf } from '../rows.ts'
+import { guessHeader } from '../layout/header.ts'
+import { normalizeText, type Row, textOf } from '../rows.ts'
 import type { LineReader } from './format.ts'
 import type { Joiner, LogRecord } from './records.ts'
 
@@ -20,7 +21,7 @@ export function splitRecord(record: string, delimiter: string): string[] | 'open
 }
 
 /** Joins the lines of each quoted value. */
-export function csvJoiner({ delimiter }: CsvLayout): Joiner {
+export function csvJoiner({ delimiter }: Pick<CsvLayout, 'delimiter'>): Joiner {
   return (lines, hasEnded) => {
     const records: LogRecord[] = []
     for (let at = 0; at < lines.length; at++) {
@@ -39,14 +40,42 @@ export function csvJoiner({ delimiter }: CsvLayout): Joiner {
   }
 }
 
-export function csvLayoutOf(head: readonly string[], options: ReadOptions): CsvLayout | undefined {
-  const { headerLine: headerLines = 1 } = options
-  const delimiter = chooseDelimiter(head.join('\n'), options)
-  const first = head.at(Math.max(headerLines - 1, 0))
-  const cells = first === undefined ? undefined : splitRecord(first, delimiter)
+/** Where the table of a followed file begins. */
+export interface CsvStart {
+  readonly layout: CsvLayout
+  /** The line that names the columns, or 0 if none does. */
+  readonly headerLine: number
+  /** The lines before the first row: the header, a title above it, and a row of units below it. */
+  readonly headerLines: number
+}
+
+/** Whether a line names its columns, apart from an index. Damaged lines below it must then not be taken for a better header. */
+function isWholeHeader({ cells }: Row): boolean {
+  const names = cells.filter((cell) => cell !== '').length
+  return names >= 2 && names >= cells.length - 1
+}
+
+export function csvStartOf(head: readonly string[], options: ReadOptions): CsvStart | undefined {
+  const text = head.join('\n')
+  const delimiter = chooseDelimiter(text, options)
+  const firstLine = SEP_LINE.test(text) ? 2 : 1
+  const rows = csvJoiner({ delimiter })(head, true).records.flatMap(({ text, at }): Row[] => {
+    const cells = splitRecord(text, delimiter)
+    return at + 1 >= firstLine && Array.isArray(cells) ? [{ line: at + 1, cells: cells.map(normalizeText) }] : []
+  })
+  const isFirst = rows[0]?.line !== firstLine || isWholeHeader(rows[0])
+  const stated = options.headerLine ?? (isFirst ? firstLine : undefined)
+  const { row, extraLines } = guessHeader(rows, stated)
+  const headerLine = stated ?? row?.line ?? firstLine
+  const header = head.at(Math.max(headerLine - 1, 0))
+  const cells = header === undefined ? undefined : splitRecord(header, delimiter)
   if (!Array.isArray(cells)) return undefined
-  if (headerLines === 0) return { delimiter, names: cells.map((_, i) => `column${i + 1}`) }
-  return { delimiter, header: first, names: cells }
+  const layout =
+    headerLine === 0 ? { delimiter, names: cells.map((_, i) => `column${i + 1}`) } : { delimiter, header, names: cells }
+  // A survey's further header may span several lines, so it ends where the next row starts.
+  const last = extraLines?.lines.at(-1)
+  const next = rows.find(({ line }) => last !== undefined && line > last)
+  return { layout, headerLine, headerLines: next ? next.line - 1 : headerLine }
 }
 
 export function csvReader({ delimiter, names }: CsvLayout): LineReader {

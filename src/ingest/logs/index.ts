@@ -13,6 +13,7 @@ import { createReadStream } from 'node:fs'
 import type { FollowedLines, LineFormat, SkippedLines } from '../contract.ts'
 import { CHUNK_BYTES } from '../encoding.ts'
 import { fileError, type Ingestion } from '../ingestion.ts'
+import { isLabelledTotal } from '../layout/totals.ts'
 import { loadRows } from '../load-rows.ts'
 import { peek } from '../peek.ts'
 import type { LoadedTable } from '../report.ts'
@@ -136,6 +137,7 @@ class Pass {
         if (format === 'jsonl' && line.startsWith('//')) continue
         const cells = line === TOO_LONG || record.broken ? undefined : this.reader.read(line, number, envelope)
         const isLast = unfinished && record === records.at(-1)
+        if (cells && typeof format === 'object' && !this.isRowOfTable({ line: number, cells })) continue
         if (cells) rows.push({ line: number, cells, file })
         else if (
           !isLast ||
@@ -149,6 +151,19 @@ class Pass {
       this.rows[file] += rows.length
       yield rows
     }
+  }
+
+  /** The rows above a total may be in earlier pieces, so nothing shows whether it is their sum, and the user has to say. */
+  private isRowOfTable(row: Row): boolean {
+    const { totals } = this.ingestion.options
+    if (row.cells.length > 1 && row.cells.every((cell) => cell === '')) return false
+    if (totals === 'keep' || !isLabelledTotal(row)) return true
+    if (totals === undefined)
+      this.warnings.add(
+        'a row that is labelled as totals is read as data (--totals skip leaves such rows out)',
+        row.line,
+      )
+    return totals === undefined
   }
 
   private skip({ label }: Text, line: string, number: number, isAfterRows: boolean): void {

@@ -194,7 +194,7 @@ export class Follower {
       },
       move: (moves) => store.changeFeed(this.relation, (feed) => feed, moves),
       loadDocument: (tracked, copy) => this.loadDocument(follow, tracked, copy),
-      warn: (message) => this.warn(message, 'copy'),
+      warn: (message, kind) => this.warn(message, kind),
     })
     this.turnEndsMs = Date.now() + TURN_MS
     for (const tracked of this.queue) {

@@ -41,7 +41,7 @@ export interface PieceContext {
   move(moves: readonly Move[]): Promise<void>
   /** `copy` has the document's content. */
   loadDocument(tracked: TrackedFile, copy: string): Promise<void>
-  warn(message: string): void
+  warn(message: string, kind: 'copy' | 'header'): void
 }
 
 function afterLines(bytes: Buffer, count: number): Buffer {
@@ -137,7 +137,10 @@ export class PieceReader {
     tracked.isShort = cursor.length < (identity?.position.offset ?? 0)
     if (identity?.position.id !== tracked.positionId) tracked.reading = undefined
     if (identity?.isCopy && file.kinship === 'named' && identity.position.path !== file.origin)
-      warn(`${file.path} has only lines of ${identity.position.path}, so it is taken for a copy, and is not read.`)
+      warn(
+        `${file.path} has only lines of ${identity.position.path}, so it is taken for a copy, and is not read.`,
+        'copy',
+      )
     if (identity?.isCopy || identity?.position.offset === cursor.length) return this.rest(tracked, identity.position.id)
     if (identity === undefined && !(await this.isWanted(tracked, cursor.beginning))) {
       await files.release(tracked)
@@ -209,6 +212,11 @@ export class PieceReader {
       done: isFinished && restBytes === 0,
       ...(isArchive && restBytes === 0 && { archiveBytes: file.size }),
     }
+    if (!from && headerLines > (this.options.headerLine ?? 1))
+      this.context.warn(
+        `${file.path}: its first ${headerLines} lines are taken for its header (--header-line).`,
+        'header',
+      )
     const bytes = from ? next.lines : afterLines(next.lines, headerLines)
     return { tracked, from, to, format, bytes, restBytes, isCutShort: next.isCutShort }
   }

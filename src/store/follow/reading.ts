@@ -3,7 +3,7 @@ import { PeerstatError } from '../../errors.ts'
 import type { CsvLayout, LineFormat, ReadContext, ReadOptions } from '../../ingest/contract.ts'
 import { NO_DELIMITER } from '../../ingest/csv/records.ts'
 import { looksLikeJson } from '../../ingest/json/index.ts'
-import { csvLayoutOf, splitRecord } from '../../ingest/logs/csv-lines.ts'
+import { csvStartOf, splitRecord } from '../../ingest/logs/csv-lines.ts'
 import { logFormatOf } from '../../ingest/logs/formats.ts'
 import { SAMPLE_LINES } from '../../ingest/logs/index.ts'
 import { isNoTable } from '../../ingest/logs/unknown.ts'
@@ -54,6 +54,12 @@ export function isDocument(cursor: Cursor, options: ReadOptions): boolean {
 const areNames = (cells: readonly string[]): boolean =>
   cells.every((name) => name.length <= MAX_HEADER_NAME_CHARS && (name === '' || kindOf(name.trim()) === 'word'))
 
+/** A file that begins with values goes on in its old columns, even if its writer repeats the header further down. */
+function titledHeaderLine([first]: readonly string[], { delimiter }: CsvLayout, guessed: number): number {
+  const cells = splitRecord(first, delimiter)
+  return Array.isArray(cells) && areNames(cells) ? guessed : 1
+}
+
 /** Whether a file has no header, and goes on in these columns, as after `copytruncate`. */
 function continuesColumns(
   lines: readonly string[],
@@ -68,7 +74,7 @@ function continuesColumns(
   return !areNames(first) || !Array.isArray(second) || areNames(second)
 }
 
-/** Undefined means that the file does not show it yet. */
+/** Returns undefined while the file has too few lines to show its format. */
 export async function readingOf(
   label: string,
   cursor: Cursor,
@@ -76,7 +82,6 @@ export async function readingOf(
   isFinished: boolean,
 ): Promise<Reading | undefined> {
   const { head } = cursor
-  const { headerLine = 1 } = options
   const start = head.length < HEAD_BYTES || head.includes(10) ? head : await cursor.read(0, BATCH_BYTES)
   const lines = wholeLines(
     isFinished && start.length === cursor.length ? Buffer.concat([start, Buffer.from('\n')]) : start,
@@ -89,12 +94,17 @@ export async function readingOf(
   }
   const format = logFormatOf(lines, options, known) ?? logFormatOf(await latest(), options, known)
   if (format !== undefined) return { format, headerLines: 0 }
-  if (layout && continuesColumns(lines, layout, headerLine)) return { format: layout, headerLines: 0 }
+  const table = csvStartOf(lines, options)
+  const headerLine = table?.headerLine ?? options.headerLine ?? 1
+  if (layout && continuesColumns(lines, layout, options.headerLine ?? titledHeaderLine(lines, layout, headerLine)))
+    return { format: layout, headerLines: 0 }
   if (lines.length <= headerLine) return undefined
-  const csv = isNoTable(lines, options) ? undefined : csvLayoutOf(lines, options)
   const isStated = options.format !== undefined || options.delimiter !== undefined
-  if (csv && (isStated || csv.delimiter !== NO_DELIMITER) && (areNames(csv.names) || options.headerLine !== undefined))
-    return { format: csv, headerLines: headerLine }
+  if (table && !isNoTable(lines, options)) {
+    const { layout: csv, headerLines } = table
+    if ((isStated || csv.delimiter !== NO_DELIMITER) && (areNames(csv.names) || options.headerLine !== undefined))
+      return { format: csv, headerLines }
+  }
   throw new PeerstatError(
     'unreadable',
     `${label} is not an access log, another log in a known format, or CSV with a header, so it is not read yet. Follow it again with --pattern, --log-format, --format or --header-line.`,
