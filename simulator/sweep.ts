@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os'
 import { isDeepStrictEqual } from 'node:util'
-import { combine, marginOf, spreadOf, sum, summarise } from './results/measures.ts'
+import { sum } from '../src/statistics/arithmetic.ts'
+import { combine, marginOf, spreadOf, summarise } from './results/measures.ts'
 import type { Point, Result, Run, Summary, Verdict } from './results/types.ts'
 import { type Plugins, runOnce } from './run.ts'
 import { type Overrides, parseScenario, type Scenario, type ScenarioSource, scenarioError } from './scenario/source.ts'

@@ -1,9 +1,10 @@
 /** The report's plots. Series differ in dash as well as colour, so they survive print and colour blindness. */
 
 import * as Plot from '@observablehq/plot'
+import { sum } from '../../src/statistics/arithmetic.ts'
 import { svgOf } from '../../src/web/svg.ts'
 import type { Protocol } from '../model/links.ts'
-import { max, sum } from './measures.ts'
+import { max } from './measures.ts'
 import { parameterName, pointLabel, queryLabel } from './tables.ts'
 import type { Point, Result, Run } from './types.ts'
 

@@ -1,7 +1,8 @@
+import { sum } from '../../src/statistics/arithmetic.ts'
 import type { Protocol } from '../model/links.ts'
 import { OVERHEAD_BYTES } from '../model/overhead.ts'
 import type { World } from '../model/world.ts'
-import { max, mean, spreadOf, sum } from './measures.ts'
+import { max, mean, spreadOf } from './measures.ts'
 import type { Load, Run, Sample } from './types.ts'
 
 const SAMPLES = 240

@@ -1,11 +1,8 @@
 import { createHash } from 'node:crypto'
+import { sum } from '../../src/statistics/arithmetic.ts'
 import type { QueryRecord, QuerySummary, Spread, Summary } from './types.ts'
 
 const MAX_WARNINGS = 5
-
-export function sum(values: readonly number[]): number {
-  return values.reduce((total, value) => total + value, 0)
-}
 
 export function mean(values: readonly number[]): number {
   return values.length === 0 ? 0 : sum(values) / values.length

@@ -1,7 +1,7 @@
 /** Scores an answer against the exact answer. */
 import type { Aggregated, HistogramAnswer, Plain, QueryAnswer } from '../../src/query/answers.ts'
+import { sum } from '../../src/statistics/arithmetic.ts'
 import type { ExactValue } from '../../src/store/exact-database.ts'
-import { sum } from './measures.ts'
 import type { QueryRecord } from './types.ts'
 
 export type Score = Pick<QueryRecord, 'truth' | 'value' | 'low' | 'high' | 'error' | 'withinInterval' | 'recall'>

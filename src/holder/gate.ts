@@ -11,6 +11,7 @@
  * Members host and merge for each other, so whatever leaves may be seen by all. Who asks therefore changes nothing here.
  */
 
+import { joinedRelations } from '../query/plan/plan.ts'
 import { decodePlan } from '../query/plan/plan-codec.ts'
 import { PARTS } from '../query/plan/synopsis-form.ts'
 import type { NodeId } from '../synopsis/by-node.ts'
@@ -122,10 +123,7 @@ export class Gate {
   private protectedSources({ relation, plan }: HolderQuery): Source[] | undefined {
     const { protection } = this
     if (!protection?.policies.version) return undefined
-    const joined = (decodePlan(plan).joins ?? []).map(({ source }) =>
-      'relation' in source ? source.relation : undefined,
-    )
-    const sources = [relation, ...joined].map((name) => ({
+    const sources = [relation, ...joinedRelations(decodePlan(plan))].map((name) => ({
       relation: name ?? '',
       policy: name === undefined ? undefined : protection.policies.find(name),
       definition: name === undefined ? undefined : protection.fragmentOf(name)?.definition,

@@ -15,7 +15,7 @@ import { DiscreteLaplace } from './noise.ts'
 import { MILLION, millionthsOf } from './policy.ts'
 
 /** The chance, in one query, that a group which only one unit has is given. */
-export const DELTA = 1e-8
+const DELTA = 1e-8
 /** The ends of a domain are this many steps from its middle, unless all values are integers. */
 const STEPS = 2 ** 30
 /** Where units have several rows, a row's weight is a whole number up to this. */

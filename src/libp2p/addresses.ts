@@ -20,7 +20,7 @@ export function relayIdOf(address: Multiaddr): string | undefined {
 }
 
 /** Removes a peer id from the end only. `decapsulateCode` would cut a circuit address down to the relay's own. */
-export function withoutPeerId(address: Multiaddr): Multiaddr {
+function withoutPeerId(address: Multiaddr): Multiaddr {
   const components = address.getComponents()
   return components.at(-1)?.code === CODE_P2P ? multiaddr(components.slice(0, -1)) : address
 }

@@ -17,7 +17,7 @@ import { WIRE_VERSION } from '../overlay/wire/codec.ts'
 import * as wire from '../overlay/wire/messages.ts'
 import { malformed } from '../sketch/bytes.ts'
 import type { PeerStatComponents } from './components.ts'
-import { FrameReader, sendFrame } from './frames.ts'
+import { exchangeWithin, FrameReader, sendFrame } from './frames.ts'
 import { openStatements, proofOfTicket, provesTicket, signStatement, type Ticket } from './keys.ts'
 import { memberOf } from './peers.ts'
 import type { Libp2pPorts } from './ports.ts'
@@ -169,7 +169,7 @@ export class Admission {
     const { ports, overlay, ticket } = this
     const { admissions } = overlay
     const stream = await connection.newStream(ADMISSION_PROTOCOL, { signal: AbortSignal.timeout(ADMISSION_MS) })
-    const reply = await this.within(stream, REPLY_MS, async () => {
+    const reply = await exchangeWithin(this.ports, stream, REPLY_MS, async () => {
       const request = {
         root: admissions.statements?.root,
         statements: admissions.statements?.credentialsOf(ports.self.id).map(({ bytes }) => bytes),
@@ -200,7 +200,7 @@ export class Admission {
     const checkLength = (bytes: number): void => {
       if (bytes > MAX_REQUEST_BYTES) throw malformed('an admission is too long')
     }
-    await this.within(stream, ADMISSION_MS, async () => {
+    await exchangeWithin(this.ports, stream, ADMISSION_MS, async () => {
       const request = decode((await this.frames.read(stream, peer.id, checkLength)).message, MAX_CREDENTIALS)
       if (!this.ports.admit(peer, REQUEST_COST)) throw new Error('too many requests')
       const { statements } = admissions
@@ -240,19 +240,5 @@ export class Admission {
 
   private open(statements: readonly Uint8Array[]): Promise<Statement[]> {
     return openStatements(statements, (hash) => this.overlay.admissions.statements?.get(hash))
-  }
-
-  private async within<T>(stream: Stream, timeoutMs: number, work: () => Promise<T>): Promise<T> {
-    const deadline = this.ports.after(timeoutMs, () => stream.abort(new Error('no reply in time')))
-    try {
-      const result = await work()
-      await stream.close().catch(ignore)
-      return result
-    } catch (error) {
-      stream.abort(error as Error)
-      throw error
-    } finally {
-      deadline.cancel()
-    }
   }
 }

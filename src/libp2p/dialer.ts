@@ -11,7 +11,7 @@ import type { Connections } from './connections.ts'
 import type { Member } from './peers.ts'
 
 /** The time for a connection and its handshake, which is several round trips across the world, through a relay. */
-export const DIAL_TIMEOUT_MS = 6000
+const DIAL_TIMEOUT_MS = 6000
 const DIALS_AT_ONCE = 128
 const MAX_QUEUED_DIALS = 1024
 /** No further connection is made to a peer that has this many. */

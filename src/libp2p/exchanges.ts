@@ -16,7 +16,7 @@ const STREAMS_BY_QUEUE = { reads: 160, upkeep: 32 }
 export const MAX_STREAMS = 256
 const MAX_QUEUED_REQUESTS = 4096
 /** A frame must arrive, or be taken, within this time plus what 20 kB a second allows. */
-export const STALL_MS = 10_000
+const STALL_MS = 10_000
 const MIN_BYTES_PER_MS = 20
 /** A request past a limit counts as this many, so a peer that keeps at it soon exceeds its rate limit. */
 const REFUSAL_COST = 20

@@ -4,13 +4,14 @@ import * as lp from 'it-length-prefixed'
 import { pipe } from 'it-pipe'
 import type { Uint8ArrayList } from 'uint8arraylist'
 import { PeerstatError } from '../errors.ts'
+import type { Ports } from '../overlay/ports.ts'
 import { MAX_FRAME_BYTES, WIRE_VERSION } from '../overlay/wire/codec.ts'
 import { malformed } from '../sketch/bytes.ts'
 
 export const PROTOCOL = `/peerstat/overlay/${WIRE_VERSION}`
 
 /** The bytes of partly received frames that one peer, and all peers together, may make this node hold. */
-export const MAX_PENDING_BYTES_OF_PEER = 2 * MAX_FRAME_BYTES
+const MAX_PENDING_BYTES_OF_PEER = 2 * MAX_FRAME_BYTES
 export const MAX_PENDING_BYTES = 8 * MAX_FRAME_BYTES
 const MAX_LENGTH_BYTES = 4
 /** The decoder keeps an object for each chunk. Past the first few, a frame's chunks must average this many bytes. */
@@ -159,4 +160,24 @@ function explain(error: unknown): unknown {
   const name = error instanceof Error ? error.name : ''
   if (name === 'UnexpectedEOFError') return endedEarly()
   return name === 'InvalidDataLengthError' ? malformed('a frame is too long') : error
+}
+
+/** Runs an exchange under its deadline, and ends the stream after it. A failure to close spoils no result. */
+export async function exchangeWithin<Result>(
+  ports: Pick<Ports, 'after'>,
+  stream: Stream,
+  timeoutMs: number,
+  exchange: () => Promise<Result>,
+): Promise<Result> {
+  const deadline = ports.after(timeoutMs, () => stream.abort(new Error('no reply in time')))
+  try {
+    const result = await exchange()
+    await stream.close().catch((error) => stream.abort(error))
+    return result
+  } catch (error) {
+    stream.abort(error as Error)
+    throw error
+  } finally {
+    deadline.cancel()
+  }
 }

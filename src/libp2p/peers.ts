@@ -7,7 +7,8 @@ import { MAX_ADDRESSES, type PeerCodec, type WirePeer } from '../overlay/wire/co
 import { distinctAddresses, fewAddresses } from './addresses.ts'
 import { peerOf } from './identity.ts'
 
-const MAX_ADDRESS_BYTES = 512
+/** Turning a peer id into text takes time in the square of its length, so a long address is skipped unread. */
+export const MAX_ADDRESS_BYTES = 512
 
 /**
  * A peer that runs peerstat. It carries its own addresses, since libp2p forgets those of a peer that has been away for

@@ -12,7 +12,7 @@ export interface Author {
   readonly nowMs: number
 }
 
-export const adminsOf = (statements: StatementSet) => statements.members().filter(({ role }) => role === 'admin')
+const adminsOf = (statements: StatementSet) => statements.members().filter(({ role }) => role === 'admin')
 
 function draftBy({ statements, id, nowMs }: Author, fields: Pick<Draft, 'kind'> & Partial<Draft>): Draft {
   const basis = statements.grantOf(id)?.statement.hash

@@ -59,7 +59,7 @@ export interface Statement extends Draft {
 }
 
 export const MAX_STATEMENTS = 65_536
-export const MAX_STATEMENT_BYTES = 2 * 2 ** 20
+const MAX_STATEMENT_BYTES = 2 * 2 ** 20
 export const HASH_BYTES = 20
 const MAX_TEXT_BYTES = 256
 const MAX_SIGNATURE_BYTES = 1024

@@ -5,7 +5,7 @@ import type { Libp2pPorts } from '../libp2p/ports.ts'
 
 /** libp2p turns newcomers away at this many connections, so the idlest are closed from a lower number on. */
 export const MAX_CONNECTIONS = 512
-export const KEPT_CONNECTIONS = 400
+const KEPT_CONNECTIONS = 400
 /** How often yamux pings over each connection. That costs 30 bytes each way, and keeps a NAT's mapping alive. */
 export const KEEP_ALIVE_MS = 10_000
 /** A connection on which not one byte has arrived for this long is dead. */

@@ -5,8 +5,8 @@
 import type { Connection, Stream } from '@libp2p/interface'
 import { type Multiaddr, multiaddr } from '@multiformats/multiaddr'
 import { isCircuit, isLoopback, MAX_KNOWN_ADDRESSES } from '../libp2p/addresses.ts'
-import { FrameReader, sendFrame } from '../libp2p/frames.ts'
-import { memberOf } from '../libp2p/peers.ts'
+import { exchangeWithin, FrameReader, sendFrame } from '../libp2p/frames.ts'
+import { MAX_ADDRESS_BYTES, memberOf } from '../libp2p/peers.ts'
 import type { Libp2pPorts } from '../libp2p/ports.ts'
 import { WIRE_VERSION } from '../overlay/wire/codec.ts'
 import { Peer } from '../overlay/wire/messages.ts'
@@ -18,8 +18,6 @@ const DIAL_BACK_MS = 2500
 const EXCHANGE_MS = DIAL_BACK_MS + 3000
 /** A dial-back counts as this many requests against the asker's rate limit. */
 const DIAL_BACK_COST = 500
-/** Turning a peer id into text takes time in the square of its length, so a long address is skipped unread. */
-const MAX_ADDRESS_BYTES = 512
 /** A request of the most addresses, each of the greatest length, takes about half of this. */
 const MAX_MESSAGE_BYTES = 2 * MAX_KNOWN_ADDRESSES * MAX_ADDRESS_BYTES
 
@@ -50,7 +48,7 @@ export class DialBack {
   /** Whether the peer at the other end can dial one of these addresses. Rejects if the peer does not say. */
   async ask(connection: Connection, addresses: readonly Multiaddr[]): Promise<boolean> {
     const stream = await connection.newStream(DIAL_BACK_PROTOCOL, { signal: AbortSignal.timeout(EXCHANGE_MS) })
-    return this.within(stream, async () => {
+    return exchangeWithin(this.ports, stream, EXCHANGE_MS, async () => {
       sendFrame(stream, Peer.encode({ addresses: addresses.map(({ bytes }) => Uint8Array.from(bytes)) }))
       const { message } = await this.frames.read(stream, String(connection.remotePeer), checkLength)
       return message[0] === 1
@@ -59,7 +57,7 @@ export class DialBack {
 
   serve(stream: Stream, { remotePeer }: Connection): Promise<void> {
     const asker = memberOf(remotePeer)
-    return this.within(stream, async () => {
+    return exchangeWithin(this.ports, stream, EXCHANGE_MS, async () => {
       const { message } = await this.frames.read(stream, asker.id, checkLength)
       if (!this.ports.admit(asker, DIAL_BACK_COST)) return
       const addresses = decodeAddresses(message)
@@ -67,20 +65,5 @@ export class DialBack {
       await probe?.close()
       sendFrame(stream, Uint8Array.of(probe ? 1 : 0))
     })
-  }
-
-  /** Runs an exchange under its deadline, and ends the stream after it. */
-  private async within<Result>(stream: Stream, exchange: () => Promise<Result>): Promise<Result> {
-    const deadline = this.ports.after(EXCHANGE_MS, () => stream.abort(new Error('no reply in time')))
-    try {
-      const result = await exchange()
-      await stream.close()
-      return result
-    } catch (error) {
-      stream.abort(error as Error)
-      throw error
-    } finally {
-      deadline.cancel()
-    }
   }
 }

@@ -29,7 +29,7 @@ export const NETWORK_KEY_BYTES = 32
 const PREFIX = 'peerstat1_'
 const CHECKSUM_BYTES = 4
 const FIRST_ADDRESSES = 8
-export const MAX_OTHER_CONTACTS = 4
+const MAX_OTHER_CONTACTS = 4
 const OTHER_ADDRESSES = 4
 
 export const contactsOf = ({ contact, others = [] }: Invite): Contact[] => [contact, ...others]

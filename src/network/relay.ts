@@ -18,7 +18,7 @@ import type { Libp2pPorts } from '../libp2p/ports.ts'
 import { withOverrides } from './overrides.ts'
 
 /** The circuits that a relay carries at once, for all members. */
-export const MAX_CIRCUITS = 4096
+const MAX_CIRCUITS = 4096
 /** Opening a circuit counts as this many requests against the member's rate limit. */
 const CIRCUIT_COST = 4
 

@@ -9,7 +9,7 @@ export const MAX_STRANGERS = 256
 /** The time from accepting a socket to the end of its handshake. It is longer than a member waits for its dial. */
 export const HANDSHAKE_MS = 10_000
 /** A handshake takes under 1 KiB. The rest is room for the streams that a member opens as soon as its side is done. */
-export const MAX_HANDSHAKE_BYTES = 64 * 1024
+const MAX_HANDSHAKE_BYTES = 64 * 1024
 /** Each read is kept as an object, so bytes that arrive one by one take far more memory than their number says. */
 const MAX_HANDSHAKE_READS = 1024
 

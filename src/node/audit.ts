@@ -28,7 +28,7 @@ export interface AuditEntry {
   outcome: string
 }
 
-export const MAX_AUDIT_ENTRIES = 10_000
+const MAX_AUDIT_ENTRIES = 10_000
 const FORMAT = 1
 const MAX_QUESTION_LENGTH = 2000
 const SYNC_MS = 1000

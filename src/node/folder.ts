@@ -25,7 +25,7 @@ import { homedir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { messageOf, PeerstatError } from '../errors.ts'
 
-export const FOLDER_FORMAT = 1
+const FOLDER_FORMAT = 1
 /**
  * The format has these after its number if the network is locked, or if a relation has a policy. Releases before 0.3.0 then
  * refuse the folder, since they would serve everything to anyone who has the network's key.

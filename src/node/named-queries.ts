@@ -3,13 +3,13 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { DEFAULT_TIMEOUT_MS, type Engine, type WithCost } from '../engine/engine.ts'
 import { messageOf, PeerstatError } from '../errors.ts'
 import { ignore } from '../overlay/placement.ts'
-import type { QueryAnswer } from '../query/answers.ts'
+import { isFigure, type QueryAnswer } from '../query/answers.ts'
 import { parseStatement } from '../query/sql/parse.ts'
 import type { Folder } from './folder.ts'
 
 export const MAX_NAMED_QUERIES = 64
 /** An answer keeps this many of its figures. One with more is shown as incomplete. */
-export const MAX_FIGURES = 2000
+const MAX_FIGURES = 2000
 const DEFAULT_EVERY_MS = 15_000
 const [MIN_EVERY_MS, MAX_EVERY_MS] = [100, 86_400_000]
 const NAME = /^(?!(?:peerstat|process|nodejs)(?:_|$))[a-zA-Z][a-zA-Z0-9_]{0,63}$/
@@ -60,7 +60,7 @@ function summaryOf(state: NamedQueryState): NamedQuerySummary {
 }
 
 function bounded(answer: WithCost<QueryAnswer>): WithCost<QueryAnswer> {
-  const figures = answer.rows[0]?.filter((cell) => typeof cell === 'object' && cell !== null).length ?? 0
+  const figures = answer.rows[0]?.filter(isFigure).length ?? 0
   const rows = Math.floor(MAX_FIGURES / Math.max(figures, 1))
   if (answer.rows.length <= rows) return answer
   const warning = `Only the first ${rows} of ${answer.rows.length} rows are shown. Add ORDER BY and LIMIT, or group more coarsely.`
@@ -159,7 +159,7 @@ export class NamedQueries {
     const askedMs = Date.now()
     try {
       const answer = await this.engine.ask({ kind: 'query', sql: state.sql }, { signal, timeoutMs: DEFAULT_TIMEOUT_MS })
-      if (answer.rows.length > 0 && !answer.rows[0].some((cell) => typeof cell === 'object' && cell !== null))
+      if (answer.rows.length > 0 && !answer.rows[0].some(isFigure))
         throw new PeerstatError('usage', 'A metric needs a figure. Add an aggregate, such as COUNT(*).')
       Object.assign(state, { answer: bounded(answer), asOfMs: askedMs, error: undefined })
       return undefined

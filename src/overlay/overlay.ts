@@ -19,7 +19,6 @@
  */
 
 import { PeerstatError } from '../errors.ts'
-import { pick } from '../sketch/random.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { Released, SynopsisRequest } from '../synopsis/request.ts'
 import { rowsOf, type Size } from '../synopsis/size.ts'
@@ -38,6 +37,7 @@ import {
   countdown,
   DEFAULT_PLACEMENT,
   DEFAULT_REFRESH_MS,
+  drawPeer,
   ignore,
   type OnSynopsis,
   type Placement,
@@ -383,8 +383,8 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
     this.lostPeers.tick(this.refreshMs)
     for (const placement of this.placements) placement.tick()
     if (ports.random() * SYNC_REFRESHES >= 1) return
-    const peers = ports.nearest({ high: (ports.random() * 2 ** 32) | 0, low: 0 }, 3)
-    if (peers.length > 0) this.greetOrDoubt(pick(peers, () => ports.random()))
+    const peer = drawPeer(ports)
+    if (peer) this.greetOrDoubt(peer)
   }
 
   private neighbours(): Peer[] {

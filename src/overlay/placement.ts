@@ -1,4 +1,5 @@
 import { PeerstatError } from '../errors.ts'
+import { pick } from '../sketch/random.ts'
 import type { RelationDefinition } from '../synopsis/definition/definition.ts'
 import type { SynopsisRequest, SynopsisResult } from '../synopsis/request.ts'
 import type { Synopsis } from '../synopsis/synopsis.ts'
@@ -93,4 +94,10 @@ export const DEFAULT_PLACEMENT = 'funnel'
 /** The name of the placement that a request is for. */
 export function placementOf(request: Request): string {
   return ('placement' in request && request.placement) || DEFAULT_PLACEMENT
+}
+
+/** One of the peers near a random position, if the routing table has any. */
+export function drawPeer(ports: Ports): Peer | undefined {
+  const peers = ports.nearest({ high: (ports.random() * 2 ** 32) | 0, low: 0 }, 3)
+  return peers.length > 0 ? pick(peers, () => ports.random()) : undefined
 }

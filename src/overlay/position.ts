@@ -51,3 +51,6 @@ export function nearestOf<P extends Peer>(peers: readonly P[], to: Position, cou
   const sorted = [...peers].sort((a, b) => distance(a, to) - distance(b, to))
   return sorted.filter((peer, i) => i === 0 || peer.id !== sorted[i - 1].id).slice(0, count)
 }
+
+/** The number of leading bits that two positions share, up to 32. */
+export const sharedBitsOf = (a: Position, b: Position): number => Math.clz32(a.high ^ b.high)

@@ -139,6 +139,8 @@ export interface Aggregated extends Estimate<string | number | boolean> {
   text?: string
 }
 
+export const isFigure = (cell: Aggregated | Plain): cell is Aggregated => typeof cell === 'object' && cell !== null
+
 export interface QueryAnswer extends Provenance {
   columns: string[]
   types: ColumnType[]

@@ -1,6 +1,6 @@
 /** Keeps cheap queries from waiting for costly ones. The asker and each holder queue their live queries this way. */
 
-export const LANES = ['light', 'medium', 'heavy'] as const
+const LANES = ['light', 'medium', 'heavy'] as const
 export type Lane = (typeof LANES)[number]
 
 const MAX_LIGHT_NS = 100e6

@@ -10,6 +10,8 @@ export interface Estimate<Value = number> {
 
 /** A 95% interval reaches this many standard errors to each side of the value. */
 export const Z95 = 1.96
+/** The relative standard error of a tally, times the root of its bitmaps. */
+export const TALLY_ERROR = 0.65
 
 export function exactly<Value>(value: Value | null): Estimate<Value> {
   return { value, low: value, high: value, exact: true }

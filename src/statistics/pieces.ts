@@ -43,7 +43,7 @@ const SPIKE_STANDARD_ERRORS = 4
 const MAX_DISAGREEMENT = 4.5
 
 /** The index of the first multiple of `unit` at or above `value`. */
-export function stepsTo(value: number, unit: number): number {
+function stepsTo(value: number, unit: number): number {
   const steps = Math.ceil(value / unit)
   if (steps * unit < value) return steps + 1
   return (steps - 1) * unit >= value ? steps - 1 : steps

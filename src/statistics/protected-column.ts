@@ -19,13 +19,12 @@ import {
 } from './arithmetic.ts'
 import type { ColumnStatistics } from './column.ts'
 import { quantileOfRanges } from './ranges-quantile.ts'
+import { MAX_CANCELLATION } from './rounding.ts'
 
 /** Laplace noise stays within this many standard deviations 95% of the time. A sum of several draws needs fewer. */
 const NOISE_MARGIN = 2.12
 /** A group with fewer rows says little of its own spread, so that of all groups counts too. */
 const FEW_ROWS = 30
-/** A sum of floats is not exact if its terms are this many times as large. */
-const MAX_CANCELLATION = 1e5
 /** Adding in floating point, and then keeping 15 digits, moves a sum by at most this share of its terms' sizes. */
 const ROUNDING = 2 ** -47
 

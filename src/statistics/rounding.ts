@@ -16,6 +16,8 @@ export interface Terms {
 const ROUNDINGS = 3
 /** A sum of floats is exact if its rounding is at most this share of it. It is more only where terms cancel. */
 const FLOAT_TOLERANCE = 1e-10
+/** A sum of floats is not exact if its terms are this many times as large, since rounding could then reach its tenth digit. */
+export const MAX_CANCELLATION = 1e5
 
 /** A sum in units of the last place. It is undefined if that place is in doubt, or if a total has more places. */
 function unitsOfSum(positive: number, negative: number, { scale, additions }: Terms): number | undefined {

@@ -1,6 +1,7 @@
 /** Copies DuckDB's vectors into a batch's vectors, straight from memory. DuckDB's row API is ten times slower. */
 import duckdb, { type Vector as DuckVector } from '@duckdb/node-bindings'
 import type { StoredType } from '../ingest/contract.ts'
+import { DAY_MS } from '../query/functions/calendar.ts'
 import { HIGH, LOW } from '../sketch/float.ts'
 import type { Vector } from '../synopsis/rows/batch.ts'
 
@@ -25,8 +26,6 @@ function wordsOf(data: Uint8Array): Int32Array {
 function validityOf(vector: DuckVector, rows: number): Uint8Array | null {
   return duckdb.vector_get_validity(vector, 8 * Math.ceil(rows / 64))
 }
-
-const DAY_MS = 86_400_000
 
 class NumberBuffer implements ColumnBuffer {
   readonly textBytes = 0

@@ -44,7 +44,7 @@ export interface PositionChanges {
 }
 
 /** The positions that are kept of files that no follower sees, such as those that were loaded, or have been deleted. */
-export const MAX_UNSEEN_POSITIONS = 8192
+const MAX_UNSEEN_POSITIONS = 8192
 /** Files with different names are taken for one only if they share this many lines. */
 export const MIN_SHARED_LINES = 3
 

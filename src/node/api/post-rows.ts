@@ -7,7 +7,7 @@ import { explainWriteFailure } from '../../store/failures.ts'
 import type { LoadReport } from '../../store/load-request.ts'
 import type { NodeContext } from '../context.ts'
 
-export const MAX_ROWS_BYTES = 64 * 2 ** 20
+const MAX_ROWS_BYTES = 64 * 2 ** 20
 const MAX_KEY_CHARS = 256
 
 /** With any other media type, the content decides. */

@@ -1,12 +1,10 @@
 /** Turns the answers of named queries into Prometheus's series. */
 
-import type { Aggregated, Plain, QueryAnswer } from '../../query/answers.ts'
+import { isFigure, type Plain, type QueryAnswer } from '../../query/answers.ts'
 import { isComplete, type NamedQueryState } from '../named-queries.ts'
 import { type Family, gauge, type Sample } from './series.ts'
 
 const MAX_LABEL_CHARS = 256
-
-const isFigure = (cell: Aggregated | Plain): cell is Aggregated => typeof cell === 'object' && cell !== null
 
 /** `COUNT(*)` becomes `count`. Names that would be equal get a number. */
 function namesOf(columns: readonly string[]): string[] {

@@ -2,7 +2,7 @@ import type { Synopsis } from '../../synopsis/synopsis.ts'
 import { type Offer, OK, RESEND, type Reply, type Withdraw } from '../messages.ts'
 import { MAX_LEASE_MS, type PlacementContext, type Role } from '../placement.ts'
 import type { Timer } from '../ports.ts'
-import { type Anchor, anchorOf, type Peer } from '../position.ts'
+import { type Anchor, anchorOf, type Peer, sharedBitsOf } from '../position.ts'
 import { type Child, Children, type MemoryBudget } from './children.ts'
 import { IncrementalMerge } from './incremental-merge.ts'
 import type { SynopsisRevision } from './parent-link.ts'
@@ -54,7 +54,7 @@ export abstract class Host<Context extends PlacementContext = PlacementContext> 
       holder: this.own !== undefined,
       parents: parents.map(({ id }) => id),
       children: this.children?.all().map(({ peer }) => peer.id) ?? [],
-      sharedBits: Math.clz32(this.context.ports.self.high ^ this.anchor.high),
+      sharedBits: sharedBitsOf(this.context.ports.self, this.anchor),
     }
   }
 

@@ -8,9 +8,8 @@ import { isAtLeast, type MemberRole } from '../../membership/roles.ts'
 import type { Statement } from '../../membership/statement.ts'
 import { StatementSet } from '../../membership/statement-set.ts'
 import { isCut } from '../../membership/validity.ts'
-import { pick } from '../../sketch/random.ts'
 import type { Respond, Statements } from '../messages.ts'
-import { ignore, REQUEST_TIMEOUT_MS } from '../placement.ts'
+import { drawPeer, ignore, REQUEST_TIMEOUT_MS } from '../placement.ts'
 import type { Ports } from '../ports.ts'
 import type { Peer } from '../position.ts'
 
@@ -142,13 +141,8 @@ export class Admissions {
   tick(): void {
     if (this.statements === undefined || this.eagerTicks === 0) return
     this.eagerTicks--
-    const { ports } = this.context
-    const peers = ports.nearest({ high: (ports.random() * 2 ** 32) | 0, low: 0 }, 3)
-    if (peers.length > 0)
-      this.context.greet(
-        pick(peers, () => ports.random()),
-        ignore,
-      )
+    const peer = drawPeer(this.context.ports)
+    if (peer) this.context.greet(peer, ignore)
   }
 
   /** The statements that a set with these stamps lacks, each after those that it rests on. */

@@ -1,7 +1,7 @@
 import { Bits } from './bits.ts'
 
 export const MAX_STORED_RELATIONS = 2048
-export const MAX_STORED_BYTES = 512 * 2 ** 20
+const MAX_STORED_BYTES = 512 * 2 ** 20
 /** The most generations that a relation may have. Leases that are all of one length need seven. */
 const MAX_GENERATIONS = 16
 /** A bit outlives its lease by at most this share of the lease's length. */

@@ -9,7 +9,7 @@ import { MAX_PARTS } from '../../synopsis/synopsis.ts'
 /** The number of planes of a sketch. The paper has 32; 128 planes hold sums up to 10^38. */
 export const PLANES = 128
 /** The most memory that one `Bits` may take. The encoding is never much larger, so it fits in one frame. */
-export const MAX_BITS_BYTES = 24 * 2 ** 20
+const MAX_BITS_BYTES = 24 * 2 ** 20
 const PLANE_OVERHEAD_BYTES = 256
 
 /**

@@ -23,7 +23,7 @@ import type { FunnelContext } from '../../overlay/funnel/context.ts'
 import { BUSY, type FoundReply, type ProbeRequest, type Request, type Respond } from '../../overlay/messages.ts'
 import { MAX_BUDGET_MS, type OnSynopsis, type Placement, type Role } from '../../overlay/placement.ts'
 import type { Timer } from '../../overlay/ports.ts'
-import { anchorOf, type Peer } from '../../overlay/position.ts'
+import { anchorOf, type Peer, sharedBitsOf } from '../../overlay/position.ts'
 import { malformed } from '../../sketch/bytes.ts'
 import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
 import type { SynopsisRequest } from '../../synopsis/request.ts'
@@ -38,7 +38,7 @@ import { randomAim } from './regions.ts'
 import { Router } from './router.ts'
 import { splitByRegion } from './split.ts'
 
-export const MAX_PROBES = 256
+const MAX_PROBES = 256
 /**
  * How long a probe's result is cached; the paper gives no figure. A probe takes seconds, so the funnel's one second
  * would be too short to be of use.
@@ -151,7 +151,7 @@ export class Dhs implements Placement {
       holder: this.refreshes.has(relation),
       parents: [],
       children: [],
-      sharedBits: Math.clz32(this.context.ports.self.high ^ anchorOf(relation).high),
+      sharedBits: sharedBitsOf(this.context.ports.self, anchorOf(relation)),
     }))
   }
 

@@ -12,7 +12,7 @@ import { REGIONS, randomAim, regionOfAim } from './regions.ts'
 import type { Router } from './router.ts'
 
 /** The most neighbours that are asked in one region, as in the paper's section 3.2.5. */
-export const MAX_RETRIES = 5
+const MAX_RETRIES = 5
 /** Each hop keeps back this much of the time budget, for the request and its reply to travel. */
 const HOP_MS = 150
 /** With less time than this left, a region's retries go out together. */

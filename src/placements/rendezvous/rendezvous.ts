@@ -30,7 +30,7 @@ import {
   type PlacementContext,
   type Role,
 } from '../../overlay/placement.ts'
-import { anchorOf, type Peer } from '../../overlay/position.ts'
+import { anchorOf, type Peer, sharedBitsOf } from '../../overlay/position.ts'
 import { malformed } from '../../sketch/bytes.ts'
 import type { RelationDefinition } from '../../synopsis/definition/definition.ts'
 import type { SynopsisRequest, SynopsisResult } from '../../synopsis/request.ts'
@@ -43,7 +43,7 @@ import { nameOf, type Replica } from './replica.ts'
 /** The number of rendezvous ids of a replicated relation, as in the paper's figure 16. */
 export const REPLICAS = 50
 /** A node refuses peers' requests for new rendezvous ids while it keeps state for this many. */
-export const MAX_HOSTED_REPLICAS = 16_384
+const MAX_HOSTED_REPLICAS = 16_384
 /** How long `publish` waits for the hosts. */
 const PUBLISH_WAIT_MS = 2000
 
@@ -186,7 +186,7 @@ export class Rendezvous implements Placement, MemoryBudget {
         holder: publications.length > 0,
         parents: [...new Set(publications.flatMap(({ link }) => link?.peer.id ?? []))],
         children: [...new Set(hosts.flatMap((host) => host.role(this.name, []).children))],
-        sharedBits: Math.clz32(this.context.ports.self.high ^ anchorOf(relation).high),
+        sharedBits: sharedBitsOf(this.context.ports.self, anchorOf(relation)),
       }
     })
   }

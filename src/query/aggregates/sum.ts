@@ -2,7 +2,7 @@
 
 import { exactly } from '../../sketch/estimate.ts'
 import { exactIf, exceedsSafeInteger, toEstimate } from '../../statistics/arithmetic.ts'
-import { addUp } from '../../statistics/rounding.ts'
+import { addUp, MAX_CANCELLATION } from '../../statistics/rounding.ts'
 import { MAX_DECIMAL_UNITS } from '../../synopsis/definition/traits.ts'
 import { scalarOfDecimal } from '../../synopsis/rows/scalar.ts'
 import { double, doubleTerm, integerType, isInteger } from '../functions/terms.ts'
@@ -18,9 +18,6 @@ import type {
 } from './aggregate.ts'
 import { measureOfOnes, SPREAD_STATES } from './under-policy.ts'
 import { measureWholeSum, SUM_STATISTICS } from './whole-sum.ts'
-
-/** A sum of floats is not exact if its terms are this many times as large, since rounding could then reach its tenth digit. */
-const MAX_CANCELLATION = 1e5
 
 export function sumOfRowsSql({ value, scale, rows, of }: SqlOperands): AggregateTerm {
   const size = value.size * rows

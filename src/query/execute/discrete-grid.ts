@@ -1,6 +1,6 @@
 /** Computes the groups of a query about one column from the catalog, when the grid has a cell for each value. */
 
-import { Z95 } from '../../sketch/estimate.ts'
+import { TALLY_ERROR, Z95 } from '../../sketch/estimate.ts'
 import { exactLimit } from '../../sketch/packed.ts'
 import { exactIf, plus, roundCount } from '../../statistics/arithmetic.ts'
 import type { Distribution } from '../../statistics/distribution.ts'
@@ -35,7 +35,7 @@ export function isAsAccurateAsLive(
   const { bitmaps } = catalog.definition
   const size = Math.abs(Number(value))
   if (catalog.liveIsExact || (isCount && size <= exactLimit(bitmaps))) return false
-  return (Number(high) - Number(low)) / 2 <= (TOLERANCE * Z95 * 0.65 * size) / Math.sqrt(bitmaps)
+  return (Number(high) - Number(low)) / 2 <= (TOLERANCE * Z95 * TALLY_ERROR * size) / Math.sqrt(bitmaps)
 }
 
 /** The filter and the group keys are evaluated on the column's distinct values, so they may be any expressions. */

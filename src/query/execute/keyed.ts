@@ -6,6 +6,7 @@
  * prove uneven are asked for larger ones.
  */
 
+import { TALLY_ERROR } from '../../sketch/estimate.ts'
 import { exactLimit } from '../../sketch/packed.ts'
 import { clamp, exactIf, exactNumber } from '../../statistics/arithmetic.ts'
 import { ColumnStatistics, type ReadContext } from '../../statistics/column.ts'
@@ -35,8 +36,7 @@ import {
 const FIRST_SIZE_IN_GROUPS = 1 / 8
 const FIRST_SIZE = 1
 const LARGEST_SIZE = 4
-/** Relative standard errors, times the root of the bitmaps: that of a tally, the most that is accepted, and what is aimed at. */
-const TALLY_ERROR = 0.65
+/** Relative standard errors, times the root of the bitmaps: the most that a sample may have, and what a larger one aims at. */
 const ACCEPTED_ERROR = 0.38
 const AIMED_ERROR = 0.3
 /**

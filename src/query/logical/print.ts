@@ -6,7 +6,7 @@ import { type Expression, scalarOfLiteral } from './expression.ts'
 import type { JoinGraph, Operand } from './join-graph.ts'
 import { columnTypeOf, inputsOf, type LogicalPlan, type TableScan } from './plan.ts'
 
-export function printExpression(term: Expression): string {
+function printExpression(term: Expression): string {
   if (term.op === 'literal')
     return term.value === null ? 'NULL' : JSON.stringify(plainOf(scalarOfLiteral(term), term.class))
   if (term.op === 'column') return term.id.replace(/^\0/, '#')

@@ -188,3 +188,7 @@ export function tooManyGroups(plan: Plan): PeerstatError {
     { cause: 'too-many-groups' },
   )
 }
+
+/** The relations whose fragments a plan joins, by the positions of their joins. */
+export const joinedRelations = ({ joins = [] }: Plan): (string | undefined)[] =>
+  joins.map(({ source }) => ('relation' in source ? source.relation : undefined))

@@ -9,8 +9,8 @@ import { CLASSES } from './block.ts'
 import { growsTooMuch } from './cost.ts'
 
 /** Together with MAX_PLAN_BYTES, these limits bound a plan's work for each row and the stack that it needs. */
-export const MAX_PLAN_DEPTH = 64
-export const MAX_PLAN_TERMS = 2048
+const MAX_PLAN_DEPTH = 64
+const MAX_PLAN_TERMS = 2048
 /** Reading a plan compiles its regular expressions, so they may not fill the room that is meant for candidates. */
 const MAX_PATTERN_CHARS = 4 * MAX_PLAN_BYTES
 

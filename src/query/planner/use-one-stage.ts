@@ -16,7 +16,7 @@ export function mapCall(one: AggregateCall, map: (value: Expression) => Expressi
 }
 
 /** Puts a filtered scan below a plan's aggregation. `ofScan` rewrites an expression over the aggregation's input. */
-export function overScan(plan: LogicalPlan, scan: TableScan, ofScan: (value: Expression) => Expression): LogicalPlan {
+function overScan(plan: LogicalPlan, scan: TableScan, ofScan: (value: Expression) => Expression): LogicalPlan {
   const replace = (node: Aggregate): Aggregate => ({
     ...node,
     input: scan,

@@ -29,7 +29,7 @@ type Reader = (node: Node | undefined) => Syntax
 /** The queries of the WITH clauses that are in reach, by their ids. */
 type NamedQueries = ReadonlyMap<string, { readonly statement: Statement; readonly columns: readonly string[] }>
 
-export const MAX_GROUPING_SETS = 16
+const MAX_GROUPING_SETS = 16
 /** A statement within another counts as this many levels of an expression. */
 const STATEMENT_LEVELS = 4
 const ENDS_OUTPUT = /^(?:[,;)]|from|where|group|having|window|qualify|order|limit|offset|fetch|union|intersect|except)$/

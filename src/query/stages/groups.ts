@@ -1,5 +1,6 @@
 /** Puts the groups that holders have given into the asker's DuckDB, and draws other values from their intervals. */
 
+import { Z95 } from '../../sketch/estimate.ts'
 import { hashed, hashPair } from '../../sketch/hash.ts'
 import { nearestNumber, type Scalar, vectorOf } from '../../synopsis/rows/scalar.ts'
 import { type Cell, type Group, keepsPlaces, keyColumn, resultColumn } from '../aggregates/aggregate.ts'
@@ -17,14 +18,13 @@ import type { NewColumn } from './tables.ts'
  * interval.
  */
 export const [AS_ESTIMATED, ALL_LOW, ALL_HIGH, LAST_DRAW] = [0, 1, 2, 40]
-const Z_95 = 1.96
 
 /** A normal deviate in half-widths of an interval. */
 function deviate(draw: number, table: number, column: number, row: number): number {
   if (draw <= ALL_HIGH) return draw === AS_ESTIMATED ? 0 : draw === ALL_LOW ? -1 : 1
   hashPair(draw, table, column, row)
   const [u, v] = [hashed[0], hashed[1]].map((word) => ((word >>> 0) + 0.5) / 2 ** 32)
-  return (Math.sqrt(-2 * Math.log(u)) * Math.cos(2 * Math.PI * v)) / Z_95
+  return (Math.sqrt(-2 * Math.log(u)) * Math.cos(2 * Math.PI * v)) / Z95
 }
 
 function drawn({ value, low, high }: Cell, shift: number, isContinuous: boolean): Scalar {

@@ -18,7 +18,7 @@ import { findFiles } from './find-files.ts'
 import { warnOfGoneFiles } from './replace.ts'
 import { setAsideIn } from './source-status.ts'
 
-export const MAX_FOLLOWED_PATHS = 256
+const MAX_FOLLOWED_PATHS = 256
 const MAX_FOLLOWED_RELATIONS = 64
 
 export type FollowRequest = Omit<Follow, 'read' | 'labels' | 'earlier' | 'sinceMs'> & {

@@ -7,7 +7,7 @@ import { constantTerm, dateColumnOf, integerType, type SqlType, type Term } from
 import { type Column, call, columnsOf, type Expression, OPERATORS } from '../../query/logical/expression.ts'
 import { costOf, type Rows } from '../../query/plan/cost.ts'
 import { JOINED_NODE_IDS, parseJoinedId } from '../../query/plan/plan.ts'
-import { classOf, findColumn } from '../../synopsis/definition/definition.ts'
+import { classOf, findColumn, type RelationDefinition } from '../../synopsis/definition/definition.ts'
 import { Extent } from '../../synopsis/parts/extent.ts'
 import { keyTag, partName, type Statistic } from '../../synopsis/parts/names.ts'
 import type { Part } from '../../synopsis/parts/part.ts'
@@ -33,6 +33,14 @@ const STORED_AS: Record<Exclude<StoredType, 'integer'>, SqlType> = {
 export const ROW_ID = 'row_id'
 /** Under a policy, whether a term has SQL must not depend on the values. Ordinary numbers and times are taken to be this large. */
 const PROTECTED_SIZES = { number: Number.MAX_SAFE_INTEGER, time: 2.6e14 }
+
+export function keyColumnsOf(definition: RelationDefinition): Column[] {
+  return definition.key.map((id) => ({
+    op: 'column',
+    id,
+    class: classOf(findColumn(definition, id)?.type ?? 'unknown') ?? 'text',
+  }))
+}
 
 /** Translates expressions to SQL over the rows of some segments. */
 export class Compiler {
@@ -161,10 +169,8 @@ export class Compiler {
     const { definition } = compiler.fragment
     const list = Array.from(outputs, ([sql, name]) => `${sql} AS ${name}`).join(', ') || 'NULL'
     const { role } = this.fragment.joins?.[position] ?? {}
-    const key = (role === 'semi' || role === 'anti' ? [] : definition.key).map(
-      (id) =>
-        compiler.compile({ op: 'column', id, class: classOf(findColumn(definition, id)?.type ?? 'unknown') ?? 'text' })
-          .sql,
+    const key = (role === 'semi' || role === 'anti' ? [] : keyColumnsOf(definition)).map(
+      (column) => compiler.compile(column).sql,
     )
     if (key.length === 0) return `SELECT ${list} FROM ${compiler.rowsSqlWith()}`
     const order =

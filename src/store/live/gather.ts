@@ -8,11 +8,9 @@ import { BATCH_ROWS, type NumberVector, type Vector } from '../../synopsis/rows/
 import type { RowTable } from '../../synopsis/subtotal/row-table.ts'
 import { CHUNK_ROWS } from '../scan.ts'
 import type { Compiler } from './compiler.ts'
-import { readBatches, type ScanContext } from './scan-context.ts'
+import { MAX_WHOLE_BYTES, readBatches, type ScanContext } from './scan-context.ts'
 import { Selection } from './selection.ts'
 
-/** A result that cannot be larger than this is made whole before it is read, which takes far fewer trips between threads. */
-const MAX_WHOLE_BYTES = 100e6
 /** A sum that could overflow even so is an error, and no wrong figure. */
 const JOINED_ROWS_FOR_EACH = 1024
 

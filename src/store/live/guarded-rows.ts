@@ -1,8 +1,7 @@
 /** The rows of a query under a policy, as a subquery with the query's keys, its unit, and the values of its measures. */
 
 import { type Guard, type GuardedMeasure, refusal } from '../../holder/guard.ts'
-import type { Term } from '../../query/functions/terms.ts'
-import { when } from '../../query/functions/terms.ts'
+import { type Term, when } from '../../query/functions/terms.ts'
 import type { Expression } from '../../query/logical/expression.ts'
 import { expressionsOf } from '../../query/plan/plan.ts'
 import { lacksDigits, type Vector } from '../../synopsis/rows/batch.ts'

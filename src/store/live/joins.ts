@@ -64,10 +64,6 @@ export function decodeLookups(plan: Plan): (HeldLookup | undefined)[] {
   })
 }
 
-/** The relations whose fragments a plan joins, by the positions of their joins. */
-export const joinedRelations = ({ joins = [] }: Plan): (string | undefined)[] =>
-  joins.map(({ source }) => ('relation' in source ? source.relation : undefined))
-
 export function withJoins(
   plan: Plan,
   held: HeldFragment,

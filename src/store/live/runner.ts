@@ -3,13 +3,14 @@
 import type { DuckDBConnection } from '@duckdb/node-api'
 import type { Guard } from '../../holder/guard.ts'
 import { type Lane, Lanes, laneOf } from '../../query/lanes.ts'
+import { joinedRelations } from '../../query/plan/plan.ts'
 import { decodePlan } from '../../query/plan/plan-codec.ts'
 import type { PartialAnswer } from '../../synopsis/subtotal/subtotal.ts'
 import { explainQueryFailure, isOutOfMemory } from '../failures.ts'
 import { demandOf } from './demand.ts'
 import { evaluatePlan } from './evaluate.ts'
 import { evaluateInProcess, LARGE_PROCESS, SMALL_PROCESS } from './isolate.ts'
-import { decodeLookups, type HeldFragment, joinedRelations, withJoins } from './joins.ts'
+import { decodeLookups, type HeldFragment, withJoins } from './joins.ts'
 
 /** The fragment that a query is about, and then one for each relation that it joins, if the node holds that. */
 export type Fragments = readonly [HeldFragment, ...(HeldFragment | undefined)[]]

@@ -14,12 +14,10 @@ import type { Figure } from '../../synopsis/subtotal/figures.ts'
 import { type KeySample, MAX_SAMPLE_NUMBERS, MAX_WEIGHED_VALUE } from '../../synopsis/subtotal/key-sample.ts'
 import { HASH_RANGE, VALUES } from '../../synopsis/subtotal/sampled-items.ts'
 import type { Compiler } from './compiler.ts'
-import { readBatches, runSteps, type ScanContext } from './scan-context.ts'
+import { MAX_WHOLE_BYTES, readBatches, runSteps, type ScanContext } from './scan-context.ts'
 import { keyListSql, listSql, Selection } from './selection.ts'
 
 const SAMPLE_BATCH_ROWS = 16_384
-/** A result that cannot be larger than this is made whole before it is read. */
-const MAX_WHOLE_BYTES = 100e6
 /** Integer weights below this can be multiplied by their bounds without overflow. */
 const MAX_INTEGER_WEIGHT = 2 ** 24
 /** Multiples of this spread evenly over 32 bits (Knuth), which draws rows by their places. */

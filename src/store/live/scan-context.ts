@@ -16,6 +16,8 @@ export interface ScanContext {
 
 /** A result with a row for each group is read in batches this small, since each row becomes several objects. */
 export const GROUP_BATCH_ROWS = 4096
+/** A result that cannot be larger than this is made whole before it is read, which takes far fewer trips between threads. */
+export const MAX_WHOLE_BYTES = 100e6
 
 export async function* readBatches(scan: ScanContext, select: Select): AsyncGenerator<Batch> {
   for await (const batch of batchesOf(scan.connection, select)) {

@@ -2,9 +2,8 @@ import { Aggregation } from '../../query/holder/aggregation.ts'
 import type { Outcome } from '../../query/holder/partial-answer.ts'
 import { conjunction, conjuncts, type Expression, uses } from '../../query/logical/expression.ts'
 import { expressionsOf, type Plan } from '../../query/plan/plan.ts'
-import { classOf, findColumn } from '../../synopsis/definition/definition.ts'
 import type { Batch, Vector } from '../../synopsis/rows/batch.ts'
-import { Compiler } from './compiler.ts'
+import { Compiler, keyColumnsOf } from './compiler.ts'
 import { readBatches, runSteps, type ScanContext } from './scan-context.ts'
 import { Selection } from './selection.ts'
 
@@ -19,10 +18,7 @@ export async function stream(scan: ScanContext, plan: Plan): Promise<Outcome> {
   const hasSql = (expression: Expression): boolean => compilers.every((compiler) => compiler.tryCompile(expression))
   /** The expressions that DuckDB computes, by the ids that they have in a batch. */
   const computed = new Map<string, Expression>(
-    (plan.perCopy ? [] : definition.key).map((id) => [
-      id,
-      { op: 'column', id, class: classOf(findColumn(definition, id)?.type ?? 'unknown') ?? 'text' },
-    ]),
+    (plan.perCopy ? [] : keyColumnsOf(definition)).map((column) => [column.id, column]),
   )
   const remainder = (expression: Expression): Expression => {
     if (expression.op === 'literal') return expression

@@ -9,7 +9,7 @@ import { type Axis, cellsMemoryBytes, fitKeys, uniteLabels } from './cells.ts'
 import { type GridKind, TallyGrid } from './tally-grid.ts'
 
 /** The most cells, over all fragments, that a CountGrid holds. Sixteen fragments of up to 1,026 cells always fit. */
-export const MAX_COUNTED_CELLS = 16 * 1026
+const MAX_COUNTED_CELLS = 16 * 1026
 
 export interface FragmentCounts extends CellCounts, NodeId {
   /** Whether the counts become nested items (nesting.ts). */

@@ -11,7 +11,7 @@ import { MAX_SCALARS_BYTES, readScalars, wireBytesOf } from './scalars.ts'
  *   best    It is the best of them, as for MAX in descending order, or for the group's key.
  *   worst   It is no better than any of them that is not NULL, as for MAX in ascending order.
  */
-export const COMBINATIONS = ['sum', 'best', 'worst'] as const
+const COMBINATIONS = ['sum', 'best', 'worst'] as const
 /** The GROUP BY keys, after as many expressions of them. */
 export const MAX_SCORES = 32
 const ENTRY_MEMORY_BYTES = 150
