@@ -25,7 +25,10 @@ export interface QueryRecord {
   readonly complete?: boolean
   /** The holders that the answer said were absent. */
   readonly absent?: number
-  /** What those stand for, as a share of the online holders or of their rows, whichever is larger. */
+  /**
+   * The absent holders as a share of the online holders, or their rows as a share of those holders' rows, whichever is
+   * larger.
+   */
   readonly admitted?: number
   /** The share of the online holders that are in the answer. A holder that has gone does not count. */
   readonly reach?: number

@@ -164,7 +164,7 @@ export function twinWarning({ members, ports }: Overlay): string | undefined {
   return current ? twinMessage(twin, ports.self.id) : undefined
 }
 
-/** Throws at a reader. */
+/** Throws if this node is a reader, which may only ask. `what` is what it was about to do. */
 export function checkMayHold({ admissions, ports }: Overlay, what = 'hold rows'): void {
   if (admissions.roleOf(ports.self) !== 'reader') return
   throw new PeerstatError(

@@ -28,7 +28,7 @@ import { allowsColumn, isUnit, type Policy } from './policy.ts'
 
 export type Wanted = 'count' | 'sum' | 'moments' | 'ranges' | 'distinct'
 
-/** What stands in for each state. An extent is for the open holders alone. */
+/** What a holder with a policy computes in place of each state. It gives no extent, which only the open holders do. */
 const WANTED_FOR: Partial<Record<StateName, Wanted[]>> = {
   present: ['count'],
   positive: ['count', 'sum'],
@@ -57,7 +57,10 @@ export interface Guard {
   readonly unit: Expression | undefined
   readonly filter: Expression | undefined
   readonly measures: readonly GuardedMeasure[]
-  /** The joins without any condition that the asker chose, if some have one. */
+  /**
+   * The joins with only their ties to the unit. It is set if the asker has added conditions or tests, which thinning
+   * must look past.
+   */
   readonly bareJoins?: readonly Pick<PlanJoin, 'role' | 'on'>[]
   /** The unit's column in each left join. */
   readonly matches: readonly Expression[]

@@ -97,7 +97,7 @@ export class RangeCutter {
     if (this.assigned >= this.target) this.filled ??= { length: this.pending.length, assigned: this.assigned }
   }
 
-  /** Makes a range of the first `length` pending values. */
+  /** Makes a range of the first `length` pending values, and leaves the others pending. */
   private close(length: number, to: number, core?: number): void {
     const [taken, rest] = [this.pending.slice(0, length), this.pending.slice(length)]
     const range = { from: this.ranges.at(-1)?.to ?? Number.NEGATIVE_INFINITY, to, rows: 0, units: 0, core }

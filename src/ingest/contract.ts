@@ -132,7 +132,7 @@ export interface ReadColumn extends ColumnTraits {
 
 export interface SkippedLines {
   lines: number
-  /** What is wrong with the first. */
+  /** Why the first of these lines could not be read. */
   example: string
   /** The beginnings of the last few, if they are of followed files. */
   last: { file: string; text: string }[]

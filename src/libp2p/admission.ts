@@ -27,7 +27,7 @@ export const ADMISSION_PROTOCOL = `/peerstat/admission/${WIRE_VERSION}`
 
 /** A connection is closed unless its peer has been admitted after this long. */
 const ADMISSION_MS = 10_000
-/** The reply to a newcomer has every statement, so it gets longer. */
+/** The deadline of a reply is longer, since the reply to a newcomer has every statement. */
 const REPLY_MS = 60_000
 const MAX_REQUEST_BYTES = 256 * 1024
 const MAX_CREDENTIALS = 256
@@ -75,7 +75,7 @@ export class Admission {
     this.warn = warn
   }
 
-  /** Returns the function that undoes it. */
+  /** Registers the admission protocol, and returns the function that unregisters it. */
   async register(): Promise<() => Promise<void>> {
     const { registrar, events } = this.components
     const opened = ({ detail }: CustomEvent<Connection>): void => this.opened(detail)

@@ -23,7 +23,7 @@ export interface Ticket {
 }
 
 export const TICKET_SEED_BYTES = 32
-/** The network gets a turn after this many signatures. */
+/** After checking this many signatures the node yields to the event loop, so that it keeps answering its peers. */
 const CHECKS_IN_TURN = 32
 
 const ticketText = (node: string): Uint8Array => fromString(`peerstat ticket 1 ${node}`)

@@ -28,7 +28,7 @@ const LOOKUP_TIMEOUT_MS = 8000
 export interface PortsInit extends EvaluationsInit {
   /** The runnable processes for each core of this machine, where that is known. */
   loadPerCore?(): number
-  /** The overlay's, which is made after its ports. */
+  /** The overlay's admissions. This is a function because the overlay is made after its ports. */
   admissions(): Admissions
   /** The process runs again after a long pause. */
   onWake(): void

@@ -38,7 +38,7 @@ export function draftAdmission(
   return draftBy(author, { ...joiner, kind: 'admit', invite: invite.hash, ticket: invite.ticket })
 }
 
-/** Gives a member another role, or with none revokes it. What it has done so far stays. */
+/** Gives a member another role, or with none revokes it. The statements that it is known to have made stay in force. */
 export function draftChange(author: Author, node: string, name: string, role: MemberRole | undefined): Draft {
   const { statements } = author
   const ofNode = statements.all().filter((statement) => statement.node === node)

@@ -10,7 +10,10 @@ export interface Admitted {
   readonly role: MemberRole
 }
 
-/** A full set still takes this many revocations. */
+/**
+ * A set that has MAX_STATEMENTS still takes this many revocations, so that filling it cannot keep a member from being
+ * revoked.
+ */
 const SPARE_REVOCATIONS = 4096
 const DIGEST_BYTES = 12
 
@@ -41,7 +44,10 @@ export class StatementSet {
   /** The statement that gives each node its role, unless that is the lock. */
   private readonly grants = new Map<string, Linked>()
   private readonly revocations = new Map<string, Statement>()
-  /** The lowerings that are part of a circle. They hold though they are void, so they take rights away and give none. */
+  /**
+   * The lowerings of roles that void each other in a circle. They hold all the same, but can only take rights away and
+   * never give any.
+   */
   private limits: Statement[] = []
   private knownDigest: string | undefined = undefined
 
@@ -74,7 +80,10 @@ export class StatementSet {
     return [...this.valid]
   }
 
-  /** Returns those that were news. One that rests on a statement which is neither here nor among these is left out. */
+  /**
+   * Adds statements, and returns those that were news. One that rests on a statement which is neither here nor among
+   * these is left out.
+   */
   add(statements: readonly Statement[]): Statement[] {
     const news: Linked[] = []
     for (let left = statements, before = -1; news.length > before && left.length > 0; ) {
@@ -92,7 +101,10 @@ export class StatementSet {
     return news.map(({ statement }) => statement)
   }
 
-  /** Those of some statements by which a node would be a member, if they show that. None of them is added. */
+  /**
+   * The chain of statements that makes a node a member, if the given ones and this set's together have one. Nothing is
+   * added to the set.
+   */
   proving(id: string, statements: readonly Statement[]): Statement[] | undefined {
     const [shown, valid] = [new Map<string, Linked>(), new Set<Linked>()]
     const known = { get: (hash: string): Linked | undefined => this.byHash.get(hash) ?? shown.get(hash) }
@@ -121,7 +133,7 @@ export class StatementSet {
     return grant && roleGiven(grant, id) ? grant : undefined
   }
 
-  /** What a node shows to a member that has not heard of it. Both have the lock. */
+  /** The statements that a node shows to a member that has not heard of it. The lock is left out, since both have it. */
   credentialsOf(id: string): Statement[] {
     const grant = this.grantOf(id)
     return (grant ? chainOf(grant) : []).map(({ statement }) => statement).filter(({ kind }) => kind !== 'lock')

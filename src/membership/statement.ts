@@ -52,7 +52,7 @@ export interface Draft {
 
 export interface Statement extends Draft {
   readonly hash: string
-  /** What the signature is of. */
+  /** The bytes that the author has signed. */
   readonly signed: Uint8Array
   readonly signature: Uint8Array
   readonly bytes: Uint8Array

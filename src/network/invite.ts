@@ -21,7 +21,7 @@ export interface Invite {
   readonly networkKey: Uint8Array
   readonly contact: Contact
   readonly ticket?: Ticket
-  /** Members to call while that one is offline. */
+  /** Further members to call if `contact` is offline. */
   readonly others?: readonly Contact[]
 }
 

@@ -177,7 +177,10 @@ export class Fragments {
     return this.publisher.publish(relation, behind, isForced)
   }
 
-  /** It has a loop of its own, since a follower that is behind may be in the middle of a long poll. */
+  /**
+   * Publishes which relations are behind. This has a loop of its own, since such a follower may be in the middle of a
+   * long poll.
+   */
   private publishLag(): void {
     if (this.stopping.signal.aborted) return
     for (const relation of new Set([...this.parts.store.followed(), ...this.publisher.marked]))

@@ -57,7 +57,7 @@ export interface PolicyReport {
 }
 
 export class Policies {
-  /** Hears of each change, in words, once it is on the disk. */
+  /** Called with each change of a policy, in words, once that is on the disk. */
   onChange: (relation: string, change: string) => Promise<void> | void = () => {}
   private readonly folder: Folder
   private readonly store: Store
@@ -75,7 +75,7 @@ export class Policies {
     store.hasPolicy = (relation) => this.find(relation) !== undefined
   }
 
-  /** A folder that has had its policies taken away never opens as if it had none. */
+  /** Throws if policies.json is missing from a folder that is marked as protected, so that losing the file opens no rows. */
   static async open(folder: Folder, store: Store): Promise<Policies> {
     const bytes = await folder.read('policies.json')
     let state: State = { changedMs: 0, policies: new Map(), spent: new Map() }
@@ -160,7 +160,10 @@ export class Policies {
     return paying
   }
 
-  /** A query that fails has still been paid for, since how it failed may depend on the rows. A refusal does not. */
+  /**
+   * A query that fails stays paid for, since how it failed may depend on the rows. A refusal does not depend on them,
+   * so it is refunded.
+   */
   private async payFor(
     policy: Policy,
     digest: string,

@@ -127,7 +127,7 @@ export interface Read extends Addressed {
   readonly fullPlan?: Uint8Array
   /** The peer id of the node at which a live query was asked. Releases before 0.3.0 drop this field. */
   readonly asker?: string
-  /** The asker's signature of the question (libp2p/signed-queries.ts). Those releases drop it too. */
+  /** The asker's signature of the question (libp2p/signed-queries.ts). Releases before 0.3.0 drop this field. */
   readonly signature?: Uint8Array
   /** The id of a live query, by which a node knows it when it arrives a second time. */
   readonly query: number

@@ -83,7 +83,7 @@ export class Overlay implements FunnelContext, MembershipContext, LivenessOwner 
   private funnel: Placement | undefined = undefined
   /** This node's fragments. */
   private published: readonly { definition: RelationDefinition; synopsis: Synopsis }[] = []
-  /** True while they are kept back, because the node is a reader. */
+  /** True while this node's fragments are kept from the network, because the node is a reader. */
   private withholds = false
   private timer: Timer | undefined = undefined
   private readonly onTick = (): void => this.tick()

@@ -25,7 +25,7 @@ const ROWS_AT_ONCE = 16_384
 interface Segment {
   readonly batch: Batch
   readonly rows: number
-  /** A row with no time ages from here. */
+  /** When the segment was loaded. A row that has no time ages from then. */
   readonly loadedMs: number
 }
 

@@ -72,7 +72,10 @@ export class ProtectedColumn {
     return this.widenCount(this.openCount, count, countVariance, missing)
   }
 
-  /** A value that two holders have counts twice, unless no two can have one. */
+  /**
+   * The sum of the holders' distinct counts. If their values `mayOverlap`, the interval reaches down to the largest
+   * single count.
+   */
   distinct(mayOverlap: boolean): NumericEstimate {
     const { distinct, distinctVariance, missingDistinct, mostDistinct } = this.given
     const open = this.parts.open?.distinct ?? exactNumber(0)
@@ -155,7 +158,7 @@ export class ProtectedColumn {
     const y = Math.max(ownY, hiddenSize, (moments.count < FEW_ROWS && this.deviation) || 0)
     const x = moments.xy === moments.yy ? y : Math.sqrt(moments.xx / moments.count)
     if (y === 0 && this.given.zeroed > 0) return UNKNOWN
-    // They may lie at the mean, or be spread twice as widely, with one far out.
+    // The withheld rows may all lie at their mean, or be spread twice as widely as the given rows, with one far out.
     const wide = 4 * rows + 25
     const shapes = [
       [0, 0],
@@ -216,7 +219,7 @@ export class ProtectedColumn {
     return sum && sum.value !== null ? (sum as NumericEstimate) : exactNumber(0)
   }
 
-  /** It has 15 digits, since the last bits of a sum of decimals are only rounding. */
+  /** The sum of all holders, cut to 15 digits, since the last bits of a sum of decimals are only rounding. */
   private get total(): number {
     const total = this.openSum.value + this.given.sum
     return Number.isInteger(total) ? total : Number(total.toPrecision(15))
@@ -278,7 +281,7 @@ export class ProtectedColumn {
     ]
   }
 
-  /** The same for values that were given as zero. */
+  /** The least and the most that up to so many values add to a sum, if a policy gave them as zero. */
   private sumOfZeroed(rows: number): [number, number] | undefined {
     const spread = rows > 0 ? addSpreads(this.spread, this.parts.overall()) : { low: 0, high: 0 }
     return spread && [rows * Math.min(spread.low, 0), rows * Math.max(spread.high, 0)]

@@ -23,7 +23,7 @@ const UNSEEN_EXCEPTIONS = 3
 export interface KeyTotal extends Reading {
   /** The part of the standard error that the sample shows. It is 0 if all its keys have as many copies as each other. */
   readonly seenError: number
-  /** The factor b. */
+  /** The factor b in the estimate Y + b * (U - X). */
   readonly slope: number
   /** An estimate of the total of the terms' sizes. */
   readonly size: number

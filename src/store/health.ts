@@ -22,7 +22,7 @@ export class StoreHealth {
   private refusal: { readonly message: string; readonly atMs: number } | undefined = undefined
   private probeFault: string | undefined = undefined
   private probe: Promise<void> = Promise.resolve()
-  /** Infinite while a probe is under way. */
+  /** When the disk was last probed. It is infinite while a probe is under way. */
   private probedMs = Number.NEGATIVE_INFINITY
 
   constructor(scratchDir: string) {

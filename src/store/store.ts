@@ -336,7 +336,7 @@ export class Store {
           this.get(name) ?? this.throwNotFound(name),
           others.map((other) => this.get(other ?? '')),
         ),
-      // Opening a snapshot takes as long as a small query, so that does without one if it can.
+      // Opening a snapshot takes as long as a small query, so a brief query first tries to run without one.
       read: async (others, work, brief) =>
         (brief &&
           (await this.scheduler.scanIfQuiet(

@@ -32,7 +32,7 @@ export interface WiperParts {
   readonly scheduler: Scheduler
   readonly scratchDir: string
   segments(): Segment[]
-  /** Every block in use has been read and written anew. */
+  /** Called after a wipe, which has read every block in use and written it anew. */
   onWiped(): void
 }
 
@@ -41,7 +41,7 @@ export class Wiper {
   warning: string | undefined = undefined
   private readonly parts: WiperParts
   private readonly dir: string
-  /** By the time of day. It is infinite while the file holds no removed rows. */
+  /** When the next wipe is due, by the time of day. It is infinite while the file holds no removed rows. */
   private dueMs = Number.POSITIVE_INFINITY
   /** When the rows that were removed since the current wipe began are due. The copy may already have them. */
   private nextDueMs = Number.POSITIVE_INFINITY
@@ -58,7 +58,7 @@ export class Wiper {
       [this.dueMs] = await numbersOf(connection, `FROM ${DUE_TABLE}`)
   }
 
-  /** Call it within the change that removes rows, before that commits. */
+  /** Makes a wipe due. It must be called within the change that removes rows, before that commits. */
   async schedule(connection: DuckDBConnection, delayMs: number): Promise<void> {
     const dueMs = Date.now() + delayMs
     this.nextDueMs = Math.min(this.nextDueMs, dueMs)

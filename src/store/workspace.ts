@@ -14,7 +14,7 @@ import type { QueryRunner } from './live/runner.ts'
 import { batchesOf } from './scan.ts'
 import { createTemporaryTable } from './temporary-table.ts'
 
-/** For all queries together. */
+/** The memory and the disk that the workspaces of all queries may take together. */
 const MEMORY_BYTES = 400e6
 const SPILL_BYTES = 4e9
 const MAX_SIZES = 256

@@ -8,7 +8,7 @@ import { partName, RELATION, topic } from './parts/names.ts'
 import { type Synopsis, synopsisOf } from './synopsis.ts'
 
 export const BEHIND_TOPIC = topic(RELATION, 'behind')
-/** The mark is the same under every key. */
+/** The part that marks a node as behind. Its name has no key, so the marks of holders with different keys merge. */
 const BEHIND_PART = partName(RELATION, 'behind', { key: '' })
 
 export function markBehind({ roster, parts, truncated }: Synopsis, { high, low }: NodeId): Synopsis {

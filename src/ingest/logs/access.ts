@@ -43,7 +43,7 @@ export function timeReader(): (spelling: string) => string | undefined {
     if (minute && time) minutes.set(minute, time.slice(0, 17))
     return time
   }
-  // In a busy log they share their second too.
+  // Consecutive lines of a busy log have the same second, so the last time that was read is kept.
   let last: { spelling: string; time: string | undefined } | undefined
   return (spelling) => {
     if (last?.spelling !== spelling) last = { spelling, time: read(spelling) }

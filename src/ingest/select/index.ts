@@ -108,7 +108,7 @@ async function project(
   const placeOf = (name: string | undefined): number =>
     columns.findIndex((column) => (isHidden(column.name) ? column.name : foldName(column.name)) === name)
   const inputs = inputsSql(inner, selection, loaded)
-  // The leading column makes an aggregate an error.
+  // With a plain column beside them and no GROUP BY, DuckDB refuses any aggregate among the expressions.
   const selected = `SELECT ${FILE_COLUMN_NAME}, ${selection.sql}\nFROM (SELECT ${inputs} FROM ${target.table}) AS rows`
   const result = await target.connection.run(`${selected} LIMIT 0`)
   const isAddedFile = (name: string): boolean => foldName(name) === FILE_COLUMN_NAME && placeOf(FILE_COLUMN_NAME) < 0

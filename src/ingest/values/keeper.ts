@@ -15,7 +15,7 @@ import type { ColumnPlan } from './plan.ts'
 import { BOOLEAN, CODE, type ColumnProfile, LEADING_ZERO, LIST, MAX_SPELLINGS } from './profile.ts'
 
 const USUAL_DATE = /^\d{4}-\d\d-\d\d$/
-/** Midnight is left out, since a date becomes that when its column gains times. */
+/** A time at midnight is no usual spelling, since a date also becomes that when its column gains times. */
 const USUAL_TIMESTAMP = /^\d{4}-\d\d-\d\dT(?!00:00:00\.000|24)\d\d:\d\d:\d\d\.\d{3}Z$/
 
 /** Whether `reread.ts` spells this value so by itself. */

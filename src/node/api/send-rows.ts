@@ -20,6 +20,6 @@ export async function sendRows(outgoing: ServerResponse, { rows, ...rest }: { ro
     }
     yield ']}'
   }
-  // It fails only if the client has gone.
+  // Writing fails only if the client has gone, and then nobody is left to tell.
   await pipeline(pieces, outgoing.writeHead(200, { 'Content-Type': 'application/json' })).catch(() => {})
 }

@@ -11,7 +11,7 @@ export const MAX_LIVE_QUERIES = 128
 export const MAX_LIVE_QUERIES_OF_PEER = 64
 /** Finished queries are kept for a second parent that asks late. */
 const MAX_FINISHED = 16
-/** Past this much memory in all, only the newest is kept. */
+/** If the finished queries together take more memory than this, only the newest is kept. */
 const MAX_FINISHED_BYTES = 64 * 2 ** 20
 const MAX_CLAIMS = 16_384
 /** A claim outlasts the node's own deadline by more than all hosts above it have kept back of theirs. */

@@ -102,7 +102,7 @@ export class Admissions {
       })
   }
 
-  /** The field of a hello. The reply has it too, if `theirs` differs. */
+  /** The digest of this node's statements, as a field of a hello. A reply has the field only if `theirs` differs. */
   digestField(theirs?: Uint8Array): { statementDigest?: Uint8Array } {
     const digest = this.statements?.digest ?? NO_DIGEST
     return digest === (theirs ? bytesToHex(theirs) : NO_DIGEST) ? {} : { statementDigest: hexToBytes(digest) }
@@ -116,7 +116,7 @@ export class Admissions {
     ports.request(peer, { kind: 'statements', statements: [], statementStamps: this.stamps() }, timeoutMs, (reply) => {
       if (reply?.kind !== 'statements') return done(false)
       this.learn(reply.statements, (news) => {
-        // What a partition has kept from this node, it has kept from others.
+        // Statements that a partition has kept from this node are likely news to its neighbours too.
         if (wasWhole) this.gossip(news)
         const statements = this.admits(peer) ? this.beyond(reply.statementStamps) : []
         if (statements.length === 0) done(true)

@@ -268,7 +268,8 @@ export class Membership implements DormancyOwner {
     const sizes = new Map<string, Size>()
     for (const { relation, rows } of holdings) {
       const size = sizes.get(relation) ?? { nodes: 0, rows: 0 }
-      // A tally of more holders is an estimate, which may lie below their number.
+      // Counting stops here, since a tally of more holders is an estimate and could fall below a peak that was counted
+      // exactly.
       if (size.nodes < MAX_NAMED_NODES) sizes.set(relation, { nodes: size.nodes + 1, rows: size.rows + rows })
     }
     for (const [relation, size] of sizes) this.context.notePeak(relation, size)

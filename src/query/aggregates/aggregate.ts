@@ -38,13 +38,13 @@ export interface AggregateCall {
 }
 
 export interface AggregateFunction {
-  /** Two functions with one name are the same. */
+  /** The name identifies the function: calls with equal names and operands are computed once. */
   readonly name: string
   /** A count is 0 for no rows, and the others are NULL. A value or a total has the input's type and places. */
   readonly result: 'count' | 'total' | 'value' | 'interpolated value' | 'float'
   /** True if an integer past 2^53 is a string in an answer, as a group's key is. */
   readonly givesKeys?: boolean
-  /** Set if the results for parts of the rows can be combined: as what. */
+  /** If the results for parts of the rows can be combined, the kind of total that they are. */
   readonly total?: TotalKind
   /** True if a row that is repeated changes nothing. */
   readonly ignoresRepeats?: boolean
@@ -123,7 +123,7 @@ export interface SampledValues {
   readonly numbers: readonly number[]
   /** The least and the greatest value in all groups of the sample. */
   readonly seen: readonly [Scalar, Scalar]
-  /** The same in the whole relation, if the catalog has them. */
+  /** The least and the greatest value in the whole relation, if the catalog has them. */
   readonly extent: readonly [Scalar, Scalar] | undefined
 }
 

@@ -18,7 +18,7 @@ function withinFilter(
   return inner && onlyIf(value.args[0], inner)
 }
 
-/** A value that is NULL in the same rows. */
+/** A value that a policy accepts, and that is NULL in the same rows as the given one. */
 function plainPresence(value: Expression): Expression {
   if (!('args' in value)) return value
   const others = value.args.filter((arg) => arg.op !== 'literal' || isNull(arg))
@@ -50,7 +50,7 @@ export function measureOfOnes(value: Expression): LiveMeasure | undefined {
 /** A time as a number, since only numbers are summed. */
 export const asNumber = (value: Expression): Expression => (value.class === 'number' ? value : call('number', [value]))
 
-/** Open holders give a grid for it, and the others ranges of values. */
+/** The measure for a value's distribution. Open holders give a grid, and those with a policy give ranges of values. */
 export const measureOfRanges = (value: Expression): LiveMeasure => [
   asNumber(value),
   [...SPREAD_STATES, 'grid', 'moments'],

@@ -38,7 +38,7 @@ export function measureWholeSum(
   if (scale === undefined || catalog.context.keyed) return undefined
   const unit = 10 ** scale
   const size = rough.reduce((most, { low, high }) => Math.max(most, -Number(low), Number(high)), 1) * unit
-  // The spare prime leaves room for the rows that have arrived since.
+  // One prime more than the rough sum needs leaves room for the rows that have arrived since it was read.
   const primes = PRIMES.slice(0, Math.ceil(Math.log2(2 * size) / PRIME_BITS) + 1)
   const units = scale === 0 ? value : call('round', [call('*', [value, literal(unit)]), literal(0)])
   const remainders = primes.map((prime) => call('%', [units, literal(prime)]))

@@ -51,7 +51,7 @@ const POWERS: Partial<Record<StateName, number>> = { present: 0, positive: 1, ne
 
 /** What the sample keeps of each copy. */
 interface Layout extends Pick<KeySampling, 'hash' | 'values' | 'criteria'> {
-  /** The place among `values` of each expression of the query's measures that has one. */
+  /** For each measured expression that the sample keeps, its position among `values`. */
   readonly columns: ReadonlyMap<Expression, number>
   /** The expressions that are summed. */
   readonly sums: readonly Expression[]

@@ -47,7 +47,7 @@ export interface LiveQuery
   readonly measures: readonly LiveMeasure[]
   /** Asks for a table even where a synopsis might do. A table takes more groups, but not holders of the first release. */
   readonly table?: boolean
-  /** As in a task's step. */
+  /** True if this query takes the place of the last live one, whose absent holders then no longer count. */
   readonly instead?: boolean
 }
 

@@ -12,7 +12,7 @@ import { KeyedQuery } from './keyed.ts'
 import { type LiveQuery, type LiveResult, runLive, tryToImprove } from './live.ts'
 
 export interface Form extends Pick<LiveQuery, 'table' | 'candidates'> {
-  /** As in a request for samples of keys. */
+  /** A request for samples of keys fails early if it has more groups than this. */
   readonly mostGroups?: number
 }
 
@@ -39,7 +39,10 @@ export function liveQueryOf(
   return { filter, groups, measures: measurements.flatMap(({ measures }) => measures), ...form }
 }
 
-/** With a key, the counts and sums of this are tallies. They show few of the keys whose copies disagree. */
+/**
+ * Asks for the aggregates' own states. With a key, counts and sums are then tallies, which show few of the keys whose
+ * copies disagree.
+ */
 function* measureDirectly(
   query: Aggregation,
   catalog: CatalogReader,
@@ -57,7 +60,7 @@ function* measureDirectly(
   return { live: { ...live, provenance: { ...live.provenance, warnings } }, measurements }
 }
 
-/** Whether a query may succeed in another form. No form has room for more groups. */
+/** Whether a query that failed may succeed with tallies in place of samples. Neither form has room for more groups. */
 const mayWorkOtherwise = (error: unknown): boolean => error instanceof PeerstatError && !isTooManyGroups(error)
 
 /**

@@ -22,7 +22,7 @@ export function plainKeyOf(key: Scalar, column: Expression): Plain {
   return plainOf(isWide ? [key, 0] : key, column.class)
 }
 
-/** A number stays one however wide it is, unless it is `asKey`. An exact one then has all of its digits in `text`. */
+/** A figure stays a JSON number however wide it is, unless it is `asKey`. An exact one then has all of its digits in `text`. */
 export function aggregatedOf(cell: Cell, { class: typeClass, type }: Partial<Typed>, asKey = false): Aggregated {
   const { exact } = cell
   const [value, low, high] = [cell.value, cell.low, cell.high].map((end) => {

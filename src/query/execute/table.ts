@@ -101,7 +101,7 @@ export class Table {
     })
   }
 
-  /** Goes by the estimates, and warns if an interval or a lost digit leaves the condition in doubt. */
+  /** Keeps the groups whose estimates meet the condition, and warns if an interval or a lost digit leaves that in doubt. */
   filter(condition: Expression | undefined): Table {
     if (condition === undefined) return this
     const truths = this.cells(condition)

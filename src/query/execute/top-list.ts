@@ -78,7 +78,7 @@ function withRounding(score: Score, { combine, directions }: GroupRanking): Scor
   return [finite(sum + Math.abs(sum) * 2 ** -40 * (directions[0].descending ? 1 : -1))]
 }
 
-/** Steps 1 and 2, or with the rows of an earlier attempt, step 3. */
+/** Lists the best groups and counts them: steps 1 and 2 of the method above, or with the rows of an earlier attempt, step 3. */
 function* attempt(
   query: RankedQuery,
   catalog: CatalogReader,

@@ -11,7 +11,7 @@ import { type Source, type Statement, unsupported } from '../sql/syntax.ts'
 
 interface Token {
   readonly text: string
-  /** In lower case, or '' if the token is within parentheses or a CASE. */
+  /** The token's text in lower case, or '' if the token is within parentheses or a CASE. */
   readonly word: string
   readonly before: string
 }

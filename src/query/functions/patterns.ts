@@ -56,7 +56,7 @@ function mayRescan(pattern: string): boolean {
 
 /** Why a pattern cannot be used, if it cannot. `group` is the highest group that is referred to. */
 export function patternFault(pattern: string, group = 0): string | undefined {
-  // These two would hold up the thread for a second while they compile.
+  // A pattern that fails either of these tests would hold up the thread for a second while it compiles.
   if (countExpanded(pattern) > 8 * MAX_INSTRUCTIONS) return 'it repeats too much'
   if (countFolded(pattern) > MAX_FOLDED_CHARACTERS) return 'it ignores the case of too many characters'
   try {

@@ -60,7 +60,7 @@ export const WEB = {
       const steps = stepsOf(path) ?? []
       return (text: string) => extractJson(text, steps, form === 'text')
     }),
-    // 1e20 is written out.
+    // The result can be longer than the text, since a number such as 1e20 is written out in full.
     growth: (_, longest) => 6 * longest,
     rowNs: SLOW_ROW_NS,
     byteNs: () => PARSING_NS,

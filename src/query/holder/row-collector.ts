@@ -24,7 +24,7 @@ export class RowCollector {
     return this.rows > this.request.mostRows || this.bytes > MAX_TABLE_BYTES
   }
 
-  /** The number of rows of which any will do, or 0. */
+  /** The number of rows that satisfies a LIMIT with no order, whichever rows they are. It is 0 for any other request. */
   private get enough(): number {
     const { first, totals } = this.request
     return first && !totals && first.partition.length + first.order.length === 0 ? first.count : 0

@@ -205,7 +205,7 @@ export function readsOnly(expression: Expression, tables: readonly number[]): bo
 export function termsOver(expressions: readonly Expression[], tables: readonly number[]): Expression[] {
   const find = (term: Expression): Expression[] => {
     if (!tablesIn(term).some((table) => tables.includes(table))) return []
-    // The asker computes a hash of a tuple with more bits than a holder does.
+    // A hash of a tuple is taken apart, so that the asker computes it. The asker's has more bits than a holder's.
     return readsOnly(term, tables) && !uses([term], 'hash') ? [term] : 'args' in term ? term.args.flatMap(find) : []
   }
   return distinctTerms(expressions.flatMap(find))

@@ -127,7 +127,7 @@ export interface Plan {
   readonly perCopy?: boolean
   /** Only with `perCopy`. */
   readonly sampling?: KeySampling
-  /** They come before the filter, in this order. The output must be a subtotal alone. */
+  /** The joins are made before the filter, in this order. With any, the output must be a subtotal alone. */
   readonly joins?: readonly PlanJoin[]
   readonly rows?: RowRequest
   /** True if the asker reads the figures of holders that have a policy. They refuse any other plan. The output must be a table. */

@@ -32,7 +32,7 @@ import { type Part, partialOf } from './parts.ts'
 import { EXACT, IN_DOUBT, type Rows } from './rows.ts'
 import { describeSite, isScan, OtherTypes, type Site, SitePlan } from './site.ts'
 
-/** More groups than this are merged faster as rows, by the asker's DuckDB. */
+/** Past this many groups, it is faster to gather rows with totals and have the asker's DuckDB merge them. */
 const FEW_GROUPS = 3000
 /** Up to this many rows are gathered, so that a quantile or a count of distinct values is exact. */
 const FEW_ROWS = 500_000

@@ -66,7 +66,8 @@ function growSite(first: Site, inputs: JoinInput[], conditions: Expression[]): S
         `this join on _node, since ${first.base.alias} has a key`,
         'A row could find a match at one holder and none at another. Join without _node.',
       )
-    // A holder's own rows have its name, but those of a left join that found no match have none.
+    // A condition on `_node` always holds between inner relations. It must stay beside a left join, whose unmatched
+    // rows have no `_node`.
     const always = [
       first.base.table,
       ...members.flatMap((one) => (one.role === 'inner' ? [(one.source as TableScan).table] : [])),

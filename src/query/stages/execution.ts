@@ -56,7 +56,7 @@ export interface Setting {
   readonly hindrances?: Hindrances
 }
 
-/** Table numbers from here on are not the binder's. */
+/** The tables that a query makes while it runs are numbered from here, above all that the binder can give. */
 const FIRST_OWN_TABLE = 1000
 
 export class Execution {

@@ -21,7 +21,7 @@ import { type Rows, WEIGHT } from './rows.ts'
 import type { Member, Site } from './site.ts'
 import { Sizes } from './sizes.ts'
 
-/** A count is worth a scan if a wrong choice could move this many more bytes. */
+/** Counting a part first is worth its scan if a wrong choice of the next step could move this many more bytes. */
 const MIN_REGRET_BYTES = 20_000
 /** Holders that find this many times their share of an estimate send only their number of rows, and the join is planned again. */
 const MAX_SURPRISE = 3
@@ -180,7 +180,7 @@ class JoinRun {
     const cells = links.reduce((sum, { part }) => sum + (part.rows as Rows).count * (part.rows as Rows).fields.size, 0)
     this.sendsLookups &&= cells <= MAX_LOOKUP_CELLS && given.members.length + links.length <= MAX_PLAN_JOINS
     for (const { part, on } of links) {
-      // The holders count a key once, so it must not match two rows.
+      // Holders count each key once, so a keyed row must not match two rows of a lookup table.
       const mayRepeat =
         given.base.definition.key.length > 0 && !isTest(part) && !(yield* isUnique(execution.tables, part, on))
       if (part.role === 'scalar' || mayRepeat) this.sendsLookups = false

@@ -24,7 +24,10 @@ import {
 import { certaintyOf, ESTIMATED, plainFields, type Rows } from './rows.ts'
 import type { Tables } from './tables.ts'
 
-/** Whether no row can match two rows of a part. Rows that change with each draw may in another. */
+/**
+ * Whether the part's equalities let no outer row match two of its rows. For rows that are drawn, that holds only of the
+ * current draw.
+ */
 export function* isUnique(tables: Tables, part: Part, on: readonly Expression[]): QueryTask<boolean> {
   const rows = part.rows as Rows
   return (
@@ -52,7 +55,7 @@ export function* regroup(tables: Tables, rows: Rows, { values, totals, part }: G
     result,
     kind === 'count' ? ROW_COUNT : kind === 'sum' ? sumOfValues(value) : extremeOf(kind, value),
   ])
-  // With a key, no rows give no group.
+  // A constant key makes an empty input give no row, where an aggregation with no key would give one.
   const keys = (values.length > 0 ? values : [literal(1)]).map((value) => [value, value] as const)
   return withRows(part, yield* aggregateRows(tables, rows, keys, calls))
 }

@@ -9,7 +9,7 @@ import { MAX_FULL_PLAN_BYTES } from '../../synopsis/request.ts'
 import { MAX_TABLE_BYTES } from '../../synopsis/subtotal/group-table.ts'
 
 export interface Key {
-  /** Its different values among the part's rows, and among all rows of its relation. */
+  /** The number of the key's different values among the part's rows. `domain` is the same among all rows of its relation. */
   readonly distinct: number
   readonly domain: number
   readonly bytes: number

@@ -128,7 +128,7 @@ export const valuesOf = (join: Parts, part: Part): Expression[] =>
 export interface Grouping {
   readonly values: readonly Expression[]
   readonly totals: readonly Total[]
-  /** The part once it has those rows. */
+  /** The part as it will be once its rows have been grouped in this way. */
   readonly part: Part
 }
 

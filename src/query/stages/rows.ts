@@ -13,7 +13,7 @@ import type { Workspace } from './workspace.ts'
 
 /** How sure a value or a set of rows is. What depends on several is as sure as the greatest of their levels. */
 export const EXACT = 0
-/** It is not exact, but has no interval. */
+/** The level of a value that is not exact, but has no interval from which to draw. */
 export const IN_DOUBT = 1
 export const ESTIMATED = 2
 
@@ -38,13 +38,13 @@ export interface Field {
 export type Fields = ReadonlyMap<string, Field>
 
 export interface Rows {
-  /** What follows FROM. */
+  /** The SQL that follows FROM: a table's name or a subquery. */
   readonly from: string
-  /** It is a guess until the rows are stored. */
+  /** The number of rows, which is a guess until they are stored. */
   readonly count: number
   readonly fields: Fields
   readonly order: readonly (Direction & { readonly name: string })[]
-  /** How sure it is which rows there are. */
+  /** How sure it is which rows there are: EXACT, IN_DOUBT or ESTIMATED. */
   readonly certainty: number
   /** True if the rows come from a table that changes with each draw. */
   readonly isDrawn: boolean

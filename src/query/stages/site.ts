@@ -96,7 +96,7 @@ export function* catalogOf(
 /** Translates expressions over a site, and notes which columns of its lookup tables they read. */
 export class SitePlan {
   readonly site: Site
-  /** It knows the digits of the joined columns too. */
+  /** The catalog of the site's first relation, which also knows the digits of the joined columns. */
   readonly catalog: CatalogReader
   private readonly execution: Execution
   private readonly digits = new Map<string, Digits>()

@@ -118,7 +118,7 @@ export class Tables extends SqlWriter {
     return this.distinct.get(name) as number
   }
 
-  /** Notes what `countDistinct` would find. */
+  /** Notes that the rows all differ in these values, which spares `countDistinct` a statement. */
   noteDistinct(rows: Rows, values: readonly Expression[]): Rows {
     this.distinct.set(`${rows.from} ${values.map(nameOfTerm)}`, rows.count)
     return rows
@@ -171,7 +171,7 @@ export class Tables extends SqlWriter {
       const [size, isRounded] = [Number(found[2 * i]), found[2 * i + 1] === 1]
       if (isRounded && field.certainty < ESTIMATED) this.warnings.add(LOST_DIGITS)
       const { term } = field
-      // Another draw may have other rows, so their bounds stay.
+      // Rows that are drawn keep their bounds on integers, since another draw may have larger values.
       const isNumber = term.type !== 'VARCHAR' && sizeOf(field) && !rows.isDrawn
       const narrows = term.type === 'HUGEINT' && integerType(size) === 'BIGINT'
       const measured: Term = narrows ? { ...term, size, type: 'BIGINT', sql: `${term.sql}::BIGINT` } : { ...term, size }

@@ -75,7 +75,7 @@ export async function identify(
       const owner = await ownerOf(position, files, tracked)
       // A file that takes the place of a rotated one is new, even if its lines are the same as before.
       if (owner?.isRotated && owner.file.kinship !== 'possible' && !owner.departure) continue
-      // So is one whose lines repeat, unless it has merely been replaced by a longer version.
+      // A file whose lines repeat is also new, unless it has merely been replaced by a longer version.
       const mayBeNew = position.done || (owner && owner.departure !== 'deleted') || position.offset > cursor.length
       if (mayBeNew && distinct < all) continue
     } else if (position.path !== file.origin || file.kinship === 'possible') {

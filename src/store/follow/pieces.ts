@@ -59,7 +59,7 @@ export class PieceReader {
     this.options = context.follow.read ?? {}
   }
 
-  /** Without a piece, the file's lag and the time at which it is due again have been set. */
+  /** The file's next piece. If there is none, the file's lag and the time at which it is due again have been set. */
   async next(tracked: TrackedFile): Promise<Piece | undefined> {
     const { files } = this.context
     const cursor = await files.open(tracked)

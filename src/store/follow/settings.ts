@@ -22,7 +22,7 @@ const MAX_FOLLOWED_PATHS = 256
 const MAX_FOLLOWED_RELATIONS = 64
 
 export type FollowRequest = Omit<Follow, 'read' | 'labels' | 'earlier' | 'sinceMs'> & {
-  /** Its labels hold for the paths of this request, and the rest for all paths. */
+  /** How to read the files. The labels hold for the paths of this request, and the other options for all paths. */
   readonly read?: ReadOptions
   /** Ends the warnings about the lines that have been lost so far. */
   readonly acceptLosses?: boolean

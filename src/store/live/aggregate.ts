@@ -64,7 +64,10 @@ async function totalsOf(
   return groups
 }
 
-/** The sketched figures of one measure, after a count of rows that means nothing. */
+/**
+ * The sketched figures of one measure in each group. They start at position 1, since the count of rows before them is
+ * not valid.
+ */
 async function sketchesOf(
   scan: ScanContext,
   compiler: Compiler,

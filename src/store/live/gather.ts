@@ -11,7 +11,10 @@ import type { Compiler } from './compiler.ts'
 import { MAX_WHOLE_BYTES, readBatches, type ScanContext } from './scan-context.ts'
 import { Selection } from './selection.ts'
 
-/** A sum that could overflow even so is an error, and no wrong figure. */
+/**
+ * A sum's type is chosen as if a join made this many rows of each. If it makes more and the sum overflows, DuckDB fails
+ * the query.
+ */
 const JOINED_ROWS_FOR_EACH = 1024
 
 function totalSql(kind: TotalKind, { sql, size }: Term, rows: number): string {

@@ -17,7 +17,7 @@ export class GuardedRows {
   readonly keys: readonly string[]
   /** The name of the column whose values are the units. */
   readonly unit: string
-  /** The subquery. It is replaced when units must be left out. */
+  /** The SELECT of the rows. Thinning replaces it when units must be left out. */
   sql: string
   /** Whether a result has had an integer with more digits than can be read. */
   hasLostDigits = false
@@ -84,7 +84,7 @@ export class GuardedRows {
     }
   }
 
-  /** The same for a statement with a row for each group. `consume` gets the group's name, and the values of `list`. */
+  /** `read` for a statement with a row for each group. `consume` gets the group's name, and the values of `list`. */
   readGroups(
     list: readonly string[],
     rest: string,

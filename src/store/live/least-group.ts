@@ -43,7 +43,7 @@ class LeastGroupQuery {
   private readonly guard: Guard
   private readonly minGroup: number
   private readonly rows: GuardedRows
-  /** The columns that stand in for conditions, by those of the conditions. */
+  /** For the column of each FILTER's condition that has been thinned, the column that stands in for it. */
   private readonly thinned = new Map<string, string>()
 
   constructor(scan: ScanContext, guard: Guard, minGroup: number) {
@@ -187,7 +187,7 @@ class LeastGroupQuery {
     return (some) => Math.ceil(some * mean + 3 * deviation * Math.sqrt(some) - 1e-9) || 0
   }
 
-  /** These are no sums over units, so they take a statement of their own. */
+  /** Moments and distinct counts are no sums over units, so they take a statement of their own. */
   private async addMomentsAndDistinct(
     measured: readonly Measured[],
     groups: ReadonlyMap<string, number[]>,

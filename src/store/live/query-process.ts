@@ -33,6 +33,6 @@ function describeFailure(error: unknown): QueryOutcome {
   return { code, message: messageOf(error), cause: typeof cause === 'string' ? cause : undefined }
 }
 
-// The node has died. An ordinary exit would wait for DuckDB.
+// The channel closes when the node that started this process dies. An ordinary exit would wait for DuckDB.
 process.on('disconnect', () => process.kill(process.pid, 'SIGKILL'))
 process.once('message', async (job: QueryJob) => process.send?.(await run(job).catch(describeFailure)))

@@ -20,12 +20,12 @@ export class UnitTotals {
     this.hasUnits = hasUnits
   }
 
-  /** The rows that an aggregate such as `count(x)` counts. */
+  /** The total of the rows that an aggregate such as `count(x)` counts. */
   rows(count: string): Total {
     return this.add(this.hasUnits ? `sum(${this.ofUnit(count)})` : count)
   }
 
-  /** The units that have such a row. Rows without a unit make none. */
+  /** The number of units that have a row which `count` counts. A row whose unit is NULL belongs to none. */
   units(count: string): Total {
     return this.add(this.unitsSql(count))
   }

@@ -1,7 +1,7 @@
 /** What each built-in placement can do. It is here because the query layer and the overlay do not import each other. */
 
 export interface Capabilities {
-  /** It takes a plan to the holders, and brings their partial answers back. */
+  /** True if the placement takes a plan to the holders, and brings their partial answers back. */
   readonly liveQueries: boolean
   /**
    * A read gives the merge of the holders' own synopses, with their roster, extremes, scales, traits and samples. If not,
@@ -14,7 +14,7 @@ const BUILT_IN: ReadonlyMap<string, Capabilities> = new Map([
   ['funnel', { liveQueries: true, wholeSynopses: true }],
   ['dhs', { liveQueries: false, wholeSynopses: false }],
 ])
-/** Those of `rendezvous`, and of a placement that a program gives the simulator. */
+/** The capabilities of `rendezvous`, and of a placement that a program gives the simulator. */
 const USUAL: Capabilities = { liveQueries: false, wholeSynopses: true }
 
 type Placed = { readonly placement: string } | undefined

@@ -163,7 +163,7 @@ export class KeySample implements SampleFields {
     return Math.min(chance, 1)
   }
 
-  /** Only a faulty peer has a sample of another shape, which is left out. */
+  /** Adds two samples. Only a faulty peer sends one of another shape, which is left out. */
   plus(other: KeySample, size = Math.min(this.shape.size, other.shape.size)): KeySample {
     const { shape, width } = this
     if (other.width !== width || other.scales.length !== this.scales.length) return this

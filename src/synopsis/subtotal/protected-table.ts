@@ -37,7 +37,7 @@ export interface ProtectedFigures extends Record<(typeof TOTALS)[number], number
   mostDistinct: number
 }
 
-/** So many rows have a value from `from` to `to`. Either end may be infinite. */
+/** `count` rows have a value from `from` to `to`. Either end may be infinite. */
 export interface ValueRange {
   readonly from: number
   readonly to: number

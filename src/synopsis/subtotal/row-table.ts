@@ -12,7 +12,7 @@ export class RowTable {
   readonly bytes: number
   /** Undefined if the rows exceed a bound. */
   readonly blocks: readonly Uint8Array[] | undefined
-  /** Once a table has this many rows, further ones are of no use. 0 stands for no such number. */
+  /** Once a table has this many rows, further ones are of no use. It is 0 if all rows are needed. */
   private readonly enough: number
 
   constructor(rows: number, bytes: number, blocks: RowTable['blocks'], enough = 0) {

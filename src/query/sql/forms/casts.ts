@@ -43,7 +43,7 @@ function integerOfBits(bits: bigint, signed = true): Binder {
   const [above, below] = signed ? [-(2n ** (bits - 1n)) - 1n, 2n ** (bits - 1n)] : [-1n, 2n ** bits]
   return (operands) => {
     const integer = plain(toInteger)(operands)
-    // A text is read within 64 bits anyway.
+    // `text-to-integer` gives only signed 64-bit values, so such a type needs no test of the range.
     const fits = integer.op === 'text-to-integer' && signed && bits >= 64n
     return fits ? integer : inRange(integer, operands, String(above), String(below))
   }
