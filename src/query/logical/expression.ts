@@ -177,11 +177,17 @@ export const isReference = (term: Expression): term is Reference => term.op !== 
 export const nameOfTerm: (term: Expression) => string = remembered((term) => {
   if (isReference(term)) return `${term.input}.${JSON.stringify(term.op === 'column' ? term.id : [term.op])}`
   if (!('args' in term)) return fingerprint(term)
-  return `${term.op} ${term.type}(${term.args.map(nameOfTerm)} ${JSON.stringify(term.constants)})`
+  // A cast to DOUBLE leaves a column's values as they are, but changes what is computed from them.
+  const args = term.args.map((arg) => nameOfTerm(arg) + (isReference(arg) && arg.type === 'double' ? ' double' : ''))
+  return `${term.op} ${term.type}(${args} ${JSON.stringify(term.constants)})`
 })
 
+/** Of a column and its cast to DOUBLE the column is kept, since the cast can be made from it but has no decimal places. */
 export function distinctTerms<Term extends Expression>(terms: readonly Term[]): Term[] {
-  return [...new Map(terms.map((term) => [nameOfTerm(term), term])).values()]
+  const byName = new Map<string, Term>()
+  for (const term of terms)
+    if (term.type !== 'double' || !byName.has(nameOfTerm(term))) byName.set(nameOfTerm(term), term)
+  return [...byName.values()]
 }
 
 const referencesOf: (term: Expression) => readonly Reference[] = remembered((term) =>

@@ -4,7 +4,15 @@ import { PeerstatError } from '../../errors.ts'
 import type { Direction } from '../../synopsis/rows/scalar.ts'
 import type { Cell } from '../aggregates/aggregate.ts'
 import { constantTerm, type Term } from '../functions/terms.ts'
-import { type Expression, nameOfTerm, OPERATORS, type Reference, rewrite, typeOf } from '../logical/expression.ts'
+import {
+  distinctTerms,
+  type Expression,
+  nameOfTerm,
+  OPERATORS,
+  type Reference,
+  rewrite,
+  typeOf,
+} from '../logical/expression.ts'
 import { costOf, type Rows as Sizes, sizeOfValues } from '../plan/cost.ts'
 import { withDecimals } from '../planner/decimals.ts'
 import { tooDeep, unsupported } from '../sql/syntax.ts'
@@ -134,8 +142,9 @@ export class SqlWriter {
   pick(rows: Rows, values: readonly Expression[], names = values): Rows {
     const kept = [nameOfTerm(WEIGHT), ...rows.order.map(({ name }) => name)]
     const fields = new Map([...rows.fields].filter(([name]) => kept.includes(name)))
-    for (const [i, value] of values.entries()) {
-      const [name, cells] = [nameOfTerm(names[i]), rows.fields.get(cellsOf(nameOfTerm(value)))]
+    for (const named of distinctTerms(names)) {
+      const value = values[names.indexOf(named)]
+      const [name, cells] = [nameOfTerm(named), rows.fields.get(cellsOf(nameOfTerm(value)))]
       fields.set(name, this.compile(rows.fields, value))
       if (cells) fields.set(cellsOf(name), cells)
     }
