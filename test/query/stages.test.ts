@@ -241,6 +241,18 @@ describe('joins within each holder', async () => {
       expect(warnings).toEqual([expect.stringMatching(/copies of about 3 keys disagree/)])
     }
   })
+
+  it('warns of a copy that disagrees, and that LIMIT keeps its holder from sending', async () => {
+    await loadEach('scores', 'SELECT id, if(id = 0 AND $node = 1, 1000, id) AS points FROM c', { key: ['id'] })
+    for (const rest of ['ORDER BY points LIMIT 3', 'ORDER BY points + 1 LIMIT 3', 'WHERE points < 3 LIMIT 9']) {
+      const { rows, warnings } = await ask(`SELECT SUM(points) FROM (SELECT points FROM scores ${rest})`)
+      expect([rows[0][0].exact, warnings], rest).toEqual([false, [expect.stringMatching(/about 1 key disagree/)]])
+    }
+    const agreed = await ask('SELECT SUM(points) FROM (SELECT points FROM scores WHERE id > 0 ORDER BY points LIMIT 3)')
+    expect(agreed).toMatchObject({ rows: [[{ value: 6, exact: true }]], warnings: [] })
+    const joined = 'JOIN c USING (id) WHERE id > 0 ORDER BY LENGTH(word), points LIMIT 3'
+    await expectSame(`SELECT id FROM scores ${joined}`, `SELECT id FROM (SELECT id, id AS points FROM c) ${joined}`)
+  })
 })
 
 describe('estimates below', async () => {

@@ -21,6 +21,7 @@ import {
   nameOfTerm,
   type Reference,
   readsOnly,
+  referencesIn,
   typeOf,
   uses,
 } from '../logical/expression.ts'
@@ -55,8 +56,9 @@ export interface Gathering extends Pick<Want, 'values' | 'first'> {
 /** The size of rows that were not sent. */
 export type TooMany = Pick<RowTable, 'rows' | 'bytes'> & { readonly width: number }
 
-/** This many keys are checked for copies that fail the filter. */
+/** This many keys are checked for copies that were not sent. A column with more text than this would not fit the check's plan. */
 const CHECKED_KEYS = 4096
+const MAX_CHECKED_TEXT_BYTES = 2 ** 19
 const MORE_PLACES =
   'Some rows have more decimal places than the catalog knows yet, so sums are rounded. Ask again in a moment.'
 
@@ -89,19 +91,33 @@ export function keyOf({ base, members }: Site): Expression[] {
   )
 }
 
-/** About how many of these keys have a copy that fails the site's own conditions. */
-function* countFailingCopies(
+const isNotTrue = (condition: Expression): Expression =>
+  call('not', [call('coalesce', [condition, literal(0, 'boolean')])])
+
+function isDistinct(a: Expression, b: Expression): Expression {
+  const areNull = [a, b].map((value) => call('is-null', [value]))
+  return isNotTrue(call('or', [call('=', [a, b]), call('and', areNull)]))
+}
+
+/**
+ * About how many of these keys have a copy that was not sent: because it fails the site's own conditions, or because it has
+ * another value in one of the columns `sortedBy`, and so was not among its holder's first rows.
+ */
+function* countUnsentCopies(
   execution: Execution,
   site: Site,
   rows: Rows,
   key: readonly Expression[],
+  sortedBy: readonly Expression[],
 ): QueryTask<number> {
   const { tables } = execution
-  const own = conjunction(
-    site.conditions.filter((one) => readsOnly(one, [site.base.table]) && !uses([one], 'node-name')),
-  )
-  const values = key.filter((value) => readsOnly(value, [site.base.table]))
-  if (own === undefined || rows.count === 0 || values.length === 0) return 0
+  const isOwn = (value: Expression): boolean => readsOnly(value, [site.base.table]) && !uses([value], 'node-name')
+  const isShort = (value: Expression): boolean =>
+    tables.compile(rows.fields, value).longest * Math.min(rows.count, CHECKED_KEYS) <= MAX_CHECKED_TEXT_BYTES
+  const own = conjunction(site.conditions.filter(isOwn))
+  const keys = key.filter(isOwn)
+  const values = distinctTerms([...keys, ...sortedBy.filter(isShort)])
+  if ((own === undefined && values.length === keys.length) || rows.count === 0 || keys.length === 0) return 0
   const table = execution.newTable()
   const columns = values.map((value, i) => columnOfValue(value, table, String(i)))
   const all = tables.pick(rows, values, columns)
@@ -109,20 +125,22 @@ function* countFailingCopies(
     ...tables.wrap(all, `ORDER BY hash(${listOf(all.fields.values())}) LIMIT ${CHECKED_KEYS}`),
     certainty: EXACT,
   }
-  const member = {
-    role: 'semi',
-    on: values.map((value, i) => call('=', [value, columns[i]])),
-    name: 'its own rows',
-    source,
-  } as const
-  const fails = call('not', [call('coalesce', [own, literal(0, 'boolean')])])
-  const failing = yield* countRows(
-    execution,
-    { ...site, members: [member], conditions: [fails] },
-    { value: 0, low: 0, high: rows.count, exact: false },
-    'Look for other copies in',
-  )
-  return Math.min(rows.count, failing * Math.max(1, rows.count / CHECKED_KEYS))
+  const sameKey = keys.map((value, i) => call('=', [value, columns[i]]))
+  const differences = values.map((value, i) => isDistinct(value, columns[i])).slice(keys.length)
+  const tests = [
+    ...(own ? [{ on: sameKey, conditions: [isNotTrue(own)] }] : []),
+    ...(differences.length > 0 ? [{ on: [...sameKey, call('or', differences)], conditions: [] }] : []),
+  ]
+  for (const { on, conditions } of tests) {
+    const found = yield* countRows(
+      execution,
+      { ...site, members: [{ role: 'semi', on, name: 'its own rows', source }], conditions },
+      { value: 0, low: 0, high: rows.count, exact: false },
+      'Look for other copies in',
+    )
+    if (found > 0) return Math.min(rows.count, found * Math.max(1, rows.count / CHECKED_KEYS))
+  }
+  return 0
 }
 
 /** Of the copies of a key, the one with the greatest values counts. */
@@ -131,7 +149,7 @@ function* dropCopies(
   site: Site,
   given: Rows,
   key: readonly Expression[],
-  hasAll: boolean,
+  sortedBy: readonly Expression[],
 ): QueryTask<Rows> {
   const { tables } = execution
   const versions = yield* tables.store(tables.wrap(given, '', 'DISTINCT'))
@@ -142,8 +160,9 @@ function* dropCopies(
     keys === versions.count
       ? versions
       : yield* tables.store(tables.wrap(versions, `ORDER BY ${order}`, `DISTINCT ON (${list})`))
-  const disagreeing = versions.count - keys || (hasAll ? yield* countFailingCopies(execution, site, rows, key) : 0)
-  for (const warning of warnOfDisagreement(disagreeing, true)) tables.warnings.add(warning)
+  const disagreeing = versions.count - keys || (yield* countUnsentCopies(execution, site, rows, key, sortedBy))
+  // Among first rows, a key's greatest values may be those of a copy that was not sent.
+  for (const warning of warnOfDisagreement(disagreeing, sortedBy.length === 0)) tables.warnings.add(warning)
   return disagreeing > 0 ? { ...rows, certainty: Math.max(rows.certainty, IN_DOUBT) } : rows
 }
 
@@ -229,7 +248,8 @@ export function* gather(execution: Execution, plan: SitePlan, gathering: Gatheri
   const { first, estimated, dropsCopies } = gathering
   const key = dropsCopies ? keyOf(site) : []
   const sorted = [...(first?.partition ?? []), ...(first?.order ?? []).map(({ value }) => value)]
-  const listed = distinctTerms([...gathering.values, ...key, ...sorted])
+  const sortedBy = dropsCopies ? referencesIn(sorted).filter(({ input }) => input === site.base.table) : []
+  const listed = distinctTerms([...gathering.values, ...key, ...sorted, ...sortedBy])
   const values = listed.length > 0 ? listed : [literal(1)]
   if (dropsCopies && uses(values, 'node', 'node-name'))
     throw unsupported(
@@ -279,5 +299,6 @@ export function* gather(execution: Execution, plan: SitePlan, gathering: Gatheri
     blocks,
     Math.max(certainty, isWhole && filter.doubts.length === 0 ? EXACT : IN_DOUBT),
   )
-  return dropsCopies ? yield* dropCopies(execution, site, rows, key, !first) : rows
+  const mayBeCut = first !== undefined && table.rows >= first.count
+  return dropsCopies ? yield* dropCopies(execution, site, rows, key, mayBeCut ? sortedBy : []) : rows
 }
