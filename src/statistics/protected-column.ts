@@ -28,6 +28,9 @@ const FEW_ROWS = 30
 /** Adding in floating point, and then keeping 15 digits, moves a sum by at most this share of its terms' sizes. */
 const ROUNDING = 2 ** -47
 
+/** Holders with a policy add decimals in floating point. Past this size, its 15 digits leave fewer than four for the fraction. */
+const MAX_EXACT_DECIMAL_SUM = 1e11
+
 /** What is known of how the values lie. `low` and `high` are ordinary values other than zero, or the open holders' extremes. */
 export interface Spread {
   readonly count: number
@@ -250,7 +253,9 @@ export class ProtectedColumn {
     const { count, squares } = this.given
     // A holder that adds noise gives no squares, and its count may be negative.
     const sizes = Math.min(Math.sqrt(Math.max(count * squares, 0)) + Math.abs(this.openSum.value), Number.MAX_VALUE)
-    const keepsDigits = isInteger ? !exceedsSafeInteger(sizes) : sizes <= MAX_CANCELLATION * Math.abs(this.total)
+    const keepsDigits = isInteger
+      ? !exceedsSafeInteger(sizes)
+      : sizes <= Math.min(MAX_CANCELLATION * Math.abs(this.total), MAX_EXACT_DECIMAL_SUM)
     return keepsDigits ? 0 : ROUNDING * sizes
   }
 

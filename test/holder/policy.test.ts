@@ -74,6 +74,29 @@ describe('a holder with a least group size, beside an open one', () => {
     expect(answer.warnings.join()).toMatch(/fewer than 10 units.*counts twice/)
   })
 
+  test('a sum of decimals that is too large to keep its cents is not exact', async () => {
+    await load(
+      guarded,
+      'bills',
+      Array.from({ length: 600 }, (_, pid) => ({ pid, amount: '900000000000.47' })),
+    )
+    const [[{ low, high, exact }]] = (await eventually(() => query(open, 'SELECT SUM(amount) FROM bills'))).rows
+    expect([low < 540_000_000_000_282, high > 540_000_000_000_282, exact]).toEqual([true, true, false])
+  })
+
+  test('a count of groups says that it lacks those that were withheld', async () => {
+    await load(
+      guarded,
+      'wards',
+      Array.from({ length: 43 }, (_, pid) => ({ pid, ward: Math.floor(pid / 20) })),
+    )
+    const sql = 'SELECT COUNT(*) FROM (SELECT ward, COUNT(*) FROM wards GROUP BY ward)'
+    expect(await eventually(() => query(open, sql))).toMatchObject({
+      rows: [[{ value: 2, exact: false }]],
+      warnings: expect.arrayContaining([expect.stringMatching(/does not allow for missing groups/)]),
+    })
+  })
+
   test('the interval of a sum that has lost digits holds the true sum', async () => {
     const rows = Array.from({ length: 600 }, (_, i) => ({
       pid: i,

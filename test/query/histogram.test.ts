@@ -67,6 +67,11 @@ describe('equal buckets of whole values', () => {
     async (options) => expect(bars(await histogram(even, options))).toEqual(threes),
   )
 
+  it('keep the edges that a range and a number of buckets state', async () => {
+    const { buckets } = await histogram(even, { range: { low: 0, high: 50 }, buckets: 20 })
+    expect(buckets.map(({ from }) => from)).toEqual(Array.from({ length: 20 }, (_, i) => 2.5 * i))
+  })
+
   it('are never narrower than one value', async () => {
     expect(bars(await histogram(withCounts([4, 5, 6]), {}))).toEqual([
       [0, 1, 4],

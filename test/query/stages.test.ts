@@ -96,6 +96,7 @@ describe('what users ask', () => {
     `SELECT k FROM a INTERSECT SELECT j FROM b EXCEPT SELECT 4 ORDER BY 1`,
     `SELECT COUNT(*) FROM (SELECT 1 FROM a HAVING true)`,
     `SELECT price::INT, price::DOUBLE::INT FROM c`,
+    `SELECT * FROM (SELECT k, id FROM a WHERE k < 5) x RIGHT JOIN (SELECT j, k FROM c) y USING (k)`,
     `SELECT COUNT_IF((a.price + b.price) * 100 % 10 = 0), CORR(a.price::DOUBLE, b.price::DOUBLE) FROM a JOIN b USING (k)`,
     `SELECT x * 100 % 10 = 0, y * 100 % 10 = 0 FROM (SELECT price AS x, price::DOUBLE AS y FROM a ORDER BY id LIMIT 200)`,
     `SELECT SUM(x * 100 % 10) OVER (ORDER BY id), x::DOUBLE FROM (SELECT id, SUM(price) AS x FROM a GROUP BY id)`,

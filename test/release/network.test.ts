@@ -263,25 +263,31 @@ describe.skipIf(!hasRelease).each([
 
   test('beside a holder with a policy, the release answers what it can, and calls no answer whole that lacks it', async () => {
     const holder = nodes.find(({ version }) => version === 'today')
-    for (const relation of funnels) await call(holder, 'PUT', `/v1/policies/${relation}`, { minGroup: 3 })
-    for (const relation of funnels) {
-      const sql = `SELECT v < 50, COUNT(*), AVG(v), MEDIAN(v) FROM ${relation} GROUP BY 1`
-      await eventually(async () => {
-        const answer = await query(holder, sql)
-        expect([answer.protected.nodes, answer.absent.nodes]).toEqual([1, release === '0.1.0' ? 2 : 0])
-        expect(answer.rows[0][1]).toMatchObject({ value: (answer.nodes * ROWS_PER_NODE) / 2, exact: true })
-      })
-      const old = nodes.find(({ version }) => version === 'release')
+    const old = nodes.find(({ version }) => version === 'release')
+    // Each name puts another node at the top of the relation's tree.
+    const relations = namesNearest(nodes, 'guarded')
+    for (const [i, relation] of relations.entries()) {
+      await loadEverywhere(relation, i)
+      await call(holder, 'PUT', `/v1/policies/${relation}`, { minGroup: 3 })
+      const answering = release === '0.1.0' ? 2 : 4
+      await eventually(async () =>
+        expect(
+          await query(holder, `SELECT v < 50, COUNT(*), AVG(v), MEDIAN(v) FROM ${relation} GROUP BY 1`),
+        ).toMatchObject({
+          protected: { nodes: 1 },
+          absent: { nodes: 4 - answering },
+          rows: Array(2).fill(
+            expect.arrayContaining([expect.objectContaining({ value: (answering * ROWS_PER_NODE) / 2, exact: true })]),
+          ),
+        }),
+      )
       for (const mode of ['catalog', 'live'])
         await eventually(async () =>
           expect((await query(old, `SELECT COUNT(*) FROM ${relation}`, mode)).complete).toBe(false),
         )
+      await call(holder, 'DELETE', `/v1/policies/${relation}`)
     }
-    for (const relation of funnels) await call(holder, 'DELETE', `/v1/policies/${relation}`)
-    for (const relation of funnels)
-      await everywhere(async (node) =>
-        expect(await query(node, `SELECT COUNT(*) FROM ${relation}`)).toMatchObject({ complete: true, nodes: 4 }),
-      )
+    for (const relation of relations) await expectTotals(relation, 4 * ROWS_PER_NODE)
   })
 
   test('lock names the members of the release, and does nothing', async () => {

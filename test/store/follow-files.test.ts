@@ -216,6 +216,13 @@ test.each([
   expect(source.status()).toMatchObject({ unreadLines: 0, warnings: [expect.stringMatching(/--header-line/)] })
 })
 
+test('a file whose lines end in CR alone is not passed over in silence', async () => {
+  const source = following(store)
+  source.add('who,n\rann,1\rbob,2\r')
+  await source.follow()
+  expect(JSON.stringify(source.status())).toMatch(/end in CR alone/)
+})
+
 test('a damaged line near the start of a CSV log does not become its header', async () => {
   const source = following(store)
   source.add('who,what\nann,in\n\nbob,in,again\ncy,out\n')

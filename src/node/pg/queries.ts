@@ -3,7 +3,7 @@
 import type { WithCost } from '../../engine/engine.ts'
 import { PeerstatError } from '../../errors.ts'
 import { counted } from '../../format-number.ts'
-import type { Aggregated, Plain, QueryAnswer } from '../../query/answers.ts'
+import { type Aggregated, isFigure, type Plain, type QueryAnswer } from '../../query/answers.ts'
 import { parseListing } from '../../query/listings.ts'
 import { parseStatement } from '../../query/sql/parse.ts'
 import { idOf } from '../../synopsis/definition/definition.ts'
@@ -27,8 +27,6 @@ export interface Query {
   /** If true, only the columns are wanted. */
   readonly isDescribed?: boolean
 }
-
-const isFigure = (cell: Aggregated | Plain): cell is Aggregated => typeof cell === 'object' && cell !== null
 
 /** A column of integers is `numeric` if one of them has more than 64 bits. */
 function resultOf(

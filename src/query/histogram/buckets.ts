@@ -44,7 +44,11 @@ function layoutOf(
   const covers = domain && (!distribution || (distribution.min >= domain.low && distribution.max <= domain.high))
   if (covers) return { low: domain.low, high: domain.high, buckets: request.buckets ?? domain.buckets }
   const buckets = request.buckets ?? DEFAULT_BUCKETS
-  if (range) return isEqual ? layoutOverRange({ ...range, buckets }, column, catalog) : { ...range, buckets }
+  // A range together with a number of buckets states the edges.
+  if (range)
+    return isEqual && request.buckets === undefined
+      ? layoutOverRange({ ...range, buckets }, column, catalog)
+      : { ...range, buckets }
   if (distribution === undefined) return undefined
   return isEqual ? layoutOverValues(distribution, buckets) : { low: distribution.min, high: distribution.max, buckets }
 }

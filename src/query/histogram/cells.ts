@@ -72,7 +72,8 @@ export function* cellsOf(
     const bounds = i === 0 && range ? range : { low: one?.min ?? 0, high: one?.max ?? 0 }
     const layout = { ...bounds, buckets: i === 1 && type === 'equi-depth' ? DEPTH_BINS : buckets }
     if (type !== 'equi-width' || one === undefined) return layout
-    return bounds === range ? layoutOverRange(layout, column, catalog) : layoutOverValues(one, buckets)
+    if (bounds !== range) return layoutOverValues(one, buckets)
+    return request.buckets === undefined ? layoutOverRange(layout, column, catalog) : layout
   })
   const starts = distributions.map((one, i) => (one ? startsOf(type, one, ends[i]) : []))
   const keys = columns.map((one, i) => call('bucket', [one], starts[i].slice(1).filter(Number.isFinite)))

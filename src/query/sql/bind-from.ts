@@ -12,6 +12,7 @@ import {
   tablesIn,
 } from '../logical/expression.ts'
 import type { JoinInput, NamedValue, Table } from '../logical/plan.ts'
+import { findNamed } from '../names.ts'
 import { bindConditions, type Scope } from './bind-expression.ts'
 import { Subqueries } from './bind-subquery.ts'
 import { bindSeries, bindSet, bindValues } from './bind-table.ts'
@@ -135,12 +136,32 @@ function scopeOver({ binding, outer }: Context, tables: readonly NamedTable[], s
   return scopeOfRows(tables, { nowMs, warnings, outer, bindSubquery: (one, scope) => subqueries.bind(one, scope) })
 }
 
+/** Both sides' tables. `*` shows a column of USING once, in its place on the left, with the values of the side that is kept. */
+function listOnce(
+  left: readonly NamedTable[],
+  right: readonly NamedTable[],
+  using: readonly string[],
+  keepsRight: boolean,
+): NamedTable[] {
+  const listedOf = ({ columns, listed = columns }: NamedTable): readonly NamedValue[] => listed
+  const isShared = ({ name }: NamedValue): boolean => using.some((one) => idOf(one) === idOf(name))
+  const shared = keepsRight ? right.flatMap(listedOf).filter(isShared) : []
+  return [
+    ...left.map((table) => ({
+      ...table,
+      listed: listedOf(table).map((column) => findNamed(shared, column.name) ?? column),
+    })),
+    ...right.map((table) => ({ ...table, listed: listedOf(table).filter((column) => !isShared(column)) })),
+  ]
+}
+
 function bindJoin({ role, left, right, on, using }: JoinSyntax, context: Context): Rows {
   const sides = [left, right].map((side) => bindSource(side, context))
   const [kept, given] = role === 'right' ? sides.toReversed() : sides
   const added = role === 'inner' ? given : asOneInput(given, role !== 'semi' && role !== 'anti', context.binding)
   const merged = added.tables.map((table) => ({ ...table, merged: [...table.merged, ...using.map(idOf)] }))
-  const tables = role === 'right' ? [...merged, ...kept.tables] : [...kept.tables, ...merged]
+  const tables =
+    role === 'right' ? listOnce(merged, kept.tables, using, true) : listOnce(kept.tables, merged, using, false)
   checkAliases(tables)
   const equalities = using.map((name) => {
     const values = [kept.tables, added.tables].map((side): Syntax => {

@@ -50,10 +50,8 @@ function expandStars({ outputs }: Statement, { tables }: From): Output[] {
     const { value } = output
     if (value.kind !== 'star') return [output]
     const all = value.relation === undefined
-    return (all ? tables : [findTable(tables, value.relation ?? '')]).flatMap(({ columns, merged }) =>
-      columns
-        .filter(({ name }) => !all || !merged.includes(idOf(name)))
-        .map(({ name, value }) => ({ value: { kind: 'bound', value }, alias: name, text: name })),
+    return (all ? tables : [findTable(tables, value.relation ?? '')]).flatMap(({ columns, listed = columns }) =>
+      (all ? listed : columns).map(({ name, value }) => ({ value: { kind: 'bound', value }, alias: name, text: name })),
     )
   })
   if (expanded.length > MAX_OUTPUTS) throw new PeerstatError('limit', `SELECT takes at most ${MAX_OUTPUTS} columns.`)

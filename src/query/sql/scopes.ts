@@ -24,6 +24,8 @@ export interface NamedTable {
   readonly implicit: readonly NamedValue[]
   /** The ids of the columns that USING has made one with another table's. Only the alias reaches them. */
   readonly merged: readonly string[]
+  /** What a plain `*` shows in this table's place, if USING has made that other than its columns. */
+  readonly listed?: readonly NamedValue[]
 }
 
 /** The columns of a relation, as those of this table of a plan if one is given. */

@@ -32,6 +32,9 @@ import { type Part, partialOf } from './parts.ts'
 import { EXACT, IN_DOUBT, type Rows } from './rows.ts'
 import { describeSite, isScan, OtherTypes, type Site, SitePlan } from './site.ts'
 
+const LACKS_GROUPS =
+  'What is computed from the groups, such as their number or their total, is only about those that were given. Its interval does not allow for missing groups.'
+
 /** Past this many groups, it is faster to gather rows with totals and have the asker's DuckDB merge them. */
 const FEW_GROUPS = 3000
 /** Up to this many rows are gathered, so that a quantile or a count of distinct values is exact. */
@@ -84,6 +87,7 @@ function* fetchAtHolders(
   execution.unproved ||= result.unproved === true
   for (const warning of node.warnings ?? []) execution.tables.warnings.add(warning)
   const rows = yield* putGroups(execution, node, result.groups, certainty)
+  if (result.mayLackGroups) execution.tables.warnings.add(LACKS_GROUPS)
   return result.mayLackGroups ? { ...rows, certainty: Math.max(rows.certainty, IN_DOUBT) } : rows
 }
 

@@ -87,6 +87,11 @@ export async function readingOf(
     isFinished && start.length === cursor.length ? Buffer.concat([start, Buffer.from('\n')]) : start,
     options,
   )
+  if (!start.includes(10) && /\r[^\r]+\r/.test(start.toString('latin1')))
+    throw new PeerstatError(
+      'unreadable',
+      `The lines of ${label} end in CR alone, so it is not read. Have its writer end them in LF, or convert it with tr '\\r' '\\n'.`,
+    )
   if (lines.every((line) => line.trim() === '')) return undefined
   const latest = async (): Promise<string[]> => {
     const end = await cursor.readBefore(cursor.length, HEAD_BYTES)
