@@ -123,8 +123,9 @@ export async function measureGrid(
     record('quantiles', quantile, sorted[Math.ceil(fraction * rows) - 1], deviation)
   }
   const request = { kind: 'histogram', relation: 'r', column: 'v', mode: 'catalog' } as const
-  for (const { from, to, count } of (await network.ask(request)).buckets) {
-    record('buckets', count, rowsBelow(sorted, to, to === sorted[rows - 1]) - rowsBelow(sorted, from), rows)
+  const { buckets } = await network.ask(request)
+  for (const [i, { from, to, count }] of buckets.entries()) {
+    record('buckets', count, rowsBelow(sorted, to, i === buckets.length - 1) - rowsBelow(sorted, from), rows)
   }
   const edges = (await network.ask({ ...request, type: 'equi-depth', buckets: 10 })).buckets.map(({ from }) => from)
   // An edge on a repeated value is right for any rank that the value covers, and may stand for several.

@@ -53,14 +53,14 @@ export async function load(node: Node, relation: string, rows: object[], key?: s
 }
 
 /** The test fails if the page asks anything of another origin, throws, or breaks its content security policy. */
-export async function newPage(node: Node, options: BrowserContextOptions = {}) {
+export async function newPage(node: Node, options: BrowserContextOptions = {}, mayThrow = false) {
   const context = await browser.newContext(options)
   const page = await context.newPage()
   const faults: string[] = []
   context.on('request', (request) => {
     if (new URL(request.url()).origin !== node.api) faults.push(`A request to ${request.url()}`)
   })
-  context.on('weberror', (error) => faults.push(error.error().message))
+  if (!mayThrow) context.on('weberror', (error) => faults.push(error.error().message))
   context.on('console', (message) => {
     // The browser logs each refusal by the API, which some tests provoke.
     if (message.type() === 'error' && !message.text().startsWith('Failed to load resource')) faults.push(message.text())

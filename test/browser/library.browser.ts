@@ -71,12 +71,17 @@ test('pages hold rows that command-line nodes count, and count theirs', async ()
   expect(gateway.log() + other.log()).not.toMatch(/Internal error|Cut off/)
 })
 
-test('a page is told that an invite has no WebSocket address', async () => {
+/** The message of what the page's program throws. */
+async function errorAt({ invite }) {
   const origin = `http://127.0.0.1:${server.address().port}`
-  const page = await (await newPage({ api: origin })).context().newPage()
+  const page = await newPage({ api: origin }, {}, true)
   const failed = page.waitForEvent('pageerror')
-  await page.goto(`${origin}/#${other.invite}`)
-  expect((await failed).message).toMatch(/cannot dial that kind of address.*--listen \/ip4\/0\.0\.0\.0\/tcp\/4002\/ws/)
+  await page.goto(`${origin}/#${invite}`)
+  return (await failed).message
+}
+
+test('a page is told that an invite has no WebSocket address', async () => {
+  expect(await errorAt(other)).toMatch(/cannot dial that kind of address.*--listen \/ip4\/0\.0\.0\.0\/tcp\/4002\/ws/)
 })
 
 test('pages join a locked network as a member and as a reader, and a revoked one is out', async () => {
@@ -95,13 +100,6 @@ test('pages join a locked network as a member and as a reader, and a revoked one
   await admin.run('revoke', peerId)
   await eventually(async () => expect((await admin.run('status')).peers).toEqual([]))
 
-  const origin = `http://127.0.0.1:${server.address().port}`
-  const errorAt = async ({ invite }) => {
-    const page = await (await newPage({ api: origin })).context().newPage()
-    const failed = page.waitForEvent('pageerror')
-    await page.goto(`${origin}/#${invite}`)
-    return (await failed).message
-  }
   expect(await errorAt(invite)).toMatch(/invite no longer holds/)
   // The program's join succeeds, and its load does not.
   expect(await errorAt(await admin.run('invite', '--role', 'reader'))).toMatch(/reader/)

@@ -4,6 +4,7 @@
  * - The commands of `sh` and `console` blocks are run and must succeed, and an `sql` block is given to `peerstat query`.
  * - What a `console` block shows must be in the output, where `...` stands for anything. It may show an error.
  * - A block that is marked `file=NAME` is saved under that name, and one that is marked `parse-only` is not run.
+ *   Nor is one that begins with `npm install`, which test/package/ covers.
  * - A command runs on a second machine, which is another home folder, if its comment says "second" or "other".
  * - `/var/` is a folder of the test's own, and nodes listen on free ports of 127.0.0.1.
  */
@@ -62,7 +63,7 @@ export class Reader {
       const file = marks.find((mark) => mark.startsWith('file='))
       if (file) this.save(file.slice('file='.length), text)
       else if (language === 'sql') await this.type(`peerstat query '${text.replaceAll("'", "'\\''")}'`)
-      else if (['sh', 'console'].includes(language) && !marks.includes('parse-only'))
+      else if (['sh', 'console'].includes(language) && !marks.includes('parse-only') && !text.startsWith('npm install'))
         for (const { command, comment, output } of commandsOf(block))
           await this.type(command, /\b(second|other)\b/.test(comment) ? 'second' : 'first', output)
     }

@@ -7,8 +7,12 @@ import { type CatalogReader, UNITS } from '../catalog.ts'
 import type { Column } from '../logical/expression.ts'
 import { columnNamed } from '../names.ts'
 
-/** Gives each bucket but the last the same number of possible values, which may take fewer buckets than were asked for. */
+/**
+ * Gives each bucket but the last the same number of possible values, which may take fewer buckets than were asked for. A span
+ * that divides into whole widths, such as 0 to 100 by 10, keeps its edges.
+ */
 function inUnits(layout: BucketLayout, unit: number): BucketLayout {
+  if (Number.isInteger((layout.high - layout.low) / layout.buckets / unit)) return layout
   const [first, last] = [Math.ceil(layout.low / unit), Math.floor(layout.high / unit)]
   if (unit === 0 || first > last || [layout.low, layout.high, last - first].some(exceedsSafeInteger)) return layout
   const values = last - first + 1
@@ -27,8 +31,7 @@ export function layoutOverValues({ min, max, traits }: Distribution, buckets: nu
   return inUnits({ low: min, high: max, buckets }, traits.unit)
 }
 
-/** Equal buckets over a range. A range that divides into whole widths, such as 0 to 100 by 10, keeps its edges. */
+/** Equal buckets over a range that the user gave. */
 export function layoutOverRange(layout: BucketLayout, column: Column, { definition }: CatalogReader): BucketLayout {
-  const unit = UNITS[columnNamed(definition, column.id).type] ?? 0
-  return Number.isInteger((layout.high - layout.low) / layout.buckets / unit) ? layout : inUnits(layout, unit)
+  return inUnits(layout, UNITS[columnNamed(definition, column.id).type] ?? 0)
 }
