@@ -84,16 +84,19 @@ export class Children {
 
   /**
    * The children whose leases have run out, those whose renewals have become overdue since the last call, and when the
-   * next of either happens.
+   * next of either happens. A lease that has run out lasts for `graceMsOf` its child longer.
    */
-  leases(nowMs: number): { ended: Peer[]; late: Peer[]; nextMs: number } {
+  leases(nowMs: number, graceMsOf: (peer: Peer) => number): { ended: Peer[]; late: Peer[]; nextMs: number } {
     const { list, times } = this
     const ended: Peer[] = []
     const late: Peer[] = []
     let nextMs = Number.POSITIVE_INFINITY
     for (let at = 0; at < times.length; at += 2) {
       if (times[at] <= nowMs) {
-        ended.push(list[at / 2].peer)
+        const { peer } = list[at / 2]
+        const endMs = times[at] + graceMsOf(peer)
+        if (endMs <= nowMs) ended.push(peer)
+        else nextMs = Math.min(nextMs, endMs)
         continue
       }
       if (times[at + 1] <= nowMs) {

@@ -1,4 +1,5 @@
 import type { Synopsis } from '../../synopsis/synopsis.ts'
+import { LOST_MS } from '../liveness/peer-watch.ts'
 import { type Offer, OK, RESEND, type Reply, type Withdraw } from '../messages.ts'
 import { MAX_LEASE_MS, type PlacementContext, type Role } from '../placement.ts'
 import type { Timer } from '../ports.ts'
@@ -107,7 +108,9 @@ export abstract class Host<Context extends PlacementContext = PlacementContext> 
     const { children } = this
     if (children === undefined) return
     const { ports, refreshMs } = this.context
-    const { ended, late, nextMs } = children.leases(ports.now())
+    // A live query waits longer for a child on an overloaded machine, so the child must not be dropped meanwhile.
+    const graceMsOf = (peer: Peer): number => ((ports.patienceWith?.(peer) ?? 1) - 1) * LOST_MS
+    const { ended, late, nextMs } = children.leases(ports.now(), graceMsOf)
     const inMs = nextMs - ports.now()
     for (const peer of ended) this.dropChild(peer)
     for (const peer of late) this.context.doubt(peer)

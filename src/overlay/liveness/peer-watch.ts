@@ -7,7 +7,7 @@ import type { Responsiveness, Watch, WatchedRequest } from './watched-request.ts
 const MIN_POLL_GAP_MS = 200
 /** A peer is silent, and then lost, after this long without a sign of life, plus one round trip or two. */
 const SILENT_MS = 1050
-const LOST_MS = 4000
+export const LOST_MS = 4000
 /** A peer that has said it is working gets this much longer, since the work may hold up its event loop. */
 const WORKING_GRACE_MS = 650
 /** A peer that has to be dialled first gets this much longer to become silent, and twice this to be lost. */
