@@ -2,7 +2,7 @@ import type { Connection, Stream } from '@libp2p/interface'
 import { Queue } from '@libp2p/utils'
 import { raceSignal } from 'race-signal'
 import { PeerstatError } from '../errors.ts'
-import { BUSY, isSmall, type Reply, type Request, type Respond } from '../overlay/messages.ts'
+import { BUSY, isSmall, onlyAsks, type Reply, type Request, type Respond } from '../overlay/messages.ts'
 import type { Ports, Timer } from '../overlay/ports.ts'
 import { decodeReply, decodeRequest, encodeMessage, type PeerCodec } from '../overlay/wire/codec.ts'
 import { malformed } from '../sketch/bytes.ts'
@@ -35,6 +35,7 @@ export interface ExchangeOwner extends Pick<Ports, 'after' | 'now'> {
   connect(peer: Member): Promise<Connection>
   /** Charges the peer for some requests. Says whether it could pay, and blames it if not. */
   admit(peer: Member, requests?: number): boolean
+  mayHold(peer: Member): boolean
   receive(from: Member, request: Request, respond: Respond): void
   blame(peer: Member, reason: string): void
 }
@@ -153,7 +154,9 @@ export class Exchanges {
     traffic.bytesReceived += bytes
     traffic.received[request.kind] = (traffic.received[request.kind] ?? 0) + 1
     const reply = admitted ? await new Promise<Reply>((respond) => owner.receive(from, request, respond)) : BUSY
-    if (admitted && reply.kind === 'busy') owner.admit(from, REFUSAL_COST)
+    // Two honest nodes can disagree about a role for some seconds after it has changed, and that must not end in a ban.
+    const lacksRole = !onlyAsks(request) && !owner.mayHold(from)
+    if (admitted && reply.kind === 'busy' && !lacksRole) owner.admit(from, REFUSAL_COST)
     const message = encodeMessage(reply, owner.members)
     traffic.bytesSent += framedBytes(message)
     return message
