@@ -12,6 +12,10 @@ export function blocksOf(page) {
   })
 }
 
+/** The texts of a page's blocks in one language. */
+export const textsOf = (page, language) =>
+  blocksOf(page).flatMap((block) => (block.language === language ? block.text : []))
+
 /** A page without its fenced blocks. */
 export const proseOf = (page) => readFileSync(page, 'utf8').replace(FENCE, '')
 

@@ -4,7 +4,7 @@ import { readdirSync, writeFileSync } from 'node:fs'
 import { createServer } from 'node:net'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
-import { blocksOf } from '../support/manual-blocks.ts'
+import { textsOf } from '../manual/markdown.ts'
 import { eventually, fileOf, LOOPBACK, peerstat, scratch, startNode } from '../support/processes.ts'
 
 const lines = (count) =>
@@ -97,7 +97,7 @@ test('a lone node joins by an invite that its file gains, and takes the policy t
   const founder = await startNode(scratch(), ['--listen', LOOPBACK])
   const path = fileOf('peerstat.yaml', `listen: ${LOOPBACK}\n`)
   const node = await startNode(scratch(), ['--config', path])
-  await reload(node, path, `listen: ${LOOPBACK}\njoin: ${founder.invite}\n${blocksOf('fleet', 'yaml')[1]}`)
+  await reload(node, path, `listen: ${LOOPBACK}\njoin: ${founder.invite}\n${textsOf('docs/fleet.md', 'yaml')[1]}`)
   await eventually(async () => expect((await founder.run('nodes')).nodes).toHaveLength(2))
   expect((await node.run('status')).policies).toMatchObject([{ relation: 'access', minGroup: 10 }])
 })

@@ -6,7 +6,7 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
 import { beforeAll, expect, test } from 'vitest'
-import { blocksOf } from '../support/manual-blocks.ts'
+import { textsOf } from '../manual/markdown.ts'
 import { eventsFile, SLOW_SQL } from '../support/pg.ts'
 import { POSTGRES_BIN } from '../support/postgres.ts'
 import { fileOf, LOOPBACK, scratch, startNode } from '../support/processes.ts'
@@ -159,7 +159,7 @@ test("the manual's recipes run", async () => {
   const options = { env: { ...env, PGPASSWORD: readFileSync(join(own.dir, 'read.token'), 'utf8') } }
   const printed = async (program, ...args) => (await promisify(execFile)(program, args, options)).stdout
   const recipes = (language) =>
-    blocksOf('clients', language).map((text) => text.replaceAll(':5432', `:${new URL(own.pg).port}`))
+    textsOf('docs/clients.md', language).map((text) => text.replaceAll(':5432', `:${new URL(own.pg).port}`))
   const countOf = (test) => String(flights.filter(test).length)
 
   expect(await printed('sh', '-c', recipes('sh')[2])).toMatch(/public \| flights.*delay +\| bigint.* 20000/s)

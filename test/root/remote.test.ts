@@ -5,7 +5,7 @@ import { copyFileSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
 import { beforeAll, expect, test } from 'vitest'
-import { blocksOf } from '../support/manual-blocks.ts'
+import { textsOf } from '../manual/markdown.ts'
 import { eventsFile } from '../support/pg.ts'
 import { POSTGRES_BIN } from '../support/postgres.ts'
 import { eventually, fileOf, scratch } from '../support/processes.ts'
@@ -42,7 +42,7 @@ beforeAll(async () => {
     'access.log',
     `1.2.3.4 - - [${logTime(new Date())}] "GET / HTTP/1.1" 200 5 "-" "curl"\n`.repeat(60),
   )
-  const [file, , api] = blocksOf('fleet', 'yaml')
+  const [file, , api] = textsOf('docs/fleet.md', 'yaml')
   writeFileSync(join(dir, 'invite'), (await central.peerstat('invite', '--dir', founder.dir)).stdout)
   writeFileSync(
     join(dir, 'peerstat.yaml'),
@@ -56,7 +56,7 @@ test('a central Prometheus scrapes a repeated query, as a gauge', async () => {
   const dir = scratch()
   copyFileSync(certificate.cert, join(dir, 'ca.pem'))
   copyFileSync(join(node.dir, 'read.token'), join(dir, 'read.token'))
-  const jobs = blocksOf('fleet', 'yaml').at(-1).replace('web1.example.com', server.address)
+  const jobs = textsOf('docs/fleet.md', 'yaml').at(-1).replace('web1.example.com', server.address)
   writeFileSync(join(dir, 'prometheus.yml'), `global: { scrape_interval: 1s }\n${jobs}`)
   background(
     ...central.prefix,

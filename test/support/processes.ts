@@ -11,7 +11,7 @@ import { afterAll, onTestFinished } from 'vitest'
 export const BIN = fileURLToPath(new URL('../../dist/bin/peerstat.js', import.meta.url))
 export const LOOPBACK = '/ip4/127.0.0.1/tcp/0'
 
-/** Node parses these certificates at every start, which takes as long as a short command. No test speaks TLS. */
+/** Node parses these certificates at every start, which takes as long as a short command. No node needs them. */
 const environmentWith = (env) => ({ ...process.env, NODE_EXTRA_CA_CERTS: undefined, ...env })
 
 const children = new Set()

@@ -52,7 +52,10 @@ export function statementsIn(text: string): Statement[] {
 
 /** Whether a statement goes to the engine or the catalog. It throws for one that cannot be run at all. */
 export function isQuery({ sql, word }: Statement): boolean {
-  if (word === 'show') return parseListing(sql) !== undefined && parseListing(sql)?.relation === undefined
+  if (word === 'show') {
+    const listing = parseListing(sql)
+    return listing !== undefined && listing.relation === undefined
+  }
   const isCopyIn = word === 'copy' && /\bfrom\s+(?:stdin|'|program)/i.test(sql)
   if (
     WRITES.test(word) ||
